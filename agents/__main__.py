@@ -1,0 +1,40 @@
+"""A robot process of a local swarm. The launcher passes: id, coordinator, inbox, its own process id."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+from swarmcbf.agents.process import serve
+from swarmcbf.scenarios.errors import SwarmError
+
+JOIN_WAIT = 600.0  # s; a child also ends as soon as its launcher does
+
+
+def main(robot: str, coordinator: str, inbox: str, launcher: str) -> int:
+    def orphaned() -> bool:
+        return os.name == "posix" and os.getppid() != int(launcher)
+
+    try:
+        serve(robot, coordinator, inbox, JOIN_WAIT, orphaned)
+    except SwarmError as error:
+        if not orphaned():
+            print(f"robot {robot}: {error}", file=sys.stderr)
+        return 3
+    finally:
+        if orphaned() and inbox.startswith("ipc://"):
+            _tidy_up(Path(inbox.removeprefix("ipc://")).parent)
+    return 0
+
+
+def _tidy_up(folder: Path) -> None:
+    """A launcher that was killed cannot remove its sockets."""
+    with contextlib.suppress(OSError):
+        for path in folder.iterdir():
+            if path.is_socket():
+                path.unlink(missing_ok=True)
+        folder.rmdir()
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

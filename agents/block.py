@@ -1,0 +1,50 @@
+"""The robots that one agent computes for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class Block:
+    """One robot in a robot process, all of them in the inline engine.
+
+    A block may hold robots of many independent copies of the swarm, which is how many states are solved at
+    once. Robot i of copy k then has the number k · swarm.size + i.
+    """
+
+    swarm: Swarm
+    numbers: Ints  # ascending
+
+    @staticmethod
+    def whole(swarm: Swarm, copies: int = 1) -> "Block":
+        return Block(swarm, np.arange(swarm.size * copies))
+
+    @staticmethod
+    def single(swarm: Swarm, robot: int, copies: int = 1) -> "Block":
+        return Block(swarm, robot + swarm.size * np.arange(copies))
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @cached_property
+    def robots(self) -> Ints:
+        """Each one's index in the scenario."""
+        return self.numbers % self.swarm.size
+
+    @cached_property
+    def bodies(self) -> Bodies:
+        return self.swarm.bodies.take(self.robots)
+
+    @cached_property
+    def limits(self) -> Floats:
+        return self.swarm.limits[self.robots]
+
+    def link_key(self, sender: Ints, receiver: Ints) -> Ints:
+        """A number for each directed link, which sorts as the wires do."""
+        return sender * self.swarm.size + receiver % self.swarm.size

@@ -1,0 +1,68 @@
+"""The agent: a state machine without I/O or a clock.
+
+Invariants:
+- A robot's messages and input depend only on its own readings and on what was delivered to it.
+- They do not depend on which other robots share its block, down to the last bit.
+- Every input is finite and inside its box.
+"""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.guard import guard
+from swarmcbf.agents.methods.choice import method_for
+from swarmcbf.agents.pilot import Pilot
+from swarmcbf.agents.relay import Relay
+from swarmcbf.agents.rows import build_task
+from swarmcbf.agents.solvers.choice import backend_named
+from swarmcbf.agents.solvers.problem import Solution
+from swarmcbf.agents.task import Task
+from swarmcbf.protocol.events import Decision, Reading, Talk
+from swarmcbf.scenarios.arrays import Bools, Floats, any_by, sum_by
+
+
+class Agent:
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self._control = block.swarm.scenario.control
+        self._backend = backend_named(self._control.solver)
+        self._method = method_for(self._control, self._backend, block.swarm.size)
+        self._relay = Relay(block)
+        self._pilot = Pilot(block)
+
+    def step(self, reading: Reading) -> Talk[Decision]:
+        block, swarm = self.block, self.block.swarm
+        desired = self._pilot.desired(reading)
+        task = yield from build_task(block, self._relay, reading, desired)
+        plan = yield from self._method.solve(task)
+
+        inputs, failed = plan.last.u, np.zeros(len(block), dtype=np.bool_)
+        if plan.last.failed:
+            failed[plan.last.failed] = True
+            brake = swarm.model.brake(reading.states, block.bodies, swarm.scenario.dt)
+            inputs = np.where(failed[:, None], brake, inputs)
+        guarded = np.zeros_like(failed)
+        if self._control.guard:
+            inputs, guarded = guard(block, self._backend, reading, inputs)
+        self._pilot.observe(desired, inputs)
+
+        return Decision(
+            inputs=inputs,
+            desired=desired,
+            rho_first=self._slack_cost(task, plan.first),
+            rho_last=self._slack_cost(task, plan.last),
+            rounds=plan.rounds,
+            converged=~failed if plan.converged is None else plan.converged & ~failed,
+            certified=task.heard_everyone() & ~any_by(task.owner, plan.last.rho > 0, len(block)) & ~failed,
+            guarded=guarded,
+            failed=failed,
+        )
+
+    def forget(self, robots: Bools) -> None:
+        """Makes some robots of the block start afresh, as a restarted process would."""
+        self._method.forget(robots)
+        self._pilot.forget(robots)
+
+    def _slack_cost(self, task: Task, solution: Solution) -> Floats:
+        """Each robot's term of the paper's ρ_sum."""
+        return sum_by(task.owner, solution.rho * (solution.rho + self._control.penalty), len(self.block))

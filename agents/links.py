@@ -1,0 +1,100 @@
+"""A block's links during one control step.
+
+A port is one robot's end of one link of one constraint. λ and μ travel from port to port. Rows are numbered
+with the pair rows first, in the order of the sightings, and the groups' rows after them.
+"""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.relay import Relay
+from swarmcbf.protocol.events import Exchange, Kind, Reading, Talk, Wires
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
+
+
+class Links:
+    def __init__(self, block: Block, relay: Relay, reading: Reading, linked: Bools) -> None:
+        self._relay = relay
+        self._pair_count = len(linked)
+        self._pair_row = np.flatnonzero(linked)
+        self._pairs = Wires(block.numbers[reading.observer[self._pair_row]], reading.seen[self._pair_row])
+
+        self.ports, self.row = self._pairs, self._pair_row
+        self.key = block.link_key(self.ports.sender, self.ports.receiver) * (len(relay.seats) + 1)
+        if len(relay.ports):
+            self._add_group_ports(block)
+
+        self.troubled = False
+        self.deserted = np.zeros(self._pair_count, dtype=np.bool_)  # pair rows whose link fell silent
+        self.silent = np.zeros(len(self.ports), dtype=np.bool_)
+        self._open: tuple[Ints, Wires] | None = None
+
+    def _add_group_ports(self, block: Block) -> None:
+        sender, receiver, tag, row = self._relay.ports.T
+        key = np.concatenate([self.key, block.link_key(sender, receiver) * (len(self._relay.seats) + 1) + tag])
+        order = np.argsort(key)
+        both = Wires(np.concatenate([self.ports.sender, sender]), np.concatenate([self.ports.receiver, receiver]))
+        self.key, self.ports = key[order], both.select(order)
+        self.row = np.concatenate([self.row, self._pair_count + row])[order]
+
+    def swap(self, kind: Kind, round: int, values: Floats) -> Talk[Floats]:
+        """One value per port goes out, and the other end's comes back.
+
+        A silent or closed port echoes its own value, so every difference across it is zero.
+        """
+        if self._open is None:
+            delivery = yield Exchange(kind, round, self.ports, values)
+            if delivery.silent is None:
+                return delivery.values
+            ports = np.arange(len(values))
+        else:
+            ports, wires = self._open
+            delivery = yield Exchange(kind, round, wires, values[ports])
+        theirs = values.copy()
+        theirs[ports] = delivery.values
+        if delivery.silent is not None:
+            silent = ports[delivery.silent]
+            theirs[silent] = values[silent]
+            self.silent[silent] = True
+            self._desert(self.row[silent])
+        return theirs
+
+    def keep_open(self, ports: Bools) -> None:
+        """Closes the other ports. Both ends of a link must do so in the same round."""
+        self._open = np.flatnonzero(ports), self.ports.select(ports)
+
+    def swap_pairs(self, kind: Kind, values: Floats, otherwise: Floats) -> Talk[Floats]:
+        """For each pair row, the other robot's value, or `otherwise` where none comes."""
+        if not len(self._pairs):
+            return otherwise
+        all_linked = len(self._pairs) == self._pair_count
+        delivery = yield Exchange(kind, 0, self._pairs, values if all_linked else values[self._pair_row])
+        if delivery.silent is None and all_linked:
+            return delivery.values
+        silent = np.zeros(len(self._pairs), dtype=np.bool_) if delivery.silent is None else delivery.silent
+        theirs = otherwise.copy()
+        theirs[self._pair_row[~silent]] = delivery.values[~silent]
+        self._desert(self._pair_row[silent])
+        return theirs
+
+    def mean(self, kind: Kind, values: Floats) -> Talk[Floats]:
+        """For each row, the mean of the members' values. A row without links, or cut off, keeps its own."""
+        own = values[: self._pair_count]
+        means = [(own + (yield from self.swap_pairs(kind, own, own))) / 2]
+        if self._relay.seats:
+            own = values[self._pair_count :]
+            for seats, found in zip(self._relay.seats, (yield from self._relay.gather(kind, own)), strict=True):
+                mean = total(found.values.swapaxes(1, 2)) / len(seats.group.members)
+                means.append(np.where(found.complete[:, None], mean, own[seats.rows]))
+                self.mark_cut_off(self._pair_count + seats.rows.start + np.flatnonzero(~found.complete))
+        return np.concatenate([*means, values[sum(map(len, means)) :]])
+
+    def mark_cut_off(self, rows: Ints) -> None:
+        """Notes group rows that could not hear every member."""
+        if len(rows):
+            self.troubled = True
+            self.silent |= np.isin(self.row, rows)
+
+    def _desert(self, rows: Ints) -> None:
+        self.troubled |= len(rows) > 0
+        self.deserted[rows[rows < self._pair_count]] = True

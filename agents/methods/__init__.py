@@ -1,0 +1,1 @@
+"""Ways for robots to agree on inputs that keep every barrier constraint."""

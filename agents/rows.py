@@ -1,0 +1,74 @@
+"""The start of a step: robots trade states and build their rows."""
+
+from functools import partial
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.links import Links
+from swarmcbf.agents.relay import Gathered, Relay, Seats
+from swarmcbf.agents.task import Task
+from swarmcbf.protocol.events import Reading, Talk
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
+from swarmcbf.scenarios.shares import Shares, shares_of
+from swarmcbf.scenarios.swarm import Swarm
+
+Rows = tuple[Ints, Floats, Floats]  # owner, a, c
+
+
+def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) -> Talk[Task]:
+    swarm, method = block.swarm, block.swarm.scenario.control.method
+    numbers = block.numbers[reading.observer]
+    lost = np.isin(reading.seen, reading.lost) if len(reading.lost) else np.zeros(len(numbers), dtype=np.bool_)
+    linked = ~lost & _may_talk(block, relay, numbers, reading.seen)
+    links = Links(block, relay, reading, linked)
+
+    own, others = reading.states.take(reading.observer, axis=0), reading.seen_states
+    if method != "central":
+        others = yield from links.swap_pairs("state", own, others)
+    shares = shares_of(swarm, swarm.barrier, np.column_stack([numbers, reading.seen]), np.stack([own, others], 1))
+    c, c_alone = shares.c[:, 0].copy(), partial(_whole_constraint, swarm, shares, others)
+    if not linked.all():
+        c = np.where(linked, c, _fixed_shares(swarm, shares)[:, 0])
+        c[lost] = c_alone(np.flatnonzero(lost))
+    parts = [(reading.observer, shares.a[:, 0], c)]
+
+    if relay.seats:
+        owners = np.concatenate([seats.owner for seats in relay.seats])
+        for seats, found in zip(relay.seats, (yield from relay.gather("state", reading.states[owners])), strict=True):
+            parts.append(_group_rows(swarm, seats, found))
+            links.mark_cut_off(len(c) + seats.rows.start + np.flatnonzero(~found.complete))
+    owner, a, c = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Task(desired, block.limits, owner, a, c, links, c_alone)
+
+
+def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:
+    scenario = block.swarm.scenario
+    if scenario.control.method == "split":
+        return False
+    if scenario.network.links == "groups":
+        return np.isin(block.link_key(sender, receiver), block.link_key(relay.ports[:, 0], relay.ports[:, 1]))
+    return True
+
+
+def _fixed_shares(swarm: Swarm, shares: Shares) -> Floats:
+    """Each member's c when nobody negotiates: the constraint is divided in proportion to the input limits."""
+    strength: Floats = swarm.limits[shares.members % swarm.size, 0]
+    return strength * (total(shares.c) / total(strength))[:, None]
+
+
+def _whole_constraint(swarm: Swarm, shares: Shares, others: Floats, rows: Ints) -> Floats:
+    brake = swarm.model.brake(others[rows], swarm.bodies.take(shares.members[rows, 1]), swarm.scenario.dt)
+    return total(shares.c[rows]) + dot(shares.a[rows, 1], brake)
+
+
+def _group_rows(swarm: Swarm, seats: Seats, found: Gathered) -> Rows:
+    """A robot that has not heard every member cannot evaluate the barrier, and gets a row that always holds."""
+    group, own = seats.group, (np.arange(len(seats.place)), seats.place)
+    shares = shares_of(swarm, group.barrier, np.tile(group.members, (len(seats.place), 1)), found.values)
+    c = _fixed_shares(swarm, shares) if swarm.scenario.control.method == "split" else shares.c
+    return (
+        seats.owner,
+        np.where(found.complete[:, None], shares.a[own], 0.0),
+        np.where(found.complete, c[own], 0.0),
+    )

@@ -1,0 +1,1 @@
+"""The local QP and its back ends."""

@@ -1,0 +1,20 @@
+"""Picks a back end by name, and imports only that one."""
+
+from importlib.util import find_spec
+
+from swarmcbf.agents.solvers.problem import Backend
+
+
+def usable_solver(wanted: str) -> str:
+    """The back end that will run: `osqp` stands in when the kernel was not compiled."""
+    return wanted if find_spec("swarmcbf.agents.solvers._kernel") else "osqp"
+
+
+def backend_named(name: str) -> Backend:
+    if usable_solver(name) == "native":
+        from swarmcbf.agents.solvers.native import NativeSolver
+
+        return NativeSolver
+    from swarmcbf.agents.solvers.osqp_solver import OsqpSolver
+
+    return OsqpSolver

@@ -1,0 +1,78 @@
+"""One control step's problem, as the methods see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from swarmcbf.agents.links import Links
+from swarmcbf.agents.solvers.problem import LocalProblems, Solution
+from swarmcbf.protocol.events import Talk
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, sum_by
+
+
+@dataclass(frozen=True)
+class Task:
+    """Each row is one robot's share h = a·u + c of one constraint."""
+
+    desired: Floats
+    limit: Floats
+    owner: Ints
+    a: Floats
+    c: Floats
+    links: Links
+    c_alone: Callable[[Ints], Floats]  # for pair rows: the whole constraint, against a robot that brakes
+
+    def h(self, inputs: Floats) -> Floats:
+        return dot(self.a, inputs.take(self.owner, axis=0)) + self.c
+
+    def over_ports(self, values: Floats) -> Floats:
+        """For each row, the sum over its ports."""
+        return sum_by(self.links.row, values, len(self.c))
+
+    def shifted(self, offset: Floats) -> Floats:
+        """c + offset, except that a robot whose partner fell silent carries the pair's constraint alone."""
+        c = self.c + offset
+        if self.links.troubled:
+            rows = np.flatnonzero(self.links.deserted)
+            c[rows] = self.c_alone(rows)
+        return c
+
+    def paper_problems(self, penalty: float) -> LocalProblems:
+        """The local QP of Algorithm 1, whose slack costs ρ² + Mρ."""
+        rows = len(self.c)
+        return LocalProblems(self.desired, self.limit, self.owner, self.a, np.ones(rows), np.full(rows, penalty))
+
+    @cached_property
+    def port_owner(self) -> Ints:
+        return self.owner[self.links.row]
+
+    @cached_property
+    def has_links(self) -> Bools:
+        return np.bincount(self.port_owner, minlength=len(self.desired)) > 0
+
+    def heard_everyone(self) -> Bools:
+        robots = len(self.desired)
+        if not self.links.troubled:
+            return np.ones(robots, dtype=np.bool_)
+        deserted = any_by(self.owner[: len(self.links.deserted)], self.links.deserted, robots)
+        return ~(deserted | any_by(self.port_owner, self.links.silent, robots))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a method found."""
+
+    first: Solution
+    last: Solution
+    rounds: Ints
+    converged: Bools | None = None  # None for a method that makes no such claim
+
+
+class Method(Protocol):
+    def solve(self, task: Task) -> Talk[Plan]: ...
+
+    def forget(self, robots: Bools) -> None:
+        """Drops the warm start of robots that begin anew."""

@@ -1,0 +1,79 @@
+"""A robot process's line to the coordinator."""
+
+import secrets
+import time
+from collections.abc import Callable
+
+import zmq
+
+from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
+from swarmcbf.protocol.messages import Hello, Message, Pulse, Refusal
+from swarmcbf.protocol.sockets import Sockets, offer
+from swarmcbf.scenarios.errors import RunError
+
+LONGEST_BEAT = 0.25  # s
+PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
+
+
+class Uplink:
+    """Silence is counted in unanswered beats, so a process that was itself paused does not give up."""
+
+    def __init__(
+        self,
+        sockets: Sockets,
+        coordinator: str,
+        robot: str,
+        address: str,
+        wait: float,
+        orphaned: Callable[[], bool],
+    ) -> None:
+        self._coordinator = coordinator
+        self._socket = sockets.connect(zmq.DEALER, coordinator)
+        self._orphaned = orphaned
+        self._hello = Hello(secrets.randbits(62), robot, address, 0, "")
+        self._beat, self._patience = LONGEST_BEAT, wait
+        self._next_beat = 0.0
+        self.incarnation = self._hello.incarnation
+        self.dropped = 0
+
+    def declare_ready(self, run: int, solver: str, timeout: float) -> None:
+        self._hello.run, self._hello.solver = run, solver
+        self._beat, self._patience = min(LONGEST_BEAT, timeout / 4), max(PATIENCE * timeout, 2.0)
+        self.send(self._hello)
+
+    def send(self, message: Message) -> None:
+        offer(self._socket, encode(message))
+        self._next_beat = time.monotonic() + self._beat
+
+    def stay_in_touch(self) -> None:
+        if time.monotonic() >= self._next_beat:
+            if self._orphaned():
+                raise RunError("the coordinator has ended")
+            self.send(self._hello)
+
+    def receive(self, block: bool = True) -> Message | None:
+        """The next message that calls for action; None only when `block` is false."""
+        silence = 0.0
+        while silence < self._patience:
+            self.stay_in_touch()
+            if not self._socket.poll(int(1000 * self._beat) + 1 if block else 0):
+                if not block:
+                    return None
+                silence += self._beat
+            elif (message := self._read()) is not None:
+                silence = 0.0
+                if not isinstance(message, Pulse):
+                    return message
+        raise RunError(f"no word from the coordinator at {self._coordinator} for {self._patience:g} s")
+
+    def _read(self) -> Message | None:
+        try:
+            message = decode(self._socket.recv())
+        except OtherVersionError as error:
+            raise RunError(f"the coordinator is of another release: {error}") from None
+        except BadMessageError:
+            self.dropped += 1
+            return None
+        if isinstance(message, Refusal):
+            raise RunError(f"the coordinator refused robot {self._hello.id!r}: {message.reason}")
+        return message

@@ -1,0 +1,22 @@
+"""Opens an engine by name."""
+
+import contextlib
+from contextlib import AbstractContextManager
+
+from swarmcbf.coordinator.engine import Engine
+from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.launcher import check_launchable, local_swarm
+from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.swarm import Swarm
+
+ENGINES = ("processes", "inline")
+
+
+def prepare_engine(swarm: Swarm, name: str) -> AbstractContextManager[Engine]:
+    """Refuses at once what the engine cannot run. No process starts before the result is entered."""
+    if name not in ENGINES:
+        raise InputError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
+    if name == "inline":
+        return contextlib.nullcontext(InlineEngine(swarm))
+    check_launchable(swarm)
+    return local_swarm(swarm)

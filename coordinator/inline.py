@@ -1,0 +1,27 @@
+"""The inline driver: the whole swarm as one block in this process."""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.conversation import converse, deliver_within_block
+from swarmcbf.agents.core import Agent
+from swarmcbf.coordinator.engine import Answers
+from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class InlineEngine:
+    def __init__(self, swarm: Swarm) -> None:
+        self._agent = Agent(Block.whole(swarm))
+        self._nobody = np.zeros(swarm.size, dtype=np.bool_)
+        self._messages = 0
+
+    def decide(self, scene: Scene) -> Answers:
+        self._messages = 0
+        decision = converse(self._agent.step(scene.reading()), self._carry)
+        return Answers(decision, self._nobody, self._nobody, self._messages)
+
+    def _carry(self, exchange: Exchange) -> Delivery:
+        self._messages += len(exchange.wires.link_starts)
+        return deliver_within_block(exchange)

@@ -1,0 +1,84 @@
+"""Who holds each robot's seat. No I/O: the time comes in as an argument."""
+
+import secrets
+from dataclasses import dataclass
+
+from swarmcbf.protocol.messages import Hello, Message, Pulse, Refusal, Welcome
+from swarmcbf.scenarios.errors import suggest
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass
+class Seat:
+    incarnation: int | None = None
+    route: bytes = b""
+    address: str = ""
+    solver: str = ""
+    heard: float = 0.0
+    ready: bool = False  # welcomed, and not given up since
+    knows_addresses: bool = False
+    challenged: tuple[int, float] | None = None  # another process that asks for the seat, and since when
+
+
+class Roster:
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self._timeout = swarm.scenario.network.timeout
+        self.run = 1 + secrets.randbits(61)
+        self.seats = [Seat() for _ in swarm.ids]
+        self.by_incarnation: dict[int, int] = {}
+
+    def greet(self, hello: Hello, route: bytes, now: float) -> Message:
+        """The answer to a hello."""
+        index = self._swarm.index.get(hello.id)
+        if index is None:
+            return Refusal(f"the scenario has no such robot; {suggest(hello.id, self._swarm.ids)}"[:1000])
+        if hello.run not in (0, self.run):
+            return Refusal("it belongs to an earlier run; start it again")
+        seat = self.seats[index]
+        if seat.incarnation != hello.incarnation:
+            if hello.run or hello.incarnation in self.by_incarnation:
+                return Refusal("another process has taken over this id")
+            if seat.incarnation is not None and now - seat.heard < self._timeout:
+                return self._challenge(seat, hello, now)
+            seat = self._reseat(index, hello)
+        self.hear(seat, route, now)
+        if not hello.run:
+            return Welcome(self.run, index, self._swarm.scenario)
+        seat.ready, seat.solver = True, hello.solver
+        return Pulse()
+
+    def _challenge(self, seat: Seat, hello: Hello, now: float) -> Message:
+        """A restart looks like a duplicate at first. The holder's next sign of life, or its silence, decides."""
+        if seat.challenged is None or seat.challenged[0] != hello.incarnation:
+            seat.challenged = hello.incarnation, now
+        if seat.heard > seat.challenged[1] + self._timeout / 4:
+            return Refusal("duplicate id: a running agent already has it")
+        return Pulse()
+
+    def _reseat(self, index: int, hello: Hello) -> Seat:
+        self.by_incarnation = {key: held for key, held in self.by_incarnation.items() if held != index}
+        self.by_incarnation[hello.incarnation] = index
+        self.seats[index] = Seat(hello.incarnation, address=hello.address)
+        for seat in self.seats:
+            seat.knows_addresses = False
+        return self.seats[index]
+
+    def hear(self, seat: Seat, route: bytes, now: float) -> None:
+        seat.knows_addresses &= seat.route == route  # a reconnection may have swallowed them
+        seat.route, seat.heard = route, now
+
+    def give_up_on_silent(self, now: float) -> None:
+        for seat in self.seats:
+            if seat.ready and now - seat.heard > self._timeout:
+                seat.ready = seat.knows_addresses = False
+
+    def absent(self) -> list[int]:
+        return [index for index, seat in enumerate(self.seats) if not seat.ready]
+
+    def news_for(self, seat: Seat) -> list[str] | None:
+        """Every robot's address, if this seat has not been told them yet."""
+        if seat.knows_addresses:
+            return None
+        seat.knows_addresses = True
+        return [other.address for other in self.seats]

@@ -1,0 +1,40 @@
+"""What the robots see of each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.neighbours import pairs_within
+from swarmcbf.scenarios.swarm import Swarm
+
+NOBODY: Ints = np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The whole swarm at the start of a step."""
+
+    step: int
+    states: Floats
+    pairs: Ints  # within sensing range, each once
+
+    @staticmethod
+    def sense(swarm: Swarm, step: int, states: Floats) -> "Scene":
+        return Scene(step, states, pairs_within(swarm.model.position(states), swarm.sensing_range))
+
+    def reading(self, lost: Ints = NOBODY) -> Reading:
+        """The reading of a block that holds the whole swarm."""
+        one, other = self.pairs.T
+        sightings = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
+        seen = sightings & 0xFFFFFFFF
+        return Reading(self.step, self.states, sightings >> 32, seen, self.states.take(seen, axis=0), lost)
+
+
+def one_robot(reading: Reading, robot: int) -> Reading:
+    """One robot's part of the whole swarm's reading."""
+    own = slice(*np.searchsorted(reading.observer, [robot, robot + 1]))
+    seen = reading.seen[own]
+    states = reading.states[robot : robot + 1]
+    return Reading(reading.step, states, np.zeros_like(seen), seen, reading.seen_states[own], reading.lost)

@@ -1,0 +1,106 @@
+"""What a run came to: summary.json."""
+
+import math
+from array import array
+
+import numpy as np
+from msgspec import Struct
+
+from swarmcbf.agents.solvers.choice import usable_solver
+from swarmcbf.coordinator.arrival import Arrival, Ending
+from swarmcbf.coordinator.contacts import Contacts
+from swarmcbf.coordinator.moment import Moment
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.swarm import Swarm
+
+FORMAT = 1
+
+
+class StepTime(Struct, frozen=True):
+    median: float | None
+    p99: float | None
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """docs/commands.md describes each field."""
+
+    format: int = FORMAT
+    scenario: str
+    success: bool
+    ending: Ending
+    robots: int
+    steps: int
+    time: float
+    arrived: int
+    not_arrived: list[str]
+    collisions: int
+    collided: list[tuple[str, str]]
+    min_clearance: float | None
+    lost: list[str]
+    violated_steps: int
+    certified_steps: int
+    unconverged_steps: int
+    guard_interventions: int
+    solver: str
+    solver_failures: int
+    messages: int
+    step_time_ms: StepTime
+
+
+class Tally:
+    """Keeps count as a run goes."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self._contacts = Contacts(swarm)
+        self._seconds = array("f")
+        self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
+        self.lost = np.zeros(swarm.size, dtype=np.bool_)
+
+    @property
+    def steps(self) -> int:
+        return len(self._seconds)
+
+    def add(self, moment: Moment) -> None:
+        decision = moment.answers.decision
+        self._contacts.watch(moment.scene.states, moment.inputs, self._swarm.scenario.dt)
+        self._violated += moment.violated
+        self._certified += bool(decision.certified.all())
+        self._unconverged += not decision.converged.all()
+        self._guarded += int(decision.guarded.sum())
+        self._failed += int(decision.failed.sum())
+        self._messages += moment.answers.messages
+        self.lost = moment.answers.lost
+        self._seconds.append(moment.seconds)
+
+    def summary(self, states: Floats, ending: Ending) -> Summary:
+        swarm, contacts, control = self._swarm, self._contacts, self._swarm.scenario.control
+        contacts.watch(states, np.zeros_like(swarm.limits), 0.0)
+        arrived = Arrival(swarm).arrived(states)
+        not_arrived = self._names(swarm.has_goal & ~arrived)
+        times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self.steps else [None, None]
+        return Summary(
+            scenario=swarm.scenario.name,
+            success=not (not_arrived or contacts.pairs or ending in ("interrupted", "aborted")),
+            ending=ending,
+            robots=swarm.size,
+            steps=self.steps,
+            time=round(self.steps * swarm.scenario.dt, 12),
+            arrived=int(arrived.sum()),
+            not_arrived=not_arrived,
+            collisions=len(contacts.pairs),
+            collided=[(swarm.ids[one], swarm.ids[other]) for one, other in sorted(contacts.pairs)],
+            min_clearance=contacts.min_clearance if contacts.min_clearance < math.inf else None,
+            lost=self._names(self.lost),
+            violated_steps=self._violated,
+            certified_steps=self._certified,
+            unconverged_steps=self._unconverged,
+            guard_interventions=self._guarded,
+            solver="osqp" if control.method == "central" else usable_solver(control.solver),
+            solver_failures=self._failed,
+            messages=self._messages,
+            step_time_ms=StepTime(*times),
+        )
+
+    def _names(self, robots: Bools) -> list[str]:
+        return [self._swarm.ids[robot] for robot in np.flatnonzero(robots)]

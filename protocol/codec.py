@@ -1,0 +1,50 @@
+"""Messages to bytes and back: the msgpack array [version, type, field, ...]."""
+
+from typing import Any
+
+import msgpack
+import msgspec
+from msgspec.structs import astuple
+
+from swarmcbf.protocol import messages
+from swarmcbf.protocol.messages import Message
+from swarmcbf.scenarios.errors import SwarmError
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 2**20
+
+_TYPES: dict[str, type[Message]] = {
+    kind.__name__.lower(): kind for kind in Message.__subclasses__() if kind is not messages.Outcome
+}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+
+class BadMessageError(SwarmError):
+    """The peer's fault: what it sent is no valid message."""
+
+
+class OtherVersionError(BadMessageError):
+    """The peer speaks another version of the protocol."""
+
+
+def _as_builtins(value: object) -> Any:
+    return msgspec.to_builtins(value, builtin_types=(bytes,))
+
+
+def encode(message: Message) -> bytes:
+    packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *astuple(message)), default=_as_builtins)
+    return packed
+
+
+def decode(data: bytes) -> Message:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
+    try:
+        version, name, *fields = msgpack.unpackb(data)
+        if version != VERSION and type(version) is int:
+            raise OtherVersionError(f"protocol version {version} was used where version {VERSION} is spoken")
+        if type(version) is not int:
+            raise BadMessageError("the message does not begin with a protocol version")
+        return msgspec.convert(fields, _TYPES[name])
+    except (ValueError, TypeError, KeyError, msgspec.ValidationError, msgpack.UnpackException) as error:
+        raise BadMessageError(f"malformed message: {error!r:.200}") from None

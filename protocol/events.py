@@ -1,0 +1,94 @@
+"""What goes into and comes out of the agent core, for a block of robots.
+
+A driver starts a step with a `Reading`. The core then yields `Exchange`s, each of which the driver answers
+with a `Delivery`, and ends with a `Decision`.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+
+Kind = Literal["state", "lambda", "mu", "opening", "closing"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a block's sensors give: its own states, and sightings sorted by observer and then by body."""
+
+    step: int
+    states: Floats
+    observer: Ints  # for each sighting, a position in the block
+    seen: Ints  # the index of the robot sighted
+    seen_states: Floats
+    lost: Ints  # the robots that take no part in this step, and brake
+
+
+@dataclass(frozen=True)
+class Wires:
+    """One-way channels, sorted by sender and then by receiver.
+
+    Each wire has a twin that runs the other way. Both robots list the wires between them in the same order.
+    """
+
+    sender: Ints
+    receiver: Ints
+
+    def __len__(self) -> int:
+        return len(self.sender)
+
+    def select(self, chosen: Bools | Ints) -> "Wires":
+        return Wires(self.sender[chosen], self.receiver[chosen])
+
+    @cached_property
+    def twin(self) -> Ints:
+        """The position of each wire's twin, for a block that holds both ends."""
+        return np.argsort(self.receiver, kind="stable")
+
+    @cached_property
+    def link_starts(self) -> Ints:
+        """The first wire of each sender and receiver. The wires up to the next travel as one message."""
+        changed = np.ones(len(self), dtype=np.bool_)
+        changed[1:] = (self.sender[1:] != self.sender[:-1]) | (self.receiver[1:] != self.receiver[:-1])
+        return np.flatnonzero(changed)
+
+
+@dataclass(slots=True)
+class Exchange:
+    """Send `values[k]` along wire k, and bring back what its twin carries."""
+
+    kind: Kind
+    round: int
+    wires: Wires
+    values: Floats
+
+
+@dataclass(slots=True)
+class Delivery:
+    """The answer to an exchange. A link that falls silent stays so for the rest of the step."""
+
+    values: Floats  # 0 on a silent wire
+    silent: Bools | None = None  # None: every wire was heard
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Each robot's input, and its log."""
+
+    inputs: Floats
+    desired: Floats
+    rho_first: Floats  # Σₑ (ρ² + Mρ) after the first solve
+    rho_last: Floats  # and after the last
+    rounds: Ints
+    converged: Bools  # Algorithm 1 met its tolerance; always true for the other methods
+    certified: Bools  # every ρ is 0 and every neighbour was heard
+    guarded: Bools  # the guard changed the input
+    failed: Bools  # no solver gave a valid answer, so the robot brakes
+
+
+T = TypeVar("T")
+Talk = Generator[Exchange, Delivery, T]

@@ -1,0 +1,98 @@
+"""Every message of the wire protocol. docs/protocol.md is the specification."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from swarmcbf.protocol.events import Kind
+from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
+
+# The bounds refuse NaN and infinity, and anything that could overflow in a barrier.
+Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
+Natural = Annotated[int, Meta(ge=0, le=2**62)]
+Index = Annotated[int, Meta(ge=0, lt=MAX_ROBOTS)]
+Text = Annotated[str, Meta(max_length=1000)]
+
+
+class Message(Struct, array_like=True, forbid_unknown_fields=True):
+    """Fields travel in order, without their names."""
+
+
+class Note(Message):
+    """Robot to robot: one exchange's values, or `skip` for "do not wait for me in this step"."""
+
+    run: Natural
+    sender: Index
+    step: Natural
+    kind: Kind | Literal["skip"]
+    round: Natural
+    values: list[Finite]
+
+
+class Hello(Message):
+    """Agent to coordinator: a request for a seat, repeated as a sign of life."""
+
+    incarnation: Natural  # drawn anew by each process
+    id: Text
+    address: Text  # where the agent takes its neighbours' notes
+    run: Natural  # 0 until the agent has been welcomed and is ready
+    solver: Text  # the back end that it runs, once ready
+
+
+class Welcome(Message):
+    """Coordinator to agent: the seat is granted."""
+
+    run: Natural
+    index: Index
+    scenario: Scenario
+
+
+class Refusal(Message):
+    """Coordinator to agent: the seat is not granted, or has been taken away."""
+
+    reason: Text
+
+
+class Pulse(Message):
+    """Coordinator to agent: the answer to a `Hello` when there is nothing else to say."""
+
+
+class Sense(Message):
+    """Coordinator to agent: the sensor reading that starts a step."""
+
+    step: Natural
+    state: list[Finite]
+    seen: list[Index]
+    seen_states: list[Finite]
+    lost: list[Index]
+    addresses: list[Text] | None  # every robot's, when they have changed
+
+
+class Outcome(Message):
+    """One robot's part of a `Decision`, with the same fields."""
+
+    inputs: list[Finite]
+    desired: list[Finite]
+    rho_first: Annotated[float, Meta(ge=0, le=1e300)]
+    rho_last: Annotated[float, Meta(ge=0, le=1e300)]
+    rounds: Natural
+    converged: bool
+    certified: bool
+    guarded: bool
+    failed: bool
+
+
+class Report(Message):
+    """Agent to coordinator: the input for a step, and its log."""
+
+    incarnation: Natural
+    step: Natural
+    outcome: Outcome
+    sent: Annotated[int, Meta(ge=0, le=2**32)]  # notes in this step
+    dropped: Annotated[int, Meta(ge=0, le=2**32)]  # bad messages since the last report
+
+
+class Stop(Message):
+    """Coordinator to agent: the run is over."""
+
+    completed: bool

@@ -1,0 +1,1 @@
+"""The problem: robots, barriers, sub-networks and scenario files."""

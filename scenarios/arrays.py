@@ -1,0 +1,54 @@
+"""Array types, and reductions whose rounding does not depend on the size of the batch.
+
+A robot must compute the same bits alone as in a block of thousands. `sum`, `einsum` and `@` choose their
+order of addition by shape, so the core uses the functions here instead.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+TINY = 1e-12
+
+
+def dot(x: Floats, y: Floats) -> Floats:
+    """The inner product along the last axis."""
+    products = x * y
+    return total(products)
+
+
+def total(x: Floats) -> Floats:
+    """The sum along the last axis, first to last."""
+    result = x[..., 0]
+    for column in range(1, x.shape[-1]):
+        result = result + x[..., column]
+    return result
+
+
+def norm(x: Floats) -> Floats:
+    return np.sqrt(dot(x, x))
+
+
+def unit(x: Floats) -> Floats:
+    """The direction of each vector, and zero for a zero vector."""
+    return x / np.maximum(norm(x), TINY)[..., None]
+
+
+def shorten(x: Floats, longest: Floats) -> Floats:
+    """Each vector, scaled down to `longest` where it is longer."""
+    return x * (longest / np.maximum(norm(x), longest))[..., None]
+
+
+def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
+    """For each of `count` owners, the sum of its values, first to last."""
+    return np.bincount(owner, values, count).astype(np.float64, copy=False)
+
+
+def any_by(owner: Ints, flags: Bools, count: int) -> Bools:
+    """For each of `count` owners, whether any of its flags is set."""
+    result = np.zeros(count, dtype=np.bool_)
+    result[owner[flags]] = True
+    return result

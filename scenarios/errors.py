@@ -1,0 +1,31 @@
+"""Every error that swarmcbf raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SwarmError(Exception):
+    """The root of our errors. The message is meant for the user."""
+
+
+class InputError(SwarmError):
+    """A file, setting or argument cannot be used. The message names the cause and the cure."""
+
+
+class RunError(SwarmError):
+    """The swarm could not start or continue."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest valid one, and all of them."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(word.strip().lower(), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{hint}Use one of: {name_some(names, most=24)}"
+
+
+def name_some(names: Iterable[str], most: int = 10) -> str:
+    """A list that stays readable for a thousand robots."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

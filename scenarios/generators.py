@@ -1,0 +1,78 @@
+"""Start and goal positions for generated scenes."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import InputError
+
+ROOMY_ARC = 4.0  # radii of arc for each robot on a circle
+SMALLEST_CIRCLE = 10.0  # radii
+DART_DENSITY = 0.4  # the share of the area that discs thrown at random are sure to fill quickly
+
+
+def circle(robots: int, radius: float, spacing: float, circle_radius: float | None = None) -> tuple[Floats, Floats]:
+    """Starts evenly spaced on a circle, and goals exactly opposite."""
+    least = spacing / (2 * math.sin(math.pi / robots)) if robots > 1 else 0.0
+    if circle_radius is None:
+        circle_radius = max(SMALLEST_CIRCLE * radius, ROOMY_ARC * radius * robots / (2 * math.pi), 1.1 * least)
+    if circle_radius < least * (1 + 1e-9):
+        raise InputError(
+            f"{robots} robots {spacing:g} m apart do not fit on a circle of radius {circle_radius:g} m; "
+            f"they need more than {least:.4g} m"
+        )
+    angles = 2 * np.pi * np.arange(robots) / robots
+    starts = np.round(circle_radius * np.column_stack([np.cos(angles), np.sin(angles)]), 12) + 0.0
+    return starts, 0.0 - starts
+
+
+def scattered(robots: int, side: float, spacing: float, seed: int) -> tuple[Floats, Floats]:
+    """Random starts in a square about the origin, at least `spacing` apart, and goals likewise."""
+    generator = np.random.default_rng(seed)
+    return _scatter(robots, side, spacing, generator), _scatter(robots, side, spacing, generator)
+
+
+def _scatter(count: int, side: float, spacing: float, generator: np.random.Generator) -> Floats:
+    spacing += 2e-6  # survives the rounding below
+    if count * math.pi * (spacing / 2) ** 2 <= DART_DENSITY * side**2:
+        points = _darts(count, side, spacing, generator)
+    else:
+        points = _shaken_lattice(count, side, spacing, generator)
+    return np.round(points - side / 2, 6)
+
+
+def _darts(count: int, side: float, spacing: float, generator: np.random.Generator) -> Floats:
+    points: Floats = np.empty((0, 2))
+    while len(points) < count:
+        darts = generator.uniform(0, side, (count, 2))
+        if len(points):
+            darts = darts[KDTree(points).query(darts)[0] > spacing]
+        darts = np.delete(darts, KDTree(darts).query_pairs(spacing, output_type="ndarray")[:, 1], axis=0)
+        points = np.concatenate([points, darts])
+    return points[:count]
+
+
+def _shaken_lattice(count: int, side: float, spacing: float, generator: np.random.Generator) -> Floats:
+    """For crowds too dense for darts: random sites of the widest lattice that holds them, each moved a little."""
+    if len(sites := _lattice(side, spacing)) < count:
+        raise InputError(
+            f"{count} robots {spacing:.4g} m apart do not fit in a square of side {side:g} m, which holds "
+            f"{len(sites)}; use fewer robots, a smaller spacing or a larger area"
+        )
+    pitch = spacing
+    while pitch < 2 * side and len(_lattice(side, pitch * 1.01)) >= count:
+        pitch *= 1.01
+    play = (pitch - spacing) / (2 * math.sqrt(2))
+    chosen = generator.permutation(_lattice(side, pitch))[:count]
+    return np.clip(chosen + generator.uniform(-play, play, chosen.shape), 0, side)
+
+
+def _lattice(side: float, pitch: float) -> Floats:
+    """The hexagonal or square lattice, whichever has more sites in the square."""
+    columns = np.arange(int(side / pitch) + 1) * pitch
+    rise = pitch * math.sqrt(3) / 2
+    hexagonal = [(x + row % 2 * pitch / 2, row * rise) for row in range(int(side / rise) + 1) for x in columns]
+    square = [(x, y) for y in columns for x in columns]
+    return np.array(max([site for site in hexagonal if site[0] <= side], square, key=len))

@@ -1,0 +1,85 @@
+"""From a file, or plain tables, to a checked scenario with every setting filled in."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import asdict, replace
+
+from swarmcbf.scenarios import checks
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.overrides import apply_override
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
+from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.validation import validate
+
+DEFAULT_ROUNDS = {"primal": 30, "admm": 8, "central": 0, "split": 0}
+
+
+def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:
+    """Reads a built-in scenario or a file, and applies overrides of the form `table.key=value`."""
+    try:
+        tables = read_tables(str(source))
+        tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
+        for assignment in overrides:
+            apply_override(tables, assignment)
+        return build_scenario(tables)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def build_scenario(tables: dict[str, Any]) -> Scenario:
+    """Checks tables that have the layout of a scenario file."""
+    scenario = _typed(tables)
+    checks.check_robots(scenario.robots)
+    checks.check_settings(scenario)
+    ids = {robot.id for robot in scenario.robots}
+    groups = [checks.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
+    scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
+    swarm = Swarm(scenario)
+    checks.check_start(swarm)
+    checks.check_range(swarm)
+    return replace(scenario, network=replace(scenario.network, sensing_range=swarm.sensing_range))
+
+
+def _typed(tables: dict[str, Any]) -> Scenario:
+    version = tables.get("format", FORMAT)
+    if str(version).strip() != str(FORMAT):
+        raise InputError(f"format: this swarmcbf reads format {FORMAT}, not {version!r}; a newer release may")
+    defaults = asdict(validate({**tables, "robots": [], "groups": []}, Scenario).defaults)
+    robots, groups = tables.get("robots"), tables.get("groups", [])
+    if not robots:
+        raise InputError("robots: there are none; add a [[robots]] table with start = [x, y] and goal = [x, y]")
+    if isinstance(robots, list | tuple):
+        if len(robots) > MAX_ROBOTS:
+            raise InputError(f"robots: {len(robots):,} is past the limit of {MAX_ROBOTS:,} robots")
+        robots = [
+            _ids_as_text({"id": index, **defaults, **robot}) if isinstance(robot, dict) else robot
+            for index, robot in enumerate(robots)
+        ]
+    if isinstance(groups, list | tuple):
+        groups = [_ids_as_text(group) if isinstance(group, dict) else group for group in groups]
+    return validate({**tables, "robots": robots, "groups": groups}, Scenario)
+
+
+def _ids_as_text(table: dict[str, Any]) -> dict[str, Any]:
+    """Makes the id 7 and the id "7" the same."""
+    return {key: _as_text(value) if key in ("id", "members", "links") else value for key, value in table.items()}
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return str(value) if type(value) is int else value
+
+
+def _with_schedule(control: Control) -> Control:
+    """Algorithm 1 needs diminishing steps to converge; a few rounds of Algorithm 2 do best with small ones."""
+    size, decay = (0.05, 30.0) if control.rounds == "converge" else (0.01, 0.0)
+    return replace(
+        control,
+        rounds=DEFAULT_ROUNDS[control.method] if control.rounds is None else control.rounds,
+        step_size=control.step_size or size,
+        step_decay=decay if control.step_decay is None else control.step_decay,
+    )

@@ -1,0 +1,101 @@
+"""The scenario file, format 1. Units are SI; docs/scenarios.md describes each key."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+FORMAT = 1
+MAX_FILE_BYTES = 16 * 2**20
+MAX_ROBOTS = 20_000
+
+# The bounds keep NaN and infinity out, and rounding far below the guard's allowance.
+LARGEST = 1e6
+SMALLEST = 1e-9
+Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
+NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Count = Annotated[int, Meta(ge=0, le=1_000_000)]
+Vector = tuple[Number, ...]
+
+
+class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of the file. An unknown key is an error, so that a typing slip never passes silently."""
+
+
+class Body(Table, frozen=True, kw_only=True):
+    """What `[defaults]` sets for all robots and each robot may override."""
+
+    model: str = "double_integrator"
+    radius: Positive = 0.3
+    max_accel: Positive = 1.0
+    max_speed: Positive = 2.0
+
+
+class Robot(Body, frozen=True, kw_only=True):
+    id: str
+    start: Vector
+    velocity: Vector | None = None
+    goal: Vector | None = None
+    desired: Vector | None = None
+
+
+class Group(Table, frozen=True, kw_only=True):
+    """A sub-network with a constraint of its own."""
+
+    members: tuple[str, ...]
+    links: tuple[tuple[str, str], ...] | None = None
+    barrier: str = "cohesion"
+    distance: Positive
+    hops: Annotated[int, Meta(ge=1, le=MAX_ROBOTS)] | None = None
+
+
+class BarrierSettings(Table, frozen=True, kw_only=True):
+    kind: str = "braking"
+    gain: Positive = 1.0
+    power: Annotated[int, Meta(ge=1, le=9)] = 1
+    margin: NonNegative = 0.05
+
+
+class Control(Table, frozen=True, kw_only=True):
+    method: Literal["primal", "admm", "central", "split"] = "primal"
+    rounds: Count | Literal["converge"] | None = None
+    step_size: Positive | None = None
+    step_decay: NonNegative | None = None
+    max_rounds: Count = 3000
+    tolerance: Positive = 1e-4
+    penalty: Positive = 50.0
+    warm_start: bool = True
+    guard: bool = True
+    unstick: bool = True
+    solver: Literal["native", "osqp"] = "native"
+
+
+class Nominal(Table, frozen=True, kw_only=True):
+    position_gain: Positive = 1.5
+    velocity_gain: Positive = 4.0
+    saturate: bool = True
+
+
+class Network(Table, frozen=True, kw_only=True):
+    sensing_range: Positive | None = None
+    links: Literal["in_range", "groups"] = "in_range"
+    timeout: Positive = 2.0
+
+
+class Scenario(Table, frozen=True, kw_only=True):
+    """A swarm, its task and its controller. Loading fills in every setting that is None here."""
+
+    format: int = FORMAT
+    name: Annotated[str, Meta(max_length=200)] = "scenario"
+    dt: Positive = 0.02
+    duration: Positive = 120.0
+    goal_tolerance: Positive = 0.1
+    patience: Positive = 30.0
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    defaults: Body = Body()
+    robots: tuple[Robot, ...]
+    groups: tuple[Group, ...] = ()
+    barrier: BarrierSettings = BarrierSettings()
+    control: Control = Control()
+    nominal: Nominal = Nominal()
+    network: Network = Network()

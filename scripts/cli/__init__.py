@@ -1,0 +1,1 @@
+"""The swarmcbf command, a file per subcommand."""

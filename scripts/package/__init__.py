@@ -1,0 +1,1 @@
+"""Collision-free, distributed control for robot swarms."""

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, reference_state, run, swarm_of
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.conversation import converse, deliver_within_block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.pilot import Pilot
+from swarmcbf.coordinator.sensors import Scene
+
+STEPS = reference("steps")
+
+
+def exchanges(tables):
+    swarm, seen = swarm_of(tables), []
+
+    def carry(exchange):
+        seen.append(exchange)
+        return deliver_within_block(exchange)
+
+    converse(Agent(Block.whole(swarm)).step(Scene.sense(swarm, 0, swarm.start).reading()), carry)
+    return seen
+
+
+def test_a_round_has_the_two_communication_steps_of_algorithm_1():
+    labels = [(exchange.kind, exchange.round) for exchange in exchanges(reference_state(STEPS[0], rounds=2))]
+    assert labels == [("state", 0), ("lambda", 0), ("mu", 0), ("lambda", 1), ("mu", 1), ("lambda", 2)]
+
+
+def test_one_lambda_per_direction_link_and_constraint():
+    seen = exchanges(chained(rounds=1) | {"network": {"links": "groups"}})
+    chain = {(0, 1), (1, 2), (2, 3), (3, 4)}
+    for exchange in seen:
+        assert {
+            tuple(sorted(wire)) for wire in zip(exchange.wires.sender, exchange.wires.receiver, strict=True)
+        } == chain
+    wires = next(exchange.wires for exchange in seen if exchange.kind == "lambda")
+    assert ((wires.sender == 2) & (wires.receiver == 3)).sum() == 3  # the pair, and both groups
+    assert ((wires.sender == 1) & (wires.receiver == 0)).sum() == 2
+    assert [exchange.round for exchange in seen if exchange.kind == "state"] == [0, 1, 2, 3]
+
+
+def test_components_stop_apart_and_each_in_one_round():
+    quick, slow = STEPS[0], STEPS[2]
+    far = [robot | {"start": [robot["start"][0] + 1000, robot["start"][1]]} for robot in slow["robots"]]
+    tables = reference_state(quick, rounds="converge", max_rounds=500)
+    decision = first_step(tables | {"robots": quick["robots"] + far}).answers.decision
+    assert decision.rounds[0] == decision.rounds[1] < decision.rounds[2] == decision.rounds[3] == 500
+    assert decision.converged.tolist() == [True, True, False, False]
+    np.testing.assert_allclose(decision.inputs[:2], quick["optimum"]["u"], atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["primal", "admm"])
+def test_a_warm_start_carries_the_work_of_earlier_steps(method):
+    case = STEPS[0]
+
+    def error_after_repeats(warm_start):
+        swarm = swarm_of(reference_state(case, method=method, rounds=2, warm_start=warm_start))
+        agent, reading = Agent(Block.whole(swarm)), Scene.sense(swarm, 0, swarm.start).reading()
+        inputs = [converse(agent.step(reading), deliver_within_block).inputs for _ in range(200)]
+        return np.abs(inputs[-1] - case["optimum"]["u"]).max()
+
+    assert error_after_repeats(True) < 1e-5 < error_after_repeats(False)
+
+
+@pytest.mark.parametrize("method", ["primal", "admm", "central", "split"])
+@pytest.mark.parametrize("guard", [True, False])
+def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
+    monkeypatch.setattr(Pilot, "desired", lambda self, reading: np.array([[np.nan, 0.0], [0.0, 0.0]]))
+    robots = [{"start": [0, 0], "velocity": [1, 0], "goal": [0, 5]}, {"start": [0, 3], "goal": [0, 3]}]
+    summary, log = run({"robots": robots, "duration": 0.1, "control": {"method": method, "guard": guard}})
+    assert summary.solver_failures >= 5 and summary.certified_steps == 0
+    np.testing.assert_array_equal(log.inputs[:, 0], [[-1, 0]] * 5)
+    assert np.isfinite(log.inputs).all()
+
+
+def test_rho_zero_certifies_every_constraint():
+    _, log = run(circle(6, mixed=True, rounds=5, **PAPER_ONLY) | {"duration": 8})
+    certified = [moment for moment in log.moments if moment.answers.decision.certified.all()]
+    assert 0 < len(certified) < len(log.moments)
+    assert not any(moment.violated for moment in certified)
+    assert any(moment.violated for moment in log.moments)
+
+
+@pytest.mark.parametrize("method", ["primal", "admm", "central", "split"])
+def test_groups_hold_together_against_their_goals(method):
+    _, log = run(chained(method=method) | {"duration": 10})
+    for members, distance in (([0, 1, 2, 3], 2.0), ([2, 3, 4], 1.5)):
+        positions = log.states[:, members, :2]
+        spread = np.linalg.norm(positions - positions.mean(axis=1, keepdims=True), axis=2).max()
+        assert 0.8 * distance < spread <= distance

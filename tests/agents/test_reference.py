@@ -1,0 +1,70 @@
+"""The core against answers that were computed independently."""
+
+import numpy as np
+import pytest
+
+from support.given_rows import solve_given_rows
+from support.scenes import first_step, reference, reference_state, swarm_of
+from swarmcbf.scenarios.shares import all_shares
+
+STEPS, GROUPS = reference("steps"), reference("groups")
+every_case = pytest.mark.parametrize("case", STEPS + GROUPS)
+
+
+def solve(case, **control):
+    return first_step(reference_state(case, **control)) if "robots" in case else solve_given_rows(case, **control)
+
+
+def error(moment, case):
+    return np.abs(moment.inputs - case["optimum"]["u"]).max()
+
+
+@pytest.mark.parametrize("case", STEPS)
+def test_rows(case):
+    swarm, constraints = swarm_of(reference_state(case)), case["constraints"]
+    pairs = np.array([[row["robot"] for row in given["rows"]] for given in constraints])
+    (shares,) = all_shares(swarm, swarm.start, pairs)
+    np.testing.assert_allclose(shares.b, [given["b"] for given in constraints], rtol=0, atol=1e-9)
+    for field in "ac":
+        expected = [[row[field] for row in given["rows"]] for given in constraints]
+        np.testing.assert_allclose(getattr(shares, field), expected, rtol=0, atol=1e-9)
+
+
+@every_case
+@pytest.mark.parametrize("solver", ["native", "osqp"])
+def test_algorithm_2(case, solver):
+    expected = case["primal"]
+    moment = solve(case, solver=solver, **{key: expected[key] for key in ("rounds", "step_size", "penalty")})
+    np.testing.assert_allclose(moment.inputs, expected["u"], rtol=0, atol=1e-6)
+    tolerance = 1e-6 if solver == "native" else 1e-4  # M multiplies OSQP's error in ρ
+    assert moment.answers.decision.rho_last.sum() == pytest.approx(expected["rho_sum"], abs=tolerance)
+    assert moment.answers.decision.certified.all() == (expected["rho_sum"] == 0)
+    assert not (moment.answers.decision.certified.all() and moment.violated)
+
+
+@every_case
+def test_algorithm_1_does_as_well_as_the_reference(case):
+    moment = solve(case, rounds="converge", step_size=0.05, step_decay=30, max_rounds=3000, tolerance=1e-9)
+    assert error(moment, case) <= case["error_after"]["primal_3000_diminishing"] + 1e-6
+
+
+@every_case
+def test_algorithm_1_claims_convergence_only_at_the_optimum(case):
+    moment = solve(case, rounds="converge")
+    decision = moment.answers.decision
+    assert len(set(decision.rounds)) == 1
+    if decision.converged.all():
+        assert error(moment, case) < 1e-3
+    else:
+        assert decision.rounds[0] == 3000
+        assert case["error_after"]["primal_3000_diminishing"] > 1e-9
+
+
+@every_case
+def test_admm(case):
+    assert error(solve(case, method="admm", rounds=30 if "robots" in case else 500), case) < 1e-3
+
+
+@every_case
+def test_central(case):
+    assert error(solve(case, method="central"), case) < 1e-5

@@ -1,0 +1,30 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from support.oracles import least_distance
+from support.scenes import run, swarm_of
+from swarmcbf.coordinator.contacts import Contacts
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_clearance_is_that_of_the_exact_parabolas(seed):
+    rng, count, dt = np.random.default_rng(seed), 6, 0.3
+    radius = rng.uniform(0.02, 0.3, count)
+    robots = [{"start": [index, 0], "goal": [0, 0], "radius": float(r)} for index, r in enumerate(radius)]
+    contacts, clearance = Contacts(swarm_of({"robots": robots})), {}
+    for _ in range(2):
+        states, inputs = rng.normal(size=(count, 4)) * [3, 3, 8, 8], rng.normal(size=(count, 2)) * 60
+        contacts.watch(states, inputs, dt)
+        for i, j in itertools.combinations(range(count), 2):
+            apart = least_distance(*np.split(states[i] - states[j], 2), inputs[i] - inputs[j], dt)
+            clearance[i, j] = min(clearance.get((i, j), np.inf), apart - radius[i] - radius[j])
+    assert contacts.min_clearance == pytest.approx(min(clearance.values()), abs=1e-7)
+    assert contacts.pairs == {pair for pair, value in clearance.items() if value < 0}
+
+
+def test_robots_that_pass_through_each_other_between_two_samples_have_collided():
+    robots = [{"start": [-x, 0], "velocity": [50 * x, 0], "desired": [0, 0]} for x in (-1, 1)]
+    summary, _ = run({"robots": robots, "dt": 0.04, "duration": 0.04, "control": {"guard": False}})
+    assert (summary.collided, summary.success) == ([("0", "1")], False)

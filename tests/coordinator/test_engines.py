@@ -1,0 +1,48 @@
+"""Real robot processes against the inline engine."""
+
+import numpy as np
+import pytest
+
+from support.scenes import chained, circle, run, scattered
+from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.loop import simulate
+from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def two_components(**control):
+    tables = circle(3, size=2, **control)
+    far = [{"start": [x, 50], "goal": [-x, 50]} for x in (-1, 1)]
+    return tables | {"robots": [*tables["robots"], *far, {"start": [0, 99], "goal": [9, 99]}], "duration": 0.4}
+
+
+SCENES = {
+    "primal": circle(4, mixed=True, size=3, rounds=4) | {"duration": 3},
+    "admm, with changing neighbours": scattered(5, seed=1, size=9, method="admm", rounds=3) | {"duration": 4},
+    "split": circle(3, size=3, method="split") | {"duration": 3},
+    "converge": two_components(rounds="converge", max_rounds=60, tolerance=0.1),
+    "osqp": two_components(rounds=3, solver="osqp"),
+    "primal in groups": chained(rounds=3) | {"duration": 2, "network": {"links": "groups"}},
+    "admm in groups": chained(method="admm", rounds=3) | {"duration": 2},
+}
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_the_drivers_agree_bit_for_bit(name):
+    tables = SCENES[name]
+    (remote, remote_log), (inline, inline_log) = run(tables, "processes"), run(tables, "inline")
+    np.testing.assert_array_equal(remote_log.inputs, inline_log.inputs)
+    assert remote.messages == inline.messages
+    assert (remote.messages > 0) == (name != "split")
+    for theirs, ours in zip(remote_log.moments, inline_log.moments, strict=True):
+        for field, value in vars(ours.answers.decision).items():
+            np.testing.assert_array_equal(getattr(theirs.answers.decision, field), value, err_msg=field)
+    assert any((moment.inputs != moment.answers.decision.desired).any() for moment in inline_log.moments)
+
+
+@pytest.mark.parametrize("overrides", [[], ["control.rounds=converge", "control.max_rounds=150"]])
+def test_paper_swap(overrides):
+    swarm = Swarm(load_scenario("paper-swap", overrides))
+    summary = simulate(swarm, prepare_engine(swarm, "inline"))
+    assert (summary.arrived, summary.collisions, summary.success) == (10, 0, True)
+    assert sorted(swarm.bodies.max_accel) == [1] * 5 + [10] * 5

@@ -1,0 +1,110 @@
+import msgspec
+import pytest
+
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files import builtins
+from swarmcbf.scenarios.loading import build_scenario, load_scenario
+
+TWO = """
+[[robots]]
+id = "a"
+start = [-3, 0]
+goal = [3, 0]
+[[robots]]
+id = "b"
+start = [3, 0]
+goal = [-3, 0]
+"""
+THIRD = '[[robots]]\nid = "c"\nstart = [0, 4]\ngoal = [0, 5]\n'
+GROUP = TWO + THIRD + '[[groups]]\nmembers = ["a", "b", "c"]\ndistance = 9\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *overrides):
+        (tmp_path / "mine.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return load_scenario("mine.toml", overrides)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("durration = 3" + TWO, ["durration", "did you mean 'duration'"]),
+        (TWO + "[control]\nroudns = 3", ["control.roudns", "did you mean 'rounds'"]),
+        (TWO + "raduis = 3", ["robots[1].raduis", "did you mean 'radius'"]),
+        (TWO + "[defaults]\nmax_acel = 3", ["defaults.max_acel", "'max_accel'"]),
+        (TWO + "[[robots]]\nstart = [0, 9]", ["robots[2].goal", "add goal"]),
+        (TWO + "[[robots]]\ngoal = [0, 9]", ["robots[2].start", "missing"]),
+        (TWO.replace('"b"', '"a"'), ["robots[1].id", "duplicate id 'a'"]),
+        (TWO.replace('"a"', "7").replace('"b"', '"7"'), ["duplicate id '7'"]),
+        (TWO.replace('"a"', '"=1+1"'), ["robots[0].id", "letters"]),
+        (TWO.replace('"a"', '"../x"'), ["robots[0].id", "letters"]),
+        (TWO.replace("start = [3, 0]", "start = [-2.5, 0]"), ["robots[1].start", "'a' and 'b' overlap", "0.6 m"]),
+        (TWO.replace("start = [3, 0]", "start = [-3, 0]"), ["'a' and 'b' overlap"]),
+        (TWO.replace("start = [3, 0]", "start = [3]"), ["robots[1].start", "[x, y]"]),
+        (TWO.replace("start = [3, 0]", "start = [3, nan]"), ["robots[1].start[1]", "finite"]),
+        (TWO.replace("start = [3, 0]", "start = 3"), ["robots[1].start", "list of numbers"]),
+        ("dt = 0" + TWO, ["dt", "positive"]),
+        ("dt = inf" + TWO, ["dt", "finite"]),
+        ("dt = true" + TWO, ["dt", "positive"]),
+        (TWO + "[defaults]\nradius = -1", ["defaults.radius", "positive"]),
+        (TWO + "[control]\nrounds = -1", ["control.rounds", "whole number", '"converge"']),
+        (TWO + '[control]\nmethod = "adm"', ["control.method", "did you mean 'admm'"]),
+        (TWO + '[control]\nmethod = "admm"\nrounds = "converge"', ["control.rounds", "primal"]),
+        (TWO + '[barrier]\nkind = "breaking"', ["barrier.kind", "'braking'"]),
+        (TWO + "[barrier]\npower = 2", ["barrier.power", "odd"]),
+        (TWO + 'model = "hovercraft"', ["robots[1].model", "double_integrator"]),
+        (TWO + "[network]\nsensing_range = 1", ["network.sensing_range", "at least 4.72"]),
+        (GROUP + 'links = [["a", "b"]]', ["groups[0].links", "disconnected", "a, b | c"]),
+        (GROUP + 'links = [["a", "z"]]', ["groups[0].links", "members"]),
+        (GROUP + 'links = [["a", "b"], ["b", "c"]]\nhops = 1', ["groups[0].hops", "2 hops"]),
+        (GROUP.replace('"b", "c"]', '"b", "d"]'), ["groups[0].members", "no robot 'd'"]),
+        ("format = 2" + TWO, ["format", "newer"]),
+        ("", ["robots", "[[robots]]"]),
+        ("robots = 3", ["robots", "list of tables"]),
+        ("dt = = 1", ["TOML", "line 1"]),
+        pytest.param("[[robots]]\n" * 20_001, ["limit of 20,000"], id="too many"),
+        pytest.param("#" * (16 * 2**20 + 1), ["16 MiB"], id="too large"),
+    ],
+)
+def test_bad_input_names_the_file_the_key_and_the_cure(load, text, words):
+    with pytest.raises(InputError) as caught:
+        load(text)
+    for word in ["mine.toml: ", *words]:
+        assert word in str(caught.value)
+
+
+def test_an_unknown_name_suggests_a_built_in():
+    with pytest.raises(InputError, match="did you mean 'paper-swap'"):
+        load_scenario("paper_swap")
+
+
+def test_integers_are_floats(load):
+    assert repr(load(TWO)) == repr(load(TWO.replace("3, 0", "3.0, 0.0")))
+
+
+def test_robots_override_defaults(load):
+    robots = load(TWO + "radius = 0.2\n[defaults]\nradius = 0.4").robots
+    assert [robot.radius for robot in robots] == [0.4, 0.2]
+
+
+def test_overrides(load):
+    scenario = load(TWO, "control.rounds=converge", "dt=1e-2", "robots[1].goal=[1, 2]", "control.guard=false")
+    assert (scenario.control.rounds, scenario.dt, scenario.control.guard) == ("converge", 0.01, False)
+    assert scenario.robots[1].goal == (1, 2)
+
+
+@pytest.mark.parametrize(
+    "override", ["dt", "=3", "robots.9.radius=1", "robots.radius=1", "robots.0.id.x=1", "contrl.x=1"]
+)
+def test_bad_overrides(load, override):
+    with pytest.raises(InputError, match=r"--set|did you mean 'control'"):
+        load(TWO, override)
+
+
+@pytest.mark.parametrize("name", builtins())
+def test_a_resolved_scenario_resolves_to_itself(name):
+    scenario = load_scenario(name)
+    assert build_scenario(msgspec.to_builtins(scenario)) == scenario

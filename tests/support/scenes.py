@@ -1,0 +1,94 @@
+"""Short ways to build and run scenarios."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.moment import take_step
+from swarmcbf.scenarios.loading import build_scenario
+from swarmcbf.scenarios.schema import Body
+from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.writing import generate
+
+DATA = Path(__file__).parents[1] / "data"
+ROOT = Path(__file__).parents[2]
+PAPER_ONLY = {"guard": False, "unstick": False}
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def swarm_of(tables):
+    return Swarm(build_scenario(tables))
+
+
+def circle(robots, mixed=False, size=None, **control):
+    tables = tomllib.loads(generate("circle", robots, Body(), size, None, 0))
+    for robot in tables["robots"][robots // 2 :] if mixed else []:
+        robot["max_accel"] = 10.0
+    return tables | {"control": control}
+
+
+def scattered(robots, seed, size=None, **control):
+    return tomllib.loads(generate("random", robots, Body(), size, None, seed)) | {"control": control}
+
+
+def chained(**control):
+    """Five robots in two overlapping chains. Their goals lie beyond what the groups allow."""
+    starts = [[-2, 0], [-1, 0.2], [0, 0], [1, -0.2], [2, 0]]
+    return {
+        "robots": [{"start": start, "goal": [4 * start[0], 3 * start[0]]} for start in starts],
+        "groups": [
+            {"members": [0, 1, 2, 3], "links": [[0, 1], [1, 2], [2, 3]], "distance": 2.0},
+            {"members": [4, 3, 2], "links": [[4, 3], [3, 2]], "distance": 1.5},
+        ],
+        "control": control,
+    }
+
+
+def reference_state(case, **control):
+    return {
+        "robots": case["robots"],
+        "barrier": case["barrier"],
+        "network": {"sensing_range": 100},
+        "control": PAPER_ONLY | control,
+    }
+
+
+def first_step(tables):
+    swarm = swarm_of(tables)
+    return take_step(swarm, InlineEngine(swarm), 0, swarm.start)
+
+
+class Log(Observer):
+    def __init__(self):
+        self.moments = []
+
+    def add(self, moment):
+        self.moments.append(moment)
+
+    @property
+    def states(self):
+        return np.array([moment.scene.states for moment in self.moments])
+
+    @property
+    def inputs(self):
+        return np.array([moment.inputs for moment in self.moments])
+
+
+def run(tables, engine="inline"):
+    swarm, log = swarm_of(tables), Log()
+    return simulate(swarm, prepare_engine(swarm, engine), [log]), log
+
+
+def save(tables, folder, name="scene.toml"):
+    path = Path(folder) / name
+    path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return path

@@ -1,0 +1,43 @@
+"""The wheel, built from the sdist and used outside the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+
+from support.scenes import ROOT
+
+FOLDERS = {name: f"{name}/" for name in ("agents", "coordinator", "protocol", "scenarios")}
+FOLDERS |= {"scripts/cli": "cli/", "scripts/package": ""}
+
+
+@pytest.mark.parametrize("solver", ["native", "osqp"])
+def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    expected = {
+        f"swarmcbf/{package}{path.relative_to(source / folder)}"
+        for folder, package in FOLDERS.items()
+        for path in (source / folder).rglob("*")
+        if path.is_file() and path.suffix != ".c"
+    }
+    compiler = {"CC": "no-such-compiler"} if solver == "osqp" else {}
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, env=os.environ | compiler, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert expected <= set(wheel.namelist())
+        wheel.extractall(site)
+
+    # With -S the editable install's path file is not read, so only the wheel can be found.
+    path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    run = [sys.executable, "-S", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
+    done = subprocess.run(run, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True, check=False)
+    assert "in 2 steps" in done.stdout and f"{solver} solver" in done.stdout, done.stderr
+    assert ("using OSQP" in done.stderr) == (solver == "osqp")
