@@ -66,7 +66,8 @@ def _shaken_lattice(count: int, side: float, spacing: float, generator: np.rando
         pitch *= 1.01
     play = (pitch - spacing) / (2 * math.sqrt(2))
     chosen = generator.permutation(_lattice(side, pitch))[:count]
-    return np.clip(chosen + generator.uniform(-play, play, chosen.shape), 0, side)
+    shaken: Floats = np.clip(chosen + generator.uniform(-play, play, chosen.shape), 0, side)
+    return shaken
 
 
 def _lattice(side: float, pitch: float) -> Floats:

@@ -170,6 +170,7 @@ INLINE int is_optimal(int m, Row *rows, int count, const double *desired, const 
         double t = level(m, row, u);
         if (row->side == BELOW && t <= 0) continue;
         double allowed = ACCEPTED * magnitude(m, row, u);
+        if (!isfinite(allowed)) return 0;
         if (!(row->side == ABOVE ? t >= -allowed : fabs(t) <= allowed)) return 0;
         if (row->side == ABOVE) row->mu = row->M + 2 * row->w * (t > 0 ? t : 0);
         else row->mu = row->mu < 0 ? 0 : row->mu > row->M ? row->M : row->mu;

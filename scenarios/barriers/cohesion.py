@@ -9,6 +9,8 @@ from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.bodies import Bodies
 
 SHARPNESS = 20.0
+# A row that needs its slack moves λ by about γM. Members near the centre have small rows, which that would swamp.
+SCALE = 10.0
 
 
 def _from_centre(values: Floats) -> Floats:
@@ -19,7 +21,7 @@ def _from_centre(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Cohesion(Barrier):
-    """A smooth minimum over the members of bₖ = ṡₖ + κ sₖ, in m/s.
+    """A smooth minimum over the members of bₖ = ṡₖ + κ sₖ, in m/s, times SCALE.
 
     With q the member's offset from the centre, sₖ = (D² − ‖q‖²)/(2D) is about its distance from the rim.
     The rate κ = sqrt(a/D) asks no more of the weakest member than its limit a. The smooth minimum lies
@@ -41,4 +43,4 @@ class Cohesion(Barrier):
         value = least - np.log(weight_sum) / sharpness
 
         by_own_state = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
-        return value[:, 0], _from_centre(by_own_state * (weights / weight_sum)[..., None])
+        return SCALE * value[:, 0], SCALE * _from_centre(by_own_state * (weights / weight_sum)[..., None])

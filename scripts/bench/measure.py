@@ -31,10 +31,8 @@ def compare(
     pairs = [(ours(), baseline()) for _ in range(repeats)]
     mine, theirs = zip(*pairs, strict=True)
     print(f"{title}\n  measured  {spread(mine, scale)} {unit}\n  baseline  {spread(theirs, scale)} {unit}")
-    print(
-        f"  measured/baseline {spread([a / b for a, b in pairs])}, baseline/measured {spread([b / a for a, b in pairs])}",
-        flush=True,
-    )
+    print(f"  measured/baseline {spread([a / b for a, b in pairs])}")
+    print(f"  baseline/measured {spread([b / a for a, b in pairs])}", flush=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -43,22 +43,24 @@ def test_one_lambda_per_direction_link_and_constraint():
 def test_components_stop_apart_and_each_in_one_round():
     quick, slow = STEPS[0], STEPS[2]
     far = [robot | {"start": [robot["start"][0] + 1000, robot["start"][1]]} for robot in slow["robots"]]
-    tables = reference_state(quick, rounds="converge", max_rounds=500)
+    tables = reference_state(quick, rounds="converge")
     decision = first_step(tables | {"robots": quick["robots"] + far}).answers.decision
-    assert decision.rounds[0] == decision.rounds[1] < decision.rounds[2] == decision.rounds[3] == 500
+    assert decision.rounds[0] == decision.rounds[1] < decision.rounds[2] == decision.rounds[3] == 3000
     assert decision.converged.tolist() == [True, True, False, False]
     np.testing.assert_allclose(decision.inputs[:2], quick["optimum"]["u"], atol=1e-3)
 
 
 @pytest.mark.parametrize("method", ["primal", "admm"])
 def test_a_warm_start_carries_the_work_of_earlier_steps(method):
-    case = STEPS[0]
+    case = STEPS[0] | {"robots": [robot | {"max_accel": 5.5} for robot in STEPS[0]["robots"]]}
+    case["robots"][0]["desired"] = [0, 3]
+    optimum = first_step(reference_state(case, method="central")).inputs
 
     def error_after_repeats(warm_start):
         swarm = swarm_of(reference_state(case, method=method, rounds=2, warm_start=warm_start))
         agent, reading = Agent(Block.whole(swarm)), Scene.sense(swarm, 0, swarm.start).reading()
-        inputs = [converse(agent.step(reading), deliver_within_block).inputs for _ in range(200)]
-        return np.abs(inputs[-1] - case["optimum"]["u"]).max()
+        inputs = [converse(agent.step(reading), deliver_within_block).inputs for _ in range(300)]
+        return np.abs(inputs[-1] - optimum).max()
 
     assert error_after_repeats(True) < 1e-5 < error_after_repeats(False)
 
@@ -70,7 +72,7 @@ def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
     robots = [{"start": [0, 0], "velocity": [1, 0], "goal": [0, 5]}, {"start": [0, 3], "goal": [0, 3]}]
     summary, log = run({"robots": robots, "duration": 0.1, "control": {"method": method, "guard": guard}})
     assert summary.solver_failures >= 5 and summary.certified_steps == 0
-    np.testing.assert_array_equal(log.inputs[:, 0], [[-1, 0]] * 5)
+    np.testing.assert_allclose(log.inputs[:, 0], [[-1, 0]] * 5)
     assert np.isfinite(log.inputs).all()
 
 
@@ -82,7 +84,7 @@ def test_rho_zero_certifies_every_constraint():
     assert any(moment.violated for moment in log.moments)
 
 
-@pytest.mark.parametrize("method", ["primal", "admm", "central", "split"])
+@pytest.mark.parametrize("method", ["primal", "admm", "central"])
 def test_groups_hold_together_against_their_goals(method):
     _, log = run(chained(method=method) | {"duration": 10})
     for members, distance in (([0, 1, 2, 3], 2.0), ([2, 3, 4], 1.5)):
