@@ -1,22 +1,26 @@
 """Consensus ADMM on the duals: the optimum of Algorithm 1 in far fewer messages."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from swarmcbf.agents.methods.memory import PortMemory
-from swarmcbf.agents.solvers.problem import Backend, LocalProblems
+from swarmcbf.agents.solvers.problem import Backend
 from swarmcbf.agents.task import Plan, Task
 from swarmcbf.protocol.events import Talk
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.schema import Control
 
-SIGMA = 3.0
+SIGMA, SMALLEST_SIGMA, LARGEST_SIGMA = 3.0, 0.3, 1000.0
 OMEGA = 1.6
+IMBALANCE, ADAPTATION, NOISE = 5.0, 1.5, 1e-9
+ADAPTING_ROUNDS = 30  # σ is fixed from then on, which ADMM's convergence needs
 
 
 class Admm:
-    """Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. With d ports on a row, a round is:
+    """Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. A round is:
 
-        solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = σ/(2d), M = 0;   swap μ
+        solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ
         yᵢₗ −= ω (μᵢ − μₗ)/(2σ);   mᵢₗ += ω ((μᵢ + μₗ)/2 − mᵢₗ)
 
     A step opens by sharing each constraint's slack equally at the last step's inputs, which gives `base`,
@@ -42,7 +46,7 @@ class Admm:
         first = last = closing.solve(task.shifted(base))
 
         if self._rounds and len(price):
-            inputs, price = yield from self._iterate(task, degree, base, price)
+            inputs, price = yield from self._iterate(task, degree > 0, base, price)
             h = task.h(inputs)
             mean = yield from links.mean("closing", h[:, None])
             last = closing.solve(task.shifted(mean[:, 0] - h))
@@ -51,23 +55,33 @@ class Admm:
             self._correction = last.u - task.desired
         return Plan(first, last, self._rounds * task.has_links)
 
-    def _iterate(self, task: Task, degree: Floats, base: Floats, price: Floats) -> Talk[tuple[Floats, Floats]]:
-        links, cap, shared = task.links, self._control.penalty, degree > 0
-        weight = np.where(shared, SIGMA / (2 * np.maximum(degree, 1)), 1.0)
-        solver = self._backend(
-            LocalProblems(task.desired, task.limit, task.owner, task.a, weight, np.where(shared, 0.0, cap))
-        )
-        allocation = np.zeros(len(price))
+    def _iterate(self, task: Task, shared: Bools, base: Floats, price: Floats) -> Talk[tuple[Floats, Floats]]:
+        links, cap = task.links, self._control.penalty
+        # Rows without a link, such as those of a lost robot, keep the paper's costs.
+        problems = replace(task.paper_problems(cap), penalty=np.where(shared, 0.0, cap))
+        allocation, softness = np.zeros(len(price)), np.full(len(price), 1 / SIGMA)
         for round in range(self._rounds):
-            solution = solver.solve(task.shifted(base + task.over_ports(allocation + price / SIGMA)))
+            weight = np.divide(0.5, task.over_ports(softness), out=np.ones(len(base)), where=shared)
+            solver = self._backend(problems.with_weight(weight))
+            solution = solver.solve(task.shifted(base + task.over_ports(allocation + price * softness)))
             mu = solution.mu[links.row]
             theirs = yield from links.swap("mu", round, mu)
-            allocation = allocation - OMEGA / (2 * SIGMA) * (mu - theirs)
+            disagreement, price_gap = (mu - theirs) / 2, (mu + theirs) / 2 - price
+            allocation = allocation - OMEGA * softness * disagreement
             # Without the cap the price grows without end on an infeasible state.
-            price = np.minimum(price + OMEGA * ((mu + theirs) / 2 - price), cap)
+            price = np.minimum(price + OMEGA * price_gap, cap)
+            if round < ADAPTING_ROUNDS:
+                softness = _balanced(softness, np.abs(disagreement), np.abs(price_gap))
         return solution.u, price
 
     def forget(self, robots: Bools) -> None:
         self._prices.forget(robots)
         if self._correction is not None:
             self._correction[robots] = 0.0
+
+
+def _balanced(softness: Floats, disagreement: Floats, price_gap: Floats) -> Floats:
+    """Residual balancing of 1/σ. Both ends of a link see the same residuals, so they keep the same σ."""
+    stiffen, soften = price_gap > IMBALANCE * disagreement + NOISE, disagreement > IMBALANCE * price_gap + NOISE
+    changed = np.where(stiffen, softness / ADAPTATION, np.where(soften, softness * ADAPTATION, softness))
+    return np.minimum(np.maximum(changed, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA)

@@ -16,7 +16,7 @@ class LocalProblems:
 
         minimise ‖u − desired‖² + Σₑ (wₑ tₑ₊² + Mₑ tₑ₊)   subject to |u| ≤ limit
 
-    This is the paper's local QP with ρₑ = tₑ₊ eliminated. Only c changes from round to round, so it is an
+    This is the paper's local QP with ρₑ = tₑ₊ eliminated. c changes from round to round, so it is an
     argument of each solve.
     """
 
@@ -35,6 +35,11 @@ class LocalProblems:
     @cached_property
     def start(self) -> Ints:
         return np.searchsorted(self.owner[self.order], np.arange(len(self.desired) + 1))
+
+    def with_weight(self, weight: Floats) -> "LocalProblems":
+        other = LocalProblems(self.desired, self.limit, self.owner, self.a, weight, self.penalty)
+        vars(other).update(order=self.order, start=self.start)  # saves sorting the rows again
+        return other
 
     def rows_of(self, robot: int) -> Ints:
         return self.order[self.start[robot] : self.start[robot + 1]]

@@ -50,10 +50,10 @@ def test_components_stop_apart_and_each_in_one_round():
     np.testing.assert_allclose(decision.inputs[:2], quick["optimum"]["u"], atol=1e-3)
 
 
-@pytest.mark.parametrize("method", ["primal", "admm"])
-def test_a_warm_start_carries_the_work_of_earlier_steps(method):
-    case = STEPS[0] | {"robots": [robot | {"max_accel": 5.5} for robot in STEPS[0]["robots"]]}
-    case["robots"][0]["desired"] = [0, 3]
+@pytest.mark.parametrize(("method", "places"), [("primal", (-1, 1.5)), ("admm", (-1, 0, 1.5))])
+def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
+    robots = [{"start": [x, 0], "velocity": [-x, 0], "desired": [-4 * x, 1], "max_accel": 9} for x in places]
+    case = STEPS[0] | {"robots": robots}
     optimum = first_step(reference_state(case, method="central")).inputs
 
     def error_after_repeats(warm_start):

@@ -1,0 +1,74 @@
+"""The four methods side by side, with the guard on and off."""
+
+import statistics
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import msgspec
+import numpy as np
+from measure import print_table
+from scenes import Tables, forty, run, swap, swarm_of
+
+from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.moment import Moment
+from swarmcbf.coordinator.summary import Summary
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.swarm import Swarm
+
+METHODS = ("primal", "admm", "central", "split")
+EVERY = 10  # steps between comparisons with the optimum
+
+
+class DistanceFromOptimum(Observer):
+    """The largest input error against the centralised QP, at the same state and the same desired inputs."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._central = swarm_of(msgspec.to_builtins(swarm.scenario), method="central", guard=False)
+        self.errors: list[float] = []
+
+    def add(self, moment: Moment) -> None:
+        if moment.scene.step % EVERY == 0:
+            self._central.fixed_inputs = moment.answers.decision.desired
+            optimum = InlineEngine(self._central).decide(moment.scene).decision
+            if optimum.certified.all():
+                self.errors.append(float(np.abs(moment.inputs - optimum.inputs).max()))
+
+
+def measure(tables: Tables, method: str, guard: bool) -> tuple[Summary, list[float]]:
+    swarm = swarm_of(tables, method=method, guard=guard, rounds=None)
+    distance = DistanceFromOptimum(swarm)
+    return run(swarm, observers=[distance]), distance.errors
+
+
+def main() -> None:
+    scenes = [read_tables("paper-swap"), *(swap(n, mixed) for n in (4, 10, 20) for mixed in (False, True))]
+    scenes += [forty(seed) for seed in range(5)]
+    rows, finish = [], {}
+    with ProcessPoolExecutor() as pool:
+        for method, guard in product(METHODS, (False, True)):
+            runs, errors = zip(*pool.map(measure, scenes, [method] * len(scenes), [guard] * len(scenes)), strict=True)
+            finish[guard] = sum(one.time for one in runs)
+            rows.append([
+                f"`{method}`",
+                "on" if guard else "off",
+                sum(one.collisions for one in runs),
+                f"{sum(one.arrived for one in runs)} of {sum(one.robots for one in runs)}",
+                f"{finish[guard] / len(runs):.1f}" + (f" ({finish[True] / finish[False] - 1:+.0%})" if guard else ""),
+                f"{statistics.fmean(error for each in errors for error in each):.2g}",
+                f"{sum(one.messages for one in runs) / sum(one.steps for one in runs):,.0f}",
+            ])  # fmt: skip
+    header = [
+        "Method",
+        "Guard",
+        "Collisions",
+        "Arrived",
+        "Mean time to finish (s)",
+        "From the optimum (m/s²)",
+        "Messages a step",
+    ]
+    print_table(header, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""The scenes that the benchmarks run."""
+
+import tomllib
+from collections.abc import Sequence
+from typing import Any
+
+from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.summary import Summary
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.loading import build_scenario
+from swarmcbf.scenarios.schema import Body
+from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.writing import generate
+
+Tables = dict[str, Any]
+
+
+def swap(robots: int, mixed: bool) -> Tables:
+    tables = tomllib.loads(generate("circle", robots, Body(), None, None, 0))
+    for robot in tables["robots"][robots // 2 :] if mixed else []:
+        robot["max_accel"] = 10.0
+    return tables | {"duration": 120}
+
+
+def forty(seed: int) -> Tables:
+    return tomllib.loads(generate("random", 40, Body(), 10, 1, seed))
+
+
+def crowd(seed: int, robots: int = 1024, side: float = 8.0) -> Tables:
+    placed = tomllib.loads(generate("random", robots, Body(radius=0.05), side, 0.2, seed))["robots"]
+    return read_tables("crowd") | {"robots": placed}
+
+
+def swarm_of(tables: Tables, **control: Any) -> Swarm:
+    return Swarm(build_scenario(tables | {"control": tables.get("control", {}) | control}))
+
+
+def run(swarm: Swarm, engine: str = "inline", observers: Sequence[Observer] = ()) -> Summary:
+    return simulate(swarm, prepare_engine(swarm, engine), observers)

@@ -1,0 +1,47 @@
+"""A sample of scripts/bench/arrivals.py."""
+
+import numpy as np
+import pytest
+
+from support.scenes import PAPER_ONLY, circle, run, scattered
+from swarmcbf.coordinator.verdict import troubles
+
+
+@pytest.mark.parametrize("method", ["primal", "admm"])
+@pytest.mark.parametrize(("robots", "mixed"), [(2, False), (3, True), (4, False), (8, True), (30, False)])
+def test_antipodal_swaps(method, robots, mixed):
+    summary, _ = run(circle(robots, mixed, method=method))
+    assert (summary.arrived, summary.collisions) == (robots, 0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_scenes(seed):
+    summary, _ = run(scattered(40, seed, size=10, method="admm"))
+    assert (summary.arrived, summary.collisions) == (40, 0)
+
+
+def test_the_papers_controller_stalls_head_on():
+    summary, log = run(circle(2, **PAPER_ONLY) | {"patience": 2})
+    assert (summary.ending, summary.arrived, summary.guard_interventions) == ("standstill", 0, 0)
+    assert not log.states[:, :, 1].any()
+
+
+def test_unstick_leaves_a_free_robot_alone():
+    alone = {"robots": [{"start": [0, 0], "goal": [5, 2]}]}
+    np.testing.assert_array_equal(run(alone)[1].inputs, run(alone | {"control": PAPER_ONLY})[1].inputs)
+
+
+def test_robots_that_share_a_goal_end_early_and_are_named():
+    robots = [
+        {"id": name, "start": [x, 0], "goal": goal}
+        for name, x, goal in (("a", -2, [0, 1]), ("b", 2, [0, 1]), ("c", 9, [9, 1]))
+    ]
+    summary, _ = run({"robots": robots})
+    assert (summary.ending, summary.success, summary.collisions) == ("standstill", False, 0)
+    assert summary.time < 60
+    assert "Did not arrive: a, b." in troubles(summary)
+
+
+def test_a_robot_that_flies_through_its_goal_has_not_arrived():
+    summary, _ = run({"robots": [{"start": [0, 0], "velocity": [2, 0], "goal": [0, 0]}]})
+    assert summary.success and summary.time > 4
