@@ -1,4 +1,4 @@
-"""A robot process of a local swarm. The launcher passes: id, coordinator, inbox, its own process id."""
+"""A robot process of a local swarm. The launcher passes the arguments of `main`."""
 
 import contextlib
 import os
@@ -7,16 +7,17 @@ from pathlib import Path
 
 from swarmcbf.agents.process import serve
 from swarmcbf.scenarios.errors import SwarmError
+from swarmcbf.scenarios.plugins import import_function
 
 JOIN_WAIT = 600.0  # s; a child also ends as soon as its launcher does
 
 
-def main(robot: str, coordinator: str, inbox: str, launcher: str) -> int:
+def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str) -> int:
     def orphaned() -> bool:
         return os.name == "posix" and os.getppid() != int(launcher)
 
     try:
-        serve(robot, coordinator, inbox, JOIN_WAIT, orphaned)
+        serve(robot, coordinator, inbox, JOIN_WAIT, orphaned, import_function(controller) if controller else None)
     except SwarmError as error:
         if not orphaned():
             print(f"robot {robot}: {error}", file=sys.stderr)

@@ -44,7 +44,7 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:
     scenario = block.swarm.scenario
-    if scenario.control.method == "split":
+    if scenario.control.method == "split" or not block.swarm.has_pair_barrier:
         return False
     if scenario.network.links == "groups":
         return np.isin(block.link_key(sender, receiver), block.link_key(relay.ports[:, 0], relay.ports[:, 1]))

@@ -12,11 +12,14 @@ from swarmcbf.scenarios.swarm import Swarm
 ENGINES = ("processes", "inline")
 
 
-def prepare_engine(swarm: Swarm, name: str) -> AbstractContextManager[Engine]:
-    """Refuses at once what the engine cannot run. No process starts before the result is entered."""
+def check_engine(swarm: Swarm, name: str) -> None:
     if name not in ENGINES:
         raise InputError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
-    if name == "inline":
-        return contextlib.nullcontext(InlineEngine(swarm))
-    check_launchable(swarm)
-    return local_swarm(swarm)
+    if name == "processes":
+        check_launchable(swarm)
+
+
+def prepare_engine(swarm: Swarm, name: str) -> AbstractContextManager[Engine]:
+    """Refuses at once what the engine cannot run. No process starts before the result is entered."""
+    check_engine(swarm, name)
+    return contextlib.nullcontext(InlineEngine(swarm)) if name == "inline" else local_swarm(swarm)

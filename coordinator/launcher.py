@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import zmq
@@ -20,7 +20,7 @@ MAX_PROCESSES = 250
 LONGEST_SOCKET_PATH = 100
 START_TIME = 30.0  # s, and one more for each robot
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def check_distributable(swarm: Swarm) -> None:
@@ -39,7 +39,13 @@ def check_launchable(swarm: Swarm) -> None:
 
 @contextlib.contextmanager
 def local_swarm(swarm: Swarm) -> Iterator[RemoteEngine]:
-    check_launchable(swarm)
+    with launched(swarm) as (hub, _):
+        yield RemoteEngine(swarm, hub)
+
+
+@contextlib.contextmanager
+def launched(swarm: Swarm, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
+    """The hub with every robot seated, and a check that raises if one of their processes has died."""
     _raise_file_limit()
     children: list[subprocess.Popen[bytes]] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
@@ -48,12 +54,11 @@ def local_swarm(swarm: Swarm) -> Iterator[RemoteEngine]:
         hub = Hub(swarm, _private_address(Path(folder.name), "hub"))
         for index, robot in enumerate(swarm.ids):
             with uninterrupted():
-                children.append(_spawn(robot, hub.address, _private_address(Path(folder.name), str(index))))
-        engine = RemoteEngine(swarm, hub)
+                children.append(_spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller))
         wait = START_TIME + swarm.size
-        if absent := engine.gather(wait, lambda _: _check_alive(swarm, children)):
+        if absent := hub.gather(wait, lambda _: _check_alive(swarm, children, "starting")):
             raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
-        yield engine
+        yield hub, lambda: _check_alive(swarm, children, "working")
     finally:
         with uninterrupted():
             # The children hold nothing worth saving, and a paused one would never read a request to stop.
@@ -73,24 +78,24 @@ def _private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, coordinator: str, inbox: str) -> subprocess.Popen[bytes]:
+def _spawn(robot: str, coordinator: str, inbox: str, controller: str) -> subprocess.Popen[bytes]:
     try:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "swarmcbf.agents", robot, coordinator, inbox, str(os.getpid())],
+            [sys.executable, "-P", "-m", "swarmcbf.agents", robot, coordinator, inbox, str(os.getpid()), controller],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | ONE_THREAD,
             start_new_session=True,  # Ctrl-C reaches the coordinator alone, which then ends the rest
         )
     except OSError as error:
         raise RunError(f"cannot start the process of robot {robot!r}: {error.strerror}") from None
 
 
-def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]]) -> None:
+def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], doing: str) -> None:
     for robot, child in zip(swarm.ids, children, strict=True):
         if (status := child.poll()) is not None:
             cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-            raise RunError(f"the process of robot {robot!r} died while starting ({cause})")
+            raise RunError(f"the process of robot {robot!r} died while {doing} ({cause})")
 
 
 def _raise_file_limit() -> None:

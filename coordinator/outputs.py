@@ -1,6 +1,7 @@
 """The folder of a run, and the tables in it."""
 
 import contextlib
+import os
 import re
 import time
 from itertools import count
@@ -20,17 +21,27 @@ RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "paths.png")
 STEP_COLUMNS = "t,rho_sum_first,rho_sum,rounds,converged,certified,worst_violation,guard_interventions,messages"
 
 
+def check_folder(wanted: Path | None, patterns: tuple[str, ...], overwrite: bool) -> list[Path]:
+    """The earlier results that would be replaced, which needs `overwrite`."""
+    if wanted is None:
+        return []
+    existing = next(path for path in (wanted, *wanted.absolute().parents) if os.access(path, os.F_OK))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write to {wanted}: {existing} is no writable folder; choose another --out")
+    earlier = [path for pattern in patterns for path in wanted.glob(pattern)]
+    if earlier and not overwrite:
+        raise InputError(f"{wanted} already holds {earlier[0].name}; choose another --out, or add --overwrite")
+    return earlier
+
+
 def claim_folder(wanted: Path | None, name: str, patterns: tuple[str, ...], overwrite: bool) -> Path:
-    """A folder for results: `wanted`, or a new one under runs/. Earlier results go only if asked."""
+    """A folder for results: `wanted`, or a new one under runs/."""
     try:
         if wanted is None:
             return _new_folder(name)
-        wanted.mkdir(parents=True, exist_ok=True)
-        earlier = [path for pattern in patterns for path in wanted.glob(pattern)]
-        if earlier and not overwrite:
-            raise InputError(f"{wanted} already holds {earlier[0].name}; choose another --out, or add --overwrite")
-        for path in earlier:
+        for path in check_folder(wanted, patterns, overwrite):
             path.unlink()
+        wanted.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot write to {error.filename}: {error.strerror}; choose another --out") from None
     return wanted

@@ -1,33 +1,22 @@
 """The coordinator's side of the process driver: readings out, inputs in."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from swarmcbf.coordinator.engine import Answers
-from swarmcbf.coordinator.hub import Hub
+from swarmcbf.coordinator.hub import GLANCE, Hub
 from swarmcbf.coordinator.sensors import Scene, one_robot
 from swarmcbf.protocol.conversions import decision_of, sense_of
 from swarmcbf.protocol.messages import Report
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
-GLANCE = 0.05  # s between looks at the clock
-
 
 class RemoteEngine:
     def __init__(self, swarm: Swarm, hub: Hub) -> None:
         self._swarm = swarm
         self._hub = hub
-
-    def gather(self, wait: float, watch: Callable[[list[int]], None]) -> list[int]:
-        """Waits for the agents to join, shows `watch` who is absent meanwhile, and returns who still is."""
-        deadline, roster = time.monotonic() + wait, self._hub.roster
-        while roster.absent() and time.monotonic() < deadline:
-            self._hub.collect(GLANCE)
-            watch(roster.absent())
-        return roster.absent()
 
     def decide(self, scene: Scene) -> Answers:
         hub, roster, size = self._hub, self._hub.roster, self._swarm.size
@@ -36,13 +25,18 @@ class RemoteEngine:
             raise RunError("every robot has been lost")
         reading = scene.reading(lost)
         asked = {robot: seat for robot, seat in enumerate(roster.seats) if seat.ready}
-        for robot, seat in asked.items():
-            hub.send(robot, sense_of(one_robot(reading, robot), roster.news_for(seat)))
+        for robot in asked:
+            hub.send(robot, sense_of(one_robot(reading, robot)))
 
         reports: dict[int, Report] = {}
         while asked:
             for robot, report in hub.collect(GLANCE):
-                if robot in asked and report.step == scene.step and self._is_valid(robot, report):
+                if (
+                    robot in asked
+                    and isinstance(report, Report)
+                    and report.step == scene.step
+                    and self._is_valid(robot, report)
+                ):
                     reports[robot] = report
                     del asked[robot]
             roster.give_up_on_silent(time.monotonic())

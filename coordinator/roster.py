@@ -3,7 +3,7 @@
 import secrets
 from dataclasses import dataclass
 
-from swarmcbf.protocol.messages import Hello, Message, Pulse, Refusal, Welcome
+from swarmcbf.protocol.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import suggest
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -76,9 +76,5 @@ class Roster:
     def absent(self) -> list[int]:
         return [index for index, seat in enumerate(self.seats) if not seat.ready]
 
-    def news_for(self, seat: Seat) -> list[str] | None:
-        """Every robot's address, if this seat has not been told them yet."""
-        if seat.knows_addresses:
-            return None
-        seat.knows_addresses = True
-        return [other.address for other in self.seats]
+    def directory(self) -> Directory:
+        return Directory([seat.address for seat in self.seats])

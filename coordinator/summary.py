@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 from msgspec import Struct
 
-from swarmcbf.agents.solvers.choice import usable_solver
+from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.arrival import Arrival, Ending
 from swarmcbf.coordinator.contacts import Contacts
 from swarmcbf.coordinator.moment import Moment
@@ -96,7 +96,7 @@ class Tally:
             certified_steps=self._certified,
             unconverged_steps=self._unconverged,
             guard_interventions=self._guarded,
-            solver="osqp" if control.method == "central" else usable_solver(control.solver),
+            solver=solver_in_use(control),
             solver_failures=self._failed,
             messages=self._messages,
             step_time_ms=StepTime(*times),

@@ -6,16 +6,13 @@ import msgpack
 import msgspec
 from msgspec.structs import astuple
 
-from swarmcbf.protocol import messages
 from swarmcbf.protocol.messages import Message
 from swarmcbf.scenarios.errors import SwarmError
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**20
 
-_TYPES: dict[str, type[Message]] = {
-    kind.__name__.lower(): kind for kind in Message.__subclasses__() if kind is not messages.Outcome
-}
+_TYPES: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 

@@ -12,14 +12,13 @@ from swarmcbf.scenarios.swarm import Swarm
 _FIELDS = Outcome.__struct_fields__
 
 
-def sense_of(reading: Reading, addresses: list[str] | None = None) -> Sense:
+def sense_of(reading: Reading) -> Sense:
     return Sense(
         reading.step,
         reading.states[0].tolist(),
         reading.seen.tolist(),
         reading.seen_states.ravel().tolist(),
         reading.lost.tolist(),
-        addresses,
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
-Kind = Literal["state", "lambda", "mu", "opening", "closing"]
+Kind = Literal["state", "lambda", "mu", "opening", "closing", "sample", "flag", "input", "share"]
 
 
 @dataclass(frozen=True)

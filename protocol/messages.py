@@ -14,8 +14,12 @@ Index = Annotated[int, Meta(ge=0, lt=MAX_ROBOTS)]
 Text = Annotated[str, Meta(max_length=1000)]
 
 
-class Message(Struct, array_like=True, forbid_unknown_fields=True):
+class Part(Struct, array_like=True, forbid_unknown_fields=True):
     """Fields travel in order, without their names."""
+
+
+class Message(Part):
+    """What can travel alone."""
 
 
 class Note(Message):
@@ -57,6 +61,12 @@ class Pulse(Message):
     """Coordinator to agent: the answer to a `Hello` when there is nothing else to say."""
 
 
+class Directory(Message):
+    """Coordinator to agent: every robot's address, whenever one has changed."""
+
+    addresses: list[Text]
+
+
 class Sense(Message):
     """Coordinator to agent: the sensor reading that starts a step."""
 
@@ -65,10 +75,9 @@ class Sense(Message):
     seen: list[Index]
     seen_states: list[Finite]
     lost: list[Index]
-    addresses: list[Text] | None  # every robot's, when they have changed
 
 
-class Outcome(Message):
+class Outcome(Part):
     """One robot's part of a `Decision`, with the same fields."""
 
     inputs: list[Finite]
@@ -96,3 +105,47 @@ class Stop(Message):
     """Coordinator to agent: the run is over."""
 
     completed: bool
+
+
+class Chunk(Message):
+    """Verification, coordinator to agent: draw and examine these samples."""
+
+    stream: Natural  # 0 for the certificate; other streams give fresh samples
+    number: Natural
+    count: Annotated[int, Meta(ge=1, le=10_000)]
+
+
+class Conclude(Message):
+    """Verification, coordinator to agent: solve the program on all samples of stream 0."""
+
+
+class Findings(Part):
+    """Verification, the answer to `Chunk`: the samples that violate any robot's constraint."""
+
+    samples: list[Natural]
+    states: list[list[Finite]]  # the robot's own, in those samples
+    excess: list[list[Finite]]  # for each of its constraints, in those samples
+    complaint: Text
+
+
+class Conclusion(Part):
+    """Verification, the answer to `Conclude`."""
+
+    levels: list[Finite]
+    support: Natural
+
+
+class Setback(Part):
+    """Verification, the answer when the work cannot be done."""
+
+    bad_input: bool
+    reason: Text
+
+
+class Result(Message):
+    """Verification, agent to coordinator: exactly one answer."""
+
+    incarnation: Natural
+    findings: Findings | None = None
+    conclusion: Conclusion | None = None
+    setback: Setback | None = None

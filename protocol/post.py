@@ -9,10 +9,10 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
+from swarmcbf.protocol.bundles import Bundles
 from swarmcbf.protocol.events import Delivery, Exchange, Wires
 from swarmcbf.protocol.messages import Note
 
@@ -22,23 +22,12 @@ Outgoing = list[tuple[int, Note]]
 _Label = tuple[int, str, int]  # step, kind, round
 
 
-class _Bundles:
-    """Wires grouped by the robot at their far end."""
-
-    def __init__(self, wires: Wires, swarm_size: int) -> None:
-        self.wires = wires
-        peers = wires.receiver % swarm_size
-        self.order = None if (peers[1:] >= peers[:-1]).all() else np.argsort(peers, kind="stable")
-        names, counts = np.unique(peers, return_counts=True)
-        self.spans = dict(zip(names.tolist(), pairwise([0, *counts.cumsum().tolist()]), strict=True))
-
-
 class Post:
     def __init__(self, run: int, robot: int, swarm_size: int) -> None:
         self._run, self._robot, self._swarm_size = run, robot, swarm_size
         self._step = 0
         self._label: _Label = (0, "", 0)
-        self._bundles = _Bundles(Wires(np.empty(0, np.int64), np.empty(0, np.int64)), swarm_size)
+        self._bundles = Bundles(Wires(np.empty(0, np.int64), np.empty(0, np.int64)), swarm_size)
         self._shape: tuple[int, ...] = ()
         self._width = 0
         self._received: dict[int, list[float]] = {}
@@ -59,9 +48,9 @@ class Post:
     def open(self, exchange: Exchange) -> Outgoing:
         """Starts an exchange, and returns the notes to send."""
         if exchange.wires is not self._bundles.wires:
-            self._bundles = _Bundles(exchange.wires, self._swarm_size)
-        order, step, kind, round = self._bundles.order, self._step, exchange.kind, exchange.round
-        flat = (exchange.values if order is None else exchange.values[order]).ravel().tolist()
+            self._bundles = Bundles(exchange.wires, self._swarm_size)
+        step, kind, round = self._step, exchange.kind, exchange.round
+        flat = self._bundles.bundled(exchange.values).ravel().tolist()
         self._shape = exchange.values.shape
         self._width = width = len(flat) // max(len(exchange.wires), 1)
         self._label, self._received = (step, kind, round), {}
@@ -126,16 +115,12 @@ class Post:
 
     def close(self) -> Delivery:
         """Ends the exchange, once nobody is awaited."""
-        spans, order, flat, silent = self._bundles.spans, self._bundles.order, [], None
-        for peer, (first, end) in spans.items():
-            heard = self._received.get(peer)
-            if heard is None:
-                heard = [0.0] * ((end - first) * self._width)
-                silent = np.zeros(self._shape[0], dtype=np.bool_) if silent is None else silent
-                silent[first:end] = True
-            flat += heard
-        values = np.array(flat).reshape(self._shape)
-        if order is None:
-            return Delivery(values, silent)
-        back = np.argsort(order)
-        return Delivery(values[back], None if silent is None else silent[back])
+        bundles, received, flat = self._bundles, self._received, []
+        for peer, (first, end) in bundles.spans.items():
+            flat += received[peer] if peer in received else [0.0] * ((end - first) * self._width)
+        values = bundles.unbundled(np.array(flat).reshape(self._shape))
+        if len(received) == len(bundles.spans):
+            return Delivery(values)
+        return Delivery(
+            values, np.array([peer not in received for peer in (bundles.wires.receiver % self._swarm_size).tolist()])
+        )

@@ -52,3 +52,9 @@ def any_by(owner: Ints, flags: Bools, count: int) -> Bools:
     result = np.zeros(count, dtype=np.bool_)
     result[owner[flags]] = True
     return result
+
+
+def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radius: float) -> Floats:
+    """Points drawn uniformly from a ball about the origin."""
+    lengths: Floats = radius * generator.random((count, 1)) ** (1 / dimensions)
+    return unit(generator.normal(size=(count, dimensions))) * lengths

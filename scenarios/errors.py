@@ -1,7 +1,8 @@
 """Every error that swarmcbf raises on purpose."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class SwarmError(Exception):
@@ -29,3 +30,12 @@ def name_some(names: Iterable[str], most: int = 10) -> str:
     listed = list(names)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts the name of a file before any complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -1,6 +1,7 @@
 """Finds a scenario's text and parses it."""
 
 import codecs
+import json
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.schema import MAX_FILE_BYTES
+
+CERTIFICATE_KIND, CERTIFICATE_FORMAT = "swarmcbf certificate", 1
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,12 +31,38 @@ def builtins() -> dict[str, str]:
 
 
 def read_tables(source: str) -> dict[str, Any]:
-    """The contents of a built-in scenario or a file."""
-    text = builtins().get(source) or _decode(_read(Path(source)))
+    """The contents of a built-in scenario or a scenario file, or the scenario in a certificate."""
+    text = _text_of(source)
+    if certificate := _as_certificate(text):
+        return dict(certificate["scenario"])
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}") from None
+
+
+def certified_function(source: str) -> str | None:
+    """The user's function that a certificate is about. It is never imported on the file's word."""
+    kind, _, name = str(_as_certificate(_text_of(source)).get("controller")).partition(" ")
+    return name if kind == "function" else None
+
+
+def _text_of(source: str) -> str:
+    return builtins().get(source) or _decode(_read(Path(source)))
+
+
+def _as_certificate(text: str) -> dict[str, Any]:
+    if not text.lstrip().startswith("{"):
+        return {}
+    try:
+        certificate = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is neither TOML nor valid JSON: {error}") from None
+    if certificate.get("kind") != CERTIFICATE_KIND or not isinstance(certificate.get("scenario"), dict):
+        raise InputError("this JSON file is no certificate; a scenario file is TOML")
+    if certificate.get("format") != CERTIFICATE_FORMAT:
+        raise InputError(f"format: this swarmcbf reads certificates of format {CERTIFICATE_FORMAT} only")
+    return dict(certificate)
 
 
 def _read(path: Path) -> bytes:

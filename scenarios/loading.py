@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import asdict, replace
 
 from swarmcbf.scenarios import checks
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.overrides import apply_override
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
@@ -19,14 +19,12 @@ DEFAULT_ROUNDS = {"primal": 30, "admm": 8, "central": 0, "split": 0}
 
 def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:
     """Reads a built-in scenario or a file, and applies overrides of the form `table.key=value`."""
-    try:
+    with naming(source):
         tables = read_tables(str(source))
         tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
         for assignment in overrides:
             apply_override(tables, assignment)
         return build_scenario(tables)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:

@@ -14,6 +14,7 @@ SMALLEST = 1e-9
 Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Probability = Annotated[float, Meta(gt=0, lt=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
 Vector = tuple[Number, ...]
 
@@ -82,8 +83,21 @@ class Network(Table, frozen=True, kw_only=True):
     timeout: Positive = 2.0
 
 
+class Verification(Table, frozen=True, kw_only=True):
+    samples: Annotated[int, Meta(ge=1, le=10**10)] = 2000
+    beta: Probability | tuple[Probability, ...] | None = None
+    sampler: Literal["sequential", "joint"] = "sequential"
+    centre: Vector | None = None
+    max_distance: Positive | None = None
+    max_speed: NonNegative | None = None
+    penalty: Positive | tuple[Positive, ...] = 1e-6
+    tolerance: Positive = 1e-6
+    program: Literal["exact", "primal"] = "exact"
+    program_rounds: Annotated[int, Meta(ge=1, le=1_000_000)] = 5000
+
+
 class Scenario(Table, frozen=True, kw_only=True):
-    """A swarm, its task and its controller. Loading fills in every setting that is None here."""
+    """A swarm, its task and its controller. Loading fills in the settings that a run needs."""
 
     format: int = FORMAT
     name: Annotated[str, Meta(max_length=200)] = "scenario"
@@ -99,3 +113,4 @@ class Scenario(Table, frozen=True, kw_only=True):
     control: Control = Control()
     nominal: Nominal = Nominal()
     network: Network = Network()
+    verification: Verification = Verification()

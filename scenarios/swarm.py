@@ -1,11 +1,12 @@
 """A scenario as arrays and objects, ready to compute with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
-from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.bodies import Bodies
@@ -13,7 +14,11 @@ from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 from swarmcbf.scenarios.schema import Group, Scenario, Vector
 
 MODELS = {"double_integrator": DoubleIntegrator}
-PAIR_BARRIERS = {"braking": Braking, "braking_squared": BrakingSquared}
+PAIR_BARRIERS: dict[str, Callable[[float], Barrier]] = {
+    "braking": Braking,
+    "braking_squared": BrakingSquared,
+    "none": NoBarrier,
+}
 GROUP_BARRIERS = {"cohesion": Cohesion}
 
 
@@ -38,6 +43,7 @@ class Swarm:
         self.index = {name: index for index, name in enumerate(self.ids)}
         self.model = MODELS[robots[0].model](len(robots[0].start))
         self.barrier: Barrier = PAIR_BARRIERS[scenario.barrier.kind](scenario.barrier.margin)
+        self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
         self.bodies = Bodies(
             radius=np.array([robot.radius for robot in robots]),
             max_accel=np.array([robot.max_accel for robot in robots]),

@@ -51,7 +51,7 @@ def _inside(outer: inspect.Type, name: str) -> inspect.Type:
         case inspect.StructType():
             return next(field.type for field in outer.fields if field.name == name)
         case inspect.UnionType():
-            return _inside(_choices(outer)[0], name)
+            return _inside(_choices(outer)[-1], name)
         case inspect.VarTupleType():
             return outer.item_type
         case inspect.TupleType():
@@ -61,6 +61,8 @@ def _inside(outer: inspect.Type, name: str) -> inspect.Type:
 
 def _describe(expected: inspect.Type) -> str:
     match expected:
+        case inspect.FloatType(gt=0, lt=1):
+            return "a number strictly between 0 and 1"
         case inspect.FloatType(ge=least, le=most) if least == SMALLEST:
             return f"a positive, finite number, from {least:g} to {most:g}"
         case inspect.FloatType(ge=least, le=most):
@@ -72,7 +74,7 @@ def _describe(expected: inspect.Type) -> str:
         case inspect.LiteralType():
             return " or ".join(f'"{value}"' for value in expected.values)
         case inspect.VarTupleType(item_type=inspect.FloatType()):
-            return "a list of numbers, such as [1, 0]"
+            return "a list of numbers, in [brackets]"
         case inspect.VarTupleType(item_type=inspect.StructType()):
             return "a list of tables, each under a [[double-bracket]] heading"
         case inspect.TupleType():

@@ -1,11 +1,15 @@
-"""Generated scenario files."""
+"""Writes scenario files."""
 
 import math
+from typing import Any
+
+import msgspec
+import tomli_w
 
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.generators import circle, scattered
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Scenario
 
 PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
 
@@ -60,3 +64,14 @@ method = "{method}"  # primal | admm | central | split
 guard = true  # no collision, whatever the optimiser does
 unstick = true  # blocked robots turn right
 {robots}"""
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """Any scenario as TOML."""
+    return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list | tuple) else value

@@ -3,11 +3,16 @@
 from importlib.util import find_spec
 
 from swarmcbf.agents.solvers.problem import Backend
+from swarmcbf.scenarios.schema import Control
 
 
 def usable_solver(wanted: str) -> str:
     """The back end that will run: `osqp` stands in when the kernel was not compiled."""
     return wanted if find_spec("swarmcbf.agents.solvers._kernel") else "osqp"
+
+
+def solver_in_use(control: Control) -> str:
+    return "osqp" if control.method == "central" else usable_solver(control.solver)
 
 
 def backend_named(name: str) -> Backend:

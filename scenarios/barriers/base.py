@@ -1,8 +1,11 @@
 """The interface of a barrier function."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
-from swarmcbf.scenarios.arrays import Floats
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
 
 
@@ -16,3 +19,17 @@ class Barrier(ABC):
         `states` has the shape (batch, members, state). The results have the shapes (batch,) and that of
         `states`.
         """
+
+    def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
+        """Which states lie in the safe set that verification samples from."""
+        return self.evaluate(states, bodies)[0] >= 0
+
+
+@dataclass(frozen=True)
+class NoBarrier(Barrier):
+    """A constraint that always holds, for swarms whose only constraints are those of their groups."""
+
+    margin: float
+
+    def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
+        return np.ones(len(states)), np.zeros(states.shape)

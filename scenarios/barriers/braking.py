@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, total
+from swarmcbf.scenarios.arrays import Bools, Floats, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.bodies import Bodies
 
@@ -51,6 +51,10 @@ class Braking(Barrier):
         by_position = normal * (slope - parting / distance)[:, None] + velocity / distance[:, None]
         return speed + parting, _pair_gradient(by_position, normal)
 
+    def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
+        """The extension of b to r < D is no part of the safe set."""
+        return super().is_safe(states, bodies) & (_relative(states)[2] >= (total(bodies.radius) + self.margin) ** 2)
+
 
 @dataclass(frozen=True)
 class BrakingSquared(Barrier):
@@ -65,3 +69,6 @@ class BrakingSquared(Barrier):
         speed, slope = stopping_speed(squared - (total(bodies.radius) + self.margin), total(bodies.max_accel))
         by_position = offset * (2 * (slope - parting / squared))[:, None] + velocity / squared[:, None]
         return speed + parting, _pair_gradient(by_position, by_velocity)
+
+    def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
+        return super().is_safe(states, bodies) & (_relative(states)[2] >= total(bodies.radius) + self.margin)

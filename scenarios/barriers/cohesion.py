@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, total
+from swarmcbf.scenarios.arrays import Bools, Floats, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.bodies import Bodies
 
@@ -44,3 +44,8 @@ class Cohesion(Barrier):
 
         by_own_state = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
         return SCALE * value[:, 0], SCALE * _from_centre(by_own_state * (weights / weight_sum)[..., None])
+
+    def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
+        offset = np.split(_from_centre(states), 2, axis=-1)[0]
+        inside: Bools = dot(offset, offset).max(axis=1) <= self.distance**2
+        return inside & super().is_safe(states, bodies)

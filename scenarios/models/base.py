@@ -5,6 +5,8 @@ Every method works on arrays whose last axis is a state or an input, with any le
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies
 
@@ -38,6 +40,10 @@ class Model(ABC):
     @abstractmethod
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         """An input that brings the centre to a velocity, at the rate `gain` in 1/s."""
+
+    @abstractmethod
+    def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
+        """States at these positions, with the rest drawn at random, for verification."""
 
     @abstractmethod
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:

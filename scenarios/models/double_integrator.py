@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, norm, shorten
+from swarmcbf.scenarios.arrays import Floats, dot, in_ball, norm, shorten
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import Model
 
@@ -37,6 +37,9 @@ class DoubleIntegrator(Model):
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         return gain * (velocity - self._split(states)[1])
+
+    def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
+        return np.hstack([positions, in_ball(generator, len(positions), self.dimensions, max_speed)])
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         """u = −v̂ min(a, ‖v‖/dt)."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from swarmcbf.cli.options import listing
 from swarmcbf.cli.progress import RunProgress
 from swarmcbf.coordinator import verdict
 from swarmcbf.coordinator.engine import Engine
@@ -39,10 +40,5 @@ def conduct(
 
 
 def _in_words(summary: Summary, folder: Path) -> str:
-    rows = {**verdict.figures(summary), "results": str(folder)}
-    lines = [
-        verdict.headline(summary),
-        *verdict.troubles(summary),
-        *(f"  {k:<17}{v}" for k, v in rows.items()),
-    ]
-    return "\n".join(lines) + "\n"
+    sentences = [verdict.headline(summary), *verdict.troubles(summary)]
+    return listing(sentences, verdict.figures(summary) | {"results": str(folder)})

@@ -55,3 +55,7 @@ def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":
     for message in start_warnings(swarm):
         warn(message)
     return swarm
+
+
+def listing(sentences: Iterable[str], rows: dict[str, str]) -> str:
+    return "".join(f"{line}\n" for line in [*sentences, *(f"  {label:<17}{value}" for label, value in rows.items())])

@@ -1,0 +1,1 @@
+"""A robot's part in the probabilistic safety verification."""

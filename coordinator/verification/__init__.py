@@ -1,0 +1,1 @@
+"""Runs the probabilistic safety verification and writes its certificate."""

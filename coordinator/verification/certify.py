@@ -1,0 +1,117 @@
+"""From a scenario and a controller to a certificate."""
+
+import math
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+
+import numpy as np
+
+from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.verification.examiner import chunk_size
+from swarmcbf.agents.verification.inputs import Controller
+from swarmcbf.agents.verification.outlook import constraints_of
+from swarmcbf.coordinator.verification import certificate as form
+from swarmcbf.coordinator.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
+from swarmcbf.coordinator.verification.panel import Panel
+from swarmcbf.coordinator.verification.pools import Placement, open_panel
+from swarmcbf.coordinator.verification.violations import Violations
+from swarmcbf.protocol.messages import Chunk, Conclusion
+from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.swarm import Swarm
+
+EXPERIMENTS, SAMPLES_EACH = 100, 50
+DISTRIBUTIONS = {
+    "sequential": "Algorithm 3: each robot in turn, uniform given the earlier ones; not uniform on the safe set",
+    "joint": "uniform on the safe set",
+}
+
+
+def chunks(swarm: Swarm, stream: int, samples: int) -> Iterator[Chunk]:
+    size = chunk_size(swarm)
+    return (Chunk(stream, start // size, min(size, samples - start)) for start in range(0, samples, size))
+
+
+def certify(
+    swarm: Swarm,
+    controller: Controller | str | None,
+    placement: Placement,
+    validate: bool = False,
+    advance: Callable[[int], object] = lambda samples: None,
+) -> form.Certificate:
+    """`swarm` has its domain filled in. `advance` hears of each chunk's samples as they are done."""
+    scenario, samples, size = swarm.scenario, swarm.scenario.verification.samples, chunk_size(swarm)
+    violations = Violations(swarm)
+    with open_panel(swarm, controller, placement, math.ceil(samples / size)) as panel:
+        for number, findings in enumerate(panel.examine(chunks(swarm, 0, samples))):
+            violations.add(number * size, findings)
+            advance(min(size, samples - number * size))
+        conclusions = panel.conclude()
+        theorem = _theorem(swarm, conclusions)
+        validation = _validate(swarm, panel, conclusions, theorem) if validate else None
+    risk = sum(robot.beta for robot in theorem.robots)
+    direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
+    return form.Certificate(
+        statement=form.statement(direct, samples),
+        samples=samples,
+        theorem=theorem,
+        direct=direct,
+        infeasible_share=violations.infeasible / samples,
+        unevaluated=violations.unevaluated,
+        complaint=violations.complaint or None,
+        controller=_describe(swarm, controller),
+        input="after the guard" if scenario.control.guard else "before the guard",
+        distribution=DISTRIBUTIONS[scenario.verification.sampler],
+        worst=[
+            form.WorstSample(
+                bad.number, bad.violation if bad.violation < math.inf else None, bad.infeasible, bad.states.tolist()
+            )
+            for bad in violations.worst
+        ],
+        validation=validation,
+        solver=solver_in_use(scenario.control),
+        versions={name: version(name) for name in ("swarmcbf", "numpy", "osqp")},
+        scenario=scenario,
+    )
+
+
+def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
+    settings, robots, levels = swarm.scenario.verification, [], []
+    assert isinstance(settings.beta, tuple)
+    for robot, (beta, conclusion) in enumerate(zip(settings.beta, conclusions, strict=True)):
+        bounds = scenario_bounds(conclusion.support, settings.samples, beta)
+        robots.append(form.RobotBounds(swarm.ids[robot], beta, conclusion.support, *bounds))
+        for (_, members), level in zip(constraints_of(swarm, robot), conclusion.levels, strict=True):
+            if members[0] == robot:
+                levels.append(form.Level([swarm.ids[member] for member in members], level))
+    return form.Theorem(
+        *swarm_bounds([(robot.lower, robot.upper) for robot in robots]),
+        confidence=1 - math.fsum(settings.beta),
+        support=[robot.support for robot in robots],
+        level=max(entry.level for entry in levels),
+        robots=robots,
+        levels=levels,
+    )
+
+
+def _validate(swarm: Swarm, panel: Panel, conclusions: list[Conclusion], theorem: form.Theorem) -> form.Validation:
+    """The paper's check: how often fresh samples exceed the levels z*."""
+    levels = np.array([level for conclusion in conclusions for level in conclusion.levels])
+    exceeding: list[Ints] = []
+    for number, findings in enumerate(panel.examine(chunks(swarm, 1, EXPERIMENTS * SAMPLES_EACH))):
+        excess = np.array([row for robot in findings for row in robot.excess])
+        samples = number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
+        exceeding.append(samples[(excess > levels[:, None]).any(axis=0)])
+    counts = np.bincount(np.concatenate(exceeding) // SAMPLES_EACH, minlength=EXPERIMENTS)
+    rates = counts / SAMPLES_EACH
+    inside = (theorem.lower <= rates) & (rates <= theorem.upper)
+    return form.Validation(SAMPLES_EACH, counts.tolist(), float(rates.mean()), float(inside.mean()))
+
+
+def _describe(swarm: Swarm, controller: Controller | str | None) -> str:
+    control = swarm.scenario.control
+    if controller is None:
+        negotiates = control.method in ("primal", "admm")
+        return f"{control.method}, rounds = {control.rounds}, cold start" if negotiates else control.method
+    if isinstance(controller, str):
+        return f"function {controller}"
+    return f"function {controller.__module__}:{getattr(controller, '__qualname__', type(controller).__name__)}"

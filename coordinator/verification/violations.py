@@ -1,0 +1,75 @@
+"""The coordinator's view of the violating samples: how many, how bad, and whether any input would have done."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from swarmcbf.agents.verification.program import is_unevaluated
+from swarmcbf.protocol.messages import Findings
+from swarmcbf.scenarios.arrays import Floats, total
+from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.shares import shares_of
+from swarmcbf.scenarios.swarm import Swarm
+
+WORST_KEPT = 5
+
+
+@dataclass(frozen=True)
+class BadSample:
+    number: int
+    violation: float  # infinite if it could not be evaluated
+    infeasible: bool
+    states: Floats
+
+
+class Violations:
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self.count = self.unevaluated = self.infeasible = 0
+        self.worst: list[BadSample] = []
+        self.complaint = ""
+
+    def add(self, first_sample: int, findings: list[Findings]) -> None:
+        samples, tolerance = findings[0].samples, self._swarm.scenario.verification.tolerance
+        self.complaint = self.complaint or findings[0].complaint
+        if not samples:
+            return
+        excess = np.max([row for robot in findings for row in robot.excess], axis=0)
+        violation = np.where(is_unevaluated(excess), np.inf, excess + tolerance)
+        states = np.array([robot.states for robot in findings]).swapaxes(0, 1)
+        # Where the controller kept every constraint the QP is feasible, so only these need the test.
+        infeasible = least_violation(self._swarm, states) > tolerance
+        self.count += len(samples)
+        self.unevaluated += int(np.isinf(violation).sum())
+        self.infeasible += int(infeasible.sum())
+        for k in np.argsort(-violation, kind="stable")[:WORST_KEPT]:
+            self.worst.append(BadSample(first_sample + samples[k], float(violation[k]), bool(infeasible[k]), states[k]))
+        self.worst = sorted(self.worst, key=lambda sample: -sample.violation)[:WORST_KEPT]
+
+
+def least_violation(swarm: Swarm, states: Floats) -> Floats:
+    """For each sample, the least worst violation that any inputs can reach. One LP covers all samples."""
+    count, width = len(states), swarm.limits.shape[1]
+    per_sample = swarm.limits.size + 1  # the inputs, and then the violation
+    pairs = np.array(list(combinations(range(swarm.size), 2)))
+    blocks, bounds = [], []
+    for barrier, members in [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]:
+        sample, members = np.arange(count).repeat(len(members)), np.tile(members, (count, 1))
+        shares = shares_of(swarm, barrier, members, states[sample[:, None], members])
+        inputs = (members[..., None] * width + np.arange(width)).reshape(len(sample), -1)
+        columns = sample[:, None] * per_sample + np.column_stack([inputs, np.full(len(sample), per_sample - 1)])
+        values = np.column_stack([shares.a.reshape(len(sample), -1), -np.ones(len(sample))])
+        usable = np.isfinite(values).all(axis=1) & np.isfinite(total(shares.c))
+        rows = np.arange(len(sample)).repeat(columns.shape[1])
+        matrix = sparse.csr_matrix((values.ravel(), (rows, columns.ravel())), (len(sample), count * per_sample))
+        blocks.append(matrix[usable])
+        bounds.append(-total(shares.c)[usable])
+    box = np.column_stack([np.append(-swarm.limits, 0), np.append(swarm.limits, np.inf)])
+    cost = np.tile(np.eye(per_sample)[-1], count)
+    answer = linprog(cost, sparse.vstack(blocks), np.concatenate(bounds), bounds=np.tile(box, (count, 1)))
+    if not answer.success:
+        raise RunError(f"the test for infeasible samples failed: {answer.message}")
+    return np.asarray(answer.x[per_sample - 1 :: per_sample])

@@ -1,0 +1,226 @@
+import itertools
+
+import numpy as np
+import osqp
+import pytest
+from scipy import sparse, stats
+
+from support.oracles import central_optimum
+from support.scenes import PAPER_ONLY, chained, swarm_of
+from swarmcbf.agents.conversation import converse_all
+from swarmcbf.agents.verification.examiner import Examiner
+from swarmcbf.agents.verification.outlook import Outlook
+from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
+from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.coordinator.verification.certify import certify
+from swarmcbf.coordinator.verification.pools import Placement
+from swarmcbf.protocol.messages import Chunk
+from swarmcbf.scenarios.domain import with_domain
+from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.swarm import Swarm
+
+PAPER = read_tables("paper-verify")
+PAPER["verification"]["max_distance"] = 2.0  # crowded, so that a few samples hold violations
+GROUPS = chained(**PAPER_ONLY, rounds=3) | {"verification": {"max_distance": 2.5, "max_speed": 1.5}}
+GROUPS_ONLY = GROUPS | {"barrier": {"kind": "none"}}
+
+
+def prepared(tables, control=None, **settings):
+    changes = {
+        "verification": tables.get("verification", {}) | settings,
+        "control": tables.get("control", {}) | (control or {}),
+    }
+    return Swarm(with_domain(swarm_of(tables | changes).scenario))
+
+
+def draw(swarm, count, sampler=sample_in_sequence, *extra):
+    """Each robot's view, from the random streams that a certificate's first chunk uses."""
+    robots = range(swarm.size)
+    generators = [np.random.default_rng([swarm.scenario.seed, 0, 0, robot]) for robot in robots]
+    return converse_all([sampler(Outlook(swarm, robot, False), generators[robot], count, *extra) for robot in robots])
+
+
+def joined(views):
+    return np.stack([view[:, robot] for robot, view in enumerate(views)], axis=1)
+
+
+def every_share(swarm, states):
+    return all_shares(swarm, states, np.array(list(itertools.combinations(range(swarm.size), 2))))
+
+
+def violations_one_by_one(swarm, samples):
+    """(samples, constraints), by the ordinary control step."""
+    rows = []
+    for states in samples:
+        inputs = InlineEngine(swarm).decide(Scene.sense(swarm, 0, states)).decision.inputs
+        rows.append(np.concatenate([part.violation(inputs[part.members]) for part in every_share(swarm, states)]))
+    return np.array(rows) - 1e-6
+
+
+def whole_program(swarm, violations):
+    """Σᵢ zᵢₑ for each constraint, from the paper's program with all of its variables."""
+    members = [group for part in every_share(swarm, swarm.start) for group in part.members]
+    samples, penalty = len(violations), np.array(swarm.scenario.verification.penalty)[np.concatenate(members)]
+    adds = sparse.block_diag([np.ones((1, len(group))) for group in members])
+    rows = sparse.hstack([sparse.vstack([adds] * samples), sparse.block_diag([adds] * samples)])
+    size, solver = rows.shape[1], osqp.OSQP()
+    solver.setup(
+        sparse.csc_matrix(sparse.diags(2.0 * (np.arange(size) < len(penalty)))),
+        np.concatenate([0 * penalty, np.tile(penalty, samples)]),
+        sparse.csc_matrix(sparse.vstack([rows, sparse.identity(size)])),
+        np.concatenate([np.maximum(violations.ravel(), -10), np.zeros(size)]),
+        np.full(rows.shape[0] + size, np.inf),
+        eps_abs=1e-9, eps_rel=1e-9, max_iter=200_000, verbose=False,
+    )  # fmt: skip
+    return members, adds @ solver.solve(raise_error=True).x[: len(penalty)]
+
+
+@pytest.mark.parametrize("program", ["exact", "primal"])
+@pytest.mark.parametrize(
+    ("tables", "penalty"), [(PAPER, 0.01), (PAPER, [0.3, 2, 0.1, 5]), (PAPER, 100), (GROUPS, 0.05), (GROUPS, 3)]
+)
+def test_the_agents_solve_the_whole_program(tables, penalty, program):
+    swarm = prepared(tables, {"rounds": 3}, samples=60, penalty=penalty, program=program, program_rounds=2500)
+    violations = violations_one_by_one(swarm, joined(draw(swarm, 60)))
+    members, levels = whole_program(swarm, violations)
+    certificate = certify(swarm, None, Placement())
+    found = {tuple(entry.members): entry.level for entry in certificate.theorem.levels}
+    assert [found[tuple(swarm.ids[k] for k in group)] for group in members] == pytest.approx(levels, abs=1e-5)
+    assert certificate.direct.violations == (violations > 0).any(axis=1).sum() > 3
+    for robot, support in enumerate(certificate.theorem.support):
+        own = [robot in group for group in members]
+        assert support == ((violations >= levels - 1e-5) & (violations > 0))[:, own].any(axis=1).sum()
+
+
+def test_an_unfinished_algorithm_1_certifies_nothing():
+    with pytest.raises(RunError, match="program_rounds"):
+        certify(prepared(PAPER, samples=300, penalty=1, program="primal", program_rounds=3), None, Placement())
+
+
+@pytest.mark.parametrize(
+    "control",
+    [
+        {"method": "admm", "rounds": 1},
+        {"method": "split"},
+        {"method": "central"},
+        {"guard": True},
+        {"rounds": "converge", "max_rounds": 40, "tolerance": 1},
+    ],
+)
+def test_every_controller_is_verified_as_it_would_run(control):
+    swarm = prepared(PAPER, control, samples=150, max_distance=1.5)
+    certificate = certify(swarm, None, Placement())
+    assert (
+        certificate.direct.violations == (violations_one_by_one(swarm, joined(draw(swarm, 150))) > 0).any(axis=1).sum()
+    )
+    assert certificate.input == ("after the guard" if "guard" in control else "before the guard")
+
+
+@pytest.mark.parametrize("sampler", [(sample_in_sequence,), (sample_jointly, 500)])
+def test_samples_lie_in_the_safe_set(sampler):
+    swarm = prepared(GROUPS)
+    samples = joined(draw(swarm, 200, *sampler))
+    assert (
+        np.linalg.norm(samples[..., :2], axis=-1).max() <= 2.5
+        and np.linalg.norm(samples[..., 2:], axis=-1).max() <= 1.5
+    )
+    assert min(part.b.min() for states in samples for part in every_share(swarm, states)) >= 0
+    gaps = np.linalg.norm(samples[:, :, None, :2] - samples[:, None, :, :2], axis=-1) + 9 * np.eye(5)
+    assert gaps.min() >= 0.65
+
+
+def test_only_joint_sampling_is_uniform_and_algorithm_3_backtracks():
+    """Two robots at rest, 1.2 apart in a unit disc. Within 0.2 of the centre the first leaves no room."""
+    robots = [{"start": [x, 0], "goal": [0, 0], "radius": 0.575} for x in (-1, 1)]
+    swarm = prepared({"robots": robots}, max_distance=1, max_speed=0)
+    points = np.random.default_rng(0).uniform(-1, 1, (100_000, 2, 2))
+    safe = (np.linalg.norm(points, axis=2) <= 1).all(axis=1) & (
+        np.linalg.norm(points[:, 0] - points[:, 1], axis=1) >= 1.2
+    )
+    uniform = np.linalg.norm(points[safe, 0], axis=1)
+    joint, sequential = (
+        np.linalg.norm(draw(swarm, 2000, *sampler)[0][:, 0, :2], axis=1)
+        for sampler in [(sample_jointly, 2000), (sample_in_sequence,)]
+    )
+    assert stats.ks_2samp(joint, uniform).pvalue > 0.01 > 1e6 * stats.ks_2samp(sequential, uniform).pvalue
+    assert sequential.min() >= 0.2
+
+
+@pytest.mark.parametrize("sampler", ["sequential", "joint"])
+def test_an_empty_safe_set_is_reported(sampler):
+    with pytest.raises(InputError, match="empty or too small"):
+        certify(prepared(PAPER, samples=5, max_distance=0.2, sampler=sampler), None, Placement())
+
+
+def test_a_robot_sees_only_the_states_of_its_sub_networks():
+    views = draw(prepared(GROUPS_ONLY), 20)
+    assert [np.isfinite(view).all(axis=(0, 2)).nonzero()[0].tolist() for view in views] == [
+        [0, 1, 2, 3], [0, 1, 2, 3], [0, 1, 2, 3, 4], [0, 1, 2, 3, 4], [2, 3, 4],
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("tables", "settings"),
+    [
+        (PAPER, {"samples": 1600, "sampler": "joint"}),
+        (GROUPS_ONLY, {"samples": 80, "program": "primal", "program_rounds": 600}),
+    ],
+)
+def test_robot_processes_give_the_same_certificate(tables, settings):
+    swarm = prepared(tables, **settings)
+    inline = certify(swarm, None, Placement())
+    assert certify(swarm, None, Placement("processes")) == inline
+    assert inline.direct.violations > 0
+
+
+def test_the_infeasible_share_is_that_of_the_centralised_qp():
+    swarm = prepared(
+        PAPER | {"robots": [robot | {"max_accel": 1} for robot in PAPER["robots"]], "barrier": {"gain": 0.1}},
+        samples=400,
+        max_distance=1.3,
+    )
+    infeasible = [
+        central_optimum(0 * swarm.limits, swarm.limits, every_share(swarm, x)) is None for x in joined(draw(swarm, 400))
+    ]
+    assert certify(swarm, None, Placement()).infeasible_share == np.mean(infeasible) > 0
+
+
+def failing(states):
+    raise ZeroDivisionError("oops")
+
+
+@pytest.mark.parametrize(
+    ("controller", "words"),
+    [
+        (failing, "ZeroDivisionError: oops"),
+        (lambda x: np.nan * x[:, 2:], "not finite"),
+        (lambda x: None, "shape"),
+        (lambda x: "no", "ValueError"),
+    ],
+)
+@pytest.mark.parametrize(("program", "guard"), [("exact", True), ("primal", False)])
+def test_a_failing_controller_is_never_safe(controller, words, program, guard):
+    certificate = certify(
+        prepared(PAPER, {"guard": guard}, samples=30, program=program, program_rounds=5), controller, Placement()
+    )
+    assert (certificate.unevaluated, certificate.direct.violations, certificate.theorem.support) == (30, 30, [30] * 4)
+    assert certificate.theorem.upper == certificate.direct.upper == 1
+    assert words in certificate.complaint
+
+
+def test_a_function_gets_no_credit_beyond_the_input_limits():
+    swarm = prepared(PAPER, samples=300)
+    huge, clipped = (lambda x: -1e6 * x[:, 2:]), (lambda x: np.clip(-1e6 * x[:, 2:], -swarm.limits, swarm.limits))
+    assert certify(swarm, huge, Placement()).direct == certify(swarm, clipped, Placement()).direct
+
+
+def test_chunks_and_streams_are_fresh():
+    swarm = prepared(PAPER, {"rounds": 0})
+    firsts = [
+        converse_all([Examiner(swarm, robot, None).examine(Chunk(*label, 200)) for robot in range(4)])[0].states[0, 0]
+        for label in ((0, 0), (0, 1), (1, 0))
+    ]
+    assert len(set(firsts)) == 3
