@@ -46,6 +46,8 @@ class Agent:
             inputs, guarded = guard(block, self._backend, reading, inputs)
         self._pilot.observe(desired, inputs)
 
+        mu, ports = plan.last.mu[task.links.row], task.links.ports
+        pressed = np.flatnonzero(mu > 0)
         return Decision(
             inputs=inputs,
             desired=desired,
@@ -56,6 +58,8 @@ class Agent:
             certified=task.heard_everyone() & ~any_by(task.owner, plan.last.rho > 0, len(block)) & ~failed,
             guarded=guarded,
             failed=failed,
+            pressed=np.column_stack([ports.sender[pressed], ports.receiver[pressed]]),
+            mu=mu[pressed],
         )
 
     def forget(self, robots: Bools) -> None:

@@ -2,24 +2,28 @@
 
 from collections.abc import Callable
 
+import msgspec
 import zmq
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.conversation import converse
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.neighbourhood import Neighbourhood
+from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.uplink import Uplink
 from swarmcbf.agents.verification.examiner import Examiner
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.service import VerificationService
-from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.conversions import outcomes_of, reading_of
-from swarmcbf.protocol.messages import Chunk, Conclude, Directory, Report, Sense, Stop, Welcome
+from swarmcbf.protocol.messages import Chunk, Conclude, Directory, Log, Report, Sense, Stop, Welcome
 from swarmcbf.protocol.post import Post
 from swarmcbf.protocol.sockets import Socket, Sockets, endpoint
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
+
+LOG_PIECE = MAX_MESSAGE_BYTES // 2
 
 
 def serve(
@@ -53,6 +57,7 @@ class _Robot:
         self._uplink = uplink
         self._swarm = Swarm(scenario)
         self._agent = Agent(Block.single(self._swarm, welcome.index))
+        self._recorder = Recorder(self._agent) if welcome.record else None
         self._post = Post(welcome.run, welcome.index, self._swarm.size)
         self._neighbours = Neighbourhood(sockets, inbox, self._post, scenario.network.timeout, uplink.stay_in_touch)
         examiner = Examiner(self._swarm, welcome.index, controller)
@@ -86,7 +91,15 @@ class _Robot:
             return
         post.begin_step(sense.step, sense.lost)
         neighbours.sweep()
-        decision = converse(self._agent.step(reading), neighbours.carry)
+        if self._recorder is None:
+            decision = converse(self._agent.step(reading), neighbours.carry)
+            outcome, log = outcomes_of(decision, self._agent.block.numbers)[0], b""
+        else:
+            _, (record,) = self._recorder.step(reading, neighbours.carry)
+            outcome, log = record.outcome, msgspec.msgpack.encode(record)
+        while len(log) > LOG_PIECE:
+            uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
+            log = log[LOG_PIECE:]
         dropped = post.dropped + uplink.dropped
-        uplink.send(Report(uplink.incarnation, sense.step, outcomes_of(decision)[0], neighbours.sent, dropped))
+        uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log))
         neighbours.sent = post.dropped = uplink.dropped = 0

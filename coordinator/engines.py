@@ -19,7 +19,7 @@ def check_engine(swarm: Swarm, name: str) -> None:
         check_launchable(swarm)
 
 
-def prepare_engine(swarm: Swarm, name: str) -> AbstractContextManager[Engine]:
+def prepare_engine(swarm: Swarm, name: str, record: bool = False) -> AbstractContextManager[Engine]:
     """Refuses at once what the engine cannot run. No process starts before the result is entered."""
     check_engine(swarm, name)
-    return contextlib.nullcontext(InlineEngine(swarm)) if name == "inline" else local_swarm(swarm)
+    return contextlib.nullcontext(InlineEngine(swarm, record)) if name == "inline" else local_swarm(swarm, record)

@@ -7,16 +7,17 @@ import zmq
 
 from swarmcbf.coordinator.roster import Roster
 from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
-from swarmcbf.protocol.messages import Hello, Message, Refusal, Report, Result, Stop
+from swarmcbf.protocol.messages import Hello, Log, Message, Refusal, Report, Result, Stop
 from swarmcbf.protocol.sockets import Sockets, endpoint
 from swarmcbf.scenarios.swarm import Swarm
 
 GLANCE = 0.05  # s between looks at the clock
+LARGEST_RECORD = 2**26  # bytes
 MOST_AT_ONCE = 2000  # messages, so that a flood cannot keep the caller from its deadlines
 
 
 class Hub:
-    def __init__(self, swarm: Swarm, address: str) -> None:
+    def __init__(self, swarm: Swarm, address: str, record: bool) -> None:
         self._sockets = Sockets()
         try:
             self._socket = self._sockets.bind(zmq.ROUTER, address)
@@ -24,7 +25,7 @@ class Hub:
             self._sockets.close()
             raise
         self.address = endpoint(self._socket)
-        self.roster = Roster(swarm)
+        self.roster = Roster(swarm, record)
         self.dropped = 0
 
     def send(self, robot: int, message: Message) -> None:
@@ -70,9 +71,15 @@ class Hub:
             return None
         if isinstance(message, Hello):
             self._reply(route, self.roster.greet(message, route, time.monotonic()))
-        elif isinstance(message, Report | Result) and message.incarnation in self.roster.by_incarnation:
+        elif isinstance(message, Report | Result | Log) and message.incarnation in self.roster.by_incarnation:
             robot = self.roster.by_incarnation[message.incarnation]
-            self.roster.hear(self.roster.seats[robot], route, time.monotonic())
+            seat = self.roster.seats[robot]
+            self.roster.hear(seat, route, time.monotonic())
+            if isinstance(message, Log):
+                seat.log = (seat.log + message.piece)[-LARGEST_RECORD:]
+                return None
+            if isinstance(message, Report):
+                message.log, seat.log = seat.log + message.log, b""
             return robot, message
         else:
             self.dropped += 1

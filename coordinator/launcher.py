@@ -38,20 +38,20 @@ def check_launchable(swarm: Swarm) -> None:
 
 
 @contextlib.contextmanager
-def local_swarm(swarm: Swarm) -> Iterator[RemoteEngine]:
-    with launched(swarm) as (hub, _):
+def local_swarm(swarm: Swarm, record: bool) -> Iterator[RemoteEngine]:
+    with launched(swarm, record) as (hub, _):
         yield RemoteEngine(swarm, hub)
 
 
 @contextlib.contextmanager
-def launched(swarm: Swarm, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
+def launched(swarm: Swarm, record: bool = False, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every robot seated, and a check that raises if one of their processes has died."""
     _raise_file_limit()
     children: list[subprocess.Popen[bytes]] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
     hub = None
     try:
-        hub = Hub(swarm, _private_address(Path(folder.name), "hub"))
+        hub = Hub(swarm, _private_address(Path(folder.name), "hub"), record)
         for index, robot in enumerate(swarm.ids):
             with uninterrupted():
                 children.append(_spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller))

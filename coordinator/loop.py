@@ -1,8 +1,9 @@
 """The control loop: sense, decide, advance the plant."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 
+from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.arrival import Arrival, Ending
 from swarmcbf.coordinator.engine import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
@@ -38,8 +39,8 @@ def simulate(swarm: Swarm, engine: AbstractContextManager[Engine], observers: Se
         ending = "interrupted"
         raise
     finally:
-        with uninterrupted():
-            summary = tally.summary(states, ending or "aborted")
+        with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
+            summary = tally.summary(states, ending or "aborted", solver_in_use(swarm.scenario.control))
             for observer in observers:
-                observer.finish(states, summary)
+                each.callback(observer.finish, states, summary)
     return summary

@@ -17,7 +17,8 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
 
-RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "paths.png")
+REPORT_FILES = ("report.html", "paths.png", "snapshots.png", "clearance.png", "slack.png", "rounds.png")
+RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
 STEP_COLUMNS = "t,rho_sum_first,rho_sum,rounds,converged,certified,worst_violation,guard_interventions,messages"
 
 

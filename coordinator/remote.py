@@ -1,14 +1,17 @@
 """The coordinator's side of the process driver: readings out, inputs in."""
 
+import contextlib
 import time
 
+import msgspec
 import numpy as np
 
 from swarmcbf.coordinator.engine import Answers
 from swarmcbf.coordinator.hub import GLANCE, Hub
 from swarmcbf.coordinator.sensors import Scene, one_robot
-from swarmcbf.protocol.conversions import decision_of, sense_of
+from swarmcbf.protocol.conversions import decision_of, outcome_fits, sense_of
 from swarmcbf.protocol.messages import Report
+from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -29,14 +32,13 @@ class RemoteEngine:
             hub.send(robot, sense_of(one_robot(reading, robot)))
 
         reports: dict[int, Report] = {}
+        records: list[RobotRecord] = []
         while asked:
             for robot, report in hub.collect(GLANCE):
-                if (
-                    robot in asked
-                    and isinstance(report, Report)
-                    and report.step == scene.step
-                    and self._is_valid(robot, report)
-                ):
+                if not (isinstance(report, Report) and self._is_valid(robot, report)):
+                    continue
+                records += self._record_in(robot, report)  # even a late step has changed the robot's memory
+                if robot in asked and report.step == scene.step:
                     reports[robot] = report
                     del asked[robot]
             roster.give_up_on_silent(time.monotonic())
@@ -44,16 +46,27 @@ class RemoteEngine:
 
         outcomes = [reports[robot].outcome if robot in reports else None for robot in range(size)]
         return Answers(
-            decision=decision_of(outcomes, self._swarm.limits.shape[1]),
+            decision=decision_of(outcomes, self._swarm),
             missing=np.array([outcome is None for outcome in outcomes]),
             lost=np.array([not seat.ready for seat in roster.seats]),
             messages=sum(report.sent for report in reports.values()),
+            records=sorted(records, key=lambda record: record.robot),
         )
 
     def _is_valid(self, robot: int, report: Report) -> bool:
         limits, outcome = self._swarm.limits[robot].tolist(), report.outcome
-        valid = len(outcome.inputs) == len(outcome.desired) == len(limits) and all(
+        valid = outcome_fits(outcome, self._swarm) and all(
             abs(value) <= limit * (1 + 1e-9) for value, limit in zip(outcome.inputs, limits, strict=True)
         )
         self._hub.dropped += report.dropped + (not valid)
         return valid
+
+    def _record_in(self, robot: int, report: Report) -> list[RobotRecord]:
+        if not report.log:
+            return []
+        with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError):
+            record = msgspec.msgpack.decode(report.log, type=RobotRecord)
+            if (record.robot, record.step) == (robot, report.step):
+                return [record]
+        self._hub.dropped += 1
+        return []

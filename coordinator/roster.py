@@ -17,11 +17,13 @@ class Seat:
     heard: float = 0.0
     ready: bool = False  # welcomed, and not given up since
     knows_addresses: bool = False
+    log: bytes = b""  # the pieces of a record so far
     challenged: tuple[int, float] | None = None  # another process that asks for the seat, and since when
 
 
 class Roster:
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, record: bool) -> None:
+        self._record = record
         self._swarm = swarm
         self._timeout = swarm.scenario.network.timeout
         self.run = 1 + secrets.randbits(61)
@@ -44,7 +46,7 @@ class Roster:
             seat = self._reseat(index, hello)
         self.hear(seat, route, now)
         if not hello.run:
-            return Welcome(self.run, index, self._swarm.scenario)
+            return Welcome(self.run, index, self._swarm.scenario, self._record)
         seat.ready, seat.solver = True, hello.solver
         return Pulse()
 

@@ -6,7 +6,6 @@ from array import array
 import numpy as np
 from msgspec import Struct
 
-from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.arrival import Arrival, Ending
 from swarmcbf.coordinator.contacts import Contacts
 from swarmcbf.coordinator.moment import Moment
@@ -73,8 +72,8 @@ class Tally:
         self.lost = moment.answers.lost
         self._seconds.append(moment.seconds)
 
-    def summary(self, states: Floats, ending: Ending) -> Summary:
-        swarm, contacts, control = self._swarm, self._contacts, self._swarm.scenario.control
+    def summary(self, states: Floats, ending: Ending, solver: str) -> Summary:
+        swarm, contacts = self._swarm, self._contacts
         contacts.watch(states, np.zeros_like(swarm.limits), 0.0)
         arrived = Arrival(swarm).arrived(states)
         not_arrived = self._names(swarm.has_goal & ~arrived)
@@ -96,7 +95,7 @@ class Tally:
             certified_steps=self._certified,
             unconverged_steps=self._unconverged,
             guard_interventions=self._guarded,
-            solver=solver_in_use(control),
+            solver=solver,
             solver_failures=self._failed,
             messages=self._messages,
             step_time_ms=StepTime(*times),

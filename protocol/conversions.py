@@ -1,15 +1,19 @@
 """Between the core's arrays and the messages of a single robot."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from swarmcbf.protocol.codec import BadMessageError
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.protocol.messages import Outcome, Sense
+from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.scenarios.arrays import Ints
 from swarmcbf.scenarios.swarm import Swarm
 
-_FIELDS = Outcome.__struct_fields__
+_PER_ROBOT = Outcome.__struct_fields__[:-2]
 
 
 def sense_of(reading: Reading) -> Sense:
@@ -22,7 +26,7 @@ def sense_of(reading: Reading) -> Sense:
     )
 
 
-def reading_of(sense: Sense, swarm: Swarm) -> Reading:
+def reading_of(sense: Sense | RobotRecord, swarm: Swarm) -> Reading:
     width, seen = swarm.start.shape[1], np.array(sense.seen, dtype=np.int64)
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(seen)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
@@ -32,13 +36,32 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost)
 
 
-def outcomes_of(decision: Decision) -> list[Outcome]:
-    columns = [getattr(decision, name).tolist() for name in _FIELDS]
-    return [Outcome(*row) for row in zip(*columns, strict=True)]
+def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:
+    """One for each robot of the block that has these numbers."""
+    columns = [getattr(decision, name).tolist() for name in _PER_ROBOT]
+    (senders, receivers), mu = decision.pressed.T.tolist(), decision.mu.tolist()
+    spans = pairwise([*(bisect_left(senders, number) for number in numbers.tolist()), len(mu)])
+    return [
+        Outcome(*row, receivers[first:end], mu[first:end])  # type: ignore[call-arg]
+        for *row, (first, end) in zip(*columns, spans, strict=True)
+    ]
 
 
-def decision_of(outcomes: Sequence[Outcome | None], inputs: int) -> Decision:
+def outcome_fits(outcome: Outcome, swarm: Swarm) -> bool:
+    return (
+        len(outcome.inputs) == len(outcome.desired) == swarm.limits.shape[1]
+        and len(outcome.pressed) == len(outcome.mu)
+        and max(outcome.pressed, default=0) < swarm.size
+    )
+
+
+def decision_of(outcomes: Sequence[Outcome | None], swarm: Swarm) -> Decision:
     """The swarm's decision. A robot without an outcome certifies nothing."""
-    absent = Outcome([0.0] * inputs, [0.0] * inputs, 0.0, 0.0, 0, True, False, False, False)
-    known = [outcome or absent for outcome in outcomes]
-    return Decision(**{name: np.array([getattr(outcome, name) for outcome in known]) for name in _FIELDS})
+    zeros = [0.0] * swarm.limits.shape[1]
+    known = [outcome or Outcome(zeros, zeros, 0.0, 0.0, 0, True, False, False, False, [], []) for outcome in outcomes]
+    pressed = [(robot, peer) for robot, outcome in enumerate(known) for peer in outcome.pressed]
+    return Decision(
+        **{name: np.array([getattr(outcome, name) for outcome in known]) for name in _PER_ROBOT},
+        pressed=np.array(pressed, dtype=np.int64).reshape(-1, 2),
+        mu=np.array([mu for outcome in known for mu in outcome.mu]),
+    )

@@ -73,6 +73,7 @@ class Delivery:
 
     values: Floats  # 0 on a silent wire
     silent: Bools | None = None  # None: every wire was heard
+    expired: bool = False  # the step's deadline has passed, so the method should answer with what it has
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ class Decision:
     certified: Bools  # every ρ is 0 and every neighbour was heard
     guarded: Bools  # the guard changed the input
     failed: Bools  # no solver gave a valid answer, so the robot brakes
+    pressed: Ints  # (ports, 2): the sender and the receiver of each port whose last μ is positive
+    mu: Floats  # that μ
 
 
 T = TypeVar("T")

@@ -49,6 +49,7 @@ class Welcome(Message):
     run: Natural
     index: Index
     scenario: Scenario
+    record: bool  # send a record of each step, for the trace
 
 
 class Refusal(Message):
@@ -89,6 +90,8 @@ class Outcome(Part):
     certified: bool
     guarded: bool
     failed: bool
+    pressed: list[Index]  # the receivers
+    mu: list[Finite]
 
 
 class Report(Message):
@@ -99,6 +102,14 @@ class Report(Message):
     outcome: Outcome
     sent: Annotated[int, Meta(ge=0, le=2**32)]  # notes in this step
     dropped: Annotated[int, Meta(ge=0, le=2**32)]  # bad messages since the last report
+    log: bytes  # the step's record, or the last piece of it
+
+
+class Log(Message):
+    """Agent to coordinator: an earlier piece of a record that is too large for one message."""
+
+    incarnation: Natural
+    piece: bytes
 
 
 class Stop(Message):

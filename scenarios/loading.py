@@ -1,5 +1,6 @@
 """From a file, or plain tables, to a checked scenario with every setting filled in."""
 
+import copy
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from swarmcbf.scenarios import checks
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.overrides import apply_override
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Control, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.validation import validate
 
@@ -22,9 +23,26 @@ def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario
     with naming(source):
         tables = read_tables(str(source))
         tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
-        for assignment in overrides:
-            apply_override(tables, assignment)
-        return build_scenario(tables)
+        return resolve(tables, overrides)
+
+
+def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
+    if overrides := list(overrides):
+        tables = _reopened(copy.deepcopy(tables))
+    for assignment in overrides:
+        apply_override(tables, assignment)
+    return build_scenario(tables)
+
+
+def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
+    """A trace or a certificate spells out each robot's defaults, which would hide an override of `defaults`."""
+    defaults, robots = tables.get("defaults"), tables.get("robots")
+    if isinstance(defaults, dict) and set(defaults) == set(Body.__struct_fields__) and isinstance(robots, list):
+        spelled_out = all(isinstance(robot, dict) and set(defaults) <= set(robot) for robot in robots)
+        for robot in robots if spelled_out else []:
+            for key in [key for key, value in defaults.items() if robot[key] == value]:
+                del robot[key]
+    return tables
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:

@@ -43,7 +43,10 @@ def open_panel(swarm: Swarm, controller: Controller | str | None, placement: Pla
     if placement.engine == "processes":
         # A chunk can keep a robot busy for long, and the launcher notices a death without any time-out.
         patient = replace(swarm.scenario, network=replace(swarm.scenario.network, timeout=LONGEST_JOB))
-        with launched(Swarm(patient), controller if isinstance(controller, str) else "") as (hub, check_alive):
+        with launched(Swarm(patient), controller=controller if isinstance(controller, str) else "") as (
+            hub,
+            check_alive,
+        ):
             yield ProcessPanel(hub, check_alive)
     elif placement.scheduler:
         with _dask(placement.scheduler) as pool:

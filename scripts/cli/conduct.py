@@ -9,10 +9,8 @@ from swarmcbf.cli.options import listing
 from swarmcbf.cli.progress import RunProgress
 from swarmcbf.coordinator import verdict
 from swarmcbf.coordinator.engine import Engine
-from swarmcbf.coordinator.loop import simulate
-from swarmcbf.coordinator.outputs import RUN_FILES, Tables, as_json, claim_folder
-from swarmcbf.coordinator.report.film import Film
-from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.outputs import RUN_FILES, as_json, claim_folder
+from swarmcbf.coordinator.results import run_into
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -20,25 +18,19 @@ from swarmcbf.scenarios.swarm import Swarm
 def conduct(
     swarm: Swarm,
     engine: AbstractContextManager[Engine],
+    trace: bool,
     out: Path | None,
     overwrite: bool,
-    report: bool,
+    no_report: bool,
     as_document: bool,
 ) -> int:
-    folder, film = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite), Film(swarm)
+    folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
     try:
-        summary = simulate(swarm, engine, [RunProgress(swarm), Tables(swarm, folder), film])
-    except (KeyboardInterrupt, RunError):
+        summary = run_into(folder, swarm, engine, trace, not no_report, [RunProgress(swarm)])
+    except (KeyboardInterrupt, RunError, OSError):
         click.echo(f"What was written so far is in {folder}", err=True)
         raise
-    if report:
-        from swarmcbf.coordinator.report.paths import draw_paths
-
-        draw_paths(film, folder / "paths.png")
-    click.echo(as_json(summary) if as_document else _in_words(summary, folder), nl=False)
-    return 0 if summary.success else 1
-
-
-def _in_words(summary: Summary, folder: Path) -> str:
     sentences = [verdict.headline(summary), *verdict.troubles(summary)]
-    return listing(sentences, verdict.figures(summary) | {"results": str(folder)})
+    rows = verdict.figures(summary) | {"results": str(folder if no_report else folder / "report.html")}
+    click.echo(as_json(summary) if as_document else listing(sentences, rows), nl=False)
+    return 0 if summary.success else 1

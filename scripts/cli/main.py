@@ -9,13 +9,19 @@ import click
 
 from swarmcbf.cli.bounds import bounds
 from swarmcbf.cli.new import new
+from swarmcbf.cli.replay import replay
+from swarmcbf.cli.report import report
 from swarmcbf.cli.run import run
 from swarmcbf.cli.step import step
+from swarmcbf.cli.trace import trace
 from swarmcbf.cli.verify import verify
 from swarmcbf.scenarios.errors import InputError, SwarmError
 
 
-@click.group(commands=[run, step, new, verify, bounds], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[run, step, new, replay, trace, report, verify, bounds],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="swarmcbf")
 def swarmcbf() -> None:
     """Collision-free, distributed control for robot swarms.

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 scenario_argument = click.argument("source", metavar="SCENARIO")
+trace_argument = click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))
 set_option = click.option(
     "--set",
     "overrides",
@@ -37,6 +38,21 @@ def engine_option(default: str) -> Callable[[F], F]:
         show_default=True,
         help="A process for each robot, or all robots in this one.",
     )
+
+
+def run_options(command: F) -> F:
+    for option in (
+        json_option,
+        set_option,
+        click.option("--no-report", is_flag=True, help="Draw no figures and no page."),
+        click.option(
+            "--trace/--no-trace", default=None, help="Record trace.mcap. [default: yes, but for large inline swarms]"
+        ),
+        overwrite_option,
+        out_option,
+    ):
+        command = option(command)
+    return command
 
 
 def warn(message: str) -> None:

@@ -1,11 +1,14 @@
 """Real robot processes against the inline engine."""
 
+import msgspec
 import numpy as np
 import pytest
 
-from support.scenes import chained, circle, run, scattered
+from support.scenes import chained, circle, record, run, scattered
 from swarmcbf.coordinator.engines import prepare_engine
 from swarmcbf.coordinator.loop import simulate
+from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.protocol.trace_reader import Trace
 from swarmcbf.scenarios.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -38,6 +41,21 @@ def test_the_drivers_agree_bit_for_bit(name):
         for field, value in vars(ours.answers.decision).items():
             np.testing.assert_array_equal(getattr(theirs.answers.decision, field), value, err_msg=field)
     assert any((moment.inputs != moment.answers.decision.desired).any() for moment in inline_log.moments)
+
+
+@pytest.mark.parametrize("name", ["primal in groups", "converge"])
+def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
+    tables = SCENES[name] | {"duration": 0.3}
+    remote, inline = (Trace(record(tables, tmp_path / engine, engine)) for engine in ("processes", "inline"))
+    assert [records for _, records in remote.steps()] == [records for _, records in inline.steps()]
+    result = replay(remote)
+    assert result.identical and result.robot_steps == 15 * len(tables["robots"])
+
+
+def test_a_record_larger_than_a_message_arrives_in_pieces(tmp_path):
+    path = record(circle(2, size=2, rounds=20_000) | {"duration": 0.02}, tmp_path, "processes")
+    ((_, records),) = Trace(path).steps()
+    assert len(records) == 2 and len(msgspec.msgpack.encode(records[0])) > 2**20
 
 
 @pytest.mark.parametrize("overrides", [[], ["control.rounds=converge", "control.max_rounds=150"]])

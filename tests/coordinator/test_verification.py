@@ -24,6 +24,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 PAPER = read_tables("paper-verify")
 PAPER["verification"]["max_distance"] = 2.0  # crowded, so that a few samples hold violations
+STRICT = PAPER | {"barrier": {"gain": 0.3}, "control": PAPER["control"] | {"penalty": 5}}
 GROUPS = chained(**PAPER_ONLY, rounds=3) | {"verification": {"max_distance": 2.5, "max_speed": 1.5}}
 GROUPS_ONLY = GROUPS | {"barrier": {"kind": "none"}}
 
@@ -80,7 +81,7 @@ def whole_program(swarm, violations):
 
 @pytest.mark.parametrize("program", ["exact", "primal"])
 @pytest.mark.parametrize(
-    ("tables", "penalty"), [(PAPER, 0.01), (PAPER, [0.3, 2, 0.1, 5]), (PAPER, 100), (GROUPS, 0.05), (GROUPS, 3)]
+    ("tables", "penalty"), [(STRICT, 0.01), (STRICT, [0.3, 2, 0.1, 5]), (STRICT, 100), (GROUPS, 0.05), (GROUPS, 3)]
 )
 def test_the_agents_solve_the_whole_program(tables, penalty, program):
     swarm = prepared(tables, {"rounds": 3}, samples=60, penalty=penalty, program=program, program_rounds=2500)

@@ -11,6 +11,7 @@ from swarmcbf.coordinator.engines import prepare_engine
 from swarmcbf.coordinator.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer, simulate
 from swarmcbf.coordinator.moment import take_step
+from swarmcbf.coordinator.results import run_into
 from swarmcbf.scenarios.loading import build_scenario
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
@@ -86,6 +87,14 @@ class Log(Observer):
 def run(tables, engine="inline"):
     swarm, log = swarm_of(tables), Log()
     return simulate(swarm, prepare_engine(swarm, engine), [log]), log
+
+
+def record(tables, folder, engine="inline"):
+    """Runs with a trace, and returns its path."""
+    swarm = swarm_of(tables)
+    folder.mkdir(exist_ok=True)
+    run_into(folder, swarm, prepare_engine(swarm, engine, record=True), trace=True, report=False)
+    return folder / "trace.mcap"
 
 
 def save(tables, folder, name="scene.toml"):

@@ -1,0 +1,72 @@
+"""Notes what goes into and comes out of the core, as one record for each robot and step."""
+
+import numpy as np
+
+from swarmcbf.agents.conversation import Carrier, converse
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.protocol.conversions import outcomes_of
+from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wires
+from swarmcbf.protocol.records import RobotRecord, Turn
+from swarmcbf.scenarios.arrays import Bools
+
+
+class Recorder:
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._numbers = agent.block.numbers
+        self._solver = solver_in_use(agent.block.swarm.scenario.control)
+        self._serial = np.zeros(len(self._numbers), dtype=np.int64)
+
+    def step(self, reading: Reading, carry: Carrier) -> tuple[Decision, list[RobotRecord]]:
+        log: list[tuple[Exchange, Delivery]] = []
+
+        def carry_and_log(exchange: Exchange) -> Delivery:
+            log.append((exchange, carry(exchange)))
+            return log[-1][1]
+
+        decision = converse(self._agent.step(reading), carry_and_log)
+        turns, lost = self._turns(log), reading.lost.tolist()
+        sightings = np.searchsorted(reading.observer, np.arange(len(turns) + 1)).tolist()
+        records = []
+        for place, outcome in enumerate(outcomes_of(decision, self._numbers)):
+            own = slice(sightings[place], sightings[place + 1])
+            records.append(
+                RobotRecord(
+                    int(self._numbers[place]), reading.step, int(self._serial[place]), self._solver,
+                    reading.states[place].tolist(), reading.seen[own].tolist(),
+                    reading.seen_states[own].ravel().tolist(), lost, turns[place], outcome,
+                )
+            )  # fmt: skip
+        self._serial += 1
+        return decision, records
+
+    def forget(self, robots: Bools) -> None:
+        self._serial[robots] = 0
+
+    def _turns(self, log: list[tuple[Exchange, Delivery]]) -> list[list[Turn]]:
+        turns: list[list[Turn]] = [[] for _ in self._numbers]
+        wires, parts = None, []
+        for exchange, delivery in log:
+            if exchange.wires is not wires:
+                wires, parts = exchange.wires, self._parts(exchange.wires)
+            sent, received = exchange.values.ravel().tolist(), delivery.values.ravel().tolist()
+            width = len(sent) // max(len(exchange.wires), 1)
+            for place, first, end, peers in parts:
+                silent = (
+                    []
+                    if delivery.silent is None
+                    else sorted(set(np.compress(delivery.silent[first:end], peers).tolist()))
+                )
+                own = slice(first * width, end * width)
+                turns[place].append(
+                    Turn(exchange.kind, exchange.round, peers, sent[own], received[own], silent, delivery.expired)
+                )
+        return turns
+
+    def _parts(self, wires: Wires) -> list[tuple[int, int, int, list[int]]]:
+        """The place in the block, the span of wires and the peers of each robot that has wires."""
+        firsts, ends = (np.searchsorted(wires.sender, self._numbers, side).tolist() for side in ("left", "right"))
+        peers = wires.receiver.tolist()
+        spans = enumerate(zip(firsts, ends, strict=True))
+        return [(place, first, end, peers[first:end]) for place, (first, end) in spans if end > first]

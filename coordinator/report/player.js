@@ -1,0 +1,128 @@
+"use strict";
+const GUARDED = 1, LOST = 2, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
+const [canvas, playButton, slider, clock, speed, statusLine] =
+  ["stage", "play", "time", "clock", "speed", "status"].map((id) => document.getElementById(id));
+const film = JSON.parse(document.getElementById("film").textContent);
+const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+const positions = new DataView(bytes(film.positions).buffer), flags = bytes(film.flags);
+const robots = film.ids.length, lastFrame = film.times.length - 1, pen = canvas.getContext("2d");
+const view = { zoom: 1, x: 0, y: 0 };
+let frame = 0, playback = null, scale = 1;
+
+function toScreen([x, y]) {
+  return [
+    canvas.clientWidth / 2 + view.x + (x - film.low[0] - film.size[0] / 2) * scale,
+    canvas.clientHeight / 2 + view.y - (y - film.low[1] - film.size[1] / 2) * scale,
+  ];
+}
+
+function place(robot, at = frame) {
+  const share = (axis) => positions.getUint16(4 * (at * robots + robot) + 2 * axis, true) / 65535;
+  return toScreen([film.low[0] + share(0) * film.size[0], film.low[1] + share(1) * film.size[1]]);
+}
+
+const colour = (robot) => film.colours[robot % film.colours.length];
+const pixelRadius = (robot) => Math.max(film.radii[robot] * scale, 1.5);
+
+function stroke(points, style, width) {
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(x, y);
+  Object.assign(pen, { strokeStyle: style, lineWidth: width });
+  pen.stroke();
+}
+
+function cross([x, y], size, style, width) {
+  stroke([[x - size, y - size], [x + size, y + size]], style, width);
+  stroke([[x - size, y + size], [x + size, y - size]], style, width);
+}
+
+function drawGoalsAndTrails() {
+  for (let robot = 0; robot < robots; robot++) {
+    const goal = film.goals[robot];
+    if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
+    if (robots > TRAILS_UP_TO) continue;
+    stroke(Array.from({ length: frame + 1 }, (_, at) => place(robot, at)), colour(robot) + "66", 1);
+  }
+}
+
+function drawLinks() {
+  for (const link of film.groupLinks) stroke(link.map((robot) => place(robot)), "#99a", 1);
+  const ends = film.links[frame], widest = Math.max(pixelRadius(0) / 2, 2);
+  film.mu[frame].forEach((mu, link) => {
+    const width = Math.min(0.5 + 1.5 * Math.log1p(mu), widest);
+    stroke([place(ends[2 * link]), place(ends[2 * link + 1])], "#333a", width);
+  });
+}
+
+function drawRobot(robot) {
+  const [x, y] = place(robot), radius = pixelRadius(robot), flag = flags[frame * robots + robot];
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fillStyle = flag & LOST ? "#ddd" : colour(robot) + "cc";
+  pen.fill();
+  if (flag) {
+    pen.beginPath();
+    pen.arc(x, y, radius + Math.min(radius / 3, 3), 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: flag & LOST ? "#333" : "#f00", lineWidth: Math.min(radius / 4, 2) });
+    pen.stroke();
+  }
+  if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
+  if (radius < LABELS_FROM_PIXELS) return;
+  Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
+  pen.fillText(film.ids[robot], x, y, 2 * radius);
+}
+
+function draw() {
+  const width = canvas.clientWidth, height = canvas.clientHeight;
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  scale = view.zoom * Math.min(width / film.size[0], height / film.size[1]);
+  drawGoalsAndTrails();
+  drawLinks();
+  for (let robot = 0; robot < robots; robot++) drawRobot(robot);
+  const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
+  slider.value = frame;
+  clock.textContent = `${film.times[frame].toFixed(2)} s`;
+  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost`;
+}
+
+function setPlaying(playing) {
+  if (playing && frame === lastFrame) frame = 0;
+  playback = playing ? { time: film.times[frame], wall: performance.now() } : null;
+  playButton.textContent = playing ? "Pause" : "Play";
+  if (playing) tick(playback);
+}
+
+function tick(own) {
+  if (playback !== own) return;
+  const now = performance.now();
+  own.time += ((now - own.wall) / 1000) * speed.value;
+  own.wall = now;
+  while (frame < lastFrame && film.times[frame + 1] <= own.time) frame++;
+  draw();
+  if (frame === lastFrame) setPlaying(false);
+  requestAnimationFrame(() => tick(own));
+}
+
+slider.max = lastFrame;
+slider.oninput = () => { setPlaying(false); frame = Number(slider.value); draw(); };
+playButton.onclick = () => setPlaying(!playback);
+canvas.ondblclick = () => { Object.assign(view, { zoom: 1, x: 0, y: 0 }); draw(); };
+canvas.onwheel = (event) => {
+  event.preventDefault();
+  const factor = Math.max(Math.exp(-event.deltaY / 500), 0.5 / view.zoom);
+  const x = event.offsetX - canvas.clientWidth / 2, y = event.offsetY - canvas.clientHeight / 2;
+  Object.assign(view, { zoom: view.zoom * factor, x: x + (view.x - x) * factor, y: y + (view.y - y) * factor });
+  draw();
+};
+canvas.onpointermove = (event) => {
+  if (event.buttons) {
+    view.x += event.movementX;
+    view.y += event.movementY;
+    draw();
+  }
+  const isUnder = (robot, [x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY) < pixelRadius(robot) + 2;
+  canvas.title = film.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
+};
+addEventListener("resize", draw);
+draw();

@@ -1,0 +1,39 @@
+"""A run that leaves its results in a folder."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from swarmcbf.coordinator.engine import Engine
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.outputs import Tables
+from swarmcbf.coordinator.report.film import Film
+from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.traces.recording import Recording
+from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.scenarios.swarm import Swarm
+
+RECORDED_INLINE_UP_TO = 50  # robots; a larger swarm's messages take far longer to write than to simulate
+
+
+def records_by_default(swarm: Swarm, engine: str) -> bool:
+    return engine != "inline" or swarm.size <= RECORDED_INLINE_UP_TO
+
+
+def run_into(
+    folder: Path,
+    swarm: Swarm,
+    engine: AbstractContextManager[Engine],
+    trace: bool,
+    report: bool,
+    observers: Sequence[Observer] = (),
+) -> Summary:
+    """With `trace`, the engine must be one that records."""
+    film, path = Film(swarm), folder / "trace.mcap"
+    writers = [Tables(swarm, folder), *([Recording(swarm, path)] if trace else []), *([film] if report else [])]
+    summary = simulate(swarm, engine, [*observers, *writers])
+    if report:
+        from swarmcbf.coordinator.report.writing import write_report  # matplotlib is slow to load
+
+        write_report(film, summary, folder, Trace(path) if trace else None)
+    return summary

@@ -1,0 +1,1 @@
+"""Recording a run, and reading and replaying its trace."""

@@ -1,0 +1,111 @@
+"""Where two records of one robot's step first differ."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+import numpy as np
+from msgspec import Struct
+
+from swarmcbf.protocol.records import RobotRecord, Turn
+
+_STAGES = {"state": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
+
+
+class Difference(Struct, frozen=True):
+    step: int
+    round: int | None  # None for what comes after the rounds
+    robot: str
+    field: str
+    recorded: object
+    replayed: object
+    detail: str = ""
+
+    def when(self) -> tuple[int, int, int, bool]:
+        """Sorts a step's differences in the order in which they happened."""
+        return self.step, 4 if self.round is None else _STAGES.get(self.field, 4), self.round or 0, self.field == "mu"
+
+    def __str__(self) -> str:
+        round = "" if self.round is None else f", round {self.round}"
+        return (
+            f"step {self.step}{round}, robot {self.robot}, {self.field}{f' ({self.detail})' if self.detail else ''}: "
+            f"recorded {self.recorded}, replayed {self.replayed}"
+        )
+
+
+def _first_apart(ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> int | None:
+    if ours == theirs:
+        return None
+    for place, (one, other) in enumerate(zip(ours, theirs, strict=True)):
+        if not (one == other or abs(one - other) <= tolerance or (math.isnan(one) and math.isnan(other))):
+            return place
+    return None
+
+
+def _shape(turn: Turn | None, ids: Sequence[str]) -> str:
+    if turn is None:
+        return "no further exchange"
+    peers = ", ".join(ids[peer] for peer in dict.fromkeys(turn.peers))
+    return f"{len(turn.sent)} {turn.kind} values of round {turn.round} to {peers}"
+
+
+def compare(recorded: RobotRecord, replayed: RobotRecord, ids: Sequence[str], tolerance: float) -> Iterator[Difference]:
+    step, robot = recorded.step, ids[recorded.robot]
+    for old, new in zip_longest(recorded.turns, replayed.turns):
+        if not (old and new) or (old.kind, old.round, old.peers, len(old.sent)) != (
+            new.kind,
+            new.round,
+            new.peers,
+            len(new.sent),
+        ):
+            yield Difference(step, (new or old).round, robot, (new or old).kind, _shape(old, ids), _shape(new, ids))
+            return
+        if (place := _first_apart(old.sent, new.sent, tolerance)) is not None:
+            peer = ids[old.peers[place * len(old.peers) // len(old.sent)]]
+            yield Difference(step, old.round, robot, old.kind, old.sent[place], new.sent[place], f"sent to {peer}")
+    if _first_apart(recorded.outcome.inputs, replayed.outcome.inputs, tolerance) is not None:
+        yield Difference(step, None, robot, "u", recorded.outcome.inputs, replayed.outcome.inputs)
+    if tolerance == 0:  # flags can flip on the last bit
+        for field in recorded.outcome.__struct_fields__:
+            if (old := getattr(recorded.outcome, field)) != (new := getattr(replayed.outcome, field)):
+                yield Difference(step, None, robot, field, old, new)
+
+
+def by_peer(turn: Turn, values: list[float]) -> dict[int, list[float]]:
+    """A turn's values, as one message for each peer."""
+    messages: dict[int, list[float]] = {}
+    width = len(values) // len(turn.peers)
+    for wire, peer in enumerate(turn.peers):
+        messages[peer] = messages.get(peer, []) + values[wire * width : (wire + 1) * width]
+    return messages
+
+
+def cross_check(records: Sequence[RobotRecord], ids: Sequence[str]) -> Iterator[Difference]:
+    """Each value that a robot recorded as received must be the one that its neighbour recorded as sent."""
+    exchanges: defaultdict[tuple[int, str, int], dict[int, Turn]] = defaultdict(dict)
+    for record in records:
+        for turn in record.turns:
+            exchanges[record.step, turn.kind, turn.round][record.robot] = turn
+    for (step, kind, round), turns in exchanges.items():
+        if len(turns) == 1 or _mirror_each_other(turns):
+            continue
+        sent = {robot: by_peer(turn, turn.sent) for robot, turn in turns.items()}
+        for robot, turn in turns.items():
+            for peer, heard in by_peer(turn, turn.received).items():
+                if heard != (said := sent.get(peer, {}).get(robot, heard)) and peer not in turn.silent:
+                    old, new = (values[0] if len(values) == 1 else values for values in (heard, said))
+                    yield Difference(step, round, ids[robot], kind, old, new, f"received from {ids[peer]}")
+
+
+def _mirror_each_other(turns: dict[int, Turn]) -> bool:
+    """The quick test, for an exchange in which every message arrived."""
+    peers, sent, received = [], [], []
+    for _, turn in sorted(turns.items()):
+        peers += turn.peers
+        sent += turn.sent
+        received += turn.received
+    if len(sent) % len(peers):
+        return False
+    twins = np.reshape(sent, (len(peers), -1))[np.argsort(peers, kind="stable")]
+    return bool(twins.ravel().tolist() == received)

@@ -1,0 +1,51 @@
+"""A trace as a flat list of events."""
+
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from swarmcbf.coordinator.traces.differences import by_peer
+from swarmcbf.coordinator.traces.rerun import check_record
+from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class Event(Struct, frozen=True, rename={"sender": "from", "receiver": "to"}):
+    step: int
+    round: int | None
+    kind: str
+    sender: str | None  # None is the coordinator
+    receiver: str | None
+    values: list[float]
+
+
+def events(trace: Trace, swarm: Swarm, robot: int | None, steps: range) -> Iterator[Event]:
+    """What all robots sent, or what one robot sent and received."""
+    for step, records in trace.steps(None if robot is None else [robot]):
+        for record in records:
+            if record.step in steps:
+                try:
+                    yield from _events_of(check_record(record, swarm), swarm.ids, with_received=robot is not None)
+                except BadMessageError as error:
+                    raise trace.corrupt(error) from None
+        # A record can arrive late, but only from a robot whose input is missing meanwhile.
+        if step.step >= steps.stop - 1 and None not in step.outcomes:
+            return
+
+
+def _events_of(record: RobotRecord, ids: tuple[str, ...], with_received: bool) -> Iterator[Event]:
+    step, own, given_up = record.step, ids[record.robot], set(record.lost)
+    yield Event(step, None, "reading", None, own, record.state)
+    for turn in record.turns:
+        for peer, values in by_peer(turn, turn.sent).items():
+            if peer not in given_up:
+                yield Event(step, turn.round, turn.kind, own, ids[peer], values)
+        for peer, values in by_peer(turn, turn.received).items():
+            if peer in turn.silent and peer not in given_up:
+                yield Event(step, turn.round, "timeout", ids[peer], own, [])
+            elif with_received and peer not in turn.silent:
+                yield Event(step, turn.round, turn.kind, ids[peer], own, values)
+        given_up.update(turn.silent)
+    yield Event(step, None, "input", own, None, record.outcome.inputs)

@@ -1,0 +1,94 @@
+"""The replay driver: recorded readings and messages go into the real core again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.conversation import deliver_within_block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.recorder import Recorder
+from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.coordinator.traces.recording import states_in
+from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.conversions import outcome_fits, reading_of
+from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class Rerun:
+    recorded: RobotRecord
+    replayed: RobotRecord | None  # None after a gap in the robot's records, which leaves its memory unknown
+    unanswered: str | None = None  # the first exchange for which the record holds no messages
+
+
+def rerun(trace: Trace, swarm: Swarm, robot: int | None, until: int | None, own_solver: bool) -> Iterator[list[Rerun]]:
+    """The reruns of each step. With `own_solver`, the scenario's solver replaces the recorded ones."""
+    whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
+    cores = _Cores(swarm, own_solver)
+    for step, records in trace.steps(None if robot is None else [robot]):
+        try:
+            checked = [check_record(record, swarm) for record in records]
+            if whole is None:
+                yield [cores.rerun(record) for record in checked]
+            else:
+                reading = Scene.sense(swarm, step.step, states_in(trace, swarm, step.states)).reading()
+                replayed = whole.step(reading, deliver_within_block)[1]
+                yield [Rerun(record, replayed[record.robot]) for record in checked]
+        except BadMessageError as error:
+            raise trace.corrupt(error) from None
+        if step.step == until:
+            return
+
+
+def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:
+    turns_fit = all(
+        turn.peers and max(turn.peers) < swarm.size and len(turn.sent) == len(turn.received) > 0
+        and len(turn.sent) % len(turn.peers) == 0
+        for turn in record.turns
+    )  # fmt: skip
+    if not (turns_fit and record.robot < swarm.size and outcome_fits(record.outcome, swarm)):
+        raise BadMessageError("a robot's record does not fit the scenario")
+    return record
+
+
+class _Cores:
+    def __init__(self, swarm: Swarm, own_solver: bool) -> None:
+        self._swarms = {
+            solver: swarm
+            if own_solver
+            else Swarm(replace(swarm.scenario, control=replace(swarm.scenario.control, solver=solver)))
+            for solver in ("native", "osqp")
+        }
+        self._cores: dict[int, tuple[Recorder, int]] = {}  # and the serial number that each expects next
+
+    def rerun(self, record: RobotRecord) -> Rerun:
+        swarm = self._swarms.get(record.solver, self._swarms["native"])
+        if record.serial == 0:
+            self._cores[record.robot] = Recorder(Agent(Block.single(swarm, record.robot))), 0
+        core, expected = self._cores.pop(record.robot, (None, 0))
+        if core is None or record.serial != expected:
+            return Rerun(record, None)
+        self._cores[record.robot] = core, expected + 1
+        playback = _Playback(record)
+        _, (replayed,) = core.step(reading_of(record, swarm), playback.carry)
+        return Rerun(record, replayed, playback.unanswered)
+
+
+class _Playback:
+    def __init__(self, record: RobotRecord) -> None:
+        self._turns = {(turn.kind, turn.round): turn for turn in record.turns}
+        self.unanswered: str | None = None
+
+    def carry(self, exchange: Exchange) -> Delivery:
+        turn, shape = self._turns.get((exchange.kind, exchange.round)), exchange.values.shape
+        if turn is None or len(turn.received) != exchange.values.size or turn.peers != exchange.wires.receiver.tolist():
+            self.unanswered = self.unanswered or f"{exchange.kind} messages for round {exchange.round}"
+            return Delivery(np.zeros(shape), np.ones(shape[0], dtype=np.bool_))
+        silent = np.isin(turn.peers, turn.silent) if turn.silent else None
+        return Delivery(np.array(turn.received).reshape(shape), silent, turn.expired)

@@ -1,0 +1,140 @@
+import random
+
+import numpy as np
+import pytest
+
+from support.scenes import DATA, chained, circle, record, run
+from support.traces import read_plainly, robot_record, write_plainly
+from swarmcbf.coordinator.traces.recording import relive, swarm_in
+from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.loading import load_scenario
+
+SMALL = circle(3, size=3, rounds=4) | {"duration": 1.2}
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    return record(SMALL, tmp_path_factory.mktemp("small"))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        read_tables("paper-swap") | {"duration": 1.5},
+        circle(3, size=3, rounds=3, solver="osqp") | {"duration": 1},
+        chained(method="admm") | {"duration": 1},
+        chained(method="central") | {"duration": 1},
+        chained(method="split") | {"duration": 1},
+    ],
+)
+def test_a_trace_replays_with_no_difference(tables, tmp_path):
+    path, steps = record(tables, tmp_path), round(tables["duration"] / 0.02)
+    whole, one = replay(Trace(path)), replay(Trace(path), robot="2", until=20)
+    assert (whole.identical, whole.robot_steps, whole.cut_short) == (True, steps * len(tables["robots"]), None)
+    assert (one.identical, one.robot_steps, one.cut_short) == (True, 21, None)
+
+
+def test_the_stock_reader_finds_the_run(small):
+    messages, (summary, log) = read_plainly(small), run(SMALL)
+    assert messages[0][1]["format"] == 1 and messages[0][1]["solver"] == "native"
+    np.testing.assert_array_equal([content["states"] for topic, content in messages if topic == "/step"], log.states)
+    assert robot_record(messages, 1, 50)["outcome"][0] == log.inputs[50, 1].tolist()
+    assert sum(len(turn[2]) for topic, one in messages if "robot" in topic for turn in one["turns"]) == summary.messages
+    trace = Trace(small)
+    assert relive(trace, swarm_in(trace), []).min_clearance == summary.min_clearance
+
+
+@pytest.mark.parametrize(("column", "detail"), [(3, "sent to 2"), (4, "received from 2")])
+def test_replay_points_at_a_changed_mu(small, tmp_path, column, detail):
+    messages = read_plainly(small)
+    turn = next(turn for turn in robot_record(messages, 1, 50)["turns"] if turn[:2] == ["mu", 2])
+    true = turn[column][1]
+    turn[column][1] += 1e-9
+    trace = Trace(write_plainly(tmp_path / "changed.mcap", messages))
+    found = replay(trace).difference
+    assert (found.step, found.round, found.robot, found.field, found.detail) == (50, 2, "1", "mu", detail)
+    assert (found.recorded, found.replayed) == (true + 1e-9, true)
+    assert replay(trace, tolerance=1e-6).identical and replay(trace, until=49).identical
+
+
+def test_replay_notices_a_changed_input_and_a_missing_record(small, tmp_path):
+    messages = read_plainly(small)
+    robot_record(messages, 0, 7)["outcome"][0][1] += 0.5
+    assert replay(Trace(write_plainly(tmp_path / "u.mcap", messages)), tolerance=0.1).difference.field == "u"
+    messages.remove(("/robot/0", robot_record(messages, 0, 7)))
+    result = replay(Trace(write_plainly(tmp_path / "gap.mcap", messages)))
+    assert (result.identical, result.skipped) == (False, 52)
+
+
+def test_what_if(small):
+    def what_if(*overrides):
+        return replay(Trace(small), robot="0", until=0, overrides=overrides).what_if
+
+    fewer = what_if("control.rounds=0", "barrier.gain=0.1")
+    assert (fewer.changed, fewer.exact) == (1, 1)
+    expected = run(SMALL | {"control": {"rounds": 0}, "barrier": {"gain": 0.1, "margin": 0.05}})[1].inputs[0, 0]
+    assert fewer.changes[0].replayed == expected.tolist()
+    assert what_if("barrier.gain=0.1").given_recorded_replies == 1
+    assert what_if("defaults.max_accel=5").changed == 1
+    assert "mu messages for round 4" in what_if("control.rounds=5").first_unanswerable
+    assert what_if("control.method=admm").unanswerable == 1
+    with pytest.raises(InputError, match="ids"):
+        what_if("robots[0].id=other")
+
+
+def test_a_trace_cut_anywhere_replays_its_whole_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("swarmcbf.protocol.trace_writer.FLUSH_EVERY", 1e-4)
+    data, cut = record(SMALL | {"duration": 0.4}, tmp_path).read_bytes(), tmp_path / "cut.mcap"
+    counts = []
+    for size in np.linspace(1500, len(data) - 1, 12).astype(int):
+        cut.write_bytes(data[:size])
+        result = replay(Trace(cut))
+        assert result.identical and result.robot_steps == 3 * result.steps
+        assert result.cut_short or result.steps == 20
+        counts.append(result.steps)
+    assert counts == sorted(counts) and counts[0] < counts[-1] == 20
+
+
+def test_a_flipped_bit_is_an_error_or_harmless(small, tmp_path):
+    data, rng, errors = small.read_bytes(), random.Random(0), 0
+    original = list(Trace(small).steps())
+    for _ in range(150):
+        damaged = bytearray(data)
+        damaged[rng.randrange(rng.choice([200, 1500, len(data)]))] ^= 1 << rng.randrange(8)
+        (tmp_path / "bad.mcap").write_bytes(damaged)
+        try:
+            assert list(Trace(tmp_path / "bad.mcap").steps()) == original
+        except InputError:
+            errors += 1
+    assert errors > 100
+
+
+def test_other_files_get_a_clear_error(small, tmp_path):
+    messages, path = read_plainly(small), tmp_path / "other.mcap"
+    cases = {
+        "cannot be read": lambda: None,
+        "not an MCAP file": lambda: path.write_text("t,robot\n"),
+        "ends before": lambda: path.write_bytes(small.read_bytes()[:30]),
+        "not written by swarmcbf": lambda: write_plainly(path, messages, profile="ros2"),
+        "format 1, not 2": lambda: write_plainly(path, [("/header", {"format": 2})]),
+        "corrupt": lambda: write_plainly(
+            path, [messages[0], ("/robot/0", messages[1][1] | {"state": [1.0]}), *messages[2:]]
+        ),
+    }
+    for words, prepare in cases.items():
+        prepare()
+        with pytest.raises(InputError, match=words):
+            replay(Trace(path))
+
+
+def test_the_files_of_format_1_still_open():
+    """These fixtures stand for what users have stored. Never regenerate them."""
+    assert load_scenario(DATA / "format-1/scenario.toml").robots[1].max_accel == 10
+    assert load_scenario(DATA / "format-1/certificate.json").verification.samples == 200
+    trace = Trace(DATA / "format-1/trace.mcap")
+    assert relive(trace, swarm_in(trace), []).steps == 25
+    result = replay(trace, tolerance=1e-9)
+    assert result.identical and result.robot_steps == 75
