@@ -6,10 +6,9 @@ import sys
 from pathlib import Path
 
 from swarmcbf.agents.process import serve
+from swarmcbf.agents.uplink import Membership
 from swarmcbf.scenarios.errors import SwarmError
 from swarmcbf.scenarios.plugins import import_function
-
-JOIN_WAIT = 600.0  # s; a child also ends as soon as its launcher does
 
 
 def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str) -> int:
@@ -17,7 +16,10 @@ def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: st
         return os.name == "posix" and os.getppid() != int(launcher)
 
     try:
-        serve(robot, coordinator, inbox, JOIN_WAIT, orphaned, import_function(controller) if controller else None)
+        serve(
+            Membership(robot, coordinator, inbox, orphaned=orphaned),
+            import_function(controller) if controller else None,
+        )
     except SwarmError as error:
         if not orphaned():
             print(f"robot {robot}: {error}", file=sys.stderr)

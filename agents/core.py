@@ -45,6 +45,8 @@ class Agent:
         if self._control.guard:
             inputs, guarded = guard(block, self._backend, reading, inputs)
         self._pilot.observe(desired, inputs)
+        if task.links.troubled:
+            self._pilot.detours.note_silent(reading, task.links.deserted)
 
         mu, ports = plan.last.mu[task.links.row], task.links.ports
         pressed = np.flatnonzero(mu > 0)

@@ -25,6 +25,7 @@ class Links:
             self._add_group_ports(block)
 
         self.troubled = False
+        self.expired = False  # the deadline passed during an exchange
         self.deserted = np.zeros(self._pair_count, dtype=np.bool_)  # pair rows whose link fell silent
         self.silent = np.zeros(len(self.ports), dtype=np.bool_)
         self._open: tuple[Ints, Wires] | None = None
@@ -44,12 +45,14 @@ class Links:
         """
         if self._open is None:
             delivery = yield Exchange(kind, round, self.ports, values)
+            self.expired = delivery.expired
             if delivery.silent is None:
                 return delivery.values
             ports = np.arange(len(values))
         else:
             ports, wires = self._open
             delivery = yield Exchange(kind, round, wires, values[ports])
+            self.expired = delivery.expired
         theirs = values.copy()
         theirs[ports] = delivery.values
         if delivery.silent is not None:
@@ -69,6 +72,7 @@ class Links:
             return otherwise
         all_linked = len(self._pairs) == self._pair_count
         delivery = yield Exchange(kind, 0, self._pairs, values if all_linked else values[self._pair_row])
+        self.expired = delivery.expired
         if delivery.silent is None and all_linked:
             return delivery.values
         silent = np.zeros(len(self._pairs), dtype=np.bool_) if delivery.silent is None else delivery.silent
@@ -90,7 +94,7 @@ class Links:
         return np.concatenate([*means, values[sum(map(len, means)) :]])
 
     def mark_cut_off(self, rows: Ints) -> None:
-        """Notes group rows that could not hear every member."""
+        """Notes rows that could not hear every member."""
         if len(rows):
             self.troubled = True
             self.silent |= np.isin(self.row, rows)

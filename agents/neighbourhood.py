@@ -1,5 +1,6 @@
 """A robot process's sockets to its neighbours: one inbox, and an outbox for each."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -7,28 +8,27 @@ import zmq
 
 from swarmcbf.protocol.codec import BadMessageError, decode, encode
 from swarmcbf.protocol.events import Delivery, Exchange
-from swarmcbf.protocol.messages import Note
+from swarmcbf.protocol.messages import Note, Welcome
 from swarmcbf.protocol.post import MAX_EARLY, Outgoing, Post
-from swarmcbf.protocol.sockets import Socket, Sockets, offer
+from swarmcbf.protocol.sockets import Socket, Sockets, offer, sender_key
 from swarmcbf.scenarios.errors import InputError
 
-SLICE_MS = 20  # the longest that one wait for a note blocks
+# The longest that one wait for a note blocks.
+LOCKSTEP_SLICE_MS, REALTIME_SLICE_MS = 20, 1
 
 
 class Neighbourhood:
-    def __init__(
-        self, sockets: Sockets, inbox: Socket, post: Post, timeout: float, stay_in_touch: Callable[[], None]
-    ) -> None:
-        self._sockets = sockets
-        self._inbox = inbox
-        self._inbox.setsockopt(zmq.RCVTIMEO, SLICE_MS)
-        self._timeout = timeout
-        self._stay_in_touch = stay_in_touch
+    def __init__(self, sockets: Sockets, inbox: Socket, welcome: Welcome, stay_in_touch: Callable[[], None]) -> None:
+        self._sockets, self._inbox, self._stay_in_touch = sockets, inbox, stay_in_touch
+        self._keys = welcome.keys
+        sockets.admitted = frozenset(welcome.keys)
+        self._timeout = self._link_timeout = welcome.scenario.network.timeout
+        self._deadline = math.inf
         self._addresses: list[str] = []
         self._outboxes: dict[int, Socket] = {}
         self._used: set[int] = set()
-        self._next_sweep = time.monotonic() + timeout
-        self.post = post
+        self._next_sweep = time.monotonic() + self._timeout
+        self.post = Post(welcome.run, welcome.index, len(welcome.scenario.robots))
         self.sent = 0
 
     def learn(self, addresses: list[str]) -> None:
@@ -37,30 +37,43 @@ class Neighbourhood:
                 self._outboxes.pop(peer).close()
         self._addresses = addresses
 
-    def sweep(self) -> None:
+    def begin_step(self, step: int, lost: list[int], budget: float | None = None) -> None:
+        """In real time, a silent neighbour may use up half of the step's budget, once."""
+        now = time.monotonic()
+        self._deadline = math.inf if budget is None else now + budget
+        self._link_timeout = self._timeout if budget is None else min(self._timeout, budget / 2)
+        self._inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS if budget is None else REALTIME_SLICE_MS)
+        self.post.begin_step(step, lost)
+        if now >= self._next_sweep:
+            self._sweep()
+            self._next_sweep = now + self._timeout
+
+    def _sweep(self) -> None:
         """Closes the outboxes of robots that have left, and of suspects.
 
         A new connection drops the stale queue, and does not wait out TCP's back-off after a partition.
         """
-        if time.monotonic() >= self._next_sweep:
-            for peer in self._outboxes.keys() - (self._used - self.post.suspects):
-                self._outboxes.pop(peer).close()
-            self._used, self._next_sweep = set(), time.monotonic() + self._timeout
+        for peer in self._outboxes.keys() - (self._used - self.post.suspects):
+            self._outboxes.pop(peer).close()
+        self._used = set()
 
     def carry(self, exchange: Exchange) -> Delivery:
-        post = self.post
+        post, now = self.post, time.monotonic()
         self._send(post.open(exchange))
         if not post.suspects.isdisjoint(post.awaited):
             self._drain()
             self._send(post.give_up(post.suspects & post.awaited))
         self._stay_in_touch()
-        deadline = time.monotonic() + self._timeout
-        while post.awaited:
+        limit = min(now + self._link_timeout, self._deadline)
+        while post.awaited and now < limit:
             if not self._receive():
                 self._stay_in_touch()
-            if post.awaited and time.monotonic() >= deadline:
-                self._drain()  # this process may have been the one that slept
-                self._send(post.give_up(post.awaited))
+            now = time.monotonic()
+        if now >= self._deadline:
+            self._send(post.leave())
+        elif post.awaited:
+            self._drain()  # this process may have been the one that slept
+            self._send(post.give_up(post.awaited))
         return post.close()
 
     def _send(self, outgoing: Outgoing) -> None:
@@ -72,11 +85,14 @@ class Neighbourhood:
                 self._used.add(peer)
 
     def _connect(self, peer: int) -> Socket | None:
+        outbox = self._sockets.create(zmq.PUSH)
         try:
-            self._outboxes[peer] = self._sockets.connect(zmq.PUSH, self._addresses[peer])
+            self._sockets.connect(outbox, self._addresses[peer], self._keys[peer] if self._keys else None)
         except (InputError, IndexError):
+            outbox.close()
             return None  # a neighbour without a usable address is a silent one
-        return self._outboxes[peer]
+        self._outboxes[peer] = outbox
+        return outbox
 
     def _drain(self) -> None:
         for _ in range(MAX_EARLY * len(self._addresses)):
@@ -86,14 +102,19 @@ class Neighbourhood:
 
     def _receive(self) -> bool:
         try:
-            note = decode(self._inbox.recv())
+            note = self._authentic_note() if self._keys else decode(self._inbox.recv())
+            if type(note) is not Note:
+                raise BadMessageError("only notes pass between robots")
+            self.post.accept(note)
         except zmq.Again:
             return False
         except BadMessageError:
             self.post.dropped += 1
-            return True
-        if type(note) is Note:
-            self.post.accept(note)
-        else:
-            self.post.dropped += 1
         return True
+
+    def _authentic_note(self) -> Note:
+        frame = self._inbox.recv(copy=False)
+        note = decode(frame.bytes)
+        if not isinstance(note, Note) or self._keys[note.sender : note.sender + 1] != [sender_key(frame)]:
+            raise BadMessageError("a robot may speak only as itself")
+        return note

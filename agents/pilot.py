@@ -3,6 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.detour import Detours
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, dot, norm, shorten, unit
 
@@ -24,6 +25,7 @@ class Pilot:
         self._position_gain = self._scenario.nominal.position_gain * (
             self._velocity_gain / self._scenario.nominal.velocity_gain
         )
+        self.detours = Detours(block)
         self._blocked = np.zeros(len(block))
         self._velocity = np.zeros_like(self._goals)
 
@@ -31,7 +33,8 @@ class Pilot:
         """u = k_v (v* − v), where v* = k_p (goal − p) is limited to a speed from which the robot can stop."""
         block, model, saturate = self._block, self._block.swarm.model, self._scenario.nominal.saturate
         to_goal = np.where(self._is_fixed[:, :1], 0.0, self._goals - model.position(reading.states))
-        velocity = self._position_gain * to_goal
+        way = self.detours.steer(reading, to_goal) if self._scenario.control.unstick else to_goal
+        velocity = self._position_gain * way
         if saturate:
             stoppable = np.sqrt(2 * BRAKING_SHARE * block.bodies.max_accel * norm(to_goal))
             velocity = shorten(velocity, np.maximum(np.minimum(block.bodies.max_speed, stoppable), TINY))
@@ -52,6 +55,7 @@ class Pilot:
 
     def forget(self, robots: Bools) -> None:
         self._blocked[robots] = 0.0
+        self.detours.forget(robots)
 
 
 def _turn_right(velocity: Floats, half_tangent: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """The process driver: one robot's core between its sockets."""
 
-from collections.abc import Callable
-
 import msgspec
 import zmq
 
@@ -11,55 +9,57 @@ from swarmcbf.agents.core import Agent
 from swarmcbf.agents.neighbourhood import Neighbourhood
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.solvers.choice import usable_solver
-from swarmcbf.agents.uplink import Uplink
+from swarmcbf.agents.uplink import Membership, Uplink
 from swarmcbf.agents.verification.examiner import Examiner
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.service import VerificationService
+from swarmcbf.protocol.addresses import host_and_port, inbox_toward, is_wildcard, tcp
 from swarmcbf.protocol.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.conversions import outcomes_of, reading_of
 from swarmcbf.protocol.messages import Chunk, Conclude, Directory, Log, Report, Sense, Stop, Welcome
-from swarmcbf.protocol.post import Post
-from swarmcbf.protocol.sockets import Socket, Sockets, endpoint
+from swarmcbf.protocol.sockets import Sockets
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
 LOG_PIECE = MAX_MESSAGE_BYTES // 2
 
 
-def serve(
-    robot: str,
-    coordinator: str,
-    bind: str,
-    wait: float,
-    orphaned: Callable[[], bool] = lambda: False,
-    controller: Controller | None = None,
-) -> None:
+def serve(member: Membership, controller: Controller | None = None) -> None:
     """Joins a swarm and works until its run is over."""
-    sockets = Sockets()
+    sockets = Sockets(member.security)
     try:
-        inbox = sockets.bind(zmq.PULL, bind)
-        uplink = Uplink(sockets, coordinator, robot, endpoint(inbox), wait, orphaned)
+        inbox = sockets.create(zmq.PULL)
+        uplink = Uplink(sockets, member, _reachable(member, sockets.bind(inbox, member.bind)))
+        member.notify(f"robot {member.robot} is looking for the coordinator at {member.coordinator}")
         while not isinstance(message := uplink.receive(), Welcome | Stop):
             continue
         if isinstance(message, Welcome):
-            message = _Robot(message, sockets, inbox, uplink, controller).work()
+            robot = _Robot(message, Neighbourhood(sockets, inbox, message, uplink.stay_in_touch), uplink, controller)
+            member.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
+            message = robot.work()
         if not message.completed:
             raise RunError("the coordinator stopped before the run was complete")
+        member.notify("the run is over")
     finally:
         sockets.close()
 
 
+def _reachable(member: Membership, bound: str) -> str:
+    """A wildcard is no address that neighbours can use."""
+    if member.advertise or not is_wildcard(bound):
+        return member.advertise or bound
+    return tcp(host_and_port(inbox_toward(member.coordinator))[0], host_and_port(bound)[1])
+
+
 class _Robot:
     def __init__(
-        self, welcome: Welcome, sockets: Sockets, inbox: Socket, uplink: Uplink, controller: Controller | None
+        self, welcome: Welcome, neighbours: Neighbourhood, uplink: Uplink, controller: Controller | None
     ) -> None:
         scenario = welcome.scenario
-        self._uplink = uplink
+        self._uplink, self._neighbours = uplink, neighbours
         self._swarm = Swarm(scenario)
         self._agent = Agent(Block.single(self._swarm, welcome.index))
         self._recorder = Recorder(self._agent) if welcome.record else None
-        self._post = Post(welcome.run, welcome.index, self._swarm.size)
-        self._neighbours = Neighbourhood(sockets, inbox, self._post, scenario.network.timeout, uplink.stay_in_touch)
         examiner = Examiner(self._swarm, welcome.index, controller)
         self._verification = VerificationService(examiner, self._neighbours, uplink.incarnation)
         self._last_step = -1
@@ -83,14 +83,13 @@ class _Robot:
                 sense = None
 
     def _step(self, sense: Sense) -> None:
-        uplink, post, neighbours = self._uplink, self._post, self._neighbours
+        uplink, post, neighbours = self._uplink, self._neighbours.post, self._neighbours
         try:
             reading = reading_of(sense, self._swarm)
         except BadMessageError:
             uplink.dropped += 1
             return
-        post.begin_step(sense.step, sense.lost)
-        neighbours.sweep()
+        neighbours.begin_step(sense.step, sense.lost, sense.budget)
         if self._recorder is None:
             decision = converse(self._agent.step(reading), neighbours.carry)
             outcome, log = outcomes_of(decision, self._agent.block.numbers)[0], b""

@@ -5,7 +5,7 @@ import numpy as np
 from swarmcbf.agents.conversation import Carrier, converse
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.protocol.conversions import outcomes_of
+from swarmcbf.protocol.conversions import outcomes_of, senses_of, spans_of
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wires
 from swarmcbf.protocol.records import RobotRecord, Turn
 from swarmcbf.scenarios.arrays import Bools
@@ -26,18 +26,15 @@ class Recorder:
             return log[-1][1]
 
         decision = converse(self._agent.step(reading), carry_and_log)
-        turns, lost = self._turns(log), reading.lost.tolist()
-        sightings = np.searchsorted(reading.observer, np.arange(len(turns) + 1)).tolist()
-        records = []
-        for place, outcome in enumerate(outcomes_of(decision, self._numbers)):
-            own = slice(sightings[place], sightings[place + 1])
-            records.append(
-                RobotRecord(
-                    int(self._numbers[place]), reading.step, int(self._serial[place]), self._solver,
-                    reading.states[place].tolist(), reading.seen[own].tolist(),
-                    reading.seen_states[own].ravel().tolist(), lost, turns[place], outcome,
-                )
-            )  # fmt: skip
+        parts = senses_of(reading), self._turns(log), outcomes_of(decision, self._numbers)
+        records = [
+            RobotRecord(
+                robot, saw.step, serial, self._solver, saw.state, saw.seen, saw.seen_states, saw.lost, turns, outcome
+            )
+            for robot, serial, saw, turns, outcome in zip(
+                self._numbers.tolist(), self._serial.tolist(), *parts, strict=True
+            )
+        ]
         self._serial += 1
         return decision, records
 
@@ -66,7 +63,5 @@ class Recorder:
 
     def _parts(self, wires: Wires) -> list[tuple[int, int, int, list[int]]]:
         """The place in the block, the span of wires and the peers of each robot that has wires."""
-        firsts, ends = (np.searchsorted(wires.sender, self._numbers, side).tolist() for side in ("left", "right"))
-        peers = wires.receiver.tolist()
-        spans = enumerate(zip(firsts, ends, strict=True))
-        return [(place, first, end, peers[first:end]) for place, (first, end) in spans if end > first]
+        spans, peers = enumerate(spans_of(wires.sender, self._numbers)), wires.receiver.tolist()
+        return [(place, own.start, own.stop, peers[own]) for place, own in spans if peers[own]]

@@ -3,35 +3,43 @@
 import secrets
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import zmq
 
 from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
 from swarmcbf.protocol.messages import Hello, Message, Pulse, Refusal
-from swarmcbf.protocol.sockets import Sockets, offer
-from swarmcbf.scenarios.errors import RunError
+from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, offer
+from swarmcbf.scenarios.errors import RunError, printable
 
 LONGEST_BEAT = 0.25  # s
 PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
 
 
+@dataclass(frozen=True)
+class Membership:
+    """Who a robot process is, and how it finds its swarm."""
+
+    robot: str
+    coordinator: str
+    bind: str
+    advertise: str | None = None
+    wait: float = 600.0  # s, for the coordinator to appear
+    security: Security = field(default_factory=Security)
+    notify: Callable[[str], None] = lambda message: None
+    orphaned: Callable[[], bool] = lambda: False  # a launcher's child ends with it
+
+
 class Uplink:
     """Silence is counted in unanswered beats, so a process that was itself paused does not give up."""
 
-    def __init__(
-        self,
-        sockets: Sockets,
-        coordinator: str,
-        robot: str,
-        address: str,
-        wait: float,
-        orphaned: Callable[[], bool],
-    ) -> None:
-        self._coordinator = coordinator
-        self._socket = sockets.connect(zmq.DEALER, coordinator)
-        self._orphaned = orphaned
-        self._hello = Hello(secrets.randbits(62), robot, address, 0, "")
-        self._beat, self._patience = LONGEST_BEAT, wait
+    def __init__(self, sockets: Sockets, member: Membership, address: str) -> None:
+        self._coordinator, self._orphaned, keys = member.coordinator, member.orphaned, member.security.keys
+        self._socket = sockets.create(zmq.DEALER)
+        self._handshakes, self._failed_handshakes = FailedHandshakes(self._socket), 0
+        sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
+        self._hello = Hello(secrets.randbits(62), member.robot, address, 0, "")
+        self._beat, self._patience = LONGEST_BEAT, member.wait
         self._next_beat = 0.0
         self.incarnation = self._hello.incarnation
         self.dropped = 0
@@ -60,11 +68,22 @@ class Uplink:
                 if not block:
                     return None
                 silence += self._beat
+                self._check_handshakes()
             elif (message := self._read()) is not None:
                 silence = 0.0
                 if not isinstance(message, Pulse):
                     return message
         raise RunError(f"no word from the coordinator at {self._coordinator} for {self._patience:g} s")
+
+    def _check_handshakes(self) -> None:
+        """A handshake that breaks off without a reason may be bad luck, but not thrice."""
+        for event in self._handshakes.take():
+            self._failed_handshakes += 1 if event == zmq.Event.HANDSHAKE_FAILED_NO_DETAIL else 3
+        if self._failed_handshakes >= 3 and not self._hello.run:
+            raise RunError(
+                f"the coordinator at {self._coordinator} refused the connection: both sides need --keys, "
+                "from the same run of swarmcbf keys, or neither"
+            )
 
     def _read(self) -> Message | None:
         try:
@@ -75,5 +94,5 @@ class Uplink:
             self.dropped += 1
             return None
         if isinstance(message, Refusal):
-            raise RunError(f"the coordinator refused robot {self._hello.id!r}: {message.reason}")
+            raise RunError(f"the coordinator refused robot {self._hello.id!r}: {printable(message.reason)}")
         return message

@@ -26,6 +26,10 @@ class Arrival:
     def arrived(self, states: Floats) -> Bools:
         return self.distance(states) <= self._swarm.scenario.goal_tolerance
 
+    def note_progress(self, step: int) -> None:
+        """Waiting for a lost robot is no standstill."""
+        self._last_progress = step
+
     def ending(self, step: int, states: Floats, lost: Bools) -> Ending | None:
         """Lost robots are not waited for, and one that only flies through its goal has not arrived."""
         swarm, scenario = self._swarm, self._swarm.scenario

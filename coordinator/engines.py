@@ -3,10 +3,12 @@
 import contextlib
 from contextlib import AbstractContextManager
 
-from swarmcbf.coordinator.engine import Engine
+from swarmcbf.coordinator.engine import Engine, Wishes
+from swarmcbf.coordinator.faulty import FaultyEngine
 from swarmcbf.coordinator.inline import InlineEngine
 from swarmcbf.coordinator.launcher import check_launchable, local_swarm
 from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 ENGINES = ("processes", "inline")
@@ -19,7 +21,13 @@ def check_engine(swarm: Swarm, name: str) -> None:
         check_launchable(swarm)
 
 
-def prepare_engine(swarm: Swarm, name: str, record: bool = False) -> AbstractContextManager[Engine]:
+def prepare_engine(swarm: Swarm, name: str, wishes: Wishes | None = None) -> AbstractContextManager[Engine]:
     """Refuses at once what the engine cannot run. No process starts before the result is entered."""
+    wishes = wishes or Wishes()
     check_engine(swarm, name)
-    return contextlib.nullcontext(InlineEngine(swarm, record)) if name == "inline" else local_swarm(swarm, record)
+    if name == "processes":
+        return local_swarm(swarm, wishes)
+    if wishes.realtime:
+        raise InputError("real time needs robots that can be late; use the engine processes")
+    kind = InlineEngine if swarm.scenario.faults == Faults() else FaultyEngine
+    return contextlib.nullcontext(kind(swarm, wishes.record))

@@ -5,27 +5,37 @@ from collections.abc import Callable
 
 import zmq
 
+from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.roster import Roster
-from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
+from swarmcbf.protocol.codec import BadMessageError, decode, encode
 from swarmcbf.protocol.messages import Hello, Log, Message, Refusal, Report, Result, Stop
-from swarmcbf.protocol.sockets import Sockets, endpoint
+from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, sender_key
+from swarmcbf.scenarios.errors import InputError, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
 
 GLANCE = 0.05  # s between looks at the clock
 LARGEST_RECORD = 2**26  # bytes
-MOST_AT_ONCE = 2000  # messages, so that a flood cannot keep the caller from its deadlines
+MOST_AT_ONCE = 500  # messages, so that a flood cannot keep the caller from its deadlines
+MOST_COMPLAINTS = 50
 
 
 class Hub:
-    def __init__(self, swarm: Swarm, address: str, record: bool) -> None:
-        self._sockets = Sockets()
+    def __init__(self, swarm: Swarm, address: str, security: Security, wishes: Wishes) -> None:
+        self._keys = _public_keys(swarm, security)
+        self._swarm, self._notify = swarm, wishes.notify
+        self._complaints: set[str] = set()
+        self._sockets = Sockets(security)
+        self._sockets.admitted = frozenset(security.keys.robots.values() if security.keys else ())
         try:
-            self._socket = self._sockets.bind(zmq.ROUTER, address)
+            self._socket = self._sockets.create(zmq.ROUTER)
+            self._strangers = FailedHandshakes(self._socket)
+            self.address = self._sockets.bind(self._socket, address)
         except BaseException:
             self._sockets.close()
             raise
-        self.address = endpoint(self._socket)
-        self.roster = Roster(swarm, record)
+        self._next_look = 0.0
+        self.roster = Roster(swarm, self.address, self._keys, wishes.record)
+        self.on_join: Callable[[int], None] = lambda robot: None
         self.dropped = 0
 
     def send(self, robot: int, message: Message) -> None:
@@ -35,57 +45,98 @@ class Hub:
             seat.knows_addresses = True
         self._reply(seat.route, message)
 
-    def gather(self, wait: float, watch: Callable[[list[int]], None]) -> list[int]:
-        """Waits for the agents to join, shows `watch` who is absent meanwhile, and returns who still is."""
+    def _reply(self, route: bytes, message: Message) -> None:
+        # A ROUTER drops what it cannot queue, so this never blocks.
+        self._socket.send(route, zmq.SNDMORE)
+        self._socket.send(encode(message))
+
+    def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
+        """Waits for the agents to join, and returns those that have not."""
         deadline = time.monotonic() + wait
         while self.roster.absent() and time.monotonic() < deadline:
             self.collect(GLANCE)
-            watch(self.roster.absent())
+            self.give_up_on_silent()
+            watch()
+        self.on_join = lambda robot: self._notify(f"robot {self._swarm.ids[robot]} is back")
         return self.roster.absent()
 
-    def _reply(self, route: bytes, message: Message) -> None:
-        # A ROUTER drops what it cannot queue, so this never blocks.
-        self._socket.send_multipart([route, encode(message)])
+    def give_up_on_silent(self) -> None:
+        for robot in self.roster.give_up_on_silent(time.monotonic()):
+            self._notify(f"robot {self._swarm.ids[robot]} is lost, and brakes. Its agent can rejoin at {self.address}")
 
     def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
-        """Waits up to `wait` seconds for traffic, deals with all there is, and returns the reports."""
-        reports = []
-        if self._socket.poll(max(round(1000 * wait), 0)):
-            for _ in range(MOST_AT_ONCE):
-                try:
-                    frames = self._socket.recv_multipart(zmq.DONTWAIT)
-                except zmq.Again:
-                    break
-                if (report := self._handle(frames)) is not None:
-                    reports.append(report)
-        return reports
+        """Waits up to `wait` seconds for traffic, deals with all there is, and returns the robots' answers."""
+        answers, wait_ms = [], max(int(1000 * wait), 0)
+        for _ in range(MOST_AT_ONCE):
+            if not self._socket.poll(wait_ms):
+                break
+            wait_ms = 0
+            if (answer := self._handle(self._socket.recv_multipart(copy=False))) is not None:
+                answers.append(answer)
+        if time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + GLANCE
+            for _ in self._strangers.take():
+                self._complain("a connection with the wrong keys or protocol")
+        return answers
 
-    def _handle(self, frames: list[bytes]) -> tuple[int, Report | Result] | None:
-        route = frames[0]
+    def _handle(self, frames: list[zmq.Frame]) -> tuple[int, Report | Result] | None:
+        route, roster = frames[0].bytes, self.roster
         try:
-            message = decode(frames[1] if len(frames) == 2 else b"")
+            message = decode(frames[1].bytes if len(frames) == 2 else b"")
+            if isinstance(message, Hello):
+                self._greet(message, route, frames[1])
+                return None
+            if not isinstance(message, Report | Result | Log) or message.incarnation not in roster.by_incarnation:
+                raise BadMessageError("only an agent that holds a seat may report")
+            robot = roster.by_incarnation[message.incarnation]
+            self._check_key(robot, frames[1])
         except BadMessageError as error:
-            self.dropped += 1
-            if isinstance(error, OtherVersionError):
+            self._complain(str(error))
+            if all(seat.route != route for seat in roster.seats):  # one bad message does not cost a seat
                 self._reply(route, Refusal(str(error)))
             return None
-        if isinstance(message, Hello):
-            self._reply(route, self.roster.greet(message, route, time.monotonic()))
-        elif isinstance(message, Report | Result | Log) and message.incarnation in self.roster.by_incarnation:
-            robot = self.roster.by_incarnation[message.incarnation]
-            seat = self.roster.seats[robot]
-            self.roster.hear(seat, route, time.monotonic())
-            if isinstance(message, Log):
-                seat.log = (seat.log + message.piece)[-LARGEST_RECORD:]
-                return None
-            if isinstance(message, Report):
-                message.log, seat.log = seat.log + message.log, b""
-            return robot, message
-        else:
-            self.dropped += 1
-        return None
+        seat = roster.seats[robot]
+        roster.hear(seat, route, time.monotonic())
+        if isinstance(message, Log):
+            seat.log = (seat.log + message.piece)[-LARGEST_RECORD:]
+            return None
+        if isinstance(message, Report):
+            message.log, seat.log = seat.log + message.log, b""
+        return robot, message
+
+    def _greet(self, hello: Hello, route: bytes, frame: zmq.Frame) -> None:
+        robot = self._swarm.index.get(hello.id)
+        if robot is not None:
+            self._check_key(robot, frame)
+        absent = robot is not None and not self.roster.seats[robot].ready
+        answer = self.roster.greet(hello, route, time.monotonic())
+        self._reply(route, answer)
+        if isinstance(answer, Refusal):
+            self._complain(f"robot {hello.id[:64]!r}: {answer.reason}")
+        elif absent and robot is not None and self.roster.seats[robot].ready:
+            self.on_join(robot)
+
+    def _check_key(self, robot: int, frame: zmq.Frame) -> None:
+        if self._keys and sender_key(frame) != self._keys[robot]:
+            raise BadMessageError(f"that is not the key of robot {self._swarm.ids[robot]}")
+
+    def _complain(self, text: str) -> None:
+        self.dropped += 1
+        if text not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
+            self._complaints.add(text)
+            self._notify(f"refused: {printable(text)}")
 
     def close(self, completed: bool) -> None:
+        if self._socket.closed:
+            return
         for robot in self.roster.by_incarnation.values():
             self._reply(self.roster.seats[robot].route, Stop(completed))
-        self._sockets.close(linger_ms=500)
+        self._sockets.close(linger_ms=1000)
+
+
+def _public_keys(swarm: Swarm, security: Security) -> list[str]:
+    if security.keys is None:
+        return []
+    if missing := [robot for robot in swarm.ids if robot not in security.keys.robots]:
+        raise InputError(f"the keys do not cover the robots {name_some(missing)}; make new ones with swarmcbf keys")
+    return [security.keys.robots[robot] for robot in swarm.ids]

@@ -3,16 +3,17 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.conversation import converse, deliver_within_block
+from swarmcbf.agents.conversation import Carrier, converse, deliver_within_block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.recorder import Recorder
-from swarmcbf.coordinator.engine import Answers
+from swarmcbf.coordinator.engine import Answers, Engine
 from swarmcbf.coordinator.sensors import Scene
-from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading
+from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.scenarios.swarm import Swarm
 
 
-class InlineEngine:
+class InlineEngine(Engine):
     def __init__(self, swarm: Swarm, record: bool = False) -> None:
         self._agent = Agent(Block.whole(swarm))
         self._recorder = Recorder(self._agent) if record else None
@@ -21,11 +22,13 @@ class InlineEngine:
 
     def decide(self, scene: Scene) -> Answers:
         self._messages = 0
-        if self._recorder:
-            decision, records = self._recorder.step(scene.reading(), self._carry)
-        else:
-            decision, records = converse(self._agent.step(scene.reading()), self._carry), []
+        decision, records = self._step(scene.reading(), self._carry)
         return Answers(decision, self._nobody, self._nobody, self._messages, records)
+
+    def _step(self, reading: Reading, carry: Carrier) -> tuple[Decision, list[RobotRecord]]:
+        if self._recorder:
+            return self._recorder.step(reading, carry)
+        return converse(self._agent.step(reading), carry), []
 
     def _carry(self, exchange: Exchange) -> Delivery:
         self._messages += len(exchange.wires.link_starts)

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import zmq
 
+from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.hub import Hub
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.remote import RemoteEngine
+from swarmcbf.protocol.sockets import Security
 from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 MAX_PROCESSES = 250
@@ -26,6 +29,8 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def check_distributable(swarm: Swarm) -> None:
     if swarm.scenario.control.method == "central":
         raise InputError('control.method: "central" solves the whole swarm in one place; use --engine inline')
+    if swarm.scenario.faults != Faults():
+        raise InputError("faults: only the inline engine simulates faults; use run --engine inline")
 
 
 def check_launchable(swarm: Swarm) -> None:
@@ -38,27 +43,28 @@ def check_launchable(swarm: Swarm) -> None:
 
 
 @contextlib.contextmanager
-def local_swarm(swarm: Swarm, record: bool) -> Iterator[RemoteEngine]:
-    with launched(swarm, record) as (hub, _):
-        yield RemoteEngine(swarm, hub)
+def local_swarm(swarm: Swarm, wishes: Wishes) -> Iterator[RemoteEngine]:
+    with launched(swarm, wishes) as (hub, _):
+        yield RemoteEngine(swarm, hub, wishes.realtime)
 
 
 @contextlib.contextmanager
-def launched(swarm: Swarm, record: bool = False, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
+def launched(swarm: Swarm, wishes: Wishes, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every robot seated, and a check that raises if one of their processes has died."""
     _raise_file_limit()
     children: list[subprocess.Popen[bytes]] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
-    hub = None
+    hub, completed = None, False
     try:
-        hub = Hub(swarm, _private_address(Path(folder.name), "hub"), record)
+        hub = Hub(swarm, _private_address(Path(folder.name), "hub"), Security(), wishes)
         for index, robot in enumerate(swarm.ids):
             with uninterrupted():
                 children.append(_spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller))
         wait = START_TIME + swarm.size
-        if absent := hub.gather(wait, lambda _: _check_alive(swarm, children, "starting")):
+        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, "starting")):
             raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
         yield hub, lambda: _check_alive(swarm, children, "working")
+        completed = True
     finally:
         with uninterrupted():
             # The children hold nothing worth saving, and a paused one would never read a request to stop.
@@ -67,7 +73,7 @@ def launched(swarm: Swarm, record: bool = False, controller: str = "") -> Iterat
             for child in children:
                 child.wait()
             if hub is not None:
-                hub.close(completed=False)
+                hub.close(completed)
             folder.cleanup()
 
 

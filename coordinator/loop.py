@@ -1,4 +1,4 @@
-"""The control loop: sense, decide, advance the plant."""
+"""The control loop: sense, decide, move."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
@@ -8,8 +8,10 @@ from swarmcbf.coordinator.arrival import Arrival, Ending
 from swarmcbf.coordinator.engine import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.moment import Moment, take_step
+from swarmcbf.coordinator.plant import Plant, SimulatedPlant, sensed_states
 from swarmcbf.coordinator.summary import Summary, Tally
 from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -23,24 +25,60 @@ class Observer:
         pass
 
 
-def simulate(swarm: Swarm, engine: AbstractContextManager[Engine], observers: Sequence[Observer] = ()) -> Summary:
-    tally, arrival, states = Tally(swarm), Arrival(swarm), swarm.start
-    ending: Ending | None = None
+def simulate(
+    swarm: Swarm, engine: AbstractContextManager[Engine], observers: Sequence[Observer] = (), plant: Plant | None = None
+) -> Summary:
+    loop = _Loop(swarm, plant or SimulatedPlant(swarm), observers)
+    ending: Ending = "aborted"
     try:
         with engine as running:
-            while (ending := arrival.ending(tally.steps, states, tally.lost)) is None:
-                moment = take_step(swarm, running, tally.steps, states)
-                with uninterrupted():  # every log then ends at the same whole step
-                    tally.add(moment)
-                    states = swarm.model.advance(states, moment.inputs, swarm.scenario.dt)
-                    for observer in observers:
-                        observer.add(moment)
+            ending = loop.run(running)
     except KeyboardInterrupt:
         ending = "interrupted"
         raise
     finally:
-        with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
-            summary = tally.summary(states, ending or "aborted", solver_in_use(swarm.scenario.control))
-            for observer in observers:
-                each.callback(observer.finish, states, summary)
+        summary = loop.finish(ending)
     return summary
+
+
+class _Loop:
+    def __init__(self, swarm: Swarm, plant: Plant, observers: Sequence[Observer]) -> None:
+        self._swarm, self._plant, self._observers = swarm, plant, observers
+        self._tally, self._arrival, self._states = Tally(swarm), Arrival(swarm), swarm.start
+
+    def run(self, engine: Engine) -> Ending:
+        swarm, tally = self._swarm, self._tally
+        try:
+            while True:
+                engine.await_tick()
+                self._states = sensed_states(self._plant, swarm)
+                if ending := self._ending(engine):
+                    return ending
+                moment = take_step(swarm, engine, tally.steps, self._states)
+                with uninterrupted():  # every log then ends at the same whole step
+                    self._plant.apply(moment.inputs.copy(), swarm.scenario.dt)
+                    self._states = swarm.model.advance(self._states, moment.inputs, swarm.scenario.dt)
+                    tally.add(moment)
+                    for observer in self._observers:
+                        observer.add(moment)
+        finally:
+            with uninterrupted():
+                self._plant.stop()
+
+    def _ending(self, engine: Engine) -> Ending | None:
+        arrival, lost = self._arrival, self._tally.lost
+        ending = arrival.ending(self._tally.steps, self._states, lost)
+        if ending in ("arrived", "standstill") and (lost & ~arrival.arrived(self._states)).any():
+            if self._tally.steps < arrival.step_limit and engine.keeps_waiting():
+                arrival.note_progress(self._tally.steps)
+                return None
+            if lost.all():
+                raise RunError("every robot has been lost")
+        return ending
+
+    def finish(self, ending: Ending) -> Summary:
+        with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
+            summary = self._tally.summary(self._states, ending, solver_in_use(self._swarm.scenario.control))
+            for observer in self._observers:
+                each.callback(observer.finish, self._states, summary)
+        return summary

@@ -1,4 +1,4 @@
-"""The coordinator's side of the process driver: readings out, inputs in."""
+"""The coordinator's side of the process driver: readings out, inputs in, on one of two clocks."""
 
 import contextlib
 import time
@@ -6,67 +6,106 @@ import time
 import msgspec
 import numpy as np
 
-from swarmcbf.coordinator.engine import Answers
+from swarmcbf.coordinator.engine import Answers, Engine
 from swarmcbf.coordinator.hub import GLANCE, Hub
-from swarmcbf.coordinator.sensors import Scene, one_robot
-from swarmcbf.protocol.conversions import decision_of, outcome_fits, sense_of
-from swarmcbf.protocol.messages import Report
+from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.protocol.conversions import decision_of, outcome_fits, senses_of
+from swarmcbf.protocol.messages import Outcome, Report
 from swarmcbf.protocol.records import RobotRecord
-from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
+# Shares of dt in real time. The rest is for the guard and the report, and for the plant and the logs.
+NEGOTIATION, INPUTS_DUE = 0.6, 0.95
 
-class RemoteEngine:
-    def __init__(self, swarm: Swarm, hub: Hub) -> None:
-        self._swarm = swarm
-        self._hub = hub
+
+class RemoteEngine(Engine):
+    def __init__(self, swarm: Swarm, hub: Hub, realtime: bool) -> None:
+        self._swarm, self._hub, self._realtime = swarm, hub, realtime
+        self._tick: float | None = None
+        self._waiting_since: float | None = None
+        self._records: list[RobotRecord] = []
+        self._messages = 0
+        control, network = swarm.scenario.control, swarm.scenario.network
+        rounds = control.rounds if isinstance(control.rounds, int) else control.max_rounds
+        # Ends a lockstep wait for a robot that shows signs of life but never answers.
+        self._longest_step = network.timeout * (4 + rounds * swarm.size / 250)
+
+    def await_tick(self) -> None:
+        """A step that overruns shifts the schedule; catching up would shorten the next deadlines."""
+        now = time.monotonic()
+        self._tick = now if self._tick is None else max(self._tick + self._swarm.scenario.dt, now)
+        if self._realtime or self._waiting_since is not None:
+            while (left := self._tick - time.monotonic()) > GLANCE:
+                self._listen(GLANCE, step=None)
+            time.sleep(max(left, 0))
+        else:
+            self._tick = now
+
+    def keeps_waiting(self) -> bool:
+        """Meanwhile the swarm steps at the pace of the wall clock."""
+        self._waiting_since = self._waiting_since or time.monotonic()
+        return time.monotonic() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
 
     def decide(self, scene: Scene) -> Answers:
-        hub, roster, size = self._hub, self._hub.roster, self._swarm.size
-        lost = np.array(roster.absent(), dtype=np.int64)
-        if len(lost) == size:
-            raise RunError("every robot has been lost")
-        reading = scene.reading(lost)
+        hub, roster, dt = self._hub, self._hub.roster, self._swarm.scenario.dt
+        began, lost = self._tick or time.monotonic(), roster.absent()
+        budget = max(began + NEGOTIATION * dt - time.monotonic(), 0.0) if self._realtime else None
+        deadline = began + INPUTS_DUE * dt if self._realtime else time.monotonic() + self._longest_step
+        senses = senses_of(scene.reading(np.array(lost, dtype=np.int64)), budget)
         asked = {robot: seat for robot, seat in enumerate(roster.seats) if seat.ready}
         for robot in asked:
-            hub.send(robot, sense_of(one_robot(reading, robot)))
+            hub.send(robot, senses[robot])
 
-        reports: dict[int, Report] = {}
-        records: list[RobotRecord] = []
-        while asked:
-            for robot, report in hub.collect(GLANCE):
-                if not (isinstance(report, Report) and self._is_valid(robot, report)):
-                    continue
-                records += self._record_in(robot, report)  # even a late step has changed the robot's memory
-                if robot in asked and report.step == scene.step:
-                    reports[robot] = report
-                    del asked[robot]
-            roster.give_up_on_silent(time.monotonic())
-            asked = {robot: seat for robot, seat in asked.items() if seat.ready and seat is roster.seats[robot]}
+        outcomes: dict[int, Outcome | None] = {}
+        while True:
+            left = deadline - time.monotonic()
+            outcomes |= self._listen(min(left, GLANCE) if asked else 0, scene.step)
+            hub.give_up_on_silent()
+            asked = {
+                k: seat for k, seat in asked.items() if k not in outcomes and seat.ready and seat is roster.seats[k]
+            }
+            if not asked or left <= 0:
+                break
+        if len(roster.absent()) < len(lost):
+            self._waiting_since = None
+        return self._answers([outcomes.get(robot) for robot in range(self._swarm.size)])
 
-        outcomes = [reports[robot].outcome if robot in reports else None for robot in range(size)]
-        return Answers(
+    def _listen(self, wait: float, step: int | None) -> dict[int, Outcome | None]:
+        """The outcomes for `step` that come in. None stands for a report that is no good."""
+        outcomes = {}
+        for robot, report in self._hub.collect(wait):
+            if isinstance(report, Report):
+                valid = self._is_valid(robot, report.outcome)
+                self._hub.dropped += report.dropped + (not valid)
+                self._messages += report.sent
+                if valid and report.log:
+                    self._keep_record(robot, report)  # even a late step has changed the robot's memory
+                if report.step == step:
+                    outcomes[robot] = report.outcome if valid else None
+        return outcomes
+
+    def _answers(self, outcomes: list[Outcome | None]) -> Answers:
+        answers = Answers(
             decision=decision_of(outcomes, self._swarm),
             missing=np.array([outcome is None for outcome in outcomes]),
-            lost=np.array([not seat.ready for seat in roster.seats]),
-            messages=sum(report.sent for report in reports.values()),
-            records=sorted(records, key=lambda record: record.robot),
+            lost=np.array([not seat.ready for seat in self._hub.roster.seats]),
+            messages=self._messages,
+            records=sorted(self._records, key=lambda record: record.robot),
+            dropped=self._hub.dropped,
         )
+        self._records, self._messages, self._hub.dropped = [], 0, 0
+        return answers
 
-    def _is_valid(self, robot: int, report: Report) -> bool:
-        limits, outcome = self._swarm.limits[robot].tolist(), report.outcome
-        valid = outcome_fits(outcome, self._swarm) and all(
+    def _is_valid(self, robot: int, outcome: Outcome) -> bool:
+        limits = self._swarm.limits[robot].tolist()
+        return outcome_fits(outcome, self._swarm) and all(
             abs(value) <= limit * (1 + 1e-9) for value, limit in zip(outcome.inputs, limits, strict=True)
         )
-        self._hub.dropped += report.dropped + (not valid)
-        return valid
 
-    def _record_in(self, robot: int, report: Report) -> list[RobotRecord]:
-        if not report.log:
-            return []
+    def _keep_record(self, robot: int, report: Report) -> None:
         with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError):
             record = msgspec.msgpack.decode(report.log, type=RobotRecord)
             if (record.robot, record.step) == (robot, report.step):
-                return [record]
+                self._records.append(record)
+                return
         self._hub.dropped += 1
-        return []

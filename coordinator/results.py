@@ -7,6 +7,7 @@ from pathlib import Path
 from swarmcbf.coordinator.engine import Engine
 from swarmcbf.coordinator.loop import Observer, simulate
 from swarmcbf.coordinator.outputs import Tables
+from swarmcbf.coordinator.plant import Plant
 from swarmcbf.coordinator.report.film import Film
 from swarmcbf.coordinator.summary import Summary
 from swarmcbf.coordinator.traces.recording import Recording
@@ -27,11 +28,12 @@ def run_into(
     trace: bool,
     report: bool,
     observers: Sequence[Observer] = (),
+    plant: Plant | None = None,
 ) -> Summary:
     """With `trace`, the engine must be one that records."""
     film, path = Film(swarm), folder / "trace.mcap"
     writers = [Tables(swarm, folder), *([Recording(swarm, path)] if trace else []), *([film] if report else [])]
-    summary = simulate(swarm, engine, [*observers, *writers])
+    summary = simulate(swarm, engine, [*observers, *writers], plant)
     if report:
         from swarmcbf.coordinator.report.writing import write_report  # matplotlib is slow to load
 

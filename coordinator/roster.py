@@ -3,6 +3,7 @@
 import secrets
 from dataclasses import dataclass
 
+from swarmcbf.protocol.addresses import is_ipc
 from swarmcbf.protocol.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import suggest
 from swarmcbf.scenarios.swarm import Swarm
@@ -22,8 +23,8 @@ class Seat:
 
 
 class Roster:
-    def __init__(self, swarm: Swarm, record: bool) -> None:
-        self._record = record
+    def __init__(self, swarm: Swarm, address: str, keys: list[str], record: bool) -> None:
+        self._address, self._keys, self._record = address, keys, record
         self._swarm = swarm
         self._timeout = swarm.scenario.network.timeout
         self.run = 1 + secrets.randbits(61)
@@ -37,6 +38,8 @@ class Roster:
             return Refusal(f"the scenario has no such robot; {suggest(hello.id, self._swarm.ids)}"[:1000])
         if hello.run not in (0, self.run):
             return Refusal("it belongs to an earlier run; start it again")
+        if is_ipc(hello.address) != is_ipc(self._address):
+            return Refusal("its address must be of the same kind as the coordinator's, tcp or ipc")
         seat = self.seats[index]
         if seat.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:
@@ -46,7 +49,7 @@ class Roster:
             seat = self._reseat(index, hello)
         self.hear(seat, route, now)
         if not hello.run:
-            return Welcome(self.run, index, self._swarm.scenario, self._record)
+            return Welcome(self.run, index, self._swarm.scenario, self._record, self._keys)
         seat.ready, seat.solver = True, hello.solver
         return Pulse()
 
@@ -70,10 +73,11 @@ class Roster:
         seat.knows_addresses &= seat.route == route  # a reconnection may have swallowed them
         seat.route, seat.heard = route, now
 
-    def give_up_on_silent(self, now: float) -> None:
-        for seat in self.seats:
-            if seat.ready and now - seat.heard > self._timeout:
-                seat.ready = seat.knows_addresses = False
+    def give_up_on_silent(self, now: float) -> list[int]:
+        silent = [index for index, seat in enumerate(self.seats) if seat.ready and now - seat.heard > self._timeout]
+        for index in silent:
+            self.seats[index].ready = self.seats[index].knows_addresses = False
+        return silent
 
     def absent(self) -> list[int]:
         return [index for index, seat in enumerate(self.seats) if not seat.ready]

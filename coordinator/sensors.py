@@ -30,11 +30,3 @@ class Scene:
         sightings = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
         seen = sightings & 0xFFFFFFFF
         return Reading(self.step, self.states, sightings >> 32, seen, self.states.take(seen, axis=0), lost)
-
-
-def one_robot(reading: Reading, robot: int) -> Reading:
-    """One robot's part of the whole swarm's reading."""
-    own = slice(*np.searchsorted(reading.observer, [robot, robot + 1]))
-    seen = reading.seen[own]
-    states = reading.states[robot : robot + 1]
-    return Reading(reading.step, states, np.zeros_like(seen), seen, reading.seen_states[own], reading.lost)

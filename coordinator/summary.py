@@ -36,6 +36,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     collided: list[tuple[str, str]]
     min_clearance: float | None
     lost: list[str]
+    missed_inputs: int
+    dropped_messages: int
     violated_steps: int
     certified_steps: int
     unconverged_steps: int
@@ -54,6 +56,7 @@ class Tally:
         self._contacts = Contacts(swarm)
         self._seconds = array("f")
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
+        self._missed = self._dropped = 0
         self.lost = np.zeros(swarm.size, dtype=np.bool_)
 
     @property
@@ -69,6 +72,8 @@ class Tally:
         self._guarded += int(decision.guarded.sum())
         self._failed += int(decision.failed.sum())
         self._messages += moment.answers.messages
+        self._missed += int(moment.answers.missing.sum())
+        self._dropped += moment.answers.dropped
         self.lost = moment.answers.lost
         self._seconds.append(moment.seconds)
 
@@ -91,6 +96,8 @@ class Tally:
             collided=[(swarm.ids[one], swarm.ids[other]) for one, other in sorted(contacts.pairs)],
             min_clearance=contacts.min_clearance if contacts.min_clearance < math.inf else None,
             lost=self._names(self.lost),
+            missed_inputs=self._missed,
+            dropped_messages=self._dropped,
             violated_steps=self._violated,
             certified_steps=self._certified,
             unconverged_steps=self._unconverged,

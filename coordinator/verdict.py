@@ -30,6 +30,10 @@ def troubles(summary: Summary) -> list[str]:
         _WHY_IT_ENDED[summary.ending],
         *(f"{label}: {name_some(names)}." for label, names in lists.items() if names),
     ]
+    if summary.missed_inputs:
+        sentences.append(f"{summary.missed_inputs:,} inputs were late or missing; the plant braked those robots.")
+    if summary.dropped_messages:
+        sentences.append(f"{summary.dropped_messages:,} bad messages or connections were refused.")
     if summary.unconverged_steps:
         sentences.append(f"The optimiser did not converge in {summary.unconverged_steps:,} steps.")
     if summary.solver_failures:

@@ -1,6 +1,5 @@
 """Between the core's arrays and the messages of a single robot."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -16,14 +15,18 @@ from swarmcbf.scenarios.swarm import Swarm
 _PER_ROBOT = Outcome.__struct_fields__[:-2]
 
 
-def sense_of(reading: Reading) -> Sense:
-    return Sense(
-        reading.step,
-        reading.states[0].tolist(),
-        reading.seen.tolist(),
-        reading.seen_states.ravel().tolist(),
-        reading.lost.tolist(),
-    )
+def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
+    """The part of a sorted array that belongs to each number."""
+    return [slice(*span) for span in pairwise([*np.searchsorted(owners, numbers).tolist(), len(owners)])]
+
+
+def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
+    """One for each robot of the reading's block."""
+    spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
+    return [
+        Sense(reading.step, state, reading.seen[own].tolist(), reading.seen_states[own].ravel().tolist(), lost, budget)
+        for state, own in zip(reading.states.tolist(), spans, strict=True)
+    ]
 
 
 def reading_of(sense: Sense | RobotRecord, swarm: Swarm) -> Reading:
@@ -39,11 +42,11 @@ def reading_of(sense: Sense | RobotRecord, swarm: Swarm) -> Reading:
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:
     """One for each robot of the block that has these numbers."""
     columns = [getattr(decision, name).tolist() for name in _PER_ROBOT]
-    (senders, receivers), mu = decision.pressed.T.tolist(), decision.mu.tolist()
-    spans = pairwise([*(bisect_left(senders, number) for number in numbers.tolist()), len(mu)])
+    receivers, mu = decision.pressed[:, 1].tolist(), decision.mu.tolist()
+    spans = spans_of(decision.pressed[:, 0], numbers)
     return [
-        Outcome(*row, receivers[first:end], mu[first:end])  # type: ignore[call-arg]
-        for *row, (first, end) in zip(*columns, spans, strict=True)
+        Outcome(*row, receivers[own], mu[own])  # type: ignore[call-arg]
+        for *row, own in zip(*columns, spans, strict=True)
     ]
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from swarmcbf.protocol.events import Kind
+from swarmcbf.protocol.keys import Key
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
 
 # The bounds refuse NaN and infinity, and anything that could overflow in a barrier.
@@ -50,6 +51,7 @@ class Welcome(Message):
     index: Index
     scenario: Scenario
     record: bool  # send a record of each step, for the trace
+    keys: list[Key]  # every robot's public key, or none
 
 
 class Refusal(Message):
@@ -76,6 +78,7 @@ class Sense(Message):
     seen: list[Index]
     seen_states: list[Finite]
     lost: list[Index]
+    budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
 
 
 class Outcome(Part):

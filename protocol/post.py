@@ -8,7 +8,7 @@ Invariants:
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -34,12 +34,13 @@ class Post:
         self._early: defaultdict[int, dict[_Label, list[float]]] = defaultdict(dict)
         self._done: set[_Label] = set()
         self._silent: set[int] = set()
+        self._expired = False
         self.suspects: set[int] = set()
         self.awaited: set[int] = set()
         self.dropped = 0
 
     def begin_step(self, step: int, lost: Iterable[int]) -> None:
-        self._step, self._silent, self._done = step, set(lost), set()
+        self._step, self._silent, self._done, self._expired = step, set(lost), set(), False
         self.suspects -= self._silent  # the coordinator will say when they are back
         for sender, notes in self._early.items():
             if notes:
@@ -105,13 +106,21 @@ class Post:
         self.awaited.discard(peer)
         self._silent.add(peer)
 
-    def give_up(self, peers: Iterable[int]) -> Outgoing:
+    def give_up(self, peers: Collection[int]) -> Outgoing:
         """Stops waiting for these neighbours, and returns the notes that tell them."""
-        late = sorted(peers)
-        for peer in late:
+        self.suspects.update(peers)
+        return self._skip(peers)
+
+    def _skip(self, peers: Collection[int]) -> Outgoing:
+        notes = [(peer, Note(self._run, self._robot, self._step, "skip", 0, [])) for peer in sorted(peers)]
+        for peer, _ in notes:
             self._fall_silent(peer)
-        self.suspects.update(late)
-        return [(peer, Note(self._run, self._robot, self._step, "skip", 0, [])) for peer in late]
+        return notes
+
+    def leave(self) -> Outgoing:
+        """Ends the step's talk because time is up, which makes nobody a suspect."""
+        peers, self._expired = self._bundles.spans.keys() - self._silent, True
+        return self._skip(peers)
 
     def close(self) -> Delivery:
         """Ends the exchange, once nobody is awaited."""
@@ -120,7 +129,5 @@ class Post:
             flat += received[peer] if peer in received else [0.0] * ((end - first) * self._width)
         values = bundles.unbundled(np.array(flat).reshape(self._shape))
         if len(received) == len(bundles.spans):
-            return Delivery(values)
-        return Delivery(
-            values, np.array([peer not in received for peer in (bundles.wires.receiver % self._swarm_size).tolist()])
-        )
+            return Delivery(values, None, self._expired)
+        return Delivery(values, np.array([peer not in received for peer in bundles.peers]), self._expired)

@@ -53,6 +53,7 @@ class StepRecord(Struct):
     outcomes: list[Outcome | None]  # None: no input came in time
     lost: list[Index]
     messages: Natural
+    dropped: Natural
     seconds: float
 
 

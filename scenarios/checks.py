@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.errors import InputError, name_some, suggest
 from swarmcbf.scenarios.neighbours import pairs_within
-from swarmcbf.scenarios.schema import Group, Robot, Scenario
+from swarmcbf.scenarios.schema import Faults, Group, Robot, Scenario
 from swarmcbf.scenarios.segments import shortest_link
 from swarmcbf.scenarios.swarm import GROUP_BARRIERS, MODELS, PAIR_BARRIERS, Swarm
 
@@ -55,13 +55,29 @@ def check_settings(scenario: Scenario) -> None:
         raise InputError('control.rounds: "converge" is Algorithm 1, the method "primal"; give admm a number')
 
 
+def check_faults(scenario: Scenario, ids: set[str]) -> None:
+    faults = scenario.faults
+    if faults != Faults() and scenario.control.method == "central":
+        raise InputError('faults: the method "central" has no network to fail; use another control.method')
+    events = [(f"partitions[{n}]", one.robots, one.at, one.until) for n, one in enumerate(faults.partitions)]
+    events += [(f"crashes[{n}]", (one.robot,), one.at, one.restart) for n, one in enumerate(faults.crashes)]
+    for key, robots, begin, end in events:
+        _check_known(f"faults.{key}", robots, ids)
+        if end is not None and end <= begin:
+            raise InputError(f"faults.{key}: it ends at {end:g} s, so it must begin before that, not at {begin:g} s")
+
+
+def _check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:
+    for robot in robots:
+        if robot not in ids:
+            raise InputError(f"{key}: there is no robot {robot!r}; {suggest(robot, sorted(ids))}")
+
+
 def connected_group(key: str, group: Group, ids: set[str]) -> Group:
     """The group with its links and its number of relay hops spelled out."""
     if group.barrier not in GROUP_BARRIERS:
         raise InputError(f"{key}.barrier: unknown barrier {group.barrier!r}; {suggest(group.barrier, GROUP_BARRIERS)}")
-    for member in group.members:
-        if member not in ids:
-            raise InputError(f"{key}.members: there is no robot {member!r}; {suggest(member, sorted(ids))}")
+    _check_known(f"{key}.members", group.members, ids)
     if len(set(group.members)) < max(len(group.members), 2):
         raise InputError(f"{key}.members: list two or more robots, each once")
     graph = _link_graph(key, group)

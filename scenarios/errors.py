@@ -39,3 +39,8 @@ def naming(source: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def printable(text: str) -> str:
+    """Text from elsewhere, without characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

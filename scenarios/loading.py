@@ -51,6 +51,7 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     checks.check_robots(scenario.robots)
     checks.check_settings(scenario)
     ids = {robot.id for robot in scenario.robots}
+    checks.check_faults(scenario, ids)
     groups = [checks.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
     scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
     swarm = Swarm(scenario)
@@ -63,31 +64,17 @@ def _typed(tables: dict[str, Any]) -> Scenario:
     version = tables.get("format", FORMAT)
     if str(version).strip() != str(FORMAT):
         raise InputError(f"format: this swarmcbf reads format {FORMAT}, not {version!r}; a newer release may")
-    defaults = asdict(validate({**tables, "robots": [], "groups": []}, Scenario).defaults)
-    robots, groups = tables.get("robots"), tables.get("groups", [])
+    defaults = asdict(validate({**tables, "robots": []}, Scenario).defaults)
+    robots = tables.get("robots")
     if not robots:
         raise InputError("robots: there are none; add a [[robots]] table with start = [x, y] and goal = [x, y]")
     if isinstance(robots, list | tuple):
         if len(robots) > MAX_ROBOTS:
             raise InputError(f"robots: {len(robots):,} is past the limit of {MAX_ROBOTS:,} robots")
         robots = [
-            _ids_as_text({"id": index, **defaults, **robot}) if isinstance(robot, dict) else robot
-            for index, robot in enumerate(robots)
+            {"id": k, **defaults, **robot} if isinstance(robot, dict) else robot for k, robot in enumerate(robots)
         ]
-    if isinstance(groups, list | tuple):
-        groups = [_ids_as_text(group) if isinstance(group, dict) else group for group in groups]
-    return validate({**tables, "robots": robots, "groups": groups}, Scenario)
-
-
-def _ids_as_text(table: dict[str, Any]) -> dict[str, Any]:
-    """Makes the id 7 and the id "7" the same."""
-    return {key: _as_text(value) if key in ("id", "members", "links") else value for key, value in table.items()}
-
-
-def _as_text(value: object) -> object:
-    if isinstance(value, list | tuple):
-        return [_as_text(item) for item in value]
-    return str(value) if type(value) is int else value
+    return validate({**tables, "robots": robots}, Scenario)
 
 
 def _with_schedule(control: Control) -> Control:

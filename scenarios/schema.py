@@ -15,6 +15,7 @@ Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
+Share = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
 Vector = tuple[Number, ...]
 
@@ -81,6 +82,30 @@ class Network(Table, frozen=True, kw_only=True):
     sensing_range: Positive | None = None
     links: Literal["in_range", "groups"] = "in_range"
     timeout: Positive = 2.0
+    rejoin_wait: NonNegative = 10.0
+
+
+class Partition(Table, frozen=True, kw_only=True):
+    """These robots and the others cannot hear each other."""
+
+    robots: tuple[str, ...]
+    at: NonNegative = 0.0
+    until: Positive | None = None
+
+
+class Crash(Table, frozen=True, kw_only=True):
+    robot: str
+    at: NonNegative = 0.0
+    restart: Positive | None = None
+
+
+class Faults(Table, frozen=True, kw_only=True):
+    loss: Share = 0.0
+    duplication: Share = 0.0
+    delay: NonNegative = 0.0
+    input_loss: Share = 0.0
+    partitions: tuple[Partition, ...] = ()
+    crashes: tuple[Crash, ...] = ()
 
 
 class Verification(Table, frozen=True, kw_only=True):
@@ -113,4 +138,5 @@ class Scenario(Table, frozen=True, kw_only=True):
     control: Control = Control()
     nominal: Nominal = Nominal()
     network: Network = Network()
+    faults: Faults = Faults()
     verification: Verification = Verification()

@@ -1,9 +1,11 @@
 """Turns plain tables into typed ones, and a mismatch into a message that names the key and the cure."""
 
 import re
+import unicodedata
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 from msgspec import inspect
 
 from swarmcbf.scenarios.errors import InputError, suggest
@@ -13,10 +15,28 @@ T = TypeVar("T")
 
 
 def validate(data: object, kind: type[T]) -> T:
+    expected = inspect.type_info(kind)
+    data = _tidy(data, expected)
     try:
         return msgspec.convert(data, kind, strict=False)
     except msgspec.ValidationError as error:
-        raise InputError(_explain(str(error), data, inspect.type_info(kind))) from None
+        raise InputError(_explain(str(error), data, expected)) from None
+
+
+def _tidy(value: Any, expected: inspect.Type) -> Any:
+    """Reads what people mean: the id 7 is "7", and spaces around text and the case of a choice do not matter."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    options = _choices(expected) if isinstance(expected, inspect.UnionType) else [expected]
+    if isinstance(value, dict) and isinstance(options[-1], inspect.StructType):
+        fields = {field.name: field.type for field in options[-1].fields}
+        return {key: _tidy(item, fields[key]) if key in fields else item for key, item in value.items()}
+    if isinstance(value, list | tuple) and isinstance(options[-1], inspect.VarTupleType | inspect.TupleType):
+        inner = _inside(options[-1], "")
+        return [_tidy(item, inner) for item in value]
+    if isinstance(options[-1], inspect.StrType):
+        return unicodedata.normalize("NFC", str(value)).strip() if type(value) in (int, str) else value
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _explain(message: str, data: Any, expected: inspect.Type) -> str:

@@ -1,9 +1,11 @@
+import contextlib
+import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("support")
+from support.lan import Namespaces
 
 
 @pytest.fixture(autouse=True)
@@ -18,3 +20,21 @@ def socket_folder(monkeypatch):
     with tempfile.TemporaryDirectory() as folder:
         monkeypatch.setenv("TMPDIR", folder)
         yield Path(folder)
+
+
+@pytest.fixture
+def namespaces():
+    """Makes a network of that many hosts."""
+    if reason := Namespaces.missing_tool():
+        pytest.skip(reason)
+    with contextlib.ExitStack() as stack:
+
+        def make(hosts):
+            try:
+                return Namespaces(hosts, stack)
+            except subprocess.CalledProcessError as error:
+                if error.cmd[:3] != ["ip", "netns", "add"]:
+                    raise
+                pytest.skip(f"making network namespaces needs root: {error.stderr.decode().strip()}")
+
+        yield make

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swarmcbf.agents.methods.memory import PortMemory
-from swarmcbf.agents.solvers.problem import Backend
+from swarmcbf.agents.solvers.problem import Backend, Solution
 from swarmcbf.agents.task import Plan, Task
 from swarmcbf.protocol.events import Talk
 from swarmcbf.scenarios.arrays import Bools, Floats
@@ -45,17 +45,22 @@ class Admm:
         base, price = mean[:, 0] - h, mean[links.row, 1]
         first = last = closing.solve(task.shifted(base))
 
+        done = 0
         if self._rounds and len(price):
-            inputs, price = yield from self._iterate(task, degree > 0, base, price)
-            h = task.h(inputs)
+            last, price, done = yield from self._iterate(task, degree > 0, base, price)
+            h = task.h(last.u)
             mean = yield from links.mean("closing", h[:, None])
-            last = closing.solve(task.shifted(mean[:, 0] - h))
+            if links.expired:  # the last iterate is the best so far, and it certifies nothing
+                last = replace(last, rho=np.zeros(len(h)))
+                links.mark_cut_off(links.row)
+            else:
+                last = closing.solve(task.shifted(mean[:, 0] - h))
         self._prices.store(task, price)
         if self._control.warm_start:
             self._correction = last.u - task.desired
-        return Plan(first, last, self._rounds * task.has_links)
+        return Plan(first, last, done * task.has_links)
 
-    def _iterate(self, task: Task, shared: Bools, base: Floats, price: Floats) -> Talk[tuple[Floats, Floats]]:
+    def _iterate(self, task: Task, shared: Bools, base: Floats, price: Floats) -> Talk[tuple[Solution, Floats, int]]:
         links, cap = task.links, self._control.penalty
         # Rows without a link, such as those of a lost robot, keep the paper's costs.
         problems = replace(task.paper_problems(cap), penalty=np.where(shared, 0.0, cap))
@@ -66,13 +71,15 @@ class Admm:
             solution = solver.solve(task.shifted(base + task.over_ports(allocation + price * softness)))
             mu = solution.mu[links.row]
             theirs = yield from links.swap("mu", round, mu)
+            if links.expired:
+                break
             disagreement, price_gap = (mu - theirs) / 2, (mu + theirs) / 2 - price
             allocation = allocation - OMEGA * softness * disagreement
             # Without the cap the price grows without end on an infeasible state.
             price = np.minimum(price + OMEGA * price_gap, cap)
             if round < ADAPTING_ROUNDS:
                 softness = _balanced(softness, np.abs(disagreement), np.abs(price_gap))
-        return solution.u, price
+        return solution, price, round + 1
 
     def forget(self, robots: Bools) -> None:
         self._prices.forget(robots)

@@ -30,6 +30,8 @@ class Converging(Primal):
                 break
             own = np.where(ballot.open_ports, own - step_size * (mu - heard[:, 0]), own)
             offset = np.where(ballot.open_ports, own - (yield from links.swap("lambda", round + 1, own)), offset)
+            if links.expired:
+                break
             previous, solution = solution, solver.solve(task.shifted(task.over_ports(offset)))
             ballot.settled &= self._is_settled(task, previous, solution, step_size) | ~ballot.running
             rounds += ballot.running

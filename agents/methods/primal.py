@@ -31,13 +31,15 @@ class Primal:
         own = self._memory.recall(task)
         theirs = (yield from links.swap("lambda", 0, own)) if len(own) else own
         first = solution = solver.solve(task.shifted(task.over_ports(own - theirs)))
-        for round in range(self._rounds if len(own) else 0):
+        done = 0
+        while done < self._rounds and len(own) and not links.expired:
             mu = solution.mu[links.row]
-            own = own - self.step_size(round) * (mu - (yield from links.swap("mu", round, mu)))
-            theirs = yield from links.swap("lambda", round + 1, own)
-            solution = solver.solve(task.shifted(task.over_ports(own - theirs)))
+            own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
+            theirs = yield from links.swap("lambda", done + 1, own)
+            if not links.expired:
+                solution, done = solver.solve(task.shifted(task.over_ports(own - theirs))), done + 1
         self._memory.store(task, own)
-        return Plan(first, solution, self._rounds * task.has_links)
+        return Plan(first, solution, done * task.has_links)
 
     def forget(self, robots: Bools) -> None:
         self._memory.forget(robots)

@@ -77,7 +77,7 @@ class Examiner:
         else:
             links, shares = outlook.links(), np.hstack([part.shares for part in evidence])
             own = yield from program.own_level_by_algorithm_1(
-                links, shares, penalties[self._robot], least_penalty, self._settings.program_rounds
+                links, shares, least_penalty, self._settings.program_rounds
             )
             levels = sizes * (yield from links.mean("closing", own[:, None]))[:, 0]
             counted_from = _accept(levels, program.least_level(excess, slope))

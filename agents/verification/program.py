@@ -32,12 +32,11 @@ def least_level(values: Floats, slope: Floats) -> Floats:
     return level
 
 
-def own_level_by_algorithm_1(
-    links: Links, shares: Floats, penalty: float, least_penalty: Floats, rounds: int
-) -> Talk[Floats]:
+def own_level_by_algorithm_1(links: Links, shares: Floats, least_penalty: Floats, rounds: int) -> Talk[Floats]:
     """This robot's zᵢₑ, from λ = 0. The local problem is always feasible, so it needs no slack.
 
-    The steps shrink geometrically: the paper's 1/k would need millions of rounds for the same accuracy.
+    The steps shrink geometrically: the paper's 1/k would need millions of rounds for the same accuracy. Every member
+    uses the least H, which leaves the optimum as it is and keeps their μ on one scale.
     """
     largest = np.where(is_unevaluated(shares), 0.0, np.abs(shares)).max(axis=1, initial=1e-9, keepdims=True)
     scale = yield from links.mean("opening", largest)
@@ -46,15 +45,15 @@ def own_level_by_algorithm_1(
     for round in range(rounds if len(own) else 0):
         shifted = shares.copy()
         np.add.at(shifted, links.row, own - (yield from links.swap("lambda", round, own)))
-        level, mu = _solve_locally(shifted, penalty)
+        level, mu = _solve_locally(shifted, least_penalty)
         mu = mu[links.row]
         own = own - first_step * STEP_SHRINKAGE ** (round / rounds) * (mu - (yield from links.swap("mu", round, mu)))
     return level
 
 
-def _solve_locally(shifted: Floats, penalty: float) -> tuple[Floats, Floats]:
+def _solve_locally(shifted: Floats, penalty: Floats) -> tuple[Floats, Floats]:
     """min z² + H Σᵣ ζʳ subject to shiftedʳ ≤ z + ζʳ. The multipliers add up to 2z."""
-    level = least_level(shifted, np.full(len(shifted), penalty / 2))
+    level = least_level(shifted, penalty / 2)
     above, at = shifted > level[:, None], shifted == level[:, None]
     rest = np.clip((2 * level - penalty * above.sum(axis=1)) / np.maximum(at.sum(axis=1), 1), 0, penalty)
-    return level, penalty * above + rest[:, None] * at
+    return level, penalty[:, None] * above + rest[:, None] * at

@@ -19,7 +19,7 @@ class VerificationService:
         self._jobs = 0
 
     def answer(self, job: Chunk | Conclude) -> Result:
-        self._neighbours.post.begin_step(self._jobs, [])
+        self._neighbours.begin_step(self._jobs, [])
         self._jobs += 1
         try:
             if isinstance(job, Conclude):

@@ -37,6 +37,7 @@ class Recording(Observer):
             [None if missing else outcome for outcome, missing in outcomes],
             np.flatnonzero(answers.lost).tolist(),
             answers.messages,
+            answers.dropped,
             moment.seconds,
         )
         self._writer.add_step(answers.records, step)
@@ -67,6 +68,7 @@ def relive(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary
             missing=np.array([outcome is None for outcome in step.outcomes]),
             lost=np.isin(np.arange(swarm.size), step.lost),
             messages=step.messages,
+            dropped=step.dropped,
         )
         moment = moment_of(
             swarm, Scene.sense(swarm, step.step, states_in(trace, swarm, step.states)), answers, step.seconds

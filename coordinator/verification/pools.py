@@ -10,6 +10,7 @@ import loky
 from msgspec.structs import replace
 
 from swarmcbf.agents.verification.inputs import Controller
+from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.engines import check_engine
 from swarmcbf.coordinator.launcher import ONE_THREAD, launched
 from swarmcbf.coordinator.verification.panel import LONGEST_JOB, InlinePanel, Panel, ProcessPanel
@@ -43,7 +44,7 @@ def open_panel(swarm: Swarm, controller: Controller | str | None, placement: Pla
     if placement.engine == "processes":
         # A chunk can keep a robot busy for long, and the launcher notices a death without any time-out.
         patient = replace(swarm.scenario, network=replace(swarm.scenario.network, timeout=LONGEST_JOB))
-        with launched(Swarm(patient), controller=controller if isinstance(controller, str) else "") as (
+        with launched(Swarm(patient), Wishes(), controller if isinstance(controller, str) else "") as (
             hub,
             check_alive,
         ):

@@ -10,8 +10,10 @@ from swarmcbf.cli.progress import RunProgress
 from swarmcbf.coordinator import verdict
 from swarmcbf.coordinator.engine import Engine
 from swarmcbf.coordinator.outputs import RUN_FILES, as_json, claim_folder
+from swarmcbf.coordinator.plant import Plant
 from swarmcbf.coordinator.results import run_into
-from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.plugins import import_function
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -23,10 +25,12 @@ def conduct(
     overwrite: bool,
     no_report: bool,
     as_document: bool,
+    plant: str | None,
 ) -> int:
+    bodies = _users_plant(plant, swarm) if plant else None
     folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
     try:
-        summary = run_into(folder, swarm, engine, trace, not no_report, [RunProgress(swarm)])
+        summary = run_into(folder, swarm, engine, trace, not no_report, [RunProgress(swarm)], bodies)
     except (KeyboardInterrupt, RunError, OSError):
         click.echo(f"What was written so far is in {folder}", err=True)
         raise
@@ -34,3 +38,10 @@ def conduct(
     rows = verdict.figures(summary) | {"results": str(folder if no_report else folder / "report.html")}
     click.echo(as_json(summary) if as_document else listing(sentences, rows), nl=False)
     return 0 if summary.success else 1
+
+
+def _users_plant(reference: str, swarm: Swarm) -> Plant:
+    plant = import_function(reference)(swarm.scenario)
+    if not isinstance(plant, Plant):
+        raise InputError(f"{reference} must make a swarmcbf.Plant from the scenario, not a {type(plant).__name__}")
+    return plant

@@ -7,7 +7,10 @@ from typing import NoReturn
 
 import click
 
+from swarmcbf.cli.agent import agent
 from swarmcbf.cli.bounds import bounds
+from swarmcbf.cli.coordinator import coordinator
+from swarmcbf.cli.keys import keys
 from swarmcbf.cli.new import new
 from swarmcbf.cli.replay import replay
 from swarmcbf.cli.report import report
@@ -19,7 +22,7 @@ from swarmcbf.scenarios.errors import InputError, SwarmError
 
 
 @click.group(
-    commands=[run, step, new, replay, trace, report, verify, bounds],
+    commands=[run, step, new, coordinator, agent, keys, replay, trace, report, verify, bounds],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="swarmcbf")

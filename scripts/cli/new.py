@@ -1,10 +1,10 @@
 """swarmcbf new"""
 
 import math
-from typing import Any
 
 import click
 
+from swarmcbf.cli.options import Positive
 from swarmcbf.scenarios.errors import InputError, suggest
 
 GENERATORS = {
@@ -13,31 +13,16 @@ GENERATORS = {
 }
 
 
-class Length(click.FloatRange):
-    """A positive number. Click's own range lets NaN through."""
-
-    name = "number"
-
-    def __init__(self) -> None:
-        super().__init__(1e-6, 1e6)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number = float(super().convert(value, param, ctx))
-        if math.isnan(number):
-            self.fail("nan is not a number", param, ctx)
-        return number
-
-
 @click.command(context_settings={"show_default": True})
 @click.argument("kind", required=False)
 @click.option("--robots", type=click.IntRange(min=1), default=10)
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0)
-@click.option("--radius", type=Length(), default=0.3, help="Of each robot, in m.")
-@click.option("--max-accel", type=Length(), default=1.0, help="Per axis, in m/s².")
-@click.option("--max-speed", type=Length(), default=2.0, help="In m/s.")
-@click.option("--size", type=Length(), help="The square's side or the circle's diameter, in m. [default: roomy]")
-@click.option("--area", type=Length(), help="The same, given as an area in m².")
-@click.option("--spacing", type=Length(), help="The least distance between two starts, or two goals, in m.")
+@click.option("--radius", type=Positive(), default=0.3, help="Of each robot, in m.")
+@click.option("--max-accel", type=Positive(), default=1.0, help="Per axis, in m/s².")
+@click.option("--max-speed", type=Positive(), default=2.0, help="In m/s.")
+@click.option("--size", type=Positive(), help="The square's side or the circle's diameter, in m. [default: roomy]")
+@click.option("--area", type=Positive(), help="The same, given as an area in m².")
+@click.option("--spacing", type=Positive(), help="The least distance between two starts, or two goals, in m.")
 def new(
     kind: str | None,
     robots: int,

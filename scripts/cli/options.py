@@ -1,5 +1,7 @@
 """Options and start-up steps that several commands share."""
 
+import math
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
+    from swarmcbf.protocol.sockets import Security
     from swarmcbf.scenarios.swarm import Swarm
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -30,6 +33,21 @@ out_option = click.option(
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in --out.")
 
 
+class Positive(click.FloatRange):
+    """A positive number. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def __init__(self) -> None:
+        super().__init__(1e-6, 1e6)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if math.isnan(number):
+            self.fail("nan is not a number", param, ctx)
+        return number
+
+
 def engine_option(default: str) -> Callable[[F], F]:
     return click.option(
         "--engine",
@@ -50,13 +68,37 @@ def run_options(command: F) -> F:
         ),
         overwrite_option,
         out_option,
+        click.option("--plant", metavar="MODULE:CLASS", help="Use this Plant in place of the simulated one."),
+        click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
     ):
         command = option(command)
     return command
 
 
+def security_options(command: F) -> F:
+    keys = click.option("--keys", type=click.Path(path_type=Path), help="This machine's key file, or its folder.")
+    return keys(click.option("--insecure", is_flag=True, help="Go beyond this machine without keys.")(command))
+
+
+def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: str) -> "Security":
+    from swarmcbf.protocol.keys import load_keys
+    from swarmcbf.protocol.sockets import Security
+
+    chosen = Security(load_keys(keys, robot) if keys else None, insecure)
+    for address in addresses:
+        chosen.check(address)
+    if insecure and not keys:
+        warn("--insecure: anyone on the network can read the messages and steer the robots")
+    return chosen
+
+
+def notify(message: str) -> None:
+    """Writes to stderr, over any progress bar."""
+    click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
+
+
 def warn(message: str) -> None:
-    click.echo(f"warning: {message}", err=True)
+    notify(f"warning: {message}")
 
 
 def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":

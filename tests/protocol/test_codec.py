@@ -17,7 +17,7 @@ def test_a_note_is_plain_msgpack():
 
 
 def test_the_scenario_crosses_the_wire_unchanged():
-    welcome = Welcome(1, 2, load_scenario("paper-swap"), True)
+    welcome = Welcome(1, 2, load_scenario("paper-swap"), True, [])
     assert decode(encode(welcome)) == welcome
 
 
@@ -42,7 +42,7 @@ def test_arbitrary_bytes_give_a_message_or_our_error():
     seeds = [
         msgpack.packb(NOTE),
         encode(Hello(1, "a", "x", 0, "")),
-        encode(Welcome(1, 2, load_scenario("paper-swap"), True)),
+        encode(Welcome(1, 2, load_scenario("paper-swap"), True, [])),
     ]
     samples = [b"", b"\x91" * 5000, b"\xdd\xff\xff\xff\xff", *(rng.randbytes(rng.randrange(40)) for _ in range(5000))]
     for _ in range(15000):

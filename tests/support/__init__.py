@@ -1,1 +1,5 @@
-"""Helpers that the tests and the benchmarks share."""
+"""Helpers that the tests share."""
+
+import pytest
+
+pytest.register_assert_rewrite("support.commands", "support.lan", "support.ramming")

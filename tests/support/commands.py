@@ -11,8 +11,10 @@ import psutil
 COMMAND = [sys.executable, "-P", "-m", "swarmcbf"]
 
 
-def swarmcbf(*arguments, status=0, **options):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+def swarmcbf(*arguments, status=0, prefix=(), **options):
+    done = subprocess.run(
+        [*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

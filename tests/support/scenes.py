@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.engines import prepare_engine
 from swarmcbf.coordinator.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer, simulate
@@ -93,7 +94,7 @@ def record(tables, folder, engine="inline"):
     """Runs with a trace, and returns its path."""
     swarm = swarm_of(tables)
     folder.mkdir(exist_ok=True)
-    run_into(folder, swarm, prepare_engine(swarm, engine, record=True), trace=True, report=False)
+    run_into(folder, swarm, prepare_engine(swarm, engine, Wishes(record=True)), trace=True, report=False)
     return folder / "trace.mcap"
 
 
