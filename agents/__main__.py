@@ -8,14 +8,16 @@ from pathlib import Path
 from swarmcbf.agents.process import serve
 from swarmcbf.agents.uplink import Membership
 from swarmcbf.scenarios.errors import SwarmError
-from swarmcbf.scenarios.plugins import import_function
+from swarmcbf.scenarios.plugins import import_function, import_source
 
 
-def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str) -> int:
+def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str, *plugins: str) -> int:
     def orphaned() -> bool:
         return os.name == "posix" and os.getppid() != int(launcher)
 
     try:
+        for plugin in plugins:
+            import_source(plugin)
         serve(
             Membership(robot, coordinator, inbox, orphaned=orphaned),
             import_function(controller) if controller else None,

@@ -30,9 +30,10 @@ class Agent:
         self._relay = Relay(block)
         self._pilot = Pilot(block)
 
-    def step(self, reading: Reading) -> Talk[Decision]:
+    def step(self, reading: Reading, desired: Floats | None = None) -> Talk[Decision]:
+        """`desired` takes the place of the nominal controller."""
         block, swarm = self.block, self.block.swarm
-        desired = self._pilot.desired(reading)
+        desired = self._pilot.desired(reading) if desired is None else desired
         task = yield from build_task(block, self._relay, reading, desired)
         plan = yield from self._method.solve(task)
 
@@ -44,7 +45,7 @@ class Agent:
         guarded = np.zeros_like(failed)
         if self._control.guard:
             inputs, guarded = guard(block, self._backend, reading, inputs)
-        self._pilot.observe(desired, inputs)
+        self._pilot.observe(reading, desired, inputs)
         if task.links.troubled:
             self._pilot.detours.note_silent(reading, task.links.deserted)
 

@@ -7,7 +7,9 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
+from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.segments import shortest_link
+from swarmcbf.scenarios.swarm import Swarm
 
 ALLOWANCE = 1e-6  # m, left unused for rounding
 BROKEN = 0.1  # the overlap, as a share of the radii, past which a pair has no dividing line worth keeping
@@ -27,32 +29,50 @@ class Fences:
         return Fences((np.cumsum(robots) - 1)[self.owner[kept]], self.normal[kept], self.bound[kept])
 
 
-def pair_fences(block: Block, reading: Reading) -> Fences:
+Segments = tuple[Floats, Floats]
+
+
+def fences_of(block: Block, reading: Reading) -> Fences:
+    model = block.swarm.model
+    own = model.position(reading.states), model.stop_point(reading.states, block.bodies, block.swarm.scenario.dt)
+    extent = _extent(block.swarm, reading.states, block.bodies)
+    pairs = _pair_fences(block, reading, own, extent)
+    if (room := block.swarm.room) is None:
+        return pairs
+    owner, edge = room.edges_near(own[0], extent)
+    near, edges = (own[0][owner], own[1][owner]), (room.edge_start[edge], room.edge_end[edge])
+    radii = block.bodies.radius[owner] + room.edge_padding[edge]
+    walls = _fences(owner, near, edges, unit(shortest_link(*near, *edges)), radii, share=1.0)
+    return Fences(*(np.concatenate(part) for part in zip(vars(pairs).values(), vars(walls).values(), strict=True)))
+
+
+def _extent(swarm: Swarm, states: Floats, bodies: Bodies) -> Floats:
+    """How far from its position a body can get with its next segment, whatever the input."""
+    return bodies.radius + swarm.model.reach(swarm.speeds(states), bodies, swarm.scenario.dt) + ALLOWANCE
+
+
+def _pair_fences(block: Block, reading: Reading, own: Segments, extent: Floats) -> Fences:
     """Both robots of a pair find the same direction, and each may use half of the free gap along it."""
-    swarm, model, dt = block.swarm, block.swarm.model, block.swarm.scenario.dt
-    near = _within_reach(block, reading)
+    swarm, model = block.swarm, block.swarm.model
+    apart = norm(model.position(reading.seen_states) - own[0].take(reading.observer, axis=0))
+    other_extent = _extent(swarm, reading.seen_states, swarm.bodies.take(reading.seen))
+    near = np.flatnonzero(apart <= extent[reading.observer] + other_extent)
     owner, seen, seen_states = reading.observer[near], reading.seen[near], reading.seen_states[near]
     others = swarm.bodies.take(seen)
-    own = model.position(reading.states)[owner], model.stop_point(reading.states, block.bodies, dt)[owner]
-    other = model.position(seen_states), model.stop_point(seen_states, others, dt)
+    own = own[0][owner], own[1][owner]
+    other = model.position(seen_states), model.stop_point(seen_states, others, swarm.scenario.dt)
 
     # The lower number goes first, so that both robots round alike.
     first = (block.numbers[owner] < seen)[:, None]
     link = shortest_link(*(np.where(first, x, y) for x, y in zip(own + other, other + own, strict=True)))
-    normal = unit(np.where(first, link, -link))
+    return _fences(
+        owner, own, other, unit(np.where(first, link, -link)), block.bodies.radius[owner] + others.radius, share=0.5
+    )
 
+
+def _fences(owner: Ints, own: Segments, other: Segments, normal: Floats, radii: Floats, share: float) -> Fences:
+    """The gap is measured along the normal as it is, so an inexact normal costs room and not safety."""
     front = np.maximum(dot(normal, own[0]), dot(normal, own[1]))
-    radii = block.bodies.radius[owner] + others.radius
     gap = np.minimum(dot(normal, other[0]), dot(normal, other[1])) - front - radii
     kept = gap > -BROKEN * radii
-    return Fences(owner[kept], normal[kept], (front + np.maximum(gap - ALLOWANCE, 0) / 2)[kept])
-
-
-def _within_reach(block: Block, reading: Reading) -> Ints:
-    """The sightings whose next segments could meet, whatever the inputs."""
-    swarm, model, dt = block.swarm, block.swarm.model, block.swarm.scenario.dt
-    others = swarm.bodies.take(reading.seen)
-    extent = block.bodies.radius + model.reach(swarm.speeds(reading.states), block.bodies, dt)
-    other_extent = others.radius + model.reach(swarm.speeds(reading.seen_states), others, dt)
-    between = model.position(reading.seen_states) - model.position(reading.states).take(reading.observer, axis=0)
-    return np.flatnonzero(norm(between) <= extent[reading.observer] + other_extent + 2 * ALLOWANCE)
+    return Fences(owner[kept], normal[kept], (front + share * np.maximum(gap - ALLOWANCE, 0))[kept])

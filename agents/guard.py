@@ -6,12 +6,12 @@ Only an input that has passed this exact test leaves the guard; the search may b
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.fences import Fences, pair_fences
+from swarmcbf.agents.fences import Fences, fences_of
 from swarmcbf.agents.solvers.problem import Backend, LocalProblems
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, dot, norm
@@ -28,16 +28,16 @@ TOWARD_BRAKE = np.array([0.0, 0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0])
 def guard(block: Block, backend: Backend, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
     """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed."""
     swarm = block.swarm
-    room = _Room(swarm.model, swarm.scenario.dt, reading.states, block.bodies, pair_fences(block, reading))
+    leeway = _Leeway(swarm.model, swarm.scenario.dt, reading.states, block.bodies, fences_of(block, reading))
     inputs = np.clip(wanted, -block.limits, block.limits)
-    refused = ~room.admits(inputs[:, None])[:, 0]
+    refused = ~leeway.admits(inputs[:, None])[:, 0]
     if refused.any():
-        inputs[refused] = _nearest(room.of(refused), backend, inputs[refused], block.limits[refused])
+        inputs[refused] = _nearest(leeway.of(refused), backend, inputs[refused], block.limits[refused])
     return inputs, refused
 
 
 @dataclass(frozen=True)
-class _Room:
+class _Leeway:
     """Where some robots may go. Candidates have the shape (robots, candidates, input)."""
 
     model: Model
@@ -46,9 +46,9 @@ class _Room:
     bodies: Bodies
     fences: Fences
 
-    def of(self, robots: Bools) -> "_Room":
+    def of(self, robots: Bools) -> "_Leeway":
         bodies = self.bodies.take(np.flatnonzero(robots))
-        return _Room(self.model, self.dt, self.states[robots], bodies, self.fences.of(robots))
+        return _Leeway(self.model, self.dt, self.states[robots], bodies, self.fences.of(robots))
 
     @cached_property
     def owner(self) -> Ints:
@@ -60,8 +60,9 @@ class _Room:
         model, fences = self.model, self.fences
         bodies = self.bodies.take(np.arange(len(self.states))[:, None])
         after = model.advance(self.states[:, None], candidates, self.dt)
-        ends = model.position(after), model.stop_point(after, bodies, self.dt)
-        front = np.maximum(*(dot(fences.normal[:, None], end[fences.owner]) for end in ends))
+        outline = [model.position(after), model.stop_point(after, bodies, self.dt)]
+        outline += model.bulges(self.states[:, None], candidates, self.dt)
+        front = reduce(np.maximum, (dot(fences.normal[:, None], point[fences.owner]) for point in outline))
         speeding = norm(model.velocity(after, candidates)) - bodies.max_speed - SPEED_ROUNDING
         return np.concatenate([front - fences.bound[:, None], speeding])
 
@@ -72,23 +73,23 @@ class _Room:
         return ~any_by(cell.ravel(), overstepped.ravel(), robots * count).reshape(robots, count)
 
 
-def _nearest(room: _Room, backend: Backend, wanted: Floats, limit: Floats) -> Floats:
+def _nearest(leeway: _Leeway, backend: Backend, wanted: Floats, limit: Floats) -> Floats:
     """Projects onto the linearised limits, then retreats toward the brake until the exact test passes."""
-    brake = room.model.brake(room.states, room.bodies, room.dt)
+    brake = leeway.model.brake(leeway.states, leeway.bodies, leeway.dt)
     estimate = wanted = np.where(np.isfinite(wanted), wanted, brake)
     for _ in range(LINEARISATIONS):
-        estimate = _project(room, backend, wanted, limit, estimate)
+        estimate = _project(leeway, backend, wanted, limit, estimate)
     candidates = estimate[:, None] + TOWARD_BRAKE[:, None] * (brake - estimate)[:, None]
     candidates[:, -1] = brake
-    admitted = room.admits(candidates)
+    admitted = leeway.admits(candidates)
     admitted[:, -1] = True  # the brake needs no test, and is also the way back to max_speed from above it
     nearest: Floats = candidates[np.arange(len(wanted)), admitted.argmax(axis=1)]
     return nearest
 
 
-def _project(room: _Room, backend: Backend, wanted: Floats, limit: Floats, around: Floats) -> Floats:
-    width, owner, nudge = wanted.shape[1], room.owner, NUDGE * limit[:, :1]
-    excess = room.excess(around[:, None] + np.eye(width + 1, width, -1) * nudge[:, None])
+def _project(leeway: _Leeway, backend: Backend, wanted: Floats, limit: Floats, around: Floats) -> Floats:
+    width, owner, nudge = wanted.shape[1], leeway.owner, NUDGE * limit[:, :1]
+    excess = leeway.excess(around[:, None] + np.eye(width + 1, width, -1) * nudge[:, None])
     slope = (excess[:, 1:] - excess[:, :1]) / nudge[owner]
     steepness = np.maximum(norm(slope), TINY)
     a = slope / steepness[:, None]

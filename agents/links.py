@@ -1,7 +1,7 @@
 """A block's links during one control step.
 
 A port is one robot's end of one link of one constraint. λ and μ travel from port to port. Rows are numbered
-with the pair rows first, in the order of the sightings, and the groups' rows after them.
+with the pair rows first, in the order of the sightings, then the groups' rows, then those that are one robot's alone.
 """
 
 import numpy as np
@@ -86,7 +86,7 @@ class Links:
         own = values[: self._pair_count]
         means = [(own + (yield from self.swap_pairs(kind, own, own))) / 2]
         if self._relay.seats:
-            own = values[self._pair_count :]
+            own = values[self._pair_count : self._pair_count + self._relay.seats[-1].rows.stop]
             for seats, found in zip(self._relay.seats, (yield from self._relay.gather(kind, own)), strict=True):
                 mean = total(found.values.swapaxes(1, 2)) / len(seats.group.members)
                 means.append(np.where(found.complete[:, None], mean, own[seats.rows]))

@@ -5,61 +5,88 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.detour import Detours
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, dot, norm, shorten, unit
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, shorten, unit
+from swarmcbf.scenarios.navigation import Navigator
 
 BRAKING_SHARE = 0.7  # of max_accel, planned for stopping at the goal
 BLOCKED_TIME_CONSTANT = 0.5  # s
 # tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
 # where a shallower turn pushes through it.
 SHARPEST_TURN = 0.5
+COMPANY = 3.0  # sums of radii
 
 
 class Pilot:
     def __init__(self, block: Block) -> None:
-        self._block = block
-        self._scenario = block.swarm.scenario
-        self._goals = block.swarm.goals[block.robots]
+        self._block, self._model, self._scenario = block, block.swarm.model, block.swarm.scenario
         self._fixed = block.swarm.fixed_inputs[block.robots]
         self._is_fixed = ~np.isnan(self._fixed)
-        self._velocity_gain = min(self._scenario.nominal.velocity_gain, 1 / self._scenario.dt)
-        self._position_gain = self._scenario.nominal.position_gain * (
-            self._velocity_gain / self._scenario.nominal.velocity_gain
-        )
+        nominal = self._scenario.nominal
+        self._velocity_gain = min(nominal.velocity_gain, 1 / self._scenario.dt)
+        self._position_gain = nominal.position_gain * (self._velocity_gain / nominal.velocity_gain)
+        self._navigator = Navigator(block.swarm, block.robots)
         self.detours = Detours(block)
         self._blocked = np.zeros(len(block))
-        self._velocity = np.zeros_like(self._goals)
+        self._velocity: Floats | None = None  # v*, while the built-in controller is in charge
 
     def desired(self, reading: Reading) -> Floats:
-        """u = k_v (v* − v), where v* = k_p (goal − p) is limited to a speed from which the robot can stop."""
-        block, model, saturate = self._block, self._block.swarm.model, self._scenario.nominal.saturate
-        to_goal = np.where(self._is_fixed[:, :1], 0.0, self._goals - model.position(reading.states))
-        way = self.detours.steer(reading, to_goal) if self._scenario.control.unstick else to_goal
+        if self._is_fixed.all():
+            return self._fixed
+        positions = self._model.position(reading.states)
+        way = self._navigator.look(positions).way
+        if self._scenario.control.unstick:
+            way = self.detours.steer(reading, way)
+        if nominal := self._block.swarm.nominal:
+            inputs = nominal.desired(reading.states, positions + way, self._block.bodies)
+        else:
+            inputs = self._along(way, reading.states)
+        return np.where(self._is_fixed, self._fixed, inputs)
+
+    def _along(self, way: Floats, states: Floats) -> Floats:
+        """Tracks v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
+        bodies, saturate = self._block.bodies, self._scenario.nominal.saturate
         velocity = self._position_gain * way
         if saturate:
-            stoppable = np.sqrt(2 * BRAKING_SHARE * block.bodies.max_accel * norm(to_goal))
-            velocity = shorten(velocity, np.maximum(np.minimum(block.bodies.max_speed, stoppable), TINY))
+            stoppable = np.sqrt(2 * BRAKING_SHARE * bodies.max_accel * norm(way))
+            fastest = bodies.max_speed if self._model.barrier == "distance" else np.minimum(bodies.max_speed, stoppable)
+            velocity = shorten(velocity, np.maximum(fastest, TINY))
         self._velocity = _turn_right(velocity, SHARPEST_TURN * self._blocked)
-        inputs = model.track(reading.states, self._velocity, self._velocity_gain)
-        return np.where(self._is_fixed, self._fixed, shorten(inputs, block.limits[:, 0]) if saturate else inputs)
+        inputs = self._model.track(states, self._velocity, self._velocity_gain)
+        return shorten(inputs, self._block.limits[:, 0]) if saturate else inputs
 
-    def observe(self, desired: Floats, applied: Floats) -> None:
+    def observe(self, reading: Reading, desired: Floats, applied: Floats) -> None:
         """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""
-        if not self._scenario.control.unstick:
+        if not self._scenario.control.unstick or self._velocity is None:
             return
-        speed, limits = norm(self._velocity), self._block.limits
-        full_push = np.maximum(np.minimum(limits[:, 0], self._velocity_gain * speed), TINY)
-        taken = dot(np.clip(desired, -limits, limits) - applied, unit(self._velocity)) / full_push
-        travelling = speed > self._position_gain * self._scenario.goal_tolerance / 2
+        limits, track, gain = self._block.limits, self._model.track, self._velocity_gain
+        push = track(reading.states, self._velocity, gain) - track(reading.states, 0 * self._velocity, gain)
+        full_push = np.maximum(np.minimum(limits[:, 0], norm(push)), TINY)
+        taken = dot(np.clip(desired, -limits, limits) - applied, unit(push)) / full_push
+        travelling = norm(self._velocity) > self._position_gain * self._scenario.goal_tolerance / 2
+        if self._block.swarm.room is not None:
+            travelling &= self._has_company(reading)  # a wall is the route's business, and no reason to turn
         held_back = np.clip(taken, 0, 1) * travelling
         self._blocked += min(self._scenario.dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - self._blocked)
 
+    def _has_company(self, reading: Reading) -> Bools:
+        block, position = self._block, self._model.position
+        apart = norm(position(reading.seen_states) - position(reading.states)[reading.observer])
+        radii = block.bodies.radius[reading.observer] + block.swarm.bodies.take(reading.seen).radius
+        return any_by(reading.observer, apart < COMPANY * radii + self._scenario.barrier.margin, len(block))
+
     def forget(self, robots: Bools) -> None:
         self._blocked[robots] = 0.0
+        self._navigator.forget(robots)
         self.detours.forget(robots)
 
 
 def _turn_right(velocity: Floats, half_tangent: Floats) -> Floats:
     """A rotation in rational form, because sines may round differently from one machine to the next."""
+    right = np.zeros_like(velocity)
+    right[:, 0], right[:, 1] = velocity[:, 1], -velocity[:, 0]
+    if velocity.shape[1] == 3:
+        # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
+        speed = norm(velocity)[:, None]
+        right = speed * unit(np.where(norm(right)[:, None] > 0.1 * speed, right, np.cross(velocity, [1.0, 0.0, 0.0])))
     t = half_tangent[:, None]
-    right = np.column_stack([velocity[:, 1], -velocity[:, 0]])
     return (velocity * (1 - t * t) + right * (2 * t)) / (1 + t * t)

@@ -58,6 +58,7 @@ class _Robot:
         scenario = welcome.scenario
         self._uplink, self._neighbours = uplink, neighbours
         self._swarm = Swarm(scenario)
+        self._swarm.routes = {welcome.index: welcome.route} if welcome.route else {}
         self._agent = Agent(Block.single(self._swarm, welcome.index))
         self._recorder = Recorder(self._agent) if welcome.record else None
         examiner = Examiner(self._swarm, welcome.index, controller)

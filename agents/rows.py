@@ -9,8 +9,8 @@ from swarmcbf.agents.links import Links
 from swarmcbf.agents.relay import Gathered, Relay, Seats
 from swarmcbf.agents.task import Task
 from swarmcbf.protocol.events import Reading, Talk
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
-from swarmcbf.scenarios.shares import Shares, shares_of
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, total, unit
+from swarmcbf.scenarios.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
 Rows = tuple[Ints, Floats, Floats]  # owner, a, c
@@ -38,6 +38,11 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
         for seats, found in zip(relay.seats, (yield from relay.gather("state", reading.states[owners])), strict=True):
             parts.append(_group_rows(swarm, seats, found))
             links.mark_cut_off(len(c) + seats.rows.start + np.flatnonzero(~found.complete))
+        if swarm.scenario.control.guard and swarm.model.barrier == "braking":
+            parts.append(_speed_rows(block, reading, np.unique(owners)))
+    if swarm.room is not None:
+        edges = room_shares(swarm, block.robots, reading.states)
+        parts.append((edges.members[:, 0], edges.a[:, 0], edges.c[:, 0]))
     owner, a, c = (np.concatenate(part) for part in zip(*parts, strict=True))
     return Task(desired, block.limits, owner, a, c, links, c_alone)
 
@@ -60,6 +65,16 @@ def _fixed_shares(swarm: Swarm, shares: Shares) -> Floats:
 def _whole_constraint(swarm: Swarm, shares: Shares, others: Floats, rows: Ints) -> Floats:
     brake = swarm.model.brake(others[rows], swarm.bodies.take(shares.members[rows, 1]), swarm.scenario.dt)
     return total(shares.c[rows]) + dot(shares.a[rows, 1], brake)
+
+
+def _speed_rows(block: Block, reading: Reading, members: Ints) -> Rows:
+    """v̂·u ≤ k_v (max_speed − ‖v‖), for members of groups only.
+
+    The optimiser would otherwise keep a group together by hurrying its slowest member, which the guard forbids.
+    """
+    scenario, velocity = block.swarm.scenario, reading.states[members, block.swarm.model.dimensions :]
+    gain = min(scenario.nominal.velocity_gain, 1 / scenario.dt)
+    return members, unit(velocity), gain * (norm(velocity) - block.bodies.max_speed[members])
 
 
 def _group_rows(swarm: Swarm, seats: Seats, found: Gathered) -> Rows:

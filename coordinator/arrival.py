@@ -1,4 +1,4 @@
-"""Decides when a run is over."""
+"""Who has arrived, and when a run is over."""
 
 import math
 from typing import Literal
@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.navigation import Navigator
 from swarmcbf.scenarios.swarm import Swarm
 
 Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted"]
@@ -15,16 +16,23 @@ PROGRESS = 0.1  # of the goal tolerance: the least gain that counts
 class Arrival:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
+        self._navigator = Navigator(swarm, np.arange(swarm.size))
         self._closest = np.full(swarm.size, np.inf)
+        self._observed: Floats | None = None
         self._last_progress = 0
         self.step_limit = math.ceil(swarm.scenario.duration / swarm.scenario.dt - 1e-9)
+        self.arrived = np.zeros(swarm.size, dtype=np.bool_)
+        self.remaining = np.zeros(swarm.size)  # m, along each robot's way
 
-    def distance(self, states: Floats) -> Floats:
-        """NaN for a robot without a goal."""
-        return norm(self._swarm.model.position(states) - self._swarm.goals)
-
-    def arrived(self, states: Floats) -> Bools:
-        return self.distance(states) <= self._swarm.scenario.goal_tolerance
+    def observe(self, states: Floats) -> None:
+        if states is self._observed:
+            return
+        swarm, legs, self._observed = self._swarm, self._navigator.legs, states
+        positions = swarm.model.position(states)
+        bearing = self._navigator.look(positions)
+        self._closest[self._navigator.legs != legs] = np.inf  # later legs were reckoned as straight lines
+        self.remaining = bearing.remaining
+        self.arrived = bearing.on_last_leg & (norm(positions - swarm.goals) <= swarm.scenario.goal_tolerance)
 
     def note_progress(self, step: int) -> None:
         """Waiting for a lost robot is no standstill."""
@@ -33,14 +41,14 @@ class Arrival:
     def ending(self, step: int, states: Floats, lost: Bools) -> Ending | None:
         """Lost robots are not waited for, and one that only flies through its goal has not arrived."""
         swarm, scenario = self._swarm, self._swarm.scenario
-        distance, expected = self.distance(states), swarm.has_goal & ~lost
+        self.observe(states)
         slow = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * scenario.goal_tolerance
-        if swarm.has_goal.any() and ((distance <= scenario.goal_tolerance) & slow)[expected].all():
+        if swarm.has_goal.any() and (self.arrived & slow)[swarm.has_goal & ~lost].all():
             return "arrived"
         if step >= self.step_limit:
             return "duration"
         # Progress, not motion: two robots with one goal circle each other for ever.
-        closer = distance < self._closest - PROGRESS * scenario.goal_tolerance
+        closer = self.remaining < self._closest - PROGRESS * scenario.goal_tolerance
         if closer.any() or not swarm.has_goal.any():
-            self._closest[closer], self._last_progress = distance[closer], step
+            self._closest[closer], self._last_progress = self.remaining[closer], step
         return "standstill" if (step - self._last_progress) * scenario.dt >= scenario.patience else None

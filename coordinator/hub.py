@@ -30,11 +30,11 @@ class Hub:
             self._socket = self._sockets.create(zmq.ROUTER)
             self._strangers = FailedHandshakes(self._socket)
             self.address = self._sockets.bind(self._socket, address)
+            self.roster = Roster(swarm, self.address, self._keys, wishes.record)
         except BaseException:
             self._sockets.close()
             raise
         self._next_look = 0.0
-        self.roster = Roster(swarm, self.address, self._keys, wishes.record)
         self.on_join: Callable[[int], None] = lambda robot: None
         self.dropped = 0
 

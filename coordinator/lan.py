@@ -7,18 +7,14 @@ from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.hub import Hub
 from swarmcbf.coordinator.remote import RemoteEngine
 from swarmcbf.protocol.addresses import is_local
-from swarmcbf.protocol.codec import MAX_MESSAGE_BYTES, encode
-from swarmcbf.protocol.messages import Welcome
 from swarmcbf.protocol.sockets import Security
-from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.errors import RunError, name_some
 from swarmcbf.scenarios.swarm import Swarm
 
 
 @contextlib.contextmanager
 def open_hub(swarm: Swarm, address: str, security: Security, wishes: Wishes) -> Iterator[Hub]:
     """Apart from `joined_swarm`, so that a bad address is refused before any results are replaced."""
-    if len(encode(Welcome(0, 0, swarm.scenario, False, ["k" * 40] * swarm.size))) > MAX_MESSAGE_BYTES - 100:
-        raise InputError("the scenario is past the limit of 1 MiB for a message, so agents cannot be given it")
     hub = Hub(swarm, address, security, wishes)
     try:
         yield hub

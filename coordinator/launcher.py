@@ -16,6 +16,7 @@ from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.remote import RemoteEngine
 from swarmcbf.protocol.sockets import Security
 from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.registry import sources_used
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,6 +36,7 @@ def check_distributable(swarm: Swarm) -> None:
 
 def check_launchable(swarm: Swarm) -> None:
     check_distributable(swarm)
+    sources_used(swarm.scenario)
     if swarm.size > MAX_PROCESSES:
         raise InputError(
             f"robots: {swarm.size:,} is past the limit of {MAX_PROCESSES} robot processes on one machine; "
@@ -52,6 +54,7 @@ def local_swarm(swarm: Swarm, wishes: Wishes) -> Iterator[RemoteEngine]:
 def launched(swarm: Swarm, wishes: Wishes, controller: str = "") -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every robot seated, and a check that raises if one of their processes has died."""
     _raise_file_limit()
+    plugins = sources_used(swarm.scenario)
     children: list[subprocess.Popen[bytes]] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
     hub, completed = None, False
@@ -59,7 +62,9 @@ def launched(swarm: Swarm, wishes: Wishes, controller: str = "") -> Iterator[tup
         hub = Hub(swarm, _private_address(Path(folder.name), "hub"), Security(), wishes)
         for index, robot in enumerate(swarm.ids):
             with uninterrupted():
-                children.append(_spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller))
+                children.append(
+                    _spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller, plugins)
+                )
         wait = START_TIME + swarm.size
         if absent := hub.gather(wait, lambda: _check_alive(swarm, children, "starting")):
             raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
@@ -84,13 +89,25 @@ def _private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, coordinator: str, inbox: str, controller: str) -> subprocess.Popen[bytes]:
+def _spawn(robot: str, coordinator: str, inbox: str, controller: str, plugins: list[str]) -> subprocess.Popen[bytes]:
+    users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if plugins or controller else {}
     try:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "swarmcbf.agents", robot, coordinator, inbox, str(os.getpid()), controller],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "swarmcbf.agents",
+                robot,
+                coordinator,
+                inbox,
+                str(os.getpid()),
+                controller,
+                *plugins,
+            ],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            env=os.environ | ONE_THREAD,
+            env=os.environ | ONE_THREAD | users_code,
             start_new_session=True,  # Ctrl-C reaches the coordinator alone, which then ends the rest
         )
     except OSError as error:

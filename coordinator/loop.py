@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
 
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.arrival import Arrival, Ending
+from swarmcbf.coordinator.arrival import Ending
 from swarmcbf.coordinator.engine import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.moment import Moment, take_step
@@ -44,7 +44,7 @@ def simulate(
 class _Loop:
     def __init__(self, swarm: Swarm, plant: Plant, observers: Sequence[Observer]) -> None:
         self._swarm, self._plant, self._observers = swarm, plant, observers
-        self._tally, self._arrival, self._states = Tally(swarm), Arrival(swarm), swarm.start
+        self._tally, self._states = Tally(swarm), swarm.start
 
     def run(self, engine: Engine) -> Ending:
         swarm, tally = self._swarm, self._tally
@@ -66,9 +66,9 @@ class _Loop:
                 self._plant.stop()
 
     def _ending(self, engine: Engine) -> Ending | None:
-        arrival, lost = self._arrival, self._tally.lost
+        arrival, lost = self._tally.arrival, self._tally.lost
         ending = arrival.ending(self._tally.steps, self._states, lost)
-        if ending in ("arrived", "standstill") and (lost & ~arrival.arrived(self._states)).any():
+        if ending in ("arrived", "standstill") and (lost & ~arrival.arrived).any():
             if self._tally.steps < arrival.step_limit and engine.keeps_waiting():
                 arrival.note_progress(self._tally.steps)
                 return None

@@ -40,6 +40,9 @@ def moment_of(swarm: Swarm, scene: Scene, answers: Answers, seconds: float) -> M
     if answers.missing.any():
         brake = swarm.model.brake(scene.states, swarm.bodies, swarm.scenario.dt)
         inputs = np.where(answers.missing[:, None], brake, inputs)
+    return Moment(scene, answers, inputs, worst_violation(swarm, scene, inputs), seconds)
+
+
+def worst_violation(swarm: Swarm, scene: Scene, inputs: Floats) -> float:
     shares = all_shares(swarm, scene.states, scene.pairs)
-    worst = np.max([part.violation(inputs.take(part.members, axis=0)).max(initial=0.0) for part in shares])
-    return Moment(scene, answers, inputs, float(worst), seconds)
+    return float(np.max([part.violation(inputs.take(part.members, axis=0)).max(initial=0.0) for part in shares]))

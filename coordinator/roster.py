@@ -4,8 +4,9 @@ import secrets
 from dataclasses import dataclass
 
 from swarmcbf.protocol.addresses import is_ipc
+from swarmcbf.protocol.codec import MAX_MESSAGE_BYTES, encode
 from swarmcbf.protocol.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
-from swarmcbf.scenarios.errors import suggest
+from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -31,6 +32,15 @@ class Roster:
         self.seats = [Seat() for _ in swarm.ids]
         self.by_incarnation: dict[int, int] = {}
 
+        fullest = max(swarm.routes, key=lambda robot: len(swarm.routes[robot].legs), default=0)
+        if len(encode(self._welcome(fullest))) > MAX_MESSAGE_BYTES:
+            raise InputError(
+                "the scenario is past the limit of 1 MiB for a message, so robot processes cannot be given it"
+            )
+
+    def _welcome(self, index: int) -> Welcome:
+        return Welcome(self.run, index, self._swarm.scenario, self._record, self._keys, self._swarm.routes.get(index))
+
     def greet(self, hello: Hello, route: bytes, now: float) -> Message:
         """The answer to a hello."""
         index = self._swarm.index.get(hello.id)
@@ -49,7 +59,7 @@ class Roster:
             seat = self._reseat(index, hello)
         self.hear(seat, route, now)
         if not hello.run:
-            return Welcome(self.run, index, self._swarm.scenario, self._record, self._keys)
+            return self._welcome(index)
         seat.ready, seat.solver = True, hello.solver
         return Pulse()
 

@@ -35,6 +35,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     collisions: int
     collided: list[tuple[str, str]]
     min_clearance: float | None
+    broken_groups: list[int]
     lost: list[str]
     missed_inputs: int
     dropped_messages: int
@@ -54,8 +55,11 @@ class Tally:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
         self._contacts = Contacts(swarm)
+        self.arrival = Arrival(swarm)
         self._seconds = array("f")
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
+        self._kept_groups: set[int] = set()
+        self._broken_groups: set[int] = set()
         self._missed = self._dropped = 0
         self.lost = np.zeros(swarm.size, dtype=np.bool_)
 
@@ -65,7 +69,9 @@ class Tally:
 
     def add(self, moment: Moment) -> None:
         decision = moment.answers.decision
+        self.arrival.observe(moment.scene.states)
         self._contacts.watch(moment.scene.states, moment.inputs, self._swarm.scenario.dt)
+        self._watch_groups(moment.scene.states)
         self._violated += moment.violated
         self._certified += bool(decision.certified.all())
         self._unconverged += not decision.converged.all()
@@ -77,15 +83,27 @@ class Tally:
         self.lost = moment.answers.lost
         self._seconds.append(moment.seconds)
 
+    def _watch_groups(self, states: Floats) -> None:
+        """A group that starts outside its safe set may first gather."""
+        for number, group in enumerate(self._swarm.groups):
+            members = group.members[None]
+            if not group.barrier.is_broken(states[members], self._swarm.bodies.take(members))[0]:
+                self._kept_groups.add(number)
+            elif number in self._kept_groups:
+                self._broken_groups.add(number)
+
     def summary(self, states: Floats, ending: Ending, solver: str) -> Summary:
         swarm, contacts = self._swarm, self._contacts
         contacts.watch(states, np.zeros_like(swarm.limits), 0.0)
-        arrived = Arrival(swarm).arrived(states)
+        self.arrival.observe(states)
+        arrived = self.arrival.arrived
+        self._watch_groups(states)
+        broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
         times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self.steps else [None, None]
         return Summary(
             scenario=swarm.scenario.name,
-            success=not (not_arrived or contacts.pairs or ending in ("interrupted", "aborted")),
+            success=not (not_arrived or contacts.pairs or broken or ending in ("interrupted", "aborted")),
             ending=ending,
             robots=swarm.size,
             steps=self.steps,
@@ -93,8 +111,9 @@ class Tally:
             arrived=int(arrived.sum()),
             not_arrived=not_arrived,
             collisions=len(contacts.pairs),
-            collided=[(swarm.ids[one], swarm.ids[other]) for one, other in sorted(contacts.pairs)],
+            collided=[(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)],
             min_clearance=contacts.min_clearance if contacts.min_clearance < math.inf else None,
+            broken_groups=broken,
             lost=self._names(self.lost),
             missed_inputs=self._missed,
             dropped_messages=self._dropped,

@@ -23,6 +23,7 @@ def troubles(summary: Summary) -> list[str]:
     """A sentence for each thing that went wrong."""
     lists = {
         "Collided": [f"{one} with {other}" for one, other in summary.collided],
+        "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
         "Did not arrive": summary.not_arrived,
         "Lost": summary.lost,
     }

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from swarmcbf.protocol.events import Kind
 from swarmcbf.protocol.keys import Key
+from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
 
 # The bounds refuse NaN and infinity, and anything that could overflow in a barrier.
@@ -52,6 +53,7 @@ class Welcome(Message):
     scenario: Scenario
     record: bool  # send a record of each step, for the trace
     keys: list[Key]  # every robot's public key, or none
+    route: Route | None = None
 
 
 class Refusal(Message):

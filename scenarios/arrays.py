@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 TINY = 1e-12
+ROUNDING = 1e-9  # m of overlap that count as touching, not as a collision
 
 
 def dot(x: Floats, y: Floats) -> Floats:

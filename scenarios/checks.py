@@ -3,21 +3,21 @@
 import re
 
 import networkx as nx
-import numpy as np
 from msgspec.structs import replace
 
-from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.errors import InputError, name_some, suggest
-from swarmcbf.scenarios.neighbours import pairs_within
-from swarmcbf.scenarios.schema import Faults, Group, Robot, Scenario
-from swarmcbf.scenarios.segments import shortest_link
-from swarmcbf.scenarios.swarm import GROUP_BARRIERS, MODELS, PAIR_BARRIERS, Swarm
+from swarmcbf.scenarios.models.base import Model, can_brake, defines
+from swarmcbf.scenarios.parts import model_of, unknown
+from swarmcbf.scenarios.registry import BUILT_IN, REGISTERED
+from swarmcbf.scenarios.schema import Faults, Group, Robot, Scenario, Vector
+
+MOST_INPUTS = 8  # the kernel's MAX_INPUTS
 
 # Ids reach CSV cells, file names, command lines and figures, so none may look like a formula, path or flag.
 _SAFE_ID = re.compile(r"\w([\w .-]{0,62}[\w-])?")
 
 
-def check_robots(robots: tuple[Robot, ...]) -> None:
+def check_ids(robots: tuple[Robot, ...]) -> None:
     first_use: dict[str, int] = {}
     for index, robot in enumerate(robots):
         key = f"robots[{index}]"
@@ -31,24 +31,58 @@ def check_robots(robots: tuple[Robot, ...]) -> None:
                 f"{key}.id: duplicate id {robot.id!r}, also used by robots[{first_use[robot.id]}]; "
                 "give each robot its own"
             )
-        _check_robot(key, robot)
 
 
-def _check_robot(key: str, robot: Robot) -> None:
-    if robot.model not in MODELS:
-        raise InputError(f"{key}.model: unknown model {robot.model!r}; {suggest(robot.model, MODELS)}")
-    if robot.goal is None and robot.desired is None:
-        raise InputError(f"{key}.goal: robot {robot.id!r} has no goal; add goal = [x, y]")
-    for name in ("start", "velocity", "goal", "desired"):
-        vector = getattr(robot, name)
-        if vector is not None and len(vector) != 2:
-            raise InputError(f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write [x, y]")
+def check_model(scenario: Scenario) -> None:
+    robots, first = scenario.robots, scenario.robots[0]
+    for index, robot in enumerate(robots):
+        if robot.model not in (*BUILT_IN[Model], *REGISTERED[Model]):
+            raise InputError(f"robots[{index}].model: {unknown(Model, robot.model)}")
+        for key in ("model", "look_ahead"):
+            if getattr(robot, key) != getattr(first, key):
+                raise InputError(
+                    f"robots[{index}].{key}: {getattr(robot, key)!r} cannot share a swarm with the "
+                    f"{getattr(first, key)!r} of robot {first.id!r}; set one {key} in [defaults]"
+                )
+    model = model_of(scenario)
+    for index, robot in enumerate(robots):
+        _check_vectors(f"robots[{index}]", robot, model)
+    if len(model.input_names) > MOST_INPUTS:
+        raise InputError(f"robots[0].model: {first.model!r} is past the limit of {MOST_INPUTS} inputs")
+    if scenario.control.guard and not can_brake(model):
+        raise InputError(
+            f"control.guard: the model {first.model!r} has no braking law, so it cannot have the guard; "
+            "give it brake, stop_point and reach, or set control.guard = false"
+        )
+    if scenario.nominal.kind == "goal" and not defines(model, "track") and not all(robot.desired for robot in robots):
+        raise InputError(
+            f"nominal.kind: the model {first.model!r} has no method track; add it, or name your own controller"
+        )
+
+
+def _check_vectors(key: str, robot: Robot, model: Model) -> None:
+    position, rest = model.state_names[: model.dimensions], model.state_names[model.dimensions :]
+    if robot.goal is None and (robot.desired is None or robot.waypoints):
+        raise InputError(f"{key}.goal: robot {robot.id!r} has no goal; add goal = [{', '.join(position)}]")
+    if robot.velocity is not None and model.barrier != "braking":
+        raise InputError(f"{key}.velocity: a {robot.model} has no velocity in its state; remove the key")
+    whole_state = model.barrier != "braking" and len(robot.start) == len(model.state_names)
+    expected: dict[str, tuple[Vector | None, tuple[str, ...]]]
+    expected = {
+        "start": (robot.start, model.state_names if whole_state else position),
+        "velocity": (robot.velocity, rest),
+    }
+    expected |= {"goal": (robot.goal, position), "desired": (robot.desired, model.input_names)}
+    expected |= {f"waypoints[{number}]": (point, position) for number, point in enumerate(robot.waypoints)}
+    for name, (vector, entries) in expected.items():
+        if vector is not None and len(vector) != len(entries):
+            raise InputError(
+                f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write [{', '.join(entries)}]"
+            )
 
 
 def check_settings(scenario: Scenario) -> None:
     barrier, control = scenario.barrier, scenario.control
-    if barrier.kind not in PAIR_BARRIERS:
-        raise InputError(f"barrier.kind: unknown barrier {barrier.kind!r}; {suggest(barrier.kind, PAIR_BARRIERS)}")
     if barrier.power % 2 == 0:
         raise InputError(f"barrier.power: {barrier.power} is even, so α(b) loses the sign of b; use an odd power")
     if control.rounds == "converge" and control.method == "admm":
@@ -75,8 +109,6 @@ def _check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:
 
 def connected_group(key: str, group: Group, ids: set[str]) -> Group:
     """The group with its links and its number of relay hops spelled out."""
-    if group.barrier not in GROUP_BARRIERS:
-        raise InputError(f"{key}.barrier: unknown barrier {group.barrier!r}; {suggest(group.barrier, GROUP_BARRIERS)}")
     _check_known(f"{key}.members", group.members, ids)
     if len(set(group.members)) < max(len(group.members), 2):
         raise InputError(f"{key}.members: list two or more robots, each once")
@@ -98,44 +130,3 @@ def _link_graph(key: str, group: Group) -> "nx.Graph[str]":
             raise InputError(f"{key}.links: [{one!r}, {other!r}] must join two different members of the group")
         graph.add_edge(one, other)
     return graph
-
-
-def check_start(swarm: Swarm) -> None:
-    positions, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    # Equal points first: thousands of them would make the search for pairs quadratic.
-    _, first, inverse = np.unique(positions, axis=0, return_index=True, return_inverse=True)
-    twins = np.column_stack([first[inverse], np.arange(swarm.size)])[first[inverse] != np.arange(swarm.size)]
-    one, other = (twins if len(twins) else pairs_within(positions, 2 * radius.max())).T
-    distance, needed = norm(positions[one] - positions[other]), radius[one] + radius[other]
-    if (distance < needed).any():
-        worst = np.argmin(distance - needed)
-        raise InputError(
-            f"robots[{other[worst]}].start: robots {swarm.ids[one[worst]]!r} and {swarm.ids[other[worst]]!r} "
-            f"overlap, {distance[worst]:.6g} m apart; start them at least {needed[worst]:.6g} m apart"
-        )
-
-
-def check_range(swarm: Swarm) -> None:
-    least = swarm.least_range()
-    if swarm.scenario.control.guard and swarm.size > 1 and swarm.sensing_range < least:
-        raise InputError(
-            f"network.sensing_range: at {swarm.sensing_range:g} m robots see each other too late to stop; "
-            f"use at least {np.ceil(least * 1000) / 1000:g}, lower max_speed, or remove the key"
-        )
-
-
-def start_warnings(swarm: Swarm) -> list[str]:
-    """A warning for each pair that starts too fast for the guard's promise to cover it."""
-    if not swarm.scenario.control.guard:
-        return []
-    start, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    end = swarm.model.stop_point(swarm.start, swarm.bodies, swarm.scenario.dt)
-    one, other = pairs_within(start, 2 * (radius + norm(end - start)).max()).T
-    close = norm(shortest_link(start[one], end[one], start[other], end[other])) < radius[one] + radius[other]
-    pairs = [f"{swarm.ids[i]!r} and {swarm.ids[j]!r}" for i, j in sorted(zip(one[close], other[close], strict=True))]
-    if not pairs:
-        return []
-    return [
-        f"robots {name_some(pairs)} start too fast to brake clear of each other, "
-        "so the guard cannot promise to keep them apart"
-    ]

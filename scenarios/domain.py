@@ -3,8 +3,9 @@
 import numpy as np
 from msgspec.structs import replace
 
-from swarmcbf.scenarios.arrays import Floats, in_ball, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, any_by, in_ball, norm
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.rooms.rows import edge_barriers
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -17,7 +18,7 @@ def with_domain(scenario: Scenario) -> Scenario:
     swarm, settings = Swarm(scenario), scenario.verification
     if swarm.size > MAX_VERIFIED_ROBOTS:
         raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
-    if not swarm.groups and not (swarm.has_pair_barrier and swarm.size > 1):
+    if not (swarm.groups or swarm.room or (swarm.has_pair_barrier and swarm.size > 1)):
         raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
     beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
     if round(sum(beta), 12) >= 1:
@@ -54,3 +55,12 @@ def draw_states(swarm: Swarm, robot: int, generator: "np.random.Generator", coun
     positions = np.array(settings.centre) + in_ball(generator, count, swarm.model.dimensions, settings.max_distance)
     fastest = swarm.bodies.max_speed[robot] if settings.max_speed is None else settings.max_speed
     return swarm.model.random_states(generator, positions, fastest)
+
+
+def clear_of_room(swarm: Swarm, robot: int, states: Floats) -> Bools:
+    """Which of one robot's states lie in the safe set of every wall and obstacle."""
+    assert swarm.room is not None
+    robots = np.full(len(states), robot)
+    owner, b, _ = edge_barriers(swarm, robots, states)
+    free = swarm.room.is_free(swarm.model.position(states), swarm.bodies.radius[robots] + swarm.scenario.barrier.margin)
+    return free & ~any_by(owner, b < 0, len(states))

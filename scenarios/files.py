@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -31,12 +32,16 @@ def builtins() -> dict[str, str]:
 
 
 def read_tables(source: str) -> dict[str, Any]:
-    """The contents of a built-in scenario or a scenario file, or the scenario in a certificate."""
+    """The contents of a built-in scenario or a scenario or benchmark file, or the scenario in a certificate."""
     text = _text_of(source)
     if certificate := _as_certificate(text):
         return dict(certificate["scenario"])
+    if source.lower().endswith((".yaml", ".yml")):
+        from swarmcbf.scenarios.importers import import_yaml
+
+        return import_yaml(text)
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}") from None
 
@@ -80,8 +85,22 @@ def _read(path: Path) -> bytes:
 
 def _decode(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in content[:2]:  # UTF-16 without a mark
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"the file looks like {encoding} text but is not; save it as UTF-8") from None
+        text = content.decode(encoding, errors="replace")
+        _check_code_page(text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _check_code_page(text: str) -> None:
+    """A file does not say which code page it uses, so accents outside its comments cannot be read with certainty."""
+    for number, line in enumerate(text.splitlines(), start=1):
+        if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
+            raise InputError(
+                f"line {number} has a letter of an unknown code page: {line.strip()[:60]}; save the file as UTF-8"
+            )

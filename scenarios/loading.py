@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from msgspec.structs import asdict, replace
 
 from swarmcbf.scenarios import checks
@@ -12,6 +13,7 @@ from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.overrides import apply_override
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Control, Scenario
+from swarmcbf.scenarios.start_checks import check_swarm
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.validation import validate
 
@@ -34,10 +36,17 @@ def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
     return build_scenario(tables)
 
 
+def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
+    """For a scenario from a caller, who may have made or changed it by hand."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a Scenario, not a {type(scenario).__name__}; use load_scenario or build_scenario")
+    return resolve(msgspec.to_builtins(scenario), overrides)
+
+
 def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     """A trace or a certificate spells out each robot's defaults, which would hide an override of `defaults`."""
     defaults, robots = tables.get("defaults"), tables.get("robots")
-    if isinstance(defaults, dict) and set(defaults) == set(Body.__struct_fields__) and isinstance(robots, list):
+    if isinstance(defaults, dict) and set(defaults) == set(Body.__struct_fields__) and isinstance(robots, list | tuple):
         spelled_out = all(isinstance(robot, dict) and set(defaults) <= set(robot) for robot in robots)
         for robot in robots if spelled_out else []:
             for key in [key for key, value in defaults.items() if robot[key] == value]:
@@ -48,16 +57,17 @@ def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
 def build_scenario(tables: dict[str, Any]) -> Scenario:
     """Checks tables that have the layout of a scenario file."""
     scenario = _typed(tables)
-    checks.check_robots(scenario.robots)
+    checks.check_ids(scenario.robots)
+    checks.check_model(scenario)
     checks.check_settings(scenario)
     ids = {robot.id for robot in scenario.robots}
     checks.check_faults(scenario, ids)
     groups = [checks.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
     scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
     swarm = Swarm(scenario)
-    checks.check_start(swarm)
-    checks.check_range(swarm)
-    return replace(scenario, network=replace(scenario.network, sensing_range=swarm.sensing_range))
+    check_swarm(swarm)
+    barrier = replace(scenario.barrier, kind=scenario.barrier.kind or swarm.model.barrier)
+    return replace(scenario, barrier=barrier, network=replace(scenario.network, sensing_range=swarm.sensing_range))
 
 
 def _typed(tables: dict[str, Any]) -> Scenario:

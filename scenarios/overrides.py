@@ -23,7 +23,7 @@ def apply_override(tables: dict[str, Any], assignment: str) -> None:
 def _step_into(place: object, name: str, assignment: str) -> str | int:
     if isinstance(place, dict):
         return name
-    if not isinstance(place, list):
+    if not isinstance(place, list | tuple):
         raise InputError(f"--set {assignment}: what comes before {name!r} is a value, not a table")
     if not name.isdecimal() or int(name) >= len(place):
         raise InputError(f"--set {assignment}: {name!r} must be a position in the list, from 0 to {len(place) - 1}")

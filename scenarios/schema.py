@@ -18,6 +18,8 @@ Probability = Annotated[float, Meta(gt=0, lt=1)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
 Vector = tuple[Number, ...]
+Point = tuple[Number, Number]
+Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
 
 
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -27,10 +29,11 @@ class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class Body(Table, frozen=True, kw_only=True):
     """What `[defaults]` sets for all robots and each robot may override."""
 
-    model: str = "double_integrator"
+    model: Name = "double_integrator"
     radius: Positive = 0.3
     max_accel: Positive = 1.0
     max_speed: Positive = 2.0
+    look_ahead: Positive | None = None
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -38,6 +41,7 @@ class Robot(Body, frozen=True, kw_only=True):
     start: Vector
     velocity: Vector | None = None
     goal: Vector | None = None
+    waypoints: tuple[Vector, ...] = ()
     desired: Vector | None = None
 
 
@@ -46,13 +50,31 @@ class Group(Table, frozen=True, kw_only=True):
 
     members: tuple[str, ...]
     links: tuple[tuple[str, str], ...] | None = None
-    barrier: str = "cohesion"
-    distance: Positive
+    barrier: Name = "cohesion"
+    distance: Positive | None = None
+    parameters: dict[str, Number] = {}
     hops: Annotated[int, Meta(ge=1, le=MAX_ROBOTS)] | None = None
 
 
+class Bounds(Table, frozen=True, kw_only=True):
+    """Four walls."""
+
+    min: Point
+    max: Point
+
+
+class Obstacle(Table, frozen=True, kw_only=True):
+    kind: Literal["circle", "box", "polygon", "wall"]
+    centre: Point | None = None
+    radius: Positive | None = None
+    size: tuple[Positive, Positive] | None = None
+    points: tuple[Point, ...] | None = None
+    thickness: NonNegative = 0.0
+
+
 class BarrierSettings(Table, frozen=True, kw_only=True):
-    kind: str = "braking"
+    kind: Name | None = None
+    parameters: dict[str, Number] = {}
     gain: Positive = 1.0
     power: Annotated[int, Meta(ge=1, le=9)] = 1
     margin: NonNegative = 0.05
@@ -73,6 +95,8 @@ class Control(Table, frozen=True, kw_only=True):
 
 
 class Nominal(Table, frozen=True, kw_only=True):
+    kind: Name = "goal"
+    parameters: dict[str, Number] = {}
     position_gain: Positive = 1.5
     velocity_gain: Positive = 4.0
     saturate: bool = True
@@ -134,6 +158,8 @@ class Scenario(Table, frozen=True, kw_only=True):
     defaults: Body = Body()
     robots: tuple[Robot, ...]
     groups: tuple[Group, ...] = ()
+    room: Bounds | None = None
+    obstacles: tuple[Obstacle, ...] = ()
     barrier: BarrierSettings = BarrierSettings()
     control: Control = Control()
     nominal: Nominal = Nominal()

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from swarmcbf.scenarios.arrays import Floats, Ints, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.rooms.rows import edge_barriers
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -22,9 +25,12 @@ class Shares:
 
 
 def shares_of(swarm: Swarm, barrier: Barrier, members: Ints, states: Floats) -> Shares:
+    return _shares(swarm, members, states, *barrier.evaluate(states, swarm.bodies.take(members)))
+
+
+def _shares(swarm: Swarm, members: Ints, states: Floats, b: Floats, gradient: Floats) -> Shares:
     """hᵢ = −(∂b/∂xᵢ (fᵢ + gᵢuᵢ) + α(b)), with α(b) = gain · b^power / |V|."""
     settings = swarm.scenario.barrier
-    b, gradient = barrier.evaluate(states, swarm.bodies.take(members))
     alpha = b * (settings.gain / members.shape[1])
     for _ in range(settings.power - 1):
         alpha = alpha * b
@@ -32,7 +38,14 @@ def shares_of(swarm: Swarm, barrier: Barrier, members: Ints, states: Floats) -> 
     return Shares(members, b, -actuation, -(drift + alpha[:, None]))
 
 
+def room_shares(swarm: Swarm, robots: Ints, states: Floats) -> Shares:
+    """A constraint for each edge near each robot. Its one member is a position in the arguments."""
+    owner, b, gradient = edge_barriers(swarm, robots, states)
+    return _shares(swarm, owner[:, None], states[owner, None], b, gradient[:, None])
+
+
 def all_shares(swarm: Swarm, states: Floats, pairs: Ints) -> list[Shares]:
-    """Every constraint of the whole swarm: the given pairs, then each group."""
+    """Every constraint of the whole swarm: the given pairs, each group, and the room."""
     networks = [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]
-    return [shares_of(swarm, barrier, members, states.take(members, axis=0)) for barrier, members in networks]
+    found = [shares_of(swarm, barrier, members, states.take(members, axis=0)) for barrier, members in networks]
+    return found if swarm.room is None else [*found, room_shares(swarm, np.arange(swarm.size), states)]

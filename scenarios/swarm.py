@@ -1,25 +1,21 @@
 """A scenario as arrays and objects, ready to compute with."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from swarmcbf.scenarios import parts
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
-from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
-from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
+from swarmcbf.scenarios.models.base import can_brake
+from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Group, Scenario, Vector
 
-MODELS = {"double_integrator": DoubleIntegrator}
-PAIR_BARRIERS: dict[str, Callable[[float], Barrier]] = {
-    "braking": Braking,
-    "braking_squared": BrakingSquared,
-    "none": NoBarrier,
-}
-GROUP_BARRIERS = {"cohesion": Cohesion}
+if TYPE_CHECKING:
+    from swarmcbf.scenarios.rooms.room import Room
 
 
 @dataclass(frozen=True)
@@ -41,46 +37,70 @@ class Swarm:
         self.size = len(robots)
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
-        self.model = MODELS[robots[0].model](len(robots[0].start))
-        self.barrier: Barrier = PAIR_BARRIERS[scenario.barrier.kind](scenario.barrier.margin)
+        self.model = parts.model_of(scenario)
+        self.barrier = parts.pair_barrier_of(scenario, self.model)
         self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
+        self.nominal = parts.nominal_of(scenario)
         self.bodies = Bodies(
             radius=np.array([robot.radius for robot in robots]),
             max_accel=np.array([robot.max_accel for robot in robots]),
             max_speed=np.array([robot.max_speed for robot in robots]),
         )
         self.limits = self.model.input_limits(self.bodies)
-        dimensions = self.model.dimensions
-        self.start = np.array([robot.start + (robot.velocity or (0.0,) * dimensions) for robot in robots])
-        self.goals = _with_gaps([robot.goal for robot in robots], dimensions)
+        width = len(self.model.state_names)
+        self.start = np.array([(robot.start + (robot.velocity or ()) + (0.0,) * width)[:width] for robot in robots])
+        self.goals = _with_gaps([robot.goal for robot in robots], self.model.dimensions)
         self.has_goal = ~np.isnan(self.goals[:, 0])
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
-        self.groups = tuple(self._sub_network(group) for group in scenario.groups)
+        self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(scenario.groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
+
+    @cached_property
+    def room(self) -> "Room | None":
+        if not (self.scenario.room or self.scenario.obstacles):
+            return None
+        from swarmcbf.scenarios.rooms.room import Room  # open space does without shapely
+
+        return Room(self.scenario)
+
+    @cached_property
+    def routes(self) -> dict[int, Route]:
+        """The shortest paths through the room. A robot process is given its own, and so does without networkx."""
+        if self.room is None:
+            return {}
+        from swarmcbf.scenarios.rooms.planning import plan_routes
+
+        return plan_routes(self.scenario, self.model.look_ahead)
 
     def speeds(self, states: Floats) -> Floats:
         """The speeds that the robots keep without input."""
         return norm(self.model.velocity(states, np.zeros((len(states), self.limits.shape[1]))))
 
+    @cached_property
+    def extents(self) -> Floats:
+        """For each robot, how far from its centre its body can be at the end of its next braking segment."""
+        if not can_brake(self.model):
+            return self.bodies.radius
+        fastest = np.maximum(self.bodies.max_speed, self.speeds(self.start))
+        return self.bodies.radius + self.model.reach(fastest, self.bodies, self.scenario.dt)
+
     def least_range(self) -> float:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
-        fastest = np.maximum(self.bodies.max_speed, self.speeds(self.start))
-        extent = self.bodies.radius + self.model.reach(fastest, self.bodies, self.scenario.dt)
-        return float(np.sort(extent)[-2:].sum())
+        return float(np.sort(self.extents)[-2:].sum())
 
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""
-        barrier = self.scenario.barrier
+        barrier, size = self.scenario.barrier, self.bodies.radius.max() + self.model.look_ahead
         closing = 2 * self.bodies.max_speed.max() / max(barrier.gain, 1.0)
-        return max(1.25 * self.least_range(), float(2 * self.bodies.radius.max() + barrier.margin + closing))
+        return max(1.25 * self.least_range(), float(2 * size + barrier.margin + closing))
 
-    def _sub_network(self, group: Group) -> SubNetwork:
+    def _sub_network(self, key: str, group: Group) -> SubNetwork:
         place = {name: position for position, name in enumerate(group.members)}
         return SubNetwork(
             members=np.array([self.index[name] for name in group.members]),
             links=tuple((place[one], place[other]) for one, other in group.links or ()),
             hops=group.hops or len(place) - 1,
-            barrier=GROUP_BARRIERS[group.barrier](group.distance),
+            barrier=parts.group_barrier_of(key, group, self.model),
         )
 
 

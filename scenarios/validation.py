@@ -1,5 +1,6 @@
 """Turns plain tables into typed ones, and a mismatch into a message that names the key and the cure."""
 
+import contextlib
 import re
 import unicodedata
 from typing import Any, TypeVar
@@ -29,23 +30,33 @@ def _tidy(value: Any, expected: inspect.Type) -> Any:
         value = value.tolist()
     options = _choices(expected) if isinstance(expected, inspect.UnionType) else [expected]
     if isinstance(value, dict) and isinstance(options[-1], inspect.StructType):
-        fields = {field.name: field.type for field in options[-1].fields}
+        fields = {field.encode_name: field.type for field in options[-1].fields}
         return {key: _tidy(item, fields[key]) if key in fields else item for key, item in value.items()}
     if isinstance(value, list | tuple) and isinstance(options[-1], inspect.VarTupleType | inspect.TupleType):
         inner = _inside(options[-1], "")
         return [_tidy(item, inner) for item in value]
-    if isinstance(options[-1], inspect.StrType):
+    if isinstance(options[-1], inspect.StrType) and not options[-1].pattern:
         return unicodedata.normalize("NFC", str(value)).strip() if type(value) in (int, str) else value
-    return value.strip().lower() if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    if isinstance(options[0], inspect.IntType | inspect.FloatType):
+        for number in (int, float):
+            with contextlib.suppress(ValueError):
+                return number(value)
+    return re.sub(r"[\s-]+", "_", value.strip().lower()) if value.strip()[:1].isalpha() else value
 
 
 def _explain(message: str, data: Any, expected: inspect.Type) -> str:
     problem, _, place = message.partition(" - at `$")
     path = place.rstrip("`")
+    if "[...]" in path or "`key` in" in place + problem:
+        return f"{path.split('[...]')[0].lstrip('.') or 'keys'}: write a table of names and numbers"
     for name, index in re.findall(r"\.(\w+)|\[(\d+)\]", path):
         data = data[name or int(index)]
         expected = _inside(expected, name)
     field = re.fullmatch(r"Object (contains unknown|missing required) field `(.*)`", problem, re.DOTALL)
+    if isinstance(expected, inspect.UnionType) and field:
+        expected = _choices(expected)[-1]
     if field is None or not isinstance(expected, inspect.StructType):
         return f"{path.lstrip('.')}: {_wrong_value(data, expected)}"
     key = f"{path}.{field[2]}".lstrip(".")
@@ -69,7 +80,7 @@ def _inside(outer: inspect.Type, name: str) -> inspect.Type:
     """The type of a table's field, or of a list's items."""
     match outer:
         case inspect.StructType():
-            return next(field.type for field in outer.fields if field.name == name)
+            return next(field.type for field in outer.fields if field.encode_name == name)
         case inspect.UnionType():
             return _inside(_choices(outer)[-1], name)
         case inspect.VarTupleType():

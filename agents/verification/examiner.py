@@ -13,7 +13,7 @@ from swarmcbf.protocol.events import Talk
 from swarmcbf.protocol.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Floats, Ints, dot
 from swarmcbf.scenarios.errors import RunError
-from swarmcbf.scenarios.shares import shares_of
+from swarmcbf.scenarios.shares import room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
 ACCURACY = 1e-6  # to which Algorithm 1 must solve the program
@@ -61,6 +61,12 @@ class Examiner:
     def _own_shares(self, outlook: Outlook, states: Floats, inputs: Floats) -> Floats:
         own = np.empty((len(outlook.constraints), len(states)))
         for row, (barrier, members) in enumerate(outlook.constraints):
+            if barrier is None:
+                edges = room_shares(self._swarm, np.full(len(states), self._robot), states[:, self._robot])
+                own[row] = np.where(np.isnan(inputs[:, 0]), np.nan, -1.0)
+                with np.errstate(invalid="ignore"):
+                    np.maximum.at(own[row], edges.members[:, 0], edges.violation(inputs[edges.members]))
+                continue
             shares = shares_of(self._swarm, barrier, np.tile(members, (len(states), 1)), states[:, members])
             place = members.tolist().index(self._robot)
             own[row] = dot(shares.a[:, place], inputs) + shares.c[:, place]

@@ -14,11 +14,15 @@ from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.swarm import Swarm
 
 
-def constraints_of(swarm: Swarm, robot: int) -> list[tuple[Barrier, Ints]]:
-    """The barrier and the members of each of a robot's constraints, in the order of its rows."""
+def constraints_of(swarm: Swarm, robot: int) -> list[tuple[Barrier | None, Ints]]:
+    """The barrier and the members of each of a robot's constraints, in the order of its rows.
+
+    The room comes last, without a barrier: it counts as one constraint, the worst of its edges'.
+    """
     others = range(swarm.size if swarm.has_pair_barrier else 0)
     pairs = [(swarm.barrier, np.array(sorted((robot, other)))) for other in others if other != robot]
-    return pairs + [(group.barrier, group.members) for group in swarm.groups if robot in group.members]
+    groups = [(group.barrier, group.members) for group in swarm.groups if robot in group.members]
+    return [*pairs, *groups, *([(None, np.array([robot]))] if swarm.room else [])]
 
 
 class Outlook:

@@ -41,7 +41,7 @@ def own_level_by_algorithm_1(links: Links, shares: Floats, least_penalty: Floats
     largest = np.where(is_unevaluated(shares), 0.0, np.abs(shares)).max(axis=1, initial=1e-9, keepdims=True)
     scale = yield from links.mean("opening", largest)
     first_step = (scale / (4 * np.minimum(least_penalty[:, None], 2 * scale)))[links.row]
-    own, level = np.zeros((len(links.row), shares.shape[1])), np.zeros(len(shares))
+    own, (level, _) = np.zeros((len(links.row), shares.shape[1])), _solve_locally(shares, least_penalty)
     for round in range(rounds if len(own) else 0):
         shifted = shares.copy()
         np.add.at(shifted, links.row, own - (yield from links.swap("lambda", round, own)))

@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.agents.verification.outlook import Outlook
 from swarmcbf.protocol.events import Talk
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.domain import draw_states
+from swarmcbf.scenarios.domain import clear_of_room, draw_states
 from swarmcbf.scenarios.errors import InputError
 
 DRAWS_BEFORE_EMPTY = 100
@@ -61,7 +61,9 @@ def _closes_safely(outlook: Outlook, states: Floats) -> Bools:
     """Each constraint is checked by its last member, who knows all of its states."""
     safe = np.ones(len(states), dtype=np.bool_)
     for barrier, members in outlook.constraints:
-        if members.max() == outlook.robot:
+        if barrier is None:
+            safe &= clear_of_room(outlook.swarm, outlook.robot, states[:, outlook.robot])
+        elif members.max() == outlook.robot:
             safe &= barrier.is_safe(states[:, members], outlook.swarm.bodies.take(np.tile(members, (len(states), 1))))
     return safe
 

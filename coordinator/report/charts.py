@@ -25,7 +25,7 @@ def clearance(film: Film) -> Figure:
     axes.plot([frame.time for frame in film.frames], [frame.clearance for frame in film.frames])
     axes.axhline(margin, color="grey", linestyle=":", label="margin")
     axes.axhline(0, color="tab:red", linewidth=1, label="contact")
-    axes.set(xlabel="t (s)", ylabel="m", title="Least clearance at the samples")
+    axes.set(xlabel="t (s)", ylabel="m", title="Least clearance between robots, at the samples")
     axes.legend()
     return figure
 

@@ -41,6 +41,8 @@ class Film(Observer):
         self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
         self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
         self._stride = 1
+        self.outlines = swarm.room.outlines() if swarm.room else []
+        self.waypoints = [[point[:2] for point in robot.waypoints] for robot in swarm.scenario.robots]
 
     def add(self, moment: Moment) -> None:
         scene, decision, swarm = moment.scene, moment.answers.decision, self.swarm
@@ -77,7 +79,14 @@ class Film(Observer):
     def extent(self) -> tuple[Floats, Floats]:
         """The corners of a box around all that is drawn."""
         swarm = self.swarm
-        points = np.concatenate([swarm.goals[swarm.has_goal, :2], *(frame.positions for frame in self.frames)])
+        points = np.concatenate(
+            [
+                swarm.goals[swarm.has_goal, :2],
+                *self.outlines,
+                *filter(None, self.waypoints),
+                *(frame.positions for frame in self.frames),
+            ]
+        )
         low, high = points.min(axis=0), points.max(axis=0)
         border = swarm.bodies.radius.max() + 0.03 * (high - low).max()
         border = np.maximum(border, ((high - low).max() / 3 - (high - low)) / 2)  # no thin strip

@@ -45,6 +45,8 @@ def _player_data(film: Film) -> dict[str, object]:
             goal.tolist() if known else None
             for goal, known in zip(swarm.goals[:, :2].round(4), swarm.has_goal, strict=True)
         ],
+        "waypoints": film.waypoints,
+        "outlines": [ring.round(4).tolist() for ring in film.outlines],
         "low": low.tolist(),
         "size": (high - low).tolist(),
         "times": [round(frame.time, 6) for frame in frames],

@@ -36,10 +36,22 @@ function cross([x, y], size, style, width) {
   stroke([[x - size, y + size], [x + size, y - size]], style, width);
 }
 
+function drawRoom() {
+  pen.beginPath();
+  for (const ring of film.outlines) {
+    pen.moveTo(...toScreen(ring[0]));
+    for (const point of ring) pen.lineTo(...toScreen(point));
+  }
+  Object.assign(pen, { fillStyle: "#ccc", strokeStyle: "#555", lineWidth: 1 });
+  pen.fill();
+  pen.stroke();
+}
+
 function drawGoalsAndTrails() {
   for (let robot = 0; robot < robots; robot++) {
     const goal = film.goals[robot];
     if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
+    for (const point of film.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
     if (robots > TRAILS_UP_TO) continue;
     stroke(Array.from({ length: frame + 1 }, (_, at) => place(robot, at)), colour(robot) + "66", 1);
   }
@@ -77,6 +89,7 @@ function draw() {
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   pen.scale(devicePixelRatio, devicePixelRatio);
   scale = view.zoom * Math.min(width / film.size[0], height / film.size[1]);
+  drawRoom();
   drawGoalsAndTrails();
   drawLinks();
   for (let robot = 0; robot < robots; robot++) drawRobot(robot);

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
 from PIL import Image
 
 from swarmcbf.coordinator.report.film import Film
@@ -32,6 +34,12 @@ class _Stage:
             size, size, 0, units="xy", offsets=self._positions[0], offset_transform=axes.transData, zorder=3
         )
         self._colours = colours
+        if film.outlines:
+            solid = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in film.outlines))
+            axes.add_patch(PathPatch(solid, facecolor="0.8", edgecolor="0.3", linewidth=0.8))
+        for waypoints, colour in zip(film.waypoints, colours, strict=True):
+            if waypoints:
+                axes.plot(*np.array(waypoints).T, "+", color=colour)
         axes.add_collection(self._trails)
         axes.add_collection(self._bodies)
         axes.scatter(swarm.goals[:, 0], swarm.goals[:, 1], marker="x", c=colours, s=30 if few else 4, linewidths=1)

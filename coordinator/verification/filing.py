@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from swarmcbf.coordinator.outputs import as_json
 from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
+from swarmcbf.scenarios.parts import model_of
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.writing import scenario_text
@@ -28,8 +29,10 @@ def file_certificate(certificate: Certificate, folder: Path) -> None:
 
 
 def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
+    model = model_of(scenario)
+    cut = model.dimensions if model.barrier == "braking" else len(model.state_names)
     robots = [
-        replace(robot, start=tuple(state[: len(robot.start)]), velocity=tuple(state[len(robot.start) :]))
+        replace(robot, start=tuple(state[:cut]), velocity=tuple(state[cut:]) or None)
         for robot, state in zip(scenario.robots, sample.states, strict=True)
     ]
     moved = Swarm(replace(scenario, robots=tuple(robots)))

@@ -1,5 +1,7 @@
 """The robots that do the verification: in this process, on a pool of workers, or in their own processes."""
 
+import contextlib
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +15,9 @@ from swarmcbf.agents.verification.service import findings_of
 from swarmcbf.coordinator.hub import Hub
 from swarmcbf.protocol.messages import Chunk, Conclude, Conclusion, Findings, Result
 from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.plugins import import_function
+from swarmcbf.scenarios.plugins import import_function, import_source
+from swarmcbf.scenarios.registry import sources_used
+from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 CHUNKS_IN_FLIGHT = 256
@@ -33,6 +37,15 @@ def _examine(swarm: Swarm, controller: Controller | str | None, chunk: Chunk) ->
     return converse_all([Examiner(swarm, robot, function).examine(chunk) for robot in range(swarm.size)])
 
 
+def _examine_elsewhere(
+    scenario: Scenario, plugins: list[str], controller: Controller | str | None, chunk: Chunk
+) -> list[Evidence]:
+    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        for plugin in plugins:
+            import_source(plugin)
+        return _examine(Swarm(scenario), controller, chunk)
+
+
 class InlinePanel:
     def __init__(self, swarm: Swarm, controller: Controller | str | None, pool: Executor | None) -> None:
         self._swarm, self._controller, self._pool = swarm, controller, pool
@@ -50,7 +63,8 @@ class InlinePanel:
             if self._pool is None:
                 yield chunk, _examine(self._swarm, self._controller, chunk)
                 continue
-            running.append((chunk, self._pool.submit(_examine, self._swarm, self._controller, chunk)))
+            job = self._swarm.scenario, sources_used(self._swarm.scenario), self._controller, chunk
+            running.append((chunk, self._pool.submit(_examine_elsewhere, *job)))
             if len(running) >= CHUNKS_IN_FLIGHT:
                 oldest, future = running.popleft()
                 yield oldest, future.result()

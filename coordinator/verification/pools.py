@@ -15,6 +15,7 @@ from swarmcbf.coordinator.engines import check_engine
 from swarmcbf.coordinator.launcher import ONE_THREAD, launched
 from swarmcbf.coordinator.verification.panel import LONGEST_JOB, InlinePanel, Panel, ProcessPanel
 from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.registry import sources_used
 from swarmcbf.scenarios.swarm import Swarm
 
 WORTH_A_POOL = 20  # chunks; fewer are done before workers would have started
@@ -52,11 +53,19 @@ def open_panel(swarm: Swarm, controller: Controller | str | None, placement: Pla
     elif placement.scheduler:
         with _dask(placement.scheduler) as pool:
             yield InlinePanel(swarm, controller, pool)
-    elif (workers := placement.workers or (loky.cpu_count() if chunks >= WORTH_A_POOL else 1)) > 1:
+    elif (workers := placement.workers or _usual_workers(swarm, chunks)) > 1:
         with _local_pool(min(workers, chunks)) as pool:
             yield InlinePanel(swarm, controller, pool)
     else:
         yield InlinePanel(swarm, controller, None)
+
+
+def _usual_workers(swarm: Swarm, chunks: int) -> int:
+    try:
+        sources_used(swarm.scenario)
+    except InputError:
+        return 1  # only this process knows the scenario's classes
+    return int(loky.cpu_count()) if chunks >= WORTH_A_POOL else 1
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

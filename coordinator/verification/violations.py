@@ -1,7 +1,7 @@
 """The coordinator's view of the violating samples: how many, how bad, and whether any input would have done."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from swarmcbf.agents.verification.program import is_unevaluated
 from swarmcbf.protocol.messages import Findings
 from swarmcbf.scenarios.arrays import Floats, total
 from swarmcbf.scenarios.errors import RunError
-from swarmcbf.scenarios.shares import shares_of
+from swarmcbf.scenarios.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
 WORST_KEPT = 5
@@ -54,17 +54,15 @@ def least_violation(swarm: Swarm, states: Floats) -> Floats:
     """For each sample, the least worst violation that any inputs can reach. One LP covers all samples."""
     count, width = len(states), swarm.limits.shape[1]
     per_sample = swarm.limits.size + 1  # the inputs, and then the violation
-    pairs = np.array(list(combinations(range(swarm.size), 2)))
     blocks, bounds = [], []
-    for barrier, members in [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]:
-        sample, members = np.arange(count).repeat(len(members)), np.tile(members, (count, 1))
-        shares = shares_of(swarm, barrier, members, states[sample[:, None], members])
-        inputs = (members[..., None] * width + np.arange(width)).reshape(len(sample), -1)
-        columns = sample[:, None] * per_sample + np.column_stack([inputs, np.full(len(sample), per_sample - 1)])
-        values = np.column_stack([shares.a.reshape(len(sample), -1), -np.ones(len(sample))])
+    for shares in _constraints(swarm, states):
+        sample, members = np.divmod(shares.members, swarm.size)
+        inputs = (members[..., None] * width + np.arange(width)).reshape(len(members), members.shape[1] * width)
+        columns = sample[:, :1] * per_sample + np.column_stack([inputs, np.full(len(members), per_sample - 1)])
+        values = np.column_stack([shares.a.reshape(inputs.shape), -np.ones(len(members))])
         usable = np.isfinite(values).all(axis=1) & np.isfinite(total(shares.c))
-        rows = np.arange(len(sample)).repeat(columns.shape[1])
-        matrix = sparse.csr_matrix((values.ravel(), (rows, columns.ravel())), (len(sample), count * per_sample))
+        rows = np.arange(len(members)).repeat(columns.shape[1])
+        matrix = sparse.csr_matrix((values.ravel(), (rows, columns.ravel())), (len(members), count * per_sample))
         blocks.append(matrix[usable])
         bounds.append(-total(shares.c)[usable])
     box = np.column_stack([np.append(-swarm.limits, 0), np.append(swarm.limits, np.inf)])
@@ -73,3 +71,14 @@ def least_violation(swarm: Swarm, states: Floats) -> Floats:
     if not answer.success:
         raise RunError(f"the test for infeasible samples failed: {answer.message}")
     return np.asarray(answer.x[per_sample - 1 :: per_sample])
+
+
+def _constraints(swarm: Swarm, states: Floats) -> Iterator[Shares]:
+    """Members are numbered through the samples, as in a block of copies."""
+    flat, firsts = states.reshape(-1, states.shape[2]), swarm.size * np.arange(len(states))[:, None, None]
+    pairs = np.column_stack(np.triu_indices(swarm.size, 1))
+    for barrier, members in [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]:
+        numbers = (firsts + members).reshape(-1, members.shape[1])
+        yield shares_of(swarm, barrier, numbers, flat[numbers])
+    if swarm.room is not None:
+        yield room_shares(swarm, np.arange(len(flat)) % swarm.size, flat)

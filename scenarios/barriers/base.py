@@ -1,12 +1,13 @@
 """The interface of a barrier function."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
+
+SLIP = 0.01
 
 
 class Barrier(ABC):
@@ -20,16 +21,17 @@ class Barrier(ABC):
         `states`.
         """
 
+    def is_broken(self, states: Floats, bodies: Bodies) -> Bools:
+        """Where a group has left its safe set by more than sampled control explains. That fails a run."""
+        return ~(self.evaluate(states, bodies)[0] >= -SLIP)
+
     def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
         """Which states lie in the safe set that verification samples from."""
         return self.evaluate(states, bodies)[0] >= 0
 
 
-@dataclass(frozen=True)
 class NoBarrier(Barrier):
     """A constraint that always holds, for swarms whose only constraints are those of their groups."""
-
-    margin: float
 
     def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
         return np.ones(len(states)), np.zeros(states.shape)

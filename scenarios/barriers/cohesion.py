@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, dot, total
-from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.arrays import Bools, Floats, dot, norm, total
+from swarmcbf.scenarios.barriers.base import SLIP, Barrier
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.models.base import Model
 
 SHARPNESS = 20.0
 # A row that needs its slack moves λ by about γM. Members near the centre have small rows, which that would swamp.
@@ -19,33 +20,46 @@ def _from_centre(values: Floats) -> Floats:
     return values - centre[:, None]
 
 
+def _smooth_minimum(each: Floats, gradients: Floats, sharpness: Floats | float) -> tuple[Floats, Floats]:
+    """It lies below the true minimum, so it errs on the safe side."""
+    least = each.min(axis=1, keepdims=True)
+    weights = np.exp(sharpness * (least - each))
+    weight_sum = total(weights)[:, None]
+    value = least - np.log(weight_sum) / sharpness
+    return SCALE * value[:, 0], SCALE * _from_centre(gradients * (weights / weight_sum)[..., None])
+
+
 @dataclass(frozen=True)
 class Cohesion(Barrier):
-    """A smooth minimum over the members of bₖ = ṡₖ + κ sₖ, in m/s, times SCALE.
+    """SCALE times a smooth minimum over the members.
 
-    With q the member's offset from the centre, sₖ = (D² − ‖q‖²)/(2D) is about its distance from the rim.
-    The rate κ = sqrt(a/D) asks no more of the weakest member than its limit a. The smooth minimum lies
-    below the true one, so b ≥ 0 keeps every member inside.
+    With q a member's offset from the centre, s = (D² − ‖q‖²)/(2D) is about its distance from the rim, in m.
+    That is its barrier if the input moves it directly. A double integrator's is ṡ + κ s, where κ = sqrt(a/D)
+    asks no more of the weakest member than its limit a.
     """
 
     distance: float
+    model: Model
 
     def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
+        if self.model.barrier == "distance":
+            rim = self.distance - 2 * self.model.look_ahead
+            offset = _from_centre(self.model.steered_point(states))
+            b, by_point = _smooth_minimum((rim - dot(offset, offset) / rim) / 2, offset / -rim, SHARPNESS / rim)
+            return b, self.model.pull_back(states, by_point)
         rim = self.distance
         offset, drift = np.split(_from_centre(states), 2, axis=-1)
         rate = np.sqrt(bodies.max_accel.min(axis=1, keepdims=True) / rim)
         each = (rate * (rim * rim - dot(offset, offset)) / 2 - dot(offset, drift)) / rim
+        gradients = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
+        return _smooth_minimum(each, gradients, SHARPNESS / (rate * rim))
 
-        sharpness = SHARPNESS / (rate * rim)
-        least = each.min(axis=1, keepdims=True)
-        weights = np.exp(sharpness * (least - each))
-        weight_sum = total(weights)[:, None]
-        value = least - np.log(weight_sum) / sharpness
-
-        by_own_state = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
-        return SCALE * value[:, 0], SCALE * _from_centre(by_own_state * (weights / weight_sum)[..., None])
+    def is_broken(self, states: Floats, bodies: Bodies) -> Bools:
+        return self._spread(states) > (1 + SLIP) * self.distance
 
     def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
-        offset = np.split(_from_centre(states), 2, axis=-1)[0]
-        inside: Bools = dot(offset, offset).max(axis=1) <= self.distance**2
-        return inside & super().is_safe(states, bodies)
+        return (self._spread(states) <= self.distance) & super().is_safe(states, bodies)
+
+    def _spread(self, states: Floats) -> Floats:
+        farthest: Floats = norm(_from_centre(self.model.position(states))).max(axis=1)
+        return farthest

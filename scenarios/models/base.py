@@ -1,58 +1,107 @@
-"""What the controller, the guard and the plant need to know about a kind of robot.
-
-Every method works on arrays whose last axis is a state or an input, with any leading shape.
-"""
+"""What the controller, the guard and the plant need to know about a kind of robot."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, dot, in_ball
 from swarmcbf.scenarios.bodies import Bodies
+
+RUNGE_KUTTA_STEPS = 4
 
 
 class Model(ABC):
-    """Control-affine dynamics ẋ = f(x) + g(x) u. A state begins with the position of the robot's centre."""
+    """Control-affine dynamics ẋ = f(x) + g(x) u. A state begins with the position of the robot's centre.
+
+    Methods take arrays whose last axis is a state or an input, with any leading shape. A model of your own
+    needs only the three attributes, `drift` and `actuation`.
+    """
 
     dimensions: int
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    # The family of built-in barriers that fits: "braking" if the state is (p, v) and the input accelerates,
+    # "distance" if the input moves the position directly, or else "none".
+    barrier = "none"
+
+    @abstractmethod
+    def drift(self, states: Floats) -> Floats:
+        """f(x), with the shape of `states`."""
+
+    @abstractmethod
+    def actuation(self, states: Floats) -> Floats:
+        """g(x), with a further axis for the inputs."""
 
     def position(self, states: Floats) -> Floats:
         return states[..., : self.dimensions]
 
-    @abstractmethod
-    def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        """∂b/∂x f(x) and ∂b/∂x g(x), given ∂b/∂x."""
-
-    @abstractmethod
-    def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        """The states after holding the inputs for dt seconds."""
-
-    @abstractmethod
     def input_limits(self, bodies: Bodies) -> Floats:
         """The half-widths of the input box."""
+        return np.repeat(bodies.max_accel[..., None], len(self.input_names), axis=-1)
 
-    @abstractmethod
+    def rate(self, states: Floats, inputs: Floats) -> Floats:
+        return self.drift(states) + dot(self.actuation(states), inputs[..., None, :])
+
+    def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        """∂b/∂x f(x) and ∂b/∂x g(x), given ∂b/∂x."""
+        return dot(gradient, self.drift(states)), dot(self.actuation(states).swapaxes(-1, -2), gradient[..., None, :])
+
+    def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
+        """The states after holding the inputs for dt seconds. Override it where an exact form is known."""
+        h = dt / RUNGE_KUTTA_STEPS
+        for _ in range(RUNGE_KUTTA_STEPS):
+            k1 = self.rate(states, inputs)
+            k2 = self.rate(states + h / 2 * k1, inputs)
+            k3 = self.rate(states + h / 2 * k2, inputs)
+            states = states + h / 6 * (k1 + 2 * k2 + 2 * k3 + self.rate(states + h * k3, inputs))
+        return states
+
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         """The velocity of the centre, in m/s."""
+        return self.position(self.rate(states, inputs))
 
-    @abstractmethod
-    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        """An input that brings the centre to a velocity, at the rate `gain` in 1/s."""
-
-    @abstractmethod
     def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
-        """States at these positions, with the rest drawn at random, for verification."""
+        """For verification: states at these positions, with the rest uniform in a ball of radius `max_speed`."""
+        rest = len(self.state_names) - self.dimensions
+        return np.hstack([positions, in_ball(generator, len(positions), rest, max_speed)]) if rest else positions
 
-    @abstractmethod
+    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
+        """For the built-in nominal controller: an input that brings the centre to a velocity, at `gain` per second."""
+        raise NotImplementedError
+
+    # The braking law, which the guard needs. A model has all of the next three or none.
+
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        """The input that stops a robot without leaving its braking segment."""
+        """The input that stops a robot, each braking segment inside the last. Without a law it is zero."""
+        return np.zeros((*states.shape[:-1], len(self.input_names)))
 
-    @abstractmethod
     def stop_point(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         """The far end of the braking segment, which starts at the position."""
+        raise NotImplementedError
 
-    @abstractmethod
     def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
         """How far from its position a robot's next braking segment can extend, in m, within `max_speed`."""
+        raise NotImplementedError
+
+    def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
+        """Points that, with the present segment and the next position, enclose the path of one step."""
+        return []
+
+    # The point on which the "distance" barriers act.
+
+    look_ahead = 0.0  # m, from the centre
+
+    def steered_point(self, states: Floats) -> Floats:
+        return self.position(states)
+
+    def pull_back(self, states: Floats, by_point: Floats) -> Floats:
+        """A gradient with respect to the steered point, as one with respect to the state."""
+        return np.concatenate([by_point, np.zeros_like(states[..., self.dimensions :])], axis=-1)
+
+
+def defines(model: Model, *methods: str) -> bool:
+    return all(getattr(type(model), name) is not getattr(Model, name) for name in methods)
+
+
+def can_brake(model: Model) -> bool:
+    return defines(model, "brake", "stop_point", "reach")

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, in_ball, norm, shorten
+from swarmcbf.scenarios.arrays import Floats, dot, norm, shorten
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import Model
 
 
 class DoubleIntegrator(Model):
+    barrier = "braking"
+
     def __init__(self, dimensions: int) -> None:
         axes = "xyz"[:dimensions]
         self.dimensions = dimensions
@@ -18,6 +20,15 @@ class DoubleIntegrator(Model):
 
     def _split(self, states: Floats) -> tuple[Floats, Floats]:
         return states[..., : self.dimensions], states[..., self.dimensions :]
+
+    def drift(self, states: Floats) -> Floats:
+        velocity = self._split(states)[1]
+        return np.concatenate([velocity, np.zeros_like(velocity)], axis=-1)
+
+    def actuation(self, states: Floats) -> Floats:
+        return np.broadcast_to(
+            np.eye(2 * self.dimensions, self.dimensions, -self.dimensions), (*states.shape, self.dimensions)
+        )
 
     def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
         by_position, by_velocity = self._split(gradient)
@@ -29,17 +40,11 @@ class DoubleIntegrator(Model):
         change = inputs * dt
         return np.concatenate([position + (velocity + 0.5 * change) * dt, velocity + change], axis=-1)
 
-    def input_limits(self, bodies: Bodies) -> Floats:
-        return np.repeat(bodies.max_accel[..., None], self.dimensions, axis=-1)
-
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._split(states)[1]
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         return gain * (velocity - self._split(states)[1])
-
-    def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
-        return np.hstack([positions, in_ball(generator, len(positions), self.dimensions, max_speed)])
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         """u = −v̂ min(a, ‖v‖/dt)."""

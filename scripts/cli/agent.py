@@ -16,6 +16,7 @@ from swarmcbf.cli import options
 )
 @click.option("--advertise", metavar="ADDR", help="The address that neighbours are told, if it is not the bound one.")
 @options.security_options
+@options.plugin_option
 @click.option(
     "--wait", type=options.Positive(), default=300, show_default=True, help="Seconds to wait for the coordinator."
 )

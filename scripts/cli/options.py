@@ -1,5 +1,6 @@
 """Options and start-up steps that several commands share."""
 
+import contextlib
 import math
 import sys
 from collections.abc import Callable, Iterable
@@ -8,14 +9,39 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from swarmcbf.scenarios.plugins import import_source
+
 if TYPE_CHECKING:
     from swarmcbf.protocol.sockets import Security
     from swarmcbf.scenarios.swarm import Swarm
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-scenario_argument = click.argument("source", metavar="SCENARIO")
-trace_argument = click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))
+
+def _import_plugins(context: click.Context, option: click.Parameter, sources: tuple[str, ...]) -> None:
+    for source in sources:
+        with contextlib.redirect_stdout(sys.stderr):
+            import_source(source)
+
+
+plugin_option = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="MODULE",
+    expose_value=False,
+    callback=_import_plugins,
+    help="Import a module or a .py file that registers your own classes. May be repeated.",
+)
+
+
+def scenario_argument(command: F) -> F:
+    return click.argument("source", metavar="SCENARIO")(plugin_option(command))
+
+
+def trace_argument(command: F) -> F:
+    return click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))(plugin_option(command))
+
+
 set_option = click.option(
     "--set",
     "overrides",
@@ -103,8 +129,8 @@ def warn(message: str) -> None:
 
 def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":
     from swarmcbf.agents.solvers.choice import usable_solver
-    from swarmcbf.scenarios.checks import start_warnings
     from swarmcbf.scenarios.loading import load_scenario
+    from swarmcbf.scenarios.start_checks import start_warnings
     from swarmcbf.scenarios.swarm import Swarm
 
     swarm = Swarm(load_scenario(source, overrides))

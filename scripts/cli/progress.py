@@ -22,14 +22,15 @@ class RunProgress(Observer):
         )  # fmt: skip
 
     def _way_left(self, states: Floats) -> float:
-        return float(self._arrival.distance(states)[self._swarm.has_goal].sum())
+        self._arrival.observe(states)
+        return float(self._arrival.remaining.sum())
 
     def add(self, moment: Moment) -> None:
         if self._bar.disable:
             return
         step, states = moment.scene.step, moment.scene.states
         covered = 1 - self._way_left(states) / self._whole_way if self._whole_way else 0.0
-        arrived = self._arrival.arrived(states).sum()
+        arrived = self._arrival.arrived.sum()
         self._bar.desc = f"t = {step * self._swarm.scenario.dt:.1f} s, {arrived}/{self._swarm.size} arrived"
         self._bar.update(max(covered, step / self._arrival.step_limit) - self._bar.n)
 

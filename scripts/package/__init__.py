@@ -8,17 +8,66 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from swarmcbf.coordinator.api import Run, run, verify
     from swarmcbf.coordinator.plant import Plant
+    from swarmcbf.coordinator.safety_filter import Filtered, SafetyFilter
+    from swarmcbf.coordinator.summary import Summary
+    from swarmcbf.coordinator.verification.certificate import Certificate
+    from swarmcbf.scenarios.barriers.base import Barrier
+    from swarmcbf.scenarios.barriers.gradients import check_gradients
+    from swarmcbf.scenarios.bodies import Bodies
+    from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
+    from swarmcbf.scenarios.loading import build_scenario, load_scenario
+    from swarmcbf.scenarios.models.base import Model
+    from swarmcbf.scenarios.registry import NominalController, register
+    from swarmcbf.scenarios.schema import Scenario
+
+__all__ = [
+    "Barrier",
+    "Bodies",
+    "Certificate",
+    "Filtered",
+    "InputError",
+    "Model",
+    "NominalController",
+    "Plant",
+    "Run",
+    "RunError",
+    "SafetyFilter",
+    "Scenario",
+    "Summary",
+    "SwarmError",
+    "build_scenario",
+    "check_gradients",
+    "load_scenario",
+    "register",
+    "run",
+    "verify",
+]
 
 _HOMES = {
-    "Plant": "coordinator.plant",
+    "coordinator.api": ("Run", "run", "verify"),
+    "coordinator.plant": ("Plant",),
+    "coordinator.safety_filter": ("Filtered", "SafetyFilter"),
+    "coordinator.summary": ("Summary",),
+    "coordinator.verification.certificate": ("Certificate",),
+    "scenarios.barriers.base": ("Barrier",),
+    "scenarios.barriers.gradients": ("check_gradients",),
+    "scenarios.bodies": ("Bodies",),
+    "scenarios.errors": ("InputError", "RunError", "SwarmError"),
+    "scenarios.loading": ("build_scenario", "load_scenario"),
+    "scenarios.models.base": ("Model",),
+    "scenarios.registry": ("NominalController", "register"),
+    "scenarios.schema": ("Scenario",),
 }
-
-__all__ = ["Plant"]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'swarmcbf' has no attribute {name!r}")
-        return getattr(import_module(f"swarmcbf.{_HOMES[name]}"), name)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"swarmcbf.{module}"), name)
+        raise AttributeError(f"module 'swarmcbf' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from support.ramming import motley_crowd, ram
+from support.ramming import MODELS, motley_crowd, ram
 from support.scenes import PAPER_ONLY, circle, first_step, run, swarm_of
-from swarmcbf.scenarios.checks import start_warnings
 from swarmcbf.scenarios.segments import shortest_link
+from swarmcbf.scenarios.start_checks import start_warnings
 
 every_dt = pytest.mark.parametrize("dt", [0.01, 0.02, 0.05, 0.1, 0.2])
 
@@ -15,6 +15,14 @@ def test_ramming_robots_never_touch(seed, dt):
     clearance, speed = ram(motley_crowd(seed, dt), seed, steps=500)
     assert 0 < clearance < 0.01
     assert speed <= 1 + 1e-8
+
+
+@pytest.mark.parametrize("dt", [0.01, 0.05, 0.2])
+@pytest.mark.parametrize("model", MODELS[1:])
+def test_every_model_survives_ramming(model, dt):
+    clearance, speed = ram(motley_crowd(5, dt, *model), 5, steps=300)
+    assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
+    assert ram(motley_crowd(5, dt, *model), 5, steps=200, guarded=False)[0] < 0
 
 
 def test_the_guard_holds_with_osqp():

@@ -86,3 +86,9 @@ def test_a_robot_process_loads_no_heavy_library():
         "print(*(m for m in sys.modules if m.startswith(('scipy', 'matplotlib', 'networkx', 'swarmcbf.coordinator'))))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []
+
+
+def test_paper_groups_talks_only_along_its_chains():
+    swarmcbf("run", "paper-groups", "--set", "duration=0.1", "--no-report", "--out", "out", status=1)
+    links = {"".join(sorted(event["from"] + event["to"])) for event in document("trace", "out")}
+    assert links == {"12", "23", "14", "45", "56", "67", "78", "89"}

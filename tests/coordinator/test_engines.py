@@ -19,7 +19,9 @@ def two_components(**control):
     return tables | {"robots": [*tables["robots"], *far, {"start": [0, 99], "goal": [9, 99]}], "duration": 0.4}
 
 
+ROOM = {"room": {"min": [-5, -3], "max": [5, 3]}, "obstacles": [{"kind": "circle", "centre": [3.2, 1], "radius": 0.4}]}
 SCENES = {
+    "unicycles in a room": circle(4, size=3, rounds=3) | ROOM | {"duration": 2, "defaults": {"model": "unicycle"}},
     "primal": circle(4, mixed=True, size=3, rounds=4) | {"duration": 3},
     "admm, with changing neighbours": scattered(5, seed=1, size=9, method="admm", rounds=3) | {"duration": 4},
     "split": circle(3, size=3, method="split") | {"duration": 3},

@@ -5,13 +5,16 @@ from support.oracles import numeric_gradient
 from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
 
 def bodies(members):
     return Bodies(np.full((1, members), 0.3), np.linspace(1, 10, members)[None], np.full((1, members), 2.0))
 
 
-@pytest.mark.parametrize(("barrier", "members"), [(Braking(0.05), 2), (BrakingSquared(0.05), 2), (Cohesion(2.0), 4)])
+@pytest.mark.parametrize(
+    ("barrier", "members"), [(Braking(0.05), 2), (BrakingSquared(0.05), 2), (Cohesion(2.0, DoubleIntegrator(2)), 4)]
+)
 @pytest.mark.parametrize("scale", [0.2, 2.0])
 def test_gradients(barrier, members, scale):
     for states in scale * np.random.default_rng(0).normal(size=(10, 1, members, 4)):
@@ -37,4 +40,4 @@ def test_cohesion_is_negative_outside_the_rim():
     states = np.zeros((1, 3, 4))
     for offset, inside in ((2.8, True), (3.01, False)):
         states[0, 0, 0] = offset  # two thirds of it from the centre
-        assert (Cohesion(2.0).evaluate(states, bodies(3))[0] > 0) == inside
+        assert (Cohesion(2.0, DoubleIntegrator(2)).evaluate(states, bodies(3))[0] > 0) == inside

@@ -108,3 +108,37 @@ def test_bad_overrides(load, override):
 def test_a_resolved_scenario_resolves_to_itself(name):
     scenario = load_scenario(name)
     assert build_scenario(msgspec.to_builtins(scenario)) == scenario
+
+
+CLEAN = (
+    'name = "Café"\ndt = 0.001\n'
+    + TWO.replace('"a"', '"Zoë"')
+    + '[control]\nmethod = "admm"\nrounds = 5\nguard = true\n'
+)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("ë", "e\u0308"),
+        CLEAN.replace("0.001", "1e-3").replace("= 5", "= 5.0"),
+        CLEAN.replace("0.001", '" 1e-3"')
+        .replace("= 5", '= "5"')
+        .replace("[-3, 0]", '["-3", "0"]')
+        .replace("true", '"True"'),
+        CLEAN.replace('"admm"', '" ADMM "') + '[defaults]\nmodel = " Double Integrator"\n[barrier]\nkind = "Braking"',
+        CLEAN.encode() + "# déjà vu".encode("cp1252"),
+    ],
+)
+def test_files_as_people_save_them(load, saved):
+    assert load(saved) == load(CLEAN)
+
+
+def test_what_is_unclear_is_named(load):
+    with pytest.raises(InputError, match=r"line 1 has a letter of an unknown code page.*UTF-8"):
+        load(CLEAN.encode("cp1252"))
+    with pytest.raises(InputError, match="dt: '0,001' cannot be used"):
+        load(CLEAN.replace("0.001", '"0,001"'))

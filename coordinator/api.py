@@ -1,0 +1,83 @@
+"""Running and verifying from Python."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from swarmcbf.agents.verification.inputs import Controller
+from swarmcbf.coordinator.engine import Wishes
+from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.moment import Moment
+from swarmcbf.coordinator.outputs import RUN_FILES, claim_folder
+from swarmcbf.coordinator.plant import Plant
+from swarmcbf.coordinator.results import records_by_default, run_into
+from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.verification.certificate import Certificate
+from swarmcbf.coordinator.verification.certify import certify
+from swarmcbf.coordinator.verification.pools import Placement
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.domain import with_domain
+from swarmcbf.scenarios.loading import rechecked
+from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.start_checks import start_warnings
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: Summary
+    states: Floats  # (steps + 1, robots, state), dt apart
+    inputs: Floats  # (steps, robots, input)
+
+
+class _History(Observer):
+    def __init__(self) -> None:
+        self.states: list[Floats] = []
+        self.inputs: list[Floats] = []
+
+    def add(self, moment: Moment) -> None:
+        self.states.append(moment.scene.states)
+        self.inputs.append(moment.inputs)
+
+    def finish(self, states: Floats, summary: Summary) -> None:
+        self.states.append(states)
+
+
+def run(
+    scenario: Scenario,
+    *,
+    engine: str = "inline",
+    out: str | Path | None = None,
+    plant: Plant | None = None,
+    realtime: bool = False,
+) -> Run:
+    """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes, and replaces nothing."""
+    swarm, history = Swarm(rechecked(scenario)), _History()
+    for message in start_warnings(swarm):
+        warnings.warn(message, stacklevel=2)
+    trace = out is not None and records_by_default(swarm, engine)
+    prepared = prepare_engine(swarm, engine, Wishes(trace, realtime))
+    if out is None:
+        summary = simulate(swarm, prepared, [history], plant)
+    else:
+        folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
+        summary = run_into(folder, swarm, prepared, trace, True, [history], plant)
+    return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
+
+
+def verify(
+    scenario: Scenario,
+    *,
+    samples: int | None = None,
+    controller: Controller | str | None = None,
+    engine: str = "inline",
+    workers: int | None = None,
+) -> Certificate:
+    """Certifies the scenario's controller, or a function from all robots' states to their inputs."""
+    swarm = Swarm(with_domain(rechecked(scenario, [] if samples is None else [f"verification.samples={samples}"])))
+    placement = Placement(engine, workers)
+    placement.check(swarm, controller)
+    return certify(swarm, controller, placement)

@@ -1,0 +1,81 @@
+"""Users' own classes, by name. A scenario can only pick from what code has registered."""
+
+import re
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from importlib.machinery import PathFinder
+from typing import Any, TypeVar
+
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.schema import Scenario
+
+
+class NominalController(ABC):
+    """What robots would do if nothing were in their way."""
+
+    @abstractmethod
+    def desired(self, states: Floats, targets: Floats, bodies: Bodies) -> Floats:
+        """The inputs, a row for each robot. A target is the goal, or a point on the way to it.
+
+        A robot process passes only its own row, so no row may depend on another.
+        """
+
+
+BUILT_IN: dict[type, tuple[str, ...]] = {
+    Model: ("double_integrator", "single_integrator", "unicycle"),
+    Barrier: ("braking", "braking_squared", "distance", "cohesion", "none"),
+    NominalController: ("goal",),
+}
+REGISTERED: dict[type, dict[str, type]] = {role: {} for role in BUILT_IN}
+C = TypeVar("C", bound=type)
+
+
+def register(name: str) -> Callable[[C], C]:
+    """A class decorator that lets scenarios name a `Model`, a `Barrier` or a `NominalController`."""
+
+    def decorate(kind: C) -> C:
+        role = next((role for role in BUILT_IN if isinstance(kind, type) and issubclass(kind, role)), None)
+        if role is None:
+            raise InputError(f"{kind!r} must derive from Model, Barrier or NominalController")
+        if not re.fullmatch(r"[a-z]\w*", name) or name != name.lower() or name in BUILT_IN[role]:
+            raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
+        REGISTERED[role][name] = kind
+        return kind
+
+    return decorate
+
+
+def make_registered(role: type, name: str, parameters: dict[str, float]) -> Any:
+    try:
+        return REGISTERED[role][name](**parameters)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be made from the parameters {parameters}: {error}") from None
+
+
+def classes_used(scenario: Scenario) -> list[type]:
+    names = [
+        (Model, scenario.robots[0].model),
+        (Barrier, scenario.barrier.kind),
+        (NominalController, scenario.nominal.kind),
+    ]
+    names += [(Barrier, group.barrier) for group in scenario.groups]
+    return [REGISTERED[role][name] for role, name in names if name in REGISTERED[role]]
+
+
+def sources_used(scenario: Scenario) -> list[str]:
+    """What another process must import to know the scenario's classes."""
+    sources = []
+    for kind in classes_used(scenario):
+        module = sys.modules.get(kind.__module__)
+        file, package = getattr(module, "__file__", None), getattr(module, "__package__", None)
+        if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__ or not file:
+            raise InputError(
+                f"other processes cannot import {kind.__name__}; define it at the top of a module of its own"
+            )
+        sources.append(kind.__module__ if package and PathFinder.find_spec(package.split(".")[0]) else file)
+    return list(dict.fromkeys(sources))

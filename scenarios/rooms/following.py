@@ -1,0 +1,75 @@
+"""Keeps robots on their routes: each heads for one corner until it can see the next."""
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
+from swarmcbf.scenarios.rooms.room import Room, can_see
+from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET
+from swarmcbf.scenarios.swarm import Swarm
+
+UNDECIDED = -2
+IN_VIEW = 0.98  # of the planned clearance
+
+
+class Follower:
+    """For robots of one size."""
+
+    def __init__(self, swarm: Swarm, room: Room, robots: Ints) -> None:
+        self._routes = [swarm.routes[robot] for robot in robots.tolist()]
+        self._radius = float(swarm.bodies.radius[robots[0]])
+        self._tight = room.grown(IN_VIEW * (self._radius + swarm.scenario.barrier.margin + swarm.model.look_ahead))
+        self._loose = room.grown(BODY * self._radius)
+        self._corner, self._leg = [UNDECIDED] * len(robots), [0] * len(robots)
+
+    def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
+        """The way to go, whose length is the room that is left for braking; and the distance along the route."""
+        corner, _, onward, _ = self._look_up(targets)
+        astray = ~can_see(self._loose, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
+        arrived = norm(corner - positions) < self._radius / 2
+        passed = can_see(self._tight, positions, onward) | (arrived & can_see(self._loose, positions, onward))
+        self._leg = legs.tolist()
+        for place in np.flatnonzero(astray | passed).tolist():
+            if astray[place]:
+                self._corner[place] = self._best_in_view(place, positions[place], targets[place])
+            elif self._corner[place] != TARGET:
+                self._corner[place] = self._routes[place].legs[self._leg[place]].next[self._corner[place]]
+
+        corner, outward, onward, beyond = self._look_up(targets)
+        distance = norm(corner - positions)
+        heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
+        # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
+        straightness = dot(heading, unit(onward - corner))
+        room_to_brake = distance + np.minimum(beyond, 2 * self._radius * (1.5 + straightness) / (1.05 - straightness))
+        return heading * room_to_brake[:, None], distance + beyond
+
+    def _look_up(self, targets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each robot's corner, the way outward from it, the point after it, and the length of the path from it."""
+        rows = []
+        for route, leg, corner, target in zip(self._routes, self._leg, self._corner, targets.tolist(), strict=True):
+            if corner < 0:
+                rows.append((*target, 0.0, 0.0, *target, 0.0))
+            else:
+                after = route.legs[leg].next[corner]
+                onward = target if after == TARGET else route.corners[after]
+                rows.append((*route.corners[corner], *route.outward[corner], *onward, route.legs[leg].distance[corner]))
+        table = np.array(rows)
+        return table[:, :2], table[:, 2:4], table[:, 4:6], table[:, 6]
+
+    def _best_in_view(self, place: int, position: Floats, target: Floats) -> int:
+        route = self._routes[place]
+        points, beyond = np.array([*route.corners, target]), np.array([*route.legs[self._leg[place]].distance, 0.0])
+        ranked = np.argsort(norm(points - position) + beyond, kind="stable")
+        ranked = ranked[beyond[ranked] != NO_PATH]
+        # The loose view also passes through gaps that are too narrow, so it only breaks a robot out of the margin.
+        for blocked, candidates in (
+            (self._tight, ranked),
+            (self._loose, ranked[np.argsort(norm(points[ranked] - position), kind="stable")]),
+        ):
+            for some in np.array_split(candidates, len(candidates) // 32 + 1):
+                if (seen := can_see(blocked, position, points[some])).any():
+                    best = int(some[seen.argmax()])
+                    return TARGET if best == len(route.corners) else best
+        return TARGET
+
+    def forget(self, robots: Bools) -> None:
+        self._corner = [UNDECIDED if forget else corner for corner, forget in zip(self._corner, robots, strict=True)]

@@ -1,0 +1,127 @@
+"""The walls and obstacles of a scenario, as shapes and as edges."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.schema import Obstacle, Scenario
+
+Shape = Any  # a shapely geometry
+
+_KEYS = {"circle": {"centre", "radius"}, "box": {"centre", "size"}, "polygon": {"points"}, "wall": {"points"}}
+
+
+class Room:
+    """Each obstacle is a point, line or polygon with a padding, so circles stay exact.
+
+    The controller sees only the edges: segments with a padding, of which a circle is one without length.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.names = [f"obstacles[{number}]" for number in range(len(scenario.obstacles))]
+        found = []
+        for name, obstacle in zip(self.names, scenario.obstacles, strict=True):
+            with naming(name):
+                found.append(_shape_of(obstacle))
+        self.floor: Shape | None = None
+        if scenario.room:
+            if not (np.array(scenario.room.min) < scenario.room.max).all():
+                raise InputError("room.max: it must lie above and to the right of room.min")
+            self.floor = shapely.box(*scenario.room.min, *scenario.room.max)
+            self.names.append("the room's walls")
+            found.append((self.floor.exterior, 0.0))
+        self.shapes = np.array([shape for shape, _ in found])
+        self.padding = np.array([padding for _, padding in found])
+        self._shape_tree = shapely.STRtree(self.shapes)
+
+        # Boxes that touch are merged, or a robot would feel every seam of a tiled wall.
+        solid = shapely.get_dimensions(self.shapes) == 2
+        outlines = shapely.get_rings(shapely.get_parts(shapely.simplify(shapely.union_all(self.shapes[solid]), 0)))
+        edges = [
+            (*start, *end, padding)
+            for line, padding in [
+                *((ring, 0.0) for ring in outlines),
+                *zip(self.shapes[~solid], self.padding[~solid], strict=True),
+            ]
+            for start, end in pairwise(list(line.coords) * (2 if len(line.coords) == 1 else 1))
+        ]
+        self.edge_start, self.edge_end, padding = np.split(np.array(edges), [2, 4], axis=1)
+        self.edge_padding: Floats = padding[:, 0]
+        corners = np.stack([self.edge_start, self.edge_end])
+        self._edge_tree = shapely.STRtree(
+            shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T)
+        )
+
+    def edges_near(self, positions: Floats, distance: Floats) -> tuple[Ints, Ints]:
+        """Sorted pairs of a position and an edge, among them all that are within the distance."""
+        around = shapely.box(*(positions - distance[:, None]).T, *(positions + distance[:, None]).T)
+        owner, edge = self._edge_tree.query(around)
+        order = np.lexsort((edge, owner))
+        return owner[order], edge[order]
+
+    def shapes_near(self, geometries: Shape, distance: Floats) -> tuple[Ints, Ints, Floats]:
+        """Pairs of a geometry and an obstacle within the distance, and how far apart they are."""
+        owner, shape = self._shape_tree.query(geometries, "dwithin", distance + self.padding.max())
+        apart = shapely.distance(geometries[owner], self.shapes[shape]) - self.padding[shape]
+        near = apart <= distance[owner]
+        return owner[near], shape[near], apart[near]
+
+    def is_free(self, positions: Floats, radius: Floats) -> Bools:
+        """Which discs lie inside the room and touch nothing."""
+        owner, _, apart = self.shapes_near(shapely.points(positions), radius)
+        free = np.bincount(owner[apart < radius[owner]], minlength=len(positions)) == 0
+        inside: Bools = free if self.floor is None else free & shapely.contains_xy(self.floor, positions)
+        return inside
+
+    def grown(self, by: float, sharp: bool = False) -> Shape:
+        """Where the centre of a disc of this radius cannot be. Sharp corners overstate it a little."""
+        round_shape = shapely.get_dimensions(self.shapes) == 0
+        discs = shapely.buffer(
+            self.shapes[round_shape],
+            (self.padding[round_shape] + by) / (np.cos(np.pi / 16) if sharp else 1),
+            quad_segs=4 if sharp else 16,
+        )
+        style = {"join_style": "mitre", "cap_style": "square", "mitre_limit": 2} if sharp else {"quad_segs": 4}
+        others = shapely.buffer(self.shapes[~round_shape], self.padding[~round_shape] + by, **style)
+        blocked = shapely.simplify(shapely.union_all([*discs, *others]), 1e-9)
+        shapely.prepare(blocked)
+        return blocked
+
+    def outlines(self) -> list[Floats]:
+        """The closed rings of all that is solid, to draw. Holes run the other way round."""
+        solid = shapely.union_all(shapely.buffer(self.shapes, np.maximum(self.padding, 1e-3), quad_segs=8))
+        return rings_of(shapely.simplify(solid, 5e-4))
+
+
+def rings_of(area: Shape) -> list[Floats]:
+    """Outer rings run counter-clockwise. The last point repeats the first."""
+    polygons = [shapely.geometry.polygon.orient(polygon) for polygon in shapely.get_parts(area)]
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
+
+
+def can_see(blocked: Shape, starts: Floats, ends: Floats) -> Bools:
+    lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=1))
+    return np.asarray(~shapely.intersects(blocked, lines), dtype=np.bool_)
+
+
+def _shape_of(obstacle: Obstacle) -> tuple[Shape, float]:
+    given = {key for key in ("centre", "radius", "size", "points") if getattr(obstacle, key) is not None}
+    if given != _KEYS[obstacle.kind] or (obstacle.thickness and obstacle.kind != "wall"):
+        raise InputError(f"a {obstacle.kind} needs {' and '.join(sorted(_KEYS[obstacle.kind]))}, and no other key")
+    if obstacle.radius:
+        return shapely.Point(obstacle.centre), obstacle.radius
+    if obstacle.size:
+        half = np.array(obstacle.size) / 2
+        return shapely.box(*(np.array(obstacle.centre) - half), *(np.array(obstacle.centre) + half)), 0.0
+    least = 2 if obstacle.kind == "wall" else 3
+    if len(set(obstacle.points or ())) < least:
+        raise InputError(f"a {obstacle.kind} needs at least {least} different points")
+    if obstacle.kind == "wall":
+        return shapely.LineString(obstacle.points), obstacle.thickness / 2
+    if not (polygon := shapely.Polygon(obstacle.points)).is_valid:
+        raise InputError("the polygon crosses itself or has no area; list its points in order around it")
+    return polygon, 0.0

@@ -1,0 +1,58 @@
+"""Runs every example of the README and the manual, a page at a time and in order."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import swarmcbf
+from support.lan import Loopback
+from support.scenes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+# The full swap and the checks themselves are too slow to nest here.
+QUICKER = {
+    "scripts/swarm ": f"{ROOT}/scripts/swarm step paper-swap ",
+    "scripts/check ": f"test -x {ROOT}/scripts/check ",
+}
+
+
+def examples(page):
+    return re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    replacements = QUICKER | {"127.0.0.1:5555": Loopback().coordinator}
+    for language, name, code in examples(page):
+        for written, used in replacements.items():
+            code = code.replace(written, used)
+        if name:
+            Path(name).write_text(code, encoding="utf-8")
+        elif language == "toml":
+            Path("example.toml").write_text(code, encoding="utf-8")
+            assert swarmcbf.run(swarmcbf.load_scenario("example.toml")).summary.success, code
+        else:
+            command = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
+            done = subprocess.run([*command, code], capture_output=True, text=True, check=False)
+            assert done.returncode == 0 and "Traceback" not in done.stderr and "error:" not in done.stderr, (
+                code + done.stderr
+            )
+
+
+@every_page
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], anchor
+    for path in re.findall(r"`((?:agents|coordinator|protocol|scenarios|scripts|tests)/[\w/.-]*)", text):
+        assert (ROOT / path).exists(), path
