@@ -24,6 +24,7 @@ class Links:
         if len(relay.ports):
             self._add_group_ports(block)
 
+        self.any_open = len(self.ports) > 0
         self.troubled = False
         self.expired = False  # the deadline passed during an exchange
         self.deserted = np.zeros(self._pair_count, dtype=np.bool_)  # pair rows whose link fell silent
@@ -43,17 +44,14 @@ class Links:
 
         A silent or closed port echoes its own value, so every difference across it is zero.
         """
-        if self._open is None:
-            delivery = yield Exchange(kind, round, self.ports, values)
-            self.expired = delivery.expired
-            if delivery.silent is None:
-                return delivery.values
-            ports = np.arange(len(values))
-        else:
-            ports, wires = self._open
-            delivery = yield Exchange(kind, round, wires, values[ports])
-            self.expired = delivery.expired
-        theirs = values.copy()
+        if not self.any_open:
+            return values
+        ports, wires = self._open or (None, self.ports)
+        delivery = yield Exchange(kind, round, wires, values if ports is None else values[ports])
+        self.expired = delivery.expired
+        if ports is None and delivery.silent is None:
+            return delivery.values
+        ports, theirs = np.arange(len(values)) if ports is None else ports, values.copy()
         theirs[ports] = delivery.values
         if delivery.silent is not None:
             silent = ports[delivery.silent]
@@ -65,6 +63,19 @@ class Links:
     def keep_open(self, ports: Bools) -> None:
         """Closes the other ports. Both ends of a link must do so in the same round."""
         self._open = np.flatnonzero(ports), self.ports.select(ports)
+        self.any_open = len(self._open[0]) > 0
+        rows = self.row[ports]
+        self._pair_row = rows[rows < self._pair_count]
+        self._pairs = (
+            self._open[1] if len(self._pair_row) == len(rows) else self._open[1].select(rows < self._pair_count)
+        )
+
+    def close_idle(self, idle: Bools) -> Ints:
+        """Closes the ports of pairs that cannot bind in this step, and returns their rows."""
+        idle = idle & (self.row < self._pair_count)
+        if idle.any():
+            self.keep_open(~idle)
+        return self.row[idle]
 
     def swap_pairs(self, kind: Kind, values: Floats, otherwise: Floats) -> Talk[Floats]:
         """For each pair row, the other robot's value, or `otherwise` where none comes."""

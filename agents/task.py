@@ -40,6 +40,20 @@ class Task:
             c[rows] = self.c_alone(rows)
         return c
 
+    @cached_property
+    def _swing(self) -> Floats:
+        return dot(np.abs(self.a), self.limit.take(self.owner, axis=0))
+
+    def worst_h(self) -> Floats:
+        """The largest value that each share can take on the input box."""
+        return self._swing + self.c
+
+    def drop_idle(self, ports: Bools) -> Ints:
+        """Stops negotiating pairs that both ends have proved slack for every input, and returns their rows."""
+        rows = self.links.close_idle(ports)
+        self.c[rows] = -1 - self._swing[rows]
+        return rows
+
     def paper_problems(self, penalty: float) -> LocalProblems:
         """The local QP of Algorithm 1, whose slack costs ρ² + Mρ."""
         rows = len(self.c)

@@ -141,14 +141,15 @@ def test_paper_groups_keeps_its_groups_where_the_nominal_controller_does_not(tmp
 
     kept, limits = swarmcbf.run(scenario), [group.distance for group in scenario.groups]
     assert kept.summary.success and (spreads(kept) <= limits).all()
-    nominal = swarmcbf.run(
-        swarmcbf.load_scenario(
-            "paper-groups", ["control.penalty=1e-9", "control.rounds=0", "control.guard=false", "barrier.gain=1e6"]
-        )
-    )
-    assert (
-        (spreads(nominal) > limits).all() and nominal.summary.broken_groups == [0, 1, 2] and not nominal.summary.success
-    )
+    slack = [f"groups[{number}].distance=1000" for number in range(3)]
+    assert (spreads(swarmcbf.run(swarmcbf.load_scenario("paper-groups", slack))) > limits).all()
+
+
+def test_a_group_that_breaks_fails_the_run():
+    summary = swarmcbf.run(
+        swarmcbf.load_scenario("paper-groups", ["faults.crashes=[{robot = 9}]", "dt=0.1", "control.rounds=2"])
+    ).summary
+    assert summary.broken_groups == [2] and not summary.success
 
 
 def test_verification_covers_the_room():

@@ -41,12 +41,15 @@ class Admm:
         correction = 0.0 if self._correction is None else self._correction
         h = task.h(np.clip(task.desired + correction, -task.limit, task.limit))
         price = task.over_ports(self._prices.recall(task)) / np.maximum(degree, 1)
-        mean = yield from links.mean("opening", np.column_stack([h, price]))
-        base, price = mean[:, 0] - h, mean[links.row, 1]
+        mean = yield from links.mean("opening", np.column_stack([h, price, task.worst_h()]))
+        base, price = mean[:, 0] - h, mean[:, 1].copy()
+        idle = task.drop_idle(mean[links.row, 2] < 0)
+        base[idle] = price[idle] = 0.0
+        price = price[links.row]
         first = last = closing.solve(task.shifted(base))
 
         done = 0
-        if self._rounds and len(price):
+        if self._rounds and links.any_open:
             last, price, done = yield from self._iterate(task, degree > 0, base, price)
             h = task.h(last.u)
             mean = yield from links.mean("closing", h[:, None])
@@ -58,7 +61,7 @@ class Admm:
         self._prices.store(task, price)
         if self._control.warm_start:
             self._correction = last.u - task.desired
-        return Plan(first, last, done * task.has_links)
+        return Plan(first, last, (done if links.expired else self._rounds) * task.has_links)
 
     def _iterate(self, task: Task, shared: Bools, base: Floats, price: Floats) -> Talk[tuple[Solution, Floats, int]]:
         links, cap = task.links, self._control.penalty

@@ -18,7 +18,7 @@ class Converging(Primal):
     def solve(self, task: Task) -> Talk[Plan]:
         links, solver = task.links, self._backend(task.paper_problems(self._control.penalty))
         own = self._memory.recall(task)
-        offset = own - (yield from links.swap("lambda", 0, own)) if len(own) else own
+        offset = own - (yield from links.swap("lambda", 0, own))
         first = solution = solver.solve(task.shifted(task.over_ports(offset)))
 
         ballot = _Ballot(task, length=max(self._swarm_size - 1, 1))

@@ -1,5 +1,7 @@
 """Algorithm 2: a fixed number of rounds of the paper's primal decomposition."""
 
+import numpy as np
+
 from swarmcbf.agents.methods.memory import PortMemory
 from swarmcbf.agents.solvers.problem import Backend
 from swarmcbf.agents.task import Plan, Task
@@ -28,18 +30,23 @@ class Primal:
 
     def solve(self, task: Task) -> Talk[Plan]:
         links, solver = task.links, self._backend(task.paper_problems(self._control.penalty))
-        own = self._memory.recall(task)
-        theirs = (yield from links.swap("lambda", 0, own)) if len(own) else own
-        first = solution = solver.solve(task.shifted(task.over_ports(own - theirs)))
+        own, worst = self._memory.recall(task), task.worst_h()[links.row]
+        theirs, their_worst = (yield from links.swap("lambda", 0, np.column_stack([own, worst]))).T
+        offset = own - theirs
+        # Where no input can bind at either end, both μ stay 0 and λ stays put, so the rounds need no messages.
+        idle = task.drop_idle((worst + offset < 0) & (their_worst - offset < 0))
+        first_offset = task.over_ports(offset)
+        first_offset[idle] = 0.0
+        first = solution = solver.solve(task.shifted(first_offset))
         done = 0
-        while done < self._rounds and len(own) and not links.expired:
+        while done < self._rounds and links.any_open and not links.expired:
             mu = solution.mu[links.row]
             own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
             theirs = yield from links.swap("lambda", done + 1, own)
             if not links.expired:
                 solution, done = solver.solve(task.shifted(task.over_ports(own - theirs))), done + 1
         self._memory.store(task, own)
-        return Plan(first, solution, done * task.has_links)
+        return Plan(first, solution, (done if links.expired else self._rounds) * task.has_links)
 
     def forget(self, robots: Bools) -> None:
         self._memory.forget(robots)

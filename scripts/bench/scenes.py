@@ -6,6 +6,7 @@ from typing import Any
 
 from swarmcbf.coordinator.engines import prepare_engine
 from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.moment import Moment
 from swarmcbf.coordinator.summary import Summary
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.loading import build_scenario
@@ -38,3 +39,11 @@ def swarm_of(tables: Tables, **control: Any) -> Swarm:
 
 def run(swarm: Swarm, engine: str = "inline", observers: Sequence[Observer] = ()) -> Summary:
     return simulate(swarm, prepare_engine(swarm, engine), observers)
+
+
+class Log(Observer):
+    def __init__(self) -> None:
+        self.moments: list[Moment] = []
+
+    def add(self, moment: Moment) -> None:
+        self.moments.append(moment)

@@ -5,6 +5,7 @@ from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, r
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.conversation import converse, deliver_within_block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.links import Links
 from swarmcbf.agents.pilot import Pilot
 from swarmcbf.coordinator.sensors import Scene
 
@@ -38,6 +39,15 @@ def test_one_lambda_per_direction_link_and_constraint():
     assert ((wires.sender == 2) & (wires.receiver == 3)).sum() == 3  # the pair, and both groups
     assert ((wires.sender == 1) & (wires.receiver == 0)).sum() == 2
     assert [exchange.round for exchange in seen if exchange.kind == "state"] == [0, 1, 2, 3]
+
+
+def test_idle_links_save_messages_and_change_no_iterate(monkeypatch):
+    tables = circle(8, rounds=10) | {"duration": 6, "network": {"sensing_range": 20}}
+    thrifty, thrifty_log = run(tables)
+    monkeypatch.setattr(Links, "close_idle", lambda self, idle: self.row[:0])
+    full, full_log = run(tables)
+    np.testing.assert_allclose(thrifty_log.inputs, full_log.inputs, rtol=0, atol=1e-9)
+    assert thrifty.messages < 0.9 * full.messages
 
 
 def test_components_stop_apart_and_each_in_one_round():

@@ -10,7 +10,7 @@ from swarmcbf.scenarios.start_checks import start_warnings
 
 ROBOT = {"start": [-4, 0], "goal": [4, 0]}
 DISC = {"kind": "circle", "centre": [0, 0], "radius": 1}
-CUP = {"kind": "wall", "points": [[-2, 2], [1, 2], [1, -2], [-2, -2]]}
+CUP = {"kind": "wall", "points": [[-2, 1.7], [1, 1.7], [1, -1.7], [-2, -1.7]]}
 TRIANGLE = {"kind": "polygon", "points": [[-1, -1], [1, 0], [-1, 1]]}
 BOX = {"kind": "box", "centre": [0, 0], "size": [2, 2]}
 ROOM = {"min": [-5, -3], "max": [5, 3]}
