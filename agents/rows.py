@@ -9,7 +9,7 @@ from swarmcbf.agents.links import Links
 from swarmcbf.agents.relay import Gathered, Relay, Seats
 from swarmcbf.agents.task import Task
 from swarmcbf.protocol.events import Reading, Talk
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, total, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, pair_up, total, unit
 from swarmcbf.scenarios.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -26,7 +26,7 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
     own, others = reading.states.take(reading.observer, axis=0), reading.seen_states
     if method != "central":
         others = yield from links.swap_pairs("state", own, others)
-    shares = shares_of(swarm, swarm.barrier, np.column_stack([numbers, reading.seen]), np.stack([own, others], 1))
+    shares = shares_of(swarm, swarm.barrier, np.column_stack([numbers, reading.seen]), pair_up(own, others))
     c, c_alone = shares.c[:, 0].copy(), partial(_whole_constraint, swarm, shares, others)
     if not linked.all():
         c = np.where(linked, c, _fixed_shares(swarm, shares)[:, 0])
@@ -44,7 +44,7 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
         edges = room_shares(swarm, block.robots, reading.states)
         parts.append((edges.members[:, 0], edges.a[:, 0], edges.c[:, 0]))
     owner, a, c = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Task(desired, block.limits, owner, a, c, links, c_alone)
+    return Task(desired, block.limits, owner, np.ascontiguousarray(a), c, links, c_alone)
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:

@@ -26,7 +26,7 @@ class Scene:
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
         """The reading of a block that holds the whole swarm."""
-        one, other = self.pairs.T
-        sightings = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
-        seen = sightings & 0xFFFFFFFF
-        return Reading(self.step, self.states, sightings >> 32, seen, self.states.take(seen, axis=0), lost)
+        one, other = self.pairs.T.astype(np.int32)  # two indices below MAX_ROBOTS fit in one key
+        sightings = np.sort(np.concatenate([one << 16 | other, other << 16 | one])).astype(np.int64)
+        seen = sightings & 0xFFFF
+        return Reading(self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost)

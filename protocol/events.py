@@ -47,7 +47,8 @@ class Wires:
     @cached_property
     def twin(self) -> Ints:
         """The position of each wire's twin, for a block that holds both ends."""
-        return np.argsort(self.receiver, kind="stable")
+        small = self.receiver.max(initial=0) < 2**16  # NumPy sorts 16-bit keys by radix, in linear time
+        return np.argsort(self.receiver.astype(np.uint16) if small else self.receiver, kind="stable")
 
     @cached_property
     def link_starts(self) -> Ints:

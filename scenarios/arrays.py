@@ -11,14 +11,19 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+LONG = 1000
 TINY = 1e-12
 ROUNDING = 1e-9  # m of overlap that count as touching, not as a collision
 
 
 def dot(x: Floats, y: Floats) -> Floats:
     """The inner product along the last axis."""
-    products = x * y
-    return total(products)
+    if x.size < LONG:
+        return total(x * y)
+    result = x[..., 0] * y[..., 0]  # the same sums, without a product along the short axis
+    for column in range(1, x.shape[-1]):
+        result += x[..., column] * y[..., column]
+    return result
 
 
 def total(x: Floats) -> Floats:
@@ -59,3 +64,10 @@ def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radiu
     """Points drawn uniformly from a ball about the origin."""
     lengths: Floats = radius * generator.random((count, 1)) ** (1 / dimensions)
     return unit(generator.normal(size=(count, dimensions))) * lengths
+
+
+def pair_up(one: Floats, other: Floats) -> Floats:
+    """The shape (batch, 2, state), stored batch-first: NumPy is several times faster along a long axis."""
+    pairs = np.empty((len(one), 2, one.shape[1]), order="F")
+    pairs[:, 0], pairs[:, 1] = one, other
+    return pairs

@@ -15,5 +15,6 @@ class Bodies:
 
     def take(self, index: Ints) -> "Bodies":
         """Indices wrap around, so that they can number the robots of several copies of a swarm."""
-        index = index % len(self.radius)
+        if index.max(initial=0) >= len(self.radius):
+            index = index % len(self.radius)
         return Bodies(self.radius.take(index), self.max_accel.take(index), self.max_speed.take(index))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, Ints, dot, total
+from swarmcbf.scenarios.arrays import Floats, Ints, dot, pair_up, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.rooms.rows import edge_barriers
 from swarmcbf.scenarios.swarm import Swarm
@@ -46,6 +46,8 @@ def room_shares(swarm: Swarm, robots: Ints, states: Floats) -> Shares:
 
 def all_shares(swarm: Swarm, states: Floats, pairs: Ints) -> list[Shares]:
     """Every constraint of the whole swarm: the given pairs, each group, and the room."""
-    networks = [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]
-    found = [shares_of(swarm, barrier, members, states.take(members, axis=0)) for barrier, members in networks]
+    found = [shares_of(swarm, swarm.barrier, pairs, pair_up(*states.take(pairs.T, axis=0)))]
+    found += [
+        shares_of(swarm, group.barrier, group.members[None], states[None, group.members]) for group in swarm.groups
+    ]
     return found if swarm.room is None else [*found, room_shares(swarm, np.arange(swarm.size), states)]

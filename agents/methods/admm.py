@@ -14,6 +14,7 @@ from swarmcbf.scenarios.schema import Control
 SIGMA, SMALLEST_SIGMA, LARGEST_SIGMA = 3.0, 0.3, 1000.0
 OMEGA = 1.6
 IMBALANCE, ADAPTATION, NOISE = 5.0, 1.5, 1e-9
+FORGOTTEN_PRICE = 1e-6  # a price only ever decays toward 0, which would keep its link busy
 ADAPTING_ROUNDS = 30  # σ is fixed from then on, which ADMM's convergence needs
 
 
@@ -58,7 +59,7 @@ class Admm:
                 links.mark_cut_off(links.row)
             else:
                 last = closing.solve(task.shifted(mean[:, 0] - h))
-        self._prices.store(task, price)
+        self._prices.store(task, np.where(price > FORGOTTEN_PRICE, price, 0.0))
         if self._control.warm_start:
             self._correction = last.u - task.desired
         return Plan(first, last, (done if links.expired else self._rounds) * task.has_links)
@@ -68,20 +69,28 @@ class Admm:
         # Rows without a link, such as those of a lost robot, keep the paper's costs.
         problems = replace(task.paper_problems(cap), penalty=np.where(shared, 0.0, cap))
         allocation, softness = np.zeros(len(price)), np.full(len(price), 1 / SIGMA)
+        offset, changed = price * softness, True
         for round in range(self._rounds):
-            weight = np.divide(0.5, task.over_ports(softness), out=np.ones(len(base)), where=shared)
-            solver = self._backend(problems.with_weight(weight))
-            solution = solver.solve(task.shifted(base + task.over_ports(allocation + price * softness)))
-            mu = solution.mu[links.row]
-            theirs = yield from links.swap("mu", round, mu)
+            if changed or links.troubled:
+                weight = np.divide(0.5, task.over_ports(softness), out=np.ones(len(base)), where=shared)
+                solution = self._backend(problems.with_weight(weight)).solve(
+                    task.shifted(base + task.over_ports(offset))
+                )
+                own = solution.mu.take(links.row)
+            theirs = yield from links.swap("mu", round, own)
             if links.expired:
                 break
-            disagreement, price_gap = (mu - theirs) / 2, (mu + theirs) / 2 - price
-            allocation = allocation - OMEGA * softness * disagreement
-            # Without the cap the price grows without end on an infeasible state.
-            price = np.minimum(price + OMEGA * price_gap, cap)
-            if round < ADAPTING_ROUNDS:
-                softness = _balanced(softness, np.abs(disagreement), np.abs(price_gap))
+            # Most links carry neither a μ nor a price, and the update leaves those as they are.
+            busy = ((own != 0) | (theirs != 0) | (price != 0)).nonzero()[0]
+            if changed := len(busy) > 0:
+                mu, their_mu, soft = own[busy], theirs[busy], softness[busy]
+                disagreement, price_gap = (mu - their_mu) / 2, (mu + their_mu) / 2 - price[busy]
+                allocation[busy] = moved = allocation[busy] - OMEGA * soft * disagreement
+                # Without the cap the price grows without end on an infeasible state.
+                price[busy] = priced = np.minimum(price[busy] + OMEGA * price_gap, cap)
+                if round < ADAPTING_ROUNDS:
+                    softness[busy] = soft = _balanced(soft, np.abs(disagreement), np.abs(price_gap))
+                offset[busy] = moved + priced * soft
         return solution, price, round + 1
 
     def forget(self, robots: Bools) -> None:

@@ -43,8 +43,9 @@ class Primal:
             mu = solution.mu[links.row]
             own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
             theirs = yield from links.swap("lambda", done + 1, own)
-            if not links.expired:
-                solution, done = solver.solve(task.shifted(task.over_ports(own - theirs))), done + 1
+            if links.expired:
+                break
+            solution, done = solver.solve(task.shifted(task.over_ports(own - theirs))), done + 1
         self._memory.store(task, own)
         return Plan(first, solution, (done if links.expired else self._rounds) * task.has_links)
 

@@ -10,12 +10,13 @@ from swarmcbf.scenarios.arrays import Floats
 class NativeSolver:
     def __init__(self, problems: LocalProblems) -> None:
         self._problems = problems
-        self._before_c = [_plain(array) for array in (problems.desired, problems.limit, problems.a)]
-        self._after_c = [_plain(problems.weight), _plain(problems.penalty)]
+        self._arrays = tuple(
+            map(_plain, (problems.desired, problems.limit, problems.a, problems.weight, problems.penalty))
+        )
 
     def solve(self, c: Floats) -> Solution:
         problems, solution = self._problems, Solution.blank(self._problems)
-        (desired, limit, a), (weight, penalty) = self._before_c, self._after_c
+        desired, limit, a, weight, penalty = self._arrays
         rejected = _kernel.solve(
             desired, limit, a, _plain(c), weight, penalty, problems.start, problems.order,
             solution.u, solution.mu, solution.rho,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, dot, total
+from swarmcbf.scenarios.arrays import Bools, Floats, dot, pair_up, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.bodies import Bodies
 
@@ -32,8 +32,8 @@ def _relative(states: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _pair_gradient(by_position: Floats, by_velocity: Floats) -> Floats:
-    gradient = np.concatenate([by_position, by_velocity, -by_position, -by_velocity], axis=1)
-    return gradient.reshape(len(gradient), 2, 2 * by_position.shape[1])
+    own = np.concatenate([by_position, by_velocity], axis=1)
+    return pair_up(own, -own)
 
 
 @dataclass(frozen=True)

@@ -117,10 +117,11 @@ def inline() -> None:
         "An inline admm step for 1,000 robots, against the centralised QP by OSQP", ours, baseline, "ms", 1e3, REPEATS
     )
     print(f"  neighbours of a robot: {spread([len(log.moments[step].scene.pairs) / 500 for step in sample])}")
-    errors = np.concatenate([
-        np.abs(moment.inputs - central_by_osqp(swarm, moment, moment.inputs)[1]).max(axis=1)[~moment.answers.decision.guarded]
-        for moment in (log.moments[step] for step in sample)
-    ])  # fmt: skip
+    errors: list[float] = []
+    for moment in (log.moments[step] for step in sample):
+        optimum = central_by_osqp(swarm, moment, moment.inputs)[1]
+        errors.extend(np.abs(moment.inputs - optimum).max(axis=1)[~moment.answers.decision.guarded])
+    print(f"  OSQP solved {np.isfinite(errors).mean():.0%} of the states; the rest are infeasible or too hard")
     median, p99, worst = np.nanpercentile(errors, [50, 99, 100])
     print(f"  unguarded inputs from the optimum: median {median:.2g}, p99 {p99:.2g}, largest {worst:.2g}")
 

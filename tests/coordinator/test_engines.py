@@ -55,7 +55,7 @@ def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
 
 
 def test_a_record_larger_than_a_message_arrives_in_pieces(tmp_path):
-    path = record(circle(2, size=2, rounds=20_000) | {"duration": 0.02}, tmp_path, "processes")
+    path = record(circle(2, size=0.8, rounds=20_000) | {"duration": 0.02}, tmp_path, "processes")
     ((_, records),) = Trace(path).steps()
     assert len(records) == 2 and len(msgspec.msgpack.encode(records[0])) > 2**20
 

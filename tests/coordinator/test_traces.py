@@ -73,9 +73,9 @@ def test_what_if(small):
     def what_if(*overrides):
         return replay(Trace(small), robot="0", until=0, overrides=overrides).what_if
 
-    fewer = what_if("control.rounds=0", "barrier.gain=0.1")
+    fewer = what_if("control.rounds=0", "nominal.velocity_gain=0.1")
     assert (fewer.changed, fewer.exact) == (1, 1)
-    expected = run(SMALL | {"control": {"rounds": 0}, "barrier": {"gain": 0.1, "margin": 0.05}})[1].inputs[0, 0]
+    expected = run(SMALL | {"control": {"rounds": 0}, "nominal": {"velocity_gain": 0.1}})[1].inputs[0, 0]
     assert fewer.changes[0].replayed == expected.tolist()
     assert what_if("barrier.gain=0.1").given_recorded_replies == 1
     assert what_if("defaults.max_accel=5").changed == 1
