@@ -13,7 +13,7 @@ from swarmcbf.agents.guard import guard
 from swarmcbf.agents.methods.choice import method_for
 from swarmcbf.agents.pilot import Pilot
 from swarmcbf.agents.relay import Relay
-from swarmcbf.agents.rows import build_task
+from swarmcbf.agents.rows import USABLE, build_task
 from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.agents.solvers.problem import Solution
 from swarmcbf.agents.task import Task
@@ -37,9 +37,10 @@ class Agent:
         task = yield from build_task(block, self._relay, reading, desired)
         plan = yield from self._method.solve(task)
 
-        inputs, failed = plan.last.u, np.zeros(len(block), dtype=np.bool_)
-        if plan.last.failed:
-            failed[plan.last.failed] = True
+        inputs, desired, failed = plan.last.u, task.desired, task.unusable.copy()
+        failed[plan.last.failed] = True
+        if failed.any():
+            self._method.forget(failed)  # the warm start may be the cause
             brake = swarm.model.brake(reading.states, block.bodies, swarm.scenario.dt)
             inputs = np.where(failed[:, None], brake, inputs)
         guarded = np.zeros_like(failed)
@@ -62,7 +63,7 @@ class Agent:
             guarded=guarded,
             failed=failed,
             pressed=np.column_stack([ports.sender[pressed], ports.receiver[pressed]]),
-            mu=mu[pressed],
+            mu=np.minimum(mu[pressed], USABLE),
         )
 
     def forget(self, robots: Bools) -> None:

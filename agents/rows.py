@@ -9,9 +9,11 @@ from swarmcbf.agents.links import Links
 from swarmcbf.agents.relay import Gathered, Relay, Seats
 from swarmcbf.agents.task import Task
 from swarmcbf.protocol.events import Reading, Talk
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, pair_up, total, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, pair_up, total, unit
 from swarmcbf.scenarios.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
+
+USABLE = 1e25
 
 Rows = tuple[Ints, Floats, Floats]  # owner, a, c
 
@@ -44,7 +46,12 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
         edges = room_shares(swarm, block.robots, reading.states)
         parts.append((edges.members[:, 0], edges.a[:, 0], edges.c[:, 0]))
     owner, a, c = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Task(desired, block.limits, owner, np.ascontiguousarray(a), c, links, c_alone)
+    # A user's class may return anything, and what is not finite may reach neither a solver nor a neighbour.
+    bad_row, bad_wish = ~(np.abs(c) + total(np.abs(a)) < USABLE), ~(total(np.abs(desired)) < USABLE)
+    if bad_row.any() or bad_wish.any():
+        a[bad_row], c[bad_row], desired = 0.0, 0.0, np.where(bad_wish[:, None], 0.0, desired)
+    unusable = bad_wish | any_by(owner, bad_row, len(block))
+    return Task(desired, block.limits, owner, np.ascontiguousarray(a), c, links, c_alone, unusable)
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:

@@ -24,6 +24,7 @@ class Task:
     c: Floats
     links: Links
     c_alone: Callable[[Ints], Floats]  # for pair rows: the whole constraint, against a robot that brakes
+    unusable: Bools  # robots whose desired input or rows were not finite, and have been replaced
 
     def h(self, inputs: Floats) -> Floats:
         return dot(self.a, inputs.take(self.owner, axis=0)) + self.c
@@ -69,6 +70,8 @@ class Task:
 
     def heard_everyone(self) -> Bools:
         robots = len(self.desired)
+        if self.links.expired:  # a neighbour may have got a round further
+            return ~self.has_links
         if not self.links.troubled:
             return np.ones(robots, dtype=np.bool_)
         deserted = any_by(self.owner[: len(self.links.deserted)], self.links.deserted, robots)

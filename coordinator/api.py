@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.engines import prepare_engine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.loop import Observer, StartWatch, simulate
 from swarmcbf.coordinator.moment import Moment
 from swarmcbf.coordinator.outputs import RUN_FILES, claim_folder
 from swarmcbf.coordinator.plant import Plant
@@ -20,9 +20,9 @@ from swarmcbf.coordinator.verification.certify import certify
 from swarmcbf.coordinator.verification.pools import Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.domain import with_domain
+from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
-from swarmcbf.scenarios.start_checks import start_warnings
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -56,15 +56,16 @@ def run(
 ) -> Run:
     """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes, and replaces nothing."""
     swarm, history = Swarm(rechecked(scenario)), _History()
-    for message in start_warnings(swarm):
-        warnings.warn(message, stacklevel=2)
+    if not isinstance(plant, Plant | None):
+        raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
+    observers = history, StartWatch(swarm, warnings.warn)
     trace = out is not None and records_by_default(swarm, engine)
     prepared = prepare_engine(swarm, engine, Wishes(trace, realtime))
     if out is None:
-        summary = simulate(swarm, prepared, [history], plant)
+        summary = simulate(swarm, prepared, observers, plant)
     else:
         folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
-        summary = run_into(folder, swarm, prepared, trace, True, [history], plant)
+        summary = run_into(folder, swarm, prepared, trace, True, observers, plant)
     return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
 
 

@@ -32,23 +32,24 @@ class Arrival:
         bearing = self._navigator.look(positions)
         self._closest[self._navigator.legs != legs] = np.inf  # later legs were reckoned as straight lines
         self.remaining = bearing.remaining
-        self.arrived = bearing.on_last_leg & (norm(positions - swarm.goals) <= swarm.scenario.goal_tolerance)
+        tolerance = swarm.scenario.goal_tolerance
+        can_stop = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * tolerance  # flying through is no arrival
+        self.arrived = bearing.on_last_leg & can_stop & (norm(positions - swarm.goals) <= tolerance)
 
     def note_progress(self, step: int) -> None:
-        """Waiting for a lost robot is no standstill."""
+        """A robot that rejoins needs time to show its progress."""
         self._last_progress = step
 
     def ending(self, step: int, states: Floats, lost: Bools) -> Ending | None:
-        """Lost robots are not waited for, and one that only flies through its goal has not arrived."""
+        """Lost robots are not waited for. One without a goal keeps the run going for its whole duration."""
         swarm, scenario = self._swarm, self._swarm.scenario
         self.observe(states)
-        slow = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * scenario.goal_tolerance
-        if swarm.has_goal.any() and (self.arrived & slow)[swarm.has_goal & ~lost].all():
+        if (self.arrived | lost).all():
             return "arrived"
         if step >= self.step_limit:
             return "duration"
         # Progress, not motion: two robots with one goal circle each other for ever.
         closer = self.remaining < self._closest - PROGRESS * scenario.goal_tolerance
-        if closer.any() or not swarm.has_goal.any():
+        if closer.any() or not (swarm.has_goal | lost).all():
             self._closest[closer], self._last_progress = self.remaining[closer], step
         return "standstill" if (step - self._last_progress) * scenario.dt >= scenario.patience else None

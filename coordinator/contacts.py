@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import ROUNDING, TINY, Floats, Ints, dot, norm
 from swarmcbf.scenarios.models.base import Model
-from swarmcbf.scenarios.neighbours import nearest_distance, pairs_within
+from swarmcbf.scenarios.neighbours import nearest_others, pairs_within
 from swarmcbf.scenarios.swarm import Swarm
 
 PIECES = 8
@@ -57,7 +57,10 @@ class Contacts:
 
     def _watch_pairs(self, motion: _Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         radius = self._swarm.bodies.radius
-        of_interest = max(self.min_clearance, 0.0) if self.min_clearance < math.inf else nearest_distance(start)
+        known = (
+            self.min_clearance if self.min_clearance < math.inf else norm(start - start[nearest_others(start)]).min()
+        )
+        of_interest = max(known, 0.0)
         one, other = pairs_within(start, 2 * (radius + norm(end - start) + bulge).max() + of_interest).T
         lowest = _chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
         suspect = lowest - radius[one] - radius[other] < of_interest

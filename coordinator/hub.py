@@ -64,6 +64,10 @@ class Hub:
         for robot in self.roster.give_up_on_silent(time.monotonic()):
             self._notify(f"robot {self._swarm.ids[robot]} is lost, and brakes. Its agent can rejoin at {self.address}")
 
+    def bench(self, robot: int) -> None:
+        self.roster.bench(robot, time.monotonic())
+        self._notify(f"robot {self._swarm.ids[robot]} is alive but gives no input, so it counts as lost for a while")
+
     def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
         """Waits up to `wait` seconds for traffic, deals with all there is, and returns the robots' answers."""
         answers, wait_ms = [], max(int(1000 * wait), 0)

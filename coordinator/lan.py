@@ -44,7 +44,8 @@ def _await_agents(swarm: Swarm, hub: Hub, wishes: Wishes, wait: float, allow_mis
     if absent := [swarm.ids[robot] for robot in hub.gather(wait)]:
         problem = f"these robots did not join within {wait:g} s: {name_some(absent, most=100)}"
         if not allow_missing or len(absent) == swarm.size:
-            raise RunError(f"{problem}. Start their agents, or pass --allow-missing to treat them as parked")
+            cure = "" if len(absent) == swarm.size else ", or pass --allow-missing to treat them as parked"
+            raise RunError(f"{problem}. Start their agents{cure}")
         wishes.notify(f"{problem}. They count as parked, and may still join")
     if len({is_local(seat.address) for seat in hub.roster.seats if seat.ready}) > 1:
         wishes.notify("warning: some agents listen on loopback, where the others cannot reach them; give those --bind")

@@ -1,6 +1,6 @@
 """The control loop: sense, decide, move."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 
 from swarmcbf.agents.solvers.choice import solver_in_use
@@ -12,6 +12,7 @@ from swarmcbf.coordinator.plant import Plant, SimulatedPlant, sensed_states
 from swarmcbf.coordinator.summary import Summary, Tally
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.start_checks import start_warnings
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -23,6 +24,17 @@ class Observer:
 
     def finish(self, states: Floats, summary: Summary) -> None:
         pass
+
+
+class StartWatch(Observer):
+    """Checks the guard's assumption on the start that a user's plant really has."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+        self._swarm, self._warn = swarm, warn
+
+    def add(self, moment: Moment) -> None:
+        for message in start_warnings(self._swarm, moment.scene.states) if moment.scene.step == 0 else ():
+            self._warn(message)
 
 
 def simulate(
@@ -45,6 +57,7 @@ class _Loop:
     def __init__(self, swarm: Swarm, plant: Plant, observers: Sequence[Observer]) -> None:
         self._swarm, self._plant, self._observers = swarm, plant, observers
         self._tally, self._states = Tally(swarm), swarm.start
+        self._lost = self._tally.lost
 
     def run(self, engine: Engine) -> Ending:
         swarm, tally = self._swarm, self._tally
@@ -67,10 +80,11 @@ class _Loop:
 
     def _ending(self, engine: Engine) -> Ending | None:
         arrival, lost = self._tally.arrival, self._tally.lost
-        ending = arrival.ending(self._tally.steps, self._states, lost)
-        if ending in ("arrived", "standstill") and (lost & ~arrival.arrived).any():
+        if (self._lost & ~lost).any():
+            arrival.note_progress(self._tally.steps)
+        self._lost, ending = lost, arrival.ending(self._tally.steps, self._states, lost)
+        if ending and (lost & ~arrival.arrived).any():
             if self._tally.steps < arrival.step_limit and engine.keeps_waiting():
-                arrival.note_progress(self._tally.steps)
                 return None
             if lost.all():
                 raise RunError("every robot has been lost")

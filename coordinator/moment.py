@@ -8,10 +8,8 @@ import numpy as np
 from swarmcbf.coordinator.engine import Answers, Engine
 from swarmcbf.coordinator.sensors import Scene
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.shares import VIOLATION_TOLERANCE, all_shares
 from swarmcbf.scenarios.swarm import Swarm
-
-VIOLATION_TOLERANCE = 1e-6  # a binding constraint is 0 only up to rounding
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,9 @@ def check_folder(wanted: Path | None, patterns: tuple[str, ...], overwrite: bool
         raise InputError(f"cannot write to {wanted}: {existing} is no writable folder; choose another --out")
     earlier = [path for pattern in patterns for path in wanted.glob(pattern)]
     if earlier and not overwrite:
-        raise InputError(f"{wanted} already holds {earlier[0].name}; choose another --out, or add --overwrite")
+        raise InputError(
+            f"{wanted} already holds {earlier[0].name}; choose another folder, or give the command --overwrite"
+        )
     return earlier
 
 

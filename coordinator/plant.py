@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.errors import InputError, RunError
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.validation import checked_array
 
 
 class Plant(ABC):
@@ -41,9 +41,7 @@ class SimulatedPlant(Plant):
 
 
 def sensed_states(plant: Plant, swarm: Swarm) -> Floats:
-    states = np.array(plant.sense(), dtype=np.float64)
-    if states.shape != swarm.start.shape:
-        raise RunError(f"the plant gave states of the shape {states.shape}, not {swarm.start.shape}")
-    if not (sane := np.abs(states) < 1e12).all():
-        raise RunError(f"the plant gave a state that is not finite for robot {swarm.ids[sane.all(axis=1).argmin()]!r}")
-    return states
+    try:
+        return checked_array("what the plant sensed", plant.sense(), swarm.start.shape)
+    except InputError as error:
+        raise RunError(str(error)) from None

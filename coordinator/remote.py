@@ -9,7 +9,8 @@ import numpy as np
 from swarmcbf.coordinator.engine import Answers, Engine
 from swarmcbf.coordinator.hub import GLANCE, Hub
 from swarmcbf.coordinator.sensors import Scene
-from swarmcbf.protocol.conversions import decision_of, outcome_fits, senses_of
+from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.conversions import check_record, decision_of, outcome_fits, senses_of
 from swarmcbf.protocol.messages import Outcome, Report
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.scenarios.swarm import Swarm
@@ -23,8 +24,9 @@ class RemoteEngine(Engine):
         self._swarm, self._hub, self._realtime = swarm, hub, realtime
         self._tick: float | None = None
         self._waiting_since: float | None = None
+        self._waiting = False
         self._records: list[RobotRecord] = []
-        self._messages = 0
+        self._messages, self._lost = 0, set(hub.roster.absent())
         control, network = swarm.scenario.control, swarm.scenario.network
         rounds = control.rounds if isinstance(control.rounds, int) else control.max_rounds
         # Ends a lockstep wait for a robot that shows signs of life but never answers.
@@ -34,7 +36,8 @@ class RemoteEngine(Engine):
         """A step that overruns shifts the schedule; catching up would shorten the next deadlines."""
         now = time.monotonic()
         self._tick = now if self._tick is None else max(self._tick + self._swarm.scenario.dt, now)
-        if self._realtime or self._waiting_since is not None:
+        paced, self._waiting = self._realtime or self._waiting, False
+        if paced:
             while (left := self._tick - time.monotonic()) > GLANCE:
                 self._listen(GLANCE, step=None)
             time.sleep(max(left, 0))
@@ -43,7 +46,7 @@ class RemoteEngine(Engine):
 
     def keeps_waiting(self) -> bool:
         """Meanwhile the swarm steps at the pace of the wall clock."""
-        self._waiting_since = self._waiting_since or time.monotonic()
+        self._waiting, self._waiting_since = True, self._waiting_since or time.monotonic()
         return time.monotonic() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
 
     def decide(self, scene: Scene) -> Answers:
@@ -66,8 +69,12 @@ class RemoteEngine(Engine):
             }
             if not asked or left <= 0:
                 break
-        if len(roster.absent()) < len(lost):
+        if not self._realtime:
+            for robot in asked:
+                hub.bench(robot)
+        if self._lost - (lost_now := set(roster.absent())):
             self._waiting_since = None
+        self._lost = lost_now
         return self._answers([outcomes.get(robot) for robot in range(self._swarm.size)])
 
     def _listen(self, wait: float, step: int | None) -> dict[int, Outcome | None]:
@@ -103,8 +110,8 @@ class RemoteEngine(Engine):
         )
 
     def _keep_record(self, robot: int, report: Report) -> None:
-        with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError):
-            record = msgspec.msgpack.decode(report.log, type=RobotRecord)
+        with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError, BadMessageError):
+            record = check_record(msgspec.msgpack.decode(report.log, type=RobotRecord), self._swarm)
             if (record.robot, record.step) == (robot, report.step):
                 self._records.append(record)
                 return

@@ -1,13 +1,16 @@
 """Who holds each robot's seat. No I/O: the time comes in as an argument."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from swarmcbf.protocol.addresses import is_ipc
+from swarmcbf.protocol.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.codec import MAX_MESSAGE_BYTES, encode
 from swarmcbf.protocol.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.swarm import Swarm
+
+MOST_CHALLENGERS = 100
+BENCHED = 30  # time-outs
 
 
 @dataclass
@@ -20,7 +23,8 @@ class Seat:
     ready: bool = False  # welcomed, and not given up since
     knows_addresses: bool = False
     log: bytes = b""  # the pieces of a record so far
-    challenged: tuple[int, float] | None = None  # another process that asks for the seat, and since when
+    benched_until: float = 0.0
+    challengers: dict[int, float] = field(default_factory=dict)  # other processes that ask for it, and since when
 
 
 class Roster:
@@ -48,8 +52,8 @@ class Roster:
             return Refusal(f"the scenario has no such robot; {suggest(hello.id, self._swarm.ids)}"[:1000])
         if hello.run not in (0, self.run):
             return Refusal("it belongs to an earlier run; start it again")
-        if is_ipc(hello.address) != is_ipc(self._address):
-            return Refusal("its address must be of the same kind as the coordinator's, tcp or ipc")
+        if not (is_ipc if is_ipc(self._address) else is_numeric_tcp)(hello.address):
+            return Refusal("its address must be like the coordinator's: tcp:// with a numeric host, or ipc://")
         seat = self.seats[index]
         if seat.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:
@@ -60,14 +64,14 @@ class Roster:
         self.hear(seat, route, now)
         if not hello.run:
             return self._welcome(index)
-        seat.ready, seat.solver = True, hello.solver
+        seat.ready, seat.solver = now >= seat.benched_until, hello.solver
         return Pulse()
 
     def _challenge(self, seat: Seat, hello: Hello, now: float) -> Message:
         """A restart looks like a duplicate at first. The holder's next sign of life, or its silence, decides."""
-        if seat.challenged is None or seat.challenged[0] != hello.incarnation:
-            seat.challenged = hello.incarnation, now
-        if seat.heard > seat.challenged[1] + self._timeout / 4:
+        if len(seat.challengers) > MOST_CHALLENGERS:
+            seat.challengers.clear()
+        if seat.heard > seat.challengers.setdefault(hello.incarnation, now) + self._timeout / 4:
             return Refusal("duplicate id: a running agent already has it")
         return Pulse()
 
@@ -88,6 +92,10 @@ class Roster:
         for index in silent:
             self.seats[index].ready = self.seats[index].knows_addresses = False
         return silent
+
+    def bench(self, index: int, now: float) -> None:
+        """Its signs of life would otherwise bring it back at once, to stall the next step too."""
+        self.seats[index].ready, self.seats[index].benched_until = False, now + BENCHED * self._timeout
 
     def absent(self) -> list[int]:
         return [index for index, seat in enumerate(self.seats) if not seat.ready]

@@ -17,6 +17,7 @@ from swarmcbf.scenarios.loading import build_scenario, rechecked
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
 from swarmcbf.scenarios.start_checks import unprotected
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.validation import checked_array
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ class SafetyFilter:
 
     def __call__(self, states: ArrayLike, desired: ArrayLike) -> Filtered:
         swarm = self._swarm
-        scene = Scene.sense(swarm, self._step, _checked("states", states, swarm.start.shape))
-        talk = self._agent.step(scene.reading(), _checked("desired", desired, swarm.limits.shape))
+        scene = Scene.sense(swarm, self._step, checked_array("states", states, swarm.start.shape))
+        talk = self._agent.step(scene.reading(), checked_array("desired", desired, swarm.limits.shape))
         decision = converse(talk, deliver_within_block)
         self._step += 1
         protected = np.full(swarm.size, swarm.scenario.control.guard)
@@ -61,15 +62,3 @@ class SafetyFilter:
             protected[robots] = False
         violation = worst_violation(swarm, scene, decision.inputs)
         return Filtered(decision.inputs, protected, decision.guarded, decision.certified, decision.failed, violation)
-
-
-def _checked(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    try:
-        array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers of the shape {shape}") from None
-    if array.shape != shape:
-        raise InputError(f"{name} must have the shape {shape}, a row for each robot, not {array.shape}")
-    if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
-        raise InputError(f"{name} holds a number that is not finite, in row {sane.argmin()}")
-    return array

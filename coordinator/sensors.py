@@ -22,7 +22,7 @@ class Scene:
 
     @staticmethod
     def sense(swarm: Swarm, step: int, states: Floats) -> "Scene":
-        return Scene(step, states, pairs_within(swarm.model.position(states), swarm.sensing_range))
+        return Scene(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)))
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
         """The reading of a block that holds the whole swarm."""

@@ -45,6 +45,10 @@ def _number(address: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | Non
         return None
 
 
+def is_numeric_tcp(address: str) -> bool:
+    return address.startswith("tcp://") and _number(address) is not None
+
+
 def is_local(address: str) -> bool:
     """Whether only this machine can reach it. A name is not trusted to be."""
     return is_ipc(address) or ((number := _number(address)) is not None and number.is_loopback)

@@ -29,12 +29,16 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     ]
 
 
-def reading_of(sense: Sense | RobotRecord, swarm: Swarm) -> Reading:
-    width, seen = swarm.start.shape[1], np.array(sense.seen, dtype=np.int64)
-    fits = len(sense.state) == width and len(sense.seen_states) == width * len(seen)
+def _check_reading(sense: Sense | RobotRecord, swarm: Swarm) -> None:
+    width = swarm.start.shape[1]
+    fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
-    seen_states = np.array(sense.seen_states).reshape(-1, width)
+
+
+def reading_of(sense: Sense | RobotRecord, swarm: Swarm) -> Reading:
+    _check_reading(sense, swarm)
+    seen, seen_states = np.array(sense.seen, dtype=np.int64), np.array(sense.seen_states).reshape(-1, len(sense.state))
     lost = np.array(sense.lost, dtype=np.int64)
     return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost)
 
@@ -68,3 +72,15 @@ def decision_of(outcomes: Sequence[Outcome | None], swarm: Swarm) -> Decision:
         pressed=np.array(pressed, dtype=np.int64).reshape(-1, 2),
         mu=np.array([mu for outcome in known for mu in outcome.mu]),
     )
+
+
+def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:
+    turns_fit = all(
+        turn.peers and max(turn.peers) < swarm.size and len(turn.sent) == len(turn.received) > 0
+        and len(turn.sent) % len(turn.peers) == 0
+        for turn in record.turns
+    )  # fmt: skip
+    if not (turns_fit and record.robot < swarm.size and outcome_fits(record.outcome, swarm)):
+        raise BadMessageError("a robot's record does not fit the scenario")
+    _check_reading(record, swarm)
+    return record

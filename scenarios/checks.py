@@ -85,6 +85,10 @@ def check_settings(scenario: Scenario) -> None:
     barrier, control = scenario.barrier, scenario.control
     if barrier.power % 2 == 0:
         raise InputError(f"barrier.power: {barrier.power} is even, so α(b) loses the sign of b; use an odd power")
+    if control.rounds == "converge" and control.max_rounds < len(scenario.robots):
+        raise InputError(
+            f"control.max_rounds: the vote to stop takes a round for each robot; use at least {len(scenario.robots)}"
+        )
     if control.rounds == "converge" and control.method == "admm":
         raise InputError('control.rounds: "converge" is Algorithm 1, the method "primal"; give admm a number')
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from swarmcbf.scenarios.arrays import Bools, Floats, any_by, in_ball, norm
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.rooms.rows import edge_barriers
-from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.schema import Faults, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 DEFAULT_RISK = 0.1  # the sum of the βᵢ
@@ -20,6 +20,8 @@ def with_domain(scenario: Scenario) -> Scenario:
         raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
     if not (swarm.groups or swarm.room or (swarm.has_pair_barrier and swarm.size > 1)):
         raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
+    if scenario.faults != Faults():
+        raise InputError("faults: verification assumes a perfect network; remove the table, or use --set faults={}")
     beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
     if round(sum(beta), 12) >= 1:
         raise InputError(

@@ -34,12 +34,12 @@ def builtins() -> dict[str, str]:
 def read_tables(source: str) -> dict[str, Any]:
     """The contents of a built-in scenario or a scenario or benchmark file, or the scenario in a certificate."""
     text = _text_of(source)
-    if certificate := _as_certificate(text):
-        return dict(certificate["scenario"])
-    if source.lower().endswith((".yaml", ".yml")):
+    if _is_yaml(source):
         from swarmcbf.scenarios.importers import import_yaml
 
         return import_yaml(text)
+    if certificate := _as_certificate(text):
+        return dict(certificate["scenario"])
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,8 +48,13 @@ def read_tables(source: str) -> dict[str, Any]:
 
 def certified_function(source: str) -> str | None:
     """The user's function that a certificate is about. It is never imported on the file's word."""
-    kind, _, name = str(_as_certificate(_text_of(source)).get("controller")).partition(" ")
+    certificate = {} if _is_yaml(source) else _as_certificate(_text_of(source))
+    kind, _, name = str(certificate.get("controller")).partition(" ")
     return name if kind == "function" else None
+
+
+def _is_yaml(source: str) -> bool:
+    return source.lower().endswith((".yaml", ".yml"))
 
 
 def _text_of(source: str) -> str:
@@ -94,7 +99,7 @@ def _decode(content: bytes) -> str:
             raise InputError(f"the file looks like {encoding} text but is not; save it as UTF-8") from None
         text = content.decode(encoding, errors="replace")
         _check_code_page(text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").lstrip("\ufeff")
 
 
 def _check_code_page(text: str) -> None:

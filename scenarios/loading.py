@@ -12,7 +12,7 @@ from swarmcbf.scenarios import checks
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.overrides import apply_override
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Control, Scenario
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
 from swarmcbf.scenarios.start_checks import check_swarm
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.validation import validate
@@ -29,8 +29,8 @@ def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario
 
 
 def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
-    if overrides := list(overrides):
-        tables = _reopened(copy.deepcopy(tables))
+    if overrides := [overrides] if isinstance(overrides, str) else list(overrides):
+        tables = _reopened(tables)
     for assignment in overrides:
         apply_override(tables, assignment)
     return build_scenario(tables)
@@ -44,18 +44,32 @@ def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
 
 
 def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
-    """A trace or a certificate spells out each robot's defaults, which would hide an override of `defaults`."""
-    defaults, robots = tables.get("defaults"), tables.get("robots")
-    if isinstance(defaults, dict) and set(defaults) == set(Body.__struct_fields__) and isinstance(robots, list | tuple):
-        spelled_out = all(isinstance(robot, dict) and set(defaults) <= set(robot) for robot in robots)
-        for robot in robots if spelled_out else []:
-            for key in [key for key, value in defaults.items() if robot[key] == value]:
-                del robot[key]
-    return tables
+    """A trace or a certificate spells out every default, which would hide the effect of an override."""
+    if tables.keys() != set(Scenario.__struct_fields__):
+        return copy.deepcopy(tables)
+    scenario = _typed(tables)
+    control, body = scenario.control, asdict(scenario.defaults)
+    derived = Swarm(replace(build_scenario(tables), network=replace(scenario.network, sensing_range=None)))
+    defaults: dict[str, dict[str, Any]] = {
+        "control": asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
+        | {"rounds": DEFAULT_ROUNDS[control.method]},
+        "barrier": {"kind": derived.model.barrier},
+        "network": {"sensing_range": derived.sensing_range},
+    }
+    reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
+    for table, usual in [
+        *((reopened[name], usual) for name, usual in defaults.items()),
+        *((robot, body) for robot in reopened["robots"]),
+    ]:
+        for key in [key for key, value in usual.items() if table[key] == value]:
+            del table[key]
+    return reopened
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:
     """Checks tables that have the layout of a scenario file."""
+    if not isinstance(tables, dict):
+        raise InputError(f"a scenario is built from a dict of tables, not from a {type(tables).__name__}")
     scenario = _typed(tables)
     checks.check_ids(scenario.robots)
     checks.check_model(scenario)

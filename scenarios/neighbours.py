@@ -12,6 +12,8 @@ def pairs_within(positions: Floats, distance: float) -> Ints:
     return np.asarray(tree.query_pairs(distance, output_type="ndarray"), dtype=np.int64)
 
 
-def nearest_distance(positions: Floats) -> float:
-    """The least distance between two of the points."""
-    return float(KDTree(positions).query(positions, k=2)[0][:, 1].min())
+def nearest_others(positions: Floats) -> Ints:
+    """For each of two or more points, the nearest other one."""
+    first, second = np.asarray(KDTree(positions).query(positions, k=2)[1], dtype=np.int64).T
+    nearest: Ints = np.where(second == np.arange(len(positions)), first, second)  # equal points come in any order
+    return nearest

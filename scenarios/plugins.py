@@ -18,7 +18,7 @@ def import_source(source: str) -> ModuleType:
         if source.endswith(".py") or (path.is_file() and importlib.util.find_spec(source.split(".")[0]) is None):
             return _import_file(path.resolve())
         return importlib.import_module(source)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {source}: {type(error).__name__}: {error}") from None
 
 

@@ -9,6 +9,8 @@ from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.rooms.rows import edge_barriers
 from swarmcbf.scenarios.swarm import Swarm
 
+VIOLATION_TOLERANCE = 1e-6  # a binding constraint is 0 only up to rounding
+
 
 @dataclass(frozen=True)
 class Shares:

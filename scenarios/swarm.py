@@ -88,6 +88,13 @@ class Swarm:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
         return float(np.sort(self.extents)[-2:].sum())
 
+    def range_at(self, states: Floats) -> float:
+        """The sensing range, widened while a real or a user's robot is faster than the range was derived for."""
+        if self.scenario.control.guard and ((speeds := self.speeds(states)) > self.bodies.max_speed + 1e-6).any():
+            extents = self.bodies.radius + self.model.reach(speeds, self.bodies, self.scenario.dt)
+            return max(self.sensing_range, float(np.sort(extents)[-2:].sum()))
+        return self.sensing_range
+
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""
         barrier, size = self.scenario.barrier, self.bodies.radius.max() + self.model.look_ahead

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 from msgspec import inspect
+from numpy.typing import ArrayLike
 
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.schema import SMALLEST
 
@@ -121,3 +123,15 @@ _PLAIN_WORDS: dict[type, str] = {
     inspect.StrType: "text in quotes",
     inspect.StructType: "a table of keys",
 }
+
+
+def checked_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers of the shape {shape}") from None
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, a row for each robot, not {array.shape}")
+    if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
+        raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {sane.argmin()}")
+    return array

@@ -40,6 +40,12 @@ class Homing(swarmcbf.NominalController):
         return targets - states
 
 
+@swarmcbf.register("erratic")
+class Erratic(Homing):
+    def desired(self, states, targets, bodies):
+        return np.where(states[:, :1] > 2.5, np.nan, targets - states)
+
+
 def fleet(**changes):
     corners = [[3, 0], [-2, 3], [-2, -3]]
     return {
@@ -72,6 +78,21 @@ def test_a_users_model_and_barrier_can_be_verified():
     )
     careless = swarmcbf.verify(scenario, samples=300, controller=lambda states: -states)
     assert good.direct.upper < 0.1 < 0.5 < careless.direct.lower
+
+
+def test_a_nan_from_a_users_class_is_a_failure_in_both_drivers():
+    scenario = swarmcbf.build_scenario(fleet(nominal={"kind": "erratic"}, duration=0.5))
+    inline, processes = (swarmcbf.run(scenario, engine=engine) for engine in ("inline", "processes"))
+    np.testing.assert_array_equal(inline.inputs, processes.inputs)
+    assert (processes.summary.solver_failures, processes.summary.missed_inputs) == (10, 0)
+
+
+def test_the_filter_sees_a_speeding_robot_from_afar():
+    safe, states = swarmcbf.SafetyFilter.for_robots(2, dt=0.05), np.array([[0.0, 0, 5, 0], [14.5, 0, -1.5, 0]])
+    for _ in range(120):
+        result = safe(states, [[1, 0], [-1, 0]])
+        states += 0.05 * np.hstack([states[:, 2:] + 0.025 * result.inputs, result.inputs])
+        assert result.protected.all() and states[1, 0] - states[0, 0] > 0.6
 
 
 def test_check_gradients_names_a_wrong_entry():

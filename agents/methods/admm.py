@@ -54,11 +54,8 @@ class Admm:
             last, price, done = yield from self._iterate(task, degree > 0, base, price)
             h = task.h(last.u)
             mean = yield from links.mean("closing", h[:, None])
-            if links.expired:  # the last iterate is the best so far, and it certifies nothing
-                last = replace(last, rho=np.zeros(len(h)))
-                links.mark_cut_off(links.row)
-            else:
-                last = closing.solve(task.shifted(mean[:, 0] - h))
+            # Past the deadline the last iterate is the best so far. Its ρ belong to another problem.
+            last = replace(last, rho=0 * h) if links.expired else closing.solve(task.shifted(mean[:, 0] - h))
         self._prices.store(task, np.where(price > FORGOTTEN_PRICE, price, 0.0))
         if self._control.warm_start:
             self._correction = last.u - task.desired

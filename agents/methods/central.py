@@ -10,9 +10,9 @@ from swarmcbf.agents.task import Plan, Task
 from swarmcbf.protocol.events import Talk
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
 from swarmcbf.scenarios.schema import Control
+from swarmcbf.scenarios.shares import VIOLATION_TOLERANCE
 
-TOLERANCE = 1e-8
-ACCEPTED_VIOLATION = 1e-5
+TOLERANCE = 1e-9
 
 
 class Central:
@@ -62,7 +62,7 @@ class Central:
         answer = BoxedQp(np.ones(size), -2 * desired, matrix, -limit, limit, TOLERANCE).solve(bound)
         if answer is not None:
             inputs = np.clip(answer[0], -limit, limit)
-            if (matrix @ inputs - bound <= ACCEPTED_VIOLATION).all():
+            if (matrix @ inputs - bound <= VIOLATION_TOLERANCE).all():
                 return inputs, np.zeros(count)
         # The members' equal ρ add up to one slack s that costs s²/|V| + M s.
         answer = BoxedQp(

@@ -12,10 +12,11 @@ from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_joi
 from swarmcbf.protocol.events import Talk
 from swarmcbf.protocol.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Floats, Ints, dot
-from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.errors import InputError, RunError
 from swarmcbf.scenarios.shares import room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
+MOST_IN_A_MESSAGE = 100_000  # numbers
 ACCURACY = 1e-6  # to which Algorithm 1 must solve the program
 
 
@@ -80,6 +81,8 @@ class Examiner:
         slope = sizes * least_penalty / 2
         if self._settings.program == "exact" or not excess.size:
             levels = counted_from = program.least_level(excess, slope)
+        elif excess.shape[1] * (1 + len(self._swarm.groups)) > MOST_IN_A_MESSAGE:
+            raise InputError(f'verification.program: {excess.shape[1]:,} violations do not fit a message; use "exact"')
         else:
             links, shares = outlook.links(), np.hstack([part.shares for part in evidence])
             own = yield from program.own_level_by_algorithm_1(

@@ -64,7 +64,7 @@ def _ask(controller: Controller, swarm: Swarm, states: Floats) -> tuple[Floats, 
     """The actuators saturate, so a controller gets no credit for an input outside the box."""
     try:
         inputs = np.asarray(controller(states.copy()), dtype=np.float64)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         complaint = f"the controller raised {type(error).__name__}: {error}"
     else:
         if inputs.shape != swarm.limits.shape:

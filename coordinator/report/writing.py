@@ -7,8 +7,8 @@ from swarmcbf.coordinator.report import charts, stage
 from swarmcbf.coordinator.report.film import Film
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.summary import Summary
-from swarmcbf.coordinator.traces.rerun import check_record
 from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.conversions import check_record
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.protocol.trace_reader import Trace
 

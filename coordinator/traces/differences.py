@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 from msgspec import Struct
 
-from swarmcbf.protocol.records import RobotRecord, Turn
+from swarmcbf.protocol.records import RobotRecord, StepRecord, Turn
 
 _STAGES = {"state": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
 
@@ -70,6 +70,15 @@ def compare(recorded: RobotRecord, replayed: RobotRecord, ids: Sequence[str], to
         for field in recorded.outcome.__struct_fields__:
             if (old := getattr(recorded.outcome, field)) != (new := getattr(replayed.outcome, field)):
                 yield Difference(step, None, robot, field, old, new)
+
+
+def against_plant(record: RobotRecord, step: StepRecord, ids: Sequence[str]) -> Iterator[Difference]:
+    """The plant must have used the state that the robot was given, and the input that it chose."""
+    if record.step == step.step and (used := step.outcomes[record.robot]):
+        pairs = {"reading": (step.states[record.robot], record.state), "u": (used.inputs, record.outcome.inputs)}
+        for field, (plant, robot) in pairs.items():
+            if plant != robot:
+                yield Difference(step.step, None, ids[record.robot], field, plant, robot, "at the plant")
 
 
 def by_peer(turn: Turn, values: list[float]) -> dict[int, list[float]]:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.coordinator.traces.rerun import check_record
 from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.conversions import check_record
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.protocol.trace_reader import Trace
 from swarmcbf.scenarios.swarm import Swarm

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
-from swarmcbf.coordinator.traces.differences import Difference, compare, cross_check
+from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare, cross_check
 from swarmcbf.coordinator.traces.recording import swarm_in
 from swarmcbf.coordinator.traces.rerun import Rerun, rerun
+from swarmcbf.protocol.records import StepRecord
 from swarmcbf.protocol.trace_reader import Trace
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.swarm import Swarm
@@ -71,17 +72,19 @@ def replay(
     result = Replay(what_if=WhatIf() if overrides else None)
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
-    for reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
+    for step, reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
         result.steps += 1
         result.robot_steps += sum(one.replayed is not None for one in reruns)
         result.skipped += sum(one.replayed is None for one in reruns)
         if result.what_if is not None:
             for one in reruns:
                 _weigh(result.what_if, one, swarm.ids, tolerance, diverged)
-        elif difference := _first_difference(reruns, swarm.ids, tolerance):
+        elif difference := _first_difference(step, reruns, swarm.ids, tolerance):
             result.identical, result.difference = False, difference
             return result
         advance()
+    if not result.steps and (note := trace.ending_note()):
+        raise trace.error(note)
     result.identical = not result.skipped and not (
         result.what_if and (result.what_if.changed or result.what_if.unanswerable)
     )
@@ -89,13 +92,14 @@ def replay(
     return result
 
 
-def _first_difference(reruns: list[Rerun], ids: Sequence[str], tolerance: float) -> Difference | None:
+def _first_difference(step: StepRecord, reruns: list[Rerun], ids: Sequence[str], tolerance: float) -> Difference | None:
     found = [
         difference
         for one in reruns
         if one.replayed
         for difference in compare(one.recorded, one.replayed, ids, tolerance)
     ]
+    found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
     if tolerance == 0:
         found += cross_check([one.recorded for one in reruns], ids)
     return min(found, key=Difference.when, default=None)

@@ -11,11 +11,12 @@ from swarmcbf.agents.conversation import deliver_within_block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.coordinator.traces.differences import by_peer
 from swarmcbf.coordinator.traces.recording import states_in
 from swarmcbf.protocol.codec import BadMessageError
-from swarmcbf.protocol.conversions import outcome_fits, reading_of
+from swarmcbf.protocol.conversions import check_record, reading_of
 from swarmcbf.protocol.events import Delivery, Exchange
-from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.protocol.records import RobotRecord, StepRecord
 from swarmcbf.protocol.trace_reader import Trace
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -27,34 +28,28 @@ class Rerun:
     unanswered: str | None = None  # the first exchange for which the record holds no messages
 
 
-def rerun(trace: Trace, swarm: Swarm, robot: int | None, until: int | None, own_solver: bool) -> Iterator[list[Rerun]]:
+def rerun(
+    trace: Trace, swarm: Swarm, robot: int | None, until: int | None, own_solver: bool
+) -> Iterator[tuple[StepRecord, list[Rerun]]]:
     """The reruns of each step. With `own_solver`, the scenario's solver replaces the recorded ones."""
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
     cores = _Cores(swarm, own_solver)
     for step, records in trace.steps(None if robot is None else [robot]):
         try:
+            states = states_in(trace, swarm, step.states)
+            if len(step.outcomes) != swarm.size:
+                raise BadMessageError("the inputs do not fit the scenario")
             checked = [check_record(record, swarm) for record in records]
             if whole is None:
-                yield [cores.rerun(record) for record in checked]
+                yield step, [cores.rerun(record) for record in checked]
             else:
-                reading = Scene.sense(swarm, step.step, states_in(trace, swarm, step.states)).reading()
+                reading = Scene.sense(swarm, step.step, states).reading()
                 replayed = whole.step(reading, deliver_within_block)[1]
-                yield [Rerun(record, replayed[record.robot]) for record in checked]
+                yield step, [Rerun(record, replayed[record.robot]) for record in checked]
         except BadMessageError as error:
             raise trace.corrupt(error) from None
         if step.step == until:
             return
-
-
-def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:
-    turns_fit = all(
-        turn.peers and max(turn.peers) < swarm.size and len(turn.sent) == len(turn.received) > 0
-        and len(turn.sent) % len(turn.peers) == 0
-        for turn in record.turns
-    )  # fmt: skip
-    if not (turns_fit and record.robot < swarm.size and outcome_fits(record.outcome, swarm)):
-        raise BadMessageError("a robot's record does not fit the scenario")
-    return record
 
 
 class _Cores:
@@ -87,8 +82,12 @@ class _Playback:
 
     def carry(self, exchange: Exchange) -> Delivery:
         turn, shape = self._turns.get((exchange.kind, exchange.round)), exchange.values.shape
-        if turn is None or len(turn.received) != exchange.values.size or turn.peers != exchange.wires.receiver.tolist():
+        peers, received = exchange.wires.receiver.tolist(), turn.received if turn else []
+        if turn and turn.peers != peers:  # other settings may leave more links idle
+            messages = by_peer(turn, received)
+            received = [value for peer in dict.fromkeys(peers) for value in messages.get(peer, ())]
+        if turn is None or len(received) != exchange.values.size or not set(peers) <= set(turn.peers):
             self.unanswered = self.unanswered or f"{exchange.kind} messages for round {exchange.round}"
             return Delivery(np.zeros(shape), np.ones(shape[0], dtype=np.bool_))
-        silent = np.isin(turn.peers, turn.silent) if turn.silent else None
-        return Delivery(np.array(turn.received).reshape(shape), silent, turn.expired)
+        silent = np.isin(peers, turn.silent) if turn.silent else None
+        return Delivery(np.array(received).reshape(shape), silent, turn.expired)

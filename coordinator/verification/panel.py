@@ -98,6 +98,8 @@ class ProcessPanel:
                         raise (InputError if result.setback.bad_input else RunError)(result.setback.reason)
                     results[robot] = result
             self._check_alive()
+            if self._hub.dropped:
+                raise RunError("a robot's answer could not be read, so nothing is certified")
             if time.monotonic() > deadline:
                 raise RunError(f"the robots gave no answer in {LONGEST_JOB:g} s, so nothing is certified")
         return [results[robot] for robot in robots]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
-from swarmcbf.scenarios.rooms.room import Room, can_see
+from swarmcbf.scenarios.rooms.room import Room, can_see, step_out
 from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -26,21 +26,25 @@ class Follower:
         corner, _, onward, _ = self._look_up(targets)
         astray = ~can_see(self._loose, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
         arrived = norm(corner - positions) < self._radius / 2
-        passed = can_see(self._tight, positions, onward) | (arrived & can_see(self._loose, positions, onward))
+        here, there = step_out(self._tight, positions), step_out(self._tight, onward)
+        passed = can_see(self._tight, here, there) | (arrived & can_see(self._loose, positions, onward))
         self._leg = legs.tolist()
         for place in np.flatnonzero(astray | passed).tolist():
             if astray[place]:
-                self._corner[place] = self._best_in_view(place, positions[place], targets[place])
+                self._corner[place] = self._best_in_view(place, positions[place], here[place], targets[place])
             elif self._corner[place] != TARGET:
                 self._corner[place] = self._routes[place].legs[self._leg[place]].next[self._corner[place]]
 
         corner, outward, onward, beyond = self._look_up(targets)
+        # A robot that hugs a wall may see no corner at all, until it has backed off.
+        undecided = (np.array(self._corner) == UNDECIDED) & (here != positions).any(axis=1)
+        corner[undecided] = (positions + self._radius * unit(here - positions))[undecided]
         distance = norm(corner - positions)
         heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
         # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
         straightness = dot(heading, unit(onward - corner))
         room_to_brake = distance + np.minimum(beyond, 2 * self._radius * (1.5 + straightness) / (1.05 - straightness))
-        return heading * room_to_brake[:, None], distance + beyond
+        return heading * room_to_brake[:, None], np.where(undecided, np.inf, distance + beyond)
 
     def _look_up(self, targets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Each robot's corner, the way outward from it, the point after it, and the length of the path from it."""
@@ -55,21 +59,19 @@ class Follower:
         table = np.array(rows)
         return table[:, :2], table[:, 2:4], table[:, 4:6], table[:, 6]
 
-    def _best_in_view(self, place: int, position: Floats, target: Floats) -> int:
+    def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         route = self._routes[place]
-        points, beyond = np.array([*route.corners, target]), np.array([*route.legs[self._leg[place]].distance, 0.0])
+        points, beyond = (
+            np.vstack([*route.corners, step_out(self._tight, target[None])]),
+            np.array([*route.legs[self._leg[place]].distance, 0.0]),
+        )
         ranked = np.argsort(norm(points - position) + beyond, kind="stable")
         ranked = ranked[beyond[ranked] != NO_PATH]
-        # The loose view also passes through gaps that are too narrow, so it only breaks a robot out of the margin.
-        for blocked, candidates in (
-            (self._tight, ranked),
-            (self._loose, ranked[np.argsort(norm(points[ranked] - position), kind="stable")]),
-        ):
-            for some in np.array_split(candidates, len(candidates) // 32 + 1):
-                if (seen := can_see(blocked, position, points[some])).any():
-                    best = int(some[seen.argmax()])
-                    return TARGET if best == len(route.corners) else best
-        return TARGET
+        for some in np.array_split(ranked, len(ranked) // 32 + 1):
+            seen = can_see(self._tight, outside, points[some]) & can_see(self._loose, position, points[some])
+            if seen.any():
+                return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
+        return UNDECIDED
 
     def forget(self, robots: Bools) -> None:
         self._corner = [UNDECIDED if forget else corner for corner, forget in zip(self._corner, robots, strict=True)]

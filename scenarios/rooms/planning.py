@@ -9,7 +9,7 @@ import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, unit
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.rooms.room import Room, Shape, can_see, rings_of
+from swarmcbf.scenarios.rooms.room import Room, Shape, can_see, rings_of, step_out
 from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET, Leg, Route
 from swarmcbf.scenarios.schema import Robot, Scenario
 
@@ -51,8 +51,6 @@ class _Roadmap:
             raise InputError(f"obstacles: {len(corners):,} corners is past the limit of {MOST_CORNERS:,} for planning")
         self._corners = corners
         self._tight, self._loose = room.grown(GRAZING * (radius + margin)), room.grown(BODY * radius)
-        self._zone = room.grown(radius + margin, sharp)
-        self._slack = 2 * (radius + margin)
         self._graph: nx.Graph[int] = nx.empty_graph(len(corners))
         for one in range(len(corners)):
             # A shortest path only ever runs along a line that is tangent at both of its corners.
@@ -87,12 +85,11 @@ class _Roadmap:
         return Route(*self._shared, legs)
 
     def _in_view(self, point: Floats, others: Floats) -> Bools:
-        """A start or a goal may lie within the margin. Only the ends of a line are let off it."""
-        way = others - point
-        let_off = unit(way) * np.minimum(self._slack, norm(way) / 2)[:, None]
-        near_wall, far_near_wall = shapely.intersects_xy(self._zone, *point), shapely.intersects_xy(self._tight, others)
-        starts, ends = point + let_off * near_wall, others - let_off * far_near_wall[:, None]
-        return can_see(self._loose, point, others) & (can_see(self._tight, starts, ends) | (norm(ends - starts) < 1e-9))
+        """A start or a goal may lie within the margin, as long as a straight line leads out of it."""
+        ends = np.vstack([point, others])
+        outside = step_out(self._tight, ends)
+        gets_out = can_see(self._loose, ends, outside + 1e-9)
+        return can_see(self._tight, outside[0], outside[1:] + 1e-9) & gets_out[1:] & gets_out[:1]
 
     def _leg(self, target: Floats) -> Leg:
         seen = np.flatnonzero(self._in_view(target, self._corners))

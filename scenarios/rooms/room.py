@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, unit
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.schema import Obstacle, Scenario
 
@@ -101,6 +101,17 @@ def rings_of(area: Shape) -> list[Floats]:
     """Outer rings run counter-clockwise. The last point repeats the first."""
     polygons = [shapely.geometry.polygon.orient(polygon) for polygon in shapely.get_parts(area)]
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
+
+
+def step_out(blocked: Shape, points: Floats) -> Floats:
+    """Each point, or the nearest one outside for a point that lies within an obstacle's margin."""
+    inside = shapely.intersects_xy(blocked, points)
+    if not inside.any():
+        return points
+    moved = points.copy()
+    edge = shapely.get_coordinates(shapely.shortest_line(shapely.points(points[inside]), blocked.boundary))[1::2]
+    moved[inside] = edge + 1e-6 * unit(edge - points[inside])
+    return moved
 
 
 def can_see(blocked: Shape, starts: Floats, ends: Floats) -> Bools:

@@ -1,19 +1,22 @@
 """Conducts a run for the command line: its folder, its progress bar and its last words."""
 
-from contextlib import AbstractContextManager
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
 
 import click
 
-from swarmcbf.cli.options import listing
+from swarmcbf.cli.options import listing, warn
 from swarmcbf.cli.progress import RunProgress
 from swarmcbf.coordinator import verdict
 from swarmcbf.coordinator.engine import Engine
+from swarmcbf.coordinator.loop import StartWatch
 from swarmcbf.coordinator.outputs import RUN_FILES, as_json, claim_folder
 from swarmcbf.coordinator.plant import Plant
 from swarmcbf.coordinator.results import run_into
 from swarmcbf.scenarios.errors import InputError, RunError
 from swarmcbf.scenarios.plugins import import_function
+from swarmcbf.scenarios.start_checks import goal_warnings
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -27,10 +30,22 @@ def conduct(
     as_document: bool,
     plant: str | None,
 ) -> int:
-    bodies = _users_plant(plant, swarm) if plant else None
+    for message in goal_warnings(swarm):
+        warn(message)
+    with redirect_stdout(sys.stderr):  # users' code may print
+        bodies = _users_plant(plant, swarm) if plant else None
     folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
     try:
-        summary = run_into(folder, swarm, engine, trace, not no_report, [RunProgress(swarm)], bodies)
+        with redirect_stdout(sys.stderr):
+            summary = run_into(
+                folder,
+                swarm,
+                engine,
+                trace,
+                not no_report,
+                [RunProgress(swarm), *([StartWatch(swarm, warn)] if bodies else [])],
+                bodies,
+            )
     except (KeyboardInterrupt, RunError, OSError):
         click.echo(f"What was written so far is in {folder}", err=True)
         raise

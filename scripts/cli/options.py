@@ -133,7 +133,8 @@ def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":
     from swarmcbf.scenarios.start_checks import start_warnings
     from swarmcbf.scenarios.swarm import Swarm
 
-    swarm = Swarm(load_scenario(source, overrides))
+    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        swarm = Swarm(load_scenario(source, overrides))
     if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
         warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):

@@ -1,5 +1,7 @@
 """The progress bar of a run."""
 
+import math
+
 from tqdm import tqdm
 
 from swarmcbf.coordinator.arrival import Arrival
@@ -23,7 +25,7 @@ class RunProgress(Observer):
 
     def _way_left(self, states: Floats) -> float:
         self._arrival.observe(states)
-        return float(self._arrival.remaining.sum())
+        return float(self._arrival.remaining.sum(where=self._arrival.remaining < math.inf))
 
     def add(self, moment: Moment) -> None:
         if self._bar.disable:

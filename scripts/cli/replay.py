@@ -69,8 +69,11 @@ def _what_if(what_if: "WhatIf", extent: str) -> list[str]:
             f"The recorded messages cannot answer for {what_if.unanswerable:,} inputs: {what_if.first_unanswerable}."
         )
     for change in what_if.changes[:CHANGES_SHOWN]:
-        old, new = (", ".join(f"{value:.6g}" for value in inputs) for inputs in (change.recorded, change.replayed))
+        old = ", ".join(f"{value:.6g}" for value in change.recorded)
+        new = ", ".join(
+            f"{after - before:+.3g}" for before, after in zip(change.recorded, change.replayed, strict=True)
+        )
         lines.append(
-            f"  step {change.step}, robot {change.robot}: u = ({old}) becomes {'' if change.exact else '~'}({new})"
+            f"  step {change.step}, robot {change.robot}: u = ({old}) changes by {'' if change.exact else '~'}({new})"
         )
     return lines

@@ -1,5 +1,8 @@
 """swarmcbf step"""
 
+import sys
+from contextlib import redirect_stdout
+
 import click
 
 from swarmcbf.cli import options
@@ -18,7 +21,7 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
     from swarmcbf.scenarios.errors import RunError
 
     swarm = options.open_swarm(source, overrides)
-    with prepare_engine(swarm, engine) as running:
+    with redirect_stdout(sys.stderr), prepare_engine(swarm, engine) as running:  # users' code may print
         moment = take_step(swarm, running, 0, swarm.start)
     if moment.answers.missing.any():
         raise RunError(f"robot {swarm.ids[moment.answers.missing.argmax()]!r} gave no answer")

@@ -40,6 +40,8 @@ def trace(
     from swarmcbf.coordinator.traces.replay import robot_index
     from swarmcbf.protocol.trace_reader import Trace
 
+    if as_lines and as_document:
+        raise InputError("--json and --jsonl exclude each other; give one")
     recorded, steps = Trace(path), _steps(step)
     swarm = swarm_in(recorded)
     found = events(recorded, swarm, None if robot is None else robot_index(swarm, robot), steps)

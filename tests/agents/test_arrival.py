@@ -42,6 +42,13 @@ def test_robots_that_share_a_goal_end_early_and_are_named():
     assert "Did not arrive: a, b." in troubles(summary)
 
 
+def test_a_robot_without_a_goal_keeps_the_run_going():
+    robots = [{"start": [0, 0], "goal": [0, 0]}, {"start": [5, 0], "desired": [0, 0.1]}]
+    summary, _ = run({"robots": robots, "duration": 1, "patience": 0.5})
+    assert (summary.steps, summary.success) == (50, True)
+
+
 def test_a_robot_that_flies_through_its_goal_has_not_arrived():
     summary, _ = run({"robots": [{"start": [0, 0], "velocity": [2, 0], "goal": [0, 0]}]})
     assert summary.success and summary.time > 4
+    assert run({"robots": [{"start": [0, 0], "velocity": [2, 0], "goal": [1.5, 0]}], "duration": 1})[0].arrived == 0

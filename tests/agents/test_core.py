@@ -8,6 +8,7 @@ from swarmcbf.agents.core import Agent
 from swarmcbf.agents.links import Links
 from swarmcbf.agents.pilot import Pilot
 from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.protocol.events import Delivery
 
 STEPS = reference("steps")
 
@@ -84,6 +85,27 @@ def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
     assert summary.solver_failures >= 5 and summary.certified_steps == 0
     np.testing.assert_allclose(log.inputs[:, 0], [[-1, 0]] * 5)
     assert np.isfinite(log.inputs).all()
+
+
+def step_with(agent, tamper):
+    swarm = agent.block.swarm
+    reading = Scene.sense(swarm, 0, swarm.start).reading()
+    return converse(agent.step(reading), lambda exchange: tamper(exchange, deliver_within_block(exchange)))
+
+
+@pytest.mark.parametrize("control", [{"rounds": 2}, {"rounds": "converge"}, {"method": "admm"}])
+def test_a_deadline_in_the_last_exchange_voids_the_certificate(control):
+    def late(exchange, delivery):
+        return Delivery(delivery.values, expired=(exchange.kind, exchange.round) in (("lambda", 2), ("closing", 0)))
+
+    agent = Agent(Block.whole(swarm_of(reference_state(STEPS[0], **control))))
+    assert not step_with(agent, late).certified.any()
+
+
+def test_one_absurd_message_does_no_lasting_harm():
+    agent = Agent(Block.whole(swarm_of(reference_state(STEPS[0]))))
+    step_with(agent, lambda exchange, delivery: Delivery(delivery.values + 1e30 * (exchange.kind == "mu")))
+    assert not step_with(agent, lambda exchange, delivery: delivery).failed.any()
 
 
 def test_rho_zero_certifies_every_constraint():

@@ -143,7 +143,7 @@ def test_a_labs_own_plant(tmp_path):
     )
     (tmp_path / "one.toml").write_text("robots = [{start = [0, 0], goal = [1, 0]}]")
     run = "run", "one.toml", "--plant", "lab.py:Rig", "--no-report", "--set"
-    assert "not finite for robot '0'" in swarmcbf(*run, "seed=5", status=3).stderr
+    assert "not finite, or absurdly large, in row 0" in swarmcbf(*run, "seed=5", status=3).stderr
     assert (tmp_path / "stopped").exists()
     assert document(*run, "seed=999", "--out", "out")["arrived"] == 1
     assert (tmp_path / "out/trajectory.csv").read_text().splitlines()[1].startswith("0.0,0,0.5,")

@@ -1,7 +1,9 @@
 import random
+from functools import partial
 
 import numpy as np
 import pytest
+from mcap.writer import Writer
 
 from support.scenes import DATA, chained, circle, record, run
 from support.traces import read_plainly, robot_record, write_plainly
@@ -64,6 +66,9 @@ def test_replay_notices_a_changed_input_and_a_missing_record(small, tmp_path):
     messages = read_plainly(small)
     robot_record(messages, 0, 7)["outcome"][0][1] += 0.5
     assert replay(Trace(write_plainly(tmp_path / "u.mcap", messages)), tolerance=0.1).difference.field == "u"
+    at_plant = read_plainly(small)
+    next(content for topic, content in at_plant if topic == "/step")["outcomes"][2][0][0] = 0.0
+    assert replay(Trace(write_plainly(tmp_path / "plant.mcap", at_plant))).difference.detail == "at the plant"
     messages.remove(("/robot/0", robot_record(messages, 0, 7)))
     result = replay(Trace(write_plainly(tmp_path / "gap.mcap", messages)))
     assert (result.identical, result.skipped) == (False, 52)
@@ -77,8 +82,8 @@ def test_what_if(small):
     assert (fewer.changed, fewer.exact) == (1, 1)
     expected = run(SMALL | {"control": {"rounds": 0}, "nominal": {"velocity_gain": 0.1}})[1].inputs[0, 0]
     assert fewer.changes[0].replayed == expected.tolist()
-    assert what_if("barrier.gain=0.1").given_recorded_replies == 1
-    assert what_if("defaults.max_accel=5").changed == 1
+    assert what_if("barrier.margin=0.04").given_recorded_replies == 1
+    assert what_if("defaults.max_accel=0.5").changed == 1
     assert "mu messages for round 4" in what_if("control.rounds=5").first_unanswerable
     assert what_if("control.method=admm").unanswerable == 1
     with pytest.raises(InputError, match="ids"):
@@ -86,16 +91,19 @@ def test_what_if(small):
 
 
 def test_a_trace_cut_anywhere_replays_its_whole_steps(tmp_path, monkeypatch):
-    monkeypatch.setattr("swarmcbf.protocol.trace_writer.FLUSH_EVERY", 1e-4)
+    monkeypatch.setattr("swarmcbf.protocol.trace_writer.Writer", partial(Writer, chunk_size=1000))
     data, cut = record(SMALL | {"duration": 0.4}, tmp_path).read_bytes(), tmp_path / "cut.mcap"
     counts = []
-    for size in np.linspace(1500, len(data) - 1, 12).astype(int):
+    for size in np.linspace(len(data) // 3, len(data) - 1, 12).astype(int):
         cut.write_bytes(data[:size])
         result = replay(Trace(cut))
         assert result.identical and result.robot_steps == 3 * result.steps
         assert result.cut_short or result.steps == 20
         counts.append(result.steps)
     assert counts == sorted(counts) and counts[0] < counts[-1] == 20
+    cut.write_bytes(data[:1500])
+    with pytest.raises(InputError, match="no whole step"):
+        replay(Trace(cut))
 
 
 def test_a_flipped_bit_is_an_error_or_harmless(small, tmp_path):

@@ -1,4 +1,5 @@
 import itertools
+import sys
 
 import numpy as np
 import osqp
@@ -199,6 +200,7 @@ def failing(states):
         (failing, "ZeroDivisionError: oops"),
         (lambda x: np.nan * x[:, 2:], "not finite"),
         (lambda x: None, "shape"),
+        (lambda x: sys.exit(0), "SystemExit"),
         (lambda x: "no", "ValueError"),
     ],
 )

@@ -69,6 +69,9 @@ def test_a_random_grid_with_tuple_tags(tmp_path, seed):
         (DB_CBS.replace("min: [0, 0]", "min: [0, 0, 0]"), "environment.min"),
         ("map: {dimensions: [2, 2]}\nagents: [{name: a, start: [0, 0]}]", r"agents\[0\].goal.*missing"),
         ("map: !!python/object/apply:os.mkdir [made]", "not plain"),
+        (DB_CBS.replace("  obstacles:", "obstacles:"), "obstacles: unknown key"),
+        (DB_CBS.replace("  max:", "  obstacles: []\n  max:"), "'obstacles' stands twice"),
+        (DB_CBS.replace("center", "centre"), "did you mean 'center'"),
         ("- 1", "neither"),
     ],
 )

@@ -3,7 +3,7 @@ import pytest
 
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files import builtins
-from swarmcbf.scenarios.loading import build_scenario, load_scenario
+from swarmcbf.scenarios.loading import build_scenario, load_scenario, resolve
 
 TWO = """
 [[robots]]
@@ -142,3 +142,10 @@ def test_what_is_unclear_is_named(load):
         load(CLEAN.encode("cp1252"))
     with pytest.raises(InputError, match="dt: '0,001' cannot be used"):
         load(CLEAN.replace("0.001", '"0,001"'))
+
+
+@pytest.mark.parametrize(
+    "override", ["control.method=admm", "control.rounds=converge", "defaults.max_speed=4", "defaults.model=unicycle"]
+)
+def test_an_override_acts_on_a_stored_scenario_as_on_its_file(load, override):
+    assert resolve(msgspec.to_builtins(load(TWO)), [override]) == load(TWO, override)

@@ -6,7 +6,7 @@ from support.scenes import circle, run, swarm_of
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.navigation import Navigator
 from swarmcbf.scenarios.rooms.rows import edge_barriers
-from swarmcbf.scenarios.start_checks import start_warnings
+from swarmcbf.scenarios.start_checks import goal_warnings, start_warnings
 
 ROBOT = {"start": [-4, 0], "goal": [4, 0]}
 DISC = {"kind": "circle", "centre": [0, 0], "radius": 1}
@@ -27,6 +27,21 @@ def test_a_robot_finds_its_way_around(model, obstacle):
     """Start, goal and the obstacle's centre lie on one line."""
     summary, _ = run({"robots": [ROBOT | {"model": model}], "obstacles": [obstacle], "room": ROOM, "dt": 0.05})
     assert summary.success and summary.time < 25 and summary.min_clearance > 0
+
+
+@pytest.mark.parametrize(
+    ("robot", "obstacle"),
+    [
+        ({"start": [1.31, 0], "goal": [-4, 0]}, BOX),
+        ({"start": [1.4, 0], "goal": [-4, 0], "model": "unicycle"}, DISC),
+        ({"start": [0.305, 2], "goal": [-3, 2]}, {"kind": "wall", "points": [[0, 0], [0, 4]]}),
+        ({"goal": [1.31, 0]}, DISC),
+        ({"goal": [-1.31, 0]}, BOX),
+    ],
+)
+def test_a_start_or_a_goal_may_lie_within_the_margin(robot, obstacle):
+    summary, _ = run({"robots": [ROBOT | robot], "obstacles": [obstacle], "dt": 0.05})
+    assert summary.success and summary.time < 15
 
 
 def test_the_route_is_the_shortest():
@@ -134,3 +149,13 @@ def test_a_start_too_fast_for_a_wall_is_named():
     swarm = swarm_of({"robots": [ROBOT | {"velocity": [-2, 0]}], "room": ROOM})
     assert "'0' start too fast to brake clear of an obstacle" in start_warnings(swarm)[0]
     assert start_warnings(swarm_of(circle(2) | {"room": ROOM})) == []
+
+
+def test_goals_without_room_for_the_barrier_are_named():
+    def warned(*goals, **body):
+        robots = [{"start": [0, k], "goal": goal} for k, goal in enumerate(goals)]
+        return " ".join(goal_warnings(swarm_of({"robots": robots, "room": ROOM, "defaults": body})))
+
+    assert "'0' and '1'" in warned([2, 0], [2, 0.3])
+    assert "0.65 m" in warned([4.5, 0], model="unicycle")
+    assert warned([4.5, 0], [3.8, 0]) == ""
