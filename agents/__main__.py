@@ -15,6 +15,7 @@ def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: st
     def orphaned() -> bool:
         return os.name == "posix" and os.getppid() != int(launcher)
 
+    _share_cores()
     try:
         for plugin in plugins:
             import_source(plugin)
@@ -30,6 +31,13 @@ def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: st
         if orphaned() and inbox.startswith("ipc://"):
             _tidy_up(Path(inbox.removeprefix("ipc://")).parent)
     return 0
+
+
+def _share_cores() -> None:
+    """Keeps each message from waking ZeroMQ's thread at once. With more robots than cores, bursts are faster."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _tidy_up(folder: Path) -> None:

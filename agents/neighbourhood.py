@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import zmq
 
-from swarmcbf.protocol.codec import BadMessageError, decode, encode
+from swarmcbf.protocol.codec import BadMessageError, decode_note, encode_note
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.messages import Note, Welcome
 from swarmcbf.protocol.post import MAX_EARLY, Outgoing, Post
-from swarmcbf.protocol.sockets import Socket, Sockets, offer, sender_key
+from swarmcbf.protocol.sockets import Socket, Sockets, has_message, offer, sender_key
 from swarmcbf.scenarios.errors import InputError
 
 # The longest that one wait for a note blocks.
@@ -26,7 +26,6 @@ class Neighbourhood:
         self._deadline = math.inf
         self._addresses: list[str] = []
         self._outboxes: dict[int, Socket] = {}
-        self._used: set[int] = set()
         self._next_sweep = time.monotonic() + self._timeout
         self.post = Post(welcome.run, welcome.index, len(welcome.scenario.robots))
         self.sent = 0
@@ -53,9 +52,9 @@ class Neighbourhood:
 
         A new connection drops the stale queue, and does not wait out TCP's back-off after a partition.
         """
-        for peer in self._outboxes.keys() - (self._used - self.post.suspects):
+        for peer in self._outboxes.keys() - (self.post.partners - self.post.suspects):
             self._outboxes.pop(peer).close()
-        self._used = set()
+        self.post.partners.clear()
 
     def carry(self, exchange: Exchange) -> Delivery:
         post, now = self.post, time.monotonic()
@@ -66,7 +65,7 @@ class Neighbourhood:
         self._stay_in_touch()
         limit = min(now + self._link_timeout, self._deadline)
         while post.awaited and now < limit:
-            if not self._receive():
+            if not self._receive(len(post.awaited)):
                 self._stay_in_touch()
             now = time.monotonic()
         if now >= self._deadline:
@@ -78,11 +77,10 @@ class Neighbourhood:
 
     def _send(self, outgoing: Outgoing) -> None:
         self.sent += len(outgoing)
+        outboxes = self._outboxes
         for peer, note in outgoing:
-            outbox = self._outboxes.get(peer) or self._connect(peer)
-            if outbox is not None:
-                offer(outbox, encode(note))
-                self._used.add(peer)
+            if (outbox := outboxes.get(peer) or self._connect(peer)) is not None:
+                offer(outbox, encode_note(note))
 
     def _connect(self, peer: int) -> Socket | None:
         outbox = self._sockets.create(zmq.PUSH)
@@ -96,25 +94,27 @@ class Neighbourhood:
 
     def _drain(self) -> None:
         for _ in range(MAX_EARLY * len(self._addresses)):
-            if not self._inbox.poll(0):
+            if not has_message(self._inbox):
                 return
-            self._receive()
+            self._receive(1)
 
-    def _receive(self) -> bool:
+    def _receive(self, count: int) -> bool:
+        """Takes up to `count` notes. False if a whole slice went by without one."""
+        post, accept, receive = self.post, self.post.accept, self._inbox.recv
         try:
-            note = self._authentic_note() if self._keys else decode(self._inbox.recv())
-            if type(note) is not Note:
-                raise BadMessageError("only notes pass between robots")
-            self.post.accept(note)
+            for _ in range(count):
+                accept(self._authentic_note() if self._keys else decode_note(receive()))
+                if not post.awaited:
+                    break
         except zmq.Again:
             return False
         except BadMessageError:
-            self.post.dropped += 1
+            post.dropped += 1
         return True
 
     def _authentic_note(self) -> Note:
         frame = self._inbox.recv(copy=False)
-        note = decode(frame.bytes)
-        if not isinstance(note, Note) or self._keys[note.sender : note.sender + 1] != [sender_key(frame)]:
+        note = decode_note(frame.bytes)
+        if self._keys[note.sender : note.sender + 1] != [sender_key(frame)]:
             raise BadMessageError("a robot may speak only as itself")
         return note

@@ -1,5 +1,7 @@
 """The process driver: one robot's core between its sockets."""
 
+import gc
+
 import msgspec
 import zmq
 
@@ -36,6 +38,7 @@ def serve(member: Membership, controller: Controller | None = None) -> None:
         if isinstance(message, Welcome):
             robot = _Robot(message, Neighbourhood(sockets, inbox, message, uplink.stay_in_touch), uplink, controller)
             member.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
+            gc.freeze()  # what has been loaded stays, and need not be searched for garbage
             message = robot.work()
         if not message.completed:
             raise RunError("the coordinator stopped before the run was complete")

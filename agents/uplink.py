@@ -9,7 +9,7 @@ import zmq
 
 from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
 from swarmcbf.protocol.messages import Hello, Message, Pulse, Refusal
-from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, offer
+from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, has_message, offer
 from swarmcbf.scenarios.errors import RunError, printable
 
 LONGEST_BEAT = 0.25  # s
@@ -64,7 +64,7 @@ class Uplink:
         silence = 0.0
         while silence < self._patience:
             self.stay_in_touch()
-            if not self._socket.poll(int(1000 * self._beat) + 1 if block else 0):
+            if not (has_message(self._socket) or (block and self._socket.poll(int(1000 * self._beat) + 1))):
                 if not block:
                     return None
                 silence += self._beat

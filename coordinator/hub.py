@@ -9,7 +9,7 @@ from swarmcbf.coordinator.engine import Wishes
 from swarmcbf.coordinator.roster import Roster
 from swarmcbf.protocol.codec import BadMessageError, decode, encode
 from swarmcbf.protocol.messages import Hello, Log, Message, Refusal, Report, Result, Stop
-from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, sender_key
+from swarmcbf.protocol.sockets import FailedHandshakes, Security, Sockets, has_message, sender_key
 from swarmcbf.scenarios.errors import InputError, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -70,9 +70,9 @@ class Hub:
 
     def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
         """Waits up to `wait` seconds for traffic, deals with all there is, and returns the robots' answers."""
-        answers, wait_ms = [], max(int(1000 * wait), 0)
+        answers, wait_ms = [], max(round(1000 * wait), 0)
         for _ in range(MOST_AT_ONCE):
-            if not self._socket.poll(wait_ms):
+            if not (has_message(self._socket) or (wait_ms and self._socket.poll(wait_ms))):
                 break
             wait_ms = 0
             if (answer := self._handle(self._socket.recv_multipart(copy=False))) is not None:

@@ -35,6 +35,7 @@ class Post:
         self._done: set[_Label] = set()
         self._silent: set[int] = set()
         self._expired = False
+        self.partners: set[int] = set()  # all that have been written to, until the driver clears it
         self.suspects: set[int] = set()
         self.awaited: set[int] = set()
         self.dropped = 0
@@ -57,14 +58,15 @@ class Post:
         self._label, self._received = (step, kind, round), {}
         self._done.add(self._label)
         self.awaited = self._bundles.spans.keys() - self._silent
-        outgoing = []
-        for peer, (first, end) in self._bundles.spans.items():
-            if peer in self.awaited:
-                outgoing.append(
-                    (peer, Note(self._run, self._robot, step, kind, round, flat[first * width : end * width]))
-                )
-                if self._early[peer]:
-                    self._take_early(peer)
+        run, robot, awaited = self._run, self._robot, self.awaited
+        outgoing = [
+            (peer, Note(run, robot, step, kind, round, flat[first * width : end * width]))
+            for peer, (first, end) in self._bundles.spans.items()
+            if peer in awaited
+        ]
+        self.partners |= awaited
+        for peer in [peer for peer in awaited if self._early[peer]]:
+            self._take_early(peer)
         return outgoing
 
     def _take_early(self, peer: int) -> None:

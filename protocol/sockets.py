@@ -12,7 +12,7 @@ from swarmcbf.scenarios.errors import InputError
 
 Socket = zmq.Socket[bytes]
 _DOMAIN = "swarmcbf"
-_DONT_WAIT = int(zmq.DONTWAIT)  # a plain int is much cheaper to pass than the enum
+_DONT_WAIT, _EVENTS, _READABLE = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)  # plain ints are cheaper
 _HANDSHAKE_FAILED = (
     zmq.Event.HANDSHAKE_FAILED_AUTH | zmq.Event.HANDSHAKE_FAILED_PROTOCOL | zmq.Event.HANDSHAKE_FAILED_NO_DETAIL
 )
@@ -100,6 +100,11 @@ class FailedHandshakes:
         while len(events) < 1000 and self._monitor.poll(0):
             events.append(zmq.Event(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)))
         return events
+
+
+def has_message(socket: Socket) -> bool:
+    """Much cheaper than a poll."""
+    return bool(socket.get(_EVENTS) & _READABLE)  # type: ignore[operator]
 
 
 def sender_key(frame: zmq.Frame) -> str:

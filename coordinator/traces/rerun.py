@@ -33,7 +33,7 @@ def rerun(
 ) -> Iterator[tuple[StepRecord, list[Rerun]]]:
     """The reruns of each step. With `own_solver`, the scenario's solver replaces the recorded ones."""
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
-    cores = _Cores(swarm, own_solver)
+    cores = Cores(swarm, own_solver)
     for step, records in trace.steps(None if robot is None else [robot]):
         try:
             states = states_in(trace, swarm, step.states)
@@ -52,7 +52,7 @@ def rerun(
             return
 
 
-class _Cores:
+class Cores:
     def __init__(self, swarm: Swarm, own_solver: bool) -> None:
         self._swarms = {
             solver: swarm

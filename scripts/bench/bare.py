@@ -1,6 +1,7 @@
 """The baseline for robot processes: bare pyzmq processes that send a recorded run's messages, and compute nothing."""
 
 import multiprocessing
+import os
 import statistics
 import tempfile
 import time
@@ -15,6 +16,7 @@ READING, REPORT = bytes(420), bytes(90)
 
 
 def _robot(folder: str, index: int, plans: list[Plan]) -> None:
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # as our robot processes do
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     inbox, uplink, outboxes = context.socket(zmq.PULL), context.socket(zmq.DEALER), []
     inbox.bind(f"ipc://{folder}/{index}")

@@ -24,13 +24,13 @@ def peak_memory(*arguments: str) -> float:
 def main(folder: Path) -> None:
     def step_time(*options: str) -> float:
         """The mean, not the summary's median, which leaves out the writing of the files."""
-        one, more = (partial(peak_memory, *SWAP, str(folder), "--set", f"duration={t}", *options) for t in (0.02, 3.02))
-        return (seconds(more) - seconds(one)) / 150
+        one, more = (partial(peak_memory, *SWAP, str(folder), "--set", f"duration={t}", *options) for t in (0.02, 2.02))
+        return (seconds(more) - seconds(one)) / 100
 
     compare("A paper-swap step with a trace, against without", step_time, lambda: step_time("--no-trace"), "ms", 1e3)
 
     def live() -> float:
-        return seconds(lambda: peak_memory(*SWAP, str(folder), "--set", "duration=3"))
+        return seconds(lambda: peak_memory(*SWAP, str(folder), "--set", "duration=2"))
 
     live()
     compare(
@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
         "--set",
         "control.method=admm",
         "--set",
-        "control.rounds=8",
+        "control.rounds=6",
     )
 
     def recording(duration: int) -> float:

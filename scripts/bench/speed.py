@@ -1,6 +1,6 @@
 """Every speed target, each as a ratio to a baseline measured in the same run. Run it on an idle machine.
 
-Give names to run only some: messages, inline, scale, processes, startup, realtime.
+Give names to run only some: messages, profile, inline, scale, processes, startup, realtime.
 """
 
 import math
@@ -24,6 +24,7 @@ from swarmcbf.coordinator.engines import prepare_engine
 from swarmcbf.coordinator.loop import Observer, simulate
 from swarmcbf.coordinator.moment import Moment
 from swarmcbf.coordinator.traces.differences import by_peer
+from swarmcbf.coordinator.traces.rerun import Cores
 from swarmcbf.protocol.codec import encode
 from swarmcbf.protocol.messages import Note
 from swarmcbf.scenarios.arrays import Floats
@@ -33,12 +34,12 @@ from swarmcbf.scenarios.swarm import Swarm
 
 REPEATS = 3
 DENSITY = 16  # robots per m², as in the built-in crowd
-RATES = (25, 50, 75, 100, 150, 200)
+RATES = (25, 50, 75, 100, 150)
 
 
 def paper_swap(method: str, **changes: float) -> Swarm:
-    """Its first four seconds, in which the robots meet."""
-    return swarm_of(read_tables("paper-swap") | {"duration": 4} | changes, method=method, rounds=None)
+    """Its first three seconds, in which the robots meet."""
+    return swarm_of(read_tables("paper-swap") | {"duration": 3} | changes, method=method, rounds=None)
 
 
 def step_time(swarm: Swarm, engine: str) -> float:
@@ -75,6 +76,42 @@ def messages() -> None:
     compare("admm, against primal", ours["admm"], ours["primal"], "ms", 1e3, REPEATS)
 
 
+class ThreadTimes(Observer):
+    """The robots' processor time, in their main threads and in ZeroMQ's, at two steps."""
+
+    def __init__(self, steps: tuple[int, int]) -> None:
+        self._steps = steps
+        self.seen: list[tuple[float, float]] = []
+
+    def add(self, moment: Moment) -> None:
+        if moment.scene.step in self._steps:
+            threads = [
+                (one.id == child.pid, one.user_time + one.system_time)
+                for child in psutil.Process().children()
+                for one in child.threads()
+            ]
+            self.seen.append(
+                (sum(spent for main, spent in threads if main), sum(spent for main, spent in threads if not main))
+            )
+
+
+def profile() -> None:
+    """Where a step's processor time goes, summed over the ten robots."""
+    rows = []
+    for method in ("primal", "admm"):
+        swarm, times, log = paper_swap(method), ThreadTimes((10, 140)), Log()
+        run(swarm, "processes", [times])
+        main, zeromq = (1e3 * (after - before) / 130 for before, after in zip(*times.seen, strict=True))
+        simulate(swarm, prepare_engine(swarm, "inline", Wishes(record=True)), [log])
+        cores, records = (
+            Cores(swarm, own_solver=True),
+            [one for moment in log.moments for one in moment.answers.records],
+        )
+        core = 1e3 * seconds(partial(list, map(cores.rerun, records))) / len(log.moments)
+        rows.append([f"`{method}`", *(f"{ms:.0f}" for ms in (core, main - core, zeromq))])
+    print_table(["Method", "Core (ms)", "Rest of the main threads (ms)", "ZeroMQ's threads (ms)"], rows)
+
+
 def dense(robots: int, steps: int) -> Swarm:
     tables = crowd(0, robots, math.sqrt(robots / DENSITY))
     return swarm_of(tables | {"duration": steps * tables["dt"], "network": {"sensing_range": 0.6}})
@@ -100,9 +137,9 @@ def central_by_osqp(swarm: Swarm, moment: Moment, warm: Floats) -> tuple[float, 
 
 
 def inline() -> None:
-    swarm, log = dense(1000, 300), Log()
+    swarm, log = dense(1000, 60), Log()
     run(swarm, observers=[log])
-    sample = range(10, 300, 20)
+    sample = range(4, 60, 4)
 
     def ours() -> float:
         run(swarm, observers=[again := Log()])
@@ -189,7 +226,7 @@ def startup() -> None:
 
 def realtime() -> None:
     def row(method: str, rate: int) -> list[object]:
-        swarm, log = paper_swap(method, dt=1 / rate, duration=8), Log()
+        swarm, log = paper_swap(method, dt=1 / rate, duration=6), Log()
         summary = simulate(swarm, prepare_engine(swarm, "processes", Wishes(realtime=True)), [log])
         decisions = [moment.answers.decision for moment in log.moments]
         rounds = statistics.median(int(done) for decision in decisions for done in decision.rounds)
@@ -208,6 +245,6 @@ def realtime() -> None:
 
 
 if __name__ == "__main__":
-    for part in (messages, inline, scale, processes, startup, realtime):
+    for part in (messages, profile, inline, scale, processes, startup, realtime):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -84,7 +84,7 @@ def test_what_if(small):
     assert fewer.changes[0].replayed == expected.tolist()
     assert what_if("barrier.margin=0.04").given_recorded_replies == 1
     assert what_if("defaults.max_accel=0.5").changed == 1
-    assert "mu messages for round 4" in what_if("control.rounds=5").first_unanswerable
+    assert "mu messages for round 4" in replay(Trace(small), overrides=["control.rounds=5"]).what_if.first_unanswerable
     assert what_if("control.method=admm").unanswerable == 1
     with pytest.raises(InputError, match="ids"):
         what_if("robots[0].id=other")

@@ -4,7 +4,7 @@ import random
 import msgpack
 import pytest
 
-from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, encode
+from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, decode_note, encode, encode_note
 from swarmcbf.protocol.messages import Hello, Message, Note, Welcome
 from swarmcbf.scenarios.loading import load_scenario
 
@@ -13,7 +13,8 @@ NOTE = [1, "note", 5, 2, 7, "mu", 3, [0.1]]
 
 def test_a_note_is_plain_msgpack():
     assert msgpack.unpackb(encode(Note(5, 2, 7, "mu", 3, [0.1]))) == NOTE
-    assert decode(msgpack.packb(NOTE)) == Note(5, 2, 7, "mu", 3, [0.1])
+    assert decode(msgpack.packb(NOTE)) == decode_note(msgpack.packb(NOTE)) == Note(5, 2, 7, "mu", 3, [0.1])
+    assert encode_note(Note(5, 2, 7, "mu", 3, [0.1])) == msgpack.packb(NOTE)
 
 
 def test_the_scenario_crosses_the_wire_unchanged():
@@ -27,9 +28,10 @@ def test_the_scenario_crosses_the_wire_unchanged():
     + [(7, [bad]) for bad in (float("nan"), float("inf"), 1e200)]
     + [pytest.param(7, [0.1] * 2**17, id="oversized")],
 )
-def test_bad_fields(field, value):
+@pytest.mark.parametrize("decoder", [decode, decode_note])
+def test_bad_fields(field, value, decoder):
     with pytest.raises(BadMessageError):
-        decode(msgpack.packb([*NOTE[:field], value, *NOTE[field + 1 :]]))
+        decoder(msgpack.packb([*NOTE[:field], value, *NOTE[field + 1 :]]))
 
 
 def test_another_version_is_named():
@@ -53,4 +55,6 @@ def test_arbitrary_bytes_give_a_message_or_our_error():
     for data in samples:
         with contextlib.suppress(BadMessageError):
             decoded += isinstance(decode(data), Message)
+        with contextlib.suppress(BadMessageError):
+            assert decode_note(data) == decode(data)
     assert 0 < decoded < len(samples) / 2
