@@ -1,11 +1,14 @@
 """Charts of a run over time, and of one step over its rounds."""
 
+from collections import defaultdict
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from swarmcbf.coordinator.report.film import Film
 from swarmcbf.coordinator.report.stage import robot_colours
 from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.scenarios.arrays import Floats
 
 NAMED_UP_TO = 12  # lines in a legend
 
@@ -37,19 +40,23 @@ def rounds(record: RobotRecord, ids: tuple[str, ...]) -> Figure | None:
         return None
     figure, colours = Figure(figsize=(11, 3.4), layout="constrained"), robot_colours(len(ids))
     for axes, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
-        turns = [turn for turn in record.turns if turn.kind == kind]
-        peers, numbers = turns[0].peers, [turn.round for turn in turns]
-        sent, received = (
-            np.array([(turn.sent, turn.received) for turn in turns])
-            .reshape(len(turns), 2, len(peers), -1)[..., 0]
-            .swapaxes(0, 1)
-        )
-        for wire, peer in enumerate(peers):
-            axes.plot(numbers, sent[:, wire], color=colours[peer], label=f"with {ids[peer]}")
-            axes.plot(numbers, received[:, wire], color=colours[peer], linestyle="--", linewidth=0.8)
+        series = _series(record, kind)
+        for peer, (numbers, sent, received) in series.items():
+            axes.plot(numbers, sent, color=colours[peer], marker=".", markersize=3, label=f"with {ids[peer]}")
+            axes.plot(numbers, received, color=colours[peer], linestyle="--", linewidth=0.8)
         axes.set(xlabel="round", ylabel={"lambda": "λ", "mu": "μ"}[kind])
-    if len(peers) <= NAMED_UP_TO:
+    if 0 < len(series) <= NAMED_UP_TO:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
     title = f"Robot {ids[record.robot]} in step {record.step}: sent (solid) and received (dashed)"
     figure.suptitle(title, parse_math=False)
     return figure
+
+
+def _series(record: RobotRecord, kind: str) -> dict[int, Floats]:
+    """For each neighbour, the rounds and the values sent and received on the last wire to it."""
+    points = defaultdict(list)
+    for turn in (turn for turn in record.turns if turn.kind == kind):
+        width = len(turn.sent) // len(turn.peers)
+        for peer, wire in {peer: wire for wire, peer in enumerate(turn.peers) if peer not in turn.silent}.items():
+            points[peer].append((turn.round, turn.sent[wire * width], turn.received[wire * width]))
+    return {peer: np.array(rows).T for peer, rows in points.items()}

@@ -13,7 +13,7 @@ from support.traces import read_plainly, robot_record, write_plainly
 
 @pytest.fixture(scope="module")
 def trace(tmp_path_factory):
-    return record(circle(3, size=3, rounds=20) | {"duration": 1}, tmp_path_factory.mktemp("run"))
+    return record(circle(3, size=1, rounds=20) | {"duration": 1}, tmp_path_factory.mktemp("run"))
 
 
 def test_replay_says_where_it_differs(trace, tmp_path):

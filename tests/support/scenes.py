@@ -85,14 +85,19 @@ class Log(Observer):
         return np.array([moment.inputs for moment in self.moments])
 
 
+def patient(tables, engine):
+    """On a busy machine, a robot process that is merely slow must not count as silent."""
+    return swarm_of(tables if engine == "inline" else tables | {"network": tables.get("network", {}) | {"timeout": 30}})
+
+
 def run(tables, engine="inline"):
-    swarm, log = swarm_of(tables), Log()
+    swarm, log = patient(tables, engine), Log()
     return simulate(swarm, prepare_engine(swarm, engine), [log]), log
 
 
 def record(tables, folder, engine="inline"):
     """Runs with a trace, and returns its path."""
-    swarm = swarm_of(tables)
+    swarm = patient(tables, engine)
     folder.mkdir(exist_ok=True)
     run_into(folder, swarm, prepare_engine(swarm, engine, Wishes(record=True)), trace=True, report=False)
     return folder / "trace.mcap"
