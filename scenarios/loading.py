@@ -47,23 +47,23 @@ def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     """A trace or a certificate spells out every default, which would hide the effect of an override."""
     if tables.keys() != set(Scenario.__struct_fields__):
         return copy.deepcopy(tables)
-    scenario = _typed(tables)
-    control, body = scenario.control, asdict(scenario.defaults)
-    derived = Swarm(replace(build_scenario(tables), network=replace(scenario.network, sensing_range=None)))
-    defaults: dict[str, dict[str, Any]] = {
-        "control": asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
-        | {"rounds": DEFAULT_ROUNDS[control.method]},
-        "barrier": {"kind": derived.model.barrier},
-        "network": {"sensing_range": derived.sensing_range},
-    }
+    scenario = build_scenario(tables)
+    control = scenario.control
+    derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
     reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
-    for table, usual in [
-        *((reopened[name], usual) for name, usual in defaults.items()),
-        *((robot, body) for robot in reopened["robots"]),
-    ]:
-        for key in [key for key, value in usual.items() if table[key] == value]:
-            del table[key]
+    schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
+    _drop_defaults(reopened["control"], schedule | {"rounds": DEFAULT_ROUNDS[control.method]})
+    _drop_defaults(reopened["barrier"], {"kind": derived.model.barrier})
+    _drop_defaults(reopened["network"], {"sensing_range": derived.sensing_range})
+    for robot in reopened["robots"]:
+        _drop_defaults(robot, asdict(scenario.defaults))
     return reopened
+
+
+def _drop_defaults(table: dict[str, Any], defaults: dict[str, Any]) -> None:
+    for key, value in defaults.items():
+        if table[key] == value:
+            del table[key]
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:

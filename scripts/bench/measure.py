@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+REPEATS = 3
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
 

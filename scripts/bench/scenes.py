@@ -1,5 +1,6 @@
 """The scenes that the benchmarks run."""
 
+import math
 import tomllib
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,8 @@ from swarmcbf.scenarios.loading import build_scenario
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.writing import generate
+
+DENSITY = 16  # robots per m², as in the built-in crowd
 
 Tables = dict[str, Any]
 
@@ -47,3 +50,12 @@ class Log(Observer):
 
     def add(self, moment: Moment) -> None:
         self.moments.append(moment)
+
+
+def dense(robots: int, steps: int) -> Swarm:
+    tables = crowd(0, robots, math.sqrt(robots / DENSITY))
+    return swarm_of(tables | {"duration": steps * tables["dt"], "network": {"sensing_range": 0.6}})
+
+
+def step_time(swarm: Swarm, engine: str) -> float:
+    return (run(swarm, engine).step_time_ms.median or math.nan) / 1000

@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that --help stays quick."""
 
+import io
 import os
 import signal
 import sys
@@ -34,6 +35,8 @@ def swarmcbf() -> None:
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no ρ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False))

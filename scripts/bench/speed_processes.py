@@ -1,0 +1,141 @@
+"""The speed of robot processes. speed.py runs these."""
+
+import statistics
+from functools import partial
+
+import bare
+import numpy as np
+import psutil
+from measure import REPEATS, compare, print_table, seconds
+from methods import DistanceFromOptimum
+from scenes import Log, dense, run, step_time, swarm_of
+
+from swarmcbf.coordinator.engine import Wishes
+from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.moment import Moment
+from swarmcbf.coordinator.traces.differences import by_peer
+from swarmcbf.coordinator.traces.rerun import Cores
+from swarmcbf.protocol.codec import encode
+from swarmcbf.protocol.messages import Note
+from swarmcbf.scenarios.files import read_tables
+from swarmcbf.scenarios.swarm import Swarm
+
+RATES = (25, 50, 75, 100, 150)
+
+
+def paper_swap(method: str, **changes: float) -> Swarm:
+    """Its first three seconds, in which the robots meet."""
+    return swarm_of(read_tables("paper-swap") | {"duration": 3} | changes, method=method, rounds=None)
+
+
+def message_plans(swarm: Swarm) -> list[bare.Plan]:
+    log, labels = Log(), dict[tuple[str, int], int]()
+    simulate(swarm, prepare_engine(swarm, "inline", Wishes(record=True)), [log])
+    plans: list[bare.Plan] = [[] for _ in swarm.ids]
+    for record in (record for moment in log.moments for record in moment.answers.records):
+        sizes = [
+            [
+                (peer, len(encode(Note(2**60, 0, record.step, turn.kind, turn.round, values))))
+                for peer, values in by_peer(turn, turn.sent).items()
+            ]
+            for turn in record.turns
+        ]
+        plans[record.robot].append(
+            ([labels.setdefault((turn.kind, turn.round), len(labels)) for turn in record.turns], sizes)
+        )
+    return plans
+
+
+def messages() -> None:
+    swarms = {method: paper_swap(method) for method in ("primal", "admm")}
+    ours = {method: partial(step_time, swarm, "processes") for method, swarm in swarms.items()}
+    for method, swarm in swarms.items():
+        baseline = partial(bare.median_step, message_plans(swarm))
+        compare(f"A paper-swap step by {method}, against bare pyzmq", ours[method], baseline, "ms", 1e3, REPEATS)
+        distance = DistanceFromOptimum(swarm)
+        run(swarm_of(read_tables("paper-swap"), method=method, rounds=None, guard=False), observers=[distance])
+        print(f"  mean distance from the optimum, in the whole unguarded swap: {np.mean(distance.errors):.2g}")
+    compare("admm, against primal", ours["admm"], ours["primal"], "ms", 1e3, REPEATS)
+
+
+class ThreadTimes(Observer):
+    """The robots' processor time, in their main threads and in ZeroMQ's, at two steps."""
+
+    def __init__(self, steps: tuple[int, int]) -> None:
+        self._steps = steps
+        self.seen: list[tuple[float, float]] = []
+
+    def add(self, moment: Moment) -> None:
+        if moment.scene.step in self._steps:
+            threads = [
+                (one.id == child.pid, one.user_time + one.system_time)
+                for child in psutil.Process().children()
+                for one in child.threads()
+            ]
+            self.seen.append(
+                (sum(spent for main, spent in threads if main), sum(spent for main, spent in threads if not main))
+            )
+
+
+def profile() -> None:
+    """Where a step's processor time goes, summed over the ten robots."""
+    rows = []
+    for method in ("primal", "admm"):
+        swarm, times, log = paper_swap(method), ThreadTimes((10, 140)), Log()
+        run(swarm, "processes", [times])
+        main, zeromq = (1e3 * (after - before) / 130 for before, after in zip(*times.seen, strict=True))
+        simulate(swarm, prepare_engine(swarm, "inline", Wishes(record=True)), [log])
+        cores, records = (
+            Cores(swarm, own_solver=True),
+            [one for moment in log.moments for one in moment.answers.records],
+        )
+        core = 1e3 * seconds(partial(list, map(cores.rerun, records))) / len(log.moments)
+        rows.append([f"`{method}`", *(f"{ms:.0f}" for ms in (core, main - core, zeromq))])
+    print_table(["Method", "Core (ms)", "Rest of the main threads (ms)", "ZeroMQ's threads (ms)"], rows)
+
+
+class RobotMemory(Observer):
+    largest = 0.0
+
+    def add(self, moment: Moment) -> None:
+        if moment.scene.step % 10 == 9:
+            self.largest = max(self.largest, *(child.memory_info().rss for child in psutil.Process().children()))
+
+
+def processes() -> None:
+    memory = RobotMemory()
+
+    def per_message(robots: int) -> float:
+        run(dense(robots, 20), "processes", [memory, log := Log()])
+        return statistics.median(moment.seconds / moment.answers.messages for moment in log.moments)
+
+    compare(
+        "Time per message in 100 processes, against 10",
+        partial(per_message, 100),
+        partial(per_message, 10),
+        "µs",
+        1e6,
+        REPEATS,
+    )
+    print(f"  largest resident set of a robot: {memory.largest / 2**20:.1f} MB")
+
+
+def realtime() -> None:
+    def row(method: str, rate: int) -> list[object]:
+        swarm, log = paper_swap(method, dt=1 / rate, duration=6), Log()
+        summary = simulate(swarm, prepare_engine(swarm, "processes", Wishes(realtime=True)), [log])
+        decisions = [moment.answers.decision for moment in log.moments]
+        rounds = statistics.median(int(done) for decision in decisions for done in decision.rounds)
+        certified = np.mean([decision.certified for decision in decisions])
+        return [
+            f"`{method}`",
+            rate,
+            f"{summary.missed_inputs / (summary.steps * swarm.size):.1%}",
+            rounds,
+            f"{certified:.0%}",
+            summary.collisions,
+        ]
+
+    header = ["Method", "Rate (Hz)", "Deadlines missed", "Median rounds done", "Inputs certified", "Collisions"]
+    print_table(header, (row(method, rate) for method in ("admm", "primal") for rate in RATES))
