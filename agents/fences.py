@@ -6,7 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, distance, dot, unit
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.segments import shortest_link
 from swarmcbf.scenarios.swarm import Swarm
@@ -35,7 +35,7 @@ Segments = tuple[Floats, Floats]
 def fences_of(block: Block, reading: Reading) -> Fences:
     model = block.swarm.model
     own = model.position(reading.states), model.stop_point(reading.states, block.bodies, block.swarm.scenario.dt)
-    extent = _extent(block.swarm, reading.states, block.bodies)
+    extent = _extent(block.swarm, block.swarm.speeds(reading.states), block.bodies)
     pairs = _pair_fences(block, reading, own, extent)
     if (room := block.swarm.room) is None:
         return pairs
@@ -46,18 +46,21 @@ def fences_of(block: Block, reading: Reading) -> Fences:
     return Fences(*(np.concatenate(part) for part in zip(vars(pairs).values(), vars(walls).values(), strict=True)))
 
 
-def _extent(swarm: Swarm, states: Floats, bodies: Bodies) -> Floats:
+def _extent(swarm: Swarm, speeds: Floats, bodies: Bodies) -> Floats:
     """How far from its position a body can get with its next segment, whatever the input."""
-    return bodies.radius + swarm.model.reach(swarm.speeds(states), bodies, swarm.scenario.dt) + ALLOWANCE
+    return bodies.radius + swarm.model.reach(speeds, bodies, swarm.scenario.dt) + ALLOWANCE
 
 
 def _pair_fences(block: Block, reading: Reading, own: Segments, extent: Floats) -> Fences:
     """Both robots of a pair find the same direction, and each may use half of the free gap along it."""
     swarm, model = block.swarm, block.swarm.model
-    apart = norm(model.position(reading.seen_states) - own[0].take(reading.observer, axis=0))
-    other_extent = _extent(swarm, reading.seen_states, swarm.bodies.take(reading.seen))
-    near = np.flatnonzero(apart <= extent[reading.observer] + other_extent)
-    owner, seen, seen_states = reading.observer[near], reading.seen[near], reading.seen_states[near]
+    apart = distance(model.position(reading.seen_states), own[0].take(reading.observer, axis=0))
+    beyond, speeds = apart - extent.take(reading.observer), swarm.speeds(reading.seen_states)
+    near = np.arange(len(apart))
+    if len(near) > swarm.size:  # for a block, a bound for all robots is cheaper than one for each sighting
+        near = np.flatnonzero(beyond <= _extent(swarm, np.full(swarm.size, speeds.max()), swarm.bodies).max())
+    near = near[beyond[near] <= _extent(swarm, speeds[near], swarm.bodies.take(reading.seen[near]))]
+    owner, seen, seen_states = reading.observer[near], reading.seen[near], reading.seen_states.take(near, axis=0)
     others = swarm.bodies.take(seen)
     own = own[0][owner], own[1][owner]
     other = model.position(seen_states), model.stop_point(seen_states, others, swarm.scenario.dt)

@@ -37,10 +37,10 @@ class Neighbourhood:
         self._addresses = addresses
 
     def begin_step(self, step: int, lost: list[int], budget: float | None = None) -> None:
-        """In real time, a silent neighbour may use up half of the step's budget, once."""
+        """In real time, a silent neighbour may use up most of the step's budget, once."""
         now = time.monotonic()
         self._deadline = math.inf if budget is None else now + budget
-        self._link_timeout = self._timeout if budget is None else min(self._timeout, budget / 2)
+        self._link_timeout = self._timeout if budget is None else min(self._timeout, 0.8 * budget)
         self._inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS if budget is None else REALTIME_SLICE_MS)
         self.post.begin_step(step, lost)
         if now >= self._next_sweep:

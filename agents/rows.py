@@ -28,7 +28,7 @@ def build_task(block: Block, relay: Relay, reading: Reading, desired: Floats) ->
     own, others = reading.states.take(reading.observer, axis=0), reading.seen_states
     if method != "central":
         others = yield from links.swap_pairs("state", own, others)
-    shares = shares_of(swarm, swarm.barrier, np.column_stack([numbers, reading.seen]), pair_up(own, others))
+    shares = shares_of(swarm, swarm.barrier, np.array([numbers, reading.seen]).T, pair_up(own, others))
     c, c_alone = shares.c[:, 0].copy(), partial(_whole_constraint, swarm, shares, others)
     if not linked.all():
         c = np.where(linked, c, _fixed_shares(swarm, shares)[:, 0])

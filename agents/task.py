@@ -31,7 +31,8 @@ class Task:
 
     def over_ports(self, values: Floats) -> Floats:
         """For each row, the sum over its ports."""
-        return sum_by(self.links.row, values, len(self.c))
+        one_each = len(values) == len(self.c) == len(self.links.deserted)  # every row is a linked pair's
+        return values + 0.0 if one_each else sum_by(self.links.row, values, len(self.c))
 
     def shifted(self, offset: Floats) -> Floats:
         """c + offset, except that a robot whose partner fell silent carries the pair's constraint alone."""

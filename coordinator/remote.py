@@ -15,8 +15,9 @@ from swarmcbf.protocol.messages import Outcome, Report
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.scenarios.swarm import Swarm
 
-# Shares of dt in real time. The rest is for the guard and the report, and for the plant and the logs.
-NEGOTIATION, INPUTS_DUE = 0.6, 0.95
+# Shares of dt in real time. What the rounds leave is for the guard and the report, and for the plant and the logs.
+LEAST_BUDGET, MOST_BUDGET, COMFORTABLE, INPUTS_DUE = 0.1, 0.7, 0.7, 0.95
+BUDGET_CUT, BUDGET_RAISE = 0.05, 0.005
 
 
 class RemoteEngine(Engine):
@@ -25,6 +26,7 @@ class RemoteEngine(Engine):
         self._tick: float | None = None
         self._waiting_since: float | None = None
         self._waiting = False
+        self._budget = 0.4
         self._records: list[RobotRecord] = []
         self._messages, self._lost = 0, set(hub.roster.absent())
         control, network = swarm.scenario.control, swarm.scenario.network
@@ -52,7 +54,7 @@ class RemoteEngine(Engine):
     def decide(self, scene: Scene) -> Answers:
         hub, roster, dt = self._hub, self._hub.roster, self._swarm.scenario.dt
         began, lost = self._tick or time.monotonic(), roster.absent()
-        budget = max(began + NEGOTIATION * dt - time.monotonic(), 0.0) if self._realtime else None
+        budget = max(began + self._budget * dt - time.monotonic(), 0.0) if self._realtime else None
         deadline = began + INPUTS_DUE * dt if self._realtime else time.monotonic() + self._longest_step
         senses = senses_of(scene.reading(np.array(lost, dtype=np.int64)), budget)
         asked = {robot: seat for robot, seat in enumerate(roster.seats) if seat.ready}
@@ -69,6 +71,9 @@ class RemoteEngine(Engine):
             }
             if not asked or left <= 0:
                 break
+        # How long the work after the rounds takes depends on the machines, so the budget feels its way.
+        tight = time.monotonic() - began > COMFORTABLE * dt
+        self._budget = min(max(self._budget + (-BUDGET_CUT if tight else BUDGET_RAISE), LEAST_BUDGET), MOST_BUDGET)
         if not self._realtime:
             for robot in asked:
                 hub.bench(robot)

@@ -38,6 +38,10 @@ def norm(x: Floats) -> Floats:
     return np.sqrt(dot(x, x))
 
 
+def distance(x: Floats, y: Floats) -> Floats:
+    return norm(np.subtract(x, y, order="F"))  # NumPy then runs along the long axis
+
+
 def unit(x: Floats) -> Floats:
     """The direction of each vector, and zero for a zero vector."""
     return x / np.maximum(norm(x), TINY)[..., None]

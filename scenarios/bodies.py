@@ -17,4 +17,4 @@ class Bodies:
         """Indices wrap around, so that they can number the robots of several copies of a swarm."""
         if index.max(initial=0) >= len(self.radius):
             index = index % len(self.radius)
-        return Bodies(self.radius.take(index), self.max_accel.take(index), self.max_speed.take(index))
+        return Bodies(self.radius[index], self.max_accel[index], self.max_speed[index])

@@ -17,7 +17,7 @@ from swarmcbf.scenarios.start_checks import check_swarm
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.validation import validate
 
-DEFAULT_ROUNDS = {"primal": 30, "admm": 6, "central": 0, "split": 0}
+DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0}
 
 
 def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:

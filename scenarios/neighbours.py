@@ -8,7 +8,7 @@ from swarmcbf.scenarios.arrays import Floats, Ints
 
 def pairs_within(positions: Floats, distance: float) -> Ints:
     """Each pair of points at most `distance` apart, once, with the lower index first."""
-    tree = KDTree(positions, balanced_tree=False)
+    tree = KDTree(positions, leafsize=24, balanced_tree=False, compact_nodes=False)
     return np.asarray(tree.query_pairs(distance, output_type="ndarray"), dtype=np.int64)
 
 

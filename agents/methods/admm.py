@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swarmcbf.agents.methods.memory import PortMemory
-from swarmcbf.agents.solvers.problem import Backend, Solution
+from swarmcbf.agents.solvers.problem import Backend, LocalProblems, Solution
 from swarmcbf.agents.task import Plan, Task
 from swarmcbf.protocol.events import Talk
 from swarmcbf.scenarios.arrays import Bools, Floats
@@ -37,7 +37,8 @@ class Admm:
         self._correction: Floats | None = None
 
     def solve(self, task: Task) -> Talk[Plan]:
-        links, closing = task.links, self._backend(task.paper_problems(self._control.penalty))
+        links, problems = task.links, task.paper_problems(self._control.penalty)
+        closing = self._backend(problems)
         degree = task.over_ports(np.ones(len(links.row)))
         correction = 0.0 if self._correction is None else self._correction
         h = task.h(np.clip(task.desired + correction, -task.limit, task.limit))
@@ -51,7 +52,7 @@ class Admm:
 
         done = 0
         if self._rounds and links.any_open:
-            last, price, done = yield from self._iterate(task, degree > 0, base, price)
+            last, price, done = yield from self._iterate(task, problems, degree > 0, base, price)
             h = task.h(last.u)
             mean = yield from links.mean("closing", h[:, None])
             # Past the deadline the last iterate is the best so far. Its ρ belong to another problem.
@@ -61,18 +62,19 @@ class Admm:
             self._correction = last.u - task.desired
         return Plan(first, last, (done if links.expired else self._rounds) * task.has_links)
 
-    def _iterate(self, task: Task, shared: Bools, base: Floats, price: Floats) -> Talk[tuple[Solution, Floats, int]]:
+    def _iterate(
+        self, task: Task, problems: LocalProblems, shared: Bools, base: Floats, price: Floats
+    ) -> Talk[tuple[Solution, Floats, int]]:
         links, cap = task.links, self._control.penalty
         # Rows without a link, such as those of a lost robot, keep the paper's costs.
-        problems = replace(task.paper_problems(cap), penalty=np.where(shared, 0.0, cap))
+        penalty = np.where(shared, 0.0, cap)
         allocation, softness = np.zeros(len(price)), np.full(len(price), 1 / SIGMA)
         offset, changed = price * softness, True
         for round in range(self._rounds):
             if changed or links.troubled:
                 weight = np.divide(0.5, task.over_ports(softness), out=np.ones(len(base)), where=shared)
-                solution = self._backend(problems.with_weight(weight)).solve(
-                    task.shifted(base + task.over_ports(offset))
-                )
+                solver = self._backend(problems.with_costs(weight, penalty))
+                solution = solver.solve(task.shifted(base + task.over_ports(offset)))
                 own = solution.mu.take(links.row)
             theirs = yield from links.swap("mu", round, own)
             if links.expired:

@@ -34,10 +34,10 @@ class LocalProblems:
 
     @cached_property
     def start(self) -> Ints:
-        return np.searchsorted(self.owner[self.order], np.arange(len(self.desired) + 1))
+        return np.bincount(self.owner + 1, minlength=len(self.desired) + 1).cumsum()
 
-    def with_weight(self, weight: Floats) -> "LocalProblems":
-        other = LocalProblems(self.desired, self.limit, self.owner, self.a, weight, self.penalty)
+    def with_costs(self, weight: Floats, penalty: Floats) -> "LocalProblems":
+        other = LocalProblems(self.desired, self.limit, self.owner, self.a, weight, penalty)
         vars(other).update(order=self.order, start=self.start)  # saves sorting the rows again
         return other
 

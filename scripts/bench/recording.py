@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
         "--set",
         "control.method=admm",
         "--set",
-        "control.rounds=6",
+        "control.rounds=4",
     )
 
     def recording(duration: int) -> float:

@@ -1,7 +1,9 @@
 """The speed of the inline engine. speed.py runs these."""
 
+import cProfile
 import statistics
 import tracemalloc
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -14,6 +16,14 @@ from swarmcbf.coordinator.moment import Moment
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.shares import all_shares
 from swarmcbf.scenarios.swarm import Swarm
+
+STAGES = {
+    "neighbour search": ("Scene.sense", "Scene.reading"),
+    "rows": ("build_task",),
+    "admm": ("Admm.solve",),
+    "local solves, within admm and the guard": ("NativeSolver.solve",),
+    "guard": ("guard",),
+}
 
 
 def central_by_osqp(swarm: Swarm, moment: Moment, warm: Floats) -> tuple[float, Floats]:
@@ -60,6 +70,19 @@ def inline() -> None:
     print(f"  OSQP solved {np.isfinite(errors).mean():.0%} of the states; the rest are infeasible or too hard")
     median, p99, worst = np.nanpercentile(errors, [50, 99, 100])
     print(f"  unguarded inputs from the optimum: median {median:.2g}, p99 {p99:.2g}, largest {worst:.2g}")
+    _print_stages(swarm)
+
+
+def _print_stages(swarm: Swarm) -> None:
+    with cProfile.Profile() as profiler:
+        run(swarm)
+    spent: Counter[str] = Counter()
+    for entry in profiler.getstats():
+        spent[getattr(entry.code, "co_qualname", "")] += round(1e6 * entry.totaltime)
+    whole = spent["Scene.sense"] + spent["InlineEngine.decide"]
+    print(
+        "  " + ", ".join(f"{label} {sum(spent[name] for name in names) / whole:.0%}" for label, names in STAGES.items())
+    )
 
 
 def scale() -> None:

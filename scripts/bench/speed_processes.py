@@ -21,7 +21,7 @@ from swarmcbf.protocol.messages import Note
 from swarmcbf.scenarios.files import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
-RATES = (25, 50, 75, 100, 150)
+RATES = (25, 40, 50, 60)
 
 
 def paper_swap(method: str, **changes: float) -> Swarm:
