@@ -22,10 +22,10 @@ def headline(summary: Summary) -> str:
 def troubles(summary: Summary) -> list[str]:
     """A sentence for each thing that went wrong."""
     lists = {
-        "Collided": [f"{one} with {other}" for one, other in summary.collided],
+        "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
-        "Did not arrive": summary.not_arrived,
-        "Lost": summary.lost,
+        "Did not arrive": [f"robot {name}" for name in summary.not_arrived],
+        "Lost": [f"robot {name}" for name in summary.lost],
     }
     sentences = [
         _WHY_IT_ENDED[summary.ending],

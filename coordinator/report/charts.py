@@ -44,6 +44,7 @@ def rounds(record: RobotRecord, ids: tuple[str, ...]) -> Figure | None:
         for peer, (numbers, sent, received) in series.items():
             axes.plot(numbers, sent, color=colours[peer], marker=".", markersize=3, label=f"with {ids[peer]}")
             axes.plot(numbers, received, color=colours[peer], linestyle="--", linewidth=0.8)
+        axes.locator_params(axis="x", integer=True)
         axes.set(xlabel="round", ylabel={"lambda": "λ", "mu": "μ"}[kind])
     if 0 < len(series) <= NAMED_UP_TO:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)

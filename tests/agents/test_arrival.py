@@ -39,7 +39,7 @@ def test_robots_that_share_a_goal_end_early_and_are_named():
     summary, _ = run({"robots": robots})
     assert (summary.ending, summary.success, summary.collisions) == ("standstill", False, 0)
     assert summary.time < 60
-    assert "Did not arrive: a, b." in troubles(summary)
+    assert "Did not arrive: robot a, robot b." in troubles(summary)
 
 
 def test_a_robot_without_a_goal_keeps_the_run_going():
