@@ -10,8 +10,11 @@ from mcap import records as mcap
 from mcap.exceptions import EndOfFile
 from mcap.stream_reader import StreamReader
 
+from swarmcbf.protocol.codec import BadMessageError
+from swarmcbf.protocol.conversions import check_record
 from swarmcbf.protocol.records import FORMAT, PROFILE, EndRecord, Header, RobotRecord, StepRecord
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.swarm import Swarm
 
 MAGIC = b"\x89MCAP0\r\n"
 T = TypeVar("T")
@@ -49,6 +52,12 @@ class Trace:
 
     def corrupt(self, problem: object) -> InputError:
         return self.error(f"the trace is corrupt after {self.whole_steps} steps: {problem}")
+
+    def checked(self, record: RobotRecord, swarm: Swarm) -> RobotRecord:
+        try:
+            return check_record(record, swarm)
+        except BadMessageError as error:
+            raise self.corrupt(error) from None
 
     def steps(self, robots: Collection[int] | None = None) -> Iterator[tuple[StepRecord, list[RobotRecord]]]:
         """Each whole step, with the records that the chosen robots delivered during it."""

@@ -7,8 +7,6 @@ from swarmcbf.coordinator.report import charts, stage
 from swarmcbf.coordinator.report.film import Film
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.summary import Summary
-from swarmcbf.protocol.codec import BadMessageError
-from swarmcbf.protocol.conversions import check_record
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.protocol.trace_reader import Trace
 
@@ -51,7 +49,4 @@ def write_report(
 
 def _record_of(trace: Trace, film: Film, step: int, robot: int) -> RobotRecord | None:
     found = next((record for _, records in trace.steps([robot]) for record in records if record.step == step), None)
-    try:
-        return found and check_record(found, film.swarm)
-    except BadMessageError as error:
-        raise trace.corrupt(error) from None
+    return found and trace.checked(found, film.swarm)

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.protocol.codec import BadMessageError
-from swarmcbf.protocol.conversions import check_record
 from swarmcbf.protocol.records import RobotRecord
 from swarmcbf.protocol.trace_reader import Trace
 from swarmcbf.scenarios.swarm import Swarm
@@ -26,10 +24,7 @@ def events(trace: Trace, swarm: Swarm, robot: int | None, steps: range) -> Itera
     for step, records in trace.steps(None if robot is None else [robot]):
         for record in records:
             if record.step in steps:
-                try:
-                    yield from _events_of(check_record(record, swarm), swarm.ids, with_received=robot is not None)
-                except BadMessageError as error:
-                    raise trace.corrupt(error) from None
+                yield from _events_of(trace.checked(record, swarm), swarm.ids, with_received=robot is not None)
         # A record can arrive late, but only from a robot whose input is missing meanwhile.
         if step.step >= steps.stop - 1 and None not in step.outcomes:
             return

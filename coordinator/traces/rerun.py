@@ -13,8 +13,7 @@ from swarmcbf.agents.recorder import Recorder
 from swarmcbf.coordinator.sensors import Scene
 from swarmcbf.coordinator.traces.differences import by_peer
 from swarmcbf.coordinator.traces.recording import states_in
-from swarmcbf.protocol.codec import BadMessageError
-from swarmcbf.protocol.conversions import check_record, reading_of
+from swarmcbf.protocol.conversions import reading_of
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.records import RobotRecord, StepRecord
 from swarmcbf.protocol.trace_reader import Trace
@@ -35,19 +34,15 @@ def rerun(
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
     cores = Cores(swarm, own_solver)
     for step, records in trace.steps(None if robot is None else [robot]):
-        try:
-            states = states_in(trace, swarm, step.states)
-            if len(step.outcomes) != swarm.size:
-                raise BadMessageError("the inputs do not fit the scenario")
-            checked = [check_record(record, swarm) for record in records]
-            if whole is None:
-                yield step, [cores.rerun(record) for record in checked]
-            else:
-                reading = Scene.sense(swarm, step.step, states).reading()
-                replayed = whole.step(reading, deliver_within_block)[1]
-                yield step, [Rerun(record, replayed[record.robot]) for record in checked]
-        except BadMessageError as error:
-            raise trace.corrupt(error) from None
+        states = states_in(trace, swarm, step.states)
+        if len(step.outcomes) != swarm.size:
+            raise trace.corrupt("the inputs do not fit the scenario")
+        checked = [trace.checked(record, swarm) for record in records]
+        if whole is None:
+            yield step, [cores.rerun(record) for record in checked]
+        else:
+            replayed = whole.step(Scene.sense(swarm, step.step, states).reading(), deliver_within_block)[1]
+            yield step, [Rerun(record, replayed[record.robot]) for record in checked]
         if step.step == until:
             return
 
