@@ -5,10 +5,10 @@ import os
 import sys
 from pathlib import Path
 
-from swarmcbf.agents.process import serve
-from swarmcbf.agents.uplink import Membership
+from swarmcbf.agents.process.main_loop import serve
+from swarmcbf.agents.process.uplink import AgentConfig
 from swarmcbf.scenarios.errors import SwarmError
-from swarmcbf.scenarios.plugins import import_function, import_source
+from swarmcbf.scenarios.plugins.importing import import_function, import_source
 
 
 def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str, *plugins: str) -> int:
@@ -20,7 +20,7 @@ def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: st
         for plugin in plugins:
             import_source(plugin)
         serve(
-            Membership(robot, coordinator, inbox, orphaned=orphaned),
+            AgentConfig(robot, coordinator, inbox, orphaned=orphaned),
             import_function(controller) if controller else None,
         )
     except SwarmError as error:

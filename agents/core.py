@@ -9,15 +9,15 @@ Invariants:
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.guard import guard
-from swarmcbf.agents.methods.choice import method_for
-from swarmcbf.agents.pilot import Pilot
-from swarmcbf.agents.relay import Relay
-from swarmcbf.agents.rows import USABLE, build_task
+from swarmcbf.agents.guard.admissible import guard
+from swarmcbf.agents.navigation.nominal import NominalControl
+from swarmcbf.agents.negotiation.methods.choice import method_for
+from swarmcbf.agents.negotiation.relay import Relay
+from swarmcbf.agents.negotiation.rows import USABLE, build_problem
+from swarmcbf.agents.negotiation.step_problem import StepProblem
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.agents.solvers.problem import Solution
-from swarmcbf.agents.task import Task
-from swarmcbf.protocol.events import Decision, Reading, Talk
+from swarmcbf.agents.solvers.local_qp import Solution
+from swarmcbf.protocol.events import Decision, Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, any_by, sum_by
 
 
@@ -28,16 +28,16 @@ class Agent:
         self._backend = backend_named(self._control.solver)
         self._method = method_for(self._control, self._backend, block.swarm.size)
         self._relay = Relay(block)
-        self._pilot = Pilot(block)
+        self._nominal = NominalControl(block)
 
-    def step(self, reading: Reading, desired: Floats | None = None) -> Talk[Decision]:
+    def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""
         block, swarm = self.block, self.block.swarm
-        desired = self._pilot.desired(reading) if desired is None else desired
-        task = yield from build_task(block, self._relay, reading, desired)
-        plan = yield from self._method.solve(task)
+        desired = self._nominal.desired(reading) if desired is None else desired
+        problem = yield from build_problem(block, self._relay, reading, desired)
+        plan = yield from self._method.solve(problem)
 
-        inputs, desired, failed = plan.last.u, task.desired, task.unusable.copy()
+        inputs, desired, failed = plan.last.u, problem.desired, problem.unusable.copy()
         failed[plan.last.failed] = True
         if failed.any():
             self._method.forget(failed)  # the warm start may be the cause
@@ -46,20 +46,20 @@ class Agent:
         guarded = np.zeros_like(failed)
         if self._control.guard:
             inputs, guarded = guard(block, self._backend, reading, inputs)
-        self._pilot.observe(reading, desired, inputs)
-        if task.links.troubled:
-            self._pilot.detours.note_silent(reading, task.links.deserted)
+        self._nominal.observe(reading, desired, inputs)
+        if problem.links.any_silent:
+            self._nominal.detours.note_silent(reading, problem.links.silent_pairs)
 
-        mu, ports = plan.last.mu[task.links.row], task.links.ports
+        mu, ports = plan.last.mu[problem.links.row], problem.links.ports
         pressed = np.flatnonzero(mu > 0)
         return Decision(
             inputs=inputs,
             desired=desired,
-            rho_first=self._slack_cost(task, plan.first),
-            rho_last=self._slack_cost(task, plan.last),
+            rho_first=self._slack_cost(problem, plan.first),
+            rho_last=self._slack_cost(problem, plan.last),
             rounds=plan.rounds,
             converged=~failed if plan.converged is None else plan.converged & ~failed,
-            certified=task.heard_everyone() & ~any_by(task.owner, plan.last.rho > 0, len(block)) & ~failed,
+            certified=problem.heard_everyone() & ~any_by(problem.owner, plan.last.rho > 0, len(block)) & ~failed,
             guarded=guarded,
             failed=failed,
             pressed=np.column_stack([ports.sender[pressed], ports.receiver[pressed]]),
@@ -69,8 +69,8 @@ class Agent:
     def forget(self, robots: Bools) -> None:
         """Makes some robots of the block start afresh, as a restarted process would."""
         self._method.forget(robots)
-        self._pilot.forget(robots)
+        self._nominal.forget(robots)
 
-    def _slack_cost(self, task: Task, solution: Solution) -> Floats:
+    def _slack_cost(self, problem: StepProblem, solution: Solution) -> Floats:
         """Each robot's term of the paper's ρ_sum."""
-        return sum_by(task.owner, solution.rho * (solution.rho + self._control.penalty), len(self.block))
+        return sum_by(problem.owner, solution.rho * (solution.rho + self._control.penalty), len(self.block))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from swarmcbf.agents.conversation import Carrier, converse
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.protocol.conversions import outcomes_of, senses_of, spans_of
+from swarmcbf.agents.transport import Transport, run_exchanges
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wires
-from swarmcbf.protocol.records import RobotRecord, Turn
+from swarmcbf.protocol.trace.records import RobotRecord, Turn
+from swarmcbf.protocol.wire.conversions import outcomes_of, senses_of, spans_of
 from swarmcbf.scenarios.arrays import Bools
 
 
@@ -18,14 +18,14 @@ class Recorder:
         self._solver = solver_in_use(agent.block.swarm.scenario.control)
         self._serial = np.zeros(len(self._numbers), dtype=np.int64)
 
-    def step(self, reading: Reading, carry: Carrier) -> tuple[Decision, list[RobotRecord]]:
+    def step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
         log: list[tuple[Exchange, Delivery]] = []
 
         def carry_and_log(exchange: Exchange) -> Delivery:
             log.append((exchange, carry(exchange)))
             return log[-1][1]
 
-        decision = converse(self._agent.step(reading), carry_and_log)
+        decision = run_exchanges(self._agent.step(reading), carry_and_log)
         parts = senses_of(reading), self._turns(log), outcomes_of(decision, self._numbers)
         records = [
             RobotRecord(

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from swarmcbf.agents.verification.inputs import Controller
-from swarmcbf.coordinator.engine import Wishes
-from swarmcbf.coordinator.engines import prepare_engine
-from swarmcbf.coordinator.loop import Observer, StartWatch, simulate
-from swarmcbf.coordinator.moment import Moment
-from swarmcbf.coordinator.outputs import RUN_FILES, claim_folder
-from swarmcbf.coordinator.plant import Plant
-from swarmcbf.coordinator.results import records_by_default, run_into
-from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.choice import prepare_engine
+from swarmcbf.coordinator.loop import Observer, StartCheck, simulate
+from swarmcbf.coordinator.plants.base import Plant
+from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
-from swarmcbf.coordinator.verification.pools import Placement
+from swarmcbf.coordinator.verification.placement import Placement
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.domain import with_domain
+from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.loading import rechecked
+from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -38,9 +38,9 @@ class _History(Observer):
         self.states: list[Floats] = []
         self.inputs: list[Floats] = []
 
-    def add(self, moment: Moment) -> None:
-        self.states.append(moment.scene.states)
-        self.inputs.append(moment.inputs)
+    def add(self, control_step: ControlStep) -> None:
+        self.states.append(control_step.snapshot.states)
+        self.inputs.append(control_step.inputs)
 
     def finish(self, states: Floats, summary: Summary) -> None:
         self.states.append(states)
@@ -58,9 +58,9 @@ def run(
     swarm, history = Swarm(rechecked(scenario)), _History()
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
-    observers = history, StartWatch(swarm, warnings.warn)
+    observers = history, StartCheck(swarm, warnings.warn)
     trace = out is not None and records_by_default(swarm, engine)
-    prepared = prepare_engine(swarm, engine, Wishes(trace, realtime))
+    prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
     if out is None:
         summary = simulate(swarm, prepared, observers, plant)
     else:

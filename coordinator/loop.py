@@ -4,36 +4,43 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.arrival import Ending
-from swarmcbf.coordinator.engine import Engine
+from swarmcbf.coordinator.control_step import ControlStep, take_step
+from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
-from swarmcbf.coordinator.moment import Moment, take_step
-from swarmcbf.coordinator.plant import Plant, SimulatedPlant, sensed_states
-from swarmcbf.coordinator.summary import Summary, Tally
+from swarmcbf.coordinator.plants.base import Plant, sensed_states
+from swarmcbf.coordinator.plants.simulated import SimulatedPlant
+from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
+from swarmcbf.coordinator.scoring.scorer import Scorer
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
-from swarmcbf.scenarios.start_checks import start_warnings
+from swarmcbf.scenarios.files.advisories import start_warnings
 from swarmcbf.scenarios.swarm import Swarm
 
 
 class Observer:
     """Follows a run. `finish` is called however the run ends."""
 
-    def add(self, moment: Moment) -> None:
+    def begin(self, arrival: Arrival) -> None:
+        """`arrival` is the run's own record, which stays up to date."""
+
+    def add(self, control_step: ControlStep) -> None:
         pass
 
     def finish(self, states: Floats, summary: Summary) -> None:
         pass
 
 
-class StartWatch(Observer):
+class StartCheck(Observer):
     """Checks the guard's assumption on the start that a user's plant really has."""
 
     def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
         self._swarm, self._warn = swarm, warn
 
-    def add(self, moment: Moment) -> None:
-        for message in start_warnings(self._swarm, moment.scene.states) if moment.scene.step == 0 else ():
+    def add(self, control_step: ControlStep) -> None:
+        for message in (
+            start_warnings(self._swarm, control_step.snapshot.states) if control_step.snapshot.step == 0 else ()
+        ):
             self._warn(message)
 
 
@@ -56,35 +63,37 @@ def simulate(
 class _Loop:
     def __init__(self, swarm: Swarm, plant: Plant, observers: Sequence[Observer]) -> None:
         self._swarm, self._plant, self._observers = swarm, plant, observers
-        self._tally, self._states = Tally(swarm), swarm.start
-        self._lost = self._tally.lost
+        self._scorer, self._states = Scorer(swarm), swarm.start
+        self._lost = self._scorer.lost
+        for observer in observers:
+            observer.begin(self._scorer.arrival)
 
     def run(self, engine: Engine) -> Ending:
-        swarm, tally = self._swarm, self._tally
+        swarm, scorer = self._swarm, self._scorer
         try:
             while True:
                 engine.await_tick()
                 self._states = sensed_states(self._plant, swarm)
                 if ending := self._ending(engine):
                     return ending
-                moment = take_step(swarm, engine, tally.steps, self._states)
+                control_step = take_step(swarm, engine, scorer.steps, self._states)
                 with uninterrupted():  # every log then ends at the same whole step
-                    self._plant.apply(moment.inputs.copy(), swarm.scenario.dt)
-                    self._states = swarm.model.advance(self._states, moment.inputs, swarm.scenario.dt)
-                    tally.add(moment)
+                    self._plant.apply(control_step.inputs.copy(), swarm.scenario.dt)
+                    self._states = swarm.model.advance(self._states, control_step.inputs, swarm.scenario.dt)
+                    scorer.add(control_step)
                     for observer in self._observers:
-                        observer.add(moment)
+                        observer.add(control_step)
         finally:
             with uninterrupted():
                 self._plant.stop()
 
     def _ending(self, engine: Engine) -> Ending | None:
-        arrival, lost = self._tally.arrival, self._tally.lost
+        arrival, lost = self._scorer.arrival, self._scorer.lost
         if (self._lost & ~lost).any():
-            arrival.note_progress(self._tally.steps)
-        self._lost, ending = lost, arrival.ending(self._tally.steps, self._states, lost)
+            arrival.note_progress(self._scorer.steps)
+        self._lost, ending = lost, arrival.ending(self._scorer.steps, self._states, lost)
         if ending and (lost & ~arrival.arrived).any():
-            if self._tally.steps < arrival.step_limit and engine.keeps_waiting():
+            if self._scorer.steps < arrival.step_limit and engine.keeps_waiting():
                 return None
             if lost.all():
                 raise RunError("every robot has been lost")
@@ -92,7 +101,7 @@ class _Loop:
 
     def finish(self, ending: Ending) -> Summary:
         with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
-            summary = self._tally.summary(self._states, ending, solver_in_use(self._swarm.scenario.control))
+            summary = self._scorer.summary(self._states, ending, solver_in_use(self._swarm.scenario.control))
             for observer in self._observers:
                 each.callback(observer.finish, self._states, summary)
         return summary

@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.conversation import converse, deliver_within_block
 from swarmcbf.agents.core import Agent
-from swarmcbf.coordinator.moment import worst_violation
-from swarmcbf.coordinator.sensors import Scene
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.agents.transport import deliver_within_block, run_exchanges
+from swarmcbf.coordinator.control_step import worst_violation
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.scenarios.arrays import Bools, Floats, checked_array
+from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.loading import build_scenario, rechecked
+from swarmcbf.scenarios.files.loading import build_scenario, rechecked
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
-from swarmcbf.scenarios.start_checks import unprotected
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.validation import checked_array
 
 
 @dataclass(frozen=True)
@@ -53,12 +52,12 @@ class SafetyFilter:
 
     def __call__(self, states: ArrayLike, desired: ArrayLike) -> Filtered:
         swarm = self._swarm
-        scene = Scene.sense(swarm, self._step, checked_array("states", states, swarm.start.shape))
-        talk = self._agent.step(scene.reading(), checked_array("desired", desired, swarm.limits.shape))
-        decision = converse(talk, deliver_within_block)
+        snapshot = Snapshot.sense(swarm, self._step, checked_array("states", states, swarm.start.shape))
+        exchanges = self._agent.step(snapshot.reading(), checked_array("desired", desired, swarm.limits.shape))
+        decision = run_exchanges(exchanges, deliver_within_block)
         self._step += 1
         protected = np.full(swarm.size, swarm.scenario.control.guard)
-        for robots in unprotected(swarm, scene.states) if swarm.scenario.control.guard else ():
+        for robots in unprotected(swarm, snapshot.states) if swarm.scenario.control.guard else ():
             protected[robots] = False
-        violation = worst_violation(swarm, scene, decision.inputs)
+        violation = worst_violation(swarm, snapshot, decision.inputs)
         return Filtered(decision.inputs, protected, decision.guarded, decision.certified, decision.failed, violation)

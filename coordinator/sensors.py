@@ -6,14 +6,14 @@ import numpy as np
 
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Floats, Ints
-from swarmcbf.scenarios.neighbours import pairs_within
+from swarmcbf.scenarios.geometry.neighbours import pairs_within
 from swarmcbf.scenarios.swarm import Swarm
 
 NOBODY: Ints = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
-class Scene:
+class Snapshot:
     """The whole swarm at the start of a step."""
 
     step: int
@@ -21,8 +21,8 @@ class Scene:
     pairs: Ints  # within sensing range, each once
 
     @staticmethod
-    def sense(swarm: Swarm, step: int, states: Floats) -> "Scene":
-        return Scene(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)))
+    def sense(swarm: Swarm, step: int, states: Floats) -> "Snapshot":
+        return Snapshot(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)))
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
         """The reading of a block that holds the whole swarm."""

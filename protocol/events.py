@@ -95,4 +95,4 @@ class Decision:
 
 
 T = TypeVar("T")
-Talk = Generator[Exchange, Delivery, T]
+Exchanges = Generator[Exchange, Delivery, T]

@@ -5,7 +5,9 @@ order of addition by shape, so the core uses the functions here instead.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from swarmcbf.scenarios.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -75,3 +77,15 @@ def pair_up(one: Floats, other: Floats) -> Floats:
     pairs = np.empty((len(one), 2, one.shape[1]), order="F")
     pairs[:, 0], pairs[:, 1] = one, other
     return pairs
+
+
+def checked_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers of the shape {shape}") from None
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, a row for each robot, not {array.shape}")
+    if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
+        raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {sane.argmin()}")
+    return array

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios import parts
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import can_brake
+from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Group, Scenario, Vector
 
 if TYPE_CHECKING:
-    from swarmcbf.scenarios.rooms.room import Room
+    from swarmcbf.scenarios.rooms.obstacles import Room
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Swarm:
         self.size = len(robots)
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
-        self.model = parts.model_of(scenario)
-        self.barrier = parts.pair_barrier_of(scenario, self.model)
+        self.model = factories.model_of(scenario)
+        self.barrier = factories.pair_barrier_of(scenario, self.model)
         self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
-        self.nominal = parts.nominal_of(scenario)
+        self.nominal = factories.nominal_of(scenario)
         self.bodies = Bodies(
             radius=np.array([robot.radius for robot in robots]),
             max_accel=np.array([robot.max_accel for robot in robots]),
@@ -59,7 +59,7 @@ class Swarm:
     def room(self) -> "Room | None":
         if not (self.scenario.room or self.scenario.obstacles):
             return None
-        from swarmcbf.scenarios.rooms.room import Room  # open space does without shapely
+        from swarmcbf.scenarios.rooms.obstacles import Room  # open space does without shapely
 
         return Room(self.scenario)
 
@@ -68,7 +68,7 @@ class Swarm:
         """The shortest paths through the room. A robot process is given its own, and so does without networkx."""
         if self.room is None:
             return {}
-        from swarmcbf.scenarios.rooms.planning import plan_routes
+        from swarmcbf.scenarios.rooms.shortest_paths import plan_routes
 
         return plan_routes(self.scenario, self.model.look_ahead)
 
@@ -107,7 +107,7 @@ class Swarm:
             members=np.array([self.index[name] for name in group.members]),
             links=tuple((place[one], place[other]) for one, other in group.links or ()),
             hops=group.hops or len(place) - 1,
-            barrier=parts.group_barrier_of(key, group, self.model),
+            barrier=factories.group_barrier_of(key, group, self.model),
         )
 
 

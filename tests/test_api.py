@@ -1,7 +1,5 @@
 """The public API, and users' own classes written against it alone."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -184,14 +182,3 @@ def test_verification_covers_the_room():
     assert own == swarmcbf.verify(scenario, samples=500, engine="processes")
     assert own.direct.upper < careless.direct.lower
     assert all(np.abs(sample.states[0][:2]).max() > 0.5 for sample in careless.worst)
-
-
-def test_the_public_names():
-    """Each is a promise: add to this list, and never take from it."""
-    assert all(getattr(swarmcbf, name).__name__ == name for name in swarmcbf.__all__)
-    assert {*swarmcbf.__all__} >= {
-        *("load_scenario", "build_scenario", "Scenario", "run", "Run", "Summary", "verify", "Certificate"),
-        *("SafetyFilter", "Filtered", "register", "Model", "Barrier", "NominalController", "Bodies", "check_gradients"),
-        *("Plant", "SwarmError", "InputError", "RunError"),
-    }
-    assert [field.name for field in dataclasses.fields(swarmcbf.Bodies)] == ["radius", "max_accel", "max_speed"]

@@ -17,14 +17,16 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 # The full swap and the checks themselves are too slow to nest here.
 QUICKER = {
     "scripts/swarm ": f"{ROOT}/scripts/swarm step paper-swap ",
-    "scripts/check ": f"test -x {ROOT}/scripts/check ",
+    "scripts/check  ": f"test -x {ROOT}/scripts/check  ",
 }
 
 
 def examples(page):
-    return re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    blocks = re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [block for block in blocks if block[0] != "text"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -15,6 +15,7 @@ FOLDERS = {name: f"{name}/" for name in ("agents", "coordinator", "protocol", "s
 FOLDERS |= {"scripts/cli": "cli/", "scripts/package": ""}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("solver", ["native", "osqp"])
 def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
     source, site = tmp_path / "source", tmp_path / "site"

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from swarmcbf.agents.solvers.problem import Backend
+from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.scenarios.schema import Control
 
 

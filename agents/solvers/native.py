@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.solvers import _kernel
-from swarmcbf.agents.solvers.problem import LocalProblems, Solution
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.scenarios.arrays import Floats
 
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmcbf.agents.solvers.problem import LocalProblems, Solution
-from swarmcbf.agents.solvers.quadratic import BoxedQp
+from swarmcbf.agents.solvers.boxed_qp import BoxedQp
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.scenarios.arrays import Floats, dot
 
 TOLERANCE = 1e-9

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.conversation import converse, deliver_within_block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.guard import guard
+from swarmcbf.agents.guard.admissible import guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.agents.verification.outlook import Outlook
-from swarmcbf.protocol.events import Reading, Talk
+from swarmcbf.agents.transport import deliver_within_block, run_exchanges
+from swarmcbf.agents.verification.local_view import LocalView
+from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -28,14 +28,14 @@ def readings(block: Block, states: Floats) -> Reading:
     return Reading(0, own, observer, copy[observer] * swarm.size + other, states[copy[observer], other], other[:0])
 
 
-def _cold_inputs(block: Block, states: Floats) -> Talk[Floats]:
+def _cold_inputs(block: Block, states: Floats) -> Exchanges[Floats]:
     decision = yield from Agent(block).step(readings(block, states))
     return np.where(decision.failed[:, None], np.nan, decision.inputs)
 
 
-def inputs_at(outlook: Outlook, states: Floats, controller: Controller | None) -> Talk[tuple[Floats, str]]:
+def inputs_at(view: LocalView, states: Floats, controller: Controller | None) -> Exchanges[tuple[Floats, str]]:
     """The inputs, and the first complaint about the controller, if any."""
-    swarm, robot = outlook.swarm, outlook.robot
+    swarm, robot = view.swarm, view.robot
     if controller is None and swarm.scenario.control.method != "central":
         return (yield from _cold_inputs(Block.single(swarm, robot, len(states)), states)), ""
     # A controller that needs every state runs once, on the first robot, which hands out the inputs.
@@ -44,14 +44,14 @@ def inputs_at(outlook: Outlook, states: Floats, controller: Controller | None) -
         everyones, complaint = _whole_swarm(swarm, states, controller)
     valid = np.isfinite(everyones).all(axis=2, keepdims=True)
     parcel = np.concatenate([np.where(valid, everyones, 0.0), valid], axis=2, dtype=np.float64)
-    own = (yield from outlook.announce("input", 0, outlook.everyone, parcel))[:, robot]
+    own = (yield from view.announce("input", 0, view.everyone, parcel))[:, robot]
     return np.where(own[:, -1:] == 1, own[:, :-1], np.nan), complaint
 
 
 def _whole_swarm(swarm: Swarm, states: Floats, controller: Controller | None) -> tuple[Floats, str]:
     block, shape = Block.whole(swarm, len(states)), (len(states), *swarm.limits.shape)
     if controller is None:
-        return converse(_cold_inputs(block, states), deliver_within_block).reshape(shape), ""
+        return run_exchanges(_cold_inputs(block, states), deliver_within_block).reshape(shape), ""
     answers = [_ask(controller, swarm, sample) for sample in states]
     inputs = np.concatenate([answer for answer, _ in answers])
     if swarm.scenario.control.guard:

@@ -8,8 +8,8 @@ The other samples cannot affect the optimum.
 
 import numpy as np
 
-from swarmcbf.agents.links import Links
-from swarmcbf.protocol.events import Talk
+from swarmcbf.agents.negotiation.links import Links
+from swarmcbf.protocol.events import Exchanges
 from swarmcbf.scenarios.arrays import Bools, Floats
 
 UNEVALUATED = 1e25  # stands for +∞, which may not cross a wire
@@ -32,7 +32,7 @@ def least_level(values: Floats, slope: Floats) -> Floats:
     return level
 
 
-def own_level_by_algorithm_1(links: Links, shares: Floats, least_penalty: Floats, rounds: int) -> Talk[Floats]:
+def own_level_by_algorithm_1(links: Links, shares: Floats, least_penalty: Floats, rounds: int) -> Exchanges[Floats]:
     """This robot's zᵢₑ, from λ = 0. The local problem is always feasible, so it needs no slack.
 
     The steps shrink geometrically: the paper's 1/k would need millions of rounds for the same accuracy. Every member

@@ -5,27 +5,27 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarmcbf.coordinator.report.film import Film
-from swarmcbf.coordinator.report.stage import robot_colours
-from swarmcbf.protocol.records import RobotRecord
+from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.world_plots import robot_colours
+from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.arrays import Floats
 
 NAMED_UP_TO = 12  # lines in a legend
 
 
-def slack(film: Film) -> Figure:
+def slack(frame_log: FrameLog) -> Figure:
     figure = Figure(figsize=(11, 3), layout="constrained")
-    times, rho = [frame.time for frame in film.frames], np.array([frame.rho for frame in film.frames])
+    times, rho = [frame.time for frame in frame_log.frames], np.array([frame.rho for frame in frame_log.frames])
     for axes, values, name in zip(figure.subplots(1, 2, sharey=True), rho.T, ("first", "last"), strict=True):
         axes.plot(times, values)
         axes.set(xlabel="t (s)", ylabel=r"$\rho_\mathrm{sum}$", title=f"Slack after the {name} round")
     return figure
 
 
-def clearance(film: Film) -> Figure:
+def clearance(frame_log: FrameLog) -> Figure:
     figure = Figure(figsize=(11, 2.8), layout="constrained")
-    axes, margin = figure.subplots(), film.swarm.scenario.barrier.margin
-    axes.plot([frame.time for frame in film.frames], [frame.clearance for frame in film.frames])
+    axes, margin = figure.subplots(), frame_log.swarm.scenario.barrier.margin
+    axes.plot([frame.time for frame in frame_log.frames], [frame.clearance for frame in frame_log.frames])
     axes.axhline(margin, color="grey", linestyle=":", label="margin")
     axes.axhline(0, color="tab:red", linewidth=1, label="contact")
     axes.set(xlabel="t (s)", ylabel="m", title="Least clearance between robots, at the samples")

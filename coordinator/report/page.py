@@ -7,24 +7,24 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.colors import to_hex
 
-from swarmcbf.coordinator import verdict
-from swarmcbf.coordinator.report.film import Film
-from swarmcbf.coordinator.report.stage import robot_colours
-from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.world_plots import robot_colours
+from swarmcbf.coordinator.scoring import verdict
+from swarmcbf.coordinator.scoring.summary import Summary
 
 GUARDED, LOST = 1, 2
 
 
-def render_page(film: Film, summary: Summary, pictures: list[Path], notes: list[str]) -> str:
+def render_page(frame_log: FrameLog, summary: Summary, pictures: list[Path], notes: list[str]) -> str:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     return templates.get_template("page.html").render(
         name=summary.scenario,
         success=summary.success,
         headline=verdict.headline(summary),
-        troubles=[*verdict.troubles(summary), *notes],
+        problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
         pictures={path.stem: _base64(path.read_bytes()) for path in pictures},
-        film=_player_data(film),
+        frames=_player_data(frame_log),
     )
 
 
@@ -32,9 +32,9 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _player_data(film: Film) -> dict[str, object]:
+def _player_data(frame_log: FrameLog) -> dict[str, object]:
     """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes."""
-    swarm, frames, (low, high) = film.swarm, film.frames, film.extent()
+    swarm, frames, (low, high) = frame_log.swarm, frame_log.frames, frame_log.extent()
     shares = (np.array([frame.positions for frame in frames]) - low) / (high - low)
     flags = np.array([GUARDED * frame.guarded + LOST * frame.lost for frame in frames])
     return {
@@ -45,8 +45,8 @@ def _player_data(film: Film) -> dict[str, object]:
             goal.tolist() if known else None
             for goal, known in zip(swarm.goals[:, :2].round(4), swarm.has_goal, strict=True)
         ],
-        "waypoints": film.waypoints,
-        "outlines": [ring.round(4).tolist() for ring in film.outlines],
+        "waypoints": frame_log.waypoints,
+        "outlines": [ring.round(4).tolist() for ring in frame_log.outlines],
         "low": low.tolist(),
         "size": (high - low).tolist(),
         "times": [round(frame.time, 6) for frame in frames],

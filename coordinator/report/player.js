@@ -1,28 +1,28 @@
 "use strict";
 const GUARDED = 1, LOST = 2, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
 const [canvas, playButton, slider, clock, speed, statusLine] =
-  ["stage", "play", "time", "clock", "speed", "status"].map((id) => document.getElementById(id));
-const film = JSON.parse(document.getElementById("film").textContent);
+  ["world", "play", "time", "clock", "speed", "status"].map((id) => document.getElementById(id));
+const run = JSON.parse(document.getElementById("frames").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-const positions = new DataView(bytes(film.positions).buffer), flags = bytes(film.flags);
-const robots = film.ids.length, lastFrame = film.times.length - 1, pen = canvas.getContext("2d");
+const positions = new DataView(bytes(run.positions).buffer), flags = bytes(run.flags);
+const robots = run.ids.length, lastFrame = run.times.length - 1, pen = canvas.getContext("2d");
 const view = { zoom: 1, x: 0, y: 0 };
 let frame = 0, playback = null, scale = 1;
 
 function toScreen([x, y]) {
   return [
-    canvas.clientWidth / 2 + view.x + (x - film.low[0] - film.size[0] / 2) * scale,
-    canvas.clientHeight / 2 + view.y - (y - film.low[1] - film.size[1] / 2) * scale,
+    canvas.clientWidth / 2 + view.x + (x - run.low[0] - run.size[0] / 2) * scale,
+    canvas.clientHeight / 2 + view.y - (y - run.low[1] - run.size[1] / 2) * scale,
   ];
 }
 
 function place(robot, at = frame) {
   const share = (axis) => positions.getUint16(4 * (at * robots + robot) + 2 * axis, true) / 65535;
-  return toScreen([film.low[0] + share(0) * film.size[0], film.low[1] + share(1) * film.size[1]]);
+  return toScreen([run.low[0] + share(0) * run.size[0], run.low[1] + share(1) * run.size[1]]);
 }
 
-const colour = (robot) => film.colours[robot % film.colours.length];
-const pixelRadius = (robot) => Math.max(film.radii[robot] * scale, 1.5);
+const colour = (robot) => run.colours[robot % run.colours.length];
+const pixelRadius = (robot) => Math.max(run.radii[robot] * scale, 1.5);
 
 function stroke(points, style, width) {
   pen.beginPath();
@@ -38,7 +38,7 @@ function cross([x, y], size, style, width) {
 
 function drawRoom() {
   pen.beginPath();
-  for (const ring of film.outlines) {
+  for (const ring of run.outlines) {
     pen.moveTo(...toScreen(ring[0]));
     for (const point of ring) pen.lineTo(...toScreen(point));
   }
@@ -49,18 +49,18 @@ function drawRoom() {
 
 function drawGoalsAndTrails() {
   for (let robot = 0; robot < robots; robot++) {
-    const goal = film.goals[robot];
+    const goal = run.goals[robot];
     if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
-    for (const point of film.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
+    for (const point of run.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
     if (robots > TRAILS_UP_TO) continue;
     stroke(Array.from({ length: frame + 1 }, (_, at) => place(robot, at)), colour(robot) + "66", 1);
   }
 }
 
 function drawLinks() {
-  for (const link of film.groupLinks) stroke(link.map((robot) => place(robot)), "#99a", 1);
-  const ends = film.links[frame], widest = Math.max(pixelRadius(0) / 2, 2);
-  film.mu[frame].forEach((mu, link) => {
+  for (const link of run.groupLinks) stroke(link.map((robot) => place(robot)), "#99a", 1);
+  const ends = run.links[frame], widest = Math.max(pixelRadius(0) / 2, 2);
+  run.mu[frame].forEach((mu, link) => {
     const width = Math.min(0.5 + 1.5 * Math.log1p(mu), widest);
     stroke([place(ends[2 * link]), place(ends[2 * link + 1])], "#333a", width);
   });
@@ -81,27 +81,27 @@ function drawRobot(robot) {
   if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
   if (radius < LABELS_FROM_PIXELS) return;
   Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
-  pen.fillText(film.ids[robot], x, y, 2 * radius);
+  pen.fillText(run.ids[robot], x, y, 2 * radius);
 }
 
 function draw() {
   const width = canvas.clientWidth, height = canvas.clientHeight;
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   pen.scale(devicePixelRatio, devicePixelRatio);
-  scale = view.zoom * Math.min(width / film.size[0], height / film.size[1]);
+  scale = view.zoom * Math.min(width / run.size[0], height / run.size[1]);
   drawRoom();
   drawGoalsAndTrails();
   drawLinks();
   for (let robot = 0; robot < robots; robot++) drawRobot(robot);
   const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
   slider.value = frame;
-  clock.textContent = `${film.times[frame].toFixed(2)} s`;
+  clock.textContent = `${run.times[frame].toFixed(2)} s`;
   statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost`;
 }
 
 function setPlaying(playing) {
   if (playing && frame === lastFrame) frame = 0;
-  playback = playing ? { time: film.times[frame], wall: performance.now() } : null;
+  playback = playing ? { time: run.times[frame], wall: performance.now() } : null;
   playButton.textContent = playing ? "Pause" : "Play";
   if (playing) tick(playback);
 }
@@ -111,7 +111,7 @@ function tick(own) {
   const now = performance.now();
   own.time += ((now - own.wall) / 1000) * speed.value;
   own.wall = now;
-  while (frame < lastFrame && film.times[frame + 1] <= own.time) frame++;
+  while (frame < lastFrame && run.times[frame + 1] <= own.time) frame++;
   draw();
   if (frame === lastFrame) setPlaying(false);
   requestAnimationFrame(() => tick(own));
@@ -135,7 +135,7 @@ canvas.onpointermove = (event) => {
     draw();
   }
   const isUnder = (robot, [x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY) < pixelRadius(robot) + 2;
-  canvas.title = film.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
+  canvas.title = run.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
 };
 addEventListener("resize", draw);
 draw();

@@ -3,16 +3,16 @@
 import warnings
 from pathlib import Path
 
-from swarmcbf.coordinator.report import charts, stage
-from swarmcbf.coordinator.report.film import Film
+from swarmcbf.coordinator.report import charts, world_plots
+from swarmcbf.coordinator.report.frames import FrameLog
 from swarmcbf.coordinator.report.page import render_page
-from swarmcbf.coordinator.summary import Summary
-from swarmcbf.protocol.records import RobotRecord
-from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import RobotRecord
 
 
 def write_report(
-    film: Film,
+    frame_log: FrameLog,
     summary: Summary,
     folder: Path,
     trace: Trace | None,
@@ -22,15 +22,15 @@ def write_report(
     """`close_up` is the step and the robot whose rounds are drawn; by default, where μ was largest."""
     notes = [f"Note: {note}."] if trace and trace.whole_steps and (note := trace.ending_note()) else []
     step, robot = (
-        busiest if chosen is None else chosen for chosen, busiest in zip(close_up, film.busiest[1:], strict=True)
+        busiest if chosen is None else chosen for chosen, busiest in zip(close_up, frame_log.busiest[1:], strict=True)
     )
-    record = _record_of(trace, film, step, robot) if trace else None
+    record = _record_of(trace, frame_log, step, robot) if trace else None
     figures = {
-        "snapshots": stage.snapshots(film),
-        "clearance": charts.clearance(film),
-        "slack": charts.slack(film),
-        "rounds": record and charts.rounds(record, film.swarm.ids),
-        "paths": stage.paths(film),
+        "snapshots": world_plots.snapshots(frame_log),
+        "clearance": charts.clearance(frame_log),
+        "slack": charts.slack(frame_log),
+        "rounds": record and charts.rounds(record, frame_log.swarm.ids),
+        "paths": world_plots.paths(frame_log),
     }
     written = []
     with warnings.catch_warnings():
@@ -39,14 +39,14 @@ def write_report(
             if figure:
                 written.append(folder / f"{name}.png")
                 figure.savefig(written[-1], dpi=100)
-    (folder / "report.html").write_text(render_page(film, summary, written, notes), encoding="utf-8")
+    (folder / "report.html").write_text(render_page(frame_log, summary, written, notes), encoding="utf-8")
     written.append(folder / "report.html")
     if animation:
         written.append(folder / "animation.gif")
-        stage.animate(film, written[-1])
+        world_plots.animate(frame_log, written[-1])
     return written
 
 
-def _record_of(trace: Trace, film: Film, step: int, robot: int) -> RobotRecord | None:
+def _record_of(trace: Trace, frame_log: FrameLog, step: int, robot: int) -> RobotRecord | None:
     found = next((record for _, records in trace.steps([robot]) for record in records if record.step == step), None)
-    return found and trace.checked(found, film.swarm)
+    return found and trace.checked(found, frame_log.swarm)

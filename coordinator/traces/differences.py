@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 from msgspec import Struct
 
-from swarmcbf.protocol.records import RobotRecord, StepRecord, Turn
+from swarmcbf.protocol.trace.records import RobotRecord, StepRecord, Turn
 
 _STAGES = {"state": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
 

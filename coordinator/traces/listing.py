@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.protocol.records import RobotRecord
-from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.swarm import Swarm
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare, cross_check
+from swarmcbf.coordinator.traces.playback import ReplayedStep, rerun
 from swarmcbf.coordinator.traces.recording import swarm_in
-from swarmcbf.coordinator.traces.rerun import Rerun, rerun
-from swarmcbf.protocol.records import StepRecord
-from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import StepRecord
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -92,7 +92,9 @@ def replay(
     return result
 
 
-def _first_difference(step: StepRecord, reruns: list[Rerun], ids: Sequence[str], tolerance: float) -> Difference | None:
+def _first_difference(
+    step: StepRecord, reruns: list[ReplayedStep], ids: Sequence[str], tolerance: float
+) -> Difference | None:
     found = [
         difference
         for one in reruns
@@ -105,7 +107,7 @@ def _first_difference(step: StepRecord, reruns: list[Rerun], ids: Sequence[str],
     return min(found, key=Difference.when, default=None)
 
 
-def _weigh(what_if: WhatIf, one: Rerun, ids: Sequence[str], tolerance: float, diverged: set[int]) -> None:
+def _weigh(what_if: WhatIf, one: ReplayedStep, ids: Sequence[str], tolerance: float, diverged: set[int]) -> None:
     """Once a robot has said something else, its neighbours' warm starts might differ for the rest of the run."""
     recorded, replayed, name = one.recorded, one.replayed, ids[one.recorded.robot]
     if replayed is None:

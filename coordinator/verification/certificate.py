@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from swarmcbf.scenarios.files import CERTIFICATE_FORMAT, CERTIFICATE_KIND
+from swarmcbf.scenarios.files.reading import CERTIFICATE_FORMAT, CERTIFICATE_KIND
 from swarmcbf.scenarios.schema import Scenario
 
 

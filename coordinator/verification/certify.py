@@ -7,16 +7,16 @@ from importlib.metadata import version
 import numpy as np
 
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.agents.verification.examiner import chunk_size
 from swarmcbf.agents.verification.inputs import Controller
-from swarmcbf.agents.verification.outlook import constraints_of
+from swarmcbf.agents.verification.verifier import chunk_size
 from swarmcbf.coordinator.verification import certificate as form
 from swarmcbf.coordinator.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
-from swarmcbf.coordinator.verification.panel import Panel
-from swarmcbf.coordinator.verification.pools import Placement, open_panel
+from swarmcbf.coordinator.verification.executors import VerifierPool
+from swarmcbf.coordinator.verification.placement import Placement, open_verifiers
 from swarmcbf.coordinator.verification.violations import Violations
-from swarmcbf.protocol.messages import Chunk, Conclusion
+from swarmcbf.protocol.wire.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.constraints.catalogue import constraints_on
 from swarmcbf.scenarios.swarm import Swarm
 
 EXPERIMENTS, SAMPLES_EACH = 100, 50
@@ -41,13 +41,13 @@ def certify(
     """`swarm` has its domain filled in. `advance` hears of each chunk's samples as they are done."""
     scenario, samples, size = swarm.scenario, swarm.scenario.verification.samples, chunk_size(swarm)
     violations = Violations(swarm)
-    with open_panel(swarm, controller, placement, math.ceil(samples / size)) as panel:
-        for number, findings in enumerate(panel.examine(chunks(swarm, 0, samples))):
+    with open_verifiers(swarm, controller, placement, math.ceil(samples / size)) as verifiers:
+        for number, findings in enumerate(verifiers.evaluate_samples(chunks(swarm, 0, samples))):
             violations.add(number * size, findings)
             advance(min(size, samples - number * size))
-        conclusions = panel.conclude()
+        conclusions = verifiers.conclude()
         theorem = _theorem(swarm, conclusions)
-        validation = _validate(swarm, panel, conclusions, theorem) if validate else None
+        validation = _validate(swarm, verifiers, conclusions, theorem) if validate else None
     risk = sum(robot.beta for robot in theorem.robots)
     direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
     return form.Certificate(
@@ -80,9 +80,9 @@ def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
     for robot, (beta, conclusion) in enumerate(zip(settings.beta, conclusions, strict=True)):
         bounds = scenario_bounds(conclusion.support, settings.samples, beta)
         robots.append(form.RobotBounds(swarm.ids[robot], beta, conclusion.support, *bounds))
-        for (_, members), level in zip(constraints_of(swarm, robot), conclusion.levels, strict=True):
-            if members[0] == robot:
-                levels.append(form.Level([swarm.ids[member] for member in members], level))
+        for constraint, level in zip(constraints_on(swarm, robot), conclusion.levels, strict=True):
+            if constraint.members[0, 0] == robot:
+                levels.append(form.Level([swarm.ids[member] for member in constraint.members[0]], level))
     return form.Theorem(
         *swarm_bounds([(robot.lower, robot.upper) for robot in robots]),
         confidence=1 - math.fsum(settings.beta),
@@ -93,11 +93,13 @@ def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
     )
 
 
-def _validate(swarm: Swarm, panel: Panel, conclusions: list[Conclusion], theorem: form.Theorem) -> form.Validation:
+def _validate(
+    swarm: Swarm, verifiers: VerifierPool, conclusions: list[Conclusion], theorem: form.Theorem
+) -> form.Validation:
     """The paper's check: how often fresh samples exceed the levels z*."""
     levels = np.array([level for conclusion in conclusions for level in conclusion.levels])
     exceeding: list[Ints] = []
-    for number, findings in enumerate(panel.examine(chunks(swarm, 1, EXPERIMENTS * SAMPLES_EACH))):
+    for number, findings in enumerate(verifiers.evaluate_samples(chunks(swarm, 1, EXPERIMENTS * SAMPLES_EACH))):
         excess = np.array([row for robot in findings for row in robot.excess])
         samples = number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
         exceeding.append(samples[(excess > levels[:, None]).any(axis=0)])

@@ -1,6 +1,5 @@
 """The coordinator's view of the violating samples: how many, how bad, and whether any input would have done."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from swarmcbf.agents.verification.program import is_unevaluated
-from swarmcbf.protocol.messages import Findings
+from swarmcbf.protocol.wire.messages import Findings
 from swarmcbf.scenarios.arrays import Floats, total
+from swarmcbf.scenarios.constraints.catalogue import constraints_of
 from swarmcbf.scenarios.errors import RunError
-from swarmcbf.scenarios.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.swarm import Swarm
 
 WORST_KEPT = 5
@@ -55,7 +54,7 @@ def least_violation(swarm: Swarm, states: Floats) -> Floats:
     count, width = len(states), swarm.limits.shape[1]
     per_sample = swarm.limits.size + 1  # the inputs, and then the violation
     blocks, bounds = [], []
-    for shares in _constraints(swarm, states):
+    for shares in (kind.shares(states) for kind in constraints_of(swarm)):
         sample, members = np.divmod(shares.members, swarm.size)
         inputs = (members[..., None] * width + np.arange(width)).reshape(len(members), members.shape[1] * width)
         columns = sample[:, :1] * per_sample + np.column_stack([inputs, np.full(len(members), per_sample - 1)])
@@ -71,14 +70,3 @@ def least_violation(swarm: Swarm, states: Floats) -> Floats:
     if not answer.success:
         raise RunError(f"the test for infeasible samples failed: {answer.message}")
     return np.asarray(answer.x[per_sample - 1 :: per_sample])
-
-
-def _constraints(swarm: Swarm, states: Floats) -> Iterator[Shares]:
-    """Members are numbered through the samples, as in a block of copies."""
-    flat, firsts = states.reshape(-1, states.shape[2]), swarm.size * np.arange(len(states))[:, None, None]
-    pairs = np.column_stack(np.triu_indices(swarm.size, 1))
-    for barrier, members in [(swarm.barrier, pairs), *((group.barrier, group.members[None]) for group in swarm.groups)]:
-        numbers = (firsts + members).reshape(-1, members.shape[1])
-        yield shares_of(swarm, barrier, numbers, flat[numbers])
-    if swarm.room is not None:
-        yield room_shares(swarm, np.arange(len(flat)) % swarm.size, flat)

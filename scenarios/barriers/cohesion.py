@@ -42,7 +42,7 @@ class Cohesion(Barrier):
     model: Model
 
     def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
-        if self.model.barrier == "distance":
+        if self.model.is_velocity_controlled:
             rim = self.distance - 2 * self.model.look_ahead
             offset = _from_centre(self.model.steered_point(states))
             b, by_point = _smooth_minimum((rim - dot(offset, offset) / rim) / 2, offset / -rim, SHARPNESS / rim)

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, in_ball
+from swarmcbf.scenarios.arrays import TINY, Floats, dot, in_ball
 from swarmcbf.scenarios.bodies import Bodies
 
 RUNGE_KUTTA_STEPS = 4
+BRAKING_SHARE = 0.7  # of max_accel, planned for stopping at a goal
 
 
 class Model(ABC):
@@ -23,6 +24,16 @@ class Model(ABC):
     # The family of built-in barriers that fits: "braking" if the state is (p, v) and the input accelerates,
     # "distance" if the input moves the position directly, or else "none".
     barrier = "none"
+
+    @property
+    def is_acceleration_controlled(self) -> bool:
+        """The state is the position and then the velocity, and the input accelerates."""
+        return self.barrier == "braking"
+
+    @property
+    def is_velocity_controlled(self) -> bool:
+        """The input moves the steered point directly."""
+        return self.barrier == "distance"
 
     @abstractmethod
     def drift(self, states: Floats) -> Floats:
@@ -69,6 +80,13 @@ class Model(ABC):
         """For the built-in nominal controller: an input that brings the centre to a velocity, at `gain` per second."""
         raise NotImplementedError
 
+    def approach_speed(self, distance: Floats, bodies: Bodies) -> Floats:
+        """The highest speed, in m/s, from which the built-in nominal controller stops within the distance."""
+        stoppable = np.sqrt(2 * BRAKING_SHARE * bodies.max_accel * distance)
+        return np.maximum(
+            bodies.max_speed if self.is_velocity_controlled else np.minimum(bodies.max_speed, stoppable), TINY
+        )
+
     # The braking law, which the guard needs. A model has all of the next three or none.
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
@@ -101,6 +119,10 @@ class Model(ABC):
 
 def defines(model: Model, *methods: str) -> bool:
     return all(getattr(type(model), name) is not getattr(Model, name) for name in methods)
+
+
+def fits_built_in_barriers(model: Model) -> bool:
+    return model.is_acceleration_controlled or model.is_velocity_controlled
 
 
 def can_brake(model: Model) -> bool:

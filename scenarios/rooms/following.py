@@ -3,9 +3,8 @@
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
-from swarmcbf.scenarios.rooms.room import Room, can_see, step_out
-from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET
-from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
+from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET, Route
 
 UNDECIDED = -2
 IN_VIEW = 0.98  # of the planned clearance
@@ -14,23 +13,25 @@ IN_VIEW = 0.98  # of the planned clearance
 class Follower:
     """For robots of one size."""
 
-    def __init__(self, swarm: Swarm, room: Room, robots: Ints) -> None:
-        self._routes = [swarm.routes[robot] for robot in robots.tolist()]
-        self._radius = float(swarm.bodies.radius[robots[0]])
-        self._tight = room.grown(IN_VIEW * (self._radius + swarm.scenario.barrier.margin + swarm.model.look_ahead))
+    def __init__(self, room: Room, routes: list[Route], radius: float, clearance: float) -> None:
+        """`clearance` is the distance that the routes keep between a robot's centre and the obstacles."""
+        self._routes, self._radius = routes, radius
+        self._tight = room.grown(IN_VIEW * clearance)
         self._loose = room.grown(BODY * self._radius)
-        self._corner, self._leg = [UNDECIDED] * len(robots), [0] * len(robots)
+        self._corner, self._leg = [UNDECIDED] * len(routes), [0] * len(routes)
 
     def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
         """The way to go, whose length is the room that is left for braking; and the distance along the route."""
         corner, _, onward, _ = self._look_up(targets)
-        astray = ~can_see(self._loose, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
+        off_route = (
+            ~can_see(self._loose, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
+        )
         arrived = norm(corner - positions) < self._radius / 2
         here, there = step_out(self._tight, positions), step_out(self._tight, onward)
         passed = can_see(self._tight, here, there) | (arrived & can_see(self._loose, positions, onward))
         self._leg = legs.tolist()
-        for place in np.flatnonzero(astray | passed).tolist():
-            if astray[place]:
+        for place in np.flatnonzero(off_route | passed).tolist():
+            if off_route[place]:
                 self._corner[place] = self._best_in_view(place, positions[place], here[place], targets[place])
             elif self._corner[place] != TARGET:
                 self._corner[place] = self._routes[place].legs[self._leg[place]].next[self._corner[place]]

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from measure import print_table, spread
 from scenes import crowd, forty, run, swap, swarm_of
 
-from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.scoring.summary import Summary
 
 SWAPS = (2, 3, 4, 8, 10, 30)
 

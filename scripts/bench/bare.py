@@ -11,11 +11,11 @@ from pathlib import Path
 import zmq
 
 Step = list[list[tuple[int, int]]]  # for each exchange: each peer, and the size of the message to it
-Plan = list[tuple[list[int], Step]]  # for each step: the exchanges' labels, and the exchanges
+Negotiated = list[tuple[list[int], Step]]  # for each step: the exchanges' labels, and the exchanges
 READING, REPORT = bytes(420), bytes(90)
 
 
-def _robot(folder: str, index: int, plans: list[Plan]) -> None:
+def _robot(folder: str, index: int, plans: list[Negotiated]) -> None:
     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # as our robot processes do
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     inbox, uplink, outboxes = context.socket(zmq.PULL), context.socket(zmq.DEALER), []
@@ -44,7 +44,7 @@ def _robot(folder: str, index: int, plans: list[Plan]) -> None:
     context.destroy(1000)
 
 
-def median_step(plans: list[Plan]) -> float:
+def median_step(plans: list[Negotiated]) -> float:
     """In seconds, from the first reading sent to the last report received."""
     with tempfile.TemporaryDirectory() as folder, zmq.Context() as context, context.socket(zmq.ROUTER) as hub:
         hub.bind(f"ipc://{Path(folder) / 'hub'}")

@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 from measure import IMAGES, print_table
 from scenes import Tables, swarm_of
 
-from swarmcbf.coordinator.inline import InlineEngine
-from swarmcbf.coordinator.moment import Moment, take_step
+from swarmcbf.coordinator.control_step import ControlStep, take_step
+from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.generators import scattered
+from swarmcbf.scenarios.files.generators import scattered
 
 STATES = 1000
 ROUNDS = (0, 1, 2, 4, 8, 15, 30, 60)
 
 
-def solve(tables: Tables, **control: Any) -> Moment:
+def solve(tables: Tables, **control: Any) -> ControlStep:
     swarm = swarm_of(tables, guard=False, **control)
     return take_step(swarm, InlineEngine(swarm), 0, swarm.start)
 
@@ -35,8 +35,8 @@ def binding_states() -> Iterator[tuple[Tables, Floats]]:
         ]
         tables = {"robots": robots, "network": {"sensing_range": 100}, "barrier": {"power": 1 + seed % 2 * 2}}
         optimum, limits = solve(tables, method="central"), swarm_of(tables).limits
-        free = np.clip(optimum.answers.decision.desired, -limits, limits)
-        if optimum.answers.decision.certified.all() and np.abs(optimum.inputs - free).max() > 1e-4:
+        free = np.clip(optimum.responses.decision.desired, -limits, limits)
+        if optimum.responses.decision.certified.all() and np.abs(optimum.inputs - free).max() > 1e-4:
             yield tables, optimum.inputs
 
 

@@ -8,9 +8,9 @@ from measure import print_table
 from scenes import Tables, run, swap, swarm_of
 
 from swarmcbf.coordinator.loop import Observer
-from swarmcbf.coordinator.summary import Summary
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.generators import scattered
+from swarmcbf.scenarios.files.generators import scattered
 
 
 def schedule(seed: int) -> Tables:

@@ -9,13 +9,13 @@ import numpy as np
 from measure import compare, seconds
 
 from swarmcbf.agents import core
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.solvers.osqp_solver import OneRobot
-from swarmcbf.agents.solvers.problem import LocalProblems, Solution
-from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.loop import simulate
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 SAMPLES = 300

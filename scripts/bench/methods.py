@@ -9,11 +9,11 @@ import numpy as np
 from measure import print_table
 from scenes import Tables, forty, run, swap, swarm_of
 
-from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer
-from swarmcbf.coordinator.moment import Moment
-from swarmcbf.coordinator.summary import Summary
-from swarmcbf.scenarios.files import read_tables
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
 METHODS = ("primal", "admm", "central", "split")
@@ -27,12 +27,12 @@ class DistanceFromOptimum(Observer):
         self._central = swarm_of(msgspec.to_builtins(swarm.scenario), method="central", guard=False)
         self.errors: list[float] = []
 
-    def add(self, moment: Moment) -> None:
-        if moment.scene.step % EVERY == 0:
-            self._central.fixed_inputs = moment.answers.decision.desired
-            optimum = InlineEngine(self._central).decide(moment.scene).decision
+    def add(self, control_step: ControlStep) -> None:
+        if control_step.snapshot.step % EVERY == 0:
+            self._central.fixed_inputs = control_step.responses.decision.desired
+            optimum = InlineEngine(self._central).decide(control_step.snapshot).decision
             if optimum.certified.all():
-                self.errors.append(float(np.abs(moment.inputs - optimum.inputs).max()))
+                self.errors.append(float(np.abs(control_step.inputs - optimum.inputs).max()))
 
 
 def measure(tables: Tables, method: str, guard: bool) -> tuple[Summary, list[float]]:

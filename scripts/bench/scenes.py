@@ -5,15 +5,15 @@ import tomllib
 from collections.abc import Sequence
 from typing import Any
 
-from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.loop import Observer, simulate
-from swarmcbf.coordinator.moment import Moment
-from swarmcbf.coordinator.summary import Summary
-from swarmcbf.scenarios.files import read_tables
-from swarmcbf.scenarios.loading import build_scenario
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.files.loading import build_scenario
+from swarmcbf.scenarios.files.reading import read_tables
+from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.writing import generate
 
 DENSITY = 16  # robots per m², as in the built-in crowd
 
@@ -46,10 +46,10 @@ def run(swarm: Swarm, engine: str = "inline", observers: Sequence[Observer] = ()
 
 class Log(Observer):
     def __init__(self) -> None:
-        self.moments: list[Moment] = []
+        self.control_steps: list[ControlStep] = []
 
-    def add(self, moment: Moment) -> None:
-        self.moments.append(moment)
+    def add(self, control_step: ControlStep) -> None:
+        self.control_steps.append(control_step)
 
 
 def dense(robots: int, steps: int) -> Swarm:

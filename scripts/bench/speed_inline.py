@@ -12,9 +12,9 @@ from measure import REPEATS, compare, seconds, spread
 from scenes import Log, dense, run, step_time
 from scipy import sparse
 
-from swarmcbf.coordinator.moment import Moment
+from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.swarm import Swarm
 
 STAGES = {
@@ -26,14 +26,18 @@ STAGES = {
 }
 
 
-def central_by_osqp(swarm: Swarm, moment: Moment, warm: Floats) -> tuple[float, Floats]:
+def central_by_osqp(swarm: Swarm, control_step: ControlStep, warm: Floats) -> tuple[float, Floats]:
     """The time to set up and solve, and the inputs. Building the matrix is not counted."""
-    (shares,) = all_shares(swarm, moment.scene.states, moment.scene.pairs)
+    (shares,) = all_shares(swarm, control_step.snapshot.states, control_step.snapshot.pairs)
     count, limits = len(shares.b), swarm.limits.ravel()
     columns = (2 * shares.members[..., None] + np.arange(2)).ravel()
     rows = sparse.csc_matrix((shares.a.ravel(), (np.arange(count).repeat(4), columns)), (count, len(limits)))
     identity, solver = sparse.identity(len(limits), format="csc"), osqp.OSQP()
-    problem = 2 * identity, -2 * moment.answers.decision.desired.ravel(), sparse.vstack([rows, identity], format="csc")
+    problem = (
+        2 * identity,
+        -2 * control_step.responses.decision.desired.ravel(),
+        sparse.vstack([rows, identity], format="csc"),
+    )
     bounds = np.append(np.full(count, -np.inf), -limits), np.append(-shares.c.sum(axis=1), limits)
 
     def solve() -> None:
@@ -52,21 +56,21 @@ def inline() -> None:
 
     def ours() -> float:
         run(swarm, observers=[again := Log()])
-        return statistics.median(again.moments[step].seconds for step in sample)
+        return statistics.median(again.control_steps[step].seconds for step in sample)
 
     def baseline() -> float:
         return statistics.median(
-            central_by_osqp(swarm, log.moments[step], log.moments[step - 1].inputs)[0] for step in sample
+            central_by_osqp(swarm, log.control_steps[step], log.control_steps[step - 1].inputs)[0] for step in sample
         )
 
     compare(
         "An inline admm step for 1,000 robots, against the centralised QP by OSQP", ours, baseline, "ms", 1e3, REPEATS
     )
-    print(f"  neighbours of a robot: {spread([len(log.moments[step].scene.pairs) / 500 for step in sample])}")
+    print(f"  neighbours of a robot: {spread([len(log.control_steps[step].snapshot.pairs) / 500 for step in sample])}")
     errors: list[float] = []
-    for moment in (log.moments[step] for step in sample):
-        optimum = central_by_osqp(swarm, moment, moment.inputs)[1]
-        errors.extend(np.abs(moment.inputs - optimum).max(axis=1)[~moment.answers.decision.guarded])
+    for control_step in (log.control_steps[step] for step in sample):
+        optimum = central_by_osqp(swarm, control_step, control_step.inputs)[1]
+        errors.extend(np.abs(control_step.inputs - optimum).max(axis=1)[~control_step.responses.decision.guarded])
     print(f"  OSQP solved {np.isfinite(errors).mean():.0%} of the states; the rest are infeasible or too hard")
     median, p99, worst = np.nanpercentile(errors, [50, 99, 100])
     print(f"  unguarded inputs from the optimum: median {median:.2g}, p99 {p99:.2g}, largest {worst:.2g}")

@@ -10,15 +10,15 @@ from measure import REPEATS, compare, print_table, seconds
 from methods import DistanceFromOptimum
 from scenes import Log, dense, run, step_time, swarm_of
 
-from swarmcbf.coordinator.engine import Wishes
-from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.loop import Observer, simulate
-from swarmcbf.coordinator.moment import Moment
 from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.coordinator.traces.rerun import Cores
-from swarmcbf.protocol.codec import encode
-from swarmcbf.protocol.messages import Note
-from swarmcbf.scenarios.files import read_tables
+from swarmcbf.coordinator.traces.playback import Cores
+from swarmcbf.protocol.wire.codec import encode
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
 RATES = (25, 40, 50, 60)
@@ -29,11 +29,11 @@ def paper_swap(method: str, **changes: float) -> Swarm:
     return swarm_of(read_tables("paper-swap") | {"duration": 3} | changes, method=method, rounds=None)
 
 
-def message_plans(swarm: Swarm) -> list[bare.Plan]:
+def message_plans(swarm: Swarm) -> list[bare.Negotiated]:
     log, labels = Log(), dict[tuple[str, int], int]()
-    simulate(swarm, prepare_engine(swarm, "inline", Wishes(record=True)), [log])
-    plans: list[bare.Plan] = [[] for _ in swarm.ids]
-    for record in (record for moment in log.moments for record in moment.answers.records):
+    simulate(swarm, prepare_engine(swarm, "inline", EngineOptions(record=True)), [log])
+    plans: list[bare.Negotiated] = [[] for _ in swarm.ids]
+    for record in (record for control_step in log.control_steps for record in control_step.responses.records):
         sizes = [
             [
                 (peer, len(encode(Note(2**60, 0, record.step, turn.kind, turn.round, values))))
@@ -66,8 +66,8 @@ class ThreadTimes(Observer):
         self._steps = steps
         self.seen: list[tuple[float, float]] = []
 
-    def add(self, moment: Moment) -> None:
-        if moment.scene.step in self._steps:
+    def add(self, control_step: ControlStep) -> None:
+        if control_step.snapshot.step in self._steps:
             threads = [
                 (one.id == child.pid, one.user_time + one.system_time)
                 for child in psutil.Process().children()
@@ -85,12 +85,12 @@ def profile() -> None:
         swarm, times, log = paper_swap(method), ThreadTimes((10, 140)), Log()
         run(swarm, "processes", [times])
         main, zeromq = (1e3 * (after - before) / 130 for before, after in zip(*times.seen, strict=True))
-        simulate(swarm, prepare_engine(swarm, "inline", Wishes(record=True)), [log])
+        simulate(swarm, prepare_engine(swarm, "inline", EngineOptions(record=True)), [log])
         cores, records = (
             Cores(swarm, own_solver=True),
-            [one for moment in log.moments for one in moment.answers.records],
+            [one for control_step in log.control_steps for one in control_step.responses.records],
         )
-        core = 1e3 * seconds(partial(list, map(cores.rerun, records))) / len(log.moments)
+        core = 1e3 * seconds(partial(list, map(cores.rerun, records))) / len(log.control_steps)
         rows.append([f"`{method}`", *(f"{ms:.0f}" for ms in (core, main - core, zeromq))])
     print_table(["Method", "Core (ms)", "Rest of the main threads (ms)", "ZeroMQ's threads (ms)"], rows)
 
@@ -98,8 +98,8 @@ def profile() -> None:
 class RobotMemory(Observer):
     largest = 0.0
 
-    def add(self, moment: Moment) -> None:
-        if moment.scene.step % 10 == 9:
+    def add(self, control_step: ControlStep) -> None:
+        if control_step.snapshot.step % 10 == 9:
             self.largest = max(self.largest, *(child.memory_info().rss for child in psutil.Process().children()))
 
 
@@ -108,7 +108,9 @@ def processes() -> None:
 
     def per_message(robots: int) -> float:
         run(dense(robots, 20), "processes", [memory, log := Log()])
-        return statistics.median(moment.seconds / moment.answers.messages for moment in log.moments)
+        return statistics.median(
+            control_step.seconds / control_step.responses.messages for control_step in log.control_steps
+        )
 
     compare(
         "Time per message in 100 processes, against 10",
@@ -124,8 +126,8 @@ def processes() -> None:
 def realtime() -> None:
     def row(method: str, rate: int) -> list[object]:
         swarm, log = paper_swap(method, dt=1 / rate, duration=6), Log()
-        summary = simulate(swarm, prepare_engine(swarm, "processes", Wishes(realtime=True)), [log])
-        decisions = [moment.answers.decision for moment in log.moments]
+        summary = simulate(swarm, prepare_engine(swarm, "processes", EngineOptions(realtime=True)), [log])
+        decisions = [control_step.responses.decision for control_step in log.control_steps]
         rounds = statistics.median(int(done) for decision in decisions for done in decision.rounds)
         certified = np.mean([decision.certified for decision in decisions])
         return [

@@ -11,11 +11,11 @@ from scipy.stats import binom
 from swarmcbf.coordinator.verification.bounds import scenario_bounds
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify, chunks
-from swarmcbf.coordinator.verification.panel import InlinePanel
-from swarmcbf.coordinator.verification.pools import Placement
+from swarmcbf.coordinator.verification.executors import InlineVerifiers
+from swarmcbf.coordinator.verification.placement import Placement
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.domain import with_domain
-from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.scenarios.constraints.domain import with_domain
+from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 SEEDS, FRESH = 200, 200_000
@@ -35,7 +35,7 @@ def fresh_violations() -> Floats:
     swarm = prepared()
     return np.hstack([
         np.array([row for robot, own in enumerate(findings) for row in own.excess[robot:]])
-        for findings in InlinePanel(swarm, None, None).examine(chunks(swarm, 2, FRESH))
+        for findings in InlineVerifiers(swarm, None, None).evaluate_samples(chunks(swarm, 2, FRESH))
     ])  # fmt: skip
 
 

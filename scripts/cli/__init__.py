@@ -1,1 +1,1 @@
-"""The swarmcbf command, a file per subcommand."""
+"""The swarmcbf command."""

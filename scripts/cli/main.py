@@ -8,17 +8,17 @@ from typing import NoReturn
 
 import click
 
-from swarmcbf.cli.agent import agent
-from swarmcbf.cli.bounds import bounds
-from swarmcbf.cli.coordinator import coordinator
-from swarmcbf.cli.keys import keys
-from swarmcbf.cli.new import new
-from swarmcbf.cli.replay import replay
-from swarmcbf.cli.report import report
-from swarmcbf.cli.run import run
-from swarmcbf.cli.step import step
-from swarmcbf.cli.trace import trace
-from swarmcbf.cli.verify import verify
+from swarmcbf.cli.commands.agent import agent
+from swarmcbf.cli.commands.bounds import bounds
+from swarmcbf.cli.commands.coordinator import coordinator
+from swarmcbf.cli.commands.keys import keys
+from swarmcbf.cli.commands.new import new
+from swarmcbf.cli.commands.replay import replay
+from swarmcbf.cli.commands.report import report
+from swarmcbf.cli.commands.run import run
+from swarmcbf.cli.commands.step import step
+from swarmcbf.cli.commands.trace import trace
+from swarmcbf.cli.commands.verify import verify
 from swarmcbf.scenarios.errors import InputError, SwarmError
 
 

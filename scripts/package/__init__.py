@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from swarmcbf.coordinator.api import Run, run, verify
-    from swarmcbf.coordinator.plant import Plant
+    from swarmcbf.coordinator.plants.base import Plant
     from swarmcbf.coordinator.safety_filter import Filtered, SafetyFilter
-    from swarmcbf.coordinator.summary import Summary
+    from swarmcbf.coordinator.scoring.summary import Summary
     from swarmcbf.coordinator.verification.certificate import Certificate
     from swarmcbf.scenarios.barriers.base import Barrier
     from swarmcbf.scenarios.barriers.gradients import check_gradients
     from swarmcbf.scenarios.bodies import Bodies
     from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
-    from swarmcbf.scenarios.loading import build_scenario, load_scenario
+    from swarmcbf.scenarios.files.loading import build_scenario, load_scenario
     from swarmcbf.scenarios.models.base import Model
-    from swarmcbf.scenarios.registry import NominalController, register
+    from swarmcbf.scenarios.plugins.registry import NominalController, register
     from swarmcbf.scenarios.schema import Scenario
 
 __all__ = [
@@ -47,17 +47,17 @@ __all__ = [
 
 _HOMES = {
     "coordinator.api": ("Run", "run", "verify"),
-    "coordinator.plant": ("Plant",),
+    "coordinator.plants.base": ("Plant",),
     "coordinator.safety_filter": ("Filtered", "SafetyFilter"),
-    "coordinator.summary": ("Summary",),
+    "coordinator.scoring.summary": ("Summary",),
     "coordinator.verification.certificate": ("Certificate",),
     "scenarios.barriers.base": ("Barrier",),
     "scenarios.barriers.gradients": ("check_gradients",),
     "scenarios.bodies": ("Bodies",),
     "scenarios.errors": ("InputError", "RunError", "SwarmError"),
-    "scenarios.loading": ("build_scenario", "load_scenario"),
+    "scenarios.files.loading": ("build_scenario", "load_scenario"),
     "scenarios.models.base": ("Model",),
-    "scenarios.registry": ("NominalController", "register"),
+    "scenarios.plugins.registry": ("NominalController", "register"),
     "scenarios.schema": ("Scenario",),
 }
 

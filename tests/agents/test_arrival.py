@@ -4,16 +4,20 @@ import numpy as np
 import pytest
 
 from support.scenes import PAPER_ONLY, circle, run, scattered
-from swarmcbf.coordinator.verdict import troubles
+from swarmcbf.coordinator.scoring.verdict import problems
 
 
 @pytest.mark.parametrize("method", ["primal", "admm"])
-@pytest.mark.parametrize(("robots", "mixed"), [(2, False), (3, True), (4, False), (8, True), (30, False)])
+@pytest.mark.parametrize(
+    ("robots", "mixed"),
+    [(2, False), (3, True), (4, False), (8, True), pytest.param(30, False, marks=pytest.mark.extended)],
+)
 def test_antipodal_swaps(method, robots, mixed):
     summary, _ = run(circle(robots, mixed, method=method))
     assert (summary.arrived, summary.collisions) == (robots, 0)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", range(2))
 def test_random_scenes(seed):
     summary, _ = run(scattered(40, seed, size=10, method="admm"))
@@ -39,7 +43,7 @@ def test_robots_that_share_a_goal_end_early_and_are_named():
     summary, _ = run({"robots": robots})
     assert (summary.ending, summary.success, summary.collisions) == ("standstill", False, 0)
     assert summary.time < 60
-    assert "Did not arrive: robot a, robot b." in troubles(summary)
+    assert "Did not arrive: robot a, robot b." in problems(summary)
 
 
 def test_a_robot_without_a_goal_keeps_the_run_going():

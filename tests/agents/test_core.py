@@ -3,11 +3,11 @@ import pytest
 
 from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, reference_state, run, swarm_of
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.conversation import converse, deliver_within_block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.links import Links
-from swarmcbf.agents.pilot import Pilot
-from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.agents.navigation.nominal import NominalControl
+from swarmcbf.agents.negotiation.links import Links
+from swarmcbf.agents.transport import deliver_within_block, run_exchanges
+from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.protocol.events import Delivery
 
 STEPS = reference("steps")
@@ -20,7 +20,7 @@ def exchanges(tables):
         seen.append(exchange)
         return deliver_within_block(exchange)
 
-    converse(Agent(Block.whole(swarm)).step(Scene.sense(swarm, 0, swarm.start).reading()), carry)
+    run_exchanges(Agent(Block.whole(swarm)).step(Snapshot.sense(swarm, 0, swarm.start).reading()), carry)
     return seen
 
 
@@ -55,7 +55,7 @@ def test_components_stop_apart_and_each_in_one_round():
     quick, slow = STEPS[0], STEPS[2]
     far = [robot | {"start": [robot["start"][0] + 1000, robot["start"][1]]} for robot in slow["robots"]]
     tables = reference_state(quick, rounds="converge")
-    decision = first_step(tables | {"robots": quick["robots"] + far}).answers.decision
+    decision = first_step(tables | {"robots": quick["robots"] + far}).responses.decision
     assert decision.rounds[0] == decision.rounds[1] < decision.rounds[2] == decision.rounds[3] == 3000
     assert decision.converged.tolist() == [True, True, False, False]
     np.testing.assert_allclose(decision.inputs[:2], quick["optimum"]["u"], atol=1e-3)
@@ -69,8 +69,8 @@ def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
 
     def error_after_repeats(warm_start):
         swarm = swarm_of(reference_state(case, method=method, rounds=2, warm_start=warm_start))
-        agent, reading = Agent(Block.whole(swarm)), Scene.sense(swarm, 0, swarm.start).reading()
-        inputs = [converse(agent.step(reading), deliver_within_block).inputs for _ in range(300)]
+        agent, reading = Agent(Block.whole(swarm)), Snapshot.sense(swarm, 0, swarm.start).reading()
+        inputs = [run_exchanges(agent.step(reading), deliver_within_block).inputs for _ in range(300)]
         return np.abs(inputs[-1] - optimum).max()
 
     assert error_after_repeats(True) < 1e-5 < error_after_repeats(False)
@@ -79,7 +79,7 @@ def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
 @pytest.mark.parametrize("method", ["primal", "admm", "central", "split"])
 @pytest.mark.parametrize("guard", [True, False])
 def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
-    monkeypatch.setattr(Pilot, "desired", lambda self, reading: np.array([[np.nan, 0.0], [0.0, 0.0]]))
+    monkeypatch.setattr(NominalControl, "desired", lambda self, reading: np.array([[np.nan, 0.0], [0.0, 0.0]]))
     robots = [{"start": [0, 0], "velocity": [1, 0], "goal": [0, 5]}, {"start": [0, 3], "goal": [0, 3]}]
     summary, log = run({"robots": robots, "duration": 0.1, "control": {"method": method, "guard": guard}})
     assert summary.solver_failures >= 5 and summary.certified_steps == 0
@@ -89,8 +89,8 @@ def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
 
 def step_with(agent, tamper):
     swarm = agent.block.swarm
-    reading = Scene.sense(swarm, 0, swarm.start).reading()
-    return converse(agent.step(reading), lambda exchange: tamper(exchange, deliver_within_block(exchange)))
+    reading = Snapshot.sense(swarm, 0, swarm.start).reading()
+    return run_exchanges(agent.step(reading), lambda exchange: tamper(exchange, deliver_within_block(exchange)))
 
 
 @pytest.mark.parametrize("control", [{"rounds": 2}, {"rounds": "converge"}, {"method": "admm"}])
@@ -110,10 +110,10 @@ def test_one_absurd_message_does_no_lasting_harm():
 
 def test_rho_zero_certifies_every_constraint():
     _, log = run(circle(6, mixed=True, rounds=5, **PAPER_ONLY) | {"duration": 8})
-    certified = [moment for moment in log.moments if moment.answers.decision.certified.all()]
-    assert 0 < len(certified) < len(log.moments)
-    assert not any(moment.violated for moment in certified)
-    assert any(moment.violated for moment in log.moments)
+    certified = [control_step for control_step in log.control_steps if control_step.responses.decision.certified.all()]
+    assert 0 < len(certified) < len(log.control_steps)
+    assert not any(control_step.violated for control_step in certified)
+    assert any(control_step.violated for control_step in log.control_steps)
 
 
 @pytest.mark.parametrize("method", ["primal", "admm", "central"])

@@ -3,8 +3,8 @@ import pytest
 
 from support.ramming import MODELS, motley_crowd, ram
 from support.scenes import PAPER_ONLY, circle, first_step, run, swarm_of
-from swarmcbf.scenarios.segments import shortest_link
-from swarmcbf.scenarios.start_checks import start_warnings
+from swarmcbf.scenarios.files.advisories import start_warnings
+from swarmcbf.scenarios.geometry.segments import shortest_link
 
 every_dt = pytest.mark.parametrize("dt", [0.01, 0.02, 0.05, 0.1, 0.2])
 
@@ -46,9 +46,9 @@ def test_every_method_is_safe_with_a_barrier_that_reacts_too_late(control):
 def test_the_guard_takes_only_what_it_must():
     """Beside a neighbour, a push toward it is cancelled and the push along it is kept."""
     robots = [{"start": [0, 0], "desired": [1, 1]}, {"start": [0, 0.600001], "desired": [0, 0]}]
-    moment = first_step({"robots": robots, "barrier": {"margin": 0}, "control": {"penalty": 1e-9, "rounds": 0}})
-    assert moment.answers.decision.guarded.tolist() == [True, False]
-    np.testing.assert_allclose(moment.inputs[0], [1, 0], atol=0.01)
+    control_step = first_step({"robots": robots, "barrier": {"margin": 0}, "control": {"penalty": 1e-9, "rounds": 0}})
+    assert control_step.responses.decision.guarded.tolist() == [True, False]
+    np.testing.assert_allclose(control_step.inputs[0], [1, 0], atol=0.01)
 
 
 def test_a_robot_above_its_speed_limit_slows_to_it():

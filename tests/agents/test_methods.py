@@ -5,8 +5,8 @@ import pytest
 
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, first_step, reference, reference_state, swarm_of
-from swarmcbf.scenarios.generators import scattered
-from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.constraints.catalogue import all_shares
+from swarmcbf.scenarios.files.generators import scattered
 
 
 def binding_states():
@@ -36,16 +36,16 @@ def test_admm_reaches_the_optimum_in_thirty_rounds():
 @pytest.mark.parametrize("method", ["admm", "central"])
 def test_an_infeasible_state_gets_the_hardest_brake_and_no_certificate(method):
     robots = [{"start": [x, 0], "velocity": [-3 * x, 0], "desired": [0, 0]} for x in (-1, 1)]
-    moment = first_step({"robots": robots, "control": PAPER_ONLY | {"method": method, "rounds": 500}})
-    np.testing.assert_allclose(moment.inputs, [[-1, 0], [1, 0]], atol=1e-6)
-    assert moment.violated and not moment.answers.decision.certified.any()
+    control_step = first_step({"robots": robots, "control": PAPER_ONLY | {"method": method, "rounds": 500}})
+    np.testing.assert_allclose(control_step.inputs, [[-1, 0], [1, 0]], atol=1e-6)
+    assert control_step.violated and not control_step.responses.decision.certified.any()
 
 
 def test_split_shares_by_acceleration_limit_without_messages():
     case = reference("steps")[1]
-    moment = first_step(reference_state(case, method="split"))
+    control_step = first_step(reference_state(case, method="split"))
     rows = case["constraints"][0]["rows"]
     whole = sum(row["c"] for row in rows)
-    taken = [-(row["a"] @ u) for row, u in zip(rows, moment.inputs, strict=True)]
+    taken = [-(row["a"] @ u) for row, u in zip(rows, control_step.inputs, strict=True)]
     assert taken[0] >= whole / 11 and taken[1] == pytest.approx(whole * 10 / 11)
-    assert moment.answers.messages == 0
+    assert control_step.responses.messages == 0

@@ -5,7 +5,7 @@ import pytest
 
 from support.given_rows import solve_given_rows
 from support.scenes import first_step, reference, reference_state, swarm_of
-from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.constraints.catalogue import all_shares
 
 STEPS, GROUPS = reference("steps"), reference("groups")
 every_case = pytest.mark.parametrize("case", STEPS + GROUPS)
@@ -23,8 +23,8 @@ def nudged(case, seed):
     return case | {"robots": robots}
 
 
-def error(moment, case):
-    return np.abs(moment.inputs - case["optimum"]["u"]).max()
+def error(control_step, case):
+    return np.abs(control_step.inputs - case["optimum"]["u"]).max()
 
 
 @pytest.mark.parametrize("case", STEPS)
@@ -42,12 +42,12 @@ def test_rows(case):
 @pytest.mark.parametrize("solver", ["native", "osqp"])
 def test_algorithm_2(case, solver):
     expected = case["primal"]
-    moment = solve(case, solver=solver, **{key: expected[key] for key in ("rounds", "step_size", "penalty")})
-    np.testing.assert_allclose(moment.inputs, expected["u"], rtol=0, atol=1e-6)
+    control_step = solve(case, solver=solver, **{key: expected[key] for key in ("rounds", "step_size", "penalty")})
+    np.testing.assert_allclose(control_step.inputs, expected["u"], rtol=0, atol=1e-6)
     tolerance = 1e-6 if solver == "native" else 1e-4  # M multiplies OSQP's error in ρ
-    assert moment.answers.decision.rho_last.sum() == pytest.approx(expected["rho_sum"], abs=tolerance)
-    assert moment.answers.decision.certified.all() == (expected["rho_sum"] == 0)
-    assert not (moment.answers.decision.certified.all() and moment.violated)
+    assert control_step.responses.decision.rho_last.sum() == pytest.approx(expected["rho_sum"], abs=tolerance)
+    assert control_step.responses.decision.certified.all() == (expected["rho_sum"] == 0)
+    assert not (control_step.responses.decision.certified.all() and control_step.violated)
 
 
 @every_case
@@ -66,11 +66,11 @@ def test_algorithm_1_does_as_well_as_the_reference(case):
 
 @every_case
 def test_algorithm_1_claims_convergence_only_at_the_optimum(case):
-    moment = solve(case, rounds="converge")
-    decision = moment.answers.decision
+    control_step = solve(case, rounds="converge")
+    decision = control_step.responses.decision
     assert len(set(decision.rounds)) == 1
     if decision.converged.all():
-        assert error(moment, case) < 1e-3
+        assert error(control_step, case) < 1e-3
     else:
         assert decision.rounds[0] == 3000
         assert case["error_after"]["primal_3000_diminishing"] > 1e-9

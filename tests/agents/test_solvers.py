@@ -3,9 +3,9 @@ import pytest
 
 from support.oracles import local_optimum
 from swarmcbf.agents.solvers import _kernel, native
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.solvers.osqp_solver import OsqpSolver
-from swarmcbf.agents.solvers.problem import LocalProblems, Solution
 
 SHAPES = ["general", "repeated", "parallel", "nearly parallel", "zero", "one point", "whole numbers", "badly scaled"]
 

@@ -18,7 +18,11 @@ def robots_of(process, count=3):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_keeps_what_was_written(tmp_path, socket_folder, number):
-    with started("run", save(ENDLESS, tmp_path), "--out", "out", start_new_session=True) as run:
+    def heed_ctrl_c():  # a shell's background jobs inherit it as ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    arguments = "run", save(ENDLESS, tmp_path), "--out", "out"
+    with started(*arguments, start_new_session=True, preexec_fn=heed_ctrl_c) as run:
         until(lambda: steps_done(tmp_path / "out") > 5)
         robots = robots_of(run)
         assert any(socket_folder.iterdir())

@@ -4,10 +4,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from support.commands import swarmcbf
-from swarmcbf.scenarios.files import builtins
-from swarmcbf.scenarios.loading import build_scenario
+from swarmcbf.scenarios.files.loading import build_scenario
+from swarmcbf.scenarios.files.reading import builtins
+from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
-from swarmcbf.scenarios.writing import generate
 
 
 @pytest.mark.parametrize("kind", ["circle", "random"])

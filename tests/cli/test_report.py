@@ -28,7 +28,7 @@ def browse():
 
 
 def picture(page):
-    return page.evaluate("document.getElementById('stage').toDataURL()")
+    return page.evaluate("document.getElementById('world').toDataURL()")
 
 
 def test_the_page_loads_plays_and_scrubs(tmp_path, browse):

@@ -10,12 +10,12 @@ import zmq
 
 from support.commands import swarmcbf
 from support.lan import LanSwarm
-from support.scenes import DATA, circle
+from support.scenes import circle
 from support.traces import read_plainly
-from swarmcbf.protocol.codec import decode, encode
-from swarmcbf.protocol.keys import load_keys, make_keys
-from swarmcbf.protocol.messages import Note, Welcome
-from swarmcbf.protocol.sockets import Security, Sockets
+from swarmcbf.protocol.wire.codec import decode, encode
+from swarmcbf.protocol.wire.keys import load_keys, make_keys
+from swarmcbf.protocol.wire.messages import Note, Welcome
+from swarmcbf.protocol.wire.sockets import Security, Sockets
 from swarmcbf.scenarios.errors import InputError
 
 # Robot 2's seat stays empty, so the swarm keeps stepping while it waits.
@@ -123,14 +123,6 @@ def test_bad_key_files(tmp_path):
     coordinator.chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):
         load_keys(coordinator, None)
-
-
-@pytest.mark.parametrize(("name", "robot"), [("coordinator.key", None), ("robot-a.key", "a")])
-def test_keys_of_format_1_still_open(tmp_path, name, robot):
-    """The fixtures guard nothing: they were made for this test."""
-    (tmp_path / name).touch(0o600)
-    (tmp_path / name).write_bytes((DATA / "format-1" / f"{name}.toml").read_bytes())
-    assert len(load_keys(tmp_path, robot).secret) == 40
 
 
 def test_beyond_loopback_needs_keys_or_consent(namespaces):

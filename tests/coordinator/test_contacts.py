@@ -5,7 +5,7 @@ import pytest
 
 from support.oracles import least_distance
 from support.scenes import run, swarm_of
-from swarmcbf.coordinator.contacts import Contacts
+from swarmcbf.coordinator.scoring.contacts import Contacts
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from support.scenes import chained, circle, record, run, scattered
-from swarmcbf.coordinator.engines import prepare_engine
+from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.loop import simulate
 from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.protocol.trace_reader import Trace
-from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -39,10 +39,13 @@ def test_the_drivers_agree_bit_for_bit(name):
     np.testing.assert_array_equal(remote_log.inputs, inline_log.inputs)
     assert remote.messages == inline.messages
     assert (remote.messages > 0) == (name != "split")
-    for theirs, ours in zip(remote_log.moments, inline_log.moments, strict=True):
-        for field, value in vars(ours.answers.decision).items():
-            np.testing.assert_array_equal(getattr(theirs.answers.decision, field), value, err_msg=field)
-    assert any((moment.inputs != moment.answers.decision.desired).any() for moment in inline_log.moments)
+    for theirs, ours in zip(remote_log.control_steps, inline_log.control_steps, strict=True):
+        for field, value in vars(ours.responses.decision).items():
+            np.testing.assert_array_equal(getattr(theirs.responses.decision, field), value, err_msg=field)
+    assert any(
+        (control_step.inputs != control_step.responses.decision.desired).any()
+        for control_step in inline_log.control_steps
+    )
 
 
 @pytest.mark.parametrize("name", ["primal in groups", "converge"])

@@ -5,7 +5,7 @@ import pytest
 
 from support.scenes import chained, circle, record, run, scattered
 from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import InputError
 
 EVERYTHING = {
@@ -52,10 +52,10 @@ def test_repeated_and_slow_messages_change_nothing(method):
 def test_the_ends_of_a_link_agree_again_after_a_gap(method, gap):
     """A certificate is sound only if the two ends' allocations cancel."""
     _, log = run(circle(2, size=3, method=method, guard=False) | {"duration": 2, "faults": gap})
-    during, after = log.moments[26:50], log.moments[51:]
-    assert not any(moment.answers.decision.certified.all() for moment in during)
-    assert all(moment.answers.decision.certified.all() and not moment.violated for moment in after)
-    assert any(len(moment.answers.decision.mu) for moment in after)
+    during, after = log.control_steps[26:50], log.control_steps[51:]
+    assert not any(control_step.responses.decision.certified.all() for control_step in during)
+    assert all(control_step.responses.decision.certified.all() and not control_step.violated for control_step in after)
+    assert any(len(control_step.responses.decision.mu) for control_step in after)
 
 
 def test_a_robot_keeps_a_silent_neighbours_constraint_alone():
@@ -66,9 +66,9 @@ def test_a_robot_keeps_a_silent_neighbours_constraint_alone():
     _, log = run(
         {"robots": robots, "duration": 0.04, "control": {"guard": False}, "faults": {"crashes": [{"robot": 1}]}}
     )
-    for moment in log.moments:  # first silent, then known to be lost
-        assert moment.inputs[1].tolist() == pytest.approx([1, 0]) and moment.inputs[0, 0] < 0.9
-        assert not moment.violated
+    for control_step in log.control_steps:  # first silent, then known to be lost
+        assert control_step.inputs[1].tolist() == pytest.approx([1, 0]) and control_step.inputs[0, 0] < 0.9
+        assert not control_step.violated
 
 
 @pytest.mark.parametrize(

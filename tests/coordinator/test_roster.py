@@ -1,8 +1,8 @@
 import pytest
 
 from support.scenes import circle, swarm_of
-from swarmcbf.coordinator.roster import Roster
-from swarmcbf.protocol.messages import Hello, Pulse, Refusal, Welcome
+from swarmcbf.coordinator.network.roster import Roster
+from swarmcbf.protocol.wire.messages import Hello, Pulse, Refusal, Welcome
 
 ADDRESS = "tcp://127.0.0.1:1"
 
@@ -25,14 +25,14 @@ def test_every_duplicate_is_refused_once_the_holder_speaks(roster):
     assert [type(greet(roster, other, now=11.1)) for other in (2, 3)] == [Refusal, Refusal]
 
 
-def test_a_restart_gets_the_seat_once_the_holder_is_silent_and_the_holder_loses_it(roster):
+def test_a_restart_gets_the_slot_once_the_holder_is_silent_and_the_holder_loses_it(roster):
     assert isinstance(greet(roster, 2, now=11), Pulse)
     assert isinstance(greet(roster, 2, now=12.1), Welcome)
     assert "taken over" in greet(roster, 1, now=12.2, ready=True).reason
 
 
-def test_a_benched_robot_stays_lost_for_a_while(roster):
-    roster.bench(0, now=10)
+def test_a_suspended_robot_stays_lost_for_a_while(roster):
+    roster.suspend(0, now=10)
     greet(roster, 1, now=11, ready=True)
     assert 0 in roster.absent()
     greet(roster, 1, now=100, ready=True)

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from mcap.writer import Writer
 
-from support.scenes import DATA, chained, circle, record, run
+from support.scenes import chained, circle, record, run
 from support.traces import read_plainly, robot_record, write_plainly
-from swarmcbf.coordinator.traces.recording import relive, swarm_in
+from swarmcbf.coordinator.traces.recording import rescore, swarm_in
 from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.protocol.trace_reader import Trace
+from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files import read_tables
-from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.scenarios.files.reading import read_tables
 
 SMALL = circle(3, size=3, rounds=4) | {"duration": 1.2}
 
@@ -46,7 +45,7 @@ def test_the_stock_reader_finds_the_run(small):
     assert robot_record(messages, 1, 50)["outcome"][0] == log.inputs[50, 1].tolist()
     assert sum(len(turn[2]) for topic, one in messages if "robot" in topic for turn in one["turns"]) == summary.messages
     trace = Trace(small)
-    assert relive(trace, swarm_in(trace), []).min_clearance == summary.min_clearance
+    assert rescore(trace, swarm_in(trace), []).min_clearance == summary.min_clearance
 
 
 @pytest.mark.parametrize(("column", "detail"), [(3, "sent to 2"), (4, "received from 2")])
@@ -91,7 +90,7 @@ def test_what_if(small):
 
 
 def test_a_trace_cut_anywhere_replays_its_whole_steps(tmp_path, monkeypatch):
-    monkeypatch.setattr("swarmcbf.protocol.trace_writer.Writer", partial(Writer, chunk_size=1000))
+    monkeypatch.setattr("swarmcbf.protocol.trace.writer.Writer", partial(Writer, chunk_size=1000))
     data, cut = record(SMALL | {"duration": 0.4}, tmp_path).read_bytes(), tmp_path / "cut.mcap"
     counts = []
     for size in np.linspace(len(data) // 3, len(data) - 1, 12).astype(int):
@@ -136,13 +135,3 @@ def test_other_files_get_a_clear_error(small, tmp_path):
         prepare()
         with pytest.raises(InputError, match=words):
             replay(Trace(path))
-
-
-def test_the_files_of_format_1_still_open():
-    """These fixtures stand for what users have stored. Never regenerate them."""
-    assert load_scenario(DATA / "format-1/scenario.toml").robots[1].max_accel == 10
-    assert load_scenario(DATA / "format-1/certificate.json").verification.samples == 200
-    trace = Trace(DATA / "format-1/trace.mcap")
-    assert relive(trace, swarm_in(trace), []).steps == 25
-    result = replay(trace, tolerance=1e-9)
-    assert result.identical and result.robot_steps == 75

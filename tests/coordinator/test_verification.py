@@ -8,19 +8,19 @@ from scipy import sparse, stats
 
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, chained, swarm_of
-from swarmcbf.agents.conversation import converse_all
-from swarmcbf.agents.verification.examiner import Examiner
-from swarmcbf.agents.verification.outlook import Outlook
+from swarmcbf.agents.transport import run_all_exchanges
+from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
-from swarmcbf.coordinator.inline import InlineEngine
-from swarmcbf.coordinator.sensors import Scene
+from swarmcbf.agents.verification.verifier import Verifier
+from swarmcbf.coordinator.engines.inline import InlineEngine
+from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.verification.certify import certify
-from swarmcbf.coordinator.verification.pools import Placement
-from swarmcbf.protocol.messages import Chunk
-from swarmcbf.scenarios.domain import with_domain
+from swarmcbf.coordinator.verification.placement import Placement
+from swarmcbf.protocol.wire.messages import Chunk
+from swarmcbf.scenarios.constraints.catalogue import all_shares
+from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.files import read_tables
-from swarmcbf.scenarios.shares import all_shares
+from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
 PAPER = read_tables("paper-verify")
@@ -42,7 +42,9 @@ def draw(swarm, count, sampler=sample_in_sequence, *extra):
     """Each robot's view, from the random streams that a certificate's first chunk uses."""
     robots = range(swarm.size)
     generators = [np.random.default_rng([swarm.scenario.seed, 0, 0, robot]) for robot in robots]
-    return converse_all([sampler(Outlook(swarm, robot, False), generators[robot], count, *extra) for robot in robots])
+    return run_all_exchanges(
+        [sampler(LocalView(swarm, robot, False), generators[robot], count, *extra) for robot in robots]
+    )
 
 
 def joined(views):
@@ -57,7 +59,7 @@ def violations_one_by_one(swarm, samples):
     """(samples, constraints), by the ordinary control step."""
     rows = []
     for states in samples:
-        inputs = InlineEngine(swarm).decide(Scene.sense(swarm, 0, states)).decision.inputs
+        inputs = InlineEngine(swarm).decide(Snapshot.sense(swarm, 0, states)).decision.inputs
         rows.append(np.concatenate([part.violation(inputs[part.members]) for part in every_share(swarm, states)]))
     return np.array(rows) - 1e-6
 
@@ -223,7 +225,9 @@ def test_a_function_gets_no_credit_beyond_the_input_limits():
 def test_chunks_and_streams_are_fresh():
     swarm = prepared(PAPER, {"rounds": 0})
     firsts = [
-        converse_all([Examiner(swarm, robot, None).examine(Chunk(*label, 200)) for robot in range(4)])[0].states[0, 0]
+        run_all_exchanges([Verifier(swarm, robot, None).evaluate_samples(Chunk(*label, 200)) for robot in range(4)])[
+            0
+        ].states[0, 0]
         for label in ((0, 0), (0, 1), (1, 0))
     ]
     assert len(set(firsts)) == 3

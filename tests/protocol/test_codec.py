@@ -4,9 +4,9 @@ import random
 import msgpack
 import pytest
 
-from swarmcbf.protocol.codec import BadMessageError, OtherVersionError, decode, decode_note, encode, encode_note
-from swarmcbf.protocol.messages import Hello, Message, Note, Welcome
-from swarmcbf.scenarios.loading import load_scenario
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, decode_note, encode, encode_note
+from swarmcbf.protocol.wire.messages import Hello, Message, Note, Welcome
+from swarmcbf.scenarios.files.loading import load_scenario
 
 NOTE = [1, "note", 5, 2, 7, "mu", 3, [0.1]]
 

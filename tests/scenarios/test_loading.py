@@ -2,8 +2,8 @@ import msgspec
 import pytest
 
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files import builtins
-from swarmcbf.scenarios.loading import build_scenario, load_scenario, resolve
+from swarmcbf.scenarios.files.loading import build_scenario, load_scenario, resolve
+from swarmcbf.scenarios.files.reading import builtins
 
 TWO = """
 [[robots]]

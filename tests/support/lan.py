@@ -12,7 +12,7 @@ import numpy as np
 
 from support.commands import document, started, steps_done, until
 from support.scenes import save
-from swarmcbf.protocol.keys import make_keys
+from swarmcbf.protocol.wire.keys import make_keys
 
 
 class Loopback:
@@ -75,13 +75,14 @@ class LanSwarm(contextlib.ExitStack):
         if keys:
             make_keys(folder / "keys", [str(robot) for robot in self.robots])
 
-    def start_coordinator(self, *options):
+    def start_coordinator(self, *options, prefix=()):
         arguments = "coordinator", self.path, "--bind", self.network.coordinator, "--out", self.out, "--no-report"
-        self.coordinator = self.enter_context(started(*arguments, *self.keys, *options, prefix=self.network.prefix(0)))
+        prefix = *self.network.prefix(0), *prefix
+        self.coordinator = self.enter_context(started(*arguments, *self.keys, *options, prefix=prefix))
 
-    def start_agent(self, robot, *options, keys=None):
+    def start_agent(self, robot, *options, keys=None, prefix=()):
         arguments = "agent", "--id", robot, "--coordinator", self.network.coordinator, *options
-        prefix = self.network.prefix(robot + 1 if robot in self.robots else 0)
+        prefix = *self.network.prefix(robot + 1 if robot in self.robots else 0), *prefix
         return self.enter_context(started(*arguments, *(self.keys if keys is None else keys), prefix=prefix))
 
     def start(self, *options):

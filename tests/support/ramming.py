@@ -5,10 +5,10 @@ import numpy as np
 from support.oracles import least_distance
 from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.guard import guard
+from swarmcbf.agents.guard.admissible import guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Scene
-from swarmcbf.scenarios.generators import scattered
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.scenarios.files.generators import scattered
 
 MODELS = [
     ("double_integrator", 2),
@@ -49,7 +49,7 @@ def ram(swarm, seed, steps, guarded=True, solver="native"):
         aim = model.track(states, 50 * (model.position(states[victim]) - model.position(states)), 1.0)
         inputs = np.clip(aim + 10 * rng.normal(size=aim.shape), -swarm.limits, swarm.limits)
         if guarded:
-            inputs, _ = guard(block, backend_named(solver), Scene.sense(swarm, step, states).reading(), inputs)
+            inputs, _ = guard(block, backend_named(solver), Snapshot.sense(swarm, step, states).reading(), inputs)
         braking = rng.random(swarm.size) < flaky
         inputs[braking] = model.brake(states, swarm.bodies, dt)[braking]
         assert (np.abs(inputs) <= swarm.limits * (1 + 1e-12)).all()

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from swarmcbf.coordinator.engine import Wishes
-from swarmcbf.coordinator.engines import prepare_engine
-from swarmcbf.coordinator.inline import InlineEngine
+from swarmcbf.coordinator.control_step import take_step
+from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.choice import prepare_engine
+from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer, simulate
-from swarmcbf.coordinator.moment import take_step
-from swarmcbf.coordinator.results import run_into
-from swarmcbf.scenarios.loading import build_scenario
+from swarmcbf.coordinator.results.saved_run import run_into
+from swarmcbf.scenarios.files.loading import build_scenario
+from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.writing import generate
 
 DATA = Path(__file__).parents[1] / "data"
 ROOT = Path(__file__).parents[2]
@@ -71,18 +71,18 @@ def first_step(tables):
 
 class Log(Observer):
     def __init__(self):
-        self.moments = []
+        self.control_steps = []
 
-    def add(self, moment):
-        self.moments.append(moment)
+    def add(self, control_step):
+        self.control_steps.append(control_step)
 
     @property
     def states(self):
-        return np.array([moment.scene.states for moment in self.moments])
+        return np.array([control_step.snapshot.states for control_step in self.control_steps])
 
     @property
     def inputs(self):
-        return np.array([moment.inputs for moment in self.moments])
+        return np.array([control_step.inputs for control_step in self.control_steps])
 
 
 def patient(tables, engine):
@@ -99,7 +99,7 @@ def record(tables, folder, engine="inline"):
     """Runs with a trace, and returns its path."""
     swarm = patient(tables, engine)
     folder.mkdir(exist_ok=True)
-    run_into(folder, swarm, prepare_engine(swarm, engine, Wishes(record=True)), trace=True, report=False)
+    run_into(folder, swarm, prepare_engine(swarm, engine, EngineOptions(record=True)), trace=True, report=False)
     return folder / "trace.mcap"
 
 

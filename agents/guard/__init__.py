@@ -1,0 +1,1 @@
+"""Safety that rests on neither the optimiser nor the network."""

@@ -1,0 +1,84 @@
+"""Steering around robots that will not give way: lost ones, and silent ones that stand still."""
+
+import math
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm
+
+REMEMBERED = 1.0  # s for which a neighbour that fell silent counts as unyielding
+STANDING = 0.1  # of max_speed
+KEEP_OUT = 1.15  # of the distance at which the barrier stops a robot
+LEFT, RIGHT = 1, -1
+
+
+class Detours:
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._silent_at: dict[tuple[int, int], int] = {}  # (place in the block, robot) to a step
+        self._side = np.zeros(len(block), dtype=np.int64)  # kept until the way is clear, or a robot would dither
+
+    def note_silent(self, reading: Reading, silent_pairs: Bools) -> None:
+        pairs = zip(reading.observer[silent_pairs].tolist(), reading.seen[silent_pairs].tolist(), strict=True)
+        self._silent_at.update(dict.fromkeys(pairs, reading.step))
+
+    def steer(self, reading: Reading, ways: Floats) -> Floats:
+        """Turns each robot's way to its target, so that it passes the unyielding bodies in between."""
+        if not (len(reading.lost) or self._silent_at or self._side.any()):
+            return ways
+        swarm, sightings = self._block.swarm, self._unyielding(reading)
+        observer, position = reading.observer[sightings], swarm.model.position
+        offsets = position(reading.seen_states[sightings]) - position(reading.states[observer])
+        radii = self._block.bodies.radius[observer] + swarm.bodies.take(reading.seen[sightings]).radius
+        keep_outs = KEEP_OUT * (radii + swarm.scenario.barrier.margin)
+        sides, self._side, ways = self._side, np.zeros_like(self._side), ways.copy()
+        for place in np.unique(observer):
+            own = observer == place
+            ways[place], self._side[place] = _around(ways[place], offsets[own], keep_outs[own], int(sides[place]))
+        return ways
+
+    def _unyielding(self, reading: Reading) -> Ints:
+        swarm = self._block.swarm
+        oldest = reading.step - REMEMBERED / swarm.scenario.dt
+        self._silent_at = {pair: step for pair, step in self._silent_at.items() if step >= oldest}
+        pairs = zip(reading.observer.tolist(), reading.seen.tolist(), strict=True)
+        silent = np.array([pair in self._silent_at for pair in pairs], dtype=np.bool_)
+        standing = swarm.speeds(reading.seen_states) <= STANDING * swarm.bodies.take(reading.seen).max_speed
+        return np.flatnonzero(np.isin(reading.seen, reading.lost) | (silent & standing))
+
+    def forget(self, robots: Bools) -> None:
+        self._side[robots] = 0
+        self._silent_at = {pair: step for pair, step in self._silent_at.items() if not robots[pair[0]]}
+
+
+def _around(way: Floats, offsets: Floats, keep_outs: Floats, side: int) -> tuple[Floats, int]:
+    """The way turned, in the plane, to an edge of the overlapping shadows that hide its end; and the side taken."""
+    keep_outs = np.minimum(keep_outs, 0.99 * norm(offsets - way))  # the target itself must stay outside
+    in_reach = dot(offsets, offsets) - keep_outs**2 < dot(way, way)
+    x, y = way[:2].tolist()
+    shadows = []
+    for offset, keep_out in zip(offsets[in_reach].tolist(), keep_outs[in_reach].tolist(), strict=True):
+        distance, level = math.hypot(*offset[:2]), keep_out**2 - sum(height**2 for height in offset[2:])
+        if level > 0 and distance > 0:
+            bearing = math.atan2(x * offset[1] - y * offset[0], x * offset[0] + y * offset[1])
+            shadows.append((bearing, math.asin(min(math.sqrt(level) / distance, 1.0))))
+    turn = {each: _edge(shadows, each) for each in (RIGHT, LEFT)}
+    if turn[RIGHT] == 0 or min(turn.values()) >= 2 * math.pi:
+        return way, 0
+    if not side or turn[side] > turn[-side] + math.pi:
+        side = min(turn, key=turn.__getitem__)
+    cos, sin = math.cos(turn[side]), side * math.sin(turn[side])
+    return np.array([cos * x - sin * y, sin * x + cos * y, *way[2:]]), side
+
+
+def _edge(shadows: list[tuple[float, float]], side: int) -> float:
+    """How far to turn to one side to leave every shadow. A shadow is a bearing and a half-width."""
+    turn = 0.0
+    for start, width in sorted(
+        (side * bearing + lap - half, 2 * half) for bearing, half in shadows for lap in (0, 2 * math.pi)
+    ):
+        if start < turn:
+            turn = max(turn, start + width)
+    return turn

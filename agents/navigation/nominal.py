@@ -1,0 +1,89 @@
+"""The nominal controller: what each robot would do if it were alone, and its way out of a deadlock."""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.navigation.detour import Detours
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, shorten, unit
+from swarmcbf.scenarios.waypoints import Navigator
+
+BLOCKED_TIME_CONSTANT = 0.5  # s
+# tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
+# where a shallower turn pushes through it.
+SHARPEST_TURN = 0.5
+NEARBY = 3.0  # sums of radii
+
+
+class NominalControl:
+    def __init__(self, block: Block) -> None:
+        self._block, self._model, self._scenario = block, block.swarm.model, block.swarm.scenario
+        self._fixed = block.swarm.fixed_inputs[block.robots]
+        self._is_fixed = ~np.isnan(self._fixed)
+        nominal = self._scenario.nominal
+        self._velocity_gain = min(nominal.velocity_gain, 1 / self._scenario.dt)
+        self._position_gain = nominal.position_gain * (self._velocity_gain / nominal.velocity_gain)
+        self._navigator = Navigator(block.swarm, block.robots)
+        self.detours = Detours(block)
+        self._blocked = np.zeros(len(block))
+        self._velocity: Floats | None = None  # v*, while the built-in controller is in charge
+
+    def desired(self, reading: Reading) -> Floats:
+        if self._is_fixed.all():
+            return self._fixed
+        positions = self._model.position(reading.states)
+        way = self._navigator.guidance(positions).way
+        if self._scenario.control.unstick:
+            way = self.detours.steer(reading, way)
+        if nominal := self._block.swarm.nominal:
+            inputs = nominal.desired(reading.states, positions + way, self._block.bodies)
+        else:
+            inputs = self._along(way, reading.states)
+        return np.where(self._is_fixed, self._fixed, inputs)
+
+    def _along(self, way: Floats, states: Floats) -> Floats:
+        """Tracks v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
+        bodies, saturate = self._block.bodies, self._scenario.nominal.saturate
+        velocity = self._position_gain * way
+        if saturate:
+            velocity = shorten(velocity, self._model.approach_speed(norm(way), bodies))
+        self._velocity = _turn_right(velocity, SHARPEST_TURN * self._blocked)
+        inputs = self._model.track(states, self._velocity, self._velocity_gain)
+        return shorten(inputs, self._block.limits[:, 0]) if saturate else inputs
+
+    def observe(self, reading: Reading, desired: Floats, applied: Floats) -> None:
+        """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""
+        if not self._scenario.control.unstick or self._velocity is None:
+            return
+        limits, track, gain = self._block.limits, self._model.track, self._velocity_gain
+        push = track(reading.states, self._velocity, gain) - track(reading.states, 0 * self._velocity, gain)
+        full_push = np.maximum(np.minimum(limits[:, 0], norm(push)), TINY)
+        taken = dot(np.clip(desired, -limits, limits) - applied, unit(push)) / full_push
+        travelling = norm(self._velocity) > self._position_gain * self._scenario.goal_tolerance / 2
+        if self._block.swarm.room is not None:
+            travelling &= self._has_robot_nearby(reading)  # a wall is the route's business, and no reason to turn
+        held_back = np.clip(taken, 0, 1) * travelling
+        self._blocked += min(self._scenario.dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - self._blocked)
+
+    def _has_robot_nearby(self, reading: Reading) -> Bools:
+        block, position = self._block, self._model.position
+        apart = norm(position(reading.seen_states) - position(reading.states)[reading.observer])
+        radii = block.bodies.radius[reading.observer] + block.swarm.bodies.take(reading.seen).radius
+        return any_by(reading.observer, apart < NEARBY * radii + self._scenario.barrier.margin, len(block))
+
+    def forget(self, robots: Bools) -> None:
+        self._blocked[robots] = 0.0
+        self._navigator.forget(robots)
+        self.detours.forget(robots)
+
+
+def _turn_right(velocity: Floats, half_tangent: Floats) -> Floats:
+    """A rotation in rational form, because sines may round differently from one machine to the next."""
+    right = np.zeros_like(velocity)
+    right[:, 0], right[:, 1] = velocity[:, 1], -velocity[:, 0]
+    if velocity.shape[1] == 3:
+        # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
+        speed = norm(velocity)[:, None]
+        right = speed * unit(np.where(norm(right)[:, None] > 0.1 * speed, right, np.cross(velocity, [1.0, 0.0, 0.0])))
+    t = half_tangent[:, None]
+    return (velocity * (1 - t * t) + right * (2 * t)) / (1 + t * t)

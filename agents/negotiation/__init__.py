@@ -1,0 +1,1 @@
+"""The distributed QP of one control step."""

@@ -1,0 +1,22 @@
+"""Picks a method from the scenario's settings."""
+
+from swarmcbf.agents.negotiation.methods.admm import Admm
+from swarmcbf.agents.negotiation.methods.converge import Converging
+from swarmcbf.agents.negotiation.methods.primal import Primal
+from swarmcbf.agents.negotiation.methods.split import Split
+from swarmcbf.agents.negotiation.step_problem import Method
+from swarmcbf.agents.solvers.local_qp import Backend
+from swarmcbf.scenarios.schema import Control
+
+
+def method_for(control: Control, backend: Backend, swarm_size: int) -> Method:
+    if control.method == "central":
+        from swarmcbf.agents.negotiation.methods.central import Central  # robot processes do without scipy
+
+        return Central(control)
+    if control.method == "split":
+        return Split(control, backend)
+    if control.rounds == "converge":
+        return Converging(control, backend, swarm_size)
+    assert control.rounds is not None
+    return (Admm if control.method == "admm" else Primal)(control, backend, control.rounds)

@@ -1,0 +1,53 @@
+"""Algorithm 2: a fixed number of rounds of the paper's primal decomposition."""
+
+import numpy as np
+
+from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
+from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.solvers.local_qp import Backend
+from swarmcbf.protocol.events import Exchanges
+from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.schema import Control
+
+
+class Primal:
+    """Robot i owns λᵢₗ for each port. A round is:
+
+    swap λ;  solve with hᵢₑ + Σₗ (λᵢₗ − λₗᵢ) ≤ ρᵢₑ;  swap μ;  λᵢₗ −= γₖ (μᵢₑ − μₗₑ)
+    """
+
+    def __init__(self, control: Control, backend: Backend, rounds: int) -> None:
+        self._control = control
+        self._backend = backend
+        self._rounds = rounds
+        self._memory = WarmStart(control.warm_start)
+
+    def step_size(self, round: int) -> float:
+        """γₖ = step_size / (1 + k/step_decay), or a constant when step_decay is 0."""
+        size, decay = self._control.step_size, self._control.step_decay
+        assert size is not None
+        return size / (1 + round / decay) if decay else size
+
+    def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
+        links, solver = problem.links, self._backend(problem.paper_problems(self._control.penalty))
+        own, worst = self._memory.recall(problem), problem.worst_h()[links.row]
+        theirs, their_worst = (yield from links.swap("lambda", 0, np.column_stack([own, worst]))).T
+        offset = own - theirs
+        # Where no input can bind at either end, both μ stay 0 and λ stays put, so the rounds need no messages.
+        idle = problem.drop_idle((worst + offset < 0) & (their_worst - offset < 0))
+        first_offset = problem.over_ports(offset)
+        first_offset[idle] = 0.0
+        first = solution = solver.solve(problem.shifted(first_offset))
+        done = 0
+        while done < self._rounds and links.any_open and not links.expired:
+            mu = solution.mu[links.row]
+            own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
+            theirs = yield from links.swap("lambda", done + 1, own)
+            if links.expired:
+                break
+            solution, done = solver.solve(problem.shifted(problem.over_ports(own - theirs))), done + 1
+        self._memory.store(problem, own)
+        return Negotiated(first, solution, (done if links.expired else self._rounds) * problem.has_links)
+
+    def forget(self, robots: Bools) -> None:
+        self._memory.forget(robots)

@@ -1,0 +1,1 @@
+"""A robot's own OS process: its sockets and its main loop."""

@@ -1,0 +1,108 @@
+"""The process driver: one robot's core between its sockets."""
+
+import gc
+
+import msgspec
+import zmq
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.process.peers import PeerSockets
+from swarmcbf.agents.process.uplink import AgentConfig, Uplink
+from swarmcbf.agents.process.verification_jobs import VerificationJobs
+from swarmcbf.agents.recorder import Recorder
+from swarmcbf.agents.solvers.choice import usable_solver
+from swarmcbf.agents.transport import run_exchanges
+from swarmcbf.agents.verification.inputs import Controller
+from swarmcbf.agents.verification.verifier import Verifier
+from swarmcbf.protocol.wire.addresses import host_and_port, inbox_toward, is_wildcard, tcp
+from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
+from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
+from swarmcbf.protocol.wire.messages import Chunk, Conclude, Directory, Log, Report, Sense, Stop, Welcome
+from swarmcbf.protocol.wire.sockets import Sockets
+from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.swarm import Swarm
+
+LOG_PIECE = MAX_MESSAGE_BYTES // 2
+
+
+def serve(member: AgentConfig, controller: Controller | None = None) -> None:
+    """Joins a swarm and works until its run is over."""
+    sockets = Sockets(member.security)
+    try:
+        inbox = sockets.create(zmq.PULL)
+        uplink = Uplink(sockets, member, _reachable(member, sockets.bind(inbox, member.bind)))
+        member.notify(f"robot {member.robot} is looking for the coordinator at {member.coordinator}")
+        while not isinstance(message := uplink.receive(), Welcome | Stop):
+            continue
+        if isinstance(message, Welcome):
+            robot = _Robot(message, PeerSockets(sockets, inbox, message, uplink.stay_in_touch), uplink, controller)
+            member.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
+            gc.freeze()  # what has been loaded stays, and need not be searched for garbage
+            message = robot.work()
+        if not message.completed:
+            raise RunError("the coordinator stopped before the run was complete")
+        member.notify("the run is over")
+    finally:
+        sockets.close()
+
+
+def _reachable(member: AgentConfig, bound: str) -> str:
+    """A wildcard is no address that neighbours can use."""
+    if member.advertise or not is_wildcard(bound):
+        return member.advertise or bound
+    return tcp(host_and_port(inbox_toward(member.coordinator))[0], host_and_port(bound)[1])
+
+
+class _Robot:
+    def __init__(
+        self, welcome: Welcome, neighbours: PeerSockets, uplink: Uplink, controller: Controller | None
+    ) -> None:
+        scenario = welcome.scenario
+        self._uplink, self._neighbours = uplink, neighbours
+        self._swarm = Swarm(scenario)
+        self._swarm.routes = {welcome.index: welcome.route} if welcome.route else {}
+        self._agent = Agent(Block.single(self._swarm, welcome.index))
+        self._recorder = Recorder(self._agent) if welcome.record else None
+        verifier = Verifier(self._swarm, welcome.index, controller)
+        self._verification = VerificationJobs(verifier, self._neighbours, uplink.incarnation)
+        self._last_step = -1
+        uplink.declare_ready(welcome.run, usable_solver(scenario.control.solver), scenario.network.timeout)
+
+    def work(self) -> Stop:
+        sense = None
+        while True:
+            # A reading is used only when nothing newer waits behind it.
+            message = self._uplink.receive(block=sense is None)
+            if isinstance(message, Stop):
+                return message
+            if isinstance(message, Sense) and message.step > self._last_step:
+                sense, self._last_step = message, message.step
+            elif isinstance(message, Directory):
+                self._neighbours.learn(message.addresses)
+            elif isinstance(message, Chunk | Conclude):
+                self._uplink.send(self._verification.answer(message))
+            elif message is None and sense is not None:
+                self._step(sense)
+                sense = None
+
+    def _step(self, sense: Sense) -> None:
+        uplink, mailbox, neighbours = self._uplink, self._neighbours.mailbox, self._neighbours
+        try:
+            reading = reading_of(sense, self._swarm)
+        except BadMessageError:
+            uplink.dropped += 1
+            return
+        neighbours.begin_step(sense.step, sense.lost, sense.budget)
+        if self._recorder is None:
+            decision = run_exchanges(self._agent.step(reading), neighbours.carry)
+            outcome, log = outcomes_of(decision, self._agent.block.numbers)[0], b""
+        else:
+            _, (record,) = self._recorder.step(reading, neighbours.carry)
+            outcome, log = record.outcome, msgspec.msgpack.encode(record)
+        while len(log) > LOG_PIECE:
+            uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
+            log = log[LOG_PIECE:]
+        dropped = mailbox.dropped + uplink.dropped
+        uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log))
+        neighbours.sent = mailbox.dropped = uplink.dropped = 0

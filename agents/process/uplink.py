@@ -1,0 +1,98 @@
+"""A robot process's line to the coordinator."""
+
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import zmq
+
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, encode
+from swarmcbf.protocol.wire.messages import Hello, Message, Pulse, Refusal
+from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, offer
+from swarmcbf.scenarios.errors import RunError, printable
+
+LONGEST_BEAT = 0.25  # s
+PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
+
+
+@dataclass(frozen=True)
+class AgentConfig:
+    """Who a robot process is, and how it finds its swarm."""
+
+    robot: str
+    coordinator: str
+    bind: str
+    advertise: str | None = None
+    wait: float = 600.0  # s, for the coordinator to appear
+    security: Security = field(default_factory=Security)
+    notify: Callable[[str], None] = lambda message: None
+    orphaned: Callable[[], bool] = lambda: False  # a launcher's child ends with it
+
+
+class Uplink:
+    """Silence is counted in unanswered beats, so a process that was itself paused does not give up."""
+
+    def __init__(self, sockets: Sockets, member: AgentConfig, address: str) -> None:
+        self._coordinator, self._orphaned, keys = member.coordinator, member.orphaned, member.security.keys
+        self._socket = sockets.create(zmq.DEALER)
+        self._handshakes, self._failed_handshakes = FailedHandshakes(self._socket), 0
+        sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
+        self._hello = Hello(secrets.randbits(62), member.robot, address, 0, "")
+        self._beat, self._patience = LONGEST_BEAT, member.wait
+        self._next_beat = 0.0
+        self.incarnation = self._hello.incarnation
+        self.dropped = 0
+
+    def declare_ready(self, run: int, solver: str, timeout: float) -> None:
+        self._hello.run, self._hello.solver = run, solver
+        self._beat, self._patience = min(LONGEST_BEAT, timeout / 4), max(PATIENCE * timeout, 2.0)
+        self.send(self._hello)
+
+    def send(self, message: Message) -> None:
+        offer(self._socket, encode(message))
+        self._next_beat = time.monotonic() + self._beat
+
+    def stay_in_touch(self) -> None:
+        if time.monotonic() >= self._next_beat:
+            if self._orphaned():
+                raise RunError("the coordinator has ended")
+            self.send(self._hello)
+
+    def receive(self, block: bool = True) -> Message | None:
+        """The next message that calls for action; None only when `block` is false."""
+        silence = 0.0
+        while silence < self._patience:
+            self.stay_in_touch()
+            if not (has_message(self._socket) or (block and self._socket.poll(int(1000 * self._beat) + 1))):
+                if not block:
+                    return None
+                silence += self._beat
+                self._check_handshakes()
+            elif (message := self._read()) is not None:
+                silence = 0.0
+                if not isinstance(message, Pulse):
+                    return message
+        raise RunError(f"no word from the coordinator at {self._coordinator} for {self._patience:g} s")
+
+    def _check_handshakes(self) -> None:
+        """A handshake that breaks off without a reason may be bad luck, but not thrice."""
+        for event in self._handshakes.take():
+            self._failed_handshakes += 1 if event == zmq.Event.HANDSHAKE_FAILED_NO_DETAIL else 3
+        if self._failed_handshakes >= 3 and not self._hello.run:
+            raise RunError(
+                f"the coordinator at {self._coordinator} refused the connection: both sides need --keys, "
+                "from the same run of swarmcbf keys, or neither"
+            )
+
+    def _read(self) -> Message | None:
+        try:
+            message = decode(self._socket.recv())
+        except OtherVersionError as error:
+            raise RunError(f"the coordinator is of another release: {error}") from None
+        except BadMessageError:
+            self.dropped += 1
+            return None
+        if isinstance(message, Refusal):
+            raise RunError(f"the coordinator refused robot {self._hello.id!r}: {printable(message.reason)}")
+        return message

@@ -1,0 +1,98 @@
+"""One robot's verification, without I/O: sample, control, score, and at the end solve the program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.agents.verification import program
+from swarmcbf.agents.verification.inputs import Controller, inputs_at
+from swarmcbf.agents.verification.local_view import LocalView
+from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
+from swarmcbf.protocol.events import Exchanges
+from swarmcbf.protocol.wire.messages import Chunk, Conclusion
+from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.swarm import Swarm
+
+MOST_IN_A_MESSAGE = 100_000  # numbers
+ACCURACY = 1e-6  # to which Algorithm 1 must solve the program
+
+
+@dataclass(frozen=True)
+class ViolatingSamples:
+    """What one robot keeps of a chunk: the samples in which any robot found a violation."""
+
+    samples: Ints  # positions in the chunk
+    states: Floats  # its own
+    shares: Floats  # (constraints, samples): its hᵢₑ, less its part of the tolerance
+    excess: Floats  # the same summed over the members, vₑ − tolerance
+    complaint: str
+
+
+def chunk_size(swarm: Swarm) -> int:
+    """Fixed by the swarm alone, so that no result depends on the workers. It keeps messages under 1 MiB."""
+    return max(1, min(2000, 100_000 // (swarm.size**2 * (1 + len(swarm.groups)) * swarm.start.shape[1] // 4 + 1)))
+
+
+class Verifier:
+    def __init__(self, swarm: Swarm, robot: int, controller: Controller | None) -> None:
+        control = swarm.scenario.control
+        self._swarm, self._robot, self._controller = swarm, robot, controller
+        self._settings = swarm.scenario.verification
+        self._sees_all = control.guard or controller is not None or control.method == "central"
+
+    def evaluate_samples(self, chunk: Chunk) -> Exchanges[ViolatingSamples]:
+        view = LocalView(self._swarm, self._robot, self._sees_all)
+        generator = np.random.default_rng([self._swarm.scenario.seed, chunk.stream, chunk.number, self._robot])
+        if self._settings.sampler == "joint":
+            states = yield from sample_jointly(view, generator, chunk.count, chunk_size(self._swarm))
+        else:
+            states = yield from sample_in_sequence(view, generator, chunk.count)
+        inputs, complaint = yield from inputs_at(view, states, self._controller)
+        sizes = _sizes(view)[:, None]
+        shares = self._own_shares(view, states, inputs) - self._settings.tolerance / sizes
+        excess = sizes * (yield from view.links().mean("share", shares))
+        unevaluated = program.is_unevaluated(excess)
+        shares[unevaluated] = excess[unevaluated] = program.UNEVALUATED
+        kept = np.flatnonzero((yield from view.anyone(excess.max(axis=0, initial=-1.0) >= 0)))
+        return ViolatingSamples(kept, states[kept, self._robot], shares[:, kept], excess[:, kept], complaint)
+
+    def _own_shares(self, view: LocalView, states: Floats, inputs: Floats) -> Floats:
+        own = np.array([constraint.own_share(self._robot, states, inputs) for constraint in view.constraints])
+        own = own.reshape(len(view.constraints), len(states))
+        return np.where(program.is_unevaluated(np.abs(own)) | np.isnan(own), program.UNEVALUATED, own)
+
+    def conclude(self, violating: Sequence[ViolatingSamples]) -> Exchanges[Conclusion]:
+        """The level of each constraint, and the support count sᵢ of Theorem 4."""
+        view, penalties = LocalView(self._swarm, self._robot, self._sees_all), np.array(self._settings.penalty)
+        excess, sizes = np.hstack([part.excess for part in violating]), _sizes(view)
+        least_penalty = np.array([penalties[constraint.members].min() for constraint in view.constraints])
+        slope = sizes * least_penalty / 2
+        if self._settings.program == "exact" or not excess.size:
+            levels = counted_from = program.least_level(excess, slope)
+        elif excess.shape[1] * (1 + len(self._swarm.groups)) > MOST_IN_A_MESSAGE:
+            raise InputError(f'verification.program: {excess.shape[1]:,} violations do not fit a message; use "exact"')
+        else:
+            links, shares = view.links(), np.hstack([part.shares for part in violating])
+            own = yield from program.own_level_by_algorithm_1(
+                links, shares, least_penalty, self._settings.program_rounds
+            )
+            levels = sizes * (yield from links.mean("closing", own[:, None]))[:, 0]
+            counted_from = _accept(levels, program.least_level(excess, slope))
+        return Conclusion(levels.tolist(), int((excess >= counted_from[:, None]).any(axis=0).sum()))
+
+
+def _sizes(view: LocalView) -> Floats:
+    return np.array([float(constraint.members.size) for constraint in view.constraints])
+
+
+def _accept(levels: Floats, optimum: Floats) -> Floats:
+    """The level to count the support from. Theorem 4 is about the optimum, so an unfinished run proves nothing."""
+    error = np.abs(levels - optimum)
+    if (error > ACCURACY * (1 + optimum)).any():
+        raise RunError(
+            f"Algorithm 1 left an error of {error.max():.2g} in the verification program; "
+            'raise verification.program_rounds, or use the program "exact"'
+        )
+    return np.minimum(levels, optimum)

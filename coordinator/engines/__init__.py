@@ -1,0 +1,1 @@
+"""The drivers that get each step's inputs from the agents."""

@@ -1,0 +1,44 @@
+"""What the run loop asks of a driver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from swarmcbf.coordinator.network.hub import Notify, ignore
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.events import Decision
+from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.scenarios.arrays import Bools
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The whole swarm's reply to a snapshot."""
+
+    decision: Decision
+    missing: Bools  # no input came, so the plant brakes the robot
+    lost: Bools  # given up for now, and announced to the others
+    messages: int  # robot to robot
+    records: list[RobotRecord] = field(default_factory=list)  # that came in during the step, if the engine records
+    dropped: int = 0  # bad messages and refused connections
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    """How an engine is to run."""
+
+    record: bool = False
+    realtime: bool = False
+    notify: Notify = ignore
+
+
+class Engine(ABC):
+    @abstractmethod
+    def decide(self, snapshot: Snapshot) -> Responses: ...
+
+    def await_tick(self) -> None:
+        """Returns when the next step is due."""
+        return
+
+    def keeps_waiting(self) -> bool:
+        """Asked when only lost robots have anything left to do: may one still come back?"""
+        return False

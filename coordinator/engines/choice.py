@@ -1,0 +1,47 @@
+"""Opens an engine by name."""
+
+import contextlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+
+from swarmcbf.coordinator.engines.base import Engine, EngineOptions
+from swarmcbf.coordinator.engines.fault_simulator import FaultSimulator
+from swarmcbf.coordinator.engines.inline import InlineEngine
+from swarmcbf.coordinator.engines.lockstep import LockstepEngine
+from swarmcbf.coordinator.engines.real_time import RealTimeEngine
+from swarmcbf.coordinator.network.hub import Hub
+from swarmcbf.coordinator.network.launcher import check_launchable, launched
+from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.schema import Faults
+from swarmcbf.scenarios.swarm import Swarm
+
+ENGINES = ("processes", "inline")
+
+
+def check_engine(swarm: Swarm, name: str) -> None:
+    if name not in ENGINES:
+        raise InputError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
+    if name == "processes":
+        check_launchable(swarm)
+
+
+def prepare_engine(swarm: Swarm, name: str, options: EngineOptions | None = None) -> AbstractContextManager[Engine]:
+    """Refuses at once what the engine cannot run. No process starts before the result is entered."""
+    options = options or EngineOptions()
+    check_engine(swarm, name)
+    if name == "processes":
+        return _local_swarm(swarm, options)
+    if options.realtime:
+        raise InputError("real time needs robots that can be late; use the engine processes")
+    kind = InlineEngine if swarm.scenario.faults == Faults() else FaultSimulator
+    return contextlib.nullcontext(kind(swarm, options.record))
+
+
+def remote_engine(swarm: Swarm, hub: Hub, options: EngineOptions) -> Engine:
+    return (RealTimeEngine if options.realtime else LockstepEngine)(swarm, hub)
+
+
+@contextlib.contextmanager
+def _local_swarm(swarm: Swarm, options: EngineOptions) -> Iterator[Engine]:
+    with launched(swarm, options.record, options.notify) as (hub, _):
+        yield remote_engine(swarm, hub, options)

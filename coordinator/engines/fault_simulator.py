@@ -1,0 +1,54 @@
+"""The inline driver under the scenario's `[faults]`. The seed reproduces everything."""
+
+import math
+import random
+
+import numpy as np
+
+from swarmcbf.coordinator.engines.base import Responses
+from swarmcbf.coordinator.engines.inline import InlineEngine
+from swarmcbf.coordinator.engines.simulated_network import SimulatedNetwork
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.wire.conversions import decision_of, outcomes_of
+from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class FaultSimulator(InlineEngine):
+    def __init__(self, swarm: Swarm, record: bool) -> None:
+        super().__init__(swarm, record)
+        self._swarm, self._faults = swarm, swarm.scenario.faults
+        self._random = random.Random(swarm.scenario.seed)
+        self._network = SimulatedNetwork(swarm, self._random)
+        self._down = np.zeros(swarm.size, dtype=np.bool_)
+        self._time = 0.0
+
+    def decide(self, snapshot: Snapshot) -> Responses:
+        swarm, self._time = self._swarm, round(snapshot.step * self._swarm.scenario.dt, 9)
+        was_down, down = self._down, self._crashed()
+        self._down = down
+        if (restarted := was_down & ~down).any():
+            self._agent.forget(restarted)
+            if self._recorder:
+                self._recorder.forget(restarted)
+        # The coordinator learns of a crash only from the step that it leaves unanswered.
+        lost = np.flatnonzero(was_down & down)
+        self._network.begin_step(snapshot.step, np.flatnonzero(~down).tolist(), lost.tolist())
+        decision, records = self._step(snapshot.reading(lost), self._network.carry)
+
+        missing = down | np.array([self._random.random() < self._faults.input_loss for _ in swarm.ids])
+        if missing.any():
+            outcomes = zip(outcomes_of(decision, self._agent.block.numbers), missing, strict=True)
+            decision = decision_of([None if absent else outcome for outcome, absent in outcomes], swarm)
+        return Responses(decision, missing, down, self._network.sent, [one for one in records if not down[one.robot]])
+
+    def keeps_waiting(self) -> bool:
+        return any(
+            crash.restart is not None and crash.at <= self._time < crash.restart for crash in self._faults.crashes
+        )
+
+    def _crashed(self) -> Bools:
+        down = np.zeros(self._swarm.size, dtype=np.bool_)
+        for crash in self._faults.crashes:
+            down[self._swarm.index[crash.robot]] |= crash.at <= self._time < (crash.restart or math.inf)
+        return down

@@ -1,0 +1,35 @@
+"""The inline driver: the whole swarm as one block in this process."""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.recorder import Recorder
+from swarmcbf.agents.transport import Transport, deliver_within_block, run_exchanges
+from swarmcbf.coordinator.engines.base import Engine, Responses
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading
+from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class InlineEngine(Engine):
+    def __init__(self, swarm: Swarm, record: bool = False) -> None:
+        self._agent = Agent(Block.whole(swarm))
+        self._recorder = Recorder(self._agent) if record else None
+        self._nobody = np.zeros(swarm.size, dtype=np.bool_)
+        self._messages = 0
+
+    def decide(self, snapshot: Snapshot) -> Responses:
+        self._messages = 0
+        decision, records = self._step(snapshot.reading(), self._carry)
+        return Responses(decision, self._nobody, self._nobody, self._messages, records)
+
+    def _step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
+        if self._recorder:
+            return self._recorder.step(reading, carry)
+        return run_exchanges(self._agent.step(reading), carry), []
+
+    def _carry(self, exchange: Exchange) -> Delivery:
+        self._messages += len(exchange.wires.link_starts)
+        return deliver_within_block(exchange)

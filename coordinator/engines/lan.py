@@ -1,0 +1,53 @@
+"""A swarm whose agents are started by hand, on any machines."""
+
+import contextlib
+from collections.abc import Iterator
+
+from swarmcbf.coordinator.engines.base import Engine, EngineOptions
+from swarmcbf.coordinator.engines.choice import remote_engine
+from swarmcbf.coordinator.network.hub import Hub
+from swarmcbf.protocol.wire.addresses import is_local
+from swarmcbf.protocol.wire.sockets import Security
+from swarmcbf.scenarios.errors import RunError, name_some
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@contextlib.contextmanager
+def open_hub(swarm: Swarm, address: str, security: Security, options: EngineOptions) -> Iterator[Hub]:
+    """Apart from `joined_swarm`, so that a bad address is refused before any results are replaced."""
+    hub = Hub(swarm, address, security, options.record, options.notify)
+    try:
+        yield hub
+    finally:
+        hub.close(completed=False)
+
+
+@contextlib.contextmanager
+def joined_swarm(swarm: Swarm, hub: Hub, options: EngineOptions, wait: float, allow_missing: bool) -> Iterator[Engine]:
+    completed = False
+    try:
+        _await_agents(swarm, hub, options, wait, allow_missing)
+        yield remote_engine(swarm, hub, options)
+        completed = True
+    finally:
+        hub.close(completed)
+
+
+def _await_agents(swarm: Swarm, hub: Hub, options: EngineOptions, wait: float, allow_missing: bool) -> None:
+    def announce(robot: int) -> None:
+        absent, slot = [swarm.ids[other] for other in hub.roster.absent()], hub.roster.slots[robot]
+        rest = f"waiting for {name_some(absent)}" if absent else "all are here"
+        options.notify(
+            f"robot {swarm.ids[robot]} joined from {slot.address!r}, with the {slot.solver!r} solver; {rest}"
+        )
+
+    options.notify(f"listening on {hub.address} for {name_some(swarm.ids)}")
+    hub.on_join = announce
+    if absent := [swarm.ids[robot] for robot in hub.gather(wait)]:
+        problem = f"these robots did not join within {wait:g} s: {name_some(absent, most=100)}"
+        if not allow_missing or len(absent) == swarm.size:
+            cure = "" if len(absent) == swarm.size else ", or pass --allow-missing to treat them as parked"
+            raise RunError(f"{problem}. Start their agents{cure}")
+        options.notify(f"{problem}. They count as parked, and may still join")
+    if len({is_local(slot.address) for slot in hub.roster.slots if slot.ready}) > 1:
+        options.notify("warning: some agents listen on loopback, where the others cannot reach them; give those --bind")

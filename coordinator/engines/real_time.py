@@ -1,0 +1,29 @@
+"""The clock by which a step lasts dt, whoever is late."""
+
+import time
+from collections.abc import Collection
+
+from swarmcbf.coordinator.engines.remote import RemoteEngine
+from swarmcbf.coordinator.network.hub import Hub
+from swarmcbf.scenarios.swarm import Swarm
+
+# Shares of dt. What the rounds leave is for the guard and the report, and for the plant and the logs.
+LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET, COMFORTABLE, INPUTS_DUE = 0.1, 0.4, 0.7, 0.7, 0.95
+BUDGET_CUT, BUDGET_RAISE = 0.05, 0.005
+
+
+class RealTimeEngine(RemoteEngine):
+    def __init__(self, swarm: Swarm, hub: Hub) -> None:
+        super().__init__(swarm, hub)
+        self._dt, self._budget = swarm.scenario.dt, FIRST_BUDGET
+
+    def await_tick(self) -> None:
+        self._await_schedule()
+
+    def _time_allowed(self, began: float) -> tuple[float, float]:
+        return max(began + self._budget * self._dt - time.monotonic(), 0.0), began + INPUTS_DUE * self._dt
+
+    def _close_step(self, began: float, unanswered: Collection[int]) -> None:
+        """How long the work after the rounds takes depends on the machines, so the budget adapts."""
+        tight = time.monotonic() - began > COMFORTABLE * self._dt
+        self._budget = min(max(self._budget + (-BUDGET_CUT if tight else BUDGET_RAISE), LEAST_BUDGET), MOST_BUDGET)

@@ -1,0 +1,112 @@
+"""The coordinator's side of the process driver: readings out, inputs in."""
+
+import contextlib
+import time
+from abc import abstractmethod
+from collections.abc import Collection
+
+import msgspec
+import numpy as np
+
+from swarmcbf.coordinator.engines.base import Engine, Responses
+from swarmcbf.coordinator.network.hub import POLL_INTERVAL, Hub
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.trace.records import RobotRecord, check_record
+from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
+from swarmcbf.protocol.wire.messages import Outcome, Report
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class RemoteEngine(Engine):
+    """A subclass is a clock: it says when a step begins, how long it may take, and what lateness costs."""
+
+    def __init__(self, swarm: Swarm, hub: Hub) -> None:
+        self._swarm, self._hub = swarm, hub
+        self._tick: float | None = None  # when the present step began
+        self._waiting_since: float | None = None
+        self._records: list[RobotRecord] = []
+        self._messages, self._lost = 0, set(hub.roster.absent())
+
+    @abstractmethod
+    def _time_allowed(self, began: float) -> tuple[float | None, float]:
+        """The seconds left for the rounds, if they are limited, and the instant at which the inputs are due."""
+
+    @abstractmethod
+    def _close_step(self, began: float, unanswered: Collection[int]) -> None: ...
+
+    def _await_schedule(self) -> None:
+        """A step that overruns shifts the schedule; catching up would shorten the next deadlines."""
+        now = time.monotonic()
+        self._tick = now if self._tick is None else max(self._tick + self._swarm.scenario.dt, now)
+        while (left := self._tick - time.monotonic()) > POLL_INTERVAL:
+            self._listen(POLL_INTERVAL, step=None)
+        time.sleep(max(left, 0))
+
+    def keeps_waiting(self) -> bool:
+        self._waiting_since = self._waiting_since or time.monotonic()
+        return time.monotonic() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
+
+    def decide(self, snapshot: Snapshot) -> Responses:
+        hub, roster, began = self._hub, self._hub.roster, self._tick or time.monotonic()
+        budget, deadline = self._time_allowed(began)
+        senses = senses_of(snapshot.reading(np.array(roster.absent(), dtype=np.int64)), budget)
+        asked = {robot: slot for robot, slot in enumerate(roster.slots) if slot.ready}
+        for robot in asked:
+            hub.send(robot, senses[robot])
+
+        outcomes: dict[int, Outcome | None] = {}
+        while True:
+            left = deadline - time.monotonic()
+            outcomes |= self._listen(min(left, POLL_INTERVAL) if asked else 0, snapshot.step)
+            hub.give_up_on_silent()
+            asked = {
+                k: slot for k, slot in asked.items() if k not in outcomes and slot.ready and slot is roster.slots[k]
+            }
+            if not asked or left <= 0:
+                break
+        self._close_step(began, asked)
+        if self._lost - (lost_now := set(roster.absent())):
+            self._waiting_since = None
+        self._lost = lost_now
+        return self._responses([outcomes.get(robot) for robot in range(self._swarm.size)])
+
+    def _listen(self, wait: float, step: int | None) -> dict[int, Outcome | None]:
+        """The outcomes for `step` that come in. None stands for a report that is no good."""
+        outcomes = {}
+        for robot, report in self._hub.collect(wait):
+            if isinstance(report, Report):
+                valid = self._is_valid(robot, report.outcome)
+                self._hub.dropped += report.dropped + (not valid)
+                self._messages += report.sent
+                if valid and report.log:
+                    self._keep_record(robot, report)  # even a late step has changed the robot's memory
+                if report.step == step:
+                    outcomes[robot] = report.outcome if valid else None
+        return outcomes
+
+    def _responses(self, outcomes: list[Outcome | None]) -> Responses:
+        responses = Responses(
+            decision=decision_of(outcomes, self._swarm),
+            missing=np.array([outcome is None for outcome in outcomes]),
+            lost=np.array([not slot.ready for slot in self._hub.roster.slots]),
+            messages=self._messages,
+            records=sorted(self._records, key=lambda record: record.robot),
+            dropped=self._hub.dropped,
+        )
+        self._records, self._messages, self._hub.dropped = [], 0, 0
+        return responses
+
+    def _is_valid(self, robot: int, outcome: Outcome) -> bool:
+        limits = self._swarm.limits[robot].tolist()
+        return outcome_fits(outcome, self._swarm) and all(
+            abs(value) <= limit * (1 + 1e-9) for value, limit in zip(outcome.inputs, limits, strict=True)
+        )
+
+    def _keep_record(self, robot: int, report: Report) -> None:
+        with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError, BadMessageError):
+            record = check_record(msgspec.msgpack.decode(report.log, type=RobotRecord), self._swarm)
+            if (record.robot, record.step) == (robot, report.step):
+                self._records.append(record)
+                return
+        self._hub.dropped += 1

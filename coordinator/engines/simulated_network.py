@@ -1,0 +1,95 @@
+"""A seeded, faulty network with a virtual clock, between the robots' real mailboxes."""
+
+import heapq
+import math
+import random
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from swarmcbf.protocol.events import Delivery, Exchange, Wires
+from swarmcbf.protocol.wire.conversions import spans_of
+from swarmcbf.protocol.wire.exchange_policy import exchange_notes
+from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.scenarios.swarm import Swarm
+
+RUN = 1
+
+
+class SimulatedNetwork:
+    """As in lockstep, waiting takes time on the network's clock and none in the plant."""
+
+    def __init__(self, swarm: Swarm, generator: random.Random) -> None:
+        self._swarm, self._faults, self._random = swarm, swarm.scenario.faults, generator
+        self._mailboxes: dict[int, Mailbox] = {}
+        self._in_flight: list[tuple[float, int, int, Note]] = []  # arrival, a tie-breaker, receiver, note
+        self._ties = count()
+        self._now = 0.0
+        self._islands: list[set[int]] = []
+        self._split: tuple[Wires, dict[int, tuple[slice, Wires]]] | None = None
+        self.sent = 0
+
+    def begin_step(self, step: int, running: list[int], lost: list[int]) -> None:
+        """A robot that is not running loses its mailbox, and gets a new one when it restarts."""
+        swarm, time = self._swarm, round(step * self._swarm.scenario.dt, 9)
+        self._mailboxes = {robot: self._mailboxes.get(robot) or Mailbox(RUN, robot, swarm.size) for robot in running}
+        for mailbox in self._mailboxes.values():
+            mailbox.begin_step(step, lost)
+        self._islands = [
+            {swarm.index[name] for name in partition.robots}
+            for partition in self._faults.partitions
+            if partition.at <= time < (math.inf if partition.until is None else partition.until)
+        ]
+        self.sent = 0
+
+    def carry(self, exchange: Exchange) -> Delivery:
+        parts = {robot: part for robot, part in self._by_sender(exchange.wires).items() if robot in self._mailboxes}
+        own = [Exchange(exchange.kind, exchange.round, wires, exchange.values[span]) for span, wires in parts.values()]
+        deliveries = exchange_notes(self, [self._mailboxes[robot] for robot in parts], own)
+        values, silent = np.zeros(exchange.values.shape), np.ones(len(exchange.wires), dtype=np.bool_)
+        for (span, _), delivery in zip(parts.values(), deliveries, strict=True):
+            values[span], silent[span] = delivery.values, False if delivery.silent is None else delivery.silent
+        return Delivery(values, silent if silent.any() else None)
+
+    def drain(self) -> None:
+        while self._in_flight and self._in_flight[0][0] <= self._now:
+            self._deliver_next()
+
+    def wait(self, mailboxes: Sequence[Mailbox]) -> bool:
+        deadline = self._now + self._swarm.scenario.network.timeout
+        for mailbox in mailboxes:
+            while mailbox.awaited and self._in_flight and self._in_flight[0][0] <= deadline:
+                self._deliver_next()
+        if any(mailbox.awaited for mailbox in mailboxes):
+            self._now = deadline
+        return True
+
+    def _by_sender(self, wires: Wires) -> dict[int, tuple[slice, Wires]]:
+        if self._split is None or self._split[0] is not wires:
+            senders = np.unique(wires.sender)
+            parts = [
+                (span, Wires(wires.sender[span], wires.receiver[span])) for span in spans_of(wires.sender, senders)
+            ]
+            self._split = wires, dict(zip(senders.tolist(), parts, strict=True))
+        return self._split[1]
+
+    def send(self, notes: Outgoing) -> None:
+        faults, generator = self._faults, self._random
+        self.sent += len(notes)
+        for receiver, note in notes:
+            if (
+                any((note.sender in island) != (receiver in island) for island in self._islands)
+                or generator.random() < faults.loss
+            ):
+                continue
+            for _ in range(1 + (generator.random() < faults.duplication)):
+                delay = faults.delay * generator.expovariate(1.0)
+                heapq.heappush(self._in_flight, (self._now + delay, next(self._ties), receiver, note))
+
+    def _deliver_next(self) -> None:
+        arrival, _, receiver, note = heapq.heappop(self._in_flight)
+        self._now = max(self._now, arrival)
+        if receiver in self._mailboxes:
+            self._mailboxes[receiver].accept(note)

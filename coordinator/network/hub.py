@@ -1,0 +1,151 @@
+"""The coordinator's socket: admits agents, and passes on what the admitted ones say."""
+
+import time
+from collections.abc import Callable
+
+import zmq
+
+from swarmcbf.coordinator.network.roster import Roster
+from swarmcbf.protocol.wire.codec import BadMessageError, decode, encode
+from swarmcbf.protocol.wire.messages import Hello, Log, Message, Refusal, Report, Result, Stop
+from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, sender_key
+from swarmcbf.scenarios.errors import InputError, name_some, printable
+from swarmcbf.scenarios.swarm import Swarm
+
+POLL_INTERVAL = 0.05  # s between looks at the clock
+LARGEST_RECORD = 2**26  # bytes
+MOST_AT_ONCE = 500  # messages, so that a flood cannot keep the caller from its deadlines
+MOST_COMPLAINTS = 50
+
+Notify = Callable[[str], None]  # hears who joins, is lost or is refused
+
+
+def ignore(message: str) -> None:
+    """For callers that want no notices."""
+
+
+class Hub:
+    def __init__(self, swarm: Swarm, address: str, security: Security, record: bool, notify: Notify) -> None:
+        self._keys = _public_keys(swarm, security)
+        self._swarm, self._notify = swarm, notify
+        self._complaints: set[str] = set()
+        self._sockets = Sockets(security)
+        self._sockets.admitted = frozenset(security.keys.robots.values() if security.keys else ())
+        try:
+            self._socket = self._sockets.create(zmq.ROUTER)
+            self._strangers = FailedHandshakes(self._socket)
+            self.address = self._sockets.bind(self._socket, address)
+            self.roster = Roster(swarm, self.address, self._keys, record)
+        except BaseException:
+            self._sockets.close()
+            raise
+        self._next_look = 0.0
+        self.on_join: Callable[[int], None] = lambda robot: None
+        self.dropped = 0
+
+    def send(self, robot: int, message: Message) -> None:
+        slot = self.roster.slots[robot]
+        if not slot.knows_addresses:
+            self._reply(slot.route, self.roster.directory())
+            slot.knows_addresses = True
+        self._reply(slot.route, message)
+
+    def _reply(self, route: bytes, message: Message) -> None:
+        # A ROUTER drops what it cannot queue, so this never blocks.
+        self._socket.send(route, zmq.SNDMORE)
+        self._socket.send(encode(message))
+
+    def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
+        """Waits for the agents to join, and returns those that have not."""
+        deadline = time.monotonic() + wait
+        while self.roster.absent() and time.monotonic() < deadline:
+            self.collect(POLL_INTERVAL)
+            self.give_up_on_silent()
+            watch()
+        self.on_join = lambda robot: self._notify(f"robot {self._swarm.ids[robot]} is back")
+        return self.roster.absent()
+
+    def give_up_on_silent(self) -> None:
+        for robot in self.roster.give_up_on_silent(time.monotonic()):
+            self._notify(f"robot {self._swarm.ids[robot]} is lost, and brakes. Its agent can rejoin at {self.address}")
+
+    def suspend(self, robot: int) -> None:
+        self.roster.suspend(robot, time.monotonic())
+        self._notify(f"robot {self._swarm.ids[robot]} is alive but gives no input, so it counts as lost for a while")
+
+    def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
+        """Waits up to `wait` seconds for traffic, deals with all there is, and returns the robots' answers."""
+        answers, wait_ms = [], max(round(1000 * wait), 0)
+        for _ in range(MOST_AT_ONCE):
+            if not (has_message(self._socket) or (wait_ms and self._socket.poll(wait_ms))):
+                break
+            wait_ms = 0
+            if (answer := self._handle(self._socket.recv_multipart(copy=False))) is not None:
+                answers.append(answer)
+        if time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + POLL_INTERVAL
+            for _ in self._strangers.take():
+                self._complain("a connection with the wrong keys or protocol")
+        return answers
+
+    def _handle(self, frames: list[zmq.Frame]) -> tuple[int, Report | Result] | None:
+        route, roster = frames[0].bytes, self.roster
+        try:
+            message = decode(frames[1].bytes if len(frames) == 2 else b"")
+            if isinstance(message, Hello):
+                self._greet(message, route, frames[1])
+                return None
+            if not isinstance(message, Report | Result | Log) or message.incarnation not in roster.by_incarnation:
+                raise BadMessageError("only an agent that has joined may report")
+            robot = roster.by_incarnation[message.incarnation]
+            self._check_key(robot, frames[1])
+        except BadMessageError as error:
+            self._complain(str(error))
+            if all(slot.route != route for slot in roster.slots):  # one bad message does not cost a slot
+                self._reply(route, Refusal(str(error)))
+            return None
+        slot = roster.slots[robot]
+        roster.hear(slot, route, time.monotonic())
+        if isinstance(message, Log):
+            slot.log = (slot.log + message.piece)[-LARGEST_RECORD:]
+            return None
+        if isinstance(message, Report):
+            message.log, slot.log = slot.log + message.log, b""
+        return robot, message
+
+    def _greet(self, hello: Hello, route: bytes, frame: zmq.Frame) -> None:
+        robot = self._swarm.index.get(hello.id)
+        if robot is not None:
+            self._check_key(robot, frame)
+        absent = robot is not None and not self.roster.slots[robot].ready
+        answer = self.roster.greet(hello, route, time.monotonic())
+        self._reply(route, answer)
+        if isinstance(answer, Refusal):
+            self._complain(f"robot {hello.id[:64]!r}: {answer.reason}")
+        elif absent and robot is not None and self.roster.slots[robot].ready:
+            self.on_join(robot)
+
+    def _check_key(self, robot: int, frame: zmq.Frame) -> None:
+        if self._keys and sender_key(frame) != self._keys[robot]:
+            raise BadMessageError(f"that is not the key of robot {self._swarm.ids[robot]}")
+
+    def _complain(self, text: str) -> None:
+        self.dropped += 1
+        if text not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
+            self._complaints.add(text)
+            self._notify(f"refused: {printable(text)}")
+
+    def close(self, completed: bool) -> None:
+        if self._socket.closed:
+            return
+        for robot in self.roster.by_incarnation.values():
+            self._reply(self.roster.slots[robot].route, Stop(completed))
+        self._sockets.close(linger_ms=1000)
+
+
+def _public_keys(swarm: Swarm, security: Security) -> list[str]:
+    if security.keys is None:
+        return []
+    if missing := [robot for robot in swarm.ids if robot not in security.keys.robots]:
+        raise InputError(f"the keys do not cover the robots {name_some(missing)}; make new ones with swarmcbf keys")
+    return [security.keys.robots[robot] for robot in swarm.ids]

@@ -1,0 +1,125 @@
+"""Starts a robot process for each robot on this machine, and leaves nothing behind."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import zmq
+
+from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.coordinator.network.hub import Hub, Notify, ignore
+from swarmcbf.protocol.wire.sockets import Security
+from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.plugins.registry import sources_used
+from swarmcbf.scenarios.schema import Faults
+from swarmcbf.scenarios.swarm import Swarm
+
+MAX_PROCESSES = 250
+LONGEST_SOCKET_PATH = 100
+START_TIME = 30.0  # s, and one more for each robot
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def check_distributable(swarm: Swarm) -> None:
+    if swarm.scenario.control.method == "central":
+        raise InputError('control.method: "central" solves the whole swarm in one place; use --engine inline')
+    if swarm.scenario.faults != Faults():
+        raise InputError("faults: only the inline engine simulates faults; use run --engine inline")
+
+
+def check_launchable(swarm: Swarm) -> None:
+    check_distributable(swarm)
+    sources_used(swarm.scenario)
+    if swarm.size > MAX_PROCESSES:
+        raise InputError(
+            f"robots: {swarm.size:,} is past the limit of {MAX_PROCESSES} robot processes on one machine; "
+            "use --engine inline"
+        )
+
+
+@contextlib.contextmanager
+def launched(
+    swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
+) -> Iterator[tuple[Hub, Callable[[], None]]]:
+    """The hub with every robot joined, and a check that raises if one of their processes has died."""
+    _raise_file_limit()
+    plugins = sources_used(swarm.scenario)
+    children: list[subprocess.Popen[bytes]] = []
+    folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
+    hub, completed = None, False
+    try:
+        hub = Hub(swarm, _private_address(Path(folder.name), "hub"), Security(), record, notify)
+        for index, robot in enumerate(swarm.ids):
+            with uninterrupted():
+                children.append(
+                    _spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller, plugins)
+                )
+        wait = START_TIME + swarm.size
+        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, "starting")):
+            raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
+        yield hub, lambda: _check_alive(swarm, children, "working")
+        completed = True
+    finally:
+        with uninterrupted():
+            # The children hold nothing worth saving, and a paused one would never read a request to stop.
+            for child in children:
+                child.kill()
+            for child in children:
+                child.wait()
+            if hub is not None:
+                hub.close(completed)
+            folder.cleanup()
+
+
+def _private_address(folder: Path, name: str) -> str:
+    """A socket file that only this user can reach, or else a free port on loopback."""
+    if zmq.has("ipc") and len(os.fsencode(folder / "hub")) <= LONGEST_SOCKET_PATH:
+        return f"ipc://{folder / name}"
+    return "tcp://127.0.0.1:0"
+
+
+def _spawn(robot: str, coordinator: str, inbox: str, controller: str, plugins: list[str]) -> subprocess.Popen[bytes]:
+    users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if plugins or controller else {}
+    try:
+        return subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "swarmcbf.agents",
+                robot,
+                coordinator,
+                inbox,
+                str(os.getpid()),
+                controller,
+                *plugins,
+            ],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | ONE_THREAD | users_code,
+            start_new_session=True,  # Ctrl-C reaches the coordinator alone, which then ends the rest
+        )
+    except OSError as error:
+        raise RunError(f"cannot start the process of robot {robot!r}: {error.strerror}") from None
+
+
+def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], doing: str) -> None:
+    for robot, child in zip(swarm.ids, children, strict=True):
+        if (status := child.poll()) is not None:
+            cause = f"signal {-status}" if status < 0 else f"exit status {status}"
+            raise RunError(f"the process of robot {robot!r} died while {doing} ({cause})")
+
+
+def _raise_file_limit() -> None:
+    """A robot needs three descriptors for each neighbour, and some systems start at 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096) if hard > 0 else 4096), hard))

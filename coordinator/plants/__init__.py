@@ -1,0 +1,1 @@
+"""The robots' bodies: simulated, or a lab's own."""

@@ -1,0 +1,93 @@
+"""A run thinned to a bounded number of frames, for drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.swarm import Swarm
+
+MOST_FRAMES = 600
+MOST_POSITIONS = 600_000  # robots × frames, which keeps the page at a few megabytes
+MOST_LINKS = 300  # in a frame: the strongest
+
+
+@dataclass
+class Frame:
+    """The swarm at one instant, with the worst of what happened until the next frame."""
+
+    time: float
+    positions: Floats  # in the plane; a swarm in space is seen from above
+    links: Ints  # pairs of robots
+    mu: Floats
+    lost: Bools
+    guarded: Bools
+    rho: Floats  # ρ_sum after the first and the last solve
+    clearance: float  # infinite when no two robots are in range
+
+    def absorb(self, later: "Frame") -> "Frame":
+        self.lost, self.guarded = self.lost | later.lost, self.guarded | later.guarded
+        self.rho, self.clearance = np.maximum(self.rho, later.rho), min(self.clearance, later.clearance)
+        return self
+
+
+class FrameLog(Observer):
+    def __init__(self, swarm: Swarm) -> None:
+        self.swarm = swarm
+        self.frames: list[Frame] = []
+        self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
+        self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
+        self._stride = 1
+        self.outlines = swarm.room.outlines() if swarm.room else []
+        self.waypoints = [[point[:2] for point in robot.waypoints] for robot in swarm.scenario.robots]
+
+    def add(self, control_step: ControlStep) -> None:
+        snapshot, decision, swarm = control_step.snapshot, control_step.responses.decision, self.swarm
+        positions, (one, other) = swarm.model.position(snapshot.states), snapshot.pairs.T
+        gaps = norm(positions[one] - positions[other]) - swarm.bodies.radius[one] - swarm.bodies.radius[other]
+        strongest = np.argsort(-decision.mu)[:MOST_LINKS]
+        frame = Frame(
+            time=snapshot.step * swarm.scenario.dt,
+            positions=positions[:, :2].copy(),
+            links=decision.pressed[strongest],
+            mu=decision.mu[strongest],
+            lost=control_step.responses.missing,
+            guarded=decision.guarded,
+            rho=np.array([decision.rho_first.sum(), decision.rho_last.sum()]),
+            clearance=float(gaps.min(initial=np.inf)),
+        )
+        pressure = np.bincount(decision.pressed[:, 0], decision.mu, swarm.size)
+        self.busiest = max(
+            self.busiest, (float(pressure.max()), snapshot.step, int(pressure.argmax())), key=lambda x: x[0]
+        )
+        if snapshot.step % self._stride:
+            self.frames[-1].absorb(frame)
+            return
+        if len(self.frames) == self._most:
+            self.frames = [a.absorb(b) for a, b in zip(self.frames[::2], self.frames[1::2], strict=True)]
+            self._stride *= 2
+        self.frames.append(frame)
+
+    def finish(self, states: Floats, summary: Summary) -> None:
+        lost, no_links = np.isin(self.swarm.ids, summary.lost), np.empty((0, 2), dtype=np.int64)
+        positions, unknown = self.swarm.model.position(states)[:, :2], np.full(2, np.nan)
+        self.frames.append(Frame(summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf))
+
+    def extent(self) -> tuple[Floats, Floats]:
+        """The corners of a box around all that is drawn."""
+        swarm = self.swarm
+        points = np.concatenate(
+            [
+                swarm.goals[swarm.has_goal, :2],
+                *self.outlines,
+                *filter(None, self.waypoints),
+                *(frame.positions for frame in self.frames),
+            ]
+        )
+        low, high = points.min(axis=0), points.max(axis=0)
+        border = swarm.bodies.radius.max() + 0.03 * (high - low).max()
+        border = np.maximum(border, ((high - low).max() / 3 - (high - low)) / 2)  # no thin strip
+        return low - border, high + border

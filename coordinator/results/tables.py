@@ -1,0 +1,47 @@
+"""A run's tables and its summary, as files."""
+
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.documents import as_json
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.swarm import Swarm
+
+STEP_COLUMNS = "t,rho_sum_first,rho_sum,rounds,converged,certified,worst_violation,guard_interventions,messages"
+
+
+class Tables(Observer):
+    """trajectory.csv and steps.csv, written as the run goes, and summary.json at its end."""
+
+    def __init__(self, swarm: Swarm, folder: Path) -> None:
+        self._swarm, self._folder = swarm, folder
+        self._trajectory = (folder / "trajectory.csv").open("x", encoding="utf-8", newline="")
+        self._steps = (folder / "steps.csv").open("x", encoding="utf-8", newline="")
+        self._trajectory.write(",".join(("t", "robot", *swarm.model.state_names, *swarm.model.input_names)) + "\n")
+        self._steps.write(STEP_COLUMNS + "\n")
+
+    def add(self, control_step: ControlStep) -> None:
+        decision, t = control_step.responses.decision, round(control_step.snapshot.step * self._swarm.scenario.dt, 12)
+        self._write_states(t, control_step.snapshot.states, control_step.inputs)
+        self._steps.write(
+            f"{t},{decision.rho_first.sum()},{decision.rho_last.sum()},{decision.rounds.max()},"
+            f"{int(decision.converged.all())},{int(decision.certified.all())},{control_step.worst_violation},"
+            f"{decision.guarded.sum()},{control_step.responses.messages}\n"
+        )
+        self._steps.flush()
+
+    def finish(self, states: Floats, summary: Summary) -> None:
+        with self._trajectory, self._steps:
+            self._write_states(summary.time, states, np.zeros_like(self._swarm.limits))
+        (self._folder / "summary.json").write_text(as_json(summary), encoding="utf-8")
+
+    def _write_states(self, t: float, states: Floats, inputs: Floats) -> None:
+        # JSON gives the shortest digits that read back exactly, faster than repr. Adding 0 turns −0 to 0.
+        rows = msgspec.json.encode((np.hstack([states, inputs]) + 0.0).tolist()).decode()[2:-2].split("],[")
+        self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))
+        self._trajectory.flush()

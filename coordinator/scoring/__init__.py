@@ -1,0 +1,1 @@
+"""Judges a run: contacts, arrivals and the summary."""

@@ -1,0 +1,41 @@
+"""What a run came to: summary.json."""
+
+from msgspec import Struct
+
+from swarmcbf.coordinator.scoring.arrival import Ending
+
+FORMAT = 1
+
+
+class StepTime(Struct, frozen=True):
+    median: float | None
+    p99: float | None
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """docs/commands.md describes each field."""
+
+    format: int = FORMAT
+    scenario: str
+    success: bool
+    ending: Ending
+    robots: int
+    steps: int
+    time: float
+    arrived: int
+    not_arrived: list[str]
+    collisions: int
+    collided: list[tuple[str, str]]
+    min_clearance: float | None
+    broken_groups: list[int]
+    lost: list[str]
+    missed_inputs: int
+    dropped_messages: int
+    violated_steps: int
+    certified_steps: int
+    unconverged_steps: int
+    guard_interventions: int
+    solver: str
+    solver_failures: int
+    messages: int
+    step_time_ms: StepTime

@@ -1,0 +1,88 @@
+"""The replay driver: recorded readings and messages go into the real core again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.recorder import Recorder
+from swarmcbf.agents.transport import deliver_within_block
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.traces.differences import by_peer
+from swarmcbf.coordinator.traces.recording import states_in
+from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
+from swarmcbf.protocol.wire.conversions import reading_of
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class ReplayedStep:
+    recorded: RobotRecord
+    replayed: RobotRecord | None  # None after a gap in the robot's records, which leaves its memory unknown
+    unanswered: str | None = None  # the first exchange for which the record holds no messages
+
+
+def rerun(
+    trace: Trace, swarm: Swarm, robot: int | None, until: int | None, own_solver: bool
+) -> Iterator[tuple[StepRecord, list[ReplayedStep]]]:
+    """The reruns of each step. With `own_solver`, the scenario's solver replaces the recorded ones."""
+    whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
+    cores = Cores(swarm, own_solver)
+    for step, records in trace.steps(None if robot is None else [robot]):
+        states = states_in(trace, swarm, step.states)
+        if len(step.outcomes) != swarm.size:
+            raise trace.corrupt("the inputs do not fit the scenario")
+        checked = [trace.checked(record, swarm) for record in records]
+        if whole is None:
+            yield step, [cores.rerun(record) for record in checked]
+        else:
+            replayed = whole.step(Snapshot.sense(swarm, step.step, states).reading(), deliver_within_block)[1]
+            yield step, [ReplayedStep(record, replayed[record.robot]) for record in checked]
+        if step.step == until:
+            return
+
+
+class Cores:
+    def __init__(self, swarm: Swarm, own_solver: bool) -> None:
+        self._swarms = {
+            solver: swarm
+            if own_solver
+            else Swarm(replace(swarm.scenario, control=replace(swarm.scenario.control, solver=solver)))
+            for solver in ("native", "osqp")
+        }
+        self._cores: dict[int, tuple[Recorder, int]] = {}  # and the serial number that each expects next
+
+    def rerun(self, record: RobotRecord) -> ReplayedStep:
+        swarm = self._swarms.get(record.solver, self._swarms["native"])
+        if record.serial == 0:
+            self._cores[record.robot] = Recorder(Agent(Block.single(swarm, record.robot))), 0
+        core, expected = self._cores.pop(record.robot, (None, 0))
+        if core is None or record.serial != expected:
+            return ReplayedStep(record, None)
+        self._cores[record.robot] = core, expected + 1
+        playback = _Playback(record)
+        _, (replayed,) = core.step(reading_of(record.sense(), swarm), playback.carry)
+        return ReplayedStep(record, replayed, playback.unanswered)
+
+
+class _Playback:
+    def __init__(self, record: RobotRecord) -> None:
+        self._turns = {(turn.kind, turn.round): turn for turn in record.turns}
+        self.unanswered: str | None = None
+
+    def carry(self, exchange: Exchange) -> Delivery:
+        turn, shape = self._turns.get((exchange.kind, exchange.round)), exchange.values.shape
+        peers, received = exchange.wires.receiver.tolist(), turn.received if turn else []
+        if turn and turn.peers != peers:  # other settings may leave more links idle
+            messages = by_peer(turn, received)
+            received = [value for peer in dict.fromkeys(peers) for value in messages.get(peer, ())]
+        if turn is None or len(received) != exchange.values.size or not set(peers) <= set(turn.peers):
+            self.unanswered = self.unanswered or f"{exchange.kind} messages for round {exchange.round}"
+            return Delivery(np.zeros(shape), np.ones(shape[0], dtype=np.bool_))
+        silent = np.isin(peers, turn.silent) if turn.silent else None
+        return Delivery(np.array(received).reshape(shape), silent, turn.expired)

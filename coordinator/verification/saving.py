@@ -1,0 +1,61 @@
+"""A certificate's folder: the certificate, its worst samples as scenario files, and the validation figure."""
+
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.coordinator.documents import as_json
+from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
+from swarmcbf.scenarios.files.toml_text import scenario_text
+from swarmcbf.scenarios.plugins.factories import model_of
+from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.swarm import Swarm
+
+CERTIFICATE_FILES = ("certificate.json", "worst-[0-9].toml", "validation.png")
+
+
+def save_certificate(certificate: Certificate, folder: Path) -> None:
+    (folder / "certificate.json").write_text(as_json(certificate), encoding="utf-8")
+    for rank, sample in enumerate(certificate.worst, start=1):
+        fault = (
+            "could not be evaluated" if sample.violation is None else f"violates a constraint by {sample.violation:.6g}"
+        )
+        heading = f"# Sample {sample.sample} {fault}." + " No input satisfies them all." * sample.infeasible
+        text = scenario_text(_starting_at(certificate.scenario, sample))
+        (folder / f"worst-{rank}.toml").write_text(f"{heading}\n{text}", encoding="utf-8")
+    if certificate.validation:
+        _draw_validation(certificate, certificate.validation, folder / "validation.png")
+
+
+def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
+    model = model_of(scenario)
+    cut = model.dimensions if model.is_acceleration_controlled else len(model.state_names)
+    robots = [
+        replace(robot, start=tuple(state[:cut]), velocity=tuple(state[cut:]) or None)
+        for robot, state in zip(scenario.robots, sample.states, strict=True)
+    ]
+    moved = Swarm(replace(scenario, robots=tuple(robots)))
+    # A sample may be faster than the range was derived for, and the guard would refuse that.
+    reach = max(moved.sensing_range, moved.least_range() if scenario.control.guard else 0.0)
+    return replace(moved.scenario, network=replace(scenario.network, sensing_range=reach))
+
+
+def _draw_validation(certificate: Certificate, validation: Validation, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    bars, curve = figure.subplots(1, 2, sharex=True)
+    counts, experiments = np.unique(validation.violations, return_counts=True)
+    bars.bar(counts / validation.samples_each, experiments, width=0.8 / validation.samples_each)
+    bars.set(ylabel=f"experiments of {validation.samples_each} fresh samples")
+    curve.ecdf(np.array(validation.violations) / validation.samples_each)
+    curve.set(ylabel="empirical CDF")
+    for axes in (bars, curve):
+        axes.axvline(certificate.theorem.lower, color="tab:red", linestyle="--", label="bounds of Theorem 4")
+        axes.axvline(certificate.theorem.upper, color="tab:red", linestyle="--")
+        axes.set(xlabel="frequency of violation")
+    curve.legend(loc="lower right")
+    title = f"{certificate.scenario.name}: {validation.share_inside:.0%} of the experiments lie within the bounds"
+    figure.suptitle(title, parse_math=False)
+    figure.savefig(path, dpi=100)

@@ -1,0 +1,67 @@
+"""Writes a trace as the run goes."""
+
+import threading
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+from mcap.writer import Writer
+
+from swarmcbf.protocol.trace.records import FORMAT, PROFILE, EndRecord, Header, RobotRecord, StepRecord
+from swarmcbf.scenarios.schema import Scenario
+
+FLUSH_EVERY = 0.25  # s of wall time
+
+
+class TraceWriter:
+    """A thread flushes the file, so that whole steps reach it even while the next one is held up."""
+
+    def __init__(self, path: Path, scenario: Scenario, solver: str) -> None:
+        self._file = path.open("xb")
+        self._step_ns = max(round(scenario.dt * 1e9), 1)
+        self._writer = Writer(self._file, enable_data_crcs=True)
+        self._writer.start(profile=PROFILE, library=f"swarmcbf {version('swarmcbf')}")
+        self._channels: dict[str, int] = {}
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._failure: OSError | None = None
+        self._steps = 0
+        self._write("/header", 0, Header(FORMAT, version("swarmcbf"), solver, msgspec.to_builtins(scenario)))
+        self._writer.flush()  # type: ignore[no-untyped-call]
+        self._flusher = threading.Thread(target=self._keep_flushing, daemon=True)
+        self._flusher.start()
+
+    def add_step(self, robots: list[RobotRecord], step: StepRecord) -> None:
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            try:
+                for record in robots:
+                    self._write(f"/robot/{record.robot}", step.step, record)
+                self._write("/step", step.step, step)
+            except OSError as error:
+                self._failure = error
+                raise
+            self._steps = step.step + 1
+
+    def close(self, end: EndRecord) -> None:
+        self._closing.set()
+        self._flusher.join()
+        with self._file:
+            if self._failure:
+                raise self._failure  # the file stays as a trace that was cut short
+            self._write("/end", self._steps, end)
+            self._writer.finish()  # type: ignore[no-untyped-call]
+
+    def _write(self, topic: str, step: int, record: object) -> None:
+        if topic not in self._channels:
+            self._channels[topic] = self._writer.register_channel(topic, "msgpack", schema_id=0)
+        time = step * self._step_ns
+        self._writer.add_message(self._channels[topic], time, msgspec.msgpack.encode(record), time)
+
+    def _keep_flushing(self) -> None:
+        while not self._closing.wait(FLUSH_EVERY) and not self._failure:
+            with self._lock:
+                try:
+                    self._writer.flush()  # type: ignore[no-untyped-call]
+                except OSError as error:
+                    self._failure = error

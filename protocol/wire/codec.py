@@ -1,0 +1,67 @@
+"""Messages to bytes and back: the msgpack array [version, type, field, ...]."""
+
+from types import GenericAlias
+from typing import Any, Literal
+
+import msgpack
+import msgspec
+from msgspec.structs import astuple, fields
+
+from swarmcbf.protocol.wire.messages import Message, Note
+from swarmcbf.scenarios.errors import SwarmError
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 2**20
+
+_TYPES: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+_pack = msgspec.msgpack.Encoder().encode
+_NOTE_FIELDS: Any = Literal[1], Literal["note"], *(field.type for field in fields(Note))
+_unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
+
+
+class BadMessageError(SwarmError):
+    """The peer's fault: what it sent is no valid message."""
+
+
+class OtherVersionError(BadMessageError):
+    """The peer speaks another version of the protocol."""
+
+
+def _as_builtins(value: object) -> Any:
+    return msgspec.to_builtins(value, builtin_types=(bytes,))
+
+
+def encode(message: Message) -> bytes:
+    packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *astuple(message)), default=_as_builtins)
+    return packed
+
+
+def encode_note(note: Note) -> bytes:
+    """The bytes of `encode`, several times as fast. Notes are nearly all of the traffic."""
+    return _pack((VERSION, "note", *astuple(note)))
+
+
+def decode_note(data: bytes) -> Note:
+    """Unpacks and checks in one pass."""
+    try:
+        if len(data) <= MAX_MESSAGE_BYTES:
+            return Note(*_unpack_note(data)[2:])
+    except (ValueError, RecursionError, msgspec.MsgspecError):
+        pass
+    raise BadMessageError("only valid notes pass between robots")
+
+
+def decode(data: bytes) -> Message:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
+    try:
+        version, name, *values = msgpack.unpackb(data)
+        if version != VERSION and type(version) is int:
+            raise OtherVersionError(f"protocol version {version} was used where version {VERSION} is spoken")
+        if type(version) is not int:
+            raise BadMessageError("the message does not begin with a protocol version")
+        return msgspec.convert(values, _TYPES[name])
+    except (ValueError, TypeError, KeyError, msgspec.ValidationError, msgpack.UnpackException) as error:
+        raise BadMessageError(f"malformed message: {error!r:.200}") from None

@@ -1,0 +1,73 @@
+"""Between the core's arrays and the messages of a single robot."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from swarmcbf.protocol.events import Decision, Reading
+from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.messages import Outcome, Sense
+from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.swarm import Swarm
+
+_PER_ROBOT = Outcome.__struct_fields__[:-2]
+
+
+def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
+    """The part of a sorted array that belongs to each number."""
+    return [slice(*span) for span in pairwise([*np.searchsorted(owners, numbers).tolist(), len(owners)])]
+
+
+def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
+    """One for each robot of the reading's block."""
+    spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
+    return [
+        Sense(reading.step, state, reading.seen[own].tolist(), reading.seen_states[own].ravel().tolist(), lost, budget)
+        for state, own in zip(reading.states.tolist(), spans, strict=True)
+    ]
+
+
+def check_sense(sense: Sense, swarm: Swarm) -> None:
+    width = swarm.start.shape[1]
+    fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
+    if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
+        raise BadMessageError("a sensor reading does not fit the scenario")
+
+
+def reading_of(sense: Sense, swarm: Swarm) -> Reading:
+    check_sense(sense, swarm)
+    seen, seen_states = np.array(sense.seen, dtype=np.int64), np.array(sense.seen_states).reshape(-1, len(sense.state))
+    lost = np.array(sense.lost, dtype=np.int64)
+    return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost)
+
+
+def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:
+    """One for each robot of the block that has these numbers."""
+    columns = [getattr(decision, name).tolist() for name in _PER_ROBOT]
+    receivers, mu = decision.pressed[:, 1].tolist(), decision.mu.tolist()
+    spans = spans_of(decision.pressed[:, 0], numbers)
+    return [
+        Outcome(*row, receivers[own], mu[own])  # type: ignore[call-arg]
+        for *row, own in zip(*columns, spans, strict=True)
+    ]
+
+
+def outcome_fits(outcome: Outcome, swarm: Swarm) -> bool:
+    return (
+        len(outcome.inputs) == len(outcome.desired) == swarm.limits.shape[1]
+        and len(outcome.pressed) == len(outcome.mu)
+        and max(outcome.pressed, default=0) < swarm.size
+    )
+
+
+def decision_of(outcomes: Sequence[Outcome | None], swarm: Swarm) -> Decision:
+    """The swarm's decision. A robot without an outcome certifies nothing."""
+    zeros = [0.0] * swarm.limits.shape[1]
+    known = [outcome or Outcome(zeros, zeros, 0.0, 0.0, 0, True, False, False, False, [], []) for outcome in outcomes]
+    pressed = [(robot, peer) for robot, outcome in enumerate(known) for peer in outcome.pressed]
+    return Decision(
+        **{name: np.array([getattr(outcome, name) for outcome in known]) for name in _PER_ROBOT},
+        pressed=np.array(pressed, dtype=np.int64).reshape(-1, 2),
+        mu=np.array([mu for outcome in known for mu in outcome.mu]),
+    )

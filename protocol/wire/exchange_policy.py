@@ -1,0 +1,37 @@
+"""How long a robot waits for its neighbours' notes, and when it gives up. Real and simulated links share it."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
+
+
+class Network(Protocol):
+    """Carries notes to the mailboxes that it serves, and owns the clock."""
+
+    def send(self, notes: Outgoing) -> None: ...
+
+    def drain(self) -> None:
+        """Delivers what has already arrived, without waiting."""
+
+    def wait(self, mailboxes: Sequence[Mailbox]) -> bool:
+        """Delivers until nobody is awaited or the link's time-out has passed. False once the step's time is up."""
+
+
+def exchange_notes(network: Network, mailboxes: Sequence[Mailbox], exchanges: Sequence[Exchange]) -> list[Delivery]:
+    """One exchange for each mailbox. A neighbour that timed out before is not waited for, unless it has been heard."""
+    for mailbox, exchange in zip(mailboxes, exchanges, strict=True):
+        network.send(mailbox.open(exchange))
+    if any(not mailbox.suspects.isdisjoint(mailbox.awaited) for mailbox in mailboxes):
+        network.drain()
+        for mailbox in mailboxes:
+            network.send(mailbox.give_up(mailbox.suspects & mailbox.awaited))
+    if not network.wait(mailboxes):
+        for mailbox in mailboxes:
+            network.send(mailbox.leave())
+    elif any(mailbox.awaited for mailbox in mailboxes):
+        network.drain()  # this process may have been the one that slept
+        for mailbox in mailboxes:
+            network.send(mailbox.give_up(mailbox.awaited))
+    return [mailbox.close() for mailbox in mailboxes]

@@ -1,0 +1,167 @@
+"""Every message of the wire protocol. docs/protocol.md is the specification."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from swarmcbf.protocol.events import Kind
+from swarmcbf.protocol.wire.keys import Key
+from swarmcbf.scenarios.rooms.route import Route
+from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
+
+# The bounds refuse NaN and infinity, and anything that could overflow in a barrier.
+Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
+Natural = Annotated[int, Meta(ge=0, le=2**62)]
+Index = Annotated[int, Meta(ge=0, lt=MAX_ROBOTS)]
+Text = Annotated[str, Meta(max_length=1000)]
+
+
+class Part(Struct, array_like=True, forbid_unknown_fields=True):
+    """Fields travel in order, without their names."""
+
+
+class Message(Part):
+    """What can travel alone."""
+
+
+class Note(Message):
+    """Robot to robot: one exchange's values, or `skip` for "do not wait for me in this step"."""
+
+    run: Natural
+    sender: Index
+    step: Natural
+    kind: Kind | Literal["skip"]
+    round: Natural
+    values: list[Finite]
+
+
+class Hello(Message):
+    """Agent to coordinator: a request to join, repeated as a sign of life."""
+
+    incarnation: Natural  # drawn anew by each process
+    id: Text
+    address: Text  # where the agent takes its neighbours' notes
+    run: Natural  # 0 until the agent has been welcomed and is ready
+    solver: Text  # the back end that it runs, once ready
+
+
+class Welcome(Message):
+    """Coordinator to agent: the agent may join."""
+
+    run: Natural
+    index: Index
+    scenario: Scenario
+    record: bool  # send a record of each step, for the trace
+    keys: list[Key]  # every robot's public key, or none
+    route: Route | None = None
+
+
+class Refusal(Message):
+    """Coordinator to agent: the agent may not join, or may not stay."""
+
+    reason: Text
+
+
+class Pulse(Message):
+    """Coordinator to agent: the answer to a `Hello` when there is nothing else to say."""
+
+
+class Directory(Message):
+    """Coordinator to agent: every robot's address, whenever one has changed."""
+
+    addresses: list[Text]
+
+
+class Sense(Message):
+    """Coordinator to agent: the sensor reading that starts a step."""
+
+    step: Natural
+    state: list[Finite]
+    seen: list[Index]
+    seen_states: list[Finite]
+    lost: list[Index]
+    budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
+
+
+class Outcome(Part):
+    """One robot's part of a `Decision`, with the same fields."""
+
+    inputs: list[Finite]
+    desired: list[Finite]
+    rho_first: Annotated[float, Meta(ge=0, le=1e300)]
+    rho_last: Annotated[float, Meta(ge=0, le=1e300)]
+    rounds: Natural
+    converged: bool
+    certified: bool
+    guarded: bool
+    failed: bool
+    pressed: list[Index]  # the receivers
+    mu: list[Finite]
+
+
+class Report(Message):
+    """Agent to coordinator: the input for a step, and its log."""
+
+    incarnation: Natural
+    step: Natural
+    outcome: Outcome
+    sent: Annotated[int, Meta(ge=0, le=2**32)]  # notes in this step
+    dropped: Annotated[int, Meta(ge=0, le=2**32)]  # bad messages since the last report
+    log: bytes  # the step's record, or the last piece of it
+
+
+class Log(Message):
+    """Agent to coordinator: an earlier piece of a record that is too large for one message."""
+
+    incarnation: Natural
+    piece: bytes
+
+
+class Stop(Message):
+    """Coordinator to agent: the run is over."""
+
+    completed: bool
+
+
+class Chunk(Message):
+    """Verification, coordinator to agent: draw and examine these samples."""
+
+    stream: Natural  # 0 for the certificate; other streams give fresh samples
+    number: Natural
+    count: Annotated[int, Meta(ge=1, le=10_000)]
+
+
+class Conclude(Message):
+    """Verification, coordinator to agent: solve the program on all samples of stream 0."""
+
+
+class Findings(Part):
+    """Verification, the answer to `Chunk`: the samples that violate any robot's constraint."""
+
+    samples: list[Natural]
+    states: list[list[Finite]]  # the robot's own, in those samples
+    excess: list[list[Finite]]  # for each of its constraints, in those samples
+    complaint: Text
+
+
+class Conclusion(Part):
+    """Verification, the answer to `Conclude`."""
+
+    levels: list[Finite]
+    support: Natural
+
+
+class Failure(Part):
+    """Verification, the answer when the work cannot be done."""
+
+    bad_input: bool
+    reason: Text
+
+
+class Result(Message):
+    """Verification, agent to coordinator: exactly one answer."""
+
+    incarnation: Natural
+    findings: Findings | None = None
+    conclusion: Conclusion | None = None
+    failure: Failure | None = None

@@ -1,0 +1,1 @@
+"""A swarm's barrier constraints, as affine shares."""

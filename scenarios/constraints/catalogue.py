@@ -1,0 +1,110 @@
+"""The one list of a swarm's constraints: its pairs, each group, and the room.
+
+States have the shape (copies, robots, state). A copy is one sample in verification; a run has a single one.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, pair_up
+from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.constraints.room_edges import edge_barriers
+from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class Constraints(ABC):
+    """Constraints of one kind, with equally many members."""
+
+    swarm: Swarm
+    members: Ints  # (constraints, members)
+
+    def each_of(self, robot: int) -> list[Self]:
+        return [replace(self, members=row[None]) for row in self.members[(self.members == robot).any(axis=1)]]
+
+    def _numbers(self, states: Floats) -> Ints:
+        """The members in every copy. Robot i of copy k has the number k · swarm.size + i."""
+        if len(states) == 1:
+            return self.members
+        return (self.swarm.size * np.arange(len(states))[:, None, None] + self.members).reshape(
+            -1, self.members.shape[1]
+        )
+
+    @abstractmethod
+    def shares(self, states: Floats) -> Shares: ...
+
+    @abstractmethod
+    def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
+        """For a single constraint: the robot's hᵢₑ in each copy, at its own inputs."""
+
+    @abstractmethod
+    def is_safe(self, states: Floats) -> Bools:
+        """For a single constraint: the copies that lie in its safe set."""
+
+
+@dataclass(frozen=True)
+class BarrierConstraints(Constraints):
+    barrier: Barrier
+
+    def shares(self, states: Floats) -> Shares:
+        flat, numbers = states.reshape(-1, states.shape[2]), self._numbers(states)
+        theirs = pair_up(*flat.take(numbers.T, axis=0)) if numbers.shape[1] == 2 else flat[numbers]
+        return shares_of(self.swarm, self.barrier, numbers, theirs)
+
+    def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
+        shares, place = self.shares(states), self.members[0].tolist().index(robot)
+        return dot(shares.a[:, place], inputs) + shares.c[:, place]
+
+    def is_safe(self, states: Floats) -> Bools:
+        return self.barrier.is_safe(states[:, self.members[0]], self.swarm.bodies.take(self._numbers(states)))
+
+
+class RoomConstraints(Constraints):
+    """One for each robot. It has a row for each nearby edge, and its value is that of the worst."""
+
+    def shares(self, states: Floats) -> Shares:
+        numbers = self._numbers(states)[:, 0]
+        edges = room_shares(self.swarm, numbers % self.swarm.size, states.reshape(-1, states.shape[2])[numbers])
+        return replace(edges, members=numbers[edges.members])
+
+    def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
+        edges, worst = self.shares(states), np.where(np.isnan(inputs[:, 0]), np.nan, -1.0)
+        copy = edges.members // self.swarm.size
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(worst, copy[:, 0], edges.violation(inputs[copy]))
+        return worst
+
+    def is_safe(self, states: Floats) -> Bools:
+        swarm, robots, own = self.swarm, np.full(len(states), self.members[0, 0]), states[:, self.members[0, 0]]
+        assert swarm.room is not None
+        owner, b, _ = edge_barriers(swarm, robots, own)
+        free = swarm.room.is_free(
+            swarm.model.position(own), swarm.bodies.radius[robots] + swarm.scenario.barrier.margin
+        )
+        return free & ~any_by(owner, b < 0, len(states))
+
+
+def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]:
+    """In the order of a robot's rows. By default every pair has a constraint, however far apart."""
+    found: list[Constraints] = []
+    if swarm.has_pair_barrier:
+        pairs = np.column_stack(np.triu_indices(swarm.size, 1)) if pairs is None else pairs
+        found.append(BarrierConstraints(swarm, pairs, swarm.barrier))
+    found += [BarrierConstraints(swarm, group.members[None], group.barrier) for group in swarm.groups]
+    return found if swarm.room is None else [*found, RoomConstraints(swarm, np.arange(swarm.size)[:, None])]
+
+
+def constraints_on(swarm: Swarm, robot: int) -> list[Constraints]:
+    """One robot's constraints, singly."""
+    others = np.delete(np.arange(swarm.size), robot)
+    pairs = np.column_stack([np.minimum(others, robot), np.maximum(others, robot)])
+    return [one for kind in constraints_of(swarm, pairs) for one in kind.each_of(robot)]
+
+
+def all_shares(swarm: Swarm, states: Floats, pairs: Ints) -> list[Shares]:
+    """The shares at one state of the whole swarm, with constraints for the given pairs."""
+    return [kind.shares(states[None]) for kind in constraints_of(swarm, pairs)]

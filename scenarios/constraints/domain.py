@@ -1,0 +1,58 @@
+"""The set X that verification samples from, and the settings that go with it."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.scenarios.arrays import Floats, in_ball, norm
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.schema import Faults, Scenario
+from swarmcbf.scenarios.swarm import Swarm
+
+DEFAULT_RISK = 0.1  # the sum of the βᵢ
+MAX_VERIFIED_ROBOTS = 250  # every pair is a constraint in every sample
+
+
+def with_domain(scenario: Scenario) -> Scenario:
+    """The scenario with every setting of `[verification]` filled in and checked."""
+    swarm, settings = Swarm(scenario), scenario.verification
+    if swarm.size > MAX_VERIFIED_ROBOTS:
+        raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
+    if not (swarm.groups or swarm.room or (swarm.has_pair_barrier and swarm.size > 1)):
+        raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
+    if scenario.faults != Faults():
+        raise InputError("faults: verification assumes a perfect network; remove the table, or use --set faults={}")
+    beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
+    if round(sum(beta), 12) >= 1:
+        raise InputError(
+            f"verification.beta: the robots' β add up to {sum(beta):g}, which leaves no confidence; "
+            f"use less than {1 / swarm.size:.3g} for each"
+        )
+    places = np.concatenate([swarm.model.position(swarm.start), swarm.goals[swarm.has_goal]])
+    centre = settings.centre or tuple(((places.min(axis=0) + places.max(axis=0)) / 2).tolist())
+    if len(centre) != swarm.model.dimensions:
+        raise InputError(f"verification.centre: write {swarm.model.dimensions} numbers, as for a start")
+    filled = replace(
+        settings,
+        beta=beta,
+        penalty=_per_robot("penalty", settings.penalty, swarm.size),
+        centre=centre,
+        max_distance=settings.max_distance or float(norm(places - centre).max() + swarm.bodies.radius.max()),
+    )
+    return replace(scenario, verification=filled)
+
+
+def _per_robot(key: str, value: float | tuple[float, ...], robots: int) -> tuple[float, ...]:
+    if not isinstance(value, tuple):
+        return (value,) * robots
+    if len(value) != robots:
+        raise InputError(f"verification.{key}: give one number, or one for each of the {robots} robots")
+    return value
+
+
+def draw_states(swarm: Swarm, robot: int, generator: "np.random.Generator", count: int) -> Floats:
+    """Uniform draws from one robot's Xᵢ."""
+    settings = swarm.scenario.verification
+    assert settings.max_distance is not None
+    positions = np.array(settings.centre) + in_ball(generator, count, swarm.model.dimensions, settings.max_distance)
+    fastest = swarm.bodies.max_speed[robot] if settings.max_speed is None else settings.max_speed
+    return swarm.model.random_states(generator, positions, fastest)

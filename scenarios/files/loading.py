@@ -1,0 +1,112 @@
+"""From a file, or plain tables, to a checked scenario with every setting filled in."""
+
+import copy
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.files import consistency
+from swarmcbf.scenarios.files.feasibility import check_swarm
+from swarmcbf.scenarios.files.overrides import apply_override
+from swarmcbf.scenarios.files.reading import read_tables
+from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
+from swarmcbf.scenarios.swarm import Swarm
+
+DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0}
+
+
+def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:
+    """Reads a built-in scenario or a file, and applies overrides of the form `table.key=value`."""
+    with naming(source):
+        tables = read_tables(str(source))
+        tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
+        return resolve(tables, overrides)
+
+
+def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
+    if overrides := [overrides] if isinstance(overrides, str) else list(overrides):
+        tables = _reopened(tables)
+    for assignment in overrides:
+        apply_override(tables, assignment)
+    return build_scenario(tables)
+
+
+def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
+    """For a scenario from a caller, who may have made or changed it by hand."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a Scenario, not a {type(scenario).__name__}; use load_scenario or build_scenario")
+    return resolve(msgspec.to_builtins(scenario), overrides)
+
+
+def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
+    """A trace or a certificate spells out every default, which would hide the effect of an override."""
+    if tables.keys() != set(Scenario.__struct_fields__):
+        return copy.deepcopy(tables)
+    scenario = build_scenario(tables)
+    control = scenario.control
+    derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
+    reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
+    schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
+    _drop_defaults(reopened["control"], schedule | {"rounds": DEFAULT_ROUNDS[control.method]})
+    _drop_defaults(reopened["barrier"], {"kind": derived.model.barrier})
+    _drop_defaults(reopened["network"], {"sensing_range": derived.sensing_range})
+    for robot in reopened["robots"]:
+        _drop_defaults(robot, asdict(scenario.defaults))
+    return reopened
+
+
+def _drop_defaults(table: dict[str, Any], defaults: dict[str, Any]) -> None:
+    for key, value in defaults.items():
+        if table[key] == value:
+            del table[key]
+
+
+def build_scenario(tables: dict[str, Any]) -> Scenario:
+    """Checks tables that have the layout of a scenario file."""
+    if not isinstance(tables, dict):
+        raise InputError(f"a scenario is built from a dict of tables, not from a {type(tables).__name__}")
+    scenario = _typed(tables)
+    consistency.check_ids(scenario.robots)
+    consistency.check_model(scenario)
+    consistency.check_settings(scenario)
+    ids = {robot.id for robot in scenario.robots}
+    consistency.check_faults(scenario, ids)
+    groups = [consistency.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
+    scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
+    swarm = Swarm(scenario)
+    check_swarm(swarm)
+    barrier = replace(scenario.barrier, kind=scenario.barrier.kind or swarm.model.barrier)
+    return replace(scenario, barrier=barrier, network=replace(scenario.network, sensing_range=swarm.sensing_range))
+
+
+def _typed(tables: dict[str, Any]) -> Scenario:
+    version = tables.get("format", FORMAT)
+    if str(version).strip() != str(FORMAT):
+        raise InputError(f"format: this swarmcbf reads format {FORMAT}, not {version!r}; a newer release may")
+    defaults = asdict(validate({**tables, "robots": []}, Scenario).defaults)
+    robots = tables.get("robots")
+    if not robots:
+        raise InputError("robots: there are none; add a [[robots]] table with start = [x, y] and goal = [x, y]")
+    if isinstance(robots, list | tuple):
+        if len(robots) > MAX_ROBOTS:
+            raise InputError(f"robots: {len(robots):,} is past the limit of {MAX_ROBOTS:,} robots")
+        robots = [
+            {"id": k, **defaults, **robot} if isinstance(robot, dict) else robot for k, robot in enumerate(robots)
+        ]
+    return validate({**tables, "robots": robots}, Scenario)
+
+
+def _with_schedule(control: Control) -> Control:
+    """Algorithm 1 needs diminishing steps to converge; a few rounds of Algorithm 2 do best with small ones."""
+    size, decay = (0.05, 30.0) if control.rounds == "converge" else (0.01, 0.0)
+    return replace(
+        control,
+        rounds=DEFAULT_ROUNDS[control.method] if control.rounds is None else control.rounds,
+        step_size=control.step_size or size,
+        step_decay=decay if control.step_decay is None else control.step_decay,
+    )

@@ -1,0 +1,77 @@
+"""Writes scenario files."""
+
+import math
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.generators import circle, scattered
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Scenario
+
+PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
+
+
+def generate(kind: str, robots: int, body: Body, size: float | None, spacing: float | None, seed: int) -> str:
+    """The text of a commented scenario file. Lengths that are not given scale with the robots' radius."""
+    if robots > MAX_ROBOTS:
+        raise InputError(f"{robots:,} robots is past the limit of {MAX_ROBOTS:,}")
+    if spacing is not None and spacing < 2 * body.radius:
+        raise InputError(f"robots {spacing:g} m apart would overlap; give a spacing of {2 * body.radius:g} or more")
+    if kind == "circle":
+        spacing = spacing or 7 / 3 * body.radius
+        starts, goals = circle(robots, body.radius, spacing, size and size / 2)
+        title = f"{robots} robots on a circle swap places with their opposites."
+    else:
+        spacing = spacing or 10 / 3 * body.radius
+        size = size or spacing * math.sqrt(2.5 * robots)
+        starts, goals = scattered(robots, size, spacing, seed)
+        title = f"{robots} robots with random starts and goals, {spacing:g} m apart, in a square of side {size:g} m."
+    # Goals closer than the margin could never be reached.
+    margin = float(f"{min(body.radius / 6, (spacing - 2 * body.radius) / 2):.3g}")
+    return _file(title, starts, goals, body, margin, seed)
+
+
+def _file(title: str, starts: Floats, goals: Floats, body: Body, margin: float, seed: int) -> str:
+    method = "primal" if len(starts) <= PRIMAL_UP_TO else "admm"
+    crossing = float(norm(goals - starts).max()) / body.max_speed
+    robots = "".join(
+        f'\n[[robots]]\nid = "{index}"\nstart = {start}\ngoal = {goal}\n'
+        for index, (start, goal) in enumerate(zip(starts.tolist(), goals.tolist(), strict=True))
+    )
+    return f"""\
+# {title}
+# Units are metres and seconds. Every key but a robot's start and goal is optional.
+format = {FORMAT}
+dt = 0.02
+duration = {max(120, math.ceil(6 * crossing))}.0  # the run ends sooner once all have arrived
+goal_tolerance = 0.1
+seed = {seed}
+
+[defaults]  # each robot may override these
+radius = {body.radius}
+max_accel = {body.max_accel}  # per axis
+max_speed = {body.max_speed}
+
+[barrier]
+gain = 1.0  # higher lets robots come closer before they react
+margin = {margin}  # the gap that the optimiser keeps between bodies
+
+[control]
+method = "{method}"  # primal | admm | central | split
+guard = true  # no collision, whatever the optimiser does
+unstick = true  # blocked robots turn right
+{robots}"""
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """Any scenario as TOML."""
+    return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list | tuple) else value

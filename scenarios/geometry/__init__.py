@@ -1,0 +1,1 @@
+"""Geometry that the guard, the checks and the sensors share."""

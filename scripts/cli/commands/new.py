@@ -1,0 +1,65 @@
+"""swarmcbf new"""
+
+import math
+
+import click
+
+from swarmcbf.cli.shared.options import Positive
+from swarmcbf.scenarios.errors import InputError, suggest
+
+GENERATORS = {
+    "circle": "Robots on a circle swap places with their opposites.",
+    "random": "Random starts and goals in a square.",
+}
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("kind", required=False)
+@click.option("--robots", type=click.IntRange(min=1), default=10)
+@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0)
+@click.option("--radius", type=Positive(), default=0.3, help="Of each robot, in m.")
+@click.option("--max-accel", type=Positive(), default=1.0, help="Per axis, in m/s².")
+@click.option("--max-speed", type=Positive(), default=2.0, help="In m/s.")
+@click.option("--size", type=Positive(), help="The square's side or the circle's diameter, in m. [default: roomy]")
+@click.option("--area", type=Positive(), help="The same, given as an area in m².")
+@click.option("--spacing", type=Positive(), help="The least distance between two starts, or two goals, in m.")
+def new(
+    kind: str | None,
+    robots: int,
+    seed: int,
+    radius: float,
+    max_accel: float,
+    max_speed: float,
+    size: float | None,
+    area: float | None,
+    spacing: float | None,
+) -> None:
+    """Print a commented scenario file: circle, random or a built-in. Without KIND, list them."""
+    from swarmcbf.scenarios.files.reading import builtins
+
+    ready_made = builtins()
+    if kind is None:
+        about = GENERATORS | {name: text.splitlines()[0].removeprefix("# ") for name, text in ready_made.items()}
+        click.echo("\n".join(f"{name:<14}{line}" for name, line in about.items()))
+    elif kind in ready_made:
+        _refuse_options(kind)
+        click.echo(ready_made[kind], nl=False)
+    elif kind in GENERATORS:
+        from swarmcbf.scenarios.files.toml_text import generate
+        from swarmcbf.scenarios.schema import Body
+
+        if area is not None:
+            if size is not None:
+                raise InputError("--size and --area say the same thing; give one of them")
+            size = math.sqrt(area if kind == "random" else 4 * area / math.pi)
+        body = Body(radius=radius, max_accel=max_accel, max_speed=max_speed)
+        click.echo(generate(kind, robots, body, size, spacing, seed), nl=False)
+    else:
+        raise InputError(f"there is no scenario {kind!r}; {suggest(kind, [*GENERATORS, *ready_made])}")
+
+
+def _refuse_options(kind: str) -> None:
+    context = click.get_current_context()
+    for name in context.params:
+        if name != "kind" and context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            raise InputError(f"--{name.replace('_', '-')} is for circle and random; {kind} is a fixed file")

@@ -1,0 +1,79 @@
+"""swarmcbf replay"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from swarmcbf.cli.shared import options
+
+if TYPE_CHECKING:
+    from swarmcbf.coordinator.traces.replay import Replay, WhatIf
+
+CHANGES_SHOWN = 10
+
+
+@click.command()
+@options.trace_argument
+@click.option("--robot", metavar="ID", help="Replay this robot alone.")
+@click.option("--until", type=click.IntRange(min=0), metavar="STEP", help="Stop after this step.")
+@click.option("--tolerance", type=float, default=0.0, help="Accept differences up to this, as between machines.")
+@options.set_option
+@options.json_option
+def replay(
+    path: Path, robot: str | None, until: int | None, tolerance: float, overrides: tuple[str, ...], as_document: bool
+) -> int:
+    """Feed a trace to the agent core again, and compare every message and input with the record.
+
+    With --set, show what the robots would have done with other settings.
+    """
+    from tqdm import tqdm
+
+    from swarmcbf.agents.solvers.choice import usable_solver
+    from swarmcbf.coordinator.documents import as_json
+    from swarmcbf.coordinator.traces.replay import replay as replay_trace
+    from swarmcbf.protocol.trace.reader import Trace
+
+    trace = Trace(path)
+    if usable_solver(trace.header.solver) != trace.header.solver:
+        options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
+    with tqdm(unit=" steps", disable=None, leave=False) as bar:
+        result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
+    click.echo(as_json(result) if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
+    return 0 if result.identical else 1
+
+
+def _in_words(result: "Replay") -> list[str]:
+    if result.difference:
+        return [f"DIFFERENT at {result.difference}"]
+    extent = f"{result.robot_steps:,} robot steps in {result.steps:,} steps"
+    lines = _what_if(result.what_if, extent) if result.what_if else [f"No difference in {extent}."]
+    if result.skipped:
+        lines.append(
+            f"INCOMPLETE: {result.skipped:,} robot steps follow a gap in the robot's records and were not replayed."
+        )
+    return lines + [f"Note: {result.cut_short}."] * bool(result.cut_short)
+
+
+def _what_if(what_if: "WhatIf", extent: str) -> list[str]:
+    lines = [f"Replayed {extent}, with other settings."]
+    if answered := what_if.exact + what_if.given_recorded_replies:
+        lines.append(f"{what_if.changed:,} of {answered:,} inputs change, by at most {what_if.largest_change:.4g}.")
+    if what_if.given_recorded_replies:
+        lines.append(
+            f"In {what_if.given_recorded_replies:,} cases the robot has sent other messages by then. Those answers, "
+            "marked ~, assume that its neighbours replied as recorded."
+        )
+    if what_if.unanswerable:
+        lines.append(
+            f"The recorded messages cannot answer for {what_if.unanswerable:,} inputs: {what_if.first_unanswerable}."
+        )
+    for change in what_if.changes[:CHANGES_SHOWN]:
+        old = ", ".join(f"{value:.6g}" for value in change.recorded)
+        new = ", ".join(
+            f"{after - before:+.3g}" for before, after in zip(change.recorded, change.replayed, strict=True)
+        )
+        lines.append(
+            f"  step {change.step}, robot {change.robot}: u = ({old}) changes by {'' if change.exact else '~'}({new})"
+        )
+    return lines

@@ -1,0 +1,28 @@
+"""swarmcbf run"""
+
+from typing import Any
+
+import click
+
+from swarmcbf.cli.shared import options
+
+
+@click.command()
+@options.scenario_argument
+@options.engine_option("processes")
+@options.run_options
+def run(
+    source: str, engine: str, overrides: tuple[str, ...], trace: bool | None, realtime: bool, **results: Any
+) -> int:
+    """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
+    from swarmcbf.cli.shared.running import run_and_report
+    from swarmcbf.coordinator.engines.base import EngineOptions
+    from swarmcbf.coordinator.engines.choice import prepare_engine
+    from swarmcbf.coordinator.results.saved_run import records_by_default
+    from swarmcbf.scenarios.errors import naming
+
+    swarm = options.open_swarm(source, overrides)
+    trace = records_by_default(swarm, engine) if trace is None else trace
+    with naming(source):
+        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, options.notify))
+    return run_and_report(swarm, prepared, trace, **results)

@@ -1,0 +1,48 @@
+"""swarmcbf step"""
+
+import sys
+from contextlib import redirect_stdout
+
+import click
+
+from swarmcbf.cli.shared import options
+
+
+@click.command()
+@options.scenario_argument
+@options.engine_option("processes")
+@options.set_option
+@options.json_option
+def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool) -> int:
+    """Solve the start state of SCENARIO once, and print each robot's input."""
+    from swarmcbf.coordinator.control_step import take_step
+    from swarmcbf.coordinator.documents import as_json
+    from swarmcbf.coordinator.engines.choice import prepare_engine
+    from swarmcbf.scenarios.errors import RunError
+
+    swarm = options.open_swarm(source, overrides)
+    with redirect_stdout(sys.stderr), prepare_engine(swarm, engine) as running:  # users' code may print
+        control_step = take_step(swarm, running, 0, swarm.start)
+    if control_step.responses.missing.any():
+        raise RunError(f"robot {swarm.ids[control_step.responses.missing.argmax()]!r} gave no answer")
+    decision, inputs = control_step.responses.decision, control_step.inputs + 0.0
+    robots = zip(swarm.ids, inputs.tolist(), decision.guarded.tolist(), strict=True)
+    totals = {
+        "cost": float(((inputs - decision.desired) ** 2).sum()),
+        "rho_sum": float(decision.rho_last.sum()),
+        "worst_violation": control_step.worst_violation,
+        "rounds": int(decision.rounds.max()),
+        "converged": bool(decision.converged.all()) if swarm.scenario.control.rounds == "converge" else None,
+        "certified": bool(decision.certified.all()),
+        "solver_failures": int(decision.failed.sum()),
+    }
+    if as_document:
+        listed = [{"id": name, "u": u, "guarded": guarded} for name, u, guarded in robots]
+        click.echo(as_json({"robots": listed, **totals}), nl=False)
+    else:
+        for name, u, guarded in robots:
+            click.echo(f"{name:>8}  u =" + "".join(f" {x:10.6f}" for x in u) + "  (changed by the guard)" * guarded)
+        for label, value in totals.items():
+            if value is not None:
+                click.echo(f"{label:<17}{str(value).lower() if isinstance(value, bool) else f'{value:.6g}'}")
+    return int(decision.failed.any())

@@ -1,0 +1,146 @@
+"""Options and start-up steps that several commands share."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from swarmcbf.scenarios.plugins.importing import import_source
+
+if TYPE_CHECKING:
+    from swarmcbf.protocol.wire.sockets import Security
+    from swarmcbf.scenarios.swarm import Swarm
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _import_plugins(context: click.Context, option: click.Parameter, sources: tuple[str, ...]) -> None:
+    for source in sources:
+        with contextlib.redirect_stdout(sys.stderr):
+            import_source(source)
+
+
+plugin_option = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="MODULE",
+    expose_value=False,
+    callback=_import_plugins,
+    help="Import a module or a .py file that registers your own classes. May be repeated.",
+)
+
+
+def scenario_argument(command: F) -> F:
+    return click.argument("source", metavar="SCENARIO")(plugin_option(command))
+
+
+def trace_argument(command: F) -> F:
+    return click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))(plugin_option(command))
+
+
+set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="TABLE.KEY=VALUE",
+    help="Override a setting. May be repeated.",
+)
+json_option = click.option("--json", "as_document", is_flag=True, help="Print one JSON document and nothing else.")
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The folder for results. [default: a new one in runs/]",
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in --out.")
+
+
+class Positive(click.FloatRange):
+    """A positive number. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def __init__(self) -> None:
+        super().__init__(1e-6, 1e6)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if math.isnan(number):
+            self.fail("nan is not a number", param, ctx)
+        return number
+
+
+def engine_option(default: str) -> Callable[[F], F]:
+    return click.option(
+        "--engine",
+        type=click.Choice(["processes", "inline"], case_sensitive=False),
+        default=default,
+        show_default=True,
+        help="A process for each robot, or all robots in this one.",
+    )
+
+
+def run_options(command: F) -> F:
+    for option in (
+        json_option,
+        set_option,
+        click.option("--no-report", is_flag=True, help="Draw no figures and no page."),
+        click.option(
+            "--trace/--no-trace", default=None, help="Record trace.mcap. [default: yes, but for large inline swarms]"
+        ),
+        overwrite_option,
+        out_option,
+        click.option("--plant", metavar="MODULE:CLASS", help="Use this Plant in place of the simulated one."),
+        click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
+    ):
+        command = option(command)
+    return command
+
+
+def security_options(command: F) -> F:
+    keys = click.option("--keys", type=click.Path(path_type=Path), help="This machine's key file, or its folder.")
+    return keys(click.option("--insecure", is_flag=True, help="Go beyond this machine without keys.")(command))
+
+
+def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: str) -> "Security":
+    from swarmcbf.protocol.wire.keys import load_keys
+    from swarmcbf.protocol.wire.sockets import Security
+
+    chosen = Security(load_keys(keys, robot) if keys else None, insecure)
+    for address in addresses:
+        chosen.check(address)
+    if insecure and not keys:
+        warn("--insecure: anyone on the network can read the messages and steer the robots")
+    return chosen
+
+
+def notify(message: str) -> None:
+    """Writes to stderr, over any progress bar."""
+    click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
+
+
+def warn(message: str) -> None:
+    notify(f"warning: {message}")
+
+
+def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":
+    from swarmcbf.agents.solvers.choice import usable_solver
+    from swarmcbf.scenarios.files.advisories import start_warnings
+    from swarmcbf.scenarios.files.loading import load_scenario
+    from swarmcbf.scenarios.swarm import Swarm
+
+    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        swarm = Swarm(load_scenario(source, overrides))
+    if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
+        warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
+    for message in start_warnings(swarm):
+        warn(message)
+    return swarm
+
+
+def listing(sentences: Iterable[str], rows: dict[str, str]) -> str:
+    return "".join(f"{line}\n" for line in [*sentences, *(f"  {label:<17}{value}" for label, value in rows.items())])

@@ -1,0 +1,63 @@
+"""A run from the command line: its folder, its progress bar and its verdict."""
+
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
+from pathlib import Path
+
+import click
+
+from swarmcbf.cli.shared.options import listing, warn
+from swarmcbf.cli.shared.progress import RunProgress
+from swarmcbf.coordinator.documents import as_json
+from swarmcbf.coordinator.engines.base import Engine
+from swarmcbf.coordinator.loop import StartCheck
+from swarmcbf.coordinator.plants.base import Plant
+from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.saved_run import run_into
+from swarmcbf.coordinator.scoring import verdict
+from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.files.advisories import goal_warnings
+from swarmcbf.scenarios.plugins.importing import import_function
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def run_and_report(
+    swarm: Swarm,
+    engine: AbstractContextManager[Engine],
+    trace: bool,
+    out: Path | None,
+    overwrite: bool,
+    no_report: bool,
+    as_document: bool,
+    plant: str | None,
+) -> int:
+    for message in goal_warnings(swarm):
+        warn(message)
+    with redirect_stdout(sys.stderr):  # users' code may print
+        bodies = _users_plant(plant, swarm) if plant else None
+    folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
+    try:
+        with redirect_stdout(sys.stderr):
+            summary = run_into(
+                folder,
+                swarm,
+                engine,
+                trace,
+                not no_report,
+                [RunProgress(swarm), *([StartCheck(swarm, warn)] if bodies else [])],
+                bodies,
+            )
+    except (KeyboardInterrupt, RunError, OSError):
+        click.echo(f"What was written so far is in {folder}", err=True)
+        raise
+    sentences = [verdict.headline(summary), *verdict.problems(summary)]
+    rows = verdict.figures(summary) | {"results": str(folder if no_report else folder / "report.html")}
+    click.echo(as_json(summary) if as_document else listing(sentences, rows), nl=False)
+    return 0 if summary.success else 1
+
+
+def _users_plant(reference: str, swarm: Swarm) -> Plant:
+    plant = import_function(reference)(swarm.scenario)
+    if not isinstance(plant, Plant):
+        raise InputError(f"{reference} must make a swarmcbf.Plant from the scenario, not a {type(plant).__name__}")
+    return plant

@@ -1,0 +1,49 @@
+"""The released commits themselves, built from the repository's history, beside today's code."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from support.commands import COMMAND
+from support.lan import LanSwarm
+from support.releases import RELEASES
+from support.scenes import ROOT, circle
+
+pytestmark = pytest.mark.extended
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.name)
+def released(request, tmp_path_factory):
+    """The prefix that makes a command run that release."""
+    folder = tmp_path_factory.mktemp("release")
+    export = ["git", "-C", ROOT, "archive", "--output", folder / "source.tar", "--prefix=source/", request.param.name]
+    if subprocess.run(export, capture_output=True, check=False).returncode:
+        pytest.skip("this checkout lacks the project's history")
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target"]
+    subprocess.run([*install, folder / "site", folder / "source.tar"], capture_output=True, check=True)
+    prefix = "env", f"PYTHONPATH={folder / 'site'}"
+    where = subprocess.check_output([*prefix, sys.executable, "-P", "-c", "import swarmcbf; print(swarmcbf.__file__)"])
+    assert os.fsencode(folder) in where
+    return prefix
+
+
+@pytest.mark.parametrize("old", ["agent", "coordinator"])
+def test_releases_share_a_swarm(released, tmp_path, old):
+    tables = circle(3, size=3, method="admm") | {"dt": 0.05, "network": {"timeout": 30}}
+    with LanSwarm(tables, tmp_path, keys=True) as swarm:
+        swarm.start_agent(0, prefix=released if old == "agent" else ())
+        swarm.start_agent(1)
+        swarm.start_agent(2)
+        swarm.start_coordinator(prefix=released if old == "coordinator" else ())
+        summary = swarm.finish()
+    assert (summary["arrived"], summary["missed_inputs"], summary["dropped_messages"]) == (3, 0, 0)
+
+
+@pytest.mark.parametrize("scene", ["paper-swap", "paper-groups"])
+def test_the_papers_controller_is_unchanged_to_the_last_bit(released, tmp_path, scene):
+    run = "run", scene, "--engine", "inline", "--no-trace", "--no-report", "--set", "control.unstick=false"
+    for name, prefix in (("then", released), ("now", ())):
+        subprocess.run([*prefix, *COMMAND, *run, "--set", "duration=10", "--out", name], check=False)
+    assert (tmp_path / "now/trajectory.csv").read_bytes() == (tmp_path / "then/trajectory.csv").read_bytes()

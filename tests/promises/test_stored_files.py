@@ -1,0 +1,80 @@
+"""What users stored with a release opens, whole. The files stand for theirs: never regenerate them."""
+
+import json
+
+import msgspec
+import numpy as np
+import pytest
+
+import swarmcbf
+from support.releases import TRACES
+from support.scenes import DATA
+from support.traces import read_plainly, robot_record, write_plainly
+from swarmcbf.coordinator.traces.recording import rescore, swarm_in
+from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.wire.keys import load_keys
+
+ROUNDING = 1e-9  # the traces were made on another machine
+every_trace = pytest.mark.parametrize("path", TRACES, ids=lambda path: path.stem)
+
+
+def assert_holds(whole, part):
+    """Every value of `part` stands in `whole`."""
+    if isinstance(part, dict):
+        for key, value in part.items():
+            assert_holds(whole[key], value)
+    elif isinstance(part, list):
+        for ours, theirs in zip(whole, part, strict=True):
+            assert_holds(ours, theirs)
+    else:
+        assert whole == (pytest.approx(part, abs=ROUNDING) if isinstance(part, float) else part)
+
+
+@every_trace
+def test_a_released_trace_replays(path):
+    result = replay(Trace(path), tolerance=ROUNDING)
+    assert result.identical, result.difference
+    assert result.robot_steps == sum(topic.startswith("/robot/") for topic, _ in read_plainly(path)) > 0
+
+
+@every_trace
+def test_a_released_trace_keeps_its_settings_and_its_summary(path):
+    trace, summary = Trace(path), json.loads(path.with_suffix(".json").read_text())
+    swarm = swarm_in(trace)
+    assert_holds(msgspec.to_builtins(swarm.scenario), trace.header.scenario)
+    assert_holds(msgspec.to_builtins(rescore(trace, swarm, [])), summary)
+    assert msgspec.convert(summary, swarmcbf.Summary).steps == summary["steps"]
+
+
+@pytest.mark.parametrize("path", [path for path in TRACES if path.stem != "real-time"], ids=lambda path: path.stem)
+def test_the_scenario_of_a_released_trace_runs_as_it_did(path):
+    recorded = [content["states"] for topic, content in read_plainly(path) if topic in ("/step", "/end")]
+    np.testing.assert_allclose(swarmcbf.run(swarm_in(Trace(path)).scenario).states, recorded, rtol=0, atol=1e-6)
+
+
+@every_trace
+def test_one_changed_input_is_noticed(path, tmp_path):
+    messages = read_plainly(path)
+    robot_record(messages, 0, 3)["outcome"][0][0] += 1e-6
+    assert replay(Trace(write_plainly(tmp_path / "changed.mcap", messages)), tolerance=ROUNDING).difference.field == "u"
+
+
+def test_the_first_files_of_format_1():
+    assert swarmcbf.load_scenario(DATA / "format-1/scenario.toml").robots[1].max_accel == 10
+    certified = swarmcbf.load_scenario(DATA / "format-1/certificate.json")
+    stored = json.loads((DATA / "format-1/certificate.json").read_text())
+    assert_holds(msgspec.to_builtins(certified), stored["scenario"])
+    assert swarmcbf.verify(certified).direct.violations == stored["direct"]["violations"]
+    trace = Trace(DATA / "format-1/trace.mcap")
+    assert rescore(trace, swarm_in(trace), []).steps == 25
+    result = replay(trace, tolerance=ROUNDING)
+    assert result.identical and result.robot_steps == 75
+
+
+@pytest.mark.parametrize(("name", "robot"), [("coordinator.key", None), ("robot-a.key", "a")])
+def test_keys_of_format_1(tmp_path, name, robot):
+    """The fixtures guard nothing: they were made for this test."""
+    (tmp_path / name).touch(0o600)
+    (tmp_path / name).write_bytes((DATA / "format-1" / f"{name}.toml").read_bytes())
+    assert len(load_keys(tmp_path, robot).secret) == 40
