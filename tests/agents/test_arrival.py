@@ -1,4 +1,4 @@
-"""A sample of scripts/bench/arrivals.py."""
+"""A sample of scripts/bench/arrival_rates.py."""
 
 import numpy as np
 import pytest
