@@ -9,7 +9,7 @@ Invariants:
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.guard.admissible import guard
+from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.methods.choice import method_for
 from swarmcbf.agents.negotiation.relay import Relay
@@ -27,6 +27,7 @@ class Agent:
         self._control = block.swarm.scenario.control
         self._backend = backend_named(self._control.solver)
         self._method = method_for(self._control, self._backend, block.swarm.size)
+        self._guard = Guard(block, self._backend)
         self._relay = Relay(block)
         self._nominal = NominalControl(block)
 
@@ -34,6 +35,9 @@ class Agent:
         """`desired` takes the place of the nominal controller."""
         block, swarm = self.block, self.block.swarm
         desired = self._nominal.desired(reading) if desired is None else desired
+        if reading.keep_outs:
+            brake = swarm.model.brake(reading.states, block.bodies, swarm.scenario.dt)
+            desired = np.where(np.isin(block.robots, reading.strayed)[:, None], brake, desired)
         problem = yield from build_problem(block, self._relay, reading, desired)
         plan = yield from self._method.solve(problem)
 
@@ -45,7 +49,7 @@ class Agent:
             inputs = np.where(failed[:, None], brake, inputs)
         guarded = np.zeros_like(failed)
         if self._control.guard:
-            inputs, guarded = guard(block, self._backend, reading, inputs)
+            inputs, guarded = self._guard(reading, inputs)
         self._nominal.observe(reading, desired, inputs)
         if problem.links.any_silent:
             self._nominal.detours.note_silent(reading, problem.links.silent_pairs)
@@ -70,6 +74,7 @@ class Agent:
         """Makes some robots of the block start afresh, as a restarted process would."""
         self._method.forget(robots)
         self._nominal.forget(robots)
+        self._guard.forget(robots)
 
     def _slack_cost(self, problem: StepProblem, solution: Solution) -> Floats:
         """Each robot's term of the paper's ρ_sum."""

@@ -9,6 +9,7 @@ from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wire
 from swarmcbf.protocol.trace.records import RobotRecord, Turn
 from swarmcbf.protocol.wire.conversions import outcomes_of, senses_of, spans_of
 from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.revisions import REVISION
 
 
 class Recorder:
@@ -29,7 +30,18 @@ class Recorder:
         parts = senses_of(reading), self._turns(log), outcomes_of(decision, self._numbers)
         records = [
             RobotRecord(
-                robot, saw.step, serial, self._solver, saw.state, saw.seen, saw.seen_states, saw.lost, turns, outcome
+                robot,
+                saw.step,
+                serial,
+                self._solver,
+                saw.state,
+                saw.seen,
+                saw.seen_states,
+                saw.lost,
+                turns,
+                outcome,
+                saw.keep_outs,
+                REVISION,
             )
             for robot, serial, saw, turns, outcome in zip(
                 self._numbers.tolist(), self._serial.tolist(), *parts, strict=True

@@ -10,17 +10,22 @@ from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.loop import Observer, StartCheck, simulate
+from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.network.hub import ignore
 from swarmcbf.coordinator.plants.base import Plant
+from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
 from swarmcbf.coordinator.verification.placement import Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.advisories import tracking_warnings
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -29,7 +34,7 @@ from swarmcbf.scenarios.swarm import Swarm
 @dataclass(frozen=True)
 class Run:
     summary: Summary
-    states: Floats  # (steps + 1, robots, state), dt apart
+    states: Floats  # (steps + 1, robots, state), dt apart: the bodies'
     inputs: Floats  # (steps, robots, input)
 
 
@@ -39,11 +44,11 @@ class _History(Observer):
         self.inputs: list[Floats] = []
 
     def add(self, control_step: ControlStep) -> None:
-        self.states.append(control_step.snapshot.states)
-        self.inputs.append(control_step.inputs)
+        self.states.append(control_step.observation.bodies)
+        self.inputs.append(control_step.commands)
 
-    def finish(self, states: Floats, summary: Summary) -> None:
-        self.states.append(states)
+    def finish(self, end: Observation, summary: Summary) -> None:
+        self.states.append(end.bodies)
 
 
 def run(
@@ -58,14 +63,17 @@ def run(
     swarm, history = Swarm(rechecked(scenario)), _History()
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
-    observers = history, StartCheck(swarm, warnings.warn)
-    trace = out is not None and records_by_default(swarm, engine)
-    prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
-    if out is None:
-        summary = simulate(swarm, prepared, observers, plant)
-    else:
-        folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
-        summary = run_into(folder, swarm, prepared, trace, True, observers, plant)
+    observers = history, StartCheck(swarm, warnings.warn), StrayNotices(swarm, warnings.warn, ignore)
+    with connected(swarm, plant) as bodies:
+        for message in tracking_warnings(swarm):
+            warnings.warn(message, stacklevel=2)
+        trace = out is not None and records_by_default(swarm, engine)
+        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
+        if out is None:
+            summary = simulate(swarm, prepared, observers, bodies)
+        else:
+            folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
+            summary = run_into(folder, swarm, prepared, trace, True, observers, bodies)
     return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
 
 

@@ -1,13 +1,17 @@
 """One finished control step, as the logs and the reports see it."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.sensors import Snapshot
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.events import KeepOut
+from swarmcbf.protocol.wire.conversions import decision_of
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
 from swarmcbf.scenarios.swarm import Swarm
@@ -17,29 +21,44 @@ from swarmcbf.scenarios.swarm import Swarm
 class ControlStep:
     snapshot: Snapshot
     responses: Responses
-    inputs: Floats  # what the plant holds: the decision, or the brake where that is missing
+    inputs: Floats  # what moves the snapshot's states: the decision, or the brake where that is missing
     worst_violation: float  # the largest Σᵢ hᵢₑ at those inputs, or 0 if none is positive
     seconds: float  # wall time of sensing and deciding
+    observation: Observation
+    commands: Floats  # what the bodies were given
+    stopping: bool = False  # the run is over, and the plant brakes every robot
+
+    @property
+    def missed(self) -> Bools:
+        return self.responses.missing & (not self.stopping)
 
     @property
     def violated(self) -> bool:
         return not self.worst_violation <= VIOLATION_TOLERANCE
 
 
-def take_step(swarm: Swarm, engine: Engine, step: int, states: Floats) -> ControlStep:
+def take_step(
+    swarm: Swarm, engine: Engine, step: int, states: Floats, keep_outs: Sequence[KeepOut] = ()
+) -> ControlStep:
     began = time.perf_counter()
-    snapshot = Snapshot.sense(swarm, step, states)
+    snapshot = Snapshot.sense(swarm, step, states, keep_outs)
     responses = engine.decide(snapshot)
     return control_step_of(swarm, snapshot, responses, time.perf_counter() - began)
+
+
+def braking_step(swarm: Swarm, step: int, states: Floats, lost: Bools) -> ControlStep:
+    """A step after the run's end, for which no robot is asked."""
+    nobody = Responses(decision_of([None] * swarm.size, swarm), np.ones(swarm.size, dtype=np.bool_), lost, messages=0)
+    return replace(control_step_of(swarm, Snapshot.sense(swarm, step, states), nobody, 0.0), stopping=True)
 
 
 def control_step_of(swarm: Swarm, snapshot: Snapshot, responses: Responses, seconds: float) -> ControlStep:
     """Violations are measured here, from the states, so that no agent marks its own work."""
     inputs = responses.decision.inputs
     if responses.missing.any():
-        brake = swarm.model.brake(snapshot.states, swarm.bodies, swarm.scenario.dt)
-        inputs = np.where(responses.missing[:, None], brake, inputs)
-    return ControlStep(snapshot, responses, inputs, worst_violation(swarm, snapshot, inputs), seconds)
+        inputs = np.where(responses.missing[:, None], swarm.brakes(snapshot.states), inputs)
+    violation = worst_violation(swarm, snapshot, inputs)
+    return ControlStep(snapshot, responses, inputs, violation, seconds, Observation.exact(snapshot.states), inputs)
 
 
 def worst_violation(swarm: Swarm, snapshot: Snapshot, inputs: Floats) -> float:

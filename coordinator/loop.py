@@ -1,20 +1,21 @@
 """The control loop: sense, decide, move."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.control_step import ControlStep, take_step
+from swarmcbf.coordinator.control_step import ControlStep, braking_step, take_step
 from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
-from swarmcbf.coordinator.plants.base import Plant, sensed_states
-from swarmcbf.coordinator.plants.simulated import SimulatedPlant
+from swarmcbf.coordinator.plants.connection import PlantConnection, PlantError
+from swarmcbf.coordinator.plants.rest import RestDetector
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.errors import RunError
-from swarmcbf.scenarios.files.advisories import start_warnings
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -27,27 +28,17 @@ class Observer:
     def add(self, control_step: ControlStep) -> None:
         pass
 
-    def finish(self, states: Floats, summary: Summary) -> None:
+    def finish(self, end: Observation, summary: Summary) -> None:
         pass
 
 
-class StartCheck(Observer):
-    """Checks the guard's assumption on the start that a user's plant really has."""
-
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
-        self._swarm, self._warn = swarm, warn
-
-    def add(self, control_step: ControlStep) -> None:
-        for message in (
-            start_warnings(self._swarm, control_step.snapshot.states) if control_step.snapshot.step == 0 else ()
-        ):
-            self._warn(message)
-
-
 def simulate(
-    swarm: Swarm, engine: AbstractContextManager[Engine], observers: Sequence[Observer] = (), plant: Plant | None = None
+    swarm: Swarm,
+    engine: AbstractContextManager[Engine],
+    observers: Sequence[Observer] = (),
+    plant: PlantConnection | None = None,
 ) -> Summary:
-    loop = _Loop(swarm, plant or SimulatedPlant(swarm), observers)
+    loop = _Loop(swarm, plant or PlantConnection(swarm), observers)
     ending: Ending = "aborted"
     try:
         with engine as running:
@@ -61,37 +52,87 @@ def simulate(
 
 
 class _Loop:
-    def __init__(self, swarm: Swarm, plant: Plant, observers: Sequence[Observer]) -> None:
+    def __init__(self, swarm: Swarm, plant: PlantConnection, observers: Sequence[Observer]) -> None:
         self._swarm, self._plant, self._observers = swarm, plant, observers
-        self._scorer, self._states = Scorer(swarm), swarm.start
+        self._supervisor, self._scorer = plant.supervisor, Scorer(swarm)
         self._lost = self._scorer.lost
+        self._pending: Observation | None = None  # made, and not yet acted on
+        self._logs_work = True
         for observer in observers:
             observer.begin(self._scorer.arrival)
 
     def run(self, engine: Engine) -> Ending:
-        swarm, scorer = self._swarm, self._scorer
         try:
-            while True:
-                engine.await_tick()
-                self._states = sensed_states(self._plant, swarm)
-                if ending := self._ending(engine):
-                    return ending
-                control_step = take_step(swarm, engine, scorer.steps, self._states)
-                with uninterrupted():  # every log then ends at the same whole step
-                    self._plant.apply(control_step.inputs.copy(), swarm.scenario.dt)
-                    self._states = swarm.model.advance(self._states, control_step.inputs, swarm.scenario.dt)
-                    scorer.add(control_step)
-                    for observer in self._observers:
-                        observer.add(control_step)
+            ending = self._control(engine)
+        except PlantError:
+            raise
+        except BaseException:
+            with contextlib.suppress(Exception):  # the first error is the one to report
+                self._brake_to_rest(engine)
+            raise
+        else:
+            self._brake_to_rest(engine)
         finally:
-            with uninterrupted():
-                self._plant.stop()
+            self._plant.stop()
+        return ending
 
-    def _ending(self, engine: Engine) -> Ending | None:
+    def _control(self, engine: Engine) -> Ending:
+        """References need no sensing, so with tracking a step is decided during the one before it."""
+        runs_ahead = bool(self._swarm.trackers)
+        if runs_ahead:
+            engine.await_tick()
+            self._supervisor.start_from(self._plant.sense())
+        while True:
+            decided = self._decide(engine) if runs_ahead else None
+            observation = self._observe(engine)
+            if ending := self._ending(engine, observation):
+                return ending
+            self._act(decided or self._decide(engine), observation)
+
+    def _brake_to_rest(self, engine: Engine) -> None:
+        """A lab's robots stop along their braking segments, which the guard has kept clear."""
+        if self._plant.simulation or not self._scorer.steps:
+            return
+        rest = RestDetector(self._swarm, self._supervisor.states)
+        while not rest.is_done(observation := self._pending or self._observe(engine)):
+            self._act(braking_step(self._swarm, self._scorer.steps, observation.states, self._scorer.lost), observation)
+            engine.stay_in_touch()
+
+    def _decide(self, engine: Engine) -> ControlStep:
+        return take_step(self._swarm, engine, self._scorer.steps, self._supervisor.states, self._supervisor.keep_outs())
+
+    def _observe(self, engine: Engine) -> Observation:
+        engine.await_tick()
+        sensed = self._plant.sense()
+        with uninterrupted():
+            self._pending = self._with_truth(self._supervisor.observe(sensed))
+        return self._pending
+
+    def _with_truth(self, observation: Observation) -> Observation:
+        simulation = self._plant.simulation
+        if simulation is None or self._swarm.scenario.errors is None:
+            return observation
+        return replace(observation, bodies=simulation.states)
+
+    def _act(self, decided: ControlStep, observation: Observation) -> None:
+        with uninterrupted():  # every log then ends at the same whole step
+            command = self._supervisor.command(decided.inputs)
+            self._plant.send(command)
+            self._pending = None
+            control_step = replace(decided, inputs=command.steered, observation=observation, commands=command.inputs)
+            self._scorer.add(control_step)
+            # A log that has failed, on a full disk, must not keep the robots from braking.
+            observers, self._logs_work = self._observers if self._logs_work else (), False
+            for observer in observers:
+                observer.add(control_step)
+            self._logs_work = observers is self._observers
+
+    def _ending(self, engine: Engine, observation: Observation) -> Ending | None:
         arrival, lost = self._scorer.arrival, self._scorer.lost
         if (self._lost & ~lost).any():
             arrival.note_progress(self._scorer.steps)
-        self._lost, ending = lost, arrival.ending(self._scorer.steps, self._states, lost)
+        self._lost = lost
+        ending = arrival.ending(self._scorer.steps, observation, lost, will_brake=not self._plant.simulation)
         if ending and (lost & ~arrival.arrived).any():
             if self._scorer.steps < arrival.step_limit and engine.keeps_waiting():
                 return None
@@ -101,7 +142,8 @@ class _Loop:
 
     def finish(self, ending: Ending) -> Summary:
         with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
-            summary = self._scorer.summary(self._states, ending, solver_in_use(self._swarm.scenario.control))
+            end = self._pending or self._with_truth(self._supervisor.prediction())
+            summary = self._scorer.summary(end, ending, solver_in_use(self._swarm.scenario.control))
             for observer in self._observers:
-                each.callback(observer.finish, self._states, summary)
+                each.callback(observer.finish, end, summary)
         return summary

@@ -11,8 +11,9 @@ from swarmcbf.agents.core import Agent
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.coordinator.control_step import worst_violation
 from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.tracking.choice import supervisor_for
 from swarmcbf.scenarios.arrays import Bools, Floats, checked_array
-from swarmcbf.scenarios.constraints.invariant import unprotected
+from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.loading import build_scenario, rechecked
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
@@ -28,7 +29,8 @@ class Filtered:
     guarded: Bools  # the guard changed the optimiser's input
     certified: Bools  # the optimiser's ρ were all 0
     failed: Bools  # no solver gave an answer, so the input is the brake
-    worst_violation: float  # of any barrier constraint by `inputs`, or 0
+    worst_violation: float  # of any barrier constraint by the steered inputs, or 0
+    reference: Floats | None = None  # the states that are steered; without tracking, the bodies' own
 
 
 class SafetyFilter:
@@ -38,7 +40,8 @@ class SafetyFilter:
         """Takes the robots, limits, groups, room and settings of a scenario. Its starts and goals play no part."""
         self._swarm = Swarm(rechecked(scenario))
         self._agent = Agent(Block.whole(self._swarm))
-        self._step = 0
+        self._supervisor = supervisor_for(self._swarm)
+        self._step, self._desired = 0, np.zeros_like(self._swarm.limits)
 
     @classmethod
     def for_robots(cls, count: int, *, dt: float, dimensions: int = 2, **body: Any) -> "SafetyFilter":
@@ -51,13 +54,30 @@ class SafetyFilter:
         return cls(build_scenario({"dt": dt, "defaults": body, "robots": robots, "control": {"method": "admm"}}))
 
     def __call__(self, states: ArrayLike, desired: ArrayLike) -> Filtered:
-        swarm = self._swarm
-        snapshot = Snapshot.sense(swarm, self._step, checked_array("states", states, swarm.start.shape))
-        exchanges = self._agent.step(snapshot.reading(), checked_array("desired", desired, swarm.limits.shape))
-        decision = run_exchanges(exchanges, deliver_within_block)
-        self._step += 1
-        protected = np.full(swarm.size, swarm.scenario.control.guard)
-        for robots in unprotected(swarm, snapshot.states) if swarm.scenario.control.guard else ():
-            protected[robots] = False
-        violation = worst_violation(swarm, snapshot, decision.inputs)
-        return Filtered(decision.inputs, protected, decision.guarded, decision.certified, decision.failed, violation)
+        """A row of NaN in `states` stands for an unseen robot, whose `desired` may be NaN too."""
+        swarm, supervisor = self._swarm, self._supervisor
+        sensed = checked_array("states", states, swarm.start.shape, gaps=True)
+        unseen = np.isnan(sensed[:, 0])
+        if (self._step == 0 and unseen.any()) or (unseen.all() and not swarm.trackers):
+            raise InputError(
+                f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "
+                "first call, and without tracking some robot in every call"
+            )
+        wanted = checked_array("desired", desired, swarm.limits.shape, gaps=True)
+        as_before = unseen[:, None] & np.isnan(wanted)
+        self._desired = checked_array("desired", np.where(as_before, self._desired, wanted), swarm.limits.shape)
+        if self._step == 0:
+            supervisor.start_from(sensed)
+        observation = supervisor.observe(sensed)
+        snapshot = Snapshot.sense(swarm, self._step, observation.states, supervisor.keep_outs())
+        decision = run_exchanges(self._agent.step(snapshot.reading(), self._desired), deliver_within_block)
+        command, self._step = supervisor.command(decision.inputs), self._step + 1
+        return Filtered(
+            inputs=command.inputs,
+            protected=protected(swarm, observation.states) & ~observation.strayed,
+            guarded=decision.guarded,
+            certified=decision.certified,
+            failed=decision.failed,
+            worst_violation=worst_violation(swarm, snapshot, command.steered),
+            reference=command.setpoint.copy(),
+        )

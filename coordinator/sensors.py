@@ -1,10 +1,11 @@
 """What the robots see of each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.protocol.events import Reading
+from swarmcbf.protocol.events import KeepOut, Reading
 from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.geometry.neighbours import pairs_within
 from swarmcbf.scenarios.swarm import Swarm
@@ -19,14 +20,17 @@ class Snapshot:
     step: int
     states: Floats
     pairs: Ints  # within sensing range, each once
+    keep_outs: Sequence[KeepOut] = ()
 
     @staticmethod
-    def sense(swarm: Swarm, step: int, states: Floats) -> "Snapshot":
-        return Snapshot(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)))
+    def sense(swarm: Swarm, step: int, states: Floats, keep_outs: Sequence[KeepOut] = ()) -> "Snapshot":
+        return Snapshot(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)), keep_outs)
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
         """The reading of a block that holds the whole swarm."""
         one, other = self.pairs.T.astype(np.int32)  # two indices below MAX_ROBOTS fit in one key
         sightings = np.sort(np.concatenate([one << 16 | other, other << 16 | one])).astype(np.int64)
         seen = sightings & 0xFFFF
-        return Reading(self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost)
+        return Reading(
+            self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost, self.keep_outs
+        )

@@ -4,16 +4,26 @@ A driver starts a step with a `Reading`. The core then yields `Exchange`s, each 
 with a `Delivery`, and ends with a `Decision`.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeVar
 
 import numpy as np
 
+from swarmcbf.protocol.fields import Finite, Index, Part
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
 Kind = Literal["state", "lambda", "mu", "opening", "closing", "sample", "flag", "input", "share"]
+
+
+class KeepOut(Part):
+    """Where the body of a robot that has strayed can be until it has stopped: within `radius` of a segment."""
+
+    robot: Index
+    start: list[Finite]
+    end: list[Finite]
+    radius: Finite
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,11 @@ class Reading:
     seen: Ints  # the index of the robot sighted
     seen_states: Floats
     lost: Ints  # the robots that take no part in this step, and brake
+    keep_outs: Sequence[KeepOut] = ()
+
+    @cached_property
+    def strayed(self) -> Ints:
+        return np.array([keep_out.robot for keep_out in self.keep_outs], dtype=np.int64)
 
 
 @dataclass(frozen=True)

@@ -79,13 +79,23 @@ def pair_up(one: Floats, other: Floats) -> Floats:
     return pairs
 
 
-def checked_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def checked_array(name: str, values: ArrayLike, *shapes: tuple[int, ...], gaps: bool = False) -> Floats:
+    """A copy with one of the shapes. With `gaps`, a row with a NaN or a masked entry becomes a row of NaN."""
+    wanted = " or ".join(map(str, dict.fromkeys(shapes)))
     try:
-        array = np.array(values, dtype=np.float64)
+        array = np.array(values if type(values) is np.ndarray else _unmasked(values), dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers of the shape {shape}") from None
-    if array.shape != shape:
-        raise InputError(f"{name} must have the shape {shape}, a row for each robot, not {array.shape}")
+        raise InputError(f"{name} must be an array of numbers of the shape {wanted}") from None
+    if array.shape not in shapes:
+        raise InputError(f"{name} must have the shape {wanted}, a row for each robot, not {array.shape}")
     if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
-        raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {sane.argmin()}")
+        missing = np.isnan(array).any(axis=1) & gaps
+        if not (sane := sane | missing).all():
+            raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {sane.argmin()}")
+        array[missing] = np.nan
     return array
+
+
+def _unmasked(values: ArrayLike) -> ArrayLike:
+    filled: Floats = np.ma.array(values, dtype=np.float64).filled(np.nan)
+    return filled

@@ -16,6 +16,7 @@ Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
 Share = Annotated[float, Meta(ge=0, le=1)]
+ShareBelowOne = Annotated[float, Meta(ge=0, lt=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
 Vector = tuple[Number, ...]
 Point = tuple[Number, Number]
@@ -34,6 +35,7 @@ class Body(Table, frozen=True, kw_only=True):
     max_accel: Positive = 1.0
     max_speed: Positive = 2.0
     look_ahead: Positive | None = None
+    tracking_error: Positive | None = None
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -92,6 +94,8 @@ class Control(Table, frozen=True, kw_only=True):
     guard: bool = True
     unstick: bool = True
     solver: Literal["native", "osqp"] = "native"
+    recovery: bool | None = None
+    tracking: bool | None = None
 
 
 class Nominal(Table, frozen=True, kw_only=True):
@@ -132,6 +136,20 @@ class Faults(Table, frozen=True, kw_only=True):
     crashes: tuple[Crash, ...] = ()
 
 
+class Errors(Table, frozen=True, kw_only=True):
+    """Bounds on how the real robots differ from their model."""
+
+    position: NonNegative = 0.0
+    velocity: NonNegative = 0.0
+    heading: NonNegative = 0.0
+    dropout: ShareBelowOne = 0.0
+    delay: NonNegative = 0.0
+    jitter: NonNegative = 0.0
+    lag: NonNegative = 0.0
+    gain: ShareBelowOne = 0.0
+    disturbance: NonNegative = 0.0
+
+
 class Verification(Table, frozen=True, kw_only=True):
     samples: Annotated[int, Meta(ge=1, le=10**10)] = 2000
     beta: Probability | tuple[Probability, ...] | None = None
@@ -166,3 +184,4 @@ class Scenario(Table, frozen=True, kw_only=True):
     network: Network = Network()
     faults: Faults = Faults()
     verification: Verification = Verification()
+    errors: Errors | None = None

@@ -1,5 +1,6 @@
 """A scenario as arrays and objects, ready to compute with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from swarmcbf.scenarios.models.base import can_brake
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Group, Scenario, Vector
+from swarmcbf.scenarios.tracking.design import TrackerDesign, design_trackers
+from swarmcbf.scenarios.tracking.references import reference_scenario, without_tracking
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
@@ -29,15 +32,23 @@ class SubNetwork:
 
 
 class Swarm:
-    """Robots are known by their index in the scenario's list."""
+    """What the controller steers. Robots are known by their index in the scenario's list.
 
-    def __init__(self, scenario: Scenario) -> None:
-        robots = scenario.robots
-        self.scenario = scenario
+    With tracking that is the references, so sizes and limits are theirs, and `physical` has the bodies' own.
+    """
+
+    def __init__(self, scenario: Scenario, trackers: Sequence[TrackerDesign] = ()) -> None:
+        """`trackers` stand in for those that would be designed now, as a trace's do."""
+        self.scenario = self.steered = scenario
+        self.model = factories.model_of(scenario)
+        self.trackers: Sequence[TrackerDesign] = ()
+        if scenario.control.tracking:
+            self.trackers = trackers or design_trackers(scenario, self.model)
+            self.steered = reference_scenario(scenario, self.model, self.trackers)
+        robots, groups = self.steered.robots, self.steered.groups
         self.size = len(robots)
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
-        self.model = factories.model_of(scenario)
         self.barrier = factories.pair_barrier_of(scenario, self.model)
         self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
         self.nominal = factories.nominal_of(scenario)
@@ -52,8 +63,17 @@ class Swarm:
         self.goals = _with_gaps([robot.goal for robot in robots], self.model.dimensions)
         self.has_goal = ~np.isnan(self.goals[:, 0])
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
-        self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(scenario.groups))
+        self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
+
+    @cached_property
+    def physical(self) -> "Swarm":
+        return Swarm(without_tracking(self.scenario)) if self.trackers else self
+
+    @cached_property
+    def tracking_bounds(self) -> Floats:
+        """How far each body may be from what is steered, in m."""
+        return np.array([tracker.bound for tracker in self.trackers] or np.zeros(self.size))
 
     @cached_property
     def room(self) -> "Room | None":
@@ -70,11 +90,20 @@ class Swarm:
             return {}
         from swarmcbf.scenarios.rooms.shortest_paths import plan_routes
 
-        return plan_routes(self.scenario, self.model.look_ahead)
+        return plan_routes(self.steered, self.model.look_ahead)
 
     def speeds(self, states: Floats) -> Floats:
         """The speeds that the robots keep without input."""
         return norm(self.model.velocity(states, np.zeros((len(states), self.limits.shape[1]))))
+
+    def brakes(self, states: Floats) -> Floats:
+        return self.model.brake(states, self.bodies, self.scenario.dt)
+
+    def stop_points(self, states: Floats) -> Floats:
+        """For a model without a braking law, its positions."""
+        if not can_brake(self.model):
+            return self.model.position(states)
+        return self.model.stop_point(states, self.bodies, self.scenario.dt)
 
     @cached_property
     def extents(self) -> Floats:

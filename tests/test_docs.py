@@ -10,6 +10,7 @@ import pytest
 
 import swarmcbf
 from support.lan import Loopback
+from support.manual import examples
 from support.scenes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,11 +20,6 @@ QUICKER = {
     "scripts/swarm ": f"{ROOT}/scripts/swarm step paper-swap ",
     "scripts/check  ": f"test -x {ROOT}/scripts/check  ",
 }
-
-
-def examples(page):
-    blocks = re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    return [block for block in blocks if block[0] != "text"]
 
 
 @pytest.mark.extended

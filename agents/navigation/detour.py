@@ -1,4 +1,4 @@
-"""Steering around robots that will not give way: lost ones, and silent ones that stand still."""
+"""Steering around robots that will not give way: lost ones, strayed ones, and silent ones that stand still."""
 
 import math
 
@@ -10,7 +10,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm
 
 REMEMBERED = 1.0  # s for which a neighbour that fell silent counts as unyielding
 STANDING = 0.1  # of max_speed
-KEEP_OUT = 1.15  # of the distance at which the barrier stops a robot
+PASSING_DISTANCE = 1.15  # of the distance at which the barrier stops a robot
 LEFT, RIGHT = 1, -1
 
 
@@ -26,17 +26,22 @@ class Detours:
 
     def steer(self, reading: Reading, ways: Floats) -> Floats:
         """Turns each robot's way to its target, so that it passes the unyielding bodies in between."""
-        if not (len(reading.lost) or self._silent_at or self._side.any()):
+        if not (len(reading.lost) or reading.keep_outs or self._silent_at or self._side.any()):
             return ways
         swarm, sightings = self._block.swarm, self._unyielding(reading)
         observer, position = reading.observer[sightings], swarm.model.position
         offsets = position(reading.seen_states[sightings]) - position(reading.states[observer])
         radii = self._block.bodies.radius[observer] + swarm.bodies.take(reading.seen[sightings]).radius
-        keep_outs = KEEP_OUT * (radii + swarm.scenario.barrier.margin)
+        for stray in reading.keep_outs:
+            others = np.flatnonzero(self._block.robots != stray.robot)
+            observer = np.concatenate([observer, others])
+            offsets = np.concatenate([offsets, stray.end - position(reading.states[others])])
+            radii = np.concatenate([radii, self._block.bodies.radius[others] + stray.radius])
+        distances = PASSING_DISTANCE * (radii + swarm.scenario.barrier.margin)
         sides, self._side, ways = self._side, np.zeros_like(self._side), ways.copy()
         for place in np.unique(observer):
             own = observer == place
-            ways[place], self._side[place] = _around(ways[place], offsets[own], keep_outs[own], int(sides[place]))
+            ways[place], self._side[place] = _around(ways[place], offsets[own], distances[own], int(sides[place]))
         return ways
 
     def _unyielding(self, reading: Reading) -> Ints:
@@ -46,21 +51,23 @@ class Detours:
         pairs = zip(reading.observer.tolist(), reading.seen.tolist(), strict=True)
         silent = np.array([pair in self._silent_at for pair in pairs], dtype=np.bool_)
         standing = swarm.speeds(reading.seen_states) <= STANDING * swarm.bodies.take(reading.seen).max_speed
-        return np.flatnonzero(np.isin(reading.seen, reading.lost) | (silent & standing))
+        return np.flatnonzero(
+            np.isin(reading.seen, np.concatenate([reading.lost, reading.strayed])) | (silent & standing)
+        )
 
     def forget(self, robots: Bools) -> None:
         self._side[robots] = 0
         self._silent_at = {pair: step for pair, step in self._silent_at.items() if not robots[pair[0]]}
 
 
-def _around(way: Floats, offsets: Floats, keep_outs: Floats, side: int) -> tuple[Floats, int]:
+def _around(way: Floats, offsets: Floats, distances: Floats, side: int) -> tuple[Floats, int]:
     """The way turned, in the plane, to an edge of the overlapping shadows that hide its end; and the side taken."""
-    keep_outs = np.minimum(keep_outs, 0.99 * norm(offsets - way))  # the target itself must stay outside
-    in_reach = dot(offsets, offsets) - keep_outs**2 < dot(way, way)
+    distances = np.minimum(distances, 0.99 * norm(offsets - way))  # the target itself must stay outside
+    in_reach = dot(offsets, offsets) - distances**2 < dot(way, way)
     x, y = way[:2].tolist()
     shadows = []
-    for offset, keep_out in zip(offsets[in_reach].tolist(), keep_outs[in_reach].tolist(), strict=True):
-        distance, level = math.hypot(*offset[:2]), keep_out**2 - sum(height**2 for height in offset[2:])
+    for offset, passing in zip(offsets[in_reach].tolist(), distances[in_reach].tolist(), strict=True):
+        distance, level = math.hypot(*offset[:2]), passing**2 - sum(height**2 for height in offset[2:])
         if level > 0 and distance > 0:
             bearing = math.atan2(x * offset[1] - y * offset[0], x * offset[0] + y * offset[1])
             shadows.append((bearing, math.asin(min(math.sqrt(level) / distance, 1.0))))

@@ -23,6 +23,9 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
     numbers = block.numbers[reading.observer]
     lost = np.isin(reading.seen, reading.lost) if len(reading.lost) else np.zeros(len(numbers), dtype=np.bool_)
     linked = ~lost & _may_talk(block, relay, numbers, reading.seen)
+    if reading.keep_outs:  # a robot that has strayed brakes, so its pairs have nothing to negotiate
+        lost |= np.isin(reading.seen, reading.strayed)
+        linked &= ~lost & ~np.isin(numbers, reading.strayed)
     links = Links(block, relay, reading, linked)
 
     own, others = reading.states.take(reading.observer, axis=0), reading.seen_states

@@ -11,6 +11,7 @@ from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, dec
 from swarmcbf.protocol.wire.messages import Hello, Message, Pulse, Refusal
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, offer
 from swarmcbf.scenarios.errors import RunError, printable
+from swarmcbf.scenarios.revisions import REVISION
 
 LONGEST_BEAT = 0.25  # s
 PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
@@ -38,7 +39,7 @@ class Uplink:
         self._socket = sockets.create(zmq.DEALER)
         self._handshakes, self._failed_handshakes = FailedHandshakes(self._socket), 0
         sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
-        self._hello = Hello(secrets.randbits(62), member.robot, address, 0, "")
+        self._hello = Hello(secrets.randbits(62), member.robot, address, 0, f"revision {REVISION}")
         self._beat, self._patience = LONGEST_BEAT, member.wait
         self._next_beat = 0.0
         self.incarnation = self._hello.incarnation

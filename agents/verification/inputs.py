@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.guard.admissible import guard
+from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.agents.verification.local_view import LocalView
@@ -55,7 +55,7 @@ def _whole_swarm(swarm: Swarm, states: Floats, controller: Controller | None) ->
     answers = [_ask(controller, swarm, sample) for sample in states]
     inputs = np.concatenate([answer for answer, _ in answers])
     if swarm.scenario.control.guard:
-        guarded, _ = guard(block, backend_named(swarm.scenario.control.solver), readings(block, states), inputs)
+        guarded, _ = Guard(block, backend_named(swarm.scenario.control.solver))(readings(block, states), inputs)
         inputs = np.where(np.isnan(inputs), np.nan, guarded)
     return inputs.reshape(shape), next((complaint for _, complaint in answers if complaint), "")
 

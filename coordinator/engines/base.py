@@ -39,6 +39,10 @@ class Engine(ABC):
         """Returns when the next step is due."""
         return
 
+    def stay_in_touch(self) -> None:
+        """Called in steps for which the robots are not asked."""
+        return
+
     def keeps_waiting(self) -> bool:
         """Asked when only lost robots have anything left to do: may one still come back?"""
         return False

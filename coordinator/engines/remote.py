@@ -43,6 +43,9 @@ class RemoteEngine(Engine):
             self._listen(POLL_INTERVAL, step=None)
         time.sleep(max(left, 0))
 
+    def stay_in_touch(self) -> None:
+        self._listen(0, step=None)
+
     def keeps_waiting(self) -> bool:
         self._waiting_since = self._waiting_since or time.monotonic()
         return time.monotonic() - self._waiting_since < self._swarm.scenario.network.rejoin_wait

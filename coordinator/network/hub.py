@@ -48,12 +48,12 @@ class Hub:
         if not slot.knows_addresses:
             self._reply(slot.route, self.roster.directory())
             slot.knows_addresses = True
-        self._reply(slot.route, message)
+        self._reply(slot.route, message, slot.revision)
 
-    def _reply(self, route: bytes, message: Message) -> None:
+    def _reply(self, route: bytes, message: Message, revision: int = 1) -> None:
         # A ROUTER drops what it cannot queue, so this never blocks.
         self._socket.send(route, zmq.SNDMORE)
-        self._socket.send(encode(message))
+        self._socket.send(encode(message, revision))
 
     def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
         """Waits for the agents to join, and returns those that have not."""
@@ -119,7 +119,7 @@ class Hub:
             self._check_key(robot, frame)
         absent = robot is not None and not self.roster.slots[robot].ready
         answer = self.roster.greet(hello, route, time.monotonic())
-        self._reply(route, answer)
+        self._reply(route, answer, hello.revision())
         if isinstance(answer, Refusal):
             self._complain(f"robot {hello.id[:64]!r}: {answer.reason}")
         elif absent and robot is not None and self.roster.slots[robot].ready:

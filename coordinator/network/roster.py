@@ -19,6 +19,7 @@ class Slot:
     route: bytes = b""
     address: str = ""
     solver: str = ""
+    revision: int = 1
     heard: float = 0.0
     ready: bool = False  # welcomed, and not given up since
     knows_addresses: bool = False
@@ -43,7 +44,7 @@ class Roster:
             )
 
     def _welcome(self, index: int) -> Welcome:
-        return Welcome(self.run, index, self._swarm.scenario, self._record, self._keys, self._swarm.routes.get(index))
+        return Welcome(self.run, index, self._swarm.steered, self._record, self._keys, self._swarm.routes.get(index))
 
     def greet(self, hello: Hello, route: bytes, now: float) -> Message:
         """The answer to a hello."""
@@ -54,6 +55,8 @@ class Roster:
             return Refusal("it belongs to an earlier run; start it again")
         if not (is_ipc if is_ipc(self._address) else is_numeric_tcp)(hello.address):
             return Refusal("its address must be like the coordinator's: tcp:// with a numeric host, or ipc://")
+        if not hello.run and self._swarm.trackers and hello.revision() < 2:
+            return Refusal("the scenario uses tracking, which needs an agent of revision 2; update swarmcbf there")
         slot = self.slots[index]
         if slot.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:
@@ -78,7 +81,7 @@ class Roster:
     def _reassign(self, index: int, hello: Hello) -> Slot:
         self.by_incarnation = {key: held for key, held in self.by_incarnation.items() if held != index}
         self.by_incarnation[hello.incarnation] = index
-        self.slots[index] = Slot(hello.incarnation, address=hello.address)
+        self.slots[index] = Slot(hello.incarnation, address=hello.address, revision=hello.revision())
         for slot in self.slots:
             slot.knows_addresses = False
         return self.slots[index]

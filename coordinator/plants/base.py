@@ -4,29 +4,34 @@ from abc import ABC, abstractmethod
 
 from numpy.typing import ArrayLike
 
-from swarmcbf.scenarios.arrays import Floats, checked_array
-from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.arrays import Floats
 
 
 class Plant(ABC):
-    """Arrays have a row for each robot, in the scenario's order. docs/lan.md says what the guard needs of a plant."""
+    """Define `sense`, `stop`, and one of `apply`, `follow` and `drive`. docs/robots.md has examples.
+
+    Arrays have a row for each robot, in the scenario's order.
+    """
 
     @abstractmethod
     def sense(self) -> ArrayLike:
-        """The states from which the next inputs will act."""
+        """The robots' states. A row of NaN, or a masked row, stands for a robot that is not seen.
 
-    @abstractmethod
+        With `follow`, positions alone will do.
+        """
+
     def apply(self, inputs: Floats, dt: float) -> None:
-        """Holds the inputs for dt seconds. A robot whose input was missing has its brake here."""
+        """Holds the model's inputs for dt seconds. With tracking they include the built-in tracker's feedback."""
+        raise NotImplementedError
+
+    def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
+        """For robots with a position controller of their own: the states to follow, and their inputs for dt seconds."""
+        raise NotImplementedError
+
+    def drive(self, twists: Floats, dt: float) -> None:
+        """For wheeled robots: holds a forward speed and a turn rate for dt seconds."""
+        raise NotImplementedError
 
     @abstractmethod
     def stop(self) -> None:
-        """Brings the robots to rest. It is called once, however the run ends."""
-
-
-def sensed_states(plant: Plant, swarm: Swarm) -> Floats:
-    try:
-        return checked_array("what the plant sensed", plant.sense(), swarm.start.shape)
-    except InputError as error:
-        raise RunError(str(error)) from None
+        """Stops the robots for good. It is called once, however the run ends."""

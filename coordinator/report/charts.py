@@ -33,6 +33,24 @@ def clearance(frame_log: FrameLog) -> Figure:
     return figure
 
 
+def tracking(frame_log: FrameLog) -> Figure | None:
+    """In metres where all robots have one bound, and otherwise as a share of each one's own."""
+    if not frame_log.steered.trackers:
+        return None
+    bounds, frames = frame_log.steered.tracking_bounds, frame_log.frames
+    scale, unit = (bounds[0], "m") if bounds.min() == bounds.max() else (1.0, "share of the bound")
+    figure = Figure(figsize=(11, 2.8), layout="constrained")
+    axes, times = figure.subplots(), [frame.time for frame in frames]
+    axes.plot(times, [scale * frame.tracking_error for frame in frames], label="largest error")
+    axes.axhline(scale, color="tab:red", linewidth=1, label="allowed")
+    if any(strayed := [frame.strayed.any() for frame in frames]):
+        shade = {"color": "tab:orange", "alpha": 0.2, "linewidth": 0, "transform": axes.get_xaxis_transform()}
+        axes.fill_between(times, 0, 1, where=strayed, step="post", label="a robot has strayed", **shade)  # type: ignore[arg-type]
+    axes.set(xlabel="t (s)", ylabel=unit, ylim=(0, None), title="Distance of the bodies from their references")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
 def rounds(record: RobotRecord, ids: tuple[str, ...]) -> Figure | None:
     """One robot's λ and μ on each of its links, or None if it traded neither."""
     kinds = [kind for kind in ("lambda", "mu") if any(turn.kind == kind for turn in record.turns)]

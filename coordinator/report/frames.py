@@ -6,7 +6,9 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -27,16 +29,19 @@ class Frame:
     guarded: Bools
     rho: Floats  # ρ_sum after the first and the last solve
     clearance: float  # infinite when no two robots are in range
+    strayed: Bools
+    tracking_error: float  # the largest, as a share of its robot's bound
 
     def absorb(self, later: "Frame") -> "Frame":
         self.lost, self.guarded = self.lost | later.lost, self.guarded | later.guarded
         self.rho, self.clearance = np.maximum(self.rho, later.rho), min(self.clearance, later.clearance)
+        self.strayed, self.tracking_error = self.strayed | later.strayed, max(self.tracking_error, later.tracking_error)
         return self
 
 
 class FrameLog(Observer):
     def __init__(self, swarm: Swarm) -> None:
-        self.swarm = swarm
+        self.swarm, self.steered = swarm.physical, swarm
         self.frames: list[Frame] = []
         self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
         self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
@@ -46,7 +51,7 @@ class FrameLog(Observer):
 
     def add(self, control_step: ControlStep) -> None:
         snapshot, decision, swarm = control_step.snapshot, control_step.responses.decision, self.swarm
-        positions, (one, other) = swarm.model.position(snapshot.states), snapshot.pairs.T
+        positions, (one, other) = swarm.model.position(control_step.observation.bodies), snapshot.pairs.T
         gaps = norm(positions[one] - positions[other]) - swarm.bodies.radius[one] - swarm.bodies.radius[other]
         strongest = np.argsort(-decision.mu)[:MOST_LINKS]
         frame = Frame(
@@ -54,10 +59,12 @@ class FrameLog(Observer):
             positions=positions[:, :2].copy(),
             links=decision.pressed[strongest],
             mu=decision.mu[strongest],
-            lost=control_step.responses.missing,
+            lost=control_step.missed,
             guarded=decision.guarded,
             rho=np.array([decision.rho_first.sum(), decision.rho_last.sum()]),
             clearance=float(gaps.min(initial=np.inf)),
+            strayed=control_step.observation.strayed,
+            tracking_error=self._tracking_error(control_step.observation),
         )
         pressure = np.bincount(decision.pressed[:, 0], decision.mu, swarm.size)
         self.busiest = max(
@@ -71,10 +78,18 @@ class FrameLog(Observer):
             self._stride *= 2
         self.frames.append(frame)
 
-    def finish(self, states: Floats, summary: Summary) -> None:
+    def finish(self, end: Observation, summary: Summary) -> None:
         lost, no_links = np.isin(self.swarm.ids, summary.lost), np.empty((0, 2), dtype=np.int64)
-        positions, unknown = self.swarm.model.position(states)[:, :2], np.full(2, np.nan)
-        self.frames.append(Frame(summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf))
+        positions, unknown = self.swarm.model.position(end.bodies)[:, :2], np.full(2, np.nan)
+        tracking = end.strayed, self._tracking_error(end)
+        self.frames.append(
+            Frame(summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf, *tracking)
+        )
+
+    def _tracking_error(self, observation: Observation) -> float:
+        if observation.expected is None:
+            return np.nan
+        return float((tracking_errors(self.steered, observation) / self.steered.tracking_bounds).max())
 
     def extent(self) -> tuple[Floats, Floats]:
         """The corners of a box around all that is drawn."""

@@ -12,7 +12,7 @@ from swarmcbf.coordinator.report.world_plots import robot_colours
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
 
-GUARDED, LOST = 1, 2
+GUARDED, LOST, STRAYED = 1, 2, 4
 
 
 def render_page(frame_log: FrameLog, summary: Summary, pictures: list[Path], notes: list[str]) -> str:
@@ -36,7 +36,7 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
     """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes."""
     swarm, frames, (low, high) = frame_log.swarm, frame_log.frames, frame_log.extent()
     shares = (np.array([frame.positions for frame in frames]) - low) / (high - low)
-    flags = np.array([GUARDED * frame.guarded + LOST * frame.lost for frame in frames])
+    flags = np.array([GUARDED * frame.guarded + LOST * frame.lost + STRAYED * frame.strayed for frame in frames])
     return {
         "ids": swarm.ids,
         "colours": [to_hex(tuple(colour)) for colour in robot_colours(10)],

@@ -1,5 +1,5 @@
 "use strict";
-const GUARDED = 1, LOST = 2, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
+const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
 const [canvas, playButton, slider, clock, speed, statusLine] =
   ["world", "play", "time", "clock", "speed", "status"].map((id) => document.getElementById(id));
 const run = JSON.parse(document.getElementById("frames").textContent);
@@ -75,7 +75,8 @@ function drawRobot(robot) {
   if (flag) {
     pen.beginPath();
     pen.arc(x, y, radius + Math.min(radius / 3, 3), 0, 2 * Math.PI);
-    Object.assign(pen, { strokeStyle: flag & LOST ? "#333" : "#f00", lineWidth: Math.min(radius / 4, 2) });
+    const strokeStyle = flag & STRAYED ? "#f90" : flag & LOST ? "#333" : "#f00";
+    Object.assign(pen, { strokeStyle, lineWidth: Math.min(radius / 4, 2) * (flag & STRAYED ? 3 : 1) });
     pen.stroke();
   }
   if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
@@ -96,7 +97,7 @@ function draw() {
   const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
   slider.value = frame;
   clock.textContent = `${run.times[frame].toFixed(2)} s`;
-  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost`;
+  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost` + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "");
 }
 
 function setPlaying(playing) {

@@ -28,6 +28,7 @@ def write_report(
     figures = {
         "snapshots": world_plots.snapshots(frame_log),
         "clearance": charts.clearance(frame_log),
+        "tracking": charts.tracking(frame_log),
         "slack": charts.slack(frame_log),
         "rounds": record and charts.rounds(record, frame_log.swarm.ids),
         "paths": world_plots.paths(frame_log),

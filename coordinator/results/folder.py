@@ -9,7 +9,7 @@ from pathlib import Path
 
 from swarmcbf.scenarios.errors import InputError
 
-REPORT_FILES = ("report.html", "paths.png", "snapshots.png", "clearance.png", "slack.png", "rounds.png")
+REPORT_FILES = ("report.html", "paths.png", "snapshots.png", "clearance.png", "tracking.png", "slack.png", "rounds.png")
 RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.loop import Observer, simulate
-from swarmcbf.coordinator.plants.base import Plant
+from swarmcbf.coordinator.plants.connection import PlantConnection
 from swarmcbf.coordinator.report.frames import FrameLog
 from swarmcbf.coordinator.results.tables import Tables
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.traces.recording import Recording
+from swarmcbf.coordinator.traces.step_log import StepLog
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -28,11 +28,15 @@ def run_into(
     trace: bool,
     report: bool,
     observers: Sequence[Observer] = (),
-    plant: Plant | None = None,
+    plant: PlantConnection | None = None,
 ) -> Summary:
     """With `trace`, the engine must be one that records."""
     frame_log, path = FrameLog(swarm), folder / "trace.mcap"
-    writers = [Tables(swarm, folder), *([Recording(swarm, path)] if trace else []), *([frame_log] if report else [])]
+    writers = [
+        Tables(swarm, folder),
+        *([StepLog(swarm, path, bool(plant and plant.bodies_follow))] if trace else []),
+        *([frame_log] if report else []),
+    ]
     summary = simulate(swarm, engine, [*observers, *writers], plant)
     if report:
         from swarmcbf.coordinator.report.writing import write_report  # matplotlib is slow to load

@@ -9,6 +9,7 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.loop import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -22,12 +23,14 @@ class Tables(Observer):
         self._swarm, self._folder = swarm, folder
         self._trajectory = (folder / "trajectory.csv").open("x", encoding="utf-8", newline="")
         self._steps = (folder / "steps.csv").open("x", encoding="utf-8", newline="")
-        self._trajectory.write(",".join(("t", "robot", *swarm.model.state_names, *swarm.model.input_names)) + "\n")
+        names = swarm.model.state_names
+        references = [f"ref_{name}" for name in names if swarm.trackers]
+        self._trajectory.write(",".join(("t", "robot", *names, *swarm.model.input_names, *references)) + "\n")
         self._steps.write(STEP_COLUMNS + "\n")
 
     def add(self, control_step: ControlStep) -> None:
         decision, t = control_step.responses.decision, round(control_step.snapshot.step * self._swarm.scenario.dt, 12)
-        self._write_states(t, control_step.snapshot.states, control_step.inputs)
+        self._write_states(t, control_step.observation, control_step.commands)
         self._steps.write(
             f"{t},{decision.rho_first.sum()},{decision.rho_last.sum()},{decision.rounds.max()},"
             f"{int(decision.converged.all())},{int(decision.certified.all())},{control_step.worst_violation},"
@@ -35,13 +38,14 @@ class Tables(Observer):
         )
         self._steps.flush()
 
-    def finish(self, states: Floats, summary: Summary) -> None:
+    def finish(self, end: Observation, summary: Summary) -> None:
         with self._trajectory, self._steps:
-            self._write_states(summary.time, states, np.zeros_like(self._swarm.limits))
+            self._write_states(summary.time, end, np.zeros_like(self._swarm.limits))
         (self._folder / "summary.json").write_text(as_json(summary), encoding="utf-8")
 
-    def _write_states(self, t: float, states: Floats, inputs: Floats) -> None:
+    def _write_states(self, t: float, observation: Observation, inputs: Floats) -> None:
+        columns = [observation.bodies, inputs, *[observation.states] * bool(self._swarm.trackers)]
         # JSON gives the shortest digits that read back exactly, faster than repr. Adding 0 turns −0 to 0.
-        rows = msgspec.json.encode((np.hstack([states, inputs]) + 0.0).tolist()).decode()[2:-2].split("],[")
+        rows = msgspec.json.encode((np.hstack(columns) + 0.0).tolist()).decode()[2:-2].split("],[")
         self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))
         self._trajectory.flush()

@@ -21,10 +21,14 @@ class _Motion:
     states: Floats
     inputs: Floats
     dt: float
+    miss: Floats | None = None  # from where the inputs lead to where the bodies were next found
 
     def at(self, robots: Ints, times: Floats) -> Floats:
         held = self.states[robots, None, None], self.inputs[robots, None, None]
-        return self.model.position(self.model.advance(*held, times[..., None]))
+        positions = self.model.position(self.model.advance(*held, times[..., None]))
+        return (
+            positions if self.miss is None else positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
+        )
 
     def chords(self) -> tuple[Floats, Floats, Floats]:
         """Each path's ends, and a bound on how far it strays from the line between them.
@@ -34,7 +38,7 @@ class _Motion:
         start, middle, end = (
             self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
         )
-        return start, end, 2 * norm(middle - (start + end) / 2)
+        return start, end if self.miss is None else end + self.miss, 2 * norm(middle - (start + end) / 2)
 
 
 class Contacts:
@@ -46,9 +50,11 @@ class Contacts:
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
 
-    def watch(self, states: Floats, inputs: Floats, dt: float) -> None:
-        """Takes in the motion from `states` while `inputs` are held for dt."""
-        motion = _Motion(self._swarm.model, states, inputs, dt)
+    def watch(self, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> None:
+        """Takes in the motion from `states` while `inputs` are held for dt, bent evenly so as to reach `ends`."""
+        model = self._swarm.model
+        miss = None if ends is None else model.position(ends - model.advance(states, inputs, dt))
+        motion = _Motion(model, states, inputs, dt, miss if miss is not None and miss.any() else None)
         chords = motion.chords()
         if self._swarm.size > 1:
             self._watch_pairs(motion, *chords)

@@ -7,8 +7,10 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
+from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.summary import StepTime, Summary
+from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -16,7 +18,10 @@ from swarmcbf.scenarios.swarm import Swarm
 class Scorer:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
-        self._contacts = Contacts(swarm)
+        self._contacts = Contacts(swarm.physical)
+        self._assumptions = Assumptions(swarm)
+        self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
+        self.steps = 0
         self.arrival = Arrival(swarm)
         self._seconds = array("f")
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
@@ -25,15 +30,14 @@ class Scorer:
         self._missed = self._dropped = 0
         self.lost = np.zeros(swarm.size, dtype=np.bool_)
 
-    @property
-    def steps(self) -> int:
-        return len(self._seconds)
-
     def add(self, control_step: ControlStep) -> None:
-        decision = control_step.responses.decision
-        self.arrival.observe(control_step.snapshot.states)
-        self._contacts.watch(control_step.snapshot.states, control_step.inputs, self._swarm.scenario.dt)
-        self._watch_groups(control_step.snapshot.states)
+        decision, observation = control_step.responses.decision, control_step.observation
+        self.arrival.observe(observation, is_final=control_step.stopping)
+        self._watch_bodies(observation.bodies)
+        self._assumptions.add(observation)
+        self._last, self.steps = control_step, self.steps + 1
+        if control_step.stopping:
+            return
         self._violated += control_step.violated
         self._certified += bool(decision.certified.all())
         self._unconverged += not decision.converged.all()
@@ -45,27 +49,31 @@ class Scorer:
         self.lost = control_step.responses.lost
         self._seconds.append(control_step.seconds)
 
-    def _watch_groups(self, states: Floats) -> None:
-        """A group that starts outside its safe set may first gather."""
-        for number, group in enumerate(self._swarm.groups):
+    def _watch_bodies(self, states: Floats) -> None:
+        physical = self._swarm.physical
+        if self._last is not None:
+            self._contacts.watch(self._last.observation.bodies, self._last.commands, physical.scenario.dt, states)
+        # A group that starts outside its safe set may first gather.
+        for number, group in enumerate(physical.groups):
             members = group.members[None]
-            if not group.barrier.is_broken(states[members], self._swarm.bodies.take(members))[0]:
+            if not group.barrier.is_broken(states[members], physical.bodies.take(members))[0]:
                 self._kept_groups.add(number)
             elif number in self._kept_groups:
                 self._broken_groups.add(number)
 
-    def summary(self, states: Floats, ending: Ending, solver: str) -> Summary:
-        swarm, contacts = self._swarm, self._contacts
-        contacts.watch(states, np.zeros_like(swarm.limits), 0.0)
-        self.arrival.observe(states)
-        arrived = self.arrival.arrived
-        self._watch_groups(states)
+    def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
+        swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
+        self._watch_bodies(end.bodies)
+        contacts.watch(end.bodies, np.zeros_like(swarm.limits), 0.0)
+        assumptions.add(end, begins_a_step=False)
+        self.arrival.observe(end)
+        arrived, strayed = self.arrival.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
-        times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self.steps else [None, None]
+        times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self._seconds else [None, None]
         return Summary(
             scenario=swarm.scenario.name,
-            success=not (not_arrived or contacts.pairs or broken or ending in ("interrupted", "aborted")),
+            success=not (not_arrived or contacts.pairs or broken or strayed or ending in ("interrupted", "aborted")),
             ending=ending,
             robots=swarm.size,
             steps=self.steps,
@@ -87,6 +95,11 @@ class Scorer:
             solver_failures=self._failed,
             messages=self._messages,
             step_time_ms=StepTime(*times),
+            unprotected_steps=assumptions.unprotected_steps,
+            strayed=strayed,
+            tracking=assumptions.tracking(),
+            unseen_frames=assumptions.unseen_frames,
+            wild_frames=assumptions.wild_frames,
         )
 
     def _names(self, robots: Bools) -> list[str]:

@@ -12,6 +12,14 @@ class StepTime(Struct, frozen=True):
     p99: float | None
 
 
+class TrackingError(Struct, frozen=True):
+    """In metres, for the robot that came nearest to its bound, or went farthest past it."""
+
+    allowed: float
+    largest: float
+    robot: str
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     """docs/commands.md describes each field."""
 
@@ -39,3 +47,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     solver_failures: int
     messages: int
     step_time_ms: StepTime
+    unprotected_steps: int = 0
+    strayed: list[str] = []
+    tracking: TrackingError | None = None
+    unseen_frames: int = 0
+    wild_frames: int = 0

@@ -16,7 +16,8 @@ def headline(summary: Summary) -> str:
     with_goal = summary.arrived + len(summary.not_arrived)
     arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else "no robot has a goal"
     contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
-    return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}."
+    strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
+    return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}."
 
 
 def problems(summary: Summary) -> list[str]:
@@ -25,12 +26,21 @@ def problems(summary: Summary) -> list[str]:
         "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
         "Did not arrive": [f"robot {name}" for name in summary.not_arrived],
+        "Strayed": [f"robot {name}" for name in summary.strayed],
         "Lost": [f"robot {name}" for name in summary.lost],
     }
     sentences = [
         _WHY_IT_ENDED[summary.ending],
         *(f"{label}: {name_some(names)}." for label, names in lists.items() if names),
     ]
+    if summary.unprotected_steps:
+        sentences.append(
+            f"{summary.unprotected_steps:,} steps were unprotected: the guard's promise did not cover them."
+        )
+    if summary.unseen_frames:
+        sentences.append(f"A robot was missing from a frame {summary.unseen_frames:,} times.")
+    if summary.wild_frames:
+        sentences.append(f"{summary.wild_frames:,} sensed state(s) were implausible, and were set aside.")
     if summary.missed_inputs:
         sentences.append(f"{summary.missed_inputs:,} inputs were late or missing; the plant braked those robots.")
     if summary.dropped_messages:
@@ -44,9 +54,12 @@ def problems(summary: Summary) -> list[str]:
 
 def figures(summary: Summary) -> dict[str, str]:
     clearance, times = summary.min_clearance, summary.step_time_ms
+    error = summary.tracking
+    tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
     return {
         "time": f"{summary.time:g} s in {summary.steps:,} steps",
         "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
+        **tracking,
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,}",
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         "messages": f"{summary.messages:,}",

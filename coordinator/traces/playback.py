@@ -12,11 +12,12 @@ from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.transport import deliver_within_block
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.coordinator.traces.recording import states_in
+from swarmcbf.coordinator.traces.restoring import array_in
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import reading_of
+from swarmcbf.scenarios.revisions import as_seen_by
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -34,14 +35,16 @@ def rerun(
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
     cores = Cores(swarm, own_solver)
     for step, records in trace.steps(None if robot is None else [robot]):
-        states = states_in(trace, swarm, step.states)
+        states = array_in(trace, step.states, swarm.start.shape)
         if len(step.outcomes) != swarm.size:
             raise trace.corrupt("the inputs do not fit the scenario")
         checked = [trace.checked(record, swarm) for record in records]
-        if whole is None:
+        if whole is None or not checked:
             yield step, [cores.rerun(record) for record in checked]
         else:
-            replayed = whole.step(Snapshot.sense(swarm, step.step, states).reading(), deliver_within_block)[1]
+            replayed = whole.step(
+                Snapshot.sense(swarm, step.step, states, checked[0].keep_outs).reading(), deliver_within_block
+            )[1]
             yield step, [ReplayedStep(record, replayed[record.robot]) for record in checked]
         if step.step == until:
             return
@@ -49,16 +52,22 @@ def rerun(
 
 class Cores:
     def __init__(self, swarm: Swarm, own_solver: bool) -> None:
-        self._swarms = {
-            solver: swarm
-            if own_solver
-            else Swarm(replace(swarm.scenario, control=replace(swarm.scenario.control, solver=solver)))
-            for solver in ("native", "osqp")
-        }
+        self._swarm, self._own_solver = swarm, own_solver
+        self._variants: dict[tuple[str, int], Swarm] = {}
         self._cores: dict[int, tuple[Recorder, int]] = {}  # and the serial number that each expects next
 
+    def _swarm_of(self, record: RobotRecord) -> Swarm:
+        """The swarm as the record's agent knew it."""
+        if (key := (record.solver, record.revision)) not in self._variants:
+            scenario = as_seen_by(self._swarm.steered, max(record.revision, 1))
+            if not self._own_solver:
+                solver = "osqp" if record.solver == "osqp" else "native"
+                scenario = replace(scenario, control=replace(scenario.control, solver=solver))
+            self._variants[key] = Swarm(scenario)
+        return self._variants[key]
+
     def rerun(self, record: RobotRecord) -> ReplayedStep:
-        swarm = self._swarms.get(record.solver, self._swarms["native"])
+        swarm = self._swarm_of(record)
         if record.serial == 0:
             self._cores[record.robot] = Recorder(Agent(Block.single(swarm, record.robot))), 0
         core, expected = self._cores.pop(record.robot, (None, 0))

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare, cross_check
 from swarmcbf.coordinator.traces.playback import ReplayedStep, rerun
-from swarmcbf.coordinator.traces.recording import swarm_in
+from swarmcbf.coordinator.traces.restoring import swarm_in
+from swarmcbf.coordinator.traces.supervision import SupervisorReplay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import StepRecord
 from swarmcbf.scenarios.errors import InputError, suggest
@@ -72,6 +73,8 @@ def replay(
     result = Replay(what_if=WhatIf() if overrides else None)
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
+    supervised = trace.header.revision >= 2 and robot is None and not overrides
+    supervisor = SupervisorReplay(trace, swarm, tolerance) if supervised else None
     for step, reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
         result.steps += 1
         result.robot_steps += sum(one.replayed is not None for one in reruns)
@@ -79,7 +82,7 @@ def replay(
         if result.what_if is not None:
             for one in reruns:
                 _weigh(result.what_if, one, swarm.ids, tolerance, diverged)
-        elif difference := _first_difference(step, reruns, swarm.ids, tolerance):
+        elif difference := _first_difference(step, reruns, supervisor, swarm.ids, tolerance):
             result.identical, result.difference = False, difference
             return result
         advance()
@@ -93,7 +96,11 @@ def replay(
 
 
 def _first_difference(
-    step: StepRecord, reruns: list[ReplayedStep], ids: Sequence[str], tolerance: float
+    step: StepRecord,
+    reruns: list[ReplayedStep],
+    supervisor: SupervisorReplay | None,
+    ids: Sequence[str],
+    tolerance: float,
 ) -> Difference | None:
     found = [
         difference
@@ -102,6 +109,7 @@ def _first_difference(
         for difference in compare(one.recorded, one.replayed, ids, tolerance)
     ]
     found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
+    found += supervisor.differences(step) if supervisor else ()
     if tolerance == 0:
         found += cross_check([one.recorded for one in reruns], ids)
     return min(found, key=Difference.when, default=None)

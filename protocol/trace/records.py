@@ -4,11 +4,13 @@ from typing import Any
 
 from msgspec import Struct
 
-from swarmcbf.protocol.events import Kind
+from swarmcbf.protocol.events import KeepOut, Kind
+from swarmcbf.protocol.fields import Finite, Index, Natural
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
-from swarmcbf.protocol.wire.messages import Finite, Index, Natural, Outcome, Sense
+from swarmcbf.protocol.wire.messages import Outcome, Sense
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.tracking.design import TrackerDesign
 
 FORMAT = 1
 PROFILE = "swarmcbf"
@@ -19,6 +21,9 @@ class Header(Struct):
     version: str
     solver: str
     scenario: dict[str, Any]
+    revision: int = 1
+    trackers: list[TrackerDesign] = []
+    bodies_follow: bool = False  # by a position controller of their own
 
 
 class Turn(Struct, array_like=True):
@@ -46,9 +51,21 @@ class RobotRecord(Struct):
     lost: list[Index]
     turns: list[Turn]
     outcome: Outcome
+    keep_outs: list[KeepOut] = []
+    revision: Natural = 1  # of the agent, which decides the keys that it was told
 
     def sense(self) -> Sense:
-        return Sense(self.step, self.state, self.seen, self.seen_states, self.lost, None)
+        return Sense(self.step, self.state, self.seen, self.seen_states, self.lost, None, self.keep_outs)
+
+
+class BodyRecord(Struct):
+    """The bodies at one instant, where they are not simply the states that the robots were given."""
+
+    sensed: list[list[Finite] | None]  # None: unseen
+    states: list[list[Finite]]
+    wild: list[Index]
+    strayed: list[Index]
+    expected: list[list[Finite]] | None
 
 
 class StepRecord(Struct):
@@ -61,11 +78,15 @@ class StepRecord(Struct):
     messages: Natural
     dropped: Natural
     seconds: float
+    bodies: BodyRecord | None = None
+    commands: list[list[Finite]] | None = None  # given with `bodies`
+    stopping: bool = False
 
 
 class EndRecord(Struct):
     states: list[list[Finite]]
     ending: str
+    bodies: BodyRecord | None = None
 
 
 def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:

@@ -8,7 +8,8 @@ import msgspec
 from mcap.writer import Writer
 
 from swarmcbf.protocol.trace.records import FORMAT, PROFILE, EndRecord, Header, RobotRecord, StepRecord
-from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.revisions import REVISION
+from swarmcbf.scenarios.swarm import Swarm
 
 FLUSH_EVERY = 0.25  # s of wall time
 
@@ -16,16 +17,17 @@ FLUSH_EVERY = 0.25  # s of wall time
 class TraceWriter:
     """A thread flushes the file, so that whole steps reach it even while the next one is held up."""
 
-    def __init__(self, path: Path, scenario: Scenario, solver: str) -> None:
+    def __init__(self, path: Path, swarm: Swarm, solver: str, bodies_follow: bool) -> None:
         self._file = path.open("xb")
-        self._step_ns = max(round(scenario.dt * 1e9), 1)
+        self._step_ns = max(round(swarm.scenario.dt * 1e9), 1)
         self._writer = Writer(self._file, enable_data_crcs=True)
         self._writer.start(profile=PROFILE, library=f"swarmcbf {version('swarmcbf')}")
         self._channels: dict[str, int] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._failure: OSError | None = None
         self._steps = 0
-        self._write("/header", 0, Header(FORMAT, version("swarmcbf"), solver, msgspec.to_builtins(scenario)))
+        settings = msgspec.to_builtins(swarm.scenario), REVISION, list(swarm.trackers), bodies_follow
+        self._write("/header", 0, Header(FORMAT, version("swarmcbf"), solver, *settings))
         self._writer.flush()  # type: ignore[no-untyped-call]
         self._flusher = threading.Thread(target=self._keep_flushing, daemon=True)
         self._flusher.start()

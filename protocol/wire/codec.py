@@ -7,8 +7,10 @@ import msgpack
 import msgspec
 from msgspec.structs import astuple, fields
 
-from swarmcbf.protocol.wire.messages import Message, Note
+from swarmcbf.protocol.wire.messages import Message, Note, Sense
 from swarmcbf.scenarios.errors import SwarmError
+from swarmcbf.scenarios.revisions import REVISION, tables_for
+from swarmcbf.scenarios.schema import Scenario
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**20
@@ -33,8 +35,12 @@ def _as_builtins(value: object) -> Any:
     return msgspec.to_builtins(value, builtin_types=(bytes,))
 
 
-def encode(message: Message) -> bytes:
-    packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *astuple(message)), default=_as_builtins)
+def encode(message: Message, revision: int = REVISION) -> bytes:
+    """Leaves out what an agent of this revision would not know."""
+    values = [tables_for(value, revision) if isinstance(value, Scenario) else value for value in astuple(message)]
+    if isinstance(message, Sense) and revision < 2:
+        del values[-1]
+    packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *values), default=_as_builtins)
     return packed
 
 

@@ -22,8 +22,17 @@ def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
 def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     """One for each robot of the reading's block."""
     spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
+    keep_outs = list(reading.keep_outs)
     return [
-        Sense(reading.step, state, reading.seen[own].tolist(), reading.seen_states[own].ravel().tolist(), lost, budget)
+        Sense(
+            reading.step,
+            state,
+            reading.seen[own].tolist(),
+            reading.seen_states[own].ravel().tolist(),
+            lost,
+            budget,
+            keep_outs,
+        )
         for state, own in zip(reading.states.tolist(), spans, strict=True)
     ]
 
@@ -31,6 +40,7 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
 def check_sense(sense: Sense, swarm: Swarm) -> None:
     width = swarm.start.shape[1]
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
+    fits &= all(len(one.start) == len(one.end) == swarm.model.dimensions for one in sense.keep_outs)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
 
@@ -39,7 +49,7 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     check_sense(sense, swarm)
     seen, seen_states = np.array(sense.seen, dtype=np.int64), np.array(sense.seen_states).reshape(-1, len(sense.state))
     lost = np.array(sense.lost, dtype=np.int64)
-    return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost)
+    return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost, sense.keep_outs)
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

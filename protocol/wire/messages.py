@@ -1,23 +1,15 @@
 """Every message of the wire protocol. docs/protocol.md is the specification."""
 
+import re
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, field
 
-from swarmcbf.protocol.events import Kind
+from swarmcbf.protocol.events import KeepOut, Kind
+from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.keys import Key
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
-
-# The bounds refuse NaN and infinity, and anything that could overflow in a barrier.
-Finite = Annotated[float, Meta(ge=-1e30, le=1e30)]
-Natural = Annotated[int, Meta(ge=0, le=2**62)]
-Index = Annotated[int, Meta(ge=0, lt=MAX_ROBOTS)]
-Text = Annotated[str, Meta(max_length=1000)]
-
-
-class Part(Struct, array_like=True, forbid_unknown_fields=True):
-    """Fields travel in order, without their names."""
+from swarmcbf.scenarios.schema import Scenario
 
 
 class Message(Part):
@@ -42,7 +34,12 @@ class Hello(Message):
     id: Text
     address: Text  # where the agent takes its neighbours' notes
     run: Natural  # 0 until the agent has been welcomed and is ready
-    solver: Text  # the back end that it runs, once ready
+    solver: Text  # the back end that it runs, once ready; before that, "revision N"
+
+    def revision(self) -> int:
+        """Of an agent that is not yet ready. The first ones named none."""
+        match = re.fullmatch(r"revision ([1-9]\d{0,5})", self.solver)
+        return int(match[1]) if match else 1
 
 
 class Welcome(Message):
@@ -81,6 +78,7 @@ class Sense(Message):
     seen_states: list[Finite]
     lost: list[Index]
     budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
+    keep_outs: list[KeepOut] = field(default_factory=list)
 
 
 class Outcome(Part):

@@ -18,13 +18,13 @@ def edge_barriers(swarm: Swarm, robots: Ints, states: Floats) -> tuple[Ints, Flo
     room, model, settings = swarm.room, swarm.model, swarm.scenario.barrier
     assert room is not None
     bodies, points = swarm.bodies.take(robots), model.steered_point(states)
-    keep_out = bodies.radius + settings.margin + model.look_ahead
-    row_range = np.maximum(ROW_RANGE * swarm.extents[robots], keep_out + bodies.max_speed / max(settings.gain, 1.0))
+    clearance = bodies.radius + settings.margin + model.look_ahead
+    row_range = np.maximum(ROW_RANGE * swarm.extents[robots], clearance + bodies.max_speed / max(settings.gain, 1.0))
     owner, edge = room.edges_near(points, row_range)
     start, end, points, states = room.edge_start[edge], room.edge_end[edge], points[owner], states[owner]
     away = shortest_link(start, end, points, points)
     distance = np.maximum(norm(away), TINY)
-    normal, gap = away / distance[:, None], distance - room.edge_padding[edge] - keep_out[owner]
+    normal, gap = away / distance[:, None], distance - room.edge_padding[edge] - clearance[owner]
     if model.is_velocity_controlled:
         return owner, gap, model.pull_back(states, normal)
 

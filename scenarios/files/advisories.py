@@ -1,4 +1,7 @@
-"""Warnings about a scenario that can run, but may not do what its author expects."""
+"""What to tell the author of a scenario that can run, but may not do what they expect."""
+
+import math
+from functools import cache
 
 import numpy as np
 
@@ -7,6 +10,7 @@ from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.errors import name_some
 from swarmcbf.scenarios.geometry.neighbours import nearest_others
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.tracking.design import Integrator
 
 
 def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
@@ -15,8 +19,9 @@ def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
     pairs, alone = unprotected(swarm, swarm.start if states is None else states)
     names = [f"{swarm.ids[one]!r} and {swarm.ids[other]!r}" for one, other in sorted(pairs.tolist())]
     cases = {"each other": names, "an obstacle": [repr(swarm.ids[robot]) for robot in alone]}
+    fault = "too fast or too near to keep their tracking error" if swarm.trackers else "too fast to brake"
     return [
-        f"robots {name_some(robots)} start too fast to brake clear of {what}, so the guard cannot vouch for them"
+        f"robots {name_some(robots)} start {fault} clear of {what}, so the guard cannot vouch for them"
         for what, robots in cases.items()
         if robots
     ]
@@ -27,21 +32,61 @@ def goal_warnings(swarm: Swarm) -> list[str]:
     scenario, robots = swarm.scenario, np.flatnonzero(swarm.has_goal)
     goals, found = swarm.goals[robots], []
     # A unicycle that faces an obstacle is held off by its look-ahead point, and by the allowance for it.
-    keep_out = swarm.bodies.radius[robots] + 2 * swarm.model.look_ahead
-    short = keep_out - scenario.goal_tolerance
+    clearance = swarm.bodies.radius[robots] + 2 * swarm.model.look_ahead
+    short = clearance - scenario.goal_tolerance
     if swarm.has_pair_barrier and len(robots) > 1:
         other = nearest_others(goals)
         crowded = np.flatnonzero(norm(goals - goals[other]) < short + short[other] + scenario.barrier.margin)
         pairs = sorted({tuple(sorted((robots[k], robots[other[k]]))) for k in crowded})
         if names := [f"{swarm.ids[one]!r} and {swarm.ids[two]!r}" for one, two in pairs]:
-            needed = (keep_out + keep_out[other])[crowded].max() + scenario.barrier.margin
+            needed = (clearance + clearance[other])[crowded].max() + scenario.barrier.margin
             found.append(f"robots {name_some(names)} may not arrive: their goals should be {needed:.3g} m apart")
     if swarm.room is not None and (tight := ~swarm.room.is_free(goals, short + scenario.barrier.margin)).any():
         names, needed = (
             [repr(swarm.ids[robot]) for robot in robots[tight]],
-            keep_out[tight].max() + scenario.barrier.margin,
+            clearance[tight].max() + scenario.barrier.margin,
         )
         found.append(
             f"robots {name_some(names)} may not arrive: their goals should be {needed:.3g} m from any obstacle"
         )
+    return found
+
+
+def tracking_notice(swarm: Swarm) -> str:
+    """The bound and the reserve, to be shown before the run."""
+
+    def span(values: Floats) -> str:
+        return f"{values.min():.3g}" + f" to {values.max():.3g}" * bool(values.min() < values.max())
+
+    stated = {robot.tracking_error is not None for robot in swarm.scenario.robots}
+    source = " or ".join(("derived from [errors]", "as stated")[one] for one in sorted(stated))
+    left, whole = swarm.limits[:, 0], swarm.physical.limits[:, 0]
+    unit = " m/s²" if swarm.model.is_acceleration_controlled else " m/s" * swarm.model.is_velocity_controlled
+    return (
+        f"tracking: the bound on each body's error is {span(swarm.tracking_bounds)} m, {source}. "
+        f"The input reserve is {span(whole - left)}{unit}, which leaves the references {span(left)}{unit}"
+    )
+
+
+def tracking_warnings(swarm: Swarm) -> list[str]:
+    scenario, errors, derive = swarm.scenario, swarm.scenario.errors, cache(Integrator.derive)
+    if errors is None or not swarm.trackers:
+        return []
+    hopeful, worst, offset, found = [], 0.0, 0.0, []
+    for robot, tracker in zip(scenario.robots, swarm.trackers, strict=True):
+        if integrator := Integrator.of(robot, swarm.model, scenario.dt):
+            steady = (
+                errors.position + (errors.disturbance + tracker.velocity_gain * errors.velocity) / tracker.position_gain
+            )
+            offset = max(offset, math.sqrt(swarm.model.dimensions) * steady)
+            if (derived := derive(integrator, errors).bound) > tracker.bound:
+                hopeful.append(repr(robot.id))
+                worst = max(worst, derived)
+    if hopeful:
+        found.append(
+            f"robots {name_some(hopeful)} may stray: at worst, [errors] takes them {worst:g} m from their references, "
+            "which is beyond their tracking_error"
+        )
+    if offset > scenario.goal_tolerance:
+        found.append(f"steady errors can hold a body {offset:.3g} m from its goal; raise goal_tolerance above that")
     return found

@@ -11,6 +11,7 @@ from swarmcbf.scenarios.plugins.factories import model_of, unknown
 from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED
 from swarmcbf.scenarios.schema import Faults, Group, Robot, Scenario, Vector
 
+LONGEST_DEAD_TIME = 250  # steps
 MOST_INPUTS = 8  # the kernel's MAX_INPUTS
 
 # Ids reach CSV cells, file names, command lines and figures, so none may look like a formula, path or flag.
@@ -91,6 +92,13 @@ def check_settings(scenario: Scenario) -> None:
         )
     if control.rounds == "converge" and control.method == "admm":
         raise InputError('control.rounds: "converge" is Algorithm 1, the method "primal"; give admm a number')
+    if (errors := scenario.errors) is not None:
+        times = {"delay": errors.delay, "jitter": errors.jitter, "lag": errors.lag}
+        if sum(times.values()) > LONGEST_DEAD_TIME * scenario.dt:
+            raise InputError(
+                f"errors.{max(times, key=times.__getitem__)}: delay, jitter and lag add up to "
+                f"{sum(times.values()):g} s, past the limit of {LONGEST_DEAD_TIME} steps; they are in seconds"
+            )
 
 
 def check_faults(scenario: Scenario, ids: set[str]) -> None:

@@ -5,18 +5,60 @@ import numpy as np
 from swarmcbf.scenarios.arrays import ROUNDING, norm
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.geometry.neighbours import pairs_within
+from swarmcbf.scenarios.geometry.neighbours import nearest_others, pairs_within
 from swarmcbf.scenarios.models.base import fits_built_in_barriers
 from swarmcbf.scenarios.plugins.registry import classes_used
+from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.tracking.design import Integrator, design_trackers
+from swarmcbf.scenarios.tracking.references import without_tracking
 
 
-def check_swarm(swarm: Swarm) -> None:
+def checked_swarm(scenario: Scenario) -> Swarm:
+    swarm = Swarm(without_tracking(scenario) if scenario.control.tracking else scenario)
     _check_overlap(swarm)
-    _check_range(swarm)
     _check_room(swarm)
-    if classes_used(swarm.scenario):
+    if scenario.control.tracking:
+        swarm = _tracked_swarm(scenario, swarm)
+    _check_range(swarm)
+    if classes_used(scenario):
         _try_out(swarm)
+    return swarm
+
+
+def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
+    """The bodies fit, so what does not fit now lacks room for the tracking error alone."""
+    trackers = design_trackers(scenario, physical.model)
+    try:
+        swarm = Swarm(scenario, trackers)
+        _check_overlap(swarm)
+        _check_goals(swarm, physical)
+        _check_room(swarm)
+    except InputError as error:
+        widest = max(range(len(trackers)), key=lambda robot: trackers[robot].bound)
+        robot = scenario.robots[widest]
+        integrator, cause = Integrator.of(robot, physical.model, scenario.dt), "as tracking_error states"
+        if robot.tracking_error is None and integrator and scenario.errors is not None:
+            cause = integrator.blame(scenario.errors, "bound")
+        raise InputError(
+            f"{error}. The bodies alone would fit, but tracking needs {trackers[widest].bound:g} m around each, {cause}"
+        ) from None
+    return swarm
+
+
+def _check_goals(swarm: Swarm, physical: Swarm) -> None:
+    robots = np.flatnonzero(swarm.has_goal)
+    if len(robots) < 2:
+        return
+    other = robots[nearest_others(swarm.goals[robots])]
+    distance = norm(swarm.goals[robots] - swarm.goals[other])
+    needed, bare = (some.bodies.radius[robots] + some.bodies.radius[other] - ROUNDING for some in (swarm, physical))
+    if (tight := (bare <= distance) & (distance < needed)).any():
+        one, two, k = robots[tight][0], other[tight][0], tight.argmax()
+        raise InputError(
+            f"robots[{two}].goal: the goals of robots {swarm.ids[one]!r} and {swarm.ids[two]!r} are "
+            f"{distance[k]:.6g} m apart; put them at least {needed[k]:.6g} m apart"
+        )
 
 
 def _check_overlap(swarm: Swarm) -> None:
@@ -48,7 +90,7 @@ def _check_room(swarm: Swarm) -> None:
         return
     if swarm.model.dimensions != 2 or not fits_built_in_barriers(swarm.model):
         raise InputError("obstacles: rooms need a planar model that a built-in barrier fits")
-    for index, robot in enumerate(swarm.scenario.robots):
+    for index, robot in enumerate(swarm.steered.robots):
         places = {"start": robot.start[:2]} | {f"waypoints[{n}]": point for n, point in enumerate(robot.waypoints)}
         places |= {"goal": robot.goal} if robot.goal else {}
         free = swarm.room.is_free(np.array(list(places.values())), np.full(len(places), robot.radius - ROUNDING))

@@ -103,7 +103,7 @@ def _from_db_cbs(problem: _DbCbs) -> dict[str, Any]:
         if len(robot.start) != 4 or len(robot.goal) != 4 or any(robot.goal[2:]):
             raise InputError(f"robots[{number}]: write start as [x, y, vx, vy], and goal as [x, y, 0, 0]")
     # db-CBS bounds the centre, so a wall moves out where a start or a goal within the bounds needs the room.
-    low, high, keep_out = (
+    low, high, clearance = (
         np.array(problem.environment.min),
         np.array(problem.environment.max),
         1.2 * DB_CBS_ROBOT["radius"],
@@ -117,8 +117,8 @@ def _from_db_cbs(problem: _DbCbs) -> dict[str, Any]:
         "defaults": dict(DB_CBS_ROBOT),
         "robots": [{"start": one.start[:2], "velocity": one.start[2:], "goal": one.goal[:2]} for one in problem.robots],
         "room": {
-            "min": np.minimum(low, places.min(axis=0) - keep_out),
-            "max": np.maximum(high, places.max(axis=0) + keep_out),
+            "min": np.minimum(low, places.min(axis=0) - clearance),
+            "max": np.maximum(high, places.max(axis=0) + clearance),
         },
         "obstacles": [{"kind": "box", "centre": box.center, "size": box.size} for box in obstacles],
     }

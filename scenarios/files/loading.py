@@ -10,7 +10,7 @@ from msgspec.structs import asdict, replace
 
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import consistency
-from swarmcbf.scenarios.files.feasibility import check_swarm
+from swarmcbf.scenarios.files.feasibility import checked_swarm
 from swarmcbf.scenarios.files.overrides import apply_override
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.files.typed_tables import validate
@@ -52,7 +52,8 @@ def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
     reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
     schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
-    _drop_defaults(reopened["control"], schedule | {"rounds": DEFAULT_ROUNDS[control.method]})
+    implied = {"rounds": DEFAULT_ROUNDS[control.method], "tracking": _asks_for_tracking(scenario) or None}
+    _drop_defaults(reopened["control"], schedule | implied)
     _drop_defaults(reopened["barrier"], {"kind": derived.model.barrier})
     _drop_defaults(reopened["network"], {"sensing_range": derived.sensing_range})
     for robot in reopened["robots"]:
@@ -78,10 +79,15 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     consistency.check_faults(scenario, ids)
     groups = [consistency.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
     scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
-    swarm = Swarm(scenario)
-    check_swarm(swarm)
+    if scenario.control.tracking is None and _asks_for_tracking(scenario):
+        scenario = replace(scenario, control=replace(scenario.control, tracking=True))
+    swarm = checked_swarm(scenario)
     barrier = replace(scenario.barrier, kind=scenario.barrier.kind or swarm.model.barrier)
     return replace(scenario, barrier=barrier, network=replace(scenario.network, sensing_range=swarm.sensing_range))
+
+
+def _asks_for_tracking(scenario: Scenario) -> bool:
+    return scenario.errors is not None or any(robot.tracking_error for robot in scenario.robots)
 
 
 def _typed(tables: dict[str, Any]) -> Scenario:
@@ -107,6 +113,7 @@ def _with_schedule(control: Control) -> Control:
     return replace(
         control,
         rounds=DEFAULT_ROUNDS[control.method] if control.rounds is None else control.rounds,
+        recovery=control.recovery is not False,
         step_size=control.step_size or size,
         step_decay=decay if control.step_decay is None else control.step_decay,
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.revisions import completed
 from swarmcbf.scenarios.schema import MAX_FILE_BYTES
 
 CERTIFICATE_KIND, CERTIFICATE_FORMAT = "swarmcbf certificate", 1
@@ -39,7 +40,7 @@ def read_tables(source: str) -> dict[str, Any]:
 
         return import_yaml(text)
     if certificate := _as_certificate(text):
-        return dict(certificate["scenario"])
+        return completed(certificate["scenario"])
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

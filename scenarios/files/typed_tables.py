@@ -94,6 +94,8 @@ def _describe(expected: inspect.Type) -> str:
     match expected:
         case inspect.FloatType(gt=0, lt=1):
             return "a number strictly between 0 and 1"
+        case inspect.FloatType(ge=0, lt=1):
+            return "a share from 0 to below 1, such as 0.05 for 5%"
         case inspect.FloatType(ge=least, le=most) if least == SMALLEST:
             return f"a positive, finite number, from {least:g} to {most:g}"
         case inspect.FloatType(ge=least, le=most):

@@ -9,8 +9,10 @@ from scenes import Tables, run, swap, swarm_of
 
 from swarmcbf.coordinator.loop import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.swarm import Swarm
 
 
 def schedule(seed: int) -> Tables:
@@ -43,18 +45,22 @@ def schedule(seed: int) -> Tables:
 
 
 class FinalPositions(Observer):
-    def finish(self, states: Floats, summary: Summary) -> None:
-        self.positions = states[:, :2]
+    def finish(self, end: Observation, summary: Summary) -> None:
+        self.positions = end.bodies[:, :2]
+
+
+def free_and_arrived(swarm: Swarm, summary: Summary, positions: Floats) -> tuple[int, int]:
+    """The live robots with a free goal, and how many of those arrived."""
+    lost, radius = np.isin(swarm.ids, summary.lost), swarm.bodies.radius
+    room = norm(swarm.goals[:, None] - positions[lost]) - radius[:, None] - radius[lost]
+    free = ~lost & (room.min(axis=1, initial=np.inf) >= swarm.scenario.barrier.margin)
+    return int(free.sum()), int((free & ~np.isin(swarm.ids, summary.not_arrived)).sum())
 
 
 def trial(seed: int) -> tuple[int, int, int]:
-    """Collisions, live robots with a free goal, and how many of those arrived."""
     swarm, end = swarm_of(schedule(seed)), FinalPositions()
     summary = run(swarm, observers=[end])
-    lost, radius = np.isin(swarm.ids, summary.lost), swarm.bodies.radius
-    room = norm(swarm.goals[:, None] - end.positions[lost]) - radius[:, None] - radius[lost]
-    free = ~lost & (room.min(axis=1, initial=np.inf) >= swarm.scenario.barrier.margin)
-    return summary.collisions, int(free.sum()), int((free & ~np.isin(swarm.ids, summary.not_arrived)).sum())
+    return summary.collisions, *free_and_arrived(swarm, summary, end.positions)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ DENSITY = 16  # robots per m², as in the built-in crowd
 Tables = dict[str, Any]
 
 
-def swap(robots: int, mixed: bool) -> Tables:
-    tables = tomllib.loads(generate("circle", robots, Body(), None, None, 0))
+def swap(robots: int, mixed: bool, size: float | None = None) -> Tables:
+    tables = tomllib.loads(generate("circle", robots, Body(), size, None, 0))
     for robot in tables["robots"][robots // 2 :] if mixed else []:
         robot["max_accel"] = 10.0
     return tables | {"duration": 120}

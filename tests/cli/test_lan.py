@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.commands import document, steps_done, swarmcbf
+from support.imperfect import MILD
 from support.lan import LanSwarm
 from support.scenes import circle
 
@@ -127,12 +128,34 @@ def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     assert 0 < rounds.max() < 100_000 and summary["missed_inputs"] < 10
 
 
+def test_tracking_on_a_lan_as_on_one_machine(tmp_path):
+    tables = circle(3, size=3, method="admm") | {"dt": 0.05, "defaults": {"max_accel": 3}, "network": {"timeout": 30}}
+    with LanSwarm(tables | {"errors": MILD | {"dropout": 0.05}}, tmp_path) as swarm:
+        swarm.start()
+        summary = swarm.finish()
+    assert f"error is {summary['tracking']['allowed']} m, derived from [errors]. The input reserve is" in swarm.said
+    assert "tracking error" in swarmcbf("run", swarm.path, "--engine", "inline", "--out", "local", "--no-report").stdout
+    assert (swarm.out / "trajectory.csv").read_bytes() == (tmp_path / "local/trajectory.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("code", "status", "words"),
+    [
+        ("class Rig(swarmcbf.Plant):\n  def __init__(self, scenario): pass", 2, "abstract"),
+        ("def Rig(scenario): raise OSError('no radio')", 3, "could not be made: OSError: no radio"),
+    ],
+)
+def test_a_plant_that_cannot_be_made(tmp_path, code, status, words):
+    (tmp_path / "lab.py").write_text(f"import swarmcbf\n{code}")
+    assert words in swarmcbf("run", "paper-swap", "--plant", "lab.py:Rig", status=status).stderr
+
+
 def test_a_labs_own_plant(tmp_path):
     (tmp_path / "lab.py").write_text(
         "import pathlib, numpy as np, swarmcbf\n"
         "class Rig(swarmcbf.Plant):\n"
         "    def __init__(self, scenario): self.x, self.left = np.array([[0.5, 0, 0, 0.]]), scenario.seed\n"
-        "    def sense(self): return self.x if self.left else self.x * np.nan\n"
+        "    def sense(self): return self.x if self.left else self.x + np.inf\n"
         "    def apply(self, u, dt): self.x, self.left = self.x + dt * np.hstack([self.x[:, 2:], u]), self.left - 1\n"
         "    def stop(self): pathlib.Path('stopped').touch()\n"
     )

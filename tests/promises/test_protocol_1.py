@@ -69,3 +69,11 @@ def test_the_welcome_to_a_format_1_scenario_holds_nothing_newer(name, tmp_path):
     with LanSwarm({"robots": PAIR, **WELCOMES[name]}, tmp_path) as swarm, Agent(0, swarm.network.coordinator) as agent:
         swarm.start_coordinator()
         agent.join()  # fails on any field or key that version 1 lacks
+
+
+def test_an_agent_of_the_first_revision_is_told_when_a_scenario_needs_more(tmp_path):
+    tables = {"robots": PAIR, "defaults": {"tracking_error": 0.05}}
+    with LanSwarm(tables, tmp_path) as swarm, Agent(0, swarm.network.coordinator) as agent:
+        swarm.start_coordinator()
+        with pytest.raises(AssertionError, match="uses tracking, which needs an agent of revision 2"):
+            agent.join()

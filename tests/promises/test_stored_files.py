@@ -10,8 +10,8 @@ import swarmcbf
 from support.releases import TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
-from swarmcbf.coordinator.traces.recording import rescore, swarm_in
 from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.keys import load_keys
 

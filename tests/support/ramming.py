@@ -5,7 +5,7 @@ import numpy as np
 from support.oracles import least_distance
 from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.guard.admissible import guard
+from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.scenarios.files.generators import scattered
@@ -41,7 +41,7 @@ def motley_crowd(seed, dt, model="double_integrator", dimensions=2, robots=8):
 def ram(swarm, seed, steps, guarded=True, solver="native"):
     """The least clearance, and the highest speed as a share of the limit."""
     rng, dt, model = np.random.default_rng(seed), swarm.scenario.dt, swarm.model
-    block, states, least, fastest = Block.whole(swarm), swarm.start, np.inf, 0.0
+    guard, states, least, fastest = Guard(Block.whole(swarm), backend_named(solver)), swarm.start, np.inf, 0.0
     for step in range(steps):
         if step % 60 == 0:
             victim = (np.arange(swarm.size) + rng.integers(1, swarm.size, swarm.size)) % swarm.size
@@ -49,7 +49,7 @@ def ram(swarm, seed, steps, guarded=True, solver="native"):
         aim = model.track(states, 50 * (model.position(states[victim]) - model.position(states)), 1.0)
         inputs = np.clip(aim + 10 * rng.normal(size=aim.shape), -swarm.limits, swarm.limits)
         if guarded:
-            inputs, _ = guard(block, backend_named(solver), Snapshot.sense(swarm, step, states).reading(), inputs)
+            inputs, _ = guard(Snapshot.sense(swarm, step, states).reading(), inputs)
         braking = rng.random(swarm.size) < flaky
         inputs[braking] = model.brake(states, swarm.bodies, dt)[braking]
         assert (np.abs(inputs) <= swarm.limits * (1 + 1e-12)).all()

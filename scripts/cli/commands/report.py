@@ -27,8 +27,8 @@ def report(
     from swarmcbf.coordinator.report.writing import write_report
     from swarmcbf.coordinator.results.folder import REPORT_FILES, check_folder, claim_folder
     from swarmcbf.coordinator.scoring import verdict
-    from swarmcbf.coordinator.traces.recording import rescore, swarm_in
     from swarmcbf.coordinator.traces.replay import robot_index
+    from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
     from swarmcbf.protocol.trace.reader import Trace
 
     trace = Trace(path)

@@ -36,8 +36,8 @@ def trace(
 ) -> None:
     """Print the messages in a trace."""
     from swarmcbf.coordinator.traces.listing import events
-    from swarmcbf.coordinator.traces.recording import swarm_in
     from swarmcbf.coordinator.traces.replay import robot_index
+    from swarmcbf.coordinator.traces.restoring import swarm_in
     from swarmcbf.protocol.trace.reader import Trace
 
     if as_lines and as_document:

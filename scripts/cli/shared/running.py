@@ -6,17 +6,18 @@ from pathlib import Path
 
 import click
 
-from swarmcbf.cli.shared.options import listing, warn
+from swarmcbf.cli.shared.options import listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import StartCheck
 from swarmcbf.coordinator.plants.base import Plant
+from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.files.advisories import goal_warnings
+from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
+from swarmcbf.scenarios.files.advisories import goal_warnings, tracking_notice, tracking_warnings
 from swarmcbf.scenarios.plugins.importing import import_function
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -31,25 +32,19 @@ def run_and_report(
     as_document: bool,
     plant: str | None,
 ) -> int:
-    for message in goal_warnings(swarm):
+    if swarm.trackers:
+        notify(tracking_notice(swarm))
+    for message in [*goal_warnings(swarm), *tracking_warnings(swarm)]:
         warn(message)
-    with redirect_stdout(sys.stderr):  # users' code may print
-        bodies = _users_plant(plant, swarm) if plant else None
-    folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
-    try:
-        with redirect_stdout(sys.stderr):
-            summary = run_into(
-                folder,
-                swarm,
-                engine,
-                trace,
-                not no_report,
-                [RunProgress(swarm), *([StartCheck(swarm, warn)] if bodies else [])],
-                bodies,
-            )
-    except (KeyboardInterrupt, RunError, OSError):
-        click.echo(f"What was written so far is in {folder}", err=True)
-        raise
+    # Users' code may print.
+    with redirect_stdout(sys.stderr), connected(swarm, _users_plant(plant, swarm) if plant else None) as bodies:
+        folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
+        observers = [RunProgress(swarm), StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
+        try:
+            summary = run_into(folder, swarm, engine, trace, not no_report, observers, bodies)
+        except (KeyboardInterrupt, RunError, OSError):
+            click.echo(f"What was written so far is in {folder}", err=True)
+            raise
     sentences = [verdict.headline(summary), *verdict.problems(summary)]
     rows = verdict.figures(summary) | {"results": str(folder if no_report else folder / "report.html")}
     click.echo(as_json(summary) if as_document else listing(sentences, rows), nl=False)
@@ -57,7 +52,14 @@ def run_and_report(
 
 
 def _users_plant(reference: str, swarm: Swarm) -> Plant:
-    plant = import_function(reference)(swarm.scenario)
+    make = import_function(reference)
+    try:
+        plant = make(swarm.scenario)
+    except SwarmError:
+        raise
+    except (Exception, SystemExit) as error:
+        kind = InputError if isinstance(error, TypeError) else RunError  # as for a missing method
+        raise kind(f"the plant {reference} could not be made: {type(error).__name__}: {error}") from None
     if not isinstance(plant, Plant):
         raise InputError(f"{reference} must make a swarmcbf.Plant from the scenario, not a {type(plant).__name__}")
     return plant

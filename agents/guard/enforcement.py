@@ -1,0 +1,89 @@
+"""The last word on every input: safety that rests on neither the optimiser nor the network.
+
+Invariant: any two robots' braking segments are at least the sum of their radii apart. An input is admissible
+if the next segment stays behind the robot's fences and the speed within its limit. Braking always is.
+Only an input that has passed this exact test leaves the guard; the search may be as rough as it likes.
+Where the invariant has been lost there is no fence, and `recovery` steers the search instead.
+"""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.guard.fences import AdmissibleSet, Fences
+from swarmcbf.agents.guard.recovery import Evasions, Recovery
+from swarmcbf.agents.guard.separations import ALLOWANCE, separations_of
+from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm
+
+LINEARISATIONS = 2
+NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a fence the search aims
+FENCE_PENALTY = 1e3
+EVASION_WEIGHT = 100.0  # on the square, so that evasions which conflict meet in the middle
+TOWARD_BRAKE = np.array([0.0, 0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0])
+BROKEN = 0.1  # without recovery: the overlap, as a share of the radii, past which a fence is dropped
+
+
+class Guard:
+    def __init__(self, block: Block, backend: Backend) -> None:
+        self._block, self._backend = block, backend
+        self._recovery = Recovery(block) if block.swarm.scenario.control.recovery else None
+
+    def __call__(self, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
+        """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed."""
+        block, recovery, states = self._block, self._recovery, reading.states
+        model, dt = block.swarm.model, block.swarm.scenario.dt
+        own = model.position(states), model.stop_point(states, block.bodies, dt)
+        near = separations_of(block, reading, own, recovery.further_range if recovery else 0.0)
+        front, gap = near.front_and_gap(own)
+        intact = gap > (-ALLOWANCE if recovery else -BROKEN * near.radii)
+        bound = front + near.share * np.maximum(gap - ALLOWANCE, 0)
+        fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
+        admissible = AdmissibleSet(model, dt, states, block.bodies, fences)
+        evasions = recovery.evasions(states, own, near, ~intact) if recovery else None
+
+        inputs = np.clip(wanted, -block.limits, block.limits)
+        refused = ~admissible.admits(inputs[:, None])[:, 0]
+        if evasions:
+            refused[evasions.owner[evasions.excess(inputs[:, None])[:, 0] > 0]] = True
+        if refused.any():
+            theirs = admissible.of(refused), evasions and evasions.of(refused)
+            inputs[refused] = self._nearest(*theirs, inputs[refused], block.limits[refused])
+        return inputs, refused
+
+    def forget(self, robots: Bools) -> None:
+        if self._recovery:
+            self._recovery.forget(robots)
+
+    def _nearest(self, admissible: AdmissibleSet, evasions: Evasions | None, wanted: Floats, limit: Floats) -> Floats:
+        """Projects onto the linearised limits, then retreats toward the brake until the exact test passes."""
+        brake = admissible.model.brake(admissible.states, admissible.bodies, admissible.dt)
+        estimate = wanted = np.where(np.isfinite(wanted), wanted, brake)
+        for _ in range(LINEARISATIONS):
+            rows = [_rows(admissible, estimate, limit, weight=1.0, penalty=FENCE_PENALTY)]
+            if evasions:
+                rows.append(_rows(evasions, estimate, limit, weight=EVASION_WEIGHT, penalty=0.0))
+            owner, a, weight, penalty, c = (np.concatenate(column) for column in zip(*rows, strict=True))
+            estimate = self._backend(LocalProblems(wanted, limit, owner, a, weight, penalty)).solve(c).u
+        candidates = estimate[:, None] + TOWARD_BRAKE[:, None] * (brake - estimate)[:, None]
+        candidates[:, -1] = brake
+        admitted = admissible.admits(candidates)
+        admitted[:, -1] = True  # the brake needs no test, and is also the way back to max_speed from above it
+        nearest: Floats = candidates[np.arange(len(wanted)), admitted.argmax(axis=1)]
+        return nearest
+
+
+def _rows(
+    limits: AdmissibleSet | Evasions, around: Floats, limit: Floats, weight: float, penalty: float
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """The limits linearised as a·u + c ≤ 0: their owner, a, weight, penalty and c."""
+    width, owner, nudge = around.shape[1], limits.owner, NUDGE * limit[:, :1]
+    excess = limits.excess(around[:, None] + np.eye(width + 1, width, -1) * nudge[:, None])
+    slope = (excess[:, 1:] - excess[:, :1]) / nudge[owner]
+    steepness = np.maximum(norm(slope), TINY)
+    a = slope / steepness[:, None]
+    distance = np.maximum(excess[:, 0] / steepness, -4 * limit[owner, 0])
+    c = distance - dot(a, around[owner]) + nudge[owner, 0]
+    if isinstance(limits, Evasions):  # asking for more than the box holds would magnify every tilt of the normal
+        c = np.minimum(c, dot(np.abs(a), limit[owner]))
+    return owner, a, np.full(len(a), weight), penalty * limit[owner, 0], c

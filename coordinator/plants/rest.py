@@ -1,0 +1,32 @@
+"""Tells when bodies that are braking have come to rest."""
+
+import math
+from collections import deque
+
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.schema import Errors
+from swarmcbf.scenarios.swarm import Swarm
+
+WINDOW = 0.2  # s, over which a body must hardly have moved
+CREEP = 0.01  # of max_speed
+SETTLING = 2.0  # s that are allowed beyond the braking time
+
+
+class RestDetector:
+    """It goes by positions, which every plant senses."""
+
+    def __init__(self, swarm: Swarm, states: Floats) -> None:
+        errors, dt = swarm.scenario.errors or Errors(), swarm.scenario.dt
+        self._swarm, shift = swarm, errors.delay + errors.jitter + errors.lag
+        self._recent: deque[Floats] = deque(maxlen=math.ceil((WINDOW + shift) / dt) + 1)
+        self._still = 2 * math.sqrt(swarm.model.dimensions) * errors.position + CREEP * swarm.bodies.max_speed * WINDOW
+        braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
+        self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
+
+    def is_done(self, observation: Observation) -> bool:
+        """Takes one step's observation. Wind or noise may keep a body moving, so the wait has a limit."""
+        self._recent.append(self._swarm.model.position(observation.bodies))
+        self._steps_left -= 1
+        has_rested = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
+        return self._steps_left < 0 or (has_rested and len(self._recent) == self._recent.maxlen)

@@ -1,0 +1,50 @@
+"""What a user is told while a run goes on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.scenarios.arrays import norm
+from swarmcbf.scenarios.files.advisories import start_warnings
+from swarmcbf.scenarios.swarm import Swarm
+
+MOST_NOTICES = 5  # for each robot
+
+
+class StartCheck(Observer):
+    """Checks the guard's assumption on the start that a user's plant really has."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+        self._swarm, self._warn = swarm, warn
+
+    def add(self, control_step: ControlStep) -> None:
+        snapshot = control_step.snapshot
+        for message in start_warnings(self._swarm, snapshot.states) if snapshot.step == 0 else ():
+            self._warn(message)
+
+
+class StrayNotices(Observer):
+    """Names a robot in the step in which it strays, and when it resumes."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None], notify: Callable[[str], None]) -> None:
+        self._swarm, self._warn, self._notify = swarm, warn, notify
+        self._strayed, self._count = np.zeros(swarm.size, dtype=np.bool_), np.zeros(swarm.size, dtype=np.int64)
+
+    def add(self, control_step: ControlStep) -> None:
+        swarm, observation = self._swarm, control_step.observation
+        changed, self._strayed = np.flatnonzero(observation.strayed != self._strayed), observation.strayed
+        self._count[changed] += observation.strayed[changed]
+        for robot in changed[self._count[changed] <= MOST_NOTICES]:
+            who = f"t = {control_step.snapshot.step * swarm.scenario.dt:.2f} s: robot {swarm.ids[robot]}"
+            if not observation.strayed[robot]:
+                self._notify(f"{who} resumes")
+            elif observation.expected is None or observation.unseen[robot] or observation.wild[robot]:
+                self._warn(f"{who} has strayed: it is not seen. It brakes, and the others keep clear")
+            else:
+                error = norm(swarm.model.position(observation.sensed[robot]) - observation.expected[robot])
+                self._warn(
+                    f"{who} has strayed: it is {error:.3g} m from its reference, where "
+                    f"{swarm.tracking_bounds[robot]:g} m is allowed. It brakes, and the others keep clear"
+                )

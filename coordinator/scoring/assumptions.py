@@ -1,0 +1,39 @@
+"""How well a run kept to what the guard's promise assumes."""
+
+import numpy as np
+
+from swarmcbf.coordinator.scoring.summary import TrackingError
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.constraints.invariant import protected
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
+    if observation.expected is None:
+        return np.zeros(swarm.size)
+    return norm(swarm.model.position(observation.bodies) - observation.expected)
+
+
+class Assumptions:
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm, self._largest = swarm, np.zeros(swarm.size)
+        self.strayed = np.zeros(swarm.size, dtype=np.bool_)  # at any time
+        self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
+
+    def add(self, observation: Observation, begins_a_step: bool = True) -> None:
+        """A simulation knows the true error, which noise can hide from the supervisor."""
+        errors = tracking_errors(self._swarm, observation)
+        strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
+        self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
+        if begins_a_step:
+            self.unprotected_steps += bool(strayed.any() or not protected(self._swarm, observation.states).all())
+            self.unseen_frames += int(observation.unseen.sum())
+            self.wild_frames += int(observation.wild.sum())
+
+    def tracking(self) -> TrackingError | None:
+        if not self._swarm.trackers:
+            return None
+        bounds = self._swarm.tracking_bounds
+        robot = int((self._largest / bounds).argmax())
+        return TrackingError(float(bounds[robot]), float(self._largest[robot]), self._swarm.ids[robot])

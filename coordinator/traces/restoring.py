@@ -1,0 +1,91 @@
+"""A trace's records as the swarm, the observations and the control steps that they stand for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from swarmcbf.coordinator.control_step import ControlStep, control_step_of
+from swarmcbf.coordinator.engines.base import Responses
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring.arrival import Ending
+from swarmcbf.coordinator.scoring.scorer import Scorer
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import EndRecord, StepRecord
+from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import naming
+from swarmcbf.scenarios.files.loading import resolve
+from swarmcbf.scenarios.revisions import completed
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def swarm_in(trace: Trace, overrides: Iterable[str] = ()) -> Swarm:
+    overrides, trackers = list(overrides), trace.header.trackers
+    with naming(trace.path):
+        scenario = resolve(completed(trace.header.scenario), overrides)
+    if len(trackers) not in (0, len(scenario.robots)) and not overrides:
+        raise trace.corrupt("the trackers do not fit the scenario")
+    return Swarm(scenario, () if overrides else trackers)
+
+
+def array_in(trace: Trace, rows: Sequence[Sequence[float]], shape: tuple[int, ...]) -> Floats:
+    if len(rows) != shape[0] or any(len(row) != shape[1] for row in rows):
+        raise trace.corrupt("the states do not fit the scenario")
+    return np.array(rows, dtype=np.float64)
+
+
+def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -> Observation:
+    shape, bodies, robots = swarm.start.shape, record.bodies, np.arange(swarm.size)
+    states = array_in(trace, record.states, shape)
+    if bodies is None:
+        return Observation.exact(states)
+    width = swarm.model.dimensions if any(row and len(row) < shape[1] for row in bodies.sensed) else shape[1]
+    return Observation(
+        states,
+        array_in(trace, bodies.states, shape),
+        array_in(trace, [row or [np.nan] * width for row in bodies.sensed], (swarm.size, width)),
+        np.isin(robots, bodies.wild),
+        np.isin(robots, bodies.strayed),
+        None if bodies.expected is None else array_in(trace, bodies.expected, swarm.goals.shape),
+    )
+
+
+def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep:
+    if len(step.outcomes) != swarm.size or not all(outcome_fits(one, swarm) for one in step.outcomes if one):
+        raise trace.corrupt("the inputs do not fit the scenario")
+    responses = Responses(
+        decision_of(step.outcomes, swarm),
+        missing=np.array([outcome is None for outcome in step.outcomes]),
+        lost=np.isin(np.arange(swarm.size), step.lost),
+        messages=step.messages,
+        dropped=step.dropped,
+    )
+    observation = observation_in(trace, swarm, step)
+    decided = control_step_of(swarm, Snapshot.sense(swarm, step.step, observation.states), responses, step.seconds)
+    commands = decided.inputs if step.commands is None else array_in(trace, step.commands, swarm.limits.shape)
+    return replace(decided, observation=observation, commands=commands, stopping=step.stopping)
+
+
+def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:
+    """Shows the recorded run to the observers, and judges it anew."""
+    scorer, last = Scorer(swarm), None
+    for step, _ in trace.steps(robots=()):
+        scorer.add(last := control_step_in(trace, swarm, step))
+        for observer in observers:
+            observer.add(last)
+    ending: Ending = "aborted"
+    end = Observation.exact(swarm.start)
+    if trace.end is not None:
+        end = observation_in(trace, swarm, trace.end)
+        ending = next((known for known in get_args(Ending) if known == trace.end.ending), ending)
+    elif last is not None:
+        end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
+    summary = scorer.summary(end, ending, trace.header.solver)
+    for observer in observers:
+        observer.finish(end, summary)
+    return summary

@@ -1,0 +1,54 @@
+"""Writes a run's control steps to its trace."""
+
+from pathlib import Path
+
+import numpy as np
+
+from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.trace.records import BodyRecord, EndRecord, StepRecord
+from swarmcbf.protocol.trace.writer import TraceWriter
+from swarmcbf.protocol.wire.conversions import outcomes_of
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class StepLog(Observer):
+    def __init__(self, swarm: Swarm, path: Path, bodies_follow: bool = False) -> None:
+        self._numbers = np.arange(swarm.size)
+        self._writer = TraceWriter(path, swarm, solver_in_use(swarm.scenario.control), bodies_follow)
+
+    def add(self, control_step: ControlStep) -> None:
+        snapshot, responses = control_step.snapshot, control_step.responses
+        outcomes = zip(outcomes_of(responses.decision, self._numbers), responses.missing.tolist(), strict=True)
+        bodies = _body_record(control_step.observation)
+        step = StepRecord(
+            snapshot.step,
+            snapshot.states.tolist(),
+            [None if missing else outcome for outcome, missing in outcomes],
+            np.flatnonzero(responses.lost).tolist(),
+            responses.messages,
+            responses.dropped,
+            control_step.seconds,
+            bodies,
+            None if bodies is None else control_step.commands.tolist(),
+            control_step.stopping,
+        )
+        self._writer.add_step(responses.records, step)
+
+    def finish(self, end: Observation, summary: Summary) -> None:
+        self._writer.close(EndRecord(end.states.tolist(), summary.ending, _body_record(end)))
+
+
+def _body_record(observation: Observation) -> BodyRecord | None:
+    if observation.is_exact:
+        return None
+    return BodyRecord(
+        [None if unseen else row for row, unseen in zip(observation.sensed.tolist(), observation.unseen, strict=True)],
+        observation.bodies.tolist(),
+        np.flatnonzero(observation.wild).tolist(),
+        np.flatnonzero(observation.strayed).tolist(),
+        None if observation.expected is None else observation.expected.tolist(),
+    )

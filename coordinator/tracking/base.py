@@ -1,0 +1,97 @@
+"""What stands between a plant's frames and the states that the robots decide on."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.coordinator.tracking.estimator import Estimator
+from swarmcbf.protocol.events import KeepOut
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.swarm import Swarm
+
+KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The swarm at one instant."""
+
+    states: Floats  # what is steered: the references, or without tracking the estimate of the bodies
+    bodies: Floats  # that estimate, or the truth in a simulation
+    sensed: Floats  # as the plant gave it; NaN for an unseen robot
+    wild: Bools  # the frame was set aside as implausible
+    strayed: Bools
+    expected: Floats | None = None  # with tracking, the positions from which the bodies' errors count
+
+    @staticmethod
+    def exact(states: Floats) -> "Observation":
+        nobody = np.zeros(len(states), dtype=np.bool_)
+        return Observation(states, states, states, nobody, nobody)
+
+    @property
+    def unseen(self) -> Bools:
+        return np.isnan(self.sensed[:, 0])
+
+    @property
+    def is_exact(self) -> bool:
+        return self.expected is None and np.array_equal(self.sensed, self.states) and self.bodies is self.states
+
+
+@dataclass(frozen=True)
+class Command:
+    """A step's order to the bodies, in both forms that a plant may take."""
+
+    steered: Floats  # the inputs that move `Observation.states`: the robots' own, or the brake for one that has strayed
+    inputs: Floats  # for the actuators, with any feedback
+    setpoint: Floats  # for a position controller: the states to follow
+    setpoint_inputs: Floats
+
+
+class Supervisor(ABC):
+    """Each step is one `observe` and one `command`."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm, self._estimator = swarm, Estimator(swarm.physical)
+        self._strayed = np.zeros(swarm.size, dtype=np.bool_)
+
+    @property
+    @abstractmethod
+    def states(self) -> Floats:
+        """What the next inputs act on."""
+
+    @property
+    @abstractmethod
+    def setpoint(self) -> Floats:
+        """Where each body is headed. For a robot that has strayed, that is a stop where it was found."""
+
+    def start_from(self, sensed: Floats) -> None:
+        """Takes a first frame, if `states` must be known before the first `observe`."""
+        return
+
+    def begin_at(self, states: Floats) -> None:
+        """Starts from the `states` that a trace recorded."""
+        return
+
+    @abstractmethod
+    def observe(self, sensed: Floats) -> Observation: ...
+
+    @abstractmethod
+    def command(self, inputs: Floats) -> Command: ...
+
+    def prediction(self) -> Observation:
+        """Stands in for the observation after a command, when the run ends before one is made."""
+        bodies = self._estimator.states
+        return Observation(self.states, bodies, bodies, self._strayed & False, self._strayed)
+
+    def keep_outs(self) -> list[KeepOut]:
+        if not self._strayed.any():
+            return []
+        swarm, setpoint = self._swarm, self.setpoint
+        start, end = swarm.model.position(setpoint), swarm.stop_points(setpoint)
+        radius = swarm.bodies.radius + self._estimator.drift(KEEP_OUT_AHEAD)
+        robots = np.flatnonzero(self._strayed).tolist()
+        return [KeepOut(k, start[k].tolist(), end[k].tolist(), float(radius[k])) for k in robots]
+
+    def _braking_if_strayed(self, states: Floats, inputs: Floats) -> Floats:
+        return np.where(self._strayed[:, None], self._swarm.brakes(states), inputs) if self._strayed.any() else inputs

@@ -1,0 +1,53 @@
+"""The keys that format 1 has gained, so that older traces and older agents keep their behaviour.
+
+A scenario file that lacks a key gets today's default. A trace, a certificate or a welcome spells out every key that
+its writer knew, so there a missing key stands for the behaviour before it.
+"""
+
+from typing import Any
+
+import msgspec
+
+from swarmcbf.scenarios.schema import Scenario
+
+REVISION = 2
+
+# For each revision, its new keys by table, with the values that give the earlier behaviour. "" is the top level.
+ADDED: dict[int, dict[str, dict[str, object]]] = {
+    2: {
+        "": {"errors": None},
+        "defaults": {"tracking_error": None},
+        "robots": {"tracking_error": None},
+        "control": {"recovery": False, "tracking": None},
+    },
+}
+
+
+def _tables_named(tables: dict[str, Any], name: str) -> list[dict[str, Any]]:
+    found = tables.get(name) if name else tables
+    return [table for table in (found if isinstance(found, list | tuple) else [found]) if isinstance(table, dict)]
+
+
+def tables_for(scenario: Scenario, revision: int) -> dict[str, Any]:
+    """The scenario with only the keys that this revision knows."""
+    tables: dict[str, Any] = msgspec.to_builtins(scenario)
+    for later in range(revision + 1, REVISION + 1):
+        for name, keys in ADDED[later].items():
+            for table in _tables_named(tables, name):
+                for key in keys:
+                    del table[key]
+    return tables
+
+
+def completed(stored: dict[str, Any]) -> dict[str, Any]:
+    """Fills in, in place, the keys that the writer of stored tables did not know."""
+    for added in ADDED.values():
+        for name, keys in added.items():
+            for table in _tables_named(stored, name):
+                table.update(keys | table)
+    return stored
+
+
+def as_seen_by(scenario: Scenario, revision: int) -> Scenario:
+    """The scenario that an agent of this revision runs."""
+    return scenario if revision >= REVISION else msgspec.convert(completed(tables_for(scenario, revision)), Scenario)

@@ -1,0 +1,1 @@
+"""How far a body can be from its reference, and the feedback that keeps it there."""

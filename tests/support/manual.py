@@ -1,0 +1,17 @@
+"""The examples in the manual."""
+
+import re
+
+from support.scenes import ROOT
+
+
+def examples(page):
+    """The language, the file name or "", and the code of each."""
+    blocks = re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [block for block in blocks if block[0] != "text"]
+
+
+def save_files_of(name, folder):
+    for _, file, code in examples(ROOT / "docs" / name):
+        if file:
+            (folder / file).write_text(code, encoding="utf-8")
