@@ -42,6 +42,7 @@ class Recorder:
                 outcome,
                 saw.keep_outs,
                 REVISION,
+                saw.target,
             )
             for robot, serial, saw, turns, outcome in zip(
                 self._numbers.tolist(), self._serial.tolist(), *parts, strict=True

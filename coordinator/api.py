@@ -10,7 +10,7 @@ from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
 from swarmcbf.coordinator.network.hub import ignore
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
@@ -18,7 +18,6 @@ from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
 from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
 from swarmcbf.coordinator.verification.placement import Placement
@@ -47,8 +46,8 @@ class _History(Observer):
         self.states.append(control_step.observation.bodies)
         self.inputs.append(control_step.commands)
 
-    def finish(self, end: Observation, summary: Summary) -> None:
-        self.states.append(end.bodies)
+    def finish(self, end: Finish) -> None:
+        self.states.append(end.observation.bodies)
 
 
 def run(
@@ -69,11 +68,12 @@ def run(
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)
         prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
+        options = RunOptions(realtime=realtime, warn=warnings.warn)
         if out is None:
-            summary = simulate(swarm, prepared, observers, bodies)
+            summary = simulate(swarm, prepared, observers, bodies, options)
         else:
             folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
-            summary = run_into(folder, swarm, prepared, trace, True, observers, bodies)
+            summary = run_into(folder, swarm, prepared, trace, True, observers, bodies, options)
     return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.protocol.events import KeepOut
+from swarmcbf.protocol.events import KeepOut, Targets
+from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import decision_of
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.constraints.catalogue import all_shares
@@ -27,6 +28,7 @@ class ControlStep:
     observation: Observation
     commands: Floats  # what the bodies were given
     stopping: bool = False  # the run is over, and the plant brakes every robot
+    dispatch: DispatchRecord | None = None
 
     @property
     def missed(self) -> Bools:
@@ -38,10 +40,15 @@ class ControlStep:
 
 
 def take_step(
-    swarm: Swarm, engine: Engine, step: int, states: Floats, keep_outs: Sequence[KeepOut] = ()
+    swarm: Swarm,
+    engine: Engine,
+    step: int,
+    states: Floats,
+    keep_outs: Sequence[KeepOut] = (),
+    targets: Targets | None = None,
 ) -> ControlStep:
     began = time.perf_counter()
-    snapshot = Snapshot.sense(swarm, step, states, keep_outs)
+    snapshot = Snapshot.sense(swarm, step, states, keep_outs, targets)
     responses = engine.decide(snapshot)
     return control_step_of(swarm, snapshot, responses, time.perf_counter() - began)
 

@@ -3,20 +3,30 @@
 import contextlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.control_step import ControlStep, braking_step, take_step
+from swarmcbf.coordinator.dispatch.traffic import Traffic
 from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.coordinator.network.hub import Notify, ignore
 from swarmcbf.coordinator.plants.connection import PlantConnection, PlantError
 from swarmcbf.coordinator.plants.rest import RestDetector
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
+
+
+@dataclass(frozen=True)
+class Finish:
+    observation: Observation
+    dispatch: DispatchRecord | None  # what came after the last step
+    summary: Summary
 
 
 class Observer:
@@ -28,8 +38,15 @@ class Observer:
     def add(self, control_step: ControlStep) -> None:
         pass
 
-    def finish(self, end: Observation, summary: Summary) -> None:
+    def finish(self, end: Finish) -> None:
         pass
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    forever: bool = False  # only Ctrl-C ends the run, and is its normal end
+    realtime: bool = False
+    warn: Notify = ignore
 
 
 def simulate(
@@ -37,8 +54,10 @@ def simulate(
     engine: AbstractContextManager[Engine],
     observers: Sequence[Observer] = (),
     plant: PlantConnection | None = None,
+    options: RunOptions | None = None,
 ) -> Summary:
-    loop = _Loop(swarm, plant or PlantConnection(swarm), observers)
+    options = options or RunOptions()
+    loop = _Loop(swarm, plant or PlantConnection(swarm), observers, options)
     ending: Ending = "aborted"
     try:
         with engine as running:
@@ -52,9 +71,13 @@ def simulate(
 
 
 class _Loop:
-    def __init__(self, swarm: Swarm, plant: PlantConnection, observers: Sequence[Observer]) -> None:
+    def __init__(
+        self, swarm: Swarm, plant: PlantConnection, observers: Sequence[Observer], options: RunOptions
+    ) -> None:
+        self._forever = options.forever
         self._swarm, self._plant, self._observers = swarm, plant, observers
         self._supervisor, self._scorer = plant.supervisor, Scorer(swarm)
+        self._traffic = Traffic(swarm, self._scorer.arrival, options.warn, options.realtime)
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
         self._logs_work = True
@@ -63,7 +86,7 @@ class _Loop:
 
     def run(self, engine: Engine) -> Ending:
         try:
-            ending = self._control(engine)
+            ending = self._control_until_stopped(engine)
         except PlantError:
             raise
         except BaseException:
@@ -76,6 +99,14 @@ class _Loop:
             self._plant.stop()
         return ending
 
+    def _control_until_stopped(self, engine: Engine) -> Ending:
+        try:
+            return self._control(engine)
+        except KeyboardInterrupt:
+            if self._forever:
+                return "stopped"
+            raise
+
     def _control(self, engine: Engine) -> Ending:
         """References need no sensing, so with tracking a step is decided during the one before it."""
         runs_ahead = bool(self._swarm.trackers)
@@ -85,6 +116,8 @@ class _Loop:
         while True:
             decided = self._decide(engine) if runs_ahead else None
             observation = self._observe(engine)
+            self._scorer.arrival.observe(observation)
+            self._traffic.take_goals(self._scorer.steps, self._plant.goals(), observation.states)
             if ending := self._ending(engine, observation):
                 return ending
             self._act(decided or self._decide(engine), observation)
@@ -99,7 +132,9 @@ class _Loop:
             engine.stay_in_touch()
 
     def _decide(self, engine: Engine) -> ControlStep:
-        return take_step(self._swarm, engine, self._scorer.steps, self._supervisor.states, self._supervisor.keep_outs())
+        step, states = self._scorer.steps, self._supervisor.states
+        targets = self._traffic.targets(step, states, self._scorer.lost, engine.takes_targets())
+        return take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets)
 
     def _observe(self, engine: Engine) -> Observation:
         engine.await_tick()
@@ -119,7 +154,13 @@ class _Loop:
             command = self._supervisor.command(decided.inputs)
             self._plant.send(command)
             self._pending = None
-            control_step = replace(decided, inputs=command.steered, observation=observation, commands=command.inputs)
+            control_step = replace(
+                decided,
+                inputs=command.steered,
+                observation=observation,
+                commands=command.inputs,
+                dispatch=self._traffic.record(),
+            )
             self._scorer.add(control_step)
             # A log that has failed, on a full disk, must not keep the robots from braking.
             observers, self._logs_work = self._observers if self._logs_work else (), False
@@ -132,7 +173,11 @@ class _Loop:
         if (self._lost & ~lost).any():
             arrival.note_progress(self._scorer.steps)
         self._lost = lost
-        ending = arrival.ending(self._scorer.steps, observation, lost, will_brake=not self._plant.simulation)
+        ending = arrival.ending(
+            self._scorer.steps, observation, lost, self._traffic.no_plan, not self._plant.simulation
+        )
+        if self._forever or (ending == "arrived" and self._traffic.awaits_routes):
+            return None
         if ending and (lost & ~arrival.arrived).any():
             if self._scorer.steps < arrival.step_limit and engine.keeps_waiting():
                 return None
@@ -142,8 +187,10 @@ class _Loop:
 
     def finish(self, ending: Ending) -> Summary:
         with uninterrupted(), ExitStack() as each:  # one log that fails must not keep the others open
+            each.callback(self._traffic.close)
             end = self._pending or self._with_truth(self._supervisor.prediction())
+            self._scorer.note_dispatch(last := self._traffic.record())
             summary = self._scorer.summary(end, ending, solver_in_use(self._swarm.scenario.control))
             for observer in self._observers:
-                each.callback(observer.finish, end, summary)
+                each.callback(observer.finish, Finish(end, last, summary))
         return summary

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.protocol.events import KeepOut, Reading
+from swarmcbf.protocol.events import KeepOut, Reading, Targets
 from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.geometry.neighbours import pairs_within
 from swarmcbf.scenarios.swarm import Swarm
@@ -21,10 +21,15 @@ class Snapshot:
     states: Floats
     pairs: Ints  # within sensing range, each once
     keep_outs: Sequence[KeepOut] = ()
+    targets: Targets | None = None
 
     @staticmethod
-    def sense(swarm: Swarm, step: int, states: Floats, keep_outs: Sequence[KeepOut] = ()) -> "Snapshot":
-        return Snapshot(step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)), keep_outs)
+    def sense(
+        swarm: Swarm, step: int, states: Floats, keep_outs: Sequence[KeepOut] = (), targets: Targets | None = None
+    ) -> "Snapshot":
+        return Snapshot(
+            step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)), keep_outs, targets
+        )
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
         """The reading of a block that holds the whole swarm."""
@@ -32,5 +37,5 @@ class Snapshot:
         sightings = np.sort(np.concatenate([one << 16 | other, other << 16 | one])).astype(np.int64)
         seen = sightings & 0xFFFF
         return Reading(
-            self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost, self.keep_outs
+            self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost, self.keep_outs, self.targets
         )

@@ -27,6 +27,14 @@ class KeepOut(Part):
 
 
 @dataclass(frozen=True)
+class Targets:
+    """Where the coordinator sends each robot of a block next."""
+
+    points: Floats  # NaN for a robot that finds its own way
+    ordered: Bools  # it follows an order of passage, so it must head straight there
+
+
+@dataclass(frozen=True)
 class Reading:
     """What a block's sensors give: its own states, and sightings sorted by observer and then by body."""
 
@@ -37,6 +45,7 @@ class Reading:
     seen_states: Floats
     lost: Ints  # the robots that take no part in this step, and brake
     keep_outs: Sequence[KeepOut] = ()
+    targets: Targets | None = None
 
     @cached_property
     def strayed(self) -> Ints:

@@ -16,9 +16,10 @@ REVISION = 2
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     2: {
         "": {"errors": None},
-        "defaults": {"tracking_error": None},
-        "robots": {"tracking_error": None},
-        "control": {"recovery": False, "tracking": None},
+        "defaults": {"tracking_error": None, "priority": 0.0},
+        "robots": {"tracking_error": None, "priority": 0.0},
+        "control": {"recovery": False, "tracking": None, "dispatch": False},
+        "nominal": {"anticipation": 0.0},
     },
 }
 

@@ -36,6 +36,7 @@ class Body(Table, frozen=True, kw_only=True):
     max_speed: Positive = 2.0
     look_ahead: Positive | None = None
     tracking_error: Positive | None = None
+    priority: Number = 0.0
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -96,6 +97,7 @@ class Control(Table, frozen=True, kw_only=True):
     solver: Literal["native", "osqp"] = "native"
     recovery: bool | None = None
     tracking: bool | None = None
+    dispatch: bool | None = None
 
 
 class Nominal(Table, frozen=True, kw_only=True):
@@ -104,6 +106,7 @@ class Nominal(Table, frozen=True, kw_only=True):
     position_gain: Positive = 1.5
     velocity_gain: Positive = 4.0
     saturate: bool = True
+    anticipation: NonNegative | None = None
 
 
 class Network(Table, frozen=True, kw_only=True):

@@ -92,9 +92,12 @@ class Swarm:
 
         return plan_routes(self.steered, self.model.look_ahead)
 
+    def velocities(self, states: Floats) -> Floats:
+        """Those that the robots keep without input."""
+        return self.model.velocity(states, np.zeros((len(states), self.limits.shape[1])))
+
     def speeds(self, states: Floats) -> Floats:
-        """The speeds that the robots keep without input."""
-        return norm(self.model.velocity(states, np.zeros((len(states), self.limits.shape[1]))))
+        return norm(self.velocities(states))
 
     def brakes(self, states: Floats) -> Floats:
         return self.model.brake(states, self.bodies, self.scenario.dt)

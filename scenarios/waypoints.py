@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class Navigator:
     """A waypoint counts as visited from within the robot's radius, or the goal tolerance if that is more."""
 
     def __init__(self, swarm: Swarm, robots: Ints) -> None:
-        self._has_goal, self._goals = swarm.has_goal[robots], swarm.goals[robots]
+        self.has_goal, self.goals = swarm.has_goal[robots], swarm.goals[robots]
         self._near = np.maximum(swarm.bodies.radius[robots], swarm.scenario.goal_tolerance)
         self._waypoints = {
             place: np.array(waypoints)
@@ -43,19 +44,40 @@ class Navigator:
                 self._followers.append((places, following.Follower(swarm.room, routes, size, clearance)))
 
     def guidance(self, positions: Floats) -> Guidance:
-        targets = np.where(self._has_goal[:, None], self._goals, positions)
+        targets = np.where(self.has_goal[:, None], self.goals, positions)
         later, on_last_leg = np.zeros(len(targets)), np.ones(len(targets), dtype=np.bool_)
         for place, waypoints in self._waypoints.items():
             while len(left := waypoints[self._leg[place] :]) and norm(left[0] - positions[place]) <= self._near[place]:
                 self._leg[place] += 1
             if len(left):
-                later[place] = norm(np.diff([*left, self._goals[place]], axis=0)).sum()
+                later[place] = norm(np.diff([*left, self.goals[place]], axis=0)).sum()
                 targets[place], on_last_leg[place] = left[0], False
         way = targets - positions
         distance = norm(way)
         for places, follower in self._followers:
             way[places], distance[places] = follower.follow(positions[places], self._leg[places], targets[places])
         return Guidance(way, distance + later, on_last_leg)
+
+    def stops_left(self, place: int) -> Floats:
+        """The waypoints that are still to be visited, and the goal."""
+        return np.vstack([*self._waypoints.get(place, self.goals[:0])[self._leg[place] :], self.goals[place]])
+
+    def points_ahead(self, place: int) -> Floats:
+        """The corners on the way to the next stop, and that stop."""
+        corners = [
+            follower.corners_ahead(int(k))
+            for places, follower in self._followers
+            for k in np.flatnonzero(places == place)
+        ]
+        return np.vstack([*(corner for some in corners for corner in some), self.stops_left(place)[0]])
+
+    def change_goal(self, place: int, goal: Floats, route: Route | None) -> None:
+        """Waypoints belong to the old goal, and are dropped. In a room, `route` leads to the new one."""
+        self.goals[place], self._leg[place] = goal, 0
+        self._waypoints.pop(place, None)
+        for places, follower in self._followers:
+            if route is not None and place in places:
+                follower.change_route(places.tolist().index(place), route)
 
     @property
     def legs(self) -> Ints:

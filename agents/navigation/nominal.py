@@ -3,6 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.navigation.anticipation import Encounters, right_of
 from swarmcbf.agents.navigation.detour import Detours
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, shorten, unit
@@ -12,6 +13,7 @@ BLOCKED_TIME_CONSTANT = 0.5  # s
 # tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
 # where a shallower turn pushes through it.
 SHARPEST_TURN = 0.5
+SHARPEST_ANTICIPATING = 0.45  # a sidestep adds to it
 NEARBY = 3.0  # sums of radii
 
 
@@ -32,24 +34,38 @@ class NominalControl:
         if self._is_fixed.all():
             return self._fixed
         positions = self._model.position(reading.states)
-        way = self._navigator.guidance(positions).way
+        way, ordered = self._way(reading, positions)
         if self._scenario.control.unstick:
-            way = self.detours.steer(reading, way)
+            way = np.where(ordered[:, None], way, self.detours.steer(reading, way))
         if nominal := self._block.swarm.nominal:
             inputs = nominal.desired(reading.states, positions + way, self._block.bodies)
         else:
-            inputs = self._along(way, reading.states)
+            inputs = self._along(way, ordered, reading)
         return np.where(self._is_fixed, self._fixed, inputs)
 
-    def _along(self, way: Floats, states: Floats) -> Floats:
+    def _way(self, reading: Reading, positions: Floats) -> tuple[Floats, Bools]:
+        """Toward the coordinator's target where there is one, and which robots must keep to their order of passage."""
+        if (targets := reading.targets) is None:
+            return self._navigator.guidance(positions).way, np.zeros(len(positions), dtype=np.bool_)
+        way, unset = targets.points - positions, np.isnan(targets.points[:, :1])
+        return np.where(unset, self._navigator.guidance(positions).way, way) if unset.any() else way, targets.ordered
+
+    def _along(self, way: Floats, ordered: Bools, reading: Reading) -> Floats:
         """Tracks v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
         bodies, saturate = self._block.bodies, self._scenario.nominal.saturate
         velocity = self._position_gain * way
         if saturate:
             velocity = shorten(velocity, self._model.approach_speed(norm(way), bodies))
-        self._velocity = _turn_right(velocity, SHARPEST_TURN * self._blocked)
-        inputs = self._model.track(states, self._velocity, self._velocity_gain)
+        self._velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, norm(way), reading))
+        inputs = self._model.track(reading.states, self._velocity, self._velocity_gain)
         return shorten(inputs, self._block.limits[:, 0]) if saturate else inputs
+
+    def _evasive(self, velocity: Floats, way_left: Floats, reading: Reading) -> Floats:
+        if not (self._scenario.control.unstick and self._scenario.nominal.anticipation):
+            return _turn_right(velocity, SHARPEST_TURN * self._blocked)
+        encounters = Encounters(self._block, reading)
+        velocity = _turn_right(encounters.sidestep(velocity, way_left), SHARPEST_ANTICIPATING * self._blocked)
+        return encounters.keep_headway(velocity)
 
     def observe(self, reading: Reading, desired: Floats, applied: Floats) -> None:
         """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""
@@ -79,11 +95,5 @@ class NominalControl:
 
 def _turn_right(velocity: Floats, half_tangent: Floats) -> Floats:
     """A rotation in rational form, because sines may round differently from one machine to the next."""
-    right = np.zeros_like(velocity)
-    right[:, 0], right[:, 1] = velocity[:, 1], -velocity[:, 0]
-    if velocity.shape[1] == 3:
-        # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
-        speed = norm(velocity)[:, None]
-        right = speed * unit(np.where(norm(right)[:, None] > 0.1 * speed, right, np.cross(velocity, [1.0, 0.0, 0.0])))
     t = half_tangent[:, None]
-    return (velocity * (1 - t * t) + right * (2 * t)) / (1 + t * t)
+    return (velocity * (1 - t * t) + right_of(velocity) * (2 * t)) / (1 + t * t)

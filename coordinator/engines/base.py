@@ -39,6 +39,10 @@ class Engine(ABC):
         """Returns when the next step is due."""
         return
 
+    def takes_targets(self) -> bool:
+        """False while an agent is too old to be dispatched."""
+        return True
+
     def stay_in_touch(self) -> None:
         """Called in steps for which the robots are not asked."""
         return

@@ -43,6 +43,9 @@ class RemoteEngine(Engine):
             self._listen(POLL_INTERVAL, step=None)
         time.sleep(max(left, 0))
 
+    def takes_targets(self) -> bool:
+        return all(slot.revision >= 2 for slot in self._hub.roster.slots if slot.ready)
+
     def stay_in_touch(self) -> None:
         self._listen(0, step=None)
 

@@ -32,6 +32,10 @@ class Plant(ABC):
         """For wheeled robots: holds a forward speed and a turn rate for dt seconds."""
         raise NotImplementedError
 
+    def goals(self) -> ArrayLike | None:
+        """The present goals, asked for after each `sense`. A row of NaN keeps the last one, and None keeps them all."""
+        return None
+
     @abstractmethod
     def stop(self) -> None:
         """Stops the robots for good. It is called once, however the run ends."""

@@ -32,11 +32,12 @@ class PlantConnection:
         self._is_stopped = False
 
     def sense(self) -> Floats:
-        sensed = _called(self._plant.sense)
-        try:
-            return checked_array("what the plant sensed", sensed, *self._shapes, gaps=True)
-        except InputError as error:
-            raise PlantError(str(error)) from None
+        return _checked("what the plant sensed", _called(self._plant.sense), *self._shapes)
+
+    def goals(self) -> Floats | None:
+        # A plant from before goals could change may keep data of its own under this name.
+        goals = _called(self._plant.goals) if callable(self._plant.goals) else None
+        return None if goals is None else _checked("what the plant gave as goals", goals, self._swarm.goals.shape)
 
     def send(self, command: Command) -> None:
         dt = self._swarm.scenario.dt
@@ -67,6 +68,13 @@ def connected(swarm: Swarm, plant: Plant | None) -> Iterator[PlantConnection]:
         yield connection
     finally:
         connection.stop()
+
+
+def _checked(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
+    try:
+        return checked_array(name, values, *shapes, gaps=True)
+    except InputError as error:
+        raise PlantError(str(error)) from None
 
 
 def _stop(plant: Plant) -> None:

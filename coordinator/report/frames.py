@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
-from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.swarm import Swarm
@@ -78,12 +77,12 @@ class FrameLog(Observer):
             self._stride *= 2
         self.frames.append(frame)
 
-    def finish(self, end: Observation, summary: Summary) -> None:
-        lost, no_links = np.isin(self.swarm.ids, summary.lost), np.empty((0, 2), dtype=np.int64)
-        positions, unknown = self.swarm.model.position(end.bodies)[:, :2], np.full(2, np.nan)
-        tracking = end.strayed, self._tracking_error(end)
+    def finish(self, end: Finish) -> None:
+        lost, no_links = np.isin(self.swarm.ids, end.summary.lost), np.empty((0, 2), dtype=np.int64)
+        positions, unknown = self.swarm.model.position(end.observation.bodies)[:, :2], np.full(2, np.nan)
+        tracking = end.observation.strayed, self._tracking_error(end.observation)
         self.frames.append(
-            Frame(summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf, *tracking)
+            Frame(end.summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf, *tracking)
         )
 
     def _tracking_error(self, observation: Observation) -> float:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.loop import Observer, RunOptions, simulate
 from swarmcbf.coordinator.plants.connection import PlantConnection
 from swarmcbf.coordinator.report.frames import FrameLog
 from swarmcbf.coordinator.results.tables import Tables
@@ -29,6 +29,7 @@ def run_into(
     report: bool,
     observers: Sequence[Observer] = (),
     plant: PlantConnection | None = None,
+    options: RunOptions | None = None,
 ) -> Summary:
     """With `trace`, the engine must be one that records."""
     frame_log, path = FrameLog(swarm), folder / "trace.mcap"
@@ -37,7 +38,7 @@ def run_into(
         *([StepLog(swarm, path, bool(plant and plant.bodies_follow))] if trace else []),
         *([frame_log] if report else []),
     ]
-    summary = simulate(swarm, engine, [*observers, *writers], plant)
+    summary = simulate(swarm, engine, [*observers, *writers], plant, options)
     if report:
         from swarmcbf.coordinator.report.writing import write_report  # matplotlib is slow to load
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.documents import as_json
-from swarmcbf.coordinator.loop import Observer
-from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
@@ -38,10 +37,10 @@ class Tables(Observer):
         )
         self._steps.flush()
 
-    def finish(self, end: Observation, summary: Summary) -> None:
+    def finish(self, end: Finish) -> None:
         with self._trajectory, self._steps:
-            self._write_states(summary.time, end, np.zeros_like(self._swarm.limits))
-        (self._folder / "summary.json").write_text(as_json(summary), encoding="utf-8")
+            self._write_states(end.summary.time, end.observation, np.zeros_like(self._swarm.limits))
+        (self._folder / "summary.json").write_text(as_json(end.summary), encoding="utf-8")
 
     def _write_states(self, t: float, observation: Observation, inputs: Floats) -> None:
         columns = [observation.bodies, inputs, *[observation.states] * bool(self._swarm.trackers)]

@@ -6,18 +6,19 @@ from typing import Literal
 import numpy as np
 
 from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Bools, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.waypoints import Navigator
+from swarmcbf.scenarios.waypoints import Guidance, Navigator
 
-Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted"]
+Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted", "stopped"]
 PROGRESS = 0.1  # of the goal tolerance: the least gain that counts
 
 
 class Arrival:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
-        self._navigator = Navigator(swarm, np.arange(swarm.size))
+        self.navigator = Navigator(swarm, np.arange(swarm.size))
         self._closest = np.full(swarm.size, np.inf)
         self._observed: Observation | None = None
         self._is_final = False
@@ -25,26 +26,53 @@ class Arrival:
         self.step_limit = math.ceil(swarm.scenario.duration / swarm.scenario.dt - 1e-9)
         self.arrived = np.zeros(swarm.size, dtype=np.bool_)
         self.remaining = np.zeros(swarm.size)  # m, along each robot's way
+        self.has_reached = np.zeros(swarm.size, dtype=np.bool_)  # its present goal, at any time
+        self.goals_reached = 0
+        self._earlier_stops = np.zeros(swarm.size, dtype=np.int64)
+        self._stop_counts = np.array([len(robot.waypoints) + 1 for robot in swarm.scenario.robots])
+        self._guidance: tuple[Floats, Guidance] | None = None
+
+    @property
+    def stops_done(self) -> Ints:
+        """For each robot, the serial number of its next stop, counted through all its waypoints and goals."""
+        return self._earlier_stops + self.navigator.legs + self.has_reached
+
+    def guidance(self, states: Floats) -> Guidance:
+        if self._guidance is None or self._guidance[0] is not states:
+            legs = self.navigator.legs
+            self._guidance = states, self.navigator.guidance(self._swarm.model.position(states))
+            self._closest[self.navigator.legs != legs] = np.inf  # later legs were reckoned as straight lines
+        return self._guidance[1]
+
+    def change_goal(self, robot: int, goal: Floats, route: Route | None) -> None:
+        self.navigator.change_goal(robot, goal, route)
+        self._earlier_stops[robot] += self._stop_counts[robot]
+        self._stop_counts[robot], self._closest[robot] = 1, np.inf
+        self.has_reached[robot] = self.arrived[robot] = False
+        self._guidance = self._observed = None
 
     def observe(self, observation: Observation, is_final: bool = False) -> None:
         """Waypoints count as the robots count them, and goals by the bodies. Nothing changes after a final call."""
         was_final, self._is_final = self._is_final, self._is_final or is_final
         if was_final or observation is self._observed:
             return
-        swarm, legs, states, self._observed = self._swarm, self._navigator.legs, observation.states, observation
-        guidance = self._navigator.guidance(swarm.model.position(states))
-        self._closest[self._navigator.legs != legs] = np.inf  # later legs were reckoned as straight lines
+        swarm, states, self._observed = self._swarm, observation.states, observation
+        guidance = self.guidance(states)
         self.remaining = guidance.remaining
         tolerance = swarm.scenario.goal_tolerance
         can_stop = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * tolerance  # flying through is no arrival
-        is_there = norm(swarm.model.position(observation.bodies) - swarm.goals) <= tolerance
+        is_there = norm(swarm.model.position(observation.bodies) - self.navigator.goals) <= tolerance
         self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed
+        self.goals_reached += int((self.arrived & ~self.has_reached).sum())
+        self.has_reached |= self.arrived
 
     def note_progress(self, step: int) -> None:
         """A robot that rejoins needs time to show its progress."""
         self._last_progress = step
 
-    def ending(self, step: int, observation: Observation, lost: Bools, will_brake: bool = False) -> Ending | None:
+    def ending(
+        self, step: int, observation: Observation, lost: Bools, no_plan: Bools, will_brake: bool
+    ) -> Ending | None:
         """Lost robots are not waited for. One without a goal keeps the run going for its whole duration.
 
         With `will_brake`, the robots go on to a stop after the end, which must be at their goals too.
@@ -53,11 +81,15 @@ class Arrival:
         self.observe(observation)
         done = self.arrived
         if will_brake:
-            done = done & (norm(swarm.stop_points(observation.states) - swarm.goals) <= scenario.goal_tolerance)
+            done = done & (
+                norm(swarm.stop_points(observation.states) - self.navigator.goals) <= scenario.goal_tolerance
+            )
         if (done | lost).all():
             return "arrived"
         if step >= self.step_limit:
             return "duration"
+        if (done | lost | no_plan).all():
+            return "standstill"
         # Progress, not motion: two robots with one goal circle each other for ever.
         closer = self.remaining < self._closest - PROGRESS * scenario.goal_tolerance
         if closer.any() or not (swarm.has_goal | lost).all():

@@ -11,8 +11,11 @@ from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.summary import StepTime, Summary
 from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.swarm import Swarm
+
+MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an even sample
 
 
 class Scorer:
@@ -22,6 +25,8 @@ class Scorer:
         self._assumptions = Assumptions(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
+        self._dispatch = DispatchRecord()
+        self._timed_every = 1  # steps
         self.arrival = Arrival(swarm)
         self._seconds = array("f")
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
@@ -32,6 +37,7 @@ class Scorer:
 
     def add(self, control_step: ControlStep) -> None:
         decision, observation = control_step.responses.decision, control_step.observation
+        self.note_dispatch(control_step.dispatch)
         self.arrival.observe(observation, is_final=control_step.stopping)
         self._watch_bodies(observation.bodies)
         self._assumptions.add(observation)
@@ -47,7 +53,13 @@ class Scorer:
         self._missed += int(control_step.responses.missing.sum())
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost
-        self._seconds.append(control_step.seconds)
+        if self.steps % self._timed_every == 0:
+            self._seconds.append(control_step.seconds)
+        if len(self._seconds) > MOST_TIMES:
+            self._seconds, self._timed_every = self._seconds[::2], 2 * self._timed_every
+
+    def note_dispatch(self, record: DispatchRecord | None) -> None:
+        self._dispatch = record or self._dispatch
 
     def _watch_bodies(self, states: Floats) -> None:
         physical = self._swarm.physical
@@ -73,7 +85,13 @@ class Scorer:
         times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self._seconds else [None, None]
         return Summary(
             scenario=swarm.scenario.name,
-            success=not (not_arrived or contacts.pairs or broken or strayed or ending in ("interrupted", "aborted")),
+            success=not (
+                (not_arrived and ending != "stopped")
+                or contacts.pairs
+                or broken
+                or strayed
+                or ending in ("interrupted", "aborted")
+            ),
             ending=ending,
             robots=swarm.size,
             steps=self.steps,
@@ -100,6 +118,9 @@ class Scorer:
             tracking=assumptions.tracking(),
             unseen_frames=assumptions.unseen_frames,
             wild_frames=assumptions.wild_frames,
+            replans=max(self._dispatch.plans - 1, 0),
+            no_plan=self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived),
+            goals_reached=self.arrival.goals_reached,
         )
 
     def _names(self, robots: Bools) -> list[str]:

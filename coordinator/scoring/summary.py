@@ -52,3 +52,6 @@ class Summary(Struct, frozen=True, kw_only=True):
     tracking: TrackingError | None = None
     unseen_frames: int = 0
     wild_frames: int = 0
+    replans: int = 0
+    no_plan: list[str] = []
+    goals_reached: int = 0

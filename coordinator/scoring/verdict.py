@@ -8,6 +8,7 @@ _WHY_IT_ENDED = {
     "standstill": "The run ended early, because no robot was getting closer to its goal.",
     "duration": "The run reached its duration.",
     "interrupted": "The run was interrupted.",
+    "stopped": "",
     "aborted": "The run broke off.",
 }
 
@@ -25,7 +26,10 @@ def problems(summary: Summary) -> list[str]:
     lists = {
         "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
-        "Did not arrive": [f"robot {name}" for name in summary.not_arrived],
+        "No plan was found for": [f"robot {name}" for name in summary.no_plan],
+        "Still under way" if summary.ending == "stopped" else "Did not arrive": [
+            f"robot {name}" for name in summary.not_arrived
+        ],
         "Strayed": [f"robot {name}" for name in summary.strayed],
         "Lost": [f"robot {name}" for name in summary.lost],
     }
@@ -60,6 +64,7 @@ def figures(summary: Summary) -> dict[str, str]:
         "time": f"{summary.time:g} s in {summary.steps:,} steps",
         "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
         **tracking,
+        **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,}",
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         "messages": f"{summary.messages:,}",

@@ -16,7 +16,7 @@ from swarmcbf.coordinator.traces.restoring import array_in
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
-from swarmcbf.protocol.wire.conversions import reading_of
+from swarmcbf.protocol.wire.conversions import reading_of, targets_in
 from swarmcbf.scenarios.revisions import as_seen_by
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -34,7 +34,7 @@ def rerun(
     """The reruns of each step. With `own_solver`, the scenario's solver replaces the recorded ones."""
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
     cores = Cores(swarm, own_solver)
-    for step, records in trace.steps(None if robot is None else [robot]):
+    for step, records in trace.steps(None if robot is None or whole else [robot]):
         states = array_in(trace, step.states, swarm.start.shape)
         if len(step.outcomes) != swarm.size:
             raise trace.corrupt("the inputs do not fit the scenario")
@@ -42,10 +42,16 @@ def rerun(
         if whole is None or not checked:
             yield step, [cores.rerun(record) for record in checked]
         else:
+            if [record.robot for record in checked] != list(range(swarm.size)):
+                raise trace.corrupt("a robot's record is missing, and the method central needs them all")
+            targets = targets_in([record.sense() for record in checked], swarm)
             replayed = whole.step(
-                Snapshot.sense(swarm, step.step, states, checked[0].keep_outs).reading(), deliver_within_block
+                Snapshot.sense(swarm, step.step, states, checked[0].keep_outs, targets).reading(), deliver_within_block
             )[1]
-            yield step, [ReplayedStep(record, replayed[record.robot]) for record in checked]
+            yield (
+                step,
+                [ReplayedStep(record, replayed[record.robot]) for record in checked if robot in (None, record.robot)],
+            )
         if step.step == until:
             return
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep, control_step_of
 from swarmcbf.coordinator.engines.base import Responses
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.arrival import Ending
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.protocol.trace.records import EndRecord, StepRecord
+from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import naming
@@ -68,24 +68,44 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
     observation = observation_in(trace, swarm, step)
     decided = control_step_of(swarm, Snapshot.sense(swarm, step.step, observation.states), responses, step.seconds)
     commands = decided.inputs if step.commands is None else array_in(trace, step.commands, swarm.limits.shape)
-    return replace(decided, observation=observation, commands=commands, stopping=step.stopping)
+    return replace(decided, observation=observation, commands=commands, stopping=step.stopping, dispatch=step.dispatch)
+
+
+def _change_goals(
+    trace: Trace, swarm: Swarm, scorer: Scorer, observation: Observation, record: DispatchRecord | None
+) -> None:
+    """An arrival at the old goal counts first. A recorded run needs no routes."""
+    if record is None:
+        return
+    if any(robot >= swarm.size for robot in (*dict(record.goals), *record.no_plan, *sum(record.waits, ()))):
+        raise trace.corrupt("dispatch names a robot that the scenario lacks")
+    if record.goals:
+        scorer.arrival.observe(observation)
+    for robot, goal in record.goals:
+        scorer.arrival.change_goal(robot, array_in(trace, [goal], (1, swarm.model.dimensions))[0], None)
 
 
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:
     """Shows the recorded run to the observers, and judges it anew."""
     scorer, last = Scorer(swarm), None
+    for observer in observers:
+        observer.begin(scorer.arrival)
     for step, _ in trace.steps(robots=()):
-        scorer.add(last := control_step_in(trace, swarm, step))
+        last = control_step_in(trace, swarm, step)
+        _change_goals(trace, swarm, scorer, last.observation, step.dispatch)
+        scorer.add(last)
         for observer in observers:
             observer.add(last)
     ending: Ending = "aborted"
     end = Observation.exact(swarm.start)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
+        _change_goals(trace, swarm, scorer, end, trace.end.dispatch)
+        scorer.note_dispatch(trace.end.dispatch)
         ending = next((known for known in get_args(Ending) if known == trace.end.ending), ending)
     elif last is not None:
         end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
     summary = scorer.summary(end, ending, trace.header.solver)
     for observer in observers:
-        observer.finish(end, summary)
+        observer.finish(Finish(end, trace.end.dispatch if trace.end else None, summary))
     return summary

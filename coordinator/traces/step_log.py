@@ -6,8 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Observer
-from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import BodyRecord, EndRecord, StepRecord
 from swarmcbf.protocol.trace.writer import TraceWriter
@@ -35,11 +34,14 @@ class StepLog(Observer):
             bodies,
             None if bodies is None else control_step.commands.tolist(),
             control_step.stopping,
+            control_step.dispatch,
         )
         self._writer.add_step(responses.records, step)
 
-    def finish(self, end: Observation, summary: Summary) -> None:
-        self._writer.close(EndRecord(end.states.tolist(), summary.ending, _body_record(end)))
+    def finish(self, end: Finish) -> None:
+        self._writer.close(
+            EndRecord(end.observation.states.tolist(), end.summary.ending, _body_record(end.observation), end.dispatch)
+        )
 
 
 def _body_record(observation: Observation) -> BodyRecord | None:

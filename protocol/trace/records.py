@@ -8,7 +8,7 @@ from swarmcbf.protocol.events import KeepOut, Kind
 from swarmcbf.protocol.fields import Finite, Index, Natural
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
-from swarmcbf.protocol.wire.messages import Outcome, Sense
+from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.design import TrackerDesign
 
@@ -53,9 +53,10 @@ class RobotRecord(Struct):
     outcome: Outcome
     keep_outs: list[KeepOut] = []
     revision: Natural = 1  # of the agent, which decides the keys that it was told
+    target: Target | None = None
 
     def sense(self) -> Sense:
-        return Sense(self.step, self.state, self.seen, self.seen_states, self.lost, None, self.keep_outs)
+        return Sense(self.step, self.state, self.seen, self.seen_states, self.lost, None, self.keep_outs, self.target)
 
 
 class BodyRecord(Struct):
@@ -66,6 +67,16 @@ class BodyRecord(Struct):
     wild: list[Index]
     strayed: list[Index]
     expected: list[list[Finite]] | None
+
+
+class DispatchRecord(Struct, omit_defaults=True):
+    """What dispatch did in one step."""
+
+    goals: list[tuple[Index, list[Finite]]] = []  # that changed
+    plans: Natural = 0  # so far
+    no_plan: list[Index] = []
+    waits: list[tuple[Index, Index]] = []  # the first waits for the second
+    roadmap: list[list[list[Finite]]] | None = None  # the points of each edge, when it has changed
 
 
 class StepRecord(Struct):
@@ -81,12 +92,14 @@ class StepRecord(Struct):
     bodies: BodyRecord | None = None
     commands: list[list[Finite]] | None = None  # given with `bodies`
     stopping: bool = False
+    dispatch: DispatchRecord | None = None
 
 
 class EndRecord(Struct):
     states: list[list[Finite]]
     ending: str
     bodies: BodyRecord | None = None
+    dispatch: DispatchRecord | None = None
 
 
 def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:

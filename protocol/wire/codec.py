@@ -39,7 +39,7 @@ def encode(message: Message, revision: int = REVISION) -> bytes:
     """Leaves out what an agent of this revision would not know."""
     values = [tables_for(value, revision) if isinstance(value, Scenario) else value for value in astuple(message)]
     if isinstance(message, Sense) and revision < 2:
-        del values[-1]
+        del values[Sense.__struct_fields__.index("keep_outs") :]
     packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *values), default=_as_builtins)
     return packed
 

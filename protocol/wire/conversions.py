@@ -1,13 +1,14 @@
 """Between the core's arrays and the messages of a single robot."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from swarmcbf.protocol.events import Decision, Reading
+from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.messages import Outcome, Sense
+from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
 from swarmcbf.scenarios.arrays import Ints
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -22,7 +23,7 @@ def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
 def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     """One for each robot of the reading's block."""
     spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
-    keep_outs = list(reading.keep_outs)
+    keep_outs, targets = list(reading.keep_outs), _targets_of(reading)
     return [
         Sense(
             reading.step,
@@ -32,15 +33,31 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
             lost,
             budget,
             keep_outs,
+            target,
         )
-        for state, own in zip(reading.states.tolist(), spans, strict=True)
+        for state, own, target in zip(reading.states.tolist(), spans, targets, strict=True)
     ]
+
+
+def _targets_of(reading: Reading) -> list[Target | None]:
+    if reading.targets is None:
+        return [None] * len(reading.states)
+    rows = zip(reading.targets.points.tolist(), reading.targets.ordered.tolist(), strict=True)
+    return [None if math.isnan(point[0]) else Target(point, ordered) for point, ordered in rows]
+
+
+def targets_in(senses: Sequence[Sense], swarm: Swarm) -> Targets | None:
+    if not any(sense.target for sense in senses):
+        return None
+    targets = [sense.target or Target([math.nan] * swarm.model.dimensions, False) for sense in senses]
+    return Targets(np.array([one.point for one in targets]), np.array([one.ordered for one in targets]))
 
 
 def check_sense(sense: Sense, swarm: Swarm) -> None:
     width = swarm.start.shape[1]
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
     fits &= all(len(one.start) == len(one.end) == swarm.model.dimensions for one in sense.keep_outs)
+    fits &= sense.target is None or len(sense.target.point) == swarm.model.dimensions
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
 
@@ -49,7 +66,16 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     check_sense(sense, swarm)
     seen, seen_states = np.array(sense.seen, dtype=np.int64), np.array(sense.seen_states).reshape(-1, len(sense.state))
     lost = np.array(sense.lost, dtype=np.int64)
-    return Reading(sense.step, np.array([sense.state]), np.zeros_like(seen), seen, seen_states, lost, sense.keep_outs)
+    return Reading(
+        sense.step,
+        np.array([sense.state]),
+        np.zeros_like(seen),
+        seen,
+        seen_states,
+        lost,
+        sense.keep_outs,
+        targets_in([sense], swarm),
+    )
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

@@ -69,6 +69,11 @@ class Directory(Message):
     addresses: list[Text]
 
 
+class Target(Part):
+    point: list[Finite]
+    ordered: bool
+
+
 class Sense(Message):
     """Coordinator to agent: the sensor reading that starts a step."""
 
@@ -79,6 +84,7 @@ class Sense(Message):
     lost: list[Index]
     budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
     keep_outs: list[KeepOut] = field(default_factory=list)
+    target: Target | None = None
 
 
 class Outcome(Part):

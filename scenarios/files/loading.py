@@ -18,6 +18,7 @@ from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0}
+DEFAULT_ANTICIPATION = 3.0  # s
 
 
 def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:
@@ -51,8 +52,12 @@ def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     control = scenario.control
     derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
     reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
-    schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds)))
-    implied = {"rounds": DEFAULT_ROUNDS[control.method], "tracking": _asks_for_tracking(scenario) or None}
+    schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds, unstick=control.unstick)))
+    implied = {
+        "unstick": True,
+        "rounds": DEFAULT_ROUNDS[control.method],
+        "tracking": _asks_for_tracking(scenario) or None,
+    }
     _drop_defaults(reopened["control"], schedule | implied)
     _drop_defaults(reopened["barrier"], {"kind": derived.model.barrier})
     _drop_defaults(reopened["network"], {"sensing_range": derived.sensing_range})
@@ -79,6 +84,8 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     consistency.check_faults(scenario, ids)
     groups = [consistency.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
     scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
+    if scenario.nominal.anticipation is None:
+        scenario = replace(scenario, nominal=replace(scenario.nominal, anticipation=DEFAULT_ANTICIPATION))
     if scenario.control.tracking is None and _asks_for_tracking(scenario):
         scenario = replace(scenario, control=replace(scenario.control, tracking=True))
     swarm = checked_swarm(scenario)
@@ -113,6 +120,7 @@ def _with_schedule(control: Control) -> Control:
     return replace(
         control,
         rounds=DEFAULT_ROUNDS[control.method] if control.rounds is None else control.rounds,
+        dispatch=control.unstick if control.dispatch is None else control.dispatch,
         recovery=control.recovery is not False,
         step_size=control.step_size or size,
         step_decay=decay if control.step_decay is None else control.step_decay,

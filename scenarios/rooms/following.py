@@ -74,5 +74,15 @@ class Follower:
                 return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
         return UNDECIDED
 
+    def corners_ahead(self, place: int) -> list[tuple[float, float]]:
+        route, corner, corners = self._routes[place], self._corner[place], []
+        while corner >= 0:
+            corners.append(route.corners[corner])
+            corner = route.legs[self._leg[place]].next[corner]
+        return corners
+
+    def change_route(self, place: int, route: Route) -> None:
+        self._routes[place], self._corner[place], self._leg[place] = route, UNDECIDED, 0
+
     def forget(self, robots: Bools) -> None:
         self._corner = [UNDECIDED if forget else corner for corner, forget in zip(self._corner, robots, strict=True)]

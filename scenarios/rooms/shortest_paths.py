@@ -1,8 +1,7 @@
 """Shortest paths around a room's obstacles, on the visibility graph of their grown corners."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
-import msgspec
 import networkx as nx
 import numpy as np
 import shapely
@@ -11,28 +10,19 @@ from swarmcbf.scenarios.arrays import Bools, Floats, norm, unit
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape, can_see, rings_of, step_out
 from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET, Leg, Route
-from swarmcbf.scenarios.schema import Robot, Scenario
+from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
 
 MOST_CORNERS = 8000
+REMEMBERED_ROUTES = 2048
 GRAZING = 0.999  # a path may touch the grown obstacles
 
 
 def plan_routes(scenario: Scenario, look_ahead: float) -> dict[int, Route]:
     """Refuses a scenario in which a robot cannot get to its goal."""
-    task = Scenario(robots=scenario.robots, room=scenario.room, obstacles=scenario.obstacles)
-    return _plan(msgspec.msgpack.encode(task), scenario.barrier.margin + look_ahead)
-
-
-@lru_cache(maxsize=2)  # checking a scenario plans it, and running it should not do so again
-def _plan(packed: bytes, margin: float) -> dict[int, Route]:
-    scenario = msgspec.msgpack.decode(packed, type=Scenario)
-    room, routes = Room(scenario), {}
-    roadmap = lru_cache(lambda radius, sharp: _Roadmap(room, radius, margin, sharp))
+    routes, router, margin = {}, router_for(scenario, look_ahead), scenario.barrier.margin + look_ahead
     for index, robot in enumerate(scenario.robots):
         if robot.goal is not None and robot.desired is None:
-            # Sharp corners make a far smaller graph, but can close a diagonal gap.
-            route = roadmap(robot.radius, True).route(robot) or roadmap(robot.radius, False).route(robot)
-            if route is None:
+            if (route := router.stored_route(robot.radius, (robot.start[:2], *robot.waypoints, robot.goal))) is None:
                 raise InputError(
                     f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
                     f"open a passage wider than {2 * (robot.radius + margin):g} m, or lower barrier.margin"
@@ -41,7 +31,27 @@ def _plan(packed: bytes, margin: float) -> dict[int, Route]:
     return routes
 
 
-class _Roadmap:
+def router_for(scenario: Scenario, look_ahead: float) -> "Router":
+    return _router(scenario.room, scenario.obstacles, scenario.barrier.margin + look_ahead)
+
+
+@lru_cache(maxsize=2)  # checking a scenario plans it, and running it should not do so again
+def _router(bounds: Bounds | None, obstacles: tuple[Obstacle, ...], margin: float) -> "Router":
+    return Router(Room(Scenario(robots=(), room=bounds, obstacles=obstacles)), margin)
+
+
+class Router:
+    def __init__(self, room: Room, margin: float) -> None:
+        self.room = room
+        self._graph = cache(lambda radius, sharp: _VisibilityGraph(room, radius, margin, sharp))
+        self.stored_route = lru_cache(REMEMBERED_ROUTES)(self.route)
+
+    def route(self, radius: float, stops: tuple[Vector, ...]) -> Route | None:
+        """Sharp corners make a far smaller graph, but can close a diagonal gap."""
+        return self._graph(radius, True).route(np.array(stops)) or self._graph(radius, False).route(np.array(stops))
+
+
+class _VisibilityGraph:
     def __init__(self, room: Room, radius: float, margin: float, sharp: bool) -> None:
         corners, before, after = _convex_corners(room.grown(radius + margin, sharp))
         if room.floor is not None:
@@ -74,9 +84,7 @@ class _Roadmap:
             [tuple(way) for way in (outward * roomy[:, None]).tolist()],
         )
 
-    def route(self, robot: Robot) -> Route | None:
-        assert robot.goal is not None
-        stops = np.array([robot.start[:2], *robot.waypoints, robot.goal])
+    def route(self, stops: Floats) -> Route | None:
         legs = [self._leg(target) for target in stops[1:]]
         for start, target, leg in zip(stops, stops[1:], legs, strict=False):
             reached = np.array(leg.distance) != NO_PATH

@@ -7,9 +7,8 @@ import numpy as np
 from measure import print_table
 from scenes import Tables, run, swap, swarm_of
 
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.files.generators import scattered
 from swarmcbf.scenarios.swarm import Swarm
@@ -45,8 +44,8 @@ def schedule(seed: int) -> Tables:
 
 
 class FinalPositions(Observer):
-    def finish(self, end: Observation, summary: Summary) -> None:
-        self.positions = end.bodies[:, :2]
+    def finish(self, end: Finish) -> None:
+        self.positions = end.observation.bodies[:, :2]
 
 
 def free_and_arrived(swarm: Swarm, summary: Summary, positions: Floats) -> tuple[int, int]:

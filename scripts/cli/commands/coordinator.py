@@ -41,5 +41,9 @@ def coordinator(
         check_distributable(swarm)
     with open_hub(swarm, address, options.security(keys, insecure, None, address), engine_options) as hub:
         return run_and_report(
-            swarm, joined_swarm(swarm, hub, engine_options, wait, allow_missing), engine_options.record, **results
+            swarm,
+            joined_swarm(swarm, hub, engine_options, wait, allow_missing),
+            engine_options.record,
+            realtime,
+            **results,
         )

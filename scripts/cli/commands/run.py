@@ -25,4 +25,4 @@ def run(
     trace = records_by_default(swarm, engine) if trace is None else trace
     with naming(source):
         prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, options.notify))
-    return run_and_report(swarm, prepared, trace, **results)
+    return run_and_report(swarm, prepared, trace, realtime, **results)

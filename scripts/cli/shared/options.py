@@ -95,6 +95,7 @@ def run_options(command: F) -> F:
         overwrite_option,
         out_option,
         click.option("--plant", metavar="MODULE:CLASS", help="Use this Plant in place of the simulated one."),
+        click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C."),
         click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
     ):
         command = option(command)

@@ -5,10 +5,8 @@ import math
 from tqdm import tqdm
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.arrival import Arrival
-from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -36,5 +34,5 @@ class RunProgress(Observer):
         self._bar.desc = f"t = {step * self._swarm.scenario.dt:.1f} s, {arrived}/{self._swarm.size} arrived"
         self._bar.update(max(covered, step / self._arrival.step_limit) - self._bar.n)
 
-    def finish(self, end: Observation, summary: Summary) -> None:
+    def finish(self, end: Finish) -> None:
         self._bar.close()

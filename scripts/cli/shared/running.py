@@ -10,6 +10,7 @@ from swarmcbf.cli.shared.options import listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
+from swarmcbf.coordinator.loop import RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
@@ -26,6 +27,8 @@ def run_and_report(
     swarm: Swarm,
     engine: AbstractContextManager[Engine],
     trace: bool,
+    realtime: bool,
+    forever: bool,
     out: Path | None,
     overwrite: bool,
     no_report: bool,
@@ -41,7 +44,9 @@ def run_and_report(
         folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
         observers = [RunProgress(swarm), StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
         try:
-            summary = run_into(folder, swarm, engine, trace, not no_report, observers, bodies)
+            summary = run_into(
+                folder, swarm, engine, trace, not no_report, observers, bodies, RunOptions(forever, realtime, warn)
+            )
         except (KeyboardInterrupt, RunError, OSError):
             click.echo(f"What was written so far is in {folder}", err=True)
             raise

@@ -1,0 +1,67 @@
+"""Sidestepping early, so that the barrier seldom has to slow a robot down. It uses the sensors alone."""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints, dot, norm, shorten, sum_by, unit
+
+PASSING_DISTANCE = 1.1  # of the radii, beside the margin
+KEEP_RIGHT = 0.2  # of that distance: robots that would miss by less on the left still pass on the right
+SOONEST = 0.3  # s
+LARGEST_SIDESTEP = 1.5  # of the speed
+MOVING = 0.2  # of max_speed
+
+
+class Encounters:
+    """One step's sightings, as offsets and velocities."""
+
+    def __init__(self, block: Block, reading: Reading) -> None:
+        swarm, position = block.swarm, block.swarm.model.position
+        self._block, self._owner = block, reading.observer
+        self._offset = position(reading.seen_states) - position(reading.states).take(reading.observer, axis=0)
+        self._velocity = swarm.velocities(reading.seen_states)
+        self._radii = block.bodies.radius[self._owner] + swarm.bodies.radius[reading.seen % swarm.size]
+
+    def sidestep(self, velocity: Floats, way_left: Floats) -> Floats:
+        """Turns each velocity so as to miss the robots that it would meet within the horizon, and before its target."""
+        scenario, speed = self._block.swarm.scenario, norm(velocity)
+        horizon = scenario.nominal.anticipation or 0.0
+        closing = velocity.take(self._owner, axis=0) - self._velocity
+        time = dot(closing, self._offset) / np.maximum(dot(closing, closing), TINY)
+        until = np.minimum(way_left / np.maximum(speed, TINY) + SOONEST, horizon)
+        rows = np.flatnonzero((time > 0) & (time < until[self._owner]))
+        closing, time = closing[rows], time[rows]
+        miss, wanted = (
+            closing * time[:, None] - self._offset[rows],
+            PASSING_DISTANCE * self._radii[rows] + scenario.barrier.margin,
+        )
+        side = unit(miss + (KEEP_RIGHT * wanted)[:, None] * unit(right_of(closing)))
+        urgency = (wanted - dot(side, miss)) * (norm(miss) < wanted) * (1 - time / horizon) / np.maximum(time, SOONEST)
+        change = shorten(self._summed(rows, side * urgency[:, None]), np.maximum(LARGEST_SIDESTEP * speed, TINY))
+        return np.where(change.any(axis=1, keepdims=True), unit(velocity + change) * speed[:, None], velocity)
+
+    def keep_headway(self, velocity: Floats) -> Floats:
+        """Leans away from moving robots nearer than the braking distance, at which the guard would allow no speed."""
+        bodies, speed = self._block.bodies, norm(velocity)
+        headway = np.minimum(speed * speed / (2 * bodies.max_accel), 2 * bodies.radius)[self._owner]
+        gap = norm(self._offset) - self._radii - self._block.swarm.scenario.barrier.margin
+        rows = np.flatnonzero((gap < headway) & (headway > 0))
+        owner = self._owner[rows]
+        moving = np.minimum(norm(self._velocity[rows]) / (MOVING * bodies.max_speed[owner]), 1)
+        push = speed[owner] * moving * np.minimum(1 - gap[rows] / headway[rows], 1)
+        return shorten(velocity - self._summed(rows, unit(self._offset[rows]) * push[:, None]), np.maximum(speed, TINY))
+
+    def _summed(self, rows: Ints, vectors: Floats) -> Floats:
+        return np.column_stack([sum_by(self._owner[rows], column, len(self._block)) for column in vectors.T])
+
+
+def right_of(velocity: Floats) -> Floats:
+    """The same length, a quarter turn to the right."""
+    right = np.zeros_like(velocity)
+    right[:, 0], right[:, 1] = velocity[:, 1], -velocity[:, 0]
+    if velocity.shape[1] == 2:
+        return right
+    # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
+    speed = norm(velocity)[:, None]
+    return speed * unit(np.where(norm(right)[:, None] > 0.1 * speed, right, np.cross(velocity, [1.0, 0.0, 0.0])))

@@ -1,0 +1,96 @@
+"""Which robots need dispatch: those that meet in a single lane, want one waypoint, or are stalled."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.coordinator.dispatch.roadmap.medial_axis import medial_axis
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.waypoints import Navigator
+
+LOOKAHEAD = 7.0  # spacings along a route, within which a conflict counts
+SURVEY_PERIOD = 0.5  # s, in which each robot's route is looked at once
+PROGRESS = 0.3  # of the radius: the least gain that counts
+NEIGHBOURHOOD = 2.5  # spacings
+
+
+class SingleLanes:
+    """Knows which networks of single lanes each robot is in, or is about to enter."""
+
+    def __init__(self, space: FreeSpace | None, robots: int, dt: float) -> None:
+        self._tree: KDTree | None = None
+        self._used: list[set[int]] = [set() for _ in range(robots)]
+        self._period = max(round(SURVEY_PERIOD / dt), 1)
+        if space is not None and (axis := medial_axis(space)).narrow.any():
+            self._space, self._tree = space, KDTree(axis.points[axis.narrow])
+            self._passage = axis.passages()[axis.narrow]
+
+    def survey(self, step: int, positions: Floats, navigator: Navigator, robots: Bools) -> None:
+        if self._tree is None:
+            return
+        spacing = self._space.spacing
+        due = np.flatnonzero(robots)
+        for robot in (due if step == 0 else due[due % self._period == step % self._period]).tolist():
+            route = np.vstack([positions[robot], navigator.points_ahead(robot)])
+            distance, nearest = self._tree.query(sampled(route, spacing / 3, LOOKAHEAD * spacing))
+            self._used[robot] = set(self._passage[nearest[distance < spacing / 2]].tolist())
+
+    def contested(self, robots: Bools, travelling: Bools) -> list[int]:
+        """The robots that share a network with another, if one of them has somewhere to go."""
+        users = defaultdict(list)
+        for robot in np.flatnonzero(robots).tolist() if self._tree else ():
+            for passage in self._used[robot]:
+                users[passage].append(robot)
+        return [
+            robot for sharing in users.values() if len(sharing) > 1 and travelling[sharing].any() for robot in sharing
+        ]
+
+    def distance_from(self, points: Floats) -> float:
+        return np.inf if self._tree is None else float(self._tree.query(points)[0].min())
+
+
+def sampled(line: Floats, step: float, longest: float) -> Floats:
+    along = np.concatenate([[0.0], norm(np.diff(line, axis=0)).cumsum()])
+    marks = np.append(np.arange(0, min(along[-1], longest), step), min(along[-1], longest))
+    return np.column_stack([np.interp(marks, along, column) for column in line.T])
+
+
+def sharing_a_waypoint(
+    positions: Floats, navigator: Navigator, robots: Bools, on_last_leg: Bools, spacing: float
+) -> list[int]:
+    """Robots that are near their next waypoint, with those whose own next stop is in its way."""
+    if on_last_leg.all():
+        return []
+    stops = navigator.goals.copy()
+    for robot in np.flatnonzero(~on_last_leg).tolist():
+        stops[robot] = navigator.stops_left(robot)[0]
+    near = np.flatnonzero(robots & (norm(stops - positions) < LOOKAHEAD * spacing))
+    pairs = near[KDTree(stops[near]).query_pairs(spacing / 2, output_type="ndarray")]
+    return list(pairs[~on_last_leg[pairs].all(axis=1)].ravel().tolist())
+
+
+class Stalls:
+    """Progress is getting nearer than ever before, so robots that circle or churn are stalled too."""
+
+    def __init__(self, radii: Floats, tolerance: float, patience: Floats) -> None:
+        """`patience` is in steps, for each robot."""
+        self._least_gain, self._patience = np.minimum(PROGRESS * radii, tolerance), patience
+        self._nearest, self._since = np.full(len(radii), np.inf), np.zeros(len(radii))
+
+    def observe(self, step: int, remaining: Floats) -> None:
+        nearer = remaining < self._nearest - self._least_gain
+        self._nearest[nearer], self._since[nearer] = remaining[nearer], step
+
+    def restart(self, step: int, robots: Bools | list[int]) -> None:
+        self._nearest[robots], self._since[robots] = np.inf, step
+
+    def stalled(self, step: int, positions: Floats, travelling: Bools, spacing: float) -> list[int]:
+        """A robot that is held up in a crowd which still moves gets four times as long."""
+        idle = (step - self._since) / self._patience
+        if not len(suspects := np.flatnonzero(travelling & (idle >= 1))):
+            return []
+        moving = positions[travelling & (idle < 0.25)]
+        in_traffic = KDTree(moving).query(positions[suspects])[0] < NEIGHBOURHOOD * spacing if len(moving) else False
+        return list(suspects[(idle[suspects] >= 4) | ~np.asarray(in_traffic)].tolist())

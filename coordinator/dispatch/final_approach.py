@@ -1,0 +1,81 @@
+"""The last stretch from a node to a waypoint or goal that lies beside it."""
+
+import numpy as np
+
+from swarmcbf.coordinator.dispatch.execution import Execution
+from swarmcbf.coordinator.dispatch.planning import Plan
+from swarmcbf.coordinator.dispatch.scope import Scope
+from swarmcbf.coordinator.scoring.arrival import Arrival
+from swarmcbf.scenarios.arrays import Floats, norm, unit
+from swarmcbf.scenarios.swarm import Swarm
+
+LONGEST_STOP = 6.0  # s for which a robot may hold up others while it tries to reach a goal
+NEAR_NODE = 0.6  # spacings
+LANE = 1.25  # spacings from a goal, within which a node's traffic is in the way
+
+
+class FinalApproach:
+    def __init__(self, swarm: Swarm, arrival: Arrival, scope: Scope) -> None:
+        self._swarm, self._arrival, self._scope = swarm, arrival, scope
+        self._since: dict[int, int] = {}  # the step in which each robot began to approach a stop that others wait for
+        self._stopping: list[int] = []
+
+    def first_stop(self, robot: int) -> int:
+        """The serial number of its next stop. A goal that it has been at keeps its own."""
+        return int(self._arrival.stops_done[robot] - self._arrival.has_reached[robot])
+
+    def stops_done(self, execution: Execution, step: int) -> list[int]:
+        """A goal that cannot be had for now is skipped, or its robot would hold up the others for ever."""
+        self._since = {robot: self._since.get(robot, step) for robot in self._stopping}
+        for robot in set(self._since) & set(execution.robots):
+            if (step - self._since[robot]) * self._swarm.scenario.dt > LONGEST_STOP:
+                execution.heading_for(robot).stop = None
+        return list(self._arrival.stops_done.tolist())
+
+    def steer(
+        self,
+        execution: Execution,
+        positions: Floats,
+        own_way: Floats,
+        points: Floats,
+        stops_done: list[int],
+        plan: Plan | None,
+    ) -> None:
+        """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
+        navigator, spacing, nodes = self._arrival.navigator, self._scope.spacing, execution.roadmap.nodes
+        short, self._stopping = set(plan.short if plan else ()), []
+        for robot in execution.robots:
+            ticket = execution.heading_for(robot)
+            must_stop = ticket.stop is not None and ticket.stop >= stops_done[robot]
+            if len(ticket.points) > 1 or not (must_stop or (ticket.is_last and robot not in short)):
+                continue
+            stop, node = navigator.stops_left(robot)[0], nodes[ticket.node]
+            beside = float(norm(stop - node))
+            if min(norm(positions[robot] - node), norm(positions[robot] - stop)) > NEAR_NODE * spacing + beside * (
+                beside < spacing
+            ):
+                continue
+            if must_stop:
+                self._stopping.append(robot)
+            elif (plan and plan.is_partial and beside > spacing) or self._has_traffic(execution, robot, stop, beside):
+                continue
+            points[robot] = stop if beside < spacing else own_way[robot]
+        self._make_room(execution.robots, points)
+
+    def _has_traffic(self, execution: Execution, robot: int, goal: Floats, beside: float) -> bool:
+        if beside < self._swarm.scenario.goal_tolerance / 2:
+            return False
+        near = np.flatnonzero(norm(execution.roadmap.nodes - goal) < LANE * self._scope.spacing + beside / 2)
+        return any(execution.has_passers(node, but=robot) for node in near.tolist())
+
+    def _make_room(self, robots: list[int], points: Floats) -> None:
+        others, radii = (
+            np.array([robot for robot in robots if robot not in self._stopping], dtype=np.int64),
+            self._scope.radii,
+        )
+        for robot in self._stopping:
+            offset, needed = (
+                points[others] - points[robot],
+                radii[others] + radii[robot] + self._swarm.scenario.barrier.margin,
+            )
+            points[others] += unit(offset) * np.maximum(needed - norm(offset), 0)[:, None]

@@ -1,0 +1,1 @@
+"""Collision-free paths on a graph, for all robots at once."""

@@ -1,0 +1,177 @@
+"""From the robots' places and goals to an order of passage. It is a pure function, so it can run in another process."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from swarmcbf.coordinator.dispatch.planner.lacam import Search, search
+from swarmcbf.coordinator.dispatch.planner.problem import Neighbours, Traveller
+from swarmcbf.coordinator.dispatch.planner.visits import Visit, finishing_times, visits_of
+from swarmcbf.coordinator.dispatch.roadmap.access import NOWHERE, Access
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.coordinator.dispatch.roadmap.graph import Roadmap, roadmap_of
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.schema import Vector
+
+# In moves of single robots: for one search, and for the further searches that look for a quicker plan.
+SEARCH_BUDGET, POLISH_BUDGET, MOST_SEARCHES = 400_000, 400_000, 40
+LEAST_STEPS = 1500  # of a search, however many robots there are
+HORIZON = 12  # steps, while goals keep changing
+UNREACHABLE = 10**6  # hops
+
+
+@dataclass(frozen=True)
+class Member:
+    """A robot that dispatch is in charge of."""
+
+    robot: int
+    radius: float
+    position: Floats
+    node: int | None  # that an earlier plan on this roadmap has granted it
+    stops: Floats  # its waypoints and its goal
+    priority: float
+    waited: float
+
+
+@dataclass(frozen=True)
+class Request:
+    space: FreeSpace
+    goal_nodes: tuple[tuple[Vector, float], ...]
+    members: list[Member]
+    parked: Floats  # the positions of other robots, which the plan goes round
+    held: list[int]  # nodes that members are still passing
+    seed: int
+    goals_keep_changing: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    roadmap: Roadmap
+    visits: list[Visit]  # of robots by their index in the swarm
+    ways_in: dict[int, list[list[float]]]  # for each robot that joins, the points on the way to its first node
+    short: list[int]  # the robots that it does not take to their goals
+    is_partial: bool  # it ends at the horizon
+
+
+def make_plan(request: Request) -> Plan:
+    roadmap = roadmap_of(request.space, request.goal_nodes)
+    usable = np.ones(len(roadmap.nodes), dtype=np.bool_)
+    if len(request.parked) and len(roadmap.nodes):
+        usable = KDTree(request.parked).query(roadmap.nodes)[0] >= 2 * request.space.largest_radius
+        usable[[member.node for member in request.members if member.node is not None]] = True
+    members, ways_in = _on_the_roadmap(request, roadmap, usable)
+    travellers, neighbours = _travellers(request, roadmap, usable, members)
+    found, visits = _best_search(travellers, neighbours, request)
+    arriving = {member.robot for member, one in zip(members, travellers, strict=True) if one.stops}
+    is_partial = request.goals_keep_changing and len(found.configurations) > HORIZON
+    arriving -= {members[k].robot for k in found.unfinished if not is_partial}
+    for visit in visits:
+        visit.robot = members[visit.robot].robot
+    return Plan(
+        roadmap, visits, ways_in, [one.robot for one in request.members if one.robot not in arriving], is_partial
+    )
+
+
+def _on_the_roadmap(
+    request: Request, roadmap: Roadmap, usable: Bools
+) -> tuple[list[Member], dict[int, list[list[float]]]]:
+    """The members that have a node, and the way to it for those that had none."""
+    joining, free = [member for member in request.members if member.node is None], usable.copy()
+    free[request.held] = False
+    access = _access(request, roadmap, [one.position for one in joining], [one.radius for one in joining], free)
+    placed = [
+        (row, one, node)
+        for row, (one, node) in enumerate(zip(joining, access.assigned(), strict=True))
+        if node != NOWHERE
+    ]
+    members = [one for one in request.members if one.node is not None] + [
+        replace(one, node=node) for _, one, node in placed
+    ]
+    return members, {one.robot: access.way_to(row, node) for row, one, node in placed}
+
+
+def _access(request: Request, roadmap: Roadmap, points: list[Floats], radii: list[float], usable: Bools) -> Access:
+    return Access(request.space, roadmap, np.reshape(points, (-1, len(request.space.low))), np.array(radii), usable)
+
+
+def _travellers(
+    request: Request, roadmap: Roadmap, usable: Bools, members: list[Member]
+) -> tuple[list[Traveller], Neighbours]:
+    """A robot that cannot get to all of its stops is given none, and only makes way."""
+    sizes, graphs = np.unique(roadmap.edge_fit), dict[int, tuple[sparse.csr_matrix, Neighbours]]()
+
+    def graph_for(radius: float) -> tuple[sparse.csr_matrix, Neighbours]:
+        if (size := int(np.searchsorted(sizes, radius))) not in graphs:
+            mask = sparse.diags(usable.astype(np.float64))
+            lengths = sparse.csr_matrix(mask @ roadmap.lengths_for(radius) @ mask)
+            lengths.eliminate_zeros()
+            graphs[size] = lengths, [part.tolist() for part in np.split(lengths.indices, lengths.indptr[1:-1])]
+        return graphs[size]
+
+    def hops_to(node: int, radius: float) -> Floats:
+        hops: Floats = dijkstra(graph_for(radius)[0], True, node, unweighted=True)
+        return hops
+
+    owners = [k for k, one in enumerate(members) for _ in one.stops]
+    stops = _access(
+        request, roadmap, [stop for one in members for stop in one.stops], [members[k].radius for k in owners], usable
+    )
+    for row, k in enumerate(owners):
+        stops.distance[row, np.isinf(hops_to(members[k].node or 0, members[k].radius))] = np.inf
+    nodes, last = stops.nearest(), np.cumsum([len(one.stops) for one in members], dtype=np.int64) - 1
+    stops.distance = stops.distance[last]
+    stops.distance[_taken_goals(request, members)] = np.inf
+    travellers = []
+    for one, end, goal in zip(members, last.tolist(), stops.assigned(), strict=True):
+        own = [*nodes[end + 1 - len(one.stops) : end], goal]
+        own = [] if NOWHERE in own else own
+        hops = [np.minimum(hops_to(node, one.radius), UNREACHABLE).astype(np.int64).tolist() for node in own]
+        travellers.append(Traveller(one.node or 0, graph_for(one.radius)[1], own, hops, one.priority, one.waited))
+    return travellers, graph_for(min((one.radius for one in members), default=0.0))[1]
+
+
+def _taken_goals(request: Request, members: list[Member]) -> Bools:
+    """Goals on which a robot that will not move stands, or which overlap that of a member who comes first."""
+    goals, radii = (
+        np.reshape([one.stops[-1] for one in members], (-1, len(request.space.low))),
+        np.array([one.radius for one in members]),
+    )
+    taken = np.zeros(len(members), dtype=np.bool_)
+    for centre, radius in request.space.standing:
+        taken |= norm(goals - centre) < radii / 2 + radius
+    if len(members) > 1 and not request.goals_keep_changing:
+        rank = [(-one.priority, float(norm(one.stops[-1] - one.position))) for one in members]
+        for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
+            first, second = sorted(pair, key=rank.__getitem__)
+            taken[second] |= norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])
+    return taken
+
+
+def _best_search(travellers: list[Traveller], neighbours: Neighbours, request: Request) -> tuple[Search, list[Visit]]:
+    """Plans vary widely with the seed, so several are tried."""
+    robots, rolling = max(len(travellers), 1), request.goals_keep_changing
+    weights = 1 + robots * np.unique([one.priority for one in travellers], return_inverse=True)[1]
+    best: tuple[tuple[int, float], Search, list[Visit]] | None = None
+    spent = 0
+    for attempt in range(1 if rolling else MOST_SEARCHES):
+        budget = max(SEARCH_BUDGET // robots, LEAST_STEPS) if best is None or best[1].unfinished else 2 * best[1].steps
+        found = search(
+            travellers,
+            neighbours,
+            request.seed * MOST_SEARCHES + attempt,
+            min(budget, 20_000),
+            HORIZON if rolling else None,
+        )
+        visits = visits_of(travellers, found.configurations, counts_goal=rolling)
+        times = finishing_times(visits, len(travellers))
+        cost = len(found.unfinished), max(times, default=0.0) + float(np.dot(weights, times)) / robots
+        if best is None or cost < best[0]:
+            best = cost, found, visits
+        spent += found.steps * robots
+        if found.exhausted or spent > POLISH_BUDGET + SEARCH_BUDGET * bool(best[1].unfinished):
+            break
+    assert best is not None
+    return best[1], best[2]

@@ -1,0 +1,1 @@
+"""A graph of places where robots can stand, and pass each other."""

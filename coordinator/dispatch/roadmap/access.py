@@ -1,0 +1,64 @@
+"""Between the roadmap and points that are not on it: robots' positions, their waypoints and their goals."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.coordinator.dispatch.roadmap.graph import Roadmap
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats
+from swarmcbf.scenarios.rooms.route import BODY
+
+ENTRIES = 8
+FARTHEST = 30  # spacings, along the roadmap
+NOWHERE = -1
+
+
+class Access:
+    """The shortest ways from some points to the usable nodes, each for a robot of its radius."""
+
+    def __init__(self, space: FreeSpace, roadmap: Roadmap, points: Floats, radii: Floats, usable: Bools) -> None:
+        size, self._roadmap = len(roadmap.nodes), roadmap
+        self.distance, self._before = np.full((len(points), size), np.inf), np.full((len(points), size), NOWHERE)
+        if not (size and len(points)):
+            return
+        length, entry = KDTree(roadmap.nodes).query(points, k=range(1, min(ENTRIES, size) + 1))
+        origins = np.broadcast_to(points[:, None], (*entry.shape, points.shape[1])).reshape(-1, points.shape[1])
+        clearance = space.clearance(roadmap.nodes[entry.ravel()], origins).reshape(entry.shape)
+        in_view = (clearance >= BODY * radii[:, None]) | ~space.contains(points)[:, None]
+        length -= np.where(space.contains(points), 0.0, length[:, 0])[:, None]  # what lies beyond is not planned
+        sizes = np.searchsorted(np.unique(roadmap.edge_fit), radii)
+        for rows in (np.flatnonzero(sizes == one) for one in np.unique(sizes)):
+            row, column = np.nonzero(in_view[rows] & (roadmap.node_fit[entry[rows]] >= radii[rows, None]))
+            onto = sparse.csr_matrix(
+                (length[rows][row, column] + TINY, (row, entry[rows][row, column])), (len(rows), size)
+            )
+            graph = sparse.vstack([roadmap.lengths_for(radii[rows[0]]), onto], format="csr")
+            graph.resize(size + len(rows), size + len(rows))
+            distance, before = dijkstra(graph, True, size + np.arange(len(rows)), True, limit=FARTHEST * space.spacing)
+            self.distance[rows], self._before[rows] = distance[:, :size], before[:, :size]
+        self.distance[:, ~usable] = np.inf
+
+    def nearest(self) -> list[int]:
+        return [int(row.argmin()) if np.isfinite(row).any() else NOWHERE for row in self.distance]
+
+    def assigned(self) -> list[int]:
+        """A different node for each point. The least sum of squares keeps their ways from crossing."""
+        nodes, columns = [NOWHERE] * len(self.distance), np.flatnonzero(np.isfinite(self.distance).any(axis=0))
+        cost = self.distance[:, columns] ** 2
+        unreachable = len(nodes) * cost[np.isfinite(cost)].max(initial=0.0) + 1
+        for row, column in zip(*linear_sum_assignment(np.minimum(cost, unreachable)), strict=True):
+            nodes[row] = int(columns[column]) if np.isfinite(cost[row, column]) else NOWHERE
+        return nodes
+
+    def way_to(self, row: int, node: int) -> list[list[float]]:
+        """The points between a row's own and the node."""
+        points: list[list[float]] = []
+        while 0 <= (before := int(self._before[row, node])) < len(self._roadmap.nodes):
+            points, node = (
+                [self._roadmap.nodes[before].tolist(), *self._roadmap.bends_between(before, node), *points],
+                before,
+            )
+        return points

@@ -1,0 +1,67 @@
+"""Where robots of one scenario can be: inside a region, and clear of obstacles and of robots that will not move."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.rooms.obstacles import Room
+from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
+
+SLACK = 0.5  # of the largest radius: the room between neighbouring nodes beyond the margin
+MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
+
+
+@dataclass(frozen=True)
+class FreeSpace:
+    """It can be hashed, so that its roadmap is built once."""
+
+    walls: Bounds | None
+    obstacles: tuple[Obstacle, ...]
+    standing: tuple[tuple[Vector, float], ...]  # the centre and the radius of each robot that will not move
+    low: Vector  # of the region that is filled with nodes
+    high: Vector
+    least_radius: float
+    largest_radius: float
+    margin: float
+
+    @property
+    def spacing(self) -> float:
+        """Between nodes."""
+        return (2 + SLACK) * self.largest_radius + self.margin
+
+    @cached_property
+    def room(self) -> Room | None:
+        """For a plane with anything solid in it. Without walls, the region's border stands in."""
+        if len(self.low) == 3 or not (self.walls or self.obstacles or self.standing):
+            return None
+        discs = tuple(Obstacle(kind="circle", centre=(at[0], at[1]), radius=radius) for at, radius in self.standing)
+        walls = self.walls or Bounds(min=(self.low[0], self.low[1]), max=(self.high[0], self.high[1]))
+        return Room(Scenario(robots=(), room=walls, obstacles=self.obstacles + discs))
+
+    def contains(self, points: Floats) -> Bools:
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
+
+    def clearance(self, starts: Floats, ends: Floats | None = None) -> Floats:
+        """Of points or segments, up to twice the spacing."""
+        least = np.full(len(starts), 2 * self.spacing)
+        ends = starts if ends is None else ends
+        if self.room is not None and len(starts):
+            shapes = (
+                shapely.points(starts)
+                if ends is starts
+                else shapely.convex_hull(shapely.linestrings(np.stack([starts, ends], axis=1)))
+            )
+            owner, _, apart = self.room.shapes_near(shapes, least)
+            np.minimum.at(least, owner, apart)
+            return np.where(shapely.contains_xy(self.room.floor, starts), least, 0.0)
+        for centre, radius in self.standing:
+            least = np.minimum(least, norm(shortest_link(starts, ends, np.array(centre), np.array(centre))) - radius)
+        return least
+
+    def fit(self, starts: Floats, ends: Floats | None = None) -> Floats:
+        """The radius of the largest robot that has room there."""
+        return np.minimum(self.clearance(starts, ends) - MARGIN_KEPT * self.margin, self.largest_radius)

@@ -1,0 +1,88 @@
+"""The centre lines of a room's free space, from the Voronoi diagram of points on its outline."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import Voronoi
+
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
+
+SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
+FACING = 1.5  # the width of a passage over its clearance. It is 2 between facing walls, and √2 in a room's corner
+APPROACH = 1.2  # spacings, for which a single lane goes on beyond each end of its passage
+
+
+@dataclass(frozen=True)
+class MedialAxis:
+    points: Floats
+    fit: Floats
+    ridges: Ints  # pairs of points
+    narrow: Bools  # points in a passage where two robots cannot pass each other
+    single_lane: Bools  # those, and the approaches to them
+
+    def passages(self) -> Ints:
+        """A label for each point, which all points of one network of single lanes share."""
+        return np.asarray(connected_components(_graph(self.points, self._lane_ridges()), directed=False)[1])
+
+    def _lane_ridges(self) -> Ints:
+        return self.ridges[self.single_lane[self.ridges].all(axis=1)]
+
+    def junctions_and_ends(self) -> Ints:
+        """Of the single lanes; the junctions with the most branches come first."""
+        degree = np.bincount(self._lane_ridges().ravel(), minlength=len(self.points))
+        found = np.flatnonzero(self.single_lane & (degree != 2))
+        return found[np.lexsort((-self.fit[found], -degree[found]))]
+
+    def lanes(self, ends: set[int]) -> Iterator[Floats]:
+        """The single lanes as lines of points, cut at these ends and at every junction."""
+        onward: defaultdict[int, list[int]] = defaultdict(list)
+        for one, other in self._lane_ridges().tolist():
+            onward[one].append(other)
+            onward[other].append(one)
+        ends = ends | {point for point, others in onward.items() if len(others) != 2}
+        for first in [*sorted(ends), *sorted(onward)]:  # what is left after the ends are closed rings
+            while onward[first]:
+                line = [first]
+                while onward[line[-1]] and (len(line) == 1 or line[-1] not in ends):
+                    line.append(onward[line[-1]].pop())
+                    onward[line[-1]].remove(line[-2])
+                yield self.points[line]
+
+
+def medial_axis(space: FreeSpace) -> MedialAxis:
+    assert space.room is not None
+    outline = space.room.grown(space.least_radius / 100, sharp=True).boundary
+    step = max(SAMPLE_STEP * space.least_radius, outline.length / MOST_SAMPLES)
+    samples = np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
+    centre = samples.mean(axis=0)  # far from the origin, Qhull would lose digits
+    diagram = Voronoi(samples - centre)
+    points, ridges = diagram.vertices + centre, np.array(diagram.ridge_vertices)
+    clearance = space.clearance(points)
+    fit = np.minimum(clearance - space.margin / 2, space.largest_radius)
+    kept = (ridges >= 0).all(axis=1) & (fit[ridges] >= space.least_radius).all(axis=1)
+    ridges, sides = ridges[kept], samples[diagram.ridge_points[kept]]
+    width = norm(sides[:, 0] - sides[:, 1])
+    two_lanes = 2 * (space.largest_radius + space.margin) + space.spacing
+    is_narrow = (width < two_lanes) & (width > FACING * clearance[ridges].min(axis=1))
+
+    used, ridges = np.unique(ridges.ravel(), return_inverse=True)
+    points, ridges, narrow = points[used], ridges.reshape(-1, 2), np.zeros(len(used), dtype=np.bool_)
+    narrow[ridges[is_narrow]] = True
+    single_lane = narrow
+    if narrow.any():
+        reach = dijkstra(
+            _graph(points, ridges), False, np.flatnonzero(narrow), min_only=True, limit=APPROACH * space.spacing
+        )
+        single_lane = np.isfinite(reach)
+    return MedialAxis(points, fit[used], ridges, narrow, single_lane)
+
+
+def _graph(points: Floats, edges: Ints) -> sparse.csr_matrix:
+    lengths = norm(points[edges[:, 0]] - points[edges[:, 1]]) + TINY
+    return sparse.csr_matrix((lengths, (edges[:, 0], edges[:, 1])), (len(points), len(points)))

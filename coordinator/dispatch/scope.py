@@ -1,0 +1,81 @@
+"""How much of the world a plan covers: which robots, and which part of the floor."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, sampled
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.waypoints import Navigator
+
+MOST_NODES = 8000  # of a room that is covered whole
+MOST_MEMBERS = 600
+BORDER = 4.0  # spacings of open floor around what must be covered
+IN_THE_WAY = 1.3  # spacings from a member's route
+
+
+class Scope:
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self.radii = swarm.bodies.radius + swarm.model.look_ahead  # a unicycle's barriers need that much more
+        # A plan knows nothing of groups, and cannot steer a robot with a fixed input.
+        self.can_dispatch = swarm.has_goal & np.isnan(swarm.fixed_inputs[:, 0])
+        for group in swarm.groups:
+            self.can_dispatch[group.members] = False
+        self.spacing = self._space(swarm.goals[0], swarm.goals[0], []).spacing
+
+    def _space(self, low: Floats, high: Floats, standing: list[tuple[Floats, float]]) -> FreeSpace:
+        scenario, radii = self._swarm.scenario, self.radii[self.can_dispatch] if self.can_dispatch.any() else self.radii
+        discs = tuple((tuple(centre.tolist()), float(radius)) for centre, radius in standing)
+        region = tuple(low.tolist()), tuple(high.tolist())
+        return FreeSpace(
+            scenario.room,
+            scenario.obstacles,
+            discs,
+            *region,
+            float(radii.min()),
+            float(radii.max()),
+            scenario.barrier.margin,
+        )
+
+    def whole_room(self) -> FreeSpace | None:
+        return None if (bounds := self._room_bounds()) is None else self._space(*bounds, [])
+
+    def _room_bounds(self) -> tuple[Floats, Floats] | None:
+        room, walls = self._swarm.room, self._swarm.scenario.room
+        if room is None:
+            return None
+        if walls is not None:
+            return np.array(walls.min), np.array(walls.max)
+        corners, border = np.concatenate([room.edge_start, room.edge_end]), room.padding.max() + BORDER * self.spacing
+        return corners.min(axis=0) - border, corners.max(axis=0) + border
+
+    def space_around(self, points: Floats, standing: Bools, stops: Floats) -> FreeSpace:
+        """It covers the points, and the whole room unless that is vast. The `standing` robots end at their `stops`."""
+        low, high = points.min(axis=0) - BORDER * self.spacing, points.max(axis=0) + BORDER * self.spacing
+        if (bounds := self._room_bounds()) is not None:
+            whole = bounds if self._swarm.scenario.room else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
+            if np.prod((whole[1] - whole[0]) / self.spacing) <= MOST_NODES:
+                low, high = whole
+        near = standing & ((stops > low) & (stops < high)).all(axis=1)
+        return self._space(low, high, list(zip(stops[near], self.radii[near], strict=True)))
+
+    def way_of(self, robot: int, positions: Floats, navigator: Navigator) -> Floats:
+        """Points along the part of its route that is near."""
+        route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
+        return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
+
+    def with_those_in_the_way(
+        self, robots: set[int], free: Bools, positions: Floats, navigator: Navigator, widen: float
+    ) -> set[int]:
+        """Adds the free robots that stand on the way of one of them, or will, and so on."""
+        others = np.flatnonzero(free)
+        tree, owner = KDTree(np.concatenate([positions[others], navigator.goals[others]])), np.tile(others, 2)
+        found, new = set(robots), sorted(robots)
+        while new and len(found) < MOST_MEMBERS:
+            ways = np.concatenate([self.way_of(robot, positions, navigator) for robot in new])
+            hits = {place for near in tree.query_ball_point(ways, widen * IN_THE_WAY * self.spacing) for place in near}
+            new = sorted(set(owner[sorted(hits)].tolist()) - found)[: MOST_MEMBERS - len(found)]
+            found.update(new)
+        return found

@@ -1,0 +1,77 @@
+"""All that the control loop asks of dispatch: new goals come in, and targets go out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from swarmcbf.coordinator.dispatch.background import BackgroundJobs, Jobs
+from swarmcbf.coordinator.dispatch.dispatcher import Dispatcher
+from swarmcbf.coordinator.dispatch.goals import GoalChanges
+from swarmcbf.coordinator.scoring.arrival import Arrival
+from swarmcbf.protocol.events import Targets
+from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class Traffic:
+    def __init__(self, swarm: Swarm, arrival: Arrival, warn: Callable[[str], None], realtime: bool = False) -> None:
+        self._swarm, self._arrival, self._warn = swarm, arrival, warn
+        dispatches = swarm.scenario.control.dispatch
+        self._jobs = BackgroundJobs() if realtime and (dispatches or swarm.room) else Jobs()
+        self._goals = GoalChanges(swarm, arrival, self._jobs, warn)
+        self._dispatcher = Dispatcher(swarm, arrival, self._jobs, warn) if dispatches else None
+        self._has_new_goal = np.zeros(swarm.size, dtype=np.bool_)
+        self._unrecorded: list[int] = []
+        self._recorded_roadmap: object = None
+        self._has_warned = False
+
+    def take_goals(self, step: int, goals: Floats | None, states: Floats) -> None:
+        changed = self._goals.take(goals, self._swarm.model.position(states))
+        if changed or self._goals.are_pending:
+            self._arrival.note_progress(step)
+        if changed:
+            self._has_new_goal[changed] = True
+            self._unrecorded += changed
+            if self._dispatcher:
+                self._dispatcher.note_new_goals(changed)
+
+    @property
+    def awaits_routes(self) -> bool:
+        return self._goals.are_pending
+
+    @property
+    def no_plan(self) -> Bools:
+        return self._dispatcher.no_plan if self._dispatcher else np.zeros(self._swarm.size, dtype=np.bool_)
+
+    def targets(self, step: int, states: Floats, standing: Bools, all_listen: bool = True) -> Targets | None:
+        """A plan needs every robot to listen. Without dispatch, only a robot with a new goal is sent targets."""
+        if self._dispatcher and all_listen:
+            targets = self._dispatcher.targets(step, states, standing)
+            if self._dispatcher.is_advancing:
+                self._arrival.note_progress(step)
+            return targets
+        if not all_listen and not self._has_warned and (self._dispatcher or self._has_new_goal.any()):
+            self._has_warned = True
+            self._warn(
+                "an agent is of an earlier release, so dispatch is off, and that robot cannot be given a new goal"
+            )
+        if not self._has_new_goal.any():
+            return None
+        points = self._swarm.model.position(states) + self._arrival.guidance(states).way
+        return Targets(np.where(self._has_new_goal[:, None], points, np.nan), self._has_new_goal & False)
+
+    def record(self) -> DispatchRecord | None:
+        """What has happened since the last call."""
+        record = DispatchRecord([(robot, self._arrival.navigator.goals[robot].tolist()) for robot in self._unrecorded])
+        self._unrecorded = []
+        if (dispatcher := self._dispatcher) is not None:
+            record.plans, record.no_plan = dispatcher.plans, np.flatnonzero(dispatcher.no_plan).tolist()
+            if (execution := dispatcher.execution) is not None:
+                record.waits = list(execution.waits.items())
+                if execution.roadmap is not self._recorded_roadmap:
+                    self._recorded_roadmap, record.roadmap = execution.roadmap, execution.roadmap.lines()
+        return None if record == DispatchRecord() else record
+
+    def close(self) -> None:
+        self._jobs.close()
