@@ -59,11 +59,11 @@ def run(
     realtime: bool = False,
 ) -> Run:
     """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes, and replaces nothing."""
-    swarm, history = Swarm(rechecked(scenario)), _History()
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
-    observers = history, StartCheck(swarm, warnings.warn), StrayNotices(swarm, warnings.warn, ignore)
-    with connected(swarm, plant) as bodies:
+    with connected(lambda: Swarm(rechecked(scenario)), plant) as bodies:
+        swarm, history = bodies.swarm, _History()
+        observers = history, StartCheck(swarm, warnings.warn), StrayNotices(swarm, warnings.warn, ignore)
         for message in tracking_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)

@@ -11,13 +11,15 @@ from swarmcbf.coordinator.dispatch.traffic import Traffic
 from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.network.hub import Notify, ignore
-from swarmcbf.coordinator.plants.connection import PlantConnection, PlantError
+from swarmcbf.coordinator.plants.connection import PlantConnection, PlantError, stopping
+from swarmcbf.coordinator.plants.first_frame import first_frame
 from swarmcbf.coordinator.plants.rest import RestDetector
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -74,7 +76,7 @@ class _Loop:
     def __init__(
         self, swarm: Swarm, plant: PlantConnection, observers: Sequence[Observer], options: RunOptions
     ) -> None:
-        self._forever = options.forever
+        self._forever, self._warn = options.forever, options.warn
         self._swarm, self._plant, self._observers = swarm, plant, observers
         self._supervisor, self._scorer = plant.supervisor, Scorer(swarm)
         self._traffic = Traffic(swarm, self._scorer.arrival, options.warn, options.realtime)
@@ -85,18 +87,16 @@ class _Loop:
             observer.begin(self._scorer.arrival)
 
     def run(self, engine: Engine) -> Ending:
-        try:
-            ending = self._control_until_stopped(engine)
-        except PlantError:
-            raise
-        except BaseException:
-            with contextlib.suppress(Exception):  # the first error is the one to report
-                self._brake_to_rest(engine)
-            raise
-        else:
+        with stopping(self._plant.stop):
+            try:
+                ending = self._control_until_stopped(engine)
+            except PlantError:
+                raise
+            except BaseException:
+                with contextlib.suppress(Exception):  # the first error is the one to report
+                    self._brake_to_rest(engine)
+                raise
             self._brake_to_rest(engine)
-        finally:
-            self._plant.stop()
         return ending
 
     def _control_until_stopped(self, engine: Engine) -> Ending:
@@ -110,12 +110,13 @@ class _Loop:
     def _control(self, engine: Engine) -> Ending:
         """References need no sensing, so with tracking a step is decided during the one before it."""
         runs_ahead = bool(self._swarm.trackers)
-        if runs_ahead:
-            engine.await_tick()
-            self._supervisor.start_from(self._plant.sense())
+        first: Floats | None = first_frame(self._swarm, lambda: self._sense(engine))
+        if runs_ahead and first is not None:
+            self._supervisor.start_from(first)
+            first = None
         while True:
             decided = self._decide(engine) if runs_ahead else None
-            observation = self._observe(engine)
+            observation, first = self._observe(self._sense(engine) if first is None else first), None
             self._scorer.arrival.observe(observation)
             self._traffic.take_goals(self._scorer.steps, self._plant.goals(), observation.states)
             if ending := self._ending(engine, observation):
@@ -127,18 +128,23 @@ class _Loop:
         if self._plant.simulation or not self._scorer.steps:
             return
         rest = RestDetector(self._swarm, self._supervisor.states)
-        while not rest.is_done(observation := self._pending or self._observe(engine)):
+        while not rest.is_done(observation := self._pending or self._observe(self._sense(engine))):
+            self._supervisor.begin_to_stop()
             self._act(braking_step(self._swarm, self._scorer.steps, observation.states, self._scorer.lost), observation)
             engine.stay_in_touch()
+        if not rest.has_rested:
+            self._warn("the robots were still moving when the plant was told to stop")
 
     def _decide(self, engine: Engine) -> ControlStep:
         step, states = self._scorer.steps, self._supervisor.states
         targets = self._traffic.targets(step, states, self._scorer.lost, engine.takes_targets())
         return take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets)
 
-    def _observe(self, engine: Engine) -> Observation:
+    def _sense(self, engine: Engine) -> Floats:
         engine.await_tick()
-        sensed = self._plant.sense()
+        return self._plant.sense()
+
+    def _observe(self, sensed: Floats) -> Observation:
         with uninterrupted():
             self._pending = self._with_truth(self._supervisor.observe(sensed))
         return self._pending

@@ -40,7 +40,8 @@ class SafetyFilter:
         """Takes the robots, limits, groups, room and settings of a scenario. Its starts and goals play no part."""
         self._swarm = Swarm(rechecked(scenario))
         self._agent = Agent(Block.whole(self._swarm))
-        self._supervisor = supervisor_for(self._swarm)
+        # A caller who states no errors may jump from state to state, as between episodes.
+        self._supervisor = supervisor_for(self._swarm, rejects_wild_frames=self._swarm.scenario.errors is not None)
         self._step, self._desired = 0, np.zeros_like(self._swarm.limits)
 
     @classmethod
@@ -72,9 +73,12 @@ class SafetyFilter:
         snapshot = Snapshot.sense(swarm, self._step, observation.states, supervisor.keep_outs())
         decision = run_exchanges(self._agent.step(snapshot.reading(), self._desired), deliver_within_block)
         command, self._step = supervisor.command(decision.inputs), self._step + 1
+        covered = protected(swarm, observation.states) & ~observation.strayed & ~observation.wild
+        if observation.strayed.any():
+            covered &= protected(swarm, command.setpoint) & protected(swarm.physical, observation.bodies)
         return Filtered(
             inputs=command.inputs,
-            protected=protected(swarm, observation.states) & ~observation.strayed,
+            protected=covered,
             guarded=decision.guarded,
             certified=decision.certified,
             failed=decision.failed,

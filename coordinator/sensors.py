@@ -37,5 +37,12 @@ class Snapshot:
         sightings = np.sort(np.concatenate([one << 16 | other, other << 16 | one])).astype(np.int64)
         seen = sightings & 0xFFFF
         return Reading(
-            self.step, self.states, sightings >> 16, seen, self.states.take(seen, axis=0), lost, self.keep_outs, self.targets
+            self.step,
+            self.states,
+            sightings >> 16,
+            seen,
+            self.states.take(seen, axis=0),
+            lost,
+            self.keep_outs,
+            self.targets,
         )

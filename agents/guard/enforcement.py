@@ -84,6 +84,6 @@ def _rows(
     a = slope / steepness[:, None]
     distance = np.maximum(excess[:, 0] / steepness, -4 * limit[owner, 0])
     c = distance - dot(a, around[owner]) + nudge[owner, 0]
-    if isinstance(limits, Evasions):  # asking for more than the box holds would magnify every tilt of the normal
-        c = np.minimum(c, dot(np.abs(a), limit[owner]))
+    if isinstance(limits, Evasions):  # asking for much more than the box holds would magnify every tilt of the normal
+        c = np.minimum(c, (1 + 3 / weight) * dot(np.abs(a), limit[owner]))
     return owner, a, np.full(len(a), weight), penalty * limit[owner, 0], c

@@ -7,7 +7,7 @@ from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, dot, norm, shorten, sum_by, unit
 
 PASSING_DISTANCE = 1.1  # of the radii, beside the margin
-KEEP_RIGHT = 0.2  # of that distance: robots that would miss by less on the left still pass on the right
+KEEP_RIGHT = 0.45  # of that distance: robots that would miss by less on the left still pass on the right
 SOONEST = 0.3  # s
 LARGEST_SIDESTEP = 1.5  # of the speed
 MOVING = 0.2  # of max_speed

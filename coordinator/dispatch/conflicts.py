@@ -3,6 +3,8 @@
 from collections import defaultdict
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
@@ -13,7 +15,8 @@ from swarmcbf.scenarios.waypoints import Navigator
 LOOKAHEAD = 7.0  # spacings along a route, within which a conflict counts
 SURVEY_PERIOD = 0.5  # s, in which each robot's route is looked at once
 PROGRESS = 0.3  # of the radius: the least gain that counts
-NEIGHBOURHOOD = 2.5  # spacings
+NEIGHBOURHOOD = 2.0  # spacings
+IN_TRAFFIC = 5  # times the patience
 
 
 class SingleLanes:
@@ -72,25 +75,32 @@ def sharing_a_waypoint(
 
 
 class Stalls:
-    """Progress is getting nearer than ever before, so robots that circle or churn are stalled too."""
+    """Progress is getting nearer than before, so robots that circle or churn are stalled too."""
 
     def __init__(self, radii: Floats, tolerance: float, patience: Floats) -> None:
         """`patience` is in steps, for each robot."""
         self._least_gain, self._patience = np.minimum(PROGRESS * radii, tolerance), patience
-        self._nearest, self._since = np.full(len(radii), np.inf), np.zeros(len(radii))
+        # The first row begins anew at each arrival, since a robot may be pushed off its goal. The second does not.
+        self._nearest, self._idle = np.full((2, len(radii)), np.inf), np.zeros((2, len(radii)))
 
-    def observe(self, step: int, remaining: Floats) -> None:
+    def observe(self, remaining: Floats, arrived: Bools) -> None:
         nearer = remaining < self._nearest - self._least_gain
-        self._nearest[nearer], self._since[nearer] = remaining[nearer], step
+        self._nearest, self._idle = (
+            np.where(nearer, remaining, self._nearest),
+            np.where(nearer, 0, self._idle + ~arrived),
+        )
+        self._nearest[0, arrived] = np.inf
 
-    def restart(self, step: int, robots: Bools | list[int]) -> None:
-        self._nearest[robots], self._since[robots] = np.inf, step
+    def restart(self, robots: list[int]) -> None:
+        self._nearest[:, robots], self._idle[:, robots] = np.inf, 0
 
-    def stalled(self, step: int, positions: Floats, travelling: Bools, spacing: float) -> list[int]:
-        """A robot that is held up in a crowd which still moves gets four times as long."""
-        idle = (step - self._since) / self._patience
-        if not len(suspects := np.flatnonzero(travelling & (idle >= 1))):
+    def stalled(self, positions: Floats, travelling: Bools, spacing: float) -> list[int]:
+        """A robot in a queue or a crowd of which some part still moves gets far longer."""
+        robots = np.flatnonzero(travelling)
+        idle, idle_in_all = self._idle[:, robots] / self._patience[robots]
+        if not ((idle >= 1) | (idle_in_all >= IN_TRAFFIC)).any():
             return []
-        moving = positions[travelling & (idle < 0.25)]
-        in_traffic = KDTree(moving).query(positions[suspects])[0] < NEIGHBOURHOOD * spacing if len(moving) else False
-        return list(suspects[(idle[suspects] >= 4) | ~np.asarray(in_traffic)].tolist())
+        pairs = KDTree(positions[robots]).query_pairs(NEIGHBOURHOOD * spacing, output_type="ndarray")
+        crowd = connected_components(sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(robots),) * 2), False)[1]
+        still_moves = np.isin(crowd, crowd[idle < 1])
+        return list(robots[~still_moves | (idle_in_all >= IN_TRAFFIC)].tolist())

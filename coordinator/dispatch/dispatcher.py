@@ -57,7 +57,7 @@ class Dispatcher:
 
     def note_new_goals(self, robots: list[int]) -> None:
         self._set_out[robots], self._last_new_goal = self._step, self._step
-        self._stalls.restart(self._step, robots)
+        self._stalls.restart(robots)
         self._is_outdated |= self.execution is not None and not set(robots).isdisjoint(self.execution.robots)
         self._forget_failures()
 
@@ -73,7 +73,7 @@ class Dispatcher:
             self._forget_failures()
             self._planning = None
             self._request(members, states, afresh=True)
-        self._stalls.observe(step, guidance.remaining)
+        self._stalls.observe(guidance.remaining, arrival.arrived)
         if self._planning is None:
             self._look_for_conflicts(states)
         if self._planning is not None and self._planning[0].done():
@@ -84,7 +84,7 @@ class Dispatcher:
             if execution.advance(places, stops_done):
                 self._last_advance = step
             for robot in execution.robots:
-                points[robot], ordered[robot] = execution.target(robot, places[robot]), True
+                points[robot], ordered[robot] = execution.target(robot, places), True
             self._approach.steer(execution, positions, positions + guidance.way, points, stops_done, self._plan)
         self.no_plan &= ~arrival.arrived
         return Targets(points, ordered)
@@ -102,12 +102,12 @@ class Dispatcher:
             self._most_arrived, self._fruitless = int(arrival.arrived.sum()), 0
         self._release(positions)
         members, travelling = self._members(), free & ~arrival.arrived & ~self.no_plan
-        self._stalls.restart(step, list(members))
+        self._stalls.restart(list(members))
         if members and step - self._last_advance > self._patience[list(members)].max():
             self._fruitless += 1
             self._request(members, states, afresh=True, after_stall=True)
             return
-        stalled = self._stalls.stalled(step, positions, travelling, scope.spacing)
+        stalled = self._stalls.stalled(positions, travelling, scope.spacing)
         hopeful = free & ~self._declined
         meeting = sharing_a_waypoint(
             positions, arrival.navigator, hopeful, arrival.guidance(states).on_last_leg, scope.spacing
@@ -205,7 +205,7 @@ class Dispatcher:
             [member.robot for member in request.members],
             [k for k in plan.short if not self._arrival.arrived[k]],
         )
-        self._stalls.restart(self._step, members)
+        self._stalls.restart(members)
         is_certain = after_stall and (len(request.parked) == 0 or self._fruitless > 2)
         given_up = [robot for robot in short if is_certain and self._declined[robot] and not self.no_plan[robot]]
         self._declined[members] = False

@@ -1,9 +1,10 @@
 """Carries out a plan by its order of passage, not by its clock.
 
 Invariants:
-- Each node has a queue of visits. A robot is granted its next node only when that visit is the first in the queue,
-  or when it closes a ring of robots that all wait for each other.
-- A visit leaves its queue once the robot is halfway along its next edge.
+- Each node has a queue of visits. A visit leaves it once the robot is halfway along its next edge.
+- A robot is granted its next node only when that visit is the first in the queue, when the robot before it is already
+  leaving, or when it closes a ring of robots that all wait for each other.
+- Until its visit is the first, a robot keeps its distance from the one before it, so it never pushes that one astray.
 So the robots' last granted nodes are all different, and a new plan can start from them while the robots move on.
 """
 
@@ -114,8 +115,11 @@ class Execution:
             while (
                 own.pending and len(own.granted) < GRANTED_AHEAD and not _must_stop(own.granted[-1], stops_done[robot])
             ):
-                first = self._queues[own.pending[0].node][0]
-                if first is not own.pending[0]:
+                queue = self._queues[own.pending[0].node]
+                first = queue[0]
+                if first is not own.pending[0] and not (
+                    queue[1] is own.pending[0] and self._robots[first.robot].leaving is first
+                ):
                     if first.robot != robot:
                         self.waits[robot] = first.robot
                     break
@@ -136,7 +140,12 @@ class Execution:
             own.leaving, changed = None, True
         if is_there and len(ticket.points) > 1:
             own.origin, changed = ticket.points.popleft(), True
-        elif is_there and len(own.granted) > 1 and not _must_stop(ticket, stops_done):
+        elif (
+            is_there
+            and len(own.granted) > 1
+            and self._queues[ticket.node][0] is ticket
+            and not _must_stop(ticket, stops_done)
+        ):
             own.origin, own.leaving, changed = aim, own.granted.popleft(), True
         return changed
 
@@ -167,15 +176,22 @@ class Execution:
     def heading_for(self, robot: int) -> Ticket:
         return self._robots[robot].granted[0]
 
-    def target(self, robot: int, position: Point) -> Point:
+    def target(self, robot: int, positions: list[Point]) -> Point:
         """Toward the next point, and as far off as there is room to brake in; less lies beyond a sharp corner."""
-        points = [position, *(point for ticket in self._robots[robot].granted for point in ticket.points)]
-        beyond = 0.0
+        position = positions[robot]
+        points, beyond = [position], 0.0
+        for ticket in self._robots[robot].granted:
+            points += ticket.points
+            if (first := self._queues[ticket.node][0]) is not ticket:
+                beyond = min(math.dist(positions[first.robot], points[-1]) - self._spacing / 2, 0.0)
+                break
         for before, corner, after in zip(points[-3::-1], points[-2::-1], points[::-1], strict=False):
             length = math.dist(corner, after)
             straightness = (_along(before, corner, after) - math.dist(before, corner)) / max(length, 1e-12)
-            beyond = min(length + beyond, CORNER_ROOM * self._spacing * (1.1 + straightness) / (1.05 - straightness))
-        stretch = 1 + beyond / max(math.dist(position, points[1]), 1e-12)
+            beyond = min(
+                max(length + beyond, 0.0), CORNER_ROOM * self._spacing * (1.1 + straightness) / (1.05 - straightness)
+            )
+        stretch = max(1 + beyond / max(math.dist(position, points[1]), 1e-12), 0.0)
         return [here + stretch * (there - here) for here, there in zip(position, points[1], strict=True)]
 
 

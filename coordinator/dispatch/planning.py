@@ -7,18 +7,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from swarmcbf.coordinator.dispatch.planner.lacam import Search, search
 from swarmcbf.coordinator.dispatch.planner.problem import Neighbours, Traveller
-from swarmcbf.coordinator.dispatch.planner.visits import Visit, finishing_times, visits_of
+from swarmcbf.coordinator.dispatch.planner.refinement import best_search
+from swarmcbf.coordinator.dispatch.planner.visits import Visit
 from swarmcbf.coordinator.dispatch.roadmap.access import NOWHERE, Access
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.graph import Roadmap, roadmap_of
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.schema import Vector
 
-# In moves of single robots: for one search, and for the further searches that look for a quicker plan.
-SEARCH_BUDGET, POLISH_BUDGET, MOST_SEARCHES = 400_000, 400_000, 40
-LEAST_STEPS = 1500  # of a search, however many robots there are
 HORIZON = 12  # steps, while goals keep changing
 UNREACHABLE = 10**6  # hops
 
@@ -64,7 +61,7 @@ def make_plan(request: Request) -> Plan:
         usable[[member.node for member in request.members if member.node is not None]] = True
     members, ways_in = _on_the_roadmap(request, roadmap, usable)
     travellers, neighbours = _travellers(request, roadmap, usable, members)
-    found, visits = _best_search(travellers, neighbours, request)
+    found, visits = best_search(travellers, neighbours, request.seed, HORIZON if request.goals_keep_changing else None)
     arriving = {member.robot for member, one in zip(members, travellers, strict=True) if one.stops}
     is_partial = request.goals_keep_changing and len(found.configurations) > HORIZON
     arriving -= {members[k].robot for k in found.unfinished if not is_partial}
@@ -148,30 +145,3 @@ def _taken_goals(request: Request, members: list[Member]) -> Bools:
             first, second = sorted(pair, key=rank.__getitem__)
             taken[second] |= norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])
     return taken
-
-
-def _best_search(travellers: list[Traveller], neighbours: Neighbours, request: Request) -> tuple[Search, list[Visit]]:
-    """Plans vary widely with the seed, so several are tried."""
-    robots, rolling = max(len(travellers), 1), request.goals_keep_changing
-    weights = 1 + robots * np.unique([one.priority for one in travellers], return_inverse=True)[1]
-    best: tuple[tuple[int, float], Search, list[Visit]] | None = None
-    spent = 0
-    for attempt in range(1 if rolling else MOST_SEARCHES):
-        budget = max(SEARCH_BUDGET // robots, LEAST_STEPS) if best is None or best[1].unfinished else 2 * best[1].steps
-        found = search(
-            travellers,
-            neighbours,
-            request.seed * MOST_SEARCHES + attempt,
-            min(budget, 20_000),
-            HORIZON if rolling else None,
-        )
-        visits = visits_of(travellers, found.configurations, counts_goal=rolling)
-        times = finishing_times(visits, len(travellers))
-        cost = len(found.unfinished), max(times, default=0.0) + float(np.dot(weights, times)) / robots
-        if best is None or cost < best[0]:
-            best = cost, found, visits
-        spent += found.steps * robots
-        if found.exhausted or spent > POLISH_BUDGET + SEARCH_BUDGET * bool(best[1].unfinished):
-            break
-    assert best is not None
-    return best[1], best[2]

@@ -23,7 +23,7 @@ class PlantError(RunError):
 
 class PlantConnection:
     def __init__(self, swarm: Swarm, plant: Plant | None = None) -> None:
-        self._swarm, self._plant = swarm, SimulatedPlant(swarm.physical) if plant is None else plant
+        self.swarm, self._plant = swarm, SimulatedPlant(swarm.physical) if plant is None else plant
         self.simulation = self._plant if isinstance(self._plant, SimulatedPlant) else None
         self._method = _method_of(self._plant, swarm)
         self.bodies_follow = self._method == "follow"
@@ -37,14 +37,14 @@ class PlantConnection:
     def goals(self) -> Floats | None:
         # A plant from before goals could change may keep data of its own under this name.
         goals = _called(self._plant.goals) if callable(self._plant.goals) else None
-        return None if goals is None else _checked("what the plant gave as goals", goals, self._swarm.goals.shape)
+        return None if goals is None else _checked("what the plant gave as goals", goals, self.swarm.goals.shape)
 
     def send(self, command: Command) -> None:
-        dt = self._swarm.scenario.dt
+        dt = self.swarm.scenario.dt
         if self._method == "follow":
             _called(self._plant.follow, command.setpoint.copy(), command.setpoint_inputs.copy(), dt)
         elif self._method == "drive":
-            _called(self._plant.drive, command.inputs / np.array([1, self._swarm.model.look_ahead]), dt)
+            _called(self._plant.drive, command.inputs / np.array([1, self.swarm.model.look_ahead]), dt)
         else:
             _called(self._plant.apply, command.inputs.copy(), dt)
 
@@ -55,19 +55,35 @@ class PlantConnection:
 
 
 @contextlib.contextmanager
-def connected(swarm: Swarm, plant: Plant | None) -> Iterator[PlantConnection]:
-    """The plant is stopped at the latest when the block ends, even if it is refused."""
+def stopping(stop: Callable[[], None]) -> Iterator[None]:
+    """Calls `stop` when the block ends. If both fail, the block's error comes first."""
     try:
-        connection = PlantConnection(swarm, plant)
-    except BaseException:
-        if plant is not None:
-            with contextlib.suppress(PlantError):
-                _stop(plant)
+        yield
+    except BaseException as error:
+        try:
+            stop()
+        except PlantError as second:
+            if not isinstance(error, SwarmError):
+                raise second from error
+            raise type(error)(f"{error}. Then {second}") from error
         raise
-    try:
+    stop()
+
+
+@contextlib.contextmanager
+def connected(make_swarm: Callable[[], Swarm], plant: Plant | None) -> Iterator[PlantConnection]:
+    """The plant is stopped at the latest when the block ends, even if it or the scenario is refused."""
+    connection = None
+
+    def stop() -> None:
+        if connection is not None:
+            connection.stop()
+        elif plant is not None:
+            _stop(plant)
+
+    with stopping(stop):
+        connection = PlantConnection(make_swarm(), plant)
         yield connection
-    finally:
-        connection.stop()
 
 
 def _checked(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:

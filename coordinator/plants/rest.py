@@ -20,7 +20,12 @@ class RestDetector:
         errors, dt = swarm.scenario.errors or Errors(), swarm.scenario.dt
         self._swarm, shift = swarm, errors.delay + errors.jitter + errors.lag
         self._recent: deque[Floats] = deque(maxlen=math.ceil((WINDOW + shift) / dt) + 1)
-        self._still = 2 * math.sqrt(swarm.model.dimensions) * errors.position + CREEP * swarm.bodies.max_speed * WINDOW
+        self._still = (
+            2 * math.sqrt(swarm.model.dimensions) * errors.position
+            + swarm.tracking_bounds / 4
+            + CREEP * swarm.bodies.max_speed * WINDOW
+        )
+        self.has_rested = False
         braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
         self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
 
@@ -28,5 +33,6 @@ class RestDetector:
         """Takes one step's observation. Wind or noise may keep a body moving, so the wait has a limit."""
         self._recent.append(self._swarm.model.position(observation.bodies))
         self._steps_left -= 1
-        has_rested = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
-        return self._steps_left < 0 or (has_rested and len(self._recent) == self._recent.maxlen)
+        is_still = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
+        self.has_rested = is_still and len(self._recent) == self._recent.maxlen
+        return self.has_rested or self._steps_left < 0

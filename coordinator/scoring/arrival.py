@@ -28,6 +28,7 @@ class Arrival:
         self.remaining = np.zeros(swarm.size)  # m, along each robot's way
         self.has_reached = np.zeros(swarm.size, dtype=np.bool_)  # its present goal, at any time
         self.goals_reached = 0
+        self._was_seen = np.zeros(swarm.size, dtype=np.bool_)
         self._earlier_stops = np.zeros(swarm.size, dtype=np.int64)
         self._stop_counts = np.array([len(robot.waypoints) + 1 for robot in swarm.scenario.robots])
         self._guidance: tuple[Floats, Guidance] | None = None
@@ -61,8 +62,9 @@ class Arrival:
         self.remaining = guidance.remaining
         tolerance = swarm.scenario.goal_tolerance
         can_stop = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * tolerance  # flying through is no arrival
+        self._was_seen |= ~observation.unseen
         is_there = norm(swarm.model.position(observation.bodies) - self.navigator.goals) <= tolerance
-        self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed
+        self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed & self._was_seen
         self.goals_reached += int((self.arrived & ~self.has_reached).sum())
         self.has_reached |= self.arrived
 

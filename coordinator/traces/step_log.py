@@ -32,7 +32,7 @@ class StepLog(Observer):
             responses.dropped,
             control_step.seconds,
             bodies,
-            None if bodies is None else control_step.commands.tolist(),
+            control_step.commands.tolist() if bodies or control_step.stopping else None,
             control_step.stopping,
             control_step.dispatch,
         )

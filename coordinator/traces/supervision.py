@@ -24,6 +24,8 @@ class SupervisorReplay:
         if step.step == 0:
             supervisor.begin_at(recorded.states)
         replayed, brakes = supervisor.observe(recorded.sensed), swarm.brakes(recorded.states).tolist()
+        if step.stopping:
+            supervisor.begin_to_stop()
         inputs = [outcome.inputs if outcome else brake for outcome, brake in zip(step.outcomes, brakes, strict=True)]
         command = supervisor.command(array_in(trace, inputs, swarm.limits.shape))
         fields = {

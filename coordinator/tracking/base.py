@@ -51,8 +51,8 @@ class Command:
 class Supervisor(ABC):
     """Each step is one `observe` and one `command`."""
 
-    def __init__(self, swarm: Swarm) -> None:
-        self._swarm, self._estimator = swarm, Estimator(swarm.physical)
+    def __init__(self, swarm: Swarm, rejects_wild_frames: bool = True) -> None:
+        self._swarm, self._estimator = swarm, Estimator(swarm.physical, rejects_wild_frames)
         self._strayed = np.zeros(swarm.size, dtype=np.bool_)
 
     @property
@@ -79,17 +79,31 @@ class Supervisor(ABC):
     @abstractmethod
     def command(self, inputs: Floats) -> Command: ...
 
+    def begin_to_stop(self) -> None:
+        """From now on every input is the brake."""
+        return
+
+    def uncertainty(self) -> Floats:
+        """How much farther than its bound each body may be from its setpoint."""
+        return self._estimator.drift(KEEP_OUT_AHEAD)
+
     def prediction(self) -> Observation:
         """Stands in for the observation after a command, when the run ends before one is made."""
         bodies = self._estimator.states
-        return Observation(self.states, bodies, bodies, self._strayed & False, self._strayed)
+        return Observation(
+            self.states,
+            bodies,
+            np.where(self._estimator.gap[:, None] > 0, np.nan, bodies),
+            self._strayed & False,
+            self._strayed,
+        )
 
     def keep_outs(self) -> list[KeepOut]:
         if not self._strayed.any():
             return []
         swarm, setpoint = self._swarm, self.setpoint
         start, end = swarm.model.position(setpoint), swarm.stop_points(setpoint)
-        radius = swarm.bodies.radius + self._estimator.drift(KEEP_OUT_AHEAD)
+        radius = swarm.bodies.radius + self.uncertainty()
         robots = np.flatnonzero(self._strayed).tolist()
         return [KeepOut(k, start[k].tolist(), end[k].tolist(), float(radius[k])) for k in robots]
 

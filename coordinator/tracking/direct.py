@@ -1,11 +1,17 @@
 """Without tracking: the robots decide on the bodies' own states."""
 
+import numpy as np
+
 from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor
 from swarmcbf.scenarios.arrays import Floats
+
+DAMPING_TIME = 0.3  # s
 
 
 class DirectSupervisor(Supervisor):
     """Sensed states pass straight through. A robot that is out of sight brakes until it is seen again."""
+
+    _braking: Floats | None = None  # the states as they should be, once the run is over
 
     @property
     def states(self) -> Floats:
@@ -22,6 +28,16 @@ class DirectSupervisor(Supervisor):
 
     def command(self, inputs: Floats) -> Command:
         states = self.states
-        inputs = self._braking_if_strayed(states, inputs)
+        inputs = self._braking_if_strayed(states, inputs) if self._braking is None else self._stopping(self._braking)
         self._estimator.predict(inputs)
         return Command(inputs, inputs, states, inputs)
+
+    def begin_to_stop(self) -> None:
+        self._braking = self.states if self._braking is None else self._braking
+
+    def _stopping(self, braking: Floats) -> Floats:
+        """Brakes blindly, then damps what speed is left. With any delay, the brake as feedback would never settle."""
+        swarm, brakes = self._swarm, self._swarm.brakes(braking)
+        self._braking = swarm.model.advance(braking, brakes, swarm.scenario.dt)
+        damping = swarm.model.brake(self.states, swarm.bodies, max(DAMPING_TIME, swarm.scenario.dt))
+        return np.where((swarm.speeds(braking) > 1e-9)[:, None], brakes, damping)

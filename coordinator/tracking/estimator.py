@@ -13,10 +13,12 @@ from swarmcbf.scenarios.tracking.design import LEAST_DISTURBANCE, expected_gap
 SHORT_GAP = 0.25  # s
 LONGEST_DRIFT = 3.0  # s unseen, after which a robot must have stopped by its own means
 PLAUSIBLE_JUMP = 0.1  # of the radius, beyond what noise and the inputs explain
+USUAL_JUMPS, USUAL_OVER = 5.0, 10  # a jump of this many usual ones is plausible too; frames that make the average
+MOST_REJECTED = 2  # frames between two good ones
 
 
 class Estimator:
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, rejects_wild_frames: bool) -> None:
         self._swarm, self._dt = swarm, swarm.scenario.dt
         self._errors = errors = swarm.scenario.errors or Errors()
         self._actuator = Actuator(np.full(swarm.size, errors.delay), errors.lag, self._dt, swarm.limits.shape[1])
@@ -29,29 +31,43 @@ class Estimator:
         self._least_push = np.maximum(errors.disturbance, LEAST_DISTURBANCE * swarm.limits[:, 0])
         # Bounds on each axis, on what dead reckoning has missed since the last frame.
         self._position_drift, self._velocity_drift = np.zeros(swarm.size), np.zeros(swarm.size)
-        self._doubted = np.zeros(swarm.size, dtype=np.bool_)  # the last frame was wild, so the next one is believed
-        self._is_first = True
+        self._usual_jump = np.zeros(swarm.size)  # m, from a prediction to its frame; it shows noise that nobody stated
+        self._doubted, self._rejected = np.full(start.shape, np.nan), np.zeros(swarm.size, dtype=np.int64)
+        self._rejects_wild_frames, self._filters = rejects_wild_frames, False  # a first frame has no prediction
         self.states = start
         self.gap = np.zeros(swarm.size, dtype=np.int64)  # frames since the last good one
 
     def begin_at(self, states: Floats) -> None:
-        self.states, self._is_first = states, False
+        self.states, self._filters = states, self._rejects_wild_frames
 
     def update(self, sensed: Floats, suspicious: Bools | bool = True) -> Bools:
-        """Takes in a frame, and returns which rows were wild: a suspicious jump, which only a second frame confirms."""
-        swarm, seen = self._swarm, ~np.isnan(sensed[:, 0])
-        jumped = norm(swarm.model.position(sensed - self.states)) > self._plausible + self._root * self._position_drift
-        wild = jumped & suspicious
-        if swarm.model.is_acceleration_controlled:
-            wild |= swarm.speeds(sensed - self.states) > swarm.bodies.max_speed + 2 * self._root * self._velocity_drift
-        wild &= ~self._doubted & (not self._is_first)
-        good = seen & ~wild
-        self._doubted, self._is_first = wild | (self._doubted & ~seen), False
+        """Takes in a frame, and returns which rows were wild: a suspicious jump that no earlier frame confirms."""
+        jump = norm(self._swarm.model.position(sensed - self.states))
+        plausible = self._plausible + USUAL_JUMPS * self._usual_jump + self._root * self._position_drift
+        too_fast = self._differ_in_speed(sensed, self.states)
+        wild = ((jump > plausible) & suspicious | too_fast) & (self._rejected < MOST_REJECTED) & self._filters
+        if wild.any():
+            step = norm(self._swarm.model.position(sensed - self._doubted))
+            is_near = step <= plausible + 2 * self._swarm.bodies.max_speed * self._dt
+            wild &= ~(is_near & ~(too_fast & self._differ_in_speed(sensed, self._doubted)))
+        good = ~np.isnan(sensed[:, 0]) & ~wild
+        self._doubted, self._rejected = (
+            np.where(wild[:, None], sensed, np.nan),
+            np.where(good, 0, self._rejected + wild),
+        )
+        self._usual_jump[good] += (np.minimum(jump, plausible) - self._usual_jump)[good] / USUAL_OVER
         self.states = sensed if good.all() else np.where(good[:, None], sensed, self.states)
-        self.gap = np.where(good, 0, self.gap + 1)
+        self.gap, self._filters = np.where(good, 0, self.gap + 1), self._rejects_wild_frames
         self._position_drift[good] = 0.0
         self._velocity_drift[good] = self._errors.velocity
         return wild
+
+    def _differ_in_speed(self, states: Floats, others: Floats) -> Bools:
+        if not self._swarm.model.is_acceleration_controlled:
+            return np.zeros(len(states), dtype=np.bool_)
+        return (
+            self._swarm.speeds(states - others) > self._swarm.bodies.max_speed + 2 * self._root * self._velocity_drift
+        )
 
     def predict(self, commands: Floats, moved: Floats | None = None) -> None:
         """Moves on a step. `moved` replaces the model for bodies that follow by their own controller."""

@@ -20,6 +20,7 @@ from swarmcbf.scenarios.tracking.actuator import Actuator
 from swarmcbf.scenarios.tracking.design import sensing_noise
 
 SETTLING = 0.5  # s for which a body must be back within its bound
+FAR_OFF = 2.0  # bounds. A body that is nearer is drawn back; one beyond stops where it is
 LONGEST_WAIT = 5.0  # s for room. A wall never makes any, so then the guard's recovery has to
 
 
@@ -39,6 +40,7 @@ class Tracker(Supervisor):
             np.full(swarm.size, errors.delay), errors.lag, swarm.scenario.dt, swarm.limits.shape[1]
         )
         self._settled = np.zeros(swarm.size)  # s
+        self._error, self._may_move = np.zeros(swarm.size), np.ones(swarm.size, dtype=np.bool_)
         self.begin_at(swarm.start)
 
     def start_from(self, sensed: Floats) -> None:
@@ -67,9 +69,13 @@ class Tracker(Supervisor):
         estimator, position, bound = self._estimator, self._swarm.model.position, self._swarm.tracking_bounds
         expected = self._history.ago(self._shift)
         wild = estimator.update(_completed(sensed, expected), norm(position(sensed) - position(expected)) > bound)
-        beyond = norm(position(estimator.states - expected)) + estimator.drift() > bound
-        if (found_elsewhere := beyond & (estimator.gap == 0)).any():
-            self._history.move(found_elsewhere, estimator.states)
+        self._error = norm(position(estimator.states - expected))
+        beyond = self._error + estimator.drift() > bound
+        # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
+        self._may_move |= ~self._strayed | wild | estimator.out_of_sight
+        if (far_off := self._may_move & (self._error > FAR_OFF * bound) & (estimator.gap == 0)).any():
+            self._history.move(far_off, estimator.states)
+            self._may_move, self._error = self._may_move & ~far_off, self._error * ~far_off
         unsure = beyond | estimator.out_of_sight
         self._strayed = self._strayed | unsure
         self._settled = np.where(unsure, 0.0, self._settled + self._swarm.scenario.dt)
@@ -92,6 +98,9 @@ class Tracker(Supervisor):
             self._strayed = self._strayed & ~self._may_resume()
         self._references = np.where(self._strayed[:, None], self._references, history.now)
         return Command(steered, commands, setpoint, setpoint_inputs)
+
+    def uncertainty(self) -> Floats:
+        return super().uncertainty() + np.maximum(self._error - self._swarm.tracking_bounds / 2, 0)
 
     def _target(self) -> Floats:
         """Where a body with exactly the stated delay and lag would be, so that feedback does not fight those.

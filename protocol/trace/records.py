@@ -90,7 +90,7 @@ class StepRecord(Struct):
     dropped: Natural
     seconds: float
     bodies: BodyRecord | None = None
-    commands: list[list[Finite]] | None = None  # given with `bodies`
+    commands: list[list[Finite]] | None = None  # given with `bodies`, and while stopping
     stopping: bool = False
     dispatch: DispatchRecord | None = None
 

@@ -70,8 +70,10 @@ def tracking_notice(swarm: Swarm) -> str:
 
 def tracking_warnings(swarm: Swarm) -> list[str]:
     scenario, errors, derive = swarm.scenario, swarm.scenario.errors, cache(Integrator.derive)
-    if errors is None or not swarm.trackers:
+    if errors is None:
         return []
+    if not swarm.trackers:
+        return ["tracking is off, so the guard's promise does not cover [errors]"] * scenario.control.guard
     hopeful, worst, offset, found = [], 0.0, 0.0, []
     for robot, tracker in zip(scenario.robots, swarm.trackers, strict=True):
         if integrator := Integrator.of(robot, swarm.model, scenario.dt):

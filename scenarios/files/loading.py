@@ -54,6 +54,7 @@ def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
     schedule = asdict(_with_schedule(Control(method=control.method, rounds=control.rounds, unstick=control.unstick)))
     implied = {
+        "method": "primal",
         "unstick": True,
         "rounds": DEFAULT_ROUNDS[control.method],
         "tracking": _asks_for_tracking(scenario) or None,

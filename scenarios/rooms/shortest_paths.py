@@ -53,7 +53,7 @@ class Router:
 
 class _VisibilityGraph:
     def __init__(self, room: Room, radius: float, margin: float, sharp: bool) -> None:
-        corners, before, after = _convex_corners(room.grown(radius + margin, sharp))
+        corners, before, after = convex_corners(room.grown(radius + margin, sharp))
         if room.floor is not None:
             inside = shapely.contains_xy(room.floor, corners)
             corners, before, after = corners[inside], before[inside], after[inside]
@@ -121,7 +121,7 @@ def _is_tangent(lines: Floats, before: Floats, after: Floats) -> Bools:
     return _cross(lines, before) * _cross(lines, after) >= -1e-9
 
 
-def _convex_corners(blocked: Shape) -> tuple[Floats, Floats, Floats]:
+def convex_corners(blocked: Shape) -> tuple[Floats, Floats, Floats]:
     """The corners that jut into free space, and the directions to their neighbours on the outline."""
     found = []
     for points in (ring[:-1] for ring in rings_of(blocked)):

@@ -42,8 +42,8 @@ def test_robots_that_share_a_goal_end_early_and_are_named():
     ]
     summary, _ = run({"robots": robots})
     assert (summary.ending, summary.success, summary.collisions) == ("standstill", False, 0)
-    assert summary.time < 60
-    assert "Did not arrive: robot a, robot b." in problems(summary)
+    assert summary.time < 30
+    assert summary.not_arrived == summary.no_plan == ["b"] and "Did not arrive: robot b." in problems(summary)
 
 
 def test_a_robot_without_a_goal_keeps_the_run_going():

@@ -3,6 +3,7 @@
 import csv
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -198,3 +199,21 @@ def test_replay_notices_a_changed_frame_or_reference(key, field):
     (step["bodies"] if key == "sensed" else step)[key][1][0] += 1e-6
     found = replay(Trace(write_plainly(Path("changed.mcap"), messages))).difference
     assert (found.step, found.robot) == (9, "1") and found.field in (field, "reading")
+
+
+@pytest.mark.parametrize("delay", [0.02, 0.08])
+def test_late_robots_come_to_rest_without_tracking_too(delay):
+    scenario = swarmcbf.build_scenario(PAIR | {"duration": 0.5})
+    rig = Rig(scenario, {"delay": delay})
+    swarmcbf.run(scenario, plant=rig, out="out")
+    assert np.abs(rig.v).max() < 0.02 and replay(Trace(Path("out"))).identical
+
+
+def test_the_first_error_is_kept_and_a_refused_scenario_stops_the_plant():
+    scenario = swarmcbf.build_scenario(PAIR)
+    with pytest.raises(swarmcbf.RunError, match=r"radio gone\. Then .*ZeroDivisionError"):
+        swarmcbf.run(scenario, plant=type("Bad", (Rig,), {"apply": failing, "stop": lambda self: 1 / 0})(scenario))
+    rig = Rig(scenario)
+    with pytest.raises(swarmcbf.InputError, match="dt"):
+        swarmcbf.run(msgspec.structs.replace(scenario, dt=-1), plant=rig)
+    assert rig.stops == 1

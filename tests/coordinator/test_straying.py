@@ -148,3 +148,59 @@ def test_the_filter_owns_up_to_a_stray_and_takes_gaps():
     covered = np.array([result.protected for result in results])
     assert covered[:40].all() and not covered[45:60, 2].any() and covered[-1].all() and rig.clearance > 0
     assert np.abs(results[-1].reference[:, :2] - rig.p).max() < 0.2
+
+
+def test_a_body_under_a_steady_wind_is_held_and_does_not_walk_away():
+    robots = [{"start": [0, 0], "goal": [3, 0]}]
+    scenario = swarmcbf.build_scenario(
+        {"robots": robots, "defaults": {"max_accel": 3, "tracking_error": 0.05}, "patience": 8}
+    )
+    rig = Rig(scenario, {"disturbance": 1}, signal=lambda source, step, shape: np.array([[0.0, 1.0]]))
+    summary = swarmcbf.run(scenario, plant=rig).summary
+    assert summary.strayed == ["0"] and summary.tracking.largest > 0.1
+    assert np.array(rig.path)[:, 0, 1].max() < 0.3 and np.abs(rig.v).max() < 0.01
+
+
+@pytest.mark.parametrize("tables", [SWAP, EXACT], ids=["tracking", "exact"])
+@pytest.mark.parametrize("kind", ["differenced", "twice", "first"])
+def test_other_wild_frames_are_no_collision_either(tables, kind):
+    calls = []
+
+    def spoil(rig, sensed):
+        calls.append(rig.step)
+        jump = sensed[3, :2] - sensed[2, :2]
+        if rig.step in {"differenced": [20], "twice": [20, 25], "first": []}[kind] or (kind, len(calls)) == (
+            "first",
+            1,
+        ):
+            sensed[2, :2] += jump
+        if kind == "differenced" and rig.step in (20, 21):
+            sensed[2, 2:] += jump / 0.02 * (1 if rig.step == 20 else -1)
+        return hidden(21, 24)(rig, sensed) if kind == "twice" else sensed
+
+    assert flown(tables, spoil)[0].summary.success
+
+
+def test_noise_that_nobody_stated_is_soon_taken_as_usual():
+    scenario = swarmcbf.build_scenario({"robots": [{"start": [0, 0], "goal": [3, 0], "radius": 0.05}]})
+    summary = swarmcbf.run(scenario, plant=Rig(scenario, {"position": 0.01})).summary
+    assert summary.success and summary.wild_frames < 0.03 * summary.steps
+
+
+def test_a_robot_that_is_never_seen_has_not_arrived():
+    robots = [{"start": [x, 0], "goal": [x, 0]} for x in range(3)]
+    summary = flown(EXACT | {"robots": robots, "patience": 1}, hidden(0, 999))[0].summary
+    assert summary.not_arrived == summary.strayed == ["2"]
+
+
+def test_a_filter_without_errors_believes_every_state():
+    safe, toward = swarmcbf.SafetyFilter.for_robots(2, dt=0.02), [[1, 0], [-1, 0]]
+    safe([[-5, 0, 0, 0], [5, 0, 0, 0]], toward)
+    np.testing.assert_allclose(safe([[-0.45, 0, 0.5, 0], [0.45, 0, -0.5, 0]], toward).inputs[:, 0], [-1, 1], atol=1e-3)
+
+
+def test_the_neighbour_of_a_strayed_body_is_not_protected():
+    safe, still = swarmcbf.SafetyFilter.for_robots(2, dt=0.02, tracking_error=0.05), np.zeros((2, 2))
+    assert safe([[0, 0, 0, 0], [2, 0, 0, 0]], still).protected.all()
+    results = [safe([[1.5, 0, 0, 0], [2, 0, 0, 0]], still).protected.tolist() for _ in range(2)]
+    assert results == [[False, True], [False, False]]

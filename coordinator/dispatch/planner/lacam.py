@@ -21,7 +21,7 @@ Fixed = tuple[tuple[int, int], ...]
 class Search:
     configurations: list[Configuration]  # to the goals, or else to where the most robots are at theirs
     unfinished: list[int]  # robots
-    exhausted: bool  # every configuration was tried, so there is no plan
+    exhausted: bool  # every configuration was tried, so there is no plan from its beginning
     steps: int
 
 
@@ -37,12 +37,20 @@ class _State:
 
 
 def search(
-    travellers: Sequence[Traveller], neighbours: Neighbours, seed: int, budget: int, horizon: int | None = None
+    travellers: Sequence[Traveller],
+    neighbours: Neighbours,
+    seed: int,
+    budget: int,
+    horizon: int | None = None,
+    beginning: Sequence[Configuration] = (),
 ) -> Search:
-    """With a `horizon`, it stops at that depth."""
+    """With a `horizon`, it stops at that depth. It goes on from the `beginning` of another plan."""
     generator = random.Random(seed)
     pibt = Pibt(travellers, neighbours, generator)
-    first = best = _state(travellers, tuple(one.start for one in travellers), None, generator)
+    first = _state(travellers, tuple(one.start for one in travellers), None, generator)
+    for configuration in beginning[1:]:
+        first = _state(travellers, configuration, first, generator)
+    best = first
     known, stack, steps, least = {(first.nodes, first.legs): first}, [first], 0, _unfinished(first)
     while stack and least and steps < budget and best.depth != horizon:
         state = stack[-1]

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from swarmcbf.coordinator.dispatch.planner.problem import Configuration, Traveller
 
-FOLLOWING = 0.6  # of a move: how long after a robot leaves a node the next may head for it
+FOLLOWING = 0.2  # of a move: how long after a robot leaves a node the next may head for it
 
 
 @dataclass(slots=True, eq=False)
@@ -59,9 +60,14 @@ def _cut_excursions(path: list[Visit], visitors: dict[int, list[Visit]]) -> int:
 def finishing_times(visits: Sequence[Visit], robots: int) -> list[float]:
     """An estimate, in moves, for robots that go as soon as their turn has come."""
     arrival, standing_on, left = [0.0] * robots, [-1] * robots, defaultdict[int, float](float)
-    for visit in visits:
-        if visit.time:
-            start = max(arrival[visit.robot], left[visit.node])
-            left[standing_on[visit.robot]], arrival[visit.robot] = start + FOLLOWING, start + 1
-        standing_on[visit.robot] = visit.node
+    for time, together in groupby(visits, key=lambda visit: visit.time):
+        leaving = {standing_on[visit.robot] if time else -1 - visit.robot: visit for visit in together}
+        while leaving:
+            train = [leaving.popitem()[1]]
+            while train[-1].node in leaving:
+                train.append(leaving.pop(train[-1].node))
+            for visit in reversed(train):
+                start = max(arrival[visit.robot], left[visit.node])
+                left[standing_on[visit.robot]], arrival[visit.robot] = start + FOLLOWING, start + bool(time)
+                standing_on[visit.robot] = visit.node
     return arrival

@@ -14,7 +14,7 @@ from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
 
 SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
-FACING = 1.5  # the width of a passage over its clearance. It is 2 between facing walls, and √2 in a room's corner
+FACING = 1.75  # the width of a passage over its clearance. It is 2 between facing walls, and √2 in a room's corner
 APPROACH = 1.2  # spacings, for which a single lane goes on beyond each end of its passage
 
 

@@ -1,20 +1,20 @@
-"""Places the roadmap's nodes: along single lanes, at goals, along walls, and over the open floor, in that order."""
+"""Places nodes along single lanes, at goals, around corners, along walls, and over the open floor, in that order."""
 
 import math
 from collections import defaultdict
 from itertools import product
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import SLACK, FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import MedialAxis
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.rooms.obstacles import rings_of
+from swarmcbf.scenarios.rooms.shortest_paths import convex_corners
 
 LEAST_APART = 0.95  # of the spacing
-MANY = 50  # points, from which a tree is the quicker first test
+GAP_FILLING, MOST_CANDIDATES = 4, 100_000  # a finer lattice fills the gaps, where the region is small enough
 
 
 class _Placed:
@@ -25,12 +25,14 @@ class _Placed:
         self.points: list[list[float]] = []
         self._cells: defaultdict[tuple[int, ...], list[list[float]]] = defaultdict(list)
 
+    def has_room_for(self, points: Floats, apart: float) -> Bools:
+        if not (self.points and len(points)):
+            return np.ones(len(points), dtype=np.bool_)
+        return np.asarray(KDTree(self.points).query(points)[0] >= apart)
+
     def add(self, points: Floats, apart: float) -> Bools:
         taken, size = np.zeros(len(points), dtype=np.bool_), self._space.spacing
-        open_places = np.arange(len(points))
-        if self.points and len(points) > MANY:
-            open_places = np.flatnonzero(KDTree(self.points).query(points)[0] >= apart)
-        for place, point in zip(open_places.tolist(), points[open_places].tolist(), strict=True):
+        for place, point in enumerate(points.tolist()):
             cell = tuple(math.floor(x / size) for x in point)
             around = product(*((k - 1, k, k + 1) for k in cell))
             if all(math.dist(point, other) >= apart for near in around for other in self._cells.get(near, ())):
@@ -50,11 +52,11 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
             placed.add(_evenly(lane, space.spacing), apart)
     first_goal = len(placed.points)
     usable = space.contains(goals) & (space.fit(goals) >= radii)
-    if placed.points and len(goals):
-        usable &= KDTree(placed.points).query(goals)[0] >= apart
+    usable &= placed.has_room_for(goals, apart)
     radii = radii[usable][placed.add(goals[usable], 2 * space.least_radius)]
-    for points in (_along_walls(space), _lattice(space)):
+    for points in (*_along_walls(space), _lattice(space, 1), _lattice(space, GAP_FILLING)):
         points = points[space.contains(points)]
+        points = points[placed.has_room_for(points, apart)]
         placed.add(points[space.fit(points) >= space.largest_radius], apart)
 
     nodes = np.reshape(placed.points, (-1, len(space.low)))
@@ -77,20 +79,21 @@ def _evenly(line: Floats, spacing: float) -> Floats:
     return np.column_stack([np.interp(marks, along, column) for column in line.T])
 
 
-def _along_walls(space: FreeSpace) -> Floats:
-    """A lane beside each wall, at whatever angle it stands."""
+def _along_walls(space: FreeSpace) -> list[Floats]:
+    """A lane beside each wall, at whatever angle it stands. Its corners come first, so that it leads round them."""
     if space.room is None:
-        return np.empty((0, len(space.low)))
-    blocked = space.room.grown((1 + SLACK / 2) * space.largest_radius + space.margin)
-    blocked = shapely.clip_by_rect(
-        blocked, *(np.array(space.low) - space.spacing), *(np.array(space.high) + space.spacing)
-    )
-    return np.concatenate([np.empty((0, 2)), *(_evenly(ring, space.spacing / 5) for ring in rings_of(blocked))])
+        return []
+    blocked = space.room.grown((1 + SLACK / 2) * space.largest_radius + space.margin, sharp=True)
+    step = max(space.spacing / 5, blocked.length / MOST_CANDIDATES)
+    return [convex_corners(blocked)[0], np.concatenate([_evenly(ring, step) for ring in rings_of(blocked)])]
 
 
-def _lattice(space: FreeSpace) -> Floats:
+def _lattice(space: FreeSpace, fineness: int) -> Floats:
     """Hexagonal, in layers."""
-    pitch = space.spacing * np.array([1, math.sqrt(3) / 2, 1])[: len(space.low)]
+    fineness = (
+        1 if np.prod(np.subtract(space.high, space.low) / space.spacing * fineness) > MOST_CANDIDATES else fineness
+    )
+    pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(space.low)]
     counts = (np.subtract(space.high, space.low) / pitch).astype(np.int64) + 1
     cells = np.indices(tuple(counts)).reshape(len(counts), -1).T.astype(np.float64)
     cells[:, 0] += cells[:, 1] % 2 / 2

@@ -40,7 +40,7 @@ def run_and_report(
     for message in [*goal_warnings(swarm), *tracking_warnings(swarm)]:
         warn(message)
     # Users' code may print.
-    with redirect_stdout(sys.stderr), connected(swarm, _users_plant(plant, swarm) if plant else None) as bodies:
+    with redirect_stdout(sys.stderr), connected(lambda: swarm, _users_plant(plant, swarm) if plant else None) as bodies:
         folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
         observers = [RunProgress(swarm), StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
         try:
