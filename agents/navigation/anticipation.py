@@ -10,6 +10,7 @@ PASSING_DISTANCE = 1.1  # of the radii, beside the margin
 KEEP_RIGHT = 0.45  # of that distance: robots that would miss by less on the left still pass on the right
 SOONEST = 0.3  # s
 LARGEST_SIDESTEP = 1.5  # of the speed
+LEAN = 1.5  # of the speed, away from a robot at the margin
 MOVING = 0.2  # of max_speed
 
 
@@ -31,6 +32,8 @@ class Encounters:
         time = dot(closing, self._offset) / np.maximum(dot(closing, closing), TINY)
         until = np.minimum(way_left / np.maximum(speed, TINY) + SOONEST, horizon)
         rows = np.flatnonzero((time > 0) & (time < until[self._owner]))
+        if not len(rows):
+            return velocity
         closing, time = closing[rows], time[rows]
         miss, wanted = (
             closing * time[:, None] - self._offset[rows],
@@ -47,10 +50,15 @@ class Encounters:
         headway = np.minimum(speed * speed / (2 * bodies.max_accel), 2 * bodies.radius)[self._owner]
         gap = norm(self._offset) - self._radii - self._block.swarm.scenario.barrier.margin
         rows = np.flatnonzero((gap < headway) & (headway > 0))
+        if not len(rows):
+            return velocity
         owner = self._owner[rows]
         moving = np.minimum(norm(self._velocity[rows]) / (MOVING * bodies.max_speed[owner]), 1)
-        push = speed[owner] * moving * np.minimum(1 - gap[rows] / headway[rows], 1)
-        return shorten(velocity - self._summed(rows, unit(self._offset[rows]) * push[:, None]), np.maximum(speed, TINY))
+        push = LEAN * speed[owner] * moving * np.minimum(1 - gap[rows] / headway[rows], 1)
+        change = self._summed(rows, unit(self._offset[rows]) * push[:, None])
+        return np.where(
+            change.any(axis=1, keepdims=True), shorten(velocity - change, np.maximum(speed, TINY)), velocity
+        )
 
     def _summed(self, rows: Ints, vectors: Floats) -> Floats:
         return np.column_stack([sum_by(self._owner[rows], column, len(self._block)) for column in vectors.T])

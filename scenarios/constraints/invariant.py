@@ -14,6 +14,8 @@ def unprotected(swarm: Swarm, states: Floats) -> tuple[Ints, Ints]:
     middle, extent = (start + end) / 2, radius + norm(end - start) / 2
     pairs = pairs_within(middle, 2 * extent.max())
     pairs = pairs[distance(middle[pairs[:, 0]], middle[pairs[:, 1]]) < extent[pairs[:, 0]] + extent[pairs[:, 1]]]
+    if not len(pairs) and swarm.room is None:
+        return pairs, pairs[:, 0]
     one, other = pairs.T
     close = norm(shortest_link(start[one], end[one], start[other], end[other])) < radius[one] + radius[other]
     if (room := swarm.room) is None:

@@ -18,7 +18,7 @@ from swarmcbf.scenarios.tracking.sensitivity import sensitivity, worst_case
 
 LEAST_DISTURBANCE = 0.01  # of the input limit; no robot is better than that, whatever its file says
 MOST_RESERVE = 0.75
-RESERVE_COST = 2.5  # gains are chosen for the least bound / (1 − reserve)^RESERVE_COST
+RESERVE_COST = 3.5  # gains are chosen for the least bound / (1 − reserve)^RESERVE_COST
 STATED_RESERVE = 0.2, 0.5  # the least and the most, for a robot whose bound is stated
 USUAL_FREQUENCY, USUAL_DAMPING, USUAL_SCALED = 3.0, 0.9, 0.3  # where no gains are derived
 RARE_GAP, LEAST_GAP = 1e-7, 2  # the chance of a gap longer than the bound allows for; frames
