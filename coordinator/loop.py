@@ -182,7 +182,7 @@ class _Loop:
         ending = arrival.ending(
             self._scorer.steps, observation, lost, self._traffic.no_plan, not self._plant.simulation
         )
-        if self._forever or (ending == "arrived" and self._traffic.awaits_routes):
+        if self._forever or (ending == "arrived" and self._traffic.awaiting_routes.any()):
             return None
         if ending and (lost & ~arrival.arrived).any():
             if self._scorer.steps < arrival.step_limit and engine.keeps_waiting():

@@ -60,8 +60,8 @@ class GoalChanges:
         return changed
 
     @property
-    def are_pending(self) -> bool:
-        return bool(self._routing)
+    def pending(self) -> list[int]:
+        return list(self._routing)
 
     def _accept(self, robot: int, goal: Floats, route: Route | None) -> int:
         self._arrival.change_goal(robot, goal, route)

@@ -22,23 +22,23 @@ class Traffic:
         self._goals = GoalChanges(swarm, arrival, self._jobs, warn)
         self._dispatcher = Dispatcher(swarm, arrival, self._jobs, warn) if dispatches else None
         self._has_new_goal = np.zeros(swarm.size, dtype=np.bool_)
-        self._unrecorded: list[int] = []
+        self._unrecorded: set[int] = set()
         self._recorded_roadmap: object = None
         self._has_warned = False
 
     def take_goals(self, step: int, goals: Floats | None, states: Floats) -> None:
         changed = self._goals.take(goals, self._swarm.model.position(states))
-        if changed or self._goals.are_pending:
+        if changed or self._goals.pending:
             self._arrival.note_progress(step)
         if changed:
             self._has_new_goal[changed] = True
-            self._unrecorded += changed
+            self._unrecorded.update(changed)
             if self._dispatcher:
                 self._dispatcher.note_new_goals(changed)
 
     @property
-    def awaits_routes(self) -> bool:
-        return self._goals.are_pending
+    def awaiting_routes(self) -> Bools:
+        return np.isin(np.arange(self._swarm.size), self._goals.pending)
 
     @property
     def no_plan(self) -> Bools:
@@ -63,8 +63,10 @@ class Traffic:
 
     def record(self) -> DispatchRecord | None:
         """What has happened since the last call."""
-        record = DispatchRecord([(robot, self._arrival.navigator.goals[robot].tolist()) for robot in self._unrecorded])
-        self._unrecorded = []
+        record = DispatchRecord(
+            [(robot, self._arrival.navigator.goals[robot].tolist()) for robot in sorted(self._unrecorded)]
+        )
+        self._unrecorded = set()
         if (dispatcher := self._dispatcher) is not None:
             record.plans, record.no_plan = dispatcher.plans, np.flatnonzero(dispatcher.no_plan).tolist()
             if (execution := dispatcher.execution) is not None:

@@ -1,6 +1,6 @@
 """A run thinned to a bounded number of frames, for drawing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_FRAMES = 600
 MOST_POSITIONS = 600_000  # robots × frames, which keeps the page at a few megabytes
 MOST_LINKS = 300  # in a frame: the strongest
+MOST_ROADMAPS = 8  # the latest
 
 
 @dataclass
@@ -30,6 +32,9 @@ class Frame:
     clearance: float  # infinite when no two robots are in range
     strayed: Bools
     tracking_error: float  # the largest, as a share of its robot's bound
+    waits: list[tuple[int, int]] = field(default_factory=list)  # the first waits for the second
+    roadmap: int = -1  # its key in the log's
+    goals: Floats | None = None  # once any has changed
 
     def absorb(self, later: "Frame") -> "Frame":
         self.lost, self.guarded = self.lost | later.lost, self.guarded | later.guarded
@@ -45,6 +50,9 @@ class FrameLog(Observer):
         self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
         self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
         self._stride = 1
+        self.roadmaps: dict[int, list[list[list[float]]]] = {}
+        self._roadmap = -1
+        self._goals: Floats | None = None
         self.outlines = swarm.room.outlines() if swarm.room else []
         self.waypoints = [[point[:2] for point in robot.waypoints] for robot in swarm.scenario.robots]
 
@@ -52,6 +60,8 @@ class FrameLog(Observer):
         snapshot, decision, swarm = control_step.snapshot, control_step.responses.decision, self.swarm
         positions, (one, other) = swarm.model.position(control_step.observation.bodies), snapshot.pairs.T
         gaps = norm(positions[one] - positions[other]) - swarm.bodies.radius[one] - swarm.bodies.radius[other]
+        dispatch = control_step.dispatch or DispatchRecord()
+        self._follow(dispatch, snapshot.step)
         strongest = np.argsort(-decision.mu)[:MOST_LINKS]
         frame = Frame(
             time=snapshot.step * swarm.scenario.dt,
@@ -64,6 +74,9 @@ class FrameLog(Observer):
             clearance=float(gaps.min(initial=np.inf)),
             strayed=control_step.observation.strayed,
             tracking_error=self._tracking_error(control_step.observation),
+            waits=dispatch.waits,
+            roadmap=self._roadmap,
+            goals=self._goals,
         )
         pressure = np.bincount(decision.pressed[:, 0], decision.mu, swarm.size)
         self.busiest = max(
@@ -82,8 +95,37 @@ class FrameLog(Observer):
         positions, unknown = self.swarm.model.position(end.observation.bodies)[:, :2], np.full(2, np.nan)
         tracking = end.observation.strayed, self._tracking_error(end.observation)
         self.frames.append(
-            Frame(end.summary.time, positions, no_links, np.empty(0), lost, lost & False, unknown, np.inf, *tracking)
+            Frame(
+                end.summary.time,
+                positions,
+                no_links,
+                np.empty(0),
+                lost,
+                lost & False,
+                unknown,
+                np.inf,
+                *tracking,
+                [],
+                self._roadmap,
+                self._goals,
+            )
         )
+
+    def _follow(self, dispatch: DispatchRecord, step: int) -> None:
+        if dispatch.roadmap is not None:
+            shown = [frame.roadmap for frame in self.frames if frame.roadmap >= 0]
+            kept = list(dict.fromkeys(shown))[1 - MOST_ROADMAPS :]
+            self._roadmap = step
+            self.roadmaps = {key: self.roadmaps[key] for key in kept if key in self.roadmaps} | {step: dispatch.roadmap}
+        if dispatch.goals:
+            self._goals = self.goals.copy()
+            for robot, goal in dispatch.goals:
+                self._goals[robot] = goal
+
+    @property
+    def goals(self) -> Floats:
+        """The last ones."""
+        return self.swarm.goals if self._goals is None else self._goals
 
     def _tracking_error(self, observation: Observation) -> float:
         if observation.expected is None:
@@ -95,7 +137,7 @@ class FrameLog(Observer):
         swarm = self.swarm
         points = np.concatenate(
             [
-                swarm.goals[swarm.has_goal, :2],
+                self.goals[swarm.has_goal, :2],
                 *self.outlines,
                 *filter(None, self.waypoints),
                 *(frame.positions for frame in self.frames),

@@ -24,12 +24,24 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: list[Path], not
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
         pictures={path.stem: _base64(path.read_bytes()) for path in pictures},
+        dispatched=bool(frame_log.roadmaps),
         frames=_player_data(frame_log),
     )
 
 
 def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
+
+
+def _goal_changes(frame_log: FrameLog) -> list[tuple[int, int, list[float]]]:
+    """The frame, the robot and its new goal."""
+    changes, swarm, before = [], frame_log.swarm, frame_log.swarm.goals
+    for number, frame in enumerate(frame_log.frames):
+        if frame.goals is not None and frame.goals is not before:
+            changed = np.flatnonzero((frame.goals != before).any(axis=1) & swarm.has_goal).tolist()
+            changes += [(number, robot, frame.goals[robot, :2].round(4).tolist()) for robot in changed]
+            before = frame.goals
+    return changes
 
 
 def _player_data(frame_log: FrameLog) -> dict[str, object]:
@@ -54,5 +66,11 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
         "flags": _base64(flags.astype(np.uint8).tobytes()),
         "links": [frame.links.ravel().tolist() for frame in frames],
         "mu": [frame.mu.round(2).tolist() for frame in frames],
+        "roadmaps": {
+            key: [np.round(line, 4)[:, :2].tolist() for line in lines] for key, lines in frame_log.roadmaps.items()
+        },
+        "roadmap": [frame.roadmap for frame in frames],
+        "waits": [frame.waits for frame in frames],
+        "newGoals": _goal_changes(frame_log),
         "groupLinks": [group.members[list(link)].tolist() for group in swarm.groups for link in group.links],
     }

@@ -1,7 +1,7 @@
 "use strict";
 const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
-const [canvas, playButton, slider, clock, speed, statusLine] =
-  ["world", "play", "time", "clock", "speed", "status"].map((id) => document.getElementById(id));
+const [canvas, playButton, slider, clock, speed, statusLine, showDispatch] =
+  ["world", "play", "time", "clock", "speed", "status", "dispatch"].map((id) => document.getElementById(id));
 const run = JSON.parse(document.getElementById("frames").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
 const positions = new DataView(bytes(run.positions).buffer), flags = bytes(run.flags);
@@ -47,9 +47,30 @@ function drawRoom() {
   pen.stroke();
 }
 
+function drawRoadmap() {
+  for (const line of run.roadmaps[run.roadmap[frame]] ?? []) {
+    const points = line.map(toScreen);
+    stroke(points, "#c9d3e0", 1);
+    pen.fillStyle = "#9fb0c6";
+    for (const [x, y] of [points[0], points.at(-1)]) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+  }
+}
+
+function drawWaits() {
+  for (const [waiting, awaited] of run.waits[frame]) {
+    const [fromX, fromY] = place(waiting), [toX, toY] = place(awaited), angle = Math.atan2(toY - fromY, toX - fromX);
+    const back = ([x, y], length, turn = 0) => [x - length * Math.cos(angle + turn), y - length * Math.sin(angle + turn)];
+    const tip = back([toX, toY], pixelRadius(awaited) * 0.7);
+    stroke([back([fromX, fromY], -pixelRadius(waiting) * 0.7), tip], "#7a3fd0", 1.5);
+    stroke([back(tip, 7, 0.5), tip, back(tip, 7, -0.5)], "#7a3fd0", 1.5);
+  }
+}
+
 function drawGoalsAndTrails() {
+  const goals = [...run.goals];
+  for (const [from, robot, goal] of run.newGoals) if (from <= frame) goals[robot] = goal;
   for (let robot = 0; robot < robots; robot++) {
-    const goal = run.goals[robot];
+    const goal = goals[robot];
     if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
     for (const point of run.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
     if (robots > TRAILS_UP_TO) continue;
@@ -91,13 +112,16 @@ function draw() {
   pen.scale(devicePixelRatio, devicePixelRatio);
   scale = view.zoom * Math.min(width / run.size[0], height / run.size[1]);
   drawRoom();
+  if (showDispatch.checked) drawRoadmap();
   drawGoalsAndTrails();
   drawLinks();
   for (let robot = 0; robot < robots; robot++) drawRobot(robot);
+  if (showDispatch.checked) drawWaits();
   const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
   slider.value = frame;
   clock.textContent = `${run.times[frame].toFixed(2)} s`;
-  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost` + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "");
+  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost` + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "")
+    + (run.waits[frame].length ? `, ${run.waits[frame].length} waiting` : "");
 }
 
 function setPlaying(playing) {
@@ -120,6 +144,7 @@ function tick(own) {
 
 slider.max = lastFrame;
 slider.oninput = () => { setPlaying(false); frame = Number(slider.value); draw(); };
+showDispatch.onchange = draw;
 playButton.onclick = () => setPlaying(!playback);
 canvas.ondblclick = () => { Object.assign(view, { zoom: 1, x: 0, y: 0 }); draw(); };
 canvas.onwheel = (event) => {

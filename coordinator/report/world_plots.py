@@ -42,7 +42,9 @@ class _WorldPlot:
                 axes.plot(*np.array(waypoints).T, "+", color=colour)
         axes.add_collection(self._trails)
         axes.add_collection(self._bodies)
-        axes.scatter(swarm.goals[:, 0], swarm.goals[:, 1], marker="x", c=colours, s=30 if few else 4, linewidths=1)
+        axes.scatter(
+            frame_log.goals[:, 0], frame_log.goals[:, 1], marker="x", c=colours, s=30 if few else 4, linewidths=1
+        )
         axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         for name, position in zip(swarm.ids, self._positions[-1], strict=True) if labelled and few else ():
             axes.text(position[0], position[1], name[:8], ha="center", va="center", size=8, parse_math=False, zorder=4)

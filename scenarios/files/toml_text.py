@@ -62,7 +62,7 @@ margin = {margin}  # the gap that the optimiser keeps between bodies
 [control]
 method = "{method}"  # primal | admm | central | split
 guard = true  # no collision, whatever the optimiser does
-unstick = true  # blocked robots turn right
+unstick = true  # robots sidestep, turn right when blocked, and take turns where they must
 {robots}"""
 
 

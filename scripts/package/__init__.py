@@ -8,9 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from swarmcbf.coordinator.api import Run, run, verify
+    from swarmcbf.coordinator.api.autopilot import Autopilot
+    from swarmcbf.coordinator.api.filtering import Filtered
+    from swarmcbf.coordinator.api.safety_filter import SafetyFilter
+    from swarmcbf.coordinator.api.whole_runs import Run, run, verify
     from swarmcbf.coordinator.plants.base import Plant
-    from swarmcbf.coordinator.safety_filter import Filtered, SafetyFilter
     from swarmcbf.coordinator.scoring.summary import Summary
     from swarmcbf.coordinator.verification.certificate import Certificate
     from swarmcbf.scenarios.barriers.base import Barrier
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.schema import Scenario
 
 __all__ = [
+    "Autopilot",
     "Barrier",
     "Bodies",
     "Certificate",
@@ -46,9 +49,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "coordinator.api": ("Run", "run", "verify"),
+    "coordinator.api.autopilot": ("Autopilot",),
+    "coordinator.api.filtering": ("Filtered",),
+    "coordinator.api.whole_runs": ("Run", "run", "verify"),
     "coordinator.plants.base": ("Plant",),
-    "coordinator.safety_filter": ("Filtered", "SafetyFilter"),
+    "coordinator.api.safety_filter": ("SafetyFilter",),
     "coordinator.scoring.summary": ("Summary",),
     "coordinator.verification.certificate": ("Certificate",),
     "scenarios.barriers.base": ("Barrier",),

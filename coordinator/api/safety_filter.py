@@ -1,0 +1,40 @@
+"""The swarm's controller as a filter in someone else's control loop."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarmcbf.coordinator.api.filtering import Filtered, FilterStep
+from swarmcbf.scenarios.arrays import checked_array
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.loading import build_scenario, rechecked
+from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class SafetyFilter:
+    """Call it once every `dt` seconds. It keeps a warm start from one call to the next."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        """Takes the robots, limits, groups, room and settings of a scenario. Its starts and goals play no part."""
+        swarm = Swarm(rechecked(scenario))
+        self._step, self._desired = FilterStep(swarm), np.zeros_like(swarm.limits)
+
+    @classmethod
+    def for_robots(cls, count: int, *, dt: float, dimensions: int = 2, **body: Any) -> "SafetyFilter":
+        """A filter for equal robots in open space, by `admm`. `body` takes the keys of `[defaults]`."""
+        if not 1 <= count <= MAX_ROBOTS or dimensions not in (2, 3):
+            raise InputError(f"a filter is for 1 to {MAX_ROBOTS:,} robots in 2 or 3 dimensions")
+        starts = np.zeros((count, dimensions))
+        starts[:, 0] = np.linspace(-1e6, 1e6, count)  # out of each other's way
+        robots = [{"start": start, "goal": start} for start in starts.tolist()]
+        return cls(build_scenario({"dt": dt, "defaults": body, "robots": robots, "control": {"method": "admm"}}))
+
+    def __call__(self, states: ArrayLike, desired: ArrayLike) -> Filtered:
+        """A row of NaN in `states` stands for an unseen robot, whose `desired` may be NaN too."""
+        sensed, shape = self._step.checked(states), self._desired.shape
+        wanted = checked_array("desired", desired, shape, gaps=True)
+        as_before = np.isnan(sensed[:, :1]) & np.isnan(wanted)
+        self._desired = checked_array("desired", np.where(as_before, self._desired, wanted), shape)
+        return self._step.decide(self._step.observe(sensed), self._desired)
