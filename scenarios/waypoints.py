@@ -32,16 +32,17 @@ class Navigator:
             if (waypoints := swarm.scenario.robots[robot].waypoints)
         }
         self._leg = np.zeros(len(robots), dtype=np.int64)
-        self._followers: list[tuple[Ints, Follower]] = []
-        if swarm.room is not None:
+        self._follower: Follower | None = None
+        self._routed = np.flatnonzero(np.isin(robots, list(swarm.routes)))  # the places of robots with a route
+        if swarm.room is not None and len(self._routed):
             from swarmcbf.scenarios.rooms import following
 
-            radius = np.where(np.isin(robots, list(swarm.routes)), swarm.bodies.radius[robots], 0)
-            for size in np.unique(radius[radius > 0]).tolist():
-                places = np.flatnonzero(radius == size)
-                routes = [swarm.routes[robot] for robot in robots[places].tolist()]
-                clearance = size + swarm.scenario.barrier.margin + swarm.model.look_ahead
-                self._followers.append((places, following.Follower(swarm.room, routes, size, clearance)))
+            radii, routes = (
+                swarm.bodies.radius[robots[self._routed]],
+                [swarm.routes[robot] for robot in robots[self._routed].tolist()],
+            )
+            clearances = radii + swarm.scenario.barrier.margin + swarm.model.look_ahead
+            self._follower = following.Follower(swarm.room, routes, radii, clearances)
 
     def guidance(self, positions: Floats) -> Guidance:
         targets = np.where(self.has_goal[:, None], self.goals, positions)
@@ -54,8 +55,9 @@ class Navigator:
                 targets[place], on_last_leg[place] = left[0], False
         way = targets - positions
         distance = norm(way)
-        for places, follower in self._followers:
-            way[places], distance[places] = follower.follow(positions[places], self._leg[places], targets[places])
+        if self._follower:
+            places = self._routed
+            way[places], distance[places] = self._follower.follow(positions[places], self._leg[places], targets[places])
         return Guidance(way, distance + later, on_last_leg)
 
     def stops_left(self, place: int) -> Floats:
@@ -64,20 +66,19 @@ class Navigator:
 
     def points_ahead(self, place: int) -> Floats:
         """The corners on the way to the next stop, and that stop."""
-        corners = [
-            follower.corners_ahead(int(k))
-            for places, follower in self._followers
-            for k in np.flatnonzero(places == place)
-        ]
-        return np.vstack([*(corner for some in corners for corner in some), self.stops_left(place)[0]])
+        corners = (
+            self._follower.corners_ahead(int(self._routed.searchsorted(place)))
+            if self._follower and place in self._routed
+            else []
+        )
+        return np.vstack([*corners, self.stops_left(place)[0]])
 
     def change_goal(self, place: int, goal: Floats, route: Route | None) -> None:
         """Waypoints belong to the old goal, and are dropped. In a room, `route` leads to the new one."""
         self.goals[place], self._leg[place] = goal, 0
         self._waypoints.pop(place, None)
-        for places, follower in self._followers:
-            if route is not None and place in places:
-                follower.change_route(places.tolist().index(place), route)
+        if self._follower and route is not None:
+            self._follower.change_route(int(self._routed.searchsorted(place)), route)
 
     @property
     def legs(self) -> Ints:
@@ -85,5 +86,5 @@ class Navigator:
 
     def forget(self, robots: Bools) -> None:
         self._leg[robots] = 0
-        for places, follower in self._followers:
-            follower.forget(robots[places])
+        if self._follower:
+            self._follower.forget(robots[self._routed])

@@ -1,5 +1,7 @@
 """Keeps robots on their routes: each heads for one corner until it can see the next."""
 
+from functools import cache
+
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
@@ -11,13 +13,11 @@ IN_VIEW = 0.98  # of the planned clearance
 
 
 class Follower:
-    """For robots of one size."""
-
-    def __init__(self, room: Room, routes: list[Route], radius: float, clearance: float) -> None:
-        """`clearance` is the distance that the routes keep between a robot's centre and the obstacles."""
-        self._routes, self._radius = routes, radius
-        self._tight = room.grown(IN_VIEW * clearance)
-        self._loose = room.grown(BODY * self._radius)
+    def __init__(self, room: Room, routes: list[Route], radii: Floats, clearances: Floats) -> None:
+        """The routes keep the `clearances` between the robots' centres and the obstacles."""
+        self._routes, self._radius, grown = routes, radii, cache(room.grown)
+        self._tight = np.array([grown(IN_VIEW * clearance) for clearance in clearances.tolist()])
+        self._loose = np.array([grown(BODY * radius) for radius in radii.tolist()])
         self._corner, self._leg = [UNDECIDED] * len(routes), [0] * len(routes)
 
     def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +39,7 @@ class Follower:
         corner, outward, onward, beyond = self._look_up(targets)
         # A robot that hugs a wall may see no corner at all, until it has backed off.
         undecided = (np.array(self._corner) == UNDECIDED) & (here != positions).any(axis=1)
-        corner[undecided] = (positions + self._radius * unit(here - positions))[undecided]
+        corner[undecided] = (positions + self._radius[:, None] * unit(here - positions))[undecided]
         distance = norm(corner - positions)
         heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
         # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
@@ -63,13 +63,15 @@ class Follower:
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         route = self._routes[place]
         points, beyond = (
-            np.vstack([*route.corners, step_out(self._tight, target[None])]),
+            np.vstack([*route.corners, step_out(self._tight[place], target[None])]),
             np.array([*route.legs[self._leg[place]].distance, 0.0]),
         )
         ranked = np.argsort(norm(points - position) + beyond, kind="stable")
         ranked = ranked[beyond[ranked] != NO_PATH]
         for some in np.array_split(ranked, len(ranked) // 32 + 1):
-            seen = can_see(self._tight, outside, points[some]) & can_see(self._loose, position, points[some])
+            seen = can_see(self._tight[place], outside, points[some]) & can_see(
+                self._loose[place], position, points[some]
+            )
             if seen.any():
                 return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
         return UNDECIDED

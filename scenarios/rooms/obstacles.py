@@ -104,12 +104,15 @@ def rings_of(area: Shape) -> list[Floats]:
 
 
 def step_out(blocked: Shape, points: Floats) -> Floats:
-    """Each point, or the nearest one outside for a point that lies within an obstacle's margin."""
+    """Each point, or the nearest one outside for a point that lies within an obstacle's margin.
+
+    `blocked` is one shape, or one for each point.
+    """
     inside = shapely.intersects_xy(blocked, points)
     if not inside.any():
         return points
-    moved = points.copy()
-    edge = shapely.get_coordinates(shapely.shortest_line(shapely.points(points[inside]), blocked.boundary))[1::2]
+    moved, outline = points.copy(), shapely.boundary(blocked[inside] if isinstance(blocked, np.ndarray) else blocked)
+    edge = shapely.get_coordinates(shapely.shortest_line(shapely.points(points[inside]), outline))[1::2]
     moved[inside] = edge + 1e-6 * unit(edge - points[inside])
     return moved
 

@@ -50,6 +50,16 @@ def test_the_page_loads_plays_and_scrubs(tmp_path, browse):
     assert picture(page) == start
 
 
+def test_the_player_shows_the_roadmap_and_who_waits(tmp_path, browse):
+    swarmcbf("run", "door", "--engine", "inline", "--set", "duration=4", "--out", "run", status=1)
+    page = browse(tmp_path / "run/report.html")
+    page.fill("#time", "60")
+    expect(page.locator("#status")).to_contain_text("waiting")
+    shown = picture(page)
+    page.uncheck("#dispatch")
+    assert picture(page) != shown
+
+
 def test_a_thousand_robots_without_a_trace(tmp_path, browse):
     swarmcbf("run", "crowd", "--engine", "inline", "--set", "duration=0.6", "--out", "run", status=1)
     assert not (tmp_path / "run/trace.mcap").exists()

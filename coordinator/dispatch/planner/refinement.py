@@ -10,7 +10,7 @@ from swarmcbf.coordinator.dispatch.planner.problem import Neighbours, Traveller
 from swarmcbf.coordinator.dispatch.planner.visits import Visit, finishing_times, visits_of
 
 # In moves of single robots: for one search, and for all those that look for a quicker plan.
-SEARCH_BUDGET, REFINING_BUDGET = 400_000, 400_000
+SEARCH_BUDGET, REFINING_BUDGET = 400_000, 250_000
 LEAST_STEPS, MOST_STEPS, MOST_SEARCHES = 1500, 20_000, 100
 FRESH = 0.25  # of the budget, for searches from the very start
 

@@ -63,11 +63,14 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
     centre = samples.mean(axis=0)  # far from the origin, Qhull would lose digits
     diagram = Voronoi(samples - centre)
     points, ridges = diagram.vertices + centre, np.array(diagram.ridge_vertices)
+    is_free = space.clearance(points) >= space.least_radius
+    kept = (ridges >= 0).all(axis=1) & is_free[ridges].all(axis=1)
+    sides = samples[diagram.ridge_points[kept]]
+    points, ridges, whole = _subdivided(points, ridges[kept], space.spacing / 4)
     clearance = space.clearance(points)
     fit = np.minimum(clearance - space.margin / 2, space.largest_radius)
-    kept = (ridges >= 0).all(axis=1) & (fit[ridges] >= space.least_radius).all(axis=1)
-    ridges, sides = ridges[kept], samples[diagram.ridge_points[kept]]
-    width = norm(sides[:, 0] - sides[:, 1])
+    kept = (fit[ridges] >= space.least_radius).all(axis=1)
+    ridges, width = ridges[kept], norm(sides[:, 0] - sides[:, 1])[whole[kept]]
     two_lanes = 2 * (space.largest_radius + space.margin) + space.spacing
     is_narrow = (width < two_lanes) & (width > FACING * clearance[ridges].min(axis=1))
 
@@ -81,6 +84,19 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
         )
         single_lane = np.isfinite(reach)
     return MedialAxis(points, fit[used], ridges, narrow, single_lane)
+
+
+def _subdivided(points: Floats, ridges: Ints, longest: float) -> tuple[Floats, Ints, Ints]:
+    """Between two corners a ridge runs straight on for long. Also gives the ridge that each piece belongs to."""
+    ends = points[ridges]
+    counts = np.maximum(np.ceil(norm(ends[:, 1] - ends[:, 0]) / longest), 1).astype(np.int64)
+    whole = np.arange(len(ridges)).repeat(counts)
+    place = np.arange(len(whole)) - (counts.cumsum() - counts)[whole]
+    inner = place > 0
+    first = np.where(inner, len(points) + inner.cumsum() - 1, ridges[whole, 0])
+    last = np.where(place + 1 < counts[whole], np.roll(first, -1), ridges[whole, 1])
+    added = ends[whole, 0] + (place / counts[whole])[:, None] * (ends[whole, 1] - ends[whole, 0])
+    return np.concatenate([points, added[inner]]), np.column_stack([first, last]), whole
 
 
 def _graph(points: Floats, edges: Ints) -> sparse.csr_matrix:
