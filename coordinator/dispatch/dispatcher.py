@@ -211,9 +211,12 @@ class Dispatcher:
         self._declined[members] = False
         self._declined[short], self.no_plan[given_up] = True, True
         if given_up:
-            names = name_some(self._swarm.ids[robot] for robot in given_up)
-            self._warn(
-                f"t = {self._step * self._dt:.1f} s: there is no plan that takes robot(s) {names} to their goals"
-            )
+            self._report_no_plan(given_up, positions)
         if not self.execution.robots:
             self.execution = None
+
+    def _report_no_plan(self, robots: list[int], positions: Floats) -> None:
+        ids, others = self._swarm.ids, self._scope.on_the_way_of(robots, positions, self._arrival.navigator)
+        past = f", past robot(s) {name_some(ids[robot] for robot in others)}" * bool(others)
+        names = name_some(ids[robot] for robot in robots)
+        self._warn(f"t = {self._step * self._dt:.1f} s: no plan takes robot(s) {names} to their goals{past}")

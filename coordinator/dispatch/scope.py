@@ -66,6 +66,10 @@ class Scope:
         route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
         return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
 
+    def on_the_way_of(self, robots: list[int], positions: Floats, navigator: Navigator) -> list[int]:
+        ways = KDTree(np.concatenate([self.way_of(robot, positions, navigator) for robot in robots]))
+        return sorted(set(np.flatnonzero(ways.query(positions)[0] < self.spacing).tolist()) - set(robots))
+
     def with_those_in_the_way(
         self, robots: set[int], free: Bools, positions: Floats, navigator: Navigator, widen: float
     ) -> set[int]:

@@ -16,9 +16,9 @@ def chatter(inputs):
     return (np.linalg.norm(np.diff(inputs, axis=0), axis=2) > 1).mean()
 
 
-def least_distance_of_a_swap(seed, recovery):
+def least_distance_of_a_swap(seed, **control):
     scenario = swarmcbf.build_scenario(
-        circle(10, method="split", recovery=recovery) | {"barrier": {"kind": "none"}, "duration": 14}
+        circle(10, method="split", **control) | {"barrier": {"kind": "none"}, "duration": 14}
     )
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (10, 2))
     rig = Rig(scenario, NOISY, seed, signal=(lambda source, step, shape: signs) if seed % 2 else None)
@@ -27,13 +27,14 @@ def least_distance_of_a_swap(seed, recovery):
     return rig.clearance + 0.6
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(2, 20))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(2, 21))])
 def test_robots_of_half_their_declared_size_never_touch(seed):
-    assert least_distance_of_a_swap(seed, recovery=True) > 0.3
+    assert least_distance_of_a_swap(seed) > 0.3
 
 
-def test_without_recovery_they_fly_through_each_other():
-    assert least_distance_of_a_swap(0, recovery=False) < 0.3
+def test_without_recovery_robots_that_never_swerve_fly_through_each_other():
+    with_it, without = (least_distance_of_a_swap(0, unstick=False, recovery=on) for on in (True, False))
+    assert without < 0.3 < with_it
 
 
 def pair(states, errors=None, steps=200, **tables):

@@ -123,10 +123,10 @@ def test_a_robot_parked_on_a_waypoint_steps_aside_and_returns():
 
 def test_where_no_plan_exists_the_robots_are_named_early():
     robots = [{"id": name, "start": [x, 0], "goal": [-x, 0]} for name, x in (("a", -3), ("b", 3))]
-    with pytest.warns(UserWarning, match=r"no plan that takes robot\(s\) . to|robot\(s\) a, b"):
+    with pytest.warns(UserWarning, match=r"no plan takes robot\(s\) a to their goals, past robot\(s\) b"):
         summary = swarmcbf.run(swarmcbf.build_scenario(LANE | {"robots": robots, "patience": 100})).summary
-    assert summary.time < 15 and summary.no_plan == summary.not_arrived == ["a", "b"] and summary.ending == "standstill"
-    assert "No plan was found for: robot a, robot b." in problems(summary)
+    assert summary.time < 15 and summary.no_plan == summary.not_arrived == ["a"] and summary.ending == "standstill"
+    assert "No plan was found for: robot a." in problems(summary)
 
 
 def test_a_lost_robot_is_an_obstacle_and_the_other_aisle_is_taken():

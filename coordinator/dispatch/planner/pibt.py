@@ -14,6 +14,7 @@ class Pibt:
     def __init__(self, travellers: Sequence[Traveller], neighbours: Neighbours, generator: random.Random) -> None:
         """`neighbours` has every edge that any robot fits."""
         self._travellers, self._all_neighbours, self._random = travellers, neighbours, generator.random
+        self._has_waypoints = any(len(one.stops) > 1 for one in travellers)
         self._anywhere = [0] * len(neighbours)
 
     def step(
@@ -25,6 +26,10 @@ class Pibt:
         self._hops = [
             one.hops[leg] if one.stops else self._anywhere for one, leg in zip(self._travellers, legs, strict=True)
         ]
+        self._reserved: dict[int, float] = {}  # waypoints, for the highest priority that is headed there
+        for one, leg in zip(self._travellers, legs, strict=True) if self._has_waypoints else ():
+            if leg < len(one.stops) - 1:
+                self._reserved[one.stops[leg]] = max(one.priority, self._reserved.get(one.stops[leg], one.priority))
         for robot, node in fixed:
             if node in self._claimant or self._closes_small_ring(robot, node):
                 return None
@@ -42,6 +47,9 @@ class Pibt:
             choices = [here]
         else:
             nodes = [*self._travellers[robot].neighbours[here], here]
+            if self._reserved:
+                rank = self._travellers[robot].priority
+                nodes = [node for node in nodes if hops[node] or self._reserved.get(node, rank) <= rank]
             choices = sorted(nodes, key=lambda node: hops[node] + 0.4 * (node in occupant) + 0.55 * draw())
             if (partner := self._must_swap_with(robot, choices[0])) is not None:
                 choices.reverse()
