@@ -6,12 +6,14 @@ from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, dot, norm, shorten, sum_by, unit
 
-PASSING_DISTANCE = 1.1  # of the radii, beside the margin
-KEEP_RIGHT = 0.45  # of that distance: robots that would miss by less on the left still pass on the right
+# Each pair holds for a robot that stands, and for one that travels and so takes its own part in passing.
+PASSING_DISTANCE = 1.2, 1.1  # of the radii, beside the margin
+KEEP_RIGHT = 0.1, 0.45  # of that distance: robots that would miss by less on the left still pass on the right
+URGENCY = 2.0, 1.0
 SOONEST = 0.3  # s
 LARGEST_SIDESTEP = 1.5  # of the speed
-LEAN = 1.5  # of the speed, away from a robot at the margin
-MOVING = 0.2  # of max_speed
+LEAN = 1.5  # of the speed, away from a robot that is a diameter too near
+MOVING, TRAVELLING = 0.2, 0.5  # of max_speed
 
 
 class Encounters:
@@ -35,12 +37,12 @@ class Encounters:
         if not len(rows):
             return velocity
         closing, time = closing[rows], time[rows]
-        miss, wanted = (
-            closing * time[:, None] - self._offset[rows],
-            PASSING_DISTANCE * self._radii[rows] + scenario.barrier.margin,
-        )
-        side = unit(miss + (KEEP_RIGHT * wanted)[:, None] * unit(right_of(closing)))
-        urgency = (wanted - dot(side, miss)) * (norm(miss) < wanted) * (1 - time / horizon) / np.maximum(time, SOONEST)
+        travels = self._share_of_speed(rows, TRAVELLING)
+        miss = closing * time[:, None] - self._offset[rows]
+        wanted = _between(PASSING_DISTANCE, travels) * self._radii[rows] + scenario.barrier.margin
+        side = unit(miss + (_between(KEEP_RIGHT, travels) * wanted)[:, None] * unit(right_of(closing)))
+        shortfall = (wanted - dot(side, miss)) * (norm(miss) < wanted)
+        urgency = _between(URGENCY, travels) * shortfall * (1 - time / horizon) / np.maximum(time, SOONEST)
         change = shorten(self._summed(rows, side * urgency[:, None]), np.maximum(LARGEST_SIDESTEP * speed, TINY))
         return np.where(change.any(axis=1, keepdims=True), unit(velocity + change) * speed[:, None], velocity)
 
@@ -53,15 +55,22 @@ class Encounters:
         if not len(rows):
             return velocity
         owner = self._owner[rows]
-        moving = np.minimum(norm(self._velocity[rows]) / (MOVING * bodies.max_speed[owner]), 1)
-        push = LEAN * speed[owner] * moving * np.minimum(1 - gap[rows] / headway[rows], 1)
+        within = np.minimum(headway[rows] - gap[rows], headway[rows]) / (2 * bodies.radius[owner])
+        push = LEAN * speed[owner] * self._share_of_speed(rows, MOVING) * within
         change = self._summed(rows, unit(self._offset[rows]) * push[:, None])
         return np.where(
             change.any(axis=1, keepdims=True), shorten(velocity - change, np.maximum(speed, TINY)), velocity
         )
 
+    def _share_of_speed(self, rows: Ints, full: float) -> Floats:
+        return np.minimum(norm(self._velocity[rows]) / (full * self._block.bodies.max_speed[self._owner[rows]]), 1)
+
     def _summed(self, rows: Ints, vectors: Floats) -> Floats:
         return np.column_stack([sum_by(self._owner[rows], column, len(self._block)) for column in vectors.T])
+
+
+def _between(ends: tuple[float, float], share: Floats) -> Floats:
+    return ends[0] + (ends[1] - ends[0]) * share
 
 
 def right_of(velocity: Floats) -> Floats:

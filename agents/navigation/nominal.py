@@ -13,7 +13,7 @@ BLOCKED_TIME_CONSTANT = 0.5  # s
 # tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
 # where a shallower turn pushes through it.
 SHARPEST_TURN = 0.5
-SHARPEST_ANTICIPATING = 0.42  # a sidestep adds to it
+SHARPEST_ANTICIPATING = 0.25  # a sidestep adds to it
 NEARBY = 3.0  # sums of radii
 
 

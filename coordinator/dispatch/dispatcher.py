@@ -1,5 +1,6 @@
 """Decides when to plan and for whom, and turns the plan into each robot's next target."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -22,6 +23,7 @@ from swarmcbf.scenarios.swarm import Swarm
 STALL, STALL_HOPS = 4.0, 3.0  # the least seconds without progress, and the time of that many moves if it is longer
 LOOK_PERIOD, REPLAN_PERIOD = 0.25, 1.0  # s: between looks for conflicts, and between plans that can wait
 CHANGING_GOALS = 15.0  # s after a new goal, during which plans end at a horizon
+STALLS_PER_LAYOUT = 2
 MOST_FRUITLESS = 8  # stalls in a row, after which the run may count as at a standstill
 
 
@@ -43,6 +45,8 @@ class Dispatcher:
         self._plan: Plan | None = None
         self._standing = np.zeros(swarm.size, dtype=np.bool_)
         self._set_out = np.zeros(swarm.size)  # the step of each robot's last new goal
+        self._known_goals = swarm.goals.copy()
+        self._blockers: dict[int, set[int]] = {}  # of each declined robot; a new goal for one of them gives it hope
         self._sites = np.empty((0, swarm.model.dimensions))  # where robots have stalled, or met at a waypoint
         self._step = self._last_advance = self._fruitless = self._most_arrived = 0
         self._last_plan = self._last_new_goal = -np.inf
@@ -56,13 +60,20 @@ class Dispatcher:
         return self._fruitless < MOST_FRUITLESS and (self._last_advance == self._step or self._planning is not None)
 
     def note_new_goals(self, robots: list[int]) -> None:
-        self._set_out[robots], self._last_new_goal = self._step, self._step
+        """A goal that only wobbles, as a sensed one does, is not new."""
+        goals, tolerance = self._arrival.navigator.goals, self._swarm.scenario.goal_tolerance
+        robots = [robot for robot in robots if not norm(goals[robot] - self._known_goals[robot]) <= tolerance]
+        if not robots:
+            return
+        self._known_goals[robots], self._set_out[robots], self._last_new_goal = goals[robots], self._step, self._step
         self._stalls.restart(robots)
         self._is_outdated |= self.execution is not None and not set(robots).isdisjoint(self.execution.robots)
-        self._forget_failures()
+        affected = [robot for robot, blockers in self._blockers.items() if not blockers.isdisjoint(robots)]
+        self._forget_failures([*robots, *affected])
 
-    def _forget_failures(self) -> None:
-        self._declined, self.no_plan, self._fruitless = self._declined & False, self.no_plan & False, 0
+    def _forget_failures(self, robots: list[int]) -> None:
+        self._declined[robots], self.no_plan[robots], self._fruitless = False, False, 0
+        self._blockers = {robot: blockers for robot, blockers in self._blockers.items() if self._declined[robot]}
 
     def targets(self, step: int, states: Floats, standing: Bools) -> Targets:
         """`standing` are the robots that will not move for now."""
@@ -70,7 +81,7 @@ class Dispatcher:
         guidance = arrival.guidance(states)
         if (standing != self._standing).any():
             members, self._standing = self._members(), standing
-            self._forget_failures()
+            self._forget_failures(list(range(len(standing))))
             self._planning = None
             self._request(members, states, afresh=True)
         self._stalls.observe(guidance.remaining, arrival.arrived)
@@ -87,6 +98,8 @@ class Dispatcher:
                 points[robot], ordered[robot] = execution.target(robot, places), True
             self._approach.steer(execution, positions, positions + guidance.way, points, stops_done, self._plan)
         self.no_plan &= ~arrival.arrived
+        waiting = [robot for robot in np.flatnonzero(self.no_plan).tolist() if robot not in self._members()]
+        points[waiting], ordered[waiting] = positions[waiting], True  # or they would push for ever
         return Targets(points, ordered)
 
     def _members(self) -> set[int]:
@@ -158,14 +171,18 @@ class Dispatcher:
             robots, free, positions, navigator, widen=2.0 ** min(self._fruitless - after_stall, 4)
         )
         is_member = np.isin(np.arange(len(positions)), list(robots))
+        fallbacks: list[FreeSpace] = []
         if (
             afresh
             or self.execution is None
             or self._layout is None
-            or not self._layout[0].contains(positions[is_member]).all()
+            or not self._layout[0].serves(positions[is_member], scope.radii[is_member])
         ):
             ways = np.concatenate([scope.way_of(robot, positions, navigator) for robot in sorted(robots)])
             space = scope.space_around(ways, self._standing, self._swarm.stop_points(states))
+            spaces = deque([space, *scope.fallbacks_for(space, is_member)])
+            spaces.rotate(-(self._fruitless // STALLS_PER_LAYOUT))  # a roadmap on which robots keep jamming is changed
+            space, *fallbacks = spaces
             goals = zip(navigator.goals[is_member].tolist(), scope.radii[is_member].tolist(), strict=True)
             self.execution, self._layout = None, (space, tuple((tuple(goal), radius) for goal, radius in goals))
         elif self.execution is not None:
@@ -184,22 +201,19 @@ class Dispatcher:
                 Member(robot, float(scope.radii[robot]), positions[robot].copy(), node, stops[ahead:], *rank)
             )
         parked = positions[~is_member & ~self._standing & (arrival.arrived | ~scope.can_dispatch)]
-        held, is_rolling = (
-            self.execution.held_nodes() if self.execution else [],
-            (self._step - self._last_new_goal) * self._dt < CHANGING_GOALS,
-        )
-        request = Request(*self._layout, members, parked, held, self._swarm.scenario.seed + self.plans, is_rolling)
-        self._planning, self._is_outdated = (
-            (self._jobs.submit(make_plan, request), request, stops_done, after_stall),
-            False,
-        )
+        held, seed = self.execution.held_nodes() if self.execution else [], self._swarm.scenario.seed + self.plans
+        is_rolling = not after_stall and (self._step - self._last_new_goal) * self._dt < CHANGING_GOALS
+        request = Request(*self._layout, members, parked, held, seed, is_rolling, tuple(fallbacks))
+        self._planning = self._jobs.submit(make_plan, request), request, stops_done, after_stall
+        self._is_outdated = False
 
     def _adopt(self, positions: Floats) -> None:
         assert self._planning is not None
         (future, request, stops_done, after_stall), self._planning = self._planning, None
         self._plan = plan = future.result()
         self.plans, self._last_plan, self._last_advance = self.plans + 1, self._step, self._step
-        self.execution = self.execution or Execution(plan.roadmap, request.space.spacing)
+        self._layout = plan.space, request.goal_nodes
+        self.execution = self.execution or Execution(plan.roadmap, plan.space)
         self.execution.add(plan, positions, stops_done)
         members, short = (
             [member.robot for member in request.members],
@@ -210,13 +224,15 @@ class Dispatcher:
         given_up = [robot for robot in short if is_certain and self._declined[robot] and not self.no_plan[robot]]
         self._declined[members] = False
         self._declined[short], self.no_plan[given_up] = True, True
+        for robot in short:
+            self._blockers[robot] = set(self._scope.on_the_way_of([robot], positions, self._arrival.navigator))
         if given_up:
-            self._report_no_plan(given_up, positions)
+            self._report_no_plan(given_up)
         if not self.execution.robots:
             self.execution = None
 
-    def _report_no_plan(self, robots: list[int], positions: Floats) -> None:
-        ids, others = self._swarm.ids, self._scope.on_the_way_of(robots, positions, self._arrival.navigator)
+    def _report_no_plan(self, robots: list[int]) -> None:
+        ids, others = self._swarm.ids, sorted(set().union(*(self._blockers[robot] for robot in robots)) - set(robots))
         past = f", past robot(s) {name_some(ids[robot] for robot in others)}" * bool(others)
         names = name_some(ids[robot] for robot in robots)
         self._warn(f"t = {self._step * self._dt:.1f} s: no plan takes robot(s) {names} to their goals{past}")

@@ -13,6 +13,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from swarmcbf.coordinator.dispatch.planning import Plan
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.graph import Roadmap
 from swarmcbf.scenarios.arrays import Floats
 
@@ -20,6 +21,7 @@ Point = list[float]
 
 GRANTED_AHEAD = 3  # nodes
 NEAR, AT_REST_IN_A_RING = 0.3, 0.45  # of the spacing: how near a node counts as there
+FOLLOWING_GAIN = 2.0  # a robot may come this much nearer to a node for each metre that the one before it has left it
 CORNER_ROOM = 0.4  # of the spacing; it scales how much of the way beyond a corner counts as room for braking
 
 
@@ -43,8 +45,9 @@ class _Progress:
 
 
 class Execution:
-    def __init__(self, roadmap: Roadmap, spacing: float) -> None:
-        self.roadmap, self._spacing, self._nodes = roadmap, spacing, roadmap.nodes.tolist()
+    def __init__(self, roadmap: Roadmap, space: FreeSpace) -> None:
+        self.roadmap, self.spacing, self._nodes = roadmap, space.spacing, roadmap.nodes.tolist()
+        self._touching = 2 * space.largest_radius + space.margin
         self._queues: defaultdict[int, deque[Ticket]] = defaultdict(deque)
         self._robots: dict[int, _Progress] = {}
         self.waits: dict[int, int] = {}  # each robot that has been granted no more, and whom it waits for
@@ -132,10 +135,10 @@ class Execution:
         aim = ticket.points[0]
         length = math.dist(own.origin, aim)
         along = _along(own.origin, aim, position)
-        is_there = math.dist(position, aim) < NEAR * self._spacing or (
-            along >= length and math.dist(position, aim) < self._spacing / 2
+        is_there = math.dist(position, aim) < NEAR * self.spacing or (
+            along >= length and math.dist(position, aim) < self.spacing / 2
         )
-        if own.leaving and len(ticket.points) == 1 and (is_there or along >= min(length, 1.2 * self._spacing) / 2):
+        if own.leaving and len(ticket.points) == 1 and (is_there or along >= min(length, 1.2 * self.spacing) / 2):
             self._queues[own.leaving.node].remove(own.leaving)
             own.leaving, changed = None, True
         if is_there and len(ticket.points) > 1:
@@ -159,7 +162,7 @@ class Execution:
                 math.dist(positions[robot], self._nodes[own.granted[0].node]),
             )
             is_next = queue[1] is own.pending[0] and queue[0] is self._robots[queue[0].robot].granted[0]
-            return is_next and at_node < AT_REST_IN_A_RING * self._spacing
+            return is_next and at_node < AT_REST_IN_A_RING * self.spacing
 
         seen: set[int] = set()
         for robot in list(self.waits):
@@ -183,16 +186,24 @@ class Execution:
         for ticket in self._robots[robot].granted:
             points += ticket.points
             if (first := self._queues[ticket.node][0]) is not ticket:
-                beyond = min(math.dist(positions[first.robot], points[-1]) - self._spacing / 2, 0.0)
+                beyond = min(FOLLOWING_GAIN * self._past(first, positions[first.robot]) - self._touching, 0.0)
                 break
         for before, corner, after in zip(points[-3::-1], points[-2::-1], points[::-1], strict=False):
             length = math.dist(corner, after)
             straightness = (_along(before, corner, after) - math.dist(before, corner)) / max(length, 1e-12)
             beyond = min(
-                max(length + beyond, 0.0), CORNER_ROOM * self._spacing * (1.1 + straightness) / (1.05 - straightness)
+                max(length + beyond, 0.0), CORNER_ROOM * self.spacing * (1.1 + straightness) / (1.05 - straightness)
             )
         stretch = max(1 + beyond / max(math.dist(position, points[1]), 1e-12), 0.0)
         return [here + stretch * (there - here) for here, there in zip(position, points[1], strict=True)]
+
+    def _past(self, ticket: Ticket, position: Point) -> float:
+        """How far its robot has come beyond the node. It may count as leaving before it is there."""
+        own = self._robots[ticket.robot]
+        if own.leaving is not ticket:
+            return 0.0
+        node, onward = self._nodes[ticket.node], own.granted[0].points[0]
+        return max(_along(node, onward, position), 0.0) if own.origin == node else math.dist(node, position)
 
 
 def _must_stop(ticket: Ticket, stops_done: int) -> bool:

@@ -42,7 +42,7 @@ class FinalApproach:
         plan: Plan | None,
     ) -> None:
         """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
-        navigator, spacing, nodes = self._arrival.navigator, self._scope.spacing, execution.roadmap.nodes
+        navigator, spacing, nodes = self._arrival.navigator, execution.spacing, execution.roadmap.nodes
         short, self._stopping = set(plan.short if plan else ()), []
         for robot in execution.robots:
             ticket = execution.heading_for(robot)
@@ -65,7 +65,7 @@ class FinalApproach:
     def _has_traffic(self, execution: Execution, robot: int, goal: Floats, beside: float) -> bool:
         if beside < self._swarm.scenario.goal_tolerance / 2:
             return False
-        near = np.flatnonzero(norm(execution.roadmap.nodes - goal) < LANE * self._scope.spacing + beside / 2)
+        near = np.flatnonzero(norm(execution.roadmap.nodes - goal) < LANE * execution.spacing + beside / 2)
         return any(execution.has_passers(node, but=robot) for node in near.tolist())
 
     def _make_room(self, robots: list[int], points: Floats) -> None:

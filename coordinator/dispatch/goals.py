@@ -28,6 +28,7 @@ class GoalChanges:
         scenario = swarm.scenario
         self._room = Scenario(robots=(), room=scenario.room, obstacles=scenario.obstacles, barrier=scenario.barrier)
         self._asked = swarm.goals.copy()  # the last that was asked for, so that a refusal is reported once
+        self._refusals: dict[int, str] = {}  # a goal that moves within a wall is reported once too
         self._routing: dict[int, tuple[Floats, Future[Route | str]]] = {}
 
     def take(self, goals: Floats | None, positions: Floats) -> list[int]:
@@ -65,8 +66,11 @@ class GoalChanges:
 
     def _accept(self, robot: int, goal: Floats, route: Route | None) -> int:
         self._arrival.change_goal(robot, goal, route)
+        self._refusals.pop(robot, None)
         return robot
 
     def _refuse(self, robot: int, goal: Floats, why: str) -> None:
-        place = ", ".join(f"{x:g}" for x in goal)
+        if self._refusals.get(robot) == why:
+            return
+        self._refusals[robot], place = why, ", ".join(f"{x:g}" for x in goal)
         self._warn(f"robot {self._swarm.ids[robot]} keeps its goal: it cannot go to [{place}], because {why}")

@@ -42,10 +42,12 @@ class Request:
     held: list[int]  # nodes that members are still passing
     seed: int
     goals_keep_changing: bool
+    fallbacks: tuple[FreeSpace, ...] = ()  # to try if `space` leaves a robot short
 
 
 @dataclass(frozen=True)
 class Plan:
+    space: FreeSpace
     roadmap: Roadmap
     visits: list[Visit]  # of robots by their index in the swarm
     ways_in: dict[int, list[list[float]]]  # for each robot that joins, the points on the way to its first node
@@ -54,6 +56,14 @@ class Plan:
 
 
 def make_plan(request: Request) -> Plan:
+    best = _plan(request)
+    for space in request.fallbacks:
+        if best.short and len((other := _plan(replace(request, space=space))).short) < len(best.short):
+            best = other
+    return best
+
+
+def _plan(request: Request) -> Plan:
     roadmap = roadmap_of(request.space, request.goal_nodes)
     usable = np.ones(len(roadmap.nodes), dtype=np.bool_)
     if len(request.parked) and len(roadmap.nodes):
@@ -67,9 +77,8 @@ def make_plan(request: Request) -> Plan:
     arriving -= {members[k].robot for k in found.unfinished if not is_partial}
     for visit in visits:
         visit.robot = members[visit.robot].robot
-    return Plan(
-        roadmap, visits, ways_in, [one.robot for one in request.members if one.robot not in arriving], is_partial
-    )
+    short = [one.robot for one in request.members if one.robot not in arriving]
+    return Plan(request.space, roadmap, visits, ways_in, short, is_partial)
 
 
 def _on_the_roadmap(

@@ -1,16 +1,20 @@
 """How much of the world a plan covers: which robots, and which part of the floor."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, sampled
-from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.waypoints import Navigator
 
 MOST_NODES = 8000  # of a room that is covered whole
 MOST_MEMBERS = 600
+MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to repeat
+FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
 BORDER = 4.0  # spacings of open floor around what must be covered
 IN_THE_WAY = 1.3  # spacings from a member's route
 
@@ -60,6 +64,13 @@ class Scope:
                 low, high = whole
         near = standing & ((stops > low) & (stops < high)).all(axis=1)
         return self._space(low, high, list(zip(stops[near], self.radii[near], strict=True)))
+
+    def fallbacks_for(self, space: FreeSpace, members: Bools) -> list[FreeSpace]:
+        """The same floor, laid out tightly and for just these robots."""
+        radii = self.radii[members]
+        own = replace(space, least_radius=float(radii.min()), largest_radius=float(radii.max()))
+        is_worthwhile = space.room is not None and len(radii) <= MOST_FOR_FALLBACKS
+        return [replace(own, layout=layout) for layout in FALLBACKS if is_worthwhile]
 
     def way_of(self, robot: int, positions: Floats, navigator: Navigator) -> Floats:
         """Points along the part of its route that is near."""

@@ -37,7 +37,10 @@ class PlantConnection:
     def goals(self) -> Floats | None:
         # A plant from before goals could change may keep data of its own under this name.
         goals = _called(self._plant.goals) if callable(self._plant.goals) else None
-        return None if goals is None else _checked("what the plant gave as goals", goals, self.swarm.goals.shape)
+        if goals is None:
+            return None
+        # No PlantError: the plant still senses and acts, so the robots can brake first.
+        return _checked("what the plant gave as goals", goals, self.swarm.goals.shape, failure=RunError)
 
     def send(self, command: Command) -> None:
         dt = self.swarm.scenario.dt
@@ -86,11 +89,11 @@ def connected(make_swarm: Callable[[], Swarm], plant: Plant | None) -> Iterator[
         yield connection
 
 
-def _checked(name: str, values: Any, *shapes: tuple[int, ...]) -> Floats:
+def _checked(name: str, values: Any, *shapes: tuple[int, ...], failure: type[RunError] = PlantError) -> Floats:
     try:
         return checked_array(name, values, *shapes, gaps=True)
     except InputError as error:
-        raise PlantError(str(error)) from None
+        raise failure(str(error)) from None
 
 
 def _stop(plant: Plant) -> None:

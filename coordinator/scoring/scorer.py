@@ -82,11 +82,12 @@ class Scorer:
         arrived, strayed = self.arrival.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
+        no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
         times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self._seconds else [None, None]
         return Summary(
             scenario=swarm.scenario.name,
             success=not (
-                (not_arrived and ending != "stopped")
+                (no_plan if ending == "stopped" else not_arrived)
                 or contacts.pairs
                 or broken
                 or strayed
@@ -119,7 +120,7 @@ class Scorer:
             unseen_frames=assumptions.unseen_frames,
             wild_frames=assumptions.wild_frames,
             replans=max(self._dispatch.plans - 1, 0),
-            no_plan=self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived),
+            no_plan=no_plan,
             goals_reached=self.arrival.goals_reached,
         )
 

@@ -18,7 +18,7 @@ from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0}
-DEFAULT_ANTICIPATION = 3.0  # s
+DEFAULT_ANTICIPATION = 5.0  # s
 
 
 def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:

@@ -47,17 +47,29 @@ def test_a_plant_changes_a_goal(control, engine):
 def test_a_goal_that_cannot_be_reached_is_reported_once_and_the_old_one_kept(goal, words):
     closet = {"kind": "wall", "points": [[3.5, 3], [3.5, 1.5], [5, 1.5]]}
     scenario = swarmcbf.build_scenario(DOOR | {"robots": DOOR["robots"][:1], "obstacles": [*DOOR["obstacles"], closet]})
-    rig = sent(dict.fromkeys(range(5, 20), (goal,)))(scenario)
+    rig = sent({step: [np.add(goal, step / 1000)] for step in range(5, 20)})(scenario)
     with pytest.warns(UserWarning, match=f"robot 0 keeps its goal.*{words}") as told:
         assert swarmcbf.run(scenario, plant=rig).summary.success
     assert len(told) == 1 and np.abs(rig.p - scenario.robots[0].goal).max() < 0.1
 
 
-def test_goals_of_the_wrong_shape_are_an_error():
-    rig = sent({2: [[1, 2, 3]]})(scenario := swarmcbf.build_scenario(DOOR))
+def test_goals_of_the_wrong_shape_are_an_error_and_the_robots_brake_first():
+    rig = sent({8: [[1, 2, 3]]})(scenario := swarmcbf.build_scenario(DOOR))
     with pytest.raises(swarmcbf.RunError, match=r"goals must have the shape \(2, 2\)"):
         swarmcbf.run(scenario, plant=rig)
-    assert rig.stops == 1
+    assert rig.stops == 1 and rig.step > 10
+
+
+def test_changing_goals_do_not_hide_that_no_plan_exists():
+    lane = {"kind": "wall", "points": [[-4, -0.45], [4, -0.45], [4, 0.45], [-4, 0.45], [-4, -0.45]]}
+    robots = [{"start": [x, y], "goal": [-x, y]} for x, y in ((-3, 0), (3, 0), (1, 9))]
+    scenario = swarmcbf.build_scenario(QUICK | {"robots": robots, "obstacles": [lane]})
+    pilot, rig = swarmcbf.Autopilot(scenario), Rig(scenario)
+    with pytest.warns(UserWarning, match="no plan takes robot") as told:
+        for step in range(250):
+            goals = np.array([[3, 0], [-3, 0], [step // 20, 9]]) + 1e-3 * np.sin(step)
+            rig.apply(pilot(rig.sense(), goals).inputs, scenario.dt)
+    assert len(told) == 1
 
 
 def test_autopilot_takes_a_users_loop_through_a_door_and_back():

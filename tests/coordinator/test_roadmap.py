@@ -12,7 +12,8 @@ from swarmcbf.scenarios.schema import Bounds, Obstacle
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed):
+@pytest.mark.parametrize("layout", ["roomy", "tight", "corners first"])
+def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed, layout):
     rng, scale = np.random.default_rng(seed), [1, 0.01, 100][seed % 3]
     boxes = [
         shapely.affinity.rotate(shapely.box(*at, *(at + rng.uniform(0.3, 3, 2))), rng.uniform(0, 90))
@@ -23,12 +24,14 @@ def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed):
     )
     corners = (0.0, 0.0), (10.0 * scale,) * 2
     space = FreeSpace(
-        Bounds(min=corners[0], max=corners[1]), obstacles, (), *corners, 0.3 * scale, 0.3 * scale, 0.05 * scale
+        Bounds(min=corners[0], max=corners[1]), obstacles, (), *corners, 0.3 * scale, 0.3 * scale, 0.05 * scale, layout
     )
     roadmap, solid = roadmap_of(space, ()), shapely.union_all([*boxes, shapely.box(0, 0, 10, 10).exterior])
     nodes = roadmap.nodes / scale
-    assert pdist(nodes).min() > 0.65
+    assert pdist(nodes).min() > (0.65 if layout == "roomy" else 0.6)
     assert min(solid.distance(shapely.LineString(np.array(line) / scale)) for line in roadmap.lines()) > 0.299
+    if layout != "roomy":  # its nodes may block an edge; a plan takes it only where it does better
+        return
     graph = nx.Graph(roadmap.edges.tolist())
     graph.add_nodes_from(range(len(nodes)))
     for region in shapely.get_parts(shapely.box(0, 0, 10, 10).difference(solid.buffer(0.36))):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -11,8 +12,11 @@ from swarmcbf.scenarios.geometry.segments import shortest_link
 from swarmcbf.scenarios.rooms.obstacles import Room
 from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
 
-SLACK = 0.5  # of the largest radius: the room between neighbouring nodes beyond the margin
+SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
 MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
+
+# Robots drive fastest on the first. The others find room to pass in a small bay or lobby, where it has none.
+Layout = Literal["roomy", "tight", "corners first"]
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,16 @@ class FreeSpace:
     least_radius: float
     largest_radius: float
     margin: float
+    layout: Layout = "roomy"
+
+    @property
+    def slack(self) -> float:
+        return SLACK if self.layout == "roomy" else TIGHT_SLACK
 
     @property
     def spacing(self) -> float:
-        """Between nodes."""
-        return (2 + SLACK) * self.largest_radius + self.margin
+        """Between nodes that hold the largest robot."""
+        return (2 + self.slack) * self.largest_radius + self.margin
 
     @cached_property
     def room(self) -> Room | None:
@@ -44,6 +53,9 @@ class FreeSpace:
 
     def contains(self, points: Floats) -> Bools:
         return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
+
+    def serves(self, positions: Floats, radii: Floats) -> bool:
+        return bool(self.contains(positions).all() and (radii <= self.largest_radius).all())
 
     def clearance(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """Of points or segments, up to twice the spacing."""

@@ -43,7 +43,7 @@ class Roadmap:
         return [[nodes[one], *self.bends_between(one, other), nodes[other]] for one, other in self.edges.tolist()]
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def roadmap_of(space: FreeSpace, goals: tuple[tuple[Vector, float], ...]) -> Roadmap:
     """Goals, given with their robots' radii, become nodes where there is room for that."""
     axis = None if space.room is None else medial_axis(space)

@@ -1,16 +1,20 @@
-"""Places nodes along single lanes, at goals, around corners, along walls, and over the open floor, in that order."""
+"""Places nodes along single lanes, at goals, around corners, along walls, and over the open floor, in that order.
+
+A tight layout also has nodes that only the smaller robots fit, and those lie closer to their neighbours.
+"""
 
 import math
 from collections import defaultdict
 from itertools import product
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
-from swarmcbf.coordinator.dispatch.roadmap.free_space import SLACK, FreeSpace
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import MedialAxis
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.rooms.obstacles import rings_of
+from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
 from swarmcbf.scenarios.rooms.shortest_paths import convex_corners
 
 LEAST_APART = 0.95  # of the spacing
@@ -18,46 +22,56 @@ GAP_FILLING, MOST_CANDIDATES = 4, 100_000  # a finer lattice fills the gaps, whe
 
 
 class _Placed:
-    """Takes points first come, first served."""
+    """Takes points first come, first served. Each has a `reach`, and keeps the sum of two from any other."""
 
     def __init__(self, space: FreeSpace) -> None:
         self._space = space
         self.points: list[list[float]] = []
-        self._cells: defaultdict[tuple[int, ...], list[list[float]]] = defaultdict(list)
+        self._cells: defaultdict[tuple[int, ...], list[tuple[list[float], float]]] = defaultdict(list)
 
-    def has_room_for(self, points: Floats, apart: float) -> Bools:
+    def reach_of(self, radii: Floats | float) -> Floats:
+        return np.asarray(LEAST_APART * ((2 + self._space.slack) * radii + self._space.margin) / 2)
+
+    def has_room_for(self, points: Floats, radius: float) -> Bools:
         if not (self.points and len(points)):
             return np.ones(len(points), dtype=np.bool_)
-        return np.asarray(KDTree(self.points).query(points)[0] >= apart)
+        return np.asarray(KDTree(self.points).query(points)[0] >= 2 * self.reach_of(radius))
 
-    def add(self, points: Floats, apart: float) -> Bools:
-        taken, size = np.zeros(len(points), dtype=np.bool_), self._space.spacing
-        for place, point in enumerate(points.tolist()):
-            cell = tuple(math.floor(x / size) for x in point)
-            around = product(*((k - 1, k, k + 1) for k in cell))
-            if all(math.dist(point, other) >= apart for near in around for other in self._cells.get(near, ())):
-                self._cells[cell].append(point)
+    def add(self, points: Floats, least_apart: float | None = None) -> Bools:
+        space, taken = self._space, np.zeros(len(points), dtype=np.bool_)
+        radii = np.full(len(points), space.largest_radius) if space.layout == "roomy" else space.fit(points)
+        for place, (point, reach) in enumerate(zip(points.tolist(), self.reach_of(radii).tolist(), strict=True)):
+            cell = tuple(math.floor(x / space.spacing) for x in point)
+            around = (one for near in product(*((k - 1, k, k + 1) for k in cell)) for one in self._cells.get(near, ()))
+            if all(math.dist(point, other) >= (least_apart or reach + its_reach) for other, its_reach in around):
+                self._cells[cell].append((point, reach))
                 self.points.append(point)
                 taken[place] = True
         return taken
 
+    def fill(self, points: Floats, radius: float) -> None:
+        """Adds those of many candidates that hold a robot of this radius."""
+        points = points[self._space.contains(points)]
+        points = points[self.has_room_for(points, radius)]
+        self.add(points[self._space.fit(points) >= radius])
+
 
 def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii: Floats) -> tuple[Floats, Floats]:
     """The nodes, and the radius of the largest robot that each holds. `radii` are those of the goals' robots."""
-    placed, apart = _Placed(space), LEAST_APART * space.spacing
+    placed, largest = _Placed(space), space.largest_radius
+    if space.layout == "corners first" and space.room is not None:
+        inner_corners = convex_corners(shapely.difference(space.room.floor, _blocked(space)))[0]
+        placed.fill(inner_corners, largest)
     if axis is not None:
         forks = axis.junctions_and_ends()
-        taken = placed.add(axis.points[forks], apart)
+        taken = placed.add(axis.points[forks])
         for lane in _longest_first(list(axis.lanes(set(forks[taken].tolist())))):
-            placed.add(_evenly(lane, space.spacing), apart)
+            placed.add(_evenly(lane, space.spacing))
     first_goal = len(placed.points)
-    usable = space.contains(goals) & (space.fit(goals) >= radii)
-    usable &= placed.has_room_for(goals, apart)
+    usable = space.contains(goals) & (space.fit(goals) >= radii) & placed.has_room_for(goals, largest)
     radii = radii[usable][placed.add(goals[usable], 2 * space.least_radius)]
     for points in (*_along_walls(space), _lattice(space, 1), _lattice(space, GAP_FILLING)):
-        points = points[space.contains(points)]
-        points = points[placed.has_room_for(points, apart)]
-        placed.add(points[space.fit(points) >= space.largest_radius], apart)
+        placed.fill(points, largest)
 
     nodes = np.reshape(placed.points, (-1, len(space.low)))
     fit = space.fit(nodes)
@@ -79,11 +93,16 @@ def _evenly(line: Floats, spacing: float) -> Floats:
     return np.column_stack([np.interp(marks, along, column) for column in line.T])
 
 
+def _blocked(space: FreeSpace) -> Shape:
+    assert space.room is not None
+    return space.room.grown((1 + space.slack / 2) * space.largest_radius + space.margin, sharp=True)
+
+
 def _along_walls(space: FreeSpace) -> list[Floats]:
     """A lane beside each wall, at whatever angle it stands. Its corners come first, so that it leads round them."""
     if space.room is None:
         return []
-    blocked = space.room.grown((1 + SLACK / 2) * space.largest_radius + space.margin, sharp=True)
+    blocked = _blocked(space)
     step = max(space.spacing / 5, blocked.length / MOST_CANDIDATES)
     return [convex_corners(blocked)[0], np.concatenate([_evenly(ring, step) for ring in rings_of(blocked)])]
 
