@@ -57,6 +57,7 @@ def fleet(**changes):
     } | changes
 
 
+@pytest.mark.extended
 def test_a_users_model_and_barrier_run_in_both_drivers():
     scenario = swarmcbf.build_scenario(fleet())
     inline, processes = (swarmcbf.run(scenario, engine=engine) for engine in ("inline", "processes"))
@@ -151,6 +152,7 @@ def test_the_filter_passes_a_harmless_input_and_owns_up_to_a_hopeless_state():
             safe(states, desired)
 
 
+@pytest.mark.extended
 def test_paper_groups_keeps_its_groups_where_the_nominal_controller_does_not(tmp_path):
     scenario = swarmcbf.load_scenario("paper-groups")
 

@@ -32,6 +32,7 @@ def test_robots_of_half_their_declared_size_never_touch(seed):
     assert least_distance_of_a_swap(seed) > 0.3
 
 
+@pytest.mark.extended
 def test_without_recovery_robots_that_never_swerve_fly_through_each_other():
     with_it, without = (least_distance_of_a_swap(0, unstick=False, recovery=on) for on in (True, False))
     assert without < 0.3 < with_it

@@ -21,6 +21,7 @@ CROSSING = QUICK | {
 PATIENT = CROSSING | {"network": {"timeout": 1.0, "rejoin_wait": 60}}
 
 
+@pytest.mark.extended
 def test_across_namespaces_with_keys_as_on_one_machine(tmp_path, namespaces):
     with LanSwarm(circle(4, mixed=True, rounds=3) | {"dt": 0.05}, tmp_path, namespaces(5), keys=True) as swarm:
         swarm.start()
@@ -31,6 +32,7 @@ def test_across_namespaces_with_keys_as_on_one_machine(tmp_path, namespaces):
     assert (swarm.out / "trajectory.csv").read_bytes() == (tmp_path / "local/trajectory.csv").read_bytes()
 
 
+@pytest.mark.extended
 def test_kill_9_at_full_speed(tmp_path):
     with LanSwarm(CROSSING, tmp_path) as swarm:
         swarm.start("--realtime")
@@ -42,6 +44,7 @@ def test_kill_9_at_full_speed(tmp_path):
     assert speed.max() > 1.9 and speed[-1] < 1e-9
 
 
+@pytest.mark.extended
 def test_pause_and_resume(tmp_path):
     with LanSwarm(PATIENT, tmp_path) as swarm:
         swarm.start()
@@ -54,6 +57,7 @@ def test_pause_and_resume(tmp_path):
     assert "robot 0 is lost" in swarm.said and "robot 0 is back" in swarm.said
 
 
+@pytest.mark.extended
 def test_a_restarted_agent_completes_its_trip(tmp_path):
     with LanSwarm(PATIENT, tmp_path, keys=True) as swarm:
         swarm.start()
@@ -64,6 +68,7 @@ def test_a_restarted_agent_completes_its_trip(tmp_path):
         assert again.wait() == 0
 
 
+@pytest.mark.extended
 def test_a_partition_between_robots_that_are_closing_in(tmp_path, namespaces):
     network = namespaces(4)
     with LanSwarm(CROSSING | {"control": {"rounds": 30}}, tmp_path, network, keys=True) as swarm:
@@ -79,6 +84,7 @@ def test_a_partition_between_robots_that_are_closing_in(tmp_path, namespaces):
     assert summary["lost"] == []
 
 
+@pytest.mark.extended
 def test_five_percent_packet_loss(tmp_path, namespaces):
     network = namespaces(4)
     for host in range(4):
@@ -90,6 +96,7 @@ def test_five_percent_packet_loss(tmp_path, namespaces):
     assert "packets 0 " not in network.run(1, "nft list ruleset")
 
 
+@pytest.mark.extended
 def test_an_absent_robot_is_named_or_parked(tmp_path):
     with LanSwarm(CROSSING, tmp_path) as swarm:
         waiting = swarm.start_agent(0)
@@ -118,6 +125,7 @@ def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
 @pytest.mark.parametrize(
     "control", [{"rounds": 100_000}, {"rounds": 100_000, "method": "admm"}, {"rounds": "converge", "tolerance": 1e-9}]
 )
+@pytest.mark.extended
 def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     robots = [{"start": [x, 0], "velocity": [-0.4 * x, 0], "desired": [-x, 0], "max_accel": 3 + x} for x in (-1, 1)]
     tables = {"robots": robots, "dt": 0.2, "duration": 1, "control": control | {"max_rounds": 100_000, "guard": False}}
@@ -128,6 +136,7 @@ def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     assert 0 < rounds.max() < 100_000 and summary["missed_inputs"] < 10
 
 
+@pytest.mark.extended
 def test_tracking_on_a_lan_as_on_one_machine(tmp_path):
     tables = circle(3, size=3, method="admm") | {"dt": 0.05, "defaults": {"max_accel": 3}, "network": {"timeout": 30}}
     with LanSwarm(tables | {"errors": MILD | {"dropout": 0.05}}, tmp_path) as swarm:

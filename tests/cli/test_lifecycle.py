@@ -58,6 +58,7 @@ def test_robots_end_and_tidy_up_when_the_coordinator_is_killed(tmp_path, socket_
     assert not any(socket_folder.iterdir())
 
 
+@pytest.mark.extended
 def test_two_swarms_at_once_write_the_same_trajectory(tmp_path, monkeypatch):
     path = save(circle(3, rounds=2), tmp_path)
     deep = tmp_path / ("x" * 100)  # too long for a socket file, so the second swarm uses loopback

@@ -31,6 +31,7 @@ def picture(page):
     return page.evaluate("document.getElementById('world').toDataURL()")
 
 
+@pytest.mark.extended
 def test_the_page_loads_plays_and_scrubs(tmp_path, browse):
     record(circle(4, rounds=5) | {"name": NAME}, tmp_path / "run")
     swarmcbf("report", "run/trace.mcap")
@@ -50,6 +51,7 @@ def test_the_page_loads_plays_and_scrubs(tmp_path, browse):
     assert picture(page) == start
 
 
+@pytest.mark.extended
 def test_the_player_shows_the_roadmap_and_who_waits(tmp_path, browse):
     swarmcbf("run", "door", "--engine", "inline", "--set", "duration=4", "--out", "run", status=1)
     page = browse(tmp_path / "run/report.html")
@@ -60,6 +62,7 @@ def test_the_player_shows_the_roadmap_and_who_waits(tmp_path, browse):
     assert picture(page) != shown
 
 
+@pytest.mark.extended
 def test_a_thousand_robots_without_a_trace(tmp_path, browse):
     swarmcbf("run", "crowd", "--engine", "inline", "--set", "duration=0.6", "--out", "run", status=1)
     assert not (tmp_path / "run/trace.mcap").exists()
@@ -69,6 +72,7 @@ def test_a_thousand_robots_without_a_trace(tmp_path, browse):
     expect(page.locator("#status")).not_to_have_text("0 guarded, 0 lost")
 
 
+@pytest.mark.extended
 def test_the_animation_and_an_earlier_report(tmp_path):
     swarmcbf("run", save(circle(2), tmp_path), "--engine", "inline", "--no-report", "--out", "run")
     swarmcbf("report", "run", "--animate", "--out", "drawn", "--step", 5, "--robot", 1)

@@ -28,6 +28,7 @@ def refusal(agent):
     return errors
 
 
+@pytest.mark.extended
 def test_wrong_agents_are_refused_while_the_swarm_carries_on(tmp_path):
     make_keys(tmp_path / "other", ["0"])
     with LanSwarm(WAITING, tmp_path, keys=True) as swarm:
@@ -58,6 +59,7 @@ def test_wrong_agents_are_refused_while_the_swarm_carries_on(tmp_path):
     assert own.secret not in recorded and own.public not in recorded
 
 
+@pytest.mark.extended
 def test_bad_messages_are_dropped_and_counted(tmp_path):
     with LanSwarm(WAITING, tmp_path, keys=True) as swarm:
         swarm.start_coordinator()

@@ -42,6 +42,7 @@ def test_trace_into_head(trace):
     assert done.stderr == "" and done.stdout.splitlines()[1].split()[:5] == ["0", "0", "state", "0", "1"]
 
 
+@pytest.mark.extended
 def test_kill_9_loses_at_most_the_last_second(tmp_path):
     """The robots are paused first, so no later step could push the earlier ones out."""
     tables = circle(2, rounds=1) | {"network": {"timeout": 60}, "defaults": {"max_speed": 0.01}, "duration": 1e4}

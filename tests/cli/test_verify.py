@@ -6,6 +6,7 @@ from distributed import LocalCluster
 from support.commands import document, swarmcbf
 
 
+@pytest.mark.extended
 def test_paper_verify(tmp_path):
     certificate = document("verify", "paper-verify", "--validate", "--out", "out")
     theorem, direct, validation = (certificate[key] for key in ("theorem", "direct", "validation"))
@@ -22,6 +23,7 @@ def test_paper_verify(tmp_path):
     assert step["worst_violation"] == pytest.approx(certificate["worst"][0]["violation"])
 
 
+@pytest.mark.extended
 def test_workers_and_a_dask_cluster_give_the_certificate_of_one_process():
     job = ("verify", "paper-verify", "--samples", 7000, "--set", "verification.penalty=0.1")
     alone = document(*job, "--workers", 1)

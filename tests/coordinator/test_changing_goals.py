@@ -92,6 +92,7 @@ def test_autopilot_drives_as_a_run_does():
     np.testing.assert_array_equal([pilot(states).inputs for states in run.states[:-1]], run.inputs)
 
 
+@pytest.mark.extended
 def test_forever_goes_on_until_ctrl_c_which_is_a_normal_end(tmp_path):
     path = save({"robots": [{"start": [0, 0], "goal": [0.3, 0]}], "duration": 2, "patience": 1, "dt": 0.1}, tmp_path)
     with started("run", path, "--engine", "inline", "--forever", "--out", "out", "--json") as run:

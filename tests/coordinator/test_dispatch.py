@@ -17,7 +17,7 @@ from swarmcbf.protocol.trace.reader import Trace
 
 QUICK = {"dt": 0.1, "defaults": {"max_speed": 1, "max_accel": 2}, "control": {"method": "admm"}}
 CORRIDOR = scene("corridor2") | QUICK
-LANE = QUICK | {"room": {"min": [-4, -0.45], "max": [4, 0.45]}}
+LANE = QUICK | {"room": {"min": [-4, -0.36], "max": [4, 0.36]}}
 LONGEST = {
     "corridor2": 21,
     "corridor6": 38,
@@ -152,6 +152,7 @@ def test_a_corridor_gives_one_trajectory_in_both_engines_and_replays(tmp_path):
     ).identical
 
 
+@pytest.mark.extended
 def test_in_real_time_the_steps_go_on_while_a_plan_is_made(monkeypatch):
     call = background.BackgroundJobs._call
     monkeypatch.setattr(background.BackgroundJobs, "_call", lambda *job: (time.sleep(1), call(*job))[1])

@@ -57,6 +57,7 @@ def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
     assert result.identical and result.robot_steps == 15 * len(tables["robots"])
 
 
+@pytest.mark.extended
 def test_a_record_larger_than_a_message_arrives_in_pieces(tmp_path):
     path = record(circle(2, size=0.8, rounds=20_000) | {"duration": 0.02}, tmp_path, "processes")
     ((_, records),) = Trace(path).steps()

@@ -30,8 +30,6 @@ def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed, layout
     nodes = roadmap.nodes / scale
     assert pdist(nodes).min() > (0.65 if layout == "roomy" else 0.6)
     assert min(solid.distance(shapely.LineString(np.array(line) / scale)) for line in roadmap.lines()) > 0.299
-    if layout != "roomy":  # its nodes may block an edge; a plan takes it only where it does better
-        return
     graph = nx.Graph(roadmap.edges.tolist())
     graph.add_nodes_from(range(len(nodes)))
     for region in shapely.get_parts(shapely.box(0, 0, 10, 10).difference(solid.buffer(0.36))):

@@ -132,6 +132,7 @@ def test_a_bound_that_is_too_tight_never_passes():
     [(SWAP, shoved(30, 0.05)), (SWAP, hidden(20, 60)), (EXACT, hidden(20, 60))],
     ids=["shoved", "unseen", "unseen without tracking"],
 )
+@pytest.mark.extended
 def test_the_engines_agree_and_the_trace_tells_the_same(tables, spoil):
     tables = tables | {"duration": 2, "robots": tables["robots"][:4]}
     (inline, _), (remote, _) = flown(tables, spoil), flown(tables, spoil, engine="processes", out="out")
@@ -150,6 +151,7 @@ def test_the_filter_owns_up_to_a_stray_and_takes_gaps():
     assert np.abs(results[-1].reference[:, :2] - rig.p).max() < 0.2
 
 
+@pytest.mark.extended
 def test_a_body_under_a_steady_wind_is_held_and_does_not_walk_away():
     robots = [{"start": [0, 0], "goal": [3, 0]}]
     scenario = swarmcbf.build_scenario(

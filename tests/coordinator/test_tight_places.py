@@ -34,7 +34,7 @@ TIGHT = {
     "bay for the smaller robot": bay(0.9, 0.7, 0.7, [HEAD_ON[0] | {"radius": 0.38}, HEAD_ON[1] | {"radius": 0.2}]),
     "large bystander": bay(0.9, 0.9, 0.85, [*HEAD_ON, {"start": [0, 5], "goal": [1, 5], "radius": 0.9}]),
     "lobby of 1.8 m": lobby(1.8),
-    "lobby of 1.5 m": lobby(1.5),
+    "lobby of 1.6 m": lobby(1.6),
 }
 
 

@@ -63,6 +63,7 @@ def test_the_gradients_of_the_rows(model):
 
 @planar_models
 @pytest.mark.parametrize("guard", [True, False])
+@pytest.mark.extended
 def test_no_robot_passes_through_a_thin_wall_between_samples(model, guard):
     """A step is forty times as long as the robot is wide, and the barrier is all but off."""
     robot = {"start": [-7.3, 0], "desired": [100, 0], "radius": 0.05, "max_speed": 20, "max_accel": 100, "model": model}

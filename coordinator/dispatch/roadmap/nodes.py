@@ -5,6 +5,7 @@ A tight layout also has nodes that only the smaller robots fit, and those lie cl
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -25,12 +26,12 @@ class _Placed:
     """Takes points first come, first served. Each has a `reach`, and keeps the sum of two from any other."""
 
     def __init__(self, space: FreeSpace) -> None:
-        self._space = space
+        self.space, self._cell = space, replace(space, layout="roomy").spacing
         self.points: list[list[float]] = []
         self._cells: defaultdict[tuple[int, ...], list[tuple[list[float], float]]] = defaultdict(list)
 
     def reach_of(self, radii: Floats | float) -> Floats:
-        return np.asarray(LEAST_APART * ((2 + self._space.slack) * radii + self._space.margin) / 2)
+        return np.asarray(LEAST_APART * ((2 + self.space.slack) * radii + self.space.margin) / 2)
 
     def has_room_for(self, points: Floats, radius: float) -> Bools:
         if not (self.points and len(points)):
@@ -38,10 +39,10 @@ class _Placed:
         return np.asarray(KDTree(self.points).query(points)[0] >= 2 * self.reach_of(radius))
 
     def add(self, points: Floats, least_apart: float | None = None) -> Bools:
-        space, taken = self._space, np.zeros(len(points), dtype=np.bool_)
+        space, taken = self.space, np.zeros(len(points), dtype=np.bool_)
         radii = np.full(len(points), space.largest_radius) if space.layout == "roomy" else space.fit(points)
         for place, (point, reach) in enumerate(zip(points.tolist(), self.reach_of(radii).tolist(), strict=True)):
-            cell = tuple(math.floor(x / space.spacing) for x in point)
+            cell = tuple(math.floor(x / self._cell) for x in point)
             around = (one for near in product(*((k - 1, k, k + 1) for k in cell)) for one in self._cells.get(near, ()))
             if all(math.dist(point, other) >= (least_apart or reach + its_reach) for other, its_reach in around):
                 self._cells[cell].append((point, reach))
@@ -51,17 +52,16 @@ class _Placed:
 
     def fill(self, points: Floats, radius: float) -> None:
         """Adds those of many candidates that hold a robot of this radius."""
-        points = points[self._space.contains(points)]
+        points = points[self.space.contains(points)]
         points = points[self.has_room_for(points, radius)]
-        self.add(points[self._space.fit(points) >= radius])
+        self.add(points[self.space.fit(points) >= radius])
 
 
 def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii: Floats) -> tuple[Floats, Floats]:
     """The nodes, and the radius of the largest robot that each holds. `radii` are those of the goals' robots."""
     placed, largest = _Placed(space), space.largest_radius
-    if space.layout == "corners first" and space.room is not None:
-        inner_corners = convex_corners(shapely.difference(space.room.floor, _blocked(space)))[0]
-        placed.fill(inner_corners, largest)
+    if space.layout == "corners first":
+        placed.fill(_inner_corners(space), largest)
     if axis is not None:
         forks = axis.junctions_and_ends()
         taken = placed.add(axis.points[forks])
@@ -70,7 +70,10 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
     first_goal = len(placed.points)
     usable = space.contains(goals) & (space.fit(goals) >= radii) & placed.has_room_for(goals, largest)
     radii = radii[usable][placed.add(goals[usable], 2 * space.least_radius)]
-    for points in (*_along_walls(space), _lattice(space, 1), _lattice(space, GAP_FILLING)):
+    if space.layout == "tight":
+        placed.fill(_inner_corners(space), largest)
+    placed.space = floor = replace(space, layout="roomy")  # a tight lattice would block its own edges
+    for points in (*_along_walls(floor), _lattice(floor, 1), _lattice(floor, GAP_FILLING)):
         placed.fill(points, largest)
 
     nodes = np.reshape(placed.points, (-1, len(space.low)))
@@ -96,6 +99,12 @@ def _evenly(line: Floats, spacing: float) -> Floats:
 def _blocked(space: FreeSpace) -> Shape:
     assert space.room is not None
     return space.room.grown((1 + space.slack / 2) * space.largest_radius + space.margin, sharp=True)
+
+
+def _inner_corners(space: FreeSpace) -> Floats:
+    assert space.room is not None
+    free = shapely.difference(space.room.floor, _blocked(space))
+    return np.empty((0, 2)) if free.is_empty else convex_corners(free)[0]
 
 
 def _along_walls(space: FreeSpace) -> list[Floats]:
