@@ -4,28 +4,32 @@ import contextlib
 import os
 import sys
 from pathlib import Path
+from urllib.parse import unquote
 
-from swarmcbf.agents.process.main_loop import serve
-from swarmcbf.agents.process.uplink import AgentConfig
-from swarmcbf.scenarios.errors import SwarmError
+from swarmcbf.scenarios.errors import described
 from swarmcbf.scenarios.plugins.importing import import_function, import_source
 
 
-def main(robot: str, coordinator: str, inbox: str, launcher: str, controller: str, *plugins: str) -> int:
+def main(robot: str, coordinator: str, inbox: str, reason: str, launcher: str, controller: str, *plugins: str) -> int:
+    """`reason` is the file in which the launcher looks for why this process failed."""
+
     def orphaned() -> bool:
         return os.name == "posix" and os.getppid() != int(launcher)
 
     _share_cores()
     try:
+        from swarmcbf.agents.process.main_loop import serve  # a failed import is a reason too
+        from swarmcbf.agents.process.uplink import AgentConfig
+
         for plugin in plugins:
             import_source(plugin)
-        serve(
-            AgentConfig(robot, coordinator, inbox, orphaned=orphaned),
-            import_function(controller) if controller else None,
-        )
-    except SwarmError as error:
+        member = AgentConfig(unquote(robot), coordinator, inbox, orphaned=orphaned)
+        serve(member, import_function(controller) if controller else None)
+    except (Exception, SystemExit) as error:
         if not orphaned():
-            print(f"robot {robot}: {error}", file=sys.stderr)
+            print(f"robot {unquote(robot)}: {described(error)}", file=sys.stderr)
+            with contextlib.suppress(OSError):
+                Path(reason).write_text(described(error), "utf-8", "replace")
         return 3
     finally:
         if orphaned() and inbox.startswith("ipc://"):
@@ -44,7 +48,7 @@ def _tidy_up(folder: Path) -> None:
     """A launcher that was killed cannot remove its sockets."""
     with contextlib.suppress(OSError):
         for path in folder.iterdir():
-            if path.is_socket():
+            if path.is_socket() or path.suffix == ".reason":
                 path.unlink(missing_ok=True)
         folder.rmdir()
 

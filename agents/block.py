@@ -20,14 +20,15 @@ class Block:
 
     swarm: Swarm
     numbers: Ints  # ascending
+    shares_memory: bool = False  # it holds every robot, and its messages are neither lost nor recorded
 
     @staticmethod
-    def whole(swarm: Swarm, copies: int = 1) -> "Block":
-        return Block(swarm, np.arange(swarm.size * copies))
+    def whole(swarm: Swarm, copies: int = 1, shares_memory: bool = False) -> "Block":
+        return Block(swarm, np.arange(swarm.size * copies, dtype=np.int64), shares_memory)
 
     @staticmethod
     def single(swarm: Swarm, robot: int, copies: int = 1) -> "Block":
-        return Block(swarm, robot + swarm.size * np.arange(copies))
+        return Block(swarm, robot + swarm.size * np.arange(copies, dtype=np.int64))
 
     def __len__(self) -> int:
         return len(self.numbers)

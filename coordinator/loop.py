@@ -32,7 +32,7 @@ class Finish:
 
 
 class Observer:
-    """Follows a run. `finish` is called however the run ends."""
+    """Follows a run. `begin` comes once nothing can refuse the run any more, and then `finish`, however it ends."""
 
     def begin(self, arrival: Arrival) -> None:
         """`arrival` is the run's own record, which stays up to date."""
@@ -83,8 +83,7 @@ class _Loop:
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
         self._logs_work = True
-        for observer in observers:
-            observer.begin(self._scorer.arrival)
+        self._begun: list[Observer] = []
 
     def run(self, engine: Engine) -> Ending:
         with stopping(self._plant.stop):
@@ -103,7 +102,7 @@ class _Loop:
         try:
             return self._control(engine)
         except KeyboardInterrupt:
-            if self._forever:
+            if self._forever and self._begun:
                 return "stopped"
             raise
 
@@ -111,6 +110,11 @@ class _Loop:
         """References need no sensing, so with tracking a step is decided during the one before it."""
         runs_ahead = bool(self._swarm.trackers)
         first: Floats | None = first_frame(self._swarm, lambda: self._sense(engine))
+        with uninterrupted():
+            for observer in self._observers:
+                observer.begin(self._scorer.arrival)
+                self._begun.append(observer)
+        engine.start_clock()
         if runs_ahead and first is not None:
             self._supervisor.start_from(first)
             first = None
@@ -197,6 +201,6 @@ class _Loop:
             end = self._pending or self._with_truth(self._supervisor.prediction())
             self._scorer.note_dispatch(last := self._traffic.record())
             summary = self._scorer.summary(end, ending, solver_in_use(self._swarm.scenario.control))
-            for observer in self._observers:
+            for observer in self._begun:
                 each.callback(observer.finish, Finish(end, last, summary))
         return summary

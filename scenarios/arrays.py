@@ -56,7 +56,12 @@ def shorten(x: Floats, longest: Floats) -> Floats:
 
 def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     """For each of `count` owners, the sum of its values, first to last."""
-    return np.bincount(owner, values, count).astype(np.float64, copy=False)
+    return np.bincount(owner.astype(np.intp, copy=False), values, count).astype(np.float64, copy=False)
+
+
+def count_by(owner: Ints, count: int = 0) -> Ints:
+    """How often each owner occurs. On a 32-bit machine, `bincount` itself refuses 64-bit indices."""
+    return np.bincount(owner.astype(np.intp, copy=False), minlength=count)
 
 
 def any_by(owner: Ints, flags: Bools, count: int) -> Bools:

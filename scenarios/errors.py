@@ -2,7 +2,9 @@
 
 import contextlib
 import difflib
+import reprlib
 from collections.abc import Iterable, Iterator
+from numbers import Real
 
 
 class SwarmError(Exception):
@@ -20,9 +22,13 @@ class RunError(SwarmError):
 def suggest(word: str, valid: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest valid one, and all of them."""
     names = list(valid)
-    nearest = difflib.get_close_matches(word.strip().lower(), names, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(shortened(str(word)).strip().lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return f"{hint}Use one of: {name_some(names, most=24)}"
+
+
+def shortened(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def name_some(names: Iterable[str], most: int = 10) -> str:
@@ -44,3 +50,19 @@ def naming(source: object) -> Iterator[None]:
 def printable(text: str) -> str:
     """Text from elsewhere, without characters that would steer a terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def described(error: BaseException) -> str:
+    """Any exception as one line for the user."""
+    if isinstance(error, SwarmError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; use fewer robots, smaller groups or a shorter sensing range"
+    return f"{type(error).__name__}: {error}"
+
+
+def whole_number(name: str, value: object, least: int, most: int) -> int:
+    """For an argument from Python, where 2.0 is as good as 2."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {reprlib.repr(value)}")
+    return int(float(value))

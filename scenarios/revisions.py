@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.schema import LARGEST, Scenario
 
 REVISION = 2
 
@@ -52,3 +52,13 @@ def completed(stored: dict[str, Any]) -> dict[str, Any]:
 def as_seen_by(scenario: Scenario, revision: int) -> Scenario:
     """The scenario that an agent of this revision runs."""
     return scenario if revision >= REVISION else msgspec.convert(completed(tables_for(scenario, revision)), Scenario)
+
+
+def beyond_revision_1(scenario: Scenario) -> str:
+    """Names what the first agents cannot take part in, or gives ""."""
+    places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
+    places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
+    places += [scenario.room.min, scenario.room.max] if scenario.room else []
+    lengths = [scenario.network.sensing_range or 0.0, *(abs(x) for place in places for x in place)]
+    features = {"tracking": scenario.control.tracking, f"lengths above {LARGEST:g} m": max(lengths) > LARGEST}
+    return next((name for name, is_used in features.items() if is_used), "")

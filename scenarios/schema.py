@@ -7,10 +7,12 @@ from msgspec import Meta, Struct
 FORMAT = 1
 MAX_FILE_BYTES = 16 * 2**20
 MAX_ROBOTS = 20_000
+MAX_OBSTACLES = 50_000
 
 # The bounds keep NaN and infinity out, and rounding far below the guard's allowance.
 LARGEST = 1e6
 SMALLEST = 1e-9
+FARTHEST = 1e8  # m from the origin, which holds every map projection of the Earth
 Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
@@ -18,8 +20,10 @@ Probability = Annotated[float, Meta(gt=0, lt=1)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 ShareBelowOne = Annotated[float, Meta(ge=0, lt=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
-Vector = tuple[Number, ...]
-Point = tuple[Number, Number]
+Coordinate = Annotated[float, Meta(ge=-FARTHEST, le=FARTHEST)]
+Derived = Annotated[float, Meta(ge=SMALLEST, le=1e24)]  # a length that loading may work out from other numbers
+Vector = tuple[Coordinate, ...]
+Point = tuple[Coordinate, Coordinate]
 Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
 
 
@@ -110,7 +114,7 @@ class Nominal(Table, frozen=True, kw_only=True):
 
 
 class Network(Table, frozen=True, kw_only=True):
-    sensing_range: Positive | None = None
+    sensing_range: Derived | None = None
     links: Literal["in_range", "groups"] = "in_range"
     timeout: Positive = 2.0
     rejoin_wait: NonNegative = 10.0
@@ -158,7 +162,7 @@ class Verification(Table, frozen=True, kw_only=True):
     beta: Probability | tuple[Probability, ...] | None = None
     sampler: Literal["sequential", "joint"] = "sequential"
     centre: Vector | None = None
-    max_distance: Positive | None = None
+    max_distance: Derived | None = None
     max_speed: NonNegative | None = None
     penalty: Positive | tuple[Positive, ...] = 1e-6
     tolerance: Positive = 1e-6

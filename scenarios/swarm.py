@@ -13,7 +13,7 @@ from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import can_brake
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import Group, Scenario, Vector
+from swarmcbf.scenarios.schema import LARGEST, Group, Scenario, Vector
 from swarmcbf.scenarios.tracking.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.tracking.references import reference_scenario, without_tracking
 
@@ -26,7 +26,7 @@ class SubNetwork:
     """The robots that share one constraint, and the links over which they talk."""
 
     members: Ints
-    links: tuple[tuple[int, int], ...]  # positions in `members`
+    links: Ints  # pairs of positions in `members`
     hops: int  # at least the diameter
     barrier: Barrier
 
@@ -79,18 +79,23 @@ class Swarm:
     def room(self) -> "Room | None":
         if not (self.scenario.room or self.scenario.obstacles):
             return None
-        from swarmcbf.scenarios.rooms.obstacles import Room  # open space does without shapely
+        from swarmcbf.scenarios.rooms.obstacles import room_of  # open space does without shapely
 
-        return Room(self.scenario)
+        return room_of(self.scenario.room, self.scenario.obstacles)
 
     @cached_property
     def routes(self) -> dict[int, Route]:
-        """The shortest paths through the room. A robot process is given its own, and so does without networkx."""
+        """The shortest paths through the room. A robot process is given its own, and so does without SciPy."""
         if self.room is None:
             return {}
         from swarmcbf.scenarios.rooms.shortest_paths import plan_routes
 
         return plan_routes(self.steered, self.model.look_ahead)
+
+    @cached_property
+    def rounding_scale(self) -> float:
+        """How many times as coarse coordinates are here as within `LARGEST` of the origin."""
+        return max(float(np.abs(self.model.position(self.start)).max()) / LARGEST, 1.0)
 
     def velocities(self, states: Floats) -> Floats:
         """Those that the robots keep without input."""
@@ -135,9 +140,10 @@ class Swarm:
 
     def _sub_network(self, key: str, group: Group) -> SubNetwork:
         place = {name: position for position, name in enumerate(group.members)}
+        links = np.array([(place[one], place[other]) for one, other in group.links or ()], dtype=np.int64)
         return SubNetwork(
-            members=np.array([self.index[name] for name in group.members]),
-            links=tuple((place[one], place[other]) for one, other in group.links or ()),
+            members=np.array([self.index[name] for name in group.members], dtype=np.int64),
+            links=links if len(links) else np.column_stack(np.triu_indices(len(place), 1)),
             hops=group.hops or len(place) - 1,
             barrier=factories.group_barrier_of(key, group, self.model),
         )

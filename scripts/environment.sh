@@ -1,6 +1,10 @@
 # Sourced by scripts/swarm and scripts/check: keeps .venv in step with the checkout.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
+case $OSTYPE in
+    msys* | cygwin*) bin=$venv/Scripts ;;
+    *) bin=$venv/bin ;;
+esac
 
 find_python() {
     local name
@@ -33,11 +37,11 @@ prepare_environment() {
         return
     fi
     echo "Setting up $venv ..." >&2
-    if ! "$venv/bin/python" -m pip --version >/dev/null 2>&1; then
+    if ! "$bin/python" -m pip --version >/dev/null 2>&1; then
         python=$(find_python)
         "$python" -m venv --clear "$venv" >&2
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    "$bin/python" -m pip install --quiet --disable-pip-version-check \
         --config-settings editable_mode=strict --editable "$root${extras:+[$extras]}" >&2
     fingerprint | tee "$venv/installed" >"$stamp"
 }

@@ -36,8 +36,9 @@ class Guard:
         own = model.position(states), model.stop_point(states, block.bodies, dt)
         near = separations_of(block, reading, own, recovery.further_range if recovery else 0.0)
         front, gap = near.front_and_gap(own)
-        intact = gap > (-ALLOWANCE if recovery else -BROKEN * near.radii)
-        bound = front + near.share * np.maximum(gap - ALLOWANCE, 0)
+        allowance = ALLOWANCE * block.swarm.rounding_scale
+        intact = gap > (-allowance if recovery else -BROKEN * near.radii)
+        bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences)
         evasions = recovery.evasions(states, own, near, ~intact) if recovery else None

@@ -70,7 +70,7 @@ class Recovery:
         """None while no pair is recovering."""
         if not (len(self._pairs) or lost.any()):
             return None
-        block, keys = self._block, near.owner * LABELS + near.label
+        block, keys = self._block, near.owner.astype(np.int64) * LABELS + near.label
         rows = np.flatnonzero(lost | np.isin(keys, self._pairs))
         owner, speed = near.owner[rows], block.swarm.speeds(states)[near.owner[rows]]
         pairs = Separations(*(column[rows] for column in vars(near).values()))

@@ -57,7 +57,7 @@ def separations_of(block: Block, reading: Reading, own: Segments, farther: Float
 
 def _extent(swarm: Swarm, speeds: Floats, bodies: Bodies) -> Floats:
     """How far from its position a body can get with its next segment, whatever the input."""
-    return bodies.radius + swarm.model.reach(speeds, bodies, swarm.scenario.dt) + ALLOWANCE
+    return bodies.radius + swarm.model.reach(speeds, bodies, swarm.scenario.dt) + ALLOWANCE * swarm.rounding_scale
 
 
 def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) -> Separations:

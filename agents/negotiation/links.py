@@ -29,6 +29,7 @@ class Links:
         self.expired = False  # the deadline passed during an exchange
         self.silent_pairs = np.zeros(self._pair_count, dtype=np.bool_)  # pair rows whose link fell silent
         self.silent = np.zeros(len(self.ports), dtype=np.bool_)
+        self.is_open = np.ones(len(self.ports), dtype=np.bool_)
         self._open: tuple[Ints, Wires] | None = None
 
     def _add_group_ports(self, block: Block) -> None:
@@ -62,7 +63,7 @@ class Links:
 
     def keep_open(self, ports: Bools) -> None:
         """Closes the other ports. Both ends of a link must do so in the same round."""
-        self._open = np.flatnonzero(ports), self.ports.select(ports)
+        self.is_open, self._open = ports, (np.flatnonzero(ports), self.ports.select(ports))
         self.any_open = len(self._open[0]) > 0
         rows = self.row[ports]
         self._pair_row = rows[rows < self._pair_count]

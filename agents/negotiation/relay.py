@@ -1,13 +1,17 @@
 """A block's part in the groups, and the flooding that carries values across them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Exchange, Exchanges, Kind, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
-from swarmcbf.scenarios.swarm import SubNetwork
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.swarm import SubNetwork, Swarm
+
+MOST_RELAYED = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,9 @@ class Gathered:
 
 class Relay:
     def __init__(self, block: Block) -> None:
-        self.group_rows: list[GroupRows] = []
+        self._block, self.group_rows = block, list[GroupRows]()
         self._hops = max((group.hops for group in block.swarm.groups), default=0)
-        ports, wires, own_cells = [np.empty((0, 4), np.int64)], [np.empty((0, 3), np.int64)], []
-        row = cell = 0
+        ports, row, cell = [np.empty((0, 4), np.int64)], 0, 0
         for tag, group in enumerate(block.swarm.groups, start=1):
             owner, place = np.nonzero(block.robots[:, None] == group.members)
             count, size = len(owner), len(group.members)
@@ -43,42 +46,66 @@ class Relay:
             )
             member, sender, receiver = _link_ends(block, group, owner, place)
             ports.append(np.column_stack([sender, receiver, np.full_like(member, tag), row + member]))
-            cells = cell + member[:, None] * size + np.arange(size)
-            wires.append(np.column_stack([sender.repeat(size), receiver.repeat(size), cells.ravel()]))
-            own_cells.append(cell + np.arange(count) * size + place)
             row, cell = row + count, cell + count * size
-
-        self.ports = _sorted(np.concatenate(ports))  # sender, receiver, group number, row
-        sender, receiver, self._wire_cell = _sorted(np.concatenate(wires)).T
-        self._wires = Wires(sender, receiver)
-        self._own_cell = np.concatenate([np.empty(0, np.int64), *own_cells])
-        self._cell_count = cell
+        unsorted = np.concatenate(ports)
+        self.ports = unsorted[np.lexsort(unsorted.T[::-1])]  # sender, receiver, group number, row
 
     def gather(self, kind: Kind, values: Floats) -> Exchanges[list[Gathered]]:
         """Gives each row's value to all members. A wire carries one cell, and a 1 if the cell is known."""
-        width = values.shape[1]
-        table = np.zeros((self._cell_count, width + 1))
-        table[self._own_cell] = np.column_stack([values, np.ones(len(values))])
-        for hop in range(1, self._hops + 1 if len(self._wires) else 0):
-            heard = (yield Exchange(kind, hop, self._wires, table[self._wire_cell])).values
-            news = (heard[:, width] == 1) & (table[self._wire_cell, width] == 0)
-            table[self._wire_cell[news]] = heard[news]
-        parts = [
-            table[group_rows.cells].reshape(-1, len(group_rows.group.members), width + 1)
-            for group_rows in self.group_rows
-        ]
+        if self._block.shares_memory:
+            return (yield from self._look_up(kind, values))
+        width, (wires, wire_cell, own_cell) = values.shape[1], self._cells
+        table = np.zeros((self.group_rows[-1].cells.stop, width + 1))
+        table[own_cell] = np.column_stack([values, np.ones(len(values))])
+        for hop in range(1, self._hops + 1 if len(wires) else 0):
+            heard = (yield Exchange(kind, hop, wires, table[wire_cell])).values
+            news = (heard[:, width] == 1) & (table[wire_cell, width] == 0)
+            table[wire_cell[news]] = heard[news]
+        parts = [table[one.cells].reshape(-1, len(one.group.members), width + 1) for one in self.group_rows]
         return [Gathered(part[..., :width], part[..., width].min(axis=1) == 1) for part in parts]
+
+    @cached_property
+    def _cells(self) -> tuple[Wires, Ints, Ints]:
+        """A wire for each port and member, the cell that each wire carries, and each row's own cell."""
+        sizes = np.concatenate([np.full(len(one.owner), len(one.group.members)) for one in self.group_rows])
+        first_cell, (sender, receiver, _, row) = sizes.cumsum() - sizes, self.ports.T
+        port = np.arange(len(row)).repeat(sizes[row].astype(np.intp))
+        wire_cell = (first_cell[row] - sizes[row].cumsum() + sizes[row])[port] + np.arange(len(port))
+        own_cell = first_cell + np.concatenate([one.place for one in self.group_rows])
+        return Wires(sender[port], receiver[port]), wire_cell, own_cell
+
+    @cached_property
+    def _port_wires(self) -> Wires:
+        return Wires(self.ports[:, 0], self.ports[:, 1])
+
+    def _look_up(self, kind: Kind, values: Floats) -> Exchanges[list[Gathered]]:
+        """The same result without the cells, whose number is cubic. The messages go out empty, to be counted."""
+        for hop in range(1, self._hops + 1):
+            yield Exchange(kind, hop, self._port_wires, np.empty((len(self.ports), 0)))
+        found = []
+        for one in self.group_rows:
+            copy = self._block.numbers[one.owner] // self._block.swarm.size
+            table = np.empty((copy[-1] + 1, len(one.group.members), values.shape[1]))
+            table[copy, one.place] = values[one.rows]
+            found.append(Gathered(table[copy], np.ones(len(copy), dtype=np.bool_)))
+        return found
+
+
+def check_relayed_values(swarm: Swarm, cure: str) -> None:
+    """For wherever a group's messages must really be written out."""
+    hops = max((group.hops for group in swarm.groups), default=0)
+    if (count := hops * sum(2 * len(group.links) * len(group.members) for group in swarm.groups)) > MOST_RELAYED:
+        raise InputError(
+            f"groups: their members would pass on {count:,} states in each step, past the limit of {MOST_RELAYED:,} "
+            f"for messages; give the groups fewer members or links, {cure}"
+        )
 
 
 def _link_ends(block: Block, group: SubNetwork, owner: Ints, place: Ints) -> tuple[Ints, Ints, Ints]:
     """The row, sender and receiver of each link that leaves one of the block's robots."""
     linked = np.zeros((len(group.members),) * 2, dtype=np.bool_)
-    for one, other in group.links:
-        linked[one, other] = linked[other, one] = True
+    one, other = group.links.T
+    linked[one, other] = linked[other, one] = True
     member, neighbour = np.nonzero(linked[place])
     sender = block.numbers[owner[member]]
     return member, sender, sender - group.members[place[member]] + group.members[neighbour]
-
-
-def _sorted(table: Ints) -> Ints:
-    return table[np.lexsort(table.T[::-1])]

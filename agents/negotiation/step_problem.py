@@ -10,7 +10,7 @@ import numpy as np
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, sum_by
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, count_by, dot, sum_by
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ class StepProblem:
 
     @cached_property
     def has_links(self) -> Bools:
-        return np.bincount(self.port_owner, minlength=len(self.desired)) > 0
+        return count_by(self.port_owner, len(self.desired)) > 0
+
+    def has_open_links(self) -> Bools:
+        return any_by(self.port_owner, self.links.is_open, len(self.desired))
 
     def heard_everyone(self) -> Bools:
         robots = len(self.desired)

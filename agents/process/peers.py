@@ -27,7 +27,7 @@ class PeerSockets:
         self._deadline = math.inf
         self._addresses: list[str] = []
         self._outboxes: dict[int, Socket] = {}
-        self._next_sweep = time.monotonic() + self._timeout
+        self._next_sweep = time.perf_counter() + self._timeout
         self.mailbox = Mailbox(welcome.run, welcome.index, len(welcome.scenario.robots))
         self.sent = 0
 
@@ -39,7 +39,7 @@ class PeerSockets:
 
     def begin_step(self, step: int, lost: list[int], budget: float | None = None) -> None:
         """In real time, a silent neighbour may use up most of the step's budget, once."""
-        now = time.monotonic()
+        now = time.perf_counter()
         self._deadline = math.inf if budget is None else now + budget
         self._link_timeout = self._timeout if budget is None else min(self._timeout, 0.8 * budget)
         self._inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS if budget is None else REALTIME_SLICE_MS)
@@ -61,13 +61,13 @@ class PeerSockets:
         return exchange_notes(self, (self.mailbox,), (exchange,))[0]
 
     def wait(self, mailboxes: Sequence[Mailbox]) -> bool:
-        mailbox, now = self.mailbox, time.monotonic()
+        mailbox, now = self.mailbox, time.perf_counter()
         self._stay_in_touch()
         limit = min(now + self._link_timeout, self._deadline)
         while mailbox.awaited and now < limit:
             if not self._receive(len(mailbox.awaited)):
                 self._stay_in_touch()
-            now = time.monotonic()
+            now = time.perf_counter()
         return now < self._deadline
 
     def send(self, notes: Outgoing) -> None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import zmq
 
-from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, encode
+from swarmcbf.protocol.wire.addresses import greets_like_zeromq
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, UnreadableWelcomeError, decode, encode
 from swarmcbf.protocol.wire.messages import Hello, Message, Pulse, Refusal
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, offer
 from swarmcbf.scenarios.errors import RunError, printable
@@ -37,7 +38,8 @@ class Uplink:
     def __init__(self, sockets: Sockets, member: AgentConfig, address: str) -> None:
         self._coordinator, self._orphaned, keys = member.coordinator, member.orphaned, member.security.keys
         self._socket = sockets.create(zmq.DEALER)
-        self._handshakes, self._failed_handshakes = FailedHandshakes(self._socket), 0
+        self._handshakes = FailedHandshakes(self._socket)
+        self._broken_handshakes, self._next_probe, self._was_greeted = 0, 3, False
         sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
         self._hello = Hello(secrets.randbits(62), member.robot, address, 0, f"revision {REVISION}")
         self._beat, self._patience = LONGEST_BEAT, member.wait
@@ -52,10 +54,10 @@ class Uplink:
 
     def send(self, message: Message) -> None:
         offer(self._socket, encode(message))
-        self._next_beat = time.monotonic() + self._beat
+        self._next_beat = time.perf_counter() + self._beat
 
     def stay_in_touch(self) -> None:
-        if time.monotonic() >= self._next_beat:
+        if time.perf_counter() >= self._next_beat:
             if self._orphaned():
                 raise RunError("the coordinator has ended")
             self.send(self._hello)
@@ -77,10 +79,16 @@ class Uplink:
         raise RunError(f"no word from the coordinator at {self._coordinator} for {self._patience:g} s")
 
     def _check_handshakes(self) -> None:
-        """A handshake that breaks off without a reason may be bad luck, but not thrice."""
-        for event in self._handshakes.take():
-            self._failed_handshakes += 1 if event == zmq.Event.HANDSHAKE_FAILED_NO_DETAIL else 3
-        if self._failed_handshakes >= 3 and not self._hello.run:
+        """A handshake that breaks off without a reason is a wrong key, bad luck, or a port forward to nobody yet."""
+        events = self._handshakes.take()
+        self._broken_handshakes += len(events)
+        refused = any(event != zmq.Event.HANDSHAKE_FAILED_NO_DETAIL for event in events)
+        if self._broken_handshakes >= self._next_probe and not refused and not self._hello.run:
+            refused, self._was_greeted = self._was_greeted, greets_like_zeromq(self._coordinator)
+            refused &= self._was_greeted
+            # A probe shows up at a coordinator as a refused connection, so they grow rarer.
+            self._next_probe = self._broken_handshakes + (3 if self._was_greeted else min(self._broken_handshakes, 100))
+        if refused and not self._hello.run:
             raise RunError(
                 f"the coordinator at {self._coordinator} refused the connection: both sides need --keys, "
                 "from the same run of swarmcbf keys, or neither"
@@ -91,6 +99,10 @@ class Uplink:
             message = decode(self._socket.recv())
         except OtherVersionError as error:
             raise RunError(f"the coordinator is of another release: {error}") from None
+        except UnreadableWelcomeError as error:
+            raise RunError(
+                f"the coordinator's scenario cannot be used here, so it may be of a later release: {error}"
+            ) from None
         except BadMessageError:
             self.dropped += 1
             return None

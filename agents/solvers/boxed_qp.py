@@ -42,11 +42,8 @@ class BoxedQp:
             return None
         self._solver.update(u=np.concatenate([bound, self._upper]))
         result = self._solver.solve(raise_error=False)
-        if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+        if result.info.status == "interrupted":
             raise KeyboardInterrupt
-        if result.info.status_val not in (
-            osqp.SolverStatus.OSQP_SOLVED,
-            osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
-        ):
+        if result.info.status not in ("solved", "solved inaccurate"):
             return None
         return result.x.copy(), np.maximum(result.y[: len(bound)], 0)

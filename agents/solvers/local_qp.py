@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, Ints, dot, sum_by
+from swarmcbf.scenarios.arrays import Floats, Ints, count_by, dot, sum_by
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,11 @@ class LocalProblems:
     @cached_property
     def order(self) -> Ints:
         """Robot i has the rows order[start[i] : start[i + 1]]."""
-        return np.argsort(self.owner, kind="stable")
+        return np.argsort(self.owner, kind="stable").astype(np.int64, copy=False)  # the kernel's width, on any machine
 
     @cached_property
     def start(self) -> Ints:
-        return np.bincount(self.owner + 1, minlength=len(self.desired) + 1).cumsum()
+        return count_by(self.owner + 1, len(self.desired) + 1).cumsum(dtype=np.int64)
 
     def with_costs(self, weight: Floats, penalty: Floats) -> "LocalProblems":
         other = LocalProblems(self.desired, self.limit, self.owner, self.a, weight, penalty)

@@ -12,24 +12,25 @@ from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges, Reading
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.swarm import Swarm
 
 Controller = Callable[[Floats], Any]  # the states (robots, state) to the inputs (robots, input)
 
 
-def readings(block: Block, states: Floats) -> Reading:
-    """Each sample is one copy of the swarm. A state that is unknown is not seen."""
+def readings(block: Block, states: Floats, known: Bools | None = None) -> Reading:
+    """Each sample is one copy of the swarm. A state that is NaN, or not `known` to the observer, is not seen."""
     swarm, copy = block.swarm, block.numbers // block.swarm.size
     own, positions = states[copy, block.robots], swarm.model.position(states)
     in_range = norm(positions[copy] - swarm.model.position(own)[:, None]) <= swarm.sensing_range
     in_range[np.arange(len(block)), block.robots] = False
+    in_range &= known is None or known[block.robots]
     observer, other = np.nonzero(in_range)
     return Reading(0, own, observer, copy[observer] * swarm.size + other, states[copy[observer], other], other[:0])
 
 
-def _cold_inputs(block: Block, states: Floats) -> Exchanges[Floats]:
-    decision = yield from Agent(block).step(readings(block, states))
+def _cold_inputs(block: Block, states: Floats, known: Bools | None = None) -> Exchanges[Floats]:
+    decision = yield from Agent(block).step(readings(block, states, known))
     return np.where(decision.failed[:, None], np.nan, decision.inputs)
 
 
@@ -41,17 +42,19 @@ def inputs_at(view: LocalView, states: Floats, controller: Controller | None) ->
     # A controller that needs every state runs once, on the first robot, which hands out the inputs.
     everyones, complaint = np.zeros((len(states), *swarm.limits.shape)), ""
     if robot == 0:
-        everyones, complaint = _whole_swarm(swarm, states, controller)
+        everyones, complaint = swarm_inputs(swarm, states, controller)
     valid = np.isfinite(everyones).all(axis=2, keepdims=True)
     parcel = np.concatenate([np.where(valid, everyones, 0.0), valid], axis=2, dtype=np.float64)
     own = (yield from view.announce("input", 0, view.everyone, parcel))[:, robot]
     return np.where(own[:, -1:] == 1, own[:, :-1], np.nan), complaint
 
 
-def _whole_swarm(swarm: Swarm, states: Floats, controller: Controller | None) -> tuple[Floats, str]:
-    block, shape = Block.whole(swarm, len(states)), (len(states), *swarm.limits.shape)
+def swarm_inputs(
+    swarm: Swarm, states: Floats, controller: Controller | None, known: Bools | None = None
+) -> tuple[Floats, str]:
+    block, shape = Block.whole(swarm, len(states), shares_memory=True), (len(states), *swarm.limits.shape)
     if controller is None:
-        return run_exchanges(_cold_inputs(block, states), deliver_within_block).reshape(shape), ""
+        return run_exchanges(_cold_inputs(block, states, known), deliver_within_block).reshape(shape), ""
     answers = [_ask(controller, swarm, sample) for sample in states]
     inputs = np.concatenate([answer for answer, _ in answers])
     if swarm.scenario.control.guard:

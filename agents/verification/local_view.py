@@ -21,8 +21,11 @@ class LocalView:
         self.swarm, self.robot = swarm, robot
         self.constraints = constraints_on(swarm, robot)
         self.everyone = np.delete(np.arange(swarm.size), robot)
-        known = np.concatenate([[robot], *(constraint.members[0] for constraint in self.constraints)])
+        known = np.concatenate([[robot], *(kind.members.ravel() for kind in self.constraints)])
         self.partners = self.everyone if sees_all else np.setdiff1d(known, robot)
+        self.sizes = np.array([float(kind.members.shape[1]) for kind in self.constraints for _ in range(len(kind))])
+        # Each constraint is checked by its last member, who knows all of its states.
+        self.checked = [kind.only(kind.members.max(axis=1) == robot) for kind in self.constraints]
         self._rounds: Iterator[int] = count()
 
     def links(self) -> Links:

@@ -1,7 +1,9 @@
-"""A robot's part in drawing states from H = B ∩ X. Results have the shape (samples, robots, state).
+"""Draws states from H = B ∩ X. Results have the shape (samples, robots, state).
 
-The states of robots that are not partners stay NaN.
+`views` is one robot's, whose non-partners' states stay NaN, or every robot's, who then need no messages.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,24 +18,27 @@ MOST_BACKTRACKS = 100
 JOINT_TRIAL = 100_000  # candidates, after which joint sampling must have shown LEAST_HIT_RATE
 LEAST_HIT_RATE = 1e-4
 
+Generators = dict[int, "np.random.Generator"]  # of the robots in `views`
 _CURE = "enlarge verification.max_distance, lower verification.max_speed, or use fewer or smaller robots"
 
 
-def sample_in_sequence(view: LocalView, generator: "np.random.Generator", count: int) -> Exchanges[Floats]:
+def sample_in_sequence(views: Sequence[LocalView], generators: Generators, count: int) -> Exchanges[Floats]:
     """Algorithm 3: robots draw in turn, and one that finds no room sends the turn back by F robots.
 
     F counts a sample's failures, and starts at 0 for each sample. Samples are i.i.d. but not uniform on H.
     """
-    swarm = view.swarm
+    swarm, here = views[0].swarm, {view.robot: view for view in views}
     states = np.full((count, *swarm.start.shape), np.nan)
     turn, failures = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
     while (robot := int(turn.min())) < swarm.size:
         due = np.flatnonzero(turn == robot)
         drawn, found = states[due, robot], np.zeros(len(due))
-        if robot == view.robot:
-            drawn, found = _draw_beside_earlier_robots(view, generator, states[due])
-        found = yield from view.announce("flag", robot, view.everyone, found)
-        states[due, robot] = yield from view.announce("sample", robot, view.partners, drawn)
+        if robot in here:
+            drawn, found = _draw_beside_earlier_robots(here[robot], generators[robot], states[due])
+        if len(views) < swarm.size:
+            found = yield from views[0].announce("flag", robot, views[0].everyone, found)
+            drawn = yield from views[0].announce("sample", robot, views[0].partners, drawn)
+        states[due, robot] = drawn
         failures[due] += found == 0
         turn[due] = np.where(found == 1, robot + 1, np.maximum(robot - failures[due], 0))
         if failures.max() > MOST_BACKTRACKS:
@@ -58,22 +63,28 @@ def _draw_beside_earlier_robots(
 
 
 def _closes_safely(view: LocalView, states: Floats) -> Bools:
-    """Each constraint is checked by its last member, who knows all of its states."""
     safe = np.ones(len(states), dtype=np.bool_)
-    for constraint in view.constraints:
-        if constraint.members.max() == view.robot:
-            safe &= constraint.is_safe(states)
+    for kind in filter(len, view.checked):
+        safe &= kind.is_safe(states)
     return safe
 
 
-def sample_jointly(view: LocalView, generator: "np.random.Generator", count: int, batch: int) -> Exchanges[Floats]:
+def sample_jointly(views: Sequence[LocalView], generators: Generators, count: int, batch: int) -> Exchanges[Floats]:
     """All robots draw at once and keep the candidates that are safe for all, which is uniform on H."""
-    swarm, kept, found, tried = view.swarm, [], 0, 0
+    swarm, view, kept, found, tried = views[0].swarm, views[0], [], 0, 0
     while found < count:
         states = np.full((batch, *swarm.start.shape), np.nan)
-        states[:, view.robot] = own = draw_states(swarm, view.robot, generator, batch)
-        states[:, view.partners] = (yield from view.swap("sample", view.partners, own)).swapaxes(0, 1)
-        kept.append(states[~(yield from view.anyone(~_closes_safely(view, states)))])
+        for robot, generator in generators.items():
+            states[:, robot] = draw_states(swarm, robot, generator, batch)
+        if len(views) < swarm.size:
+            states[:, view.partners] = (yield from view.swap("sample", view.partners, states[:, view.robot])).swapaxes(
+                0, 1
+            )
+            states = states[~(yield from view.anyone(~_closes_safely(view, states)))]
+        else:
+            for each in views:
+                states = states[_closes_safely(each, states)] if len(states) else states
+        kept.append(states)
         found, tried = found + len(kept[-1]), tried + batch
         if tried >= min(JOINT_TRIAL, 200 * batch) and found < LEAST_HIT_RATE * tried:
             raise InputError(

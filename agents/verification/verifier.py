@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarmcbf.agents.transport import deliver_within_block, run_all_exchanges, run_exchanges
 from swarmcbf.agents.verification import program
-from swarmcbf.agents.verification.inputs import Controller, inputs_at
+from swarmcbf.agents.verification.inputs import Controller, inputs_at, swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.protocol.events import Exchanges
@@ -44,13 +45,11 @@ class Verifier:
 
     def evaluate_samples(self, chunk: Chunk) -> Exchanges[ViolatingSamples]:
         view = LocalView(self._swarm, self._robot, self._sees_all)
-        generator = np.random.default_rng([self._swarm.scenario.seed, chunk.stream, chunk.number, self._robot])
-        if self._settings.sampler == "joint":
-            states = yield from sample_jointly(view, generator, chunk.count, chunk_size(self._swarm))
-        else:
-            states = yield from sample_in_sequence(view, generator, chunk.count)
-        inputs, complaint = yield from inputs_at(view, states, self._controller)
-        sizes = _sizes(view)[:, None]
+        states = yield from _sampled([view], chunk)
+        return (yield from self._scored(view, states, *(yield from inputs_at(view, states, self._controller))))
+
+    def _scored(self, view: LocalView, states: Floats, inputs: Floats, complaint: str) -> Exchanges[ViolatingSamples]:
+        sizes = view.sizes[:, None]
         shares = self._own_shares(view, states, inputs) - self._settings.tolerance / sizes
         excess = sizes * (yield from view.links().mean("share", shares))
         unevaluated = program.is_unevaluated(excess)
@@ -59,15 +58,15 @@ class Verifier:
         return ViolatingSamples(kept, states[kept, self._robot], shares[:, kept], excess[:, kept], complaint)
 
     def _own_shares(self, view: LocalView, states: Floats, inputs: Floats) -> Floats:
-        own = np.array([constraint.own_share(self._robot, states, inputs) for constraint in view.constraints])
-        own = own.reshape(len(view.constraints), len(states))
+        parts = [kind.own_share(self._robot, states, inputs) for kind in view.constraints]
+        own = np.concatenate([np.empty((0, len(states))), *parts])
         return np.where(program.is_unevaluated(np.abs(own)) | np.isnan(own), program.UNEVALUATED, own)
 
     def conclude(self, violating: Sequence[ViolatingSamples]) -> Exchanges[Conclusion]:
         """The level of each constraint, and the support count sᵢ of Theorem 4."""
         view, penalties = LocalView(self._swarm, self._robot, self._sees_all), np.array(self._settings.penalty)
-        excess, sizes = np.hstack([part.excess for part in violating]), _sizes(view)
-        least_penalty = np.array([penalties[constraint.members].min() for constraint in view.constraints])
+        excess, sizes = np.hstack([part.excess for part in violating]), view.sizes
+        least_penalty = np.array([least for kind in view.constraints for least in penalties[kind.members].min(axis=1)])
         slope = sizes * least_penalty / 2
         if self._settings.program == "exact" or not excess.size:
             levels = counted_from = program.least_level(excess, slope)
@@ -83,8 +82,26 @@ class Verifier:
         return Conclusion(levels.tolist(), int((excess >= counted_from[:, None]).any(axis=0).sum()))
 
 
-def _sizes(view: LocalView) -> Floats:
-    return np.array([float(constraint.members.size) for constraint in view.constraints])
+def evaluate_together(swarm: Swarm, controller: Controller | None, chunk: Chunk) -> list[ViolatingSamples]:
+    """What every robot's `evaluate_samples` gives, to the last bit, with the sampling and the control in one block."""
+    verifiers = [Verifier(swarm, robot, controller) for robot in range(swarm.size)]
+    views = [LocalView(swarm, robot, verifiers[0]._sees_all) for robot in range(swarm.size)]
+    states = run_exchanges(_sampled(views, chunk), deliver_within_block)
+    known = np.array([np.isin(np.arange(swarm.size), view.partners) for view in views])
+    inputs, complaint = swarm_inputs(swarm, states, controller, known)
+    scored = zip(verifiers, views, inputs.swapaxes(0, 1), strict=True)
+    return run_all_exchanges(
+        [one._scored(view, states, own, complaint * (view.robot == 0)) for one, view, own in scored]
+    )
+
+
+def _sampled(views: Sequence[LocalView], chunk: Chunk) -> Exchanges[Floats]:
+    swarm = views[0].swarm
+    seed = swarm.scenario.seed, chunk.stream, chunk.number
+    generators = {view.robot: np.random.default_rng([*seed, view.robot]) for view in views}
+    if swarm.scenario.verification.sampler == "joint":
+        return sample_jointly(views, generators, chunk.count, chunk_size(swarm))
+    return sample_in_sequence(views, generators, chunk.count)
 
 
 def _accept(levels: Floats, optimum: Floats) -> Floats:

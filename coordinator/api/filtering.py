@@ -36,7 +36,7 @@ class FilterStep:
     """Each step is `checked`, `observe` and then `decide`."""
 
     def __init__(self, swarm: Swarm) -> None:
-        self._swarm, self._agent, self.number = swarm, Agent(Block.whole(swarm)), 0
+        self._swarm, self._agent, self.number = swarm, Agent(Block.whole(swarm, shares_memory=True)), 0
         # A caller who states no errors may jump from state to state, as between episodes.
         self._supervisor = supervisor_for(swarm, rejects_wild_frames=swarm.scenario.errors is not None)
 

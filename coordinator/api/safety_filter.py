@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from swarmcbf.coordinator.api.filtering import Filtered, FilterStep
 from swarmcbf.scenarios.arrays import checked_array
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import whole_number
 from swarmcbf.scenarios.files.loading import build_scenario, rechecked
 from swarmcbf.scenarios.schema import MAX_ROBOTS, Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -24,8 +24,7 @@ class SafetyFilter:
     @classmethod
     def for_robots(cls, count: int, *, dt: float, dimensions: int = 2, **body: Any) -> "SafetyFilter":
         """A filter for equal robots in open space, by `admm`. `body` takes the keys of `[defaults]`."""
-        if not 1 <= count <= MAX_ROBOTS or dimensions not in (2, 3):
-            raise InputError(f"a filter is for 1 to {MAX_ROBOTS:,} robots in 2 or 3 dimensions")
+        count, dimensions = whole_number("count", count, 1, MAX_ROBOTS), whole_number("dimensions", dimensions, 2, 3)
         starts = np.zeros((count, dimensions))
         starts[:, 0] = np.linspace(-1e6, 1e6, count)  # out of each other's way
         robots = [{"start": start, "goal": start} for start in starts.tolist()]

@@ -1,5 +1,6 @@
 """Running and verifying from Python."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,17 +15,17 @@ from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
 from swarmcbf.coordinator.network.hub import ignore
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
-from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
-from swarmcbf.coordinator.verification.placement import Placement
+from swarmcbf.coordinator.verification.placement import MOST_WORKERS, Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
-from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files.advisories import tracking_warnings
+from swarmcbf.scenarios.errors import InputError, whole_number
+from swarmcbf.scenarios.files.advisories import tolerance_warnings, tracking_warnings
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -62,9 +63,11 @@ def run(
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
     with connected(lambda: Swarm(rechecked(scenario)), plant) as bodies:
+        if not isinstance(out, str | os.PathLike | None):
+            raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
         swarm, history = bodies.swarm, _History()
         observers = history, StartCheck(swarm, warnings.warn), StrayNotices(swarm, warnings.warn, ignore)
-        for message in tracking_warnings(swarm):
+        for message in [*tolerance_warnings(swarm), *tracking_warnings(swarm)]:
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)
         prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
@@ -72,7 +75,7 @@ def run(
         if out is None:
             summary = simulate(swarm, prepared, observers, bodies, options)
         else:
-            folder = claim_folder(Path(out), scenario.name, RUN_FILES, overwrite=False)
+            folder = ResultFolder(Path(out), scenario.name, RUN_FILES)
             summary = run_into(folder, swarm, prepared, trace, True, observers, bodies, options)
     return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
 
@@ -87,6 +90,6 @@ def verify(
 ) -> Certificate:
     """Certifies the scenario's controller, or a function from all robots' states to their inputs."""
     swarm = Swarm(with_domain(rechecked(scenario, [] if samples is None else [f"verification.samples={samples}"])))
-    placement = Placement(engine, workers)
+    placement = Placement(engine, None if workers is None else whole_number("workers", workers, 1, MOST_WORKERS))
     placement.check(swarm, controller)
     return certify(swarm, controller, placement)

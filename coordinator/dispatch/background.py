@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from swarmcbf.coordinator.network.launcher import ONE_THREAD
+from swarmcbf.coordinator.network.launcher import ONE_THREAD, apart_from_ctrl_c
 from swarmcbf.scenarios.errors import RunError
 
 T = TypeVar("T")
@@ -32,7 +32,7 @@ class BackgroundJobs(Jobs):
     def __init__(self) -> None:
         command = [sys.executable, "-P", "-m", __name__]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._process = subprocess.Popen(command, env=os.environ | ONE_THREAD, start_new_session=True, **pipes)
+        self._process = subprocess.Popen(command, env=os.environ | ONE_THREAD, **apart_from_ctrl_c(), **pipes)
         self._waiter = ThreadPoolExecutor(1)
 
     def submit(self, function: Callable[..., T], *arguments: object) -> Future[T]:

@@ -10,7 +10,7 @@ from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.scenarios.arrays import ROUNDING, Floats
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.rooms.shortest_paths import router_for
-from swarmcbf.scenarios.schema import LARGEST, Scenario, Vector
+from swarmcbf.scenarios.schema import FARTHEST, Scenario, Vector
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -44,8 +44,8 @@ class GoalChanges:
             self._routing.pop(robot, None)
             if not np.isnan(swarm.fixed_inputs[robot, 0]):
                 self._refuse(robot, goal, "it has a fixed desired input")
-            elif np.abs(goal).max() > LARGEST:
-                self._refuse(robot, goal, f"it is past the limit of {LARGEST:g}")
+            elif np.abs(goal).max() > FARTHEST:
+                self._refuse(robot, goal, f"it is past the limit of {FARTHEST:g}")
             elif swarm.room is None:
                 changed.append(self._accept(robot, goal, None))
             else:

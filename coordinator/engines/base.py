@@ -35,6 +35,10 @@ class Engine(ABC):
     @abstractmethod
     def decide(self, snapshot: Snapshot) -> Responses: ...
 
+    def start_clock(self) -> None:
+        """The first step begins now."""
+        return
+
     def await_tick(self) -> None:
         """Returns when the next step is due."""
         return

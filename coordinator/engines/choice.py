@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
+from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.coordinator.engines.base import Engine, EngineOptions
 from swarmcbf.coordinator.engines.fault_simulator import FaultSimulator
 from swarmcbf.coordinator.engines.inline import InlineEngine
@@ -34,6 +35,8 @@ def prepare_engine(swarm: Swarm, name: str, options: EngineOptions | None = None
     if options.realtime:
         raise InputError("real time needs robots that can be late; use the engine processes")
     kind = InlineEngine if swarm.scenario.faults == Faults() else FaultSimulator
+    if options.record or kind is FaultSimulator:
+        check_relayed_values(swarm, "or run without a trace and without faults")
     return contextlib.nullcontext(kind(swarm, options.record))
 
 

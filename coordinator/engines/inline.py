@@ -10,12 +10,13 @@ from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 
 class InlineEngine(Engine):
     def __init__(self, swarm: Swarm, record: bool = False) -> None:
-        self._agent = Agent(Block.whole(swarm))
+        self._agent = Agent(Block.whole(swarm, shares_memory=not record and swarm.scenario.faults == Faults()))
         self._recorder = Recorder(self._agent) if record else None
         self._nobody = np.zeros(swarm.size, dtype=np.bool_)
         self._messages = 0

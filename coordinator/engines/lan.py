@@ -14,7 +14,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 @contextlib.contextmanager
 def open_hub(swarm: Swarm, address: str, security: Security, options: EngineOptions) -> Iterator[Hub]:
-    """Apart from `joined_swarm`, so that a bad address is refused before any results are replaced."""
+    """Apart from `joined_swarm`, so that a bad address is refused before a plant is made."""
     hub = Hub(swarm, address, security, options.record, options.notify)
     try:
         yield hub

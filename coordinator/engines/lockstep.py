@@ -21,7 +21,7 @@ class LockstepEngine(RemoteEngine):
         if self._awaits_rejoin:
             self._await_schedule()
         else:
-            self._tick = time.monotonic()
+            self._tick = time.perf_counter()
         self._awaits_rejoin = False
 
     def keeps_waiting(self) -> bool:
@@ -30,7 +30,7 @@ class LockstepEngine(RemoteEngine):
         return super().keeps_waiting()
 
     def _time_allowed(self, began: float) -> tuple[None, float]:
-        return None, time.monotonic() + self._longest_step
+        return None, time.perf_counter() + self._longest_step
 
     def _close_step(self, began: float, unanswered: Collection[int]) -> None:
         for robot in unanswered:

@@ -21,9 +21,9 @@ class RealTimeEngine(RemoteEngine):
         self._await_schedule()
 
     def _time_allowed(self, began: float) -> tuple[float, float]:
-        return max(began + self._budget * self._dt - time.monotonic(), 0.0), began + INPUTS_DUE * self._dt
+        return max(began + self._budget * self._dt - time.perf_counter(), 0.0), began + INPUTS_DUE * self._dt
 
     def _close_step(self, began: float, unanswered: Collection[int]) -> None:
         """How long the work after the rounds takes depends on the machines, so the budget adapts."""
-        tight = time.monotonic() - began > COMFORTABLE * self._dt
+        tight = time.perf_counter() - began > COMFORTABLE * self._dt
         self._budget = min(max(self._budget + (-BUDGET_CUT if tight else BUDGET_RAISE), LEAST_BUDGET), MOST_BUDGET)

@@ -37,11 +37,14 @@ class RemoteEngine(Engine):
 
     def _await_schedule(self) -> None:
         """A step that overruns shifts the schedule; catching up would shorten the next deadlines."""
-        now = time.monotonic()
+        now = time.perf_counter()
         self._tick = now if self._tick is None else max(self._tick + self._swarm.scenario.dt, now)
-        while (left := self._tick - time.monotonic()) > POLL_INTERVAL:
+        while (left := self._tick - time.perf_counter()) > POLL_INTERVAL:
             self._listen(POLL_INTERVAL, step=None)
         time.sleep(max(left, 0))
+
+    def start_clock(self) -> None:
+        self._tick = time.perf_counter()
 
     def takes_targets(self) -> bool:
         return all(slot.revision >= 2 for slot in self._hub.roster.slots if slot.ready)
@@ -50,11 +53,11 @@ class RemoteEngine(Engine):
         self._listen(0, step=None)
 
     def keeps_waiting(self) -> bool:
-        self._waiting_since = self._waiting_since or time.monotonic()
-        return time.monotonic() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
+        self._waiting_since = self._waiting_since or time.perf_counter()
+        return time.perf_counter() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
 
     def decide(self, snapshot: Snapshot) -> Responses:
-        hub, roster, began = self._hub, self._hub.roster, self._tick or time.monotonic()
+        hub, roster, began = self._hub, self._hub.roster, self._tick or time.perf_counter()
         budget, deadline = self._time_allowed(began)
         senses = senses_of(snapshot.reading(np.array(roster.absent(), dtype=np.int64)), budget)
         asked = {robot: slot for robot, slot in enumerate(roster.slots) if slot.ready}
@@ -63,7 +66,7 @@ class RemoteEngine(Engine):
 
         outcomes: dict[int, Outcome | None] = {}
         while True:
-            left = deadline - time.monotonic()
+            left = deadline - time.perf_counter()
             outcomes |= self._listen(min(left, POLL_INTERVAL) if asked else 0, snapshot.step)
             hub.give_up_on_silent()
             asked = {

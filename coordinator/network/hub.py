@@ -57,8 +57,8 @@ class Hub:
 
     def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
         """Waits for the agents to join, and returns those that have not."""
-        deadline = time.monotonic() + wait
-        while self.roster.absent() and time.monotonic() < deadline:
+        deadline = time.perf_counter() + wait
+        while self.roster.absent() and time.perf_counter() < deadline:
             self.collect(POLL_INTERVAL)
             self.give_up_on_silent()
             watch()
@@ -66,11 +66,11 @@ class Hub:
         return self.roster.absent()
 
     def give_up_on_silent(self) -> None:
-        for robot in self.roster.give_up_on_silent(time.monotonic()):
+        for robot in self.roster.give_up_on_silent(time.perf_counter()):
             self._notify(f"robot {self._swarm.ids[robot]} is lost, and brakes. Its agent can rejoin at {self.address}")
 
     def suspend(self, robot: int) -> None:
-        self.roster.suspend(robot, time.monotonic())
+        self.roster.suspend(robot, time.perf_counter())
         self._notify(f"robot {self._swarm.ids[robot]} is alive but gives no input, so it counts as lost for a while")
 
     def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
@@ -82,8 +82,8 @@ class Hub:
             wait_ms = 0
             if (answer := self._handle(self._socket.recv_multipart(copy=False))) is not None:
                 answers.append(answer)
-        if time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + POLL_INTERVAL
+        if time.perf_counter() >= self._next_look:
+            self._next_look = time.perf_counter() + POLL_INTERVAL
             for _ in self._strangers.take():
                 self._complain("a connection with the wrong keys or protocol")
         return answers
@@ -105,7 +105,7 @@ class Hub:
                 self._reply(route, Refusal(str(error)))
             return None
         slot = roster.slots[robot]
-        roster.hear(slot, route, time.monotonic())
+        roster.hear(slot, route, time.perf_counter())
         if isinstance(message, Log):
             slot.log = (slot.log + message.piece)[-LARGEST_RECORD:]
             return None
@@ -118,7 +118,7 @@ class Hub:
         if robot is not None:
             self._check_key(robot, frame)
         absent = robot is not None and not self.roster.slots[robot].ready
-        answer = self.roster.greet(hello, route, time.monotonic())
+        answer = self.roster.greet(hello, route, time.perf_counter())
         self._reply(route, answer, hello.revision())
         if isinstance(answer, Refusal):
             self._complain(f"robot {hello.id[:64]!r}: {answer.reason}")

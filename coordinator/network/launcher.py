@@ -7,13 +7,16 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 import zmq
 
+from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.network.hub import Hub, Notify, ignore
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.errors import InputError, RunError, name_some, printable
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
@@ -22,6 +25,7 @@ MAX_PROCESSES = 250
 LONGEST_SOCKET_PATH = 100
 START_TIME = 30.0  # s, and one more for each robot
 
+NEW_PROCESS_GROUP = 0x200  # Windows' flag
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -30,6 +34,7 @@ def check_distributable(swarm: Swarm) -> None:
         raise InputError('control.method: "central" solves the whole swarm in one place; use --engine inline')
     if swarm.scenario.faults != Faults():
         raise InputError("faults: only the inline engine simulates faults; use run --engine inline")
+    check_relayed_values(swarm, "or use run --engine inline")
 
 
 def check_launchable(swarm: Swarm) -> None:
@@ -47,22 +52,20 @@ def launched(
     swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
 ) -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every robot joined, and a check that raises if one of their processes has died."""
-    _raise_file_limit()
     plugins = sources_used(swarm.scenario)
     children: list[subprocess.Popen[bytes]] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
-    hub, completed = None, False
+    hub, completed, private = None, False, Path(folder.name)
     try:
-        hub = Hub(swarm, _private_address(Path(folder.name), "hub"), Security(), record, notify)
+        hub = Hub(swarm, _private_address(private, "hub"), Security(), record, notify)
         for index, robot in enumerate(swarm.ids):
+            inbox, reason = _private_address(private, str(index)), str(private / f"{index}.reason")
             with uninterrupted():
-                children.append(
-                    _spawn(robot, hub.address, _private_address(Path(folder.name), str(index)), controller, plugins)
-                )
+                children.append(_spawn(robot, [hub.address, inbox, reason], controller, plugins))
         wait = START_TIME + swarm.size
-        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, "starting")):
+        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, private, "starting")):
             raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
-        yield hub, lambda: _check_alive(swarm, children, "working")
+        yield hub, lambda: _check_alive(swarm, children, private, "working")
         completed = True
     finally:
         with uninterrupted():
@@ -83,43 +86,29 @@ def _private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, coordinator: str, inbox: str, controller: str, plugins: list[str]) -> subprocess.Popen[bytes]:
+def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -> subprocess.Popen[bytes]:
     users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if plugins or controller else {}
+    arguments = quote(robot), *places, str(os.getpid()), controller, *plugins  # a code page may lack the id's letters
     try:
         return subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "swarmcbf.agents",
-                robot,
-                coordinator,
-                inbox,
-                str(os.getpid()),
-                controller,
-                *plugins,
-            ],
+            [sys.executable, "-P", "-m", "swarmcbf.agents", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             env=os.environ | ONE_THREAD | users_code,
-            start_new_session=True,  # Ctrl-C reaches the coordinator alone, which then ends the rest
+            **apart_from_ctrl_c(),
         )
     except OSError as error:
         raise RunError(f"cannot start the process of robot {robot!r}: {error.strerror}") from None
 
 
-def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], doing: str) -> None:
-    for robot, child in zip(swarm.ids, children, strict=True):
+def apart_from_ctrl_c() -> dict[str, Any]:
+    """Arguments of Popen by which Ctrl-C reaches the coordinator alone, which then ends the rest."""
+    return {"creationflags": NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+
+
+def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], private: Path, doing: str) -> None:
+    for index, child in enumerate(children):
         if (status := child.poll()) is not None:
-            cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-            raise RunError(f"the process of robot {robot!r} died while {doing} ({cause})")
-
-
-def _raise_file_limit() -> None:
-    """A robot needs three descriptors for each neighbour, and some systems start at 256."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096) if hard > 0 else 4096), hard))
+            cause, reason = f"signal {-status}" if status < 0 else f"exit status {status}", private / f"{index}.reason"
+            why = f": {printable(reason.read_text('utf-8'))}" if reason.exists() else ""
+            raise RunError(f"the process of robot {swarm.ids[index]!r} died while {doing} ({cause}){why}")

@@ -7,6 +7,7 @@ from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, encode
 from swarmcbf.protocol.wire.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.revisions import beyond_revision_1
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_CHALLENGERS = 100
@@ -55,8 +56,8 @@ class Roster:
             return Refusal("it belongs to an earlier run; start it again")
         if not (is_ipc if is_ipc(self._address) else is_numeric_tcp)(hello.address):
             return Refusal("its address must be like the coordinator's: tcp:// with a numeric host, or ipc://")
-        if not hello.run and self._swarm.trackers and hello.revision() < 2:
-            return Refusal("the scenario uses tracking, which needs an agent of revision 2; update swarmcbf there")
+        if not hello.run and hello.revision() < 2 and (feature := beyond_revision_1(self._swarm.scenario)):
+            return Refusal(f"the scenario uses {feature}, which needs an agent of revision 2; update swarmcbf there")
         slot = self.slots[index]
         if slot.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:

@@ -9,7 +9,7 @@ from swarmcbf.coordinator.loop import Finish, Observer
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, sum_by
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_FRAMES = 600
@@ -53,7 +53,7 @@ class FrameLog(Observer):
         self.roadmaps: dict[int, list[list[list[float]]]] = {}
         self._roadmap = -1
         self._goals: Floats | None = None
-        self.outlines = swarm.room.outlines() if swarm.room else []
+        self.outlines = swarm.room.outlines(swarm.bodies.radius.min() / 300) if swarm.room else []
         self.waypoints = [[point[:2] for point in robot.waypoints] for robot in swarm.scenario.robots]
 
     def add(self, control_step: ControlStep) -> None:
@@ -78,7 +78,7 @@ class FrameLog(Observer):
             roadmap=self._roadmap,
             goals=self._goals,
         )
-        pressure = np.bincount(decision.pressed[:, 0], decision.mu, swarm.size)
+        pressure = sum_by(decision.pressed[:, 0], decision.mu, swarm.size)
         self.busiest = max(
             self.busiest, (float(pressure.max()), snapshot.step, int(pressure.argmax())), key=lambda x: x[0]
         )

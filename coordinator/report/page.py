@@ -1,21 +1,20 @@
 """report.html: one file that needs no network."""
 
 import base64
-from pathlib import Path
+import math
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.colors import to_hex
 
-from swarmcbf.coordinator.report.frames import FrameLog
-from swarmcbf.coordinator.report.world_plots import robot_colours
+from swarmcbf.coordinator.report.drawing import COLOURS
+from swarmcbf.coordinator.report.frames import MOST_LINKS, FrameLog
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
 
 GUARDED, LOST, STRAYED = 1, 2, 4
 
 
-def render_page(frame_log: FrameLog, summary: Summary, pictures: list[Path], notes: list[str]) -> str:
+def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes], notes: list[str]) -> str:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     return templates.get_template("page.html").render(
         name=summary.scenario,
@@ -23,7 +22,7 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: list[Path], not
         headline=verdict.headline(summary),
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
-        pictures={path.stem: _base64(path.read_bytes()) for path in pictures},
+        pictures={name: _base64(picture) for name, picture in pictures.items()},
         dispatched=bool(frame_log.roadmaps),
         frames=_player_data(frame_log),
     )
@@ -33,13 +32,13 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _goal_changes(frame_log: FrameLog) -> list[tuple[int, int, list[float]]]:
+def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list[float]]]:
     """The frame, the robot and its new goal."""
     changes, swarm, before = [], frame_log.swarm, frame_log.swarm.goals
     for number, frame in enumerate(frame_log.frames):
         if frame.goals is not None and frame.goals is not before:
             changed = np.flatnonzero((frame.goals != before).any(axis=1) & swarm.has_goal).tolist()
-            changes += [(number, robot, frame.goals[robot, :2].round(4).tolist()) for robot in changed]
+            changes += [(number, robot, frame.goals[robot, :2].round(digits).tolist()) for robot in changed]
             before = frame.goals
     return changes
 
@@ -48,17 +47,18 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
     """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes."""
     swarm, frames, (low, high) = frame_log.swarm, frame_log.frames, frame_log.extent()
     shares = (np.array([frame.positions for frame in frames]) - low) / (high - low)
+    digits = 3 - math.floor(math.log10(swarm.bodies.radius.min()))
     flags = np.array([GUARDED * frame.guarded + LOST * frame.lost + STRAYED * frame.strayed for frame in frames])
     return {
         "ids": swarm.ids,
-        "colours": [to_hex(tuple(colour)) for colour in robot_colours(10)],
+        "colours": COLOURS,
         "radii": swarm.bodies.radius.tolist(),
         "goals": [
             goal.tolist() if known else None
-            for goal, known in zip(swarm.goals[:, :2].round(4), swarm.has_goal, strict=True)
+            for goal, known in zip(swarm.goals[:, :2].round(digits), swarm.has_goal, strict=True)
         ],
         "waypoints": frame_log.waypoints,
-        "outlines": [ring.round(4).tolist() for ring in frame_log.outlines],
+        "outlines": [ring.round(digits).tolist() for ring in frame_log.outlines],
         "low": low.tolist(),
         "size": (high - low).tolist(),
         "times": [round(frame.time, 6) for frame in frames],
@@ -67,10 +67,12 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
         "links": [frame.links.ravel().tolist() for frame in frames],
         "mu": [frame.mu.round(2).tolist() for frame in frames],
         "roadmaps": {
-            key: [np.round(line, 4)[:, :2].tolist() for line in lines] for key, lines in frame_log.roadmaps.items()
+            key: [np.round(line, digits)[:, :2].tolist() for line in lines] for key, lines in frame_log.roadmaps.items()
         },
         "roadmap": [frame.roadmap for frame in frames],
         "waits": [frame.waits for frame in frames],
-        "newGoals": _goal_changes(frame_log),
-        "groupLinks": [group.members[list(link)].tolist() for group in swarm.groups for link in group.links],
+        "newGoals": _goal_changes(frame_log, digits),
+        "groupLinks": [
+            link for one in swarm.groups if len(one.links) <= MOST_LINKS for link in one.members[one.links].tolist()
+        ],
     }

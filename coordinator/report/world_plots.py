@@ -1,17 +1,18 @@
 """Pictures of the robots in their world: paths, snapshots and the animation."""
 
-from pathlib import Path
+import io
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from PIL import Image
 
+from swarmcbf.coordinator.report.drawing import COLOURS
 from swarmcbf.coordinator.report.frames import FrameLog
 from swarmcbf.scenarios.arrays import Floats
 
@@ -20,7 +21,7 @@ ANIMATION_FRAMES = 80
 
 
 def robot_colours(count: int) -> Floats:
-    return np.asarray(colormaps["tab10"](np.arange(count) % 10))
+    return to_rgba_array(COLOURS)[np.arange(count) % len(COLOURS)]
 
 
 class _WorldPlot:
@@ -74,7 +75,7 @@ def snapshots(frame_log: FrameLog) -> Figure:
     return figure
 
 
-def animate(frame_log: FrameLog, path: Path) -> None:
+def animation(frame_log: FrameLog) -> bytes:
     figure = Figure(figsize=(3.8, 4), dpi=100)
     canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.02, 0.02, 0.96, 0.9), xticks=[], yticks=[])
     world_plots, images = _WorldPlot(frame_log, axes), []
@@ -85,4 +86,12 @@ def animate(frame_log: FrameLog, path: Path) -> None:
     # One palette lets each frame store only what changed.
     palette = images[-1].quantize(64)
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
-    first.save(path, save_all=True, append_images=rest, duration=[80] * len(rest) + [1200] if rest else 80, loop=0)
+    first.save(
+        content := io.BytesIO(),
+        "GIF",
+        save_all=True,
+        append_images=rest,
+        duration=[80] * len(rest) + [1200] if rest else 80,
+        loop=0,
+    )
+    return content.getvalue()

@@ -1,9 +1,8 @@
-"""Writes the report of a run: its figures and its page."""
+"""The report of a run: its figures and its page."""
 
-import warnings
-from pathlib import Path
+from collections.abc import Callable
 
-from swarmcbf.coordinator.report import charts, world_plots
+from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
 from swarmcbf.coordinator.report.frames import FrameLog
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -11,41 +10,36 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord
 
 
-def write_report(
+def report_files(
     frame_log: FrameLog,
     summary: Summary,
-    folder: Path,
     trace: Trace | None,
+    warn: Callable[[str], None],
     close_up: tuple[int | None, int | None] = (None, None),
     animation: bool = False,
-) -> list[Path]:
-    """`close_up` is the step and the robot whose rounds are drawn; by default, where μ was largest."""
+) -> dict[str, bytes]:
+    """By name. `close_up` is the step and the robot whose rounds are drawn; by default, where μ was largest."""
     notes = [f"Note: {note}."] if trace and trace.whole_steps and (note := trace.ending_note()) else []
     step, robot = (
         busiest if chosen is None else chosen for chosen, busiest in zip(close_up, frame_log.busiest[1:], strict=True)
     )
     record = _record_of(trace, frame_log, step, robot) if trace else None
-    figures = {
-        "snapshots": world_plots.snapshots(frame_log),
-        "clearance": charts.clearance(frame_log),
-        "tracking": charts.tracking(frame_log),
-        "slack": charts.slack(frame_log),
-        "rounds": record and charts.rounds(record, frame_log.swarm.ids),
-        "paths": world_plots.paths(frame_log),
-    }
-    written = []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page shows such names in full
-        for name, figure in figures.items():
-            if figure:
-                written.append(folder / f"{name}.png")
-                figure.savefig(written[-1], dpi=100)
-    (folder / "report.html").write_text(render_page(frame_log, summary, written, notes), encoding="utf-8")
-    written.append(folder / "report.html")
-    if animation:
-        written.append(folder / "animation.gif")
-        world_plots.animate(frame_log, written[-1])
-    return written
+    pictures, film = dict[str, bytes](), {}
+    with optional_picture("the pictures", warn), default_style():
+        from swarmcbf.coordinator.report import charts, world_plots  # matplotlib is slow to load
+
+        figures = {
+            "snapshots": world_plots.snapshots(frame_log),
+            "clearance": charts.clearance(frame_log),
+            "tracking": charts.tracking(frame_log),
+            "slack": charts.slack(frame_log),
+            "rounds": record and charts.rounds(record, frame_log.swarm.ids),
+            "paths": world_plots.paths(frame_log),
+        }
+        pictures.update((name, as_png(figure)) for name, figure in figures.items() if figure)
+        film = {"animation.gif": world_plots.animation(frame_log)} if animation else {}
+    page = {"report.html": render_page(frame_log, summary, pictures, notes).encode()}
+    return {f"{name}.png": picture for name, picture in pictures.items()} | page | film
 
 
 def _record_of(trace: Trace, frame_log: FrameLog, step: int, robot: int) -> RobotRecord | None:

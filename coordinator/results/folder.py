@@ -1,44 +1,75 @@
-"""The folder of a run."""
+"""The folder that a command's results go to."""
 
 import contextlib
 import os
 import re
 import time
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.scenarios.errors import InputError, RunError
 
 REPORT_FILES = ("report.html", "paths.png", "snapshots.png", "clearance.png", "tracking.png", "slack.png", "rounds.png")
 RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
 
 
-def check_folder(wanted: Path | None, patterns: tuple[str, ...], overwrite: bool) -> list[Path]:
-    """The earlier results that would be replaced, which needs `overwrite`."""
-    if wanted is None:
-        return []
-    existing = next(path for path in (wanted, *wanted.absolute().parents) if os.access(path, os.F_OK))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"cannot write to {wanted}: {existing} is no writable folder; choose another --out")
-    earlier = [path for pattern in patterns for path in wanted.glob(pattern)]
-    if earlier and not overwrite:
-        raise InputError(
-            f"{wanted} already holds {earlier[0].name}; choose another folder, or give the command --overwrite"
-        )
-    return earlier
+class ResultFolder:
+    """`wanted`, or a new folder under runs/. Nothing on the disk changes until there is something to write."""
+
+    def __init__(self, wanted: Path | None, name: str, patterns: tuple[str, ...], overwrite: bool = False) -> None:
+        """Refuses a folder that cannot be written to, or that holds earlier results, which match `patterns`."""
+        self._wanted, self._name, self._patterns, self._overwrite = wanted, name, patterns, overwrite
+        self.claimed: Path | None = None
+        place = wanted or Path("runs")
+        existing = next(path for path in (place, *place.absolute().parents) if os.access(path, os.F_OK))
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise InputError(f"cannot write to {place}: {existing} is no writable folder; choose another --out")
+        self._earlier()
+
+    def _earlier(self) -> list[Path]:
+        earlier = [path for pattern in self._patterns for path in self._wanted.glob(pattern)] if self._wanted else []
+        if earlier and not self._overwrite:
+            raise InputError(
+                f"{self._wanted} already holds {earlier[0].name}; "
+                "choose another folder, or give the command --overwrite"
+            )
+        if folders := [path for path in earlier if path.is_dir() and not path.is_symlink()]:
+            raise InputError(f"cannot replace {folders[0]}, which is a folder; choose another --out")
+        return earlier
+
+    def claim(self, files: dict[str, bytes] | None = None) -> Path:
+        """Writes these files, and only once that has worked removes the earlier results."""
+        if self.claimed is None:
+            earlier = self._earlier()
+            try:
+                folder = self._wanted or _new_folder(self._name)
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot write to {error.filename}: {error.strerror}; choose another --out") from None
+            write_together(folder, files or {}, earlier)
+            self.claimed = folder
+        return self.claimed
 
 
-def claim_folder(wanted: Path | None, name: str, patterns: tuple[str, ...], overwrite: bool) -> Path:
-    """A folder for results: `wanted`, or a new one under runs/."""
+def write_together(folder: Path, files: dict[str, bytes], outdated: Sequence[Path] = ()) -> None:
+    """Either every file is written whole and the outdated ones go, or nothing changes."""
+    drafts = {name: folder / f".{name}.{os.getpid()}" for name in files}
     try:
-        if wanted is None:
-            return _new_folder(name)
-        for path in check_folder(wanted, patterns, overwrite):
-            path.unlink()
-        wanted.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {error.filename}: {error.strerror}; choose another --out") from None
-    return wanted
+        for name, draft in drafts.items():
+            try:
+                draft.write_bytes(files[name])
+            except OSError as error:
+                raise RunError(f"cannot write to {folder / name}: {error.strerror}") from None
+        with uninterrupted():
+            for path in outdated:
+                path.unlink()
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
 
 
 def _new_folder(name: str) -> Path:

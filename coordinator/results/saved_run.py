@@ -1,14 +1,18 @@
 """A run that leaves its results in a folder."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from pathlib import Path
+from contextlib import AbstractContextManager, ExitStack
 
+from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import Observer, RunOptions, simulate
+from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
 from swarmcbf.coordinator.plants.connection import PlantConnection
+from swarmcbf.coordinator.report.drawing import optional_picture
 from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.writing import report_files
+from swarmcbf.coordinator.results.folder import ResultFolder, write_together
 from swarmcbf.coordinator.results.tables import Tables
+from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.traces.step_log import StepLog
 from swarmcbf.protocol.trace.reader import Trace
@@ -21,8 +25,30 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
     return engine != "inline" or swarm.size <= RECORDED_INLINE_UP_TO
 
 
+class _Files(Observer):
+    """Replaces earlier results only once the robots have joined and the plant has given a frame."""
+
+    def __init__(self, swarm: Swarm, folder: ResultFolder, trace: bool, bodies_follow: bool) -> None:
+        self._swarm, self._folder, self._trace, self._bodies_follow = swarm, folder, trace, bodies_follow
+
+    def begin(self, arrival: Arrival) -> None:
+        folder = self._folder.claim()
+        self._writers: list[Observer] = [Tables(self._swarm, folder)]
+        if self._trace:
+            self._writers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
+
+    def add(self, control_step: ControlStep) -> None:
+        for writer in self._writers:
+            writer.add(control_step)
+
+    def finish(self, end: Finish) -> None:
+        with ExitStack() as each:
+            for writer in self._writers:
+                each.callback(writer.finish, end)
+
+
 def run_into(
-    folder: Path,
+    folder: ResultFolder,
     swarm: Swarm,
     engine: AbstractContextManager[Engine],
     trace: bool,
@@ -32,15 +58,11 @@ def run_into(
     options: RunOptions | None = None,
 ) -> Summary:
     """With `trace`, the engine must be one that records."""
-    frame_log, path = FrameLog(swarm), folder / "trace.mcap"
-    writers = [
-        Tables(swarm, folder),
-        *([StepLog(swarm, path, bool(plant and plant.bodies_follow))] if trace else []),
-        *([frame_log] if report else []),
-    ]
-    summary = simulate(swarm, engine, [*observers, *writers], plant, options)
-    if report:
-        from swarmcbf.coordinator.report.writing import write_report  # matplotlib is slow to load
-
-        write_report(frame_log, summary, folder, Trace(path) if trace else None)
+    frame_logs, options = [FrameLog(swarm)] if report else [], options or RunOptions()
+    files = _Files(swarm, folder, trace, bool(plant and plant.bodies_follow))
+    summary = simulate(swarm, engine, [*observers, files, *frame_logs], plant, options)
+    for frame_log in frame_logs:
+        with optional_picture("the report", options.warn):
+            recorded = Trace(folder.claim()) if trace else None
+            write_together(folder.claim(), report_files(frame_log, summary, recorded, options.warn))
     return summary

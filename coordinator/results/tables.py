@@ -8,6 +8,7 @@ import numpy as np
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.results.folder import write_together
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
@@ -40,7 +41,7 @@ class Tables(Observer):
     def finish(self, end: Finish) -> None:
         with self._trajectory, self._steps:
             self._write_states(end.summary.time, end.observation, np.zeros_like(self._swarm.limits))
-        (self._folder / "summary.json").write_text(as_json(end.summary), encoding="utf-8")
+        write_together(self._folder, {"summary.json": as_json(end.summary).encode()})
 
     def _write_states(self, t: float, observation: Observation, inputs: Floats) -> None:
         columns = [observation.bodies, inputs, *[observation.states] * bool(self._swarm.trackers)]

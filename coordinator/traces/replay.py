@@ -11,7 +11,8 @@ from swarmcbf.coordinator.traces.restoring import swarm_in
 from swarmcbf.coordinator.traces.supervision import SupervisorReplay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import StepRecord
-from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.errors import InputError, printable, suggest
+from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 CHANGES_KEPT = 1000
@@ -45,12 +46,19 @@ class Replay(Struct):
     cut_short: str | None = None
     difference: Difference | None = None
     what_if: WhatIf | None = None
+    made_by: str = ""  # the version and the revision that wrote the trace
 
 
 def robot_index(swarm: Swarm, name: str) -> int:
     if name not in swarm.index:
         raise InputError(f"the trace has no robot {name!r}; {suggest(name, swarm.ids)}")
     return swarm.index[name]
+
+
+def has_corrected_fault(trace: Trace) -> bool:
+    scenario = swarm_in(trace).scenario
+    is_affected = scenario.control.method == "admm" or scenario.control.rounds == "converge"
+    return trace.header.revision < 2 and is_affected and scenario.faults != Faults()
 
 
 def replay(
@@ -70,7 +78,10 @@ def replay(
         recorded.limits.shape,
     ):
         raise InputError("--set cannot change the robots' ids or model: the recorded readings would not fit")
-    result = Replay(what_if=WhatIf() if overrides else None)
+    result = Replay(
+        what_if=WhatIf() if overrides else None,
+        made_by=f"swarmcbf {printable(trace.header.version)}, revision {trace.header.revision}",
+    )
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
     supervised = trace.header.revision >= 2 and robot is None and not overrides

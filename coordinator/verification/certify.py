@@ -15,7 +15,7 @@ from swarmcbf.coordinator.verification.executors import VerifierPool
 from swarmcbf.coordinator.verification.placement import Placement, open_verifiers
 from swarmcbf.coordinator.verification.violations import Violations
 from swarmcbf.protocol.wire.messages import Chunk, Conclusion
-from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.arrays import Ints, count_by
 from swarmcbf.scenarios.constraints.catalogue import constraints_on
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -80,9 +80,10 @@ def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
     for robot, (beta, conclusion) in enumerate(zip(settings.beta, conclusions, strict=True)):
         bounds = scenario_bounds(conclusion.support, settings.samples, beta)
         robots.append(form.RobotBounds(swarm.ids[robot], beta, conclusion.support, *bounds))
-        for constraint, level in zip(constraints_on(swarm, robot), conclusion.levels, strict=True):
-            if constraint.members[0, 0] == robot:
-                levels.append(form.Level([swarm.ids[member] for member in constraint.members[0]], level))
+        constraints = [members for kind in constraints_on(swarm, robot) for members in kind.members.tolist()]
+        for members, level in zip(constraints, conclusion.levels, strict=True):
+            if members[0] == robot:
+                levels.append(form.Level([swarm.ids[member] for member in members], level))
     return form.Theorem(
         *swarm_bounds([(robot.lower, robot.upper) for robot in robots]),
         confidence=1 - math.fsum(settings.beta),
@@ -103,7 +104,7 @@ def _validate(
         excess = np.array([row for robot in findings for row in robot.excess])
         samples = number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
         exceeding.append(samples[(excess > levels[:, None]).any(axis=0)])
-    counts = np.bincount(np.concatenate(exceeding) // SAMPLES_EACH, minlength=EXPERIMENTS)
+    counts = count_by(np.concatenate(exceeding) // SAMPLES_EACH, EXPERIMENTS)
     rates = counts / SAMPLES_EACH
     inside = (theorem.lower <= rates) & (rates <= theorem.upper)
     return form.Validation(SAMPLES_EACH, counts.tolist(), float(rates.mean()), float(inside.mean()))
@@ -116,4 +117,5 @@ def _describe(swarm: Swarm, controller: Controller | str | None) -> str:
         return f"{control.method}, rounds = {control.rounds}, cold start" if negotiates else control.method
     if isinstance(controller, str):
         return f"function {controller}"
-    return f"function {controller.__module__}:{getattr(controller, '__qualname__', type(controller).__name__)}"
+    module = getattr(controller, "__module__", None) or type(controller).__module__
+    return f"function {module}:{getattr(controller, '__qualname__', type(controller).__name__)}"

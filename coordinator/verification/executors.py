@@ -11,7 +11,7 @@ from typing import Protocol
 from swarmcbf.agents.process.verification_jobs import findings_of
 from swarmcbf.agents.transport import run_all_exchanges
 from swarmcbf.agents.verification.inputs import Controller
-from swarmcbf.agents.verification.verifier import Verifier, ViolatingSamples
+from swarmcbf.agents.verification.verifier import Verifier, ViolatingSamples, evaluate_together
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.messages import Chunk, Conclude, Conclusion, Findings, Result
 from swarmcbf.scenarios.errors import InputError, RunError
@@ -34,7 +34,7 @@ class VerifierPool(Protocol):
 
 def _evaluate(swarm: Swarm, controller: Controller | str | None, chunk: Chunk) -> list[ViolatingSamples]:
     function = import_function(controller) if isinstance(controller, str) else controller
-    return run_all_exchanges([Verifier(swarm, robot, function).evaluate_samples(chunk) for robot in range(swarm.size)])
+    return evaluate_together(swarm, function, chunk)
 
 
 def _evaluate_in_worker(
@@ -87,7 +87,7 @@ class ProcessVerifiers:
         return [result.conclusion for result in self._ask(Conclude()) if result.conclusion]
 
     def _ask(self, job: Chunk | Conclude) -> list[Result]:
-        robots, deadline = range(len(self._hub.roster.slots)), time.monotonic() + LONGEST_JOB
+        robots, deadline = range(len(self._hub.roster.slots)), time.perf_counter() + LONGEST_JOB
         for robot in robots:
             self._hub.send(robot, job)
         results: dict[int, Result] = {}
@@ -100,6 +100,6 @@ class ProcessVerifiers:
             self._check_alive()
             if self._hub.dropped:
                 raise RunError("a robot's answer could not be read, so nothing is certified")
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise RunError(f"the robots gave no answer in {LONGEST_JOB:g} s, so nothing is certified")
         return [results[robot] for robot in robots]

@@ -1,23 +1,27 @@
 """Where verification runs: here, on worker processes, on a cluster, or in robot processes."""
 
 import contextlib
+import pkgutil
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from dataclasses import dataclass
+from typing import Any
 
 import loky
 from msgspec.structs import replace
 
+from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.network.launcher import ONE_THREAD, launched
 from swarmcbf.coordinator.verification.executors import LONGEST_JOB, InlineVerifiers, ProcessVerifiers, VerifierPool
-from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.swarm import Swarm
 
 WORTH_A_POOL = 20  # chunks; fewer are done before workers would have started
+MOST_WORKERS = 10_000
 CONNECT_TIME = 10  # s
 
 
@@ -31,8 +35,11 @@ class Placement:
 
     def check(self, swarm: Swarm, controller: Controller | str | None) -> None:
         check_engine(swarm, self.engine)
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers must be 1 or more, not {self.workers}")
+        check_relayed_values(swarm, "or verify the pairs alone")
+        if self.workers is not None and not 1 <= self.workers <= MOST_WORKERS:
+            raise InputError(f"workers must be 1 or more, and at most {MOST_WORKERS:,}, not {self.workers}")
+        if not (controller is None or isinstance(controller, str) or callable(controller)):
+            raise InputError(f'controller must be a function, or "MODULE:FUNCTION", not {controller!r:.60}')
         if self.engine == "processes" and (self.workers or self.scheduler):
             raise InputError("workers and a scheduler are for the inline engine; robot processes use neither")
         if self.engine == "processes" and callable(controller):
@@ -87,7 +94,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
 @contextlib.contextmanager
 def _dask(address: str) -> Iterator[Executor]:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise InputError('a scheduler needs Dask; install the extra with pip install ".[dask]"') from None
     try:
@@ -99,6 +106,20 @@ def _dask(address: str) -> Iterator[Executor]:
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * CONNECT_TIME)
+            _check_installed(client)
             yield client.get_executor(pure=False)
-        except (KilledWorker, TimeoutError, ImportError, CancelledError) as error:
-            raise RunError(f"the Dask cluster could not do the work, so nothing is certified: {error}") from None
+        except SwarmError:
+            raise
+        except (Exception, CancelledError) as error:  # Dask passes on whatever its machines raise
+            raise RunError(
+                f"the Dask cluster could not do the work, so nothing is certified: {described(error)}"
+            ) from None
+
+
+def _check_installed(client: Any) -> None:
+    """The scheduler unpacks each job too."""
+    for where, run in {"scheduler": client.run_on_scheduler, "workers": client.run}.items():
+        try:
+            run(pkgutil.resolve_name, "swarmcbf:__name__")
+        except ImportError:
+            raise RunError(f"the Dask {where} cannot import swarmcbf; install the same version there") from None

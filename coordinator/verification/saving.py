@@ -1,11 +1,12 @@
 """A certificate's folder: the certificate, its worst samples as scenario files, and the validation figure."""
 
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.coordinator.documents import as_json
+from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
 from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
 from swarmcbf.scenarios.files.toml_text import scenario_text
 from swarmcbf.scenarios.plugins.factories import model_of
@@ -15,17 +16,19 @@ from swarmcbf.scenarios.swarm import Swarm
 CERTIFICATE_FILES = ("certificate.json", "worst-[0-9].toml", "validation.png")
 
 
-def save_certificate(certificate: Certificate, folder: Path) -> None:
-    (folder / "certificate.json").write_text(as_json(certificate), encoding="utf-8")
+def certificate_files(certificate: Certificate, warn: Callable[[str], None]) -> dict[str, bytes]:
+    files = {"certificate.json": as_json(certificate).encode()}
     for rank, sample in enumerate(certificate.worst, start=1):
         fault = (
             "could not be evaluated" if sample.violation is None else f"violates a constraint by {sample.violation:.6g}"
         )
         heading = f"# Sample {sample.sample} {fault}." + " No input satisfies them all." * sample.infeasible
         text = scenario_text(_starting_at(certificate.scenario, sample))
-        (folder / f"worst-{rank}.toml").write_text(f"{heading}\n{text}", encoding="utf-8")
+        files[f"worst-{rank}.toml"] = f"{heading}\n{text}".encode()
     if certificate.validation:
-        _draw_validation(certificate, certificate.validation, folder / "validation.png")
+        with optional_picture("validation.png", warn), default_style():
+            files["validation.png"] = _validation_picture(certificate, certificate.validation)
+    return files
 
 
 def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
@@ -41,7 +44,7 @@ def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
     return replace(moved.scenario, network=replace(scenario.network, sensing_range=reach))
 
 
-def _draw_validation(certificate: Certificate, validation: Validation, path: Path) -> None:
+def _validation_picture(certificate: Certificate, validation: Validation) -> bytes:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
@@ -58,4 +61,4 @@ def _draw_validation(certificate: Certificate, validation: Validation, path: Pat
     curve.legend(loc="lower right")
     title = f"{certificate.scenario.name}: {validation.share_inside:.0%} of the experiments lie within the bounds"
     figure.suptitle(title, parse_math=False)
-    figure.savefig(path, dpi=100)
+    return as_png(figure)

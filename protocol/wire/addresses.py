@@ -69,3 +69,14 @@ def inbox_toward(coordinator: str) -> str:
         except OSError as error:
             raise InputError(f"there is no route to {host}: {error.strerror}") from None
         return tcp(probe.getsockname()[0], 0)
+
+
+def greets_like_zeromq(address: str) -> bool:
+    """A port forward accepts a connection even while nobody is behind it, but then closes it without a word."""
+    if is_ipc(address):
+        return True
+    try:
+        with socket.create_connection(host_and_port(address), timeout=2) as probe:
+            return probe.recv(1) == b"\xff"
+    except OSError:
+        return False

@@ -31,6 +31,10 @@ class OtherVersionError(BadMessageError):
     """The peer speaks another version of the protocol."""
 
 
+class UnreadableWelcomeError(BadMessageError):
+    """Asking again would only bring the same."""
+
+
 def _as_builtins(value: object) -> Any:
     return msgspec.to_builtins(value, builtin_types=(bytes,))
 
@@ -62,6 +66,7 @@ def decode_note(data: bytes) -> Note:
 def decode(data: bytes) -> Message:
     if len(data) > MAX_MESSAGE_BYTES:
         raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
+    name = None
     try:
         version, name, *values = msgpack.unpackb(data)
         if version != VERSION and type(version) is int:
@@ -70,4 +75,5 @@ def decode(data: bytes) -> Message:
             raise BadMessageError("the message does not begin with a protocol version")
         return msgspec.convert(values, _TYPES[name])
     except (ValueError, TypeError, KeyError, msgspec.ValidationError, msgpack.UnpackException) as error:
-        raise BadMessageError(f"malformed message: {error!r:.200}") from None
+        kind = UnreadableWelcomeError if name == "welcome" else BadMessageError
+        raise kind(f"malformed message: {error!r:.200}") from None

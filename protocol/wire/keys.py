@@ -2,8 +2,10 @@
 
 import os
 import stat
-import tomllib
+import unicodedata
+import zlib
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +14,8 @@ import tomli_w
 import zmq
 from msgspec import Meta, Struct
 
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.files.text_files import parse_toml, read_text
 
 FORMAT = 1
 Key = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]  # Z85
@@ -33,8 +36,13 @@ def key_file(folder: Path, robot: str | None) -> Path:
     return folder / ("coordinator.key" if robot is None else f"robot-{robot}.key")
 
 
+def _marked_key_file(folder: Path, robot: str) -> Path:
+    """For an id that differs from an earlier one only in case, which file names on macOS and Windows ignore."""
+    return key_file(folder, f"{robot}~{zlib.crc32(robot.encode(errors='replace')):08x}")
+
+
 def make_keys(folder: Path, ids: Sequence[str]) -> list[Path]:
-    """A new set of keys. No file is ever replaced, since machines may still rely on it."""
+    """A new set of keys, whole or not at all. No file is ever replaced, since machines may still rely on it."""
     public, secret = _pair()
     robots = {robot: Keys(FORMAT, *_pair(), coordinator=public) for robot in ids}
     files = {
@@ -42,16 +50,25 @@ def make_keys(folder: Path, ids: Sequence[str]) -> list[Path]:
             FORMAT, public, secret, robots={robot: own.public for robot, own in robots.items()}
         )
     }
-    files |= {key_file(folder, robot): own for robot, own in robots.items()}
-    try:
-        if taken := next((path for path in files if path.exists()), None):
-            raise InputError(f"{taken} already exists; choose another folder, or delete the old keys first")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for path, keys in files.items():
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-                tomli_w.dump(msgspec.to_builtins(keys), file)
-    except OSError as error:
-        raise InputError(f"cannot write to {error.filename}: {error.strerror}") from None
+    first_spelling: dict[str, str] = {}
+    for robot, own in robots.items():
+        is_first = first_spelling.setdefault(robot.casefold(), robot) == robot
+        files[(key_file if is_first else _marked_key_file)(folder, robot)] = own
+    with ExitStack() as undo:
+        path = folder
+        try:
+            if taken := next((path for path in files if path.exists()), None):
+                raise InputError(f"{taken} already exists; choose another folder, or delete the old keys first")
+            if not folder.is_dir():
+                folder.mkdir(mode=0o700, parents=True)
+                undo.callback(folder.rmdir)
+            for path, keys in files.items():
+                with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+                    undo.callback(path.unlink)
+                    tomli_w.dump(msgspec.to_builtins(keys), file)
+        except OSError as error:
+            raise InputError(f"cannot write to {path}: {error.strerror}; no keys were made") from None
+        undo.pop_all()
     return list(files)
 
 
@@ -63,13 +80,11 @@ def _pair() -> tuple[str, str]:
 def load_keys(place: Path, robot: str | None) -> Keys:
     """The keys of a robot, or of the coordinator, from their file or from the folder that holds it."""
     path = key_file(place, robot) if place.is_dir() else place
+    if robot is not None and (marked := _marked_key_file(place, robot)).exists():
+        path = marked
     try:
-        if os.name == "posix" and stat.S_IMODE(path.stat().st_mode) & 0o077:
-            raise InputError(f"{path}: other users can read this secret key; make it private with chmod 600")
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        if tables.get("format", FORMAT) != FORMAT:
-            raise InputError(f"{path}: this swarmcbf reads keys of format {FORMAT} only; a newer release may read it")
-        keys = msgspec.convert(tables, Keys)
+        with naming(path):
+            keys = _parsed(path)
         matches = zmq.curve_public(keys.secret.encode()).decode() == keys.public
     except OSError as error:
         raise InputError(f"{path}: the key file cannot be read: {error.strerror}") from None
@@ -81,3 +96,22 @@ def load_keys(place: Path, robot: str | None) -> Keys:
         owner = "a robot" if robot is None else "the coordinator"
         raise InputError(f"{path}: this is {owner}'s key file; use {key_file(Path(), robot)}")
     return keys
+
+
+def _parsed(path: Path) -> Keys:
+    if os.name == "posix" and stat.S_IMODE(path.stat().st_mode) & 0o077:
+        raise InputError("other users can read this secret key; make it private with chmod 600")
+    try:
+        tables = parse_toml(read_text(path))
+    except InputError:
+        raise ValueError from None  # its message might quote the secret
+    if str(tables.get("format", FORMAT)).strip() != str(FORMAT):
+        raise InputError(f"this swarmcbf reads keys of format {FORMAT} only; a newer release may read it")
+    return msgspec.convert(_stripped(tables), Keys, strict=False)
+
+
+def _stripped(value: object) -> object:
+    """No key holds a space, so those that pasting adds can go."""
+    if isinstance(value, dict):
+        return {unicodedata.normalize("NFC", name): _stripped(item) for name, item in value.items()}
+    return value.strip() if isinstance(value, str) else value

@@ -1,11 +1,13 @@
 """ZeroMQ sockets, set up so that no stranger gets in and no peer can make them block."""
 
+import contextlib
 import sys
 from dataclasses import dataclass
 
 import zmq
 
 from swarmcbf.protocol.wire.addresses import is_local
+from swarmcbf.protocol.wire.authenticator import Authenticator
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES
 from swarmcbf.protocol.wire.keys import Keys
 from swarmcbf.scenarios.errors import InputError
@@ -35,24 +37,15 @@ class Sockets:
     """Owns a context and all of its sockets. With keys, only the public keys in `admitted` can connect."""
 
     def __init__(self, security: Security) -> None:
+        _raise_file_limit()
         self.security = security
         self.admitted: frozenset[str] = frozenset()
         self._context: zmq.Context[Socket] = zmq.Context()
         self._context.setsockopt(zmq.LINGER, 0)
         # A message a little too large is read, so that it can be counted. A far larger one closes its connection.
         self._context.setsockopt(zmq.MAXMSGSIZE, 4 * MAX_MESSAGE_BYTES)
-        self._authenticator = None
-        if security.keys:
-            from zmq.auth.thread import ThreadAuthenticator  # it loads asyncio
-
-            # A CURVE server without a running authenticator accepts any key.
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback(_DOMAIN, self)
-            self._authenticator.start()
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator's question."""
-        return key.decode() in self.admitted
+        # A CURVE server without a running authenticator accepts any key.
+        self._authenticator = security.keys and Authenticator(self._context, lambda key: key in self.admitted)
 
     def create(self, kind: int) -> Socket:
         socket = self._context.socket(kind)
@@ -118,3 +111,13 @@ def offer(socket: Socket, data: bytes) -> None:
         socket.send(data, _DONT_WAIT)
     except zmq.Again:
         return
+
+
+def _raise_file_limit() -> None:
+    """A robot needs three descriptors for each neighbour, and some systems start at 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096) if hard > 0 else 4096), hard))

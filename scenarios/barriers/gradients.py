@@ -18,7 +18,12 @@ def check_gradients(
 
     Returns the largest relative error, and raises `InputError`, naming the entry, if that is above the tolerance.
     """
-    at = np.array(states, dtype=np.float64)
+    if not isinstance(barrier, Barrier):
+        raise InputError(f"check_gradients takes an instance of a Barrier, not {barrier!r:.60}")
+    try:
+        at = np.array(states, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("states must be an array of numbers of the shape (batch, members, state)") from None
     if at.ndim != 3 or not at.size:
         raise InputError(f"states must have the shape (batch, members, state), not {at.shape}")
     usual = Body()

@@ -23,8 +23,11 @@ class Constraints(ABC):
     swarm: Swarm
     members: Ints  # (constraints, members)
 
-    def each_of(self, robot: int) -> list[Self]:
-        return [replace(self, members=row[None]) for row in self.members[(self.members == robot).any(axis=1)]]
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def only(self, chosen: Bools) -> Self:
+        return replace(self, members=self.members[chosen])
 
     def _numbers(self, states: Floats) -> Ints:
         """The members in every copy. Robot i of copy k has the number k · swarm.size + i."""
@@ -39,11 +42,11 @@ class Constraints(ABC):
 
     @abstractmethod
     def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
-        """For a single constraint: the robot's hᵢₑ in each copy, at its own inputs."""
+        """For a member of them all: its hᵢₑ at its own inputs, in the shape (constraints, copies)."""
 
     @abstractmethod
     def is_safe(self, states: Floats) -> Bools:
-        """For a single constraint: the copies that lie in its safe set."""
+        """The copies that lie in the safe sets of them all."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,15 @@ class BarrierConstraints(Constraints):
         return shares_of(self.swarm, self.barrier, numbers, theirs)
 
     def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
-        shares, place = self.shares(states), self.members[0].tolist().index(robot)
-        return dot(shares.a[:, place], inputs) + shares.c[:, place]
+        shares = self.shares(states)
+        own = shares.members % self.swarm.size == robot
+        h: Floats = dot(shares.a[own], inputs.repeat(len(self), axis=0)) + shares.c[own]
+        return h.reshape(len(states), -1).T
 
     def is_safe(self, states: Floats) -> Bools:
-        return self.barrier.is_safe(states[:, self.members[0]], self.swarm.bodies.take(self._numbers(states)))
+        numbers = self._numbers(states)
+        safe = self.barrier.is_safe(states.reshape(-1, states.shape[2])[numbers], self.swarm.bodies.take(numbers))
+        return np.asarray(safe.reshape(len(states), -1).all(axis=1))
 
 
 class RoomConstraints(Constraints):
@@ -76,7 +83,7 @@ class RoomConstraints(Constraints):
         copy = edges.members // self.swarm.size
         with np.errstate(invalid="ignore"):
             np.maximum.at(worst, copy[:, 0], edges.violation(inputs[copy]))
-        return worst
+        return worst[None]
 
     def is_safe(self, states: Floats) -> Bools:
         swarm, robots, own = self.swarm, np.full(len(states), self.members[0, 0]), states[:, self.members[0, 0]]
@@ -99,10 +106,11 @@ def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]
 
 
 def constraints_on(swarm: Swarm, robot: int) -> list[Constraints]:
-    """One robot's constraints, singly."""
+    """One robot's constraints."""
     others = np.delete(np.arange(swarm.size), robot)
     pairs = np.column_stack([np.minimum(others, robot), np.maximum(others, robot)])
-    return [one for kind in constraints_of(swarm, pairs) for one in kind.each_of(robot)]
+    own = (kind.only(np.asarray((kind.members == robot).any(axis=1))) for kind in constraints_of(swarm, pairs))
+    return [kind for kind in own if len(kind)]
 
 
 def all_shares(swarm: Swarm, states: Floats, pairs: Ints) -> list[Shares]:

@@ -27,6 +27,26 @@ def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
     ]
 
 
+def tolerance_warnings(swarm: Swarm) -> list[str]:
+    """Trips that are over when they have hardly begun. A short step aside among longer trips is no mistake."""
+    trips = np.array(
+        [
+            norm(np.diff([robot.start[: len(robot.goal)], *robot.waypoints, robot.goal], axis=0)).sum()
+            if robot.goal
+            else 0
+            for robot in swarm.scenario.robots
+        ]
+    )
+    tolerance, matters = swarm.scenario.goal_tolerance, (trips > swarm.physical.bodies.radius) | (trips == trips.max())
+    if not (swallowed := np.flatnonzero(matters & (trips > 0) & (trips <= 2 * tolerance))).size:
+        return []
+    names, shortest = name_some(repr(swarm.ids[robot]) for robot in swallowed), trips[swallowed].min()
+    return [
+        f"goal_tolerance = {tolerance:g} m swallows all or most of the trip of robots {names}, so their arrival says "
+        f"little; lower it to {shortest / 10:.2g} or less"
+    ]
+
+
 def goal_warnings(swarm: Swarm) -> list[str]:
     """Goals that the barriers may keep their robots from, even allowing for the goal tolerance."""
     scenario, robots = swarm.scenario, np.flatnonzero(swarm.has_goal)

@@ -2,16 +2,14 @@
 
 import re
 
-import networkx as nx
-from msgspec.structs import replace
-
-from swarmcbf.scenarios.errors import InputError, name_some, suggest
+from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.models.base import Model, can_brake, defines
 from swarmcbf.scenarios.plugins.factories import model_of, unknown
 from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED
-from swarmcbf.scenarios.schema import Faults, Group, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import Faults, Robot, Scenario, Vector
 
 LONGEST_DEAD_TIME = 250  # steps
+SHORTEST_TRACKED_STEP = 5e-4  # s; deriving a tracker simulates many seconds, step by step
 MOST_INPUTS = 8  # the kernel's MAX_INPUTS
 
 # Ids reach CSV cells, file names, command lines and figures, so none may look like a formula, path or flag.
@@ -93,6 +91,8 @@ def check_settings(scenario: Scenario) -> None:
     if control.rounds == "converge" and control.method == "admm":
         raise InputError('control.rounds: "converge" is Algorithm 1, the method "primal"; give admm a number')
     if (errors := scenario.errors) is not None:
+        if scenario.dt < SHORTEST_TRACKED_STEP and control.tracking is not False:
+            raise InputError(f"dt: with [errors], {scenario.dt:g} s is below the limit of {SHORTEST_TRACKED_STEP:g} s")
         times = {"delay": errors.delay, "jitter": errors.jitter, "lag": errors.lag}
         if sum(times.values()) > LONGEST_DEAD_TIME * scenario.dt:
             raise InputError(
@@ -108,37 +108,12 @@ def check_faults(scenario: Scenario, ids: set[str]) -> None:
     events = [(f"partitions[{n}]", one.robots, one.at, one.until) for n, one in enumerate(faults.partitions)]
     events += [(f"crashes[{n}]", (one.robot,), one.at, one.restart) for n, one in enumerate(faults.crashes)]
     for key, robots, begin, end in events:
-        _check_known(f"faults.{key}", robots, ids)
+        check_known(f"faults.{key}", robots, ids)
         if end is not None and end <= begin:
             raise InputError(f"faults.{key}: it ends at {end:g} s, so it must begin before that, not at {begin:g} s")
 
 
-def _check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:
+def check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:
     for robot in robots:
         if robot not in ids:
             raise InputError(f"{key}: there is no robot {robot!r}; {suggest(robot, sorted(ids))}")
-
-
-def connected_group(key: str, group: Group, ids: set[str]) -> Group:
-    """The group with its links and its number of relay hops spelled out."""
-    _check_known(f"{key}.members", group.members, ids)
-    if len(set(group.members)) < max(len(group.members), 2):
-        raise InputError(f"{key}.members: list two or more robots, each once")
-    graph = _link_graph(key, group)
-    if not nx.is_connected(graph):
-        parts = " | ".join(name_some(sorted(part)) for part in nx.connected_components(graph))
-        raise InputError(f"{key}.links: the sub-network is disconnected ({parts}); add links that join the parts")
-    diameter = nx.diameter(graph)
-    if group.hops is not None and group.hops < diameter:
-        raise InputError(f"{key}.hops: states need {diameter} hops to cross the sub-network; remove the key")
-    return replace(group, links=tuple(graph.edges), hops=group.hops or diameter)
-
-
-def _link_graph(key: str, group: Group) -> "nx.Graph[str]":
-    graph: nx.Graph[str] = nx.complete_graph(group.members) if group.links is None else nx.Graph()
-    graph.add_nodes_from(group.members)
-    for one, other in group.links or ():
-        if one == other or one not in graph or other not in graph:
-            raise InputError(f"{key}.links: [{one!r}, {other!r}] must join two different members of the group")
-        graph.add_edge(one, other)
-    return graph

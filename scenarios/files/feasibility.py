@@ -1,17 +1,21 @@
 """What must hold of a swarm's start: robots that fit, a way to every goal, and the guard's assumptions."""
 
+import msgspec
 import numpy as np
 
 from swarmcbf.scenarios.arrays import ROUNDING, norm
 from swarmcbf.scenarios.constraints.catalogue import all_shares
-from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.geometry.neighbours import nearest_others, pairs_within
+from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.geometry.neighbours import count_pairs_within, nearest_others, overlapping
 from swarmcbf.scenarios.models.base import fits_built_in_barriers
 from swarmcbf.scenarios.plugins.registry import classes_used
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.tracking.design import Integrator, design_trackers
+from swarmcbf.scenarios.tracking.design import Integrator, TrackerDesign, design_trackers
 from swarmcbf.scenarios.tracking.references import without_tracking
+
+MOST_PAIRS = 20_000_000  # in range of each other; each takes about 700 bytes in a step
 
 
 def checked_swarm(scenario: Scenario) -> Swarm:
@@ -21,6 +25,7 @@ def checked_swarm(scenario: Scenario) -> Swarm:
     if scenario.control.tracking:
         swarm = _tracked_swarm(scenario, swarm)
     _check_range(swarm)
+    _check_derived(swarm)
     if classes_used(scenario):
         _try_out(swarm)
     return swarm
@@ -63,10 +68,12 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
 
 def _check_overlap(swarm: Swarm) -> None:
     positions, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    # Equal points first: thousands of them would make the search for pairs quadratic.
-    _, first, inverse = np.unique(positions, axis=0, return_index=True, return_inverse=True)
-    twins = np.column_stack([first[inverse], np.arange(swarm.size)])[first[inverse] != np.arange(swarm.size)]
-    one, other = (twins if len(twins) else pairs_within(positions, 2 * radius.max())).T
+    if swarm.size < 2:
+        return
+    # Nearest neighbours first: thousands of robots in a heap would make the search for pairs quadratic.
+    one, other = np.sort([np.arange(swarm.size), nearest_others(positions)], axis=0)
+    if not (norm(positions[one] - positions[other]) < radius[one] + radius[other] - ROUNDING).any():
+        one, other = overlapping(positions, radius).T
     distance, needed = norm(positions[one] - positions[other]), radius[one] + radius[other]
     if (distance < needed - ROUNDING).any():
         worst = np.argmin(distance - needed)
@@ -83,6 +90,25 @@ def _check_range(swarm: Swarm) -> None:
             f"network.sensing_range: at {swarm.sensing_range:g} m robots see each other too late to stop; "
             f"use at least {np.ceil(least * 1000) / 1000:g}, lower max_speed, or remove the key"
         )
+    could_be_many = swarm.size * (swarm.size - 1) // 2 > MOST_PAIRS
+    if (
+        could_be_many
+        and (pairs := count_pairs_within(swarm.model.position(swarm.start), swarm.sensing_range)) > MOST_PAIRS
+    ):
+        raise InputError(
+            f"network.sensing_range: {pairs:,} pairs of robots start within {swarm.sensing_range:g} m, past the limit "
+            f"of {MOST_PAIRS:,}; lower max_speed, raise max_accel, or spread the robots out"
+        )
+
+
+def _check_derived(swarm: Swarm) -> None:
+    """Robot processes and traces are given the references' sizes and limits, so those must be within bounds too."""
+    if swarm.trackers:
+        with naming("with the tracking error and the reserve"):
+            validate(msgspec.to_builtins(swarm.steered), Scenario)
+        with naming("errors: the tracker that they call for is out of bounds"):
+            for tracker in set(swarm.trackers):
+                validate(msgspec.to_builtins(tracker), TrackerDesign)
 
 
 def _check_room(swarm: Swarm) -> None:

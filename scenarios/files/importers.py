@@ -4,10 +4,10 @@ import copy
 from typing import Any
 
 import numpy as np
-import yaml
 from msgspec import field
 
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.plain_yaml import parse_yaml
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import Point, Positive, Table, Vector
 
@@ -15,23 +15,6 @@ from swarmcbf.scenarios.schema import Point, Positive, Table, Vector
 DB_CBS_ROBOT = {"radius": 0.15, "max_speed": 0.5, "max_accel": 2.0}
 GRID_ROBOT = {"radius": 0.2, "max_speed": 1.0, "max_accel": 2.0}
 SETTINGS = {"dt": 0.05, "duration": 600, "control": {"method": "admm"}, "barrier": {"gain": 3.0, "margin": 0.02}}
-
-
-class _Loader(yaml.SafeLoader):
-    """Builds plain data only, and lets no key hide an earlier one."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        if repeated := next((key for key in keys if keys.count(key) > 1), None):
-            raise InputError(f"the key {repeated!r} stands twice in the mapping at line {node.start_mark.line + 1}")
-        return super().construct_mapping(node, deep)
-
-
-def _plain_list(loader: _Loader, node: Any) -> list[Any]:
-    return loader.construct_sequence(node, deep=True)
-
-
-_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _plain_list)
 
 
 class _Obstacle(Table, frozen=True, kw_only=True):
@@ -76,10 +59,7 @@ class _Grid(Table, frozen=True, kw_only=True):
 
 
 def import_yaml(text: str) -> dict[str, Any]:
-    try:
-        content = yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"this is not plain, valid YAML: {' '.join(str(error).split())}") from None
+    content = parse_yaml(text)
     if isinstance(content, dict) and "environment" in content:
         _check_types("robots", content.get("robots"), "double_integrator_0")
         if isinstance(content["environment"], dict):

@@ -1,6 +1,7 @@
 """From a file, or plain tables, to a checked scenario with every setting filled in."""
 
-import copy
+import os
+import reprlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from msgspec.structs import asdict, replace
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files import consistency
 from swarmcbf.scenarios.files.feasibility import checked_swarm
-from swarmcbf.scenarios.files.overrides import apply_override
-from swarmcbf.scenarios.files.reading import read_tables
+from swarmcbf.scenarios.files.groups import connected_groups
+from swarmcbf.scenarios.files.overrides import with_override
+from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -23,17 +25,23 @@ DEFAULT_ANTICIPATION = 5.0  # s
 
 def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario:
     """Reads a built-in scenario or a file, and applies overrides of the form `table.key=value`."""
-    with naming(source):
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load_scenario takes a path or a built-in name, not a {type(source).__name__}")
+    with naming(source := os.fsdecode(source)):
         tables = read_tables(str(source))
         tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
         return resolve(tables, overrides)
 
 
 def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
-    if overrides := [overrides] if isinstance(overrides, str) else list(overrides):
+    if (
+        overrides := list(overrides)
+        if isinstance(overrides, Iterable) and not isinstance(overrides, str)
+        else [overrides]
+    ):
         tables = _reopened(tables)
     for assignment in overrides:
-        apply_override(tables, assignment)
+        tables = with_override(tables, assignment)
     return build_scenario(tables)
 
 
@@ -41,13 +49,17 @@ def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
     """For a scenario from a caller, who may have made or changed it by hand."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"expected a Scenario, not a {type(scenario).__name__}; use load_scenario or build_scenario")
-    return resolve(msgspec.to_builtins(scenario), overrides)
+    try:
+        tables = msgspec.to_builtins(scenario, enc_hook=lambda array: array.tolist())
+    except (AttributeError, TypeError) as error:
+        raise InputError(f"the scenario holds a value that is no number, text or list: {error}") from None
+    return resolve(tables, overrides)
 
 
 def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     """A trace or a certificate spells out every default, which would hide the effect of an override."""
     if tables.keys() != set(Scenario.__struct_fields__):
-        return copy.deepcopy(tables)
+        return tables
     scenario = build_scenario(tables)
     control = scenario.control
     derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
@@ -83,8 +95,9 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     consistency.check_settings(scenario)
     ids = {robot.id for robot in scenario.robots}
     consistency.check_faults(scenario, ids)
-    groups = [consistency.connected_group(f"groups[{n}]", group, ids) for n, group in enumerate(scenario.groups)]
-    scenario = replace(scenario, groups=tuple(groups), control=_with_schedule(scenario.control))
+    scenario = replace(
+        scenario, groups=connected_groups(scenario.groups, ids), control=_with_schedule(scenario.control)
+    )
     if scenario.nominal.anticipation is None:
         scenario = replace(scenario, nominal=replace(scenario.nominal, anticipation=DEFAULT_ANTICIPATION))
     if scenario.control.tracking is None and _asks_for_tracking(scenario):
@@ -100,11 +113,15 @@ def _asks_for_tracking(scenario: Scenario) -> bool:
 
 def _typed(tables: dict[str, Any]) -> Scenario:
     version = tables.get("format", FORMAT)
-    if str(version).strip() != str(FORMAT):
-        raise InputError(f"format: this swarmcbf reads format {FORMAT}, not {version!r}; a newer release may")
-    defaults = asdict(validate({**tables, "robots": []}, Scenario).defaults)
-    robots = tables.get("robots")
-    if not robots:
+    if not isinstance(version, int | float | str) or str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(
+            f"format: this swarmcbf reads format {FORMAT}, not {reprlib.repr(version)}; a newer release may"
+        )
+    if isinstance(obstacles := tables.get("obstacles"), list | tuple):
+        check_obstacle_count(len(obstacles))
+    settings = validate({**tables, "robots": []}, Scenario)
+    defaults, robots = asdict(settings.defaults), tables.get("robots")
+    if robots is None or (isinstance(robots, list | tuple) and not robots):
         raise InputError("robots: there are none; add a [[robots]] table with start = [x, y] and goal = [x, y]")
     if isinstance(robots, list | tuple):
         if len(robots) > MAX_ROBOTS:
@@ -112,7 +129,7 @@ def _typed(tables: dict[str, Any]) -> Scenario:
         robots = [
             {"id": k, **defaults, **robot} if isinstance(robot, dict) else robot for k, robot in enumerate(robots)
         ]
-    return validate({**tables, "robots": robots}, Scenario)
+    return replace(settings, robots=validate({"robots": robots}, Scenario).robots)
 
 
 def _with_schedule(control: Control) -> Control:

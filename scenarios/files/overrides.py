@@ -1,37 +1,42 @@
 """Settings given as `table.key=value`."""
 
 import re
-import tomllib
 from typing import Any
 
-from swarmcbf.scenarios.errors import InputError
+import numpy as np
+
+from swarmcbf.scenarios.errors import InputError, shortened
+from swarmcbf.scenarios.files.text_files import MOST_KEY_PARTS, parse_toml
 
 
-def apply_override(tables: dict[str, Any], assignment: str) -> None:
-    """Sets one value. An entry of a list is reached by its position, as in `robots[2].radius=0.5`."""
-    key, equals, text = assignment.partition("=")
+def with_override(tables: dict[str, Any], assignment: str) -> dict[str, Any]:
+    """A copy with one value set. An entry of a list is reached by its position, as in `robots[2].radius=0.5`."""
+    key, equals, text = assignment.partition("=") if isinstance(assignment, str) else ("", "", "")
     path = re.findall(r"[^.\[\]\s]+", key)
-    if not equals or not path:
-        raise InputError(f"--set {assignment}: write it as table.key=value, such as control.rounds=10")
-    place: Any = tables
-    for name in path[:-1]:
-        step = _step_into(place, name, assignment)
-        place = place.setdefault(step, {}) if isinstance(place, dict) else place[step]
-    place[_step_into(place, path[-1], assignment)] = _parse(text.strip())
+    try:
+        if not equals or not 0 < len(path) <= MOST_KEY_PARTS:
+            raise InputError("write it as table.key=value, such as control.rounds=10")
+        changed: dict[str, Any] = _with_value(tables, path, _parse(text.strip()))
+    except InputError as error:
+        raise InputError(f"--set {shortened(str(assignment))}: {error}") from None
+    return changed
 
 
-def _step_into(place: object, name: str, assignment: str) -> str | int:
-    if isinstance(place, dict):
-        return name
-    if not isinstance(place, list | tuple):
-        raise InputError(f"--set {assignment}: what comes before {name!r} is a value, not a table")
-    if not name.isdecimal() or int(name) >= len(place):
-        raise InputError(f"--set {assignment}: {name!r} must be a position in the list, from 0 to {len(place) - 1}")
-    return int(name)
+def _with_value(place: Any, path: list[str], value: object) -> Any:
+    if not path:
+        return value
+    name, *rest = path
+    if place is None or isinstance(place, dict):
+        return (place or {}) | {name: _with_value((place or {}).get(name), rest, value)}
+    if not isinstance(place, list | tuple | np.ndarray):
+        raise InputError(f"what comes before {name!r} is a value, not a table")
+    if not (name.isdecimal() and len(name) < 10 and int(name) < len(place)):
+        raise InputError(f"{shortened(name)!r} must be a position in the list, from 0 to {len(place) - 1}")
+    return [_with_value(item, rest, value) if k == int(name) else item for k, item in enumerate(place)]
 
 
 def _parse(text: str) -> object:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return parse_toml(f"value = {text}")["value"]
+    except InputError:
         return text  # a shell has eaten the quotes

@@ -1,25 +1,19 @@
 """Finds a scenario's text and parses it."""
 
-import codecs
 import json
 import re
-import tomllib
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.files.text_files import parse_toml, read_text
 from swarmcbf.scenarios.revisions import completed
-from swarmcbf.scenarios.schema import MAX_FILE_BYTES
+from swarmcbf.scenarios.schema import MAX_OBSTACLES
 
 CERTIFICATE_KIND, CERTIFICATE_FORMAT = "swarmcbf certificate", 1
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_OBSTACLE = re.compile(r"""kind *= *["'](?:box|circle|polygon|wall)""")
 
 
 def builtins() -> dict[str, str]:
@@ -41,10 +35,8 @@ def read_tables(source: str) -> dict[str, Any]:
         return import_yaml(text)
     if certificate := _as_certificate(text):
         return completed(certificate["scenario"])
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}") from None
+    check_obstacle_count(len(_OBSTACLE.findall(text)))  # before parsing, which takes seconds for so many
+    return parse_toml(text)
 
 
 def certified_function(source: str) -> str | None:
@@ -59,7 +51,11 @@ def _is_yaml(source: str) -> bool:
 
 
 def _text_of(source: str) -> str:
-    return builtins().get(source) or _decode(_read(Path(source)))
+    try:
+        return builtins().get(source) or read_text(Path(source))
+    except FileNotFoundError:
+        cure = suggest(Path(source).name, builtins())
+        raise InputError(f"there is no such file or built-in scenario; {cure}") from None
 
 
 def _as_certificate(text: str) -> dict[str, Any]:
@@ -76,37 +72,6 @@ def _as_certificate(text: str) -> dict[str, Any]:
     return dict(certificate)
 
 
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"there is no such file or built-in scenario; {suggest(path.name, builtins())}") from None
-    except OSError as error:
-        raise InputError(f"the file cannot be read: {error.strerror}") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError("the file is larger than the limit of 16 MiB for a scenario")
-    return content
-
-
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in content[:2]:  # UTF-16 without a mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"the file looks like {encoding} text but is not; save it as UTF-8") from None
-        text = content.decode(encoding, errors="replace")
-        _check_code_page(text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").lstrip("\ufeff")
-
-
-def _check_code_page(text: str) -> None:
-    """A file does not say which code page it uses, so accents outside its comments cannot be read with certainty."""
-    for number, line in enumerate(text.splitlines(), start=1):
-        if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
-            raise InputError(
-                f"line {number} has a letter of an unknown code page: {line.strip()[:60]}; save the file as UTF-8"
-            )
+def check_obstacle_count(count: int) -> None:
+    if count > MAX_OBSTACLES:
+        raise InputError(f"obstacles: {count:,} is past the limit of {MAX_OBSTACLES:,}; merge those that touch")

@@ -9,7 +9,7 @@ import tomli_w
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import circle, scattered
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Body, Scenario
+from swarmcbf.scenarios.schema import FARTHEST, FORMAT, LARGEST, MAX_ROBOTS, Body, Scenario
 
 PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
 
@@ -29,6 +29,8 @@ def generate(kind: str, robots: int, body: Body, size: float | None, spacing: fl
         size = size or spacing * math.sqrt(2.5 * robots)
         starts, goals = scattered(robots, size, spacing, seed)
         title = f"{robots} robots with random starts and goals, {spacing:g} m apart, in a square of side {size:g} m."
+    if max(abs(starts).max(), abs(goals).max()) > FARTHEST:
+        raise InputError(f"the scene would reach past the limit of {FARTHEST:g} m; use fewer or smaller robots")
     # Goals closer than the margin could never be reached.
     margin = float(f"{min(body.radius / 6, (spacing - 2 * body.radius) / 2):.3g}")
     return _file(title, starts, goals, body, margin, seed)
@@ -36,7 +38,9 @@ def generate(kind: str, robots: int, body: Body, size: float | None, spacing: fl
 
 def _file(title: str, starts: Floats, goals: Floats, body: Body, margin: float, seed: int) -> str:
     method = "primal" if len(starts) <= PRIMAL_UP_TO else "admm"
-    crossing = float(norm(goals - starts).max()) / body.max_speed
+    farthest = float(norm(goals - starts).max())
+    crossing = max(farthest / body.max_speed, math.sqrt(farthest / body.max_accel))
+    duration = min(max(120, math.ceil(6 * crossing)), int(LARGEST))
     robots = "".join(
         f'\n[[robots]]\nid = "{index}"\nstart = {start}\ngoal = {goal}\n'
         for index, (start, goal) in enumerate(zip(starts.tolist(), goals.tolist(), strict=True))
@@ -46,8 +50,8 @@ def _file(title: str, starts: Floats, goals: Floats, body: Body, margin: float, 
 # Units are metres and seconds. Every key but a robot's start and goal is optional.
 format = {FORMAT}
 dt = 0.02
-duration = {max(120, math.ceil(6 * crossing))}.0  # the run ends sooner once all have arrived
-goal_tolerance = 0.1
+duration = {duration}.0  # the run ends sooner once all have arrived
+goal_tolerance = {float(f"{body.radius / 3:.3g}")}
 seed = {seed}
 
 [defaults]  # each robot may override these

@@ -2,17 +2,22 @@
 
 import contextlib
 import re
+import reprlib
 import unicodedata
+from functools import partial
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec import inspect
 
-from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.errors import InputError, shortened, suggest
 from swarmcbf.scenarios.schema import SMALLEST
 
 T = TypeVar("T")
+_SHOWN = reprlib.Repr()  # bounded, however large or deep the value
+_SHOWN.maxstring = _SHOWN.maxother = 60
+_TRUTHS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 def validate(data: object, kind: type[T]) -> T:
@@ -26,6 +31,8 @@ def validate(data: object, kind: type[T]) -> T:
 
 def _tidy(value: Any, expected: inspect.Type) -> Any:
     """Reads what people mean: the id 7 is "7", and spaces around text and the case of a choice do not matter."""
+    if type(value) is float or value is None:
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     options = _choices(expected) if isinstance(expected, inspect.UnionType) else [expected]
@@ -34,13 +41,16 @@ def _tidy(value: Any, expected: inspect.Type) -> Any:
         return {key: _tidy(item, fields[key]) if key in fields else item for key, item in value.items()}
     if isinstance(value, list | tuple) and isinstance(options[-1], inspect.VarTupleType | inspect.TupleType):
         inner = _inside(options[-1], "")
-        return [_tidy(item, inner) for item in value]
+        are_numbers = isinstance(inner, inspect.FloatType)
+        return [item if are_numbers and type(item) is int else _tidy(item, inner) for item in value]
     if isinstance(options[-1], inspect.StrType) and not options[-1].pattern:
         return unicodedata.normalize("NFC", str(value)).strip() if type(value) in (int, str) else value
     if not isinstance(value, str):
         return value
+    if isinstance(options[0], inspect.BoolType):
+        return _TRUTHS.get(value.strip().lower(), value.strip())
     if isinstance(options[0], inspect.IntType | inspect.FloatType):
-        for number in (int, float):
+        for number in (int, float, partial(int, base=0)):
             with contextlib.suppress(ValueError):
                 return number(value)
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if value.strip()[:1].isalpha() else value
@@ -58,17 +68,17 @@ def _explain(message: str, data: Any, expected: inspect.Type) -> str:
     if isinstance(expected, inspect.UnionType) and field:
         expected = _choices(expected)[-1]
     if field is None or not isinstance(expected, inspect.StructType):
-        return f"{path.lstrip('.')}: {_wrong_value(data, expected)}"
-    key = f"{path}.{field[2]}".lstrip(".")
+        return f"{path.lstrip('.') or 'the file'}: {_wrong_value(data, expected)}"
+    key = f"{path}.{shortened(field[2])}".lstrip(".")
     if field[1] == "contains unknown":
-        return f"{key}: unknown key; {suggest(field[2], (known.name for known in expected.fields))}"
+        return f"{key}: unknown key; {suggest(field[2], (known.encode_name for known in expected.fields))}"
     return f"{key}: this key is missing; add it, as {_describe(_inside(expected, field[2]))}"
 
 
 def _wrong_value(value: object, expected: inspect.Type) -> str:
-    shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+    shown = shortened(_SHOWN.repr(value), 60)
     if isinstance(expected, inspect.LiteralType):
-        return f"{shown} is not known; {suggest(str(value), map(str, expected.values))}"
+        return f"{shown} is not known; {suggest(value if isinstance(value, str) else shown, map(str, expected.values))}"
     return f"{shown} cannot be used; write {_describe(expected)}"
 
 

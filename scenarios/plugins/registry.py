@@ -42,7 +42,11 @@ def register(name: str) -> Callable[[C], C]:
         role = next((role for role in BUILT_IN if isinstance(kind, type) and issubclass(kind, role)), None)
         if role is None:
             raise InputError(f"{kind!r} must derive from Model, Barrier or NominalController")
-        if not re.fullmatch(r"[a-z]\w*", name) or name != name.lower() or name in BUILT_IN[role]:
+        if (
+            not (isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name))
+            or name != name.lower()
+            or name in BUILT_IN[role]
+        ):
             raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
         REGISTERED[role][name] = kind
         return kind

@@ -1,17 +1,19 @@
 """The walls and obstacles of a scenario, as shapes and as edges."""
 
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
 from swarmcbf.scenarios.errors import InputError, naming
-from swarmcbf.scenarios.schema import Obstacle, Scenario
+from swarmcbf.scenarios.schema import Bounds, Obstacle
 
 Shape = Any  # a shapely geometry
 
+MOST_POINTS = 300_000
 _KEYS = {"circle": {"centre", "radius"}, "box": {"centre", "size"}, "polygon": {"points"}, "wall": {"points"}}
 
 
@@ -21,40 +23,54 @@ class Room:
     The controller sees only the edges: segments with a padding, of which a circle is one without length.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.names = [f"obstacles[{number}]" for number in range(len(scenario.obstacles))]
+    def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> None:
+        self.names = [f"obstacles[{number}]" for number in range(len(obstacles))]
         found = []
-        for name, obstacle in zip(self.names, scenario.obstacles, strict=True):
+        for name, obstacle in zip(self.names, obstacles, strict=True):
             with naming(name):
                 found.append(_shape_of(obstacle))
         self.floor: Shape | None = None
-        if scenario.room:
-            if not (np.array(scenario.room.min) < scenario.room.max).all():
+        if bounds:
+            if not (np.array(bounds.min) < bounds.max).all():
                 raise InputError("room.max: it must lie above and to the right of room.min")
-            self.floor = shapely.box(*scenario.room.min, *scenario.room.max)
+            self.floor = shapely.box(*bounds.min, *bounds.max)
             self.names.append("the room's walls")
             found.append((self.floor.exterior, 0.0))
         self.shapes = np.array([shape for shape, _ in found])
         self.padding = np.array([padding for _, padding in found])
+        if (points := int(shapely.get_num_coordinates(self.shapes).sum())) > MOST_POINTS:
+            raise InputError(f"obstacles: their outlines have {points:,} points, past the limit of {MOST_POINTS:,}")
         self._shape_tree = shapely.STRtree(self.shapes)
 
+    @cached_property
+    def _edges(self) -> Floats:
         # Boxes that touch are merged, or a robot would feel every seam of a tiled wall.
         solid = shapely.get_dimensions(self.shapes) == 2
         outlines = shapely.get_rings(shapely.get_parts(shapely.simplify(shapely.union_all(self.shapes[solid]), 0)))
+        lines = [*((ring, 0.0) for ring in outlines), *zip(self.shapes[~solid], self.padding[~solid], strict=True)]
         edges = [
             (*start, *end, padding)
-            for line, padding in [
-                *((ring, 0.0) for ring in outlines),
-                *zip(self.shapes[~solid], self.padding[~solid], strict=True),
-            ]
+            for line, padding in lines
             for start, end in pairwise(list(line.coords) * (2 if len(line.coords) == 1 else 1))
         ]
-        self.edge_start, self.edge_end, padding = np.split(np.array(edges), [2, 4], axis=1)
-        self.edge_padding: Floats = padding[:, 0]
-        corners = np.stack([self.edge_start, self.edge_end])
-        self._edge_tree = shapely.STRtree(
-            shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T)
-        )
+        return np.array(edges)
+
+    @property
+    def edge_start(self) -> Floats:
+        return self._edges[:, :2]
+
+    @property
+    def edge_end(self) -> Floats:
+        return self._edges[:, 2:4]
+
+    @property
+    def edge_padding(self) -> Floats:
+        return self._edges[:, 4]
+
+    @cached_property
+    def _edge_tree(self) -> Any:
+        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
+        return shapely.STRtree(shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T))
 
     def edges_near(self, positions: Floats, distance: Floats) -> tuple[Ints, Ints]:
         """Sorted pairs of a position and an edge, among them all that are within the distance."""
@@ -73,12 +89,12 @@ class Room:
     def is_free(self, positions: Floats, radius: Floats) -> Bools:
         """Which discs lie inside the room and touch nothing."""
         owner, _, apart = self.shapes_near(shapely.points(positions), radius)
-        free = np.bincount(owner[apart < radius[owner]], minlength=len(positions)) == 0
+        free = ~any_by(owner, apart < radius[owner], len(positions))
         inside: Bools = free if self.floor is None else free & shapely.contains_xy(self.floor, positions)
         return inside
 
-    def grown(self, by: float, sharp: bool = False) -> Shape:
-        """Where the centre of a disc of this radius cannot be. Sharp corners overstate it a little."""
+    def each_grown(self, by: float, sharp: bool) -> Shape:
+        """An array of polygons. Sharp corners overstate them a little."""
         round_shape = shapely.get_dimensions(self.shapes) == 0
         discs = shapely.buffer(
             self.shapes[round_shape],
@@ -86,15 +102,30 @@ class Room:
             quad_segs=4 if sharp else 16,
         )
         style = {"join_style": "mitre", "cap_style": "square", "mitre_limit": 2} if sharp else {"quad_segs": 4}
-        others = shapely.buffer(self.shapes[~round_shape], self.padding[~round_shape] + by, **style)
-        blocked = shapely.simplify(shapely.union_all([*discs, *others]), 1e-9)
-        shapely.prepare(blocked)
-        return blocked
+        return np.concatenate(
+            [discs, shapely.buffer(self.shapes[~round_shape], self.padding[~round_shape] + by, **style)]
+        )
 
-    def outlines(self) -> list[Floats]:
-        """The closed rings of all that is solid, to draw. Holes run the other way round."""
-        solid = shapely.union_all(shapely.buffer(self.shapes, np.maximum(self.padding, 1e-3), quad_segs=8))
-        return rings_of(shapely.simplify(solid, 5e-4))
+    def grown(self, by: float, sharp: bool = False) -> Shape:
+        """Where the centre of a disc of this radius cannot be."""
+        return _grown(self, by, sharp)
+
+    def outlines(self, detail: float) -> list[Floats]:
+        """The closed rings of all that is solid, to draw. Holes run the other way round. `detail` is in metres."""
+        solid = shapely.union_all(shapely.buffer(self.shapes, np.maximum(self.padding, detail), quad_segs=8))
+        return rings_of(shapely.simplify(solid, detail / 2))
+
+
+@lru_cache(maxsize=4)  # checking a scenario builds its room, and running it should not do so again
+def room_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> Room:
+    return Room(bounds, obstacles)
+
+
+@lru_cache(maxsize=16)
+def _grown(room: Room, by: float, sharp: bool) -> Shape:
+    blocked = shapely.simplify(shapely.union_all(room.each_grown(by, sharp)), 1e-9)
+    shapely.prepare(blocked)
+    return blocked
 
 
 def rings_of(area: Shape) -> list[Floats]:

@@ -4,7 +4,8 @@ import io
 import os
 import signal
 import sys
-from typing import NoReturn
+import traceback
+from typing import Any, NoReturn
 
 import click
 
@@ -19,10 +20,23 @@ from swarmcbf.cli.commands.run import run
 from swarmcbf.cli.commands.step import step
 from swarmcbf.cli.commands.trace import trace
 from swarmcbf.cli.commands.verify import verify
-from swarmcbf.scenarios.errors import InputError, SwarmError
+from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        """Left to click or to Python, these could end in status 1, which means a collision."""
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on its way out
+            raise RunError("the output was closed before all of it was written") from None
+        except SystemExit as error:
+            raise RunError(f"your own code called sys.exit({error.code!r})") from None
 
 
 @click.group(
+    cls=_Commands,
     commands=[run, step, new, coordinator, agent, keys, replay, trace, report, verify, bounds],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -42,16 +56,20 @@ def main() -> NoReturn:
         sys.exit(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False))
     except click.ClickException as error:
         error.show()
-        sys.exit(error.exit_code)
+        sys.exit(2)
     except (click.Abort, KeyboardInterrupt):
         _fail("interrupted", 130)
-    except SwarmError as error:
-        _fail(f"error: {error}", 2 if isinstance(error, InputError) else 3)
-    except OSError as error:
-        _fail(
-            f"error: {error.strerror or error}" + (f": {os.fsdecode(error.filename)}" if error.filename else ""),
-            3,
-        )
+    except Exception as error:
+        _fail(f"error: {_explained(error)}", 2 if isinstance(error, InputError) else 3)
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}" + (f": {error.filename}" if error.filename else "")
+    if isinstance(error, SwarmError | MemoryError):
+        return described(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"unexpected {described(error)}, at line {place.lineno} of {place.filename}"
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -128,12 +128,13 @@ def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
 @pytest.mark.extended
 def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     robots = [{"start": [x, 0], "velocity": [-0.4 * x, 0], "desired": [-x, 0], "max_accel": 3 + x} for x in (-1, 1)]
-    tables = {"robots": robots, "dt": 0.2, "duration": 1, "control": control | {"max_rounds": 100_000, "guard": False}}
+    tables = {"robots": robots, "dt": 0.4, "duration": 4, "control": control | {"max_rounds": 100_000, "guard": False}}
     with LanSwarm(tables, tmp_path) as swarm:
         swarm.start("--realtime")
         summary = swarm.finish()
     rounds = np.loadtxt(swarm.out / "steps.csv", delimiter=",", skiprows=1)[:, 3]
-    assert 0 < rounds.max() < 100_000 and summary["missed_inputs"] < 10
+    assert len(rounds) >= 10 and rounds.max() < 100_000 and (rounds[:3] > 0).sum() >= 2
+    assert summary["missed_inputs"] <= 2  # of 20: one step may be lost on a busy machine
 
 
 @pytest.mark.extended

@@ -43,7 +43,7 @@ def draw(swarm, count, sampler=sample_in_sequence, *extra):
     robots = range(swarm.size)
     generators = [np.random.default_rng([swarm.scenario.seed, 0, 0, robot]) for robot in robots]
     return run_all_exchanges(
-        [sampler(LocalView(swarm, robot, False), generators[robot], count, *extra) for robot in robots]
+        [sampler([LocalView(swarm, robot, False)], {robot: generators[robot]}, count, *extra) for robot in robots]
     )
 
 

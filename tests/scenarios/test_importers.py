@@ -6,6 +6,7 @@ import yaml
 from scipy import ndimage
 
 import swarmcbf
+from support.scenes import DATA
 
 DB_CBS = """
 environment:
@@ -73,9 +74,33 @@ def test_a_random_grid_with_tuple_tags(tmp_path, seed):
         (DB_CBS.replace("  max:", "  obstacles: []\n  max:"), "'obstacles' stands twice"),
         (DB_CBS.replace("center", "centre"), "did you mean 'center'"),
         ("- 1", "neither"),
+        ((DATA / "input/yaml_set_tag.yaml").read_text(), "line 3: .* remove the tag !!set"),
+        ((DATA / "input/yaml_unknown_key_suggests_grid.yaml").read_text(), "comment: unknown key; .*agents, map$"),
+        ("map: {[1]: 2}", "a key must be a name"),
+        (f"{DB_CBS}---{DB_CBS}", "several YAML documents"),
     ],
 )
 def test_refusals(tmp_path, text, words):
     with pytest.raises(swarmcbf.InputError, match=words):
         load(tmp_path, text)
     assert not (tmp_path / "made").exists()
+
+
+def test_leading_zeros_are_decimal_and_names_stay_as_written():
+    robots = swarmcbf.load_scenario(DATA / "input/yaml_leading_zero_read_as_octal.yaml").robots
+    assert [(robot.id, robot.goal) for robot in robots] == [("010", (10, 1)), ("09", (9, 3))]
+
+
+def test_an_override_reaches_into_a_benchmark_file(tmp_path):
+    load(tmp_path, DB_CBS)
+    scenario = swarmcbf.load_scenario("problem.yaml", ["robots[0].goal[0]=3.25", "room.max[1]=5"])
+    assert (scenario.robots[0].goal, scenario.room.max[1]) == ((3.25, 0.5), 5)
+
+
+def test_anchors_and_merge_keys(tmp_path):
+    merged = DB_CBS.replace(
+        "- {type: double_integrator_0, start: [0.5", "- &first {type: double_integrator_0, start: [0.5"
+    )
+    assert load(tmp_path, merged.replace("{type: double_integrator_0, start: [4", "{<<: *first, start: [4")) == load(
+        tmp_path, DB_CBS
+    )

@@ -12,6 +12,7 @@ from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.results.folder import ResultFolder
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.scenarios.files.loading import build_scenario
 from swarmcbf.scenarios.files.toml_text import generate
@@ -99,7 +100,13 @@ def record(tables, folder, engine="inline"):
     """Runs with a trace, and returns its path."""
     swarm = patient(tables, engine)
     folder.mkdir(exist_ok=True)
-    run_into(folder, swarm, prepare_engine(swarm, engine, EngineOptions(record=True)), trace=True, report=False)
+    run_into(
+        ResultFolder(folder, "", ()),
+        swarm,
+        prepare_engine(swarm, engine, EngineOptions(record=True)),
+        trace=True,
+        report=False,
+    )
     return folder / "trace.mcap"
 
 

@@ -53,6 +53,8 @@ class Admm:
         done = 0
         if self._rounds and links.any_open:
             last, price, done = yield from self._iterate(problem, problems, degree > 0, base, price)
+            if links.any_silent:  # a robot without an open link sits the rounds out, in a block as it does alone
+                price = np.where(problem.has_open_links()[problem.port_owner], price, 0.0)
             h = problem.h(last.u)
             mean = yield from links.mean("closing", h[:, None])
             # Past the deadline the last iterate is the best so far. Its ρ belong to another problem.

@@ -19,7 +19,7 @@ class Converging(Primal):
         links, solver = problem.links, self._backend(problem.paper_problems(self._control.penalty))
         own = self._memory.recall(problem)
         offset = own - (yield from links.swap("lambda", 0, own))
-        first = solution = solver.solve(problem.shifted(problem.over_ports(offset)))
+        first = solution = solver.solve(c := problem.shifted(problem.over_ports(offset)))
 
         vote = _StopVote(problem, length=max(self._swarm_size - 1, 1))
         rounds = np.zeros(len(problem.desired), dtype=np.int64)
@@ -32,7 +32,9 @@ class Converging(Primal):
             offset = np.where(vote.open_ports, own - (yield from links.swap("lambda", round + 1, own)), offset)
             if links.expired:
                 break
-            previous, solution = solution, solver.solve(problem.shifted(problem.over_ports(offset)))
+            # A robot that has stopped keeps its answer, even if a link fell silent in its last round.
+            c = np.where(vote.running[problem.owner], problem.shifted(problem.over_ports(offset)), c)
+            previous, solution = solution, solver.solve(c)
             vote.settled &= self._is_settled(problem, previous, solution, step_size) | ~vote.running
             rounds += vote.running
         self._memory.store(problem, own)

@@ -9,8 +9,8 @@ import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.segments import shortest_link
-from swarmcbf.scenarios.rooms.obstacles import Room
-from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
+from swarmcbf.scenarios.rooms.obstacles import Room, room_of
+from swarmcbf.scenarios.schema import Bounds, Obstacle, Vector
 
 SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
 MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
@@ -49,7 +49,7 @@ class FreeSpace:
             return None
         discs = tuple(Obstacle(kind="circle", centre=(at[0], at[1]), radius=radius) for at, radius in self.standing)
         walls = self.walls or Bounds(min=(self.low[0], self.low[1]), max=(self.high[0], self.high[1]))
-        return Room(Scenario(robots=(), room=walls, obstacles=self.obstacles + discs))
+        return room_of(walls, self.obstacles + discs)
 
     def contains(self, points: Floats) -> Bools:
         return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import Voronoi
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, count_by, norm
 
 SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
 FACING = 1.75  # the width of a passage over its clearance. It is 2 between facing walls, and √2 in a room's corner
@@ -35,7 +35,7 @@ class MedialAxis:
 
     def junctions_and_ends(self) -> Ints:
         """Of the single lanes; the junctions with the most branches come first."""
-        degree = np.bincount(self._lane_ridges().ravel(), minlength=len(self.points))
+        degree = count_by(self._lane_ridges().ravel(), len(self.points))
         found = np.flatnonzero(self.single_lane & (degree != 2))
         return found[np.lexsort((-self.fit[found], -degree[found]))]
 
@@ -89,7 +89,7 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
 def _subdivided(points: Floats, ridges: Ints, longest: float) -> tuple[Floats, Ints, Ints]:
     """Between two corners a ridge runs straight on for long. Also gives the ridge that each piece belongs to."""
     ends = points[ridges]
-    counts = np.maximum(np.ceil(norm(ends[:, 1] - ends[:, 0]) / longest), 1).astype(np.int64)
+    counts = np.maximum(np.ceil(norm(ends[:, 1] - ends[:, 0]) / longest), 1).astype(np.intp)
     whole = np.arange(len(ridges)).repeat(counts)
     place = np.arange(len(whole)) - (counts.cumsum() - counts)[whole]
     inner = place > 0

@@ -43,7 +43,7 @@ def new(
         click.echo("\n".join(f"{name:<14}{line}" for name, line in about.items()))
     elif kind in ready_made:
         _refuse_options(kind)
-        click.echo(ready_made[kind], nl=False)
+        click.echo(ready_made[kind].encode(), nl=False)
     elif kind in GENERATORS:
         from swarmcbf.scenarios.files.toml_text import generate
         from swarmcbf.scenarios.schema import Body
@@ -53,7 +53,7 @@ def new(
                 raise InputError("--size and --area say the same thing; give one of them")
             size = math.sqrt(area if kind == "random" else 4 * area / math.pi)
         body = Body(radius=radius, max_accel=max_accel, max_speed=max_speed)
-        click.echo(generate(kind, robots, body, size, spacing, seed), nl=False)
+        click.echo(generate(kind, robots, body, size, spacing, seed).encode(), nl=False)
     else:
         raise InputError(f"there is no scenario {kind!r}; {suggest(kind, [*GENERATORS, *ready_made])}")
 

@@ -31,6 +31,7 @@ def replay(
 
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.coordinator.documents import as_json
+    from swarmcbf.coordinator.traces.replay import has_corrected_fault
     from swarmcbf.coordinator.traces.replay import replay as replay_trace
     from swarmcbf.protocol.trace.reader import Trace
 
@@ -39,13 +40,18 @@ def replay(
         options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
     with tqdm(unit=" steps", disable=None, leave=False) as bar:
         result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
-    click.echo(as_json(result) if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
+    if result.difference and has_corrected_fault(trace):
+        options.warn(
+            f"{result.made_by} made this trace. Under simulated faults, it let a robot with silent links go on "
+            "negotiating after a robot process would have stopped. That is corrected, and may be this difference"
+        )
+    click.echo(as_json(result).encode() if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
     return 0 if result.identical else 1
 
 
 def _in_words(result: "Replay") -> list[str]:
     if result.difference:
-        return [f"DIFFERENT at {result.difference}"]
+        return [f"DIFFERENT at {result.difference}", f"The trace was made by {result.made_by}."]
     extent = f"{result.robot_steps:,} robot steps in {result.steps:,} steps"
     lines = _what_if(result.what_if, extent) if result.what_if else [f"No difference in {extent}."]
     if result.skipped:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from swarmcbf.cli.shared import options
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, RunError
 
 
 @click.command()
@@ -24,8 +24,8 @@ def report(
     """Draw a trace: figures, and report.html with a player."""
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.report.frames import FrameLog
-    from swarmcbf.coordinator.report.writing import write_report
-    from swarmcbf.coordinator.results.folder import REPORT_FILES, check_folder, claim_folder
+    from swarmcbf.coordinator.report.writing import report_files
+    from swarmcbf.coordinator.results.folder import REPORT_FILES, ResultFolder
     from swarmcbf.coordinator.scoring import verdict
     from swarmcbf.coordinator.traces.replay import robot_index
     from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
@@ -35,16 +35,20 @@ def report(
     swarm, folder = swarm_in(trace), out or trace.path.parent
     # The report beside a run's own trace is drawn from it, so drawing it again loses nothing.
     overwrite |= trace.path.resolve() == (folder / "trace.mcap").resolve()
-    check_folder(folder, REPORT_FILES, overwrite)
+    results = ResultFolder(folder, "", REPORT_FILES, overwrite)
     close_up, frame_log = (step, None if robot is None else robot_index(swarm, robot)), FrameLog(swarm)
     summary = rescore(trace, swarm, [frame_log])
     if step is not None and step >= summary.steps:
         raise InputError(f"--step {step}: the trace has only {summary.steps} steps")
     if note := trace.ending_note():
         options.warn(note)
-    written = write_report(
-        frame_log, summary, claim_folder(folder, "", REPORT_FILES, overwrite), trace, close_up, animate
-    )
-    files = [str(file) for file in written]
+    written = report_files(frame_log, summary, trace, _refuse, close_up, animate)
+    results.claim(written)
+    files = [str(folder / name).encode(errors="replace").decode() for name in written]
     words = "\n".join([verdict.headline(summary), *files, ""])
-    click.echo(as_json({"summary": summary, "files": files}) if as_document else words, nl=False)
+    click.echo(as_json({"summary": summary, "files": files}).encode() if as_document else words, nl=False)
+
+
+def _refuse(problem: str) -> None:
+    """Here the pictures are the result, so an earlier report is better than one without them."""
+    raise RunError(problem)

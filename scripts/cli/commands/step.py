@@ -38,7 +38,7 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
     }
     if as_document:
         listed = [{"id": name, "u": u, "guarded": guarded} for name, u, guarded in robots]
-        click.echo(as_json({"robots": listed, **totals}), nl=False)
+        click.echo(as_json({"robots": listed, **totals}).encode(), nl=False)
     else:
         for name, u, guarded in robots:
             click.echo(f"{name:>8}  u =" + "".join(f" {x:10.6f}" for x in u) + "  (changed by the guard)" * guarded)

@@ -1,5 +1,6 @@
 """swarmcbf trace"""
 
+import io
 import os
 import re
 import sys
@@ -46,6 +47,8 @@ def trace(
     swarm = swarm_in(recorded)
     found = events(recorded, swarm, None if robot is None else robot_index(swarm, robot), steps)
     chosen = (event for event in found if event.kind in (kinds or MESSAGE_KINDS))
+    if (as_lines or as_document) and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         sys.stdout.writelines(_json(chosen, as_lines) if as_lines or as_document else _table(chosen, swarm.ids))
         sys.stdout.flush()

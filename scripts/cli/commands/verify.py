@@ -53,10 +53,10 @@ def verify(
     from tqdm import tqdm
 
     from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.results.folder import check_folder, claim_folder
+    from swarmcbf.coordinator.results.folder import ResultFolder
     from swarmcbf.coordinator.verification.certify import certify
     from swarmcbf.coordinator.verification.placement import Placement
-    from swarmcbf.coordinator.verification.saving import CERTIFICATE_FILES, save_certificate
+    from swarmcbf.coordinator.verification.saving import CERTIFICATE_FILES, certificate_files
     from swarmcbf.scenarios.constraints.domain import with_domain
     from swarmcbf.scenarios.errors import InputError, naming
     from swarmcbf.scenarios.files.reading import certified_function
@@ -74,7 +74,7 @@ def verify(
         placement.check(swarm, controller)
         if controller is None and (certified := certified_function(source)):
             raise InputError(f"this certificate is about the function {certified}; name it with --controller")
-    check_folder(out, CERTIFICATE_FILES, overwrite)
+    results = ResultFolder(out, scenario.name, CERTIFICATE_FILES, overwrite)
     with (
         contextlib.redirect_stdout(sys.stderr),  # a user's controller may print
         tqdm(total=scenario.verification.samples, unit=" samples", unit_scale=True, disable=None, leave=False) as bar,
@@ -82,9 +82,8 @@ def verify(
         if controller:
             import_function(controller)
         certificate = certify(swarm, controller, placement, validate, bar.update)
-    folder = claim_folder(out, scenario.name, CERTIFICATE_FILES, overwrite)
-    save_certificate(certificate, folder)
-    click.echo(as_json(certificate) if as_document else _in_words(certificate, folder), nl=False)
+    folder = results.claim(certificate_files(certificate, options.warn))
+    click.echo(as_json(certificate).encode() if as_document else _in_words(certificate, folder), nl=False)
     return 1 if certificate.unevaluated else 0
 
 

@@ -35,4 +35,7 @@ class RunProgress(Observer):
         self._bar.update(max(covered, step / self._arrival.step_limit) - self._bar.n)
 
     def finish(self, end: Finish) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._bar.close()

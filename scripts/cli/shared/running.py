@@ -1,7 +1,7 @@
 """A run from the command line: its folder, its progress bar and its verdict."""
 
 import sys
-from contextlib import AbstractContextManager, redirect_stdout
+from contextlib import AbstractContextManager, closing, redirect_stdout
 from pathlib import Path
 
 import click
@@ -13,12 +13,12 @@ from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.loop import RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
-from swarmcbf.coordinator.results.folder import RUN_FILES, claim_folder
+from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
-from swarmcbf.scenarios.files.advisories import goal_warnings, tracking_notice, tracking_warnings
+from swarmcbf.scenarios.files.advisories import goal_warnings, tolerance_warnings, tracking_notice, tracking_warnings
 from swarmcbf.scenarios.plugins.importing import import_function
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -37,22 +37,27 @@ def run_and_report(
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
-    for message in [*goal_warnings(swarm), *tracking_warnings(swarm)]:
+    for message in [*tolerance_warnings(swarm), *goal_warnings(swarm), *tracking_warnings(swarm)]:
         warn(message)
-    # Users' code may print.
-    with redirect_stdout(sys.stderr), connected(lambda: swarm, _users_plant(plant, swarm) if plant else None) as bodies:
-        folder = claim_folder(out, swarm.scenario.name, RUN_FILES, overwrite)
-        observers = [RunProgress(swarm), StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
+    folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
+    with (
+        redirect_stdout(sys.stderr),  # users' code may print
+        connected(lambda: swarm, _users_plant(plant, swarm) if plant else None) as bodies,
+        closing(RunProgress(swarm)) as progress,
+    ):
+        observers = [progress, StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
         try:
             summary = run_into(
                 folder, swarm, engine, trace, not no_report, observers, bodies, RunOptions(forever, realtime, warn)
             )
-        except (KeyboardInterrupt, RunError, OSError):
-            click.echo(f"What was written so far is in {folder}", err=True)
+        except BaseException:
+            if folder.claimed:
+                click.echo(f"What was written so far is in {folder.claimed}", err=True)
             raise
+    page = folder.claim() / "report.html"
     sentences = [verdict.headline(summary), *verdict.problems(summary)]
-    rows = verdict.figures(summary) | {"results": str(folder if no_report else folder / "report.html")}
-    click.echo(as_json(summary) if as_document else listing(sentences, rows), nl=False)
+    rows = verdict.figures(summary) | {"results": str(page if page.exists() else page.parent)}
+    click.echo(as_json(summary).encode() if as_document else listing(sentences, rows), nl=False)
     return 0 if summary.success else 1
 
 

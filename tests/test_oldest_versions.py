@@ -1,0 +1,43 @@
+"""The product's main job, with every dependency at the lower bound that pyproject.toml states."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from support.scenes import ROOT
+
+
+@pytest.mark.extended
+@pytest.mark.timeout(900)
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest versions have wheels for the oldest Python only")
+def test_the_main_job_on_the_oldest_versions(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    assert all("==" in pin for pin in pins)
+    shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "runs", "*.so", "*.egg-info")
+    )
+    subprocess.run([sys.executable, "-m", "venv", "venv"], check=True)
+    subprocess.run(["venv/bin/pip", "install", "--quiet", "--no-compile", "./source", *pins], check=True)
+
+    def swarmcbf(*arguments):
+        done = subprocess.run(["venv/bin/swarmcbf", *map(str, arguments)], capture_output=True, text=True, check=False)
+        assert done.returncode == 0 and "warning" not in done.stderr.lower(), done.stdout + done.stderr
+        return done.stdout
+
+    (tmp_path / "three.toml").write_text(swarmcbf("new", "circle", "--robots", 3))
+    assert (
+        json.loads(swarmcbf("run", "three.toml", "--set", "dt=0.1", "--out", "three", "--json"))["solver"] == "native"
+    )
+    assert "No difference" in swarmcbf("replay", "three")
+    assert "animation.gif" in swarmcbf("report", "three", "--animate")
+    inline = "--engine", "inline", "--no-trace"
+    for scene in ("door", "paper-groups", ROOT / "tests/data/input/yaml_leading_zero_read_as_octal.yaml"):
+        assert swarmcbf("run", scene, *inline, "--set", "control.method=admm").startswith("OK")
+    assert swarmcbf("run", "three.toml", *inline, "--set", "control.method=central", "--set", "dt=0.1").startswith("OK")
+    assert "Theorem 4" in swarmcbf("verify", "paper-verify", "--samples", 500, "--validate", "--workers", 2)
+    assert "Wrote" in swarmcbf("keys", "three.toml")

@@ -1,0 +1,112 @@
+"""Windows, macOS and 32-bit machines, by imitation: a sitecustomize changes every process that a command starts."""
+
+import os
+import re
+import resource
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from support.commands import document
+from support.lan import LanSwarm
+from support.scenes import chained, circle, save
+from swarmcbf.coordinator.network import launcher
+from swarmcbf.protocol.wire.keys import load_keys, make_keys
+
+SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
+WINDOWS = """
+import asyncio, sys, time, zmq
+def no_readers(*arguments): raise NotImplementedError("a Proactor loop has no add_reader")
+asyncio.SelectorEventLoop.add_reader = no_readers
+sys.modules["tornado"] = None
+zmq.has = lambda feature, has=zmq.has: feature != "ipc" and has(feature)
+def coarse(exact=time.monotonic):
+    assert not sys._getframe(1).f_globals["__name__"].startswith("swarmcbf"), "this clock ticks every 15.6 ms"
+    return exact()
+time.monotonic = coarse
+"""
+THIRTY_TWO_BITS = """
+import builtins, numpy
+def narrow(x):
+    if isinstance(x, tuple): return tuple(map(narrow, x))
+    return x.astype(numpy.int32) if getattr(x, "dtype", None) == numpy.int64 else x
+def narrowed(function):
+    def call(*arguments, **options):
+        if function is numpy.bincount and arguments[0].dtype == numpy.int64:
+            raise TypeError("Cannot cast array data from dtype('int64') to dtype('int32')")
+        return function(*arguments, **options) if "dtype" in options else narrow(function(*arguments, **options))
+    return call
+class Narrow:
+    intp = numpy.int32
+    def __getattr__(self, name):
+        indexing = "arange argsort argwhere bincount flatnonzero lexsort nonzero searchsorted triu_indices".split()
+        return narrowed(getattr(numpy, name)) if name in indexing else getattr(numpy, name)
+def importing(name, scope=None, *rest, usual=builtins.__import__, **options):
+    is_ours = name == "numpy" and (scope or {}).get("__name__", "").startswith("swarmcbf")
+    return Narrow() if is_ours else usual(name, scope, *rest, **options)
+builtins.__import__ = importing
+"""
+
+
+@pytest.fixture
+def imitate(tmp_path, monkeypatch):
+    def imitate(code):
+        (tmp_path / "site").mkdir()
+        (tmp_path / "site/sitecustomize.py").write_text(code)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+
+    return imitate
+
+
+def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
+    imitate(WINDOWS)
+    with LanSwarm(SHORT, tmp_path, keys=True) as swarm:
+        swarm.start("--realtime")
+        assert swarm.finish()["arrived"] == 2
+    assert document("run", swarm.path, "--no-report")["arrived"] == 2
+
+
+def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert launcher.apart_from_ctrl_c() == {"creationflags": 0x200}
+
+
+@pytest.mark.parametrize("engine", ["inline", "processes"])
+def test_32_bit_indices(imitate, engine, tmp_path):
+    tables = chained(method="admm") | {"duration": 1, "room": {"min": [-9, -9], "max": [9, 9]}}
+    tables["robots"][0]["velocity"] = [2, 0.4]  # too fast for the invariant, so recovery runs too
+    run = "run", save(tables, tmp_path), "--engine", engine, "--no-report", "--out"
+    document(*run, "wide", status=1)
+    imitate(THIRTY_TWO_BITS)
+    assert document(*run, "narrow", status=1)["solver"] == "native"
+    assert (tmp_path / "narrow/trajectory.csv").read_bytes() == (tmp_path / "wide/trajectory.csv").read_bytes()
+    if engine == "inline":
+        assert document("run", "door", "--engine", engine, "--set", "duration=3", status=1)["steps"] > 10
+        assert document("verify", "paper-verify", "--samples", 50, "--validate")["samples"] == 50
+
+
+def test_agents_and_coordinators_raise_the_limit_of_open_files_that_macos_sets(tmp_path):
+    prefix = "prlimit", "--nofile=256:4096"
+    with LanSwarm(SHORT, tmp_path) as swarm:
+        swarm.start_coordinator(prefix=prefix)
+        for process in (swarm.coordinator, swarm.start_agent(0, prefix=prefix)):
+            process.stderr.readline()
+            assert psutil.Process(process.pid).rlimit(resource.RLIMIT_NOFILE) == (4096, 4096)
+
+
+def test_ids_that_differ_only_in_case_have_their_own_key_files(tmp_path):
+    ids = ["Rover", "rover", "ROVER", "other"]
+    files = make_keys(tmp_path / "keys", ids)
+    assert len({path.name.casefold() for path in files}) == 5
+    assert {robot: load_keys(tmp_path / "keys", robot).public for robot in ids} == load_keys(
+        tmp_path / "keys", None
+    ).robots
+
+
+def test_the_scripts_look_where_a_windows_venv_keeps_its_programs():
+    from support.scenes import ROOT
+
+    script = f'OSTYPE=msys; source "{ROOT}/scripts/environment.sh"; echo $bin'
+    assert re.search(r"\.venv/Scripts$", subprocess.check_output(["bash", "-c", script], text=True, env=os.environ))
