@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.models.unicycle import Unicycle
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -45,6 +47,26 @@ class Block:
     @cached_property
     def limits(self) -> Floats:
         return self.swarm.limits[self.robots]
+
+    @cached_property
+    def velocity_gain(self) -> float:
+        return min(self.swarm.scenario.nominal.velocity_gain, 1 / self.swarm.scenario.dt)
+
+    @cached_property
+    def wheeled(self) -> list[tuple[Wheeled, Ints]]:
+        """The places of robots that must turn before they can go: all on wheels, but for unicycles without limits."""
+        found = []
+        for model, places in self.swarm.by_model(self.robots):
+            if isinstance(model, Unicycle):
+                robots = (self.swarm.scenario.robots[robot] for robot in self.robots[places].tolist())
+                places = places[[(one.max_turn_rate, one.max_reverse_speed) != (None, None) for one in robots]]
+            if isinstance(model, Wheeled) and len(places):
+                found.append((model, places))
+        return found
+
+    @cached_property
+    def is_wheeled(self) -> Bools:
+        return np.isin(np.arange(len(self)), [place for _, places in self.wheeled for place in places])
 
     def link_key(self, sender: Ints, receiver: Ints) -> Ints:
         """A number for each directed link, which sorts as the wires do."""

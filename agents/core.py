@@ -29,7 +29,7 @@ class Agent:
         self._method = method_for(self._control, self._backend, block.swarm.size)
         self._guard = Guard(block, self._backend)
         self._relay = Relay(block)
-        self._nominal = NominalControl(block)
+        self._nominal = NominalControl(block, self._backend)
 
     def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""
@@ -50,6 +50,8 @@ class Agent:
         guarded = np.zeros_like(failed)
         if self._control.guard:
             inputs, guarded = self._guard(reading, inputs)
+        else:
+            inputs = swarm.model.within_limits(reading.states, inputs, block.bodies, swarm.scenario.dt)
         self._nominal.observe(reading, desired, inputs)
         if problem.links.any_silent:
             self._nominal.detours.note_silent(reading, problem.links.silent_pairs)

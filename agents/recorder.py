@@ -43,6 +43,7 @@ class Recorder:
                 saw.keep_outs,
                 REVISION,
                 saw.target,
+                saw.movers,
             )
             for robot, serial, saw, turns, outcome in zip(
                 self._numbers.tolist(), self._serial.tolist(), *parts, strict=True

@@ -46,9 +46,10 @@ def take_step(
     states: Floats,
     keep_outs: Sequence[KeepOut] = (),
     targets: Targets | None = None,
+    movers: Floats | None = None,
 ) -> ControlStep:
     began = time.perf_counter()
-    snapshot = Snapshot.sense(swarm, step, states, keep_outs, targets)
+    snapshot = Snapshot.sense(swarm, step, states, keep_outs, targets, movers)
     responses = engine.decide(snapshot)
     return control_step_of(swarm, snapshot, responses, time.perf_counter() - began)
 

@@ -141,8 +141,9 @@ class _Loop:
 
     def _decide(self, engine: Engine) -> ControlStep:
         step, states = self._scorer.steps, self._supervisor.states
-        targets = self._traffic.targets(step, states, self._scorer.lost, engine.takes_targets())
-        return take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets)
+        movers = self._plant.movers.latest
+        targets = self._traffic.targets(step, states, self._scorer.lost, movers, engine.takes_targets())
+        return take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets, movers)
 
     def _sense(self, engine: Engine) -> Floats:
         engine.await_tick()
@@ -155,6 +156,8 @@ class _Loop:
 
     def _with_truth(self, observation: Observation) -> Observation:
         simulation = self._plant.simulation
+        if (movers := self._plant.movers.latest) is not None:
+            observation = replace(observation, movers=movers)
         if simulation is None or self._swarm.scenario.errors is None:
             return observation
         return replace(observation, bodies=simulation.states)
@@ -180,13 +183,18 @@ class _Loop:
 
     def _ending(self, engine: Engine, observation: Observation) -> Ending | None:
         arrival, lost = self._scorer.arrival, self._scorer.lost
-        if (self._lost & ~lost).any():
+        awaits_movers = bool(self._plant.simulation and self._plant.simulation.has_movers_under_way)
+        if awaits_movers or (self._lost & ~lost).any():
             arrival.note_progress(self._scorer.steps)
         self._lost = lost
         ending = arrival.ending(
             self._scorer.steps, observation, lost, self._traffic.no_plan, not self._plant.simulation
         )
-        if self._forever or (ending == "arrived" and self._traffic.awaiting_routes.any()):
+        if (
+            self._forever
+            or (awaits_movers and self._scorer.steps < arrival.step_limit)
+            or (ending == "arrived" and self._traffic.awaiting_routes.any())
+        ):
             return None
         if ending and (lost & ~arrival.arrived).any():
             if self._scorer.steps < arrival.step_limit and engine.keeps_waiting():

@@ -22,13 +22,19 @@ class Snapshot:
     pairs: Ints  # within sensing range, each once
     keep_outs: Sequence[KeepOut] = ()
     targets: Targets | None = None
+    movers: Floats | None = None
 
     @staticmethod
     def sense(
-        swarm: Swarm, step: int, states: Floats, keep_outs: Sequence[KeepOut] = (), targets: Targets | None = None
+        swarm: Swarm,
+        step: int,
+        states: Floats,
+        keep_outs: Sequence[KeepOut] = (),
+        targets: Targets | None = None,
+        movers: Floats | None = None,
     ) -> "Snapshot":
         return Snapshot(
-            step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)), keep_outs, targets
+            step, states, pairs_within(swarm.model.position(states), swarm.range_at(states)), keep_outs, targets, movers
         )
 
     def reading(self, lost: Ints = NOBODY) -> Reading:
@@ -45,4 +51,5 @@ class Snapshot:
             lost,
             self.keep_outs,
             self.targets,
+            self.movers,
         )

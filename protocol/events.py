@@ -32,6 +32,7 @@ class Targets:
 
     points: Floats  # NaN for a robot that finds its own way
     ordered: Bools  # it follows an order of passage, so it must head straight there
+    headings: Floats | None = None  # to turn to once there; NaN where any will do
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Reading:
     lost: Ints  # the robots that take no part in this step, and brake
     keep_outs: Sequence[KeepOut] = ()
     targets: Targets | None = None
+    movers: Floats | None = None  # a sighting of each
 
     @cached_property
     def strayed(self) -> Ints:

@@ -84,7 +84,14 @@ def pair_up(one: Floats, other: Floats) -> Floats:
     return pairs
 
 
-def checked_array(name: str, values: ArrayLike, *shapes: tuple[int, ...], gaps: bool = False) -> Floats:
+def checked_array(
+    name: str,
+    values: ArrayLike,
+    *shapes: tuple[int, ...],
+    gaps: bool = False,
+    applies: Bools | None = None,
+    row: str = "robot",
+) -> Floats:
     """A copy with one of the shapes. With `gaps`, a row with a NaN or a masked entry becomes a row of NaN."""
     wanted = " or ".join(map(str, dict.fromkeys(shapes)))
     try:
@@ -92,7 +99,9 @@ def checked_array(name: str, values: ArrayLike, *shapes: tuple[int, ...], gaps: 
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers of the shape {wanted}") from None
     if array.shape not in shapes:
-        raise InputError(f"{name} must have the shape {wanted}, a row for each robot, not {array.shape}")
+        raise InputError(f"{name} must have the shape {wanted}, a row for each {row}, not {array.shape}")
+    if applies is not None and applies.shape == array.shape:
+        array[~applies] = 0.0
     if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
         missing = np.isnan(array).any(axis=1) & gaps
         if not (sane := sane | missing).all():

@@ -2,19 +2,53 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from swarmcbf.scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True)
 class Bodies:
-    """Each field has the leading shape of the states that it accompanies."""
+    """Each field has the leading shape of the states that it accompanies, or is None where no robot has it."""
 
     radius: Floats  # m
     max_accel: Floats  # m/s², per axis
     max_speed: Floats  # m/s
+    half_height: Floats | None = None  # m
+    max_turn_rate: Floats | None = None  # rad/s
+    max_reverse_speed: Floats | None = None  # m/s
+    kind: Ints | None = None  # which of a mixed swarm's models
 
     def take(self, index: Ints) -> "Bodies":
         """Indices wrap around, so that they can number the robots of several copies of a swarm."""
         if index.max(initial=0) >= len(self.radius):
             index = index % len(self.radius)
-        return Bodies(self.radius[index], self.max_accel[index], self.max_speed[index])
+        return Bodies(
+            self.radius[index],
+            self.max_accel[index],
+            self.max_speed[index],
+            None if self.half_height is None else self.half_height[index],
+            None if self.max_turn_rate is None else self.max_turn_rate[index],
+            None if self.max_reverse_speed is None else self.max_reverse_speed[index],
+            None if self.kind is None else self.kind[index],
+        )
+
+
+def half_heights(bodies: Bodies) -> Floats:
+    return bodies.radius if bodies.half_height is None else bodies.half_height
+
+
+def tallness(bodies: Bodies) -> Floats:
+    """half_height² / radius, which is the radius for a ball.
+
+    Two upright ellipsoids cannot touch while their offset lies outside the one whose radius and tallness are the sums
+    of theirs. That is exact for equal shapes, and errs on the safe side for others.
+    """
+    return bodies.radius if bodies.half_height is None else bodies.half_height * (bodies.half_height / bodies.radius)
+
+
+def rounding_stretch(radius: Floats, tall: Floats, dimensions: int) -> Floats:
+    """The factors for each axis that turn the ellipsoid of this radius and tallness into a ball of that radius."""
+    factors = np.ones((*radius.shape, dimensions))
+    factors[..., 2:] = np.sqrt(radius / tall)[..., None]
+    return factors

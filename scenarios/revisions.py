@@ -12,12 +12,15 @@ from swarmcbf.scenarios.schema import LARGEST, Scenario
 
 REVISION = 2
 
+_SHAPES_AND_LIMITS = ("half_height", "max_turn_rate", "max_reverse_speed")
+_BODY_KEYS: dict[str, object] = {"tracking_error": None, "priority": 0.0} | dict.fromkeys(_SHAPES_AND_LIMITS)
 # For each revision, its new keys by table, with the values that give the earlier behaviour. "" is the top level.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     2: {
-        "": {"errors": None},
-        "defaults": {"tracking_error": None, "priority": 0.0},
-        "robots": {"tracking_error": None, "priority": 0.0},
+        "": {"errors": None, "movers": (), "heading_tolerance": 0.1, "notes": ()},
+        "defaults": _BODY_KEYS,
+        "robots": _BODY_KEYS,
+        "obstacles": {"heights": None},
         "control": {"recovery": False, "tracking": None, "dispatch": False},
         "nominal": {"anticipation": 0.0},
     },
@@ -60,5 +63,13 @@ def beyond_revision_1(scenario: Scenario) -> str:
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
     places += [scenario.room.min, scenario.room.max] if scenario.room else []
     lengths = [scenario.network.sensing_range or 0.0, *(abs(x) for place in places for x in place)]
-    features = {"tracking": scenario.control.tracking, f"lengths above {LARGEST:g} m": max(lengths) > LARGEST}
+    first = scenario.robots[0]
+    features = {
+        "tracking": scenario.control.tracking,
+        f"lengths above {LARGEST:g} m": max(lengths) > LARGEST,
+        "movers": scenario.movers,
+        "differential_drive": first.model == "differential_drive",
+        "mixed models": len({(robot.model, robot.look_ahead) for robot in scenario.robots}) > 1,
+        "a flight volume": (scenario.room or scenario.obstacles) and len(first.goal or ()) == 3,
+    } | {key: any(getattr(robot, key) is not None for robot in scenario.robots) for key in _SHAPES_AND_LIMITS}
     return next((name for name, is_used in features.items() if is_used), "")

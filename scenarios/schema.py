@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 FORMAT = 1
 MAX_FILE_BYTES = 16 * 2**20
 MAX_ROBOTS = 20_000
+MAX_MOVERS = 1000
 MAX_OBSTACLES = 50_000
 
 # The bounds keep NaN and infinity out, and rounding far below the guard's allowance.
@@ -24,6 +25,7 @@ Coordinate = Annotated[float, Meta(ge=-FARTHEST, le=FARTHEST)]
 Derived = Annotated[float, Meta(ge=SMALLEST, le=1e24)]  # a length that loading may work out from other numbers
 Vector = tuple[Coordinate, ...]
 Point = tuple[Coordinate, Coordinate]
+Place = Annotated[Vector, Meta(min_length=2, max_length=3)]
 Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
 
 
@@ -41,6 +43,9 @@ class Body(Table, frozen=True, kw_only=True):
     look_ahead: Positive | None = None
     tracking_error: Positive | None = None
     priority: Number = 0.0
+    half_height: Positive | None = None
+    max_turn_rate: Positive | None = None
+    max_reverse_speed: NonNegative | None = None
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -64,19 +69,30 @@ class Group(Table, frozen=True, kw_only=True):
 
 
 class Bounds(Table, frozen=True, kw_only=True):
-    """Four walls."""
+    """Four walls, and with three numbers a floor and a ceiling."""
 
-    min: Point
-    max: Point
+    min: Place
+    max: Place
 
 
 class Obstacle(Table, frozen=True, kw_only=True):
     kind: Literal["circle", "box", "polygon", "wall"]
-    centre: Point | None = None
+    centre: Place | None = None
     radius: Positive | None = None
-    size: tuple[Positive, Positive] | None = None
+    size: Annotated[tuple[Positive, ...], Meta(min_length=2, max_length=3)] | None = None
     points: tuple[Point, ...] | None = None
     thickness: NonNegative = 0.0
+    heights: Point | None = None
+
+
+class Mover(Table, frozen=True, kw_only=True):
+    """A person, or another body that does not cooperate."""
+
+    id: str = ""
+    radius: Positive = 0.3
+    max_speed: Positive = 1.4
+    path: tuple[Place, ...] = ()
+    speed: NonNegative | None = None
 
 
 class BarrierSettings(Table, frozen=True, kw_only=True):
@@ -192,3 +208,6 @@ class Scenario(Table, frozen=True, kw_only=True):
     faults: Faults = Faults()
     verification: Verification = Verification()
     errors: Errors | None = None
+    movers: Annotated[tuple[Mover, ...], Meta(max_length=MAX_MOVERS)] = ()
+    heading_tolerance: Positive = 0.1
+    notes: tuple[Annotated[str, Meta(max_length=500)], ...] = ()

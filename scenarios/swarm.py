@@ -9,16 +9,20 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
-from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import can_brake
+from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
+from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
+from swarmcbf.scenarios.models.columns import Columns
+from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import LARGEST, Group, Scenario, Vector
+from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector
 from swarmcbf.scenarios.tracking.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.tracking.references import reference_scenario, without_tracking
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
+    from swarmcbf.scenarios.routing import Router
+    from swarmcbf.scenarios.volumes.solids import Volume
 
 
 @dataclass(frozen=True)
@@ -40,29 +44,33 @@ class Swarm:
     def __init__(self, scenario: Scenario, trackers: Sequence[TrackerDesign] = ()) -> None:
         """`trackers` stand in for those that would be designed now, as a trace's do."""
         self.scenario = self.steered = scenario
-        self.model = factories.model_of(scenario)
+        self.model, kinds = factories.model_of(scenario)
+        self.kinds, self.models = np.array(kinds), parts_of(self.model)
         self.trackers: Sequence[TrackerDesign] = ()
         if scenario.control.tracking:
-            self.trackers = trackers or design_trackers(scenario, self.model)
-            self.steered = reference_scenario(scenario, self.model, self.trackers)
+            self.trackers = trackers or design_trackers(scenario, self.own_models)
+            self.steered = reference_scenario(scenario, self.own_models, self.trackers)
         robots, groups = self.steered.robots, self.steered.groups
         self.size = len(robots)
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
         self.barrier = factories.pair_barrier_of(scenario, self.model)
         self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
-        self.nominal = factories.nominal_of(scenario)
-        self.bodies = Bodies(
-            radius=np.array([robot.radius for robot in robots]),
-            max_accel=np.array([robot.max_accel for robot in robots]),
-            max_speed=np.array([robot.max_speed for robot in robots]),
-        )
-        self.limits = self.model.input_limits(self.bodies)
+        self.nominal = factories.nominal_of(scenario, self.model)
+        self.bodies = self._bodies_of(robots)
+        self.limits, axes = self.model.input_limits(self.bodies), self.model.dimensions
         width = len(self.model.state_names)
         self.start = np.array([(robot.start + (robot.velocity or ()) + (0.0,) * width)[:width] for robot in robots])
-        self.goals = _with_gaps([robot.goal for robot in robots], self.model.dimensions)
+        if len(self.models) > 1:
+            self.start[:, -1] = self.kinds
+        self.state_columns, self.input_columns = Columns.of_states(self.model), Columns.of_inputs(self.model)
+        self.look_aheads, self.has_inertia = self.model.look_aheads(self.start), self.model.has_inertia(self.start)
+        self.goals = _with_gaps([robot.goal for robot in robots], axes)
+        self.headings = _with_gaps([(robot.goal or ())[axes:] for robot in robots], 1)[:, 0]  # at the goals
         self.has_goal = ~np.isnan(self.goals[:, 0])
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
+        self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
+        self.has_obstacles = bool(scenario.room or scenario.obstacles)
         self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
 
@@ -76,26 +84,67 @@ class Swarm:
         return np.array([tracker.bound for tracker in self.trackers] or np.zeros(self.size))
 
     @cached_property
+    def own_models(self) -> list[Model]:
+        return [self.models[kind] for kind in self.kinds.tolist()]
+
+    def by_model(self, robots: Ints) -> list[tuple[Model, Ints]]:
+        """Each model that occurs among these robots, and their places."""
+        places = (np.flatnonzero(self.kinds[robots] == kind) for kind in range(len(self.models)))
+        return [(model, own) for model, own in zip(self.models, places, strict=True) if len(own)]
+
+    @cached_property
     def room(self) -> "Room | None":
-        if not (self.scenario.room or self.scenario.obstacles):
+        """The obstacles of a swarm in the plane."""
+        if not self.has_obstacles or self.model.dimensions != 2:
             return None
         from swarmcbf.scenarios.rooms.obstacles import room_of  # open space does without shapely
 
         return room_of(self.scenario.room, self.scenario.obstacles)
 
     @cached_property
-    def routes(self) -> dict[int, Route]:
-        """The shortest paths through the room. A robot process is given its own, and so does without SciPy."""
-        if self.room is None:
-            return {}
-        from swarmcbf.scenarios.rooms.shortest_paths import plan_routes
+    def volume(self) -> "Volume | None":
+        """The obstacles of a swarm in space."""
+        if not self.has_obstacles or self.model.dimensions != 3:
+            return None
+        from swarmcbf.scenarios.volumes.solids import volume_of
 
-        return plan_routes(self.steered, self.model.look_ahead)
+        return volume_of(self.scenario.room, self.scenario.obstacles)
+
+    @cached_property
+    def sunk(self) -> Floats:
+        """How deep each reference must reach into the floor, for its body to start or end on it."""
+        if self.volume is None or not self.volume.has_floor:
+            return np.zeros(self.size)
+        lowest = np.fmin(self.start[:, 2], self.goals[:, 2])
+        return np.asarray(np.maximum(self.volume.low[2] + half_heights(self.bodies) - lowest, 0))
+
+    @cached_property
+    def router(self) -> "Router":
+        from swarmcbf.scenarios.routing import Router
+
+        return Router(self.steered, self.look_aheads.tolist(), self.model.dimensions)
+
+    @cached_property
+    def routes(self) -> dict[int, Route]:
+        """The shortest paths past the obstacles. A robot process is given its own, and so does without SciPy."""
+        return self.router.routes(self.steered) if self.has_obstacles else {}
+
+    @cached_property
+    def elongation(self) -> float:
+        """Times its radius, each body fits in a ball that keeps the guard's ellipsoids apart."""
+        return max(float((half_heights(self.bodies) / self.bodies.radius).max()), 1.0)
 
     @cached_property
     def rounding_scale(self) -> float:
         """How many times as coarse coordinates are here as within `LARGEST` of the origin."""
         return max(float(np.abs(self.model.position(self.start)).max()) / LARGEST, 1.0)
+
+    def pair_stretch(self, one: Ints, other: Ints) -> Floats:
+        """For pairs of robots: the stretch after which they are balls. It is a plain 1 in a swarm of those."""
+        if self.bodies.half_height is None:
+            return np.ones((1, 1))
+        radius, tall, one, other = self.bodies.radius, tallness(self.bodies), one % self.size, other % self.size
+        return rounding_stretch(radius[one] + radius[other], tall[one] + tall[other], 3)
 
     def velocities(self, states: Floats) -> Floats:
         """Those that the robots keep without input."""
@@ -117,9 +166,9 @@ class Swarm:
     def extents(self) -> Floats:
         """For each robot, how far from its centre its body can be at the end of its next braking segment."""
         if not can_brake(self.model):
-            return self.bodies.radius
+            return self.bodies.radius * self.elongation
         fastest = np.maximum(self.bodies.max_speed, self.speeds(self.start))
-        return self.bodies.radius + self.model.reach(fastest, self.bodies, self.scenario.dt)
+        return self.bodies.radius * self.elongation + self.model.reach(fastest, self.bodies, self.scenario.dt)
 
     def least_range(self) -> float:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
@@ -128,15 +177,31 @@ class Swarm:
     def range_at(self, states: Floats) -> float:
         """The sensing range, widened while a real or a user's robot is faster than the range was derived for."""
         if self.scenario.control.guard and ((speeds := self.speeds(states)) > self.bodies.max_speed + 1e-6).any():
-            extents = self.bodies.radius + self.model.reach(speeds, self.bodies, self.scenario.dt)
+            extents = self.bodies.radius * self.elongation + self.model.reach(speeds, self.bodies, self.scenario.dt)
             return max(self.sensing_range, float(np.sort(extents)[-2:].sum()))
         return self.sensing_range
 
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""
-        barrier, size = self.scenario.barrier, self.bodies.radius.max() + self.model.look_ahead
+        barrier, size = self.scenario.barrier, self.bodies.radius.max() * self.elongation + self.look_aheads.max()
         closing = 2 * self.bodies.max_speed.max() / max(barrier.gain, 1.0)
         return max(1.25 * self.least_range(), float(2 * size + barrier.margin + closing))
+
+    def _bodies_of(self, robots: tuple[Robot, ...]) -> Bodies:
+        def limit(key: str) -> Floats | None:
+            stated = [getattr(robot, key) for robot in robots]
+            return None if set(stated) == {None} else np.array([np.inf if one is None else one for one in stated])
+
+        heights = np.array([robot.half_height or robot.radius for robot in robots])
+        return Bodies(
+            radius=np.array([robot.radius for robot in robots]),
+            max_accel=np.array([robot.max_accel for robot in robots]),
+            max_speed=np.array([robot.max_speed for robot in robots]),
+            half_height=heights if factories.has_ellipsoids(self.steered, self.model) else None,
+            max_turn_rate=limit("max_turn_rate"),
+            max_reverse_speed=limit("max_reverse_speed"),
+            kind=self.kinds if len(self.models) > 1 else None,
+        )
 
     def _sub_network(self, key: str, group: Group) -> SubNetwork:
         place = {name: position for position, name in enumerate(group.members)}
@@ -150,4 +215,4 @@ class Swarm:
 
 
 def _with_gaps(vectors: list[Vector | None], width: int) -> Floats:
-    return np.array([vector or (np.nan,) * width for vector in vectors])
+    return np.array([(vector + (0.0,) * width)[:width] if vector else (np.nan,) * width for vector in vectors])

@@ -1,16 +1,17 @@
 """Where each robot should head: through its waypoints, around obstacles, to its goal."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, checked_array, norm
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
-    from swarmcbf.scenarios.rooms.following import Follower
+    from swarmcbf.scenarios.rooms.following import Follower, Views
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Navigator:
 
     def __init__(self, swarm: Swarm, robots: Ints) -> None:
         self.has_goal, self.goals = swarm.has_goal[robots], swarm.goals[robots]
+        self.headings = swarm.headings[robots]  # NaN where any will do
         self._near = np.maximum(swarm.bodies.radius[robots], swarm.scenario.goal_tolerance)
         self._waypoints = {
             place: np.array(waypoints)
@@ -34,15 +36,14 @@ class Navigator:
         self._leg = np.zeros(len(robots), dtype=np.int64)
         self._follower: Follower | None = None
         self._routed = np.flatnonzero(np.isin(robots, list(swarm.routes)))  # the places of robots with a route
-        if swarm.room is not None and len(self._routed):
+        if len(self._routed):
             from swarmcbf.scenarios.rooms import following
 
-            radii, routes = (
-                swarm.bodies.radius[robots[self._routed]],
-                [swarm.routes[robot] for robot in robots[self._routed].tolist()],
+            routed = robots[self._routed]
+            self._swarm, self._bodies, self._views = swarm, swarm.bodies.take(routed), _views_of(swarm, routed)
+            self._follower = following.Follower(
+                self._views, [swarm.routes[robot] for robot in routed.tolist()], self._bodies.radius
             )
-            clearances = radii + swarm.scenario.barrier.margin + swarm.model.look_ahead
-            self._follower = following.Follower(swarm.room, routes, radii, clearances)
 
     def guidance(self, positions: Floats) -> Guidance:
         targets = np.where(self.has_goal[:, None], self.goals, positions)
@@ -58,7 +59,18 @@ class Navigator:
         if self._follower:
             places = self._routed
             way[places], distance[places] = self._follower.follow(positions[places], self._leg[places], targets[places])
+            way[places] = self._off_the_floor(way[places], positions[places])
         return Guidance(way, distance + later, on_last_leg)
+
+    def _off_the_floor(self, way: Floats, positions: Floats) -> Floats:
+        if (volume := self._swarm.volume) is None or not volume.has_floor:
+            return way
+        from swarmcbf.scenarios.volumes.take_off import lifted
+
+        higher = lifted(way, positions, volume, self._bodies, self._swarm.scenario.goal_tolerance)
+        return np.where(
+            self._views.with_clearance(np.arange(len(way)), positions, positions + higher)[:, None], higher, way
+        )
 
     def stops_left(self, place: int) -> Floats:
         """The waypoints that are still to be visited, and the goal."""
@@ -74,8 +86,9 @@ class Navigator:
         return np.vstack([*corners, self.stops_left(place)[0]])
 
     def change_goal(self, place: int, goal: Floats, route: Route | None) -> None:
-        """Waypoints belong to the old goal, and are dropped. In a room, `route` leads to the new one."""
-        self.goals[place], self._leg[place] = goal, 0
+        """It may add a heading. Waypoints belong to the old goal, and are dropped. `route` leads past obstacles."""
+        axes = self.goals.shape[1]
+        self.goals[place], self.headings[place], self._leg[place] = goal[:axes], np.append(goal, np.nan)[axes], 0
         self._waypoints.pop(place, None)
         if self._follower and route is not None:
             self._follower.change_route(int(self._routed.searchsorted(place)), route)
@@ -88,3 +101,23 @@ class Navigator:
         self._leg[robots] = 0
         if self._follower:
             self._follower.forget(robots[self._routed])
+
+
+def _views_of(swarm: Swarm, robots: Ints) -> "Views":
+    from swarmcbf.scenarios.rooms.following import PlanarViews
+    from swarmcbf.scenarios.volumes.sight import SpatialViews
+
+    bodies, margin = swarm.bodies.take(robots), swarm.scenario.barrier.margin
+    if swarm.volume is not None:
+        return SpatialViews(swarm.volume, bodies, margin)
+    assert swarm.room is not None
+    return PlanarViews(swarm.room, bodies.radius, bodies.radius + margin + swarm.look_aheads[robots])
+
+
+def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:
+    """A user's goals, each followed by its heading or NaN. Only a differential drive has one."""
+    turns = np.array([isinstance(model, DifferentialDrive) for model in swarm.own_models])
+    shapes, axes = [swarm.goals.shape, *[(swarm.size, 3)] * bool(turns.any())], swarm.model.dimensions
+    positions = checked_array(name, given, *shapes, gaps=True, applies=np.tile(np.arange(3) < axes, (swarm.size, 1)))
+    headings = np.ma.array(given, dtype=np.float64).filled(np.nan)[:, axes] if positions.shape[1] > axes else np.nan
+    return np.column_stack([positions[:, :axes], np.where(turns & np.isfinite(headings), headings, np.nan)])

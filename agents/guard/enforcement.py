@@ -10,6 +10,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.fences import AdmissibleSet, Fences
+from swarmcbf.agents.guard.passive_safety import mover_fences
 from swarmcbf.agents.guard.recovery import Evasions, Recovery
 from swarmcbf.agents.guard.separations import ALLOWANCE, separations_of
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
@@ -40,10 +41,11 @@ class Guard:
         intact = gap > (-allowance if recovery else -BROKEN * near.radii)
         bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
-        admissible = AdmissibleSet(model, dt, states, block.bodies, fences)
+        movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)
+        admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
         evasions = recovery.evasions(states, own, near, ~intact) if recovery else None
 
-        inputs = np.clip(wanted, -block.limits, block.limits)
+        inputs = model.within_limits(states, np.clip(wanted, -block.limits, block.limits), block.bodies, dt)
         refused = ~admissible.admits(inputs[:, None])[:, 0]
         if evasions:
             refused[evasions.owner[evasions.excess(inputs[:, None])[:, 0] > 0]] = True
@@ -66,6 +68,7 @@ class Guard:
                 rows.append(_rows(evasions, estimate, limit, weight=EVASION_WEIGHT, penalty=0.0))
             owner, a, weight, penalty, c = (np.concatenate(column) for column in zip(*rows, strict=True))
             estimate = self._backend(LocalProblems(wanted, limit, owner, a, weight, penalty)).solve(c).u
+        estimate = admissible.model.within_limits(admissible.states, estimate, admissible.bodies, admissible.dt)
         candidates = estimate[:, None] + TOWARD_BRAKE[:, None] * (brake - estimate)[:, None]
         candidates[:, -1] = brake
         admitted = admissible.admits(candidates)

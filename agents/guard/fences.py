@@ -5,6 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from swarmcbf.agents.guard.passive_safety import MoverFences
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import Model
@@ -35,15 +36,25 @@ class AdmissibleSet:
     states: Floats
     bodies: Bodies
     fences: Fences
+    movers: MoverFences | None = None
 
     def of(self, robots: Bools) -> "AdmissibleSet":
         bodies = self.bodies.take(np.flatnonzero(robots))
-        return AdmissibleSet(self.model, self.dt, self.states[robots], bodies, self.fences.of(robots))
+        return AdmissibleSet(
+            self.model,
+            self.dt,
+            self.states[robots],
+            bodies,
+            self.fences.of(robots),
+            self.movers and self.movers.of(robots),
+        )
 
     @cached_property
     def owner(self) -> Ints:
-        """The robot of each limit: the fences, and then one on each robot's speed."""
-        return np.concatenate([self.fences.owner, np.arange(len(self.states))])
+        """The robot of each limit: the fences, one on each robot's speed, and then the movers' fences."""
+        return np.concatenate(
+            [self.fences.owner, np.arange(len(self.states)), *([self.movers.owner] if self.movers else [])]
+        )
 
     def excess(self, candidates: Floats) -> Floats:
         """By how much each candidate oversteps each limit."""
@@ -54,7 +65,10 @@ class AdmissibleSet:
         outline += model.bulges(self.states[:, None], candidates, self.dt)
         front = reduce(np.maximum, (dot(fences.normal[:, None], point[fences.owner]) for point in outline))
         speeding = norm(model.velocity(after, candidates)) - bodies.max_speed - SPEED_ROUNDING
-        return np.concatenate([front - fences.bound[:, None], speeding])
+        reached = (
+            [self.movers.excess(outline, self.dt + model.stop_time(after, bodies, self.dt))] if self.movers else []
+        )
+        return np.concatenate([front - fences.bound[:, None], speeding, *reached])
 
     def admits(self, candidates: Floats) -> Bools:
         robots, count = candidates.shape[:2]

@@ -94,13 +94,15 @@ def _closest_approach(own: Segments, speed: Floats, others: Separations) -> tupl
     is_robot, rows = (others.share < WHOLE_GAP)[:, None], np.arange(len(speed))
     way, their_way = own[1] - own[0], (others.end - others.start) * is_robot
     takes, they_take = (2 * norm(x) / np.maximum(s, TINY) for x, s in ((way, speed), (their_way, others.speed)))
+    stretch = others.stretch
+    here, way, their_way, start, end = (x * stretch for x in (own[0], way, their_way, others.start, others.end))
     times = np.maximum(takes, they_take)[:, None] * (np.arange(CHORDS + 1) / CHORDS)
     path = (  # as seen from the other robot
-        own[0][:, None]
+        here[:, None]
         + _progress(times, takes[:, None])[..., None] * way[:, None]
         - _progress(times, they_take[:, None])[..., None] * their_way[:, None]
     )
-    shape = others.start[:, None], np.where(is_robot, others.start, others.end)[:, None]
+    shape = start[:, None], np.where(is_robot, start, end)[:, None]
     links = shortest_link(path[:, :-1], path[:, 1:], *shape)
     gaps = norm(links) - others.radii[:, None]
     closest = gaps.argmin(axis=1)
@@ -112,7 +114,7 @@ def _closest_approach(own: Segments, speed: Floats, others: Separations) -> tupl
     before_contact = path[rows, (gaps <= np.maximum(clearance, 0)[:, None]).argmax(axis=1), None]
     first_link = shortest_link(before_contact, before_contact, *shape)[:, 0]
     progress = _progress(times[rows, closest + 1] + HORIZON, takes)
-    return unit(np.concatenate([link, first_link])), np.tile(progress, 2), clearance
+    return unit(np.concatenate([link, first_link])) * np.tile(stretch, (2, 1)), np.tile(progress, 2), clearance
 
 
 def _progress(time: Floats, duration: Floats) -> Floats:

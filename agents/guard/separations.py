@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.protocol.events import Reading
+from swarmcbf.protocol.events import KeepOut, Reading
 from swarmcbf.scenarios.arrays import Floats, Ints, distance, dot, unit
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.constraints.surfaces import surfaces_near
 from swarmcbf.scenarios.geometry.segments import shortest_link
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -28,7 +29,8 @@ class Separations:
     speed: Floats  # of a robot, along its segment; 0 for what fills its whole segment
     radii: Floats
     share: Floats  # of the free gap, that the owner may use
-    normal: Floats  # toward the other party
+    normal: Floats  # toward the other party; between ellipsoids, the stretch of a unit vector
+    stretch: Floats  # that makes the two round
 
     def front_and_gap(self, own: Segments) -> tuple[Floats, Floats]:
         """Both are measured along the normal as it is, so an inexact normal costs room and not safety."""
@@ -38,18 +40,20 @@ class Separations:
 
 def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float = 0.0) -> Separations:
     """`own` are the block's braking segments. Each robot looks `farther` than it can reach."""
-    swarm, radius = block.swarm, block.bodies.radius
+    swarm = block.swarm
     extent = _extent(swarm, swarm.speeds(reading.states), block.bodies) + farther
     parts = [_from_robots(block, reading, own, extent)]
-    if (room := swarm.room) is not None:
-        owner, edge = room.edges_near(own[0], extent)
-        edges, radii = (room.edge_start[edge], room.edge_end[edge]), radius[owner] + room.edge_padding[edge]
-        parts.append(_from_fixed(owner, 2 * swarm.size + edge, own, edges, radii))
-    for keep_out in reading.keep_outs:
-        owner = np.flatnonzero(block.robots != keep_out.robot)
-        segment = np.tile(keep_out.start, (len(owner), 1)), np.tile(keep_out.end, (len(owner), 1))
-        label = np.full_like(owner, swarm.size + keep_out.robot)
-        parts.append(_from_fixed(owner, label, own, segment, radius[owner] + keep_out.radius))
+    if swarm.has_obstacles:
+        near = surfaces_near(swarm, block.robots, *own, extent)
+        label, at_rest, whole = (
+            2 * swarm.size + near.label,
+            np.zeros(len(near.owner)),
+            np.full(len(near.owner), WHOLE_GAP),
+        )
+        parts.append(
+            Separations(near.owner, label, near.start, near.end, at_rest, near.radii, whole, near.normal, near.stretch)
+        )
+    parts += [_from_keep_out(block, own, keep_out) for keep_out in reading.keep_outs]
     if len(parts) == 1:
         return parts[0]
     return Separations(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
@@ -57,7 +61,11 @@ def separations_of(block: Block, reading: Reading, own: Segments, farther: Float
 
 def _extent(swarm: Swarm, speeds: Floats, bodies: Bodies) -> Floats:
     """How far from its position a body can get with its next segment, whatever the input."""
-    return bodies.radius + swarm.model.reach(speeds, bodies, swarm.scenario.dt) + ALLOWANCE * swarm.rounding_scale
+    return (
+        bodies.radius * swarm.elongation
+        + swarm.model.reach(speeds, bodies, swarm.scenario.dt)
+        + ALLOWANCE * swarm.rounding_scale
+    )
 
 
 def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) -> Separations:
@@ -76,11 +84,20 @@ def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) 
 
     # The lower number goes first, so that both robots round alike.
     first = (block.numbers[owner] < seen)[:, None]
-    link = shortest_link(*(np.where(first, x, y) for x, y in zip(own + other, other + own, strict=True)))
+    stretch = np.broadcast_to(swarm.pair_stretch(block.robots[owner], seen), own[0].shape)
+    link = shortest_link(*(np.where(first, x, y) * stretch for x, y in zip(own + other, other + own, strict=True)))
     radii, share = block.bodies.radius[owner] + others.radius, np.full(len(owner), PAIR_SHARE)
-    return Separations(owner, seen % swarm.size, *other, speeds[near], radii, share, unit(np.where(first, link, -link)))
+    normal = unit(np.where(first, link, -link)) * stretch
+    return Separations(owner, seen % swarm.size, *other, speeds[near], radii, share, normal, stretch)
 
 
-def _from_fixed(owner: Ints, label: Ints, own: Segments, other: Segments, radii: Floats) -> Separations:
-    normal = unit(shortest_link(own[0][owner], own[1][owner], *other))
-    return Separations(owner, label, *other, np.zeros(len(owner)), radii, np.full(len(owner), WHOLE_GAP), normal)
+def _from_keep_out(block: Block, own: Segments, keep_out: KeepOut) -> Separations:
+    owner, swarm = np.flatnonzero(block.robots != keep_out.robot), block.swarm
+    segment, stray = (
+        (np.tile(keep_out.start, (len(owner), 1)), np.tile(keep_out.end, (len(owner), 1))),
+        np.full_like(owner, keep_out.robot),
+    )
+    stretch = np.broadcast_to(swarm.pair_stretch(block.robots[owner], stray), segment[0].shape)
+    normal = unit(shortest_link(*(points * stretch for points in (own[0][owner], own[1][owner], *segment)))) * stretch
+    radii, share = block.bodies.radius[owner] + keep_out.radius, np.full(len(owner), WHOLE_GAP)
+    return Separations(owner, swarm.size + stray, *segment, np.zeros(len(owner)), radii, share, normal, stretch)

@@ -17,12 +17,14 @@ MOVING, TRAVELLING = 0.2, 0.5  # of max_speed
 
 
 class Encounters:
-    """One step's sightings, as offsets and velocities."""
+    """One step's sightings, as offsets and velocities. Offsets are stretched so that the bodies are round."""
 
     def __init__(self, block: Block, reading: Reading) -> None:
         swarm, position = block.swarm, block.swarm.model.position
         self._block, self._owner = block, reading.observer
         self._offset = position(reading.seen_states) - position(reading.states).take(reading.observer, axis=0)
+        self._stretch = np.broadcast_to(swarm.pair_stretch(block.robots[self._owner], reading.seen), self._offset.shape)
+        self._offset = self._offset * self._stretch
         self._velocity = swarm.velocities(reading.seen_states)
         self._radii = block.bodies.radius[self._owner] + swarm.bodies.radius[reading.seen % swarm.size]
 
@@ -30,7 +32,7 @@ class Encounters:
         """Turns each velocity so as to miss the robots that it would meet within the horizon, and before its target."""
         scenario, speed = self._block.swarm.scenario, norm(velocity)
         horizon = scenario.nominal.anticipation or 0.0
-        closing = velocity.take(self._owner, axis=0) - self._velocity
+        closing = (velocity.take(self._owner, axis=0) - self._velocity) * self._stretch
         time = dot(closing, self._offset) / np.maximum(dot(closing, closing), TINY)
         until = np.minimum(way_left / np.maximum(speed, TINY) + SOONEST, horizon)
         rows = np.flatnonzero((time > 0) & (time < until[self._owner]))
@@ -43,7 +45,10 @@ class Encounters:
         side = unit(miss + (_between(KEEP_RIGHT, travels) * wanted)[:, None] * unit(right_of(closing)))
         shortfall = (wanted - dot(side, miss)) * (norm(miss) < wanted)
         urgency = _between(URGENCY, travels) * shortfall * (1 - time / horizon) / np.maximum(time, SOONEST)
-        change = shorten(self._summed(rows, side * urgency[:, None]), np.maximum(LARGEST_SIDESTEP * speed, TINY))
+        change = shorten(
+            self._summed(rows, side * urgency[:, None] * self._stretch[rows]),
+            np.maximum(LARGEST_SIDESTEP * speed, TINY),
+        )
         return np.where(change.any(axis=1, keepdims=True), unit(velocity + change) * speed[:, None], velocity)
 
     def keep_headway(self, velocity: Floats) -> Floats:

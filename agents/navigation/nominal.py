@@ -4,7 +4,10 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.anticipation import Encounters, right_of
+from swarmcbf.agents.navigation.clearway import clear_velocity
 from swarmcbf.agents.navigation.detour import Detours
+from swarmcbf.agents.navigation.steering import steer
+from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, shorten, unit
 from swarmcbf.scenarios.waypoints import Navigator
@@ -18,47 +21,57 @@ NEARBY = 3.0  # sums of radii
 
 
 class NominalControl:
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Block, backend: Backend) -> None:
         self._block, self._model, self._scenario = block, block.swarm.model, block.swarm.scenario
-        self._fixed = block.swarm.fixed_inputs[block.robots]
-        self._is_fixed = ~np.isnan(self._fixed)
-        nominal = self._scenario.nominal
-        self._velocity_gain = min(nominal.velocity_gain, 1 / self._scenario.dt)
-        self._position_gain = nominal.position_gain * (self._velocity_gain / nominal.velocity_gain)
+        self._backend, self._fixed = backend, block.swarm.fixed_inputs[block.robots]
+        self._is_fixed, nominal = ~np.isnan(self._fixed), self._scenario.nominal
+        self._position_gain = nominal.position_gain * (block.velocity_gain / nominal.velocity_gain)
         self._navigator = Navigator(block.swarm, block.robots)
         self.detours = Detours(block)
         self._blocked = np.zeros(len(block))
         self._velocity: Floats | None = None  # v*, while the built-in controller is in charge
+        self._bent_away = np.zeros(
+            len(block)
+        )  # the share of a wheeled robot's v* that it gives up to what is in its way
 
     def desired(self, reading: Reading) -> Floats:
         if self._is_fixed.all():
             return self._fixed
         positions = self._model.position(reading.states)
-        way, ordered = self._way(reading, positions)
+        way, ordered, headings = self._way(reading, positions)
         if self._scenario.control.unstick:
             way = np.where(ordered[:, None], way, self.detours.steer(reading, way))
         if nominal := self._block.swarm.nominal:
             inputs = nominal.desired(reading.states, positions + way, self._block.bodies)
         else:
-            inputs = self._along(way, ordered, reading)
+            inputs = self._along(way, ordered, headings, reading)
         return np.where(self._is_fixed, self._fixed, inputs)
 
-    def _way(self, reading: Reading, positions: Floats) -> tuple[Floats, Bools]:
-        """Toward the coordinator's target where there is one, and which robots must keep to their order of passage."""
+    def _way(self, reading: Reading, positions: Floats) -> tuple[Floats, Bools, Floats]:
+        """Toward the coordinator's target if any; who must keep to an order of passage; the final headings."""
+        navigator = self._navigator
         if (targets := reading.targets) is None:
-            return self._navigator.guidance(positions).way, np.zeros(len(positions), dtype=np.bool_)
-        way, unset = targets.points - positions, np.isnan(targets.points[:, :1])
-        return np.where(unset, self._navigator.guidance(positions).way, way) if unset.any() else way, targets.ordered
+            return navigator.guidance(positions).way, np.zeros(len(positions), dtype=np.bool_), navigator.headings
+        way, unset = targets.points - positions, np.isnan(targets.points[:, 0])
+        if unset.any():
+            way = np.where(unset[:, None], navigator.guidance(positions).way, way)
+        given = np.nan if targets.headings is None else targets.headings
+        return way, targets.ordered, np.where(unset, navigator.headings, given)
 
-    def _along(self, way: Floats, ordered: Bools, reading: Reading) -> Floats:
+    def _along(self, way: Floats, ordered: Bools, headings: Floats, reading: Reading) -> Floats:
         """Tracks v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
-        bodies, saturate = self._block.bodies, self._scenario.nominal.saturate
+        block, saturate, distance = self._block, self._scenario.nominal.saturate, norm(way)
         velocity = self._position_gain * way
         if saturate:
-            velocity = shorten(velocity, self._model.approach_speed(norm(way), bodies))
-        self._velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, norm(way), reading))
-        inputs = self._model.track(reading.states, self._velocity, self._velocity_gain)
-        return shorten(inputs, self._block.limits[:, 0]) if saturate else inputs
+            velocity = shorten(velocity, self._model.approach_speed(distance, block.bodies))
+        self._velocity = velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, distance, reading))
+        if block.wheeled or reading.movers is not None:
+            clear = clear_velocity(block, self._backend, reading, velocity, way)
+            self._bent_away = 1 - dot(clear, velocity) / np.maximum(dot(velocity, velocity), TINY)
+            self._velocity, velocity = np.where(block.is_wheeled[:, None], velocity, clear), clear
+        inputs = self._model.track(reading.states, velocity, block.velocity_gain)
+        inputs = shorten(inputs, block.limits[:, 0]) if saturate else inputs
+        return steer(block, reading.states, velocity, distance, headings, inputs) if block.wheeled else inputs
 
     def _evasive(self, velocity: Floats, way_left: Floats, reading: Reading) -> Floats:
         if not (self._scenario.control.unstick and self._scenario.nominal.anticipation):
@@ -71,19 +84,22 @@ class NominalControl:
         """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""
         if not self._scenario.control.unstick or self._velocity is None:
             return
-        limits, track, gain = self._block.limits, self._model.track, self._velocity_gain
+        limits, track, gain = self._block.limits, self._model.track, self._block.velocity_gain
         push = track(reading.states, self._velocity, gain) - track(reading.states, 0 * self._velocity, gain)
         full_push = np.maximum(np.minimum(limits[:, 0], norm(push)), TINY)
         taken = dot(np.clip(desired, -limits, limits) - applied, unit(push)) / full_push
+        if self._block.wheeled:
+            taken = np.where(self._block.is_wheeled, self._bent_away, taken)
         travelling = norm(self._velocity) > self._position_gain * self._scenario.goal_tolerance / 2
-        if self._block.swarm.room is not None:
+        if self._block.swarm.has_obstacles:
             travelling &= self._has_robot_nearby(reading)  # a wall is the route's business, and no reason to turn
         held_back = np.clip(taken, 0, 1) * travelling
         self._blocked += min(self._scenario.dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - self._blocked)
 
     def _has_robot_nearby(self, reading: Reading) -> Bools:
         block, position = self._block, self._model.position
-        apart = norm(position(reading.seen_states) - position(reading.states)[reading.observer])
+        stretch = block.swarm.pair_stretch(block.robots[reading.observer], reading.seen)
+        apart = norm((position(reading.seen_states) - position(reading.states)[reading.observer]) * stretch)
         radii = block.bodies.radius[reading.observer] + block.swarm.bodies.take(reading.seen).radius
         return any_by(reading.observer, apart < NEARBY * radii + self._scenario.barrier.margin, len(block))
 

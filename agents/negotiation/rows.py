@@ -10,7 +10,9 @@ from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
 from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, pair_up, total, unit
-from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
+from swarmcbf.scenarios.constraints.shares import Shares, mover_shares, room_shares, shares_of
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.wheeled import reverse_limit
 from swarmcbf.scenarios.swarm import Swarm
 
 USABLE = 1e25
@@ -45,11 +47,12 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
         ):
             parts.append(_group_rows(swarm, group_rows, found))
             links.mark_cut_off(len(c) + group_rows.rows.start + np.flatnonzero(~found.complete))
-        if swarm.scenario.control.guard and swarm.model.is_acceleration_controlled:
-            parts.append(_speed_rows(block, reading, np.unique(owners)))
-    if swarm.room is not None:
-        edges = room_shares(swarm, block.robots, reading.states)
-        parts.append((edges.members[:, 0], edges.a[:, 0], edges.c[:, 0]))
+        if swarm.scenario.control.guard:
+            parts += _speed_rows(block, reading, np.unique(owners))
+    parts += _drive_rows(block, reading)
+    alone = [room_shares(swarm, block.robots, reading.states)] if swarm.has_obstacles else []
+    alone += [] if reading.movers is None else [mover_shares(swarm, block.robots, reading.states, reading.movers)]
+    parts += [(shares.members[:, 0], shares.a[:, 0], shares.c[:, 0]) for shares in alone]
     owner, a, c = (np.concatenate(part) for part in zip(*parts, strict=True))
     # A user's class may return anything, and what is not finite may reach neither a solver nor a neighbour.
     bad_row, bad_desired = ~(np.abs(c) + total(np.abs(a)) < USABLE), ~(total(np.abs(desired)) < USABLE)
@@ -79,14 +82,39 @@ def _whole_constraint(swarm: Swarm, shares: Shares, others: Floats, rows: Ints) 
     return total(shares.c[rows]) + dot(shares.a[rows, 1], brake)
 
 
-def _speed_rows(block: Block, reading: Reading, members: Ints) -> Rows:
+def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[Rows]:
     """v̂·u ≤ k_v (max_speed − ‖v‖), for members of groups only.
 
     The optimiser would otherwise keep a group together by hurrying its slowest member, which the guard forbids.
     """
-    scenario, velocity = block.swarm.scenario, reading.states[members, block.swarm.model.dimensions :]
-    gain = min(scenario.nominal.velocity_gain, 1 / scenario.dt)
-    return members, unit(velocity), gain * (norm(velocity) - block.bodies.max_speed[members])
+    rows, axes = [], block.swarm.model.dimensions
+    for model, places in block.swarm.by_model(block.robots[members]):
+        if model.is_acceleration_controlled:
+            velocity, a = (
+                reading.states[members[places], axes : 2 * axes],
+                np.zeros((len(places), block.limits.shape[1])),
+            )
+            a[:, :axes] = unit(velocity)
+            rows.append(
+                (members[places], a, block.velocity_gain * (norm(velocity) - block.bodies.max_speed[members[places]]))
+            )
+    return rows
+
+
+def _drive_rows(block: Block, reading: Reading) -> list[Rows]:
+    """A wheeled robot's limits on its speed, so that its neighbours do not count on it to back away faster."""
+    rows = []
+    for model, places in block.wheeled:
+        forward, bodies = np.eye(1, block.limits.shape[1]).repeat(len(places), axis=0), block.bodies.take(places)
+        if isinstance(model, DifferentialDrive):
+            speed, gain = reading.states[places, 3], 1 / block.swarm.scenario.dt
+            rows += [
+                (places, forward, gain * (speed - bodies.max_speed)),
+                (places, -forward, -gain * (speed + reverse_limit(bodies))),
+            ]
+        else:
+            rows.append((places, -forward, -reverse_limit(bodies)))
+    return rows
 
 
 def _group_rows(swarm: Swarm, group_rows: GroupRows, found: Gathered) -> Rows:

@@ -66,13 +66,13 @@ def swarm_inputs(
 def _ask(controller: Controller, swarm: Swarm, states: Floats) -> tuple[Floats, str]:
     """The actuators saturate, so a controller gets no credit for an input outside the box."""
     try:
-        inputs = np.asarray(controller(states.copy()), dtype=np.float64)
+        inputs = np.asarray(controller(swarm.state_columns.shown(states, states).copy()), dtype=np.float64)
     except (Exception, SystemExit) as error:
         complaint = f"the controller raised {type(error).__name__}: {error}"
     else:
-        if inputs.shape != swarm.limits.shape:
-            complaint = f"the controller returned the shape {inputs.shape}, not {swarm.limits.shape}"
-        elif not np.isfinite(inputs).all():
+        if inputs.shape != (shape := (swarm.size, len(swarm.input_columns.names))):
+            complaint = f"the controller returned the shape {inputs.shape}, not {shape}"
+        elif not np.isfinite(inputs := swarm.input_columns.held(inputs, states)).all():
             complaint = "the controller returned a number that is not finite"
         else:
             return np.clip(inputs, -swarm.limits, swarm.limits), ""

@@ -12,8 +12,9 @@ from swarmcbf.coordinator.control_step import worst_violation
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.coordinator.tracking.choice import supervisor_for
+from swarmcbf.coordinator.tracking.mover_sightings import MoverSightings
 from swarmcbf.protocol.events import Targets
-from swarmcbf.scenarios.arrays import Bools, Floats, checked_array
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
@@ -37,11 +38,12 @@ class FilterStep:
 
     def __init__(self, swarm: Swarm) -> None:
         self._swarm, self._agent, self.number = swarm, Agent(Block.whole(swarm, shares_memory=True)), 0
+        self.movers = MoverSightings(swarm)
         # A caller who states no errors may jump from state to state, as between episodes.
         self._supervisor = supervisor_for(swarm, rejects_wild_frames=swarm.scenario.errors is not None)
 
     def checked(self, states: ArrayLike) -> Floats:
-        sensed = checked_array("states", states, self._swarm.start.shape, gaps=True)
+        sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
         unseen = np.isnan(sensed[:, 0])
         if (self.number == 0 and unseen.any()) or (unseen.all() and not self._swarm.trackers):
             raise InputError(
@@ -50,7 +52,8 @@ class FilterStep:
             )
         return sensed
 
-    def observe(self, sensed: Floats) -> Observation:
+    def observe(self, sensed: Floats, movers: Floats | None) -> Observation:
+        self.movers.update(movers)
         if self.number == 0:
             self._supervisor.start_from(sensed)
         return self._supervisor.observe(sensed)
@@ -59,18 +62,20 @@ class FilterStep:
         self, observation: Observation, desired: Floats | None = None, targets: Targets | None = None
     ) -> Filtered:
         swarm, supervisor = self._swarm, self._supervisor
-        snapshot = Snapshot.sense(swarm, self.number, observation.states, supervisor.keep_outs(), targets)
+        snapshot = Snapshot.sense(
+            swarm, self.number, observation.states, supervisor.keep_outs(), targets, self.movers.latest
+        )
         decision = run_exchanges(self._agent.step(snapshot.reading(), desired), deliver_within_block)
         command, self.number = supervisor.command(decision.inputs), self.number + 1
-        covered = protected(swarm, observation.states) & ~observation.strayed & ~observation.wild
+        covered = protected(swarm, observation.states, self.movers.latest) & ~observation.strayed & ~observation.wild
         if observation.strayed.any():
             covered &= protected(swarm, command.setpoint) & protected(swarm.physical, observation.bodies)
         return Filtered(
-            inputs=command.inputs,
+            inputs=swarm.input_columns.shown(command.inputs, swarm.start),
             protected=covered,
             guarded=decision.guarded,
             certified=decision.certified,
             failed=decision.failed,
             worst_violation=worst_violation(swarm, snapshot, command.steered),
-            reference=command.setpoint.copy(),
+            reference=swarm.state_columns.shown(command.setpoint, swarm.start).copy(),
         )

@@ -18,7 +18,7 @@ class SafetyFilter:
 
     def __init__(self, scenario: Scenario) -> None:
         """Takes the robots, limits, groups, room and settings of a scenario. Its starts and goals play no part."""
-        swarm = Swarm(rechecked(scenario))
+        self._swarm = swarm = Swarm(rechecked(scenario))
         self._step, self._desired = FilterStep(swarm), np.zeros_like(swarm.limits)
 
     @classmethod
@@ -30,10 +30,14 @@ class SafetyFilter:
         robots = [{"start": start, "goal": start} for start in starts.tolist()]
         return cls(build_scenario({"dt": dt, "defaults": body, "robots": robots, "control": {"method": "admm"}}))
 
-    def __call__(self, states: ArrayLike, desired: ArrayLike) -> Filtered:
-        """A row of NaN in `states` stands for an unseen robot, whose `desired` may be NaN too."""
+    def __call__(self, states: ArrayLike, desired: ArrayLike, movers: ArrayLike | None = None) -> Filtered:
+        """A row of NaN in `states` stands for an unseen robot, whose `desired` may be NaN too.
+
+        `movers` has a position and a velocity for each of the scenario's.
+        """
         sensed, shape = self._step.checked(states), self._desired.shape
-        wanted = checked_array("desired", desired, shape, gaps=True)
+        wanted = self._swarm.input_columns.checked("desired", desired, self._swarm.start)
+        sighted = self._step.movers.checked("movers", movers)
         as_before = np.isnan(sensed[:, :1]) & np.isnan(wanted)
         self._desired = checked_array("desired", np.where(as_before, self._desired, wanted), shape)
-        return self._step.decide(self._step.observe(sensed), self._desired)
+        return self._step.decide(self._step.observe(sensed, sighted), self._desired)

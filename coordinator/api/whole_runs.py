@@ -16,7 +16,7 @@ from swarmcbf.coordinator.network.hub import ignore
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import MoverNotices, StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
@@ -25,7 +25,7 @@ from swarmcbf.coordinator.verification.placement import MOST_WORKERS, Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError, whole_number
-from swarmcbf.scenarios.files.advisories import tolerance_warnings, tracking_warnings
+from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -66,8 +66,13 @@ def run(
         if not isinstance(out, str | os.PathLike | None):
             raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
         swarm, history = bodies.swarm, _History()
-        observers = history, StartCheck(swarm, warnings.warn), StrayNotices(swarm, warnings.warn, ignore)
-        for message in [*tolerance_warnings(swarm), *tracking_warnings(swarm)]:
+        observers = (
+            history,
+            StartCheck(swarm, warnings.warn),
+            StrayNotices(swarm, warnings.warn, ignore),
+            MoverNotices(swarm, warnings.warn),
+        )
+        for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)
         prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
@@ -77,7 +82,8 @@ def run(
         else:
             folder = ResultFolder(Path(out), scenario.name, RUN_FILES)
             summary = run_into(folder, swarm, prepared, trace, True, observers, bodies, options)
-    return Run(summary, np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape)))
+    states, inputs = np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape))
+    return Run(summary, swarm.state_columns.shown(states, swarm.start), swarm.input_columns.shown(inputs, swarm.start))
 
 
 def verify(

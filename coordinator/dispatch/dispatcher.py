@@ -17,6 +17,7 @@ from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.protocol.events import Targets
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.errors import name_some
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.schema import Vector
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -33,6 +34,9 @@ class Dispatcher:
         self._scope, self._dt, scenario = Scope(swarm), swarm.scenario.dt, swarm.scenario
         spacing, bodies = self._scope.spacing, swarm.bodies
         move_time = np.maximum(spacing / bodies.max_speed, np.sqrt(spacing / bodies.max_accel))
+        for model, robots in swarm.by_model(np.arange(swarm.size)):
+            if isinstance(model, Wheeled):
+                move_time[robots] += (np.pi / 2 / model.turn_limit(bodies.take(robots))) * swarm.has_inertia[robots]
         self._patience = (
             np.maximum(STALL, STALL_HOPS * np.maximum(move_time, 1 / scenario.nominal.position_gain)) / self._dt
         )
@@ -75,11 +79,11 @@ class Dispatcher:
         self._declined[robots], self.no_plan[robots], self._fruitless = False, False, 0
         self._blockers = {robot: blockers for robot, blockers in self._blockers.items() if self._declined[robot]}
 
-    def targets(self, step: int, states: Floats, standing: Bools) -> Targets:
+    def targets(self, step: int, states: Floats, standing: Bools, movers: Floats | None) -> Targets:
         """`standing` are the robots that will not move for now."""
         self._step, arrival, positions = step, self._arrival, self._swarm.model.position(states)
         guidance = arrival.guidance(states)
-        if (standing != self._standing).any():
+        if self._scope.note_movers(movers) | (standing != self._standing).any():
             members, self._standing = self._members(), standing
             self._forget_failures(list(range(len(standing))))
             self._planning = None
@@ -153,7 +157,7 @@ class Dispatcher:
         for robot, nodes in ahead.items():
             way = np.vstack([positions[robot], execution.roadmap.nodes[nodes]])
             from_sites = norm(way[:, None] - self._sites).min(initial=np.inf)
-            is_beyond = len(nodes) == 1 and not self._layout[0].contains(self._arrival.navigator.goals[[robot]])[0]  # type: ignore[index]
+            is_beyond = len(nodes) == 1 and not self._plan.space.contains(self._arrival.navigator.goals[[robot]])[0]
             if (is_done and settled) or is_beyond or min(from_sites, self._lanes.distance_from(way)) > far:
                 execution.remove(robot)
         if not execution.robots:

@@ -59,9 +59,6 @@ class Execution:
     def held_nodes(self) -> list[int]:
         return [node for node, queue in self._queues.items() if queue]
 
-    def last_granted(self, robot: int) -> Ticket | None:
-        return self._robots[robot].granted[-1] if robot in self._robots else None
-
     def granted(self, robot: int) -> list[Ticket]:
         return list(self._robots[robot].granted) if robot in self._robots else []
 

@@ -8,54 +8,49 @@ import numpy as np
 from swarmcbf.coordinator.dispatch.background import Jobs
 from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.scenarios.arrays import ROUNDING, Floats
+from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.rooms.shortest_paths import router_for
-from swarmcbf.scenarios.schema import FARTHEST, Scenario, Vector
+from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
 
 
-def route_to(room: Scenario, look_ahead: float, radius: float, start: Vector, goal: Vector) -> Route | str:
-    """The route, or why there is none."""
-    router = router_for(room, look_ahead)
-    if not router.room.is_free(np.array([goal]), np.array([radius - ROUNDING]))[0]:
-        return "there it would overlap an obstacle, or be outside the room"
-    return router.route(radius, (start, goal)) or "that place is walled in"
-
-
 class GoalChanges:
+    """A goal is a position, followed by its heading or NaN."""
+
     def __init__(self, swarm: Swarm, arrival: Arrival, jobs: Jobs, warn: Callable[[str], None]) -> None:
         self._swarm, self._arrival, self._jobs, self._warn = swarm, arrival, jobs, warn
-        scenario = swarm.scenario
-        self._room = Scenario(robots=(), room=scenario.room, obstacles=scenario.obstacles, barrier=scenario.barrier)
-        self._asked = swarm.goals.copy()  # the last that was asked for, so that a refusal is reported once
+        # The last that was asked for, so that a refusal is reported once.
+        self._asked = np.column_stack([swarm.goals, swarm.headings])
         self._refusals: dict[int, str] = {}  # a goal that moves within a wall is reported once too
-        self._routing: dict[int, tuple[Floats, Future[Route | str]]] = {}
+        self._routing: dict[int, tuple[Floats, Future[Route | None]]] = {}
+
+    def _new_among(self, goals: Floats) -> list[int]:
+        """The same place without a heading is no new goal."""
+        return list(
+            np.flatnonzero(((goals != self._asked) & ~np.isnan(goals)).any(axis=1) & ~np.isnan(goals[:, 0])).tolist()
+        )
 
     def take(self, goals: Floats | None, positions: Floats) -> list[int]:
         """A row of NaN changes nothing. Returns the robots whose goals have now changed."""
         swarm, changed = self._swarm, []
-        for robot in (
-            []
-            if goals is None
-            else np.flatnonzero((goals != self._asked).any(axis=1) & ~np.isnan(goals[:, 0])).tolist()
-        ):
-            assert goals is not None
-            self._asked[robot] = goal = goals[robot].copy()
+        for robot, goal in [] if goals is None else [(robot, goals[robot].copy()) for robot in self._new_among(goals)]:
+            self._asked[robot], place = goal, goal[:-1]
             self._routing.pop(robot, None)
             if not np.isnan(swarm.fixed_inputs[robot, 0]):
                 self._refuse(robot, goal, "it has a fixed desired input")
-            elif np.abs(goal).max() > FARTHEST:
+            elif np.abs(place).max() > FARTHEST:
                 self._refuse(robot, goal, f"it is past the limit of {FARTHEST:g}")
-            elif swarm.room is None:
+            elif not swarm.has_obstacles:
                 changed.append(self._accept(robot, goal, None))
+            elif not fits(swarm, np.array([robot]), place[None], -ROUNDING)[0]:
+                self._refuse(robot, goal, "there it would overlap an obstacle, or be outside the room")
             else:
-                ends = tuple(positions[robot].tolist()), tuple(goal.tolist())
-                job = self._room, swarm.model.look_ahead, float(swarm.bodies.radius[robot]), *ends
-                self._routing[robot] = goal, self._jobs.submit(route_to, *job)
+                stops = tuple(positions[robot].tolist()), tuple(place.tolist())
+                self._routing[robot] = goal, self._jobs.submit(swarm.router.route, robot, stops)
         for robot in [robot for robot, (_, future) in self._routing.items() if future.done()]:
             goal, future = self._routing.pop(robot)
-            if isinstance(route := future.result(), str):
-                self._refuse(robot, goal, route)
+            if (route := future.result()) is None:
+                self._refuse(robot, goal, "that place is walled in")
             else:
                 changed.append(self._accept(robot, goal, route))
         return changed
@@ -72,5 +67,5 @@ class GoalChanges:
     def _refuse(self, robot: int, goal: Floats, why: str) -> None:
         if self._refusals.get(robot) == why:
             return
-        self._refusals[robot], place = why, ", ".join(f"{x:g}" for x in goal)
+        self._refusals[robot], place = why, ", ".join(f"{x:g}" for x in goal[:-1])
         self._warn(f"robot {self._swarm.ids[robot]} keeps its goal: it cannot go to [{place}], because {why}")

@@ -67,7 +67,10 @@ def _plan(request: Request) -> Plan:
     roadmap = roadmap_of(request.space, request.goal_nodes)
     usable = np.ones(len(roadmap.nodes), dtype=np.bool_)
     if len(request.parked) and len(roadmap.nodes):
-        usable = KDTree(request.parked).query(roadmap.nodes)[0] >= 2 * request.space.largest_radius
+        usable = (
+            KDTree(request.parked * request.space.stretch).query(roadmap.nodes * request.space.stretch)[0]
+            >= 2 * request.space.largest_radius
+        )
         usable[[member.node for member in request.members if member.node is not None]] = True
     members, ways_in = _on_the_roadmap(request, roadmap, usable)
     travellers, neighbours = _travellers(request, roadmap, usable, members)
@@ -150,6 +153,7 @@ def _taken_goals(request: Request, members: list[Member]) -> Bools:
         taken |= norm(goals - centre) < radii / 2 + radius
     if len(members) > 1 and not request.goals_keep_changing:
         rank = [(-one.priority, float(norm(one.stops[-1] - one.position))) for one in members]
+        goals = goals * request.space.stretch
         for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
             first, second = sorted(pair, key=rank.__getitem__)
             taken[second] |= norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])

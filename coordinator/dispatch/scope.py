@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, sampled
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.waypoints import Navigator
 
@@ -15,6 +15,7 @@ MOST_NODES = 8000  # of a room that is covered whole
 MOST_MEMBERS = 600
 MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to repeat
 FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
+STILL, STILL_TIME = 0.1, 1.0  # of a mover's max_speed; s
 BORDER = 4.0  # spacings of open floor around what must be covered
 IN_THE_WAY = 1.3  # spacings from a member's route
 
@@ -22,7 +23,9 @@ IN_THE_WAY = 1.3  # spacings from a member's route
 class Scope:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
-        self.radii = swarm.bodies.radius + swarm.model.look_ahead  # a unicycle's barriers need that much more
+        self.radii = swarm.bodies.radius + swarm.look_aheads  # a unicycle's barriers need that much more
+        self._still_for = np.zeros(len(swarm.scenario.movers))  # s
+        self._still_movers: dict[int, tuple[Floats, float]] = {}
         # A plan knows nothing of groups, and cannot steer a robot with a fixed input.
         self.can_dispatch = swarm.has_goal & np.isnan(swarm.fixed_inputs[:, 0])
         for group in swarm.groups:
@@ -41,7 +44,21 @@ class Scope:
             float(radii.min()),
             float(radii.max()),
             scenario.barrier.margin,
+            elongation=self._swarm.elongation,
         )
+
+    def note_movers(self, sightings: Floats | None) -> bool:
+        """A mover that has stood for a while is an obstacle. True when that has changed."""
+        if (movers := self._swarm.movers) is None or sightings is None:
+            return False
+        positions, velocities = np.split(sightings[:, :-1], 2, axis=1)
+        is_slow = (norm(velocities) < STILL * movers.max_speed) & (sightings[:, -1] < movers.radius)
+        for mover, (place, radius) in self._still_movers.items():
+            is_slow[mover] &= norm(positions[mover] - place) < radius / 2
+        self._still_for, before = (self._still_for + self._swarm.scenario.dt) * is_slow, self._still_movers
+        still = np.flatnonzero(self._still_for >= STILL_TIME).tolist()
+        self._still_movers = {mover: before.get(mover, (positions[mover], movers.radius[mover])) for mover in still}
+        return self._still_movers.keys() != before.keys()
 
     def whole_room(self) -> FreeSpace | None:
         return None if (bounds := self._room_bounds()) is None else self._space(*bounds, [])
@@ -62,8 +79,10 @@ class Scope:
             whole = bounds if self._swarm.scenario.room else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
             if np.prod((whole[1] - whole[0]) / self.spacing) <= MOST_NODES:
                 low, high = whole
+        if (volume := self._swarm.volume) is not None:
+            low, high = np.maximum(low, volume.low), np.minimum(high, volume.high)
         near = standing & ((stops > low) & (stops < high)).all(axis=1)
-        return self._space(low, high, list(zip(stops[near], self.radii[near], strict=True)))
+        return self._space(low, high, [*zip(stops[near], self.radii[near], strict=True), *self._still_movers.values()])
 
     def fallbacks_for(self, space: FreeSpace, members: Bools) -> list[FreeSpace]:
         """The same floor, laid out tightly and for just these robots."""

@@ -1,6 +1,7 @@
 """All that the control loop asks of dispatch: new goals come in, and targets go out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from swarmcbf.coordinator.dispatch.goals import GoalChanges
 from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.protocol.events import Targets
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -18,7 +19,7 @@ class Traffic:
     def __init__(self, swarm: Swarm, arrival: Arrival, warn: Callable[[str], None], realtime: bool = False) -> None:
         self._swarm, self._arrival, self._warn = swarm, arrival, warn
         dispatches = swarm.scenario.control.dispatch
-        self._jobs = BackgroundJobs() if realtime and (dispatches or swarm.room) else Jobs()
+        self._jobs = BackgroundJobs() if realtime and (dispatches or swarm.has_obstacles) else Jobs()
         self._goals = GoalChanges(swarm, arrival, self._jobs, warn)
         self._dispatcher = Dispatcher(swarm, arrival, self._jobs, warn) if dispatches else None
         self._has_new_goal = np.zeros(swarm.size, dtype=np.bool_)
@@ -44,10 +45,22 @@ class Traffic:
     def no_plan(self) -> Bools:
         return self._dispatcher.no_plan if self._dispatcher else np.zeros(self._swarm.size, dtype=np.bool_)
 
-    def targets(self, step: int, states: Floats, standing: Bools, all_listen: bool = True) -> Targets | None:
+    def targets(
+        self, step: int, states: Floats, standing: Bools, movers: Floats | None, all_listen: bool = True
+    ) -> Targets | None:
+        """A target that is the robot's goal carries the goal's heading."""
+        targets, navigator = self._targets(step, states, standing, movers, all_listen), self._arrival.navigator
+        if targets is None or np.isnan(navigator.headings).all():
+            return targets
+        is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
+        return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
+
+    def _targets(
+        self, step: int, states: Floats, standing: Bools, movers: Floats | None, all_listen: bool
+    ) -> Targets | None:
         """A plan needs every robot to listen. Without dispatch, only a robot with a new goal is sent targets."""
         if self._dispatcher and all_listen:
-            targets = self._dispatcher.targets(step, states, standing)
+            targets = self._dispatcher.targets(step, states, standing, movers)
             if self._dispatcher.is_advancing:
                 self._arrival.note_progress(step)
             return targets
@@ -63,8 +76,10 @@ class Traffic:
 
     def record(self) -> DispatchRecord | None:
         """What has happened since the last call."""
+        navigator, robots = self._arrival.navigator, sorted(self._unrecorded)
+        goals = (np.append(navigator.goals[robot], navigator.headings[robot]) for robot in robots)
         record = DispatchRecord(
-            [(robot, self._arrival.navigator.goals[robot].tolist()) for robot in sorted(self._unrecorded)]
+            [(robot, goal[~np.isnan(goal)].tolist()) for robot, goal in zip(robots, goals, strict=True)]
         )
         self._unrecorded = set()
         if (dispatcher := self._dispatcher) is not None:

@@ -17,7 +17,7 @@ class Plant(ABC):
     def sense(self) -> ArrayLike:
         """The robots' states. A row of NaN, or a masked row, stands for a robot that is not seen.
 
-        With `follow`, positions alone will do.
+        With `follow`, positions alone will do, and with `drive` x, y and the heading.
         """
 
     def apply(self, inputs: Floats, dt: float) -> None:
@@ -34,6 +34,10 @@ class Plant(ABC):
 
     def goals(self) -> ArrayLike | None:
         """The present goals, asked for after each `sense`. A row of NaN keeps the last one, and None keeps them all."""
+        return None
+
+    def sense_movers(self) -> ArrayLike | None:
+        """A position and a velocity for each of the scenario's movers, or a row of NaN. It follows each `sense`."""
         return None
 
     @abstractmethod

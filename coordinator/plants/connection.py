@@ -4,17 +4,19 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.simulated import SimulatedPlant
 from swarmcbf.coordinator.tracking.base import Command
 from swarmcbf.coordinator.tracking.choice import supervisor_for
-from swarmcbf.scenarios.arrays import Floats, checked_array
+from swarmcbf.coordinator.tracking.mover_sightings import MoverSightings
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
-from swarmcbf.scenarios.models.unicycle import Unicycle
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.waypoints import checked_goals
+
+POSE = 3  # x, y and the heading; a sensed speed would only echo the last twist
 
 
 class PlantError(RunError):
@@ -23,33 +25,54 @@ class PlantError(RunError):
 
 class PlantConnection:
     def __init__(self, swarm: Swarm, plant: Plant | None = None) -> None:
-        self.swarm, self._plant = swarm, SimulatedPlant(swarm.physical) if plant is None else plant
+        self.swarm, self._plant = swarm, SimulatedPlant(swarm) if plant is None else plant
         self.simulation = self._plant if isinstance(self._plant, SimulatedPlant) else None
         self._method = _method_of(self._plant, swarm)
         self.bodies_follow = self._method == "follow"
-        self.supervisor = supervisor_for(swarm, self.bodies_follow)
-        self._shapes = [swarm.start.shape, *[swarm.goals.shape] * self.bodies_follow]
+        self.supervisor, self.movers = supervisor_for(swarm, self.bodies_follow), MoverSightings(swarm)
         self._is_stopped = False
+        if self.simulation:
+            self.simulation.sense_movers()  # refuses one without a path
+        elif swarm.movers and not _defines(self._plant, "sense_movers"):
+            raise InputError(
+                f"the plant {type(plant).__name__} cannot be used: the scenario's movers need sense_movers"
+            )
 
     def sense(self) -> Floats:
-        return _checked("what the plant sensed", _called(self._plant.sense), *self._shapes)
+        """Also brings `movers` up to date."""
+        swarm, sensed = self.swarm, _called(self._plant.sense)
+        with _refused_as(PlantError):
+            if not self.simulation:
+                shorter = {"follow": [swarm.model.dimensions], "drive": [POSE], "apply": []}[self._method]
+                sensed = swarm.state_columns.checked("what the plant sensed", sensed, swarm.start, *shorter)
+        if swarm.movers:
+            movers = _called(self._plant.sense_movers)
+            with _refused_as(PlantError):
+                self.movers.update(self.movers.checked("the movers that the plant sensed", movers))
+        return sensed[:, :POSE] if self._method == "drive" else sensed  # type: ignore[no-any-return]
 
     def goals(self) -> Floats | None:
         # A plant from before goals could change may keep data of its own under this name.
         goals = _called(self._plant.goals) if callable(self._plant.goals) else None
-        if goals is None:
-            return None
-        # No PlantError: the plant still senses and acts, so the robots can brake first.
-        return _checked("what the plant gave as goals", goals, self.swarm.goals.shape, failure=RunError)
+        with _refused_as(RunError):  # the plant still senses and acts, so the robots can brake first
+            return None if goals is None else checked_goals("what the plant gave as goals", goals, self.swarm)
 
     def send(self, command: Command) -> None:
-        dt = self.swarm.scenario.dt
-        if self._method == "follow":
-            _called(self._plant.follow, command.setpoint.copy(), command.setpoint_inputs.copy(), dt)
+        swarm, dt = self.swarm, self.swarm.scenario.dt
+        if self.simulation:
+            self.simulation.apply(command.inputs, dt)
+        elif self._method == "follow":
+            states = swarm.state_columns.shown(command.setpoint, swarm.start)
+            _called(
+                self._plant.follow,
+                states.copy(),
+                swarm.input_columns.shown(command.setpoint_inputs, swarm.start).copy(),
+                dt,
+            )
         elif self._method == "drive":
-            _called(self._plant.drive, command.inputs / np.array([1, self.swarm.model.look_ahead]), dt)
+            _called(self._plant.drive, command.twists, dt)
         else:
-            _called(self._plant.apply, command.inputs.copy(), dt)
+            _called(self._plant.apply, swarm.input_columns.shown(command.inputs, swarm.start).copy(), dt)
 
     def stop(self) -> None:
         if not self._is_stopped:
@@ -89,11 +112,16 @@ def connected(make_swarm: Callable[[], Swarm], plant: Plant | None) -> Iterator[
         yield connection
 
 
-def _checked(name: str, values: Any, *shapes: tuple[int, ...], failure: type[RunError] = PlantError) -> Floats:
+@contextlib.contextmanager
+def _refused_as(failure: type[RunError]) -> Iterator[None]:
     try:
-        return checked_array(name, values, *shapes, gaps=True)
+        yield
     except InputError as error:
         raise failure(str(error)) from None
+
+
+def _defines(plant: Plant, method: str) -> bool:
+    return getattr(getattr(plant, method), "__func__", None) is not vars(Plant)[method]
 
 
 def _stop(plant: Plant) -> None:
@@ -112,13 +140,14 @@ def _called(method: Callable[..., Any], *arguments: object) -> Any:
 
 def _method_of(plant: Plant, swarm: Swarm) -> str:
     """The first that the plant defines and the scenario can use."""
-    model = swarm.scenario.robots[0].model
+    robots = zip(swarm.scenario.robots, swarm.own_models, strict=True)
+    unwheeled = next((robot.model for robot, model in robots if not isinstance(model, Wheeled)), None)
     objections = {
         "follow": "" if swarm.trackers else "follow needs tracking; give the robots a tracking_error, in metres",
         "apply": "",
-        "drive": "" if isinstance(swarm.model, Unicycle) else f"drive is for wheeled robots, not for a {model}",
+        "drive": f"drive is for wheeled robots, not for a {unwheeled}" if unwheeled else "",
     }
-    defined = [name for name in objections if getattr(getattr(plant, name), "__func__", None) is not vars(Plant)[name]]
+    defined = [name for name in objections if _defines(plant, name)]
     if usable := [name for name in defined if not objections[name]]:
         return usable[0]
     problem = objections[defined[0]] if defined else "it must define one of the methods apply, follow and drive"

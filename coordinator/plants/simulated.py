@@ -4,6 +4,8 @@ import numpy as np
 
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.actuator import Actuator
@@ -13,26 +15,54 @@ SHORTEST_WAVE, WAVE_RANGE = 0.1, 20.0  # s of a square wave's half-period, and h
 
 
 class SimulatedPlant(Plant):
-    def __init__(self, swarm: Swarm) -> None:
-        self._model, self.states = swarm.model, swarm.start
+    def __init__(self, steered: Swarm) -> None:
+        self._swarm = swarm = steered.physical
+        self.states, self._steps, self._lands = swarm.start, 0, steered.sunk > 0
         self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
 
     def sense(self) -> Floats:
         return self._errors.sensed(self.states) if self._errors else self.states
 
+    def sense_movers(self) -> Floats | None:
+        return movers_on_their_paths(self._swarm, self._steps * self._swarm.scenario.dt)
+
+    @property
+    def has_movers_under_way(self) -> bool:
+        return bool(self._swarm.movers and self._steps * self._swarm.scenario.dt < self._swarm.movers.last_arrival)
+
     def apply(self, inputs: Floats, dt: float) -> None:
         for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
-            self.states = self._model.advance(self.states, output, seconds)
+            self.states = self._swarm.model.advance(self.states, output, seconds)
+        self._steps += 1
+        if self._errors and self._swarm.volume and self._lands.any():
+            self._rest_on_the_floor(self._swarm.volume.low[2] + half_heights(self._swarm.bodies))
+
+    def _rest_on_the_floor(self, lowest: Floats) -> None:
+        """It holds up a body that starts or ends there, against its errors."""
+        if (below := self._lands & (self.states[:, 2] < lowest)).any():
+            falling = np.minimum(self._swarm.model.coasting(self.states), 0) * [0, 0, 1] * below[:, None]
+            self.states = self.states - self._swarm.model.pull_back_coasting(self.states, falling)
+            self.states[below, 2] = lowest[below]
 
     def stop(self) -> None:
         """Simulated time ends with the run."""
+
+
+def movers_on_their_paths(swarm: Swarm, time: float) -> Floats | None:
+    if unknown := [number for number, mover in enumerate(swarm.scenario.movers) if not mover.path]:
+        raise InputError(
+            f"movers[{unknown[0]}].path: a simulation needs one; a single point will do for one that stands"
+        )
+    return swarm.movers.on_their_paths(time) if swarm.movers else None
 
 
 class _Imperfections:
     def __init__(self, swarm: Swarm, errors: Errors) -> None:
         scenario, size, width = swarm.scenario, swarm.size, swarm.limits.shape[1]
         self._random, self._dropout = np.random.default_rng([scenario.seed, 1]), errors.dropout
-        self._noise = _BoundedSignal(self._random, size, sensing_noise(swarm.model, errors), scenario.dt)
+        self._noise = _BoundedSignal(
+            self._random, size, sensing_noise(swarm.own_models, swarm.start.shape[1], errors), scenario.dt
+        )
         self._disturbance = _BoundedSignal(self._random, size, np.full(width, errors.disturbance), scenario.dt)
         # Half of the robots lie at one end of each range.
         strength, lateness = np.clip(self._random.uniform(-2, 2, (2, size)), -1, 1)
@@ -56,7 +86,7 @@ class _BoundedSignal:
     def __init__(self, generator: np.random.Generator, robots: int, bound: Floats, dt: float) -> None:
         self._random, self._bound, self._step = generator, bound, 0
         kind = generator.permutation(np.arange(robots) + generator.integers(3))[:, None] % 3
-        self._is_white, self._sign = kind == 0, generator.choice([-1.0, 1.0], (robots, len(bound)))
+        self._is_white, self._sign = kind == 0, generator.choice([-1.0, 1.0], (robots, bound.shape[-1]))
         half_period = SHORTEST_WAVE * WAVE_RANGE ** generator.random(self._sign.shape)
         self._flips_per_step = np.where(kind == 2, dt / half_period, 0.0)
 

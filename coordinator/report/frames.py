@@ -1,15 +1,20 @@
 """A run thinned to a bounded number of frames, for drawing."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.report.outlines import View, outlines, views_of
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
+from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, sum_by
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
+from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_FRAMES = 600
@@ -23,7 +28,9 @@ class Frame:
     """The swarm at one instant, with the worst of what happened until the next frame."""
 
     time: float
-    positions: Floats  # in the plane; a swarm in space is seen from above
+    positions: Floats
+    headings: Floats  # NaN for a robot without wheels
+    movers: Floats  # their positions; NaN while unseen
     links: Ints  # pairs of robots
     mu: Floats
     lost: Bools
@@ -53,19 +60,22 @@ class FrameLog(Observer):
         self.roadmaps: dict[int, list[list[list[float]]]] = {}
         self._roadmap = -1
         self._goals: Floats | None = None
-        self.outlines = swarm.room.outlines(swarm.bodies.radius.min() / 300) if swarm.room else []
-        self.waypoints = [[point[:2] for point in robot.waypoints] for robot in swarm.scenario.robots]
+        self._gaps, self._is_wheeled = (
+            Contacts(swarm).gaps,
+            np.array([isinstance(model, Wheeled) for model in swarm.own_models]),
+        )
+        self.waypoints = [robot.waypoints for robot in swarm.scenario.robots]
 
     def add(self, control_step: ControlStep) -> None:
         snapshot, decision, swarm = control_step.snapshot, control_step.responses.decision, self.swarm
         positions, (one, other) = swarm.model.position(control_step.observation.bodies), snapshot.pairs.T
-        gaps = norm(positions[one] - positions[other]) - swarm.bodies.radius[one] - swarm.bodies.radius[other]
+        gaps = self._gaps(one, other, positions[one] - positions[other])
         dispatch = control_step.dispatch or DispatchRecord()
         self._follow(dispatch, snapshot.step)
         strongest = np.argsort(-decision.mu)[:MOST_LINKS]
         frame = Frame(
-            time=snapshot.step * swarm.scenario.dt,
-            positions=positions[:, :2].copy(),
+            snapshot.step * swarm.scenario.dt,
+            *self._places(control_step.observation),
             links=decision.pressed[strongest],
             mu=decision.mu[strongest],
             lost=control_step.missed,
@@ -92,12 +102,12 @@ class FrameLog(Observer):
 
     def finish(self, end: Finish) -> None:
         lost, no_links = np.isin(self.swarm.ids, end.summary.lost), np.empty((0, 2), dtype=np.int64)
-        positions, unknown = self.swarm.model.position(end.observation.bodies)[:, :2], np.full(2, np.nan)
+        unknown = np.full(2, np.nan)
         tracking = end.observation.strayed, self._tracking_error(end.observation)
         self.frames.append(
             Frame(
                 end.summary.time,
-                positions,
+                *self._places(end.observation),
                 no_links,
                 np.empty(0),
                 lost,
@@ -111,6 +121,14 @@ class FrameLog(Observer):
             )
         )
 
+    def _places(self, observation: Observation) -> tuple[Floats, Floats, Floats]:
+        axes, bodies = self.swarm.model.dimensions, observation.bodies
+        sightings = (
+            np.ones((len(self.swarm.scenario.movers), axes + 1)) if observation.movers is None else observation.movers
+        )
+        headings = np.where(self._is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan)
+        return bodies[:, :axes].copy(), headings, np.where(sightings[:, -1:] > 0, np.nan, sightings[:, :axes])
+
     def _follow(self, dispatch: DispatchRecord, step: int) -> None:
         if dispatch.roadmap is not None:
             shown = [frame.roadmap for frame in self.frames if frame.roadmap >= 0]
@@ -120,7 +138,7 @@ class FrameLog(Observer):
         if dispatch.goals:
             self._goals = self.goals.copy()
             for robot, goal in dispatch.goals:
-                self._goals[robot] = goal
+                self._goals[robot] = goal[: self.swarm.model.dimensions]
 
     @property
     def goals(self) -> Floats:
@@ -132,18 +150,32 @@ class FrameLog(Observer):
             return np.nan
         return float((tracking_errors(self.steered, observation) / self.steered.tracking_bounds).max())
 
+    def _points(self) -> Floats:
+        moving = (points for frame in self.frames for points in (frame.positions, frame.movers))
+        points = np.concatenate(
+            [self.swarm.start[:, : self.swarm.model.dimensions], self.goals, *filter(None, self.waypoints), *moving]
+        )
+        return np.asarray(points[~np.isnan(points[:, 0])])
+
+    @cached_property
+    def outlines(self) -> dict[View, list[Floats]]:
+        """For each view."""
+        heights, border = self._points()[:, -1], 2 * half_heights(self.swarm.bodies).max()
+        return {
+            axes: outlines(self.swarm, axes, (heights.min() - border, heights.max() + border))
+            for axes in views_of(self.swarm)
+        }
+
     def extent(self) -> tuple[Floats, Floats]:
         """The corners of a box around all that is drawn."""
-        swarm = self.swarm
-        points = np.concatenate(
-            [
-                self.goals[swarm.has_goal, :2],
-                *self.outlines,
-                *filter(None, self.waypoints),
-                *(frame.positions for frame in self.frames),
-            ]
-        )
+        swarm, points = self.swarm, self._points()
         low, high = points.min(axis=0), points.max(axis=0)
-        border = swarm.bodies.radius.max() + 0.03 * (high - low).max()
-        border = np.maximum(border, ((high - low).max() / 3 - (high - low)) / 2)  # no thin strip
+        for axes, ring in ((list(axes), ring) for axes, rings in self.outlines.items() for ring in rings):
+            low[axes], high[axes] = np.minimum(low[axes], ring.min(axis=0)), np.maximum(high[axes], ring.max(axis=0))
+        largest = max(
+            *swarm.bodies.radius, *half_heights(swarm.bodies), *(mover.radius for mover in swarm.scenario.movers)
+        )
+        border = np.maximum(
+            largest + 0.03 * (high - low).max(), ((high - low).max() / 3 - (high - low)) / 2
+        )  # no thin strip
         return low - border, high + border

@@ -10,6 +10,7 @@ from swarmcbf.coordinator.report.drawing import COLOURS
 from swarmcbf.coordinator.report.frames import MOST_LINKS, FrameLog
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.bodies import half_heights
 
 GUARDED, LOST, STRAYED = 1, 2, 4
 
@@ -23,6 +24,8 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
         pictures={name: _base64(picture) for name, picture in pictures.items()},
+        in_space=len(frame_log.outlines) > 1,
+        has_movers=bool(frame_log.swarm.movers),
         dispatched=bool(frame_log.roadmaps),
         frames=_player_data(frame_log),
     )
@@ -38,15 +41,16 @@ def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list
     for number, frame in enumerate(frame_log.frames):
         if frame.goals is not None and frame.goals is not before:
             changed = np.flatnonzero((frame.goals != before).any(axis=1) & swarm.has_goal).tolist()
-            changes += [(number, robot, frame.goals[robot, :2].round(digits).tolist()) for robot in changed]
+            changes += [(number, robot, frame.goals[robot].round(digits).tolist()) for robot in changed]
             before = frame.goals
     return changes
 
 
 def _player_data(frame_log: FrameLog) -> dict[str, object]:
-    """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes."""
+    """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes. The top value is none."""
     swarm, frames, (low, high) = frame_log.swarm, frame_log.frames, frame_log.extent()
-    shares = (np.array([frame.positions for frame in frames]) - low) / (high - low)
+    shares = (np.array([[*frame.positions, *frame.movers] for frame in frames]) - low) / (high - low)
+    turns = np.array([frame.headings for frame in frames]) / (2 * np.pi)
     digits = 3 - math.floor(math.log10(swarm.bodies.radius.min()))
     flags = np.array([GUARDED * frame.guarded + LOST * frame.lost + STRAYED * frame.strayed for frame in frames])
     return {
@@ -55,19 +59,28 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
         "radii": swarm.bodies.radius.tolist(),
         "goals": [
             goal.tolist() if known else None
-            for goal, known in zip(swarm.goals[:, :2].round(digits), swarm.has_goal, strict=True)
+            for goal, known in zip(swarm.goals.round(digits), swarm.has_goal, strict=True)
         ],
         "waypoints": frame_log.waypoints,
-        "outlines": [ring.round(digits).tolist() for ring in frame_log.outlines],
+        "halfHeights": half_heights(swarm.bodies).tolist(),
+        "movers": [
+            {"id": one.id, "radius": one.radius, "isColumn": bool(swarm.movers and swarm.movers.is_column[k])}
+            for k, one in enumerate(swarm.scenario.movers)
+        ],
+        "views": [
+            {"axes": view, "outlines": [ring.round(digits).tolist() for ring in rings]}
+            for view, rings in frame_log.outlines.items()
+        ],
         "low": low.tolist(),
         "size": (high - low).tolist(),
         "times": [round(frame.time, 6) for frame in frames],
-        "positions": _base64((shares * 65535).round().astype("<u2").tobytes()),
+        "positions": _base64(np.nan_to_num(shares * 65534, nan=65535).round().astype("<u2").tobytes()),
+        "headings": _base64(np.nan_to_num(turns % 1 * 254, nan=255).round().astype(np.uint8).tobytes()),
         "flags": _base64(flags.astype(np.uint8).tobytes()),
         "links": [frame.links.ravel().tolist() for frame in frames],
         "mu": [frame.mu.round(2).tolist() for frame in frames],
         "roadmaps": {
-            key: [np.round(line, digits)[:, :2].tolist() for line in lines] for key, lines in frame_log.roadmaps.items()
+            key: [np.round(line, digits).tolist() for line in lines] for key, lines in frame_log.roadmaps.items()
         },
         "roadmap": [frame.roadmap for frame in frames],
         "waits": [frame.waits for frame in frames],

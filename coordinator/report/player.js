@@ -1,24 +1,31 @@
 "use strict";
 const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
-const [canvas, playButton, slider, clock, speed, statusLine, showDispatch] =
-  ["world", "play", "time", "clock", "speed", "status", "dispatch"].map((id) => document.getElementById(id));
+const [canvas, playButton, slider, clock, speed, statusLine, showDispatch, side] =
+  ["world", "play", "time", "clock", "speed", "status", "dispatch", "view"].map((id) => document.getElementById(id));
 const run = JSON.parse(document.getElementById("frames").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-const positions = new DataView(bytes(run.positions).buffer), flags = bytes(run.flags);
+const positions = new DataView(bytes(run.positions).buffer), flags = bytes(run.flags), headings = bytes(run.headings);
 const robots = run.ids.length, lastFrame = run.times.length - 1, pen = canvas.getContext("2d");
 const view = { zoom: 1, x: 0, y: 0 };
 let frame = 0, playback = null, scale = 1;
 
-function toScreen([x, y]) {
+const shown = () => run.views[side.value];
+
+function onScreen([x, y]) {
+  const [right, up] = shown().axes;
   return [
-    canvas.clientWidth / 2 + view.x + (x - run.low[0] - run.size[0] / 2) * scale,
-    canvas.clientHeight / 2 + view.y - (y - run.low[1] - run.size[1] / 2) * scale,
+    canvas.clientWidth / 2 + view.x + (x - run.low[right] - run.size[right] / 2) * scale,
+    canvas.clientHeight / 2 + view.y - (y - run.low[up] - run.size[up] / 2) * scale,
   ];
 }
 
-function place(robot, at = frame) {
-  const share = (axis) => positions.getUint16(4 * (at * robots + robot) + 2 * axis, true) / 65535;
-  return toScreen([run.low[0] + share(0) * run.size[0], run.low[1] + share(1) * run.size[1]]);
+const toScreen = (point) => onScreen(shown().axes.map((axis) => point[axis]));
+
+// Movers are numbered after the robots. An unseen one is NaN, which a canvas skips.
+function place(body, at = frame) {
+  const first = 2 * run.low.length * (at * (robots + run.movers.length) + body);
+  const share = (axis) => positions.getUint16(first + 2 * axis, true);
+  return toScreen(run.low.map((low, axis) => (share(axis) === 65535 ? NaN : low + (share(axis) / 65534) * run.size[axis])));
 }
 
 const colour = (robot) => run.colours[robot % run.colours.length];
@@ -38,9 +45,9 @@ function cross([x, y], size, style, width) {
 
 function drawRoom() {
   pen.beginPath();
-  for (const ring of run.outlines) {
-    pen.moveTo(...toScreen(ring[0]));
-    for (const point of ring) pen.lineTo(...toScreen(point));
+  for (const ring of shown().outlines) {
+    pen.moveTo(...onScreen(ring[0]));
+    for (const point of ring) pen.lineTo(...onScreen(point));
   }
   Object.assign(pen, { fillStyle: "#ccc", strokeStyle: "#555", lineWidth: 1 });
   pen.fill();
@@ -87,34 +94,54 @@ function drawLinks() {
   });
 }
 
+function drawMovers() {
+  run.movers.forEach((mover, number) => {
+    const [x, y] = place(robots + number), radius = mover.radius * scale;
+    pen.beginPath();
+    if (mover.isColumn && side.value > 0) pen.rect(x - radius, 0, 2 * radius, canvas.clientHeight);
+    else pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.fillStyle = "#5558";
+    pen.fill();
+    label(mover.id, x, y, radius);
+  });
+}
+
+function label(text, x, y, radius) {
+  if (radius < LABELS_FROM_PIXELS) return;
+  Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
+  pen.fillText(text, x, y, 2 * radius);
+}
+
 function drawRobot(robot) {
   const [x, y] = place(robot), radius = pixelRadius(robot), flag = flags[frame * robots + robot];
+  const height = side.value > 0 ? Math.max(run.halfHeights[robot] * scale, 1.5) : radius, ring = Math.min(radius / 3, 3);
   pen.beginPath();
-  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.ellipse(x, y, radius, height, 0, 0, 2 * Math.PI);
   pen.fillStyle = flag & LOST ? "#ddd" : colour(robot) + "cc";
   pen.fill();
   if (flag) {
     pen.beginPath();
-    pen.arc(x, y, radius + Math.min(radius / 3, 3), 0, 2 * Math.PI);
+    pen.ellipse(x, y, radius + ring, height + ring, 0, 0, 2 * Math.PI);
     const strokeStyle = flag & STRAYED ? "#f90" : flag & LOST ? "#333" : "#f00";
     Object.assign(pen, { strokeStyle, lineWidth: Math.min(radius / 4, 2) * (flag & STRAYED ? 3 : 1) });
     pen.stroke();
   }
   if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
-  if (radius < LABELS_FROM_PIXELS) return;
-  Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
-  pen.fillText(run.ids[robot], x, y, 2 * radius);
+  const turn = headings[frame * robots + robot], angle = (2 * Math.PI * turn) / 254;
+  if (turn < 255) stroke([0.5, 1].map((share) => [x + share * radius * Math.cos(angle), y - share * radius * Math.sin(angle)]), "#000", 1.5);
+  label(run.ids[robot], x, y, radius);
 }
 
 function draw() {
   const width = canvas.clientWidth, height = canvas.clientHeight;
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   pen.scale(devicePixelRatio, devicePixelRatio);
-  scale = view.zoom * Math.min(width / run.size[0], height / run.size[1]);
+  scale = view.zoom * Math.min(width / run.size[shown().axes[0]], height / run.size[shown().axes[1]]);
   drawRoom();
   if (showDispatch.checked) drawRoadmap();
   drawGoalsAndTrails();
   drawLinks();
+  drawMovers();
   for (let robot = 0; robot < robots; robot++) drawRobot(robot);
   if (showDispatch.checked) drawWaits();
   const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
@@ -144,7 +171,7 @@ function tick(own) {
 
 slider.max = lastFrame;
 slider.oninput = () => { setPlaying(false); frame = Number(slider.value); draw(); };
-showDispatch.onchange = draw;
+showDispatch.onchange = side.onchange = draw;
 playButton.onclick = () => setPlaying(!playback);
 canvas.ondblclick = () => { Object.assign(view, { zoom: 1, x: 0, y: 0 }); draw(); };
 canvas.onwheel = (event) => {

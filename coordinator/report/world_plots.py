@@ -14,7 +14,10 @@ from PIL import Image
 
 from swarmcbf.coordinator.report.drawing import COLOURS
 from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.outlines import FROM_ABOVE, View
 from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.models.wheeled import ahead
 
 LABELLED_UP_TO = 20  # robots
 ANIMATION_FRAMES = 80
@@ -25,46 +28,92 @@ def robot_colours(count: int) -> Floats:
 
 
 class _WorldPlot:
-    def __init__(self, frame_log: FrameLog, axes: Axes, labelled: bool = False) -> None:
-        swarm, (low, high) = frame_log.swarm, frame_log.extent()
-        colours, size, few = robot_colours(swarm.size), 2 * swarm.bodies.radius, swarm.size <= LABELLED_UP_TO
-        self._frame_log, self._axes = frame_log, axes
-        self._positions = np.array([frame.positions for frame in frame_log.frames])
-        self._trails = LineCollection([], colors=colours, linewidths=1.3 if few else 0.4, alpha=1 if few else 0.4)
-        self._bodies = EllipseCollection(
-            size, size, 0, units="xy", offsets=self._positions[0], offset_transform=axes.transData, zorder=3
+    def __init__(self, frame_log: FrameLog, axes: Axes, view: View = FROM_ABOVE, labelled: bool = False) -> None:
+        swarm, self._view = frame_log.swarm, list(view)
+        low, high = (corner[self._view] for corner in frame_log.extent())
+        self._frame_log, self._axes, self._colours, few = (
+            frame_log,
+            axes,
+            robot_colours(swarm.size),
+            swarm.size <= LABELLED_UP_TO,
         )
-        self._colours = colours
-        if frame_log.outlines:
-            solid = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in frame_log.outlines))
+        self._positions = np.array([frame.positions[:, self._view] for frame in frame_log.frames])
+        self._mover_paths = np.array([frame.movers[:, self._view] for frame in frame_log.frames])
+        self._trails = LineCollection([], colors=self._colours, linewidths=1.3 if few else 0.4, alpha=1 if few else 0.4)
+        self._mover_trails = LineCollection([], colors="0.3", linewidths=0.8, linestyles=":")
+        self._headings = LineCollection([], colors="black", linewidths=1, zorder=4)
+        self._bodies = self._ellipses(
+            swarm.bodies.radius, swarm.bodies.radius if view == FROM_ABOVE else half_heights(swarm.bodies)
+        )
+        radii = swarm.movers.radius if swarm.movers else np.empty(0)
+        is_column = swarm.movers.is_column & (view != FROM_ABOVE) if swarm.movers else False
+        self._movers = self._ellipses(radii, np.where(is_column, 100 * (high - low).max(), radii))
+        self._movers.set(facecolor="0.35", alpha=0.5, hatch="///")
+        if rings := frame_log.outlines[view]:
+            solid = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
             axes.add_patch(PathPatch(solid, facecolor="0.8", edgecolor="0.3", linewidth=0.8))
-        for waypoints, colour in zip(frame_log.waypoints, colours, strict=True):
+        for waypoints, colour in zip(frame_log.waypoints, self._colours, strict=True):
             if waypoints:
-                axes.plot(*np.array(waypoints).T, "+", color=colour)
-        axes.add_collection(self._trails)
-        axes.add_collection(self._bodies)
+                axes.plot(*np.array(waypoints).T[self._view], "+", color=colour)
+        for collection in (self._trails, self._mover_trails, self._bodies, self._movers, self._headings):
+            axes.add_collection(collection, autolim=False)
         axes.scatter(
-            frame_log.goals[:, 0], frame_log.goals[:, 1], marker="x", c=colours, s=30 if few else 4, linewidths=1
+            frame_log.goals[:, view[0]],
+            frame_log.goals[:, view[1]],
+            marker="x",
+            c=self._colours,
+            s=30 if few else 4,
+            linewidths=1,
         )
         axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        if labelled:
+            axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
         for name, position in zip(swarm.ids, self._positions[-1], strict=True) if labelled and few else ():
-            axes.text(position[0], position[1], name[:8], ha="center", va="center", size=8, parse_math=False, zorder=4)
+            axes.text(position[0], position[1], name[:8], ha="center", va="center", size=8, parse_math=False, zorder=5)
+
+    def _ellipses(self, half_width: Floats, half_height: Floats) -> EllipseCollection:
+        centres = np.zeros((len(half_width), 2))
+        return EllipseCollection(
+            2 * half_width,
+            2 * half_height,
+            0,
+            units="xy",
+            offsets=centres,
+            offset_transform=self._axes.transData,
+            zorder=3,
+        )
 
     def show(self, index: int) -> None:
-        frame = self._frame_log.frames[index]
+        frame, positions = self._frame_log.frames[index], self._positions[index]
         self._trails.set_segments(list(self._positions[: index + 1].swapaxes(0, 1)))
-        self._bodies.set_offsets(frame.positions)
+        self._mover_trails.set_segments(list(self._mover_paths[: index + 1].swapaxes(0, 1)))
+        self._bodies.set_offsets(positions)
+        self._movers.set_offsets(self._mover_paths[index])
         self._bodies.set_facecolor(np.where(frame.lost[:, None], 0.3, self._colours).tolist())
         self._bodies.set_alpha(0.75)
+        front = self._frame_log.swarm.bodies.radius[:, None] * ahead(frame.headings[:, None])
+        self._headings.set_segments(
+            list(np.stack([positions + front / 2, positions + front], axis=1)[~np.isnan(frame.headings)])
+        )
         self._axes.set_title(f"t = {frame.time:.1f} s", size=10)
 
 
 def paths(frame_log: FrameLog) -> Figure:
     figure = Figure(figsize=(6, 6), layout="constrained")
-    axes = figure.subplots()
-    _WorldPlot(frame_log, axes, labelled=True).show(len(frame_log.frames) - 1)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
+    _WorldPlot(frame_log, figure.subplots(), labelled=True).show(len(frame_log.frames) - 1)
     figure.suptitle(frame_log.swarm.scenario.name, parse_math=False)
+    return figure
+
+
+def side_views(frame_log: FrameLog) -> Figure | None:
+    if not (views := list(frame_log.outlines)[1:]):
+        return None
+    low, high = frame_log.extent()
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    for axes, view in zip(
+        figure.subplots(1, 2, sharey=True, width_ratios=(high - low)[:2].tolist()), views, strict=True
+    ):
+        _WorldPlot(frame_log, axes, view, labelled=True).show(len(frame_log.frames) - 1)
     return figure
 
 

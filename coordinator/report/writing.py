@@ -30,6 +30,7 @@ def report_files(
 
         figures = {
             "snapshots": world_plots.snapshots(frame_log),
+            "side": world_plots.side_views(frame_log),
             "clearance": charts.clearance(frame_log),
             "tracking": charts.tracking(frame_log),
             "slack": charts.slack(frame_log),

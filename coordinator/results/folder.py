@@ -11,7 +11,16 @@ from pathlib import Path
 from swarmcbf.coordinator.interrupts import uninterrupted
 from swarmcbf.scenarios.errors import InputError, RunError
 
-REPORT_FILES = ("report.html", "paths.png", "snapshots.png", "clearance.png", "tracking.png", "slack.png", "rounds.png")
+REPORT_FILES = (
+    "report.html",
+    "paths.png",
+    "side.png",
+    "snapshots.png",
+    "clearance.png",
+    "tracking.png",
+    "slack.png",
+    "rounds.png",
+)
 RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
 
 

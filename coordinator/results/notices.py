@@ -6,6 +6,7 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.tracking.estimator import SHORT_GAP
 from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.files.advisories import start_warnings
 from swarmcbf.scenarios.swarm import Swarm
@@ -23,6 +24,19 @@ class StartCheck(Observer):
         snapshot = control_step.snapshot
         for message in start_warnings(self._swarm, snapshot.states) if snapshot.step == 0 else ():
             self._warn(message)
+
+
+class MoverNotices(Observer):
+    """Says why robots slow down or stand for a mover that nobody can see."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+        self._swarm, self._warn, self._named = swarm, warn, set[int]()
+
+    def add(self, control_step: ControlStep) -> None:
+        if (movers := self._swarm.movers) and (sightings := control_step.observation.movers) is not None:
+            for mover in set(np.flatnonzero(sightings[:, -1] > movers.max_speed * SHORT_GAP).tolist()) - self._named:
+                self._named.add(mover)
+                self._warn(f"mover {movers.ids[mover]} is not seen, so robots keep clear of wherever it may be by now")
 
 
 class StrayNotices(Observer):

@@ -23,9 +23,9 @@ class Tables(Observer):
         self._swarm, self._folder = swarm, folder
         self._trajectory = (folder / "trajectory.csv").open("x", encoding="utf-8", newline="")
         self._steps = (folder / "steps.csv").open("x", encoding="utf-8", newline="")
-        names = swarm.model.state_names
+        names = swarm.state_columns.names
         references = [f"ref_{name}" for name in names if swarm.trackers]
-        self._trajectory.write(",".join(("t", "robot", *names, *swarm.model.input_names, *references)) + "\n")
+        self._trajectory.write(",".join(("t", "robot", *names, *swarm.input_columns.names, *references)) + "\n")
         self._steps.write(STEP_COLUMNS + "\n")
 
     def add(self, control_step: ControlStep) -> None:
@@ -44,8 +44,11 @@ class Tables(Observer):
         write_together(self._folder, {"summary.json": as_json(end.summary).encode()})
 
     def _write_states(self, t: float, observation: Observation, inputs: Floats) -> None:
-        columns = [observation.bodies, inputs, *[observation.states] * bool(self._swarm.trackers)]
+        swarm = self._swarm
+        parts = [(swarm.state_columns, observation.bodies), (swarm.input_columns, inputs)]
+        parts += [(swarm.state_columns, observation.states)] * bool(swarm.trackers)
+        columns = [layout.shown(values, swarm.start, blank=np.nan) for layout, values in parts]
         # JSON gives the shortest digits that read back exactly, faster than repr. Adding 0 turns −0 to 0.
-        rows = msgspec.json.encode((np.hstack(columns) + 0.0).tolist()).decode()[2:-2].split("],[")
+        rows = msgspec.json.encode((np.hstack(columns) + 0.0).tolist()).decode().replace("null", "")[2:-2].split("],[")
         self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))
         self._trajectory.flush()

@@ -7,6 +7,7 @@ import numpy as np
 
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.models.wheeled import wrapped
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.waypoints import Guidance, Navigator
@@ -64,6 +65,8 @@ class Arrival:
         can_stop = swarm.speeds(states) ** 2 <= 2 * swarm.bodies.max_accel * tolerance  # flying through is no arrival
         self._was_seen |= ~observation.unseen
         is_there = norm(swarm.model.position(observation.bodies) - self.navigator.goals) <= tolerance
+        if not np.isnan(headings := self.navigator.headings).all():
+            is_there &= ~(np.abs(wrapped(observation.bodies[:, 2] - headings)) > swarm.scenario.heading_tolerance)
         self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed & self._was_seen
         self.goals_reached += int((self.arrived & ~self.has_reached).sum())
         self.has_reached |= self.arrived

@@ -27,7 +27,9 @@ class Assumptions:
         strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
         self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
         if begins_a_step:
-            self.unprotected_steps += bool(strayed.any() or not protected(self._swarm, observation.states).all())
+            self.unprotected_steps += bool(
+                strayed.any() or not protected(self._swarm, observation.states, observation.movers).all()
+            )
             self.unseen_frames += int(observation.unseen.sum())
             self.wild_frames += int(observation.wild.sum())
 

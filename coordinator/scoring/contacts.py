@@ -1,81 +1,81 @@
 """The judge of collisions. It shares no geometry with the guard, and looks between the samples."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import ROUNDING, TINY, Floats, Ints, dot, norm
+from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
+from swarmcbf.coordinator.scoring.motion import Motion, chord_distance, least_over_step
+from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
+from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.geometry.neighbours import nearest_others, pairs_within
-from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.swarm import Swarm
 
-PIECES = 8
-ZOOMS = 7
-
-
-@dataclass(frozen=True)
-class _Motion:
-    model: Model
-    states: Floats
-    inputs: Floats
-    dt: float
-    miss: Floats | None = None  # from where the inputs lead to where the bodies were next found
-
-    def at(self, robots: Ints, times: Floats) -> Floats:
-        held = self.states[robots, None, None], self.inputs[robots, None, None]
-        positions = self.model.position(self.model.advance(*held, times[..., None]))
-        return (
-            positions if self.miss is None else positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
-        )
-
-    def chords(self) -> tuple[Floats, Floats, Floats]:
-        """Each path's ends, and a bound on how far it strays from the line between them.
-
-        A parabola or an arc strays most at the middle; twice that leaves room for other curves.
-        """
-        start, middle, end = (
-            self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
-        )
-        return start, end if self.miss is None else end + self.miss, 2 * norm(middle - (start + end) / 2)
+if TYPE_CHECKING:
+    from swarmcbf.scenarios.volumes.solids import Volume
 
 
 class Contacts:
     """Only what could collide or set a new least clearance is examined closely."""
 
-    def __init__(self, swarm: Swarm) -> None:
-        self._swarm = swarm
-        self.names = (*swarm.ids, *(swarm.room.names if swarm.room else ()))
+    def __init__(self, steered: Swarm) -> None:
+        self._swarm = swarm = steered.physical
+        self._heights = half_heights(swarm.bodies)
+        self._widest = np.maximum(swarm.bodies.radius, self._heights)
+        # A tracked body that starts or ends on the floor touches it within its error.
+        dip = self._heights - half_heights(steered.bodies) + steered.sunk + steered.tracking_bounds
+        self._floor_allowance = np.where(steered.sunk > 0, dip, 0.0)
+        obstacles = (
+            swarm.room.names
+            if swarm.room
+            else [*swarm.volume.names, "the room's walls or ceiling", "the floor"]
+            if swarm.volume
+            else []
+        )
+        self.names = (*swarm.ids, *obstacles)
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
 
-    def watch(self, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> None:
-        """Takes in the motion from `states` while `inputs` are held for dt, bent evenly so as to reach `ends`."""
-        model = self._swarm.model
-        miss = None if ends is None else model.position(ends - model.advance(states, inputs, dt))
-        motion = _Motion(model, states, inputs, dt, miss if miss is not None and miss.any() else None)
-        chords = motion.chords()
+    def watch(self, motion: Motion) -> None:
         if self._swarm.size > 1:
-            self._watch_pairs(motion, *chords)
+            self._watch_pairs(motion, *motion.chords)
         if self._swarm.room:
-            self._watch_room(motion, *chords)
+            self._watch_room(motion, *motion.chords)
+        if volume := self._swarm.volume:
+            self._watch_solids(volume, motion, *motion.chords)
+            self._watch_enclosure(volume, motion, *motion.chords)
 
-    def _watch_pairs(self, motion: _Motion, start: Floats, end: Floats, bulge: Floats) -> None:
-        radius = self._swarm.bodies.radius
+    def gaps(self, one: Ints, other: Ints, offset: Floats) -> Floats:
+        """Between pairs of robots, which are the first axis of `offset`."""
+        radius, heights = self._swarm.bodies.radius, self._swarm.bodies.half_height
+        if heights is None:
+            return norm(offset) - (radius[one] + radius[other]).reshape(-1, *[1] * (offset.ndim - 2))
+        return ellipsoid_gap(offset, (radius[one], heights[one]), (radius[other], heights[other]))
+
+    def _watch_pairs(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         known = (
             self.min_clearance if self.min_clearance < math.inf else norm(start - start[nearest_others(start)]).min()
         )
-        of_interest = max(known, 0.0)
-        one, other = pairs_within(start, 2 * (radius + norm(end - start) + bulge).max() + of_interest).T
-        lowest = _chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
-        suspect = lowest - radius[one] - radius[other] < of_interest
+        of_interest, size = max(known, 0.0), self._widest
+        one, other = pairs_within(start, 2 * (size + norm(end - start) + bulge).max() + of_interest).T
+        lowest = chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
+        suspect = lowest - size[one] - size[other] < of_interest
+        if self._swarm.bodies.half_height is not None and suspect.any():
+            travel, aspect = norm(end - start) + bulge, size / np.minimum(self._swarm.bodies.radius, self._heights)
+            change = (travel[one] + travel[other]) * 4 * aspect.max() ** 2  # far more than the gap can change
+            suspect &= self.gaps(one, other, start[one] - start[other]) - change < of_interest
         if suspect.any():
             one, other = one[suspect], other[suspect]
-            apart = least_over_step(lambda t: norm(motion.at(one, t) - motion.at(other, t)), len(one), motion.dt)
-            self._note(one, other, apart - radius[one] - radius[other])
+            self._note(
+                one,
+                other,
+                least_over_step(
+                    lambda t: self.gaps(one, other, motion.at(one, t) - motion.at(other, t)), len(one), motion.dt
+                ),
+            )
 
-    def _watch_room(self, motion: _Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+    def _watch_room(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         import shapely
 
         room, radius = self._swarm.room, self._swarm.bodies.radius
@@ -91,28 +91,41 @@ class Contacts:
             )
             self._note(robot, self._swarm.size + shape, apart - room.padding[shape] - radius[robot])
 
+    def _watch_solids(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+        robot, obstacle = np.divmod(np.arange(len(start) * len(volume.shapes)), max(len(volume.shapes), 1))
+        travel = (
+            (norm(end - start) + bulge) * 4 * (self._widest / np.minimum(self._swarm.bodies.radius, self._heights)) ** 2
+        )
+        gaps = gaps_to_obstacles(volume, obstacle, start[robot], self._swarm.bodies.take(robot))
+        suspect = gaps - travel[robot] <= max(min(self.min_clearance, gaps.min(initial=math.inf)), 0.0)
+        if suspect.any():
+            robot, obstacle, bodies = robot[suspect], obstacle[suspect], self._swarm.bodies.take(robot[suspect])
+            least = least_over_step(
+                lambda t: gaps_to_obstacles(volume, obstacle, motion.at(robot, t), bodies), len(robot), motion.dt
+            )
+            self._note(robot, self._swarm.size + obstacle, least)
+
+    def _watch_enclosure(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+        """Standing on the floor sets no least clearance."""
+        size = np.column_stack([self._swarm.bodies.radius, self._swarm.bodies.radius, self._heights])
+
+        def gaps(robots: Ints, positions: Floats, floor: bool) -> Floats:
+            own, allowance = size[robots, None, None], self._floor_allowance[robots, None, None]
+            below, above = positions - own - volume.low, volume.high - positions - own
+            least: Floats = (
+                below[..., 2] + allowance if floor else np.minimum(below[..., :2].min(axis=-1), above.min(axis=-1))
+            )
+            return least
+
+        for floor in (False, True):
+            ends = gaps(np.arange(len(start)), np.stack([start, end], axis=1)[:, None], floor).min(axis=(1, 2))
+            robots = np.flatnonzero(ends - bulge < (-ROUNDING if floor else max(self.min_clearance, 0.0)))
+            if len(robots):
+                least = least_over_step(lambda t: gaps(robots, motion.at(robots, t), floor), len(robots), motion.dt)  # noqa: B023
+                counts = (least < -ROUNDING) | (not floor)
+                self._note(robots[counts], np.full(counts.sum(), len(self.names) - 2 + floor), least[counts])
+
     def _note(self, one: Ints, other: Ints, clearance: Floats) -> None:
-        self.min_clearance = min(self.min_clearance, float(clearance.min()))
+        self.min_clearance = min(self.min_clearance, float(clearance.min(initial=math.inf)))
         touching = ~(clearance >= -ROUNDING)
         self.pairs.update(zip(one[touching].tolist(), other[touching].tolist(), strict=True))
-
-
-def _chord_distance(start: Floats, end: Floats) -> Floats:
-    """From the origin to each segment."""
-    chord = end - start
-    along = np.clip(-dot(start, chord) / np.maximum(dot(chord, chord), TINY**2), 0, 1)
-    return norm(start + along[:, None] * chord)
-
-
-def least_over_step(distance: Callable[[Floats], Floats], count: int, dt: float) -> Floats:
-    """The minimum of `count` functions on [0, dt], by zooming in on the best of nine samples.
-
-    A distance along a parabola can have two minima, so each of several pieces of the step is searched.
-    """
-    width = dt / PIECES
-    left = np.tile(np.arange(PIECES) * width, (count, 1))
-    for _ in range(ZOOMS):
-        values = distance(np.clip(left[..., None] + np.arange(9) * (width / 8), 0, dt))
-        left, width = left + (values.argmin(axis=-1) - 1) * (width / 8), width / 4
-    least: Floats = values.min(axis=(1, 2))
-    return least

@@ -9,19 +9,23 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
+from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
 from swarmcbf.coordinator.scoring.summary import StepTime, Summary
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
 from swarmcbf.scenarios.swarm import Swarm
 
+AT_REST = 1e-6  # of max_speed
 MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an even sample
 
 
 class Scorer:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
-        self._contacts = Contacts(swarm.physical)
+        self._contacts = Contacts(swarm)
+        self._movers = MoverContacts(swarm.physical) if swarm.movers else None
         self._assumptions = Assumptions(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
@@ -39,7 +43,7 @@ class Scorer:
         decision, observation = control_step.responses.decision, control_step.observation
         self.note_dispatch(control_step.dispatch)
         self.arrival.observe(observation, is_final=control_step.stopping)
-        self._watch_bodies(observation.bodies)
+        self._watch_bodies(observation)
         self._assumptions.add(observation)
         self._last, self.steps = control_step, self.steps + 1
         if control_step.stopping:
@@ -61,10 +65,14 @@ class Scorer:
     def note_dispatch(self, record: DispatchRecord | None) -> None:
         self._dispatch = record or self._dispatch
 
-    def _watch_bodies(self, states: Floats) -> None:
-        physical = self._swarm.physical
+    def _watch_bodies(self, observation: Observation) -> None:
+        physical, states = self._swarm.physical, observation.bodies
         if self._last is not None:
-            self._contacts.watch(self._last.observation.bodies, self._last.commands, physical.scenario.dt, states)
+            last = self._last.observation
+            motion = Motion.of(physical.model, last.bodies, self._last.commands, physical.scenario.dt, states)
+            self._contacts.watch(motion)
+            if self._movers and last.movers is not None and observation.movers is not None:
+                self._movers.watch(motion, self._rests(motion, last, observation), last.movers, observation.movers)
         # A group that starts outside its safe set may first gather.
         for number, group in enumerate(physical.groups):
             members = group.members[None]
@@ -73,10 +81,23 @@ class Scorer:
             elif number in self._kept_groups:
                 self._broken_groups.add(number)
 
+    def _rests(self, motion: Motion, before: Observation, after: Observation) -> Bools:
+        """A tracked body never stands quite still, so it rests while it keeps near a reference that does."""
+        if before.expected is None or after.expected is None:
+            start, end, bulge = motion.chords
+            return (
+                norm(end - start) + bulge
+                <= AT_REST * self._swarm.bodies.max_speed * motion.dt + ROUNDING * self._swarm.rounding_scale
+            )
+        return (norm(after.expected - before.expected) <= ROUNDING * self._swarm.rounding_scale) & ~after.strayed
+
+    def _with_movers(self, pairs: set[tuple[int, int]]) -> list[tuple[str, str]]:
+        return [(self._swarm.ids[robot], self._swarm.scenario.movers[mover].id) for robot, mover in sorted(pairs)]
+
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
         swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
-        self._watch_bodies(end.bodies)
-        contacts.watch(end.bodies, np.zeros_like(swarm.limits), 0.0)
+        self._watch_bodies(end)
+        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0))
         assumptions.add(end, begins_a_step=False)
         self.arrival.observe(end)
         arrived, strayed = self.arrival.arrived, self._names(assumptions.strayed)
@@ -84,11 +105,19 @@ class Scorer:
         not_arrived = self._names(swarm.has_goal & ~arrived)
         no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
         times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self._seconds else [None, None]
+        movers, least = (
+            self._movers,
+            min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf),
+        )
+        collided = [(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)]
+        collided += self._with_movers(movers.moving) if movers else []
+        too_fast = [swarm.scenario.movers[mover].id for mover in np.flatnonzero(movers.too_fast)] if movers else []
         return Summary(
             scenario=swarm.scenario.name,
             success=not (
                 (no_plan if ending == "stopped" else not_arrived)
-                or contacts.pairs
+                or collided
+                or too_fast
                 or broken
                 or strayed
                 or ending in ("interrupted", "aborted")
@@ -99,9 +128,9 @@ class Scorer:
             time=round(self.steps * swarm.scenario.dt, 12),
             arrived=int(arrived.sum()),
             not_arrived=not_arrived,
-            collisions=len(contacts.pairs),
-            collided=[(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)],
-            min_clearance=contacts.min_clearance if contacts.min_clearance < math.inf else None,
+            collisions=len(collided),
+            collided=collided,
+            min_clearance=least if least < math.inf else None,
             broken_groups=broken,
             lost=self._names(self.lost),
             missed_inputs=self._missed,
@@ -122,6 +151,8 @@ class Scorer:
             replans=max(self._dispatch.plans - 1, 0),
             no_plan=no_plan,
             goals_reached=self.arrival.goals_reached,
+            mover_contacts=self._with_movers(movers.at_rest) if movers else [],
+            movers_too_fast=too_fast,
         )
 
     def _names(self, robots: Bools) -> list[str]:

@@ -55,3 +55,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     replans: int = 0
     no_plan: list[str] = []
     goals_reached: int = 0
+    mover_contacts: list[tuple[str, str]] = []
+    movers_too_fast: list[str] = []

@@ -17,6 +17,10 @@ def headline(summary: Summary) -> str:
     with_goal = summary.arrived + len(summary.not_arrived)
     arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else "no robot has a goal"
     contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
+    if summary.mover_contacts:
+        contact = contact if summary.collisions else "none collided"
+        contact += f", {len(summary.mover_contacts)} touched by a mover while at rest"
+    contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
     strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
     return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}."
 
@@ -25,6 +29,8 @@ def problems(summary: Summary) -> list[str]:
     """A sentence for each thing that went wrong."""
     lists = {
         "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
+        "Touched while at rest": [f"robot {robot} by {mover}" for robot, mover in summary.mover_contacts],
+        "Faster than their max_speed, so safety was not guaranteed": summary.movers_too_fast,
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
         "No plan was found for": [f"robot {name}" for name in summary.no_plan],
         "Still under way" if summary.ending == "stopped" else "Did not arrive": [
@@ -37,22 +43,16 @@ def problems(summary: Summary) -> list[str]:
         _WHY_IT_ENDED[summary.ending],
         *(f"{label}: {name_some(names)}." for label, names in lists.items() if names),
     ]
-    if summary.unprotected_steps:
-        sentences.append(
-            f"{summary.unprotected_steps:,} steps were unprotected: the guard's promise did not cover them."
-        )
-    if summary.unseen_frames:
-        sentences.append(f"A robot was missing from a frame {summary.unseen_frames:,} times.")
-    if summary.wild_frames:
-        sentences.append(f"{summary.wild_frames:,} sensed state(s) were implausible, and were set aside.")
-    if summary.missed_inputs:
-        sentences.append(f"{summary.missed_inputs:,} inputs were late or missing; the plant braked those robots.")
-    if summary.dropped_messages:
-        sentences.append(f"{summary.dropped_messages:,} bad messages or connections were refused.")
-    if summary.unconverged_steps:
-        sentences.append(f"The optimiser did not converge in {summary.unconverged_steps:,} steps.")
-    if summary.solver_failures:
-        sentences.append(f"No solver gave a valid answer {summary.solver_failures:,} times; those robots braked.")
+    counts = {
+        "{} steps were unprotected: the guard's promise did not cover them.": summary.unprotected_steps,
+        "A robot was missing from a frame {} times.": summary.unseen_frames,
+        "{} sensed state(s) were implausible, and were set aside.": summary.wild_frames,
+        "{} inputs were late or missing; the plant braked those robots.": summary.missed_inputs,
+        "{} bad messages or connections were refused.": summary.dropped_messages,
+        "The optimiser did not converge in {} steps.": summary.unconverged_steps,
+        "No solver gave a valid answer {} times; those robots braked.": summary.solver_failures,
+    }
+    sentences += [sentence.format(f"{count:,}") for sentence, count in counts.items() if count]
     return [sentence for sentence in sentences if sentence]
 
 

@@ -16,7 +16,7 @@ from swarmcbf.coordinator.traces.restoring import array_in
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
-from swarmcbf.protocol.wire.conversions import reading_of, targets_in
+from swarmcbf.protocol.wire.conversions import movers_in, reading_of, targets_in
 from swarmcbf.scenarios.revisions import as_seen_by
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -46,7 +46,10 @@ def rerun(
                 raise trace.corrupt("a robot's record is missing, and the method central needs them all")
             targets = targets_in([record.sense() for record in checked], swarm)
             replayed = whole.step(
-                Snapshot.sense(swarm, step.step, states, checked[0].keep_outs, targets).reading(), deliver_within_block
+                Snapshot.sense(
+                    swarm, step.step, states, checked[0].keep_outs, targets, movers_in(checked[0].sense())
+                ).reading(),
+                deliver_within_block,
             )[1]
             yield (
                 step,

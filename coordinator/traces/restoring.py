@@ -42,9 +42,12 @@ def array_in(trace: Trace, rows: Sequence[Sequence[float]], shape: tuple[int, ..
 def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -> Observation:
     shape, bodies, robots = swarm.start.shape, record.bodies, np.arange(swarm.size)
     states = array_in(trace, record.states, shape)
+    movers = (
+        array_in(trace, record.movers, (len(swarm.movers), 2 * swarm.model.dimensions + 1)) if swarm.movers else None
+    )
     if bodies is None:
-        return Observation.exact(states)
-    width = swarm.model.dimensions if any(row and len(row) < shape[1] for row in bodies.sensed) else shape[1]
+        return replace(Observation.exact(states), movers=movers)
+    width = max(min([shape[1], *(len(row) for row in bodies.sensed if row)]), swarm.model.dimensions)
     return Observation(
         states,
         array_in(trace, bodies.states, shape),
@@ -52,6 +55,7 @@ def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -
         np.isin(robots, bodies.wild),
         np.isin(robots, bodies.strayed),
         None if bodies.expected is None else array_in(trace, bodies.expected, swarm.goals.shape),
+        movers,
     )
 
 
@@ -82,7 +86,9 @@ def _change_goals(
     if record.goals:
         scorer.arrival.observe(observation)
     for robot, goal in record.goals:
-        scorer.arrival.change_goal(robot, array_in(trace, [goal], (1, swarm.model.dimensions))[0], None)
+        scorer.arrival.change_goal(
+            robot, array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))[0], None
+        )
 
 
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:

@@ -35,13 +35,24 @@ class StepLog(Observer):
             control_step.commands.tolist() if bodies or control_step.stopping else None,
             control_step.stopping,
             control_step.dispatch,
+            _sightings(control_step.observation),
         )
         self._writer.add_step(responses.records, step)
 
     def finish(self, end: Finish) -> None:
         self._writer.close(
-            EndRecord(end.observation.states.tolist(), end.summary.ending, _body_record(end.observation), end.dispatch)
+            EndRecord(
+                end.observation.states.tolist(),
+                end.summary.ending,
+                _body_record(end.observation),
+                end.dispatch,
+                _sightings(end.observation),
+            )
         )
+
+
+def _sightings(observation: Observation) -> list[list[float]]:
+    return [] if observation.movers is None else list(observation.movers.tolist())
 
 
 def _body_record(observation: Observation) -> BodyRecord | None:

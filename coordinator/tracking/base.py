@@ -8,6 +8,7 @@ import numpy as np
 from swarmcbf.coordinator.tracking.estimator import Estimator
 from swarmcbf.protocol.events import KeepOut
 from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
 KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
@@ -23,6 +24,7 @@ class Observation:
     wild: Bools  # the frame was set aside as implausible
     strayed: Bools
     expected: Floats | None = None  # with tracking, the positions from which the bodies' errors count
+    movers: Floats | None = None  # a sighting of each
 
     @staticmethod
     def exact(states: Floats) -> "Observation":
@@ -40,12 +42,13 @@ class Observation:
 
 @dataclass(frozen=True)
 class Command:
-    """A step's order to the bodies, in both forms that a plant may take."""
+    """A step's order to the bodies, in each form that a plant may take."""
 
     steered: Floats  # the inputs that move `Observation.states`: the robots' own, or the brake for one that has strayed
     inputs: Floats  # for the actuators, with any feedback
     setpoint: Floats  # for a position controller: the states to follow
     setpoint_inputs: Floats
+    twists: Floats | None = None  # for a swarm on wheels
 
 
 class Supervisor(ABC):
@@ -107,5 +110,20 @@ class Supervisor(ABC):
         robots = np.flatnonzero(self._strayed).tolist()
         return [KeepOut(k, start[k].tolist(), end[k].tolist(), float(radius[k])) for k in robots]
 
+    def _twists(self, states: Floats, inputs: Floats) -> Floats | None:
+        swarm, twists = self._swarm, np.empty((len(states), 2))
+        for model, robots in swarm.by_model(np.arange(swarm.size)):
+            if not isinstance(model, Wheeled):
+                return None
+            twists[robots] = model.twist(states[robots], inputs[robots], swarm.scenario.dt)
+        return twists
+
     def _braking_if_strayed(self, states: Floats, inputs: Floats) -> Floats:
         return np.where(self._strayed[:, None], self._swarm.brakes(states), inputs) if self._strayed.any() else inputs
+
+
+def completed(sensed: Floats, otherwise: Floats) -> Floats:
+    """A plant that senses positions or poses alone is taken to have the rest of the state as it should."""
+    if sensed.shape == otherwise.shape:
+        return sensed
+    return np.hstack([sensed, otherwise[:, sensed.shape[1] :] + 0 * sensed[:, :1]])

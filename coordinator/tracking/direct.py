@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor
+from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor, completed
 from swarmcbf.scenarios.arrays import Floats
 
 DAMPING_TIME = 0.3  # s
@@ -22,7 +22,7 @@ class DirectSupervisor(Supervisor):
         return self.states
 
     def observe(self, sensed: Floats) -> Observation:
-        wild = self._estimator.update(sensed)
+        wild = self._estimator.update(completed(sensed, self.states))
         self._strayed = self._estimator.out_of_sight
         return Observation(self.states, self.states, sensed, wild, self._strayed)
 
@@ -30,7 +30,7 @@ class DirectSupervisor(Supervisor):
         states = self.states
         inputs = self._braking_if_strayed(states, inputs) if self._braking is None else self._stopping(self._braking)
         self._estimator.predict(inputs)
-        return Command(inputs, inputs, states, inputs)
+        return Command(inputs, inputs, states, inputs, self._twists(states, inputs))
 
     def begin_to_stop(self) -> None:
         self._braking = self.states if self._braking is None else self._braking

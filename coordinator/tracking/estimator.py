@@ -63,11 +63,8 @@ class Estimator:
         return wild
 
     def _differ_in_speed(self, states: Floats, others: Floats) -> Bools:
-        if not self._swarm.model.is_acceleration_controlled:
-            return np.zeros(len(states), dtype=np.bool_)
-        return (
-            self._swarm.speeds(states - others) > self._swarm.bodies.max_speed + 2 * self._root * self._velocity_drift
-        )
+        difference = norm(self._swarm.model.coasting(states) - self._swarm.model.coasting(others))
+        return difference > self._swarm.bodies.max_speed + 2 * self._root * self._velocity_drift
 
     def predict(self, commands: Floats, moved: Floats | None = None) -> None:
         """Moves on a step. `moved` replaces the model for bodies that follow by their own controller."""
@@ -80,11 +77,9 @@ class Estimator:
 
     def _drifted(self, push: Floats, seconds: float) -> tuple[Floats, Floats]:
         time = np.clip(LONGEST_DRIFT - self.gap * self._dt, 0, seconds)
-        if not self._swarm.model.is_acceleration_controlled:
-            return self._position_drift + push * time, self._velocity_drift
-        return self._position_drift + (
-            self._velocity_drift + push * time / 2
-        ) * time, self._velocity_drift + push * time
+        has_inertia = self._swarm.has_inertia
+        speed = np.where(has_inertia, self._velocity_drift + push * time / 2, push)
+        return self._position_drift + speed * time, self._velocity_drift + push * time * has_inertia
 
     def drift(self, ahead: float = 0.0) -> Floats:
         """How far an unseen body may be from its estimate, beyond a frame's own noise, if the gap goes on."""

@@ -8,12 +8,14 @@ Invariants:
 
 import numpy as np
 
-from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor
-from swarmcbf.coordinator.tracking.feedback import feedback_for
+from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor, completed
+from swarmcbf.coordinator.tracking.feedback import feedback_for, speed_correction
 from swarmcbf.coordinator.tracking.history import History
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.wheeled import reverse_limit
+from swarmcbf.scenarios.plugins.factories import models_named
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.actuator import Actuator
@@ -32,7 +34,7 @@ class Tracker(Supervisor):
         self._feedback = None if bodies_follow else feedback_for(swarm)
         if not (bodies_follow or self._feedback):
             raise InputError(
-                f"the built-in tracker cannot steer the model {swarm.scenario.robots[0].model!r}; "
+                f"the built-in tracker cannot steer the model {models_named(swarm.scenario)}; "
                 "give your plant a method follow, or set control.tracking = false"
             )
         self._shift = errors.delay + errors.lag
@@ -46,10 +48,13 @@ class Tracker(Supervisor):
     def start_from(self, sensed: Floats) -> None:
         """References start where the bodies are: at rest and at the scenario's start, if only noise says otherwise."""
         swarm, model = self._swarm, self._swarm.model
-        noise, bodies = sensing_noise(model, self._errors) * (1 + 1e-9), _completed(sensed, swarm.start)
+        noise, bodies = (
+            sensing_noise(swarm.own_models, swarm.start.shape[1], self._errors) * (1 + 1e-9),
+            completed(sensed, swarm.start),
+        )
         if model.is_acceleration_controlled:
             resting = (np.abs(bodies) <= noise)[:, model.dimensions :].all(axis=1, keepdims=True)
-            bodies = np.where(resting & (np.arange(len(noise)) >= model.dimensions), 0.0, bodies)
+            bodies = np.where(resting & (np.arange(noise.shape[1]) >= model.dimensions), 0.0, bodies)
         bodies = np.where(np.abs(bodies - swarm.start) > noise, bodies, swarm.start)
         self.begin_at(model.advance(bodies, np.zeros_like(swarm.limits), self._shift))
 
@@ -68,7 +73,7 @@ class Tracker(Supervisor):
     def observe(self, sensed: Floats) -> Observation:
         estimator, position, bound = self._estimator, self._swarm.model.position, self._swarm.tracking_bounds
         expected = self._history.ago(self._shift)
-        wild = estimator.update(_completed(sensed, expected), norm(position(sensed) - position(expected)) > bound)
+        wild = estimator.update(completed(sensed, expected), norm(position(sensed) - position(expected)) > bound)
         self._error = norm(position(estimator.states - expected))
         beyond = self._error + estimator.drift() > bound
         # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
@@ -85,9 +90,13 @@ class Tracker(Supervisor):
         swarm, history, estimator = self._swarm, self._history, self._estimator
         setpoint, steered = history.now, self._braking_if_strayed(self._references, inputs)
         commands = setpoint_inputs = self._braking_if_strayed(setpoint, steered)
+        twists, physical = None, swarm.physical
         if self._feedback:
-            correction = self._feedback(estimator.states, self._target(), self._nominal.output)
-            commands = np.clip(setpoint_inputs + correction, -swarm.physical.limits, swarm.physical.limits)
+            target = self._target()
+            correction = self._feedback(estimator.states, target, self._nominal.output)
+            commands = np.clip(setpoint_inputs + correction, -physical.limits, physical.limits)
+            commands = swarm.model.within_limits(estimator.states, commands, physical.bodies, swarm.scenario.dt)
+            twists = self._corrected_twists(setpoint, setpoint_inputs, commands, target)
             self._nominal.respond(setpoint_inputs)
         offset = None if self._feedback else estimator.states - history.ago(self._shift)
 
@@ -97,7 +106,18 @@ class Tracker(Supervisor):
             self._references = swarm.model.advance(self._references, steered, swarm.scenario.dt)
             self._strayed = self._strayed & ~self._may_resume()
         self._references = np.where(self._strayed[:, None], self._references, history.now)
-        return Command(steered, commands, setpoint, setpoint_inputs)
+        return Command(steered, commands, setpoint, setpoint_inputs, twists)
+
+    def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, target: Floats) -> Floats | None:
+        """A body that takes a speed gets the reference's, corrected as a speed and not through an acceleration."""
+        swarm, bodies = self._swarm, self._swarm.physical.bodies
+        twists, planned = self._twists(setpoint, commands), self._twists(setpoint, inputs)
+        if twists is not None and planned is not None and swarm.has_inertia.any():
+            speed = planned[:, 0] + speed_correction(swarm, self._estimator.states, target)
+            twists[:, 0] = np.where(
+                swarm.has_inertia, np.clip(speed, -reverse_limit(bodies), bodies.max_speed), twists[:, 0]
+            )
+        return twists
 
     def uncertainty(self) -> Floats:
         return super().uncertainty() + np.maximum(self._error - self._swarm.tracking_bounds / 2, 0)
@@ -122,10 +142,3 @@ class Tracker(Supervisor):
                 robot in part for states in (references, self.setpoint) for part in unprotected(self._swarm, states)
             )
         return ready
-
-
-def _completed(sensed: Floats, otherwise: Floats) -> Floats:
-    """A plant that senses positions alone is taken to have the rest of the state as it should."""
-    if sensed.shape == otherwise.shape:
-        return sensed
-    return np.hstack([sensed, otherwise[:, sensed.shape[1] :] + 0 * sensed[:, :1]])

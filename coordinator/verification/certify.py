@@ -63,7 +63,10 @@ def certify(
         distribution=DISTRIBUTIONS[scenario.verification.sampler],
         worst=[
             form.WorstSample(
-                bad.number, bad.violation if bad.violation < math.inf else None, bad.infeasible, bad.states.tolist()
+                bad.number,
+                bad.violation if bad.violation < math.inf else None,
+                bad.infeasible,
+                swarm.state_columns.shown(bad.states, swarm.start).tolist(),
             )
             for bad in violations.worst
         ],

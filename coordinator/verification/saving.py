@@ -9,7 +9,6 @@ from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
 from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
 from swarmcbf.scenarios.files.toml_text import scenario_text
-from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -32,12 +31,12 @@ def certificate_files(certificate: Certificate, warn: Callable[[str], None]) -> 
 
 
 def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
-    model = model_of(scenario)
-    cut = model.dimensions if model.is_acceleration_controlled else len(model.state_names)
-    robots = [
-        replace(robot, start=tuple(state[:cut]), velocity=tuple(state[cut:]) or None)
-        for robot, state in zip(scenario.robots, sample.states, strict=True)
-    ]
+    swarm, robots = Swarm(scenario), []
+    states = swarm.state_columns.held(np.array(sample.states), swarm.start).tolist()
+    for robot, model, state in zip(scenario.robots, swarm.own_models, states, strict=True):
+        width = len(model.state_names)
+        cut = model.dimensions if model.is_acceleration_controlled else width
+        robots.append(replace(robot, start=tuple(state[:cut]), velocity=tuple(state[cut:width]) or None))
     moved = Swarm(replace(scenario, robots=tuple(robots)))
     # A sample may be faster than the range was derived for, and the guard would refuse that.
     reach = max(moved.sensing_range, moved.least_range() if scenario.control.guard else 0.0)

@@ -54,9 +54,20 @@ class RobotRecord(Struct):
     keep_outs: list[KeepOut] = []
     revision: Natural = 1  # of the agent, which decides the keys that it was told
     target: Target | None = None
+    movers: list[list[Finite]] = []
 
     def sense(self) -> Sense:
-        return Sense(self.step, self.state, self.seen, self.seen_states, self.lost, None, self.keep_outs, self.target)
+        return Sense(
+            self.step,
+            self.state,
+            self.seen,
+            self.seen_states,
+            self.lost,
+            None,
+            self.keep_outs,
+            self.target,
+            self.movers,
+        )
 
 
 class BodyRecord(Struct):
@@ -93,6 +104,7 @@ class StepRecord(Struct):
     commands: list[list[Finite]] | None = None  # given with `bodies`, and while stopping
     stopping: bool = False
     dispatch: DispatchRecord | None = None
+    movers: list[list[Finite]] = []
 
 
 class EndRecord(Struct):
@@ -100,6 +112,7 @@ class EndRecord(Struct):
     ending: str
     bodies: BodyRecord | None = None
     dispatch: DispatchRecord | None = None
+    movers: list[list[Finite]] = []
 
 
 def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:

@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
-from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.swarm import Swarm
 
 _PER_ROBOT = Outcome.__struct_fields__[:-2]
@@ -23,6 +23,7 @@ def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
 def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     """One for each robot of the reading's block."""
     spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
+    movers = [] if reading.movers is None else reading.movers.tolist()
     keep_outs, targets = list(reading.keep_outs), _targets_of(reading)
     return [
         Sense(
@@ -34,6 +35,7 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
             budget,
             keep_outs,
             target,
+            movers,
         )
         for state, own, target in zip(reading.states.tolist(), spans, targets, strict=True)
     ]
@@ -42,15 +44,24 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
 def _targets_of(reading: Reading) -> list[Target | None]:
     if reading.targets is None:
         return [None] * len(reading.states)
-    rows = zip(reading.targets.points.tolist(), reading.targets.ordered.tolist(), strict=True)
-    return [None if math.isnan(point[0]) else Target(point, ordered) for point, ordered in rows]
+    points, headings = reading.targets.points.tolist(), reading.targets.headings
+    facing = (
+        [None] * len(points) if headings is None else [None if math.isnan(one) else one for one in headings.tolist()]
+    )
+    rows = zip(points, reading.targets.ordered.tolist(), facing, strict=True)
+    return [None if math.isnan(row[0][0]) else Target(*row) for row in rows]
 
 
 def targets_in(senses: Sequence[Sense], swarm: Swarm) -> Targets | None:
     if not any(sense.target for sense in senses):
         return None
     targets = [sense.target or Target([math.nan] * swarm.model.dimensions, False) for sense in senses]
-    return Targets(np.array([one.point for one in targets]), np.array([one.ordered for one in targets]))
+    headings = np.array([math.nan if one.heading is None else one.heading for one in targets])
+    return Targets(np.array([one.point for one in targets]), np.array([one.ordered for one in targets]), headings)
+
+
+def movers_in(sense: Sense) -> Floats | None:
+    return np.array(sense.movers) if sense.movers else None
 
 
 def check_sense(sense: Sense, swarm: Swarm) -> None:
@@ -58,6 +69,7 @@ def check_sense(sense: Sense, swarm: Swarm) -> None:
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
     fits &= all(len(one.start) == len(one.end) == swarm.model.dimensions for one in sense.keep_outs)
     fits &= sense.target is None or len(sense.target.point) == swarm.model.dimensions
+    fits &= [len(row) for row in sense.movers] == [2 * swarm.model.dimensions + 1] * len(swarm.scenario.movers)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
 
@@ -75,6 +87,7 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
         lost,
         sense.keep_outs,
         targets_in([sense], swarm),
+        movers_in(sense),
     )
 
 

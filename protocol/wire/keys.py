@@ -1,6 +1,7 @@
 """CURVE key files, format 1. Each machine needs only its own file."""
 
 import os
+import re
 import stat
 import unicodedata
 import zlib
@@ -85,13 +86,8 @@ def load_keys(place: Path, robot: str | None) -> Keys:
     try:
         with naming(path):
             keys = _parsed(path)
-        matches = zmq.curve_public(keys.secret.encode()).decode() == keys.public
     except OSError as error:
         raise InputError(f"{path}: the key file cannot be read: {error.strerror}") from None
-    except (ValueError, msgspec.ValidationError, zmq.ZMQError):
-        matches = False
-    if not matches:
-        raise InputError(f"{path}: this is no intact key file; make keys with swarmcbf keys")
     if (keys.coordinator is None) != (robot is None):
         owner = "a robot" if robot is None else "the coordinator"
         raise InputError(f"{path}: this is {owner}'s key file; use {key_file(Path(), robot)}")
@@ -103,11 +99,27 @@ def _parsed(path: Path) -> Keys:
         raise InputError("other users can read this secret key; make it private with chmod 600")
     try:
         tables = parse_toml(read_text(path))
-    except InputError:
-        raise ValueError from None  # its message might quote the secret
+    except InputError as error:  # the rest of its message might quote the secret
+        raise _damaged(", ".join(re.findall(r"unknown code page|not valid TOML|line \d+|16 MiB", str(error)))) from None
     if str(tables.get("format", FORMAT)).strip() != str(FORMAT):
         raise InputError(f"this swarmcbf reads keys of format {FORMAT} only; a newer release may read it")
-    return msgspec.convert(_stripped(tables), Keys, strict=False)
+    try:
+        keys = msgspec.convert(_stripped(tables), Keys, strict=False)
+        if zmq.curve_public(keys.secret.encode()).decode() == keys.public:
+            return keys
+    except msgspec.ValidationError as error:
+        raise _damaged(
+            re.sub(r"Expected `str` matching regex .* - at", "no key of 40 characters at", str(error))
+        ) from None
+    except (ValueError, zmq.ZMQError):
+        pass
+    raise _damaged("its two keys do not match")
+
+
+def _damaged(why: str) -> InputError:
+    return InputError(
+        f"this is no intact key file ({why or 'unreadable'}); copy it again, or make keys with swarmcbf keys"
+    )
 
 
 def _stripped(value: object) -> object:

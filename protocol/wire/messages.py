@@ -72,6 +72,7 @@ class Directory(Message):
 class Target(Part):
     point: list[Finite]
     ordered: bool
+    heading: Finite | None = None
 
 
 class Sense(Message):
@@ -85,6 +86,7 @@ class Sense(Message):
     budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
     keep_outs: list[KeepOut] = field(default_factory=list)
     target: Target | None = None
+    movers: list[list[Finite]] = field(default_factory=list)
 
 
 class Outcome(Part):

@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools, Floats, dot, norm, total
 from swarmcbf.scenarios.barriers.base import SLIP, Barrier
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.models.base import Model, parts_of
 
 SHARPNESS = 20.0
 # A row that needs its slack moves λ by about γM. Members near the centre have small rows, which that would swamp.
@@ -34,7 +34,7 @@ class Cohesion(Barrier):
     """SCALE times a smooth minimum over the members.
 
     With q a member's offset from the centre, s = (D² − ‖q‖²)/(2D) is about its distance from the rim, in m.
-    That is its barrier if the input moves it directly. A double integrator's is ṡ + κ s, where κ = sqrt(a/D)
+    That is its barrier if the input moves it directly. With inertia it is ṡ + κ s, where κ = sqrt(a/D)
     asks no more of the weakest member than its limit a.
     """
 
@@ -47,12 +47,14 @@ class Cohesion(Barrier):
             offset = _from_centre(self.model.steered_point(states))
             b, by_point = _smooth_minimum((rim - dot(offset, offset) / rim) / 2, offset / -rim, SHARPNESS / rim)
             return b, self.model.pull_back(states, by_point)
-        rim = self.distance
-        offset, drift = np.split(_from_centre(states), 2, axis=-1)
+        model, rim = self.model, self.distance - 2 * max(part.look_ahead for part in parts_of(self.model))
+        offset, drift = _from_centre(model.steered_point(states)), _from_centre(model.coasting(states))
         rate = np.sqrt(bodies.max_accel.min(axis=1, keepdims=True) / rim)
         each = (rate * (rim * rim - dot(offset, offset)) / 2 - dot(offset, drift)) / rim
         gradients = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
-        return _smooth_minimum(each, gradients, SHARPNESS / (rate * rim))
+        b, gradient = _smooth_minimum(each, gradients, SHARPNESS / (rate * rim))
+        by_point, by_velocity = np.split(gradient, 2, axis=-1)
+        return b, model.pull_back(states, by_point) + model.pull_back_coasting(states, by_velocity)
 
     def is_broken(self, states: Floats, bodies: Bodies) -> Bools:
         return self._spread(states) > (1 + SLIP) * self.distance

@@ -13,6 +13,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, pair_up
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
+from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -87,11 +88,8 @@ class RoomConstraints(Constraints):
 
     def is_safe(self, states: Floats) -> Bools:
         swarm, robots, own = self.swarm, np.full(len(states), self.members[0, 0]), states[:, self.members[0, 0]]
-        assert swarm.room is not None
         owner, b, _ = edge_barriers(swarm, robots, own)
-        free = swarm.room.is_free(
-            swarm.model.position(own), swarm.bodies.radius[robots] + swarm.scenario.barrier.margin
-        )
+        free = fits(swarm, robots, swarm.model.position(own), swarm.scenario.barrier.margin)
         return free & ~any_by(owner, b < 0, len(states))
 
 
@@ -102,7 +100,7 @@ def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]
         pairs = np.column_stack(np.triu_indices(swarm.size, 1)) if pairs is None else pairs
         found.append(BarrierConstraints(swarm, pairs, swarm.barrier))
     found += [BarrierConstraints(swarm, group.members[None], group.barrier) for group in swarm.groups]
-    return found if swarm.room is None else [*found, RoomConstraints(swarm, np.arange(swarm.size)[:, None])]
+    return found if not swarm.has_obstacles else [*found, RoomConstraints(swarm, np.arange(swarm.size)[:, None])]
 
 
 def constraints_on(swarm: Swarm, robot: int) -> list[Constraints]:

@@ -3,8 +3,11 @@
 import numpy as np
 from msgspec.structs import replace
 
-from swarmcbf.scenarios.arrays import Floats, in_ball, norm
+from swarmcbf.scenarios.arrays import TINY, Floats, in_ball, norm
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.mixed import embedded
+from swarmcbf.scenarios.models.wheeled import reverse_limit
 from swarmcbf.scenarios.schema import Faults, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -17,10 +20,12 @@ def with_domain(scenario: Scenario) -> Scenario:
     swarm, settings = Swarm(scenario), scenario.verification
     if swarm.size > MAX_VERIFIED_ROBOTS:
         raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
-    if not (swarm.groups or swarm.room or (swarm.has_pair_barrier and swarm.size > 1)):
+    if not (swarm.groups or swarm.has_obstacles or (swarm.has_pair_barrier and swarm.size > 1)):
         raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
     if scenario.faults != Faults():
         raise InputError("faults: verification assumes a perfect network; remove the table, or use --set faults={}")
+    if scenario.movers:
+        raise InputError("movers: verification samples the robots' states alone; remove them, or use --set movers=[]")
     beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
     if round(sum(beta), 12) >= 1:
         raise InputError(
@@ -55,4 +60,9 @@ def draw_states(swarm: Swarm, robot: int, generator: "np.random.Generator", coun
     assert settings.max_distance is not None
     positions = np.array(settings.centre) + in_ball(generator, count, swarm.model.dimensions, settings.max_distance)
     fastest = swarm.bodies.max_speed[robot] if settings.max_speed is None else settings.max_speed
-    return swarm.model.random_states(generator, positions, fastest)
+    model, bodies = swarm.own_models[robot], swarm.bodies.take(np.array([robot]))
+    states = model.random_states(generator, positions, fastest)
+    if isinstance(model, DifferentialDrive):  # uniform between its two limits
+        slowest = -min(float(reverse_limit(bodies)[0]), fastest)
+        states[:, 3] = (fastest + slowest + states[:, 3] * (1 - slowest / max(fastest, TINY))) / 2
+    return embedded(swarm.model, int(swarm.kinds[robot]), states)

@@ -1,9 +1,10 @@
 """A barrier's constraint, split into one affine share for each member."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from swarmcbf.scenarios.arrays import Floats, Ints, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.barriers.separation import separation
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -42,3 +43,20 @@ def room_shares(swarm: Swarm, robots: Ints, states: Floats) -> Shares:
     """A constraint for each edge near each robot. Its one member is a position in the arguments."""
     owner, b, gradient = edge_barriers(swarm, robots, states)
     return _shares(swarm, owner[:, None], states[owner, None], b, gradient[:, None])
+
+
+def mover_shares(swarm: Swarm, robots: Ints, states: Floats, sightings: Floats) -> Shares:
+    """A constraint for each robot and mover, which is taken to keep its velocity. Members are as in `room_shares`."""
+    assert swarm.movers is not None
+    model, pairs = swarm.model, swarm.movers.paired_with(swarm.bodies.take(robots), sightings)
+    robots, states = robots[pairs.owner], states[pairs.owner]
+    b, by_point, by_velocity = separation(
+        model.steered_point(states) - pairs.position,
+        model.coasting(states) - pairs.velocity,
+        pairs.stretch,
+        swarm.bodies.max_accel[robots] * swarm.has_inertia[robots],
+        pairs.radii + swarm.scenario.barrier.margin + swarm.look_aheads[robots],
+    )
+    gradient = model.pull_back(states, by_point) + model.pull_back_coasting(states, by_velocity)
+    shares = _shares(swarm, pairs.owner[:, None], states[:, None], b, gradient[:, None])
+    return replace(shares, c=shares.c + dot(by_point, pairs.velocity)[:, None])

@@ -7,10 +7,22 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import unprotected
-from swarmcbf.scenarios.errors import name_some
+from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.errors import name_some, printable
 from swarmcbf.scenarios.geometry.neighbours import nearest_others
+from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.plugins.registry import BUILT_IN
+from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.design import Integrator
+
+READ_BY = {
+    "max_accel": ("double_integrator", "differential_drive"),
+    "max_turn_rate": ("differential_drive", "unicycle"),
+    "max_reverse_speed": ("differential_drive", "unicycle"),
+    "look_ahead": ("unicycle",),
+    "half_height": ("double_integrator", "single_integrator"),
+}
 
 
 def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
@@ -27,13 +39,41 @@ def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
     ]
 
 
+def scenario_warnings(swarm: Swarm) -> list[str]:
+    """All that a run says about its scenario before it starts."""
+    hasty = [repr(mover.id) for mover in swarm.scenario.movers if (mover.speed or 0) > mover.max_speed]
+    return [
+        *map(printable, swarm.scenario.notes),
+        *ignored_keys(swarm),
+        *[f"movers {name_some(hasty)} have a speed above their max_speed, which robots rely on"] * bool(hasty),
+        *tolerance_warnings(swarm),
+        *tracking_warnings(swarm),
+    ]
+
+
+def ignored_keys(swarm: Swarm) -> list[str]:
+    """A key in `[defaults]` may be meant for another model of the swarm. Users' models may read any."""
+    scenario, found = swarm.scenario, []
+    for key, models in READ_BY.items():
+        given = [robot for robot in scenario.robots if getattr(robot, key) != getattr(Body(), key)]
+        readers = models if key != "half_height" or swarm.model.dimensions == 3 else ()
+        deaf = [robot for robot in given if robot.model in BUILT_IN[Model] and robot.model not in readers]
+        if len(deaf) < len(given):
+            deaf = [robot for robot in deaf if getattr(robot, key) != getattr(scenario.defaults, key)]
+        if deaf:
+            cure = f"it is for {' and '.join(readers)}" if readers else "it is for robots in space"
+            found.append(
+                f"robots {name_some(repr(robot.id) for robot in deaf)} ignore {key} as a {deaf[0].model}; {cure}"
+            )
+    return found
+
+
 def tolerance_warnings(swarm: Swarm) -> list[str]:
     """Trips that are over when they have hardly begun. A short step aside among longer trips is no mistake."""
+    axes = swarm.model.dimensions
     trips = np.array(
         [
-            norm(np.diff([robot.start[: len(robot.goal)], *robot.waypoints, robot.goal], axis=0)).sum()
-            if robot.goal
-            else 0
+            norm(np.diff([robot.start[:axes], *robot.waypoints, robot.goal[:axes]], axis=0)).sum() if robot.goal else 0
             for robot in swarm.scenario.robots
         ]
     )
@@ -52,16 +92,19 @@ def goal_warnings(swarm: Swarm) -> list[str]:
     scenario, robots = swarm.scenario, np.flatnonzero(swarm.has_goal)
     goals, found = swarm.goals[robots], []
     # A unicycle that faces an obstacle is held off by its look-ahead point, and by the allowance for it.
-    clearance = swarm.bodies.radius[robots] + 2 * swarm.model.look_ahead
+    clearance = swarm.bodies.radius[robots] + 2 * swarm.look_aheads[robots]
     short = clearance - scenario.goal_tolerance
     if swarm.has_pair_barrier and len(robots) > 1:
         other = nearest_others(goals)
-        crowded = np.flatnonzero(norm(goals - goals[other]) < short + short[other] + scenario.barrier.margin)
+        crowded = np.flatnonzero(
+            norm((goals - goals[other]) * swarm.pair_stretch(robots, robots[other]))
+            < short + short[other] + scenario.barrier.margin
+        )
         pairs = sorted({tuple(sorted((robots[k], robots[other[k]]))) for k in crowded})
         if names := [f"{swarm.ids[one]!r} and {swarm.ids[two]!r}" for one, two in pairs]:
             needed = (clearance + clearance[other])[crowded].max() + scenario.barrier.margin
             found.append(f"robots {name_some(names)} may not arrive: their goals should be {needed:.3g} m apart")
-    if swarm.room is not None and (tight := ~swarm.room.is_free(goals, short + scenario.barrier.margin)).any():
+    if (tight := ~fits(swarm, robots, goals, short - swarm.bodies.radius[robots] + scenario.barrier.margin)).any():
         names, needed = (
             [repr(swarm.ids[robot]) for robot in robots[tight]],
             clearance[tight].max() + scenario.barrier.margin,
@@ -81,7 +124,7 @@ def tracking_notice(swarm: Swarm) -> str:
     stated = {robot.tracking_error is not None for robot in swarm.scenario.robots}
     source = " or ".join(("derived from [errors]", "as stated")[one] for one in sorted(stated))
     left, whole = swarm.limits[:, 0], swarm.physical.limits[:, 0]
-    unit = " m/s²" if swarm.model.is_acceleration_controlled else " m/s" * swarm.model.is_velocity_controlled
+    unit = " m/s²" if swarm.has_inertia.all() else " m/s" * swarm.model.is_velocity_controlled
     return (
         f"tracking: the bound on each body's error is {span(swarm.tracking_bounds)} m, {source}. "
         f"The input reserve is {span(whole - left)}{unit}, which leaves the references {span(left)}{unit}"
@@ -95,8 +138,8 @@ def tracking_warnings(swarm: Swarm) -> list[str]:
     if not swarm.trackers:
         return ["tracking is off, so the guard's promise does not cover [errors]"] * scenario.control.guard
     hopeful, worst, offset, found = [], 0.0, 0.0, []
-    for robot, tracker in zip(scenario.robots, swarm.trackers, strict=True):
-        if integrator := Integrator.of(robot, swarm.model, scenario.dt):
+    for robot, model, tracker in zip(scenario.robots, swarm.own_models, swarm.trackers, strict=True):
+        if integrator := Integrator.of(robot, model, scenario.dt):
             steady = (
                 errors.position + (errors.disturbance + tracker.velocity_gain * errors.velocity) / tracker.position_gain
             )

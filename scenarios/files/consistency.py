@@ -2,10 +2,10 @@
 
 import re
 
-from swarmcbf.scenarios.errors import InputError, suggest
-from swarmcbf.scenarios.models.base import Model, can_brake, defines
-from swarmcbf.scenarios.plugins.factories import model_of, unknown
-from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED
+from swarmcbf.scenarios.errors import InputError, shortened, suggest
+from swarmcbf.scenarios.models.base import Model, can_brake, defines, parts_of
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import Faults, Robot, Scenario, Vector
 
 LONGEST_DEAD_TIME = 250  # steps
@@ -16,47 +16,45 @@ MOST_INPUTS = 8  # the kernel's MAX_INPUTS
 _SAFE_ID = re.compile(r"\w([\w .-]{0,62}[\w-])?")
 
 
-def check_ids(robots: tuple[Robot, ...]) -> None:
-    first_use: dict[str, int] = {}
-    for index, robot in enumerate(robots):
-        key = f"robots[{index}]"
-        if not _SAFE_ID.fullmatch(robot.id):
+def check_ids(scenario: Scenario) -> None:
+    first_use: dict[str, str] = {}
+    named = [(f"robots[{index}]", robot.id) for index, robot in enumerate(scenario.robots)]
+    for key, name in named + [(f"movers[{index}]", mover.id) for index, mover in enumerate(scenario.movers)]:
+        if not _SAFE_ID.fullmatch(name):
             raise InputError(
-                f"{key}.id: {robot.id!r} cannot be an id; use up to 64 letters, digits, spaces, '_', '.' "
+                f"{key}.id: {shortened(name)!r} cannot be an id; use up to 64 letters, digits, spaces, '_', '.' "
                 "and '-', and begin with a letter or digit"
             )
-        if first_use.setdefault(robot.id, index) != index:
+        if first_use.setdefault(name, key) != key:
+            raise InputError(f"{key}.id: duplicate id {name!r}, also used by {first_use[name]}; give each its own")
+
+
+def check_models(scenario: Scenario) -> None:
+    whole, kinds = model_of(scenario)
+    for index, (robot, kind) in enumerate(zip(scenario.robots, kinds, strict=True)):
+        _check_vectors(f"robots[{index}]", robot, parts_of(whole)[kind])
+    for kind, model in enumerate(parts_of(whole)):
+        own = [robot for robot, its_kind in zip(scenario.robots, kinds, strict=True) if its_kind == kind]
+        if len(model.input_names) > MOST_INPUTS:
             raise InputError(
-                f"{key}.id: duplicate id {robot.id!r}, also used by robots[{first_use[robot.id]}]; "
-                "give each robot its own"
+                f"robots[{kinds.index(kind)}].model: {own[0].model!r} is past the limit of {MOST_INPUTS} inputs"
             )
-
-
-def check_model(scenario: Scenario) -> None:
-    robots, first = scenario.robots, scenario.robots[0]
-    for index, robot in enumerate(robots):
-        if robot.model not in (*BUILT_IN[Model], *REGISTERED[Model]):
-            raise InputError(f"robots[{index}].model: {unknown(Model, robot.model)}")
-        for key in ("model", "look_ahead"):
-            if getattr(robot, key) != getattr(first, key):
-                raise InputError(
-                    f"robots[{index}].{key}: {getattr(robot, key)!r} cannot share a swarm with the "
-                    f"{getattr(first, key)!r} of robot {first.id!r}; set one {key} in [defaults]"
-                )
-    model = model_of(scenario)
-    for index, robot in enumerate(robots):
-        _check_vectors(f"robots[{index}]", robot, model)
-    if len(model.input_names) > MOST_INPUTS:
-        raise InputError(f"robots[0].model: {first.model!r} is past the limit of {MOST_INPUTS} inputs")
-    if scenario.control.guard and not can_brake(model):
-        raise InputError(
-            f"control.guard: the model {first.model!r} has no braking law, so it cannot have the guard; "
-            "give it brake, stop_point and reach, or set control.guard = false"
-        )
-    if scenario.nominal.kind == "goal" and not defines(model, "track") and not all(robot.desired for robot in robots):
-        raise InputError(
-            f"nominal.kind: the model {first.model!r} has no method track; add it, or name your own controller"
-        )
+        if scenario.control.guard and not can_brake(model):
+            raise InputError(
+                f"control.guard: the model {own[0].model!r} has no braking law, so it cannot have the guard; "
+                "give it brake, stop_point and reach, or set control.guard = false"
+            )
+        needs_track = len(own) < len(kinds) or not all(robot.desired for robot in own)
+        if scenario.nominal.kind == "goal" and not defines(model, "track") and needs_track:
+            raise InputError(
+                f"nominal.kind: the model {own[0].model!r} has no method track; add it, or name your own controller"
+            )
+    if (scenario.room or scenario.obstacles or scenario.movers) and whole.dimensions not in (2, 3):
+        raise InputError("robots[0].model: rooms and movers need a model in two or three dimensions")
+    for index, mover in enumerate(scenario.movers):
+        if len({len(point) for point in mover.path}) > 1 or any(len(point) > whole.dimensions for point in mover.path):
+            allowed = "[x, y]" + ", or all as [x, y, z]" * (whole.dimensions == 3)
+            raise InputError(f"movers[{index}].path: write all of its points as {allowed}")
 
 
 def _check_vectors(key: str, robot: Robot, model: Model) -> None:
@@ -65,19 +63,21 @@ def _check_vectors(key: str, robot: Robot, model: Model) -> None:
         raise InputError(f"{key}.goal: robot {robot.id!r} has no goal; add goal = [{', '.join(position)}]")
     if robot.velocity is not None and not model.is_acceleration_controlled:
         raise InputError(f"{key}.velocity: a {robot.model} has no velocity in its state; remove the key")
-    whole_state = not model.is_acceleration_controlled and len(robot.start) == len(model.state_names)
-    expected: dict[str, tuple[Vector | None, tuple[str, ...]]]
+    pose = [model.state_names[:3]] if isinstance(model, DifferentialDrive) else []
+    expected: dict[str, tuple[Vector | None, list[tuple[str, ...]]]]
     expected = {
-        "start": (robot.start, model.state_names if whole_state else position),
-        "velocity": (robot.velocity, rest),
+        "start": (robot.start, [position, *pose, *[model.state_names] * (not model.is_acceleration_controlled)])
     }
-    expected |= {"goal": (robot.goal, position), "desired": (robot.desired, model.input_names)}
-    expected |= {f"waypoints[{number}]": (point, position) for number, point in enumerate(robot.waypoints)}
-    for name, (vector, entries) in expected.items():
-        if vector is not None and len(vector) != len(entries):
-            raise InputError(
-                f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write [{', '.join(entries)}]"
+    expected |= {"velocity": (robot.velocity, [rest]), "goal": (robot.goal, [position, *pose])}
+    expected |= {"desired": (robot.desired, [model.input_names])}
+    expected |= {f"waypoints[{number}]": (point, [position]) for number, point in enumerate(robot.waypoints)}
+    for name, (vector, forms) in expected.items():
+        if vector is not None and len(vector) not in map(len, forms):
+            written = " or ".join(f"[{', '.join(form)}]" for form in dict.fromkeys(forms))
+            other = '. For a goal heading, use the model "differential_drive"' * (
+                name == "goal" and robot.model == "unicycle"
             )
+            raise InputError(f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write {written}{other}")
 
 
 def check_settings(scenario: Scenario) -> None:

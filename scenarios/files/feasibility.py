@@ -3,8 +3,10 @@
 import msgspec
 import numpy as np
 
-from swarmcbf.scenarios.arrays import ROUNDING, norm
+from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
+from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.catalogue import all_shares
+from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.geometry.neighbours import count_pairs_within, nearest_others, overlapping
@@ -33,16 +35,16 @@ def checked_swarm(scenario: Scenario) -> Swarm:
 
 def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
     """The bodies fit, so what does not fit now lacks room for the tracking error alone."""
-    trackers = design_trackers(scenario, physical.model)
+    trackers = design_trackers(scenario, physical.own_models)
     try:
         swarm = Swarm(scenario, trackers)
         _check_overlap(swarm)
         _check_goals(swarm, physical)
-        _check_room(swarm)
+        _check_room(swarm, is_physical=False)
     except InputError as error:
         widest = max(range(len(trackers)), key=lambda robot: trackers[robot].bound)
         robot = scenario.robots[widest]
-        integrator, cause = Integrator.of(robot, physical.model, scenario.dt), "as tracking_error states"
+        integrator, cause = Integrator.of(robot, physical.own_models[widest], scenario.dt), "as tracking_error states"
         if robot.tracking_error is None and integrator and scenario.errors is not None:
             cause = integrator.blame(scenario.errors, "bound")
         raise InputError(
@@ -56,7 +58,7 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
     if len(robots) < 2:
         return
     other = robots[nearest_others(swarm.goals[robots])]
-    distance = norm(swarm.goals[robots] - swarm.goals[other])
+    distance = _distances(swarm, swarm.goals, robots, other)
     needed, bare = (some.bodies.radius[robots] + some.bodies.radius[other] - ROUNDING for some in (swarm, physical))
     if (tight := (bare <= distance) & (distance < needed)).any():
         one, two, k = robots[tight][0], other[tight][0], tight.argmax()
@@ -72,15 +74,21 @@ def _check_overlap(swarm: Swarm) -> None:
         return
     # Nearest neighbours first: thousands of robots in a heap would make the search for pairs quadratic.
     one, other = np.sort([np.arange(swarm.size), nearest_others(positions)], axis=0)
-    if not (norm(positions[one] - positions[other]) < radius[one] + radius[other] - ROUNDING).any():
-        one, other = overlapping(positions, radius).T
-    distance, needed = norm(positions[one] - positions[other]), radius[one] + radius[other]
+    if (_distances(swarm, positions, one, other) >= radius[one] + radius[other] - ROUNDING).all():
+        one, other = overlapping(positions, radius * swarm.elongation).T
+    distance, needed = _distances(swarm, positions, one, other), radius[one] + radius[other]
     if (distance < needed - ROUNDING).any():
         worst = np.argmin(distance - needed)
+        real = norm(positions[one[worst]] - positions[other[worst]])
+        along = real / distance[worst] if distance[worst] else 1.0
         raise InputError(
             f"robots[{other[worst]}].start: robots {swarm.ids[one[worst]]!r} and {swarm.ids[other[worst]]!r} "
-            f"overlap, {distance[worst]:.6g} m apart; start them at least {needed[worst]:.6g} m apart"
+            f"overlap, {real:.6g} m apart; start them at least {needed[worst] * along:.6g} m apart"
         )
+
+
+def _distances(swarm: Swarm, points: Floats, one: Ints, other: Ints) -> Floats:
+    return norm((points[one] - points[other]) * swarm.pair_stretch(one, other))
 
 
 def _check_range(swarm: Swarm) -> None:
@@ -111,20 +119,30 @@ def _check_derived(swarm: Swarm) -> None:
                 validate(msgspec.to_builtins(tracker), TrackerDesign)
 
 
-def _check_room(swarm: Swarm) -> None:
-    if swarm.room is None:
+def _check_room(swarm: Swarm, is_physical: bool = True) -> None:
+    if not swarm.has_obstacles:
         return
-    if swarm.model.dimensions != 2 or not fits_built_in_barriers(swarm.model):
-        raise InputError("obstacles: rooms need a planar model that a built-in barrier fits")
+    if not fits_built_in_barriers(swarm.model):
+        raise InputError("obstacles: rooms need models that a built-in barrier fits")
+    axes, places = swarm.model.dimensions, []
     for index, robot in enumerate(swarm.steered.robots):
-        places = {"start": robot.start[:2]} | {f"waypoints[{n}]": point for n, point in enumerate(robot.waypoints)}
-        places |= {"goal": robot.goal} if robot.goal else {}
-        free = swarm.room.is_free(np.array(list(places.values())), np.full(len(places), robot.radius - ROUNDING))
-        if not free.all():
-            raise InputError(
-                f"robots[{index}].{list(places)[free.argmin()]}: here robot {robot.id!r} overlaps an obstacle, "
-                f"or is outside the room; keep its centre {robot.radius:g} m clear of them"
-            )
+        own = {
+            "start": robot.start,
+            **{f"waypoints[{n}]": point for n, point in enumerate(robot.waypoints)},
+            "goal": robot.goal,
+        }
+        places += [(index, key, point[:axes]) for key, point in own.items() if point]
+    robots, points = np.array([place[0] for place in places]), np.array([place[2] for place in places])
+    free = fits(swarm, robots, points, -ROUNDING)
+    if is_physical and swarm.volume is not None:  # only a reference may reach into the floor
+        free &= points[:, 2] - half_heights(swarm.bodies)[robots] >= swarm.volume.low[2] - ROUNDING
+    if not free.all():
+        index, key, _ = places[free.argmin()]
+        above = f", and {half_heights(swarm.bodies)[index]:g} m above and below" * (axes == 3)
+        raise InputError(
+            f"robots[{index}].{key}: here robot {swarm.ids[index]!r} overlaps an obstacle, "
+            f"or is outside the room; keep its centre {swarm.bodies.radius[index]:g} m clear of them{above}"
+        )
     _ = swarm.routes
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.errors import InputError, naming, printable
 from swarmcbf.scenarios.files import consistency
 from swarmcbf.scenarios.files.feasibility import checked_swarm
 from swarmcbf.scenarios.files.groups import connected_groups
@@ -90,8 +90,10 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     if not isinstance(tables, dict):
         raise InputError(f"a scenario is built from a dict of tables, not from a {type(tables).__name__}")
     scenario = _typed(tables)
-    consistency.check_ids(scenario.robots)
-    consistency.check_model(scenario)
+    movers = (replace(mover, id=mover.id or f"mover {number}") for number, mover in enumerate(scenario.movers))
+    scenario = replace(scenario, movers=tuple(movers))
+    consistency.check_ids(scenario)
+    consistency.check_models(scenario)
     consistency.check_settings(scenario)
     ids = {robot.id for robot in scenario.robots}
     consistency.check_faults(scenario, ids)
@@ -102,7 +104,11 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
         scenario = replace(scenario, nominal=replace(scenario.nominal, anticipation=DEFAULT_ANTICIPATION))
     if scenario.control.tracking is None and _asks_for_tracking(scenario):
         scenario = replace(scenario, control=replace(scenario.control, tracking=True))
-    swarm = checked_swarm(scenario)
+    try:
+        swarm = checked_swarm(scenario)
+    except InputError as error:
+        notes = "".join(f". Note: {printable(note)}" for note in scenario.notes)  # an importer's may be the reason
+        raise InputError(f"{error}{notes}") from error.__cause__
     barrier = replace(scenario.barrier, kind=scenario.barrier.kind or swarm.model.barrier)
     return replace(scenario, barrier=barrier, network=replace(scenario.network, sensing_range=swarm.sensing_range))
 

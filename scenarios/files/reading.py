@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
-from swarmcbf.scenarios.files.text_files import parse_toml, read_text
+from swarmcbf.scenarios.files.text_files import KINDS, parse_toml, read_text
 from swarmcbf.scenarios.revisions import completed
 from swarmcbf.scenarios.schema import MAX_OBSTACLES
 
@@ -26,28 +26,31 @@ def builtins() -> dict[str, str]:
     }
 
 
-def read_tables(source: str) -> dict[str, Any]:
+def read_tables(source: str, to_fill_in: bool = False) -> dict[str, Any]:
     """The contents of a built-in scenario or a scenario or benchmark file, or the scenario in a certificate."""
-    text = _text_of(source)
-    if _is_yaml(source):
-        from swarmcbf.scenarios.files.importers import import_yaml
+    text, path = _text_of(source), Path(source)
+    if is_imported(source):
+        from swarmcbf.scenarios.files.importers.kinds import imported
 
-        return import_yaml(text)
+        return imported(path, text, to_fill_in)
     if certificate := _as_certificate(text):
         return completed(certificate["scenario"])
     check_obstacle_count(len(_OBSTACLE.findall(text)))  # before parsing, which takes seconds for so many
-    return parse_toml(text)
+    try:
+        return parse_toml(text)
+    except InputError as error:
+        raise InputError(str(error) + f". {KINDS}" * (path.suffix.lower() != ".toml")) from None
 
 
 def certified_function(source: str) -> str | None:
     """The user's function that a certificate is about. It is never imported on the file's word."""
-    certificate = {} if _is_yaml(source) else _as_certificate(_text_of(source))
+    certificate = {} if is_imported(source) else _as_certificate(_text_of(source))
     kind, _, name = str(certificate.get("controller")).partition(" ")
     return name if kind == "function" else None
 
 
-def _is_yaml(source: str) -> bool:
-    return source.lower().endswith((".yaml", ".yml"))
+def is_imported(source: str) -> bool:
+    return source.lower().endswith((".yaml", ".yml", ".scen", ".map"))
 
 
 def _text_of(source: str) -> str:
@@ -56,6 +59,9 @@ def _text_of(source: str) -> str:
     except FileNotFoundError:
         cure = suggest(Path(source).name, builtins())
         raise InputError(f"there is no such file or built-in scenario; {cure}") from None
+    except InputError as error:
+        is_known = is_imported(source) or source.lower().endswith((".toml", ".json")) or "cannot be read" in str(error)
+        raise InputError(str(error) + f". {KINDS}" * (not is_known)) from None
 
 
 def _as_certificate(text: str) -> dict[str, Any]:
@@ -66,7 +72,7 @@ def _as_certificate(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is neither TOML nor valid JSON: {error}") from None
     if certificate.get("kind") != CERTIFICATE_KIND or not isinstance(certificate.get("scenario"), dict):
-        raise InputError("this JSON file is no certificate; a scenario file is TOML")
+        raise InputError(f"this JSON file is no certificate. {KINDS}")
     if certificate.get("format") != CERTIFICATE_FORMAT:
         raise InputError(f"format: this swarmcbf reads certificates of format {CERTIFICATE_FORMAT} only")
     return dict(certificate)

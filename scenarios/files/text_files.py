@@ -10,6 +10,10 @@ import tomli
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.schema import MAX_FILE_BYTES
 
+KINDS = (
+    "swarmcbf reads its own scenarios (TOML) and certificates (JSON); problems of db-CBS, dynobench and "
+    "libMultiRobotPlanning (.yaml); MovingAI's .scen with its .map; and by new --from, Crazyswarm2's crazyflies.yaml"
+)
 MOST_KEY_PARTS = 16  # the parser's time grows with their square
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

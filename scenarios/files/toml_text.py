@@ -71,11 +71,28 @@ unstick = true  # robots sidestep, turn right when blocked, and take turns where
 
 
 def scenario_text(scenario: Scenario) -> str:
-    """Any scenario as TOML."""
-    return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+    return tables_text(msgspec.to_builtins(scenario))
 
 
-def _without_none(value: Any) -> Any:
+def tables_text(tables: dict[str, Any]) -> str:
+    """As TOML, with a line for each robot and obstacle."""
+    lines = []
+    for key, value in ({"format": FORMAT} | tables).items():
+        if isinstance(value, list | tuple) and value:
+            lines += [f"{key} = [", *(f"  {_inline(item)}," for item in value), "]"]
+        elif value not in (None, [], (), {}):
+            lines.append(f"{key} = {_inline(value)}")
+    return "\n".join([*lines, ""])
+
+
+def _inline(value: Any) -> str:
     if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
-    return [_without_none(item) for item in value] if isinstance(value, list | tuple) else value
+        entries = (
+            f"{key if key.isascii() and key.isidentifier() else _inline(key)} = {_inline(item)}"
+            for key, item in value.items()
+            if item is not None
+        )
+        return "{ " + ", ".join(entries) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

@@ -116,6 +116,10 @@ def _describe(expected: inspect.Type) -> str:
             return " or ".join(_describe(choice) for choice in _choices(expected))
         case inspect.LiteralType():
             return " or ".join(f'"{value}"' for value in expected.values)
+        case inspect.VarTupleType(item_type=inspect.FloatType(), max_length=3):
+            return "a list of 2 or 3 numbers, in [brackets]"
+        case inspect.VarTupleType(item_type=inspect.StructType(), max_length=int(most)):
+            return f"a list of at most {most:,} tables, each under a [[double-bracket]] heading"
         case inspect.VarTupleType(item_type=inspect.FloatType()):
             return "a list of numbers, in [brackets]"
         case inspect.VarTupleType(item_type=inspect.StructType()):

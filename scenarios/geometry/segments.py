@@ -20,3 +20,9 @@ def shortest_link(start: Floats, end: Floats, other_start: Floats, other_end: Fl
     on_second = _along(on_first * mixed - other_ahead, second_squared)
     on_first = _along(on_second * mixed + ahead, first_squared)
     return between + second * on_second[..., None] - first * on_first[..., None]
+
+
+def gaps_along(normal: Floats, start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:
+    """How far the other segment lies beyond the first."""
+    beyond: Floats = np.minimum(dot(normal, other_start), dot(normal, other_end))
+    return beyond - np.maximum(dot(normal, start), dot(normal, end))

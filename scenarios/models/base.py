@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats, dot, in_ball
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, distance, dot, in_ball, norm
 from swarmcbf.scenarios.bodies import Bodies
 
 RUNGE_KUTTA_STEPS = 4
@@ -71,6 +71,10 @@ class Model(ABC):
         """The velocity of the centre, in m/s."""
         return self.position(self.rate(states, inputs))
 
+    def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies, dt: float) -> Floats:
+        """The inputs, cut back to any limits beyond the box."""
+        return inputs
+
     def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
         """For verification: states at these positions, with the rest uniform in a ball of radius `max_speed`."""
         rest = len(self.state_names) - self.dimensions
@@ -101,13 +105,37 @@ class Model(ABC):
         """How far from its position a robot's next braking segment can extend, in m, within `max_speed`."""
         raise NotImplementedError
 
+    def stop_time(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
+        """An upper bound on the seconds that braking takes. It holds for a constant deceleration."""
+        speed = norm(self.velocity(states, np.zeros((*states.shape[:-1], len(self.input_names)))))
+        along_segment = (
+            2 * distance(self.stop_point(states, bodies, dt), self.position(states)) / np.maximum(speed, TINY)
+        )
+        return np.maximum(along_segment, self.has_inertia(states) * (speed / bodies.max_accel + dt))
+
     def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
         """Points that, with the present segment and the next position, enclose the path of one step."""
         return []
 
-    # The point on which the "distance" barriers act.
+    # What the built-in barriers see of a robot: a point, and its velocity where the input accelerates it.
 
     look_ahead = 0.0  # m, from the centre
+
+    def look_aheads(self, states: Floats) -> Floats:
+        return np.full(states.shape[:-1], self.look_ahead)
+
+    def has_inertia(self, states: Floats) -> Bools:
+        return np.full(states.shape[:-1], self.is_acceleration_controlled)
+
+    def coasting(self, states: Floats) -> Floats:
+        """The velocity of a robot with inertia, and otherwise zero."""
+        return states[..., self.dimensions :] if self.is_acceleration_controlled else 0 * self.position(states)
+
+    def pull_back_coasting(self, states: Floats, by_velocity: Floats) -> Floats:
+        """A gradient with respect to `coasting`, as one with respect to the state."""
+        if not self.is_acceleration_controlled:
+            return np.zeros(states.shape)
+        return np.concatenate([np.zeros(by_velocity.shape), by_velocity], axis=-1)
 
     def steered_point(self, states: Floats) -> Floats:
         return self.position(states)
@@ -117,12 +145,21 @@ class Model(ABC):
         return np.concatenate([by_point, np.zeros_like(states[..., self.dimensions :])], axis=-1)
 
 
+def parts_of(model: Model) -> tuple[Model, ...]:
+    """The models of a mixed swarm, or the one model of any other."""
+    return model.parts if isinstance(model, Composite) else (model,)
+
+
+class Composite(Model):
+    parts: tuple[Model, ...]
+
+
 def defines(model: Model, *methods: str) -> bool:
-    return all(getattr(type(model), name) is not getattr(Model, name) for name in methods)
+    return all(getattr(type(part), name) is not getattr(Model, name) for part in parts_of(model) for name in methods)
 
 
 def fits_built_in_barriers(model: Model) -> bool:
-    return model.is_acceleration_controlled or model.is_velocity_controlled
+    return all(part.barrier in ("braking", "distance") for part in parts_of(model))
 
 
 def can_brake(model: Model) -> bool:

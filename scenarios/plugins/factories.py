@@ -4,13 +4,17 @@ from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.barriers.distance import Distance
+from swarmcbf.scenarios.barriers.separation import Separation
 from swarmcbf.scenarios.errors import InputError, naming, suggest
-from swarmcbf.scenarios.models.base import Model, fits_built_in_barriers
+from swarmcbf.scenarios.models.base import Model, fits_built_in_barriers, parts_of
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
+from swarmcbf.scenarios.models.mixed import Mixed
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
+from swarmcbf.scenarios.plugins.adapters import BarrierInColumns, NominalInColumns
 from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED, NominalController, make_registered
-from swarmcbf.scenarios.schema import Group, Scenario
+from swarmcbf.scenarios.schema import Group, Robot, Scenario
 
 
 def unknown(role: type, name: str, built_in: tuple[str, ...] | None = None) -> InputError:
@@ -18,20 +22,47 @@ def unknown(role: type, name: str, built_in: tuple[str, ...] | None = None) -> I
     return InputError(f"{name!r} is not known; {suggest(name, known)}. Your own classes need --plugin")
 
 
-def model_of(scenario: Scenario) -> Model:
-    first = scenario.robots[0]
-    if first.model == "unicycle":
-        return Unicycle(first.look_ahead or min(robot.radius for robot in scenario.robots) / 2, scenario.dt)
-    if first.model in BUILT_IN[Model]:
-        kind = DoubleIntegrator if first.model == "double_integrator" else SingleIntegrator
-        return kind(3 if len(first.start) == 3 else 2)
-    with naming("robots[0].model"):
-        if first.model not in REGISTERED[Model]:
-            raise unknown(Model, first.model)
-        model: Model = make_registered(Model, first.model, {})
-        if not all(hasattr(model, name) for name in ("dimensions", "state_names", "input_names")):
-            raise InputError(f"{first.model} must set dimensions, state_names and input_names")
+def model_of(scenario: Scenario) -> tuple[Model, list[int]]:
+    """The swarm's model, and for each robot which part of it is its own."""
+    numbers: dict[tuple[str, float | None], int] = {}
+    parts, kinds = list[Model](), []
+    for index, robot in enumerate(scenario.robots):
+        if (key := (robot.model, robot.look_ahead if robot.model == "unicycle" else None)) not in numbers:
+            with naming(f"robots[{index}].model"):
+                parts.append(_model_for(robot, scenario))
+                if parts[-1].dimensions != parts[0].dimensions:
+                    raise InputError(
+                        f"a {robot.model} in {parts[-1].dimensions} dimensions shares no space with robot "
+                        f"{scenario.robots[0].id!r}, which moves in {parts[0].dimensions}"
+                    )
+            numbers[key] = len(numbers)
+        kinds.append(numbers[key])
+    return parts[0] if len(parts) == 1 else Mixed(parts), kinds
+
+
+def _model_for(robot: Robot, scenario: Scenario) -> Model:
+    if robot.model == "unicycle":
+        least_radius = min(other.radius for other in scenario.robots if other.model == robot.model)
+        return Unicycle(robot.look_ahead or least_radius / 2, scenario.dt)
+    if robot.model == "differential_drive" and robot.model not in REGISTERED[Model]:
+        return DifferentialDrive(scenario.dt)
+    if robot.model in ("double_integrator", "single_integrator"):
+        kind = DoubleIntegrator if robot.model == "double_integrator" else SingleIntegrator
+        return kind(3 if len(robot.start) == 3 else 2)
+    if robot.model not in REGISTERED[Model]:
+        raise unknown(Model, robot.model)
+    model: Model = make_registered(Model, robot.model, {})
+    if not all(hasattr(model, name) for name in ("dimensions", "state_names", "input_names")):
+        raise InputError(f"{robot.model} must set dimensions, state_names and input_names")
     return model
+
+
+def models_named(scenario: Scenario) -> str:
+    return " with ".join(map(repr, dict.fromkeys(robot.model for robot in scenario.robots)))
+
+
+def has_ellipsoids(scenario: Scenario, model: Model) -> bool:
+    return model.dimensions == 3 and any(robot.half_height not in (None, robot.radius) for robot in scenario.robots)
 
 
 def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier:
@@ -43,38 +74,42 @@ def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier:
         "distance": Distance(margin, model),
         "none": NoBarrier(),
     }
+    is_plain = (model.is_acceleration_controlled or model.is_velocity_controlled) and not has_ellipsoids(
+        scenario, model
+    )
     with naming("barrier.kind"):
         if kind not in built_in:
-            return _users_barrier(kind, settings.parameters, tuple(built_in))
+            return _users_barrier(kind, settings.parameters, tuple(built_in), model)
         if kind != "none" and not kind.startswith(model.barrier):
-            raise InputError(f"{kind!r} does not fit the model {scenario.robots[0].model!r}; use {model.barrier!r}")
+            raise InputError(f"{kind!r} does not fit the model {models_named(scenario)}; use {model.barrier!r}")
         if settings.parameters:
             raise InputError(f"{kind!r} takes no parameters; remove barrier.parameters")
-    return built_in[kind]
+        if kind == "braking_squared" and not is_plain:
+            raise InputError(f"{kind!r} is the paper's barrier, for round double integrators alone; use 'braking'")
+    return built_in[kind] if is_plain or kind == "none" else Separation(margin, model)
 
 
 def group_barrier_of(key: str, group: Group, model: Model) -> Barrier:
     if group.barrier != "cohesion":
         with naming(f"{key}.barrier"):
             distance = {} if group.distance is None else {"distance": group.distance}
-            return _users_barrier(group.barrier, group.parameters | distance, ("cohesion",))
+            return _users_barrier(group.barrier, group.parameters | distance, ("cohesion",), model)
     if not fits_built_in_barriers(model):
         raise InputError(f"{key}.barrier: cohesion does not fit this model; register a barrier of your own")
-    if group.distance is None or group.distance <= 2 * model.look_ahead or group.parameters:
-        raise InputError(
-            f"{key}.distance: cohesion needs a distance above {2 * model.look_ahead:g} m, and no parameters"
-        )
+    least = 2 * max(part.look_ahead for part in parts_of(model))
+    if group.distance is None or group.distance <= least or group.parameters:
+        raise InputError(f"{key}.distance: cohesion needs a distance above {least:g} m, and no parameters")
     return Cohesion(group.distance, model)
 
 
-def _users_barrier(name: str, parameters: dict[str, float], built_in: tuple[str, ...]) -> Barrier:
+def _users_barrier(name: str, parameters: dict[str, float], built_in: tuple[str, ...], model: Model) -> Barrier:
     if name not in REGISTERED[Barrier]:
         raise unknown(Barrier, name, built_in)
     barrier: Barrier = make_registered(Barrier, name, parameters)
-    return barrier
+    return BarrierInColumns(barrier, model) if isinstance(model, Mixed) else barrier
 
 
-def nominal_of(scenario: Scenario) -> NominalController | None:
+def nominal_of(scenario: Scenario, model: Model) -> NominalController | None:
     """None stands for the built-in controller."""
     settings = scenario.nominal
     with naming("nominal.kind"):
@@ -85,4 +120,4 @@ def nominal_of(scenario: Scenario) -> NominalController | None:
         if settings.kind not in REGISTERED[NominalController]:
             raise unknown(NominalController, settings.kind)
         controller: NominalController = make_registered(NominalController, settings.kind, settings.parameters)
-    return controller
+    return NominalInColumns(controller, model) if isinstance(model, Mixed) else controller

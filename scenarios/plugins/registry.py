@@ -27,11 +27,12 @@ class NominalController(ABC):
 
 
 BUILT_IN: dict[type, tuple[str, ...]] = {
-    Model: ("double_integrator", "single_integrator", "unicycle"),
+    Model: ("double_integrator", "single_integrator", "unicycle", "differential_drive"),
     Barrier: ("braking", "braking_squared", "distance", "cohesion", "none"),
     NominalController: ("goal",),
 }
 REGISTERED: dict[type, dict[str, type]] = {role: {} for role in BUILT_IN}
+_OPEN_NAMES = {"differential_drive"}  # programs could register it before it was built in, and then theirs is meant
 C = TypeVar("C", bound=type)
 
 
@@ -45,7 +46,7 @@ def register(name: str) -> Callable[[C], C]:
         if (
             not (isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name))
             or name != name.lower()
-            or name in BUILT_IN[role]
+            or name in set(BUILT_IN[role]) - _OPEN_NAMES
         ):
             raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
         REGISTERED[role][name] = kind
@@ -63,7 +64,7 @@ def make_registered(role: type, name: str, parameters: dict[str, float]) -> Any:
 
 def classes_used(scenario: Scenario) -> list[type]:
     names = [
-        (Model, scenario.robots[0].model),
+        *((Model, name) for name in dict.fromkeys(robot.model for robot in scenario.robots)),
         (Barrier, scenario.barrier.kind),
         (NominalController, scenario.nominal.kind),
     ]

@@ -1,6 +1,7 @@
 """Keeps robots on their routes: each heads for one corner until it can see the next."""
 
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
@@ -12,23 +13,49 @@ UNDECIDED = -2
 IN_VIEW = 0.98  # of the planned clearance
 
 
-class Follower:
-    def __init__(self, room: Room, routes: list[Route], radii: Floats, clearances: Floats) -> None:
-        """The routes keep the `clearances` between the robots' centres and the obstacles."""
-        self._routes, self._radius, grown = routes, radii, cache(room.grown)
+class Views(Protocol):
+    """What robots can see, each by its place. `places` has one for each line, or is a single one."""
+
+    def with_clearance(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools: ...
+
+    def at_all(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools: ...
+
+    def step_out(self, places: Ints | int, points: Floats) -> Floats:
+        """Each point, or the nearest one from which there is a view with clearance."""
+
+
+class PlanarViews:
+    def __init__(self, room: Room, radii: Floats, clearances: Floats) -> None:
+        """Routes keep the `clearances` between the robots' centres and the obstacles."""
+        grown = cache(room.grown)
         self._tight = np.array([grown(IN_VIEW * clearance) for clearance in clearances.tolist()])
         self._loose = np.array([grown(BODY * radius) for radius in radii.tolist()])
+
+    def with_clearance(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools:
+        return can_see(self._tight[places], starts, ends)
+
+    def at_all(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools:
+        return can_see(self._loose[places], starts, ends)
+
+    def step_out(self, places: Ints | int, points: Floats) -> Floats:
+        return step_out(self._tight[places], points)
+
+
+class Follower:
+    def __init__(self, views: Views, routes: list[Route], radii: Floats) -> None:
+        self._views, self._routes, self._radius = views, routes, radii
         self._corner, self._leg = [UNDECIDED] * len(routes), [0] * len(routes)
 
     def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
         """The way to go, whose length is the room that is left for braking; and the distance along the route."""
+        views, places = self._views, np.arange(len(positions))
         corner, _, onward, _ = self._look_up(targets)
         off_route = (
-            ~can_see(self._loose, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
+            ~views.at_all(places, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
         )
         arrived = norm(corner - positions) < self._radius / 2
-        here, there = step_out(self._tight, positions), step_out(self._tight, onward)
-        passed = can_see(self._tight, here, there) | (arrived & can_see(self._loose, positions, onward))
+        here, there = views.step_out(places, positions), views.step_out(places, onward)
+        passed = views.with_clearance(places, here, there) | (arrived & views.at_all(places, positions, onward))
         self._leg = legs.tolist()
         for place in np.flatnonzero(off_route | passed).tolist():
             if off_route[place]:
@@ -52,31 +79,32 @@ class Follower:
         rows = []
         for route, leg, corner, target in zip(self._routes, self._leg, self._corner, targets.tolist(), strict=True):
             if corner < 0:
-                rows.append((*target, 0.0, 0.0, *target, 0.0))
+                rows.append((*target, *[0.0] * len(target), *target, 0.0))
             else:
                 after = route.legs[leg].next[corner]
                 onward = target if after == TARGET else route.corners[after]
                 rows.append((*route.corners[corner], *route.outward[corner], *onward, route.legs[leg].distance[corner]))
         table = np.array(rows)
-        return table[:, :2], table[:, 2:4], table[:, 4:6], table[:, 6]
+        corners, outward, following = np.split(table[:, :-1], 3, axis=1)
+        return corners, outward, following, table[:, -1]
 
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         route = self._routes[place]
         points, beyond = (
-            np.vstack([*route.corners, step_out(self._tight[place], target[None])]),
+            np.vstack([*route.corners, self._views.step_out(place, target[None])]),
             np.array([*route.legs[self._leg[place]].distance, 0.0]),
         )
         ranked = np.argsort(norm(points - position) + beyond, kind="stable")
         ranked = ranked[beyond[ranked] != NO_PATH]
         for some in np.array_split(ranked, len(ranked) // 32 + 1):
-            seen = can_see(self._tight[place], outside, points[some]) & can_see(
-                self._loose[place], position, points[some]
+            seen = self._views.with_clearance(place, outside, points[some]) & self._views.at_all(
+                place, position, points[some]
             )
             if seen.any():
                 return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
         return UNDECIDED
 
-    def corners_ahead(self, place: int) -> list[tuple[float, float]]:
+    def corners_ahead(self, place: int) -> list[tuple[float, ...]]:
         route, corner, corners = self._routes[place], self._corner[place], []
         while corner >= 0:
             corners.append(route.corners[corner])

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
-from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.schema import Bounds, Obstacle
 
 Shape = Any  # a shapely geometry
@@ -25,19 +25,16 @@ class Room:
 
     def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> None:
         self.names = [f"obstacles[{number}]" for number in range(len(obstacles))]
-        found = []
-        for name, obstacle in zip(self.names, obstacles, strict=True):
-            with naming(name):
-                found.append(_shape_of(obstacle))
+        if (bounds and len(bounds.min) == 3) or any(one.heights or len(one.centre or ()) == 3 for one in obstacles):
+            key = "room" if bounds and len(bounds.min) == 3 else "obstacles"
+            raise InputError(f"{key}: these robots move in the plane, so give two numbers for a place, and no heights")
+        self.shapes, self.padding = footprints(obstacles)
         self.floor: Shape | None = None
         if bounds:
-            if not (np.array(bounds.min) < bounds.max).all():
-                raise InputError("room.max: it must lie above and to the right of room.min")
+            check_bounds(bounds)
             self.floor = shapely.box(*bounds.min, *bounds.max)
             self.names.append("the room's walls")
-            found.append((self.floor.exterior, 0.0))
-        self.shapes = np.array([shape for shape, _ in found])
-        self.padding = np.array([padding for _, padding in found])
+            self.shapes, self.padding = np.append(self.shapes, self.floor.exterior), np.append(self.padding, 0.0)
         if (points := int(shapely.get_num_coordinates(self.shapes).sum())) > MOST_POINTS:
             raise InputError(f"obstacles: their outlines have {points:,} points, past the limit of {MOST_POINTS:,}")
         self._shape_tree = shapely.STRtree(self.shapes)
@@ -153,15 +150,42 @@ def can_see(blocked: Shape, starts: Floats, ends: Floats) -> Bools:
     return np.asarray(~shapely.intersects(blocked, lines), dtype=np.bool_)
 
 
-def _shape_of(obstacle: Obstacle) -> tuple[Shape, float]:
+def check_bounds(bounds: Bounds) -> None:
+    if len(bounds.min) != len(bounds.max) or not (np.array(bounds.min) < bounds.max).all():
+        raise InputError("room.max: it must lie above and to the right of room.min, with as many numbers")
+
+
+def footprints(obstacles: tuple[Obstacle, ...]) -> tuple[Shape, Floats]:
+    """Seen from above: an array of points, lines and polygons, and the padding around each."""
+    shapes, padding, boxes = np.empty(len(obstacles), dtype=object), np.zeros(len(obstacles)), {}
+    for number, obstacle in enumerate(obstacles):
+        try:
+            _check_keys(obstacle)
+            if obstacle.centre and obstacle.size:
+                boxes[number] = obstacle.centre[:2], obstacle.size[:2]
+            else:
+                shapes[number], padding[number] = _shape_of(obstacle)
+        except InputError as error:
+            raise InputError(f"obstacles[{number}]: {error}") from None
+    if boxes:
+        centre, size = np.array(list(boxes.values())).swapaxes(0, 1)
+        shapes[list(boxes)] = shapely.box(*(centre - size / 2).T, *(centre + size / 2).T)
+    return shapes, padding
+
+
+def _check_keys(obstacle: Obstacle) -> None:
     given = {key for key in ("centre", "radius", "size", "points") if getattr(obstacle, key) is not None}
     if given != _KEYS[obstacle.kind] or (obstacle.thickness and obstacle.kind != "wall"):
         raise InputError(f"a {obstacle.kind} needs {' and '.join(sorted(_KEYS[obstacle.kind]))}, and no other key")
-    if obstacle.radius:
-        return shapely.Point(obstacle.centre), obstacle.radius
-    if obstacle.size:
-        half = np.array(obstacle.size) / 2
-        return shapely.box(*(np.array(obstacle.centre) - half), *(np.array(obstacle.centre) + half)), 0.0
+    if obstacle.centre and obstacle.size and len(obstacle.centre) != len(obstacle.size):
+        raise InputError("a box needs as many numbers in its size as in its centre")
+    if obstacle.heights and (len(obstacle.centre or ()) == 3 or obstacle.heights[0] >= obstacle.heights[1]):
+        raise InputError("heights are the bottom and then the top, of an obstacle whose places have two numbers")
+
+
+def _shape_of(obstacle: Obstacle) -> tuple[Shape, float]:
+    if obstacle.centre and obstacle.radius:
+        return shapely.Point(obstacle.centre[:2]), obstacle.radius
     least = 2 if obstacle.kind == "wall" else 3
     if len(set(obstacle.points or ())) < least:
         raise InputError(f"a {obstacle.kind} needs at least {least} different points")

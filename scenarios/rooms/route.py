@@ -15,6 +15,6 @@ class Leg(Struct, array_like=True):
 
 
 class Route(Struct, array_like=True):
-    corners: list[tuple[float, float]]
-    outward: list[tuple[float, float]]  # away from the obstacle, as far as there is room to swing wide
+    corners: list[tuple[float, ...]]
+    outward: list[tuple[float, ...]]  # away from the obstacle, as far as there is room to swing wide
     legs: list[Leg]

@@ -1,6 +1,7 @@
 """Each robot's tracker: its gains, the bound on its error, and the share of its input that it keeps in reserve."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,6 +14,7 @@ from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.schema import Errors, NonNegative, Positive, Robot, Scenario, ShareBelowOne
 from swarmcbf.scenarios.tracking.sensitivity import sensitivity, worst_case
 
@@ -38,11 +40,16 @@ def expected_gap(errors: Errors) -> int:
     return max(LEAST_GAP, math.ceil(math.log(RARE_GAP) / math.log(errors.dropout)) if errors.dropout else 0)
 
 
-def sensing_noise(model: Model, errors: Errors) -> Floats:
-    """The bound on each entry of a sensed state."""
-    rest = errors.velocity if model.is_acceleration_controlled else 0.0
-    beyond = [errors.heading if name == "heading" else rest for name in model.state_names[model.dimensions :]]
-    return np.array([errors.position] * model.dimensions + beyond)
+def sensing_noise(models: Sequence[Model], width: int, errors: Errors) -> Floats:
+    """The bound on each entry of each robot's sensed state. `models` has one for each robot."""
+
+    def of(model: Model) -> list[float]:
+        named = {"heading": errors.heading} | ({"speed": errors.velocity} if isinstance(model, Wheeled) else {})
+        rest = errors.velocity if model.is_acceleration_controlled else 0.0
+        beyond = [named.get(name, rest) for name in model.state_names[model.dimensions :]]
+        return ([errors.position] * model.dimensions + beyond + [0.0] * width)[:width]
+
+    return np.array([of(model) for model in models])
 
 
 @dataclass(frozen=True)
@@ -106,10 +113,10 @@ def _rounded_up(value: float) -> float:
     return float(f"{math.ceil(value / step) * step:.3g}")
 
 
-def design_trackers(scenario: Scenario, model: Model) -> tuple[TrackerDesign, ...]:
+def design_trackers(scenario: Scenario, models: Sequence[Model]) -> tuple[TrackerDesign, ...]:
     errors, derive = scenario.errors, cache(Integrator.derive)
     designs = []
-    for index, robot in enumerate(scenario.robots):
+    for index, (robot, model) in enumerate(zip(scenario.robots, models, strict=True)):
         integrator = Integrator.of(robot, model, scenario.dt)
         derived = derive(integrator, errors) if integrator and errors is not None else None
         if robot.tracking_error is not None:

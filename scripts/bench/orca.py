@@ -6,6 +6,7 @@ import shapely
 
 from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.coordinator.scoring.contacts import Contacts
+from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats, norm, shorten
 from swarmcbf.scenarios.rooms.obstacles import rings_of
@@ -50,6 +51,6 @@ def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
         simulator.do_step()
         chosen = np.array([simulator.get_agent_velocity(robot).to_tuple() for robot in range(swarm.size)])
         inputs = np.clip((chosen - now[:, 2:]) / dt, -swarm.limits, swarm.limits)
-        contacts.watch(now, inputs, dt)
+        contacts.watch(Motion.of(swarm.model, now, inputs, dt))
         states.append(swarm.model.advance(now, inputs, dt))
     return np.array(states), int(arrival.arrived.sum()), len(contacts.pairs)

@@ -14,8 +14,8 @@ from swarmcbf.agents.verification.verifier import Verifier, evaluate_together
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.constraints.domain import with_domain
+from swarmcbf.scenarios.rooms.corner_graph import shortest_path_tree
 from swarmcbf.scenarios.rooms.obstacles import can_see
-from swarmcbf.scenarios.rooms.shortest_paths import _shortest_path_tree
 from swarmcbf.scenarios.rooms.sight_lines import SightLines
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -124,7 +124,7 @@ def test_equally_short_paths_are_chosen_as_networkx_does(seed):
     lengths = rng.integers(1, 3, len(edges)).astype(float)
     graph.add_weighted_edges_from((*edge, length) for edge, length in zip(edges.tolist(), lengths, strict=True))
     toward, distance = nx.dijkstra_predecessor_and_distance(graph, 59)
-    parents, distances = _shortest_path_tree(np.vstack([edges, edges[:, ::-1]]), np.tile(lengths, 2), 59)
+    parents, distances = shortest_path_tree(np.vstack([edges, edges[:, ::-1]]), np.tile(lengths, 2), 59)
     assert parents[:-1].tolist() == [toward.get(node, [59])[0] for node in range(59)]
     assert distances.tolist() == [distance.get(node, np.inf) for node in range(60)]
 

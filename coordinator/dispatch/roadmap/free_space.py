@@ -8,9 +8,11 @@ import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
 from swarmcbf.scenarios.rooms.obstacles import Room, room_of
 from swarmcbf.scenarios.schema import Bounds, Obstacle, Vector
+from swarmcbf.scenarios.volumes.solids import Volume, volume_of
 
 SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
 MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
@@ -32,6 +34,7 @@ class FreeSpace:
     largest_radius: float
     margin: float
     layout: Layout = "roomy"
+    elongation: float = 1.0  # of the bodies in space: their half height over their radius
 
     @property
     def slack(self) -> float:
@@ -50,6 +53,15 @@ class FreeSpace:
         discs = tuple(Obstacle(kind="circle", centre=(at[0], at[1]), radius=radius) for at, radius in self.standing)
         walls = self.walls or Bounds(min=(self.low[0], self.low[1]), max=(self.high[0], self.high[1]))
         return room_of(walls, self.obstacles + discs)
+
+    @cached_property
+    def volume(self) -> Volume | None:
+        return volume_of(self.walls, self.obstacles) if len(self.low) == 3 and (self.walls or self.obstacles) else None
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """Distances between bodies count after it, where they are round."""
+        return np.array([1, 1, 1 / self.elongation])[: len(self.low)]
 
     def contains(self, points: Floats) -> Bools:
         return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
@@ -71,7 +83,27 @@ class FreeSpace:
             np.minimum.at(least, owner, apart)
             return np.where(shapely.contains_xy(self.room.floor, starts), least, 0.0)
         for centre, radius in self.standing:
-            least = np.minimum(least, norm(shortest_link(starts, ends, np.array(centre), np.array(centre))) - radius)
+            points = (x * self.stretch for x in (starts, ends, np.array(centre), np.array(centre)))
+            least = np.minimum(least, norm(shortest_link(*points)) - radius)
+        return least if self.volume is None else np.minimum(least, self._from_solids(self.volume, starts, ends))
+
+    def _from_solids(self, volume: Volume, starts: Floats, ends: Floats) -> Floats:
+        """The floor has no margin, so it is allowed one here."""
+        radius, least = np.full(len(starts), self.largest_radius), np.full(len(starts), np.inf)
+        bodies = Bodies(radius, radius, radius, radius * self.elongation)
+        owner, solid = volume.solids_near(starts, bodies, norm(ends - starts) + self.spacing * self.elongation)
+        (_, stretch), prisms, start, end = (
+            volume.contact(bodies.take(owner), solid),
+            volume.prisms.take(solid),
+            starts[owner],
+            ends[owner],
+        )
+        if ends is starts:
+            apart = norm(prisms.away(start)[0] * stretch)
+        else:
+            normal, nearest = prisms.link_from(start, end, stretch, np.full(len(owner), self.spacing * self.elongation))
+            apart = gaps_along(normal, start * stretch, end * stretch, nearest, nearest)
+        np.minimum.at(least, owner, apart - volume.padding[solid] + self.margin * volume.is_floor[solid])
         return least
 
     def fit(self, starts: Floats, ends: Floats | None = None) -> Floats:

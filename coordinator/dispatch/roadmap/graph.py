@@ -60,6 +60,7 @@ def roadmap_of(space: FreeSpace, goals: tuple[tuple[Vector, float], ...]) -> Roa
 
 def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[tuple[int, int], float]:
     """Gabriel edges, so that none cross, with the radius that can pass both the walls and the other nodes."""
+    places, nodes = nodes, nodes * space.stretch
     tree = KDTree(nodes)
     edges = tree.query_pairs(LONGEST_EDGE * space.spacing, output_type="ndarray")
     edges = edges[np.lexsort(edges.T[::-1])]
@@ -72,7 +73,7 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
     crossed = (is_other & (from_middle < 0.501 * norm(end - start)[:, None])).any(axis=1)
     fit = np.minimum(np.where(is_other, passing, np.inf).min(axis=1), node_fit[edges].min(axis=1))
     kept = np.flatnonzero(~crossed & (fit >= space.least_radius))
-    fit = np.minimum(fit[kept], space.fit(start[kept], end[kept]))
+    fit = np.minimum(fit[kept], space.fit(places[edges[kept, 0]], places[edges[kept, 1]]))
     found = zip(edges[kept].tolist(), fit.tolist(), strict=True)
     return {(one, other): radius for (one, other), radius in found if radius >= space.least_radius}
 

@@ -14,9 +14,10 @@ from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import MedialAxis
+from swarmcbf.coordinator.dispatch.roadmap.openings import through_openings
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.rooms.corner_graph import convex_corners
 from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
-from swarmcbf.scenarios.rooms.shortest_paths import convex_corners
 
 LEAST_APART = 0.95  # of the spacing
 GAP_FILLING, MOST_CANDIDATES = 4, 100_000  # a finer lattice fills the gaps, where the region is small enough
@@ -36,17 +37,21 @@ class _Placed:
     def has_room_for(self, points: Floats, radius: float) -> Bools:
         if not (self.points and len(points)):
             return np.ones(len(points), dtype=np.bool_)
-        return np.asarray(KDTree(self.points).query(points)[0] >= 2 * self.reach_of(radius))
+        return np.asarray(
+            KDTree(self.points * self.space.stretch).query(points * self.space.stretch)[0] >= 2 * self.reach_of(radius)
+        )
 
     def add(self, points: Floats, least_apart: float | None = None) -> Bools:
         space, taken = self.space, np.zeros(len(points), dtype=np.bool_)
         radii = np.full(len(points), space.largest_radius) if space.layout == "roomy" else space.fit(points)
-        for place, (point, reach) in enumerate(zip(points.tolist(), self.reach_of(radii).tolist(), strict=True)):
+        for place, (point, reach) in enumerate(
+            zip((points * space.stretch).tolist(), self.reach_of(radii).tolist(), strict=True)
+        ):
             cell = tuple(math.floor(x / self._cell) for x in point)
             around = (one for near in product(*((k - 1, k, k + 1) for k in cell)) for one in self._cells.get(near, ()))
             if all(math.dist(point, other) >= (least_apart or reach + its_reach) for other, its_reach in around):
                 self._cells[cell].append((point, reach))
-                self.points.append(point)
+                self.points.append(points[place].tolist())
                 taken[place] = True
         return taken
 
@@ -67,6 +72,8 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
         taken = placed.add(axis.points[forks])
         for lane in _longest_first(list(axis.lanes(set(forks[taken].tolist())))):
             placed.add(_evenly(lane, space.spacing))
+    if space.volume is not None:
+        placed.fill(through_openings(space, space.volume), largest)
     first_goal = len(placed.points)
     usable = space.contains(goals) & (space.fit(goals) >= radii) & placed.has_room_for(goals, largest)
     radii = radii[usable][placed.add(goals[usable], 2 * space.least_radius)]
@@ -80,7 +87,9 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
     fit = space.fit(nodes)
     if len(radii) > 1:  # goals may be closer together than other nodes, and then share the room between them
         own = slice(first_goal, first_goal + len(radii))
-        distance, nearest = (column[:, 1] for column in KDTree(nodes[own]).query(nodes[own], k=2))
+        distance, nearest = (
+            column[:, 1] for column in KDTree(nodes[own] * space.stretch).query(nodes[own] * space.stretch, k=2)
+        )
         fit[own] = np.minimum(fit[own], radii + np.maximum(distance - radii - radii[nearest] - space.margin / 2, 0) / 2)
     return nodes, fit
 
@@ -119,9 +128,11 @@ def _along_walls(space: FreeSpace) -> list[Floats]:
 def _lattice(space: FreeSpace, fineness: int) -> Floats:
     """Hexagonal, in layers."""
     fineness = (
-        1 if np.prod(np.subtract(space.high, space.low) / space.spacing * fineness) > MOST_CANDIDATES else fineness
+        1
+        if np.prod(np.subtract(space.high, space.low) * space.stretch / space.spacing * fineness) > MOST_CANDIDATES
+        else fineness
     )
-    pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(space.low)]
+    pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(space.low)] / space.stretch
     counts = (np.subtract(space.high, space.low) / pitch).astype(np.int64) + 1
     cells = np.indices(tuple(counts)).reshape(len(counts), -1).T.astype(np.float64)
     cells[:, 0] += cells[:, 1] % 2 / 2

@@ -4,8 +4,8 @@ import math
 
 import click
 
-from swarmcbf.cli.shared.options import Positive
-from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.cli.shared.options import Positive, warn
+from swarmcbf.scenarios.errors import InputError, naming, suggest
 
 GENERATORS = {
     "circle": "Robots on a circle swap places with their opposites.",
@@ -15,7 +15,8 @@ GENERATORS = {
 
 @click.command(context_settings={"show_default": True})
 @click.argument("kind", required=False)
-@click.option("--robots", type=click.IntRange(min=1), default=10)
+@click.option("--from", "source", metavar="FILE", help="Print this file, of any kind that can be read, as a scenario.")
+@click.option("--robots", type=click.IntRange(min=1), default=10, help="How many; with --from, the first so many.")
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0)
 @click.option("--radius", type=Positive(), default=0.3, help="Of each robot, in m.")
 @click.option("--max-accel", type=Positive(), default=1.0, help="Per axis, in m/s².")
@@ -25,6 +26,7 @@ GENERATORS = {
 @click.option("--spacing", type=Positive(), help="The least distance between two starts, or two goals, in m.")
 def new(
     kind: str | None,
+    source: str | None,
     robots: int,
     seed: int,
     radius: float,
@@ -38,11 +40,16 @@ def new(
     from swarmcbf.scenarios.files.reading import builtins
 
     ready_made = builtins()
-    if kind is None:
+    if source is not None:
+        if kind is not None:
+            raise InputError("give a KIND or --from, not both")
+        _refuse_options(source, but=("source", "robots"))
+        click.echo(_converted(source, robots if _is_given("robots") else None).encode(), nl=False)
+    elif kind is None:
         about = GENERATORS | {name: text.splitlines()[0].removeprefix("# ") for name, text in ready_made.items()}
         click.echo("\n".join(f"{name:<14}{line}" for name, line in about.items()))
     elif kind in ready_made:
-        _refuse_options(kind)
+        _refuse_options(kind, but=("kind",))
         click.echo(ready_made[kind].encode(), nl=False)
     elif kind in GENERATORS:
         from swarmcbf.scenarios.files.toml_text import generate
@@ -58,8 +65,30 @@ def new(
         raise InputError(f"there is no scenario {kind!r}; {suggest(kind, [*GENERATORS, *ready_made])}")
 
 
-def _refuse_options(kind: str) -> None:
-    context = click.get_current_context()
-    for name in context.params:
-        if name != "kind" and context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            raise InputError(f"--{name.replace('_', '-')} is for circle and random; {kind} is a fixed file")
+def _converted(source: str, robots: int | None) -> str:
+    """Another project's file is printed even if it cannot run as it is, so that it can be mended."""
+    from swarmcbf.scenarios.files.loading import build_scenario
+    from swarmcbf.scenarios.files.reading import is_imported, read_tables
+    from swarmcbf.scenarios.files.toml_text import tables_text
+
+    with naming(source):
+        tables = read_tables(source, to_fill_in=True)
+        if robots is not None and isinstance(tables.get("robots"), list):
+            tables["robots"] = tables["robots"][:robots]
+        try:
+            build_scenario(tables)
+        except InputError as error:
+            if not is_imported(source):
+                raise
+            warn(f"this scenario cannot run yet: {error}")
+    return tables_text(tables)
+
+
+def _is_given(option: str) -> bool:
+    return click.get_current_context().get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE
+
+
+def _refuse_options(fixed: str, but: tuple[str, ...]) -> None:
+    for name in click.get_current_context().params:
+        if name not in but and _is_given(name):
+            raise InputError(f"--{name.replace('_', '-')} is for circle and random; {fixed} is a fixed file")

@@ -14,11 +14,11 @@ from swarmcbf.coordinator.loop import RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import MoverNotices, StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
-from swarmcbf.scenarios.files.advisories import goal_warnings, tolerance_warnings, tracking_notice, tracking_warnings
+from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
 from swarmcbf.scenarios.plugins.importing import import_function
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -37,7 +37,7 @@ def run_and_report(
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
-    for message in [*tolerance_warnings(swarm), *goal_warnings(swarm), *tracking_warnings(swarm)]:
+    for message in [*scenario_warnings(swarm), *goal_warnings(swarm)]:
         warn(message)
     folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
     with (
@@ -45,7 +45,12 @@ def run_and_report(
         connected(lambda: swarm, _users_plant(plant, swarm) if plant else None) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
-        observers = [progress, StrayNotices(swarm, warn, notify), *[StartCheck(swarm, warn)] * bool(plant)]
+        observers = [
+            progress,
+            StrayNotices(swarm, warn, notify),
+            MoverNotices(swarm, warn),
+            *[StartCheck(swarm, warn)] * bool(plant),
+        ]
         try:
             summary = run_into(
                 folder, swarm, engine, trace, not no_report, observers, bodies, RunOptions(forever, realtime, warn)

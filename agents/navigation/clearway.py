@@ -1,0 +1,65 @@
+"""The nearest velocity that leads past what is in the way.
+
+The barriers slide a robot along whatever it pushes against, but only if it can move sideways and the other party gives
+way too. Wheeled robots cannot, and movers do not, so there the nominal velocity itself is bent.
+"""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.navigation.stepping_aside import HalfPlanes, around_movers
+from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, shorten, unit
+from swarmcbf.scenarios.constraints.surfaces import surfaces_near
+
+APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
+WALLS, ROBOTS, MOVERS = 100.0, 30.0, 10.0  # the weights, where not all can be kept clear of
+
+
+def clear_velocity(block: Block, backend: Backend, reading: Reading, velocity: Floats, way: Floats) -> Floats:
+    parts, minds_walls = [], block.is_wheeled
+    if reading.movers is not None:
+        parts.append((around_movers(block, reading.states, reading.movers, velocity, way), MOVERS))
+        minds_walls = minds_walls | any_by(parts[0][0][0], np.ones(len(parts[0][0][0]), dtype=np.bool_), len(block))
+    if block.wheeled:
+        parts.append((_along_robots(block, reading), ROBOTS))
+    if block.swarm.has_obstacles and minds_walls.any():
+        parts.append((_along_walls(block, reading.states, minds_walls), WALLS))
+    owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))
+    weight = np.concatenate([np.full(len(rows[0]), weight) for rows, weight in parts])
+    bent = any_by(owner, dot(a, velocity[owner]) + c > 0, len(block))
+    if not bent.any():
+        return velocity
+    limit = block.bodies.max_speed[:, None].repeat(velocity.shape[1], axis=1)
+    nearest = backend(LocalProblems(velocity, limit, owner, a, weight, 0 * weight)).solve(c).u
+    return np.where(bent[:, None], shorten(nearest, block.bodies.max_speed), velocity)
+
+
+def _allowed(block: Block, owner: Ints, gap: Floats) -> Floats:
+    """The speed toward a body that stands."""
+    gain = APPROACH_GAIN * block.velocity_gain / block.swarm.scenario.nominal.velocity_gain
+    return np.minimum(gain * gap, np.sqrt(block.bodies.max_accel[owner] * np.maximum(gap, 0)))
+
+
+def _along_robots(block: Block, reading: Reading) -> HalfPlanes:
+    swarm, rows = block.swarm, np.flatnonzero(block.is_wheeled[reading.observer])
+    owner, seen, others = reading.observer[rows], reading.seen[rows] % swarm.size, reading.seen_states[rows]
+    offset, sizes = (
+        swarm.model.position(others) - swarm.model.position(reading.states)[owner],
+        swarm.bodies.radius + swarm.look_aheads,
+    )
+    gap, normal = norm(offset) - sizes[block.robots[owner]] - sizes[seen] - swarm.scenario.barrier.margin, unit(offset)
+    return owner, normal, -_allowed(block, owner, gap) - np.maximum(dot(normal, swarm.velocities(others)), 0)
+
+
+def _along_walls(block: Block, states: Floats, chosen: Bools) -> HalfPlanes:
+    swarm, places = block.swarm, np.flatnonzero(chosen)
+    robots, positions = block.robots[places], swarm.model.position(states)[places]
+    near = surfaces_near(swarm, robots, positions, positions, swarm.extents[robots] + swarm.bodies.radius[robots])
+    owner, length = places[near.owner], np.maximum(norm(near.normal), 1e-9)
+    beyond = np.minimum(dot(near.normal, near.start), dot(near.normal, near.end)) - dot(
+        near.normal, positions[near.owner]
+    )
+    gap = (beyond - near.radii - near.margin - swarm.look_aheads[robots[near.owner]]) / length
+    return owner, near.normal / length[:, None], -_allowed(block, owner, gap)

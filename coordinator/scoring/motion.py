@@ -1,0 +1,67 @@
+"""The bodies' continuous motion within one step, and the search for the least of a distance along it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints, dot, norm
+from swarmcbf.scenarios.models.base import Model
+
+PIECES = 8
+ZOOMS = 7
+
+
+@dataclass(frozen=True)
+class Motion:
+    model: Model
+    states: Floats
+    inputs: Floats
+    dt: float
+    miss: Floats | None = None  # from where the inputs lead to where the bodies were next found
+
+    @staticmethod
+    def of(model: Model, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> "Motion":
+        """From `states` while `inputs` are held for dt, bent evenly so as to reach `ends`."""
+        miss = None if ends is None else model.position(ends - model.advance(states, inputs, dt))
+        return Motion(model, states, inputs, dt, miss if miss is not None and miss.any() else None)
+
+    def at(self, robots: Ints, times: Floats) -> Floats:
+        held = self.states[robots, None, None], self.inputs[robots, None, None]
+        positions = self.model.position(self.model.advance(*held, times[..., None]))
+        return (
+            positions if self.miss is None else positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
+        )
+
+    @cached_property
+    def chords(self) -> tuple[Floats, Floats, Floats]:
+        """Each path's ends, and a bound on how far it strays from the line between them.
+
+        A parabola or an arc strays most at the middle; twice that leaves room for other curves.
+        """
+        start, middle, end = (
+            self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
+        )
+        return start, end if self.miss is None else end + self.miss, 2 * norm(middle - (start + end) / 2)
+
+
+def chord_distance(start: Floats, end: Floats) -> Floats:
+    """From the origin to each segment."""
+    chord = end - start
+    along = np.clip(-dot(start, chord) / np.maximum(dot(chord, chord), TINY**2), 0, 1)
+    return norm(start + along[:, None] * chord)
+
+
+def least_over_step(distance: Callable[[Floats], Floats], count: int, dt: float) -> Floats:
+    """The minimum of `count` functions on [0, dt], by zooming in on the best of nine samples.
+
+    A distance along a parabola can have two minima, so each of several pieces of the step is searched.
+    """
+    width = dt / PIECES
+    left = np.tile(np.arange(PIECES) * width, (count, 1))
+    for _ in range(ZOOMS):
+        values = distance(np.clip(left[..., None] + np.arange(9) * (width / 8), 0, dt))
+        left, width = left + (values.argmin(axis=-1) - 1) * (width / 8), width / 4
+    least: Floats = values.min(axis=(1, 2))
+    return least

@@ -1,0 +1,42 @@
+"""What the robots are told of the movers."""
+
+from typing import Any
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Floats, checked_array
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.schema import FARTHEST
+from swarmcbf.scenarios.swarm import Swarm
+
+ANYWHERE = 4 * FARTHEST
+
+
+class MoverSightings:
+    """An unseen mover may be wherever its speed can have taken it, and one that was never seen may be anywhere."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._movers, self._dt, axes = swarm.movers, swarm.scenario.dt, swarm.model.dimensions
+        self._shape = len(swarm.scenario.movers), 2 * axes
+        self.latest: Floats | None = None
+        if self._movers:
+            self.latest = np.tile([*swarm.start[0, :axes], *np.zeros(axes), ANYWHERE], (len(self._movers), 1))
+
+    def checked(self, name: str, given: Any) -> Floats | None:
+        if self._movers is None:
+            if given is not None and np.size(given):
+                raise InputError(f"{name}: the scenario has none; declare each under [[movers]], with its max_speed")
+            return None
+        if given is None:
+            raise InputError(
+                f"{name}: the scenario has {len(self._movers)}, so give a position and a velocity for each"
+            )
+        return checked_array(name, given, self._shape, gaps=True, row="mover")
+
+    def update(self, sensed: Floats | None) -> Floats | None:
+        if self._movers and self.latest is not None and sensed is not None:
+            stale = self.latest.copy()
+            stale[:, self._shape[1] // 2 : -1] = 0.0
+            stale[:, -1] += self._movers.max_speed * self._dt
+            self.latest = np.where(np.isnan(sensed[:, :1]), stale, np.column_stack([sensed, np.zeros(len(sensed))]))
+        return self.latest

@@ -1,0 +1,75 @@
+"""States and inputs as users see them. In a mixed swarm that is the union of the models' columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats, checked_array
+from swarmcbf.scenarios.models.base import Model, parts_of
+
+
+class Columns:
+    """One of the two layouts. `like` is always states of the swarm, which tell each row's model."""
+
+    def __init__(self, names: Sequence[Sequence[str]], width: int, ends_with_kind: bool) -> None:
+        """`names` has those of each model, and `width` is that of the swarm's own arrays."""
+        self.names = tuple(dict.fromkeys(name for own in names for name in own))
+        self._places = [[self.names.index(name) for name in own] for own in names]
+        self._width, self._ends_with_kind, self._is_mixed = width, ends_with_kind, len(names) > 1
+
+    @staticmethod
+    def of_states(model: Model) -> "Columns":
+        parts, axes = parts_of(model), model.dimensions
+        return Columns(
+            [(*parts[0].state_names[:axes], *part.state_names[axes:]) for part in parts], len(model.state_names), True
+        )
+
+    @staticmethod
+    def of_inputs(model: Model) -> "Columns":
+        return Columns([part.input_names for part in parts_of(model)], len(model.input_names), False)
+
+    def shown(self, values: Floats, like: Floats, blank: float = 0.0) -> Floats:
+        """`blank` stands where a column does not apply."""
+        if not self._is_mixed:
+            return values
+        shown, kinds = (
+            np.full((*values.shape[:-1], len(self.names)), blank),
+            np.broadcast_to(like[..., -1], values.shape[:-1]),
+        )
+        for kind, places in enumerate(self._places):
+            for entry, place in enumerate(places):
+                shown[..., place] = np.where(kinds == kind, values[..., entry], shown[..., place])
+        return shown
+
+    def held(self, shown: Floats, like: Floats, is_gradient: bool = False) -> Floats:
+        """The inverse of `shown`. A row with a NaN that applies becomes a row of NaN."""
+        if not self._is_mixed:
+            return shown
+        values, kinds = np.zeros((*shown.shape[:-1], self._width)), np.broadcast_to(like[..., -1], shown.shape[:-1])
+        for kind, places in enumerate(self._places):
+            values[kinds == kind, : len(places)] = shown[kinds == kind][:, places]
+        if self._ends_with_kind and not is_gradient:
+            values[..., -1] = kinds
+        values[np.isnan(values).any(axis=-1)] = np.nan
+        return values
+
+    def checked(self, name: str, given: Any, like: Floats, *prefixes: int) -> Floats:
+        """From a user, with gaps. A row may also hold just its robot's own entries, or all rows a prefix."""
+        shapes = [(len(like), width) for width in (len(self.names), *prefixes)]
+        if not self._is_mixed:
+            return checked_array(name, given, *shapes, gaps=True)
+        applies: Bools = self.shown(np.ones((len(like), self._width)), like) == 1
+        array = checked_array(name, self._evened(given, like), *shapes, gaps=True, applies=applies)
+        return self.held(array, like) if array.shape == shapes[0] else array
+
+    def _evened(self, given: Any, like: Floats) -> Any:
+        own = [self._places[kind] for kind in like[:, -1].astype(int)]
+        if not isinstance(given, list | tuple) or [np.size(row) for row in given] != list(map(len, own)):
+            return given
+        if all(len(places) == len(self.names) for places in own):
+            return given
+        return [
+            [dict(zip(places, row, strict=True)).get(k, 0.0) for k in range(len(self.names))]
+            for places, row in zip(own, given, strict=True)
+        ]

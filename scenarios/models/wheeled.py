@@ -1,0 +1,46 @@
+"""What robots on two driven wheels have in common. Their state begins with x, y and the heading."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.models.base import Model
+
+LARGEST_TURN = 1.0  # rad in one step, which keeps an arc inside the triangle of its tangents
+USUAL_TURN_RATE = 2.0  # rad/s
+
+
+def ahead(heading: Floats) -> Floats:
+    return np.concatenate([np.cos(heading), np.sin(heading)], axis=-1)
+
+
+def left(heading: Floats) -> Floats:
+    return np.concatenate([-np.sin(heading), np.cos(heading)], axis=-1)
+
+
+def wrapped(angle: Floats) -> Floats:
+    """Into [−π, π)."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def reverse_limit(bodies: Bodies) -> Floats:
+    return (
+        bodies.max_speed if bodies.max_reverse_speed is None else np.minimum(bodies.max_reverse_speed, bodies.max_speed)
+    )
+
+
+class Wheeled(Model):
+    """A twist is a forward speed and a turn rate."""
+
+    @abstractmethod
+    def turn_limit(self, bodies: Bodies) -> Floats: ...
+
+    @abstractmethod
+    def twist(self, states: Floats, inputs: Floats, dt: float) -> Floats:
+        """The twist that, held for a step, covers the same distance and angle."""
+
+    @abstractmethod
+    def toward_twist(self, states: Floats, twists: Floats, gain: float) -> Floats:
+        """An input that brings the robot to this twist, at `gain` per second."""

@@ -1,0 +1,68 @@
+"""People and other bodies that do not cooperate, as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
+from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.schema import Mover
+
+
+@dataclass(frozen=True)
+class MoverPairs:
+    """A row for each robot and mover."""
+
+    owner: Ints
+    position: Floats  # the mover's
+    velocity: Floats
+    max_speed: Floats
+    radii: Floats  # at which they may touch, after the stretch
+    stretch: Floats
+
+
+class Movers:
+    """A sighting is a position, a velocity, and by how many metres the position may be out of date.
+
+    In space, a mover whose path is planar is an upright column of any height.
+    """
+
+    def __init__(self, movers: tuple[Mover, ...], dimensions: int) -> None:
+        self._dimensions, self.ids = dimensions, tuple(mover.id for mover in movers)
+        self.radius, self.max_speed = (
+            np.array([getattr(one, key) for one in movers]) for key in ("radius", "max_speed")
+        )
+        self.is_column = np.array([dimensions == 3 and len((mover.path or [(0, 0)])[0]) == 2 for mover in movers])
+        self._paths = [
+            np.array([(*point, 0.0)[:dimensions] for point in one.path or [(np.nan,) * 3]]) for one in movers
+        ]
+        self._speeds = [mover.max_speed if mover.speed is None else mover.speed for mover in movers]
+        self._marks = [np.append(0.0, norm(np.diff(path, axis=0)).cumsum()) for path in self._paths]
+        self.last_arrival = max(
+            marks[-1] / speed if speed else 0.0 for marks, speed in zip(self._marks, self._speeds, strict=True)
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def on_their_paths(self, time: float) -> Floats:
+        """Positions and velocities. A mover stays at the end of its path, and one without a path is NaN."""
+        rows = []
+        for path, marks, speed in zip(self._paths, self._marks, self._speeds, strict=True):
+            leg = int(marks.searchsorted(speed * time, "right"))
+            if leg == len(path):
+                rows.append([*path[-1], *0 * path[-1]])
+            else:
+                way = (path[leg] - path[leg - 1]) / max(marks[leg] - marks[leg - 1], TINY)
+                rows.append([*(path[leg - 1] + way * (speed * time - marks[leg - 1])), *(way * speed)])
+        return np.array(rows)
+
+    def paired_with(self, bodies: Bodies, sightings: Floats) -> MoverPairs:
+        owner, mover = np.divmod(np.arange(len(bodies.radius) * len(self)), len(self))
+        radius, axes = self.radius[mover] + sightings[mover, -1], self._dimensions
+        radii = bodies.radius[owner] + radius
+        stretch = rounding_stretch(radii, tallness(bodies)[owner] + radius, axes)
+        stretch[self.is_column[mover], 2:] = 0.0
+        return MoverPairs(
+            owner, sightings[mover, :axes], sightings[mover, axes:-1], self.max_speed[mover], radii, stretch
+        )

@@ -1,0 +1,84 @@
+"""Each robot's route to its goal, through a room or a flight volume."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
+from swarmcbf.scenarios.rooms.obstacles import room_of
+from swarmcbf.scenarios.rooms.route import Route
+from swarmcbf.scenarios.rooms.shortest_paths import VisibilityGraph
+from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
+from swarmcbf.scenarios.volumes.flight_paths import FlightGraph
+from swarmcbf.scenarios.volumes.solids import volume_of
+
+
+@dataclass(frozen=True, eq=False)
+class _World:
+    """It is compared by identity, since hashing thousands of obstacles for each robot would be slow."""
+
+    bounds: Bounds | None
+    obstacles: tuple[Obstacle, ...]
+
+
+_world_of = lru_cache(maxsize=2)(_World)
+
+
+@dataclass(frozen=True)
+class Size:
+    radius: float
+    half_height: float
+    margin: float  # to be kept beyond the body
+
+
+class Router:
+    """It can be sent to another process. Checking a scenario plans it, and running it finds those plans again."""
+
+    def __init__(self, scenario: Scenario, look_aheads: list[float], dimensions: int) -> None:
+        self._world, self._dimensions = _world_of(scenario.room, scenario.obstacles), dimensions
+        self.sizes = [
+            Size(robot.radius, robot.half_height or robot.radius, scenario.barrier.margin + look_ahead)
+            for robot, look_ahead in zip(scenario.robots, look_aheads, strict=True)
+        ]
+        heights = [robot.start[2] for robot in scenario.robots] if dimensions == 3 else []
+        self._heights = (min(heights), max(heights)) if heights else None
+
+    def route(self, robot: int, stops: tuple[Vector, ...]) -> Route | None:
+        """For stops that will not come again."""
+        return _route(_world_of(self._world.bounds, self._world.obstacles), self.sizes[robot], self._heights, stops)
+
+    def routes(self, scenario: Scenario) -> dict[int, Route]:
+        """Refuses a scenario in which a robot cannot get to its goal."""
+        routes = {}
+        for index, (robot, size) in enumerate(zip(scenario.robots, self.sizes, strict=True)):
+            if robot.goal is not None and robot.desired is None:
+                stops = tuple(stop[: self._dimensions] for stop in (robot.start, *robot.waypoints, robot.goal))
+                if (route := _stored_route(self._world, size, self._heights, stops)) is None:
+                    height = 2 * size.half_height * (1 + size.margin / size.radius)
+                    higher = f" and higher than {height:g} m" * bool(self._heights)
+                    raise InputError(
+                        f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
+                        f"open a passage wider than {2 * (size.radius + size.margin):g} m{higher}, or lower barrier.margin"
+                        + '. A "differential_drive" needs no room to look ahead'
+                        * (robot.model == "unicycle")
+                    )
+                routes[index] = route
+        return routes
+
+
+def _route(world: _World, size: Size, heights: tuple[float, float] | None, stops: tuple[Vector, ...]) -> Route | None:
+    """In the plane, sharp corners make a far smaller graph, but can close a diagonal gap."""
+    route = _graph(world, size, heights, True).route(np.array(stops))
+    return route if route or heights else _graph(world, size, heights, False).route(np.array(stops))
+
+
+_stored_route = lru_cache(maxsize=2048)(_route)
+
+
+@lru_cache(maxsize=64)
+def _graph(world: _World, size: Size, heights: tuple[float, float] | None, sharp: bool) -> CornerGraph:
+    if heights is None:
+        return VisibilityGraph(room_of(world.bounds, world.obstacles), size.radius, size.margin, sharp)
+    return FlightGraph(volume_of(world.bounds, world.obstacles), size.radius, size.half_height, size.margin, heights)

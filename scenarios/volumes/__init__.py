@@ -1,0 +1,1 @@
+"""Rooms in space: solids, and the paths around them."""
