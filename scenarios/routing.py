@@ -60,7 +60,8 @@ class Router:
                     higher = f" and higher than {height:g} m" * bool(self._heights)
                     raise InputError(
                         f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
-                        f"open a passage wider than {2 * (size.radius + size.margin):g} m{higher}, or lower barrier.margin"
+                        f"open a passage wider than {2 * (size.radius + size.margin):g} m{higher}, "
+                        "or lower barrier.margin"
                         + '. A "differential_drive" needs no room to look ahead'
                         * (robot.model == "unicycle")
                     )

@@ -59,15 +59,15 @@ class Navigator:
         if self._follower:
             places = self._routed
             way[places], distance[places] = self._follower.follow(positions[places], self._leg[places], targets[places])
-            way[places] = self._off_the_floor(way[places], positions[places])
+            way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
         return Guidance(way, distance + later, on_last_leg)
 
-    def _off_the_floor(self, way: Floats, positions: Floats) -> Floats:
+    def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
         if (volume := self._swarm.volume) is None or not volume.has_floor:
             return way
         from swarmcbf.scenarios.volumes.take_off import lifted
 
-        higher = lifted(way, positions, volume, self._bodies, self._swarm.scenario.goal_tolerance)
+        higher = lifted(way, positions, volume, self._bodies, self._swarm.scenario.goal_tolerance, is_last)
         return np.where(
             self._views.with_clearance(np.arange(len(way)), positions, positions + higher)[:, None], higher, way
         )

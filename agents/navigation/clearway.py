@@ -14,7 +14,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, sh
 from swarmcbf.scenarios.constraints.surfaces import surfaces_near
 
 APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
-WALLS, ROBOTS, MOVERS = 100.0, 30.0, 10.0  # the weights, where not all can be kept clear of
+WALLS, ROBOTS, MOVERS = 100.0, 30.0, 40.0  # the weights, where not all can be kept clear of
 
 
 def clear_velocity(block: Block, backend: Backend, reading: Reading, velocity: Floats, way: Floats) -> Floats:

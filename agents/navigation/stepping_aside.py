@@ -10,8 +10,9 @@ from swarmcbf.scenarios.geometry.segments import shortest_link
 
 HalfPlanes = tuple[Ints, Floats, Floats]  # of velocities: the owner, and a · v + c ≤ 0
 HORIZON = 5.0  # s, or for a slow robot as long as four steps aside take
-BERTH = 0.3  # s of a mover's max_speed, kept as a gap; the guard allows little speed in a smaller one
+BERTH = 0.4  # s of a mover's max_speed, kept as a gap; the guard allows little speed in a smaller one
 KEEP_RIGHT = 0.1  # of the passing distance
+BEHIND = 15.0  # passing distances, at full speeds. Crossing just ahead of a mover needs a speed that the guard denies
 STEEPEST = 0.9  # the sine of the widest cone, beyond which stepping aside would turn into fleeing
 STANDING = 0.1  # of a mover's max_speed
 PLAN_TIME = 2.0  # s; a robot that is nearer to its target than this is about to stand
@@ -37,8 +38,12 @@ def around_movers(block: Block, states: Floats, sightings: Floats, wish: Floats,
     threatens |= norm(_miss(offset, wish[owner] * stretch - theirs, horizon)) < 1.5 * passing
     threatens &= ~stands | (norm(shortest_link(0 * way, way, offset, offset)) < passing)
 
-    bearing = unit(offset)
-    side = miss + (KEEP_RIGHT * passing)[:, None] * unit(right_of(offset))
+    bearing, course, lane = unit(offset), unit(planned), unit(theirs)
+    crossing = (theirs - course * dot(theirs, course)[:, None]) * (
+        norm(planned) / (pairs.max_speed * bodies.max_speed[owner])
+    )[:, None]
+    before_lane = np.clip(dot(offset, unit(course - lane * dot(course, lane)[:, None])) / touching, 0, 1)
+    side = miss + passing[:, None] * (KEEP_RIGHT * unit(right_of(offset)) - BEHIND * before_lane[:, None] * crossing)
     side = unit(side - bearing * dot(side, bearing)[:, None])
     rows = np.flatnonzero(threatens)
     if swarm.has_obstacles and len(rows):

@@ -89,6 +89,9 @@ class Dispatcher:
             self._planning = None
             self._request(members, states, afresh=True)
         self._stalls.observe(guidance.remaining, arrival.arrived)
+        if making_way := self._scope.making_way(positions, movers):
+            self._stalls.restart(making_way)
+            self._last_advance = self._last_advance if self._members().isdisjoint(making_way) else step
         if self._planning is None:
             self._look_for_conflicts(states)
         if self._planning is not None and self._planning[0].done():

@@ -16,6 +16,7 @@ MOST_MEMBERS = 600
 MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to repeat
 FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
 STILL, STILL_TIME = 0.1, 1.0  # of a mover's max_speed; s
+MAKING_WAY = 2.0  # s of a mover's max_speed
 BORDER = 4.0  # spacings of open floor around what must be covered
 IN_THE_WAY = 1.3  # spacings from a member's route
 
@@ -44,6 +45,7 @@ class Scope:
             float(radii.min()),
             float(radii.max()),
             scenario.barrier.margin,
+            radii=tuple(np.unique(radii).tolist()),
             elongation=self._swarm.elongation,
         )
 
@@ -59,6 +61,14 @@ class Scope:
         still = np.flatnonzero(self._still_for >= STILL_TIME).tolist()
         self._still_movers = {mover: before.get(mover, (positions[mover], movers.radius[mover])) for mover in still}
         return self._still_movers.keys() != before.keys()
+
+    def making_way(self, positions: Floats, sightings: Floats | None) -> list[int]:
+        """The robots near a mover that is under way. They wait for it, which no plan would change."""
+        if (movers := self._swarm.movers) is None or sightings is None:
+            return []
+        apart = norm(positions[:, None, :2] - sightings[:, :2]) - self.radii[:, None] - movers.radius - sightings[:, -1]
+        is_near = (apart < MAKING_WAY * movers.max_speed) & (self._still_for == 0)
+        return list(np.flatnonzero(is_near.any(axis=1)).tolist())
 
     def whole_room(self) -> FreeSpace | None:
         return None if (bounds := self._room_bounds()) is None else self._space(*bounds, [])

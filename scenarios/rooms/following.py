@@ -104,6 +104,10 @@ class Follower:
                 return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
         return UNDECIDED
 
+    @property
+    def sees_its_target(self) -> Bools:
+        return np.asarray(np.array(self._corner) == TARGET)
+
     def corners_ahead(self, place: int) -> list[tuple[float, ...]]:
         route, corner, corners = self._routes[place], self._corner[place], []
         while corner >= 0:

@@ -25,6 +25,7 @@ class FlightGraph(CornerGraph):
         self._sight = Sight(volume, radius, half_height, margin)
         inset = np.array([radius + margin, radius + margin, half_height * (1 + margin / radius)]) * (1 - 1e-9)
         low, high = volume.low + inset, volume.high - inset
+        low[2] = volume.low[2] + half_height  # the floor has no margin
         corners = self._along_edges(low[2], high[2], heights, 2 * radius) if volume.obstacle_count else np.empty((0, 3))
         corners = corners[((corners >= low) & (corners <= high)).all(axis=1) & self._sight.is_outside(corners)]
         if len(corners) > MOST_POINTS:

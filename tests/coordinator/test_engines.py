@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 import pytest
+from body_scenes import crossing, window
 
 from support.scenes import chained, circle, record, run, scattered
 from swarmcbf.coordinator.engines.choice import prepare_engine
@@ -22,6 +23,8 @@ def two_components(**control):
 ROOM = {"room": {"min": [-5, -3], "max": [5, 3]}, "obstacles": [{"kind": "circle", "centre": [3.2, 1], "radius": 0.4}]}
 SCENES = {
     "unicycles in a room": circle(4, size=3, rounds=3) | ROOM | {"duration": 2, "defaults": {"model": "unicycle"}},
+    "wheeled robots among movers": crossing(3, 2, 1, "differential_drive") | {"duration": 4, "dt": 0.1},
+    "drones in a volume": window(4, 1, 1.2, 0) | {"duration": 4, "dt": 0.1},
     "primal": circle(4, mixed=True, size=3, rounds=4) | {"duration": 3},
     "admm, with changing neighbours": scattered(5, seed=1, size=9, method="admm", rounds=3) | {"duration": 4},
     "split": circle(3, size=3, method="split") | {"duration": 3},

@@ -6,6 +6,7 @@ import yaml
 from scipy import ndimage
 
 import swarmcbf
+from support.commands import swarmcbf as command
 from support.scenes import DATA
 
 DB_CBS = """
@@ -65,6 +66,7 @@ def test_a_random_grid_with_tuple_tags(tmp_path, seed):
     ("text", "words"),
     [
         (DB_CBS.replace("double_integrator_0", "quadrotor_9", 1), r"robots\[0\].type: 'quadrotor_9' is not supported"),
+        (DB_CBS.replace("double_integrator_0", "car_first_order_with_1_trailers_0"), "trailers_0' is not supported"),
         (DB_CBS.replace("type: box", "type: octomap"), "'octomap' is not supported"),
         (DB_CBS.replace("3.5, 0.5, 0, 0", "3.5, 0.5, 1, 0"), r"goal as \[x, y, 0, 0\]"),
         (DB_CBS.replace("min: [0, 0]", "min: [0, 0, 0]"), "environment.min"),
@@ -104,3 +106,110 @@ def test_anchors_and_merge_keys(tmp_path):
     assert load(tmp_path, merged.replace("{type: double_integrator_0, start: [4", "{<<: *first, start: [4")) == load(
         tmp_path, DB_CBS
     )
+
+
+def problem(*robots, obstacles=(), corner=(5, 5)):
+    listed = [{"type": kind, "start": start, "goal": goal} for kind, start, goal in robots]
+    boxes = [{"type": "box", "center": centre, "size": size} for centre, size in obstacles]
+    return yaml.dump(
+        {"environment": {"min": [0] * len(corner), "max": list(corner), "obstacles": boxes}, "robots": listed}
+    )
+
+
+def test_every_planar_type_in_one_problem(tmp_path):
+    robots = [
+        ("single_integrator_0", [0, 0.5], [4.5, 4.5]),
+        ("unicycle_first_order_0", [4.5, 0.5, 2], [0.5, 4.5, -1]),
+        ("unicycle_first_order_0_sphere", [0.5, 2.5, 0], [4.5, 2.5, 3.14]),
+        ("unicycle_second_order_0", [4.5, 3.5, 0, 0, 0], [0.5, 1.5, 1, 0, 0]),
+        ("Integrator2_2d_v0", [2.5, 4.5, 0, 0], [2.5, 0.5, 0, 0]),
+    ]
+    scenario = load(tmp_path, problem(*robots, obstacles=[([2.5, 2.5], [0.5, 0.5])]))
+    assert [round(robot.radius, 2) for robot in scenario.robots] == [0.1, 0.28, 0.4, 0.28, 0.1]
+    with pytest.warns(UserWarning, match="enclosing disc|angular acceleration"):
+        run = swarmcbf.run(scenario)
+    assert run.summary.success and np.cos(run.states[-1, 1:4, 2] - [-1, 3.14, 1]).min() > 0.99
+
+
+def test_dynobench_in_space(tmp_path):
+    text = problem(
+        ("integrator2_3d_v0", [1, 1, 1, 0, 0, 0], [4, 1, 1, 0, 0, 0]),
+        obstacles=[([2.5, 1, 1], [1, 1, 1])],
+        corner=(5, 5, 5),
+    )
+    assert swarmcbf.run(load(tmp_path, text)).summary.success
+
+
+def test_where_only_the_box_would_fit_that_is_the_reason(tmp_path):
+    lane = [([2.5, y], [5, 2.3]) for y in (1.15, 3.85)]
+    with pytest.raises(swarmcbf.InputError, match=r"overlaps an obstacle.* taken as its enclosing disc"):
+        load(tmp_path, problem(("unicycle_first_order_0", [1, 2.5, 0], [4, 2.5, 0]), obstacles=lane))
+    assert "cannot run yet" in command("new", "--from", "problem.yaml").stderr
+
+
+MAP = "type octile\nheight 4\nwidth 6\nmap\n..@@..\n.S@@T.\n....G.\n@.....\n"
+SCEN = "version 1\n0\tmaps/my yard.map\t6\t4\t0\t0\t5\t0\t7.2\n1\tmaps/my yard.map\t6\t4\t5\t3\t1\t1\t5\n"
+
+
+def moving_ai(tmp_path, scen=SCEN, grid=MAP):
+    (tmp_path / "my yard.map").write_text(grid)
+    (tmp_path / "yard.scen").write_text(scen)
+    return swarmcbf.load_scenario(tmp_path / "yard.scen")
+
+
+def test_moving_ai(tmp_path):
+    run = swarmcbf.run(scenario := moving_ai(tmp_path))
+    assert run.summary.success and [(robot.start, robot.goal) for robot in scenario.robots] == [
+        ((0, 0), (5, 0)),
+        ((5, 3), (1, 1)),
+    ]
+    cells = np.indices((6, 4)).reshape(2, -1).T
+    covered = sum((np.abs(cells - box.centre) < np.array(box.size) / 2).all(axis=1) for box in scenario.obstacles)
+    assert covered.tolist() == [MAP.split()[7 + y][x] in "@T" for x, y in cells]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"scen": SCEN.replace("my yard", "other")}, "other.map: there is no such file"),
+        ({"scen": SCEN.replace("\t7.2", "")}, "line 2: write bucket"),
+        ({"scen": SCEN.replace("\t6\t", "\t7\t")}, "6 by 4 cells, but its .scen file says 7 by 4"),
+        ({"scen": SCEN[10:]}, "version 1"),
+        ({"grid": MAP.replace("G", "?")}, "row 2 must be 6 of the characters"),
+        ({"grid": MAP[:-7]}, "3 rows, not the 4"),
+    ],
+)
+def test_moving_ai_refusals(changes, words, tmp_path):
+    with pytest.raises(swarmcbf.InputError, match=words):
+        moving_ai(tmp_path, **changes)
+
+
+def test_new_from_prints_the_same_scenario(tmp_path):
+    moving_ai(tmp_path)
+    load(tmp_path, DB_CBS)
+    for source in ("yard.scen", "problem.yaml", DATA / "format-1/certificate.json", "paper-groups"):
+        (tmp_path / "printed.toml").write_text(command("new", "--from", source).stdout)
+        assert swarmcbf.load_scenario("printed.toml", ["name=x"]) == swarmcbf.load_scenario(source, ["name=x"])
+    assert command("new", "--from", "yard.scen", "--robots", 1).stdout.count("goal") == 1
+
+
+def test_crazyflies_become_a_scenario_to_fill_in(tmp_path):
+    drones = {
+        name: {"enabled": name != "cf3", "uri": "radio://0", "initial_position": [x, 0, 0]}
+        for x, name in enumerate(("cf1", "cf2", "cf3"))
+    }
+    with pytest.raises(swarmcbf.InputError, match="new --from"):
+        load(tmp_path, yaml.dump({"fileversion": 3, "robots": drones, "all": {}}))
+    (tmp_path / "drones.toml").write_text(command("new", "--from", "problem.yaml").stdout)
+    done = command("run", "drones.toml", "--engine", "inline", "--out", "out")
+    assert "2 of 2" in done.stdout and "placeholders" in done.stderr and (tmp_path / "out/side.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("a.xml", b"<robots/>"), ("a.yaml", b"robot: 1"), ("a.json", b"{}"), ("a.png", b"\x89PNG\xff\n")],
+)
+def test_a_file_of_an_unknown_kind_gets_the_list(name, content, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(swarmcbf.InputError, match=r"db-CBS, dynobench.*MovingAI.*Crazyswarm2"):
+        swarmcbf.load_scenario(name)

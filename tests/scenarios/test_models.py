@@ -63,7 +63,8 @@ def test_cohesion_holds_for_robots_that_stop_at_once(model):
 @pytest.mark.parametrize(
     ("robots", "changes", "words"),
     [
-        ([{}, {"model": "unicycle"}], {}, "'unicycle' cannot share a swarm with the 'double_integrator'"),
+        ([{"start": [0, 0, 1]}, {"model": "unicycle"}], {}, "a unicycle in 2 dimensions shares no space"),
+        ([{"model": "unicycle", "goal": [1, 2, 3]}], {}, 'use the model "differential_drive"'),
         ([{}, {"start": [9, 0, 0]}], {}, r"robots\[1\].start.*write \[x, y\]"),
         ([{"model": "single_integrator", "velocity": [1, 0]}], {}, "no velocity"),
         (
@@ -73,6 +74,6 @@ def test_cohesion_holds_for_robots_that_stop_at_once(model):
         ),
     ],
 )
-def test_mixes_are_refused_by_name(robots, changes, words):
+def test_what_does_not_fit_a_model_is_refused_by_name(robots, changes, words):
     with pytest.raises(swarmcbf.InputError, match=words):
         swarm_of({"robots": [{"start": [k, 0], "goal": [k, 5]} | robot for k, robot in enumerate(robots)]} | changes)

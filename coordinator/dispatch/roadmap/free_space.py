@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import shapely
 
+from swarmcbf.coordinator.dispatch.roadmap.necks import Necks
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
@@ -34,6 +35,7 @@ class FreeSpace:
     largest_radius: float
     margin: float
     layout: Layout = "roomy"
+    radii: tuple[float, ...] = ()  # all that occur
     elongation: float = 1.0  # of the bodies in space: their half height over their radius
 
     @property
@@ -53,6 +55,11 @@ class FreeSpace:
         discs = tuple(Obstacle(kind="circle", centre=(at[0], at[1]), radius=radius) for at, radius in self.standing)
         walls = self.walls or Bounds(min=(self.low[0], self.low[1]), max=(self.high[0], self.high[1]))
         return room_of(walls, self.obstacles + discs)
+
+    @cached_property
+    def _necks(self) -> Necks:
+        assert self.room is not None
+        return Necks(self.room, self.radii or (self.least_radius, self.largest_radius), self.margin)
 
     @cached_property
     def volume(self) -> Volume | None:
@@ -81,6 +88,7 @@ class FreeSpace:
             )
             owner, _, apart = self.room.shapes_near(shapes, least)
             np.minimum.at(least, owner, apart)
+            self._necks.narrow(shapes, least)
             return np.where(shapely.contains_xy(self.room.floor, starts), least, 0.0)
         for centre, radius in self.standing:
             points = (x * self.stretch for x in (starts, ends, np.array(centre), np.array(centre)))

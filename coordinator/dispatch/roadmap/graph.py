@@ -97,8 +97,10 @@ def _add_bent_edges(
     neighbours: defaultdict[int, dict[int, float]] = defaultdict(dict)
     for (one, other), radius in fits.items():
         neighbours[one][other] = neighbours[other][one] = radius
-    for ridge in ridges[np.argsort(-reach[ridges].min(axis=1), kind="stable")]:
-        (one, other), radius = owner[ridge].tolist(), float(reach[ridge].min())
+    widest = np.minimum(reach[ridges].min(axis=1), space.clearance(*axis.points[ridges.T]))
+    order = np.argsort(-widest, kind="stable")
+    for ridge, radius in zip(ridges[order], widest[order].tolist(), strict=True):
+        one, other = owner[ridge].tolist()
         around = {one}
         for _ in range(SHORT_WAY_ROUND):
             around |= {node for last in around for node, fit in neighbours[last].items() if fit >= radius}

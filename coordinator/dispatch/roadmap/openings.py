@@ -1,4 +1,4 @@
-"""Lines of nodes through the windows, hatches and ducts of a flight volume, which a lattice would miss."""
+"""Nodes in the windows, ducts and slots of a flight volume, which a lattice would miss."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ APPROACH = 1  # nodes beyond each end of an opening
 
 
 def through_openings(space: FreeSpace, volume: Volume) -> Floats:
-    """The solids' boxes cut space into cells. An opening is a free cell with solids close all round one axis."""
+    """The solids' boxes cut space into cells. A free one between two close solids gets nodes along its middle."""
     prisms, pitch = volume.prisms, space.spacing / space.stretch
     low = np.column_stack([prisms.corners.min(axis=1), prisms.bottom]) - volume.padding[:, None]
     high = np.column_stack([prisms.corners.max(axis=1), prisms.top]) + volume.padding[:, None]
@@ -34,11 +34,10 @@ def through_openings(space: FreeSpace, volume: Volume) -> Floats:
             for step in steps
         ]
     )
-    for axis in range(3):
-        is_opening = np.delete(is_blocked, axis, axis=0).all(axis=(0, 1)) & ~is_blocked[axis].any(axis=0)
-        for centre, size in zip(centres[is_opening], sizes[is_opening], strict=True):
-            count = int(size[axis] / 2 / pitch[axis]) + APPROACH
-            lines.append(
-                centre + np.array(sorted(range(-count, count + 1), key=abs))[:, None] * np.eye(3)[axis] * pitch
-            )
+    is_narrow = np.asarray(is_blocked.all(axis=1)).T
+    for cell in np.argsort(-is_narrow.sum(axis=1), kind="stable")[: is_narrow.any(axis=1).sum()]:
+        counts = ((sizes[cell] / 2 / pitch).astype(np.intp) + APPROACH) * ~is_narrow[cell]
+        if np.prod(2 * counts + 1) + sum(map(len, lines)) <= MOST_CELLS:
+            lattice = np.indices(2 * counts + 1).reshape(3, -1).T - counts
+            lines.append(centres[cell] + lattice[np.argsort(np.abs(lattice).sum(axis=1), kind="stable")] * pitch)
     return np.concatenate(lines)

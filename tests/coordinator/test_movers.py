@@ -1,0 +1,165 @@
+"""Movers, in the simulator, a plant, the filter and the autopilot."""
+
+import numpy as np
+import pytest
+from body_scenes import crossing, walker_at_a_parked_robot
+
+import swarmcbf
+from support.commands import document
+from support.commands import swarmcbf as command
+from support.imperfect import MILD
+from support.scenes import record, run, save, swarm_of
+from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.protocol.trace.reader import Trace
+
+WALKER = walker_at_a_parked_robot(1.4, 4, 0) | {"dt": 0.05}
+CORNERED = WALKER | {"room": {"min": [-0.4, -0.4], "max": [0.4, 0.4]}}
+
+
+@pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive"])
+@pytest.mark.parametrize(("speed", "distance", "angle"), [(1.4, 3, 0), (1.4, 8, 2), (0.4, 2, 4)])
+def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
+    summary, log = run(walker_at_a_parked_robot(speed, distance, angle, model) | {"dt": 0.05})
+    way, places = np.array([np.cos(angle), np.sin(angle)]), log.states[:, 0, :2]
+    walker = way * np.minimum(speed * 0.05 * np.arange(len(places)) - distance, 3)[:, None]
+    assert summary.success and not summary.mover_contacts and np.linalg.norm(places - walker, axis=1).min() > 0.65
+    assert (places @ way).max() < 1 and np.linalg.norm(places[-1]) < 0.11  # it was not herded along
+
+
+def test_it_steps_to_the_side_that_has_room():
+    for side in (1, -1):
+        wall = {"kind": "wall", "points": [[-6, 0.4 * side], [6, 0.4 * side]]}
+        summary, _ = run(WALKER | {"obstacles": [wall]})
+        assert summary.success and not summary.mover_contacts
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.extended)])
+def test_twenty_robots_cross_ten_walkers(seed):
+    summary, _ = run(crossing(20, 10, seed))
+    assert summary.success and summary.unprotected_steps == 0 and len(summary.mover_contacts) <= 5
+
+
+def test_contact_at_rest_is_told_from_a_collision(tmp_path):
+    done = command("run", save(CORNERED, tmp_path), "--engine", "inline", "--out", "out")
+    assert "OK: 1 of 1 robots arrived, none collided, 1 touched by a mover while at rest" in done.stdout
+    assert document("report", "out")["summary"]["mover_contacts"] == [["0", "mover 0"]]
+    reckless = {"control": {"guard": False, "penalty": 1e-9}, "barrier": {"gain": 1e6}, "duration": 3}
+    summary, _ = run(WALKER | reckless | {"robots": [{"start": [0, 0], "desired": [-1, 0]}]})
+    assert (summary.success, summary.collided, summary.collisions) == (False, [("0", "mover 0")], 1)
+
+
+@pytest.mark.parametrize("speed", [1.45, 3])
+def test_a_mover_that_breaks_its_bound_is_named(speed):
+    with pytest.warns(UserWarning, match="speed above their max_speed"):
+        summary = swarmcbf.run(swarmcbf.build_scenario(walker_at_a_parked_robot(speed, 6, 0))).summary
+    assert summary.movers_too_fast == ["mover 0"] and not summary.success
+
+
+@pytest.mark.parametrize("control", [{}, {"method": "admm"}, {"method": "central"}, {"method": "split"}])
+def test_every_method_replays(control, tmp_path):
+    tables = crossing(3, 2, 1) | {"control": control, "dt": 0.1, "duration": 4}
+    trace = Trace(record(tables, tmp_path))
+    assert replay(trace).identical and rescore(trace, swarm_in(trace), []).min_clearance == run(tables)[0].min_clearance
+
+
+def test_with_tracking_a_body_has_stopped_before_it_is_touched():
+    corridor = {"room": {"min": [-1, -0.45], "max": [7, 0.45]}, "robots": [{"start": [6, 0], "goal": [0, 0]}]}
+    movers = [{"path": [[-3, 0], [9, 0]]}]
+    summary, log = run(WALKER | corridor | {"errors": MILD, "dt": 0.02, "movers": movers})
+    bodies, walker = (
+        np.array([getattr(step.observation, name)[0] for step in log.control_steps]) for name in ("bodies", "movers")
+    )
+    touching = np.linalg.norm(bodies[:, :2] - walker[:, :2], axis=1) < 0.6
+    assert summary.success and summary.mover_contacts and np.abs(bodies[touching, 2:]).max() < 0.08
+
+
+def test_drones_pass_a_person_on_the_side_and_a_ball_anywhere():
+    robots = [{"start": [-3, 0, 2], "goal": [3, 0, 2], "half_height": 0.5}]
+    for place in ([0, 0], [0, 0, 2]):
+        summary, log = run({"robots": robots, "movers": [{"path": [place], "max_speed": 0.5}], "dt": 0.05})
+        assert summary.success and not summary.mover_contacts and np.abs(log.states[:, 0, 1:3] - [0, 2]).max() > 0.6
+
+
+def test_dispatch_goes_round_a_mover_that_stands_in_a_door():
+    walls = [{"kind": "wall", "points": [[0, low], [0, high]]} for low, high in ((-3, -0.5), (0.5, 1.6), (2.8, 3))]
+    tables = {"robots": [{"start": [-3, 0], "goal": [3, 0]}], "room": {"min": [-4, -3], "max": [4, 3]}, "dt": 0.05}
+    summary, log = run(tables | {"obstacles": walls, "movers": [{"path": [[0, 0]], "max_speed": 0.5}]})
+    assert summary.success and log.states[:, 0, 1].max() > 1.8
+
+
+def walker_at(step):
+    return np.array([[min(-4 + 0.07 * step, 3), 0, 1.4, 0]])
+
+
+class Lab(swarmcbf.Plant):
+    def __init__(self):
+        self.states, self.step, self.hidden = np.zeros((1, 4)), 0, ()
+
+    def sense(self):
+        return self.states
+
+    def apply(self, inputs, dt):
+        self.states, self.step = (
+            self.states + np.hstack([self.states[:, 2:] + inputs * dt / 2, inputs]) * dt,
+            self.step + 1,
+        )
+
+    def stop(self):
+        pass
+
+
+class WatchedLab(Lab):
+    def sense_movers(self):
+        return walker_at(self.step) + (np.nan if self.step in self.hidden else 0)
+
+
+def test_a_plant_senses_movers_and_robots_stand_while_one_may_be_anywhere():
+    scenario = swarmcbf.build_scenario(WALKER | {"robots": [{"start": [0, 0], "goal": [-6, 0]}]})
+    with pytest.raises(swarmcbf.InputError, match="movers need sense_movers"):
+        swarmcbf.run(scenario, plant=Lab())
+    assert swarmcbf.run(scenario, plant=WatchedLab()).summary.min_clearance > 0.1
+    lab = WatchedLab()
+    lab.hidden = range(15, 120)
+    with pytest.warns(UserWarning, match="mover 0 is not seen"):
+        result = swarmcbf.run(scenario, plant=lab)
+    assert result.summary.success and np.abs(result.states[60:120, 0, 2:]).max() < 1e-9 < np.abs(
+        result.states[10, 0, 2]
+    )
+
+
+def test_the_autopilot_steps_aside_and_the_filter_stops_in_time():
+    scenario = swarmcbf.build_scenario(WALKER)
+    pilot, safe, piloted, filtered = swarmcbf.Autopilot(scenario), swarmcbf.SafetyFilter(scenario), Lab(), Lab()
+    for step in range(170):
+        walker = walker_at(step)
+        result, attack = (
+            pilot(piloted.states, movers=walker),
+            safe(filtered.states, walker[:, :2] - filtered.states[:, :2], walker),
+        )
+        assert np.linalg.norm(piloted.states[0, :2] - walker[0, :2]) > 0.6 and attack.protected.all()
+        assert (
+            np.linalg.norm(filtered.states[0, :2] - walker[0, :2]) > 0.6 or np.abs(filtered.states[0, 2:]).max() < 1e-9
+        )
+        piloted.apply(result.inputs, 0.05)
+        filtered.apply(attack.inputs, 0.05)
+    assert result.arrived.all()
+    assert not swarmcbf.SafetyFilter(scenario)([[0, 0, -2, 0]], [[0, 0]], [[-2, 0, 0, 0]]).protected.any()
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda scenario: swarmcbf.SafetyFilter(scenario)(np.zeros((1, 4)), [[0, 0]]), "the scenario has 1, so give"),
+        (lambda scenario: swarmcbf.Autopilot(scenario)(np.zeros((1, 4)), movers=[[1, 2]]), "a row for each mover"),
+        (lambda _: swarmcbf.SafetyFilter.for_robots(1, dt=0.1)(np.zeros((1, 4)), [[0, 0]], [[1, 2, 3, 4]]), "declare"),
+        (lambda _: swarmcbf.verify(swarmcbf.build_scenario(CORNERED)), "movers: verification"),
+        (lambda _: run(WALKER | {"movers": [{"id": "visitor"}]}), r"movers\[0\].path: a simulation needs one"),
+        (lambda _: swarm_of(WALKER | {"movers": [{"id": "0"}]}), "duplicate id '0'"),
+        (lambda _: swarm_of(WALKER | {"movers": [{"id": "=cmd()"}]}), "cannot be an id"),
+        (lambda _: swarm_of(WALKER | {"movers": [{"path": [[0, 0, 0]]}]}), r"points as \[x, y\]"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(swarmcbf.InputError, match=words):
+        call(swarmcbf.build_scenario(WALKER))

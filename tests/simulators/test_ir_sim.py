@@ -1,0 +1,45 @@
+"""TurtleBot3-like robots in ir-sim, through `drive`, judged by ir-sim's own states."""
+
+import numpy as np
+import pytest
+from body_scenes import wheeled_swap
+from scipy.spatial.distance import pdist
+
+import swarmcbf
+from support.ir_sim import BURGER, IrSim
+
+pytestmark = pytest.mark.extended
+LATENCY, DT = 3, 0.02  # steps; s
+
+
+class TurtleBots(swarmcbf.Plant):
+    def __init__(self, scenario):
+        self.world, self._rng = (
+            IrSim([robot.start for robot in scenario.robots], DT),
+            np.random.default_rng(scenario.seed),
+        )
+        self._on_their_way, self.driven = [np.zeros((len(scenario.robots), 2))] * LATENCY, []
+
+    def sense(self):
+        poses = self.world.poses()
+        return poses + self._rng.uniform(-1, 1, poses.shape) * [0.003, 0.003, 0.01]
+
+    def drive(self, twists, dt):
+        self._on_their_way.append(twists)
+        self.world.step(self._on_their_way.pop(0))
+        self.driven.append(self.world.poses())
+
+    def stop(self):
+        self.world.close()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_six_turtlebots_swap_places(seed):
+    errors = {"position": 0.003, "heading": 0.01, "delay": LATENCY * DT}
+    tables = wheeled_swap(6, "burger", seed) | {"dt": DT, "seed": seed, "errors": errors}
+    scenario = swarmcbf.build_scenario(tables | {"defaults": BURGER | {"tracking_error": 0.07}})
+    summary = swarmcbf.run(scenario, plant=(bots := TurtleBots(scenario))).summary
+    assert summary.success and summary.unprotected_steps == 0 and 0.004 < summary.tracking.largest < 0.07
+    assert min(pdist(poses[:, :2]).min() for poses in bots.driven) > 2 * BURGER["radius"]
+    assert np.linalg.norm(bots.driven[-1][:, :2] - [robot.goal[:2] for robot in scenario.robots], axis=1).max() < 0.1
+    print(f"{summary.time:g} s, largest error {summary.tracking.largest:.3f} m")
