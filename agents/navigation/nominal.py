@@ -17,6 +17,7 @@ BLOCKED_TIME_CONSTANT = 0.5  # s
 # where a shallower turn pushes through it.
 SHARPEST_TURN = 0.5
 SHARPEST_ANTICIPATING = 0.25  # a sidestep adds to it
+SHARPEST_WHEELED = 0.8  # 77°, since it cannot push its way through; the clearway bends it further
 NEARBY = 3.0  # sums of radii
 
 
@@ -75,10 +76,15 @@ class NominalControl:
 
     def _evasive(self, velocity: Floats, way_left: Floats, reading: Reading) -> Floats:
         if not (self._scenario.control.unstick and self._scenario.nominal.anticipation):
-            return _turn_right(velocity, SHARPEST_TURN * self._blocked)
+            return _turn_right(velocity, self._sharpest(SHARPEST_TURN) * self._blocked)
         encounters = Encounters(self._block, reading)
-        velocity = _turn_right(encounters.sidestep(velocity, way_left), SHARPEST_ANTICIPATING * self._blocked)
+        velocity = _turn_right(
+            encounters.sidestep(velocity, way_left), self._sharpest(SHARPEST_ANTICIPATING) * self._blocked
+        )
         return encounters.keep_headway(velocity)
+
+    def _sharpest(self, usual: float) -> Floats | float:
+        return np.where(self._block.is_wheeled, SHARPEST_WHEELED, usual) if self._block.wheeled else usual
 
     def observe(self, reading: Reading, desired: Floats, applied: Floats) -> None:
         """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""

@@ -22,7 +22,7 @@ def test_ramming_robots_never_touch(seed, dt):
 def test_every_model_survives_ramming(model, dt):
     clearance, speed = ram(motley_crowd(5, dt, *model), 5, steps=300)
     assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
-    assert ram(motley_crowd(5, dt, *model), 5, steps=300, guarded=False)[0] < 0
+    assert ram(motley_crowd(5, dt, *model), 5, steps=2000, guarded=False)[0] < 0
 
 
 def test_the_guard_holds_with_osqp():

@@ -78,7 +78,7 @@ def test_landed_drones_are_not_pushed_through_the_floor():
 
 def test_drones_keep_out_of_the_downwash():
     def nearest(half_height):
-        robots = [{"start": [x, 0, z], "goal": [-x, 0, z]} for x, z in ((-2, 1.0), (2, 1.6))]
+        robots = [{"start": [x, 0, z], "goal": [-x, 0, z]} for x, z in ((-2, 1.0), (2, 1.45))]
         states = flown(HALL | {"robots": robots, "defaults": {"radius": 0.15, "half_height": half_height}})
         return np.linalg.norm((states[:, 0, :3] - states[:, 1, :3]) / [0.3, 0.3, 0.9], axis=1).min()
 
