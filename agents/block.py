@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from swarmcbf.agents.kernel import IS_BUILT
+from swarmcbf.agents.kernel.arguments import Arguments, barrier_of, fleet_of
+from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.unicycle import Unicycle
@@ -23,6 +26,7 @@ class Block:
     swarm: Swarm
     numbers: Ints  # ascending
     shares_memory: bool = False  # it holds every robot, and its messages are neither lost nor recorded
+    reference: bool = False  # it takes the NumPy path even where the compiled step applies
 
     @staticmethod
     def whole(swarm: Swarm, copies: int = 1, shares_memory: bool = False) -> "Block":
@@ -67,6 +71,24 @@ class Block:
     @cached_property
     def is_wheeled(self) -> Bools:
         return np.isin(np.arange(len(self)), [place for _, places in self.wheeled for place in places])
+
+    @cached_property
+    def is_compiled(self) -> bool:
+        return IS_BUILT and not self.reference and self.swarm.scenario.control.solver == "native"
+
+    @cached_property
+    def fleet(self) -> Arguments:
+        """Empty unless the kernel knows the robots' model."""
+        return fleet_of(self.swarm) if self.is_compiled else ()
+
+    @cached_property
+    def pair_barrier(self) -> Arguments:
+        """Empty unless the kernel knows both the model and the barrier."""
+        return self.fleet and barrier_of(self.swarm)
+
+    def seeing(self, reading: Reading) -> Arguments:
+        """The first arguments of each kernel that knows the model."""
+        return *self.fleet, self.numbers, reading.observer, reading.seen, reading.states, reading.seen_states
 
     def link_key(self, sender: Ints, receiver: Ints) -> Ints:
         """A number for each directed link, which sorts as the wires do."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swarmcbf.coordinator.audit import whole_block, worst_violation
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.tracking.base import Observation
@@ -13,7 +14,6 @@ from swarmcbf.protocol.events import KeepOut, Targets
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import decision_of
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -61,16 +61,8 @@ def braking_step(swarm: Swarm, step: int, states: Floats, lost: Bools) -> Contro
 
 
 def control_step_of(swarm: Swarm, snapshot: Snapshot, responses: Responses, seconds: float) -> ControlStep:
-    """Violations are measured here, from the states, so that no agent marks its own work."""
     inputs = responses.decision.inputs
     if responses.missing.any():
         inputs = np.where(responses.missing[:, None], swarm.brakes(snapshot.states), inputs)
-    violation = worst_violation(swarm, snapshot, inputs)
+    violation = worst_violation(whole_block(swarm), snapshot, inputs)
     return ControlStep(snapshot, responses, inputs, violation, seconds, Observation.exact(snapshot.states), inputs)
-
-
-def worst_violation(swarm: Swarm, snapshot: Snapshot, inputs: Floats) -> float:
-    shares = all_shares(swarm, snapshot.states, snapshot.pairs)
-    return float(
-        np.max([part.violation(inputs.take(part.members, axis=0)).max(initial=0.0) for part in shares], initial=0.0)
-    )

@@ -14,7 +14,7 @@ import numpy as np
 from swarmcbf.protocol.fields import Finite, Index, Part
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
-Kind = Literal["state", "lambda", "mu", "opening", "closing", "sample", "flag", "input", "share"]
+Kind = Literal["state", "lambda", "mu", "opening", "closing", "stream", "probe", "sample", "flag", "input", "share"]
 
 
 class KeepOut(Part):
@@ -35,7 +35,7 @@ class Targets:
     headings: Floats | None = None  # to turn to once there; NaN where any will do
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reading:
     """What a block's sensors give: its own states, and sightings sorted by observer and then by body."""
 
@@ -54,7 +54,7 @@ class Reading:
         return np.array([keep_out.robot for keep_out in self.keep_outs], dtype=np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Wires:
     """One-way channels, sorted by sender and then by receiver.
 
@@ -86,7 +86,10 @@ class Wires:
 
 @dataclass(slots=True)
 class Exchange:
-    """Send `values[k]` along wire k, and bring back what its twin carries."""
+    """Send `values[k]` along wire k, and bring back what its twin carries.
+
+    One of the kind `stream` has gone out already, as the last decision's `notes`. It brings back the newest answers.
+    """
 
     kind: Kind
     round: int
@@ -103,7 +106,7 @@ class Delivery:
     expired: bool = False  # the step's deadline has passed, so the method should answer with what it has
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Decision:
     """Each robot's input, and its log."""
 
@@ -111,13 +114,16 @@ class Decision:
     desired: Floats
     rho_first: Floats  # Σₑ (ρ² + Mρ) after the first solve
     rho_last: Floats  # and after the last
-    rounds: Ints
+    rounds: Ints  # for `stream`: the age of the oldest note used, in steps
     converged: Bools  # Algorithm 1 met its tolerance; always true for the other methods
     certified: Bools  # every ρ is 0 and every neighbour was heard
     guarded: Bools  # the guard changed the input
     failed: Bools  # no solver gave a valid answer, so the robot brakes
     pressed: Ints  # (ports, 2): the sender and the receiver of each port whose last μ is positive
     mu: Floats  # that μ
+    silent_pairs: Bools | None = None  # the sightings of partners that were not heard, if there are any
+    notes: Exchange | None = None  # for the driver to send now, without waiting
+    messages_in_memory: int = 0  # that the compiled step did not need to yield
 
 
 T = TypeVar("T")

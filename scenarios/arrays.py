@@ -93,21 +93,24 @@ def checked_array(
     row: str = "robot",
 ) -> Floats:
     """A copy with one of the shapes. With `gaps`, a row with a NaN or a masked entry becomes a row of NaN."""
-    wanted = " or ".join(map(str, dict.fromkeys(shapes)))
     try:
-        array = np.array(values if type(values) is np.ndarray else _unmasked(values), dtype=np.float64)
+        array = np.array(values if type(values) is np.ndarray else _unmasked(values), dtype=np.float64, order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers of the shape {wanted}") from None
+        raise InputError(f"{name} must be an array of numbers of the shape {_either(shapes)}") from None
     if array.shape not in shapes:
-        raise InputError(f"{name} must have the shape {wanted}, a row for each {row}, not {array.shape}")
+        raise InputError(f"{name} must have the shape {_either(shapes)}, a row for each {row}, not {array.shape}")
     if applies is not None and applies.shape == array.shape:
         array[~applies] = 0.0
-    if not (sane := (np.abs(array) < 1e12).all(axis=1)).all():
+    if np.count_nonzero(sane := np.abs(array) < 1e12) < array.size:
         missing = np.isnan(array).any(axis=1) & gaps
-        if not (sane := sane | missing).all():
-            raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {sane.argmin()}")
+        if not (rows := sane.all(axis=1) | missing).all():
+            raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {rows.argmin()}")
         array[missing] = np.nan
     return array
+
+
+def _either(shapes: tuple[tuple[int, ...], ...]) -> str:
+    return " or ".join(map(str, dict.fromkeys(shapes)))
 
 
 def _unmasked(values: ArrayLike) -> ArrayLike:

@@ -67,6 +67,7 @@ def beyond_revision_1(scenario: Scenario) -> str:
     features = {
         "tracking": scenario.control.tracking,
         f"lengths above {LARGEST:g} m": max(lengths) > LARGEST,
+        "the method stream": scenario.control.method == "stream",
         "movers": scenario.movers,
         "differential_drive": first.model == "differential_drive",
         "mixed models": len({(robot.model, robot.look_ahead) for robot in scenario.robots}) > 1,

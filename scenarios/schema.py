@@ -104,7 +104,7 @@ class BarrierSettings(Table, frozen=True, kw_only=True):
 
 
 class Control(Table, frozen=True, kw_only=True):
-    method: Literal["primal", "admm", "central", "split"] = "primal"
+    method: Literal["primal", "admm", "central", "split", "stream"] = "primal"
     rounds: Count | Literal["converge"] | None = None
     step_size: Positive | None = None
     step_decay: NonNegative | None = None

@@ -176,7 +176,9 @@ class Swarm:
 
     def range_at(self, states: Floats) -> float:
         """The sensing range, widened while a real or a user's robot is faster than the range was derived for."""
-        if self.scenario.control.guard and ((speeds := self.speeds(states)) > self.bodies.max_speed + 1e-6).any():
+        if self.scenario.control.guard and np.count_nonzero(
+            (speeds := self.speeds(states)) > self.bodies.max_speed + 1e-6
+        ):
             extents = self.bodies.radius * self.elongation + self.model.reach(speeds, self.bodies, self.scenario.dt)
             return max(self.sensing_range, float(np.sort(extents)[-2:].sum()))
         return self.sensing_range

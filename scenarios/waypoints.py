@@ -62,6 +62,12 @@ class Navigator:
             way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
         return Guidance(way, distance + later, on_last_leg)
 
+    def way(self, positions: Floats) -> Floats:
+        """That of the guidance."""
+        if self._waypoints or self._follower:
+            return self.guidance(positions).way
+        return np.where(self.has_goal[:, None], self.goals, positions) - positions
+
     def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
         if (volume := self._swarm.volume) is None or not volume.has_floor:
             return way

@@ -23,7 +23,7 @@ fingerprint() (
     cd "$root"
     {
         pwd
-        cat pyproject.toml agents/solvers/*.c
+        cat pyproject.toml agents/kernel/*.[ch]
         find agents coordinator protocol scenarios scripts/cli scripts/package \
             -type f ! -name '*.pyc' ! -name '*.so' | LC_ALL=C sort
     } | cksum

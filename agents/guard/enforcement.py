@@ -6,13 +6,16 @@ Only an input that has passed this exact test leaves the guard; the search may b
 Where the invariant has been lost there is no fence, and `recovery` steers the search instead.
 """
 
+from typing import Any
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.fences import AdmissibleSet, Fences
 from swarmcbf.agents.guard.passive_safety import mover_fences
 from swarmcbf.agents.guard.recovery import Evasions, Recovery
-from swarmcbf.agents.guard.separations import ALLOWANCE, separations_of
+from swarmcbf.agents.guard.separations import ALLOWANCE, Segments, separations_from_obstacles, separations_of
+from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm
@@ -29,15 +32,17 @@ class Guard:
     def __init__(self, block: Block, backend: Backend) -> None:
         self._block, self._backend = block, backend
         self._recovery = Recovery(block) if block.swarm.scenario.control.recovery else None
+        self._allowance = ALLOWANCE * block.swarm.rounding_scale
+        self._no_walls = np.empty(0, dtype=np.int64), np.empty((0, block.swarm.model.dimensions)), np.empty(0)
 
     def __call__(self, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
         """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed."""
-        block, recovery, states = self._block, self._recovery, reading.states
-        model, dt = block.swarm.model, block.swarm.scenario.dt
-        own = model.position(states), model.stop_point(states, block.bodies, dt)
+        if found := self._compiled(reading, wanted):
+            return found[0], found[1]
+        block, recovery, states, allowance = self._block, self._recovery, reading.states, self._allowance
+        model, dt, own = block.swarm.model, block.swarm.scenario.dt, self._segments(states)
         near = separations_of(block, reading, own, recovery.further_range if recovery else 0.0)
         front, gap = near.front_and_gap(own)
-        allowance = ALLOWANCE * block.swarm.rounding_scale
         intact = gap > (-allowance if recovery else -BROKEN * near.radii)
         bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
@@ -53,6 +58,25 @@ class Guard:
             theirs = admissible.of(refused), evasions and evasions.of(refused)
             inputs[refused] = self._nearest(*theirs, inputs[refused], block.limits[refused])
         return inputs, refused
+
+    def _segments(self, states: Floats) -> Segments:
+        swarm = self._block.swarm
+        return swarm.model.position(states), swarm.model.stop_point(states, self._block.bodies, swarm.scenario.dt)
+
+    def _compiled(self, reading: Reading, wanted: Floats) -> list[Any] | None:
+        """The same in one call, for integrators among themselves and obstacles, while the invariant holds."""
+        block, walls = self._block, self._no_walls
+        is_recovering = self._recovery is not None and self._recovery.is_under_way
+        if not block.fleet or is_recovering or reading.keep_outs or reading.movers is not None:
+            return None
+        if block.swarm.has_obstacles:
+            own = self._segments(reading.states)
+            near = separations_from_obstacles(block, reading.states, own)
+            front, gap = near.front_and_gap(own)
+            if not (gap > -self._allowance).all():
+                return None
+            walls = near.owner, near.normal, front + near.share * np.maximum(gap - self._allowance, 0)
+        return compiled.guard(*block.seeing(reading), wanted, self._allowance, *walls)
 
     def forget(self, robots: Bools) -> None:
         if self._recovery:

@@ -59,6 +59,10 @@ class Recovery:
         self._pairs = np.empty(0, dtype=np.int64)  # owner · LABELS + label
 
     @property
+    def is_under_way(self) -> bool:
+        return len(self._pairs) > 0
+
+    @property
     def further_range(self) -> Floats | float:
         """How far beyond its reach each robot must look, to keep its recovering pairs in view."""
         if not len(self._pairs):

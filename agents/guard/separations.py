@@ -44,19 +44,25 @@ def separations_of(block: Block, reading: Reading, own: Segments, farther: Float
     extent = _extent(swarm, swarm.speeds(reading.states), block.bodies) + farther
     parts = [_from_robots(block, reading, own, extent)]
     if swarm.has_obstacles:
-        near = surfaces_near(swarm, block.robots, *own, extent)
-        label, at_rest, whole = (
-            2 * swarm.size + near.label,
-            np.zeros(len(near.owner)),
-            np.full(len(near.owner), WHOLE_GAP),
-        )
-        parts.append(
-            Separations(near.owner, label, near.start, near.end, at_rest, near.radii, whole, near.normal, near.stretch)
-        )
+        parts.append(_from_surfaces(block, own, extent))
     parts += [_from_keep_out(block, own, keep_out) for keep_out in reading.keep_outs]
     if len(parts) == 1:
         return parts[0]
     return Separations(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def separations_from_obstacles(block: Block, states: Floats, own: Segments) -> Separations:
+    return _from_surfaces(block, own, _extent(block.swarm, block.swarm.speeds(states), block.bodies))
+
+
+def _from_surfaces(block: Block, own: Segments, extent: Floats) -> Separations:
+    near = surfaces_near(block.swarm, block.robots, *own, extent)
+    label, at_rest, whole = (
+        2 * block.swarm.size + near.label,
+        np.zeros(len(near.owner)),
+        np.full(len(near.owner), WHOLE_GAP),
+    )
+    return Separations(near.owner, label, near.start, near.end, at_rest, near.radii, whole, near.normal, near.stretch)
 
 
 def _extent(swarm: Swarm, speeds: Floats, bodies: Bodies) -> Floats:

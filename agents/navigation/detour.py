@@ -26,7 +26,7 @@ class Detours:
 
     def steer(self, reading: Reading, ways: Floats) -> Floats:
         """Turns each robot's way to its target, so that it passes the unyielding bodies in between."""
-        if not (len(reading.lost) or reading.keep_outs or self._silent_at or self._side.any()):
+        if not (len(reading.lost) or reading.keep_outs or self._silent_at or np.count_nonzero(self._side)):
             return ways
         swarm, sightings = self._block.swarm, self._unyielding(reading)
         observer, position = reading.observer[sightings], swarm.model.position

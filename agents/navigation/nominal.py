@@ -3,6 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.navigation.anticipation import Encounters, right_of
 from swarmcbf.agents.navigation.clearway import clear_velocity
 from swarmcbf.agents.navigation.detour import Detours
@@ -27,42 +28,49 @@ class NominalControl:
         self._backend, self._fixed = backend, block.swarm.fixed_inputs[block.robots]
         self._is_fixed, nominal = ~np.isnan(self._fixed), self._scenario.nominal
         self._position_gain = nominal.position_gain * (block.velocity_gain / nominal.velocity_gain)
+        self._horizon = (nominal.anticipation or 0.0) * self._scenario.control.unstick
+        self._least_speed = self._position_gain * self._scenario.goal_tolerance / 2  # of a robot that is travelling
+        self._fixed_count = np.count_nonzero(self._is_fixed)
         self._navigator = Navigator(block.swarm, block.robots)
         self.detours = Detours(block)
         self._blocked = np.zeros(len(block))
         self._velocity: Floats | None = None  # v*, while the built-in controller is in charge
-        self._bent_away = np.zeros(
-            len(block)
-        )  # the share of a wheeled robot's v* that it gives up to what is in its way
+        self._bent_away = np.zeros(len(block))  # the share of a wheeled robot's v* that it gives up to obstacles
 
     def desired(self, reading: Reading) -> Floats:
-        if self._is_fixed.all():
+        if self._fixed_count == self._fixed.size:
             return self._fixed
         positions = self._model.position(reading.states)
         way, ordered, headings = self._way(reading, positions)
         if self._scenario.control.unstick:
-            way = np.where(ordered[:, None], way, self.detours.steer(reading, way))
+            turned = self.detours.steer(reading, way)
+            way = way if turned is way else np.where(ordered[:, None], way, turned)
         if nominal := self._block.swarm.nominal:
             inputs = nominal.desired(reading.states, positions + way, self._block.bodies)
         else:
             inputs = self._along(way, ordered, headings, reading)
-        return np.where(self._is_fixed, self._fixed, inputs)
+        return np.where(self._is_fixed, self._fixed, inputs) if self._fixed_count or nominal else inputs
 
     def _way(self, reading: Reading, positions: Floats) -> tuple[Floats, Bools, Floats]:
         """Toward the coordinator's target if any; who must keep to an order of passage; the final headings."""
         navigator = self._navigator
         if (targets := reading.targets) is None:
-            return navigator.guidance(positions).way, np.zeros(len(positions), dtype=np.bool_), navigator.headings
+            return navigator.way(positions), np.zeros(len(positions), dtype=np.bool_), navigator.headings
         way, unset = targets.points - positions, np.isnan(targets.points[:, 0])
         if unset.any():
-            way = np.where(unset[:, None], navigator.guidance(positions).way, way)
+            way = np.where(unset[:, None], navigator.way(positions), way)
         given = np.nan if targets.headings is None else targets.headings
         return way, targets.ordered, np.where(unset, navigator.headings, given)
 
     def _along(self, way: Floats, ordered: Bools, headings: Floats, reading: Reading) -> Floats:
         """Tracks v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
-        block, saturate, distance = self._block, self._scenario.nominal.saturate, norm(way)
-        velocity = self._position_gain * way
+        block, saturate = self._block, self._scenario.nominal.saturate
+        if block.fleet and reading.movers is None:
+            settings = self._position_gain, block.velocity_gain, self._scenario.barrier.margin, self._horizon, saturate
+            if found := compiled.head_for(*block.seeing(reading), way, ordered, self._blocked, *settings):
+                self._velocity = found[0]
+                return np.asarray(found[1])
+        velocity, distance = self._position_gain * way, norm(way)
         if saturate:
             velocity = shorten(velocity, self._model.approach_speed(distance, block.bodies))
         self._velocity = velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, distance, reading))
@@ -75,7 +83,7 @@ class NominalControl:
         return steer(block, reading.states, velocity, distance, headings, inputs) if block.wheeled else inputs
 
     def _evasive(self, velocity: Floats, way_left: Floats, reading: Reading) -> Floats:
-        if not (self._scenario.control.unstick and self._scenario.nominal.anticipation):
+        if not self._horizon:
             return _turn_right(velocity, self._sharpest(SHARPEST_TURN) * self._blocked)
         encounters = Encounters(self._block, reading)
         velocity = _turn_right(
@@ -90,13 +98,20 @@ class NominalControl:
         """Low-passes how much of the push toward the goal was taken away, on a scale from 0 to 1."""
         if not self._scenario.control.unstick or self._velocity is None:
             return
-        limits, track, gain = self._block.limits, self._model.track, self._block.velocity_gain
+        block, track, limits, gain = self._block, self._model.track, self._block.limits, self._block.velocity_gain
+        if block.fleet:
+            settings = gain, self._least_speed, self._scenario.barrier.margin, block.swarm.has_obstacles
+            if found := compiled.held_back(
+                *block.seeing(reading), self._velocity, desired, applied, self._blocked, *settings
+            ):
+                (self._blocked,) = found
+                return
         push = track(reading.states, self._velocity, gain) - track(reading.states, 0 * self._velocity, gain)
         full_push = np.maximum(np.minimum(limits[:, 0], norm(push)), TINY)
         taken = dot(np.clip(desired, -limits, limits) - applied, unit(push)) / full_push
         if self._block.wheeled:
             taken = np.where(self._block.is_wheeled, self._bent_away, taken)
-        travelling = norm(self._velocity) > self._position_gain * self._scenario.goal_tolerance / 2
+        travelling = norm(self._velocity) > self._least_speed
         if self._block.swarm.has_obstacles:
             travelling &= self._has_robot_nearby(reading)  # a wall is the route's business, and no reason to turn
         held_back = np.clip(taken, 0, 1) * travelling

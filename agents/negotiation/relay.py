@@ -49,12 +49,13 @@ class Relay:
             row, cell = row + count, cell + count * size
         unsorted = np.concatenate(ports)
         self.ports = unsorted[np.lexsort(unsorted.T[::-1])]  # sender, receiver, group number, row
+        self.owners = np.concatenate([np.empty(0, np.int64), *(one.owner for one in self.group_rows)])  # of the rows
 
     def gather(self, kind: Kind, values: Floats) -> Exchanges[list[Gathered]]:
         """Gives each row's value to all members. A wire carries one cell, and a 1 if the cell is known."""
         if self._block.shares_memory:
             return (yield from self._look_up(kind, values))
-        width, (wires, wire_cell, own_cell) = values.shape[1], self._cells
+        width, (wires, wire_cell, own_cell) = values.shape[1], self.cells
         table = np.zeros((self.group_rows[-1].cells.stop, width + 1))
         table[own_cell] = np.column_stack([values, np.ones(len(values))])
         for hop in range(1, self._hops + 1 if len(wires) else 0):
@@ -65,7 +66,7 @@ class Relay:
         return [Gathered(part[..., :width], part[..., width].min(axis=1) == 1) for part in parts]
 
     @cached_property
-    def _cells(self) -> tuple[Wires, Ints, Ints]:
+    def cells(self) -> tuple[Wires, Ints, Ints]:
         """A wire for each port and member, the cell that each wire carries, and each row's own cell."""
         sizes = np.concatenate([np.full(len(one.owner), len(one.group.members)) for one in self.group_rows])
         first_cell, (sender, receiver, _, row) = sizes.cumsum() - sizes, self.ports.T

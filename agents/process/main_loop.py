@@ -3,6 +3,7 @@
 import gc
 
 import msgspec
+import numpy as np
 import zmq
 
 from swarmcbf.agents.block import Block
@@ -15,15 +16,17 @@ from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.verifier import Verifier
+from swarmcbf.protocol.events import Exchange, Wires
 from swarmcbf.protocol.wire.addresses import host_and_port, inbox_toward, is_wildcard, tcp
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
-from swarmcbf.protocol.wire.messages import Chunk, Conclude, Directory, Log, Report, Sense, Stop, Welcome
+from swarmcbf.protocol.wire.messages import Chunk, Conclude, Directory, Echo, Log, Probe, Report, Sense, Stop, Welcome
 from swarmcbf.protocol.wire.sockets import Sockets
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
 LOG_PIECE = MAX_MESSAGE_BYTES // 2
+LONGEST_PROBE = 1.0  # s
 
 
 def serve(member: AgentConfig, controller: Controller | None = None) -> None:
@@ -80,11 +83,25 @@ class _Robot:
                 sense, self._last_step = message, message.step
             elif isinstance(message, Directory):
                 self._neighbours.learn(message.addresses)
+            elif isinstance(message, Probe):
+                self._answer(message)
             elif isinstance(message, Chunk | Conclude):
                 self._uplink.send(self._verification.answer(message))
             elif message is None and sense is not None:
                 self._step(sense)
                 sense = None
+
+    def _answer(self, probe: Probe) -> None:
+        robot = self._agent.block.numbers[0]
+        peers = np.intersect1d(probe.peers, np.delete(np.arange(self._swarm.size), robot)).astype(np.int64)
+        if len(peers) and self._last_step < 0:
+            self._neighbours.begin_step(0, [], LONGEST_PROBE)
+            wires, first = Wires(np.full_like(peers, robot), peers), probe.number * probe.exchanges
+            for round in range(first, first + probe.exchanges):
+                self._neighbours.carry(Exchange("probe", round, wires, np.zeros((len(peers), 1))))
+            self._neighbours.sent = 0
+        self._uplink.send(Echo(self._uplink.incarnation, probe.number))
+        self._uplink.open_spare()
 
     def _step(self, sense: Sense) -> None:
         uplink, mailbox, neighbours = self._uplink, self._neighbours.mailbox, self._neighbours
@@ -98,8 +115,11 @@ class _Robot:
             decision = run_exchanges(self._agent.step(reading), neighbours.carry)
             outcome, log = outcomes_of(decision, self._agent.block.numbers)[0], b""
         else:
-            _, (record,) = self._recorder.step(reading, neighbours.carry)
+            decision, (record,) = self._recorder.step(reading, neighbours.carry)
             outcome, log = record.outcome, msgspec.msgpack.encode(record)
+        if decision.notes:
+            neighbours.post(decision.notes, sense.seen)
+        uplink.send_copy(sense.step, outcome)
         while len(log) > LOG_PIECE:
             uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
             log = log[LOG_PIECE:]

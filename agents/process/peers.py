@@ -8,10 +8,11 @@ import zmq
 
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.wire.codec import BadMessageError, decode_note, encode_note
-from swarmcbf.protocol.wire.exchange_policy import exchange_notes
+from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes, mailbox_for
 from swarmcbf.protocol.wire.mailbox import MAX_EARLY, Mailbox, Outgoing
 from swarmcbf.protocol.wire.messages import Note, Welcome
 from swarmcbf.protocol.wire.sockets import Socket, Sockets, has_message, offer, sender_key
+from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 from swarmcbf.scenarios.errors import InputError
 
 # The longest that one wait for a note blocks.
@@ -24,11 +25,14 @@ class PeerSockets:
         self._keys = welcome.keys
         sockets.admitted = frozenset(welcome.keys)
         self._timeout = self._link_timeout = welcome.scenario.network.timeout
-        self._deadline = math.inf
+        self._deadline, self._lockstep = math.inf, True
+        inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS)
         self._addresses: list[str] = []
         self._outboxes: dict[int, Socket] = {}
         self._next_sweep = time.perf_counter() + self._timeout
-        self.mailbox = Mailbox(welcome.run, welcome.index, len(welcome.scenario.robots))
+        self.mailbox = mailbox_for(
+            welcome.scenario.control.method, welcome.run, welcome.index, len(welcome.scenario.robots)
+        )
         self.sent = 0
 
     def learn(self, addresses: list[str]) -> None:
@@ -42,7 +46,9 @@ class PeerSockets:
         now = time.perf_counter()
         self._deadline = math.inf if budget is None else now + budget
         self._link_timeout = self._timeout if budget is None else min(self._timeout, 0.8 * budget)
-        self._inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS if budget is None else REALTIME_SLICE_MS)
+        if self._lockstep != (budget is None):
+            self._lockstep = budget is None
+            self._inbox.setsockopt(zmq.RCVTIMEO, LOCKSTEP_SLICE_MS if self._lockstep else REALTIME_SLICE_MS)
         self.mailbox.begin_step(step, lost)
         if now >= self._next_sweep:
             self._sweep()
@@ -58,7 +64,17 @@ class PeerSockets:
         self.mailbox.partners.clear()
 
     def carry(self, exchange: Exchange) -> Delivery:
+        if exchange.kind == "stream" and isinstance(self.mailbox, StreamMailbox):
+            return collect_notes(self, self.mailbox, exchange, self._lockstep)
         return exchange_notes(self, (self.mailbox,), (exchange,))[0]
+
+    def post(self, notes: Exchange, seen: list[int]) -> None:
+        """Sends a step's notes. It connects to all in sight too, so that no first note waits for a handshake."""
+        assert isinstance(self.mailbox, StreamMailbox)
+        self.send(self.mailbox.post(notes))
+        self.mailbox.partners.update(seen)
+        for peer in self.mailbox.partners - self._outboxes.keys():
+            self._connect(peer)
 
     def wait(self, mailboxes: Sequence[Mailbox]) -> bool:
         mailbox, now = self.mailbox, time.perf_counter()

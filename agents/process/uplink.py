@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 
 import zmq
 
-from swarmcbf.protocol.wire.addresses import greets_like_zeromq
+from swarmcbf.protocol.wire.addresses import greets_like_zeromq, is_ipc
 from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, UnreadableWelcomeError, decode, encode
-from swarmcbf.protocol.wire.messages import Hello, Message, Pulse, Refusal
-from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, offer
+from swarmcbf.protocol.wire.messages import Copy, Hello, Message, Outcome, Pulse, Refusal
+from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Socket, Sockets, offer
 from swarmcbf.scenarios.errors import RunError, printable
 from swarmcbf.scenarios.revisions import REVISION
 
 LONGEST_BEAT = 0.25  # s
 PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
+SPARE_QUEUE = 10  # copies
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Uplink:
         self._handshakes = FailedHandshakes(self._socket)
         self._broken_handshakes, self._next_probe, self._was_greeted = 0, 3, False
         sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
+        self._sockets, self._poller = sockets, zmq.Poller()
+        self._spare: Socket | None = None
+        self._poller.register(self._socket, zmq.POLLIN)
         self._hello = Hello(secrets.randbits(62), member.robot, address, 0, f"revision {REVISION}")
         self._beat, self._patience = LONGEST_BEAT, member.wait
         self._next_beat = 0.0
@@ -56,6 +60,18 @@ class Uplink:
         offer(self._socket, encode(message))
         self._next_beat = time.perf_counter() + self._beat
 
+    def open_spare(self) -> None:
+        """A lost packet holds up its TCP connection for two steps or more, so readings and inputs take two."""
+        if self._spare is None and not is_ipc(self._coordinator):
+            self._spare, keys = self._sockets.create(zmq.DEALER), self._sockets.security.keys
+            self._spare.setsockopt(zmq.SNDHWM, SPARE_QUEUE)
+            self._sockets.connect(self._spare, self._coordinator, keys.coordinator if keys else None)
+            self._poller.register(self._spare, zmq.POLLIN)
+
+    def send_copy(self, step: int, outcome: Outcome) -> None:
+        if self._spare is not None:
+            offer(self._spare, encode(Copy(self.incarnation, step, outcome)))
+
     def stay_in_touch(self) -> None:
         if time.perf_counter() >= self._next_beat:
             if self._orphaned():
@@ -67,12 +83,12 @@ class Uplink:
         silence = 0.0
         while silence < self._patience:
             self.stay_in_touch()
-            if not (has_message(self._socket) or (block and self._socket.poll(int(1000 * self._beat) + 1))):
+            if not (ready := self._poller.poll(block * (int(1000 * self._beat) + 1))):
                 if not block:
                     return None
                 silence += self._beat
                 self._check_handshakes()
-            elif (message := self._read()) is not None:
+            elif (message := self._read(ready[0][0])) is not None:
                 silence = 0.0
                 if not isinstance(message, Pulse):
                     return message
@@ -94,9 +110,9 @@ class Uplink:
                 "from the same run of swarmcbf keys, or neither"
             )
 
-    def _read(self) -> Message | None:
+    def _read(self, socket: Socket) -> Message | None:
         try:
-            message = decode(self._socket.recv())
+            message = decode(socket.recv())
         except OtherVersionError as error:
             raise RunError(f"the coordinator is of another release: {error}") from None
         except UnreadableWelcomeError as error:

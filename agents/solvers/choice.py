@@ -1,14 +1,13 @@
 """Picks a back end by name, and imports only that one."""
 
-from importlib.util import find_spec
-
+from swarmcbf.agents.kernel import IS_BUILT
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.scenarios.schema import Control
 
 
 def usable_solver(wanted: str) -> str:
     """The back end that will run: `osqp` stands in when the kernel was not compiled."""
-    return wanted if find_spec("swarmcbf.agents.solvers._kernel") else "osqp"
+    return wanted if IS_BUILT else "osqp"
 
 
 def solver_in_use(control: Control) -> str:

@@ -30,16 +30,14 @@ class LocalProblems:
     @cached_property
     def order(self) -> Ints:
         """Robot i has the rows order[start[i] : start[i + 1]]."""
-        return np.argsort(self.owner, kind="stable").astype(np.int64, copy=False)  # the kernel's width, on any machine
+        return np.argsort(self.owner, kind="stable")
 
     @cached_property
     def start(self) -> Ints:
         return count_by(self.owner + 1, len(self.desired) + 1).cumsum(dtype=np.int64)
 
     def with_costs(self, weight: Floats, penalty: Floats) -> "LocalProblems":
-        other = LocalProblems(self.desired, self.limit, self.owner, self.a, weight, penalty)
-        vars(other).update(order=self.order, start=self.start)  # saves sorting the rows again
-        return other
+        return LocalProblems(self.desired, self.limit, self.owner, self.a, weight, penalty)
 
     def rows_of(self, robot: int) -> Ints:
         return self.order[self.start[robot] : self.start[robot + 1]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmcbf.agents.solvers import _kernel
+from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.scenarios.arrays import Floats
 
@@ -10,18 +10,12 @@ from swarmcbf.scenarios.arrays import Floats
 class NativeSolver:
     def __init__(self, problems: LocalProblems) -> None:
         self._problems = problems
-        self._arrays = tuple(
-            map(_plain, (problems.desired, problems.limit, problems.a, problems.weight, problems.penalty))
-        )
+        self._arrays = problems.desired, problems.limit, problems.owner, problems.a, problems.weight, problems.penalty
 
     def solve(self, c: Floats) -> Solution:
-        problems, solution = self._problems, Solution.blank(self._problems)
-        desired, limit, a, weight, penalty = self._arrays
-        rejected = _kernel.solve(
-            desired, limit, a, _plain(c), weight, penalty, problems.start, problems.order,
-            solution.u, solution.mu, solution.rho,
-        )  # fmt: skip
-        for robot in rejected:
+        u, mu, rho, rejected = compiled.solve(*self._arrays, c)
+        solution = Solution(u, mu, rho, [])
+        for robot in np.flatnonzero(np.isnan(u[:, 0])).tolist() if rejected else ():
             self._ask_osqp(robot, c, solution)
         return solution
 
@@ -31,7 +25,3 @@ class NativeSolver:
 
         rows = self._problems.rows_of(robot)
         solution.adopt(robot, rows, OsqpSolver(self._problems.only(robot)).solve(c[rows]))
-
-
-def _plain(array: Floats) -> Floats:
-    return np.ascontiguousarray(array, dtype=np.float64)

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.control_step import worst_violation
+from swarmcbf.coordinator.audit import protected_in, worst_violation
 from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.coordinator.tracking.choice import supervisor_for
+from swarmcbf.coordinator.tracking.direct import TrustingSupervisor
 from swarmcbf.coordinator.tracking.mover_sightings import MoverSightings
 from swarmcbf.protocol.events import Targets
 from swarmcbf.scenarios.arrays import Bools, Floats
@@ -40,12 +41,17 @@ class FilterStep:
         self._swarm, self._agent, self.number = swarm, Agent(Block.whole(swarm, shares_memory=True)), 0
         self.movers = MoverSightings(swarm)
         # A caller who states no errors may jump from state to state, as between episodes.
-        self._supervisor = supervisor_for(swarm, rejects_wild_frames=swarm.scenario.errors is not None)
+        states_errors = swarm.scenario.errors is not None
+        self._supervisor = (
+            supervisor_for(swarm, rejects_wild_frames=states_errors)
+            if states_errors or swarm.trackers
+            else TrustingSupervisor(swarm)
+        )
 
     def checked(self, states: ArrayLike) -> Floats:
         sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
         unseen = np.isnan(sensed[:, 0])
-        if (self.number == 0 and unseen.any()) or (unseen.all() and not self._swarm.trackers):
+        if np.count_nonzero(unseen) and (self.number == 0 or (unseen.all() and not self._swarm.trackers)):
             raise InputError(
                 f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "
                 "first call, and without tracking some robot in every call"
@@ -67,8 +73,8 @@ class FilterStep:
         )
         decision = run_exchanges(self._agent.step(snapshot.reading(), desired), deliver_within_block)
         command, self.number = supervisor.command(decision.inputs), self.number + 1
-        covered = protected(swarm, observation.states, self.movers.latest) & ~observation.strayed & ~observation.wild
-        if observation.strayed.any():
+        covered = protected_in(self._agent.block, snapshot) & ~(observation.strayed | observation.wild)
+        if np.count_nonzero(observation.strayed):
             covered &= protected(swarm, command.setpoint) & protected(swarm.physical, observation.bodies)
         return Filtered(
             inputs=swarm.input_columns.shown(command.inputs, swarm.start),
@@ -76,6 +82,6 @@ class FilterStep:
             guarded=decision.guarded,
             certified=decision.certified,
             failed=decision.failed,
-            worst_violation=worst_violation(swarm, snapshot, command.steered),
+            worst_violation=worst_violation(self._agent.block, snapshot, command.steered),
             reference=swarm.state_columns.shown(command.setpoint, swarm.start).copy(),
         )

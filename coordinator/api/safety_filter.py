@@ -38,6 +38,7 @@ class SafetyFilter:
         sensed, shape = self._step.checked(states), self._desired.shape
         wanted = self._swarm.input_columns.checked("desired", desired, self._swarm.start)
         sighted = self._step.movers.checked("movers", movers)
-        as_before = np.isnan(sensed[:, :1]) & np.isnan(wanted)
-        self._desired = checked_array("desired", np.where(as_before, self._desired, wanted), shape)
+        if np.count_nonzero(gaps := np.isnan(wanted)):
+            wanted = checked_array("desired", np.where(np.isnan(sensed[:, :1]) & gaps, self._desired, wanted), shape)
+        self._desired = wanted
         return self._step.decide(self._step.observe(sensed, sighted), self._desired)

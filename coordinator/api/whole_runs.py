@@ -75,7 +75,7 @@ def run(
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)
-        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime))
+        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, warn=warnings.warn))
         options = RunOptions(realtime=realtime, warn=warnings.warn)
         if out is None:
             summary = simulate(swarm, prepared, observers, bodies, options)

@@ -29,6 +29,7 @@ class EngineOptions:
     record: bool = False
     realtime: bool = False
     notify: Notify = ignore
+    warn: Notify = ignore
 
 
 class Engine(ABC):

@@ -35,13 +35,15 @@ def prepare_engine(swarm: Swarm, name: str, options: EngineOptions | None = None
     if options.realtime:
         raise InputError("real time needs robots that can be late; use the engine processes")
     kind = InlineEngine if swarm.scenario.faults == Faults() else FaultSimulator
-    if options.record or kind is FaultSimulator:
+    if swarm.scenario.control.method == "stream":
+        check_relayed_values(swarm, "or use another control.method")
+    elif options.record or kind is FaultSimulator:
         check_relayed_values(swarm, "or run without a trace and without faults")
     return contextlib.nullcontext(kind(swarm, options.record))
 
 
 def remote_engine(swarm: Swarm, hub: Hub, options: EngineOptions) -> Engine:
-    return (RealTimeEngine if options.realtime else LockstepEngine)(swarm, hub)
+    return RealTimeEngine(swarm, hub, options.warn) if options.realtime else LockstepEngine(swarm, hub)
 
 
 @contextlib.contextmanager

@@ -35,6 +35,8 @@ class FaultSimulator(InlineEngine):
         lost = np.flatnonzero(was_down & down)
         self._network.begin_step(snapshot.step, np.flatnonzero(~down).tolist(), lost.tolist())
         decision, records = self._step(snapshot.reading(lost), self._network.carry)
+        if decision.notes:
+            self._network.post(decision.notes)
 
         missing = down | np.array([self._random.random() < self._faults.input_loss for _ in swarm.ids])
         if missing.any():

@@ -23,14 +23,16 @@ class InlineEngine(Engine):
 
     def decide(self, snapshot: Snapshot) -> Responses:
         self._messages = 0
-        decision, records = self._step(snapshot.reading(), self._carry)
-        return Responses(decision, self._nobody, self._nobody, self._messages, records)
+        decision, records = self._step(snapshot.reading(), self.carry)
+        messages = self._messages + decision.messages_in_memory
+        messages += len(decision.notes.wires.link_starts) if decision.notes else 0
+        return Responses(decision, self._nobody, self._nobody, messages, records)
 
     def _step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
         if self._recorder:
             return self._recorder.step(reading, carry)
         return run_exchanges(self._agent.step(reading), carry), []
 
-    def _carry(self, exchange: Exchange) -> Delivery:
-        self._messages += len(exchange.wires.link_starts)
+    def carry(self, exchange: Exchange) -> Delivery:
+        self._messages += 0 if exchange.kind == "stream" else len(exchange.wires.link_starts)
         return deliver_within_block(exchange)

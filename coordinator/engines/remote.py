@@ -14,7 +14,7 @@ from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.protocol.trace.records import RobotRecord, check_record
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
-from swarmcbf.protocol.wire.messages import Outcome, Report
+from swarmcbf.protocol.wire.messages import Copy, Outcome, Report
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -25,6 +25,7 @@ class RemoteEngine(Engine):
         self._swarm, self._hub = swarm, hub
         self._tick: float | None = None  # when the present step began
         self._waiting_since: float | None = None
+        self._limits = (swarm.limits * (1 + 1e-9)).tolist()
         self._records: list[RobotRecord] = []
         self._messages, self._lost = 0, set(hub.roster.absent())
 
@@ -82,9 +83,11 @@ class RemoteEngine(Engine):
 
     def _listen(self, wait: float, step: int | None) -> dict[int, Outcome | None]:
         """The outcomes for `step` that come in. None stands for a report that is no good."""
-        outcomes = {}
+        outcomes: dict[int, Outcome | None] = {}
         for robot, report in self._hub.collect(wait):
-            if isinstance(report, Report):
+            if isinstance(report, Copy) and report.step == step and self._is_valid(robot, report.outcome):
+                outcomes[robot] = report.outcome
+            elif isinstance(report, Report):
                 valid = self._is_valid(robot, report.outcome)
                 self._hub.dropped += report.dropped + (not valid)
                 self._messages += report.sent
@@ -107,9 +110,9 @@ class RemoteEngine(Engine):
         return responses
 
     def _is_valid(self, robot: int, outcome: Outcome) -> bool:
-        limits = self._swarm.limits[robot].tolist()
+        limits = self._limits[robot]
         return outcome_fits(outcome, self._swarm) and all(
-            abs(value) <= limit * (1 + 1e-9) for value, limit in zip(outcome.inputs, limits, strict=True)
+            abs(value) <= limit for value, limit in zip(outcome.inputs, limits, strict=True)
         )
 
     def _keep_record(self, robot: int, report: Report) -> None:

@@ -10,16 +10,17 @@ import numpy as np
 
 from swarmcbf.protocol.events import Delivery, Exchange, Wires
 from swarmcbf.protocol.wire.conversions import spans_of
-from swarmcbf.protocol.wire.exchange_policy import exchange_notes
+from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes, mailbox_for
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
 from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 from swarmcbf.scenarios.swarm import Swarm
 
 RUN = 1
 
 
 class SimulatedNetwork:
-    """As in lockstep, waiting takes time on the network's clock and none in the plant."""
+    """Waiting takes time on the network's clock and none in the plant. `stream` never waits, and has the plant's."""
 
     def __init__(self, swarm: Swarm, generator: random.Random) -> None:
         self._swarm, self._faults, self._random = swarm, swarm.scenario.faults, generator
@@ -34,7 +35,9 @@ class SimulatedNetwork:
     def begin_step(self, step: int, running: list[int], lost: list[int]) -> None:
         """A robot that is not running loses its mailbox, and gets a new one when it restarts."""
         swarm, time = self._swarm, round(step * self._swarm.scenario.dt, 9)
-        self._mailboxes = {robot: self._mailboxes.get(robot) or Mailbox(RUN, robot, swarm.size) for robot in running}
+        method, old = swarm.scenario.control.method, self._mailboxes
+        self._mailboxes = {robot: old.get(robot) or mailbox_for(method, RUN, robot, swarm.size) for robot in running}
+        self._now = time if method == "stream" else self._now
         for mailbox in self._mailboxes.values():
             mailbox.begin_step(step, lost)
         self._islands = [
@@ -45,13 +48,25 @@ class SimulatedNetwork:
         self.sent = 0
 
     def carry(self, exchange: Exchange) -> Delivery:
-        parts = {robot: part for robot, part in self._by_sender(exchange.wires).items() if robot in self._mailboxes}
-        own = [Exchange(exchange.kind, exchange.round, wires, exchange.values[span]) for span, wires in parts.values()]
-        deliveries = exchange_notes(self, [self._mailboxes[robot] for robot in parts], own)
+        spans, mailboxes, own = self._parts(exchange)
+        if exchange.kind == "stream":
+            deliveries = [collect_notes(self, *one, lockstep=False) for one in _streaming(mailboxes, own)]
+        else:
+            deliveries = exchange_notes(self, mailboxes, own)
         values, silent = np.zeros(exchange.values.shape), np.ones(len(exchange.wires), dtype=np.bool_)
-        for (span, _), delivery in zip(parts.values(), deliveries, strict=True):
+        for span, delivery in zip(spans, deliveries, strict=True):
             values[span], silent[span] = delivery.values, False if delivery.silent is None else delivery.silent
         return Delivery(values, silent if silent.any() else None)
+
+    def post(self, notes: Exchange) -> None:
+        for mailbox, own in _streaming(*self._parts(notes)[1:]):
+            self.send(mailbox.post(own))
+
+    def _parts(self, exchange: Exchange) -> tuple[list[slice], list[Mailbox], list[Exchange]]:
+        """The span of wires, the mailbox and the exchange of each running robot that has wires."""
+        parts = {robot: part for robot, part in self._by_sender(exchange.wires).items() if robot in self._mailboxes}
+        own = [Exchange(exchange.kind, exchange.round, wires, exchange.values[span]) for span, wires in parts.values()]
+        return [span for span, _ in parts.values()], [self._mailboxes[robot] for robot in parts], own
 
     def drain(self) -> None:
         while self._in_flight and self._in_flight[0][0] <= self._now:
@@ -93,3 +108,7 @@ class SimulatedNetwork:
         self._now = max(self._now, arrival)
         if receiver in self._mailboxes:
             self._mailboxes[receiver].accept(note)
+
+
+def _streaming(mailboxes: list[Mailbox], exchanges: list[Exchange]) -> list[tuple[StreamMailbox, Exchange]]:
+    return [(box, own) for box, own in zip(mailboxes, exchanges, strict=True) if isinstance(box, StreamMailbox)]

@@ -7,8 +7,8 @@ import zmq
 
 from swarmcbf.coordinator.network.roster import Roster
 from swarmcbf.protocol.wire.codec import BadMessageError, decode, encode
-from swarmcbf.protocol.wire.messages import Hello, Log, Message, Refusal, Report, Result, Stop
-from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, has_message, sender_key
+from swarmcbf.protocol.wire.messages import Copy, Echo, Hello, Log, Message, Refusal, Report, Result, Stop
+from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, sender_key
 from swarmcbf.scenarios.errors import InputError, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -17,6 +17,9 @@ LARGEST_RECORD = 2**26  # bytes
 MOST_AT_ONCE = 500  # messages, so that a flood cannot keep the caller from its deadlines
 MOST_COMPLAINTS = 50
 
+_MORE = int(zmq.SNDMORE)
+
+Answer = Report | Copy | Echo | Result
 Notify = Callable[[str], None]  # hears who joins, is lost or is refused
 
 
@@ -33,7 +36,8 @@ class Hub:
         self._sockets.admitted = frozenset(security.keys.robots.values() if security.keys else ())
         try:
             self._socket = self._sockets.create(zmq.ROUTER)
-            self._strangers = FailedHandshakes(self._socket)
+            self._strangers, self._poller = FailedHandshakes(self._socket), zmq.Poller()
+            self._poller.register(self._socket, zmq.POLLIN)
             self.address = self._sockets.bind(self._socket, address)
             self.roster = Roster(swarm, self.address, self._keys, record)
         except BaseException:
@@ -48,12 +52,18 @@ class Hub:
         if not slot.knows_addresses:
             self._reply(slot.route, self.roster.directory())
             slot.knows_addresses = True
-        self._reply(slot.route, message, slot.revision)
+        data = encode(message, slot.revision)
+        self._send_on(slot.route, data)
+        if slot.spare_route:
+            self._send_on(slot.spare_route, data)
 
     def _reply(self, route: bytes, message: Message, revision: int = 1) -> None:
+        self._send_on(route, encode(message, revision))
+
+    def _send_on(self, route: bytes, data: bytes) -> None:
         # A ROUTER drops what it cannot queue, so this never blocks.
-        self._socket.send(route, zmq.SNDMORE)
-        self._socket.send(encode(message, revision))
+        self._socket.send(route, _MORE)
+        self._socket.send(data)
 
     def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
         """Waits for the agents to join, and returns those that have not."""
@@ -73,14 +83,14 @@ class Hub:
         self.roster.suspend(robot, time.perf_counter())
         self._notify(f"robot {self._swarm.ids[robot]} is alive but gives no input, so it counts as lost for a while")
 
-    def collect(self, wait: float) -> list[tuple[int, Report | Result]]:
+    def collect(self, wait: float) -> list[tuple[int, Answer]]:
         """Waits up to `wait` seconds for traffic, deals with all there is, and returns the robots' answers."""
         answers, wait_ms = [], max(round(1000 * wait), 0)
         for _ in range(MOST_AT_ONCE):
-            if not (has_message(self._socket) or (wait_ms and self._socket.poll(wait_ms))):
+            if not self._poller.poll(wait_ms):
                 break
             wait_ms = 0
-            if (answer := self._handle(self._socket.recv_multipart(copy=False))) is not None:
+            if (answer := self._handle(*self._receive())) is not None:
                 answers.append(answer)
         if time.perf_counter() >= self._next_look:
             self._next_look = time.perf_counter() + POLL_INTERVAL
@@ -88,23 +98,39 @@ class Hub:
                 self._complain("a connection with the wrong keys or protocol")
         return answers
 
-    def _handle(self, frames: list[zmq.Frame]) -> tuple[int, Report | Result] | None:
-        route, roster = frames[0].bytes, self.roster
+    def _receive(self) -> tuple[bytes, zmq.Frame, bytes]:
+        """The route, the frame and its bytes. A message of several frames has none."""
+        route, frame = self._socket.recv(), self._socket.recv(copy=False)
+        if not frame.more:
+            return route, frame, frame.bytes
+        self._socket.recv_multipart()
+        return route, frame, b""
+
+    def _handle(self, route: bytes, frame: zmq.Frame, data: bytes) -> tuple[int, Answer] | None:
+        roster = self.roster
         try:
-            message = decode(frames[1].bytes if len(frames) == 2 else b"")
+            message = decode(data)
             if isinstance(message, Hello):
-                self._greet(message, route, frames[1])
+                self._greet(message, route, frame)
                 return None
-            if not isinstance(message, Report | Result | Log) or message.incarnation not in roster.by_incarnation:
+            if (
+                not isinstance(message, Report | Copy | Echo | Result | Log)
+                or message.incarnation not in roster.by_incarnation
+            ):
                 raise BadMessageError("only an agent that has joined may report")
             robot = roster.by_incarnation[message.incarnation]
-            self._check_key(robot, frames[1])
+            self._check_key(robot, frame)
         except BadMessageError as error:
             self._complain(str(error))
-            if all(slot.route != route for slot in roster.slots):  # one bad message does not cost a slot
+            if all(
+                route not in (slot.route, slot.spare_route) for slot in roster.slots
+            ):  # one bad message does not cost a slot
                 self._reply(route, Refusal(str(error)))
             return None
         slot = roster.slots[robot]
+        if isinstance(message, Copy):
+            slot.spare_route = route
+            return robot, message
         roster.hear(slot, route, time.perf_counter())
         if isinstance(message, Log):
             slot.log = (slot.log + message.piece)[-LARGEST_RECORD:]

@@ -18,6 +18,7 @@ SUSPENSION = 30  # time-outs
 class Slot:
     incarnation: int | None = None
     route: bytes = b""
+    spare_route: bytes = b""
     address: str = ""
     solver: str = ""
     revision: int = 1

@@ -11,6 +11,7 @@ from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
+from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.summary import StepTime, Summary
 from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.protocol.trace.records import DispatchRecord
@@ -27,6 +28,7 @@ class Scorer:
         self._contacts = Contacts(swarm)
         self._movers = MoverContacts(swarm.physical) if swarm.movers else None
         self._assumptions = Assumptions(swarm)
+        self._negotiation = NegotiationTally(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
         self._dispatch = DispatchRecord()
@@ -48,6 +50,7 @@ class Scorer:
         self._last, self.steps = control_step, self.steps + 1
         if control_step.stopping:
             return
+        self._negotiation.add(control_step)
         self._violated += control_step.violated
         self._certified += bool(decision.certified.all())
         self._unconverged += not decision.converged.all()
@@ -153,6 +156,8 @@ class Scorer:
             goals_reached=self.arrival.goals_reached,
             mover_contacts=self._with_movers(movers.at_rest) if movers else [],
             movers_too_fast=too_fast,
+            rounds=self._negotiation.rounds,
+            note_age=self._negotiation.note_age,
         )
 
     def _names(self, robots: Bools) -> list[str]:

@@ -12,6 +12,12 @@ class StepTime(Struct, frozen=True):
     p99: float | None
 
 
+class Spread(Struct, frozen=True):
+    least: int
+    median: int
+    most: int
+
+
 class TrackingError(Struct, frozen=True):
     """In metres, for the robot that came nearest to its bound, or went farthest past it."""
 
@@ -57,3 +63,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     goals_reached: int = 0
     mover_contacts: list[tuple[str, str]] = []
     movers_too_fast: list[str] = []
+    rounds: Spread | None = None
+    note_age: Spread | None = None

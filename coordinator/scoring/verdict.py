@@ -1,6 +1,6 @@
 """A run's summary in words."""
 
-from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.scoring.summary import Spread, Summary
 from swarmcbf.scenarios.errors import name_some
 
 _WHY_IT_ENDED = {
@@ -67,6 +67,12 @@ def figures(summary: Summary) -> dict[str, str]:
         **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,}",
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
+        **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
+        **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),
         "messages": f"{summary.messages:,}",
         "step time": f"{times.median or 0:.3g} ms median, {times.p99 or 0:.3g} ms p99, {summary.solver} solver",
     }
+
+
+def _spread(counts: Spread) -> str:
+    return f"{counts.median:,}" + f" median, from {counts.least:,} to {counts.most:,}" * (counts.least < counts.most)

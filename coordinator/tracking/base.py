@@ -102,7 +102,7 @@ class Supervisor(ABC):
         )
 
     def keep_outs(self) -> list[KeepOut]:
-        if not self._strayed.any():
+        if not np.count_nonzero(self._strayed):
             return []
         swarm, setpoint = self._swarm, self.setpoint
         start, end = swarm.model.position(setpoint), swarm.stop_points(setpoint)

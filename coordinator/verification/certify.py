@@ -116,6 +116,8 @@ def _validate(
 def _describe(swarm: Swarm, controller: Controller | str | None) -> str:
     control = swarm.scenario.control
     if controller is None:
+        if control.method == "stream":
+            return "stream, cold start (no notes yet, so fixed shares)"
         negotiates = control.method in ("primal", "admm")
         return f"{control.method}, rounds = {control.rounds}, cold start" if negotiates else control.method
     if isinstance(controller, str):

@@ -7,7 +7,7 @@ import msgpack
 import msgspec
 from msgspec.structs import astuple, fields
 
-from swarmcbf.protocol.wire.messages import Message, Note, Sense
+from swarmcbf.protocol.wire.messages import Copy, Message, Note, Report, Sense
 from swarmcbf.scenarios.errors import SwarmError
 from swarmcbf.scenarios.revisions import REVISION, tables_for
 from swarmcbf.scenarios.schema import Scenario
@@ -19,6 +19,7 @@ _TYPES: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in Mess
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 _pack = msgspec.msgpack.Encoder().encode
+_unpack = msgspec.msgpack.Decoder().decode
 _NOTE_FIELDS: Any = Literal[1], Literal["note"], *(field.type for field in fields(Note))
 _unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
 
@@ -41,6 +42,8 @@ def _as_builtins(value: object) -> Any:
 
 def encode(message: Message, revision: int = REVISION) -> bytes:
     """Leaves out what an agent of this revision would not know."""
+    if isinstance(message, Report | Copy) or (isinstance(message, Sense) and revision >= 2):
+        return _pack((VERSION, _NAMES[type(message)], *astuple(message)))  # the same bytes, much sooner
     values = [tables_for(value, revision) if isinstance(value, Scenario) else value for value in astuple(message)]
     if isinstance(message, Sense) and revision < 2:
         del values[Sense.__struct_fields__.index("keep_outs") :]
@@ -68,12 +71,12 @@ def decode(data: bytes) -> Message:
         raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
     name = None
     try:
-        version, name, *values = msgpack.unpackb(data)
+        version, name, *values = _unpack(data)
         if version != VERSION and type(version) is int:
             raise OtherVersionError(f"protocol version {version} was used where version {VERSION} is spoken")
         if type(version) is not int:
             raise BadMessageError("the message does not begin with a protocol version")
         return msgspec.convert(values, _TYPES[name])
-    except (ValueError, TypeError, KeyError, msgspec.ValidationError, msgpack.UnpackException) as error:
+    except (ValueError, TypeError, KeyError, RecursionError, msgspec.MsgspecError) as error:
         kind = UnreadableWelcomeError if name == "welcome" else BadMessageError
         raise kind(f"malformed message: {error!r:.200}") from None

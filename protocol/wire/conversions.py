@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 
 from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.protocol.wire.codec import BadMessageError
@@ -17,6 +19,8 @@ _PER_ROBOT = Outcome.__struct_fields__[:-2]
 
 def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
     """The part of a sorted array that belongs to each number."""
+    if len(numbers) == 1:
+        return [slice(0, len(owners))]
     return [slice(*span) for span in pairwise([*np.searchsorted(owners, numbers).tolist(), len(owners)])]
 
 
@@ -25,12 +29,13 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
     movers = [] if reading.movers is None else reading.movers.tolist()
     keep_outs, targets = list(reading.keep_outs), _targets_of(reading)
+    seen, seen_states, width = reading.seen.tolist(), reading.seen_states.ravel().tolist(), reading.states.shape[1]
     return [
         Sense(
             reading.step,
             state,
-            reading.seen[own].tolist(),
-            reading.seen_states[own].ravel().tolist(),
+            seen[own],
+            seen_states[own.start * width : own.stop * width],
             lost,
             budget,
             keep_outs,
@@ -81,7 +86,7 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     return Reading(
         sense.step,
         np.array([sense.state]),
-        np.zeros_like(seen),
+        np.zeros(len(seen), dtype=np.int64),
         seen,
         seen_states,
         lost,
@@ -115,8 +120,9 @@ def decision_of(outcomes: Sequence[Outcome | None], swarm: Swarm) -> Decision:
     zeros = [0.0] * swarm.limits.shape[1]
     known = [outcome or Outcome(zeros, zeros, 0.0, 0.0, 0, True, False, False, False, [], []) for outcome in outcomes]
     pressed = [(robot, peer) for robot, outcome in enumerate(known) for peer in outcome.pressed]
+    columns: dict[str, Any] = dict(zip(_PER_ROBOT, map(np.array, zip(*map(astuple, known), strict=True)), strict=False))
     return Decision(
-        **{name: np.array([getattr(outcome, name) for outcome in known]) for name in _PER_ROBOT},
+        **columns,
         pressed=np.array(pressed, dtype=np.int64).reshape(-1, 2),
         mu=np.array([mu for outcome in known for mu in outcome.mu]),
     )

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
+from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 
 
 class Network(Protocol):
@@ -35,3 +36,24 @@ def exchange_notes(network: Network, mailboxes: Sequence[Mailbox], exchanges: Se
         for mailbox in mailboxes:
             network.send(mailbox.give_up(mailbox.awaited))
     return [mailbox.close() for mailbox in mailboxes]
+
+
+def collect_notes(network: Network, mailbox: StreamMailbox, exchange: Exchange, lockstep: bool) -> Delivery:
+    """For `stream`: exactly the last step's notes in lockstep, and otherwise the newest, without waiting."""
+    if not lockstep:
+        network.drain()
+        return mailbox.collect(exchange, from_this_step=True)
+    mailbox.await_last_step()
+    if not mailbox.suspects.isdisjoint(mailbox.awaited):
+        network.drain()
+        mailbox.awaited -= mailbox.suspects
+    network.wait([mailbox])
+    if mailbox.awaited:
+        network.drain()
+        mailbox.suspects |= mailbox.awaited
+        mailbox.awaited = set()
+    return mailbox.collect(exchange, from_this_step=False)
+
+
+def mailbox_for(method: str, run: int, robot: int, swarm_size: int) -> Mailbox:
+    return (StreamMailbox if method == "stream" else Mailbox)(run, robot, swarm_size)

@@ -78,7 +78,7 @@ class Mailbox:
 
     def accept(self, note: Note) -> None:
         sender, label = note.sender, (note.step, note.kind, note.round)
-        if note.run != self._run or sender >= self._swarm_size or sender == self._robot:
+        if not self._is_from_a_neighbour(note):
             self.dropped += 1
             return
         if self.suspects and abs(note.step - self._step) <= 1:
@@ -87,6 +87,9 @@ class Mailbox:
             self._take(sender, note.values)
         elif 0 <= note.step - self._step <= 1 and label not in self._done:
             self._keep(sender, label, note.values)
+
+    def _is_from_a_neighbour(self, note: Note) -> bool:
+        return note.run == self._run and self._robot != note.sender < self._swarm_size
 
     def _take(self, sender: int, values: list[float]) -> None:
         first, end = self._bundles.spans[sender]

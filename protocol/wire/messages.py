@@ -116,6 +116,29 @@ class Report(Message):
     log: bytes  # the step's record, or the last piece of it
 
 
+class Copy(Message):
+    """Agent to coordinator, on the spare connection: a report's input once more."""
+
+    incarnation: Natural
+    step: Natural
+    outcome: Outcome
+
+
+class Probe(Message):
+    """Coordinator to agent, in real time: exchange empty notes with these robots, and then answer."""
+
+    number: Annotated[int, Meta(ge=0, le=1000)]
+    peers: list[Index]
+    exchanges: Annotated[int, Meta(ge=0, le=100)]
+
+
+class Echo(Message):
+    """Agent to coordinator: the answer to a `Probe`."""
+
+    incarnation: Natural
+    number: Natural
+
+
 class Log(Message):
     """Agent to coordinator: an earlier piece of a record that is too large for one message."""
 

@@ -84,7 +84,7 @@ def check_settings(scenario: Scenario) -> None:
     barrier, control = scenario.barrier, scenario.control
     if barrier.power % 2 == 0:
         raise InputError(f"barrier.power: {barrier.power} is even, so α(b) loses the sign of b; use an odd power")
-    if control.rounds == "converge" and control.max_rounds < len(scenario.robots):
+    if control.rounds == "converge" and control.method != "stream" and control.max_rounds < len(scenario.robots):
         raise InputError(
             f"control.max_rounds: the vote to stop takes a round for each robot; use at least {len(scenario.robots)}"
         )

@@ -19,7 +19,7 @@ from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
-DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0}
+DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0, "stream": 0}
 DEFAULT_ANTICIPATION = 5.0  # s
 
 

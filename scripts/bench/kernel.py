@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 from measure import compare, seconds
 
-from swarmcbf.agents import core
+from swarmcbf.agents import block, core
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.solvers.osqp_solver import OneRobot
@@ -42,7 +42,7 @@ def collect() -> list[tuple[LocalProblems, Floats]]:
         return solvers[-1]
 
     swarm = Swarm(load_scenario("paper-swap", ["network.sensing_range=100", "control.guard=false"]))
-    with patch.object(core, "backend_named", lambda _: backend):
+    with patch.object(core, "backend_named", lambda _: backend), patch.object(block, "IS_BUILT", False):
         simulate(swarm, prepare_engine(swarm, "inline"))
     found = []
     for solver in solvers:

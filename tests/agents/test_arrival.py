@@ -7,7 +7,7 @@ from support.scenes import PAPER_ONLY, circle, run, scattered
 from swarmcbf.coordinator.scoring.verdict import problems
 
 
-@pytest.mark.parametrize("method", ["primal", "admm"])
+@pytest.mark.parametrize("method", ["primal", "admm", "stream"])
 @pytest.mark.parametrize(
     ("robots", "mixed"),
     [(2, False), (3, True), (4, False), (8, True), pytest.param(30, False, marks=pytest.mark.extended)],

@@ -5,6 +5,7 @@ from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, r
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.navigation.nominal import NominalControl
+from swarmcbf.agents.negotiation.in_memory import InMemory
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.coordinator.sensors import Snapshot
@@ -45,6 +46,7 @@ def test_one_lambda_per_direction_link_and_constraint():
 def test_idle_links_save_messages_and_change_no_iterate(monkeypatch):
     tables = circle(8, rounds=10) | {"duration": 6, "network": {"sensing_range": 20}}
     thrifty, thrifty_log = run(tables)
+    monkeypatch.setattr(InMemory, "of", lambda *arguments: None)
     monkeypatch.setattr(Links, "close_idle", lambda self, idle: self.row[:0])
     full, full_log = run(tables)
     np.testing.assert_allclose(thrifty_log.inputs, full_log.inputs, rtol=0, atol=1e-9)
@@ -76,7 +78,7 @@ def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
     assert error_after_repeats(True) < 1e-5 < error_after_repeats(False)
 
 
-@pytest.mark.parametrize("method", ["primal", "admm", "central", "split"])
+@pytest.mark.parametrize("method", ["primal", "admm", "stream", "central", "split"])
 @pytest.mark.parametrize("guard", [True, False])
 def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
     monkeypatch.setattr(NominalControl, "desired", lambda self, reading: np.array([[np.nan, 0.0], [0.0, 0.0]]))
@@ -116,7 +118,7 @@ def test_rho_zero_certifies_every_constraint():
     assert any(control_step.violated for control_step in log.control_steps)
 
 
-@pytest.mark.parametrize("method", ["primal", "admm", "central"])
+@pytest.mark.parametrize("method", ["primal", "admm", "stream", "central"])
 def test_groups_hold_together_against_their_goals(method):
     _, log = run(chained(method=method) | {"duration": 10})
     for members, distance in (([0, 1, 2, 3], 2.0), ([2, 3, 4], 1.5)):

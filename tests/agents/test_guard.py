@@ -22,7 +22,7 @@ def test_ramming_robots_never_touch(seed, dt):
 def test_every_model_survives_ramming(model, dt):
     clearance, speed = ram(motley_crowd(5, dt, *model), 5, steps=300)
     assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
-    assert ram(motley_crowd(5, dt, *model), 5, steps=2000, guarded=False)[0] < 0
+    assert any(ram(motley_crowd(5, dt, *model), seed, steps=600, guarded=False)[0] < 0 for seed in range(5, 15))
 
 
 def test_the_guard_holds_with_osqp():
@@ -35,7 +35,8 @@ def test_the_same_check_finds_collisions_without_the_guard(dt):
 
 
 @pytest.mark.parametrize(
-    "control", [{"rounds": 0}, {"method": "admm", "rounds": 0}, {"method": "central"}, {"method": "split"}]
+    "control",
+    [{"rounds": 0}, {"method": "admm", "rounds": 0}, *({"method": name} for name in ("stream", "central", "split"))],
 )
 def test_every_method_is_safe_with_a_barrier_that_reacts_too_late(control):
     reckless = {"barrier": {"gain": 1000, "margin": 0}, "duration": 5, "dt": 0.05}

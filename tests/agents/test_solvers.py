@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from support.oracles import local_optimum
-from swarmcbf.agents.solvers import _kernel, native
-from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
+from swarmcbf.agents.kernel import compiled
+from swarmcbf.agents.solvers.local_qp import LocalProblems
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.solvers.osqp_solver import OsqpSolver
 
@@ -89,15 +89,17 @@ def test_a_number_that_is_not_finite_fails_only_its_robot(backend, poison, place
 
 def test_osqp_takes_over_what_the_kernel_rejects(monkeypatch):
     problems, c = random_batch("general", 2, robots=3, seed=5)
-    monkeypatch.setattr(native._kernel, "solve", lambda *arrays: [0, 1, 2])
+    rejected = [np.full((3, 2), np.nan), np.zeros(len(c)), np.zeros(len(c)), 3]
+    monkeypatch.setattr(compiled, "solve", lambda *arrays: rejected)
     assert_matches_daqp(problems, c, NativeSolver(problems).solve(c), 3, 1e-5)
 
 
 def test_kernel_refuses_arrays_that_do_not_fit():
     problems, c = random_batch("general", 2, robots=2, seed=6)
-    out = Solution.blank(problems)
-    given = problems.desired, problems.limit, problems.a, c, problems.weight, problems.penalty, problems.start
-    with pytest.raises(ValueError, match="batch"):
-        _kernel.solve(*given, problems.order + 1, out.u, out.mu, out.rho)
-    with pytest.raises(ValueError, match="batch"):
-        _kernel.solve(*given, problems.order, out.u, out.mu[1:], out.rho)
+    given = [problems.desired, problems.limit, problems.owner, problems.a, problems.weight, problems.penalty, c]
+    for place, wrong in [(2, problems.owner + 1), (2, problems.owner - 1), (6, c[1:]), (3, problems.a.astype("f4"))]:
+        with pytest.raises(ValueError, match="batch"):
+            compiled.solve(*given[:place], wrong, *given[place + 1 :])
+    for count in (6, 8):
+        with pytest.raises(ValueError, match="batch"):
+            compiled.solve(*(2 * given)[:count])

@@ -6,6 +6,8 @@ import pytest
 from support.oracles import least_distance
 from support.scenes import run, swarm_of
 from swarmcbf.coordinator.scoring.contacts import Contacts
+from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -16,7 +18,7 @@ def test_clearance_is_that_of_the_exact_parabolas(seed):
     contacts, clearance = Contacts(swarm_of({"robots": robots})), {}
     for _ in range(2):
         states, inputs = rng.normal(size=(count, 4)) * [3, 3, 8, 8], rng.normal(size=(count, 2)) * 60
-        contacts.watch(states, inputs, dt)
+        contacts.watch(Motion.of(DoubleIntegrator(2), states, inputs, dt))
         for i, j in itertools.combinations(range(count), 2):
             apart = least_distance(*np.split(states[i] - states[j], 2), inputs[i] - inputs[j], dt)
             clearance[i, j] = min(clearance.get((i, j), np.inf), apart - radius[i] - radius[j])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from body_scenes import crossing, window
 
-from support.scenes import chained, circle, record, run, scattered
+from support.scenes import REPORTED, chained, circle, record, run, scattered
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.loop import simulate
 from swarmcbf.coordinator.traces.replay import replay
@@ -31,6 +31,8 @@ SCENES = {
     "converge": two_components(rounds="converge", max_rounds=60, tolerance=0.1),
     "osqp": two_components(rounds=3, solver="osqp"),
     "primal in groups": chained(rounds=3) | {"duration": 2, "network": {"links": "groups"}},
+    "stream, with changing neighbours": scattered(5, seed=1, size=9, method="stream") | {"duration": 4},
+    "stream in groups": chained(method="stream") | {"duration": 2},
     "admm in groups": chained(method="admm", rounds=3) | {"duration": 2},
 }
 
@@ -43,15 +45,16 @@ def test_the_drivers_agree_bit_for_bit(name):
     assert remote.messages == inline.messages
     assert (remote.messages > 0) == (name != "split")
     for theirs, ours in zip(remote_log.control_steps, inline_log.control_steps, strict=True):
-        for field, value in vars(ours.responses.decision).items():
-            np.testing.assert_array_equal(getattr(theirs.responses.decision, field), value, err_msg=field)
+        for field in REPORTED:
+            values = (getattr(control_step.responses.decision, field) for control_step in (theirs, ours))
+            np.testing.assert_array_equal(*values, err_msg=field)
     assert any(
         (control_step.inputs != control_step.responses.decision.desired).any()
         for control_step in inline_log.control_steps
     )
 
 
-@pytest.mark.parametrize("name", ["primal in groups", "converge"])
+@pytest.mark.parametrize("name", ["primal in groups", "converge", "stream in groups"])
 def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
     tables = SCENES[name] | {"duration": 0.3}
     remote, inline = (Trace(record(tables, tmp_path / engine, engine)) for engine in ("processes", "inline"))

@@ -18,15 +18,16 @@ EVERYTHING = {
 }
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_robots_arrive_through_every_fault_at_once(seed):
-    tables = (circle(5, mixed=True) if seed < 3 else scattered(6, seed)) | {"dt": 0.05, "seed": seed}
-    summary, _ = run(tables | {"faults": EVERYTHING, "control": {"method": ("primal", "admm")[seed % 2], "rounds": 5}})
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(3 * ["primal", "admm"] + 2 * ["stream"])))
+def test_robots_arrive_through_every_fault_at_once(seed, method):
+    tables = (circle(5, mixed=True) if seed % 7 < 3 else scattered(6, seed)) | {"dt": 0.05, "seed": seed}
+    summary, _ = run(tables | {"faults": EVERYTHING, "control": {"method": method, "rounds": 5}})
     assert summary.success and summary.missed_inputs > 50 and summary.certified_steps < summary.steps / 2
 
 
 @pytest.mark.parametrize(
-    "control", [{"rounds": 4}, {"method": "admm"}, {"rounds": "converge", "max_rounds": 12, "tolerance": 9}]
+    "control",
+    [{"rounds": 4}, {"method": "admm"}, {"method": "stream"}, {"rounds": "converge", "max_rounds": 12, "tolerance": 9}],
 )
 def test_a_seed_reproduces_a_faulty_run_and_it_replays(control, tmp_path):
     tables = chained(**control) | {"dt": 0.1, "duration": 5, "faults": EVERYTHING | {"loss": 0.02}}

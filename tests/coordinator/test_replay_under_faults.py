@@ -15,6 +15,7 @@ METHODS = {
     "primal": {"rounds": 3},
     "converge": {"rounds": "converge", "max_rounds": 9, "tolerance": 1},
     "admm": {"method": "admm"},
+    "stream": {"method": "stream"},
     "split": {"method": "split"},
 }
 FAULTS = {

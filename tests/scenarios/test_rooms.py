@@ -138,7 +138,7 @@ def test_waypoints_are_visited_in_order_even_on_a_round_trip(obstacles):
         ({}, [{"kind": "circle", "centre": [0, 0]}], r"obstacles\[0\]: a circle needs centre and radius"),
         ({}, [{"kind": "polygon", "points": [[0, 0], [1, 1], [1, 0], [0, 1]]}], "crosses itself"),
         ({}, [{"kind": "cone"}], "'cone' is not known"),
-        ({"start": [-4, 0, 0], "goal": [4, 0, 0]}, [], "planar"),
+        ({"start": [-4, 4, 9], "goal": [4, 0, 9]}, [], r"robots\[0\].start.*outside the room"),
     ],
 )
 def test_refusals(robot, obstacles, words):

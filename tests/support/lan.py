@@ -7,6 +7,8 @@ import secrets
 import shutil
 import socket
 import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -30,7 +32,7 @@ class Namespaces:
     coordinator = "10.77.0.1:5555"
 
     def __init__(self, hosts, stack):
-        self._name = f"swarmcbf-{secrets.token_hex(3)}"
+        self._name, self._stack = f"swarmcbf-{secrets.token_hex(3)}", stack
         for host in ("switch", *range(hosts)):
             subprocess.run(["ip", "netns", "add", f"{self._name}-{host}"], check=True, capture_output=True)
             stack.callback(subprocess.run, ["ip", "netns", "delete", f"{self._name}-{host}"], check=False)
@@ -45,9 +47,8 @@ class Namespaces:
 
     @staticmethod
     def missing_tool():
-        return next(
-            (f"{tool} is not installed; .ci/run installs it" for tool in ("ip", "nft") if not shutil.which(tool)), None
-        )
+        tools = "ip", "nft", "vde_switch", "wirefilter"
+        return next((f"{tool} is not installed; .ci/run installs it" for tool in tools if not shutil.which(tool)), None)
 
     def address(self, host):
         return f"10.77.0.{host + 1}"
@@ -57,6 +58,23 @@ class Namespaces:
 
     def run(self, host, command):
         return subprocess.run([*self.prefix(host), *command.split()], check=True, capture_output=True, text=True).stdout
+
+    def delay(self, host, milliseconds, jitter):
+        """Each way, on the host's own link. It goes through a program, because a kernel may lack netem."""
+        folder = self._stack.enter_context(tempfile.TemporaryDirectory())
+        self.run("switch", f"ip link add name near{host} up type bridge")
+        self.run("switch", f"ip link set port{host} master near{host}")
+        for tap, bridge in ((f"a{host}", f"near{host}"), (f"b{host}", "bridge0")):
+            self.run("switch", f"ip tuntap add {tap} mode tap")
+            self.run("switch", f"ip link set {tap} up master {bridge}")
+        self._keep_running(f"vde_switch --hub --tap a{host} --sock {folder}/hub")
+        until(Path(folder, "hub/ctl").exists)
+        self._keep_running(f"wirefilter -v {folder}/hub:tap://b{host} -d {milliseconds}+{jitter}")
+
+    def _keep_running(self, command):
+        quiet = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = self._stack.enter_context(subprocess.Popen([*self.prefix("switch"), *command.split()], **quiet))
+        self._stack.callback(process.kill)
 
     def drop_incoming(self, host, condition):
         self.run(host, "nft add table ip faults")

@@ -14,6 +14,7 @@ from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer, simulate
 from swarmcbf.coordinator.results.folder import ResultFolder
 from swarmcbf.coordinator.results.saved_run import run_into
+from swarmcbf.protocol.wire.messages import Outcome
 from swarmcbf.scenarios.files.loading import build_scenario
 from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
@@ -22,6 +23,7 @@ from swarmcbf.scenarios.swarm import Swarm
 DATA = Path(__file__).parents[1] / "data"
 ROOT = Path(__file__).parents[2]
 PAPER_ONLY = {"guard": False, "unstick": False}
+REPORTED = Outcome.__struct_fields__  # the fields of a decision that a robot reports
 
 
 def reference(name):

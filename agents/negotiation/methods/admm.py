@@ -32,17 +32,17 @@ class Admm:
     def __init__(self, control: Control, backend: Backend, rounds: int) -> None:
         self._control = control
         self._backend = backend
-        self._rounds = rounds
-        self._prices = WarmStart(control.warm_start)
-        self._correction: Floats | None = None
+        self.rounds = rounds
+        self.memory = WarmStart(control.warm_start)
+        self.correction: Floats | None = None
 
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
         links, problems = problem.links, problem.paper_problems(self._control.penalty)
         closing = self._backend(problems)
         degree = problem.over_ports(np.ones(len(links.row)))
-        correction = 0.0 if self._correction is None else self._correction
+        correction = 0.0 if self.correction is None else self.correction
         h = problem.h(np.clip(problem.desired + correction, -problem.limit, problem.limit))
-        price = problem.over_ports(self._prices.recall(problem)) / np.maximum(degree, 1)
+        price = problem.over_ports(self.memory.recall(problem)) / np.maximum(degree, 1)
         mean = yield from links.mean("opening", np.column_stack([h, price, problem.worst_h()]))
         base, price = mean[:, 0] - h, mean[:, 1].copy()
         idle = problem.drop_idle(mean[links.row, 2] < 0)
@@ -51,7 +51,7 @@ class Admm:
         first = last = closing.solve(problem.shifted(base))
 
         done = 0
-        if self._rounds and links.any_open:
+        if self.rounds and links.any_open:
             last, price, done = yield from self._iterate(problem, problems, degree > 0, base, price)
             if links.any_silent:  # a robot without an open link sits the rounds out, in a block as it does alone
                 price = np.where(problem.has_open_links()[problem.port_owner], price, 0.0)
@@ -59,10 +59,10 @@ class Admm:
             mean = yield from links.mean("closing", h[:, None])
             # Past the deadline the last iterate is the best so far. Its ρ belong to another problem.
             last = replace(last, rho=0 * h) if links.expired else closing.solve(problem.shifted(mean[:, 0] - h))
-        self._prices.store(problem, np.where(price > FORGOTTEN_PRICE, price, 0.0))
+        self.memory.store(problem, np.where(price > FORGOTTEN_PRICE, price, 0.0))
         if self._control.warm_start:
-            self._correction = last.u - problem.desired
-        return Negotiated(first, last, (done if links.expired else self._rounds) * problem.has_links)
+            self.correction = last.u - problem.desired
+        return Negotiated(first, last, (done if links.expired else self.rounds) * problem.has_links)
 
     def _iterate(
         self, problem: StepProblem, problems: LocalProblems, shared: Bools, base: Floats, price: Floats
@@ -72,7 +72,7 @@ class Admm:
         penalty = np.where(shared, 0.0, cap)
         allocation, softness = np.zeros(len(price)), np.full(len(price), 1 / SIGMA)
         offset, changed = price * softness, True
-        for round in range(self._rounds):
+        for round in range(self.rounds):
             if changed or links.any_silent:
                 weight = np.divide(0.5, problem.over_ports(softness), out=np.ones(len(base)), where=shared)
                 solver = self._backend(problems.with_costs(weight, penalty))
@@ -95,9 +95,9 @@ class Admm:
         return solution, price, round + 1
 
     def forget(self, robots: Bools) -> None:
-        self._prices.forget(robots)
-        if self._correction is not None:
-            self._correction[robots] = 0.0
+        self.memory.forget(robots)
+        if self.correction is not None:
+            self.correction[robots] = 0.0
 
 
 def _balanced(softness: Floats, disagreement: Floats, price_gap: Floats) -> Floats:

@@ -1,12 +1,22 @@
 """Picks a method from the scenario's settings."""
 
+from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.methods.admm import Admm
 from swarmcbf.agents.negotiation.methods.converge import Converging
 from swarmcbf.agents.negotiation.methods.primal import Primal
 from swarmcbf.agents.negotiation.methods.split import Split
+from swarmcbf.agents.negotiation.methods.stream import Stream
+from swarmcbf.agents.negotiation.rounds import Rounds
 from swarmcbf.agents.negotiation.step_problem import Method
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.scenarios.schema import Control
+
+
+def negotiation_for(block: Block, backend: Backend) -> Rounds | Stream:
+    control = block.swarm.scenario.control
+    if control.method == "stream":
+        return Stream(block, backend)
+    return Rounds(block, method_for(control, backend, block.swarm.size))
 
 
 def method_for(control: Control, backend: Backend, swarm_size: int) -> Method:

@@ -17,13 +17,13 @@ class Converging(Primal):
 
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
         links, solver = problem.links, self._backend(problem.paper_problems(self._control.penalty))
-        own = self._memory.recall(problem)
+        own = self.memory.recall(problem)
         offset = own - (yield from links.swap("lambda", 0, own))
         first = solution = solver.solve(c := problem.shifted(problem.over_ports(offset)))
 
         vote = _StopVote(problem, length=max(self._swarm_size - 1, 1))
         rounds = np.zeros(len(problem.desired), dtype=np.int64)
-        for round in range(self._rounds if len(own) else 0):
+        for round in range(self.rounds if len(own) else 0):
             mu, step_size = solution.mu[links.row], self.step_size(round)
             heard = yield from links.swap("mu", round, np.column_stack([mu, vote.cast(round)]))
             if vote.count(round, heard[:, 1]):
@@ -37,7 +37,7 @@ class Converging(Primal):
             previous, solution = solution, solver.solve(c)
             vote.settled &= self._is_settled(problem, previous, solution, step_size) | ~vote.running
             rounds += vote.running
-        self._memory.store(problem, own)
+        self.memory.store(problem, own)
         return Negotiated(first, solution, rounds, vote.settled & ~vote.running & problem.heard_everyone())
 
     def _is_settled(self, problem: StepProblem, previous: Solution, solution: Solution, step_size: float) -> Bools:

@@ -19,8 +19,8 @@ class Primal:
     def __init__(self, control: Control, backend: Backend, rounds: int) -> None:
         self._control = control
         self._backend = backend
-        self._rounds = rounds
-        self._memory = WarmStart(control.warm_start)
+        self.rounds = rounds
+        self.memory = WarmStart(control.warm_start)
 
     def step_size(self, round: int) -> float:
         """γₖ = step_size / (1 + k/step_decay), or a constant when step_decay is 0."""
@@ -30,7 +30,7 @@ class Primal:
 
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
         links, solver = problem.links, self._backend(problem.paper_problems(self._control.penalty))
-        own, worst = self._memory.recall(problem), problem.worst_h()[links.row]
+        own, worst = self.memory.recall(problem), problem.worst_h()[links.row]
         theirs, their_worst = (yield from links.swap("lambda", 0, np.column_stack([own, worst]))).T
         offset = own - theirs
         # Where no input can bind at either end, both μ stay 0 and λ stays put, so the rounds need no messages.
@@ -39,15 +39,15 @@ class Primal:
         first_offset[idle] = 0.0
         first = solution = solver.solve(problem.shifted(first_offset))
         done = 0
-        while done < self._rounds and links.any_open and not links.expired:
+        while done < self.rounds and links.any_open and not links.expired:
             mu = solution.mu[links.row]
             own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
             theirs = yield from links.swap("lambda", done + 1, own)
             if links.expired:
                 break
             solution, done = solver.solve(problem.shifted(problem.over_ports(own - theirs))), done + 1
-        self._memory.store(problem, own)
-        return Negotiated(first, solution, (done if links.expired else self._rounds) * problem.has_links)
+        self.memory.store(problem, own)
+        return Negotiated(first, solution, (done if links.expired else self.rounds) * problem.has_links)
 
     def forget(self, robots: Bools) -> None:
-        self._memory.forget(robots)
+        self.memory.forget(robots)

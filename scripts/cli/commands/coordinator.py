@@ -36,7 +36,9 @@ def coordinator(
     from swarmcbf.scenarios.errors import naming
 
     swarm, address = options.open_swarm(source, overrides), resolved(bind)
-    engine_options = EngineOptions(record=trace is not False, realtime=realtime, notify=options.notify)
+    engine_options = EngineOptions(
+        record=trace is not False, realtime=realtime, notify=options.notify, warn=options.warn
+    )
     with naming(source):
         check_distributable(swarm)
     with open_hub(swarm, address, options.security(keys, insecure, None, address), engine_options) as hub:

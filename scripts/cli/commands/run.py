@@ -24,5 +24,5 @@ def run(
     swarm = options.open_swarm(source, overrides)
     trace = records_by_default(swarm, engine) if trace is None else trace
     with naming(source):
-        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, options.notify))
+        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, options.notify, options.warn))
     return run_and_report(swarm, prepared, trace, realtime, **results)

@@ -1,4 +1,4 @@
-/* The exact local solver, batched over robots:
+/* The exact local solver:
  *
  *     minimise |u - desired|^2 + sum_e (w_e t_e+^2 + M_e t_e+),  t_e = a_e.u + c_e,  |u_j| <= limit_j
  *
@@ -9,28 +9,14 @@
  * depends on them moves multipliers and not u, so parallel, repeated and zero rows need no special case.
  * A face of the box is a row with M = infinity.
  */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <math.h>
+#include "local_qp.h"
 
-#define MAX_INPUTS 8
+#include "sightings.h"
+#include "vectors.h"
+
 #define VIOLATED 1e-13  /* relative to the size of a row's terms */
 #define DEPENDENT 1e-22 /* the squared sine of an angle that counts as zero */
 #define ACCEPTED 1e-8   /* the relative KKT residual up to which an answer is used */
-
-/* Inlining gives the common sizes, 2 and 3, loops of their own. */
-#if defined(__GNUC__)
-#define INLINE static inline __attribute__((always_inline))
-#else
-#define INLINE static inline
-#endif
-
-typedef enum { BELOW, ON, ABOVE } Side;
-
-typedef struct {
-    double a[MAX_INPUTS], c, w, M, mu;
-    Side side;
-} Row;
 
 /* How u, the raised row's t and the ON rows' mu change per unit of the raised mu. */
 typedef struct {
@@ -40,14 +26,6 @@ typedef struct {
 } Direction;
 
 typedef double Matrix[MAX_INPUTS][MAX_INPUTS];
-
-INLINE double dot(int m, const double *x, const double *y) {
-    double sum = 0;
-    for (int j = 0; j < m; j++) sum += x[j] * y[j];
-    return sum;
-}
-
-INLINE double clip(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
 
 INLINE double level(int m, const Row *row, const double *u) { return dot(m, row->a, u) + row->c; }
 
@@ -181,113 +159,71 @@ INLINE int is_optimal(int m, Row *rows, int count, const double *desired, const 
     return isfinite(scale);
 }
 
-/* `rows` has room for 2 m more, the faces of the box. `u` comes in as the clipped desired input. */
-INLINE int walk(int m, Row *rows, int count, const double *desired, const double *limit, double *u) {
+/* Begun `axis` entries before its middle, each is a unit vector along that axis. */
+static const double UNITS[2][2 * MAX_INPUTS] = {{[MAX_INPUTS] = 1}, {[MAX_INPUTS] = -1}};
+
+/* `u` comes in as the clipped desired input. */
+INLINE bool walk(int m, Row *rows, int count, const double *desired, const double *limit, double leeway, double *u) {
     for (int face = 0; face < 2 * m; face++) {
-        Row *row = rows + count++;
         int axis = face / 2;
-        double sign = face % 2 ? -1 : 1, excess = sign * desired[axis] - limit[axis];
-        for (int j = 0; j < m; j++) row->a[j] = j == axis ? sign : 0;
-        row->c = -limit[axis], row->w = 0, row->M = INFINITY;
-        row->side = excess > 0 ? ON : BELOW, row->mu = excess > 0 ? 2 * excess : 0;
+        double excess = (face % 2 ? -1 : 1) * desired[axis] - limit[axis];
+        rows[count++] = (Row){UNITS[face % 2] + MAX_INPUTS - axis, -limit[axis], 0, INFINITY,
+                              .mu = excess > 0 ? 2 * excess : 0, .side = excess > 0 ? ON : BELOW};
     }
     long budget = 100 + 20L * count;
-    for (Row *raised; (raised = most_violated(m, rows, count, u));)
+    for (Row *raised; (raised = most_violated(m, rows, count, u));) {
         for (Row *changed = NULL; changed != raised;)
-            if (budget-- == 0 || !(changed = advance(m, rows, count, raised, u))) return 0;
+            if (budget-- == 0 || !(changed = advance(m, rows, count, raised, u))) return false;
+        for (int j = 0; j < m; j++)
+            if (fabs(u[j]) - limit[j] > leeway) return false;
+    }
     for (int j = 0; j < m; j++) u[j] = clip(u[j], limit[j]);
     return is_optimal(m, rows, count, desired, u);
 }
 
-typedef struct {
-    const double *desired, *limit, *a, *c, *w, *M;
-    const int64_t *start, *order; /* robot i has the rows order[start[i]:start[i + 1]] */
-    double *u, *mu, *rho;
-} Batch;
-
-INLINE int solve_robot(int m, const Batch *b, Py_ssize_t robot, Row *rows) {
-    const double *desired = b->desired + robot * m, *limit = b->limit + robot * m;
-    const int64_t *order = b->order + b->start[robot];
-    int count = (int)(b->start[robot + 1] - b->start[robot]), satisfied = 1;
-    double *u = b->u + robot * m;
+INLINE bool solve_sized(int m, const double *desired, const double *limit, Row *rows, int count, double leeway, double *u) {
+    bool satisfied = true;
     for (int j = 0; j < m; j++) u[j] = clip(desired[j], limit[j]), satisfied &= isfinite(desired[j]) != 0;
-    for (int k = 0; k < count; k++) {
-        int64_t e = order[k];
-        satisfied &= dot(m, b->a + e * m, u) + b->c[e] <= 0;
-        b->mu[e] = b->rho[e] = 0;
-    }
-    if (satisfied) return 1;
-    for (int k = 0; k < count; k++) {
-        int64_t e = order[k];
-        for (int j = 0; j < m; j++) rows[k].a[j] = b->a[e * m + j];
-        rows[k].c = b->c[e], rows[k].w = b->w[e], rows[k].M = b->M[e], rows[k].mu = 0, rows[k].side = BELOW;
-    }
-    if (!walk(m, rows, count, desired, limit, u)) return 0;
-    for (int k = 0; k < count; k++) {
-        double t = rows[k].side == ABOVE ? level(m, rows + k, u) : 0;
-        b->mu[order[k]] = rows[k].mu, b->rho[order[k]] = t > 0 ? t : 0;
-    }
-    return 1;
+    for (Row *row = rows; row < rows + count; row++)
+        satisfied &= level(m, row, u) <= 0, row->mu = row->rho = 0, row->side = BELOW;
+    if (satisfied) return true;
+    if (!walk(m, rows, count, desired, limit, leeway, u)) return false;
+    for (Row *row = rows; row < rows + count; row++)
+        if (row->side == ABOVE) row->rho = larger(level(m, row, u), 0);
+    return true;
 }
 
-/* The most rows that one robot has, or -1 if an index points outside the arrays. */
-static int64_t widest_robot(const Batch *b, Py_ssize_t robots, Py_ssize_t rows) {
-    int64_t widest = 0;
-    if (b->start[0] != 0 || b->start[robots] != rows) return -1;
-    for (Py_ssize_t i = 0; i < robots; i++) {
-        if (b->start[i + 1] < b->start[i]) return -1;
-        if (b->start[i + 1] - b->start[i] > widest) widest = b->start[i + 1] - b->start[i];
+bool solve_local(int m, const double *desired, const double *limit, Row *rows, int count, double leeway, double *u) {
+    if (m == 2) return solve_sized(2, desired, limit, rows, count, leeway, u);
+    if (m == 3) return solve_sized(3, desired, limit, rows, count, leeway, u);
+    return solve_sized(m, desired, limit, rows, count, leeway, u);
+}
+
+Wishes read_wishes(Call *call, Size *robots) {
+    Size m = ANY;
+    const double *desired = read_table(call, robots, &m);
+    if (m < 1 || m > MAX_INPUTS) refuse(call);
+    return (Wishes){(int)m, desired, read_floats(call, *robots, m)};
+}
+
+void kernel_solve(Call *call) {
+    Size robots = ANY, widest = 0, failures = 0;
+    Wishes wishes = read_wishes(call, &robots);
+    Ownership owned = read_owners(call, robots);
+    int m = wishes.m;
+    const double *a = read_floats(call, owned.count, m), *w = read_floats(call, owned.count, 1);
+    const double *M = read_floats(call, owned.count, 1), *c = read_floats(call, owned.count, 1);
+    double *u = new_floats(call, robots, m), *mu = new_floats(call, owned.count, 0), *rho = new_floats(call, owned.count, 0);
+    for (Size i = 0; i < robots; i++)
+        if (owned.start[i + 1] - owned.start[i] > widest) widest = owned.start[i + 1] - owned.start[i];
+    Row *rows = scratch(call, widest + 2 * m, sizeof *rows);
+    for (Size i = 0; i < robots; i++) {
+        const Size *e = owned.order + owned.start[i];
+        int count = (int)(owned.start[i + 1] - owned.start[i]);
+        for (int k = 0; k < count; k++) rows[k] = (Row){a + e[k] * m, c[e[k]], w[e[k]], M[e[k]]};
+        if (!solve_local(m, wishes.desired + i * m, wishes.limit + i * m, rows, count, INFINITY, u + i * m))
+            u[i * m] = NAN, failures++;
+        for (int k = 0; k < count; k++) mu[e[k]] = rows[k].mu, rho[e[k]] = rows[k].rho;
     }
-    for (Py_ssize_t e = 0; e < rows; e++)
-        if (b->order[e] < 0 || b->order[e] >= rows) return -1;
-    return widest;
+    new_integer(call, failures);
 }
-
-static PyObject *solve_batch(int m, const Batch *b, Py_ssize_t robots, int64_t widest) {
-    Row *rows = PyMem_Malloc(sizeof(Row) * (widest + 2 * m));
-    PyObject *failed = rows ? PyList_New(0) : PyErr_NoMemory();
-    for (Py_ssize_t i = 0; failed && i < robots; i++) {
-        if (m == 2 ? solve_robot(2, b, i, rows) : m == 3 ? solve_robot(3, b, i, rows) : solve_robot(m, b, i, rows))
-            continue;
-        PyObject *index = PyLong_FromSsize_t(i);
-        if (!index || PyList_Append(failed, index) < 0) Py_CLEAR(failed);
-        Py_XDECREF(index);
-    }
-    PyMem_Free(rows);
-    return failed;
-}
-
-enum { DESIRED, LIMIT, A, C, W, PENALTY, START, ORDER, U, MU, RHO, ARRAYS };
-
-static PyObject *solve_views(const Py_buffer *v) {
-    Batch b = {v[DESIRED].buf, v[LIMIT].buf, v[A].buf, v[C].buf, v[W].buf, v[PENALTY].buf,
-               v[START].buf,   v[ORDER].buf, v[U].buf, v[MU].buf, v[RHO].buf};
-    Py_ssize_t robots = v[START].len / 8 - 1, rows = v[C].len / 8;
-    Py_ssize_t m = robots > 0 ? v[DESIRED].len / 8 / robots : 0, inputs = robots * m;
-    Py_ssize_t sizes[ARRAYS] = {inputs, inputs, rows * m, rows, rows, rows, robots + 1, rows, inputs, rows, rows};
-    int fits = m >= 1 && m <= MAX_INPUTS;
-    for (int k = 0; k < ARRAYS; k++) fits &= v[k].len == 8 * sizes[k];
-    int64_t widest = fits ? widest_robot(&b, robots, rows) : -1;
-    if (widest < 0) return PyErr_Format(PyExc_ValueError, "the arrays do not describe a batch of local problems");
-    return solve_batch((int)m, &b, robots, widest);
-}
-
-static PyObject *solve(PyObject *module, PyObject *const *args, Py_ssize_t count) {
-    Py_buffer views[ARRAYS];
-    int held = 0;
-    if (count != ARRAYS) return PyErr_Format(PyExc_TypeError, "solve takes %d arrays", (int)ARRAYS);
-    while (held < ARRAYS && PyObject_GetBuffer(args[held], views + held, held >= U ? PyBUF_WRITABLE : PyBUF_SIMPLE) == 0)
-        held++;
-    PyObject *failed = held == ARRAYS ? solve_views(views) : NULL;
-    while (held) PyBuffer_Release(views + --held);
-    return failed;
-}
-
-static PyMethodDef methods[] = {
-    {"solve", (PyCFunction)(void (*)(void))solve, METH_FASTCALL, "Fills u, mu and rho; lists the robots that failed."},
-    {NULL, NULL, 0, NULL},
-};
-
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernel", NULL, 0, methods};
-
-PyMODINIT_FUNC PyInit__kernel(void) { return PyModule_Create(&definition); }

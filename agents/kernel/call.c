@@ -1,0 +1,167 @@
+/* The Python side of the kernel: its table of functions, and all that call.h offers. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <setjmp.h>
+
+#include "call.h"
+
+#define MOST 64 /* arrays, and blocks of scratch memory */
+
+struct Call {
+    PyObject *const *arguments, *results;
+    Size count, next;
+    Py_buffer views[MOST];
+    void *blocks[MOST];
+    int view_count, block_count;
+    jmp_buf end;
+};
+
+static PyObject *numpy_empty, *float64, *int64, *boolean;
+
+void decline(Call *call) { longjmp(call->end, 1); }
+
+void refuse(Call *call) {
+    PyErr_Format(PyExc_ValueError, "the first %zd arguments do not describe a batch", (Py_ssize_t)call->next);
+    decline(call);
+}
+
+static PyObject *checked(Call *call, PyObject *object) {
+    if (!object) decline(call);
+    return object;
+}
+
+void *scratch(Call *call, Size count, size_t each) {
+    bool fits = call->block_count < MOST && (size_t)count < SIZE_MAX / 2 / each;
+    void *block = fits ? malloc(count * each + 1) : NULL;
+    if (!block) checked(call, PyErr_NoMemory());
+    return call->blocks[call->block_count++] = block;
+}
+
+void *zeroed_scratch(Call *call, Size count, size_t each) { return memset(scratch(call, count, each), 0, count * each); }
+
+static PyObject *next_argument(Call *call) {
+    if (call->next == call->count) refuse(call);
+    return call->arguments[call->next++];
+}
+
+static Py_buffer *view_of(Call *call, PyObject *array, int flags) {
+    if (call->view_count == MOST) refuse(call);
+    if (PyObject_GetBuffer(array, call->views + call->view_count, flags) < 0) decline(call);
+    return call->views + call->view_count++;
+}
+
+/* The next array's entries, in C order. `types` lists the format codes that it may have. */
+static const void *read_array(Call *call, const char *types, Size *rows, Size *width, Size *each) {
+    Py_buffer *view = view_of(call, next_argument(call), PyBUF_RECORDS_RO);
+    if (view->ndim < 1 || !view->format[0] || view->format[1] || !strchr(types, view->format[0])) refuse(call);
+    Size found = 1;
+    for (int axis = 1; axis < view->ndim; axis++) found *= view->shape[axis];
+    if ((*rows != ANY && *rows != view->shape[0]) || (*width != ANY && *width != found)) refuse(call);
+    *rows = view->shape[0], *width = found, *each = view->itemsize;
+    if (PyBuffer_IsContiguous(view, 'C')) return view->buf;
+    void *copy = scratch(call, view->len, 1);
+    if (PyBuffer_ToContiguous(copy, view, view->len, 'C') < 0) decline(call);
+    return copy;
+}
+
+const double *read_table(Call *call, Size *rows, Size *width) {
+    Size each;
+    return read_array(call, "d", rows, width, &each);
+}
+
+const double *read_floats(Call *call, Size rows, Size width) { return read_table(call, &rows, &width); }
+
+const int64_t *read_indices(Call *call, Size *count, int64_t below) {
+    Size width = 1, each;
+    const void *given = read_array(call, "ilq", count, &width, &each);
+    const int64_t *indices = given;
+    if (each == 4) { /* as NumPy makes them on a 32-bit machine */
+        int64_t *wide = scratch(call, *count, sizeof *wide);
+        for (Size k = 0; k < *count; k++) wide[k] = ((const int32_t *)given)[k];
+        indices = wide;
+    }
+    bool outside = false;
+    for (Size k = 0, end = *count; k < end; k++) outside |= (uint64_t)indices[k] >= (uint64_t)below;
+    if (outside) refuse(call);
+    return indices;
+}
+
+const bool *read_flags(Call *call, Size count) {
+    Size width = 1, each;
+    return read_array(call, "?", &count, &width, &each);
+}
+
+double read_number(Call *call) {
+    double value = PyFloat_AsDouble(next_argument(call));
+    if (value == -1 && PyErr_Occurred()) decline(call);
+    return value;
+}
+
+int64_t read_integer(Call *call) {
+    int64_t value = PyLong_AsLongLong(next_argument(call));
+    if (value == -1 && PyErr_Occurred()) decline(call);
+    return value;
+}
+
+static PyObject *add_result(Call *call, PyObject *result) {
+    int failed = PyList_Append(call->results, checked(call, result));
+    Py_DECREF(result);
+    if (failed) decline(call);
+    return result;
+}
+
+static void *new_array(Call *call, PyObject *type, Py_ssize_t rows, Py_ssize_t width) {
+    PyObject *arguments[] = {checked(call, Py_BuildValue(width ? "(nn)" : "n", rows, width)), type};
+    PyObject *array = PyObject_Vectorcall(numpy_empty, arguments, 2, NULL);
+    Py_DECREF(arguments[0]);
+    return view_of(call, add_result(call, array), PyBUF_WRITABLE)->buf;
+}
+
+double *new_floats(Call *call, Size rows, Size width) { return new_array(call, float64, rows, width); }
+int64_t *new_indices(Call *call, Size rows, Size width) { return new_array(call, int64, rows, width); }
+bool *new_flags(Call *call, Size count) { return new_array(call, boolean, count, 0); }
+void new_integer(Call *call, int64_t value) { add_result(call, PyLong_FromLongLong(value)); }
+
+static bool completes(Call *call, void (*kernel)(Call *)) {
+    if (setjmp(call->end)) return false;
+    kernel(call);
+    if (call->next != call->count) refuse(call);
+    return true;
+}
+
+static PyObject *run(void (*kernel)(Call *), PyObject *const *arguments, Py_ssize_t count) {
+    Call call;
+    call.arguments = arguments, call.count = count, call.next = call.view_count = call.block_count = 0;
+    if (!(call.results = PyList_New(0))) return NULL;
+    bool is_complete = completes(&call, kernel);
+    while (call.view_count) PyBuffer_Release(call.views + --call.view_count);
+    while (call.block_count) free(call.blocks[--call.block_count]);
+    if (is_complete) return call.results;
+    Py_DECREF(call.results);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+#define KERNELS(X) \
+    X(solve) X(sightings) X(pair_rows) X(worst_violation) X(unprotected) X(primal) X(admm) X(stream) X(guard) \
+    X(head_for) X(held_back)
+
+#define DEFINE(name) \
+    void kernel_##name(Call *); \
+    static PyObject *call_##name(PyObject *module, PyObject *const *arguments, Py_ssize_t count) { \
+        return run(kernel_##name, arguments, count); \
+    }
+#define LIST(name) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
+
+KERNELS(DEFINE)
+static PyMethodDef methods[] = {KERNELS(LIST){NULL, NULL, 0, NULL}};
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernel", NULL, 0, methods};
+
+PyMODINIT_FUNC PyInit__kernel(void) {
+    PyObject *numpy = PyImport_ImportModule("numpy");
+    bool is_ready = numpy && (numpy_empty = PyObject_GetAttrString(numpy, "empty")) &&
+                    (float64 = PyObject_CallMethod(numpy, "dtype", "s", "float64")) &&
+                    (int64 = PyObject_CallMethod(numpy, "dtype", "s", "int64")) &&
+                    (boolean = PyObject_CallMethod(numpy, "dtype", "s", "bool"));
+    Py_XDECREF(numpy);
+    return is_ready ? PyModule_Create(&definition) : NULL;
+}

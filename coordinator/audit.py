@@ -1,0 +1,39 @@
+"""What the coordinator finds out about a step from the states alone, so that no agent marks its own work."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.kernel import compiled
+from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.constraints.catalogue import all_shares
+from swarmcbf.scenarios.constraints.invariant import protected
+from swarmcbf.scenarios.swarm import Swarm
+
+
+@lru_cache(maxsize=1)
+def whole_block(swarm: Swarm) -> Block:
+    return Block.whole(swarm)
+
+
+def worst_violation(whole: Block, snapshot: Snapshot, inputs: Floats) -> float:
+    """The largest Σᵢ hᵢₑ, or 0 if none is positive."""
+    swarm, found = whole.swarm, None
+    if whole.pair_barrier:
+        found = compiled.worst_violation(*whole.seeing(snapshot.reading()), *whole.pair_barrier, inputs)
+    if found and not (swarm.groups or swarm.has_obstacles):
+        return float(found[0][0])
+    shares = all_shares(swarm, snapshot.states, np.empty((0, 2), dtype=np.int64) if found else snapshot.pairs)
+    worst = [part.violation(inputs.take(part.members, axis=0)).max(initial=0.0) for part in shares]
+    return float(np.max([*worst, *(found[0] if found else ())], initial=0.0))
+
+
+def protected_in(whole: Block, snapshot: Snapshot) -> Bools:
+    """The robots that the guard's promise covers."""
+    swarm = whole.swarm
+    is_open_space = swarm.scenario.control.guard and not swarm.has_obstacles and snapshot.movers is None
+    if whole.fleet and is_open_space and (found := compiled.unprotected(*whole.seeing(snapshot.reading()))):
+        return np.asarray(~found[0])
+    return protected(swarm, snapshot.states, snapshot.movers)

@@ -1,0 +1,129 @@
+"""`stream`. Its arrival, faults, replay and drivers are tested beside the other methods'."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from late_notes import LateNotes
+from methods import DistanceFromOptimum
+
+from support.commands import document
+from support.paths import least_gaps
+from support.ramming import MODELS, motley_crowd, paths_of, reckless_inputs
+from support.scenes import PAPER_ONLY, ROOT, chained, circle, first_step, reference, reference_state, run, swarm_of
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.transport import deliver_within_block, run_exchanges
+from swarmcbf.coordinator.loop import simulate
+from swarmcbf.coordinator.sensors import Snapshot
+
+BUILT_IN = sorted(path.stem for path in (ROOT / "scenarios/builtin").glob("*.toml"))
+
+
+def repeated(tables, steps):
+    """The inputs after that many steps at the same state."""
+    swarm = swarm_of(tables)
+    agent = Agent(Block.whole(swarm))
+    for step in range(steps):
+        decision = run_exchanges(agent.step(Snapshot.sense(swarm, step, swarm.start).reading()), deliver_within_block)
+    return decision.inputs
+
+
+@pytest.mark.parametrize("case", reference("steps"))
+def test_at_a_fixed_state_it_reaches_the_optimum(case):
+    np.testing.assert_allclose(repeated(reference_state(case, method="stream"), 3000), case["optimum"]["u"], atol=1e-3)
+
+
+def test_groups_reach_the_optimum_too():
+    tables = chained(**PAPER_ONLY)
+    for robot in tables["robots"]:
+        robot |= {"velocity": [0.35 * robot["start"][0], 0], "desired": [robot["start"][0], 0.5], "max_accel": 5}
+    optimum = first_step(tables | {"control": PAPER_ONLY | {"method": "central"}})
+    assert optimum.responses.decision.certified.all() and (optimum.inputs[:, 0] < 2).all()
+    streamed = repeated(tables | {"control": PAPER_ONLY | {"method": "stream"}}, 1500)
+    np.testing.assert_allclose(streamed, optimum.inputs, atol=1e-3)
+
+
+def test_a_cold_start_takes_fixed_shares():
+    case = reference("steps")[2]
+    cold, split = (first_step(reference_state(case, method=method)).inputs for method in ("stream", "split"))
+    np.testing.assert_allclose(cold, split, atol=1e-12)
+
+
+def test_one_note_a_step_for_each_pair_that_can_bind():
+    summary, log = run(circle(2, size=3, method="stream") | {"network": {"sensing_range": 50}})
+    assert {control_step.responses.messages for control_step in log.control_steps} == {0, 2}
+    assert summary.success and summary.rounds is None
+    assert (summary.note_age.least, summary.note_age.most) == (1, 1)
+
+
+def test_it_certifies_only_what_it_has_proved():
+    _, log = run(circle(6, mixed=True, method="stream", **PAPER_ONLY) | {"duration": 8})
+    certified = [one for one in log.control_steps if one.responses.decision.certified.all()]
+    assert certified and not any(one.violated for one in certified)
+    assert any(one.violated for one in log.control_steps)
+
+
+def test_it_stays_nearer_the_optimum_than_the_papers_rounds_even_with_late_notes():
+    def distance(method, **network):
+        swarm = swarm_of(circle(6, mixed=True, method=method, guard=False) | {"duration": 8})
+        errors = DistanceFromOptimum(swarm)
+        assert simulate(swarm, nullcontext(LateNotes(swarm, **network)), [errors]).collisions == 0
+        return np.mean(errors.errors)
+
+    primal = distance("primal")
+    assert distance("stream") < primal / 3 and distance("stream", oldest=4, loss=0.2) < primal / 2
+
+
+def test_a_partner_whose_notes_are_too_old_is_silent():
+    """The robot then keeps the constraint alone, against a partner that brakes."""
+    robots = [{"start": [x, 0], "velocity": [-0.5 * x, 0], "desired": [-x, 0], "max_accel": 4} for x in (-2, 2)]
+    tables = {"robots": robots, "duration": 1.4, "control": {"method": "stream", "guard": False}}
+    _, log = run(tables | {"faults": {"partitions": [{"robots": [0], "at": 0.5, "until": 1}]}})
+    ages = [one.responses.decision.rounds[0] for one in log.control_steps]
+    assert ages[25:37] == list(range(1, 13)) and not any(ages[37:51]) and ages[51] == 1
+    assert not any(one.violated for one in log.control_steps[37:51])
+
+
+@pytest.mark.parametrize(("model", "dimensions"), MODELS)
+def test_ramming_through_a_bad_network(model, dimensions):
+    """The barrier reacts far too late, so that it cannot hide a fault of the guard."""
+    swarm = motley_crowd(2, 0.1, model, dimensions, control={"method": "stream"}, barrier={"gain": 1e3, "margin": 0})
+    agent, network, rng = Agent(Block.whole(swarm)), LateNotes(swarm, oldest=8, loss=0.4), np.random.default_rng(2)
+    states, least = swarm.start, np.inf
+    for step in range(150):
+        wanted = reckless_inputs(swarm, rng, states, np.roll(swarm.model.position(states), 1 + step // 50, axis=0))
+        reading = Snapshot.sense(swarm, step, states).reading()
+        inputs = run_exchanges(agent.step(reading, wanted), network.carry).inputs
+        least = min(least, least_gaps(swarm.scenario, paths_of(swarm, states, inputs)[:, ::10])[0])
+        states = swarm.model.advance(states, inputs, 0.1)
+    assert 0 < least < 0.1
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.extended] * (name in ("crowd", "big-circle", "warehouse")))
+        for name in BUILT_IN
+    ],
+)
+def test_every_built_in_scene(name):
+    options = "--engine", "inline", "--no-trace", "--no-report", "--set", "control.method=stream"
+    if name == "paper-verify":  # all four head for one point, so they cannot arrive
+        assert document("run", name, *options, "--set", "duration=3", status=1)["steps"] == 150
+    else:
+        assert document("run", name, *options)["success"]
+
+
+def test_rounds_are_ignored():
+    tables = circle(3, size=2, method="stream") | {"duration": 1}
+    other = tables | {"control": {"method": "stream", "rounds": "converge", "max_rounds": 1}}
+    np.testing.assert_array_equal(run(tables)[1].inputs, run(other)[1].inputs)
+
+
+@pytest.mark.parametrize("placement", [(), ("--workers", 2), ("--engine", "processes")])
+def test_it_can_be_verified(placement):
+    verify = "verify", "paper-verify", "--samples", 400, "--set"
+    streamed, split = document(*verify, "control.method=stream", *placement), document(*verify, "control.method=split")
+    assert "cold start" in streamed["controller"]
+    assert streamed["direct"] == split["direct"] and streamed["direct"]["violations"] > 0

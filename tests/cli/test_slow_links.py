@@ -1,0 +1,60 @@
+"""Real time over links with delay, jitter and loss."""
+
+import re
+
+import pytest
+
+from support.commands import document
+from support.imperfect import MILD
+from support.lan import LanSwarm
+from support.scenes import circle, swarm_of
+from swarmcbf.coordinator.engines.timing_advice import timing_advice
+from swarmcbf.coordinator.network.round_trips import RoundTrips
+
+
+def slow_network(namespaces, robots, milliseconds, jitter):
+    """Each way between the coordinator and a robot. Between two robots it is twice that."""
+    network = namespaces(robots + 1)
+    for host in range(1, robots + 1):
+        network.delay(host, milliseconds, jitter)
+    return network
+
+
+@pytest.mark.extended
+@pytest.mark.alone
+def test_four_tracked_robots_at_20_hz(tmp_path, namespaces):
+    network = slow_network(namespaces, 4, 15, 3)
+    for host in range(5):
+        network.drop_incoming(host, "numgen random mod 100 < 2")
+    tables = circle(4, size=6, method="stream") | {"dt": 0.05, "defaults": {"max_accel": 3}, "errors": MILD}
+    with LanSwarm(tables, tmp_path, network, keys=True) as swarm:
+        swarm.start("--realtime")
+        summary = swarm.finish()
+    print(f"missed {summary['missed_inputs']} of {4 * summary['steps']}; notes {summary['note_age']}")
+    assert summary["arrived"] == 4 and summary["missed_inputs"] < 0.05 * 4 * summary["steps"]
+    assert summary["note_age"]["least"] == 1 and "Use --set" not in swarm.said
+    assert len(document("trace", swarm.out, "--kind", "stream")) > 100
+    assert "packets 0 " not in network.run(1, "nft list ruleset")
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("dt", "words"), [(0.02, "inputs will be late"), (0.2, "rounds will be cut short")])
+def test_round_trips_that_cannot_fit_are_named_before_anything_moves(tmp_path, namespaces, dt, words):
+    with LanSwarm(circle(2) | {"dt": dt, "duration": 1}, tmp_path, slow_network(namespaces, 2, 12, 0), True) as swarm:
+        swarm.start("--realtime")
+        said = swarm.coordinator.communicate()[1]
+    assert words in said and "--set control.method=stream" in said
+    assert float(re.search(r"--set dt=([\d.]+\d)", said)[1]) > max(dt, 0.024)
+
+
+@pytest.mark.parametrize("method", ["primal", "admm", "stream"])
+@pytest.mark.parametrize(("to_robot", "exchange"), [(0.024, 0.012), (0.006, 0.003), (0.3, 0.2)])
+def test_following_the_advice_ends_it(method, to_robot, exchange):
+    def advice(dt, method):
+        return timing_advice(swarm_of(circle(2, method=method) | {"dt": dt}), RoundTrips(to_robot, 1, exchange)) or ""
+
+    said = advice(0.02, method)
+    assert bool(said) == (to_robot > 0.02 or method != "stream")
+    if said:
+        dt = float(re.search(r"--set dt=([\d.]*\d)", said)[1])
+        assert not (advice(dt, "stream") if "late" in said else advice(min(dt, 1e3), method) + advice(0.02, "stream"))
