@@ -1,16 +1,14 @@
 """Where two records of one robot's step first differ."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-import numpy as np
 from msgspec import Struct
 
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord, Turn
 
-_STAGES = {"state": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
+_STAGES = {"state": 0, "stream": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
 
 
 class Difference(Struct, frozen=True):
@@ -88,33 +86,3 @@ def by_peer(turn: Turn, values: list[float]) -> dict[int, list[float]]:
     for wire, peer in enumerate(turn.peers):
         messages[peer] = messages.get(peer, []) + values[wire * width : (wire + 1) * width]
     return messages
-
-
-def cross_check(records: Sequence[RobotRecord], ids: Sequence[str]) -> Iterator[Difference]:
-    """Each value that a robot recorded as received must be the one that its neighbour recorded as sent."""
-    exchanges: defaultdict[tuple[int, str, int], dict[int, Turn]] = defaultdict(dict)
-    for record in records:
-        for turn in record.turns:
-            exchanges[record.step, turn.kind, turn.round][record.robot] = turn
-    for (step, kind, round), turns in exchanges.items():
-        if len(turns) == 1 or _mirror_each_other(turns):
-            continue
-        sent = {robot: by_peer(turn, turn.sent) for robot, turn in turns.items()}
-        for robot, turn in turns.items():
-            for peer, heard in by_peer(turn, turn.received).items():
-                if heard != (said := sent.get(peer, {}).get(robot, heard)) and peer not in turn.silent:
-                    old, new = (values[0] if len(values) == 1 else values for values in (heard, said))
-                    yield Difference(step, round, ids[robot], kind, old, new, f"received from {ids[peer]}")
-
-
-def _mirror_each_other(turns: dict[int, Turn]) -> bool:
-    """The quick test, for an exchange in which every message arrived."""
-    peers, sent, received = [], [], []
-    for _, turn in sorted(turns.items()):
-        peers += turn.peers
-        sent += turn.sent
-        received += turn.received
-    if len(sent) % len(peers):
-        return False
-    twins = np.reshape(sent, (len(peers), -1))[np.argsort(peers, kind="stable")]
-    return bool(twins.ravel().tolist() == received)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
-from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare, cross_check
+from swarmcbf.coordinator.traces.cross_check import CrossCheck
+from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare
 from swarmcbf.coordinator.traces.playback import ReplayedStep, rerun
 from swarmcbf.coordinator.traces.restoring import swarm_in
 from swarmcbf.coordinator.traces.supervision import SupervisorReplay
@@ -86,6 +87,7 @@ def replay(
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
     supervised = trace.header.revision >= 2 and robot is None and not overrides
     supervisor = SupervisorReplay(trace, swarm, tolerance) if supervised else None
+    cross_check = CrossCheck(swarm.ids)
     for step, reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
         result.steps += 1
         result.robot_steps += sum(one.replayed is not None for one in reruns)
@@ -93,7 +95,7 @@ def replay(
         if result.what_if is not None:
             for one in reruns:
                 _weigh(result.what_if, one, swarm.ids, tolerance, diverged)
-        elif difference := _first_difference(step, reruns, supervisor, swarm.ids, tolerance):
+        elif difference := _first_difference(step, reruns, supervisor, cross_check, swarm.ids, tolerance):
             result.identical, result.difference = False, difference
             return result
         advance()
@@ -110,6 +112,7 @@ def _first_difference(
     step: StepRecord,
     reruns: list[ReplayedStep],
     supervisor: SupervisorReplay | None,
+    cross_check: CrossCheck,
     ids: Sequence[str],
     tolerance: float,
 ) -> Difference | None:
@@ -122,7 +125,7 @@ def _first_difference(
     found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
     found += supervisor.differences(step) if supervisor else ()
     if tolerance == 0:
-        found += cross_check([one.recorded for one in reruns], ids)
+        found += cross_check.differences(step.step, [one.recorded for one in reruns])
     return min(found, key=Difference.when, default=None)
 
 

@@ -39,7 +39,7 @@ def schedule(seed: int) -> Tables:
         "crashes": crashes,
         "partitions": [partition][: rng.integers(2)],
     }
-    control = {"method": ("admm", "primal")[seed % 2], "rounds": 8}
+    control = {"method": ("admm", "primal", "stream")[seed % 3], "rounds": 8}
     return {"robots": robots, "dt": 0.05, "seed": seed, "faults": faults, "control": control}
 
 

@@ -1,4 +1,4 @@
-"""The four methods side by side, with the guard on and off."""
+"""The methods side by side, with the guard on and off."""
 
 import statistics
 from concurrent.futures import ProcessPoolExecutor
@@ -16,7 +16,7 @@ from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
-METHODS = ("primal", "admm", "central", "split")
+METHODS = ("primal", "admm", "stream", "central", "split")
 EVERY = 10  # steps between comparisons with the optimum
 
 

@@ -29,6 +29,15 @@ def simulator_of(swarm: Swarm) -> pyrvo.RVOSimulator:
     return simulator
 
 
+def chosen_velocities(simulator: pyrvo.RVOSimulator, states: Floats, wanted: Floats) -> Floats:
+    for robot, (state, velocity) in enumerate(zip(states.tolist(), wanted.tolist(), strict=True)):
+        simulator.set_agent_position(robot, tuple(state[:2]))
+        simulator.set_agent_velocity(robot, tuple(state[2:]))
+        simulator.set_agent_pref_velocity(robot, tuple(velocity))
+    simulator.do_step()
+    return np.array([simulator.get_agent_velocity(robot).to_tuple() for robot in range(len(states))])
+
+
 def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
     """The states at each step, how many robots arrived, and how many pairs touched."""
     simulator, rng, dt = simulator_of(swarm), np.random.default_rng(seed), swarm.scenario.dt
@@ -44,13 +53,7 @@ def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
             swarm.scenario.nominal.position_gain * way, swarm.model.approach_speed(norm(way), swarm.bodies)
         )
         wanted += NUDGE * rng.uniform(-1, 1, wanted.shape)
-        for robot, (state, velocity) in enumerate(zip(now.tolist(), wanted.tolist(), strict=True)):
-            simulator.set_agent_position(robot, tuple(state[:2]))
-            simulator.set_agent_velocity(robot, tuple(state[2:]))
-            simulator.set_agent_pref_velocity(robot, tuple(velocity))
-        simulator.do_step()
-        chosen = np.array([simulator.get_agent_velocity(robot).to_tuple() for robot in range(swarm.size)])
-        inputs = np.clip((chosen - now[:, 2:]) / dt, -swarm.limits, swarm.limits)
+        inputs = np.clip((chosen_velocities(simulator, now, wanted) - now[:, 2:]) / dt, -swarm.limits, swarm.limits)
         contacts.watch(Motion.of(swarm.model, now, inputs, dt))
         states.append(swarm.model.advance(now, inputs, dt))
     return np.array(states), int(arrival.arrived.sum()), len(contacts.pairs)

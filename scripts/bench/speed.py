@@ -1,6 +1,6 @@
 """Every speed target, each as a ratio to a baseline measured in the same run. Run it on an idle machine.
 
-Give names to run only some: messages, profile, inline, scale, processes, startup, realtime.
+Give names to run only some: messages, profile, filter_call, inline, mixed, scale, processes, startup, realtime.
 """
 
 import subprocess
@@ -8,8 +8,10 @@ import sys
 from functools import partial
 
 from measure import compare, seconds
+from speed_filter import filter_call
 from speed_inline import inline, scale
 from speed_processes import messages, processes, profile, realtime
+from speed_release import mixed
 
 
 def startup() -> None:
@@ -27,6 +29,6 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    for part in (messages, profile, inline, scale, processes, startup, realtime):
+    for part in (messages, profile, filter_call, inline, mixed, scale, processes, startup, realtime):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

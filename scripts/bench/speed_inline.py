@@ -18,11 +18,10 @@ from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.swarm import Swarm
 
 STAGES = {
-    "neighbour search": ("Scene.sense", "Scene.reading"),
-    "rows": ("build_task",),
-    "admm": ("Admm.solve",),
-    "local solves, within admm and the guard": ("NativeSolver.solve",),
-    "guard": ("guard",),
+    "neighbour search": ("Snapshot.sense",),
+    "nominal": ("NominalControl.desired", "NominalControl.observe"),
+    "rows and admm": ("InMemory.negotiate",),
+    "guard": ("Guard.__call__",),
 }
 
 
@@ -83,7 +82,7 @@ def _print_stages(swarm: Swarm) -> None:
     spent: Counter[str] = Counter()
     for entry in profiler.getstats():
         spent[getattr(entry.code, "co_qualname", "")] += round(1e6 * entry.totaltime)
-    whole = spent["Scene.sense"] + spent["InlineEngine.decide"]
+    whole = spent["Snapshot.sense"] + spent["InlineEngine.decide"]
     print(
         "  " + ", ".join(f"{label} {sum(spent[name] for name in names) / whole:.0%}" for label, names in STAGES.items())
     )

@@ -4,10 +4,8 @@ import statistics
 from functools import partial
 
 import bare
-import numpy as np
 import psutil
 from measure import REPEATS, compare, print_table, seconds
-from methods import DistanceFromOptimum
 from scenes import Log, dense, run, step_time, swarm_of
 
 from swarmcbf.coordinator.control_step import ControlStep
@@ -21,7 +19,8 @@ from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
-RATES = (25, 40, 50, 60)
+METHODS = "primal", "admm", "stream"
+RATES = {"primal": (25, 50), "admm": (25, 50), "stream": (50, 100, 150)}
 
 
 def paper_swap(method: str, **changes: float) -> Swarm:
@@ -48,15 +47,13 @@ def message_plans(swarm: Swarm) -> list[bare.Negotiated]:
 
 
 def messages() -> None:
-    swarms = {method: paper_swap(method) for method in ("primal", "admm")}
+    swarms = {method: paper_swap(method) for method in METHODS}
     ours = {method: partial(step_time, swarm, "processes") for method, swarm in swarms.items()}
-    for method, swarm in swarms.items():
-        baseline = partial(bare.median_step, message_plans(swarm))
+    for method in ("primal", "admm"):
+        baseline = partial(bare.median_step, message_plans(swarms[method]))
         compare(f"A paper-swap step by {method}, against bare pyzmq", ours[method], baseline, "ms", 1e3, REPEATS)
-        distance = DistanceFromOptimum(swarm)
-        run(swarm_of(read_tables("paper-swap"), method=method, rounds=None, guard=False), observers=[distance])
-        print(f"  mean distance from the optimum, in the whole unguarded swap: {np.mean(distance.errors):.2g}")
-    compare("admm, against primal", ours["admm"], ours["primal"], "ms", 1e3, REPEATS)
+    for method in ("admm", "stream"):
+        compare(f"{method}, against primal", ours[method], ours["primal"], "ms", 1e3, REPEATS)
 
 
 class ThreadTimes(Observer):
@@ -81,7 +78,7 @@ class ThreadTimes(Observer):
 def profile() -> None:
     """Where a step's processor time goes, summed over the ten robots."""
     rows = []
-    for method in ("primal", "admm"):
+    for method in METHODS:
         swarm, times, log = paper_swap(method), ThreadTimes((10, 140)), Log()
         run(swarm, "processes", [times])
         main, zeromq = (1e3 * (after - before) / 130 for before, after in zip(*times.seen, strict=True))
@@ -125,19 +122,17 @@ def processes() -> None:
 
 def realtime() -> None:
     def row(method: str, rate: int) -> list[object]:
-        swarm, log = paper_swap(method, dt=1 / rate, duration=6), Log()
-        summary = simulate(swarm, prepare_engine(swarm, "processes", EngineOptions(realtime=True)), [log])
-        decisions = [control_step.responses.decision for control_step in log.control_steps]
-        rounds = statistics.median(int(done) for decision in decisions for done in decision.rounds)
-        certified = np.mean([decision.certified for decision in decisions])
+        swarm = paper_swap(method, dt=1 / rate, duration=6)
+        summary = simulate(swarm, prepare_engine(swarm, "processes", EngineOptions(realtime=True)))
+        done = summary.note_age or summary.rounds
+        missed = summary.missed_inputs / (summary.steps * swarm.size)
         return [
             f"`{method}`",
             rate,
-            f"{summary.missed_inputs / (summary.steps * swarm.size):.1%}",
-            rounds,
-            f"{certified:.0%}",
+            f"{missed:.1%}",
+            done and f"{done.median} ({done.least} to {done.most})",
             summary.collisions,
         ]
 
-    header = ["Method", "Rate (Hz)", "Deadlines missed", "Median rounds done", "Inputs certified", "Collisions"]
-    print_table(header, (row(method, rate) for method in ("admm", "primal") for rate in RATES))
+    header = ["Method", "Rate (Hz)", "Deadlines missed", "Rounds done, or the notes' age in steps", "Collisions"]
+    print_table(header, (row(method, rate) for method, rates in RATES.items() for rate in rates))

@@ -10,7 +10,18 @@ from methods import DistanceFromOptimum
 from support.commands import document
 from support.paths import least_gaps
 from support.ramming import MODELS, motley_crowd, paths_of, reckless_inputs
-from support.scenes import PAPER_ONLY, ROOT, chained, circle, first_step, reference, reference_state, run, swarm_of
+from support.scenes import (
+    PAPER_ONLY,
+    ROOT,
+    chained,
+    circle,
+    first_step,
+    reference,
+    reference_state,
+    run,
+    scattered,
+    swarm_of,
+)
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
@@ -58,7 +69,7 @@ def test_one_note_a_step_for_each_pair_that_can_bind():
 
 
 def test_it_certifies_only_what_it_has_proved():
-    _, log = run(circle(6, mixed=True, method="stream", **PAPER_ONLY) | {"duration": 8})
+    _, log = run(circle(6, mixed=True, size=30, method="stream", **PAPER_ONLY) | {"duration": 12})
     certified = [one for one in log.control_steps if one.responses.decision.certified.all()]
     assert certified and not any(one.violated for one in certified)
     assert any(one.violated for one in log.control_steps)
@@ -66,7 +77,7 @@ def test_it_certifies_only_what_it_has_proved():
 
 def test_it_stays_nearer_the_optimum_than_the_papers_rounds_even_with_late_notes():
     def distance(method, **network):
-        swarm = swarm_of(circle(6, mixed=True, method=method, guard=False) | {"duration": 8})
+        swarm = swarm_of(scattered(20, 0, size=7, method=method, **PAPER_ONLY) | {"duration": 6})
         errors = DistanceFromOptimum(swarm)
         assert simulate(swarm, nullcontext(LateNotes(swarm, **network)), [errors]).collisions == 0
         return np.mean(errors.errors)
@@ -82,7 +93,10 @@ def test_a_partner_whose_notes_are_too_old_is_silent():
     _, log = run(tables | {"faults": {"partitions": [{"robots": [0], "at": 0.5, "until": 1}]}})
     ages = [one.responses.decision.rounds[0] for one in log.control_steps]
     assert ages[25:37] == list(range(1, 13)) and not any(ages[37:51]) and ages[51] == 1
-    assert not any(one.violated for one in log.control_steps[37:51])
+    for robot, state in zip(robots, log.states[45].tolist(), strict=True):
+        robot |= {"start": state[:2], "velocity": state[2:]}
+    _, unheard = run(tables | {"duration": 0.02, "control": {"guard": False}, "faults": {"loss": 1}})
+    np.testing.assert_allclose(log.inputs[45], unheard.inputs[0])
 
 
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
@@ -126,4 +140,4 @@ def test_it_can_be_verified(placement):
     verify = "verify", "paper-verify", "--samples", 400, "--set"
     streamed, split = document(*verify, "control.method=stream", *placement), document(*verify, "control.method=split")
     assert "cold start" in streamed["controller"]
-    assert streamed["direct"] == split["direct"] and streamed["direct"]["violations"] > 0
+    assert streamed["direct"] == split["direct"] != document(*verify, "control.method=primal")["direct"]

@@ -135,3 +135,11 @@ def test_other_files_get_a_clear_error(small, tmp_path):
         prepare()
         with pytest.raises(InputError, match=words):
             replay(Trace(path))
+
+
+def test_replay_points_at_a_note_that_was_never_sent(tmp_path):
+    tables = circle(2, size=2, method="stream") | {"duration": 1, "faults": {"delay": 0.05}}
+    messages = read_plainly(record(tables, tmp_path))
+    robot_record(messages, 0, 30)["turns"][0][4][1] += 1e-3
+    difference = replay(Trace(write_plainly(tmp_path / "edited.mcap", messages))).difference
+    assert (difference.step, difference.field, difference.detail) == (30, "stream", "received from 1")
