@@ -40,6 +40,10 @@ class Links:
         self.key, self.ports = key[order], both.select(order)
         self.row = np.concatenate([self.row, self._pair_count + row])[order]
 
+    @property
+    def open_ports(self) -> Ints:
+        return np.arange(len(self.ports)) if self._open is None else self._open[0]
+
     def swap(self, kind: Kind, round: int, values: Floats) -> Exchanges[Floats]:
         """One value per port goes out, and the other end's comes back.
 
@@ -47,18 +51,22 @@ class Links:
         """
         if not self.any_open:
             return values
-        ports, wires = self._open or (None, self.ports)
-        delivery = yield Exchange(kind, round, wires, values if ports is None else values[ports])
+        if self._open is None:
+            return (yield from self.swap_open(kind, round, values))
+        theirs = values.copy()
+        theirs[self._open[0]] = yield from self.swap_open(kind, round, values[self._open[0]])
+        return theirs
+
+    def swap_open(self, kind: Kind, round: int, values: Floats) -> Exchanges[Floats]:
+        """The same, with a value for each open port alone."""
+        delivery = yield Exchange(kind, round, self.ports if self._open is None else self._open[1], values)
         self.expired = delivery.expired
-        if ports is None and delivery.silent is None:
+        if delivery.silent is None:
             return delivery.values
-        ports, theirs = np.arange(len(values)) if ports is None else ports, values.copy()
-        theirs[ports] = delivery.values
-        if delivery.silent is not None:
-            silent = ports[delivery.silent]
-            theirs[silent] = values[silent]
-            self.silent[silent] = True
-            self._mark_silent(self.row[silent])
+        theirs, silent = delivery.values.copy(), self.open_ports[delivery.silent]
+        theirs[delivery.silent] = values[delivery.silent]
+        self.silent[silent] = True
+        self._mark_silent(self.row[silent])
         return theirs
 
     def keep_open(self, ports: Bools) -> None:

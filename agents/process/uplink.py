@@ -10,7 +10,7 @@ import zmq
 from swarmcbf.protocol.wire.addresses import greets_like_zeromq, is_ipc
 from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, UnreadableWelcomeError, decode, encode
 from swarmcbf.protocol.wire.messages import Copy, Hello, Message, Outcome, Pulse, Refusal
-from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Socket, Sockets, offer
+from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Socket, Sockets, has_message, offer
 from swarmcbf.scenarios.errors import RunError, printable
 from swarmcbf.scenarios.revisions import REVISION
 
@@ -83,6 +83,8 @@ class Uplink:
         silence = 0.0
         while silence < self._patience:
             self.stay_in_touch()
+            if not (block or self._spare or has_message(self._socket)):
+                return None
             if not (ready := self._poller.poll(block * (int(1000 * self._beat) + 1))):
                 if not block:
                     return None

@@ -62,6 +62,7 @@ def launched(
             inbox, reason = _private_address(private, str(index)), str(private / f"{index}.reason")
             with uninterrupted():
                 children.append(_spawn(robot, [hub.address, inbox, reason], controller, plugins))
+            keep_on_one_core(children[-1].pid, index, swarm.size)
         wait = START_TIME + swarm.size
         if absent := hub.gather(wait, lambda: _check_alive(swarm, children, private, "starting")):
             raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
@@ -99,6 +100,13 @@ def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -
         )
     except OSError as error:
         raise RunError(f"cannot start the process of robot {robot!r}: {error.strerror}") from None
+
+
+def keep_on_one_core(process: int, index: int, robots: int) -> None:
+    """Where robots take turns on the cores, a message is much cheaper if it reaches ZeroMQ's thread on the same one."""
+    if sys.platform == "linux" and robots >= 2 * len(cores := sorted(os.sched_getaffinity(0))):
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(process, {cores[index % len(cores)]})
 
 
 def apart_from_ctrl_c() -> dict[str, Any]:

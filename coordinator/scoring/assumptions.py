@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from swarmcbf.coordinator.audit import protected_in, whole_block
+from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.summary import TrackingError
 from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -21,17 +23,22 @@ class Assumptions:
         self.strayed = np.zeros(swarm.size, dtype=np.bool_)  # at any time
         self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
 
-    def add(self, observation: Observation, begins_a_step: bool = True) -> None:
-        """A simulation knows the true error, which noise can hide from the supervisor."""
+    def add(self, control_step: ControlStep) -> None:
+        observation, snapshot = control_step.observation, control_step.snapshot
+        if observation.states is snapshot.states and observation.movers is snapshot.movers:
+            covered = protected_in(whole_block(self._swarm), snapshot)
+        else:
+            covered = protected(self._swarm, observation.states, observation.movers)
+        self.unprotected_steps += bool(self.watch(observation).any() or not covered.all())
+        self.unseen_frames += int(observation.unseen.sum())
+        self.wild_frames += int(observation.wild.sum())
+
+    def watch(self, observation: Observation) -> Bools:
+        """Who has strayed. A simulation knows the true error, which noise can hide from the supervisor."""
         errors = tracking_errors(self._swarm, observation)
         strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
         self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
-        if begins_a_step:
-            self.unprotected_steps += bool(
-                strayed.any() or not protected(self._swarm, observation.states, observation.movers).all()
-            )
-            self.unseen_frames += int(observation.unseen.sum())
-            self.wild_frames += int(observation.wild.sum())
+        return strayed
 
     def tracking(self) -> TrackingError | None:
         if not self._swarm.trackers:

@@ -46,7 +46,7 @@ class Scorer:
         self.note_dispatch(control_step.dispatch)
         self.arrival.observe(observation, is_final=control_step.stopping)
         self._watch_bodies(observation)
-        self._assumptions.add(observation)
+        self._assumptions.add(control_step)
         self._last, self.steps = control_step, self.steps + 1
         if control_step.stopping:
             return
@@ -101,7 +101,7 @@ class Scorer:
         swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
         self._watch_bodies(end)
         contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0))
-        assumptions.add(end, begins_a_step=False)
+        assumptions.watch(end)
         self.arrival.observe(end)
         arrived, strayed = self.arrival.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)

@@ -22,6 +22,8 @@ _pack = msgspec.msgpack.Encoder().encode
 _unpack = msgspec.msgpack.Decoder().decode
 _NOTE_FIELDS: Any = Literal[1], Literal["note"], *(field.type for field in fields(Note))
 _unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
+_unpack_fields = msgspec.msgpack.Decoder(Note).decode
+_NOTE_START, _SIX_FIELDS = b"\x98\x01\xa4note", b"\x96"  # an array of 8, the version and the type; an array of 6
 
 
 class BadMessageError(SwarmError):
@@ -53,13 +55,15 @@ def encode(message: Message, revision: int = REVISION) -> bytes:
 
 def encode_note(note: Note) -> bytes:
     """The bytes of `encode`, several times as fast. Notes are nearly all of the traffic."""
-    return _pack((VERSION, "note", *astuple(note)))
+    return _NOTE_START + _pack(note)[1:]
 
 
 def decode_note(data: bytes) -> Note:
     """Unpacks and checks in one pass."""
     try:
         if len(data) <= MAX_MESSAGE_BYTES:
+            if (fields_alone := data.removeprefix(_NOTE_START)) is not data:
+                return _unpack_fields(_SIX_FIELDS + fields_alone)
             return Note(*_unpack_note(data)[2:])
     except (ValueError, RecursionError, msgspec.MsgspecError):
         pass

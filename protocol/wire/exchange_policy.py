@@ -1,11 +1,14 @@
 """How long a robot waits for its neighbours' notes, and when it gives up. Real and simulated links share it."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Protocol
 
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
+
+_awaited = attrgetter("awaited")
 
 
 class Network(Protocol):
@@ -22,20 +25,22 @@ class Network(Protocol):
 
 def exchange_notes(network: Network, mailboxes: Sequence[Mailbox], exchanges: Sequence[Exchange]) -> list[Delivery]:
     """One exchange for each mailbox. A neighbour that timed out before is not waited for, unless it has been heard."""
-    for mailbox, exchange in zip(mailboxes, exchanges, strict=True):
-        network.send(mailbox.open(exchange))
-    if any(not mailbox.suspects.isdisjoint(mailbox.awaited) for mailbox in mailboxes):
+    awaits_suspects = False
+    for place, mailbox in enumerate(mailboxes):
+        network.send(mailbox.open(exchanges[place]))
+        awaits_suspects |= not mailbox.suspects.isdisjoint(mailbox.awaited)
+    if awaits_suspects:
         network.drain()
         for mailbox in mailboxes:
             network.send(mailbox.give_up(mailbox.suspects & mailbox.awaited))
     if not network.wait(mailboxes):
         for mailbox in mailboxes:
             network.send(mailbox.leave())
-    elif any(mailbox.awaited for mailbox in mailboxes):
+    elif any(map(_awaited, mailboxes)):
         network.drain()  # this process may have been the one that slept
         for mailbox in mailboxes:
             network.send(mailbox.give_up(mailbox.awaited))
-    return [mailbox.close() for mailbox in mailboxes]
+    return list(map(Mailbox.close, mailboxes))
 
 
 def collect_notes(network: Network, mailbox: StreamMailbox, exchange: Exchange, lockstep: bool) -> Delivery:

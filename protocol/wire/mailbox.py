@@ -51,34 +51,39 @@ class Mailbox:
         """Starts an exchange, and returns the notes to send."""
         if exchange.wires is not self._bundles.wires:
             self._bundles = Bundles(exchange.wires, self._swarm_size)
-        step, kind, round = self._step, exchange.kind, exchange.round
-        flat = self._bundles.bundled(exchange.values).ravel().tolist()
-        self._shape = exchange.values.shape
-        self._width = width = len(flat) // max(len(exchange.wires), 1)
-        self._label, self._received = (step, kind, round), {}
+        values, spans = self._bundles.bundled(exchange.values), self._bundles.spans
+        flat = (values if values.ndim == 1 else values.ravel()).tolist()
+        self._shape = values.shape
+        self._width = width = len(flat) // (len(values) or 1)
+        self._label = step, kind, round = self._step, exchange.kind, exchange.round
+        self._received = {}
         self._done.add(self._label)
-        self.awaited = self._bundles.spans.keys() - self._silent
-        run, robot, awaited = self._run, self._robot, self.awaited
+        self.awaited = awaited = spans.keys() - self._silent if self._silent else set(spans)
+        run, robot = self._run, self._robot
         outgoing = [
             (peer, Note(run, robot, step, kind, round, flat[first * width : end * width]))
-            for peer, (first, end) in self._bundles.spans.items()
+            for peer, (first, end) in spans.items()
             if peer in awaited
         ]
         self.partners |= awaited
-        for peer in [peer for peer in awaited if self._early[peer]]:
-            self._take_early(peer)
+        if self._early:
+            for peer in awaited & self._early.keys():
+                self._take_early(peer)
         return outgoing
 
     def _take_early(self, peer: int) -> None:
-        values = self._early[peer].pop(self._label, None)
+        notes = self._early[peer]
+        values = notes.pop(self._label, None)
         if values is not None:
             self._take(peer, values)
-        elif (self._step, "skip", 0) in self._early[peer]:
+        elif (self._step, "skip", 0) in notes:
             self._fall_silent(peer)
+        if not notes:
+            del self._early[peer]
 
     def accept(self, note: Note) -> None:
         sender, label = note.sender, (note.step, note.kind, note.round)
-        if not self._is_from_a_neighbour(note):
+        if note.run != self._run or not self._robot != sender < self._swarm_size:
             self.dropped += 1
             return
         if self.suspects and abs(note.step - self._step) <= 1:
@@ -87,9 +92,6 @@ class Mailbox:
             self._take(sender, note.values)
         elif 0 <= note.step - self._step <= 1 and label not in self._done:
             self._keep(sender, label, note.values)
-
-    def _is_from_a_neighbour(self, note: Note) -> bool:
-        return note.run == self._run and self._robot != note.sender < self._swarm_size
 
     def _take(self, sender: int, values: list[float]) -> None:
         first, end = self._bundles.spans[sender]
@@ -132,7 +134,7 @@ class Mailbox:
         bundles, received, flat = self._bundles, self._received, []
         for peer, (first, end) in bundles.spans.items():
             flat += received[peer] if peer in received else [0.0] * ((end - first) * self._width)
-        values = bundles.unbundled(np.array(flat).reshape(self._shape))
+        values = bundles.unbundled(np.array(flat) if len(self._shape) == 1 else np.array(flat).reshape(self._shape))
         if len(received) == len(bundles.spans):
             return Delivery(values, None, self._expired)
         return Delivery(values, np.array([peer not in received for peer in bundles.peers]), self._expired)

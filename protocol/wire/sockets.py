@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 
 import zmq
+import zmq.backend
 
 from swarmcbf.protocol.wire.addresses import is_local
 from swarmcbf.protocol.wire.authenticator import Authenticator
@@ -15,6 +16,7 @@ from swarmcbf.scenarios.errors import InputError
 Socket = zmq.Socket[bytes]
 _DOMAIN = "swarmcbf"
 _DONT_WAIT, _EVENTS, _READABLE = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)  # plain ints are cheaper
+_send = zmq.backend.Socket.send  # without the wrapper, whose options we do not use
 _HANDSHAKE_FAILED = (
     zmq.Event.HANDSHAKE_FAILED_AUTH | zmq.Event.HANDSHAKE_FAILED_PROTOCOL | zmq.Event.HANDSHAKE_FAILED_NO_DETAIL
 )
@@ -108,7 +110,7 @@ def sender_key(frame: zmq.Frame) -> str:
 def offer(socket: Socket, data: bytes) -> None:
     """Sends, unless the queue is full. A peer that far behind times out like any other."""
     try:
-        socket.send(data, _DONT_WAIT)
+        _send(socket, data, _DONT_WAIT)
     except zmq.Again:
         return
 

@@ -30,7 +30,7 @@ class StreamMailbox(Mailbox):
 
     def accept(self, note: Note) -> None:
         sender = note.sender
-        if note.kind != "stream" or not self._is_from_a_neighbour(note):
+        if note.kind != "stream" or note.run != self._run or not self._robot != sender < self._swarm_size:
             super().accept(note)
         elif note.step <= self._step + FARTHEST_AHEAD:
             newest = self._newest.get(sender)

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import zmq
 
+from swarmcbf.coordinator.network.launcher import keep_on_one_core
+
 Step = list[list[tuple[int, int]]]  # for each exchange: each peer, and the size of the message to it
 Negotiated = list[tuple[list[int], Step]]  # for each step: the exchanges' labels, and the exchanges
 READING, REPORT = bytes(420), bytes(90)
@@ -17,6 +19,7 @@ READING, REPORT = bytes(420), bytes(90)
 
 def _robot(folder: str, index: int, plans: list[Negotiated]) -> None:
     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # as our robot processes do
+    keep_on_one_core(0, index, len(plans))
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     inbox, uplink, outboxes = context.socket(zmq.PULL), context.socket(zmq.DEALER), []
     inbox.bind(f"ipc://{folder}/{index}")

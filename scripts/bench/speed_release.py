@@ -11,14 +11,13 @@ from pathlib import Path
 
 import tomli_w
 from measure import REPEATS, compare
-from scenes import crowd
+from scenes import Tables, crowd
 
 RELEASE = "44c6b48"
 
 
 def mixed() -> None:
-    tables = crowd(0, 1000) | {"duration": 1.8}
-    tables.pop("network", None)
+    tables: Tables = crowd(0, 1000) | {"duration": 1.8}
     for robot, limit in zip(tables["robots"], cycle([0.5, 1.0, 10.0])):
         robot["max_accel"] = limit
     with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,7 @@ from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
 from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.arrays import Bools, sum_by
 from swarmcbf.scenarios.schema import Control
 
 
@@ -38,14 +38,16 @@ class Primal:
         first_offset = problem.over_ports(offset)
         first_offset[idle] = 0.0
         first = solution = solver.solve(problem.shifted(first_offset))
-        done = 0
+        ports, done = links.open_ports, 0
+        rows, open_own = links.row[ports], own[ports]
         while done < self.rounds and links.any_open and not links.expired:
-            mu = solution.mu[links.row]
-            own = own - self.step_size(done) * (mu - (yield from links.swap("mu", done, mu)))
-            theirs = yield from links.swap("lambda", done + 1, own)
+            mu = solution.mu[rows]
+            open_own = open_own - self.step_size(done) * (mu - (yield from links.swap_open("mu", done, mu)))
+            theirs = yield from links.swap_open("lambda", done + 1, open_own)
             if links.expired:
                 break
-            solution, done = solver.solve(problem.shifted(problem.over_ports(own - theirs))), done + 1
+            solution, done = solver.solve(problem.shifted(sum_by(rows, open_own - theirs, len(problem.c)))), done + 1
+        own[ports] = open_own
         self.memory.store(problem, own)
         return Negotiated(first, solution, (done if links.expired else self.rounds) * problem.has_links)
 
