@@ -10,30 +10,37 @@
 #define NOISE 1e-9
 #define FORGOTTEN_PRICE 1e-6
 #define ADAPTING_ROUNDS 30
+#define FIRST_WEIGHT (0.5 / (1 / SIGMA))
 
 /* What each port keeps. */
 typedef struct {
     double base, price, allocation, softness;
 } Terms;
 
-/* Gives each pair's slack at these inputs to its members in equal parts, with the paper's costs. */
-static void share_slack(Links *links, const double *inputs, Terms *terms) {
+/* Gives each pair's slack at the present inputs to its members in equal parts, with the paper's costs. */
+static void share_slack(Links *links, double *h, Terms *terms) {
     const Problem *problem = &links->problem;
-    int m = problem->wishes.m;
-    for (Size p = 0; p < links->port_count; p++) {
-        const Port *port = links->ports + p, *twin = port->twin;
-        double c = problem->c[port->sighting], h = dot(m, port->row->a, inputs + port->robot * m) + c;
-        double theirs = dot(m, twin->row->a, inputs + twin->robot * m) + problem->c[twin->sighting];
-        terms[p].base = (h + theirs) / 2 - h;
-        *port->row = (Row){port->row->a, c + terms[p].base, 1, problem->penalty};
-        links->members[port->robot].is_stale = true;
+    const Size *start = problem->sightings.start, m = problem->wishes.m;
+    for (Size i = 0; i < problem->sightings.robots; i++)
+        for (Size k = start[i]; k < start[i + 1]; k++)
+            h[k] = short_dot(m, problem->a + k * m, links->u + i * m) + problem->c[k];
+    for (Size i = 0; i < problem->sightings.robots; i++) {
+        const Member *member = links->members + i;
+        for (int own = 0; own < member->port_count; own++) {
+            Size k = member->ports[own].sighting;
+            double base = (h[k] + h[links->twin[k]]) / 2 - h[k];
+            if (terms) terms[member->ports + own - links->ports].base = base;
+            member->rows[own].c = problem->c[k] + base, member->rows[own].w = 1, member->rows[own].M = problem->penalty;
+        }
+        solve_member(links, i, 1, problem->penalty);
     }
-    solve_stale(links, 1, problem->penalty);
 }
 
 static double balanced(double softness, double disagreement, double price_gap) {
-    if (price_gap > IMBALANCE * disagreement + NOISE) softness /= ADAPTATION;
-    else if (disagreement > IMBALANCE * price_gap + NOISE) softness *= ADAPTATION;
+    if (price_gap > IMBALANCE * disagreement + NOISE)
+        softness /= ADAPTATION;
+    else if (disagreement > IMBALANCE * price_gap + NOISE)
+        softness *= ADAPTATION;
     return smaller(larger(softness, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA);
 }
 
@@ -43,19 +50,39 @@ static void apply(Links *links, const Port *port, const Terms *own) {
     links->members[port->robot].is_stale = true;
 }
 
+static void update(Links *links, const Port *port, Terms *own, bool adapts) {
+    double mu = port->row->mu, theirs = port->twin->row->mu;
+    double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - own->price;
+    own->allocation -= OMEGA * own->softness * disagreement;
+    own->price = smaller(own->price + OMEGA * price_gap, links->problem.penalty);
+    if (adapts) own->softness = balanced(own->softness, fabs(disagreement), fabs(price_gap));
+    apply(links, port, own);
+}
+
+/* Most links never carry a mu or a price, so the others are listed. */
 static void iterate(Links *links, Terms *terms, int64_t rounds) {
-    for (Size p = 0; p < links->port_count; p++) apply(links, links->ports + p, terms + p);
+    Size robots = links->problem.sightings.robots, count = 0;
+    Size *busy = scratch(links->call, links->port_count, sizeof *busy);
+    bool *is_listed = scratch(links->call, links->port_count, sizeof *is_listed);
+    for (Size i = 0, p = 0; i < robots; i++) {
+        for (Size end = p + links->members[i].port_count; p < end; p++) {
+            apply(links, links->ports + p, terms + p);
+            if ((is_listed[p] = terms[p].price != 0)) busy[count++] = p;
+        }
+        solve_member(links, i, FIRST_WEIGHT, 0);
+    }
     for (int64_t round = 0; round < rounds; round++) {
-        solve_stale(links, 0.5 / (1 / SIGMA), 0);
-        for (Size p = 0; p < links->port_count; p++) {
-            Terms *own = terms + p;
-            double mu = links->ports[p].row->mu, theirs = links->ports[p].twin->row->mu;
-            if (!mu && !theirs && !own->price) continue;
-            double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - own->price;
-            own->allocation -= OMEGA * own->softness * disagreement;
-            own->price = smaller(own->price + OMEGA * price_gap, links->problem.penalty);
-            if (round < ADAPTING_ROUNDS) own->softness = balanced(own->softness, fabs(disagreement), fabs(price_gap));
-            apply(links, links->ports + p, own);
+        solve_stale(links, FIRST_WEIGHT, 0);
+        for (const Member *member = links->members; member < links->members + robots; member++)
+            for (int own = 0; member->is_pressed && own < member->port_count; own++) {
+                Size p = member->ports + own - links->ports, twin = member->ports[own].twin - links->ports;
+                if (member->rows[own].mu && !is_listed[p]) is_listed[p] = true, busy[count++] = p;
+                if (member->rows[own].mu && !is_listed[twin]) is_listed[twin] = true, busy[count++] = twin;
+            }
+        for (Size k = 0; k < count; k++) {
+            const Port *port = links->ports + busy[k];
+            if (port->row->mu || port->twin->row->mu || terms[busy[k]].price)
+                update(links, port, terms + busy[k], round < ADAPTING_ROUNDS);
         }
     }
 }
@@ -72,15 +99,18 @@ void kernel_admm(Call *call) {
 
     Terms *terms = scratch(call, links.port_count, sizeof *terms);
     for (Size p = 0; p < links.port_count; p++) {
-        double price = (links.last[links.ports[p].sighting] + links.last[links.ports[p].twin->sighting]) / 2;
+        Size k = links.ports[p].sighting;
+        double price = (links.last[k] + links.last[links.twin[k]]) / 2;
         terms[p] = (Terms){.price = price, .softness = 1 / SIGMA};
     }
-    for (Size k = 0; k < robots * wishes->m; k++) links.u[k] = clip(wishes->desired[k] + correction[k], wishes->limit[k]);
-    share_slack(&links, links.u, terms);
+    for (Size k = 0; k < robots * wishes->m; k++)
+        links.u[k] = clip(wishes->desired[k] + correction[k], wishes->limit[k]);
+    double *h = scratch(call, pairs, sizeof *h);
+    share_slack(&links, h, terms);
     report_slack_costs(&links);
     if (rounds > 0) {
         iterate(&links, terms, rounds);
-        share_slack(&links, links.u, terms);
+        share_slack(&links, h, NULL);
     }
     for (Size k = 0; k < pairs; k++) links.last[k] = 0;
     for (Size p = 0; p < links.port_count; p++)

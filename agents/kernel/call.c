@@ -37,7 +37,9 @@ void *scratch(Call *call, Size count, size_t each) {
     return call->blocks[call->block_count++] = block;
 }
 
-void *zeroed_scratch(Call *call, Size count, size_t each) { return memset(scratch(call, count, each), 0, count * each); }
+void *zeroed_scratch(Call *call, Size count, size_t each) {
+    return memset(scratch(call, count, each), 0, count * each);
+}
 
 static PyObject *next_argument(Call *call) {
     if (call->next == call->count) refuse(call);
@@ -80,9 +82,9 @@ const int64_t *read_indices(Call *call, Size *count, int64_t below) {
         for (Size k = 0; k < *count; k++) wide[k] = ((const int32_t *)given)[k];
         indices = wide;
     }
-    bool outside = false;
-    for (Size k = 0, end = *count; k < end; k++) outside |= (uint64_t)indices[k] >= (uint64_t)below;
-    if (outside) refuse(call);
+    uint64_t signs = 0, last = (uint64_t)below - 1; /* without comparisons, so that it vectorises */
+    for (Size k = 0, end = *count; k < end; k++) signs |= (uint64_t)indices[k] | (last - (uint64_t)indices[k]);
+    if (signs >> 63) refuse(call);
     return indices;
 }
 

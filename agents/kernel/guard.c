@@ -27,12 +27,22 @@ INLINE double extent(const Fleet *fleet, Robot robot, double allowance) {
     return robot.body->radius + reach(fleet, robot.body, norm(robot.velocity)) + allowance;
 }
 
+/* A cheap test that spares most far robots the exact one. Within its speed limit, a robot's reach is bounded. */
+INLINE bool is_surely_far(const Fleet *fleet, Robot other, Vector here, double own_extent, double allowance) {
+    double top = other.body->max_speed, twice_accel = 2 * other.body->max_accel;
+    double unbraked = own_extent + other.body->radius + allowance + 1.5 * top * fleet->dt;
+    double scaled = 1.001 * (twice_accel * unbraked + top * top);
+    Vector offset = times(minus(other.position, here), twice_accel);
+    return (inner(offset, offset) > scaled * scaled) & (inner(other.velocity, other.velocity) <= 1.0001 * top * top);
+}
+
 static void add_fences_to_robots(Call *call, const Reading *reading, Size place, double allowance, Admissible *set) {
     const Fleet *fleet = set->fleet;
     Segment own = braking_segment(fleet, set->robot);
     double own_extent = extent(fleet, set->robot, allowance);
     for (Size k = reading->sightings.start[place]; k < reading->sightings.start[place + 1]; k++) {
         Robot other = seen_robot(reading, k);
+        if (is_surely_far(fleet, other, own.start, own_extent, allowance)) continue;
         if (!(norm(minus(other.position, own.start)) - own_extent <= extent(fleet, other, allowance))) continue;
         Segment theirs = braking_segment(fleet, other);
         bool is_first = reading->sightings.numbers[place] < reading->sightings.seen[k];
@@ -107,9 +117,11 @@ void kernel_guard(Call *call) {
     const double *normal = read_floats(call, walls.count, axes), *bound = read_floats(call, walls.count, 1);
     decline_unless_finite(call, wanted, robots * axes);
 
-    for (Size i = 0; i < robots; i++) most = (Size)larger(most, start[i + 1] - start[i] + walls.start[i + 1] - walls.start[i]);
+    for (Size i = 0; i < robots; i++)
+        most = (Size)larger(most, start[i + 1] - start[i] + walls.start[i + 1] - walls.start[i]);
     Fence *fences = scratch(call, most, sizeof *fences);
-    Workspace work = {.a = scratch(call, most + 1, sizeof *work.a), .rows = scratch(call, most + 1 + 2 * axes, sizeof(Row))};
+    Workspace work = {.a = scratch(call, most + 1, sizeof *work.a),
+                      .rows = scratch(call, most + 1 + 2 * axes, sizeof(Row))};
     for (int j = 0; j <= axes; j++) work.excess[j] = scratch(call, most + 1, sizeof(double));
     double *inputs = new_floats(call, robots, axes);
     bool *refused = new_flags(call, robots);
@@ -138,9 +150,11 @@ void kernel_unprotected(Call *call) {
         Robot robot = own_robot(&reading, i);
         Segment own = braking_segment(&reading.fleet, robot);
         double radius = robot.body->radius - ROUNDING;
-        swept[i] = (struct Swept){own, over(plus(own.start, own.end), 2), radius, radius + norm(minus(own.end, own.start)) / 2};
+        swept[i] = (struct Swept){own, over(plus(own.start, own.end), 2), radius,
+                                  radius + norm(minus(own.end, own.start)) / 2};
         too_close[i] = false;
-        for (Size k = reading.sightings.start[i]; k < reading.sightings.start[i + 1] && reading.sightings.seen[k] < i; k++) {
+        for (Size k = reading.sightings.start[i]; k < reading.sightings.start[i + 1] && reading.sightings.seen[k] < i;
+             k++) {
             const struct Swept *first = swept + reading.sightings.seen[k];
             if (norm(minus(first->middle, swept[i].middle)) < first->extent + swept[i].extent &&
                 norm(shortest_link(first->segment, own)) < first->radius + radius)

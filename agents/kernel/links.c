@@ -70,7 +70,7 @@ void open_links(Links *links, const bool *is_open) {
         for (Size k = start[i]; k < start[i + 1]; k++)
             if (is_open[k]) {
                 *rows = (Row){problem->a + k * m, problem->c[k], 1, problem->penalty};
-                *port++ = (Port){rows++, NULL, i, k};
+                *port++ = (Port){rows++, NULL, (int32_t)i, (int32_t)k};
             }
         member.port_count = (int)(port - member.ports);
         member.row_count = member.port_count + add_rows_alone(problem, i, rows);
@@ -99,38 +99,49 @@ static void solve_with_idle_rows(Links *links, Size robot, double w, double M) {
         links->all_rows[count++] = is_open ? member->rows[own++] : (Row){a, -1 - swing(m, a, limit), w, M};
     }
     while (own < member->row_count) links->all_rows[count++] = member->rows[own++];
-    if (!solve_local(m, problem->wishes.desired + robot * m, limit, links->all_rows, count, INFINITY, links->u + robot * m))
-        decline(links->call);
+    const double *desired = problem->wishes.desired + robot * m;
+    if (!solve_local(m, desired, limit, links->all_rows, count, INFINITY, links->u + robot * m)) decline(links->call);
     for (own = 0; own < member->row_count; own++) {
-        bool is_pair = own < member->port_count;
-        member->rows[own] = links->all_rows[is_pair ? member->ports[own].sighting - first : pairs + own - member->port_count];
+        Size place = own < member->port_count ? member->ports[own].sighting - first : pairs + own - member->port_count;
+        member->rows[own] = links->all_rows[place];
     }
 }
 
-void solve_stale(Links *links, double w, double M) {
+void solve_member(Links *links, Size robot, double w, double M) {
     const Wishes *wishes = &links->problem.wishes;
-    for (Size i = 0, m = wishes->m; i < links->problem.sightings.robots; i++) {
-        Member *member = links->members + i;
-        if (member->is_stale && !solve_local(wishes->m, wishes->desired + i * m, wishes->limit + i * m, member->rows,
-                                             member->row_count, member->leeway, links->u + i * m))
-            solve_with_idle_rows(links, i, w, M);
-        member->is_stale = false;
-    }
+    Member *member = links->members + robot;
+    Size at = robot * wishes->m;
+    if (!solve_local(wishes->m, wishes->desired + at, wishes->limit + at, member->rows, member->row_count,
+                     member->leeway, links->u + at))
+        solve_with_idle_rows(links, robot, w, M);
+    bool is_pressed = false;
+    for (int k = 0; k < member->row_count; k++) is_pressed |= member->rows[k].side != BELOW;
+    member->is_stale = false, member->is_pressed = is_pressed;
+}
+
+void solve_stale(Links *links, double w, double M) {
+    for (Size i = 0; i < links->problem.sightings.robots; i++)
+        if (links->members[i].is_stale) solve_member(links, i, w, M);
 }
 
 void report_slack_costs(Links *links) {
     double *costs = new_floats(links->call, links->problem.sightings.robots, 0);
-    for (Size i = 0; i < links->problem.sightings.robots; i++)
-        costs[i] = slack_cost(&links->problem, links->members[i].rows, links->members[i].row_count);
+    for (Size i = 0; i < links->problem.sightings.robots; i++) {
+        const Member *member = links->members + i;
+        costs[i] = member->is_pressed ? slack_cost(&links->problem, member->rows, member->row_count) : 0;
+    }
 }
 
 static void report_pressed(Links *links) {
+    const Port **pressed = scratch(links->call, links->port_count, sizeof *pressed);
     Size count = 0;
-    for (Size p = 0; p < links->port_count; p++) count += links->ports[p].row->mu > 0;
+    for (const Member *member = links->members; member < links->members + links->problem.sightings.robots; member++)
+        for (int k = 0; member->is_pressed && k < member->port_count; k++)
+            if (member->rows[k].mu > 0) pressed[count++] = member->ports + k;
     int64_t *ends = new_indices(links->call, count, 2);
     double *mu = new_floats(links->call, count, 0);
-    for (const Port *port = links->ports; port < links->ports + links->port_count; port++)
-        if (port->row->mu > 0) *ends++ = port->robot, *ends++ = port->twin->robot, *mu++ = smaller(port->row->mu, USABLE);
+    for (Size k = 0; k < count; k++)
+        *ends++ = pressed[k]->robot, *ends++ = pressed[k]->twin->robot, mu[k] = smaller(pressed[k]->row->mu, USABLE);
 }
 
 static void report_warm_start(Links *links) {
@@ -141,7 +152,10 @@ static void report_warm_start(Links *links) {
     double *values = new_floats(links->call, count, 0);
     for (Size i = 0; i < sightings->robots; i++)
         for (Size k = sightings->start[i]; k < sightings->start[i + 1]; k++)
-            if (links->last[k]) *keys++ = link_key(&links->problem, i, sightings->seen[k]), *owner++ = i, *values++ = links->last[k];
+            if (links->last[k]) {
+                *keys++ = link_key(&links->problem, i, sightings->seen[k]);
+                *owner++ = i, *values++ = links->last[k];
+            }
 }
 
 void report_decision(Links *links, int64_t rounds, int64_t exchanges_after_opening) {
@@ -151,7 +165,8 @@ void report_decision(Links *links, int64_t rounds, int64_t exchanges_after_openi
     bool *certified = new_flags(links->call, sightings->robots);
     for (Size i = 0; i < sightings->robots; i++) {
         done[i] = rounds * (sightings->start[i + 1] > sightings->start[i]), certified[i] = true;
-        for (int k = 0; k < links->members[i].row_count; k++) certified[i] &= !(links->members[i].rows[k].rho > 0);
+        const Member *member = links->members + i;
+        for (int k = 0; member->is_pressed && k < member->row_count; k++) certified[i] &= !(member->rows[k].rho > 0);
     }
     report_pressed(links);
     new_integer(links->call, 2 * sightings->count + exchanges_after_opening * links->port_count);

@@ -8,7 +8,7 @@
 typedef struct Port {
     Row *row;
     struct Port *twin;
-    Size robot, sighting;
+    int32_t robot, sighting;
 } Port;
 
 typedef struct {
@@ -17,6 +17,7 @@ typedef struct {
     int port_count, row_count;
     double leeway; /* within this of its box, no idle row can enter the solver's walk */
     bool is_stale;
+    bool is_pressed; /* some row of its last solve is not BELOW its kink */
 } Member;
 
 typedef struct {
@@ -37,6 +38,7 @@ Links read_links(Call *call);
 void open_links(Links *links, const bool *is_open);
 
 /* `w` and `M` are the costs that the idle rows have at this point of the method. */
+void solve_member(Links *links, Size robot, double w, double M);
 void solve_stale(Links *links, double w, double M);
 
 void report_slack_costs(Links *links);

@@ -150,8 +150,10 @@ INLINE int is_optimal(int m, Row *rows, int count, const double *desired, const 
         double allowed = ACCEPTED * magnitude(m, row, u);
         if (!isfinite(allowed)) return 0;
         if (!(row->side == ABOVE ? t >= -allowed : fabs(t) <= allowed)) return 0;
-        if (row->side == ABOVE) row->mu = row->M + 2 * row->w * (t > 0 ? t : 0);
-        else row->mu = row->mu < 0 ? 0 : row->mu > row->M ? row->M : row->mu;
+        if (row->side == ABOVE)
+            row->mu = row->M + 2 * row->w * (t > 0 ? t : 0);
+        else
+            row->mu = row->mu < 0 ? 0 : row->mu > row->M ? row->M : row->mu;
         for (int j = 0; j < m; j++) gradient[j] += row->mu * row->a[j], scale += fabs(row->mu * row->a[j]);
     }
     for (int j = 0; j < m; j++)
@@ -167,8 +169,9 @@ INLINE bool walk(int m, Row *rows, int count, const double *desired, const doubl
     for (int face = 0; face < 2 * m; face++) {
         int axis = face / 2;
         double excess = (face % 2 ? -1 : 1) * desired[axis] - limit[axis];
-        rows[count++] = (Row){UNITS[face % 2] + MAX_INPUTS - axis, -limit[axis], 0, INFINITY,
-                              .mu = excess > 0 ? 2 * excess : 0, .side = excess > 0 ? ON : BELOW};
+        rows[count++] =
+            (Row){UNITS[face % 2] + MAX_INPUTS - axis, -limit[axis], 0, INFINITY, .mu = excess > 0 ? 2 * excess : 0,
+                  .side = excess > 0 ? ON : BELOW};
     }
     long budget = 100 + 20L * count;
     for (Row *raised; (raised = most_violated(m, rows, count, u));) {
@@ -181,7 +184,8 @@ INLINE bool walk(int m, Row *rows, int count, const double *desired, const doubl
     return is_optimal(m, rows, count, desired, u);
 }
 
-INLINE bool solve_sized(int m, const double *desired, const double *limit, Row *rows, int count, double leeway, double *u) {
+INLINE bool solve_sized(int m, const double *desired, const double *limit, Row *rows, int count, double leeway,
+                        double *u) {
     bool satisfied = true;
     for (int j = 0; j < m; j++) u[j] = clip(desired[j], limit[j]), satisfied &= isfinite(desired[j]) != 0;
     for (Row *row = rows; row < rows + count; row++)
@@ -213,7 +217,8 @@ void kernel_solve(Call *call) {
     int m = wishes.m;
     const double *a = read_floats(call, owned.count, m), *w = read_floats(call, owned.count, 1);
     const double *M = read_floats(call, owned.count, 1), *c = read_floats(call, owned.count, 1);
-    double *u = new_floats(call, robots, m), *mu = new_floats(call, owned.count, 0), *rho = new_floats(call, owned.count, 0);
+    double *u = new_floats(call, robots, m), *mu = new_floats(call, owned.count, 0),
+           *rho = new_floats(call, owned.count, 0);
     for (Size i = 0; i < robots; i++)
         if (owned.start[i + 1] - owned.start[i] > widest) widest = owned.start[i + 1] - owned.start[i];
     Row *rows = scratch(call, widest + 2 * m, sizeof *rows);

@@ -59,7 +59,8 @@ static Vector sidestep(const Encounters *near, Vector velocity, double way_left,
         Vector right = unit(right_of(near->reading->fleet.axes, closing));
         Vector side = unit(plus(miss, times(right, between(KEEP_RIGHT, travels) * wanted)));
         double shortfall = wanted - inner(side, miss);
-        change = plus(change, times(side, between(URGENCY, travels) * shortfall * (1 - time / horizon) / larger(time, SOONEST)));
+        change = plus(
+            change, times(side, between(URGENCY, travels) * shortfall * (1 - time / horizon) / larger(time, SOONEST)));
     }
     change = shorten(change, larger(LARGEST_SIDESTEP * speed, TINY));
     return is_zero(change) ? velocity : times(unit(plus(velocity, change)), speed);
@@ -140,7 +141,8 @@ void kernel_held_back(Call *call) {
         Vector push = minus(track(fleet, own, velocity, gain), track(fleet, own, (Vector){0}, gain));
         Vector lost = minus(clipped(load(axes, desired + i * axes), own.body->limit), load(axes, applied + i * axes));
         double taken = inner(lost, unit(push)) / larger(smaller(own.body->limit, norm(push)), TINY);
-        bool travels = norm(velocity) > least_speed && (!has_obstacles || has_robot_nearby(encounters_of(&reading, i, margin)));
+        bool travels =
+            norm(velocity) > least_speed && (!has_obstacles || has_robot_nearby(encounters_of(&reading, i, margin)));
         double held_back = travels ? smaller(larger(taken, 0), 1) : 0;
         next[i] = blocked[i] + smaller(fleet->dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - blocked[i]);
     }

@@ -10,10 +10,13 @@ Sightings read_sightings(Call *call) {
     found.numbers = read_indices(call, &found.robots, LARGEST_NUMBER);
     const int64_t *observer = read_indices(call, &found.count, found.robots);
     found.seen = read_indices(call, &found.count, LARGEST_NUMBER);
-    Size *start = scratch(call, found.robots + 1, sizeof *start), k = 0;
-    for (Size robot = 0; robot <= found.robots; robot++)
-        for (start[robot] = k; k < found.count && observer[k] == robot;) k++;
-    if (k < found.count) refuse(call);
+    Size *start = zeroed_scratch(call, found.robots + 1, sizeof *start);
+    int64_t falls = 0;
+    for (Size k = 1; k < found.count; k++) falls |= observer[k] - observer[k - 1];
+    if (falls < 0) refuse(call);
+    for (Size k = 0; k < found.count; k++) start[observer[k] + 1] = k + 1;
+    for (Size robot = 0; robot < found.robots; robot++)
+        if (!start[robot + 1]) start[robot + 1] = start[robot];
     found.start = start;
     return found;
 }
@@ -86,7 +89,8 @@ void kernel_sightings(Call *call) {
     Size room = 32 * robots, *start = zeroed_scratch(call, robots + 1, sizeof *start);
     int32_t *found = scratch(call, room, sizeof *found);
     for (Size i = 0; i < robots; i++) {
-        if (start[i] + robots > room) found = memcpy(scratch(call, room *= 4, sizeof *found), found, start[i] * sizeof *found);
+        if (start[i] + robots > room)
+            found = memcpy(scratch(call, room *= 4, sizeof *found), found, start[i] * sizeof *found);
         start[i + 1] = start[i] + within_range(&grid, i, load(axes, states + i * width), range, found + start[i]);
     }
     Size count = start[robots], *next = memcpy(scratch(call, robots, sizeof *next), start, robots * sizeof *next);

@@ -27,6 +27,7 @@ double slack_cost(const Problem *problem, const Row *rows, int count);
 
 /* By how much an input can raise a share. */
 INLINE double swing(int m, const double *a, const double *limit) {
+    if (m == 2) return fabs(a[0]) * limit[0] + fabs(a[1]) * limit[1];
     double sum = 0;
     for (int j = 0; j < m; j++) sum += fabs(a[j]) * limit[j];
     return sum;

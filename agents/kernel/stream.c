@@ -44,12 +44,14 @@ static Size mark_open(const Problem *problem, const double *limits, bool *is_ope
         for (Size k = problem->sightings.start[i]; k < problem->sightings.start[i + 1]; k++) {
             const double *theirs = limits + index_of(problem->sightings.seen[k], problem->swarm_size) * m;
             double worst = swing(m, problem->a + 2 * k * m, problem->wishes.limit + i * m) + problem->c[2 * k];
-            count += is_open[k] = !(worst + (swing(m, problem->a + (2 * k + 1) * m, theirs) + problem->c[2 * k + 1]) < 0);
+            count += is_open[k] =
+                !(worst + (swing(m, problem->a + (2 * k + 1) * m, theirs) + problem->c[2 * k + 1]) < 0);
         }
     return count;
 }
 
-static void report_pressed(Call *call, Size count, const int64_t *sender, const int64_t *receiver, const double *mu, Size width) {
+static void report_pressed(Call *call, Size count, const int64_t *sender, const int64_t *receiver, const double *mu,
+                           Size width) {
     Size pressed = 0;
     for (Size e = 0; e < count; e++) pressed += mu[e * width] > 0;
     int64_t *ends = new_indices(call, pressed, 2);
@@ -69,8 +71,10 @@ void kernel_stream(Call *call) {
     bool *is_open = scratch(call, sightings->count, sizeof *is_open);
     Size count = mark_open(&problem, limits, is_open), e = 0;
 
-    int64_t *sender = new_indices(call, count, 0), *receiver = new_indices(call, count, 0), *contact = new_indices(call, count, 0);
-    double *notes = new_floats(call, count, width), *u = new_floats(call, robots, m), *costs = new_floats(call, robots, 0);
+    int64_t *sender = new_indices(call, count, 0), *receiver = new_indices(call, count, 0),
+            *contact = new_indices(call, count, 0);
+    double *notes = new_floats(call, count, width), *u = new_floats(call, robots, m),
+           *costs = new_floats(call, robots, 0);
     int64_t *ages = new_indices(call, robots, 0);
     bool *certified = new_flags(call, robots);
     Row *rows = scratch(call, count + problem.alone.count + 2 * m, sizeof *rows);

@@ -23,6 +23,9 @@ INLINE double dot(int m, const double *x, const double *y) {
     return sum;
 }
 
+/* For an m that is not known when compiling. */
+INLINE double short_dot(int m, const double *x, const double *y) { return m == 2 ? dot(2, x, y) : dot(m, x, y); }
+
 /* C's comparisons treat NaN differently from NumPy's, so such numbers go that way. */
 INLINE void decline_unless_finite(Call *call, const double *values, Size count) {
     bool is_finite = true;
@@ -64,7 +67,8 @@ INLINE Vector shortest_link(Segment one, Segment other) {
     Vector between = minus(other.start, one.start);
     double first_squared = inner(first, first), second_squared = inner(second, second), mixed = inner(first, second);
     double ahead = inner(first, between), other_ahead = inner(second, between);
-    double on_first = along(ahead * second_squared - other_ahead * mixed, first_squared * second_squared - mixed * mixed);
+    double skew = first_squared * second_squared - mixed * mixed;
+    double on_first = along(ahead * second_squared - other_ahead * mixed, skew);
     double on_second = along(on_first * mixed - other_ahead, second_squared);
     on_first = along(on_second * mixed + ahead, first_squared);
     return minus(plus(between, times(second, on_second)), times(first, on_first));

@@ -2,6 +2,7 @@
 
 import re
 
+import psutil
 import pytest
 
 from support.commands import document
@@ -26,12 +27,18 @@ def test_four_tracked_robots_at_20_hz(tmp_path, namespaces):
     network = slow_network(namespaces, 4, 15, 3)
     for host in range(5):
         network.drop_incoming(host, "numgen random mod 100 < 2")
-    tables = circle(4, size=6, method="stream") | {"dt": 0.05, "defaults": {"max_accel": 3}, "errors": MILD}
+    tables = circle(4, size=6, method="stream") | {"dt": 0.05, "errors": MILD}
+    tables["defaults"] = {"max_accel": 3, "max_speed": 0.5}
+    stolen = psutil.cpu_times().steal
     with LanSwarm(tables, tmp_path, network, keys=True) as swarm:
         swarm.start("--realtime")
         summary = swarm.finish()
-    print(f"missed {summary['missed_inputs']} of {4 * summary['steps']}; notes {summary['note_age']}")
-    assert summary["arrived"] == 4 and summary["missed_inputs"] < 0.05 * 4 * summary["steps"]
+    stolen, missed = psutil.cpu_times().steal - stolen, summary["missed_inputs"] / (4 * summary["steps"])
+    print(f"missed {missed:.1%} of {4 * summary['steps']} inputs; the notes' age was {summary['note_age']}")
+    assert summary["arrived"] == 4
+    if missed >= 0.05 and stolen > 0.05 * summary["time"]:
+        pytest.skip(f"the host paused this virtual machine for {stolen:.1f} s, so its deadlines say nothing")
+    assert missed < 0.05
     assert summary["note_age"]["least"] == 1 and "Use --set" not in swarm.said
     assert len(document("trace", swarm.out, "--kind", "stream")) > 100
     assert "packets 0 " not in network.run(1, "nft list ruleset")

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.errors import InputError
 if TYPE_CHECKING:
     from swarmcbf.coordinator.traces.listing import Event
 
-MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "timeout")
+MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "timeout")
 
 
 @click.command()
