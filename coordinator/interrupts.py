@@ -5,6 +5,8 @@ import signal
 import threading
 from collections.abc import Iterator
 
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
@@ -13,12 +15,11 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     held: list[int] = []
-    signals = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda number, _: held.append(number)) for number in signals]
+    before = [signal.signal(number, lambda number, _: held.append(number)) for number in ENDING_SIGNALS]
     try:
         yield
     finally:
-        for number, handler in zip(signals, before, strict=True):
+        for number, handler in zip(ENDING_SIGNALS, before, strict=True):
             signal.signal(number, handler)
         for received in held[:1]:
             signal.raise_signal(received)

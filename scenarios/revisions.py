@@ -17,7 +17,7 @@ _BODY_KEYS: dict[str, object] = {"tracking_error": None, "priority": 0.0} | dict
 # For each revision, its new keys by table, with the values that give the earlier behaviour. "" is the top level.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     2: {
-        "": {"errors": None, "movers": (), "heading_tolerance": 0.1, "notes": ()},
+        "": {"errors": None, "movers": (), "heading_tolerance": 0.1, "notes": (), "ros2": None},
         "defaults": _BODY_KEYS,
         "robots": _BODY_KEYS,
         "obstacles": {"heights": None},

@@ -27,6 +27,7 @@ Vector = tuple[Coordinate, ...]
 Point = tuple[Coordinate, Coordinate]
 Place = Annotated[Vector, Meta(min_length=2, max_length=3)]
 Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
+Topic = Annotated[str, Meta(max_length=150)]
 
 
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -186,6 +187,17 @@ class Verification(Table, frozen=True, kw_only=True):
     program_rounds: Annotated[int, Meta(ge=1, le=1_000_000)] = 5000
 
 
+class Ros2(Table, frozen=True, kw_only=True):
+    """For `--plant ros2`. In a topic, {id} stands for the robot's id."""
+
+    state: Topic = "/{id}/odom"
+    command: Topic = "/{id}/cmd_vel"
+    command_type: Literal["twist", "twist_stamped", "full_state"] = "twist"
+    goal: Topic = "/{id}/goal_pose"
+    max_age: Positive = 0.2
+    wait: Positive = 30.0
+
+
 class Scenario(Table, frozen=True, kw_only=True):
     """A swarm, its task and its controller. Loading fills in the settings that a run needs."""
 
@@ -211,3 +223,4 @@ class Scenario(Table, frozen=True, kw_only=True):
     movers: Annotated[tuple[Mover, ...], Meta(max_length=MAX_MOVERS)] = ()
     heading_tolerance: Positive = 0.1
     notes: tuple[Annotated[str, Meta(max_length=500)], ...] = ()
+    ros2: Ros2 | None = None

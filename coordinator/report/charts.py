@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.world_plots import robot_colours
 from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.arrays import Floats

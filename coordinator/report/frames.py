@@ -1,26 +1,20 @@
-"""A run thinned to a bounded number of frames, for drawing."""
+"""The swarm at one instant, for drawing."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish, Observer
-from swarmcbf.coordinator.report.outlines import View, outlines, views_of
+from swarmcbf.coordinator.loop import Finish
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
-from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
-MOST_FRAMES = 600
-MOST_POSITIONS = 600_000  # robots × frames, which keeps the page at a few megabytes
 MOST_LINKS = 300  # in a frame: the strongest
-MOST_ROADMAPS = 8  # the latest
+GUARDED, LOST, STRAYED = 1, 2, 4
 
 
 @dataclass
@@ -31,6 +25,7 @@ class Frame:
     positions: Floats
     headings: Floats  # NaN for a robot without wheels
     movers: Floats  # their positions; NaN while unseen
+    references: Floats  # the positions that the bodies should have; no rows without tracking
     links: Ints  # pairs of robots
     mu: Floats
     lost: Bools
@@ -43,6 +38,14 @@ class Frame:
     roadmap: int = -1  # its key in the log's
     goals: Floats | None = None  # once any has changed
 
+    @property
+    def points(self) -> Floats:
+        return np.concatenate([self.positions, self.movers, self.references])
+
+    @property
+    def flags(self) -> Ints:
+        return np.asarray(GUARDED * self.guarded + LOST * self.lost + STRAYED * self.strayed)
+
     def absorb(self, later: "Frame") -> "Frame":
         self.lost, self.guarded = self.lost | later.lost, self.guarded | later.guarded
         self.rho, self.clearance = np.maximum(self.rho, later.rho), min(self.clearance, later.clearance)
@@ -50,132 +53,62 @@ class Frame:
         return self
 
 
-class FrameLog(Observer):
+class FrameMaker:
+    """It must `follow` every step, and can then make the frame of any."""
+
     def __init__(self, swarm: Swarm) -> None:
-        self.swarm, self.steered = swarm.physical, swarm
-        self.frames: list[Frame] = []
-        self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
-        self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
-        self._stride = 1
-        self.roadmaps: dict[int, list[list[list[float]]]] = {}
-        self._roadmap = -1
-        self._goals: Floats | None = None
-        self._gaps, self._is_wheeled = (
-            Contacts(swarm).gaps,
-            np.array([isinstance(model, Wheeled) for model in swarm.own_models]),
-        )
-        self.waypoints = [robot.waypoints for robot in swarm.scenario.robots]
+        self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
+        self._is_wheeled = np.array([isinstance(model, Wheeled) for model in swarm.own_models])
+        self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
+        self.goals: Floats | None = None  # once any has changed
 
-    def add(self, control_step: ControlStep) -> None:
-        snapshot, decision, swarm = control_step.snapshot, control_step.responses.decision, self.swarm
-        positions, (one, other) = swarm.model.position(control_step.observation.bodies), snapshot.pairs.T
-        gaps = self._gaps(one, other, positions[one] - positions[other])
-        dispatch = control_step.dispatch or DispatchRecord()
-        self._follow(dispatch, snapshot.step)
-        strongest = np.argsort(-decision.mu)[:MOST_LINKS]
-        frame = Frame(
-            snapshot.step * swarm.scenario.dt,
-            *self._places(control_step.observation),
-            links=decision.pressed[strongest],
-            mu=decision.mu[strongest],
-            lost=control_step.missed,
-            guarded=decision.guarded,
-            rho=np.array([decision.rho_first.sum(), decision.rho_last.sum()]),
-            clearance=float(gaps.min(initial=np.inf)),
-            strayed=control_step.observation.strayed,
-            tracking_error=self._tracking_error(control_step.observation),
-            waits=dispatch.waits,
-            roadmap=self._roadmap,
-            goals=self._goals,
-        )
-        pressure = sum_by(decision.pressed[:, 0], decision.mu, swarm.size)
-        self.busiest = max(
-            self.busiest, (float(pressure.max()), snapshot.step, int(pressure.argmax())), key=lambda x: x[0]
-        )
-        if snapshot.step % self._stride:
-            self.frames[-1].absorb(frame)
+    def follow(self, control_step: ControlStep) -> None:
+        if (dispatch := control_step.dispatch) is None:
             return
-        if len(self.frames) == self._most:
-            self.frames = [a.absorb(b) for a, b in zip(self.frames[::2], self.frames[1::2], strict=True)]
-            self._stride *= 2
-        self.frames.append(frame)
-
-    def finish(self, end: Finish) -> None:
-        lost, no_links = np.isin(self.swarm.ids, end.summary.lost), np.empty((0, 2), dtype=np.int64)
-        unknown = np.full(2, np.nan)
-        tracking = end.observation.strayed, self._tracking_error(end.observation)
-        self.frames.append(
-            Frame(
-                end.summary.time,
-                *self._places(end.observation),
-                no_links,
-                np.empty(0),
-                lost,
-                lost & False,
-                unknown,
-                np.inf,
-                *tracking,
-                [],
-                self._roadmap,
-                self._goals,
-            )
-        )
-
-    def _places(self, observation: Observation) -> tuple[Floats, Floats, Floats]:
-        axes, bodies = self.swarm.model.dimensions, observation.bodies
-        sightings = (
-            np.ones((len(self.swarm.scenario.movers), axes + 1)) if observation.movers is None else observation.movers
-        )
-        headings = np.where(self._is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan)
-        return bodies[:, :axes].copy(), headings, np.where(sightings[:, -1:] > 0, np.nan, sightings[:, :axes])
-
-    def _follow(self, dispatch: DispatchRecord, step: int) -> None:
         if dispatch.roadmap is not None:
-            shown = [frame.roadmap for frame in self.frames if frame.roadmap >= 0]
-            kept = list(dict.fromkeys(shown))[1 - MOST_ROADMAPS :]
-            self._roadmap = step
-            self.roadmaps = {key: self.roadmaps[key] for key in kept if key in self.roadmaps} | {step: dispatch.roadmap}
+            self.roadmap = control_step.snapshot.step, dispatch.roadmap
         if dispatch.goals:
-            self._goals = self.goals.copy()
+            goals = (self._swarm.goals if self.goals is None else self.goals).copy()
             for robot, goal in dispatch.goals:
-                self._goals[robot] = goal[: self.swarm.model.dimensions]
+                goals[robot] = goal[: self._swarm.model.dimensions]
+            self.goals = goals
 
-    @property
-    def goals(self) -> Floats:
-        """The last ones."""
-        return self.swarm.goals if self._goals is None else self._goals
-
-    def _tracking_error(self, observation: Observation) -> float:
-        if observation.expected is None:
-            return np.nan
-        return float((tracking_errors(self.steered, observation) / self.steered.tracking_bounds).max())
-
-    def _points(self) -> Floats:
-        moving = (points for frame in self.frames for points in (frame.positions, frame.movers))
-        points = np.concatenate(
-            [self.swarm.start[:, : self.swarm.model.dimensions], self.goals, *filter(None, self.waypoints), *moving]
+    def of_step(self, control_step: ControlStep) -> Frame:
+        snapshot, decision = control_step.snapshot, control_step.responses.decision
+        frame = self._of(snapshot.step * self._swarm.scenario.dt, control_step.observation, control_step.missed)
+        strongest, (one, other) = np.argsort(-decision.mu)[:MOST_LINKS], snapshot.pairs.T
+        frame.links, frame.mu, frame.guarded = decision.pressed[strongest], decision.mu[strongest], decision.guarded
+        frame.rho = np.array([decision.rho_first.sum(), decision.rho_last.sum()])
+        frame.clearance = float(
+            self._gaps(one, other, frame.positions[one] - frame.positions[other]).min(initial=np.inf)
         )
-        return np.asarray(points[~np.isnan(points[:, 0])])
+        frame.waits = control_step.dispatch.waits if control_step.dispatch else []
+        return frame
 
-    @cached_property
-    def outlines(self) -> dict[View, list[Floats]]:
-        """For each view."""
-        heights, border = self._points()[:, -1], 2 * half_heights(self.swarm.bodies).max()
-        return {
-            axes: outlines(self.swarm, axes, (heights.min() - border, heights.max() + border))
-            for axes in views_of(self.swarm)
-        }
+    def of_end(self, end: Finish) -> Frame:
+        return self._of(end.summary.time, end.observation, np.isin(self._swarm.ids, end.summary.lost))
 
-    def extent(self) -> tuple[Floats, Floats]:
-        """The corners of a box around all that is drawn."""
-        swarm, points = self.swarm, self._points()
-        low, high = points.min(axis=0), points.max(axis=0)
-        for axes, ring in ((list(axes), ring) for axes, rings in self.outlines.items() for ring in rings):
-            low[axes], high[axes] = np.minimum(low[axes], ring.min(axis=0)), np.maximum(high[axes], ring.max(axis=0))
-        largest = max(
-            *swarm.bodies.radius, *half_heights(swarm.bodies), *(mover.radius for mover in swarm.scenario.movers)
+    def _of(self, time: float, observation: Observation, lost: Bools) -> Frame:
+        swarm, axes, bodies = self._swarm, self._swarm.model.dimensions, observation.bodies
+        movers = np.ones((len(swarm.scenario.movers), axes + 1)) if observation.movers is None else observation.movers
+        references, error = np.full((len(self._steered.trackers), axes), np.nan), np.nan
+        if observation.expected is not None:
+            references = observation.expected[: len(references)]
+            error = float((tracking_errors(self._steered, observation) / self._steered.tracking_bounds).max())
+        return Frame(
+            time,
+            positions=bodies[:, :axes].copy(),
+            headings=np.where(self._is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan),
+            movers=np.where(movers[:, -1:] > 0, np.nan, movers[:, :axes]),
+            references=references,
+            links=np.empty((0, 2), dtype=np.int64),
+            mu=np.empty(0),
+            lost=lost,
+            guarded=lost & False,
+            rho=np.full(2, np.nan),
+            clearance=np.inf,
+            strayed=observation.strayed,
+            tracking_error=error,
+            roadmap=self.roadmap[0],
+            goals=self.goals,
         )
-        border = np.maximum(
-            largest + 0.03 * (high - low).max(), ((high - low).max() / 3 - (high - low)) / 2
-        )  # no thin strip
-        return low - border, high + border

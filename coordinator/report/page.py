@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network."""
+"""The player's page: report.html, which is one file that needs no network, or the live one."""
 
 import base64
 import math
@@ -7,28 +7,49 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from swarmcbf.coordinator.report.drawing import COLOURS
-from swarmcbf.coordinator.report.frames import MOST_LINKS, FrameLog
+from swarmcbf.coordinator.report.frame_log import FrameLog
+from swarmcbf.coordinator.report.frames import MOST_LINKS
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.bodies import half_heights
-
-GUARDED, LOST, STRAYED = 1, 2, 4
+from swarmcbf.scenarios.swarm import Swarm
 
 
 def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes], notes: list[str]) -> str:
-    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    return templates.get_template("page.html").render(
-        name=summary.scenario,
+    return _rendered(
+        frame_log,
+        live=False,
         success=summary.success,
         headline=verdict.headline(summary),
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
         pictures={name: _base64(picture) for name, picture in pictures.items()},
+        dispatched=bool(frame_log.roadmaps),
+        run=_scene(frame_log) | _recording(frame_log),
+    )
+
+
+def render_live_page(swarm: Swarm) -> str:
+    """The same player, without frames. It asks for them as they come."""
+    empty, dispatched = FrameLog(swarm), swarm.scenario.control.dispatch
+    nothing: dict[str, object] = {"problems": [], "figures": {}, "pictures": {}}
+    return _rendered(empty, live=True, headline="Starting…", dispatched=dispatched, run=_scene(empty), **nothing)
+
+
+def _rendered(frame_log: FrameLog, **values: object) -> str:
+    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
+    return templates.get_template("page.html").render(
+        name=frame_log.swarm.scenario.name,
         in_space=len(frame_log.outlines) > 1,
         has_movers=bool(frame_log.swarm.movers),
-        dispatched=bool(frame_log.roadmaps),
-        frames=_player_data(frame_log),
+        tracked=bool(frame_log.steered.trackers),
+        **values,
     )
+
+
+def digits_for(swarm: Swarm) -> int:
+    """The decimals that a picture needs."""
+    return 3 - math.floor(math.log10(swarm.bodies.radius.min()))
 
 
 def _base64(data: bytes) -> str:
@@ -46,14 +67,10 @@ def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list
     return changes
 
 
-def _player_data(frame_log: FrameLog) -> dict[str, object]:
-    """Positions are 16-bit shares of the extent, so a thousand robots fit in a few megabytes. The top value is none."""
-    swarm, frames, (low, high) = frame_log.swarm, frame_log.frames, frame_log.extent()
-    shares = (np.array([[*frame.positions, *frame.movers] for frame in frames]) - low) / (high - low)
-    turns = np.array([frame.headings for frame in frames]) / (2 * np.pi)
-    digits = 3 - math.floor(math.log10(swarm.bodies.radius.min()))
-    flags = np.array([GUARDED * frame.guarded + LOST * frame.lost + STRAYED * frame.strayed for frame in frames])
+def _scene(frame_log: FrameLog) -> dict[str, object]:
+    swarm, (low, high), digits = frame_log.swarm, frame_log.extent(), digits_for(frame_log.swarm)
     return {
+        "bounds": [tracker.bound for tracker in frame_log.steered.trackers],
         "ids": swarm.ids,
         "colours": COLOURS,
         "radii": swarm.bodies.radius.tolist(),
@@ -73,10 +90,22 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
         ],
         "low": low.tolist(),
         "size": (high - low).tolist(),
+        "groupLinks": [
+            link for one in swarm.groups if len(one.links) <= MOST_LINKS for link in one.members[one.links].tolist()
+        ],
+    }
+
+
+def _recording(frame_log: FrameLog) -> dict[str, object]:
+    """Points are 16-bit shares of the extent, so a thousand robots fit in a few megabytes. The top value is none."""
+    frames, (low, high), digits = frame_log.frames, frame_log.extent(), digits_for(frame_log.swarm)
+    shares = (np.array([frame.points for frame in frames]) - low) / (high - low)
+    turns = np.array([frame.headings for frame in frames]) / (2 * np.pi)
+    return {
         "times": [round(frame.time, 6) for frame in frames],
-        "positions": _base64(np.nan_to_num(shares * 65534, nan=65535).round().astype("<u2").tobytes()),
+        "points": _base64(np.nan_to_num(shares * 65534, nan=65535).round().astype("<u2").tobytes()),
         "headings": _base64(np.nan_to_num(turns % 1 * 254, nan=255).round().astype(np.uint8).tobytes()),
-        "flags": _base64(flags.astype(np.uint8).tobytes()),
+        "flags": _base64(np.array([frame.flags for frame in frames], dtype=np.uint8).tobytes()),
         "links": [frame.links.ravel().tolist() for frame in frames],
         "mu": [frame.mu.round(2).tolist() for frame in frames],
         "roadmaps": {
@@ -85,7 +114,4 @@ def _player_data(frame_log: FrameLog) -> dict[str, object]:
         "roadmap": [frame.roadmap for frame in frames],
         "waits": [frame.waits for frame in frames],
         "newGoals": _goal_changes(frame_log, digits),
-        "groupLinks": [
-            link for one in swarm.groups if len(one.links) <= MOST_LINKS for link in one.members[one.links].tolist()
-        ],
     }

@@ -1,161 +1,25 @@
+// The controls. recording.js or live.js fills in the frames.
 "use strict";
-const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
-const [canvas, playButton, slider, clock, speed, statusLine, showDispatch, side] =
-  ["world", "play", "time", "clock", "speed", "status", "dispatch", "view"].map((id) => document.getElementById(id));
-const run = JSON.parse(document.getElementById("frames").textContent);
-const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-const positions = new DataView(bytes(run.positions).buffer), flags = bytes(run.flags), headings = bytes(run.headings);
-const robots = run.ids.length, lastFrame = run.times.length - 1, pen = canvas.getContext("2d");
-const view = { zoom: 1, x: 0, y: 0 };
-let frame = 0, playback = null, scale = 1;
-
-const shown = () => run.views[side.value];
-
-function onScreen([x, y]) {
-  const [right, up] = shown().axes;
-  return [
-    canvas.clientWidth / 2 + view.x + (x - run.low[right] - run.size[right] / 2) * scale,
-    canvas.clientHeight / 2 + view.y - (y - run.low[up] - run.size[up] / 2) * scale,
-  ];
-}
-
-const toScreen = (point) => onScreen(shown().axes.map((axis) => point[axis]));
-
-// Movers are numbered after the robots. An unseen one is NaN, which a canvas skips.
-function place(body, at = frame) {
-  const first = 2 * run.low.length * (at * (robots + run.movers.length) + body);
-  const share = (axis) => positions.getUint16(first + 2 * axis, true);
-  return toScreen(run.low.map((low, axis) => (share(axis) === 65535 ? NaN : low + (share(axis) / 65534) * run.size[axis])));
-}
-
-const colour = (robot) => run.colours[robot % run.colours.length];
-const pixelRadius = (robot) => Math.max(run.radii[robot] * scale, 1.5);
-
-function stroke(points, style, width) {
-  pen.beginPath();
-  for (const [x, y] of points) pen.lineTo(x, y);
-  Object.assign(pen, { strokeStyle: style, lineWidth: width });
-  pen.stroke();
-}
-
-function cross([x, y], size, style, width) {
-  stroke([[x - size, y - size], [x + size, y + size]], style, width);
-  stroke([[x - size, y + size], [x + size, y - size]], style, width);
-}
-
-function drawRoom() {
-  pen.beginPath();
-  for (const ring of shown().outlines) {
-    pen.moveTo(...onScreen(ring[0]));
-    for (const point of ring) pen.lineTo(...onScreen(point));
-  }
-  Object.assign(pen, { fillStyle: "#ccc", strokeStyle: "#555", lineWidth: 1 });
-  pen.fill();
-  pen.stroke();
-}
-
-function drawRoadmap() {
-  for (const line of run.roadmaps[run.roadmap[frame]] ?? []) {
-    const points = line.map(toScreen);
-    stroke(points, "#c9d3e0", 1);
-    pen.fillStyle = "#9fb0c6";
-    for (const [x, y] of [points[0], points.at(-1)]) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
-  }
-}
-
-function drawWaits() {
-  for (const [waiting, awaited] of run.waits[frame]) {
-    const [fromX, fromY] = place(waiting), [toX, toY] = place(awaited), angle = Math.atan2(toY - fromY, toX - fromX);
-    const back = ([x, y], length, turn = 0) => [x - length * Math.cos(angle + turn), y - length * Math.sin(angle + turn)];
-    const tip = back([toX, toY], pixelRadius(awaited) * 0.7);
-    stroke([back([fromX, fromY], -pixelRadius(waiting) * 0.7), tip], "#7a3fd0", 1.5);
-    stroke([back(tip, 7, 0.5), tip, back(tip, 7, -0.5)], "#7a3fd0", 1.5);
-  }
-}
-
-function drawGoalsAndTrails() {
-  const goals = [...run.goals];
-  for (const [from, robot, goal] of run.newGoals) if (from <= frame) goals[robot] = goal;
-  for (let robot = 0; robot < robots; robot++) {
-    const goal = goals[robot];
-    if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
-    for (const point of run.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
-    if (robots > TRAILS_UP_TO) continue;
-    stroke(Array.from({ length: frame + 1 }, (_, at) => place(robot, at)), colour(robot) + "66", 1);
-  }
-}
-
-function drawLinks() {
-  for (const link of run.groupLinks) stroke(link.map((robot) => place(robot)), "#99a", 1);
-  const ends = run.links[frame], widest = Math.max(pixelRadius(0) / 2, 2);
-  run.mu[frame].forEach((mu, link) => {
-    const width = Math.min(0.5 + 1.5 * Math.log1p(mu), widest);
-    stroke([place(ends[2 * link]), place(ends[2 * link + 1])], "#333a", width);
-  });
-}
-
-function drawMovers() {
-  run.movers.forEach((mover, number) => {
-    const [x, y] = place(robots + number), radius = mover.radius * scale;
-    pen.beginPath();
-    if (mover.isColumn && side.value > 0) pen.rect(x - radius, 0, 2 * radius, canvas.clientHeight);
-    else pen.arc(x, y, radius, 0, 2 * Math.PI);
-    pen.fillStyle = "#5558";
-    pen.fill();
-    label(mover.id, x, y, radius);
-  });
-}
-
-function label(text, x, y, radius) {
-  if (radius < LABELS_FROM_PIXELS) return;
-  Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
-  pen.fillText(text, x, y, 2 * radius);
-}
-
-function drawRobot(robot) {
-  const [x, y] = place(robot), radius = pixelRadius(robot), flag = flags[frame * robots + robot];
-  const height = side.value > 0 ? Math.max(run.halfHeights[robot] * scale, 1.5) : radius, ring = Math.min(radius / 3, 3);
-  pen.beginPath();
-  pen.ellipse(x, y, radius, height, 0, 0, 2 * Math.PI);
-  pen.fillStyle = flag & LOST ? "#ddd" : colour(robot) + "cc";
-  pen.fill();
-  if (flag) {
-    pen.beginPath();
-    pen.ellipse(x, y, radius + ring, height + ring, 0, 0, 2 * Math.PI);
-    const strokeStyle = flag & STRAYED ? "#f90" : flag & LOST ? "#333" : "#f00";
-    Object.assign(pen, { strokeStyle, lineWidth: Math.min(radius / 4, 2) * (flag & STRAYED ? 3 : 1) });
-    pen.stroke();
-  }
-  if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
-  const turn = headings[frame * robots + robot], angle = (2 * Math.PI * turn) / 254;
-  if (turn < 255) stroke([0.5, 1].map((share) => [x + share * radius * Math.cos(angle), y - share * radius * Math.sin(angle)]), "#000", 1.5);
-  label(run.ids[robot], x, y, radius);
-}
+const LONGEST_TRAIL = 601; // frames
+const [playButton, slider, clock, speed, statusLine] = ["play", "time", "clock", "speed", "status"].map(element);
+const frames = [], lastFrame = () => frames.length - 1;
+let current = 0, playback = null;
 
 function draw() {
-  const width = canvas.clientWidth, height = canvas.clientHeight;
-  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  scale = view.zoom * Math.min(width / run.size[shown().axes[0]], height / run.size[shown().axes[1]]);
-  drawRoom();
-  if (showDispatch.checked) drawRoadmap();
-  drawGoalsAndTrails();
-  drawLinks();
-  drawMovers();
-  for (let robot = 0; robot < robots; robot++) drawRobot(robot);
-  if (showDispatch.checked) drawWaits();
-  const count = (bit) => flags.subarray(frame * robots, (frame + 1) * robots).filter((flag) => flag & bit).length;
-  slider.value = frame;
-  clock.textContent = `${run.times[frame].toFixed(2)} s`;
+  drawWorld(frames.slice(Math.max(current + 1 - LONGEST_TRAIL, 0), current + 1));
+  if (!frame) return;
+  const count = (bit) => frame.flags.filter((flag) => flag & bit).length;
+  Object.assign(slider, { max: lastFrame(), value: current });
+  clock.textContent = `${frame.time.toFixed(2)} s`;
   statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost` + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "")
-    + (run.waits[frame].length ? `, ${run.waits[frame].length} waiting` : "");
+    + (frame.waits.length ? `, ${frame.waits.length} waiting` : "");
 }
 
 function setPlaying(playing) {
-  if (playing && frame === lastFrame) frame = 0;
-  playback = playing ? { time: run.times[frame], wall: performance.now() } : null;
-  playButton.textContent = playing ? "Pause" : "Play";
-  if (playing) tick(playback);
+  if (playing && current === lastFrame()) current = 0;
+  playback = playing && frame ? { time: frames[current].time, wall: performance.now() } : null;
+  playButton.textContent = playback ? "Pause" : "Play";
+  if (playback) tick(playback);
 }
 
 function tick(own) {
@@ -163,14 +27,13 @@ function tick(own) {
   const now = performance.now();
   own.time += ((now - own.wall) / 1000) * speed.value;
   own.wall = now;
-  while (frame < lastFrame && run.times[frame + 1] <= own.time) frame++;
+  while (current < lastFrame() && frames[current + 1].time <= own.time) current++;
   draw();
-  if (frame === lastFrame) setPlaying(false);
+  if (current === lastFrame()) setPlaying(false);
   requestAnimationFrame(() => tick(own));
 }
 
-slider.max = lastFrame;
-slider.oninput = () => { setPlaying(false); frame = Number(slider.value); draw(); };
+slider.oninput = () => { setPlaying(false); current = Number(slider.value); draw(); };
 showDispatch.onchange = side.onchange = draw;
 playButton.onclick = () => setPlaying(!playback);
 canvas.ondblclick = () => { Object.assign(view, { zoom: 1, x: 0, y: 0 }); draw(); };
@@ -188,7 +51,6 @@ canvas.onpointermove = (event) => {
     draw();
   }
   const isUnder = (robot, [x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY) < pixelRadius(robot) + 2;
-  canvas.title = run.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
+  if (frame) canvas.title = run.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
 };
 addEventListener("resize", draw);
-draw();

@@ -13,7 +13,7 @@ from matplotlib.path import Path as Outline
 from PIL import Image
 
 from swarmcbf.coordinator.report.drawing import COLOURS
-from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.outlines import FROM_ABOVE, View
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import half_heights

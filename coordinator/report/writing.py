@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
-from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.trace.reader import Trace

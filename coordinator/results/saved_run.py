@@ -8,7 +8,7 @@ from swarmcbf.coordinator.engines.base import Engine
 from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
 from swarmcbf.coordinator.plants.connection import PlantConnection
 from swarmcbf.coordinator.report.drawing import optional_picture
-from swarmcbf.coordinator.report.frames import FrameLog
+from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.writing import report_files
 from swarmcbf.coordinator.results.folder import ResultFolder, write_together
 from swarmcbf.coordinator.results.tables import Tables

@@ -12,6 +12,7 @@ import click
 from swarmcbf.cli.commands.agent import agent
 from swarmcbf.cli.commands.bounds import bounds
 from swarmcbf.cli.commands.coordinator import coordinator
+from swarmcbf.cli.commands.export import export
 from swarmcbf.cli.commands.keys import keys
 from swarmcbf.cli.commands.new import new
 from swarmcbf.cli.commands.replay import replay
@@ -37,14 +38,14 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, step, new, coordinator, agent, keys, replay, trace, report, verify, bounds],
+    commands=[run, step, new, coordinator, agent, keys, replay, trace, report, export, verify, bounds],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="swarmcbf")
 def swarmcbf() -> None:
     """Collision-free, distributed control for robot swarms.
 
-    Try: swarmcbf run paper-swap
+    Try: swarmcbf run paper-swap --watch
     """
 
 
@@ -52,6 +53,8 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no ρ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal must still stop the robots
     try:
         sys.exit(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False))
     except click.ClickException as error:

@@ -8,7 +8,7 @@ import click
 from swarmcbf.cli.shared import options
 
 
-@click.command()
+@click.command(cls=options.RunCommand)
 @options.scenario_argument
 @click.option("--bind", required=True, metavar="ADDR", help="The HOST:PORT to listen on.")
 @options.security_options

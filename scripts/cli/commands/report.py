@@ -23,7 +23,7 @@ def report(
 ) -> None:
     """Draw a trace: figures, and report.html with a player."""
     from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.report.frames import FrameLog
+    from swarmcbf.coordinator.report.frame_log import FrameLog
     from swarmcbf.coordinator.report.writing import report_files
     from swarmcbf.coordinator.results.folder import REPORT_FILES, ResultFolder
     from swarmcbf.coordinator.scoring import verdict

@@ -7,7 +7,7 @@ import click
 from swarmcbf.cli.shared import options
 
 
-@click.command()
+@click.command(cls=options.RunCommand)
 @options.scenario_argument
 @options.engine_option("processes")
 @options.run_options

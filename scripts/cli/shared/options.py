@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.swarm import Swarm
 
 F = TypeVar("F", bound=Callable[..., Any])
+ROS2 = "ros2"
 
 
 def _import_plugins(context: click.Context, option: click.Parameter, sources: tuple[str, ...]) -> None:
@@ -84,6 +85,20 @@ def engine_option(default: str) -> Callable[[F], F]:
     )
 
 
+class RunCommand(click.Command):
+    """Its --watch has an optional port, and must not take the scenario for one."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        pairs = zip(args, [*args[1:], ""], strict=False)
+        return super().parse_args(
+            ctx, ["--watch=0" if word == "--watch" and not after.isdigit() else word for word, after in pairs]
+        )
+
+    def invoke(self, ctx: click.Context) -> Any:
+        ctx.params["realtime"] |= ctx.params["plant"] == ROS2
+        return super().invoke(ctx)
+
+
 def run_options(command: F) -> F:
     for option in (
         json_option,
@@ -94,7 +109,14 @@ def run_options(command: F) -> F:
         ),
         overwrite_option,
         out_option,
-        click.option("--plant", metavar="MODULE:CLASS", help="Use this Plant in place of the simulated one."),
+        click.option(
+            "--watch", type=click.IntRange(0, 65535), metavar="[PORT]", help="Show the run live, in your browser."
+        ),
+        click.option(
+            "--plant",
+            metavar="ros2|MODULE:CLASS",
+            help="Steer robots over ROS 2, in real time, or through your own Plant. [default: a simulation]",
+        ),
         click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C."),
         click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
     ):

@@ -1,16 +1,17 @@
 """A run from the command line: its folder, its progress bar and its verdict."""
 
 import sys
-from contextlib import AbstractContextManager, closing, redirect_stdout
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
 from pathlib import Path
 
 import click
 
-from swarmcbf.cli.shared.options import listing, notify, warn
+from swarmcbf.cli.shared.options import ROS2, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import RunOptions
+from swarmcbf.coordinator.loop import Observer, RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
@@ -34,6 +35,7 @@ def run_and_report(
     no_report: bool,
     as_document: bool,
     plant: str | None,
+    watch: int | None,
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
@@ -42,11 +44,13 @@ def run_and_report(
     folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
     with (
         redirect_stdout(sys.stderr),  # users' code may print
-        connected(lambda: swarm, _users_plant(plant, swarm) if plant else None) as bodies,
+        _watched(swarm, watch) as watchers,
+        connected(lambda: swarm, _plant_named(plant, swarm) if plant else None) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
         observers = [
             progress,
+            *watchers,
             StrayNotices(swarm, warn, notify),
             MoverNotices(swarm, warn),
             *[StartCheck(swarm, warn)] * bool(plant),
@@ -66,7 +70,24 @@ def run_and_report(
     return 0 if summary.success else 1
 
 
-def _users_plant(reference: str, swarm: Swarm) -> Plant:
+@contextmanager
+def _watched(swarm: Swarm, port: int | None) -> Iterator[list[Observer]]:
+    if port is None:
+        yield []
+        return
+    from swarmcbf.coordinator.watch.live_run import LiveRun
+    from swarmcbf.coordinator.watch.server import serving
+
+    with serving(live_run := LiveRun(swarm), port) as url:
+        notify(f"watch the run at {url}")
+        yield [live_run]
+
+
+def _plant_named(reference: str, swarm: Swarm) -> Plant:
+    if reference == ROS2:
+        from swarmcbf.coordinator.plants.ros2.fleets import ros2_plant
+
+        return ros2_plant(swarm, warn)
     make = import_function(reference)
     try:
         plant = make(swarm.scenario)

@@ -1,0 +1,1 @@
+"""A trace as a file that Foxglove opens. It needs the extra `foxglove`."""

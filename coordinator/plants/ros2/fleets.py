@@ -1,0 +1,83 @@
+"""The commands of each kind of fleet, and the choice between them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from swarmcbf.coordinator.plants.ros2.plant import Ros2Plant
+from swarmcbf.coordinator.plants.ros2.poses import Pose
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
+from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.plugins.factories import models_named
+from swarmcbf.scenarios.schema import Ros2
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def ros2_plant(swarm: Swarm, warn: Callable[[str], None]) -> Ros2Plant:
+    settings = swarm.scenario.ros2 or Ros2()
+    flies = settings.command_type == "full_state"
+    are_drones = isinstance(swarm.model, DoubleIntegrator) and swarm.model.dimensions == 3
+    if not (are_drones if flies else all(isinstance(model, Wheeled) for model in swarm.own_models)):
+        raise InputError(
+            f'ros2.command_type: "{settings.command_type}" cannot steer the model {models_named(swarm.scenario)}. '
+            'The twists are for differential_drive and unicycle, and "full_state" is for double_integrator in space'
+        )
+    if not swarm.trackers and (flies or swarm.scenario.control.tracking is None):
+        raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres")
+    return (Drones if flies else WheeledRobots)(swarm, settings, warn)
+
+
+class WheeledRobots(Ros2Plant):
+    def drive(self, twists: Floats, dt: float) -> None:
+        for robot, (speed, turn_rate) in enumerate(twists.tolist()):
+            message = self._node.new_command()
+            twist = getattr(message, "twist", message)
+            twist.linear.x, twist.angular.z = speed, turn_rate
+            self._node.publish(robot, message, "base_link")
+
+    def _send_stop(self) -> None:
+        self.drive(np.zeros((self._swarm.size, 2)), 0.0)
+
+    def _row_of(self, pose: Pose) -> tuple[float, float, float]:
+        return *pose.position[:2], pose.heading
+
+    def _fitted(self, goals: Floats) -> Floats:
+        return goals if any(isinstance(model, DifferentialDrive) for model in self._swarm.own_models) else goals[:, :2]
+
+
+class Drones(Ros2Plant):
+    """Each keeps the heading that it started with."""
+
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Callable[[str], None]) -> None:
+        self._setpoints: Floats | None = None
+        self._goal_heights = np.where(swarm.has_goal, swarm.goals[:, 2], swarm.start[:, 2])
+        super().__init__(swarm, settings, warn)
+        warn("a Crazyflie stops its motors 2 s after its last setpoint; end on the floor, or be ready to land it")
+
+    def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
+        self._setpoints = states
+        for robot, (state, acceleration) in enumerate(zip(states.tolist(), inputs.tolist(), strict=True)):
+            message, half_turn = self._node.new_command(), self._first[robot].heading / 2
+            vectors = message.pose.position, message.twist.linear, message.acc
+            for vector, values in zip(vectors, (state[:3], state[3:], acceleration), strict=True):
+                vector.x, vector.y, vector.z = values
+            message.pose.orientation.z, message.pose.orientation.w = math.sin(half_turn), math.cos(half_turn)
+            self._node.publish(robot, message, self._frame.name)
+
+    def _send_stop(self) -> None:
+        """Drones that have had no setpoint get none, since it would start their motors."""
+        if self._setpoints is not None:
+            still = np.zeros((self._swarm.size, 3))
+            self.follow(np.hstack([self._setpoints[:, :3], still]), still, 0.0)
+
+    def _row_of(self, pose: Pose) -> tuple[float, float, float]:
+        return pose.position
+
+    def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
+        """RViz's goals all have z = 0, which here keeps the height of the goal before."""
+        self._goal_heights[robot] = pose.position[2] or self._goal_heights[robot]
+        return *pose.position[:2], self._goal_heights[robot]

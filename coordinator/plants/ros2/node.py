@@ -1,0 +1,122 @@
+"""The plant's ROS 2 node. It has no thread of its own: messages are taken in when the plant is asked for a frame."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.coordinator.plants.ros2.poses import Pose
+from swarmcbf.scenarios.errors import InputError, described
+
+POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
+POSE_TYPES = "nav_msgs/msg/Odometry", POSE_STAMPED, "geometry_msgs/msg/PoseWithCovarianceStamped"
+COMMAND_TYPES = {
+    "twist": "geometry_msgs/msg/Twist",
+    "twist_stamped": "geometry_msgs/msg/TwistStamped",
+    "full_state": "crazyflie_interfaces/msg/FullState",
+}
+DELIVERY = 1.0  # s that the last commands may take
+
+
+class Node:
+    def __init__(self, command_type: str, command_topics: list[str]) -> None:
+        self._rclpy = rclpy = _imported("rclpy")
+        self._command_type, self._command_topics = COMMAND_TYPES[command_type], command_topics
+        self.new_command = _message_class(self._command_type)
+        self._context = rclpy.Context()
+        # ROS's own handler would shut it down on Ctrl-C, before the robots have been stopped.
+        rclpy.init(
+            args=[], context=self._context, signal_handler_options=_imported("rclpy.signals").SignalHandlerOptions.NO
+        )
+        self._node = rclpy.create_node(f"swarmcbf_{os.getpid()}", context=self._context, start_parameter_services=False)
+        self._executor = _imported("rclpy.executors").SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self._node)
+        self._publishers = [self._node.create_publisher(self.new_command, topic, 1) for topic in command_topics]
+        self._subscriptions = self._received = 0
+
+    def pose_type(self, topic: str) -> str | None:
+        """None until a publisher has been discovered."""
+        found = sorted({one.topic_type for one in self._node.get_publishers_info_by_topic(topic)})
+        if found and not set(found) & set(POSE_TYPES):
+            raise InputError(f"ros2.state: {topic} carries {found[0]}, but only {', '.join(POSE_TYPES)} can be read")
+        return next((name for name in POSE_TYPES if name in found), None)
+
+    def subscribe(self, topic: str, kind: str, accept: Callable[[Pose], None], reliable: bool = False) -> None:
+        """Best effort suits a publisher of either reliability. Only the newest message is kept."""
+
+        def receive(message: Any) -> None:
+            self._received += 1
+            accept(_pose_in(message))
+
+        qos = _imported("rclpy.qos")
+        reliability = qos.ReliabilityPolicy.RELIABLE if reliable else qos.ReliabilityPolicy.BEST_EFFORT
+        self._node.create_subscription(
+            _message_class(kind), topic, receive, qos.QoSProfile(depth=1, reliability=reliability)
+        )
+        self._subscriptions += 1
+
+    def take_in(self) -> None:
+        """All that has come, without waiting."""
+        with uninterrupted():
+            for _ in range(2 * self._subscriptions):
+                before = self._received
+                self._executor.spin_once(timeout_sec=0)
+                if self._received == before:
+                    return
+
+    def unheard_commands(self) -> list[str]:
+        """The topics on which no robot listens yet."""
+        pairs = zip(self._command_topics, self._publishers, strict=True)
+        return [topic for topic, publisher in pairs if not publisher.get_subscription_count()]
+
+    def check_listeners(self, topic: str) -> None:
+        found = {one.topic_type for one in self._node.get_subscriptions_info_by_topic(topic)}
+        if found and self._command_type not in found:
+            fitting = [f'set it to "{key}"' for key, name in COMMAND_TYPES.items() if name in found]
+            raise InputError(
+                f"ros2.command_type: {topic} is read as {min(found)}, not as {self._command_type}; "
+                + (fitting[0] if fitting else "that type cannot be sent")
+            )
+
+    def publish(self, robot: int, message: Any, frame: str) -> None:
+        if hasattr(message, "header"):
+            message.header.stamp, message.header.frame_id = self._node.get_clock().now().to_msg(), frame
+        self._publishers[robot].publish(message)
+
+    def close(self) -> None:
+        end, duration = time.perf_counter() + DELIVERY, _imported("rclpy.duration").Duration
+        for publisher in self._publishers:
+            publisher.wait_for_all_acked(duration(seconds=max(end - time.perf_counter(), 0)))
+        self._executor.shutdown()
+        self._node.destroy_node()
+        self._rclpy.shutdown(context=self._context)
+
+
+def _imported(module: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        cure = (
+            "Source the workspace in which you built Crazyswarm2"
+            if module.startswith("crazyflie")
+            else "Source your ROS 2 (source /opt/ros/jazzy/setup.bash), and install swarmcbf with the same Python, "
+            "in a venv made with --system-site-packages. It needs Python 3.11 or newer, and so Jazzy or later"
+        )
+        raise InputError(f"--plant ros2 needs {module.partition('.')[0]}: {described(error)}. {cure}") from None
+
+
+def _message_class(kind: str) -> Any:
+    package, _, name = kind.split("/")
+    return getattr(_imported(f"{package}.msg"), name)
+
+
+def _pose_in(message: Any) -> Pose:
+    header, pose = message.header, getattr(message.pose, "pose", message.pose)
+    p, q = pose.position, pose.orientation
+    heading = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return Pose(
+        header.frame_id.removeprefix("/"), header.stamp.sec + 1e-9 * header.stamp.nanosec, (p.x, p.y, p.z), heading
+    )

@@ -1,0 +1,111 @@
+"""The poses that have come in, and which of them can be trusted. It has no I/O and no clock.
+
+A pose is used once, so a robot without a new one counts as unseen, and its state is predicted from its commands.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.errors import InputError, name_some
+from swarmcbf.scenarios.geometry.neighbours import nearest_others
+from swarmcbf.scenarios.schema import FARTHEST
+from swarmcbf.scenarios.swarm import Swarm
+
+CLOCK_MEMORY = 10.0  # s, after which a sender's clock that has been set back is believed
+NEAR_THE_START = 2.0  # radii
+VELOCITY_OVER = 0.3  # s
+
+
+@dataclass(frozen=True)
+class Pose:
+    frame: str
+    stamp: float  # s on the sender's clock, or 0 if it gives none
+    position: tuple[float, float, float]
+    heading: float
+
+    @property
+    def is_sane(self) -> bool:
+        return all(abs(number) <= FARTHEST for number in (*self.position, self.heading))
+
+
+class PoseStream:
+    """One topic. Clocks need not agree: a pose's age counts from the quickest recent delivery."""
+
+    def __init__(self, max_age: float) -> None:
+        self._max_age, self._stamp = max_age, 0.0
+        self._quickest: deque[tuple[float, float]] = deque()  # arrival, and arrival − stamp, both rising
+        self._recent: deque[tuple[float, Floats]] = deque()
+        self.unused: Pose | None = None
+
+    def add(self, pose: Pose, now: float) -> None:
+        if pose.is_sane and not (pose.stamp and self._is_stale(pose.stamp, now)):
+            self.unused, time = pose, pose.stamp or now
+            while len(self._recent) > 1 and not 0 < time - self._recent[1][0] < VELOCITY_OVER:
+                self._recent.popleft()
+            self._recent.append((time, np.array(pose.position)))
+
+    def _is_stale(self, stamp: float, now: float) -> bool:
+        is_repeated, self._stamp, quickest = stamp == self._stamp, stamp, self._quickest
+        if is_repeated:
+            return True
+        while quickest and quickest[-1][1] >= now - stamp:
+            quickest.pop()
+        quickest.append((now, now - stamp))
+        while quickest[0][0] < now - CLOCK_MEMORY:
+            quickest.popleft()
+        return now - stamp - quickest[0][1] > self._max_age
+
+    def take(self) -> Pose | None:
+        pose, self.unused = self.unused, None
+        return pose
+
+    def velocity(self) -> Floats:
+        (began, start), (ended, end) = self._recent[0], self._recent[-1]
+        return (end - start) / (ended - began if ended > began else math.inf)
+
+
+class SharedFrame:
+    """The frame of the first poses. Whatever comes in another is set aside, with one warning for each topic."""
+
+    def __init__(self, poses: list[Pose], topics: list[str], warn: Callable[[str], None]) -> None:
+        examples = {pose.frame: topic for pose, topic in zip(poses, topics, strict=True)}
+        if len(examples) > 1:
+            raise InputError(
+                "the poses are not in one shared frame: "
+                + name_some(f"{topic} is in {frame!r}" for frame, topic in examples.items())
+                + ". Use motion capture, or localise all robots in one map"
+            )
+        self.name, self._warn, self._named = poses[0].frame, warn, set[str]()
+
+    def holds(self, pose: Pose, topic: str) -> bool:
+        if pose.frame != self.name and topic not in self._named:
+            self._named.add(topic)
+            self._warn(f"a pose on {topic} is ignored: it is in the frame {pose.frame!r}, not in {self.name!r}")
+        return pose.frame == self.name
+
+
+def check_starts(swarm: Swarm, poses: list[Pose]) -> None:
+    """Odometry that begins at each robot's own origin may well name one frame, so the places must agree too."""
+    axes, radius = swarm.model.dimensions, swarm.physical.bodies.radius
+    positions = np.array([pose.position[:axes] for pose in poses])
+    is_off = norm(positions - swarm.model.position(swarm.start)) > NEAR_THE_START * radius
+    if swarm.size > 1:
+        is_off |= norm(positions - positions[nearest_others(positions)]) < radius
+    if is_off.any():
+        found = (
+            f"{swarm.ids[robot]} is at {_shown(positions[robot])}, not {_shown(swarm.start[robot, :axes])}"
+            for robot in np.flatnonzero(is_off)
+        )
+        raise InputError(
+            f"robots are not at the scenario's starts: {name_some(found)}. Move them, or change the starts. "
+            "Wheel odometry alone will not do, because it begins at each robot's own origin"
+        )
+
+
+def _shown(position: Floats) -> str:
+    return str((position.round(3) + 0.0).tolist())

@@ -1,0 +1,1 @@
+"""The player, live in a browser."""

@@ -1,0 +1,84 @@
+"""Serves a live run: on loopback, read-only, and in threads of its own, so that only they wait for a browser."""
+
+import contextlib
+import re
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+
+from swarmcbf.coordinator.watch.live_run import LiveRun
+from swarmcbf.scenarios.errors import InputError
+
+# Another site can point its own name at 127.0.0.1, but cannot make a browser send ours. A tunnel may change the port.
+OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
+MOST_STREAMS = 4
+PATIENCE = 60.0  # s, with a browser that neither sends nor reads
+LAST_EVENT = 0.5  # s for which the end waits for browsers
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads, block_on_close, allow_reuse_address = True, False, sys.platform != "win32"
+
+    def __init__(self, live_run: LiveRun, port: int) -> None:
+        super().__init__(("127.0.0.1", port), _Handler)
+        self.live_run, self.streams = live_run, threading.Semaphore(MOST_STREAMS)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A browser may leave at any time."""
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = PATIENCE
+
+    def do_GET(self) -> None:
+        if not OUR_HOST.fullmatch(self.headers.get("Host", "")):
+            self.send_error(HTTPStatus.FORBIDDEN, "Open this page as 127.0.0.1 or localhost")
+        elif self.path == "/":
+            self._begin("text/html; charset=utf-8")
+            self.wfile.write(self.server.live_run.page)
+        elif self.path != "/frames":
+            self.send_error(HTTPStatus.NOT_FOUND)
+        elif self.server.streams.acquire(timeout=LAST_EVENT):
+            try:
+                self._begin("text/event-stream")
+                for event in self.server.live_run.events():
+                    self.wfile.write(b"data: " + event + b"\n\n" if event else b":\n\n")
+            finally:
+                self.server.streams.release()
+        else:
+            self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, f"At most {MOST_STREAMS} browsers can watch")
+
+    def _begin(self, content_type: str) -> None:
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Requests would only disturb the progress bar."""
+
+
+@contextlib.contextmanager
+def serving(live_run: LiveRun, port: int) -> Iterator[str]:
+    """Gives the URL. Port 0 is any free one."""
+    try:
+        server = _Server(live_run, port)
+    except OSError as error:
+        raise InputError(f"--watch: cannot listen on port {port}: {error.strerror}; give another, or none") from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_address[1]}/"
+        finally:
+            live_run.close()
+            server.shutdown()
+            end = time.perf_counter() + LAST_EVENT
+            for _ in range(MOST_STREAMS):
+                server.streams.acquire(timeout=max(end - time.perf_counter(), 0))

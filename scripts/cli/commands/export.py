@@ -1,0 +1,30 @@
+"""swarmcbf export"""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.errors import InputError
+
+
+@click.command()
+@options.trace_argument
+@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="FILE.mcap", help="The file to write.")
+@options.overwrite_option
+@options.json_option
+def export(path: Path, out: Path, overwrite: bool, as_document: bool) -> None:
+    """Turn a trace into a file with a 3-D scene, for Foxglove."""
+    if find_spec("foxglove") is None:
+        raise InputError("export needs foxglove-sdk; install it with: pip install foxglove-sdk")
+    from swarmcbf.coordinator.documents import as_json
+    from swarmcbf.coordinator.export.foxglove_file import export_trace
+    from swarmcbf.protocol.trace.reader import Trace
+
+    summary, name = export_trace(trace := Trace(path), out, overwrite), str(out).encode(errors="replace").decode()
+    if note := trace.ending_note():
+        options.warn(note)
+    words = f"Wrote {name}: {summary.robots} robots, {summary.time:g} s. Open it in Foxglove, with a 3D panel.\n"
+    document = {"file": name, "robots": summary.robots, "steps": summary.steps}
+    click.echo(as_json(document).encode() if as_document else words, nl=False)
