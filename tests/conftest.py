@@ -1,4 +1,5 @@
 import contextlib
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -38,3 +39,13 @@ def namespaces():
                 pytest.skip(f"making network namespaces needs root: {error.stderr.decode().strip()}")
 
         yield make
+
+
+@pytest.fixture
+def browse():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not on the PATH; .ci/run installs it")
+    from support.browser import browsing
+
+    with browsing(chromium) as load:
+        yield load

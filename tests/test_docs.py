@@ -35,7 +35,7 @@ def test_the_examples_run(page, monkeypatch):
         elif language == "toml":
             Path("example.toml").write_text(code, encoding="utf-8")
             assert swarmcbf.run(swarmcbf.load_scenario("example.toml")).summary.success, code
-        else:
+        elif language != "sh ros2":
             command = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
             done = subprocess.run([*command, code], capture_output=True, text=True, check=False)
             assert done.returncode == 0 and "Traceback" not in done.stderr and "error:" not in done.stderr, (

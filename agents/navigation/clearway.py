@@ -1,31 +1,30 @@
 """The nearest velocity that leads past what is in the way.
 
-The barriers slide a robot along whatever it pushes against, but only if it can move sideways and the other party gives
-way too. Wheeled robots cannot, and movers do not, so there the nominal velocity itself is bent.
+The barriers slide a robot along whatever it pushes against, but only if it can move sideways. For a wheeled robot, and
+for one that has left its route to let a mover pass, the nominal velocity itself is bent.
 """
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.navigation.stepping_aside import HalfPlanes, around_movers
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, shorten, unit
 from swarmcbf.scenarios.constraints.surfaces import surfaces_near
 
+HalfPlanes = tuple[Ints, Floats, Floats]  # of velocities: the owner, and a · v + c ≤ 0
 APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
-WALLS, ROBOTS, MOVERS = 100.0, 30.0, 40.0  # the weights, where not all can be kept clear of
+WALLS, ROBOTS = 100.0, 30.0  # the weights, where not all can be kept clear of
 
 
-def clear_velocity(block: Block, backend: Backend, reading: Reading, velocity: Floats, way: Floats) -> Floats:
-    parts, minds_walls = [], block.is_wheeled
-    if reading.movers is not None:
-        parts.append((around_movers(block, reading.states, reading.movers, velocity, way), MOVERS))
-        minds_walls = minds_walls | any_by(parts[0][0][0], np.ones(len(parts[0][0][0]), dtype=np.bool_), len(block))
+def clear_velocity(block: Block, backend: Backend, reading: Reading, velocity: Floats, minds_walls: Bools) -> Floats:
+    parts = []
     if block.wheeled:
         parts.append((_along_robots(block, reading), ROBOTS))
     if block.swarm.has_obstacles and minds_walls.any():
         parts.append((_along_walls(block, reading.states, minds_walls), WALLS))
+    if not parts:
+        return velocity
     owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))
     weight = np.concatenate([np.full(len(rows[0]), weight) for rows, weight in parts])
     bent = any_by(owner, dot(a, velocity[owner]) + c > 0, len(block))

@@ -8,6 +8,7 @@ from swarmcbf.agents.navigation.anticipation import Encounters, right_of
 from swarmcbf.agents.navigation.clearway import clear_velocity
 from swarmcbf.agents.navigation.detour import Detours
 from swarmcbf.agents.navigation.steering import steer
+from swarmcbf.agents.navigation.stepping_aside import around_movers
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, shorten, unit
@@ -73,9 +74,13 @@ class NominalControl:
         velocity, distance = self._position_gain * way, norm(way)
         if saturate:
             velocity = shorten(velocity, self._model.approach_speed(distance, block.bodies))
-        self._velocity = velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, distance, reading))
+        velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, distance, reading))
+        steps_aside = np.zeros_like(ordered)
+        if reading.movers is not None:
+            velocity, steps_aside = around_movers(block, reading.states, reading.movers, velocity, way)
+        self._velocity = velocity
         if block.wheeled or reading.movers is not None:
-            clear = clear_velocity(block, self._backend, reading, velocity, way)
+            clear = clear_velocity(block, self._backend, reading, velocity, block.is_wheeled | steps_aside)
             self._bent_away = 1 - dot(clear, velocity) / np.maximum(dot(velocity, velocity), TINY)
             self._velocity, velocity = np.where(block.is_wheeled[:, None], velocity, clear), clear
         inputs = self._model.track(reading.states, velocity, block.velocity_gain)

@@ -1,43 +1,19 @@
-import shutil
-
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from support.browser import HOSTILE_NAME, picture
 from support.commands import swarmcbf
 from support.scenes import circle, record, save
-
-NAME = "</script><img src=x onerror=alert(1)> $\\oops{$ {{ 7*7 }} 群"
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture
-def browse():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on the PATH; .ci/run installs it")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page, problems = browser.new_page(offline=True), []
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda request: request.url.endswith("/report.html") or problems.append(request.url))
-        yield lambda path: (page.goto(path.as_uri()), page)[1]
-        browser.close()
-    assert problems == []
-
-
-def picture(page):
-    return page.evaluate("document.getElementById('world').toDataURL()")
 
 
 @pytest.mark.extended
 def test_the_page_loads_plays_and_scrubs(tmp_path, browse):
-    record(circle(4, rounds=5) | {"name": NAME}, tmp_path / "run")
+    record(circle(4, rounds=5) | {"name": HOSTILE_NAME}, tmp_path / "run")
     swarmcbf("report", "run/trace.mcap")
-    page = browse(tmp_path / "run/report.html")
+    page = browse((tmp_path / "run/report.html").as_uri())
     expect(page.locator("h1")).to_have_text("OK: 4 of 4 robots arrived, none touched.")
-    assert page.locator("#name").text_content() == NAME
+    assert page.locator("#name").text_content() == HOSTILE_NAME
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
 
     start = picture(page)
@@ -54,7 +30,7 @@ def test_the_page_loads_plays_and_scrubs(tmp_path, browse):
 @pytest.mark.extended
 def test_the_player_shows_the_roadmap_and_who_waits(tmp_path, browse):
     swarmcbf("run", "door", "--engine", "inline", "--set", "duration=4", "--out", "run", status=1)
-    page = browse(tmp_path / "run/report.html")
+    page = browse((tmp_path / "run/report.html").as_uri())
     page.fill("#time", "60")
     expect(page.locator("#status")).to_contain_text("waiting")
     shown = picture(page)
@@ -66,7 +42,7 @@ def test_the_player_shows_the_roadmap_and_who_waits(tmp_path, browse):
 def test_a_thousand_robots_without_a_trace(tmp_path, browse):
     swarmcbf("run", "crowd", "--engine", "inline", "--set", "duration=0.6", "--out", "run", status=1)
     assert not (tmp_path / "run/trace.mcap").exists()
-    page = browse(tmp_path / "run/report.html")
+    page = browse((tmp_path / "run/report.html").as_uri())
     expect(page.locator("#verdict")).to_contain_text("FAILED")
     page.fill("#time", "15")
     expect(page.locator("#status")).not_to_have_text("0 guarded, 0 lost")

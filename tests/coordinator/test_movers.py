@@ -20,11 +20,12 @@ CORNERED = WALKER | {"room": {"min": [-0.4, -0.4], "max": [0.4, 0.4]}}
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive"])
 @pytest.mark.parametrize(("speed", "distance", "angle"), [(1.4, 3, 0), (1.4, 8, 2), (0.4, 2, 4)])
 def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
-    summary, log = run(walker_at_a_parked_robot(speed, distance, angle, model) | {"dt": 0.05})
+    summary, log = run(tables := walker_at_a_parked_robot(speed, distance, angle, model) | {"dt": 0.05})
+    end = swarm_of(tables).model.advance(log.states[-1], log.inputs[-1], 0.05)[0, :2]
     way, places = np.array([np.cos(angle), np.sin(angle)]), log.states[:, 0, :2]
     walker = way * np.minimum(speed * 0.05 * np.arange(len(places)) - distance, 3)[:, None]
     assert summary.success and not summary.mover_contacts and np.linalg.norm(places - walker, axis=1).min() > 0.65
-    assert (places @ way).max() < 1 and np.linalg.norm(places[-1]) < 0.11  # it was not herded along
+    assert (places @ way).max() < 1 and np.linalg.norm(end) <= 0.1  # it was not herded along
 
 
 def test_it_steps_to_the_side_that_has_room():
@@ -34,10 +35,18 @@ def test_it_steps_to_the_side_that_has_room():
         assert summary.success and not summary.mover_contacts
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.extended)])
-def test_twenty_robots_cross_ten_walkers(seed):
-    summary, _ = run(crossing(20, 10, seed))
-    assert summary.success and summary.unprotected_steps == 0 and len(summary.mover_contacts) <= 5
+@pytest.mark.parametrize("model", ["double_integrator", pytest.param("differential_drive", marks=pytest.mark.extended)])
+@pytest.mark.parametrize("seed", [6, pytest.param(4, marks=pytest.mark.extended)])
+def test_twenty_robots_cross_ten_walkers(seed, model):
+    summary, log = run(crossing(20, 10, seed, model))
+    assert summary.success and summary.unprotected_steps == 0 and len(summary.mover_contacts) <= 2
+    assert np.abs(log.states[:, :, 1]).max() < 8  # none is herded to where the walkers stop
+
+
+def test_two_walkers_abreast_do_not_herd_a_robot():
+    movers = [{"path": [[-7, y], [9, y]], "speed": 1.0} for y in (-0.5, 0.5)]
+    summary, log = run({"robots": [{"start": [0, 0], "goal": [0, 0], "max_accel": 2}], "movers": movers, "dt": 0.05})
+    assert summary.success and not summary.mover_contacts and log.states[:, 0, 0].max() < 1.5
 
 
 def test_contact_at_rest_is_told_from_a_collision(tmp_path):

@@ -6,8 +6,10 @@ from support.scenes import ROOT
 
 
 def examples(page):
-    """The language, the file name or "", and the code of each."""
-    blocks = re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """The language, the file name or "", and the code of each. "sh ros2" needs robots, which test_ros2.py has."""
+    blocks = re.findall(
+        r"^```(\w*(?: ros2)?)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    )
     return [block for block in blocks if block[0] != "text"]
 
 

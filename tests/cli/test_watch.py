@@ -1,0 +1,102 @@
+import contextlib
+import http.client
+import json
+import re
+import signal
+import socket
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from support.browser import HOSTILE_NAME, picture
+from support.commands import started, steps_done, swarmcbf, until
+from support.imperfect import MILD
+from support.scenes import circle, save, scattered
+
+ENDLESS = "--forever", "--no-report", "--no-trace", "--out", "out"
+BUSY_ROOM = circle(4, size=6, method="stream") | {
+    "name": HOSTILE_NAME,
+    "dt": 0.05,
+    "defaults": {"max_accel": 3, "max_speed": 1},
+    "errors": MILD,
+    "room": {"min": [-5, -5], "max": [5, 5]},
+    "movers": [{"id": "visitor", "path": [[-4, 4], [4, 4]], "speed": 0.5}],
+}
+
+
+@contextlib.contextmanager
+def watched(*arguments):
+    with started("run", *arguments, *ENDLESS) as run:
+        link = until(lambda: re.search(r"watch the run at (.*:(\d+)/)", run.stderr.readline()))
+        yield run, link[1], int(link[2])
+
+
+def ask(port, path="/", method="GET", host=None):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request(method, path, headers={"Host": host} if host else {})
+    return connection.getresponse()
+
+
+def events_of(response):
+    return (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
+
+
+def test_it_is_read_only_on_loopback_and_checks_the_host(tmp_path):
+    with watched("--watch", save(BUSY_ROOM, tmp_path), "--engine", "inline") as (run, _, port):
+        assert [one.laddr.ip for one in run.net_connections() if one.status == psutil.CONN_LISTEN] == ["127.0.0.1"]
+        assert b"<img src=x" not in ask(port).read() and ask(port, host="localhost:9").status == 200
+        for host in ("example.org", f"localhost.example.org:{port}", "127.0.0.1@example.org"):
+            assert [ask(port, path, host=host).status for path in ("/", "/frames")] == [403, 403]
+        assert (ask(port, method="POST").status, ask(port, "/../scene.toml").status) == (501, 404)
+
+        events = events_of(ask(port, "/frames"))
+        first, second = next(events), next(events)
+        assert first["frame"]["time"] < second["frame"]["time"] and len(first["frame"]["points"]) == 2 * (4 + 1 + 4)
+        run.send_signal(signal.SIGINT)
+        last = list(events)[-1]
+        assert run.communicate()[0].startswith(last["headline"]) and last["end"]["figures"]
+
+
+def test_a_browser_that_stalls_or_leaves_holds_nothing_up(tmp_path):
+    with watched(save(scattered(300, 0, method="admm"), tmp_path), "--engine", "inline", "--watch") as (run, _, port):
+        with socket.socket() as stalled, socket.create_connection(("127.0.0.1", port)):
+            stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+            stalled.connect(("127.0.0.1", port))
+            stalled.sendall(b"GET /frames HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            for _ in range(6):
+                with ask(port, "/frames") as leaving:
+                    assert next(events_of(leaving))["headline"].startswith("Live")
+            done = steps_done(tmp_path / "out")
+            until(lambda: steps_done(tmp_path / "out") > done + 100)
+            run.send_signal(signal.SIGINT)
+            assert "Traceback" not in run.communicate()[1]
+        assert json.loads((tmp_path / "out/summary.json").read_text())["ending"] == "stopped"
+
+
+def test_a_port_that_is_taken(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = swarmcbf("run", "door", "--watch", taken.getsockname()[1], "--out", "out", status=2)
+    assert "cannot listen on port" in done.stderr and not (tmp_path / "out").exists()
+
+
+@pytest.mark.extended
+def test_a_browser_sees_robots_move_get_lost_and_finish(tmp_path, browse):
+    with watched(save(BUSY_ROOM, tmp_path), "--realtime", "--watch") as (run, url, _):
+        page = browse(url)
+        page.wait_for_function("() => frames.length > 3", timeout=90_000)
+        assert page.locator("#name").text_content() == HOSTILE_NAME
+        before, place = picture(page), page.evaluate("frame.points[0]")
+        page.wait_for_function("(x) => Math.abs(frame.points[0] - x) > 0.5", arg=place)
+        assert picture(page) != before
+        next(child for child in run.children() if "swarmcbf.agents" in child.cmdline()).kill()
+        expect(page.locator("#status")).to_contain_text("1 lost", timeout=30_000)
+
+        page.fill("#time", "1")
+        clock = page.locator("#clock").text_content()
+        expect(page.locator("#follow")).to_be_enabled()
+        assert page.locator("#clock").text_content() == clock
+        page.click("#follow")
+        expect(page.locator("#clock")).not_to_have_text(clock)
+        run.send_signal(signal.SIGINT)
+        expect(page.locator("h1")).to_have_text(run.communicate()[0].splitlines()[0])

@@ -1,0 +1,139 @@
+"""The manual's ROS 2 fleets, over real ROS 2, judged by the simulators' own states."""
+
+import json
+import platform
+import signal
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support import ros2
+from support.commands import document, until
+from support.manual import examples, save_files_of
+from support.scenes import ROOT
+
+pytestmark = [
+    pytest.mark.extended,
+    pytest.mark.alone,
+    pytest.mark.timeout(1200),
+    pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="ROS 2's wheels are for that"),
+]
+QUIET = "--no-report", "--out", "out"
+
+
+@pytest.fixture
+def lab(tmp_path):
+    try:
+        with ros2.Lab() as lab:
+            ros2.install(tmp_path)
+            for page in ("walkthrough.md", "ros2.md"):
+                save_files_of(page, tmp_path)
+            yield lab
+    except PermissionError as error:
+        pytest.skip(f"making a network namespace needs root: {error}")
+
+
+def fleet_of(name):
+    """The fleet's settings, and the goals."""
+    tables = tomllib.loads(Path(name).read_text())
+    ids, starts, goals = ([robot[key] for robot in tables["robots"]] for key in ("id", "start", "goal"))
+    return {"ids": ids, "starts": starts, "command_type": tables["ros2"]["command_type"]}, np.array(goals, dtype=float)
+
+
+def command_in(page):
+    (code,) = [code for language, _, code in examples(ROOT / "docs" / page) if language == "sh ros2"]
+    return "bash", "-c", code
+
+
+def all_at(goals, within=0.12):
+    return lambda account: (
+        np.linalg.norm(np.array(account["positions"])[:, : goals.shape[1]] - goals, axis=1).max() < within
+    )
+
+
+def for_seconds(fleet, seconds, command):
+    end = fleet.ask()["time"] + seconds
+    fleet.await_account(lambda account: account["time"] > end, command)
+
+
+@pytest.mark.parametrize(
+    ("command_type", "changes"), [("twist_stamped", {}), ("twist", {"state": "pose", "best_effort": True, "every": 2})]
+)
+def test_four_turtlebots(lab, command_type, changes):
+    settings, goals = fleet_of("lab.toml")
+    fleet, command = lab.fleet(**settings | changes | {"command_type": command_type}), command_in("walkthrough.md")
+    if changes:
+        command = *command[:2], command[2].strip() + " --set ros2.command_type=twist --set 'ros2.state=/{id}/pose'"
+    run = lab.start(*command)
+
+    fleet.await_account(lambda account: abs(account["positions"][1][1]) < 0.8, run)
+    fleet.ask(muted=[1])
+    for_seconds(fleet, 2, run)
+    assert np.abs(fleet.ask()["commands"][1]).max() < 0.03
+    fleet.ask(muted=[])
+    fleet.await_account(all_at(goals), run)
+
+    fleet.ask(goals=[[0, "map", [1.5, 1, 0], 2.0], [2, "odom", [0, 0, 0], 0]])
+    goals[0] = 1.5, 1
+    fleet.await_account(lambda account: all_at(goals)(account) and abs(account["headings"][0] - 2) < 0.15, run)
+
+    fleet.ask(goals=[[0, "map", [3, 3, 0], 0]])
+    fleet.await_account(lambda account: account["commands"][0][0] > 0.15, run)
+    run.send_signal(signal.SIGINT)
+    said = run.communicate()[1]
+    for_seconds(fleet, 0.2, lab.start("sleep", 60))
+    account, summary = fleet.ask(), json.loads(Path("real/summary.json").read_text())
+    assert account["commands"] == [[0, 0]] * 4 and account["least"] > 2 * 0.11
+    assert (summary["ending"], summary["collisions"], run.returncode) == ("stopped", 0, 1) and "tb2" in summary[
+        "strayed"
+    ]
+    assert "robot tb2 has strayed: it is not seen" in said and "robot tb2 resumes" in said
+    assert "/tb3/goal_pose is ignored: it is in the frame 'odom'" in said and "Traceback" not in said
+    assert document("replay", "real")["identical"]
+    print(f"least distance {account['least']:.3f} m; strayed {summary['strayed']}; {summary['tracking']}")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_other_endings_stop_the_robots_too(lab, ending):
+    fleet, run = (
+        lab.fleet(**fleet_of("lab.toml")[0]),
+        lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", *QUIET),
+    )
+    fleet.await_account(lambda account: min(speed for speed, _ in account["commands"]) > 0.1, run)
+    run.send_signal(ending)
+    assert run.wait() == 130
+    until(lambda: fleet.ask()["commands"] == [[0, 0]] * 4, 5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "words"),
+    [
+        ({"muted": [1, 3]}, 3, "no pose has come on /tb2/odom, /tb4/odom. Check"),
+        ({"command": "cmd_vel_nav"}, 3, "no robot listens on /tb1/cmd_vel, /tb2/cmd_vel"),
+        ({"command_type": "twist"}, 2, 'not as geometry_msgs/msg/TwistStamped; set it to "twist"'),
+        ({"frames": ["map", "/map", "tb3/odom", "map"]}, 2, "/tb3/odom is in 'tb3/odom'"),
+        ({"starts": [[0, 0, 0]] * 4}, 2, "tb1 is at [0.0, 0.0], not [-1.0, 0.0]"),
+    ],
+)  # fmt: skip
+def test_a_fleet_that_does_not_fit_is_refused_before_anything_moves(lab, changes, status, words):
+    fleet = lab.fleet(**fleet_of("lab.toml")[0] | changes)
+    run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--set", "ros2.wait=6", *QUIET)
+    said = run.communicate()[1]
+    assert (run.returncode, words in said, "Traceback" in said) == (status, True, False), said
+    assert fleet.ask()["commands"] == [[0, 0]] * 4 and not Path("out").exists()
+
+
+def test_two_crazyflies(lab):
+    settings, goals = fleet_of("drones.toml")
+    fleet = lab.fleet(**settings, state="pose", command="cmd_full_state", every=5)
+    run = lab.start(*command_in("ros2.md"))
+    said = run.communicate()[1]
+    for_seconds(fleet, 0.5, lab.start("sleep", 60))
+    account, summary = fleet.ask(), json.loads(Path("flight/summary.json").read_text())
+    assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" in said, said
+    assert all_at(goals, 0.15)(account) and account["least"] > 2 * 0.066 and min(account["heard"]) > 100
+    assert not np.array(account["commands"])[:, 3:].any()
+    print(f"least distance {account['least']:.3f} m; strayed {summary['strayed']}; {summary['tracking']}")
