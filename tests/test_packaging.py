@@ -27,7 +27,7 @@ def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
         f"swarmcbf/{package}{path.relative_to(source / folder)}"
         for folder, package in FOLDERS.items()
         for path in (source / folder).rglob("*")
-        if path.is_file() and path.suffix != ".c"
+        if path.is_file() and path.suffix not in (".c", ".h")
     }
     compiler = {"CC": "no-such-compiler"} if solver == "osqp" else {}
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]

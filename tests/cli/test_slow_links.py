@@ -2,13 +2,13 @@
 
 import re
 
-import psutil
 import pytest
 
 from support.commands import document
 from support.imperfect import MILD
 from support.lan import LanSwarm
 from support.scenes import circle, swarm_of
+from support.wall_clock import WallClock
 from swarmcbf.coordinator.engines.timing_advice import timing_advice
 from swarmcbf.coordinator.network.round_trips import RoundTrips
 
@@ -29,19 +29,17 @@ def test_four_tracked_robots_at_20_hz(tmp_path, namespaces):
         network.drop_incoming(host, "numgen random mod 100 < 2")
     tables = circle(4, size=6, method="stream") | {"dt": 0.05, "errors": MILD}
     tables["defaults"] = {"max_accel": 3, "max_speed": 0.5}
-    stolen = psutil.cpu_times().steal
+    clock = WallClock()
     with LanSwarm(tables, tmp_path, network, keys=True) as swarm:
         swarm.start("--realtime")
         summary = swarm.finish()
-    stolen, missed = psutil.cpu_times().steal - stolen, summary["missed_inputs"] / (4 * summary["steps"])
+    missed = summary["missed_inputs"] / (4 * summary["steps"])
     print(f"missed {missed:.1%} of {4 * summary['steps']} inputs; the notes' age was {summary['note_age']}")
     assert summary["arrived"] == 4
-    if missed >= 0.05 and stolen > 0.05 * summary["time"]:
-        pytest.skip(f"the host paused this virtual machine for {stolen:.1f} s, so its deadlines say nothing")
-    assert missed < 0.05
-    assert summary["note_age"]["least"] == 1 and "Use --set" not in swarm.said
+    assert summary["note_age"]["least"] == 1
     assert len(document("trace", swarm.out, "--kind", "stream")) > 100
     assert "packets 0 " not in network.run(1, "nft list ruleset")
+    clock.require(missed < 0.05 and "Use --set" not in swarm.said)
 
 
 @pytest.mark.extended

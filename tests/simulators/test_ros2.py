@@ -14,6 +14,7 @@ from support import ros2
 from support.commands import document, until
 from support.manual import examples, save_files_of
 from support.scenes import ROOT
+from support.wall_clock import WallClock
 
 pytestmark = [
     pytest.mark.extended,
@@ -129,11 +130,12 @@ def test_a_fleet_that_does_not_fit_is_refused_before_anything_moves(lab, changes
 def test_two_crazyflies(lab):
     settings, goals = fleet_of("drones.toml")
     fleet = lab.fleet(**settings, state="pose", command="cmd_full_state", every=5)
-    run = lab.start(*command_in("ros2.md"))
+    clock, run = WallClock(), lab.start(*command_in("ros2.md"))
     said = run.communicate()[1]
     for_seconds(fleet, 0.5, lab.start("sleep", 60))
     account, summary = fleet.ask(), json.loads(Path("flight/summary.json").read_text())
     assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" in said, said
     assert all_at(goals, 0.15)(account) and account["least"] > 2 * 0.066 and min(account["heard"]) > 100
     assert not np.array(account["commands"])[:, 3:].any()
+    clock.require(run.returncode == 0 and not summary["strayed"])
     print(f"least distance {account['least']:.3f} m; strayed {summary['strayed']}; {summary['tracking']}")
