@@ -145,7 +145,7 @@ static PyObject *run(void (*kernel)(Call *), PyObject *const *arguments, Py_ssiz
 
 #define KERNELS(X) \
     X(solve) X(sightings) X(pair_rows) X(worst_violation) X(unprotected) X(primal) X(admm) X(stream) X(guard) \
-    X(head_for) X(held_back)
+    X(head_for) X(held_back) X(descended) X(allocated)
 
 #define DEFINE(name) \
     void kernel_##name(Call *); \

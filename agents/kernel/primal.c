@@ -1,4 +1,4 @@
-/* Algorithm 2 for a whole swarm in memory: methods/primal.py. */
+/* Algorithm 2, for a whole swarm in memory or one link update at a time: methods/primal.py. */
 #include "links.h"
 
 static void allocate(Links *links) {
@@ -28,4 +28,23 @@ void kernel_primal(Call *call) {
         allocate(&links);
     }
     report_decision(&links, rounds, 2 * rounds);
+}
+
+void kernel_descended(Call *call) {
+    Size ports = ANY, one = 1;
+    const double *lambda = read_table(call, &ports, &one);
+    const double *mu = read_floats(call, ports, 1), *their_mu = read_floats(call, ports, 1);
+    double step_size = read_number(call), *next = new_floats(call, ports, 0);
+    for (Size p = 0; p < ports; p++) next[p] = lambda[p] - step_size * (mu[p] - their_mu[p]);
+}
+
+void kernel_allocated(Call *call) {
+    Size rows = ANY, ports = ANY, one = 1;
+    const double *c = read_table(call, &rows, &one);
+    const int64_t *row = read_indices(call, &ports, rows);
+    const double *lambda = read_floats(call, ports, 1), *theirs = read_floats(call, ports, 1);
+    double *shifted = new_floats(call, rows, 0);
+    for (Size k = 0; k < rows; k++) shifted[k] = 0;
+    for (Size p = 0; p < ports; p++) shifted[row[p]] += lambda[p] - theirs[p];
+    for (Size k = 0; k < rows; k++) shifted[k] = c[k] + shifted[k];
 }

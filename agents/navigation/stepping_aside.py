@@ -44,7 +44,7 @@ def _choices(wish: Floats, max_speed: Floats) -> Floats:
     """They are level, but for the wish's own climb."""
     ahead = np.where(norm(wish[:, :2])[:, None] > 0.01 * max_speed[:, None], unit(wish[:, :2]), [1.0, 0.0])
     x, y = (ahead * max_speed[:, None]).T[..., None]
-    choices = wish[:, None] * np.abs(_CHOICES)[:, None]
+    choices: Floats = wish[:, None] * np.abs(_CHOICES)[:, None]
     choices[..., 0], choices[..., 1] = x * _CHOICES.real - y * _CHOICES.imag, y * _CHOICES.real + x * _CHOICES.imag
     return choices
 
@@ -68,7 +68,7 @@ class _Plans:
         """A robot does not go on past its target."""
         way, longest = self._way[places, None], self._horizon[places, None] * (1 if is_wish else HOLD)
         speed, toward = np.maximum(norm(velocities), TINY), dot(way, unit(velocities))
-        return np.where(toward > 0.9 * norm(way), np.minimum(toward / speed, longest), longest)
+        return np.asarray(np.where(toward > 0.9 * norm(way), np.minimum(toward / speed, longest), longest))
 
     def danger(self, places: Ints, velocities: Floats, is_wish: bool) -> Floats:
         """Summed over the movers, for velocities of the shape (places, choices, axes)."""

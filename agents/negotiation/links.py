@@ -14,7 +14,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
 
 class Links:
     def __init__(self, block: Block, relay: Relay, reading: Reading, linked: Bools) -> None:
-        self._relay = relay
+        self._relay, self.is_compiled = relay, block.is_compiled
         self._pair_count = len(linked)
         self._pair_row = np.flatnonzero(linked)
         self._pairs = Wires(block.numbers[reading.observer[self._pair_row]], reading.seen[self._pair_row])

@@ -35,8 +35,10 @@ class StepProblem:
         return values + 0.0 if one_each else sum_by(self.links.row, values, len(self.c))
 
     def shifted(self, offset: Floats) -> Floats:
-        """c + offset, except that a robot whose partner fell silent carries the pair's constraint alone."""
-        c = self.c + offset
+        return self.without_silent(self.c + offset)
+
+    def without_silent(self, c: Floats) -> Floats:
+        """Changes c in place, so that a robot whose partner fell silent carries the pair's constraint alone."""
         if self.links.any_silent:
             rows = np.flatnonzero(self.links.silent_pairs)
             c[rows] = self.c_alone(rows)

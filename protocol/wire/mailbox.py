@@ -133,7 +133,7 @@ class Mailbox:
         """Ends the exchange, once nobody is awaited."""
         bundles, received, flat = self._bundles, self._received, []
         for peer, (first, end) in bundles.spans.items():
-            flat += received[peer] if peer in received else [0.0] * ((end - first) * self._width)
+            flat += received.get(peer) or [0.0] * ((end - first) * self._width)
         values = bundles.unbundled(np.array(flat) if len(self._shape) == 1 else np.array(flat).reshape(self._shape))
         if len(received) == len(bundles.spans):
             return Delivery(values, None, self._expired)

@@ -85,10 +85,6 @@ def volume_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> Volume:
 Solid = tuple[Floats, float, float, float]  # corners, bottom, top, padding
 
 
-def is_ball(obstacle: Obstacle) -> bool:
-    return obstacle.kind == "circle" and len(obstacle.centre or ()) == 3
-
-
 def _heights_of(obstacle: Obstacle) -> tuple[float, float]:
     if obstacle.centre is None or len(obstacle.centre) == 2:
         return obstacle.heights or (-ENDLESS, ENDLESS)

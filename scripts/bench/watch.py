@@ -1,6 +1,6 @@
 """The wall time of a whole step under --watch, with one client that reads every frame and one that has stalled.
 
-The clients are in another process and draw nothing. A real browser on the same machine takes its own share of the cores.
+The clients are in another process and draw nothing. A real browser on the same machine takes its share of the cores.
 """
 
 import contextlib

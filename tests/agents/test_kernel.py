@@ -129,9 +129,11 @@ def test_the_two_paths_take_over_from_each_other_when_noise_breaks_the_invariant
     assert 0 < answered["guard"] < 80
 
 
-def test_groups_use_the_compiled_rows(answered):
-    assert_same_run(swarm_of(chained(method="admm") | {"dt": 0.1}), 30)
-    assert answered["pair_rows"] == 30 and not answered["admm"]
+@pytest.mark.parametrize("method", METHODS)
+def test_groups_use_the_compiled_rows_and_link_updates(method, answered):
+    assert_same_run(swarm_of(chained(method=method) | {"dt": 0.1}), 30)
+    assert answered["pair_rows"] == 30 and not answered[method]
+    assert answered["descended"] == answered["allocated"] == 900 * (method == "primal")
 
 
 @pytest.mark.parametrize(("model", "dimensions"), INTEGRATORS)
@@ -178,7 +180,8 @@ def test_no_kernel_trusts_its_arguments(monkeypatch):
             monkeypatch.setattr(compiled, name, keep)
     for method in METHODS:
         assert_same_run(swarm_of(scattered(6, 0, size=3, method=method, rounds=2) | {"dt": 0.1}), 12)
-    assert len(calls) == 11
+    assert_same_run(swarm_of(chained(rounds=1)), 12)
+    assert len(calls) == 13
     for kernel, arguments in calls.values():
         for place, value in enumerate(arguments):
             with pytest.raises((TypeError, ValueError)):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
 from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, sum_by
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
 from swarmcbf.scenarios.schema import Control
 
 
@@ -40,16 +41,28 @@ class Primal:
         first = solution = solver.solve(problem.shifted(first_offset))
         ports, done = links.open_ports, 0
         rows, open_own = links.row[ports], own[ports]
+        descended, allocated = (
+            (compiled.descended, compiled.allocated) if links.is_compiled else (_descended, _allocated)
+        )
         while done < self.rounds and links.any_open and not links.expired:
             mu = solution.mu[rows]
-            open_own = open_own - self.step_size(done) * (mu - (yield from links.swap_open("mu", done, mu)))
+            (open_own,) = descended(open_own, mu, (yield from links.swap_open("mu", done, mu)), self.step_size(done))
             theirs = yield from links.swap_open("lambda", done + 1, open_own)
             if links.expired:
                 break
-            solution, done = solver.solve(problem.shifted(sum_by(rows, open_own - theirs, len(problem.c)))), done + 1
+            (c,) = allocated(problem.c, rows, open_own, theirs)
+            solution, done = solver.solve(problem.without_silent(c)), done + 1
         own[ports] = open_own
         self.memory.store(problem, own)
         return Negotiated(first, solution, (done if links.expired else self.rounds) * problem.has_links)
 
     def forget(self, robots: Bools) -> None:
         self.memory.forget(robots)
+
+
+def _descended(own: Floats, mu: Floats, their_mu: Floats, step_size: float) -> list[Floats]:
+    return [own - step_size * (mu - their_mu)]
+
+
+def _allocated(c: Floats, rows: Ints, own: Floats, theirs: Floats) -> list[Floats]:
+    return [c + sum_by(rows, own - theirs, len(c))]
