@@ -6,7 +6,9 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
-from swarmcbf.scenarios.schema import Mover
+from swarmcbf.scenarios.schema import Mover, Scenario
+
+SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Movers:
                 rows.append([*(path[leg - 1] + way * (speed * time - marks[leg - 1])), *(way * speed)])
         return np.array(rows)
 
+    def reckoned(self, sightings: Floats) -> Floats:
+        """Where each probably is by now, or NaN for one that has been out of sight for long."""
+        axes, age = self._dimensions, sightings[:, -1:] / self.max_speed[:, None]
+        return np.where(age <= SHORT_GAP + TINY, sightings[:, :axes] + age * sightings[:, axes:-1], np.nan)
+
     def paired_with(self, bodies: Bodies, sightings: Floats) -> MoverPairs:
         owner, mover = np.divmod(np.arange(len(bodies.radius) * len(self)), len(self))
         radius, axes = self.radius[mover] + sightings[mover, -1], self._dimensions
@@ -66,3 +73,8 @@ class Movers:
         return MoverPairs(
             owner, sightings[mover, :axes], sightings[mover, axes:-1], self.max_speed[mover], radii, stretch
         )
+
+
+def lateness_allowed(scenario: Scenario) -> float:
+    """The seconds by which one sighting may be older than another, since a sensor does not keep to our steps."""
+    return 1.5 * scenario.dt + (scenario.errors.jitter if scenario.errors else 0.0)

@@ -36,6 +36,7 @@ class NominalControl:
         self.detours = Detours(block)
         self._blocked = np.zeros(len(block))
         self._velocity: Floats | None = None  # v*, while the built-in controller is in charge
+        self._last_plan = np.zeros((len(block), self._model.dimensions))  # the velocity chosen among movers
         self._bent_away = np.zeros(len(block))  # the share of a wheeled robot's v* that it gives up to obstacles
 
     def desired(self, reading: Reading) -> Floats:
@@ -77,7 +78,8 @@ class NominalControl:
         velocity = np.where(ordered[:, None], velocity, self._evasive(velocity, distance, reading))
         steps_aside = np.zeros_like(ordered)
         if reading.movers is not None:
-            velocity, steps_aside = around_movers(block, reading.states, reading.movers, velocity, way)
+            velocity, steps_aside = around_movers(block, reading, velocity, way, self._last_plan)
+            self._last_plan = velocity.copy()
         self._velocity = velocity
         if block.wheeled or reading.movers is not None:
             clear = clear_velocity(block, self._backend, reading, velocity, block.is_wheeled | steps_aside)
@@ -130,7 +132,7 @@ class NominalControl:
         return any_by(reading.observer, apart < NEARBY * radii + self._scenario.barrier.margin, len(block))
 
     def forget(self, robots: Bools) -> None:
-        self._blocked[robots] = 0.0
+        self._blocked[robots] = self._last_plan[robots] = 0.0
         self._navigator.forget(robots)
         self.detours.forget(robots)
 

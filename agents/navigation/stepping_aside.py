@@ -7,8 +7,10 @@ ends in its lane, and so loses to a step aside, or to waiting before the lane.
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm, sum_by, unit
 from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.geometry.segments import shortest_link
 from swarmcbf.scenarios.movers import MoverPairs
 
 HORIZON, HOLD = 7.0, 0.35  # s, or for a slow robot as long as six steps aside take; the share of it spent moving
@@ -16,24 +18,30 @@ BERTH = 0.3  # s of a mover's max_speed, kept as a gap
 BRAKING_BERTH = 0.7  # of the further gap that the guard demands at speed
 STANDING = 0.1  # of a mover's max_speed
 DANGER, SOONEST = 12.0, 0.5  # a plan that would meet a mover head-on in t seconds costs DANGER / (SOONEST + t)
+STANDING_BERTH, CRAMPED = 0.45, 0.7  # the same from one that stands, and the cost of passing it with none
+SLIDING = 0.3  # the share of a plan that must keep off the walls, where only such movers are in the way
 STEADINESS = 0.3  # the cost of changing the present velocity, where leaving the wished one by max_speed costs 1
 TURNING = 0.7  # s that a quarter turn costs a wheeled robot
 _TURNS = np.exp(-2j * np.pi * (np.arange(16) + 0.1 * (np.arange(16) > 0)) / 16).round(6)  # ties go to the right
 _CHOICES = np.append(np.outer([1.0, 0.6, 0.3, 0.12], _TURNS), 0)  # of max_speed, as seen along the wish
+_CLIMBS = np.outer([1.0, 0.3], _TURNS[[13, 14, 15, 1, 2, 3]]).ravel()
 
 
-def around_movers(block: Block, states: Floats, sightings: Floats, wish: Floats, way: Floats) -> tuple[Floats, Bools]:
-    """The velocity of each robot's best plan, and which robots' is not their wish."""
-    plans = _Plans(block, states, sightings, way)
-    danger = plans.danger(np.arange(len(block)), wish[:, None], is_wish=True)[:, 0]
+def around_movers(block: Block, reading: Reading, wish: Floats, way: Floats, last: Floats) -> tuple[Floats, Bools]:
+    """The velocity of each robot's best plan, and which robots' is not their wish. `last` is the step before's."""
+    plans = _Plans(block, reading, way, last)
+    walking, standing = plans.danger(np.arange(len(block)), wish[:, None], is_wish=True)
+    danger = (walking + standing)[:, 0]
     if not len(places := np.flatnonzero(danger > 0)):
         return wish, danger > 0
     top, choices = block.bodies.max_speed[places, None], _choices(wish[places], block.bodies.max_speed[places])
-    cost = plans.danger(places, choices, is_wish=False) + norm(choices - wish[places, None]) / top
+    cost = np.add(*plans.danger(places, choices, is_wish=False)) + norm(choices - wish[places, None]) / top
+    # A mover that stands will not go away, so waiting for it is of no use.
+    cost += (standing > walking)[places] * np.maximum(norm(wish[places])[:, None] - norm(choices), 0) / top
     present = plans.velocity[places]
     cost += STEADINESS * (norm(choices - present[:, None]) - norm(wish[places] - present)[:, None]) / top
     if block.swarm.has_obstacles:
-        cost[~plans.keep_off_walls(places, choices)] = np.inf
+        cost[~plans.keep_off_walls(places, choices, np.where(walking[places] > 0, 1.0, SLIDING))] = np.inf
     best, velocity, bent = cost.argmin(axis=1), wish.copy(), np.zeros(len(block), dtype=np.bool_)
     bent[places] = is_better = cost.min(axis=1) < danger[places]
     velocity[bent] = choices[is_better, best[is_better]]
@@ -41,24 +49,39 @@ def around_movers(block: Block, states: Floats, sightings: Floats, wish: Floats,
 
 
 def _choices(wish: Floats, max_speed: Floats) -> Floats:
-    """They are level, but for the wish's own climb."""
+    """Level ones, but for the wish's own climb; and in space, a few that climb or sink."""
     ahead = np.where(norm(wish[:, :2])[:, None] > 0.01 * max_speed[:, None], unit(wish[:, :2]), [1.0, 0.0])
     x, y = (ahead * max_speed[:, None]).T[..., None]
     choices: Floats = wish[:, None] * np.abs(_CHOICES)[:, None]
     choices[..., 0], choices[..., 1] = x * _CHOICES.real - y * _CHOICES.imag, y * _CHOICES.real + x * _CHOICES.imag
-    return choices
+    if wish.shape[1] == 2:
+        return choices
+    return np.concatenate(
+        [choices, np.stack([x * _CLIMBS.real, y * _CLIMBS.real, max_speed[:, None] * _CLIMBS.imag], 2)], 1
+    )
 
 
 class _Plans:
-    def __init__(self, block: Block, states: Floats, sightings: Floats, way: Floats) -> None:
-        swarm, bodies = block.swarm, block.bodies
-        assert swarm.movers is not None
+    def __init__(self, block: Block, reading: Reading, way: Floats, last: Floats) -> None:
+        swarm, bodies, states, sightings = block.swarm, block.bodies, reading.states, reading.movers
+        assert swarm.movers is not None and sightings is not None
         self._block, self._way, self._positions = block, way, swarm.model.position(states)
         self._pairs: MoverPairs = swarm.movers.paired_with(bodies, sightings)
         self._has_inertia = swarm.has_inertia[block.robots]
-        self.velocity = swarm.velocities(states)
+        self.velocity = np.where(self._has_inertia[:, None], swarm.velocities(states), last)
         step_aside = bodies.radius + swarm.movers.radius.max() + BERTH * swarm.movers.max_speed.max()
         self._horizon = np.maximum(HORIZON, 6 * step_aside / bodies.max_speed)
+
+        pairs, owner = self._pairs, self._pairs.owner
+        offset, target = (pairs.position - self._positions[owner]) * pairs.stretch, way[owner] * pairs.stretch
+        course = pairs.velocity * pairs.stretch * self._horizon[owner, None]
+        touching = pairs.radii + swarm.scenario.barrier.margin + swarm.look_aheads[block.robots[owner]]
+        tightest = touching + 2.5 * pairs.max_speed * swarm.scenario.dt  # any nearer, and the guard allows no speed
+        from_target = norm(shortest_link(offset, offset + course, target, target))
+        stands = (norm(pairs.velocity) < STANDING * pairs.max_speed) & (from_target > tightest)
+        self._offset, self._touching, self._tightest = offset[:, None], touching[:, None], tightest[:, None]
+        self._from_target, self._stands = from_target[:, None], stands[:, None]
+
         self._facing = np.zeros_like(way)
         if block.wheeled:
             headings = states[block.is_wheeled, 2]
@@ -70,41 +93,61 @@ class _Plans:
         speed, toward = np.maximum(norm(velocities), TINY), dot(way, unit(velocities))
         return np.asarray(np.where(toward > 0.9 * norm(way), np.minimum(toward / speed, longest), longest))
 
-    def danger(self, places: Ints, velocities: Floats, is_wish: bool) -> Floats:
-        """Summed over the movers, for velocities of the shape (places, choices, axes)."""
-        block, pairs, swarm = self._block, self._pairs, self._block.swarm
-        present, speed = self.velocity[places, None], norm(velocities)
-        per_speed = (self._has_inertia / block.bodies.max_accel)[places, None]
-        turn = (1 - dot(unit(velocities), self._facing[places, None])) * (speed > 0) * block.is_wheeled[places, None]
-        hold = self._hold(places, velocities, is_wish)
+    def danger(self, places: Ints, velocities: Floats, is_wish: bool) -> tuple[Floats, Floats]:
+        """From movers that walk and from those that stand, for velocities of the shape (places, choices, axes)."""
+        rows, hold = np.flatnonzero(np.isin(self._pairs.owner, places)), self._hold(places, velocities, is_wish)
+        own, choices = np.searchsorted(places, self._pairs.owner[rows]), velocities.shape[1]
+        each = np.where(
+            self._stands[rows], *(cost(rows, velocities[own], hold[own]) for cost in (self._past, self._across))
+        )
+        cells = (own[:, None] * choices + np.arange(choices)) * 2 + self._stands[rows]
+        summed = sum_by(cells.ravel(), each.ravel(), 2 * hold.size).reshape(*hold.shape, 2)
+        return summed[..., 0], summed[..., 1]
+
+    def _across(self, rows: Ints, velocities: Floats, hold: Floats) -> Floats:
+        """The worst of a plan's three legs, against a mover that keeps its velocity."""
+        block, pairs, owner = self._block, self._pairs, self._pairs.owner[rows]
+        present, per_speed = self.velocity[owner, None], (self._has_inertia / block.bodies.max_accel)[owner, None]
+        turn = (
+            (1 - dot(unit(velocities), self._facing[owner, None]))
+            * velocities.any(axis=2)
+            * block.is_wheeled[owner, None]
+        )
         change = np.minimum(norm(velocities - present) * per_speed + TURNING * turn, hold)
-
-        rows = np.flatnonzero(np.isin(pairs.owner, places))
-        owner, own = pairs.owner[rows], np.searchsorted(places, pairs.owner[rows])
-        stretch, theirs, top = pairs.stretch[rows, None], pairs.velocity[rows, None], pairs.max_speed[rows, None]
-        offset = (pairs.position[rows] - self._positions[owner])[:, None] * stretch
-        touching = (pairs.radii[rows] + swarm.scenario.barrier.margin + swarm.look_aheads[block.robots[owner]])[:, None]
-        beside_target = np.maximum(0.9 * norm(offset - self._way[owner, None] * stretch), touching)
-        widest = np.where(norm(theirs) < STANDING * top, beside_target, np.inf)
-
-        begun, worst = np.zeros_like(hold)[own], np.zeros_like(hold)[own]
         legs = (
             ((present + velocities) / 2, change),
             (velocities, hold + change / 2),
-            (0 * velocities, self._horizon[places, None]),
+            (0 * velocities, self._horizon[owner, None]),
         )
+        offset, begun, worst = self._offset[rows], np.zeros_like(hold), np.zeros_like(hold)
         for velocity, until in legs:
-            closing, duration = (velocity[own] - theirs) * stretch, np.maximum(until[own] - begun, 0)
+            closing, duration = (
+                (velocity - pairs.velocity[rows, None]) * pairs.stretch[rows, None],
+                np.maximum(until - begun, 0),
+            )
             time = np.clip(dot(closing, offset) / np.maximum(dot(closing, closing), TINY), 0, duration)
-            needed = np.minimum(touching + top * (BERTH + BRAKING_BERTH * (norm(velocity) * per_speed)[own]), widest)
+            needed = self._touching[rows] + pairs.max_speed[rows, None] * (
+                BERTH + BRAKING_BERTH * norm(velocity) * per_speed
+            )
             shortfall = np.maximum(1 - norm(closing * time[..., None] - offset) / needed, 0) * (time > 0)
             worst = np.maximum(worst, DANGER * shortfall / (SOONEST + begun + time))
             offset, begun = offset - closing * duration[..., None], begun + duration
-        cells = own[:, None] * speed.shape[1] + np.arange(speed.shape[1])
-        return sum_by(cells.ravel(), worst.ravel(), speed.size).reshape(speed.shape)
+        return worst
 
-    def keep_off_walls(self, places: Ints, velocities: Floats) -> Bools:
-        ways = velocities * self._hold(places, velocities, is_wish=False)[..., None]
+    def _past(self, rows: Ints, velocities: Floats, hold: Floats) -> Floats:
+        """Slowing down is no way past a mover that stands, so only the direction counts. A tight gap beats waiting."""
+        owner, offset, tightest = self._pairs.owner[rows], self._offset[rows], self._tightest[rows]
+        direction, top = unit(velocities * self._pairs.stretch[rows, None]), self._block.bodies.max_speed[owner, None]
+        far = np.minimum(norm(self._way[owner, None]), top * HOLD * self._horizon[owner, None])
+        ahead = np.clip(dot(direction, offset), 0, np.maximum(far, norm(velocities) * hold))
+        apart, berth = norm(direction * ahead[..., None] - offset), STANDING_BERTH * self._pairs.max_speed[rows, None]
+        comfortable = np.minimum(tightest + berth, self._from_target[rows])
+        cramped, blocked = np.clip((comfortable - apart) / berth, 0, 1), np.maximum(1 - apart / tightest, 0)
+        return (CRAMPED * cramped + DANGER * blocked / (SOONEST + ahead / top)) * (ahead > 0)
+
+    def keep_off_walls(self, places: Ints, velocities: Floats, share: Floats) -> Bools:
+        """For this share of each plan. Past a mover that stands, a robot has the time to slide along a wall."""
+        ways = velocities * (share * self._hold(places, velocities, is_wish=False))[..., None]
         points = self._positions[places, None, None] + ways[:, :, None] * np.array([0.25, 0.5, 1.0])[:, None]
         robots = self._block.robots[places].repeat(3 * ways.shape[1])
         is_free = fits(self._block.swarm, robots, points.reshape(len(robots), -1), 0.0).reshape(points.shape[:3])

@@ -90,7 +90,9 @@ class FrameMaker:
 
     def _of(self, time: float, observation: Observation, lost: Bools) -> Frame:
         swarm, axes, bodies = self._swarm, self._swarm.model.dimensions, observation.bodies
-        movers = np.ones((len(swarm.scenario.movers), axes + 1)) if observation.movers is None else observation.movers
+        movers = np.full((len(swarm.scenario.movers), axes), np.nan)
+        if swarm.movers and observation.movers is not None:
+            movers = swarm.movers.reckoned(observation.movers)
         references, error = np.full((len(self._steered.trackers), axes), np.nan), np.nan
         if observation.expected is not None:
             references = observation.expected[: len(references)]
@@ -99,7 +101,7 @@ class FrameMaker:
             time,
             positions=bodies[:, :axes].copy(),
             headings=np.where(self._is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan),
-            movers=np.where(movers[:, -1:] > 0, np.nan, movers[:, :axes]),
+            movers=movers,
             references=references,
             links=np.empty((0, 2), dtype=np.int64),
             mu=np.empty(0),

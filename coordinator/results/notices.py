@@ -6,9 +6,9 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Observer
-from swarmcbf.coordinator.tracking.estimator import SHORT_GAP
 from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.files.advisories import start_warnings
+from swarmcbf.scenarios.movers import SHORT_GAP
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_NOTICES = 5  # for each robot

@@ -9,11 +9,11 @@ from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap
 from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.movers import lateness_allowed
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
-SPEED_WINDOW = 1.0  # s; over a longer time, a smaller excess shows through the noise
-JITTER = 0.02  # of a mover's radius, for a plant's uneven frames
+SPEED_WINDOWS = 1.0, 5.0  # s; over a longer time, a smaller excess shows through the noise
 
 
 class MoverContacts:
@@ -21,22 +21,23 @@ class MoverContacts:
         """`swarm` has the bodies' own sizes."""
         assert swarm.movers is not None
         self._swarm, self._movers, self._axes = swarm, swarm.movers, swarm.model.dimensions
-        self._noise = (
-            2 * math.sqrt(self._axes) * (swarm.scenario.errors or Errors()).position + JITTER * swarm.movers.radius
-        )
-        self._recent: deque[Floats] = deque(maxlen=math.ceil(SPEED_WINDOW / swarm.scenario.dt))
+        noise = 2 * math.sqrt(self._axes) * (swarm.scenario.errors or Errors()).position
+        self._noise = noise + swarm.movers.max_speed * lateness_allowed(swarm.scenario)
+        self._windows = [1, *(math.ceil(window / swarm.scenario.dt) for window in SPEED_WINDOWS)]  # steps
+        self._recent: deque[Floats] = deque(maxlen=self._windows[-1])
         self.at_rest: set[tuple[int, int]] = set()  # a robot and a mover
         self.moving: set[tuple[int, int]] = set()
         self.too_fast = np.zeros(len(swarm.movers), dtype=np.bool_)
         self.min_clearance = math.inf
 
     def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats) -> None:
-        """A mover goes straight from one sighting to the next. Steps in which it is unseen cannot be judged."""
-        axes, movers, (start, end, bulge) = self._axes, self._movers, motion.chords
+        """A mover goes straight between sightings. Over a short gap it is reckoned, and a long one goes unjudged."""
+        movers, (start, end, bulge) = self._movers, motion.chords
         self._check_speeds(before, after)
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))
-        first, way = before[mover, :axes], (after - before)[mover, :axes]
-        gaps, seen = self._gaps(robot, mover, start[robot] - first), (before[mover, -1] == 0) & (after[mover, -1] == 0)
+        first, last = movers.reckoned(before)[mover], movers.reckoned(after)[mover]
+        seen, first, way = ~np.isnan(last - first)[:, 0], np.nan_to_num(first), np.nan_to_num(last - first)
+        gaps = self._gaps(robot, mover, start[robot] - first)
         change = 4 * self._swarm.elongation**2 * ((norm(end - start) + bulge)[robot] + norm(way))
         suspect = seen & (gaps - change <= max(min(self.min_clearance, gaps.min(initial=math.inf, where=seen)), 0.0))
         if not suspect.any():
@@ -66,7 +67,8 @@ class MoverContacts:
     def _check_speeds(self, before: Floats, after: Floats) -> None:
         """A stale sighting says by how much it is, so a mover that comes back into view is checked too."""
         self._recent.append(before)
-        for earlier, steps in ((before, 1), (self._recent[0], len(self._recent))):
+        for steps in {min(window, len(self._recent)) for window in self._windows}:
+            earlier = self._recent[-steps]
             way = (after - earlier)[:, : self._axes].copy()
             way[self._movers.is_column, 2:] = 0.0
             allowed = self._movers.max_speed * steps * self._swarm.scenario.dt + earlier[:, -1] + self._noise

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.movers import SHORT_GAP
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.actuator import Actuator
 from swarmcbf.scenarios.tracking.design import LEAST_DISTURBANCE, expected_gap
 
-SHORT_GAP = 0.25  # s
 LONGEST_DRIFT = 3.0  # s unseen, after which a robot must have stopped by its own means
 PLAUSIBLE_JUMP = 0.1  # of the radius, beyond what noise and the inputs explain
 USUAL_JUMPS, USUAL_OVER = 5.0, 10  # a jump of this many usual ones is plausible too; frames that make the average

@@ -36,7 +36,7 @@ class MoverSightings:
     def update(self, sensed: Floats | None) -> Floats | None:
         if self._movers and self.latest is not None and sensed is not None:
             stale = self.latest.copy()
-            stale[:, self._shape[1] // 2 : -1] = 0.0
             stale[:, -1] += self._movers.max_speed * self._dt
+            stale[np.isnan(self._movers.reckoned(stale)[:, 0]), self._shape[1] // 2 : -1] = 0.0
             self.latest = np.where(np.isnan(sensed[:, :1]), stale, np.column_stack([sensed, np.zeros(len(sensed))]))
         return self.latest

@@ -50,7 +50,9 @@ class LiveRun(Observer):
                 yield b""
             else:
                 frame, arrived = self._maker.of_step(latest), int(self._arrival.arrived.sum())
-                yield self._event(f"Live: {arrived} of {self._swarm.size} robots have arrived.", frame, before)
+                goals = int(self._swarm.has_goal.sum())
+                headline = f"Live: {arrived} of {goals} robots have arrived." if goals else "Live."
+                yield self._event(headline, frame, before)
                 shown, before = latest, frame
             pause = max(SHORTEST_PAUSE, (time.thread_time() - began) / SHARE_OF_TIME)
         if end := self._end:

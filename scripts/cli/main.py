@@ -53,8 +53,6 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no ρ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
-        signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal must still stop the robots
     try:
         sys.exit(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False))
     except click.ClickException as error:

@@ -137,6 +137,53 @@ def test_a_plant_senses_movers_and_robots_stand_while_one_may_be_anywhere():
     )
 
 
+class SlowlySensed(Lab):
+    """A walker at 1.2 m/s, whose frames do not keep to the steps."""
+
+    def __init__(self, rate):
+        super().__init__()
+        self._rate, self._frame = rate, -1
+
+    def sense_movers(self):
+        before, self._frame = self._frame, int(self.step * 0.05 * self._rate + 1e-9)
+        return np.array([[-4 + 1.2 * self._frame / self._rate, 0, 1.2, 0]]) * (np.nan if before == self._frame else 1)
+
+
+@pytest.mark.parametrize("rate", [10, 15, 30])
+def test_a_mover_that_is_sensed_at_its_own_rate_is_avoided_and_judged(rate):
+    far_off = {"robots": [{"start": [0, 0], "goal": [0, 0.5]}], "duration": 12}
+    summary = swarmcbf.run(
+        swarmcbf.build_scenario(WALKER | far_off | {"goal_tolerance": 1e-9}), plant=SlowlySensed(rate)
+    ).summary
+    assert not summary.movers_too_fast and not summary.mover_contacts and 0.1 < summary.min_clearance < 1.5
+    blind = far_off | {
+        "robots": [{"start": [0, 0], "desired": [0, 0]}],
+        "control": {"penalty": 1e-9},
+        "barrier": {"gain": 1e6},
+    }
+    summary = swarmcbf.run(swarmcbf.build_scenario(WALKER | blind), plant=SlowlySensed(rate)).summary
+    assert summary.min_clearance < -0.3 and len(summary.mover_contacts) + summary.collisions
+
+
+@pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive"])
+@pytest.mark.parametrize(
+    "scene",
+    [
+        {"movers": [{"path": [[0, 0]]}]},
+        {"movers": [{"path": [[0, 0.9]]}, {"path": [[0, -0.9]]}]},
+        {"movers": [{"path": [[0, 0]]}], "room": {"min": [-4, -1.3], "max": [4, 1.3]}},
+        {"movers": [{"path": [[5, 0], [-5.5, 0]], "speed": 0.8}], "room": {"min": [-6, -1.2], "max": [6, 1.2]}},
+        {"movers": [{"path": [[-1.6, 0], [1.6, 0]], "speed": 0.13}], "robots": [{"start": [0, 0], "goal": [0, 0]}]},
+    ],
+    ids=["standing", "between two", "beside a wall", "corridor", "creeping"],
+)
+def test_a_robot_neither_crawls_nor_is_pushed(scene, model):
+    body = {"model": model, "radius": 0.2, "max_speed": 1, "max_accel": 2}
+    summary, log = run({"robots": [{"start": [-2, 0], "goal": [2, 0]}], "defaults": body, "dt": 0.05} | scene)
+    assert summary.success and not summary.mover_contacts and np.abs(log.states[:, 0, 0]).max() < 2.7
+    assert summary.time < (35 if "robots" in scene else 15)
+
+
 def test_the_autopilot_steps_aside_and_the_filter_stops_in_time():
     scenario = swarmcbf.build_scenario(WALKER)
     pilot, safe, piloted, filtered = swarmcbf.Autopilot(scenario), swarmcbf.SafetyFilter(scenario), Lab(), Lab()

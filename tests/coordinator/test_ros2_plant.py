@@ -23,22 +23,25 @@ def accepted(stream, *arrivals):
     return [stream.add(pose(stamp), now) or stream.take() is not None for stamp, now in arrivals]
 
 
-def test_a_pose_is_used_once_and_a_frozen_or_late_one_never():
-    stream = PoseStream(max_age=0.2)
-    assert accepted(stream, (500.0, 1.0), (500.1, 1.15), (500.1, 1.2)) == [True, True, False]
+def test_a_pose_is_used_once_and_a_frozen_reordered_or_late_one_never():
+    stream = PoseStream("/a/odom", 0.2, (said := []).append)
+    assert accepted(stream, (500.0, 1.0), (500.1, 1.15), (500.1, 1.2), (500.05, 1.21)) == [True, True, False, False]
     assert accepted(stream, (500.2, 1.9), (500.8, 1.91), (0, 2.0), (0, 2.1)) == [False, True, True, True]
     assert stream.take() is None
     stream.add(pose(501.5, math.nan), 2.5)
     assert stream.take() is None
+    assert not any(accepted(stream, *((496.0 + now, now) for now in range(6, 100))))
+    assert len(said) == 1 and "/a/odom is ignored: it came 0.7 s late" in said[0]
 
 
-def test_a_clock_that_is_set_back_is_believed_after_a_while():
-    arrivals = [(500.0, 0.0), *((100.0 + now, now) for now in range(1, 13))]
-    assert accepted(PoseStream(max_age=0.2), *arrivals) == [True, *[False] * 10, True, True]
+@pytest.mark.parametrize("jump", [1, 400])
+def test_a_clock_that_is_set_back_is_soon_believed(jump):
+    arrivals = [(100.0 + jump, 0.0), *((100.0 + k / 10, k / 10) for k in range(1, 6))]
+    assert accepted(PoseStream("", 0.2, print), *arrivals) == [True, False, False, True, True, True]
 
 
 def test_a_movers_velocity():
-    stream = PoseStream(max_age=0.2)
+    stream = PoseStream("", 0.2, print)
     for k in range(1, 100):
         stream.add(pose(k / 50, 1.4 * max(k - 50, 0) / 50), k / 50)
     assert stream.velocity().tolist() == pytest.approx([1.4, 0, 0])
@@ -59,6 +62,7 @@ def test_robots_near_their_starts_may_not_share_an_origin():
         ({"ros2": {"command_type": "full_state"}}, "cannot steer the model"),
         ({"defaults": {"tracking_error": 0.05}}, "cannot steer the model"),
         ({"defaults": {"model": "unicycle"}}, "needs tracking"),
+        ({"control": {"tracking": False}}, "needs tracking"),
     ],
 )
 def test_refusals(changes, words):

@@ -97,7 +97,7 @@ def test_four_turtlebots(lab, command_type, changes):
     print(f"least distance {account['least']:.3f} m; strayed {summary['strayed']}; {summary['tracking']}")
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP])
 def test_other_endings_stop_the_robots_too(lab, ending):
     fleet, run = (
         lab.fleet(**fleet_of("lab.toml")[0]),

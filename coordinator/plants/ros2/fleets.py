@@ -26,21 +26,24 @@ def ros2_plant(swarm: Swarm, warn: Callable[[str], None]) -> Ros2Plant:
             f'ros2.command_type: "{settings.command_type}" cannot steer the model {models_named(swarm.scenario)}. '
             'The twists are for differential_drive and unicycle, and "full_state" is for double_integrator in space'
         )
-    if not swarm.trackers and (flies or swarm.scenario.control.tracking is None):
-        raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres")
+    if not swarm.trackers:
+        raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres, and leave it on")
     return (Drones if flies else WheeledRobots)(swarm, settings, warn)
 
 
 class WheeledRobots(Ros2Plant):
     def drive(self, twists: Floats, dt: float) -> None:
-        for robot, (speed, turn_rate) in enumerate(twists.tolist()):
-            message = self._node.new_command()
-            twist = getattr(message, "twist", message)
-            twist.linear.x, twist.angular.z = speed, turn_rate
-            self._node.publish(robot, message, "base_link")
+        for robot, twist in enumerate(twists.tolist()):
+            self._send(robot, *twist)
 
-    def _send_stop(self) -> None:
-        self.drive(np.zeros((self._swarm.size, 2)), 0.0)
+    def _send(self, robot: int, speed: float, turn_rate: float) -> None:
+        message = self._node.new_command()
+        twist = getattr(message, "twist", message)
+        twist.linear.x, twist.angular.z = speed, turn_rate
+        self._node.publish(robot, message, "base_link")
+
+    def _send_stop(self, robot: int) -> None:
+        self._send(robot, 0.0, 0.0)
 
     def _row_of(self, pose: Pose) -> tuple[float, float, float]:
         return *pose.position[:2], pose.heading
@@ -54,30 +57,31 @@ class Drones(Ros2Plant):
 
     def __init__(self, swarm: Swarm, settings: Ros2, warn: Callable[[str], None]) -> None:
         self._setpoints: Floats | None = None
-        self._goal_heights = np.where(swarm.has_goal, swarm.goals[:, 2], swarm.start[:, 2])
         super().__init__(swarm, settings, warn)
         warn("a Crazyflie stops its motors 2 s after its last setpoint; end on the floor, or be ready to land it")
 
     def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
-        self._setpoints = states
+        self._setpoints = states[:, :3]
         for robot, (state, acceleration) in enumerate(zip(states.tolist(), inputs.tolist(), strict=True)):
-            message, half_turn = self._node.new_command(), self._first[robot].heading / 2
-            vectors = message.pose.position, message.twist.linear, message.acc
-            for vector, values in zip(vectors, (state[:3], state[3:], acceleration), strict=True):
-                vector.x, vector.y, vector.z = values
-            message.pose.orientation.z, message.pose.orientation.w = math.sin(half_turn), math.cos(half_turn)
-            self._node.publish(robot, message, self._frame.name)
+            self._send(robot, state[:3], state[3:], acceleration)
 
-    def _send_stop(self) -> None:
-        """Drones that have had no setpoint get none, since it would start their motors."""
+    def _send(self, robot: int, position: list[float], velocity: list[float], acceleration: list[float]) -> None:
+        message, half_turn = self._node.new_command(), np.nan_to_num(self._first[robot].heading) / 2
+        vectors = message.pose.position, message.twist.linear, message.acc
+        for vector, values in zip(vectors, (position, velocity, acceleration), strict=True):
+            vector.x, vector.y, vector.z = values
+        message.pose.orientation.z, message.pose.orientation.w = math.sin(half_turn), math.cos(half_turn)
+        self._node.publish(robot, message, self._frame.name)
+
+    def _send_stop(self, robot: int) -> None:
+        """A drone that has had no setpoint gets none, since it would start its motors."""
         if self._setpoints is not None:
-            still = np.zeros((self._swarm.size, 3))
-            self.follow(np.hstack([self._setpoints[:, :3], still]), still, 0.0)
+            self._send(robot, self._setpoints[robot].tolist(), [0.0] * 3, [0.0] * 3)
 
     def _row_of(self, pose: Pose) -> tuple[float, float, float]:
         return pose.position
 
     def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
-        """RViz's goals all have z = 0, which here keeps the height of the goal before."""
-        self._goal_heights[robot] = pose.position[2] or self._goal_heights[robot]
-        return *pose.position[:2], self._goal_heights[robot]
+        """RViz's goals all have z = 0, which here keeps the drone's present height."""
+        height = self._first[robot].position[2] if self._setpoints is None else self._setpoints[robot, 2]
+        return *pose.position[:2], pose.position[2] or height

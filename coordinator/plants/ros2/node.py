@@ -116,7 +116,8 @@ def _message_class(kind: str) -> Any:
 def _pose_in(message: Any) -> Pose:
     header, pose = message.header, getattr(message.pose, "pose", message.pose)
     p, q = pose.position, pose.orientation
-    heading = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
+    heading = math.atan2(sine, cosine) if sine or cosine else math.nan
     return Pose(
         header.frame_id.removeprefix("/"), header.stamp.sec + 1e-9 * header.stamp.nanosec, (p.x, p.y, p.z), heading
     )

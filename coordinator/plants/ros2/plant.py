@@ -1,5 +1,6 @@
 """What wheeled robots and drones on ROS 2 have in common: their poses, their goals and the start."""
 
+import contextlib
 import time
 from abc import abstractmethod
 from collections.abc import Callable
@@ -13,7 +14,8 @@ from swarmcbf.coordinator.plants.ros2.node import POSE_STAMPED, Node
 from swarmcbf.coordinator.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
 from swarmcbf.coordinator.plants.ros2.topics import Topics
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import RunError, name_some
+from swarmcbf.scenarios.errors import InputError, RunError, name_some
+from swarmcbf.scenarios.movers import lateness_allowed
 from swarmcbf.scenarios.schema import Ros2
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -25,7 +27,8 @@ class Ros2Plant(Plant):
     def __init__(self, swarm: Swarm, settings: Ros2, warn: Callable[[str], None]) -> None:
         """Returns once every robot has given a pose that fits the scenario, and listens for commands."""
         self._swarm, self._settings, self._warn, self._topics = swarm, settings, warn, Topics.of(swarm, settings)
-        self._streams = [PoseStream(settings.max_age) for _ in self._topics.states]
+        ages = settings.max_age, min(settings.max_age, lateness_allowed(swarm.scenario))  # a robot's, and a mover's
+        self._streams = [PoseStream(topic, ages[k >= swarm.size], warn) for k, topic in enumerate(self._topics.states)]
         self._unsubscribed = dict(zip(self._topics.states, self._streams, strict=True))
         self._new_goals: dict[int, Pose] = {}
         self._has_begun = False
@@ -47,6 +50,9 @@ class Ros2Plant(Plant):
         self._first = [stream.unused for stream in self._streams if stream.unused]
         self._frame = SharedFrame(self._first, self._topics.states, self._warn)
         check_starts(self._swarm, self._first[: self._swarm.size])
+        for topic, pose in zip(self._topics.states[: self._swarm.size], self._first, strict=False):
+            if np.isnan(self._row_of(pose)).any():
+                raise InputError(f"ros2.state: the poses on {topic} have no orientation, which a wheeled robot needs")
 
     def _await_robots(self) -> None:
         began, has_noticed = time.perf_counter(), False
@@ -109,12 +115,12 @@ class Ros2Plant(Plant):
         return self._fitted(rows)
 
     def stop(self) -> None:
-        try:
+        with contextlib.ExitStack() as each:  # one that fails must not keep the others from stopping
+            each.callback(self._node.close)
             for _ in range(REPEATS):
-                self._send_stop()
-                time.sleep(BETWEEN_REPEATS)
-        finally:
-            self._node.close()
+                each.callback(time.sleep, BETWEEN_REPEATS)
+                for robot in range(self._swarm.size):
+                    each.callback(self._send_stop, robot)
 
     def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
         return self._row_of(pose)
@@ -126,7 +132,7 @@ class Ros2Plant(Plant):
     def _row_of(self, pose: Pose) -> tuple[float, float, float]: ...
 
     @abstractmethod
-    def _send_stop(self) -> None: ...
+    def _send_stop(self, robot: int) -> None: ...
 
 
 def _add_now(stream: PoseStream, pose: Pose) -> None:

@@ -16,7 +16,8 @@ from swarmcbf.scenarios.geometry.neighbours import nearest_others
 from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
 
-CLOCK_MEMORY = 10.0  # s, after which a sender's clock that has been set back is believed
+CLOCK_DRIFT = 0.001  # s a second, by which a sender's clock may fall behind ours
+NEW_CLOCK_AFTER = 2  # further poses, after which a clock that has been set back is believed
 NEAR_THE_START = 2.0  # radii
 VELOCITY_OVER = 0.3  # s
 
@@ -26,39 +27,46 @@ class Pose:
     frame: str
     stamp: float  # s on the sender's clock, or 0 if it gives none
     position: tuple[float, float, float]
-    heading: float
+    heading: float  # NaN if its quaternion is none
 
     @property
     def is_sane(self) -> bool:
-        return all(abs(number) <= FARTHEST for number in (*self.position, self.heading))
+        return all(abs(number) <= FARTHEST for number in self.position)
 
 
 class PoseStream:
-    """One topic. Clocks need not agree: a pose's age counts from the quickest recent delivery."""
+    """One topic. Clocks need not agree: a pose's age counts from the quickest delivery so far."""
 
-    def __init__(self, max_age: float) -> None:
-        self._max_age, self._stamp = max_age, 0.0
-        self._quickest: deque[tuple[float, float]] = deque()  # arrival, and arrival − stamp, both rising
+    def __init__(self, topic: str, max_age: float, warn: Callable[[str], None]) -> None:
+        self._topic, self._max_age, self._warn = topic, max_age, warn
+        self._newest = self._last = self._arrival = -math.inf  # two stamps, and a time of ours
+        self._quickest, self._set_back = math.inf, 0  # arrival − stamp; rising stamps in a row that are not the newest
         self._recent: deque[tuple[float, Floats]] = deque()
+        self._has_warned = False
         self.unused: Pose | None = None
 
     def add(self, pose: Pose, now: float) -> None:
-        if pose.is_sane and not (pose.stamp and self._is_stale(pose.stamp, now)):
+        if pose.is_sane and (not pose.stamp or self._is_fresh(pose.stamp, now)):
             self.unused, time = pose, pose.stamp or now
             while len(self._recent) > 1 and not 0 < time - self._recent[1][0] < VELOCITY_OVER:
                 self._recent.popleft()
             self._recent.append((time, np.array(pose.position)))
 
-    def _is_stale(self, stamp: float, now: float) -> bool:
-        is_repeated, self._stamp, quickest = stamp == self._stamp, stamp, self._quickest
-        if is_repeated:
-            return True
-        while quickest and quickest[-1][1] >= now - stamp:
-            quickest.pop()
-        quickest.append((now, now - stamp))
-        while quickest[0][0] < now - CLOCK_MEMORY:
-            quickest.popleft()
-        return now - stamp - quickest[0][1] > self._max_age
+    def _is_fresh(self, stamp: float, now: float) -> bool:
+        self._set_back, self._last = self._set_back + 1 if self._last < stamp <= self._newest else 0, stamp
+        if self._set_back == NEW_CLOCK_AFTER:
+            self._quickest, self._newest = math.inf, -math.inf
+        if stamp <= self._newest:
+            return False
+        self._quickest = min(self._quickest + CLOCK_DRIFT * (now - self._arrival), now - stamp)
+        self._newest, self._arrival, age = stamp, now, now - stamp - self._quickest
+        if age > self._max_age and not self._has_warned:
+            self._has_warned = True
+            self._warn(
+                f"a pose on {self._topic} is ignored: it came {age:.2g} s late, and the limit is "
+                f"{self._max_age:.2g} s. Either the network is slow, or a simulator's clock is slower than real time"
+            )
+        return age <= self._max_age
 
     def take(self) -> Pose | None:
         pose, self.unused = self.unused, None

@@ -89,10 +89,15 @@ class RunCommand(click.Command):
     """Its --watch has an optional port, and must not take the scenario for one."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        pairs = zip(args, [*args[1:], ""], strict=False)
-        return super().parse_args(
-            ctx, ["--watch=0" if word == "--watch" and not after.isdigit() else word for word, after in pairs]
-        )
+        with_values = {name for one in self.params if not getattr(one, "is_flag", True) for name in one.opts} - {
+            "--watch"
+        }
+        words = list(args)
+        for place, word in enumerate(args):
+            is_value, has_port = place and args[place - 1] in with_values, "".join(args[place + 1 :][:1]).isdigit()
+            if word == "--watch" and not (is_value or has_port):
+                words[place] = "--watch=0"
+        return super().parse_args(ctx, words)
 
     def invoke(self, ctx: click.Context) -> Any:
         ctx.params["realtime"] |= ctx.params["plant"] == ROS2

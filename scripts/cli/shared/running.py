@@ -11,6 +11,7 @@ from swarmcbf.cli.shared.options import ROS2, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
+from swarmcbf.coordinator.interrupts import end_on_every_signal
 from swarmcbf.coordinator.loop import Observer, RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
@@ -84,10 +85,13 @@ def _watched(swarm: Swarm, port: int | None) -> Iterator[list[Observer]]:
 
 
 def _plant_named(reference: str, swarm: Swarm) -> Plant:
+    end_on_every_signal()
     if reference == ROS2:
         from swarmcbf.coordinator.plants.ros2.fleets import ros2_plant
 
         return ros2_plant(swarm, warn)
+    if ":" not in reference:
+        raise InputError(f"--plant takes {ROS2}, or your own class as MODULE:CLASS, not {reference!r}")
     make = import_function(reference)
     try:
         plant = make(swarm.scenario)
