@@ -2,6 +2,7 @@ import contextlib
 import shutil
 import subprocess
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -49,3 +50,13 @@ def browse():
 
     with browsing(chromium) as load:
         yield load
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in items:
+        if item.get_closest_marker("sampled"):
+            if cases[item.function] % 5:
+                item.add_marker(pytest.mark.extended)
+            cases[item.function] += 1

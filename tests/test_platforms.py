@@ -60,6 +60,7 @@ def imitate(tmp_path, monkeypatch):
     return imitate
 
 
+@pytest.mark.extended
 def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
     imitate(WINDOWS)
     with LanSwarm(SHORT, tmp_path, keys=True) as swarm:
@@ -74,6 +75,7 @@ def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ["inline", "processes"])
+@pytest.mark.sampled
 def test_32_bit_indices(imitate, engine, tmp_path):
     tables = chained(method="admm") | {"duration": 1, "room": {"min": [-9, -9], "max": [9, 9]}}
     tables["robots"][0]["velocity"] = [2, 0.4]  # too fast for the invariant, so recovery runs too

@@ -19,6 +19,7 @@ def test_ramming_robots_never_touch(seed, dt):
 
 @pytest.mark.parametrize("dt", [0.01, 0.05, 0.2])
 @pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.sampled
 def test_every_model_survives_ramming(model, dt):
     clearance, speed = ram(motley_crowd(5, dt, *model), 5, steps=300)
     assert 0 < clearance < 0.02 and speed <= 1 + 1e-8

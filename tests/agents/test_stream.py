@@ -121,6 +121,7 @@ def test_ramming_through_a_bad_network(model, dimensions):
         for name in BUILT_IN
     ],
 )
+@pytest.mark.sampled
 def test_every_built_in_scene(name):
     options = "--engine", "inline", "--no-trace", "--no-report", "--set", "control.method=stream"
     if name == "paper-verify":  # all four head for one point, so they cannot arrive
@@ -136,6 +137,7 @@ def test_rounds_are_ignored():
 
 
 @pytest.mark.parametrize("placement", [(), ("--workers", 2), ("--engine", "processes")])
+@pytest.mark.sampled
 def test_it_can_be_verified(placement):
     verify = "verify", "paper-verify", "--samples", 400, "--set"
     streamed, split = document(*verify, "control.method=stream", *placement), document(*verify, "control.method=split")

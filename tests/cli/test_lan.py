@@ -128,7 +128,8 @@ def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
 @pytest.mark.extended
 def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     robots = [{"start": [x, 0], "velocity": [-0.4 * x, 0], "desired": [-x, 0], "max_accel": 3 + x} for x in (-1, 1)]
-    tables = {"robots": robots, "dt": 0.4, "duration": 4, "control": control | {"max_rounds": 100_000, "guard": False}}
+    tables = {"robots": robots, "dt": 0.4, "duration": 4, "control": control | {"max_rounds": 100_000}}
+    tables["barrier"] = {"gain": 0.1}  # the pair can then always bind, so no step is idle
     with LanSwarm(tables, tmp_path) as swarm:
         swarm.start("--realtime")
         summary = swarm.finish()

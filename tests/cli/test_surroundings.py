@@ -26,6 +26,7 @@ SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
         ({"MPLBACKEND": "inline"}, "text.usetex: True\nsavefig.format: pgf\nfigure.dpi: 100000"),
     ],
 )
+@pytest.mark.sampled
 def test_matplotlib_settings_do_not_reach_our_pictures(variables, settings, tmp_path):
     (tmp_path / "matplotlibrc").write_text(settings)
     path, options = save(SHORT, tmp_path), {"env": os.environ | variables}
@@ -46,6 +47,7 @@ def test_a_failed_picture_never_costs_the_verdict(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+@pytest.mark.sampled
 def test_documents_are_utf_8_under_any_code_page(encoding):
     def output(*arguments):
         done = subprocess.run(
@@ -172,6 +174,7 @@ class PortForward:
             sink.close()
 
 
+@pytest.mark.extended
 def test_an_agent_waits_behind_a_port_forward_but_still_names_wrong_keys(tmp_path):
     with LanSwarm(SHORT, tmp_path, keys=True) as swarm:
         forward = PortForward(swarm.network.coordinator)

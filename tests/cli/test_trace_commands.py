@@ -16,6 +16,7 @@ def trace(tmp_path_factory):
     return record(circle(3, size=1, rounds=20) | {"duration": 1}, tmp_path_factory.mktemp("run"))
 
 
+@pytest.mark.extended
 def test_replay_says_where_it_differs(trace, tmp_path):
     assert "No difference in 150 robot steps" in swarmcbf("replay", trace).stdout
     messages = read_plainly(trace)

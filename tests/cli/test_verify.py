@@ -55,6 +55,7 @@ def test_a_users_function_in_both_engines(tmp_path):
         ("bounds --support 5 --samples 4 --beta 0.1", "from 0 to 4"),
     ],
 )
+@pytest.mark.sampled
 def test_bad_input(tmp_path, arguments, words):
     assert words in swarmcbf(*arguments.split(), status=2).stderr
     assert not any(tmp_path.iterdir())

@@ -78,6 +78,7 @@ def test_open_floor_and_far_robots_are_left_alone():
     ],
     ids=["single integrator", "unicycle", "tracking", "guard alone", "loss"],
 )
+@pytest.mark.sampled
 def test_every_kind_of_robot_gets_through(tables):
     summary, log = run(tables)
     assert summary.success and summary.time < 40 and was_ordered(log).all()
@@ -143,6 +144,7 @@ def test_a_restarted_robot_goes_on_from_the_waypoint_that_it_had_reached():
     assert summary.success and np.diff(log.states[:, 0, 0]).min() > -1e-3
 
 
+@pytest.mark.extended
 def test_a_corridor_gives_one_trajectory_in_both_engines_and_replays(tmp_path):
     paths = [record(CORRIDOR, tmp_path / engine, engine) for engine in ("inline", "processes")]
     inline, remote = (path.with_name("trajectory.csv").read_bytes() for path in paths)

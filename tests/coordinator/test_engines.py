@@ -38,6 +38,7 @@ SCENES = {
 
 
 @pytest.mark.parametrize("name", SCENES)
+@pytest.mark.sampled
 def test_the_drivers_agree_bit_for_bit(name):
     tables = SCENES[name]
     (remote, remote_log), (inline, inline_log) = run(tables, "processes"), run(tables, "inline")

@@ -19,6 +19,7 @@ CORNERED = WALKER | {"room": {"min": [-0.4, -0.4], "max": [0.4, 0.4]}}
 
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive"])
 @pytest.mark.parametrize(("speed", "distance", "angle"), [(1.4, 3, 0), (1.4, 8, 2), (0.4, 2, 4)])
+@pytest.mark.sampled
 def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
     summary, log = run(tables := walker_at_a_parked_robot(speed, distance, angle, model) | {"dt": 0.05})
     end = swarm_of(tables).model.advance(log.states[-1], log.inputs[-1], 0.05)[0, :2]
@@ -37,6 +38,7 @@ def test_it_steps_to_the_side_that_has_room():
 
 @pytest.mark.parametrize("model", ["double_integrator", pytest.param("differential_drive", marks=pytest.mark.extended)])
 @pytest.mark.parametrize("seed", [6, pytest.param(4, marks=pytest.mark.extended)])
+@pytest.mark.extended
 def test_twenty_robots_cross_ten_walkers(seed, model):
     summary, log = run(crossing(20, 10, seed, model))
     assert summary.success and summary.unprotected_steps == 0 and len(summary.mover_contacts) <= 2
@@ -49,6 +51,7 @@ def test_two_walkers_abreast_do_not_herd_a_robot():
     assert summary.success and not summary.mover_contacts and log.states[:, 0, 0].max() < 1.5
 
 
+@pytest.mark.extended
 def test_contact_at_rest_is_told_from_a_collision(tmp_path):
     done = command("run", save(CORNERED, tmp_path), "--engine", "inline", "--out", "out")
     assert "OK: 1 of 1 robots arrived, none collided, 1 touched by a mover while at rest" in done.stdout
@@ -177,6 +180,7 @@ def test_a_mover_that_is_sensed_at_its_own_rate_is_avoided_and_judged(rate):
     ],
     ids=["standing", "between two", "beside a wall", "corridor", "creeping"],
 )
+@pytest.mark.sampled
 def test_a_robot_neither_crawls_nor_is_pushed(scene, model):
     body = {"model": model, "radius": 0.2, "max_speed": 1, "max_accel": 2}
     summary, log = run({"robots": [{"start": [-2, 0], "goal": [2, 0]}], "defaults": body, "dt": 0.05} | scene)

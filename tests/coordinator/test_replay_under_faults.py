@@ -45,6 +45,7 @@ def faulty_swap(seed, method, model, dimensions, fault):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
+@pytest.mark.sampled
 def test_every_method_and_model_replays_under_every_fault(method, model, dimensions, tmp_path):
     for seed, fault in enumerate(FAULTS):
         result = replay(Trace(record(faulty_swap(seed, method, model, dimensions, fault), tmp_path / fault)))
@@ -52,6 +53,7 @@ def test_every_method_and_model_replays_under_every_fault(method, model, dimensi
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled
 def test_a_robot_whose_links_all_fall_silent(seed, tmp_path):
     tables = tomllib.loads((DATA / "input/lossy_admm_replay_differs.toml").read_text())
     result = replay(
@@ -62,6 +64,7 @@ def test_a_robot_whose_links_all_fall_silent(seed, tmp_path):
     assert result.identical, result.difference
 
 
+@pytest.mark.extended
 def test_a_released_trace_with_that_fault_opens_and_is_explained():
     path = DATA / "corrected/lossy-admm.mcap"
     done = swarmcbf("replay", path, "--tolerance", 1e-9, status=1)

@@ -61,6 +61,7 @@ def test_five_percent_of_frames_lost_cost_nothing():
 @pytest.mark.parametrize("kind", ["braking", "none"])
 @pytest.mark.parametrize("step", [40, 75, *(pytest.param(k, marks=pytest.mark.extended) for k in (10, 60, 95, 130))])
 @pytest.mark.parametrize("fault", ["unseen", "shoved"])
+@pytest.mark.sampled
 def test_a_robot_that_strays_is_named_kept_clear_of_and_resumes(fault, step, kind):
     spoil = hidden(step, step + 100, 0.05) if fault == "unseen" else shoved(step, 0.05)
     with pytest.warns(UserWarning, match="robot 2 has strayed") as told:

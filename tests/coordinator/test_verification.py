@@ -86,6 +86,7 @@ def whole_program(swarm, violations):
 @pytest.mark.parametrize(
     ("tables", "penalty"), [(STRICT, 0.01), (STRICT, [0.3, 2, 0.1, 5]), (STRICT, 100), (GROUPS, 0.05), (GROUPS, 3)]
 )
+@pytest.mark.sampled
 def test_the_agents_solve_the_whole_program(tables, penalty, program):
     swarm = prepared(tables, {"rounds": 3}, samples=60, penalty=penalty, program=program, program_rounds=2500)
     violations = violations_one_by_one(swarm, joined(draw(swarm, 60)))

@@ -38,6 +38,7 @@ def boxes(count):
 
 
 @pytest.mark.parametrize(("members", "megabytes"), [(250, 700), (1000, 1200)])
+@pytest.mark.sampled
 def test_a_large_group_runs_in_little_memory(members, megabytes, tmp_path):
     run = "run", save(one_group(members), tmp_path), "--engine", "inline", "--no-report"
     assert "in 2 steps" in command(*run, status=1, **within(megabytes)).stdout

@@ -39,6 +39,7 @@ def test_db_cbs(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled
 def test_a_random_grid_with_tuple_tags(tmp_path, seed):
     rng = np.random.default_rng(seed)
     blocked = rng.random((12, 10)) < 0.2
@@ -116,6 +117,7 @@ def problem(*robots, obstacles=(), corner=(5, 5)):
     )
 
 
+@pytest.mark.extended
 def test_every_planar_type_in_one_problem(tmp_path):
     robots = [
         ("single_integrator_0", [0, 0.5], [4.5, 4.5]),
@@ -184,6 +186,7 @@ def test_moving_ai_refusals(changes, words, tmp_path):
         moving_ai(tmp_path, **changes)
 
 
+@pytest.mark.extended
 def test_new_from_prints_the_same_scenario(tmp_path):
     moving_ai(tmp_path)
     load(tmp_path, DB_CBS)
@@ -193,6 +196,7 @@ def test_new_from_prints_the_same_scenario(tmp_path):
     assert command("new", "--from", "yard.scen", "--robots", 1).stdout.count("goal") == 1
 
 
+@pytest.mark.extended
 def test_crazyflies_become_a_scenario_to_fill_in(tmp_path):
     drones = {
         name: {"enabled": name != "cf3", "uri": "radio://0", "initial_position": [x, 0, 0]}

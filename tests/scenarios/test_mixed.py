@@ -26,12 +26,14 @@ def fleet(models=FLEET, size=5, **control):
 
 
 @pytest.mark.parametrize("control", [{"rounds": 5}, {"method": "admm"}, {"method": "central"}, {"method": "split"}])
+@pytest.mark.sampled
 def test_a_fleet_with_a_users_model_swaps_in_a_room_and_replays(control, tmp_path):
     tables = fleet([*FLEET, "sled"], **control) | ROOM
     assert run(tables)[0].success
     assert replay(Trace(record(tables | {"duration": 2}, tmp_path))).identical
 
 
+@pytest.mark.extended
 def test_the_table_has_the_union_of_the_columns_in_both_engines(tmp_path):
     path = save(fleet(method="admm") | {"network": {"timeout": 30}}, tmp_path)
     for engine in ("processes", "inline"):

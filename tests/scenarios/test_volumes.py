@@ -30,6 +30,7 @@ def flown(tables):
 @pytest.mark.parametrize(
     ("drones", "width", "height"), [(6, 0.5, 0.9), pytest.param(20, 1.2, 1.2, marks=pytest.mark.extended)]
 )
+@pytest.mark.extended
 def test_drones_take_off_swap_through_a_window_and_land(drones, width, height):
     states = flown(window(drones, width, height, seed=0))
     assert (states[..., 2].max(axis=0) > 1.2).all() and (states[-1, :, 2] < 0.4).all()
@@ -53,6 +54,7 @@ def test_a_drone_leaves_the_floor_upward_and_lands_from_above():
     ],
     ids=["over", "under", "ball", "column", "prism", "slalom"],
 )
+@pytest.mark.sampled
 def test_routes_lead_past_every_kind_of_obstacle(obstacles, model):
     robots = [{"start": [x, 0.1, 1], "goal": [-x, 0, 1], "model": model} for x in (-3, 3)]
     assert len(flown(HALL | {"robots": robots, "obstacles": obstacles})) < 500

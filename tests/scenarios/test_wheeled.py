@@ -30,6 +30,7 @@ def finished(tables):
 
 @pytest.mark.parametrize("wheels", WHEELS)
 @pytest.mark.parametrize("robots", [2, 5, pytest.param(30, marks=pytest.mark.extended)])
+@pytest.mark.sampled
 def test_swaps_from_random_headings(robots, wheels):
     speeds = finished(wheeled_swap(robots, wheels, seed=robots + 1)).states[..., 3]
     assert speeds[speeds > 0].sum() > 20 * -speeds[speeds < 0].sum()
@@ -121,6 +122,7 @@ class Rovers(swarmcbf.Plant):
 
 
 @pytest.mark.parametrize("tracking", [{}, {"tracking_error": 0.02}])
+@pytest.mark.sampled
 def test_drive_and_a_new_goal_with_a_heading(tracking, tmp_path):
     tables = wheeled_swap(3, "brisk", 0)
     tables["robots"][2] |= {"model": "unicycle"}
