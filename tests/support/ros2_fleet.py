@@ -43,7 +43,8 @@ class Crazyflies:
         from rotorpy.vehicles.crazyflie_params import quad_params
         from rotorpy.vehicles.multirotor import Multirotor
 
-        self.kind, self._vehicle, self._controller = FullState, Multirotor(quad_params), SE3Control(quad_params)
+        self.kind, self._controller = FullState, SE3Control(quad_params)
+        self._vehicle = Multirotor(quad_params, aero=False)  # with drag it cannot keep up with the wall clock
         hover = np.full(4, np.sqrt(quad_params["mass"] * 9.81 / 4 / quad_params["k_eta"]))
         still = {"v": np.zeros(3), "w": np.zeros(3), "wind": np.zeros(3), "q": np.array([0.0, 0, 0, 1])}
         self._drones = [still | {"x": np.array(start, dtype=float), "rotor_speeds": hover} for start in starts]
@@ -79,6 +80,8 @@ def run(ids, starts, command_type, state="odom", command="cmd_vel", best_effort=
     goals = [node.create_publisher(PoseStamped, f"/{name}/goal_pose", 10) for name in ids]
     heard, least, ticks, began = [0] * len(ids), math.inf, 0, time.monotonic()
 
+    latest = 0.0  # s by which it has fallen behind the wall clock
+
     def listener(robot):
         def take(message):
             heard[robot] += 1
@@ -89,9 +92,11 @@ def run(ids, starts, command_type, state="odom", command="cmd_vel", best_effort=
     for robot, name in enumerate(ids):
         node.create_subscription(robots.kind, f"/{name}/{command}", listener(robot), qos)
     while True:
+        before = sum(heard)
         executor.spin_once(timeout_sec=min(max(began + ticks * TICK - time.monotonic(), 0), 0.005))
-        if time.monotonic() < began + ticks * TICK:
+        if (late := time.monotonic() - began - ticks * TICK) < 0 or sum(heard) > before:
             continue
+        latest = max(latest, late) if any(heard) else 0.0
         robots.step()
         ticks, poses = ticks + 1, robots.poses()
         least = min([least, *pdist([position for position, _ in poses])])
@@ -105,7 +110,7 @@ def run(ids, starts, command_type, state="odom", command="cmd_vel", best_effort=
                 goals[robot].publish(filled(PoseStamped(), *goal))
             positions, headings = zip(*poses, strict=True)
             account = {"positions": positions, "headings": headings, "least": least, "time": ticks * TICK}
-            print(json.dumps(account | {"commands": robots.commands, "heard": heard}), flush=True)
+            print(json.dumps(account | {"commands": robots.commands, "heard": heard, "late": latest}), flush=True)
 
 
 rclpy.init()
