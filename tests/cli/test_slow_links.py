@@ -21,6 +21,10 @@ def slow_network(namespaces, robots, milliseconds, jitter):
     return network
 
 
+def advised_dt(said):
+    return float(re.search(r"--set dt=(\d+(\.\d+)?)", said)[1])
+
+
 @pytest.mark.extended
 @pytest.mark.alone
 def test_four_tracked_robots_at_20_hz(tmp_path, namespaces):
@@ -49,11 +53,11 @@ def test_round_trips_that_cannot_fit_are_named_before_anything_moves(tmp_path, n
         swarm.start("--realtime")
         said = swarm.coordinator.communicate()[1]
     assert words in said and "--set control.method=stream" in said
-    assert float(re.search(r"--set dt=([\d.]+\d)", said)[1]) > max(dt, 0.024)
+    assert advised_dt(said) > max(dt, 0.024)
 
 
 @pytest.mark.parametrize("method", ["primal", "admm", "stream"])
-@pytest.mark.parametrize(("to_robot", "exchange"), [(0.024, 0.012), (0.006, 0.003), (0.3, 0.2)])
+@pytest.mark.parametrize(("to_robot", "exchange"), [(0.024, 0.012), (0.006, 0.003), (0.3, 0.2), (0.026, 0.028)])
 def test_following_the_advice_ends_it(method, to_robot, exchange):
     def advice(dt, method):
         return timing_advice(swarm_of(circle(2, method=method) | {"dt": dt}), RoundTrips(to_robot, 1, exchange)) or ""
@@ -61,5 +65,5 @@ def test_following_the_advice_ends_it(method, to_robot, exchange):
     said = advice(0.02, method)
     assert bool(said) == (to_robot > 0.02 or method != "stream")
     if said:
-        dt = float(re.search(r"--set dt=([\d.]*\d)", said)[1])
+        dt = advised_dt(said)
         assert not (advice(dt, "stream") if "late" in said else advice(min(dt, 1e3), method) + advice(0.02, "stream"))
