@@ -13,6 +13,8 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.loop import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.events import Decision
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -29,10 +31,16 @@ class DistanceFromOptimum(Observer):
 
     def add(self, control_step: ControlStep) -> None:
         if control_step.snapshot.step % EVERY == 0:
-            self._central.fixed_inputs = control_step.responses.decision.desired
-            optimum = InlineEngine(self._central).decide(control_step.snapshot).decision
+            optimum = self.optimum(control_step, control_step.responses.decision.desired)
             if optimum.certified.all():
-                self.errors.append(float(np.abs(control_step.inputs - optimum.inputs).max()))
+                self.errors.append(float(np.abs(self.inputs(control_step) - optimum.inputs).max()))
+
+    def inputs(self, control_step: ControlStep) -> Floats:
+        return control_step.inputs
+
+    def optimum(self, control_step: ControlStep, desired: Floats) -> Decision:
+        self._central.fixed_inputs = desired
+        return InlineEngine(self._central).decide(control_step.snapshot).decision
 
 
 def measure(tables: Tables, method: str, guard: bool) -> tuple[Summary, list[float]]:
