@@ -71,6 +71,12 @@ def any_by(owner: Ints, flags: Bools, count: int) -> Bools:
     return result
 
 
+def places_in(keys: Ints, wanted: Ints) -> Ints:
+    """The first place of each wanted key among ascending ones, or -1. No key is negative."""
+    places = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -1)[places] == wanted, places, -1)
+
+
 def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radius: float) -> Floats:
     """Points drawn uniformly from a ball about the origin."""
     lengths: Floats = radius * generator.random((count, 1)) ** (1 / dimensions)

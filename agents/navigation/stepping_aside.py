@@ -97,9 +97,10 @@ class _Plans:
         """From movers that walk and from those that stand, for velocities of the shape (places, choices, axes)."""
         rows, hold = np.flatnonzero(np.isin(self._pairs.owner, places)), self._hold(places, velocities, is_wish)
         own, choices = np.searchsorted(places, self._pairs.owner[rows]), velocities.shape[1]
-        each = np.where(
-            self._stands[rows], *(cost(rows, velocities[own], hold[own]) for cost in (self._past, self._across))
-        )
+        each, stands = np.zeros((len(rows), choices)), self._stands[rows, 0]
+        for cost, chosen in (self._past, stands), (self._across, ~stands):
+            if chosen.any():
+                each[chosen] = cost(rows[chosen], velocities[own[chosen]], hold[own[chosen]])
         cells = (own[:, None] * choices + np.arange(choices)) * 2 + self._stands[rows]
         summed = sum_by(cells.ravel(), each.ravel(), 2 * hold.size).reshape(*hold.shape, 2)
         return summed[..., 0], summed[..., 1]

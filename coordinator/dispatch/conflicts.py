@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import medial_axis
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.waypoints import Navigator
 
 LOOKAHEAD = 7.0  # spacings along a route, within which a conflict counts
@@ -52,12 +53,6 @@ class SingleLanes:
 
     def distance_from(self, points: Floats) -> float:
         return np.inf if self._tree is None else float(self._tree.query(points)[0].min())
-
-
-def sampled(line: Floats, step: float, longest: float) -> Floats:
-    along = np.concatenate([[0.0], norm(np.diff(line, axis=0)).cumsum()])
-    marks = np.append(np.arange(0, min(along[-1], longest), step), min(along[-1], longest))
-    return np.column_stack([np.interp(marks, along, column) for column in line.T])
 
 
 def sharing_a_waypoint(

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, sampled
+from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.waypoints import Navigator
 

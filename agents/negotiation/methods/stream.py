@@ -13,7 +13,7 @@ from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, links_every_pair, made_usable, rows_alone
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, sum_by, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, places_in, sum_by, total
 
 OLDEST_SECONDS, OLDEST_STEPS = 0.25, 5  # a note is used up to the longer of these
 
@@ -94,7 +94,8 @@ class Stream:
         pairs = PairRows(block, reading, reading.seen_states, lower_first=True)
         worst = dot(np.abs(pairs.a), block.swarm.limits[pairs.members % block.swarm.size]) + pairs.c
         is_open = linked & ~(total(worst) < 0)
-        wire = self._last_wires(block.link_key(*pairs.members.T))
+        last = self._notes.wires  # the first on each link is the pair's
+        wire = places_in(block.link_key(last.sender, last.receiver), block.link_key(*pairs.members.T))
         padded = (np.vstack([notes, np.zeros(self._width)])[wire] for notes in (self._notes.values, heard))
         notes = np.stack(list(padded), axis=1)  # the robot's own, and its partner's
 
@@ -110,12 +111,6 @@ class Stream:
             reading.observer[kept], pairs.a[kept, 0], c[kept], age[kept], np.full(kept.sum(), WEIGHT), is_open[kept]
         )
         return rows, Wires(*pairs.members[is_open].T), contact[is_open], silent
-
-    def _last_wires(self, keys: Ints) -> Ints:
-        """The first of the last step's wires on each link, which is the pair's. -1 stands for none."""
-        last = np.append(self._block.link_key(self._notes.wires.sender, self._notes.wires.receiver), -1)
-        place = np.searchsorted(last[:-1], keys)
-        return np.where(last[place] == keys, place, -1)
 
     def _compiled_step(self, reading: Reading, desired: Floats, heard: Floats, unheard: Bools) -> Decision | None:
         block, last = self._block, self._notes

@@ -7,7 +7,7 @@ from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, WE
 from swarmcbf.agents.negotiation.pair_rows import fixed_shares
 from swarmcbf.agents.negotiation.relay import GroupRows, Relay
 from swarmcbf.protocol.events import Reading, Wires
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, total
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, places_in, total
 from swarmcbf.scenarios.constraints.shares import shares_of
 
 NEVER = -1.0
@@ -74,10 +74,9 @@ class StreamedGroups:
         states = swarm.model.advance(
             noted, entries[..., INPUT : self._state], (age * is_usable * swarm.scenario.dt)[..., None]
         )
-        keys = np.append(reading.observer * swarm.size + reading.seen % swarm.size, -1)
-        wanted = one.owner[:, None] * swarm.size + one.group.members
-        place = np.searchsorted(keys[:-1], wanted)
-        is_seen = keys[place] == wanted
+        keys = reading.observer * swarm.size + reading.seen % swarm.size
+        place = places_in(keys, one.owner[:, None] * swarm.size + one.group.members)
+        is_seen = place >= 0
         states[is_seen] = reading.seen_states[place[is_seen]]
         states[own], is_seen[own] = reading.states[one.owner], True
         return states, is_seen

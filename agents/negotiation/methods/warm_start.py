@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.negotiation.step_problem import StepProblem
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, places_in
 
 
 class WarmStart:
@@ -14,11 +14,7 @@ class WarmStart:
 
     def recall(self, problem: StepProblem) -> Floats:
         """The last step's values, and 0 for a port that is new."""
-        keys = problem.links.key
-        if not len(self.keys):
-            return np.zeros(len(keys))
-        place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[place] == keys, self.values[place], 0.0)
+        return np.append(self.values, 0.0)[places_in(self.keys, problem.links.key)]
 
     def store(self, problem: StepProblem, values: Floats) -> None:
         self.keep(problem.links.key, problem.port_owner, values)

@@ -16,6 +16,7 @@ from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import MedialAxis
 from swarmcbf.coordinator.dispatch.roadmap.openings import through_openings
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.polylines import evenly_divided
 from swarmcbf.scenarios.rooms.corner_graph import convex_corners
 from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
 
@@ -71,7 +72,7 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
         forks = axis.junctions_and_ends()
         taken = placed.add(axis.points[forks])
         for lane in _longest_first(list(axis.lanes(set(forks[taken].tolist())))):
-            placed.add(_evenly(lane, space.spacing))
+            placed.add(evenly_divided(lane, space.spacing))
     if space.volume is not None:
         placed.fill(through_openings(space, space.volume), largest)
     first_goal = len(placed.points)
@@ -99,12 +100,6 @@ def _longest_first(lanes: list[Floats]) -> list[Floats]:
     return sorted(lanes, key=lambda lane: -norm(np.diff(lane, axis=0)).sum())
 
 
-def _evenly(line: Floats, spacing: float) -> Floats:
-    along = np.concatenate([[0.0], norm(np.diff(line, axis=0)).cumsum()])
-    marks = np.linspace(0, along[-1], max(int(along[-1] / spacing), 1) + 1)
-    return np.column_stack([np.interp(marks, along, column) for column in line.T])
-
-
 def _blocked(space: FreeSpace) -> Shape:
     assert space.room is not None
     return space.room.grown((1 + space.slack / 2) * space.largest_radius + space.margin, sharp=True)
@@ -122,7 +117,7 @@ def _along_walls(space: FreeSpace) -> list[Floats]:
         return []
     blocked = _blocked(space)
     step = max(space.spacing / 5, blocked.length / MOST_CANDIDATES)
-    return [convex_corners(blocked)[0], np.concatenate([_evenly(ring, step) for ring in rings_of(blocked)])]
+    return [convex_corners(blocked)[0], np.concatenate([evenly_divided(ring, step) for ring in rings_of(blocked)])]
 
 
 def _lattice(space: FreeSpace, fineness: int) -> Floats:
