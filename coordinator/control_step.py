@@ -19,6 +19,14 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 @dataclass(frozen=True)
+class Failures:
+    collisions: int  # pairs
+    strayed: int
+    movers_too_fast: int
+    broken_groups: int
+
+
+@dataclass(frozen=True)
 class ControlStep:
     snapshot: Snapshot
     responses: Responses
@@ -29,6 +37,7 @@ class ControlStep:
     commands: Floats  # what the bodies were given
     stopping: bool = False  # the run is over, and the plant brakes every robot
     dispatch: DispatchRecord | None = None
+    failures: Failures | None = None  # all that has failed the run so far
 
     @property
     def missed(self) -> Bools:

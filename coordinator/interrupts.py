@@ -3,31 +3,43 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 
-_NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"
-ENDING_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+DELIBERATE = [signal.SIGINT, signal.SIGTERM]
+FROM_THE_TERMINAL = [getattr(signal, name) for name in ("SIGHUP", "SIGQUIT", "SIGTSTP") if hasattr(signal, name)]
+SAME_REQUEST = 0.25  # s; a launcher may pass on a signal that we have had already
 
 
 def end_on_every_signal() -> None:
-    """For real robots, which a closed terminal or Ctrl-Z must not leave driving. What nohup ignores stays ignored."""
-    for number in ENDING_SIGNALS:
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
+    """For real robots, which a closed terminal or Ctrl-Z must not leave driving. What nohup ignores stays ignored.
+
+    A second interrupt cuts the braking short, so only a deliberate one counts. A terminal that closes sends two.
+    """
+    first: list[float] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        if not first or (number in DELIBERATE and time.perf_counter() - first[0] > SAME_REQUEST):
+            first.append(time.perf_counter())
+            raise KeyboardInterrupt
+
+    for number in DELIBERATE + FROM_THE_TERMINAL:
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+            signal.signal(number, interrupt)
 
 
 @contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Holds Ctrl-C back until the block is over."""
+def uninterrupted(signals: Sequence[int] = (*DELIBERATE, *FROM_THE_TERMINAL)) -> Iterator[None]:
+    """Holds these signals back until the block is over."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     held: list[int] = []
-    before = [signal.signal(number, lambda number, _: held.append(number)) for number in ENDING_SIGNALS]
+    before = [signal.signal(number, lambda number, _: held.append(number)) for number in signals]
     try:
         yield
     finally:
-        for number, handler in zip(ENDING_SIGNALS, before, strict=True):
+        for number, handler in zip(signals, before, strict=True):
             signal.signal(number, handler)
         for received in held[:1]:
             signal.raise_signal(received)

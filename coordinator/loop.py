@@ -9,7 +9,7 @@ from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.control_step import ControlStep, braking_step, take_step
 from swarmcbf.coordinator.dispatch.traffic import Traffic
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.coordinator.interrupts import FROM_THE_TERMINAL, uninterrupted
 from swarmcbf.coordinator.network.hub import Notify, ignore
 from swarmcbf.coordinator.plants.connection import PlantConnection, PlantError, stopping
 from swarmcbf.coordinator.plants.first_frame import first_frame
@@ -131,6 +131,16 @@ class _Loop:
         """A lab's robots stop along their braking segments, which the guard has kept clear."""
         if self._plant.simulation or not self._scorer.steps:
             return
+        with uninterrupted(FROM_THE_TERMINAL):
+            logs_worked = self._logs_work
+            try:
+                self._brake(engine)
+            except Exception:
+                if logs_worked and not self._logs_work:
+                    self._brake(engine)
+                raise
+
+    def _brake(self, engine: Engine) -> None:
         rest = RestDetector(self._swarm, self._supervisor.states)
         while not rest.is_done(observation := self._pending or self._observe(self._sense(engine))):
             self._supervisor.begin_to_stop()
@@ -175,6 +185,8 @@ class _Loop:
                 dispatch=self._traffic.record(),
             )
             self._scorer.add(control_step)
+            if failures := self._scorer.failures():
+                control_step = replace(control_step, failures=failures)
             # A log that has failed, on a full disk, must not keep the robots from braking.
             observers, self._logs_work = self._observers if self._logs_work else (), False
             for observer in observers:

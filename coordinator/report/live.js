@@ -42,8 +42,9 @@
       widenViewFor(news.frame.points);
       drawSoon();
     }
-    if (news.end) end(news.end.success ? "good" : "bad", news.headline, news.end.problems, news.end.figures);
-    else headline.textContent = news.headline;
+    headline.textContent = news.headline;
+    if (news.failed) element("verdict").className = "bad";
+    if (news.end) end(news.failed ? "bad" : "good", news.headline, news.end.problems, news.end.figures);
   };
   events.onerror = () => end("bad", "The connection to the run was lost.", ["This picture is no longer live."], {});
   followButton.onclick = () => { setPlaying(false); current = lastFrame(); draw(); };

@@ -22,6 +22,7 @@ REPORT_FILES = (
     "rounds.png",
 )
 RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
+LONGEST_NAME = 255  # bytes
 
 
 class ResultFolder:
@@ -32,6 +33,8 @@ class ResultFolder:
         self._wanted, self._name, self._patterns, self._overwrite = wanted, name, patterns, overwrite
         self.claimed: Path | None = None
         place = wanted or Path("runs")
+        if "\0" in str(place) or max(len(os.fsencode(part)) for part in (*place.parts, "")) > LONGEST_NAME:
+            raise InputError(f"cannot write to {str(place)!r:.80}: no folder can have that name; choose another --out")
         existing = next(path for path in (place, *place.absolute().parents) if os.access(path, os.F_OK))
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"cannot write to {place}: {existing} is no writable folder; choose another --out")
@@ -42,7 +45,7 @@ class ResultFolder:
         if earlier and not self._overwrite:
             raise InputError(
                 f"{self._wanted} already holds {earlier[0].name}; "
-                "choose another folder, or give the command --overwrite"
+                "choose another folder, or on the command line give --overwrite"
             )
         if folders := [path for path in earlier if path.is_dir() and not path.is_symlink()]:
             raise InputError(f"cannot replace {folders[0]}, which is a folder; choose another --out")

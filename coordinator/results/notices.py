@@ -1,17 +1,19 @@
 """What a user is told while a run goes on."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.arrays import norm
 from swarmcbf.scenarios.files.advisories import start_warnings
 from swarmcbf.scenarios.movers import SHORT_GAP
 from swarmcbf.scenarios.swarm import Swarm
 
-MOST_NOTICES = 5  # for each robot
+MOST_NOTICES = 5  # for each robot, and of failures
 
 
 class StartCheck(Observer):
@@ -36,7 +38,21 @@ class MoverNotices(Observer):
         if (movers := self._swarm.movers) and (sightings := control_step.observation.movers) is not None:
             for mover in set(np.flatnonzero(sightings[:, -1] > movers.max_speed * SHORT_GAP).tolist()) - self._named:
                 self._named.add(mover)
-                self._warn(f"mover {movers.ids[mover]} is not seen, so robots keep clear of wherever it may be by now")
+                self._warn(f"{movers.ids[mover]} is not seen, so robots keep clear of wherever it may be by now")
+
+
+class FailureNotices(Observer):
+    """Tells of a collision at once, since a long run's verdict may be hours away. Strays have notices of their own."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+        self._dt, self._warn, self._told = swarm.scenario.dt, warn, [""]
+
+    def add(self, control_step: ControlStep) -> None:
+        if control_step.failures and len(self._told) <= MOST_NOTICES:
+            words = verdict.so_far(replace(control_step.failures, strayed=0))
+            if words != self._told[-1]:
+                self._told.append(words)
+                self._warn(f"t = {control_step.snapshot.step * self._dt:.2f} s: {words}")
 
 
 class StrayNotices(Observer):

@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.control_step import ControlStep, Failures
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
@@ -64,6 +64,16 @@ class Scorer:
             self._seconds.append(control_step.seconds)
         if len(self._seconds) > MOST_TIMES:
             self._seconds, self._timed_every = self._seconds[::2], 2 * self._timed_every
+
+    def failures(self) -> Failures | None:
+        movers = self._movers
+        counts = (
+            len(self._contacts.pairs) + (len(movers.moving) if movers else 0),
+            int(np.count_nonzero(self._assumptions.strayed)),
+            int(np.count_nonzero(movers.too_fast)) if movers else 0,
+            len(self._broken_groups),
+        )
+        return Failures(*counts) if any(counts) else None
 
     def note_dispatch(self, record: DispatchRecord | None) -> None:
         self._dispatch = record or self._dispatch

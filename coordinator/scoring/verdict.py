@@ -1,5 +1,6 @@
 """A run's summary in words."""
 
+from swarmcbf.coordinator.control_step import Failures
 from swarmcbf.coordinator.scoring.summary import Spread, Summary
 from swarmcbf.scenarios.errors import name_some
 
@@ -23,6 +24,16 @@ def headline(summary: Summary) -> str:
     contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
     strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
     return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}."
+
+
+def so_far(failures: Failures) -> str:
+    counts = {
+        "pair(s) collided": failures.collisions,
+        "strayed": failures.strayed,
+        "mover(s) broke their max_speed": failures.movers_too_fast,
+        "group(s) broke their constraint": failures.broken_groups,
+    }
+    return "; ".join(f"{count} {words}" for words, count in counts.items() if count)
 
 
 def problems(summary: Summary) -> list[str]:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 
 import msgspec
@@ -43,28 +44,28 @@ class LiveRun(Observer):
 
     def events(self) -> Iterator[bytes]:
         """One browser's, as JSON. It skips the steps that go by while it is busy. An empty one is a sign of life."""
-        shown, before, pause = None, None, 0.0
+        shown, before, pause, costs = None, None, 0.0, deque([0.0], maxlen=3)
         while not self._is_over.wait(pause):
             latest, began = self._latest, time.thread_time()
             if latest is None or latest is shown:
                 yield b""
             else:
-                frame, arrived = self._maker.of_step(latest), int(self._arrival.arrived.sum())
-                goals = int(self._swarm.has_goal.sum())
-                headline = f"Live: {arrived} of {goals} robots have arrived." if goals else "Live."
-                yield self._event(headline, frame, before)
+                frame = self._maker.of_step(latest)
+                yield self._event(self._headline(latest), latest.failures is not None, frame, before)
                 shown, before = latest, frame
-            pause = max(SHORTEST_PAUSE, (time.thread_time() - began) / SHARE_OF_TIME)
+                costs.append(time.thread_time() - began)
+            pause = max(SHORTEST_PAUSE, min(costs) / SHARE_OF_TIME)  # one garbage collection is no reason to pause
         if end := self._end:
             summary = end.summary
-            ending = {
-                "success": summary.success,
-                "problems": verdict.problems(summary),
-                "figures": verdict.figures(summary),
-            }
-            yield self._event(verdict.headline(summary), self._maker.of_end(end), before, ending)
+            ending = {"problems": verdict.problems(summary), "figures": verdict.figures(summary)}
+            yield self._event(verdict.headline(summary), not summary.success, self._maker.of_end(end), before, ending)
 
-    def _event(self, headline: str, frame: Frame, before: Frame | None, end: object = None) -> bytes:
+    def _headline(self, latest: ControlStep) -> str:
+        arrived, goals = int(self._arrival.arrived.sum()), int(self._swarm.has_goal.sum())
+        progress = f"Live: {arrived} of {goals} robots have arrived." if goals else "Live."
+        return f"{progress} FAILED: {verdict.so_far(latest.failures)}." if latest.failures else progress
+
+    def _event(self, headline: str, has_failed: bool, frame: Frame, before: Frame | None, end: object = None) -> bytes:
         """Goals and the roadmap are sent when they have changed. NaN becomes null."""
         shown = {
             "time": frame.time,
@@ -80,4 +81,4 @@ class LiveRun(Observer):
             shown["goals"] = [goal if is_set else None for goal, is_set in goals]
         if before is None or frame.roadmap != before.roadmap:
             shown["roadmap"] = self._maker.roadmap[1]
-        return msgspec.json.encode({"headline": headline, "frame": shown, "end": end})
+        return msgspec.json.encode({"headline": headline, "failed": has_failed, "frame": shown, "end": end})

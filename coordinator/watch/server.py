@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import socket
 import socketserver
 import sys
 import threading
@@ -17,6 +18,7 @@ from swarmcbf.scenarios.errors import InputError
 # Another site can point its own name at 127.0.0.1, but cannot make a browser send ours. A tunnel may change the port.
 OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 MOST_STREAMS = 4
+SEND_BUFFER = 2**15  # bytes; a large one would feed a slow browser old frames
 PATIENCE = 60.0  # s, with a browser that neither sends nor reads
 LAST_EVENT = 0.5  # s for which the end waits for browsers
 
@@ -46,6 +48,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.NOT_FOUND)
         elif self.server.streams.acquire(timeout=LAST_EVENT):
             try:
+                self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER)
                 self._begin("text/event-stream")
                 for event in self.server.live_run.events():
                     self.wfile.write(b"data: " + event + b"\n\n" if event else b":\n\n")

@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that --help stays quick."""
 
+import contextlib
 import io
 import os
 import signal
@@ -21,6 +22,7 @@ from swarmcbf.cli.commands.run import run
 from swarmcbf.cli.commands.step import step
 from swarmcbf.cli.commands.trace import trace
 from swarmcbf.cli.commands.verify import verify
+from swarmcbf.cli.shared.options import notify
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 
 
@@ -30,8 +32,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(context)
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on its way out
             raise RunError("the output was closed before all of it was written") from None
+        except (KeyboardInterrupt, EOFError):
+            raise click.Abort from None
         except SystemExit as error:
             raise RunError(f"your own code called sys.exit({error.code!r})") from None
 
@@ -53,15 +56,28 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no ρ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = _status()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # Python would flush again on its way out, and change the status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)
+
+
+def _status() -> int:
     try:
-        sys.exit(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False))
+        return int(swarmcbf.main(prog_name="swarmcbf", standalone_mode=False) or 0)
     except click.ClickException as error:
-        error.show()
-        sys.exit(2)
+        with contextlib.suppress(OSError):
+            error.show()
+        return 2
     except (click.Abort, KeyboardInterrupt):
-        _fail("interrupted", 130)
+        notify("interrupted")
+        return 130
     except Exception as error:
-        _fail(f"error: {_explained(error)}", 2 if isinstance(error, InputError) else 3)
+        notify(f"error: {_explained(error)}")
+        return 2 if isinstance(error, InputError) else 3
 
 
 def _explained(error: Exception) -> str:
@@ -71,8 +87,3 @@ def _explained(error: Exception) -> str:
         return described(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"unexpected {described(error)}, at line {place.lineno} of {place.filename}"
-
-
-def _fail(message: str, status: int) -> NoReturn:
-    click.echo(message, err=True)
-    sys.exit(status)

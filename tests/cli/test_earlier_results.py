@@ -77,3 +77,11 @@ def test_a_report_of_a_corrupt_trace(earlier, tmp_path):
 def test_keys_on_a_full_disk(tmp_path):
     said = swarmcbf("keys", "paper-swap", status=2, **files_up_to(0)).stderr
     assert "cannot write to keys/coordinator.key: File too large" in said and not (tmp_path / "keys").exists()
+
+
+def test_another_runs_report_leaves_no_old_animation(tmp_path):
+    swarmcbf("run", save(SHORT, tmp_path), "--engine", "inline", "--out", "run", "--no-report")
+    for folder in ("run", "."):
+        (tmp_path / folder / "animation.gif").write_text("earlier")
+        swarmcbf("report", "run", "--out", folder, "--overwrite")
+    assert (tmp_path / "run/animation.gif").exists() and not (tmp_path / "animation.gif").exists()

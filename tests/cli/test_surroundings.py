@@ -188,3 +188,9 @@ def test_an_agent_waits_behind_a_port_forward_but_still_names_wrong_keys(tmp_pat
         assert "both sides need --keys" in stranger.communicate()[1]
         swarm.start_agent(1)
         assert swarm.finish()["arrived"] == 2
+
+
+@pytest.mark.parametrize("name", ["a\0b", "x" * 300], ids=["null", "long"])
+def test_a_name_that_no_folder_can_have(name):
+    with pytest.raises(swarmcbf.InputError, match="no folder can have that name"):
+        swarmcbf.run(swarmcbf.build_scenario(SHORT), out=name)

@@ -4,6 +4,8 @@ import json
 import re
 import signal
 import socket
+import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -58,6 +60,19 @@ def test_it_is_read_only_on_loopback_and_checks_the_host(tmp_path):
         assert run.communicate()[0].startswith(last["headline"]) and last["end"]["figures"]
 
 
+def queued_for(client):
+    """The bytes that the server's end holds, which the client has not taken."""
+    rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
+    peer = f":{client.getsockname()[1]:04X}"
+    return max((int(row[4][:8], 16) for row in rows if row[2].endswith(peer)), default=0)
+
+
+def stream_from(port):
+    """A browser that has left keeps its place until the next frame is due."""
+    return until(lambda: (answer := ask(port, "/frames")).status == 200 and answer)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the socket's queue in /proc")
 def test_a_browser_that_stalls_or_leaves_holds_nothing_up(tmp_path):
     with watched(save(scattered(300, 0, method="admm"), tmp_path), "--engine", "inline", "--watch") as (run, _, port):
         with socket.socket() as stalled, socket.create_connection(("127.0.0.1", port)):
@@ -65,13 +80,42 @@ def test_a_browser_that_stalls_or_leaves_holds_nothing_up(tmp_path):
             stalled.connect(("127.0.0.1", port))
             stalled.sendall(b"GET /frames HTTP/1.1\r\nHost: localhost\r\n\r\n")
             for _ in range(6):
-                with ask(port, "/frames") as leaving:
+                with stream_from(port) as leaving:
                     assert next(events_of(leaving))["headline"].startswith("Live")
+            events = events_of(stream_from(port))
+
+            def is_stuck():
+                before, times = queued_for(stalled), [next(events)["frame"]["time"] for _ in range(5)]
+                return queued_for(stalled) == before > 0 and times[0] < times[-1]
+
+            until(is_stuck)
             done = steps_done(tmp_path / "out")
             until(lambda: steps_done(tmp_path / "out") > done + 100)
             run.send_signal(signal.SIGINT)
             assert "Traceback" not in run.communicate()[1]
         assert json.loads((tmp_path / "out/summary.json").read_text())["ending"] == "stopped"
+
+
+HEAD_ON = {
+    "robots": [{"start": [x, 0], "velocity": [-x, 0], "goal": [-3 * x, 0]} for x in (-0.9, 0.9)],
+    "defaults": {"max_accel": 0.1},
+    "control": {"guard": False},
+}
+
+
+def test_a_collision_is_told_while_the_run_goes_on(tmp_path):
+    with watched(save(HEAD_ON, tmp_path), "--engine", "inline", "--watch") as (run, _, port):
+        event = next(event for event in events_of(ask(port, "/frames")) if event["frame"]["time"] > 2)
+        assert event["failed"] and "FAILED: 1 pair(s) collided" in event["headline"] and event["end"] is None
+        assert re.search(r"t = 0\.\d+ s: 1 pair\(s\) collided", run.stderr.readline())
+
+
+@pytest.mark.extended
+def test_a_browser_shows_a_collision_at_once(tmp_path, browse):
+    with watched(save(HEAD_ON, tmp_path), "--engine", "inline", "--watch") as (_, url, _):
+        page = browse(url)
+        expect(page.locator("#verdict")).to_have_class("bad", timeout=60_000)
+        expect(page.locator("h1")).to_contain_text(re.compile("Live.*collided"))
 
 
 def test_a_port_that_is_taken(tmp_path):
@@ -82,12 +126,14 @@ def test_a_port_that_is_taken(tmp_path):
 
 @pytest.mark.extended
 def test_a_browser_sees_robots_move_get_lost_and_finish(tmp_path, browse):
-    with watched(save(BUSY_ROOM, tmp_path), "--realtime", "--watch") as (run, url, _):
+    first, *others = BUSY_ROOM["robots"]
+    tables = BUSY_ROOM | {"robots": [first | {"waypoints": [[-2, -4], [2, -4]] * 50}, *others]}  # it keeps moving
+    with watched(save(tables, tmp_path), "--realtime", "--watch") as (run, url, _):
         page = browse(url)
         page.wait_for_function("() => frames.length > 3", timeout=90_000)
         assert page.locator("#name").text_content() == HOSTILE_NAME
         before, place = picture(page), page.evaluate("frame.points[0]")
-        page.wait_for_function("(x) => Math.abs(frame.points[0] - x) > 0.5", arg=place)
+        page.wait_for_function("(x) => Math.abs(frame.points[0] - x) > 0.5", arg=place, timeout=90_000)
         assert picture(page) != before
         next(child for child in run.children() if "swarmcbf.agents" in child.cmdline()).kill()
         expect(page.locator("#status")).to_contain_text("1 lost", timeout=30_000)

@@ -34,8 +34,9 @@ def report(
     trace = Trace(path)
     swarm, folder = swarm_in(trace), out or trace.path.parent
     # The report beside a run's own trace is drawn from it, so drawing it again loses nothing.
-    overwrite |= trace.path.resolve() == (folder / "trace.mcap").resolve()
-    results = ResultFolder(folder, "", REPORT_FILES, overwrite)
+    is_its_own = trace.path.resolve() == (folder / "trace.mcap").resolve()
+    replaced = REPORT_FILES + ("animation.gif",) * (overwrite and not is_its_own)
+    results = ResultFolder(folder, "", replaced, overwrite or is_its_own)
     close_up, frame_log = (step, None if robot is None else robot_index(swarm, robot)), FrameLog(swarm)
     summary = rescore(trace, swarm, [frame_log])
     if step is not None and step >= summary.steps:

@@ -147,8 +147,9 @@ def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: s
 
 
 def notify(message: str) -> None:
-    """Writes to stderr, over any progress bar."""
-    click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
+    """Writes to stderr, over any progress bar. That nobody can read it must not stop a run, or change its status."""
+    with contextlib.suppress(OSError):
+        click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
 
 
 def warn(message: str) -> None:

@@ -16,7 +16,7 @@ from swarmcbf.coordinator.loop import Observer, RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import MoverNotices, StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import FailureNotices, MoverNotices, StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
@@ -46,7 +46,7 @@ def run_and_report(
     with (
         redirect_stdout(sys.stderr),  # users' code may print
         _watched(swarm, watch) as watchers,
-        connected(lambda: swarm, _plant_named(plant, swarm) if plant else None) as bodies,
+        connected(lambda: swarm, None if plant is None else _plant_named(plant, swarm)) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
         observers = [
@@ -54,6 +54,7 @@ def run_and_report(
             *watchers,
             StrayNotices(swarm, warn, notify),
             MoverNotices(swarm, warn),
+            FailureNotices(swarm, warn),
             *[StartCheck(swarm, warn)] * bool(plant),
         ]
         try:
@@ -62,7 +63,7 @@ def run_and_report(
             )
         except BaseException:
             if folder.claimed:
-                click.echo(f"What was written so far is in {folder.claimed}", err=True)
+                notify(f"What was written so far is in {folder.claimed}")
             raise
     page = folder.claim() / "report.html"
     sentences = [verdict.headline(summary), *verdict.problems(summary)]
