@@ -15,7 +15,7 @@ from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
 from swarmcbf.scenarios.swarm import Swarm
 
 FORMAT = 1
@@ -27,6 +27,10 @@ def export_trace(trace: Trace, out: Path, overwrite: bool) -> Summary:
         raise InputError(f"--out: {out} must name a file in a folder that exists")
     if out.exists() and out.samefile(trace.path):
         raise InputError(f"--out: {out} is the trace itself; choose another name")
+    if out.suffix != ".mcap":
+        raise InputError(f"--out: {out} must end in .mcap")
+    if out.is_file() and _is_a_trace(out):
+        raise InputError(f"--out: {out} is the trace of another run; choose another name")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists already; choose another name, or give the command --overwrite")
     swarm, context, draft = swarm_in(trace), foxglove.Context(), out.with_name(f".export.{os.getpid()}")
@@ -35,12 +39,22 @@ def export_trace(trace: Trace, out: Path, overwrite: bool) -> Summary:
             ids = {f"robot {number}": name for number, name in enumerate(swarm.ids)}
             writer.write_metadata("swarmcbf", {"format": str(FORMAT), "scenario": swarm.scenario.name} | ids)
             summary = rescore(trace, swarm, [_Messages(swarm, context)])
+        if not (trace.whole_steps or trace.end):
+            raise trace.error("it ends before its first whole step, so there is nothing to export")
         draft.replace(out)
     except (OSError, RuntimeError) as error:
         raise RunError(f"cannot write to {out}: {getattr(error, 'strerror', None) or error}") from None
     finally:
         draft.unlink(missing_ok=True)
     return summary
+
+
+def _is_a_trace(path: Path) -> bool:
+    try:
+        Trace(path)
+    except SwarmError:
+        return False
+    return True
 
 
 class _Messages(Observer):

@@ -16,6 +16,7 @@ from support.commands import document, swarmcbf
 from support.imperfect import MILD
 from support.ramming import ROOM, VOLUME
 from support.scenes import DATA, circle, record
+from support.traces import read_plainly, write_plainly
 
 WHEELED = {
     "robots": [{"id": "a b", "start": [-2, 0, 1], "goal": [2, 0]}, {"start": [2, 1, -2], "goal": [-2, 1]}],
@@ -77,6 +78,11 @@ def test_nothing_is_lost(tmp_path):
     assert "--overwrite" in swarmcbf(*export, out, status=2).stderr
     assert "the trace itself" in swarmcbf(*export, trace, "--overwrite", status=2).stderr
     assert "a folder that exists" in swarmcbf(*export, "no/such.mcap", status=2).stderr
+    other = record(circle(2) | {"duration": 0.1}, tmp_path / "run/other")
+    assert "the trace of another run" in swarmcbf(*export, other, "--overwrite", status=2).stderr
+    assert "must end in .mcap" in swarmcbf(*export, "run/summary.json", "--overwrite", status=2).stderr
+    header_alone = write_plainly(tmp_path / "run/cut.mcap", read_plainly(trace)[:1])
+    assert "nothing to export" in swarmcbf("export", header_alone, "--out", out, "--overwrite", status=2).stderr
     full_disk = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))}
     assert "cannot write to" in swarmcbf(*export, out, "--overwrite", status=3, **full_disk).stderr
     assert out.read_text() == "earlier" and sorted(path.name for path in tmp_path.iterdir()) == ["run", "scene.mcap"]
