@@ -8,7 +8,7 @@ import pytest
 from support.commands import swarmcbf
 from support.scenes import save, swarm_of
 from swarmcbf.coordinator.plants.ros2.fleets import ros2_plant
-from swarmcbf.coordinator.plants.ros2.poses import Pose, PoseStream, check_starts
+from swarmcbf.coordinator.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
 from swarmcbf.scenarios.errors import InputError
 
 ROBOTS = [{"id": "a", "start": [0, 0], "goal": [1, 2]}, {"id": "b", "start": [0.8, 0], "goal": [-1, 2]}]
@@ -45,6 +45,13 @@ def test_a_movers_velocity():
     for k in range(1, 100):
         stream.add(pose(k / 50, 1.4 * max(k - 50, 0) / 50), k / 50)
     assert stream.velocity().tolist() == pytest.approx([1.4, 0, 0])
+
+
+def test_each_click_in_another_frame_is_answered_and_a_stream_only_once():
+    frame = SharedFrame([pose(1)], ["/a/odom"], (said := []).append)
+    for stamp in (5, 9, *(20 + k / 10 for k in range(100))):
+        assert not frame.holds(Pose("odom", stamp, (0, 0, 0), 0), "/a/goal_pose")
+    assert len(said) == 3 and frame.holds(pose(31), "/a/goal_pose")
 
 
 def test_robots_near_their_starts_may_not_share_an_origin():

@@ -1,7 +1,9 @@
 """The manual's ROS 2 fleets, over real ROS 2, judged by the simulators' own states."""
 
+import contextlib
 import json
 import platform
+import re
 import signal
 import sys
 import tomllib
@@ -27,14 +29,15 @@ QUIET = "--no-report", "--out", "out"
 
 @pytest.fixture
 def lab(tmp_path):
-    try:
-        with ros2.Lab() as lab:
-            ros2.install(tmp_path)
-            for page in ("walkthrough.md", "ros2.md"):
-                save_files_of(page, tmp_path)
-            yield lab
-    except PermissionError as error:
-        pytest.skip(f"making a network namespace needs root: {error}")
+    with contextlib.ExitStack() as stack:
+        try:
+            lab = stack.enter_context(ros2.Lab())
+        except PermissionError as error:
+            pytest.skip(f"making a network namespace needs root: {error}")
+        ros2.install(tmp_path)
+        for page in ("walkthrough.md", "ros2.md"):
+            save_files_of(page, tmp_path)
+        yield lab
 
 
 def fleet_of(name):
@@ -121,10 +124,21 @@ def test_other_endings_stop_the_robots_too(lab, ending):
 )  # fmt: skip
 def test_a_fleet_that_does_not_fit_is_refused_before_anything_moves(lab, changes, status, words):
     fleet = lab.fleet(**fleet_of("lab.toml")[0] | changes)
-    run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--set", "ros2.wait=6", *QUIET)
+    run = lab.start(
+        "swarmcbf", "run", "lab.toml", "--plant", "ros2", *["--set", "ros2.wait=10"] * (status == 3), *QUIET
+    )
     said = run.communicate()[1]
     assert (run.returncode, words in said, "Traceback" in said) == (status, True, False), said
-    assert fleet.ask()["commands"] == [[0, 0]] * 4 and not Path("out").exists()
+    assert fleet.ask()["largest"] == 0 and not Path("out").exists()
+
+
+def test_a_recorder_does_not_hide_a_robot_that_takes_another_type(lab):
+    settings = fleet_of("lab.toml")[0]
+    lab.fleet(**settings | {"command_type": "twist"})
+    lab.fleet(**settings, muted=[0, 1, 2, 3])
+    run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--set", "duration=0.5", *QUIET)
+    said = run.communicate()[1]
+    assert re.search(r'/tb1/cmd_vel is read as .*set it to "twist" if that is the robot', said), said
 
 
 def test_two_crazyflies(lab):
@@ -134,10 +148,11 @@ def test_two_crazyflies(lab):
     said = run.communicate()[1]
     for_seconds(fleet, 0.5, lab.start("sleep", 60))
     account, summary = fleet.ask(), json.loads(Path("flight/summary.json").read_text())
-    assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" in said, said
-    assert all_at(goals, 0.15)(account) and account["least"] > 2 * 0.066 and min(account["heard"]) > 100
+    assert summary["collisions"] == 0 and "stops its motors" in said, said
+    assert account["least"] > 2 * 0.066 and min(account["heard"]) > 100
     assert not np.array(account["commands"])[:, 3:].any()
     print(f"least distance {account['least']:.3f} m; {summary['tracking']}; lateness {account['late']:.2f} s")
     if summary["strayed"] and account["late"] > 0.1:
         pytest.skip(f"drones strayed, but their simulator fell {account['late']:.2f} s behind the wall clock")
     clock.require(run.returncode == 0 and not summary["strayed"])
+    assert summary["arrived"] == 2 and all_at(goals, 0.15)(account)

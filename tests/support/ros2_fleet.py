@@ -80,12 +80,14 @@ def run(ids, starts, command_type, state="odom", command="cmd_vel", best_effort=
     goals = [node.create_publisher(PoseStamped, f"/{name}/goal_pose", 10) for name in ids]
     heard, least, ticks, began = [0] * len(ids), math.inf, 0, time.monotonic()
 
+    largest = [0.0]  # of any number in any command
     latest = 0.0  # s by which it has fallen behind the wall clock
 
     def listener(robot):
         def take(message):
             heard[robot] += 1
             robots.take(robot, message)
+            largest[0] = max(largest[0], *map(abs, robots.commands[robot]))
 
         return take
 
@@ -110,7 +112,8 @@ def run(ids, starts, command_type, state="odom", command="cmd_vel", best_effort=
                 goals[robot].publish(filled(PoseStamped(), *goal))
             positions, headings = zip(*poses, strict=True)
             account = {"positions": positions, "headings": headings, "least": least, "time": ticks * TICK}
-            print(json.dumps(account | {"commands": robots.commands, "heard": heard, "late": latest}), flush=True)
+            account |= {"commands": robots.commands, "largest": largest[0], "heard": heard, "late": latest}
+            print(json.dumps(account), flush=True)
 
 
 rclpy.init()

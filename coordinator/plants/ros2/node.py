@@ -72,14 +72,14 @@ class Node:
         pairs = zip(self._command_topics, self._publishers, strict=True)
         return [topic for topic, publisher in pairs if not publisher.get_subscription_count()]
 
-    def check_listeners(self, topic: str) -> None:
-        found = {one.topic_type for one in self._node.get_subscriptions_info_by_topic(topic)}
-        if found and self._command_type not in found:
-            fitting = [f'set it to "{key}"' for key, name in COMMAND_TYPES.items() if name in found]
-            raise InputError(
-                f"ros2.command_type: {topic} is read as {min(found)}, not as {self._command_type}; "
-                + (fitting[0] if fitting else "that type cannot be sent")
-            )
+    def mismatch_on(self, topic: str) -> str | None:
+        """What to tell the user if someone listens for another type there."""
+        found = {one.topic_type for one in self._node.get_subscriptions_info_by_topic(topic)} - {self._command_type}
+        if not found:
+            return None
+        fitting = [f'set it to "{key}"' for key, name in COMMAND_TYPES.items() if name in found]
+        cure = fitting[0] if fitting else "that type cannot be sent"
+        return f"ros2.command_type: {topic} is read as {min(found)}, not as {self._command_type}; {cure}"
 
     def publish(self, robot: int, message: Any, frame: str) -> None:
         if hasattr(message, "header"):

@@ -60,7 +60,8 @@ class Ros2Plant(Plant):
             waited = time.perf_counter() - began
             if waited > min(FIRST_NOTICE, self._settings.wait):
                 for topic in self._node.unheard_commands():
-                    self._node.check_listeners(topic)
+                    if mismatch := self._node.mismatch_on(topic):
+                        raise InputError(mismatch)
                 if waited > self._settings.wait:
                     raise RunError(f"after {self._settings.wait:g} s, {missing}. Check [ros2] and ROS_DOMAIN_ID")
                 if not has_noticed:
@@ -83,6 +84,8 @@ class Ros2Plant(Plant):
         if not self._has_begun:
             self._has_begun = True
             self._begin()  # the agents have taken their time to join
+            for mismatch in filter(None, map(self._node.mismatch_on, self._topics.commands)):
+                self._warn(f"{mismatch} if that is the robot. Another listener takes our type, and may be a recorder")
         self._node.take_in()
         rows = np.full((self._swarm.size, 3), np.nan)
         for robot in range(self._swarm.size):

@@ -20,6 +20,7 @@ CLOCK_DRIFT = 0.001  # s a second, by which a sender's clock may fall behind our
 NEW_CLOCK_AFTER = 2  # further poses, after which a clock that has been set back is believed
 NEAR_THE_START = 2.0  # radii
 VELOCITY_OVER = 0.3  # s
+BETWEEN_BURSTS = 1.5  # s, so that each click in RViz gets its answer, and a stream only one
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class PoseStream:
 
 
 class SharedFrame:
-    """The frame of the first poses. Whatever comes in another is set aside, with one warning for each topic."""
+    """The frame of the first poses. Whatever comes in another is set aside, with one warning for each burst."""
 
     def __init__(self, poses: list[Pose], topics: list[str], warn: Callable[[str], None]) -> None:
         examples = {pose.frame: topic for pose, topic in zip(poses, topics, strict=True)}
@@ -88,12 +89,14 @@ class SharedFrame:
                 + name_some(f"{topic} is in {frame!r}" for frame, topic in examples.items())
                 + ". Use motion capture, or localise all robots in one map"
             )
-        self.name, self._warn, self._named = poses[0].frame, warn, set[str]()
+        self.name, self._warn = poses[0].frame, warn
+        self._last_refused: dict[str, float] = {}  # each topic's stamp
 
     def holds(self, pose: Pose, topic: str) -> bool:
-        if pose.frame != self.name and topic not in self._named:
-            self._named.add(topic)
-            self._warn(f"a pose on {topic} is ignored: it is in the frame {pose.frame!r}, not in {self.name!r}")
+        if pose.frame != self.name:
+            if abs(pose.stamp - self._last_refused.get(topic, math.inf)) > BETWEEN_BURSTS:
+                self._warn(f"a pose on {topic} is ignored: it is in the frame {pose.frame!r}, not in {self.name!r}")
+            self._last_refused[topic] = pose.stamp
         return pose.frame == self.name
 
 
