@@ -1,5 +1,6 @@
 import contextlib
 import shutil
+import signal
 import subprocess
 import tempfile
 from collections import Counter
@@ -8,6 +9,13 @@ from pathlib import Path
 import pytest
 
 from support.lan import Namespaces
+
+
+def pytest_configure():
+    """Under nohup or `&`, our commands would inherit signals as ignored. A handler is not inherited."""
+    for name in ("SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_IGN:
+            signal.signal(getattr(signal, name), lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

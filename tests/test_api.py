@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import swarmcbf
+from support.scenes import PATIENT
 
 
 @swarmcbf.register("boat")
@@ -59,7 +60,7 @@ def fleet(**changes):
 
 @pytest.mark.extended
 def test_a_users_model_and_barrier_run_in_both_drivers():
-    scenario = swarmcbf.build_scenario(fleet())
+    scenario = swarmcbf.build_scenario(fleet(**PATIENT))
     inline, processes = (swarmcbf.run(scenario, engine=engine) for engine in ("inline", "processes"))
     np.testing.assert_array_equal(inline.states, processes.states)
     areas = np.linalg.det(inline.states[:, 1:] - inline.states[:, :1]) / 2
@@ -80,7 +81,7 @@ def test_a_users_model_and_barrier_can_be_verified():
 
 
 def test_a_nan_from_a_users_class_is_a_failure_in_both_drivers():
-    scenario = swarmcbf.build_scenario(fleet(nominal={"kind": "erratic"}, duration=0.5))
+    scenario = swarmcbf.build_scenario(fleet(nominal={"kind": "erratic"}, duration=0.5, **PATIENT))
     inline, processes = (swarmcbf.run(scenario, engine=engine) for engine in ("inline", "processes"))
     np.testing.assert_array_equal(inline.inputs, processes.inputs)
     assert (processes.summary.solver_failures, processes.summary.missed_inputs) == (10, 0)

@@ -18,9 +18,8 @@ def test_the_main_job_on_the_oldest_versions(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
     assert all("==" in pin for pin in pins)
-    shutil.copytree(
-        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "runs", "*.so", "*.egg-info")
-    )
+    generated = shutil.ignore_patterns(".*", "build", "runs", "*.so", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, tmp_path / "source", ignore=generated)
     subprocess.run([sys.executable, "-m", "venv", "venv"], check=True)
     subprocess.run(["venv/bin/pip", "install", "--quiet", "--no-compile", "./source", *pins], check=True)
 

@@ -15,14 +15,25 @@ FOLDERS = {name: f"{name}/" for name in ("agents", "coordinator", "protocol", "s
 FOLDERS |= {"scripts/cli": "cli/", "scripts/package": ""}
 
 
+def copy_source(source):
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+
+
+def run_from(site):
+    """With -S the editable install's path file is not read, so only this one can be found."""
+    path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    run = [sys.executable, "-S", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
+    return subprocess.run(run, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True, check=False)
+
+
 @pytest.mark.extended
 @pytest.mark.parametrize("solver", ["native", "osqp"])
 def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
     source, site = tmp_path / "source", tmp_path / "site"
-    for folder in FOLDERS:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
+    copy_source(source)
     expected = {
         f"swarmcbf/{package}{path.relative_to(source / folder)}"
         for folder, package in FOLDERS.items()
@@ -36,9 +47,17 @@ def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
         assert expected <= set(wheel.namelist())
         wheel.extractall(site)
 
-    # With -S the editable install's path file is not read, so only the wheel can be found.
-    path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    run = [sys.executable, "-S", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
-    done = subprocess.run(run, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True, check=False)
+    done = run_from(site)
     assert "in 2 steps" in done.stdout and f"{solver} solver" in done.stdout, done.stderr
     assert ("using OSQP" in done.stderr) == (solver == "osqp")
+
+
+@pytest.mark.extended
+def test_an_install_from_a_git_url(tmp_path):
+    copy_source(source := tmp_path / "source")
+    author = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    for arguments in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "--message", "All"]):
+        subprocess.run(["git", "-C", source, *arguments], check=True, capture_output=True)
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target"]
+    subprocess.run([*install, "site", f"git+{source.as_uri()}"], check=True, capture_output=True)
+    assert "native solver" in run_from(tmp_path / "site").stdout

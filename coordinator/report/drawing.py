@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import os
 import sys
 import warnings
@@ -20,6 +21,7 @@ COLOURS = "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd
 @contextlib.contextmanager
 def default_style() -> Iterator[None]:
     """Import and use matplotlib inside this. We draw to files, so a backend that does not exist here is no matter."""
+    logging.getLogger("matplotlib.font_manager").addFilter(_is_not_about_the_cache)
     backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         import matplotlib.style
@@ -32,6 +34,10 @@ def default_style() -> Iterator[None]:
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page shows such names in full
         yield
+
+
+def _is_not_about_the_cache(record: logging.LogRecord) -> bool:
+    return "building the font cache" not in str(record.msg)
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.commands import document, steps_done, swarmcbf
+from support.commands import document, steps_done, swarmcbf, until
 from support.imperfect import MILD
 from support.lan import LanSwarm
 from support.scenes import circle
@@ -23,7 +23,8 @@ PATIENT = CROSSING | {"network": {"timeout": 1.0, "rejoin_wait": 60}}
 
 @pytest.mark.extended
 def test_across_namespaces_with_keys_as_on_one_machine(tmp_path, namespaces):
-    with LanSwarm(circle(4, mixed=True, rounds=3) | {"dt": 0.05}, tmp_path, namespaces(5), keys=True) as swarm:
+    tables = circle(4, mixed=True, rounds=3) | {"dt": 0.05, "network": {"timeout": 30}}
+    with LanSwarm(tables, tmp_path, namespaces(5), keys=True) as swarm:
         swarm.start()
         swarm.finish()
         assert [agent.wait() for agent in swarm.agents] == [0] * 4
@@ -33,10 +34,11 @@ def test_across_namespaces_with_keys_as_on_one_machine(tmp_path, namespaces):
 
 
 @pytest.mark.extended
+@pytest.mark.alone
 def test_kill_9_at_full_speed(tmp_path):
     with LanSwarm(CROSSING, tmp_path) as swarm:
         swarm.start("--realtime")
-        swarm.await_steps(55)
+        until(lambda: swarm.top_speed(0) > 1.9)
         swarm.agents[0].kill()
         summary = swarm.finish(status=1)
     assert (summary["lost"], summary["not_arrived"], summary["arrived"]) == (["0"], ["0"], 2)
@@ -71,6 +73,8 @@ def test_a_restarted_agent_completes_its_trip(tmp_path):
 @pytest.mark.extended
 def test_a_partition_between_robots_that_are_closing_in(tmp_path, namespaces):
     network = namespaces(4)
+    for host in (1, 2):
+        network.prepare_to_drop(host)  # the agents do not wait long for a suspended coordinator
     with LanSwarm(CROSSING | {"control": {"rounds": 30}}, tmp_path, network, keys=True) as swarm:
         swarm.start()
         swarm.await_steps(40)
@@ -126,6 +130,7 @@ def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
     "control", [{"rounds": 100_000}, {"rounds": 100_000, "method": "admm"}, {"rounds": "converge", "tolerance": 1e-9}]
 )
 @pytest.mark.extended
+@pytest.mark.alone
 def test_in_real_time_robots_answer_with_their_best_so_far(tmp_path, control):
     robots = [{"start": [x, 0], "velocity": [-0.4 * x, 0], "desired": [-x, 0], "max_accel": 3 + x} for x in (-1, 1)]
     tables = {"robots": robots, "dt": 0.4, "duration": 4, "control": control | {"max_rounds": 100_000}}

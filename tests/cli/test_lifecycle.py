@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support.commands import alive, started, steps_done, until
-from support.scenes import circle, save
+from support.scenes import PATIENT, circle, save
 
 ENDLESS = {"robots": [{"start": [0, y], "desired": [0, 0]} for y in range(3)], "duration": 1e5}
 
@@ -18,11 +18,8 @@ def robots_of(process, count=3):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_keeps_what_was_written(tmp_path, socket_folder, number):
-    def heed_ctrl_c():  # a shell's background jobs inherit it as ignored
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     arguments = "run", save(ENDLESS, tmp_path), "--out", "out"
-    with started(*arguments, start_new_session=True, preexec_fn=heed_ctrl_c) as run:
+    with started(*arguments, start_new_session=True) as run:
         until(lambda: steps_done(tmp_path / "out") > 5)
         robots = robots_of(run)
         assert any(socket_folder.iterdir())
@@ -60,7 +57,7 @@ def test_robots_end_and_tidy_up_when_the_coordinator_is_killed(tmp_path, socket_
 
 @pytest.mark.extended
 def test_two_swarms_at_once_write_the_same_trajectory(tmp_path, monkeypatch):
-    path = save(circle(3, rounds=2), tmp_path)
+    path = save(circle(3, rounds=2) | PATIENT, tmp_path)
     deep = tmp_path / ("x" * 100)  # too long for a socket file, so the second swarm uses loopback
     deep.mkdir()
     with started("run", path, "--no-report") as one:

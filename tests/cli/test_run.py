@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from support.commands import document, swarmcbf
-from support.scenes import circle, reference, reference_state, save
+from support.scenes import PATIENT, circle, reference, reference_state, save
 
 QUICK = ("--engine", "inline", "--no-report")
 
 
 def test_a_run_writes_its_results(tmp_path):
-    tables = circle(3, rounds=3)
+    tables = circle(3, rounds=3) | PATIENT
     for robot, name in zip(tables["robots"], (40, 1, 7), strict=True):
         robot["id"] = name
     path = save(tables, tmp_path)

@@ -18,8 +18,8 @@ from swarmcbf.protocol.wire.messages import Note, Welcome
 from swarmcbf.protocol.wire.sockets import Security, Sockets
 from swarmcbf.scenarios.errors import InputError
 
-# Robot 2's seat stays empty, so the swarm keeps stepping while it waits.
-WAITING = circle(3, size=3, rounds=2) | {"dt": 0.05, "network": {"timeout": 2, "rejoin_wait": 100}}
+# Robot 2's seat stays empty, so the coordinator waits while the strangers try.
+WAITING = circle(3, size=3, rounds=2) | {"dt": 0.05, "network": {"timeout": 4, "rejoin_wait": 100}}
 
 
 def refusal(agent):
@@ -29,7 +29,7 @@ def refusal(agent):
 
 
 @pytest.mark.extended
-def test_wrong_agents_are_refused_while_the_swarm_carries_on(tmp_path):
+def test_wrong_agents_are_refused_and_the_swarm_then_runs(tmp_path):
     make_keys(tmp_path / "other", ["0"])
     with LanSwarm(WAITING, tmp_path, keys=True) as swarm:
         # The right coordinator's key, but a pair of its own that is not listed.
@@ -39,8 +39,7 @@ def test_wrong_agents_are_refused_while_the_swarm_carries_on(tmp_path):
         unlisted.write_text((tmp_path / "other/robot-0.key").read_text().replace(foreign.coordinator, own.coordinator))
         swarm.start_coordinator()
         swarm.agents = [swarm.start_agent(robot) for robot in (0, 1)]
-        while "waiting for 2\n" not in swarm.coordinator.stderr.readline():
-            continue
+        swarm.await_words("waiting for 2\n")
         key_of_0 = "--keys", tmp_path / "keys/robot-0.key"
         wrong = {
             swarm.start_agent(0, keys=("--keys", tmp_path / "other")): "refused the connection",
@@ -64,9 +63,7 @@ def test_bad_messages_are_dropped_and_counted(tmp_path):
     with LanSwarm(WAITING, tmp_path, keys=True) as swarm:
         swarm.start_coordinator()
         swarm.agents = [swarm.start_agent(robot) for robot in (0, 1)]
-        said = ""
-        while "waiting for 2\n" not in said:
-            said += swarm.coordinator.stderr.readline()
+        said = swarm.await_words("waiting for 2\n")
 
         keys = load_keys(tmp_path / "keys", "2")
         sockets = Sockets(Security(keys))

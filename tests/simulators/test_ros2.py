@@ -124,9 +124,8 @@ def test_other_endings_stop_the_robots_too(lab, ending):
 )  # fmt: skip
 def test_a_fleet_that_does_not_fit_is_refused_before_anything_moves(lab, changes, status, words):
     fleet = lab.fleet(**fleet_of("lab.toml")[0] | changes)
-    run = lab.start(
-        "swarmcbf", "run", "lab.toml", "--plant", "ros2", *["--set", "ros2.wait=10"] * (status == 3), *QUIET
-    )
+    wait = 10 if status == 3 else 60  # only those run out
+    run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--set", f"ros2.wait={wait}", *QUIET)
     said = run.communicate()[1]
     assert (run.returncode, words in said, "Traceback" in said) == (status, True, False), said
     assert fleet.ask()["largest"] == 0 and not Path("out").exists()

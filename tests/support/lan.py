@@ -7,7 +7,9 @@ import secrets
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +21,14 @@ from swarmcbf.protocol.wire.keys import make_keys
 
 class Loopback:
     def __init__(self):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.coordinator = f"127.0.0.1:{probe.getsockname()[1]}"
+        """The port stays bound, so that nobody else is given it. On Linux the coordinator can still bind it."""
+        holder = socket.socket()
+        weakref.finalize(self, holder.close)
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        self.coordinator = f"127.0.0.1:{holder.getsockname()[1]}"
+        if sys.platform != "linux":
+            holder.close()
 
     def prefix(self, host):
         return ()
@@ -32,7 +40,7 @@ class Namespaces:
     coordinator = "10.77.0.1:5555"
 
     def __init__(self, hosts, stack):
-        self._name, self._stack = f"swarmcbf-{secrets.token_hex(3)}", stack
+        self._name, self._stack, self._can_drop = f"swarmcbf-{secrets.token_hex(3)}", stack, set()
         for host in ("switch", *range(hosts)):
             subprocess.run(["ip", "netns", "add", f"{self._name}-{host}"], check=True, capture_output=True)
             stack.callback(subprocess.run, ["ip", "netns", "delete", f"{self._name}-{host}"], check=False)
@@ -76,9 +84,14 @@ class Namespaces:
         process = self._stack.enter_context(subprocess.Popen([*self.prefix("switch"), *command.split()], **quiet))
         self._stack.callback(process.kill)
 
+    def prepare_to_drop(self, host):
+        if host not in self._can_drop:
+            self._can_drop.add(host)
+            self.run(host, "nft add table ip faults")
+            self.run(host, "nft add chain ip faults in { type filter hook input priority 0 ; }")
+
     def drop_incoming(self, host, condition):
-        self.run(host, "nft add table ip faults")
-        self.run(host, "nft add chain ip faults in { type filter hook input priority 0 ; }")
+        self.prepare_to_drop(host)
         self.run(host, f"nft add rule ip faults in {condition} counter drop")
 
 
@@ -110,6 +123,21 @@ class LanSwarm(contextlib.ExitStack):
 
     def await_steps(self, count):
         until(lambda: steps_done(self.out) >= count or self.coordinator.poll() is not None)
+
+    def await_words(self, words):
+        """All that the coordinator has said by then."""
+        said = ""
+        while words not in said:
+            line = self.coordinator.stderr.readline()
+            assert line, said
+            said += line
+        return said
+
+    def top_speed(self, robot):
+        """So far."""
+        path = self.out / "trajectory.csv"
+        rows = csv.reader(path.read_text().split("\n")[1:-1] if path.exists() else [])
+        return max((np.hypot(float(row[4]), float(row[5])) for row in rows if row[1] == str(robot)), default=0)
 
     def finish(self, status=0):
         """The summary, of a run without collisions whose trace replays."""

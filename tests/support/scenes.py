@@ -88,9 +88,14 @@ class Log(Observer):
         return np.array([control_step.inputs for control_step in self.control_steps])
 
 
+PATIENT = {"network": {"timeout": 30}}
+
+
 def patient(tables, engine):
     """On a busy machine, a robot process that is merely slow must not count as silent."""
-    return swarm_of(tables if engine == "inline" else tables | {"network": tables.get("network", {}) | {"timeout": 30}})
+    return swarm_of(
+        tables if engine == "inline" else tables | {"network": tables.get("network", {}) | PATIENT["network"]}
+    )
 
 
 def run(tables, engine="inline"):
