@@ -4,6 +4,8 @@ A robot weighs plans of one form: change to a velocity, hold it for a while, and
 ends in its lane, and so loses to a step aside, or to waiting before the lane.
 """
 
+from functools import partial
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
@@ -18,6 +20,8 @@ BERTH = 0.3  # s of a mover's max_speed, kept as a gap
 BRAKING_BERTH = 0.7  # of the further gap that the guard demands at speed
 STANDING = 0.1  # of a mover's max_speed
 DANGER, SOONEST = 12.0, 0.5  # a plan that would meet a mover head-on in t seconds costs DANGER / (SOONEST + t)
+# So that putting off a slow mover gains nothing, a plan stands for many horizons, and t counts only up to LATEST.
+EVENTUALLY, LATEST = 20.0, 2.0
 STANDING_BERTH, CRAMPED = 0.45, 0.7  # the same from one that stands, and the cost of passing it with none
 SLIDING = 0.3  # the share of a plan that must keep off the walls, where only such movers are in the way
 STEADINESS = 0.3  # the cost of changing the present velocity, where leaving the wished one by max_speed costs 1
@@ -98,14 +102,14 @@ class _Plans:
         rows, hold = np.flatnonzero(np.isin(self._pairs.owner, places)), self._hold(places, velocities, is_wish)
         own, choices = np.searchsorted(places, self._pairs.owner[rows]), velocities.shape[1]
         each, stands = np.zeros((len(rows), choices)), self._stands[rows, 0]
-        for cost, chosen in (self._past, stands), (self._across, ~stands):
+        for cost, chosen in (self._past, stands), (partial(self._across, is_wish=is_wish), ~stands):
             if chosen.any():
                 each[chosen] = cost(rows[chosen], velocities[own[chosen]], hold[own[chosen]])
         cells = (own[:, None] * choices + np.arange(choices)) * 2 + self._stands[rows]
         summed = sum_by(cells.ravel(), each.ravel(), 2 * hold.size).reshape(*hold.shape, 2)
         return summed[..., 0], summed[..., 1]
 
-    def _across(self, rows: Ints, velocities: Floats, hold: Floats) -> Floats:
+    def _across(self, rows: Ints, velocities: Floats, hold: Floats, is_wish: bool) -> Floats:
         """The worst of a plan's three legs, against a mover that keeps its velocity."""
         block, pairs, owner = self._block, self._pairs, self._pairs.owner[rows]
         present, per_speed = self.velocity[owner, None], (self._has_inertia / block.bodies.max_accel)[owner, None]
@@ -118,7 +122,7 @@ class _Plans:
         legs = (
             ((present + velocities) / 2, change),
             (velocities, hold + change / 2),
-            (0 * velocities, self._horizon[owner, None]),
+            (0 * velocities, self._horizon[owner, None] * (1 if is_wish else EVENTUALLY)),
         )
         offset, begun, worst = self._offset[rows], np.zeros_like(hold), np.zeros_like(hold)
         for velocity, until in legs:
@@ -131,7 +135,7 @@ class _Plans:
                 BERTH + BRAKING_BERTH * norm(velocity) * per_speed
             )
             shortfall = np.maximum(1 - norm(closing * time[..., None] - offset) / needed, 0) * (time > 0)
-            worst = np.maximum(worst, DANGER * shortfall / (SOONEST + begun + time))
+            worst = np.maximum(worst, DANGER * shortfall / (SOONEST + np.minimum(begun + time, LATEST)))
             offset, begun = offset - closing * duration[..., None], begun + duration
         return worst
 

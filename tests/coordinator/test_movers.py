@@ -29,6 +29,20 @@ def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
     assert (places @ way).max() < 1 and np.linalg.norm(end) <= 0.1  # it was not herded along
 
 
+@pytest.mark.parametrize("model", ["double_integrator", "differential_drive"])
+@pytest.mark.parametrize(("speed", "half_width"), [(0.2, 1.3), (0.12, 9), (0.15, 1.4)])
+@pytest.mark.sampled
+def test_a_slow_walker_does_not_herd_a_robot(speed, half_width, model):
+    summary, log = run({
+        "robots": [{"start": [0, 0], "goal": [0, 0], "model": model, "max_speed": 1}],
+        "movers": [{"path": [[-2, 0], [3, 0]], "speed": speed}],
+        "room": {"min": [-6, -half_width], "max": [6, half_width]},
+        "control": {"method": "admm"},
+        "dt": 0.05,
+    })  # fmt: skip
+    assert summary.success and not summary.mover_contacts and log.states[:, 0, 0].max() < 1
+
+
 def test_it_steps_to_the_side_that_has_room():
     for side in (1, -1):
         wall = {"kind": "wall", "points": [[-6, 0.4 * side], [6, 0.4 * side]]}
