@@ -20,10 +20,9 @@ BERTH = 0.3  # s of a mover's max_speed, kept as a gap
 BRAKING_BERTH = 0.7  # of the further gap that the guard demands at speed
 STANDING = 0.1  # of a mover's max_speed
 DANGER, SOONEST = 12.0, 0.5  # a plan that would meet a mover head-on in t seconds costs DANGER / (SOONEST + t)
-# So that putting off a slow mover gains nothing, a plan stands for many horizons, and t counts only up to LATEST.
+# So that putting a mover off gains nothing, a plan ends in many horizons of standing, and t counts only up to LATEST.
 EVENTUALLY, LATEST = 20.0, 2.0
 STANDING_BERTH, CRAMPED = 0.45, 0.7  # the same from one that stands, and the cost of passing it with none
-SLIDING = 0.3  # the share of a plan that must keep off the walls, where only such movers are in the way
 STEADINESS = 0.3  # the cost of changing the present velocity, where leaving the wished one by max_speed costs 1
 TURNING = 0.7  # s that a quarter turn costs a wheeled robot
 _TURNS = np.exp(-2j * np.pi * (np.arange(16) + 0.1 * (np.arange(16) > 0)) / 16).round(6)  # ties go to the right
@@ -34,18 +33,20 @@ _CLIMBS = np.outer([1.0, 0.3], _TURNS[[13, 14, 15, 1, 2, 3]]).ravel()
 def around_movers(block: Block, reading: Reading, wish: Floats, way: Floats, last: Floats) -> tuple[Floats, Bools]:
     """The velocity of each robot's best plan, and which robots' is not their wish. `last` is the step before's."""
     plans = _Plans(block, reading, way, last)
-    walking, standing = plans.danger(np.arange(len(block)), wish[:, None], is_wish=True)
+    everyone = np.arange(len(block))
+    walking, standing = plans.danger(everyone, wish[:, None], plans.hold(everyone, wish[:, None], 1.0), 1.0)
     danger = (walking + standing)[:, 0]
     if not len(places := np.flatnonzero(danger > 0)):
         return wish, danger > 0
     top, choices = block.bodies.max_speed[places, None], _choices(wish[places], block.bodies.max_speed[places])
-    cost = np.add(*plans.danger(places, choices, is_wish=False)) + norm(choices - wish[places, None]) / top
+    hold = plans.hold(places, choices, HOLD)
+    free = plans.share_off_walls(places, choices * hold[..., None])
+    cost = np.add(*plans.danger(places, choices, hold * free, EVENTUALLY)) + norm(choices - wish[places, None]) / top
+    cost[free == 0] = np.inf
     # A mover that stands will not go away, so waiting for it is of no use.
     cost += (standing > walking)[places] * np.maximum(norm(wish[places])[:, None] - norm(choices), 0) / top
     present = plans.velocity[places]
     cost += STEADINESS * (norm(choices - present[:, None]) - norm(wish[places] - present)[:, None]) / top
-    if block.swarm.has_obstacles:
-        cost[~plans.keep_off_walls(places, choices, np.where(walking[places] > 0, 1.0, SLIDING))] = np.inf
     best, velocity, bent = cost.argmin(axis=1), wish.copy(), np.zeros(len(block), dtype=np.bool_)
     bent[places] = is_better = cost.min(axis=1) < danger[places]
     velocity[bent] = choices[is_better, best[is_better]]
@@ -91,25 +92,25 @@ class _Plans:
             headings = states[block.is_wheeled, 2]
             self._facing[block.is_wheeled] = np.column_stack([np.cos(headings), np.sin(headings)])
 
-    def _hold(self, places: Ints, velocities: Floats, is_wish: bool) -> Floats:
-        """A robot does not go on past its target."""
-        way, longest = self._way[places, None], self._horizon[places, None] * (1 if is_wish else HOLD)
+    def hold(self, places: Ints, velocities: Floats, share: float) -> Floats:
+        """This share of the horizon, but a robot does not go on past its target."""
+        way, longest = self._way[places, None], self._horizon[places, None] * share
         speed, toward = np.maximum(norm(velocities), TINY), dot(way, unit(velocities))
         return np.asarray(np.where(toward > 0.9 * norm(way), np.minimum(toward / speed, longest), longest))
 
-    def danger(self, places: Ints, velocities: Floats, is_wish: bool) -> tuple[Floats, Floats]:
+    def danger(self, places: Ints, velocities: Floats, hold: Floats, horizons: float) -> tuple[Floats, Floats]:
         """From movers that walk and from those that stand, for velocities of the shape (places, choices, axes)."""
-        rows, hold = np.flatnonzero(np.isin(self._pairs.owner, places)), self._hold(places, velocities, is_wish)
+        rows = np.flatnonzero(np.isin(self._pairs.owner, places))
         own, choices = np.searchsorted(places, self._pairs.owner[rows]), velocities.shape[1]
         each, stands = np.zeros((len(rows), choices)), self._stands[rows, 0]
-        for cost, chosen in (self._past, stands), (partial(self._across, is_wish=is_wish), ~stands):
+        for cost, chosen in (self._past, stands), (partial(self._across, horizons=horizons), ~stands):
             if chosen.any():
                 each[chosen] = cost(rows[chosen], velocities[own[chosen]], hold[own[chosen]])
         cells = (own[:, None] * choices + np.arange(choices)) * 2 + self._stands[rows]
         summed = sum_by(cells.ravel(), each.ravel(), 2 * hold.size).reshape(*hold.shape, 2)
         return summed[..., 0], summed[..., 1]
 
-    def _across(self, rows: Ints, velocities: Floats, hold: Floats, is_wish: bool) -> Floats:
+    def _across(self, rows: Ints, velocities: Floats, hold: Floats, horizons: float) -> Floats:
         """The worst of a plan's three legs, against a mover that keeps its velocity."""
         block, pairs, owner = self._block, self._pairs, self._pairs.owner[rows]
         present, per_speed = self.velocity[owner, None], (self._has_inertia / block.bodies.max_accel)[owner, None]
@@ -122,7 +123,7 @@ class _Plans:
         legs = (
             ((present + velocities) / 2, change),
             (velocities, hold + change / 2),
-            (0 * velocities, self._horizon[owner, None] * (1 if is_wish else EVENTUALLY)),
+            (0 * velocities, self._horizon[owner, None] * horizons),
         )
         offset, begun, worst = self._offset[rows], np.zeros_like(hold), np.zeros_like(hold)
         for velocity, until in legs:
@@ -131,11 +132,12 @@ class _Plans:
                 np.maximum(until - begun, 0),
             )
             time = np.clip(dot(closing, offset) / np.maximum(dot(closing, closing), TINY), 0, duration)
-            needed = self._touching[rows] + pairs.max_speed[rows, None] * (
-                BERTH + BRAKING_BERTH * norm(velocity) * per_speed
-            )
-            shortfall = np.maximum(1 - norm(closing * time[..., None] - offset) / needed, 0) * (time > 0)
-            worst = np.maximum(worst, DANGER * shortfall / (SOONEST + np.minimum(begun + time, LATEST)))
+            for_braking = pairs.max_speed[rows, None] * norm(velocity) * per_speed
+            needed = self._touching[rows] + BERTH * pairs.max_speed[rows, None] + BRAKING_BERTH * for_braking
+            miss = norm(closing * time[..., None] - offset)
+            # A pass that the guard allows is no better for coming later.
+            soon = np.where(miss > self._tightest[rows] + for_braking, LATEST, np.minimum(begun + time, LATEST))
+            worst = np.maximum(worst, DANGER * np.maximum(1 - miss / needed, 0) * (time > 0) / (SOONEST + soon))
             offset, begun = offset - closing * duration[..., None], begun + duration
         return worst
 
@@ -150,10 +152,23 @@ class _Plans:
         cramped, blocked = np.clip((comfortable - apart) / berth, 0, 1), np.maximum(1 - apart / tightest, 0)
         return (CRAMPED * cramped + DANGER * blocked / (SOONEST + ahead / top)) * (ahead > 0)
 
-    def keep_off_walls(self, places: Ints, velocities: Floats, share: Floats) -> Bools:
-        """For this share of each plan. Past a mover that stands, a robot has the time to slide along a wall."""
-        ways = velocities * (share * self._hold(places, velocities, is_wish=False))[..., None]
-        points = self._positions[places, None, None] + ways[:, :, None] * np.array([0.25, 0.5, 1.0])[:, None]
-        robots = self._block.robots[places].repeat(3 * ways.shape[1])
-        is_free = fits(self._block.swarm, robots, points.reshape(len(robots), -1), 0.0).reshape(points.shape[:3])
-        return np.asarray(is_free.all(axis=2) | ~velocities.any(axis=2))
+    def share_off_walls(self, places: Ints, ways: Floats) -> Floats:
+        """How much of each way fits, or 0 if under a quarter. Found coarsely, a corridor's sides would win in turn."""
+        swarm, choices = self._block.swarm, ways.shape[1]
+        if not swarm.has_obstacles:
+            return np.ones(ways.shape[:2])
+        robots, starts = self._block.robots[places].repeat(choices), self._positions[places].repeat(choices, axis=0)
+        flat, free = ways.reshape(starts.shape), np.zeros(len(starts))
+
+        def extend(rows: Ints, by: float) -> Ints:
+            rows = rows[fits(swarm, robots[rows], starts[rows] + flat[rows] * (free[rows, None] + by), 0.0)]
+            free[rows] += by
+            return rows
+
+        rows = np.arange(len(free))
+        for _ in range(4):
+            rows = extend(rows, 0.25)
+        cut_short = np.flatnonzero((free > 0) & (free < 1))
+        for halvings in range(3, 7):
+            extend(cut_short, 0.5**halvings)
+        return np.where(ways.any(axis=2), free.reshape(-1, choices), 1.0)
