@@ -21,6 +21,7 @@ class Arrival:
         self._swarm = swarm
         self.navigator = Navigator(swarm, np.arange(swarm.size))
         self._closest = np.full(swarm.size, np.inf)
+        self._turn_left, self._least_turn = np.full(swarm.size, np.nan), np.full(swarm.size, np.inf)  # rad, once there
         self._observed: Observation | None = None
         self._is_final = False
         self._last_progress = 0
@@ -49,7 +50,7 @@ class Arrival:
     def change_goal(self, robot: int, goal: Floats, route: Route | None) -> None:
         self.navigator.change_goal(robot, goal, route)
         self._earlier_stops[robot] += self._stop_counts[robot]
-        self._stop_counts[robot], self._closest[robot] = 1, np.inf
+        self._stop_counts[robot], self._closest[robot], self._least_turn[robot] = 1, np.inf, np.inf
         self.has_reached[robot] = self.arrived[robot] = False
         self._guidance = self._observed = None
 
@@ -66,7 +67,8 @@ class Arrival:
         self._was_seen |= ~observation.unseen
         is_there = norm(swarm.model.position(observation.bodies) - self.navigator.goals) <= tolerance
         if not np.isnan(headings := self.navigator.headings).all():
-            is_there &= ~(np.abs(wrapped(observation.bodies[:, 2] - headings)) > swarm.scenario.heading_tolerance)
+            self._turn_left = np.where(is_there, np.abs(wrapped(observation.bodies[:, 2] - headings)), np.nan)
+            is_there &= ~(self._turn_left > swarm.scenario.heading_tolerance)
         self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed & self._was_seen
         self.goals_reached += int((self.arrived & ~self.has_reached).sum())
         self.has_reached |= self.arrived
@@ -97,6 +99,8 @@ class Arrival:
             return "standstill"
         # Progress, not motion: two robots with one goal circle each other for ever.
         closer = self.remaining < self._closest - PROGRESS * scenario.goal_tolerance
-        if closer.any() or not (swarm.has_goal | lost).all():
+        turned = self._turn_left < self._least_turn - PROGRESS * scenario.heading_tolerance
+        if closer.any() or turned.any() or not (swarm.has_goal | lost).all():
             self._closest[closer], self._last_progress = self.remaining[closer], step
+            self._least_turn[turned] = self._turn_left[turned]
         return "standstill" if (step - self._last_progress) * scenario.dt >= scenario.patience else None

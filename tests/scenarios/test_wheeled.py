@@ -132,3 +132,9 @@ def test_drive_and_a_new_goal_with_a_heading(tracking, tmp_path):
     assert swarmcbf.run(scenario, plant=rovers, out="out").summary.success
     np.testing.assert_allclose(rovers.sense()[0], [0, 4, 2.5], atol=0.1)
     assert replay(Trace(tmp_path / "out")).identical
+
+
+def test_turning_to_the_goal_heading_is_progress():
+    robot = {"start": [0, 0, 0], "goal": [0, 0, 3.1], "model": "differential_drive", "max_turn_rate": 0.5}
+    summary, _ = run({"robots": [robot], "dt": 0.05, "patience": 2})
+    assert summary.success and summary.time > 5
