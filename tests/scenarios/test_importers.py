@@ -217,3 +217,10 @@ def test_a_file_of_an_unknown_kind_gets_the_list(name, content, tmp_path):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(swarmcbf.InputError, match=r"db-CBS, dynobench.*MovingAI.*Crazyswarm2"):
         swarmcbf.load_scenario(name)
+
+
+def test_a_disabled_crazyflie_needs_no_position(tmp_path):
+    text = "robots: {cf1: {enabled: true, initial_position: [0, 0, 0]}, cf2: {enabled: false}}"
+    (tmp_path / "crazyflies.yaml").write_text(text)
+    printed = command("new", "--from", "crazyflies.yaml").stdout
+    assert "cf1" in printed and "cf2" not in printed

@@ -12,8 +12,11 @@ RADIUS, HALF_HEIGHT = 0.15, 0.45  # two such bodies keep 0.3 m apart, and 0.9 m 
 HOVER, WALLS_BEYOND = 1.0, 2.0  # m
 
 
-class _Drone(Struct):
+class _Entry(Struct):
     enabled: bool
+
+
+class _Drone(Struct):
     initial_position: tuple[Coordinate, Coordinate, Coordinate]
 
 
@@ -21,8 +24,8 @@ def from_crazyswarm(content: dict[str, Any]) -> dict[str, Any]:
     starts = {}
     for name, entry in content["robots"].items():
         with naming(f"robots.{shortened(name)}"):
-            if (drone := validate(entry, _Drone)).enabled:
-                starts[name] = drone.initial_position
+            if validate(entry, _Entry).enabled:
+                starts[name] = validate(entry, _Drone).initial_position
     if not starts:
         raise InputError("robots: no drone has enabled: true")
     low, high = ([extreme(axis) for axis in zip(*starts.values(), strict=True)] for extreme in (min, max))

@@ -39,6 +39,7 @@ def _wheeled(radius: float, turn_rate: float, accel: float = 2.0) -> _Type:
 
 _DISC = round(math.hypot(0.25, 0.125), 5) + 1e-5
 _BOX = (f"each 0.5 × 0.25 m box body is taken as its enclosing disc, of radius {_DISC:.2f} m, which needs more room",)
+_ONE_ROOM = "the walls stand the smallest radius outside the bounds, so larger robots cannot use all of the floor"
 _FIRST_ORDER = replace(_wheeled(_DISC, 0.5), notes=_BOX)
 _SECOND_ORDER = _Type(
     ("x", "y", "heading", "speed", "turn rate"),
@@ -97,8 +98,9 @@ def from_db_cbs(content: dict[str, Any]) -> dict[str, Any]:
     axes = 3 if "z" in types[0].state else 2
     robots = [_robot(f"robots[{number}]", robot, types[number], axes) for number, robot in enumerate(problem.robots)]
     is_uniform = all(kind == types[0] for kind in types)
+    notes = list(dict.fromkeys(note for kind in types for note in kind.notes))
     return {
-        "notes": list(dict.fromkeys(note for kind in types for note in kind.notes)),
+        "notes": notes + [_ONE_ROOM] * (len({kind.body["radius"] for kind in types}) > 1),
         "defaults": dict(types[0].body) if is_uniform else {},
         "robots": robots if is_uniform else [robot | kind.body for robot, kind in zip(robots, types, strict=True)],
         "room": _room(problem, types, axes),
