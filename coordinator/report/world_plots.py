@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
+from matplotlib.transforms import Bbox, TransformedBbox
 from PIL import Image
 
 from swarmcbf.coordinator.report.drawing import COLOURS
@@ -57,6 +58,9 @@ class _WorldPlot:
                 axes.plot(*np.array(waypoints).T[self._view], "+", color=colour)
         for collection in (self._trails, self._mover_trails, self._bodies, self._movers, self._headings):
             axes.add_collection(collection, autolim=False)
+        if view != FROM_ABOVE and swarm.volume is not None and swarm.volume.has_floor:  # where columns end
+            floor, ceiling = swarm.volume.low[2], swarm.volume.high[2]
+            self._movers.set_clip_box(TransformedBbox(Bbox([[low[0], floor], [high[0], ceiling]]), axes.transData))
         axes.scatter(
             frame_log.goals[:, view[0]],
             frame_log.goals[:, view[1]],
@@ -68,8 +72,11 @@ class _WorldPlot:
         axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         if labelled:
             axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
-        for name, position in zip(swarm.ids, self._positions[-1], strict=True) if labelled and few else ():
-            axes.text(position[0], position[1], name[:8], ha="center", va="center", size=8, parse_math=False, zorder=5)
+        names = *swarm.ids, *(mover.id for mover in swarm.scenario.movers)
+        ends = np.concatenate([self._positions[-1], self._mover_paths[-1]]).tolist()
+        for name, (x, y) in zip(names, ends, strict=True) if labelled and few else ():
+            if not np.isnan(x):
+                axes.text(x, y, name[:8], ha="center", va="center", size=8, parse_math=False, zorder=5)
 
     def _ellipses(self, half_width: Floats, half_height: Floats) -> EllipseCollection:
         centres = np.zeros((len(half_width), 2))
