@@ -8,12 +8,14 @@ import numpy as np
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.loop import Observer
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.scenarios.arrays import norm
-from swarmcbf.scenarios.files.advisories import start_warnings
-from swarmcbf.scenarios.movers import SHORT_GAP
+from swarmcbf.coordinator.scoring.arrival import Arrival
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
+from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_NOTICES = 5  # for each robot, and of failures
+HELD_WITHIN, LONG_HOLD = 3.0, 5.0  # steps of a mover's max_speed, at two of which a robot stands; s
 
 
 class StartCheck(Observer):
@@ -29,16 +31,37 @@ class StartCheck(Observer):
 
 
 class MoverNotices(Observer):
-    """Says why robots slow down or stand for a mover that nobody can see."""
+    """Says why robots slow down or stand: for a mover that nobody can see, or for one that stays too near."""
 
     def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
         self._swarm, self._warn, self._named = swarm, warn, set[int]()
+        self._gaps = standstill_gaps(swarm) if swarm.movers else np.empty((swarm.size, 0))
+        self._held_for = np.zeros(self._gaps.shape)  # s; −∞ once it has been told
+
+    def begin(self, arrival: Arrival) -> None:
+        self._arrival = arrival
 
     def add(self, control_step: ControlStep) -> None:
         if (movers := self._swarm.movers) and (sightings := control_step.observation.movers) is not None:
             for mover in set(np.flatnonzero(sightings[:, -1] > movers.max_speed * SHORT_GAP).tolist()) - self._named:
                 self._named.add(mover)
                 self._warn(f"{movers.ids[mover]} is not seen, so robots keep clear of wherever it may be by now")
+            self._name_the_held(control_step, movers, sightings)
+
+    def _name_the_held(self, control_step: ControlStep, movers: Movers, sightings: Floats) -> None:
+        swarm, dt, states = self._swarm, self._swarm.scenario.dt, control_step.observation.states
+        pairs = movers.paired_with(swarm.bodies, sightings)
+        room = norm((pairs.position - swarm.model.position(states)[pairs.owner]) * pairs.stretch) - pairs.radii
+        is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(self._gaps.shape) & (sightings[:, -1] == 0)
+        is_held &= (swarm.has_goal & ~self._arrival.arrived)[:, None]
+        self._held_for = np.where(is_held, self._held_for + dt, np.minimum(self._held_for, 0))
+        for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
+            self._held_for[robot, mover] = -np.inf
+            self._warn(
+                f"t = {control_step.snapshot.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
+                f"{movers.ids[mover]}. It may not move within {self._gaps[robot, mover]:.2g} m of it, and only crawl "
+                "just beyond. That distance grows with dt, [errors] and the mover's max_speed"
+            )
 
 
 class FailureNotices(Observer):

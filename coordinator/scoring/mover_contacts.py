@@ -14,6 +14,7 @@ from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
 SPEED_WINDOWS = 1.0, 5.0  # s; over a longer time, a smaller excess shows through the noise
+JUMP = 10.0  # s of a mover's max_speed; a longer way in one step says that it has left, or come in
 
 
 class MoverContacts:
@@ -33,6 +34,7 @@ class MoverContacts:
     def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats) -> None:
         """A mover goes straight between sightings. Over a short gap it is reckoned, and a long one goes unjudged."""
         movers, (start, end, bulge) = self._movers, motion.chords
+        before = self._without_jumps(before, after, end)
         self._check_speeds(before, after)
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))
         first, last = movers.reckoned(before)[mover], movers.reckoned(after)[mover]
@@ -51,6 +53,18 @@ class MoverContacts:
         self.min_clearance = min(self.min_clearance, float(least.min()))
         for pair in np.column_stack([robot, mover])[~(least >= -ROUNDING)].tolist():
             (self.at_rest if rests[pair[0]] else self.moving).add((pair[0], pair[1]))
+
+    def _without_jumps(self, before: Floats, after: Floats, robots: Floats) -> Floats:
+        """A mover that has jumped is judged afresh, unless it could now reach a robot before that has stopped."""
+        movers, bodies, dt = self._movers, self._swarm.bodies, self._swarm.scenario.dt
+        for mover in np.flatnonzero(norm((after - before)[:, :2]) > JUMP * movers.max_speed).tolist():
+            to_rest = 2 * dt + self._swarm.has_inertia * bodies.max_speed / bodies.max_accel
+            gaps = norm(robots[:, :2] - after[mover, :2]) - bodies.radius - movers.radius[mover]
+            if (gaps > (movers.max_speed[mover] + bodies.max_speed / 2) * to_rest).all():
+                is_it = (np.arange(len(movers)) == mover)[:, None]
+                self._recent = deque((np.where(is_it, np.nan, one) for one in self._recent), self._recent.maxlen)
+                before = np.where(is_it, after, before)
+        return before
 
     def _gaps(self, robot: Ints, mover: Ints, offset: Floats) -> Floats:
         bodies, radius, widened = (

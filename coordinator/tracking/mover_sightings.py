@@ -31,7 +31,12 @@ class MoverSightings:
             raise InputError(
                 f"{name}: the scenario has {len(self._movers)}, so give a position and a velocity for each"
             )
-        return checked_array(name, given, self._shape, gaps=True, row="mover")
+        sensed = checked_array(name, given, self._shape, gaps=True, row="mover")
+        if np.isnan(sensed).any():  # a position without a velocity is still a sighting
+            applies = ~np.isnan(np.ma.array(given, dtype=np.float64).filled(np.nan))
+            applies[:, : self._shape[1] // 2] = True
+            sensed = checked_array(name, given, self._shape, gaps=True, applies=applies, row="mover")
+        return sensed
 
     def update(self, sensed: Floats | None) -> Floats | None:
         if self._movers and self.latest is not None and sensed is not None:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import name_some, printable
@@ -16,6 +17,7 @@ from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.scenarios.tracking.design import Integrator
 
+SETTLING = 0.1  # of the goal tolerance, which a robot that creeps up to a margin is slow to cover
 READ_BY = {
     "max_accel": ("double_integrator", "differential_drive"),
     "max_turn_rate": ("differential_drive", "unicycle"),
@@ -104,15 +106,26 @@ def goal_warnings(swarm: Swarm) -> list[str]:
         if names := [f"{swarm.ids[one]!r} and {swarm.ids[two]!r}" for one, two in pairs]:
             needed = (clearance + clearance[other])[crowded].max() + scenario.barrier.margin
             found.append(f"robots {name_some(names)} may not arrive: their goals should be {needed:.3g} m apart")
-    if (tight := ~fits(swarm, robots, goals, short - swarm.bodies.radius[robots] + scenario.barrier.margin)).any():
-        names, needed = (
-            [repr(swarm.ids[robot]) for robot in robots[tight]],
-            clearance[tight].max() + scenario.barrier.margin,
-        )
+    # Above and below a tall body the margin is stretched, and the tolerance is not.
+    tall = (half_heights(swarm.bodies) / swarm.bodies.radius)[robots]
+    forgiven = scenario.goal_tolerance * np.where(tall > 1, (1 - SETTLING) / tall, 1)
+    if (tight := ~fits(swarm, robots, goals, 2 * swarm.look_aheads[robots] + scenario.barrier.margin - forgiven)).any():
+        names = [repr(swarm.ids[robot]) for robot in robots[tight]]
+        needed = clearance[tight] + scenario.barrier.margin
+        vertical = f", and {(needed * tall[tight]).max():.3g} m above or below one" * bool((tall[tight] != 1).any())
         found.append(
-            f"robots {name_some(names)} may not arrive: their goals should be {needed:.3g} m from any obstacle"
+            f"robots {name_some(names)} may not arrive: their goals should be {needed.max():.3g} m from any obstacle"
+            + vertical
         )
     return found
+
+
+def standstill_gaps(swarm: Swarm) -> Floats:
+    """For each robot and mover, the gap between their bodies below which the guard allows the robot no speed."""
+    movers, bodies = swarm.movers, swarm.physical.movers
+    assert movers is not None and bodies is not None
+    of_movers = movers.radius - bodies.radius + 2 * swarm.scenario.dt * movers.max_speed
+    return np.asarray((swarm.bodies.radius - swarm.physical.bodies.radius)[:, None] + of_movers)
 
 
 def tracking_notice(swarm: Swarm) -> str:
@@ -128,6 +141,7 @@ def tracking_notice(swarm: Swarm) -> str:
     return (
         f"tracking: the bound on each body's error is {span(swarm.tracking_bounds)} m, {source}. "
         f"The input reserve is {span(whole - left)}{unit}, which leaves the references {span(left)}{unit}"
+        + (f". A robot stands still while a mover is within {span(standstill_gaps(swarm))} m" if swarm.movers else "")
     )
 
 

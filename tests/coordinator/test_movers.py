@@ -43,6 +43,20 @@ def test_a_slow_walker_does_not_herd_a_robot(speed, half_width, model):
     assert summary.success and not summary.mover_contacts and log.states[:, 0, 0].max() < 1
 
 
+@pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "differential_drive"])
+@pytest.mark.parametrize(("speed", "half_width"), [(0.3, 1.05), (0.8, 1.2), (0.6, 1.1), (1.3, 1.2)])
+@pytest.mark.sampled
+def test_in_a_corridor_a_robot_goes_to_the_wall_and_is_not_driven_back(speed, half_width, model):
+    summary, log = run({
+        "robots": [{"start": [-2, 0], "goal": [2, 0], "model": model, "radius": 0.2, "max_speed": 1, "max_accel": 2}],
+        "movers": [{"path": [[2 + 3 * speed, 0], [-5.5, 0]], "speed": speed}],
+        "room": {"min": [-6, -half_width], "max": [6, half_width]},
+        "dt": 0.05,
+    })  # fmt: skip
+    along = log.states[:, 0, 0]
+    assert summary.success and not summary.mover_contacts and (np.maximum.accumulate(along) - along).max() < 0.5
+
+
 def test_it_steps_to_the_side_that_has_room():
     for side in (1, -1):
         wall = {"kind": "wall", "points": [[-6, 0.4 * side], [6, 0.4 * side]]}
@@ -152,6 +166,52 @@ def test_a_plant_senses_movers_and_robots_stand_while_one_may_be_anywhere():
     assert result.summary.success and np.abs(result.states[60:120, 0, 2:]).max() < 1e-9 < np.abs(
         result.states[10, 0, 2]
     )
+
+
+class ComingAndGoing(Lab):
+    def __init__(self, places):
+        super().__init__()
+        self._places = places
+
+    def sense_movers(self):
+        return [[*self._places[min(self.step // 20, len(self._places) - 1)], np.nan, np.nan]]
+
+
+@pytest.mark.parametrize(
+    ("places", "keeps_its_bound"),
+    [
+        ([(0, 4), (0, -30), (1, 5)], True),  # the straight line would go through the robot
+        ([(0, 30), (0, 1.5)], False),
+        ([(0, 4), (0, 10)], False),
+        ([(0, 30), (0, 5), (0, 7)], False),
+    ],
+)
+def test_a_person_may_leave_and_come_in_but_not_beside_a_robot(places, keeps_its_bound):
+    scenario = swarmcbf.build_scenario(WALKER | {"robots": [{"start": [0, 0], "goal": [-4, 0], "max_accel": 2}]})
+    summary = swarmcbf.run(scenario, plant=ComingAndGoing(places)).summary
+    assert summary.arrived == 1 and summary.success == keeps_its_bound == (not summary.movers_too_fast)
+
+
+def test_a_position_without_a_velocity_is_a_sighting():
+    scenario, at_rest, push = swarmcbf.build_scenario(WALKER), [[0, 0, 0, 0]], [[1, 0]]
+    assert swarmcbf.SafetyFilter(scenario)(at_rest, push, [[50, 0, np.nan, np.nan]]).inputs[0, 0] > 0.9
+    assert not swarmcbf.SafetyFilter(scenario)(at_rest, push, [[50, np.nan, 0, 0]]).inputs.any()
+
+
+@pytest.mark.parametrize(("gap", "moves"), [(0.83, False), (0.95, True)])
+def test_a_run_says_how_near_a_mover_holds_a_robot(gap, moves, tmp_path):
+    body = {"model": "differential_drive", "radius": 0.15, "max_speed": 0.22, "tracking_error": 0.07}
+    tables = {
+        "robots": [body | {"start": [0, 0, 3.14], "goal": [-4, 0]}],
+        "movers": [{"id": "visitor", "path": [[0.45 + gap, 0]]}],
+        "errors": {"position": 0.002, "delay": 0.06, "lag": 0.1},
+        "dt": 0.05,
+        "duration": 7,
+    }
+    said = command("run", save(tables, tmp_path), "--engine", "inline", "--no-report", "--out", "out", status=1).stderr
+    travelled = -float((tmp_path / "out/trajectory.csv").read_text().splitlines()[-1].split(",")[2])
+    assert "stands still while a mover is within 0.857 m" in said
+    assert (travelled > 0.01) == moves == ("robot 0 is held up by visitor" not in said)
 
 
 class SlowlySensed(Lab):

@@ -15,6 +15,7 @@ from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
+from swarmcbf.scenarios.files.advisories import goal_warnings
 
 HALL = {"room": {"min": [-4, -3, 0], "max": [4, 3, 3]}, "dt": 0.05, "defaults": {"radius": 0.15, "half_height": 0.3}}
 
@@ -177,3 +178,16 @@ def test_a_new_goal_beyond_the_window():
 def test_refusals(tables, words):
     with pytest.raises(swarmcbf.InputError, match=words):
         swarm_of(tables)
+
+
+@pytest.mark.parametrize(("half_height", "gap"), [(0.3, 0), (0.45, 0.04), (0.45, 0.08), (0.3, 0.03)])
+def test_a_goal_above_a_table_is_reached_or_warned_of(half_height, gap):
+    tables = {
+        "robots": [{"start": [-1, 0, 1.5], "goal": [1, 0, 0.8 + half_height + gap]}],
+        "defaults": {"radius": 0.15, "half_height": half_height, "max_speed": 1, "max_accel": 2},
+        "obstacles": [{"kind": "box", "centre": [1, 0, 0.4], "size": [1, 1, 0.8]}],
+        "dt": 0.05,
+        "duration": 12,
+    }
+    said = "".join(goal_warnings(swarm_of(tables)))
+    assert run(tables)[0].success == (not said) and (not said or "m above or below one" in said)
