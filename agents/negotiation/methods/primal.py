@@ -39,7 +39,7 @@ class Primal:
         first_offset = problem.over_ports(offset)
         first_offset[idle] = 0.0
         first = solution = solver.solve(problem.shifted(first_offset))
-        ports, done = links.open_ports, 0
+        ports, done, solved_for = links.open_ports, 0, b""
         rows, open_own = links.row[ports], own[ports]
         descended, allocated = (
             (compiled.descended, compiled.allocated) if links.is_compiled else (_descended, _allocated)
@@ -50,8 +50,9 @@ class Primal:
             theirs = yield from links.swap_open("lambda", done + 1, open_own)
             if links.expired:
                 break
-            (c,) = allocated(problem.c, rows, open_own, theirs)
-            solution, done = solver.solve(problem.without_silent(c)), done + 1
+            c, done = problem.without_silent(*allocated(problem.c, rows, open_own, theirs)), done + 1
+            if not (links.is_compiled and solved_for == c.tobytes()):  # OSQP's answer depends on its history
+                solution, solved_for = solver.solve(c), c.tobytes()
         own[ports] = open_own
         self.memory.store(problem, own)
         return Negotiated(first, solution, (done if links.expired else self.rounds) * problem.has_links)
