@@ -20,6 +20,7 @@ from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
 METHODS = "primal", "admm", "stream"
+PAIRS = 9  # of runs; a single ratio of ten processes on two cores varies by a third
 RATES = {"primal": (25, 50), "admm": (25, 50), "stream": (50, 100, 150)}
 
 
@@ -51,9 +52,9 @@ def messages() -> None:
     ours = {method: partial(step_time, swarm, "processes") for method, swarm in swarms.items()}
     for method in ("primal", "admm"):
         baseline = partial(bare.median_step, message_plans(swarms[method]))
-        compare(f"A paper-swap step by {method}, against bare pyzmq", ours[method], baseline, "ms", 1e3, REPEATS)
+        compare(f"A paper-swap step by {method}, against bare pyzmq", ours[method], baseline, "ms", 1e3, PAIRS)
     for method in ("admm", "stream"):
-        compare(f"{method}, against primal", ours[method], ours["primal"], "ms", 1e3, REPEATS)
+        compare(f"{method}, against primal", ours[method], ours["primal"], "ms", 1e3, PAIRS)
 
 
 class ThreadTimes(Observer):
