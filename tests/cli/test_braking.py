@@ -49,6 +49,7 @@ def lab(signals):
         pytest.param(signal.SIGINT, signal.SIGINT, 0, 0, marks=[pytest.mark.extended, pytest.mark.alone]),
     ],
 )
+@pytest.mark.sampled
 def test_only_a_deliberate_second_signal_cuts_the_braking_short(first, second, pause, speed, tmp_path):
     lab({60: (first, 0), 61: (second, pause)})
     swarmcbf("run", save(FAR, tmp_path), *RUN, status=130)
@@ -65,6 +66,7 @@ def test_a_terminal_that_closes_during_the_braking(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "status"), [(RUN, 130), (("--set", "dt=-1"), 2), (("--no-such-flag",), 2), (("--watch", *QUIET), 0)]
 )
+@pytest.mark.sampled
 def test_that_nobody_can_read_stderr_changes_no_status(arguments, status, tmp_path):
     lab({60: (signal.SIGINT, 0)})
     with Path("/dev/full").open("w") as full:

@@ -79,6 +79,7 @@ def test_keys_on_a_full_disk(tmp_path):
     assert "cannot write to keys/coordinator.key: File too large" in said and not (tmp_path / "keys").exists()
 
 
+@pytest.mark.extended
 def test_another_runs_report_leaves_no_old_animation(tmp_path):
     swarmcbf("run", save(SHORT, tmp_path), "--engine", "inline", "--out", "run", "--no-report")
     for folder in ("run", "."):

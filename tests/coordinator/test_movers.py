@@ -31,7 +31,7 @@ def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
 
 @pytest.mark.parametrize("model", ["double_integrator", "differential_drive"])
 @pytest.mark.parametrize(("speed", "half_width"), [(0.2, 1.3), (0.12, 9), (0.15, 1.4)])
-@pytest.mark.sampled
+@pytest.mark.extended
 def test_a_slow_walker_does_not_herd_a_robot(speed, half_width, model):
     summary, log = run({
         "robots": [{"start": [0, 0], "goal": [0, 0], "model": model, "max_speed": 1}],
