@@ -147,11 +147,10 @@ def test_two_crazyflies(lab):
     said = run.communicate()[1]
     for_seconds(fleet, 0.5, lab.start("sleep", 60))
     account, summary = fleet.ask(), json.loads(Path("flight/summary.json").read_text())
-    assert summary["collisions"] == 0 and "stops its motors" in said, said
-    assert account["least"] > 2 * 0.066 and min(account["heard"]) > 100
+    assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" in said, said
+    assert all_at(goals, 0.15)(account) and account["least"] > 2 * 0.066 and min(account["heard"]) > 100
     assert not np.array(account["commands"])[:, 3:].any()
     print(f"least distance {account['least']:.3f} m; {summary['tracking']}; lateness {account['late']:.2f} s")
     if summary["strayed"] and account["late"] > 0.1:
         pytest.skip(f"drones strayed, but their simulator fell {account['late']:.2f} s behind the wall clock")
     clock.require(run.returncode == 0 and not summary["strayed"])
-    assert summary["arrived"] == 2 and all_at(goals, 0.15)(account)
