@@ -136,7 +136,7 @@ class _Loop:
             try:
                 self._brake(engine)
             except Exception:
-                if logs_worked and not self._logs_work:
+                if logs_worked and not self._logs_work:  # a log has just failed, so brake on without the logs
                     self._brake(engine)
                 raise
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints
 from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.geometry.polylines import lengths_along
 from swarmcbf.scenarios.schema import Mover, Scenario
 
 SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
@@ -39,7 +40,7 @@ class Movers:
             np.array([(*point, 0.0)[:dimensions] for point in one.path or [(np.nan,) * 3]]) for one in movers
         ]
         self._speeds = [mover.max_speed if mover.speed is None else mover.speed for mover in movers]
-        self._marks = [np.append(0.0, norm(np.diff(path, axis=0)).cumsum()) for path in self._paths]
+        self._marks = [lengths_along(path) for path in self._paths]
         self.last_arrival = max(
             marks[-1] / speed if speed else 0.0 for marks, speed in zip(self._marks, self._speeds, strict=True)
         )

@@ -19,10 +19,10 @@ HORIZON, HOLD = 7.0, 0.35  # s, or for a slow robot as long as six steps aside t
 BERTH = 0.3  # s of a mover's max_speed, kept as a gap
 BRAKING_BERTH = 0.7  # of the further gap that the guard demands at speed
 STANDING = 0.1  # of a mover's max_speed
+STANDING_BERTH, CRAMPED = 0.45, 0.7  # the berth from a mover that stands, and the cost of passing it with none
 DANGER, SOONEST = 12.0, 0.5  # a plan that would meet a mover head-on in t seconds costs DANGER / (SOONEST + t)
 # So that putting a mover off gains nothing, a plan ends in many horizons of standing, and t counts only up to LATEST.
 EVENTUALLY, LATEST = 20.0, 2.0
-STANDING_BERTH, CRAMPED = 0.45, 0.7  # the same from one that stands, and the cost of passing it with none
 STEADINESS = 0.3  # the cost of changing the present velocity, where leaving the wished one by max_speed costs 1
 TURNING = 0.7  # s that a quarter turn costs a wheeled robot
 _TURNS = np.exp(-2j * np.pi * (np.arange(16) + 0.1 * (np.arange(16) > 0)) / 16).round(6)  # ties go to the right

@@ -42,9 +42,9 @@
       widenViewFor(news.frame.points);
       drawSoon();
     }
+    if (news.end) return end(news.failed ? "bad" : "good", news.headline, news.end.problems, news.end.figures);
     headline.textContent = news.headline;
     if (news.failed) element("verdict").className = "bad";
-    if (news.end) end(news.failed ? "bad" : "good", news.headline, news.end.problems, news.end.figures);
   };
   events.onerror = () => end("bad", "The connection to the run was lost.", ["This picture is no longer live."], {});
   followButton.onclick = () => { setPlaying(false); current = lastFrame(); draw(); };

@@ -35,8 +35,7 @@ class MoverNotices(Observer):
 
     def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
         self._swarm, self._warn, self._named = swarm, warn, set[int]()
-        self._gaps = standstill_gaps(swarm) if swarm.movers else np.empty((swarm.size, 0))
-        self._held_for = np.zeros(self._gaps.shape)  # s; −∞ once it has been told
+        self._held_for = np.zeros((swarm.size, len(swarm.scenario.movers)))  # s; −∞ once it has been told
 
     def begin(self, arrival: Arrival) -> None:
         self._arrival = arrival
@@ -52,14 +51,14 @@ class MoverNotices(Observer):
         swarm, dt, states = self._swarm, self._swarm.scenario.dt, control_step.observation.states
         pairs = movers.paired_with(swarm.bodies, sightings)
         room = norm((pairs.position - swarm.model.position(states)[pairs.owner]) * pairs.stretch) - pairs.radii
-        is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(self._gaps.shape) & (sightings[:, -1] == 0)
+        is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(swarm.size, -1) & (sightings[:, -1] == 0)
         is_held &= (swarm.has_goal & ~self._arrival.arrived)[:, None]
         self._held_for = np.where(is_held, self._held_for + dt, np.minimum(self._held_for, 0))
         for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
-            self._held_for[robot, mover] = -np.inf
+            self._held_for[robot, mover], gap = -np.inf, standstill_gaps(swarm)[robot, mover]
             self._warn(
                 f"t = {control_step.snapshot.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
-                f"{movers.ids[mover]}. It may not move within {self._gaps[robot, mover]:.2g} m of it, and only crawl "
+                f"{movers.ids[mover]}. It may not move within {gap:.2g} m of it, and only crawl "
                 "just beyond. That distance grows with dt, [errors] and the mover's max_speed"
             )
 

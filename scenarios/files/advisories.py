@@ -125,7 +125,7 @@ def standstill_gaps(swarm: Swarm) -> Floats:
     movers, bodies = swarm.movers, swarm.physical.movers
     assert movers is not None and bodies is not None
     of_movers = movers.radius - bodies.radius + 2 * swarm.scenario.dt * movers.max_speed
-    return np.asarray((swarm.bodies.radius - swarm.physical.bodies.radius)[:, None] + of_movers)
+    return np.asarray(swarm.tracking_bounds[:, None] + of_movers)
 
 
 def tracking_notice(swarm: Swarm) -> str:

@@ -1,4 +1,4 @@
-"""Points at equal distances along a line of straight pieces."""
+"""Distances, and evenly spaced points, along a line of straight pieces."""
 
 import numpy as np
 
@@ -7,18 +7,19 @@ from swarmcbf.scenarios.arrays import Floats, norm
 
 def sampled(line: Floats, step: float, longest: float) -> Floats:
     """A point at every `step` of its first `longest` metres, and one where those end."""
-    along = _lengths(line)
+    along = lengths_along(line)
     end = min(along[-1], longest)
     return _points_at(np.append(np.arange(0, end, step), end), along, line)
 
 
 def evenly_divided(line: Floats, spacing: float) -> Floats:
     """Both ends, and as many points between them as stay `spacing` apart."""
-    along = _lengths(line)
+    along = lengths_along(line)
     return _points_at(np.linspace(0, along[-1], max(int(along[-1] / spacing), 1) + 1), along, line)
 
 
-def _lengths(line: Floats) -> Floats:
+def lengths_along(line: Floats) -> Floats:
+    """From its start to each of its points."""
     return np.concatenate([[0.0], norm(np.diff(line, axis=0)).cumsum()])
 
 
