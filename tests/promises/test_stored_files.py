@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import swarmcbf
-from support.releases import TRACES
+from support.releases import CERTIFICATES, TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
 from swarmcbf.coordinator.traces.replay import replay
@@ -47,10 +47,17 @@ def test_a_released_trace_keeps_its_settings_and_its_summary(path):
     assert msgspec.convert(summary, swarmcbf.Summary).steps == summary["steps"]
 
 
-@pytest.mark.parametrize("path", [path for path in TRACES if path.stem != "real-time"], ids=lambda path: path.stem)
+# A wall clock and a user's plant do not repeat. Nor need a plan: the robots replay the targets that it gave them.
+REPEATABLE = [path for path in TRACES if not path.stem.startswith(("real-time", "plant-", "dispatch"))]
+
+
+@pytest.mark.parametrize("path", REPEATABLE, ids=lambda path: path.stem)
 def test_the_scenario_of_a_released_trace_runs_as_it_did(path):
-    recorded = [content["states"] for topic, content in read_plainly(path) if topic in ("/step", "/end")]
-    np.testing.assert_allclose(swarmcbf.run(swarm_in(Trace(path)).scenario).states, recorded, rtol=0, atol=1e-6)
+    steps = [content for topic, content in read_plainly(path) if topic in ("/step", "/end")]
+    bodies = np.array([(step.get("bodies") or step)["states"] for step in steps])
+    swarm = swarm_in(Trace(path))
+    recorded = swarm.state_columns.shown(bodies, swarm.start)
+    np.testing.assert_allclose(swarmcbf.run(swarm.scenario).states, recorded, rtol=0, atol=1e-6)
 
 
 @every_trace
@@ -60,12 +67,15 @@ def test_one_changed_input_is_noticed(path, tmp_path):
     assert replay(Trace(write_plainly(tmp_path / "changed.mcap", messages)), tolerance=ROUNDING).difference.field == "u"
 
 
+@pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.parent.name)
+def test_a_released_certificate_repeats_itself(path):
+    certified, stored = swarmcbf.load_scenario(path), json.loads(path.read_text())
+    assert_holds(msgspec.to_builtins(certified), stored["scenario"])
+    assert swarmcbf.verify(certified).direct.violations == stored["direct"]["violations"] > 0
+
+
 def test_the_first_files_of_format_1():
     assert swarmcbf.load_scenario(DATA / "format-1/scenario.toml").robots[1].max_accel == 10
-    certified = swarmcbf.load_scenario(DATA / "format-1/certificate.json")
-    stored = json.loads((DATA / "format-1/certificate.json").read_text())
-    assert_holds(msgspec.to_builtins(certified), stored["scenario"])
-    assert swarmcbf.verify(certified).direct.violations == stored["direct"]["violations"]
     trace = Trace(DATA / "format-1/trace.mcap")
     assert rescore(trace, swarm_in(trace), []).steps == 25
     result = replay(trace, tolerance=ROUNDING)

@@ -45,7 +45,9 @@ def _options(command):
 
 
 def names():
-    return {name: _described(getattr(swarmcbf, name)) for name in swarmcbf.__all__}
+    described = {name: _described(getattr(swarmcbf, name)) for name in swarmcbf.__all__}
+    pilot = swarmcbf.Autopilot(swarmcbf.build_scenario({"robots": [{"start": [0, 0], "goal": [1, 0]}]}))
+    return described | {"Autopilot's result": {"members": _described(type(pilot([[0, 0, 0, 0]])))["members"]}}
 
 
 def _described(thing):
@@ -108,6 +110,7 @@ def outputs():
             "replay --set": "replay run --set defaults.max_accel=0.5",
             "trace": "trace run",
             "report": "report run",
+            "export": "export run --out scene.mcap",
             "verify": "verify paper-verify --samples 100 --validate --out verify",
             "bounds": "bounds --support 1 --samples 10 --beta 0.1",
         }
