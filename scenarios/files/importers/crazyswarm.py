@@ -2,13 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
+from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError, naming, shortened
 from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.geometry.neighbours import nearest_others
 from swarmcbf.scenarios.schema import Coordinate
 
 RADIUS, HALF_HEIGHT = 0.15, 0.45  # two such bodies keep 0.3 m apart, and 0.9 m in the downwash
+BARE_RADIUS, TRACKING_ERROR, LEAST_TRACKING_ERROR, MARGIN = 0.07, 0.15, 0.02, 0.05  # m
 HOVER, WALLS_BEYOND = 1.0, 2.0  # m
 
 
@@ -31,11 +35,14 @@ def from_crazyswarm(content: dict[str, Any]) -> dict[str, Any]:
     low, high = ([extreme(axis) for axis in zip(*starts.values(), strict=True)] for extreme in (min, max))
     return {
         "notes": [
-            "the goals, the room and the bodies' sizes are placeholders; fill them in, and remove this note",
+            "the goals, the room, the sizes and tracking_error are placeholders; fill them in, and remove this note",
             "a body includes its downwash, so the floor lies a half height below the drones' centres",
         ],
-        "defaults": {"radius": RADIUS, "half_height": HALF_HEIGHT, "max_speed": 1.0, "max_accel": 2.0},
-        "control": {"method": "admm"},
+        "dt": 0.04,
+        "defaults": _sizes(np.array(list(starts.values()))) | {"max_speed": 1.0, "max_accel": 2.0},
+        "errors": {"delay": 0.04},
+        "control": {"method": "stream"},
+        "ros2": {"state": "/{id}/pose", "command": "/{id}/cmd_full_state", "command_type": "full_state"},
         "room": {
             "min": [low[0] - WALLS_BEYOND, low[1] - WALLS_BEYOND, low[2] - HALF_HEIGHT],
             "max": [side + WALLS_BEYOND for side in high],
@@ -44,3 +51,13 @@ def from_crazyswarm(content: dict[str, Any]) -> dict[str, Any]:
             {"id": name, "start": start, "goal": [*start[:2], start[2] + HOVER]} for name, start in starts.items()
         ],
     }
+
+
+def _sizes(starts: Floats) -> dict[str, float]:
+    """Where the drones stand close together, first the radius gives way, and then the tracking error."""
+    places = starts[:, :2]
+    apart = float(norm(places - places[nearest_others(places)]).min()) if len(places) > 1 else np.inf
+    room = (apart - MARGIN) / 2 - 0.001
+    radius = float(np.clip(room - TRACKING_ERROR, BARE_RADIUS, RADIUS))
+    error = float(np.clip(room - radius, LEAST_TRACKING_ERROR, TRACKING_ERROR))
+    return {"radius": round(radius, 3), "half_height": HALF_HEIGHT, "tracking_error": round(error, 3)}

@@ -1,5 +1,7 @@
 """Grid problems of libMultiRobotPlanning and MovingAI. Cells are unit squares centred on whole coordinates."""
 
+import filecmp
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +14,7 @@ from swarmcbf.scenarios.files.text_files import read_text
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import Point, Positive, Table
 
-FREE, BLOCKED = ".GS", "@OTW"
+FREE, BLOCKED = ".GSE", "@OTW"
 _TASK = re.compile(r"\S+\s+(\S.*?)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.,]+(?:[eE][+-]?\d+)?")
 
 
@@ -59,18 +61,16 @@ def from_moving_ai(text: str, folder: Path) -> dict[str, Any]:
                 f"line {number}: write bucket, map, width, height, start x and y, goal x and y, and length"
             )
         width, height, *ends = map(int, task.groups()[1:])
-        maps.add((re.split(r"[/\\]", task[1])[-1], width, height))
+        named = [part for part in re.split(r"[/\\]", task[1]) if part not in ("", ".", "..")] or [task[1]]
+        maps.add((named[-1], width, height))
         robots.append({"start": ends[:2], "goal": ends[2:]})
     (name, width, height), *others = sorted(maps)
     if others:
         raise InputError(
             f"its lines name several maps or sizes, such as {shortened(name)!r} and {shortened(others[0][0])!r}"
         )
-    with naming(folder / name):
-        try:
-            rows = _rows_of(read_text(folder / name))
-        except FileNotFoundError:
-            raise InputError("there is no such file; put the map beside its .scen file") from None
+    with naming(path := _find_map(folder, named)):
+        rows = _rows_of(read_text(path))
         if (len(rows[0]), len(rows)) != (width, height):
             raise InputError(
                 f"the map is {len(rows[0])} by {len(rows)} cells, but its .scen file says {width} by {height}"
@@ -78,11 +78,26 @@ def from_moving_ai(text: str, folder: Path) -> dict[str, Any]:
     return _tables(robots, (width, height), _rectangles(rows))
 
 
+def _find_map(folder: Path, named: list[str]) -> Path:
+    """By its name or its written path, from the .scen file's folder or the two above; else in a neighbouring folder."""
+    name, above = named[-1], folder.resolve().parent
+    for path in (base.joinpath(*parts) for base in (folder, above, above.parent) for parts in (named, [name])):
+        if os.path.isfile(path):  # noqa: PTH113  unlike Path's, it takes any name
+            return path
+    nearby = sorted(path / name for base in (folder, above) for path in base.glob("*/"))
+    if not (found := list(filter(os.path.isfile, nearby))):
+        raise InputError(f"{folder / shortened(name)}: there is no such file; put the map beside its .scen file")
+    if others := [path for path in found[1:] if not filecmp.cmp(found[0], path, shallow=False)]:
+        raise InputError(f"the maps {found[0]} and {others[0]} differ; put the right one beside the .scen file")
+    return found[0]
+
+
 def _rows_of(text: str) -> list[str]:
-    header = re.match(r"\s*type\s+\w+\s+height\s+(\d{1,6})\s+width\s+(\d{1,6})\s+map\s", text, re.IGNORECASE)
-    if header is None:
+    header = re.match(r"((?:\s*(?:type\s+\w+|(?:height|width)\s+\d{1,6})\s){2,3})\s*map\s", text, re.IGNORECASE)
+    sizes = dict(re.findall(r"(height|width)\s+(\d+)", header[1].lower())) if header else {}
+    if header is None or len(sizes) < 2:
         raise InputError("a map begins with the lines 'type octile', 'height H', 'width W' and 'map'")
-    rows, height, width = text[header.end() :].split(), int(header[1]), int(header[2])
+    rows, height, width = text[header.end() :].split(), int(sizes["height"]), int(sizes["width"])
     if len(rows) != height or not rows:
         raise InputError(f"it has {len(rows)} rows, not the {height} that it states")
     for number, row in enumerate(rows):
