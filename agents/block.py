@@ -63,7 +63,8 @@ class Block:
         for model, places in self.swarm.by_model(self.robots):
             if isinstance(model, Unicycle):
                 robots = (self.swarm.scenario.robots[robot] for robot in self.robots[places].tolist())
-                places = places[[(one.max_turn_rate, one.max_reverse_speed) != (None, None) for one in robots]]
+                limits = ({one.max_turn_rate, one.max_turn_accel, one.max_reverse_speed} for one in robots)
+                places = places[[stated != {None} for stated in limits]]
             if isinstance(model, Wheeled) and len(places):
                 found.append((model, places))
         return found

@@ -38,10 +38,11 @@ class Agent:
         if np.count_nonzero(decision.failed):
             brake = model.brake(reading.states, block.bodies, dt)
             decision.inputs = np.where(decision.failed[:, None], brake, decision.inputs)
+            self._guard.window.forget(decision.failed)
         if self._control.guard:
             decision.inputs, decision.guarded = self._guard(reading, decision.inputs)
         else:
-            decision.inputs = model.within_limits(reading.states, decision.inputs, block.bodies, dt)
+            decision.inputs = self._guard.limited(reading, decision.inputs)
         self._nominal.observe(reading, decision.desired, decision.inputs)
         if decision.silent_pairs is not None:
             self._nominal.detours.note_silent(reading, decision.silent_pairs)

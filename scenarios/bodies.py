@@ -18,6 +18,7 @@ class Bodies:
     max_turn_rate: Floats | None = None  # rad/s
     max_reverse_speed: Floats | None = None  # m/s
     kind: Ints | None = None  # which of a mixed swarm's models
+    max_turn_accel: Floats | None = None  # rad/s²
 
     def take(self, index: Ints) -> "Bodies":
         """Indices wrap around, so that they can number the robots of several copies of a swarm."""
@@ -31,6 +32,7 @@ class Bodies:
             None if self.max_turn_rate is None else self.max_turn_rate[index],
             None if self.max_reverse_speed is None else self.max_reverse_speed[index],
             None if self.kind is None else self.kind[index],
+            None if self.max_turn_accel is None else self.max_turn_accel[index],
         )
 
 

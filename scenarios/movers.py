@@ -36,6 +36,7 @@ class Movers:
             np.array([getattr(one, key) for one in movers]) for key in ("radius", "max_speed")
         )
         self.is_column = np.array([dimensions == 3 and len((mover.path or [(0, 0)])[0]) == 2 for mover in movers])
+        self.counted_axes = ~(self.is_column[:, None] & (np.arange(dimensions) == 2))  # a column's height says nothing
         self._paths = [
             np.array([(*point, 0.0)[:dimensions] for point in one.path or [(np.nan,) * 3]]) for one in movers
         ]
@@ -70,7 +71,7 @@ class Movers:
         radius, axes = self.radius[mover] + sightings[mover, -1], self._dimensions
         radii = bodies.radius[owner] + radius
         stretch = rounding_stretch(radii, tallness(bodies)[owner] + radius, axes)
-        stretch[self.is_column[mover], 2:] = 0.0
+        stretch[~self.counted_axes[mover]] = 0.0
         return MoverPairs(
             owner, sightings[mover, :axes], sightings[mover, axes:-1], self.max_speed[mover], radii, stretch
         )

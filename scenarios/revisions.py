@@ -10,7 +10,7 @@ import msgspec
 
 from swarmcbf.scenarios.schema import LARGEST, Scenario
 
-REVISION = 2
+REVISION = 3
 
 _SHAPES_AND_LIMITS = ("half_height", "max_turn_rate", "max_reverse_speed")
 _BODY_KEYS: dict[str, object] = {"tracking_error": None, "priority": 0.0} | dict.fromkeys(_SHAPES_AND_LIMITS)
@@ -23,6 +23,10 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "obstacles": {"heights": None},
         "control": {"recovery": False, "tracking": None, "dispatch": False},
         "nominal": {"anticipation": 0.0},
+    },
+    3: {
+        "defaults": {"max_turn_accel": None},
+        "robots": {"max_turn_accel": None, "floor_overlap": 0.0},
     },
 }
 
@@ -57,8 +61,10 @@ def as_seen_by(scenario: Scenario, revision: int) -> Scenario:
     return scenario if revision >= REVISION else msgspec.convert(completed(tables_for(scenario, revision)), Scenario)
 
 
-def beyond_revision_1(scenario: Scenario) -> str:
-    """Names what the first agents cannot take part in, or gives ""."""
+def revision_needed(scenario: Scenario) -> tuple[int, str]:
+    """The least revision of an agent that can take part, and the feature that calls for it."""
+    if any(robot.max_turn_accel for robot in scenario.robots):
+        return 3, "max_turn_accel"
     places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
     places += [scenario.room.min, scenario.room.max] if scenario.room else []
@@ -73,4 +79,4 @@ def beyond_revision_1(scenario: Scenario) -> str:
         "mixed models": len({(robot.model, robot.look_ahead) for robot in scenario.robots}) > 1,
         "a flight volume": (scenario.room or scenario.obstacles) and len(first.goal or ()) == 3,
     } | {key: any(getattr(robot, key) is not None for robot in scenario.robots) for key in _SHAPES_AND_LIMITS}
-    return next((name for name, is_used in features.items() if is_used), "")
+    return next(((2, name) for name, is_used in features.items() if is_used), (1, ""))

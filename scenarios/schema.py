@@ -1,6 +1,6 @@
 """The scenario file, format 1. Units are SI; docs/scenarios.md describes each key."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
@@ -27,6 +27,8 @@ Vector = tuple[Coordinate, ...]
 Point = tuple[Coordinate, Coordinate]
 Place = Annotated[Vector, Meta(min_length=2, max_length=3)]
 Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
+MethodName = Literal["primal", "admm", "central", "split", "stream"]
+METHODS = get_args(MethodName)
 Topic = Annotated[str, Meta(max_length=150)]
 
 
@@ -47,6 +49,7 @@ class Body(Table, frozen=True, kw_only=True):
     half_height: Positive | None = None
     max_turn_rate: Positive | None = None
     max_reverse_speed: NonNegative | None = None
+    max_turn_accel: Positive | None = None
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -56,6 +59,7 @@ class Robot(Body, frozen=True, kw_only=True):
     goal: Vector | None = None
     waypoints: tuple[Vector, ...] = ()
     desired: Vector | None = None
+    floor_overlap: NonNegative | None = None  # a reference's, which tracking works out
 
 
 class Group(Table, frozen=True, kw_only=True):
@@ -105,7 +109,7 @@ class BarrierSettings(Table, frozen=True, kw_only=True):
 
 
 class Control(Table, frozen=True, kw_only=True):
-    method: Literal["primal", "admm", "central", "split", "stream"] = "primal"
+    method: MethodName = "primal"
     rounds: Count | Literal["converge"] | None = None
     step_size: Positive | None = None
     step_decay: NonNegative | None = None

@@ -12,6 +12,7 @@ from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
@@ -112,11 +113,12 @@ class Swarm:
 
     @cached_property
     def sunk(self) -> Floats:
-        """How deep each reference must reach into the floor, for its body to start or end on it."""
+        """How deep each reference may reach into the floor, so that its body can stand on it."""
         if self.volume is None or not self.volume.has_floor:
             return np.zeros(self.size)
         lowest = np.fmin(self.start[:, 2], self.goals[:, 2])
-        return np.asarray(np.maximum(self.volume.low[2] + half_heights(self.bodies) - lowest, 0))
+        for_its_trip = self.volume.low[2] + half_heights(self.bodies) - lowest  # all that revision 2 allowed
+        return np.asarray(np.maximum(for_its_trip, [robot.floor_overlap or 0.0 for robot in self.steered.robots]))
 
     @cached_property
     def router(self) -> "Router":
@@ -145,6 +147,18 @@ class Swarm:
             return np.ones((1, 1))
         radius, tall, one, other = self.bodies.radius, tallness(self.bodies), one % self.size, other % self.size
         return rounding_stretch(radius[one] + radius[other], tall[one] + tall[other], 3)
+
+    @cached_property
+    def largest_changes(self) -> Floats | None:
+        """By how much each input may differ from the one a step before. None if no robot has a `max_turn_accel`."""
+        if self.bodies.max_turn_accel is None:
+            return None
+        changes = np.full(self.limits.shape, np.inf)
+        for model, robots in self.by_model(np.arange(self.size)):
+            if isinstance(model, Wheeled):
+                input_per_rate = self.limits[robots, 1] / model.turn_limit(self.bodies.take(robots))
+                changes[robots, 1] = self.bodies.max_turn_accel[robots] * self.scenario.dt * input_per_rate
+        return changes if np.isfinite(changes).any() else None
 
     def velocities(self, states: Floats) -> Floats:
         """Those that the robots keep without input."""
@@ -203,6 +217,7 @@ class Swarm:
             max_turn_rate=limit("max_turn_rate"),
             max_reverse_speed=limit("max_reverse_speed"),
             kind=self.kinds if len(self.models) > 1 else None,
+            max_turn_accel=limit("max_turn_accel"),
         )
 
     def _sub_network(self, key: str, group: Group) -> SubNetwork:

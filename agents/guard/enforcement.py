@@ -12,6 +12,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.fences import AdmissibleSet, Fences
+from swarmcbf.agents.guard.input_window import Box, InputWindow
 from swarmcbf.agents.guard.passive_safety import mover_fences
 from swarmcbf.agents.guard.recovery import Evasions, Recovery
 from swarmcbf.agents.guard.separations import ALLOWANCE, Segments, separations_from_obstacles, separations_of
@@ -32,6 +33,7 @@ class Guard:
     def __init__(self, block: Block, backend: Backend) -> None:
         self._block, self._backend = block, backend
         self._recovery = Recovery(block) if block.swarm.scenario.control.recovery else None
+        self.window = InputWindow(block)
         self._allowance = ALLOWANCE * block.swarm.rounding_scale
         self._no_walls = np.empty(0, dtype=np.int64), np.empty((0, block.swarm.model.dimensions)), np.empty(0)
 
@@ -50,14 +52,26 @@ class Guard:
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
         evasions = recovery.evasions(states, own, near, ~intact) if recovery else None
 
-        inputs = model.within_limits(states, np.clip(wanted, -block.limits, block.limits), block.bodies, dt)
+        low, high = self.window.at(reading)
+        inputs = model.within_limits(states, np.clip(wanted, low, high), block.bodies, dt)
         refused = ~admissible.admits(inputs[:, None])[:, 0]
         if evasions:
             refused[evasions.owner[evasions.excess(inputs[:, None])[:, 0] > 0]] = True
         if refused.any():
             theirs = admissible.of(refused), evasions and evasions.of(refused)
-            inputs[refused] = self._nearest(*theirs, inputs[refused], block.limits[refused])
+            inputs[refused] = self._nearest(
+                *theirs, inputs[refused], block.limits[refused], (low[refused], high[refused])
+            )
+        self.window.note(reading, inputs)
         return inputs, refused
+
+    def limited(self, reading: Reading, wanted: Floats) -> Floats:
+        """With the guard off, a robot still keeps its own limits."""
+        block, swarm = self._block, self._block.swarm
+        if swarm.largest_changes is not None:
+            wanted = np.clip(wanted, *self.window.at(reading))
+            self.window.note(reading, wanted)
+        return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
 
     def _segments(self, states: Floats) -> Segments:
         swarm = self._block.swarm
@@ -79,22 +93,30 @@ class Guard:
         return compiled.guard(*block.seeing(reading), wanted, self._allowance, *walls)
 
     def forget(self, robots: Bools) -> None:
+        self.window.forget(robots)
         if self._recovery:
             self._recovery.forget(robots)
 
-    def _nearest(self, admissible: AdmissibleSet, evasions: Evasions | None, wanted: Floats, limit: Floats) -> Floats:
+    def _nearest(
+        self, admissible: AdmissibleSet, evasions: Evasions | None, wanted: Floats, limit: Floats, window: Box
+    ) -> Floats:
         """Projects onto the linearised limits, then retreats toward the brake until the exact test passes."""
         brake = admissible.model.brake(admissible.states, admissible.bodies, admissible.dt)
         estimate = wanted = np.where(np.isfinite(wanted), wanted, brake)
+        low, high = window
+        centre, half_width = (low + high) / 2, (high - low) / 2  # the solver's box is centred on 0
         for _ in range(LINEARISATIONS):
             rows = [_rows(admissible, estimate, limit, weight=1.0, penalty=FENCE_PENALTY)]
             if evasions:
                 rows.append(_rows(evasions, estimate, limit, weight=EVASION_WEIGHT, penalty=0.0))
             owner, a, weight, penalty, c = (np.concatenate(column) for column in zip(*rows, strict=True))
-            estimate = self._backend(LocalProblems(wanted, limit, owner, a, weight, penalty)).solve(c).u
+            problems = LocalProblems(wanted - centre, half_width, owner, a, weight, penalty)
+            estimate = centre + self._backend(problems).solve(c + dot(a, centre[owner])).u
         estimate = admissible.model.within_limits(admissible.states, estimate, admissible.bodies, admissible.dt)
         candidates = estimate[:, None] + TOWARD_BRAKE[:, None] * (brake - estimate)[:, None]
         candidates[:, -1] = brake
+        if self._block.swarm.largest_changes is not None:  # only the brake itself may straighten at once
+            candidates = np.concatenate([np.clip(candidates, low[:, None], high[:, None]), brake[:, None]], axis=1)
         admitted = admissible.admits(candidates)
         admitted[:, -1] = True  # the brake needs no test, and is also the way back to max_speed from above it
         nearest: Floats = candidates[np.arange(len(wanted)), admitted.argmax(axis=1)]

@@ -37,6 +37,8 @@ class Dispatcher:
         for model, robots in swarm.by_model(np.arange(swarm.size)):
             if isinstance(model, Wheeled):
                 move_time[robots] += (np.pi / 2 / model.turn_limit(bodies.take(robots))) * swarm.has_inertia[robots]
+        if bodies.max_turn_accel is not None:
+            move_time += np.sqrt(np.pi / 2 / bodies.max_turn_accel)
         self._patience = (
             np.maximum(STALL, STALL_HOPS * np.maximum(move_time, 1 / scenario.nominal.position_gain)) / self._dt
         )

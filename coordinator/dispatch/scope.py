@@ -67,7 +67,8 @@ class Scope:
         """The robots near a mover that is under way. They wait for it, which no plan would change."""
         if (movers := self._swarm.movers) is None or sightings is None:
             return []
-        apart = norm(positions[:, None, :2] - sightings[:, :2]) - self.radii[:, None] - movers.radius - sightings[:, -1]
+        offsets = (positions[:, None] - sightings[:, : positions.shape[1]]) * movers.counted_axes
+        apart = norm(offsets) - self.radii[:, None] - movers.radius - sightings[:, -1]
         is_near = (apart < MAKING_WAY * movers.max_speed) & (self._still_for == 0)
         return list(np.flatnonzero(is_near.any(axis=1)).tolist())
 

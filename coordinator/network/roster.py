@@ -7,7 +7,7 @@ from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, encode
 from swarmcbf.protocol.wire.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import InputError, suggest
-from swarmcbf.scenarios.revisions import beyond_revision_1
+from swarmcbf.scenarios.revisions import revision_needed
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_CHALLENGERS = 100
@@ -34,6 +34,7 @@ class Roster:
     def __init__(self, swarm: Swarm, address: str, keys: list[str], record: bool) -> None:
         self._address, self._keys, self._record = address, keys, record
         self._swarm = swarm
+        self._revision_needed = revision_needed(swarm.scenario)
         self._timeout = swarm.scenario.network.timeout
         self.run = 1 + secrets.randbits(61)
         self.slots = [Slot() for _ in swarm.ids]
@@ -57,8 +58,11 @@ class Roster:
             return Refusal("it belongs to an earlier run; start it again")
         if not (is_ipc if is_ipc(self._address) else is_numeric_tcp)(hello.address):
             return Refusal("its address must be like the coordinator's: tcp:// with a numeric host, or ipc://")
-        if not hello.run and hello.revision() < 2 and (feature := beyond_revision_1(self._swarm.scenario)):
-            return Refusal(f"the scenario uses {feature}, which needs an agent of revision 2; update swarmcbf there")
+        revision, feature = self._revision_needed
+        if not hello.run and hello.revision() < revision:
+            return Refusal(
+                f"the scenario uses {feature}, which needs an agent of revision {revision}; update swarmcbf there"
+            )
         slot = self.slots[index]
         if slot.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:

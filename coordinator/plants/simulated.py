@@ -19,6 +19,9 @@ class SimulatedPlant(Plant):
         self._swarm = swarm = steered.physical
         self.states, self._steps, self._lands = swarm.start, 0, steered.sunk > 0
         self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
+        # An exact body is its model, whose brake straightens at once.
+        self._largest_changes = swarm.largest_changes if self._errors or steered.trackers else None
+        self._last_inputs = np.zeros(swarm.limits.shape)
 
     def sense(self) -> Floats:
         return self._errors.sensed(self.states) if self._errors else self.states
@@ -31,6 +34,8 @@ class SimulatedPlant(Plant):
         return bool(self._swarm.movers and self._steps * self._swarm.scenario.dt < self._swarm.movers.last_arrival)
 
     def apply(self, inputs: Floats, dt: float) -> None:
+        if (most := self._largest_changes) is not None:
+            inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
         for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
             self.states = self._swarm.model.advance(self.states, output, seconds)
         self._steps += 1
@@ -38,7 +43,7 @@ class SimulatedPlant(Plant):
             self._rest_on_the_floor(self._swarm.volume.low[2] + half_heights(self._swarm.bodies))
 
     def _rest_on_the_floor(self, lowest: Floats) -> None:
-        """It holds up a body that starts or ends there, against its errors."""
+        """It holds up a tracked body, against its errors."""
         if (below := self._lands & (self.states[:, 2] < lowest)).any():
             falling = np.minimum(self._swarm.model.coasting(self.states), 0) * [0, 0, 1] * below[:, None]
             self.states = self.states - self._swarm.model.pull_back_coasting(self.states, falling)

@@ -12,6 +12,7 @@ from swarmcbf.coordinator.tracking.base import Command, Observation, Supervisor,
 from swarmcbf.coordinator.tracking.feedback import feedback_for, speed_correction
 from swarmcbf.coordinator.tracking.history import History
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.wheeled import reverse_limit
@@ -43,6 +44,7 @@ class Tracker(Supervisor):
         )
         self._settled = np.zeros(swarm.size)  # s
         self._error, self._may_move = np.zeros(swarm.size), np.ones(swarm.size, dtype=np.bool_)
+        self._last_commands = np.zeros(swarm.limits.shape)
         self.begin_at(swarm.start)
 
     def start_from(self, sensed: Floats) -> None:
@@ -56,6 +58,9 @@ class Tracker(Supervisor):
             resting = (np.abs(bodies) <= noise)[:, model.dimensions :].all(axis=1, keepdims=True)
             bodies = np.where(resting & (np.arange(noise.shape[1]) >= model.dimensions), 0.0, bodies)
         bodies = np.where(np.abs(bodies - swarm.start) > noise, bodies, swarm.start)
+        if swarm.volume is not None and swarm.volume.has_floor:  # one that stands there may be sensed a little lower
+            depth = swarm.volume.low[2] + half_heights(swarm.physical.bodies) - bodies[:, 2]
+            bodies[:, 2] += np.where((depth > 0) & (depth < swarm.tracking_bounds / 2), depth, 0.0)
         self.begin_at(model.advance(bodies, np.zeros_like(swarm.limits), self._shift))
 
     def begin_at(self, references: Floats) -> None:
@@ -95,6 +100,10 @@ class Tracker(Supervisor):
             target = self._target()
             correction = self._feedback(estimator.states, target, self._nominal.output)
             commands = np.clip(setpoint_inputs + correction, -physical.limits, physical.limits)
+            if (most := physical.largest_changes) is not None:
+                commands = self._last_commands = np.clip(
+                    commands, self._last_commands - most, self._last_commands + most
+                )
             commands = swarm.model.within_limits(estimator.states, commands, physical.bodies, swarm.scenario.dt)
             twists = self._corrected_twists(setpoint, setpoint_inputs, commands, target)
             self._nominal.respond(setpoint_inputs)

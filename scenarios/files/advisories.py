@@ -21,6 +21,7 @@ SETTLING = 0.1  # of the goal tolerance, which a robot that creeps up to a margi
 READ_BY = {
     "max_accel": ("double_integrator", "differential_drive"),
     "max_turn_rate": ("differential_drive", "unicycle"),
+    "max_turn_accel": ("differential_drive", "unicycle"),
     "max_reverse_speed": ("differential_drive", "unicycle"),
     "look_ahead": ("unicycle",),
     "half_height": ("double_integrator", "single_integrator"),

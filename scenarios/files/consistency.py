@@ -61,6 +61,8 @@ def _check_vectors(key: str, robot: Robot, model: Model) -> None:
     position, rest = model.state_names[: model.dimensions], model.state_names[model.dimensions :]
     if robot.goal is None and (robot.desired is None or robot.waypoints):
         raise InputError(f"{key}.goal: robot {robot.id!r} has no goal; add goal = [{', '.join(position)}]")
+    if robot.floor_overlap:
+        raise InputError(f"{key}.floor_overlap: tracking works this out from the bound; remove the key")
     if robot.velocity is not None and not model.is_acceleration_controlled:
         raise InputError(f"{key}.velocity: a {robot.model} has no velocity in its state; remove the key")
     pose = [model.state_names[:3]] if isinstance(model, DifferentialDrive) else []

@@ -9,7 +9,7 @@ import tomli_w
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import circle, scattered
-from swarmcbf.scenarios.schema import FARTHEST, FORMAT, LARGEST, MAX_ROBOTS, Body, Scenario
+from swarmcbf.scenarios.schema import FARTHEST, FORMAT, LARGEST, MAX_ROBOTS, METHODS, Body, Scenario
 
 PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
 
@@ -64,7 +64,7 @@ gain = 1.0  # higher lets robots come closer before they react
 margin = {margin}  # the gap that the optimiser keeps between bodies
 
 [control]
-method = "{method}"  # primal | admm | central | split
+method = "{method}"  # {" | ".join(METHODS)}
 guard = true  # no collision, whatever the optimiser does
 unstick = true  # robots sidestep, turn right when blocked, and take turns where they must
 {robots}"""

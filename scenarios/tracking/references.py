@@ -29,15 +29,19 @@ def reference_scenario(scenario: Scenario, models: Sequence[Model], trackers: Se
 def _reference_of(robot: Robot, model: Model, tracker: TrackerDesign) -> Robot:
     share, radius, is_drive = 1 - tracker.reserve, robot.radius + tracker.bound, isinstance(model, DifferentialDrive)
     turn_rate = robot.max_turn_rate or (USUAL_TURN_RATE if is_drive else None)
+    half_height = robot.half_height and math.sqrt(radius * (robot.half_height**2 / robot.radius + tracker.bound))
+    taller_by = (half_height or radius) - (robot.half_height or robot.radius)
     return replace(
         robot,
         radius=radius,
         max_accel=robot.max_accel * share,
         max_speed=robot.max_speed * (share if model.is_velocity_controlled or is_drive else 1),
         look_ahead=model.look_ahead or robot.look_ahead,  # its default would follow the radius
-        half_height=robot.half_height and math.sqrt(radius * (robot.half_height**2 / robot.radius + tracker.bound)),
+        half_height=half_height,
+        floor_overlap=taller_by if robot.floor_overlap is None else robot.floor_overlap,
         max_turn_rate=turn_rate and turn_rate * share,
         max_reverse_speed=robot.max_reverse_speed and robot.max_reverse_speed * share,
+        max_turn_accel=robot.max_turn_accel and robot.max_turn_accel * share,
     )
 
 

@@ -29,6 +29,16 @@ def test_each_pair_of_models_survives_ramming(models, at_walls):
 
 
 @pytest.mark.parametrize("at_walls", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("models", [("differential_drive",), ("unicycle",), PLANAR[::-1]], ids="+".join)
+@pytest.mark.sampled
+def test_robots_with_a_limit_on_turning_survive_ramming(models, seed, at_walls):
+    swarm = motley_crowd(seed, (0.05, 0.2)[seed % 2], models, robots=6, sluggish=True, **ROOM)
+    clearance, speed = ram(swarm, seed, 240, at_walls=at_walls)
+    assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
+
+
+@pytest.mark.parametrize("at_walls", [False, True])
 @pytest.mark.parametrize("dt", [0.05, 0.2])
 @pytest.mark.parametrize("models", SPATIAL, ids="+".join)
 @pytest.mark.sampled

@@ -71,9 +71,16 @@ def test_the_welcome_to_a_format_1_scenario_holds_nothing_newer(name, tmp_path):
         agent.join()  # fails on any field or key that version 1 lacks
 
 
-def test_an_agent_of_the_first_revision_is_told_when_a_scenario_needs_more(tmp_path):
-    tables = {"robots": PAIR, "defaults": {"tracking_error": 0.05}}
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ({"tracking_error": 0.05}, "uses tracking, which needs an agent of revision 2"),
+        ({"model": "unicycle", "max_turn_accel": 3}, "uses max_turn_accel, which needs an agent of revision 3"),
+    ],
+)
+def test_an_agent_of_the_first_revision_is_told_when_a_scenario_needs_more(tmp_path, body, words):
+    tables = {"robots": PAIR, "defaults": body}
     with LanSwarm(tables, tmp_path) as swarm, Agent(0, swarm.network.coordinator) as agent:
         swarm.start_coordinator()
-        with pytest.raises(AssertionError, match="uses tracking, which needs an agent of revision 2"):
+        with pytest.raises(AssertionError, match=words):
             agent.join()

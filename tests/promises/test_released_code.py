@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support.commands import COMMAND
+from support.commands import COMMAND, document
 from support.lan import LanSwarm
 from support.releases import RELEASES
 from support.scenes import ROOT, circle
@@ -39,6 +39,20 @@ def test_releases_share_a_swarm(released, tmp_path, old):
         swarm.start_coordinator(prefix=released if old == "coordinator" else ())
         summary = swarm.finish()
     assert (summary["arrived"], summary["missed_inputs"], summary["dropped_messages"]) == (3, 0, 0)
+
+
+@pytest.mark.parametrize("released", RELEASES[1:], ids=lambda release: release.name, indirect=True)
+def test_a_released_agent_flies_a_tracked_drone_from_the_floor(released, tmp_path):
+    robots = [{"start": [x, 0, 0.3], "goal": [-x, 0, 1]} for x in (-1, 1)]
+    tables = {"robots": robots, "defaults": {"tracking_error": 0.05}, "room": {"min": [-3, -3, 0], "max": [3, 3, 3]}}
+    with LanSwarm(
+        tables | {"dt": 0.05, "control": {"method": "stream"}, "network": {"timeout": 30}}, tmp_path
+    ) as swarm:
+        swarm.start_agent(0, prefix=released)
+        swarm.start_agent(1)
+        swarm.start_coordinator()
+        assert swarm.finish()["success"]
+    assert document("replay", swarm.out)["identical"]
 
 
 @pytest.mark.parametrize("scene", ["paper-swap", "paper-groups"])

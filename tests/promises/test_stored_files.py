@@ -16,6 +16,8 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.keys import load_keys
 
 ROUNDING = 1e-9  # the traces were made on another machine
+# Results that a release got wrong. Without tracking, no step of a noisy robot is protected.
+CORRECTED = {"tracking-off": {"unprotected_steps": 29}}
 every_trace = pytest.mark.parametrize("path", TRACES, ids=lambda path: path.stem)
 
 
@@ -43,7 +45,7 @@ def test_a_released_trace_keeps_its_settings_and_its_summary(path):
     trace, summary = Trace(path), json.loads(path.with_suffix(".json").read_text())
     swarm = swarm_in(trace)
     assert_holds(msgspec.to_builtins(swarm.scenario), trace.header.scenario)
-    assert_holds(msgspec.to_builtins(rescore(trace, swarm, [])), summary)
+    assert_holds(msgspec.to_builtins(rescore(trace, swarm, [])), summary | CORRECTED.get(path.stem, {}))
     assert msgspec.convert(summary, swarmcbf.Summary).steps == summary["steps"]
 
 

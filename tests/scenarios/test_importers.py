@@ -224,3 +224,51 @@ def test_a_disabled_crazyflie_needs_no_position(tmp_path):
     (tmp_path / "crazyflies.yaml").write_text(text)
     printed = command("new", "--from", "crazyflies.yaml").stdout
     assert "cf1" in printed and "cf2" not in printed
+
+
+@pytest.mark.parametrize(
+    ("scen", "grid"),
+    [
+        ("scen-random/a.scen", "my yard.map"),
+        ("scen-random/a.scen", "mapf-map/my yard.map"),
+        ("a.scen", "maps/my yard.map"),
+        ("scenarios/yards/a.scen", "maps/my yard.map"),
+    ],
+)
+def test_a_map_is_found_as_the_benchmarks_unpack(scen, grid, tmp_path, monkeypatch):
+    for name, text in ((scen, SCEN), (grid, MAP)):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.chdir((tmp_path / scen).parent)
+    assert swarmcbf.load_scenario("a.scen").room.max == (5.5, 3.5)
+
+
+def test_two_maps_of_one_name_are_not_guessed_between(tmp_path):
+    for name, text in {"s/a.scen": SCEN, "one/my yard.map": MAP, "two/my yard.map": MAP.replace("T", ".")}.items():
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text(text)
+    with pytest.raises(swarmcbf.InputError, match=r"one.my yard.map and .*two.my yard.map differ"):
+        swarmcbf.load_scenario("s/a.scen")
+
+
+@pytest.mark.parametrize("change", [("height 4\nwidth 6", "width 6\nheight 4"), ("type octile\n", ""), ("G", "E")])
+def test_other_ways_to_write_a_map(change, tmp_path):
+    assert moving_ai(tmp_path, grid=MAP.replace(*change)) == moving_ai(tmp_path)
+
+
+def test_the_importer_says_what_it_changes_and_keeps_the_limit_on_turning(tmp_path):
+    ball = load(tmp_path, problem(("integrator2_3d_v0", [1, 1, 1, 0, 0, 0], [3, 1, 1, 0, 0, 0]), corner=(5, 5, 5)))
+    assert "taken as a ball" in ball.notes[0]
+    second_order = load(tmp_path, problem(("unicycle_second_order_0", [1, 1, 0, 0, 0], [3, 3, 0, 0, 0])))
+    result = swarmcbf.run(second_order)
+    assert result.summary.success and np.abs(np.diff(result.inputs[:, 0, 1])).max() == pytest.approx(0.25 * 0.05)
+
+
+@pytest.mark.parametrize("apart", [0.25, 0.5, 2])
+def test_imported_crazyflies_fit_and_can_go_to_ros_2(apart, tmp_path):
+    drones = {f"cf{k}": {"enabled": True, "initial_position": [k * apart, 0, 0]} for k in range(3)}
+    (tmp_path / "crazyflies.yaml").write_text(yaml.dump({"robots": drones}))
+    (tmp_path / "drones.toml").write_text(command("new", "--from", "crazyflies.yaml").stdout)
+    scenario = swarmcbf.load_scenario("drones.toml")
+    assert scenario.control.tracking and scenario.ros2.command_type == "full_state"
+    assert swarmcbf.run(scenario).summary.success

@@ -191,3 +191,34 @@ def test_a_goal_above_a_table_is_reached_or_warned_of(half_height, gap):
     }
     said = "".join(goal_warnings(swarm_of(tables)))
     assert run(tables)[0].success == (not said) and (not said or "m above or below one" in said)
+
+
+def tracked_drone(height, **body):
+    return {
+        "dt": 0.05,
+        "defaults": {"radius": 0.15, "tracking_error": 0.05, **body},
+        "room": {"min": [-3, -3, 0], "max": [3, 3, 3]},
+        "robots": [{"start": [0, 0, height], "goal": [1, 0, height]}],
+    }
+
+
+@pytest.mark.parametrize("height", [0.3, 0.35, 1.0])
+@pytest.mark.parametrize(("body", "floor"), [({"half_height": 0.3}, 0.3), ({}, 0.15)])
+def test_a_tracked_drone_may_use_the_floor_wherever_its_scenario_starts(height, body, floor):
+    scenario = swarmcbf.build_scenario(tracked_drone(height, **body))
+    for sensed in (floor, floor - 0.003):
+        result = swarmcbf.SafetyFilter(scenario)([[0, 0, sensed, 0, 0, 0]], np.zeros((1, 3)))
+        assert result.protected.all() and np.abs(result.inputs).max() < 0.05
+    pilot, states = swarmcbf.Autopilot(scenario), np.array([[0, 0, 1.0, 0, 0, 0]])
+    for _ in range(100):
+        result = pilot(states, [[0, 0, floor]])
+        states += np.hstack([states[:, 3:] + result.inputs * 0.025, result.inputs]) * 0.05
+        assert result.protected.all() and states[0, 2] > floor - 1e-6
+    assert result.arrived.all() and states[0, 2] < floor + 0.02
+
+
+def test_a_file_cannot_sink_a_robot_into_the_floor():
+    tables = tracked_drone(1.0)
+    tables["robots"][0]["floor_overlap"] = 0.2
+    with pytest.raises(swarmcbf.InputError, match="floor_overlap: tracking works this out"):
+        swarmcbf.build_scenario(tables)

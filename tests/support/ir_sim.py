@@ -6,11 +6,11 @@ import numpy as np
 import yaml
 
 BURGER = {"model": "differential_drive", "radius": 0.11, "max_speed": 0.22, "max_accel": 0.5, "max_turn_rate": 2.84}
-TURN_ACCEL = 8.0  # rad/s²
+TURN_ACCEL = 3.5  # rad/s², as Nav2's stock velocity smoother allows
 
 
 class IrSim:
-    def __init__(self, poses, dt):
+    def __init__(self, poses, dt, turn_accel=TURN_ACCEL):
         import irsim
 
         most = [BURGER["max_speed"], BURGER["max_turn_rate"]]
@@ -22,7 +22,7 @@ class IrSim:
                 "goal": [40, 40, 0],
                 "vel_max": most,
                 "vel_min": [-limit for limit in most],
-                "acce": [BURGER["max_accel"], TURN_ACCEL],
+                "acce": [BURGER["max_accel"], turn_accel],
             }
             for pose in poses
         ]

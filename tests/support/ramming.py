@@ -3,7 +3,7 @@
 import numpy as np
 
 from support.oracles import least_distance
-from support.paths import least_gaps, path_of
+from support.paths import WHEELED, least_gaps, path_of
 from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.enforcement import Guard
@@ -40,7 +40,9 @@ VOLUME = {
 }
 
 
-def motley_crowd(seed, dt, model="double_integrator", dimensions=2, robots=8, ellipsoids=False, **tables):
+def motley_crowd(
+    seed, dt, model="double_integrator", dimensions=2, robots=8, ellipsoids=False, sluggish=False, **tables
+):
     """Mixed radii and limits, and the least sensing range that is allowed. `model` may be several, taken in turn."""
     rng, models = np.random.default_rng(seed), [model] if isinstance(model, str) else model
     listed = [
@@ -63,6 +65,8 @@ def motley_crowd(seed, dt, model="double_integrator", dimensions=2, robots=8, el
             robot["half_height"] = robot["radius"] * rng.choice([0.5, 1, 2, 2])
         if robot["model"] == "differential_drive":
             robot |= {"max_turn_rate": rng.uniform(0.5, 6), "max_reverse_speed": rng.choice([0, 0.3, 4])}
+        if sluggish and robot["model"] in WHEELED:
+            robot["max_turn_accel"] = rng.uniform(1, 8)
     tables |= {"robots": listed, "dt": dt}
     return swarm_of(tables | {"network": {"sensing_range": swarm_of(tables).least_range()}})
 
@@ -83,6 +87,7 @@ def ram(swarm, seed, steps, guarded=True, solver="native", at_walls=False):
     """The least clearance, between robots or `at_walls`, and the highest speed as a share of the limit."""
     rng, dt, model = np.random.default_rng(seed), swarm.scenario.dt, swarm.model
     guard, states, least, fastest = Guard(Block.whole(swarm), backend_named(solver)), swarm.start, np.inf, 0.0
+    last = np.zeros(swarm.limits.shape)
     for step in range(steps):
         if step % 60 == 0:
             victim = (np.arange(swarm.size) + rng.integers(1, swarm.size, swarm.size)) % swarm.size
@@ -93,6 +98,9 @@ def ram(swarm, seed, steps, guarded=True, solver="native", at_walls=False):
         braking = rng.random(swarm.size) < flaky
         inputs[braking] = model.brake(states, swarm.bodies, dt)[braking]
         assert (np.abs(inputs) <= swarm.limits * (1 + 1e-12)).all()
+        if guarded:
+            _assert_turns_gently(swarm, last, inputs, model.brake(states, swarm.bodies, dt))
+        last = inputs
         if isinstance(model, DoubleIntegrator) and swarm.bodies.half_height is None and not swarm.has_obstacles:
             least = min(least, _on_parabolas(swarm, states, inputs, least))
         else:
@@ -103,6 +111,14 @@ def ram(swarm, seed, steps, guarded=True, solver="native", at_walls=False):
         states = model.advance(states, inputs, dt)
         fastest = max(fastest, (np.linalg.norm(model.velocity(states, inputs), axis=1) / swarm.bodies.max_speed).max())
     return least, fastest
+
+
+def _assert_turns_gently(swarm, last, inputs, brakes):
+    for robot, before, now, brake, ahead in zip(
+        swarm.scenario.robots, last, inputs, brakes, swarm.look_aheads, strict=True
+    ):
+        if robot.max_turn_accel and (now != brake).any():
+            assert abs(now[1] - before[1]) / (ahead or 1) <= robot.max_turn_accel * swarm.scenario.dt + 1e-9
 
 
 def _places_to_ram(swarm, rng):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
-RELEASES = sorted((Path(__file__).parents[1] / "data" / "releases").iterdir())
+DATA = Path(__file__).parents[1] / "data"
+RELEASES = [DATA / "releases" / commit for commit in ("44c6b48", "c39e158")]  # oldest first
 TRACES = [trace for release in RELEASES for trace in sorted(release.glob("runs/*.mcap"))]
-CERTIFICATES = sorted((Path(__file__).parents[1] / "data").glob("**/certificate.json"))
+CERTIFICATES = sorted(DATA.glob("**/certificate.json"))

@@ -39,12 +39,13 @@ def _wheeled(radius: float, turn_rate: float, accel: float = 2.0) -> _Type:
 
 _DISC = round(math.hypot(0.25, 0.125), 5) + 1e-5
 _BOX = (f"each 0.5 × 0.25 m box body is taken as its enclosing disc, of radius {_DISC:.2f} m, which needs more room",)
+_BALL = "each integrator2_3d_v0 is taken as a ball of radius 0.1 m, which is smaller than dynobench's own box body"
 _ONE_ROOM = "the walls stand the smallest radius outside the bounds, so larger robots cannot use all of the floor"
 _FIRST_ORDER = replace(_wheeled(_DISC, 0.5), notes=_BOX)
 _SECOND_ORDER = _Type(
     ("x", "y", "heading", "speed", "turn rate"),
-    _wheeled(_DISC, 0.5, accel=0.25).body,
-    (*_BOX, "a second-order unicycle's limit on its angular acceleration is not kept"),
+    _wheeled(_DISC, 0.5, accel=0.25).body | {"max_turn_accel": 0.25},
+    (*_BOX, "a second-order unicycle starts with a turn rate of 0, and stops turning at once if the guard must brake"),
 )
 TYPES = {
     "double_integrator_0": _integrator(2, "xy", 0.15),
@@ -55,7 +56,7 @@ TYPES = {
     "unicycle_second_order_0": _SECOND_ORDER,
     "integrator1_2d_v0": _integrator(1, "xy", 0.3),
     "integrator2_2d_v0": _integrator(2, "xy", 0.1),
-    "integrator2_3d_v0": _integrator(2, "xyz", 0.1),
+    "integrator2_3d_v0": replace(_integrator(2, "xyz", 0.1), notes=(_BALL,)),
     "unicycle1_v0": _FIRST_ORDER,
     "unicycle1_sphere_v0": _wheeled(0.4, 0.5),
     "unicycle2_v0": _SECOND_ORDER,
