@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from support import ros2
-from support.commands import document, until
+from support.commands import document, swarmcbf, until
 from support.manual import examples, save_files_of
 from support.scenes import ROOT
 from support.wall_clock import WallClock
@@ -140,17 +140,86 @@ def test_a_recorder_does_not_hide_a_robot_that_takes_another_type(lab):
     assert re.search(r'/tb1/cmd_vel is read as .*set it to "twist" if that is the robot', said), said
 
 
-def test_two_crazyflies(lab):
-    settings, goals = fleet_of("drones.toml")
-    fleet = lab.fleet(**settings, state="pose", command="cmd_full_state", every=5)
+@pytest.mark.parametrize("offset", [-180, 180])
+def test_robots_whose_clocks_differ_drive_and_time_out(lab, offset):
+    settings, goals = fleet_of("lab.toml")
+    fleet = lab.fleet(**settings, clock_offset=offset, timeout=0.5)
+    clock, run = WallClock(), lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--forever", *QUIET)
+    fleet.await_account(all_at(goals), run, seconds=60)
+    fleet.ask(goals=[[robot, "map", [*(3 * goal), 0], 0] for robot, goal in enumerate(goals)])
+    fleet.await_account(lambda account: min(speed for speed, _ in account["commands"]) > 0.1, run)
+    run.kill()
+    killed = fleet.ask()
+    for_seconds(fleet, 1.5, lab.start("sleep", 60))
+    account = fleet.ask()
+    assert account["commands"] == [[0, 0]] * 4 and account["least"] > 2 * 0.11
+    blind = np.linalg.norm(np.subtract(account["positions"], killed["positions"]), axis=1).max()
+    print(f"they drove on for {blind:.3f} m")
+    clock.require("strayed" not in run.communicate()[1])
+
+
+def test_other_nodes_on_our_topics_are_named(lab):
+    fleet = lab.fleet(**fleet_of("lab.toml")[0])
+    fleet.ask(other_nodes=[["velocity_smoother", "/tb1/cmd_vel", True], ["bt_navigator", "/tb2/goal_pose", False]])
+    run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--forever", *QUIET)
+    fleet.await_account(lambda account: account["largest"] > 0.1, run)
+    fleet.ask(other_nodes=[["teleop", "/tb3/cmd_vel", True]])
+    for_seconds(fleet, 4, run)
+    run.send_signal(signal.SIGINT)
+    assert sorted(re.findall(r"warning: (\S+) also (\w+) on (\S+)\.", run.communicate()[1])) == [
+        ("/bt_navigator", "listens", "/tb2/goal_pose"),
+        ("/teleop", "publishes", "/tb3/cmd_vel"),
+        ("/velocity_smoother", "publishes", "/tb1/cmd_vel"),
+    ]
+
+
+def drones(lab, name, **options):
+    return lab.fleet(**fleet_of(name)[0], state="pose", command="cmd_full_state", every=5, **options)
+
+
+def settled(fleet, lab):
+    fleet.await_account(
+        lambda account: {"landed", "hovering", "locked"} >= set(account["modes"]), lab.start("sleep", 60)
+    )
+    return fleet.ask()
+
+
+def test_two_crazyflies_swap_and_land(lab):
+    fleet, goals = drones(lab, "drones.toml"), fleet_of("drones.toml")[1]
     clock, run = WallClock(), lab.start(*command_in("ros2.md"))
     said = run.communicate()[1]
-    for_seconds(fleet, 0.5, lab.start("sleep", 60))
-    account, summary = fleet.ask(), json.loads(Path("flight/summary.json").read_text())
-    assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" in said, said
-    assert all_at(goals, 0.15)(account) and account["least"] > 2 * 0.066 and min(account["heard"]) > 100
-    assert not np.array(account["commands"])[:, 3:].any()
+    account, summary = settled(fleet, lab), json.loads(Path("flight/summary.json").read_text())
+    assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" not in said, said
+    assert account["modes"] == ["landed"] * 2 and all_at(goals * [1, 1, 0], 0.15)(account)
+    assert account["least"] > 2 * 0.066 and min(account["heard"]) > 100
     print(f"least distance {account['least']:.3f} m; {summary['tracking']}; lateness {account['late']:.2f} s")
     if summary["strayed"] and account["late"] > 0.1:
         pytest.skip(f"drones strayed, but their simulator fell {account['late']:.2f} s behind the wall clock")
     clock.require(run.returncode == 0 and not summary["strayed"])
+
+
+def test_imported_brushless_drones_are_armed_and_land_after_ctrl_c(lab):
+    robots = {f"cf{k}": {"enabled": True, "initial_position": [0, k / 2, 0]} for k in (1, 2)}
+    Path("crazyflies.yaml").write_text(json.dumps({"robots": robots}))
+    Path("imported.toml").write_text(swarmcbf("new", "--from", "crazyflies.yaml").stdout)
+    fleet = drones(lab, "imported.toml", needs_arming=True)
+    run = lab.start("swarmcbf", "run", "imported.toml", "--plant", "ros2", *QUIET)
+    fleet.await_account(lambda account: min(z for *_, z in account["positions"]) > 0.5, run)
+    run.send_signal(signal.SIGINT)
+    assert run.wait() == 130
+    account = settled(fleet, lab)
+    assert account["modes"] == ["landed"] * 2 and max(z for *_, z in account["positions"]) < 0.1
+
+
+def test_a_drone_above_another_hovers_instead(lab):
+    Path("stack.toml").write_text(Path("drones.toml").read_text().replace("goal = [-1, 0, 1]", "goal = [1, 0, 2]"))
+    fleet = drones(lab, "stack.toml")
+    said = lab.start("swarmcbf", "run", "stack.toml", "--plant", "ros2", *QUIET).communicate()[1]
+    assert settled(fleet, lab)["modes"] == ["landed", "hovering"] and "cf2 cannot land straight down" in said, said
+
+
+def test_without_crazyswarms_services_it_warns_that_drones_will_fall(lab):
+    fleet = drones(lab, "drones.toml", services=False)
+    run = lab.start("swarmcbf", "run", "drones.toml", "--plant", "ros2", "--set", "duration=1", *QUIET)
+    assert re.search("no services .* for cf1, cf2.*stops its motors", run.communicate()[1])
+    assert settled(fleet, lab)["modes"] == ["locked"] * 2

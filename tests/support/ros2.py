@@ -22,6 +22,7 @@ ROS_PACKAGES = """
     rosidl-default-generators rosidl-core-generators python-cmake-module
 """
 WHEELS = [*(f"ros-jazzy-{name}" for name in ROS_PACKAGES.split()), "empy<4", "catkin_pkg", "cmake<4"]
+INTERFACES = ROOT / "tests/data/crazyflie_interfaces"
 VENV = ROOT / ".venv/ros2"
 SITE = VENV / Path(sysconfig.get_path("purelib")).relative_to(sys.prefix)
 ISOLATE = "ip link set lo up && mount -t tmpfs tmpfs /dev/shm && echo ready && exec cat"
@@ -43,7 +44,8 @@ def _environment():
 
 def install(folder):
     """Once. The venv then also sees swarmcbf and the simulators, as a lab's sees its system's ROS."""
-    stamp, wanted = VENV / "installed", json.dumps([WHEELS, str(VENV), sys.prefix])
+    definitions = [path.read_text() for path in sorted(INTERFACES.rglob("*.*"))]
+    stamp, wanted = VENV / "installed", json.dumps([WHEELS, str(VENV), sys.prefix, definitions])
     if stamp.exists() and stamp.read_text() == wanted:
         return
     _run(sys.executable, "-m", "venv", "--clear", VENV)
@@ -64,7 +66,7 @@ def _build_messages(folder):
         mended = re.sub(r"/opt/[^;\"]*/site-packages", str(SITE), mended)
         if mended != text:
             path.write_text(mended)
-    shutil.copytree(ROOT / "tests/data/crazyflie_interfaces", folder / "source")
+    shutil.copytree(INTERFACES, folder / "source")
     settings = {"CMAKE_INSTALL_PREFIX": VENV, "CMAKE_PREFIX_PATH": VENV, "Python3_EXECUTABLE": VENV / "bin/python"}
     options = [f"-D{key}={value}" for key, value in (settings | {"BUILD_TESTING": "OFF"}).items()]
     _run("cmake", "-S", "source", "-B", "build", *options, cwd=folder)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from swarmcbf.coordinator.plants.ros2.crazyswarm import DroneServices
 from swarmcbf.coordinator.plants.ros2.plant import Ros2Plant
 from swarmcbf.coordinator.plants.ros2.poses import Pose
 from swarmcbf.scenarios.arrays import Floats
@@ -58,7 +59,15 @@ class Drones(Ros2Plant):
     def __init__(self, swarm: Swarm, settings: Ros2, warn: Callable[[str], None]) -> None:
         self._setpoints: Floats | None = None
         super().__init__(swarm, settings, warn)
-        warn("a Crazyflie stops its motors 2 s after its last setpoint; end on the floor, or be ready to land it")
+        self._services = DroneServices(swarm, self._node, self._topics.commands, warn)
+
+    def _prepare(self) -> None:
+        self._services.prepare()
+        self._begin()  # for poses from after the wait
+
+    def _hand_over(self) -> None:
+        if self._setpoints is not None:
+            self._services.hand_over(self._setpoints, [float(np.nan_to_num(pose.heading)) for pose in self._first])
 
     def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
         self._setpoints = states[:, :3]

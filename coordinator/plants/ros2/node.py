@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -82,14 +83,43 @@ class Node:
         return f"ros2.command_type: {topic} is read as {min(found)}, not as {self._command_type}; {cure}"
 
     def publish(self, robot: int, message: Any, frame: str) -> None:
+        """The stamp stays 0, for "when you get it". A base ages a command by its own clock, which need not be ours."""
         if hasattr(message, "header"):
-            message.header.stamp, message.header.frame_id = self._node.get_clock().now().to_msg(), frame
+            message.header.frame_id = frame
         self._publishers[robot].publish(message)
 
-    def close(self) -> None:
-        end, duration = time.perf_counter() + DELIVERY, _imported("rclpy.duration").Duration
+    def publishers_on(self, topic: str) -> list[str]:
+        """The names of the nodes, ours aside."""
+        return self._others(self._node.get_publishers_info_by_topic(topic), topic in self._command_topics)
+
+    def listeners_on(self, topic: str) -> list[str]:
+        own = sum(one.topic_name == topic for one in self._node.subscriptions)
+        return self._others(self._node.get_subscriptions_info_by_topic(topic), own)
+
+    def _others(self, endpoints: list[Any], own: int) -> list[str]:
+        """Counted, since another swarmcbf in another container may well have our name."""
+        names = Counter(f"{one.node_namespace.rstrip('/')}/{one.node_name}" for one in endpoints)
+        return sorted((names - Counter({self._node.get_fully_qualified_name(): own})).elements())
+
+    def client(self, kind: str, name: str) -> Any:
+        """None if the installed packages lack that type of service."""
+        try:
+            return self._node.create_client(_message_class(kind), name)
+        except (InputError, AttributeError):
+            return None
+
+    def spin_until(self, condition: Callable[[], bool], seconds: float) -> None:
+        end = time.perf_counter() + seconds
+        while not condition() and time.perf_counter() < end:
+            self._executor.spin_once(timeout_sec=0.005)
+
+    def await_delivery(self, seconds: float) -> None:
+        end, duration = time.perf_counter() + seconds, _imported("rclpy.duration").Duration
         for publisher in self._publishers:
             publisher.wait_for_all_acked(duration(seconds=max(end - time.perf_counter(), 0)))
+
+    def close(self) -> None:
+        self.await_delivery(DELIVERY)
         self._executor.shutdown()
         self._node.destroy_node()
         self._rclpy.shutdown(context=self._context)
@@ -109,8 +139,8 @@ def _imported(module: str) -> Any:
 
 
 def _message_class(kind: str) -> Any:
-    package, _, name = kind.split("/")
-    return getattr(_imported(f"{package}.msg"), name)
+    package, folder, name = kind.split("/")
+    return getattr(_imported(f"{package}.{folder}"), name)
 
 
 def _pose_in(message: Any) -> Pose:

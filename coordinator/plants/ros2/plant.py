@@ -11,6 +11,7 @@ import numpy as np
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import stopping
 from swarmcbf.coordinator.plants.ros2.node import POSE_STAMPED, Node
+from swarmcbf.coordinator.plants.ros2.other_nodes import OtherNodes
 from swarmcbf.coordinator.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
 from swarmcbf.coordinator.plants.ros2.topics import Topics
 from swarmcbf.scenarios.arrays import Floats
@@ -33,11 +34,13 @@ class Ros2Plant(Plant):
         self._new_goals: dict[int, Pose] = {}
         self._has_begun = False
         self._node = Node(settings.command_type, self._topics.commands)
+        self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
         try:
             for robot, topic in enumerate(self._topics.goals):
                 for reliable in (True, False):  # a goal comes only once, so it is asked for reliably where it can be
                     self._node.subscribe(topic, POSE_STAMPED, partial(self._new_goals.__setitem__, robot), reliable)
             self._begin()
+            self._other_nodes.look_at_all()
         except BaseException:
             with stopping(self.stop):
                 raise
@@ -86,6 +89,9 @@ class Ros2Plant(Plant):
             self._begin()  # the agents have taken their time to join
             for mismatch in filter(None, map(self._node.mismatch_on, self._topics.commands)):
                 self._warn(f"{mismatch} if that is the robot. Another listener takes our type, and may be a recorder")
+            self._other_nodes.look_at_all()
+            self._prepare()
+        self._other_nodes.look_at_some()
         self._node.take_in()
         rows = np.full((self._swarm.size, 3), np.nan)
         for robot in range(self._swarm.size):
@@ -120,10 +126,17 @@ class Ros2Plant(Plant):
     def stop(self) -> None:
         with contextlib.ExitStack() as each:  # one that fails must not keep the others from stopping
             each.callback(self._node.close)
+            each.callback(self._hand_over)
             for _ in range(REPEATS):
                 each.callback(time.sleep, BETWEEN_REPEATS)
                 for robot in range(self._swarm.size):
                     each.callback(self._send_stop, robot)
+
+    def _prepare(self) -> None:
+        """Called just before the first frame."""
+
+    def _hand_over(self) -> None:
+        """Called after the last command."""
 
     def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
         return self._row_of(pose)

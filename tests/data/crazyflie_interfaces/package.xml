@@ -2,11 +2,12 @@
 <package format="3">
   <name>crazyflie_interfaces</name>
   <version>0.0.0</version>
-  <description>A stand-in for the tests, with the one message of Crazyswarm2 that swarmcbf sends.</description>
+  <description>A stand-in for the tests, with the message and the services of Crazyswarm2 that swarmcbf uses.</description>
   <maintainer email="nobody@example.org">swarmcbf</maintainer>
   <license>MIT</license>
   <buildtool_depend>ament_cmake</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
+  <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>
   <depend>geometry_msgs</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
