@@ -32,7 +32,7 @@ class ControlStep:
     responses: Responses
     inputs: Floats  # what moves the snapshot's states: the decision, or the brake where that is missing
     worst_violation: float  # the largest Σᵢ hᵢₑ at those inputs, or 0 if none is positive
-    seconds: float  # wall time of sensing and deciding
+    seconds: float  # wall time of routing, planning and deciding
     observation: Observation
     commands: Floats  # what the bodies were given
     stopping: bool = False  # the run is over, and the plant brakes every robot

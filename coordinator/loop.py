@@ -1,6 +1,7 @@
 """The control loop: sense, decide, move."""
 
 import contextlib
+import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
@@ -78,7 +79,7 @@ class _Loop:
     ) -> None:
         self._forever, self._warn = options.forever, options.warn
         self._swarm, self._plant, self._observers = swarm, plant, observers
-        self._supervisor, self._scorer = plant.supervisor, Scorer(swarm)
+        self._supervisor, self._scorer = plant.supervisor, Scorer(swarm, options.warn)
         self._traffic = Traffic(swarm, self._scorer.arrival, options.warn, options.realtime)
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
@@ -122,10 +123,13 @@ class _Loop:
             decided = self._decide(engine) if runs_ahead else None
             observation, first = self._observe(self._sense(engine) if first is None else first), None
             self._scorer.arrival.observe(observation)
-            self._traffic.take_goals(self._scorer.steps, self._plant.goals(), observation.states)
+            goals, began = self._plant.goals(), time.perf_counter()
+            self._traffic.take_goals(self._scorer.steps, goals, observation.states)
+            routing = time.perf_counter() - began
             if ending := self._ending(engine, observation):
                 return ending
-            self._act(decided or self._decide(engine), observation)
+            decided = decided or self._decide(engine)
+            self._act(replace(decided, seconds=decided.seconds + routing), observation)
 
     def _brake_to_rest(self, engine: Engine) -> None:
         """A lab's robots stop along their braking segments, which the guard has kept clear."""
@@ -151,9 +155,10 @@ class _Loop:
 
     def _decide(self, engine: Engine) -> ControlStep:
         step, states = self._scorer.steps, self._supervisor.states
-        movers = self._plant.movers.latest
+        movers, began = self._plant.movers.latest, time.perf_counter()
         targets = self._traffic.targets(step, states, self._scorer.lost, movers, engine.takes_targets())
-        return take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets, movers)
+        decided = take_step(self._swarm, engine, step, states, self._supervisor.keep_outs(), targets, movers)
+        return replace(decided, seconds=time.perf_counter() - began)
 
     def _sense(self, engine: Engine) -> Floats:
         engine.await_tick()

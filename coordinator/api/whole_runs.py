@@ -16,7 +16,7 @@ from swarmcbf.coordinator.network.hub import ignore
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import MoverNotices, StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import LateInputNotices, MoverNotices, StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
@@ -71,6 +71,7 @@ def run(
             StartCheck(swarm, warnings.warn),
             StrayNotices(swarm, warnings.warn, ignore),
             MoverNotices(swarm, warnings.warn),
+            *[LateInputNotices(swarm, warnings.warn)] * realtime,
         )
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)

@@ -3,7 +3,8 @@
 {
   const kept = Math.min(Math.max(600000 / robots, 20), 6000), events = new EventSource("frames");
   const followButton = element("follow"), headline = document.querySelector("h1");
-  let isDrawDue = false;
+  const made = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+  let isDrawDue = false, shownWarnings = "";
 
   // A hidden tab draws nothing, and a slow one skips frames.
   function drawSoon() {
@@ -21,7 +22,6 @@
   }
 
   function end(style, words, sentences, figures) {
-    const made = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
     events.close();
     headline.textContent = words;
     element("verdict").className = style;
@@ -42,7 +42,12 @@
       widenViewFor(news.frame.points);
       drawSoon();
     }
-    if (news.end) return end(news.failed ? "bad" : "good", news.headline, news.end.problems, news.end.figures);
+    if (news.warnings.join("\n") !== shownWarnings) {
+      shownWarnings = news.warnings.join("\n");
+      element("warnings").replaceChildren(...news.warnings.reverse().map((warning) => made("li", `Warning: ${warning}`)));
+      element("verdict").className = "doubtful";
+    }
+    if (news.end) return end(news.end.grade, news.headline, news.end.problems, news.end.figures);
     headline.textContent = news.headline;
     if (news.failed) element("verdict").className = "bad";
   };

@@ -19,7 +19,7 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
     return _rendered(
         frame_log,
         live=False,
-        success=summary.success,
+        grade=verdict.grade(summary),
         headline=verdict.headline(summary),
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),

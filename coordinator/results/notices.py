@@ -15,6 +15,7 @@ from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_NOTICES = 5  # for each robot, and of failures
+LATENESS_OVER, BETWEEN_LATENESS_NOTICES = 2.0, 60.0  # s
 HELD_WITHIN, LONG_HOLD = 3.0, 5.0  # steps of a mover's max_speed, at two of which a robot stands; s
 
 
@@ -75,6 +76,31 @@ class FailureNotices(Observer):
             if words != self._told[-1]:
                 self._told.append(words)
                 self._warn(f"t = {control_step.snapshot.step * self._dt:.2f} s: {words}")
+
+
+class LateInputNotices(Observer):
+    """Tells when many inputs are late. A lost robot has notices of its own."""
+
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+        self._swarm = swarm
+        self._warn = warn
+        self._period = max(round(LATENESS_OVER / swarm.scenario.dt), 20)  # steps
+        self._late = 0
+        self._next_notice = 0  # a step
+
+    def add(self, control_step: ControlStep) -> None:
+        steps = control_step.snapshot.step + 1
+        self._late += int(np.count_nonzero(control_step.missed & ~control_step.responses.lost))
+        if steps % self._period:
+            return
+        share, self._late = self._late / (self._period * self._swarm.size), 0
+        if share >= verdict.NOTABLE_SHARE_LATE and steps >= self._next_notice:
+            dt = self._swarm.scenario.dt
+            self._next_notice = steps + round(BETWEEN_LATENESS_NOTICES / dt)
+            self._warn(
+                f"t = {steps * dt:.2f} s: {share:.0%} of the latest inputs were late or missing, so those robots "
+                "braked instead. Raise dt, or take load off the machines and the network"
+            )
 
 
 class StrayNotices(Observer):

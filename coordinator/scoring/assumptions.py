@@ -1,12 +1,15 @@
 """How well a run kept to what the guard's promise assumes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from swarmcbf.coordinator.audit import protected_in, whole_block
 from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.scoring.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.summary import TrackingError
 from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -18,8 +21,10 @@ def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
 
 
 class Assumptions:
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
         self._swarm, self._largest = swarm, np.zeros(swarm.size)
+        self._model_check = None if swarm.trackers else ModelCheck(swarm, warn)
+        self._last: ControlStep | None = None
         self.strayed = np.zeros(swarm.size, dtype=np.bool_)  # at any time
         self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
 
@@ -29,16 +34,24 @@ class Assumptions:
             covered = protected_in(whole_block(self._swarm), snapshot)
         else:
             covered = protected(self._swarm, observation.states, observation.movers)
-        self.unprotected_steps += bool(self.watch(observation).any() or not covered.all())
+        self.unprotected_steps += not (self.watch(observation) and covered.all())
+        self._last = control_step
         self.unseen_frames += int(observation.unseen.sum())
         self.wild_frames += int(observation.wild.sum())
 
-    def watch(self, observation: Observation) -> Bools:
-        """Who has strayed. A simulation knows the true error, which noise can hide from the supervisor."""
+    def watch(self, observation: Observation) -> bool:
+        """Whether every body is within its bound. A simulation knows the true error, which noise can hide."""
         errors = tracking_errors(self._swarm, observation)
         strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
         self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
-        return strayed
+        if self._model_check and self._last and self._model_check.contradicts(self._last, observation):
+            self.strayed |= self._model_check.strayed
+            return False
+        return not strayed.any()
+
+    @property
+    def off_model_frames(self) -> int:
+        return self._model_check.frames if self._model_check else 0
 
     def tracking(self) -> TrackingError | None:
         if not self._swarm.trackers:

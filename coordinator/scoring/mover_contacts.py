@@ -57,14 +57,18 @@ class MoverContacts:
     def _without_jumps(self, before: Floats, after: Floats, robots: Floats) -> Floats:
         """A mover that has jumped is judged afresh, unless it could now reach a robot before that has stopped."""
         movers, bodies, dt = self._movers, self._swarm.bodies, self._swarm.scenario.dt
-        for mover in np.flatnonzero(norm((after - before)[:, :2]) > JUMP * movers.max_speed).tolist():
+        for mover in np.flatnonzero(self._travel(before, after) > JUMP * movers.max_speed).tolist():
             to_rest = 2 * dt + self._swarm.has_inertia * bodies.max_speed / bodies.max_accel
-            gaps = norm(robots[:, :2] - after[mover, :2]) - bodies.radius - movers.radius[mover]
+            everyone = np.arange(len(robots))
+            gaps = self._gaps(everyone, np.full_like(everyone, mover), robots - after[mover, : self._axes])
             if (gaps > (movers.max_speed[mover] + bodies.max_speed / 2) * to_rest).all():
                 is_it = (np.arange(len(movers)) == mover)[:, None]
                 self._recent = deque((np.where(is_it, np.nan, one) for one in self._recent), self._recent.maxlen)
                 before = np.where(is_it, after, before)
         return before
+
+    def _travel(self, before: Floats, after: Floats) -> Floats:
+        return norm((after - before)[:, : self._axes] * self._movers.counted_axes)
 
     def _gaps(self, robot: Ints, mover: Ints, offset: Floats) -> Floats:
         bodies, radius, widened = (
@@ -83,7 +87,5 @@ class MoverContacts:
         self._recent.append(before)
         for steps in {min(window, len(self._recent)) for window in self._windows}:
             earlier = self._recent[-steps]
-            way = (after - earlier)[:, : self._axes].copy()
-            way[self._movers.is_column, 2:] = 0.0
             allowed = self._movers.max_speed * steps * self._swarm.scenario.dt + earlier[:, -1] + self._noise
-            self.too_fast |= (norm(way) > allowed) & (after[:, -1] == 0)
+            self.too_fast |= (self._travel(earlier, after) > allowed) & (after[:, -1] == 0)

@@ -6,6 +6,7 @@ from array import array
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep, Failures
+from swarmcbf.coordinator.network.hub import Notify, ignore
 from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
@@ -23,11 +24,11 @@ MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an
 
 
 class Scorer:
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify = ignore) -> None:
         self._swarm = swarm
         self._contacts = Contacts(swarm)
         self._movers = MoverContacts(swarm.physical) if swarm.movers else None
-        self._assumptions = Assumptions(swarm)
+        self._assumptions = Assumptions(swarm, warn)
         self._negotiation = NegotiationTally(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
@@ -35,6 +36,7 @@ class Scorer:
         self._timed_every = 1  # steps
         self.arrival = Arrival(swarm)
         self._seconds = array("f")
+        self._longest = 0.0  # s
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
         self._kept_groups: set[int] = set()
         self._broken_groups: set[int] = set()
@@ -60,6 +62,7 @@ class Scorer:
         self._missed += int(control_step.responses.missing.sum())
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost
+        self._longest = max(self._longest, control_step.seconds)
         if self.steps % self._timed_every == 0:
             self._seconds.append(control_step.seconds)
         if len(self._seconds) > MOST_TIMES:
@@ -117,7 +120,6 @@ class Scorer:
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
         no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
-        times = (1000 * np.percentile(self._seconds, [50, 99])).tolist() if self._seconds else [None, None]
         movers, least = (
             self._movers,
             min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf),
@@ -155,7 +157,7 @@ class Scorer:
             solver=solver,
             solver_failures=self._failed,
             messages=self._messages,
-            step_time_ms=StepTime(*times),
+            step_time_ms=self._step_time(),
             unprotected_steps=assumptions.unprotected_steps,
             strayed=strayed,
             tracking=assumptions.tracking(),
@@ -168,7 +170,14 @@ class Scorer:
             movers_too_fast=too_fast,
             rounds=self._negotiation.rounds,
             note_age=self._negotiation.note_age,
+            off_model_frames=assumptions.off_model_frames,
         )
+
+    def _step_time(self) -> StepTime:
+        if not self._seconds:
+            return StepTime(None, None)
+        median, p99 = (1000 * np.percentile(self._seconds, [50, 99])).tolist()
+        return StepTime(median, p99, max(1000 * self._longest, p99))
 
     def _names(self, robots: Bools) -> list[str]:
         return [self._swarm.ids[robot] for robot in np.flatnonzero(robots)]

@@ -10,6 +10,7 @@ FORMAT = 1
 class StepTime(Struct, frozen=True):
     median: float | None
     p99: float | None
+    most: float | None = None
 
 
 class Spread(Struct, frozen=True):
@@ -65,3 +66,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     movers_too_fast: list[str] = []
     rounds: Spread | None = None
     note_age: Spread | None = None
+    off_model_frames: int = 0

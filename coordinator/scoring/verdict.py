@@ -1,9 +1,13 @@
 """A run's summary in words."""
 
+from typing import Literal
+
 from swarmcbf.coordinator.control_step import Failures
+from swarmcbf.coordinator.scoring.model_check import CURE
 from swarmcbf.coordinator.scoring.summary import Spread, Summary
 from swarmcbf.scenarios.errors import name_some
 
+NOTABLE_SHARE_LATE = 0.05
 _WHY_IT_ENDED = {
     "arrived": "",
     "standstill": "The run ended early, because no robot was getting closer to its goal.",
@@ -12,6 +16,10 @@ _WHY_IT_ENDED = {
     "stopped": "",
     "aborted": "The run broke off.",
 }
+_BARRIERS_VIOLATED = (
+    "In {} steps the inputs violated a barrier, which is the optimiser's own, more cautious rule. "
+    "The guard still kept the robots clear, so this needs no action."
+)
 
 
 def headline(summary: Summary) -> str:
@@ -23,7 +31,24 @@ def headline(summary: Summary) -> str:
         contact += f", {len(summary.mover_contacts)} touched by a mover while at rest"
     contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
     strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
-    return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}."
+    but = f"; but {', and '.join(caveats(summary))}" * bool(caveats(summary))
+    return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}{but}."
+
+
+def caveats(summary: Summary) -> list[str]:
+    """What makes a success less than it seems."""
+    late = summary.missed_inputs / max(summary.steps * summary.robots, 1)
+    found = {
+        f"{late:.0%} of the inputs were late or missing": late >= NOTABLE_SHARE_LATE,
+        f"{len(summary.lost)} robot(s) were lost": summary.lost,
+        f"the solver failed {summary.solver_failures:,} times": summary.solver_failures,
+        f"safety was not guaranteed in {summary.unprotected_steps:,} steps": summary.unprotected_steps,
+    }
+    return [words for words, applies in found.items() if applies and summary.success]
+
+
+def grade(summary: Summary) -> Literal["good", "doubtful", "bad"]:
+    return "bad" if not summary.success else "doubtful" if caveats(summary) else "good"
 
 
 def so_far(failures: Failures) -> str:
@@ -56,10 +81,12 @@ def problems(summary: Summary) -> list[str]:
     ]
     counts = {
         "{} steps were unprotected: the guard's promise did not cover them.": summary.unprotected_steps,
+        f"{{}} sensed state(s) did not follow the model. {CURE}.": summary.off_model_frames,
         "A robot was missing from a frame {} times.": summary.unseen_frames,
         "{} sensed state(s) were implausible, and were set aside.": summary.wild_frames,
         "{} inputs were late or missing; the plant braked those robots.": summary.missed_inputs,
         "{} bad messages or connections were refused.": summary.dropped_messages,
+        _BARRIERS_VIOLATED: summary.violated_steps * (summary.success and not summary.unprotected_steps),
         "The optimiser did not converge in {} steps.": summary.unconverged_steps,
         "No solver gave a valid answer {} times; those robots braked.": summary.solver_failures,
     }
@@ -69,6 +96,7 @@ def problems(summary: Summary) -> list[str]:
 
 def figures(summary: Summary) -> dict[str, str]:
     clearance, times = summary.min_clearance, summary.step_time_ms
+    step_times = f"{_ms(times.median)} median, {_ms(times.p99)} p99, {_ms(times.most)} most"
     error = summary.tracking
     tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
     return {
@@ -81,8 +109,12 @@ def figures(summary: Summary) -> dict[str, str]:
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
         **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),
         "messages": f"{summary.messages:,}",
-        "step time": f"{times.median or 0:.3g} ms median, {times.p99 or 0:.3g} ms p99, {summary.solver} solver",
+        "step time": f"{step_times}, {summary.solver} solver",
     }
+
+
+def _ms(time: float | None) -> str:
+    return f"{float(f'{time or 0:.3g}'):,g} ms"
 
 
 def _spread(counts: Spread) -> str:

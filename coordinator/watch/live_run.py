@@ -21,7 +21,9 @@ SHARE_OF_TIME = 0.02  # that one browser's frames may take; a large swarm gets f
 
 
 class LiveRun(Observer):
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, warnings: deque[str] | None = None) -> None:
+        """`warnings` are the latest, which the caller keeps up to date."""
+        self._warnings = deque[str]() if warnings is None else warnings
         self._swarm, self._maker, self._digits = swarm, FrameMaker(swarm), digits_for(swarm)
         self.page = render_live_page(swarm).encode()
         self._latest: ControlStep | None = None
@@ -57,7 +59,11 @@ class LiveRun(Observer):
             pause = max(SHORTEST_PAUSE, min(costs) / SHARE_OF_TIME)  # one garbage collection is no reason to pause
         if end := self._end:
             summary = end.summary
-            ending = {"problems": verdict.problems(summary), "figures": verdict.figures(summary)}
+            ending = {
+                "grade": verdict.grade(summary),
+                "problems": verdict.problems(summary),
+                "figures": verdict.figures(summary),
+            }
             yield self._event(verdict.headline(summary), not summary.success, self._maker.of_end(end), before, ending)
 
     def _headline(self, latest: ControlStep) -> str:
@@ -81,4 +87,5 @@ class LiveRun(Observer):
             shown["goals"] = [goal if is_set else None for goal, is_set in goals]
         if before is None or frame.roadmap != before.roadmap:
             shown["roadmap"] = self._maker.roadmap[1]
-        return msgspec.json.encode({"headline": headline, "failed": has_failed, "frame": shown, "end": end})
+        news = {"headline": headline, "failed": has_failed, "frame": shown, "end": end}
+        return msgspec.json.encode(news | {"warnings": list(self._warnings)})

@@ -118,6 +118,18 @@ def test_a_browser_shows_a_collision_at_once(tmp_path, browse):
         expect(page.locator("h1")).to_contain_text(re.compile("Live.*collided"))
 
 
+@pytest.mark.extended
+def test_a_browser_shows_warnings_as_text_while_the_run_goes_on(tmp_path, browse):
+    tables = circle(3, method="stream") | {"faults": {"input_loss": 0.33}, "notes": [HOSTILE_NAME]}
+    with watched(save(tables, tmp_path), "--engine", "inline", "--watch") as (run, url, _):
+        page = browse(url)
+        expect(page.locator("#warnings")).to_contain_text("of the latest inputs were late", timeout=60_000)
+        expect(page.locator("#warnings")).to_contain_text(HOSTILE_NAME)
+        run.send_signal(signal.SIGINT)
+        expect(page.locator("h1")).to_contain_text("of the inputs were late", timeout=60_000)
+        expect(page.locator("#verdict")).to_have_class("doubtful")
+
+
 def test_a_port_that_is_taken(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = swarmcbf("run", "door", "--watch", taken.getsockname()[1], "--out", "out", status=2)

@@ -297,3 +297,25 @@ def test_the_autopilot_steps_aside_and_the_filter_stops_in_time():
 def test_refusals(call, words):
     with pytest.raises(swarmcbf.InputError, match=words):
         call(swarmcbf.build_scenario(WALKER))
+
+
+@pytest.mark.parametrize("away", [[100, 3, 1], [0, 3, 100], [0, 3, -100], [9, 12, 10]])
+def test_a_mover_may_leave_in_any_direction(away):
+    class Lab(swarmcbf.Plant):
+        step = 0
+
+        def sense(self):
+            return [[-1, 0, 1, 0, 0, 0]]
+
+        def sense_movers(self):
+            return [[*([0, 3, 1] if self.step < 3 else away), 0, 0, 0]]
+
+        def apply(self, inputs, dt):
+            self.step += 1
+
+        def stop(self):
+            pass
+
+    robots = [{"start": [-1, 0, 1], "desired": [0, 0, 0]}]
+    scenario = swarmcbf.build_scenario({"dt": 0.1, "duration": 1, "robots": robots, "movers": [{"path": [[0, 3, 1]]}]})
+    assert swarmcbf.run(scenario, plant=Lab()).summary.success

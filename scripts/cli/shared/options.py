@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 ROS2 = "ros2"
+latest_warnings: deque[str] = deque(maxlen=20)  # for the live page
 
 
 def _import_plugins(context: click.Context, option: click.Parameter, sources: tuple[str, ...]) -> None:
@@ -153,6 +155,7 @@ def notify(message: str) -> None:
 
 
 def warn(message: str) -> None:
+    latest_warnings.append(message.encode(errors="replace").decode())
     notify(f"warning: {message}")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from swarmcbf.cli.shared.options import ROS2, listing, notify, warn
+from swarmcbf.cli.shared.options import ROS2, latest_warnings, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
@@ -16,7 +16,13 @@ from swarmcbf.coordinator.loop import Observer, RunOptions
 from swarmcbf.coordinator.plants.base import Plant
 from swarmcbf.coordinator.plants.connection import connected
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import FailureNotices, MoverNotices, StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import (
+    FailureNotices,
+    LateInputNotices,
+    MoverNotices,
+    StartCheck,
+    StrayNotices,
+)
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
@@ -55,6 +61,7 @@ def run_and_report(
             StrayNotices(swarm, warn, notify),
             MoverNotices(swarm, warn),
             FailureNotices(swarm, warn),
+            LateInputNotices(swarm, warn),
             *[StartCheck(swarm, warn)] * bool(plant),
         ]
         try:
@@ -80,7 +87,7 @@ def _watched(swarm: Swarm, port: int | None) -> Iterator[list[Observer]]:
     from swarmcbf.coordinator.watch.live_run import LiveRun
     from swarmcbf.coordinator.watch.server import serving
 
-    with serving(live_run := LiveRun(swarm), port) as url:
+    with serving(live_run := LiveRun(swarm, latest_warnings), port) as url:
         notify(f"watch the run at {url}")
         yield [live_run]
 
