@@ -12,6 +12,9 @@ import swarmcbf
 from support.lan import Loopback
 from support.manual import examples
 from support.scenes import ROOT
+from swarmcbf.protocol.wire.messages import Message
+from swarmcbf.scenarios.files.toml_text import generate
+from swarmcbf.scenarios.schema import Body
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -54,3 +57,19 @@ def test_links_and_paths_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], anchor
     for path in re.findall(r"`((?:agents|coordinator|protocol|scenarios|scripts|tests)/[\w/.-]*)", text):
         assert (ROOT / path).exists(), path
+
+
+def test_the_specification_names_every_field_of_every_message():
+    text = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+    fields = (field for kind in Message.__subclasses__() for field in kind.__struct_fields__)
+    assert [field for field in fields if f"`{field}`" not in text] == []
+
+
+def test_a_generated_scenario_lists_every_method():
+    listed = re.search(r"^method = .*# (.*)", generate("circle", 2, Body(), None, None, 0), re.M)[1]
+    assert listed.split(" | ") == ["primal", "admm", "central", "split", "stream"]
+
+
+def test_a_page_that_exports_names_the_extra():
+    texts = [text for page in PAGES if "swarmcbf export" in (text := page.read_text(encoding="utf-8"))]
+    assert texts and all("pip install foxglove-sdk" in text for text in texts)
