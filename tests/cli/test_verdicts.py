@@ -24,8 +24,7 @@ def test_ctrl_c_with_many_late_inputs_is_no_plain_ok(tmp_path):
 
 
 def test_violated_barriers_are_explained_and_the_longest_step_is_given(tmp_path):
-    scene = save(circle(6, size=6, rounds=1) | {"dt": 0.1, "nominal": {"anticipation": 0}}, tmp_path)
-    done = command("run", scene, "--engine", "inline", "--no-report", "--out", "out")
+    done = command("run", "door", "--engine", "inline", "--no-report", "--out", "out")
     assert re.search(r"In \d+ steps the inputs violated a barrier.*The guard still kept the robots clear", done.stdout)
     times = json.loads((tmp_path / "out/summary.json").read_text())["step_time_ms"]
     assert times["median"] <= times["p99"] <= times["most"] and " ms most" in done.stdout
