@@ -1,4 +1,4 @@
-"""The robots that one agent computes for."""
+"""The robots that one cycle or one agent computes for."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,8 +53,33 @@ class Block:
         return self.swarm.limits[self.robots]
 
     @cached_property
+    def start(self) -> Floats:
+        return self.swarm.start[self.robots]
+
+    @cached_property
+    def tracking_bounds(self) -> Floats:
+        return self.swarm.tracking_bounds[self.robots]
+
+    @cached_property
+    def physical(self) -> "Block":
+        return Block(self.swarm.physical, self.numbers)
+
+    def brakes(self, states: Floats) -> Floats:
+        return self.swarm.model.brake(states, self.bodies, self.swarm.scenario.dt)
+
+    @cached_property
     def velocity_gain(self) -> float:
         return min(self.swarm.scenario.nominal.velocity_gain, 1 / self.swarm.scenario.dt)
+
+    @cached_property
+    def position_gain(self) -> float:
+        nominal = self.swarm.scenario.nominal
+        return nominal.position_gain * (self.velocity_gain / nominal.velocity_gain)
+
+    @cached_property
+    def anticipation(self) -> float:
+        """How far ahead a robot looks out for others, in s."""
+        return (self.swarm.scenario.nominal.anticipation or 0.0) * self.swarm.scenario.control.unstick
 
     @cached_property
     def wheeled(self) -> list[tuple[Wheeled, Ints]]:

@@ -28,24 +28,20 @@ class Agent:
 
     def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""
-        block, model, dt = self.block, self.block.swarm.model, self.block.swarm.scenario.dt
+        block = self.block
         desired = self._nominal.desired(reading) if desired is None else desired
         if reading.keep_outs:
-            brake = model.brake(reading.states, block.bodies, dt)
-            desired = np.where(np.isin(block.robots, reading.strayed)[:, None], brake, desired)
+            desired = np.where(np.isin(block.robots, reading.strayed)[:, None], block.brakes(reading.states), desired)
         decision = yield from self._negotiation.negotiate(reading, desired)
 
         if np.count_nonzero(decision.failed):
-            brake = model.brake(reading.states, block.bodies, dt)
-            decision.inputs = np.where(decision.failed[:, None], brake, decision.inputs)
+            decision.inputs = np.where(decision.failed[:, None], block.brakes(reading.states), decision.inputs)
             self._guard.window.forget(decision.failed)
         if self._control.guard:
             decision.inputs, decision.guarded = self._guard(reading, decision.inputs)
         else:
             decision.inputs = self._guard.limited(reading, decision.inputs)
-        self._nominal.observe(reading, decision.desired, decision.inputs)
-        if decision.silent_pairs is not None:
-            self._nominal.detours.note_silent(reading, decision.silent_pairs)
+        self._nominal.observe(decision)
         return decision
 
     def forget(self, robots: Bools) -> None:

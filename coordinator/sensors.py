@@ -1,65 +1,42 @@
-"""What the robots see of each other."""
+"""What the robots know of each other, where one cycle holds the whole swarm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from swarmcbf.agents.kernel import IS_BUILT, compiled
-from swarmcbf.protocol.events import KeepOut, Reading, Targets
+from swarmcbf.protocol.events import KeepOut, Reading
 from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.geometry.neighbours import pairs_within
 from swarmcbf.scenarios.swarm import Swarm
 
 NOBODY: Ints = np.empty(0, dtype=np.int64)
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The whole swarm at the start of a step."""
+class Sensors:
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
 
-    step: int
-    states: Floats
-    observer: Ints  # of each sighting, sorted as in a reading
-    seen: Ints
-    seen_states: Floats
-    keep_outs: Sequence[KeepOut] = ()
-    targets: Targets | None = None
-    movers: Floats | None = None
+    def reading(
+        self, step: int, states: Floats, keep_outs: Sequence[KeepOut] = (), movers: Floats | None = None
+    ) -> Reading:
+        model, reach = self._swarm.model, self._swarm.range_at(states)
+        found = compiled.sightings(states, model.dimensions, reach) if IS_BUILT else None
+        observer, seen = found or sightings_within(model.position(states), reach)
+        return Reading(step, states, observer, seen, states.take(seen, axis=0), NOBODY, keep_outs, None, movers)
 
-    @staticmethod
-    def sense(
-        swarm: Swarm,
-        step: int,
-        states: Floats,
-        keep_outs: Sequence[KeepOut] = (),
-        targets: Targets | None = None,
-        movers: Floats | None = None,
-    ) -> "Snapshot":
-        reach = swarm.range_at(states)
-        found = compiled.sightings(states, swarm.model.dimensions, reach) if IS_BUILT else None
-        observer, seen = found or sightings_within(swarm.model.position(states), reach)
-        return Snapshot(step, states, observer, seen, states.take(seen, axis=0), keep_outs, targets, movers)
+    def has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
+        """The robot's setpoint must keep the invariant with every reference and every setpoint."""
+        resumed = references.copy()
+        resumed[place] = setpoints[place]
+        return not any(place in part for states in (resumed, setpoints) for part in unprotected(self._swarm, states))
 
-    @property
-    def pairs(self) -> Ints:
-        """Within sensing range, each once."""
-        once = self.observer < self.seen
-        return np.column_stack([self.observer[once], self.seen[once]])
 
-    def reading(self, lost: Ints = NOBODY) -> Reading:
-        """The reading of a block that holds the whole swarm."""
-        return Reading(
-            self.step,
-            self.states,
-            self.observer,
-            self.seen,
-            self.seen_states,
-            lost,
-            self.keep_outs,
-            self.targets,
-            self.movers,
-        )
+def pairs_in(reading: Reading) -> Ints:
+    """Within sensing range, each once."""
+    once = reading.observer < reading.seen
+    return np.column_stack([reading.observer[once], reading.seen[once]])
 
 
 def sightings_within(positions: Floats, reach: float) -> tuple[Ints, Ints]:

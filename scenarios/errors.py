@@ -1,10 +1,12 @@
-"""Every error that swarmcbf raises on purpose."""
+"""Every error that swarmcbf raises on purpose, and the wording of what users are told."""
 
 import contextlib
 import difflib
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from numbers import Real
+
+Notify = Callable[[str], None]  # tells the user something while a run goes on
 
 
 class SwarmError(Exception):
@@ -17,6 +19,10 @@ class InputError(SwarmError):
 
 class RunError(SwarmError):
     """The swarm could not start or continue."""
+
+
+def ignore(message: str) -> None:
+    """For callers that want no notices."""
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

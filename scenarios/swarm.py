@@ -1,5 +1,6 @@
 """A scenario as arrays and objects, ready to compute with."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,8 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
+from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
+from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
 from swarmcbf.scenarios.models.wheeled import Wheeled
@@ -17,8 +20,6 @@ from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector
-from swarmcbf.scenarios.tracking.design import TrackerDesign, design_trackers
-from swarmcbf.scenarios.tracking.references import reference_scenario, without_tracking
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
@@ -83,6 +84,10 @@ class Swarm:
     def tracking_bounds(self) -> Floats:
         """How far each body may be from what is steered, in m."""
         return np.array([tracker.bound for tracker in self.trackers] or np.zeros(self.size))
+
+    @cached_property
+    def step_limit(self) -> int:
+        return math.ceil(self.scenario.duration / self.scenario.dt - 1e-9)
 
     @cached_property
     def own_models(self) -> list[Model]:
@@ -170,11 +175,11 @@ class Swarm:
     def brakes(self, states: Floats) -> Floats:
         return self.model.brake(states, self.bodies, self.scenario.dt)
 
-    def stop_points(self, states: Floats) -> Floats:
-        """For a model without a braking law, its positions."""
+    def stop_points(self, states: Floats, bodies: Bodies | None = None) -> Floats:
+        """Of all robots, or of those with these `bodies`. For a model without a braking law, its positions."""
         if not can_brake(self.model):
             return self.model.position(states)
-        return self.model.stop_point(states, self.bodies, self.scenario.dt)
+        return self.model.stop_point(states, self.bodies if bodies is None else bodies, self.scenario.dt)
 
     @cached_property
     def extents(self) -> Floats:

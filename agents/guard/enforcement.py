@@ -3,7 +3,7 @@
 Invariant: any two robots' braking segments are at least the sum of their radii apart. An input is admissible
 if the next segment stays behind the robot's fences and the speed within its limit. Braking always is.
 Only an input that has passed this exact test leaves the guard; the search may be as rough as it likes.
-Where the invariant has been lost there is no fence, and `recovery` steers the search instead.
+Where the invariant is broken there is no fence, and `recovery` steers the search instead.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a 
 FENCE_PENALTY = 1e3
 EVASION_WEIGHT = 100.0  # on the square, so that evasions which conflict meet in the middle
 TOWARD_BRAKE = np.array([0.0, 0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0])
-BROKEN = 0.1  # without recovery: the overlap, as a share of the radii, past which a fence is dropped
+DEEP_OVERLAP = 0.1  # without recovery: the overlap, as a share of the radii, past which a fence is dropped
 
 
 class Guard:
@@ -45,7 +45,7 @@ class Guard:
         model, dt, own = block.swarm.model, block.swarm.scenario.dt, self._segments(states)
         near = separations_of(block, reading, own, recovery.further_range if recovery else 0.0)
         front, gap = near.front_and_gap(own)
-        intact = gap > (-allowance if recovery else -BROKEN * near.radii)
+        intact = gap > (-allowance if recovery else -DEEP_OVERLAP * near.radii)
         bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
         movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)

@@ -70,17 +70,17 @@ class Recovery:
         bodies, recovering = self._block.bodies, np.isin(np.arange(len(self._block)), self._pairs // LABELS)
         return recovering * (PARTED * bodies.radius + 2 * HORIZON * bodies.max_speed)
 
-    def evasions(self, states: Floats, own: Segments, near: Separations, lost: Bools) -> Evasions | None:
+    def evasions(self, states: Floats, own: Segments, near: Separations, broken: Bools) -> Evasions | None:
         """None while no pair is recovering."""
-        if not (len(self._pairs) or lost.any()):
+        if not (len(self._pairs) or broken.any()):
             return None
         block, keys = self._block, near.owner.astype(np.int64) * LABELS + near.label
-        rows = np.flatnonzero(lost | np.isin(keys, self._pairs))
+        rows = np.flatnonzero(broken | np.isin(keys, self._pairs))
         owner, speed = near.owner[rows], block.swarm.speeds(states)[near.owner[rows]]
         pairs = Separations(*(column[rows] for column in vars(near).values()))
         normal, progress, clearance = _closest_approach((own[0][owner], own[1][owner]), speed, pairs)
         radius = block.bodies.radius[owner]
-        self._pairs = keys[rows][lost[rows] | (clearance < PARTED * radius + 2 * HORIZON * speed)]
+        self._pairs = keys[rows][broken[rows] | (clearance < PARTED * radius + 2 * HORIZON * speed)]
 
         # The first rows are for the closest approach. The others keep a robot from speeding into a contact.
         slack = np.concatenate([clearance - STAND_OFF * radius, 4 * np.maximum(clearance, 0)]) * np.tile(pairs.share, 2)

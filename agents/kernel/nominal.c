@@ -1,4 +1,4 @@
-/* The built-in nominal controller for integrators: navigation/nominal.py and anticipation.py. */
+/* The built-in nominal controller for integrators: the stages that navigation/nominal.py lists as COMPILED. */
 #include "integrators.h"
 
 #define BRAKING_SHARE 0.7
@@ -139,8 +139,8 @@ void kernel_held_back(Call *call) {
         Robot own = own_robot(&reading, i);
         Vector velocity = load(axes, velocities + i * axes);
         Vector push = minus(track(fleet, own, velocity, gain), track(fleet, own, (Vector){0}, gain));
-        Vector lost = minus(clipped(load(axes, desired + i * axes), own.body->limit), load(axes, applied + i * axes));
-        double taken = inner(lost, unit(push)) / larger(smaller(own.body->limit, norm(push)), TINY);
+        Vector cut = minus(clipped(load(axes, desired + i * axes), own.body->limit), load(axes, applied + i * axes));
+        double taken = inner(cut, unit(push)) / larger(smaller(own.body->limit, norm(push)), TINY);
         bool travels =
             norm(velocity) > least_speed && (!has_obstacles || has_robot_nearby(encounters_of(&reading, i, margin)));
         double held_back = travels ? smaller(larger(taken, 0), 1) : 0;

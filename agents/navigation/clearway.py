@@ -7,7 +7,8 @@ for one that has left its route to let a mover pass, the nominal velocity itself
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
+from swarmcbf.agents.navigation.stage import Intent, Stage
+from swarmcbf.agents.solvers.local_qp import LocalProblems
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, shorten, unit
 from swarmcbf.scenarios.constraints.surfaces import surfaces_near
@@ -17,22 +18,24 @@ APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
 WALLS, ROBOTS = 100.0, 30.0  # the weights, where not all can be kept clear of
 
 
-def clear_velocity(block: Block, backend: Backend, reading: Reading, velocity: Floats, minds_walls: Bools) -> Floats:
-    parts = []
-    if block.wheeled:
-        parts.append((_along_robots(block, reading), ROBOTS))
-    if block.swarm.has_obstacles and minds_walls.any():
-        parts.append((_along_walls(block, reading.states, minds_walls), WALLS))
-    if not parts:
-        return velocity
-    owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))
-    weight = np.concatenate([np.full(len(rows[0]), weight) for rows, weight in parts])
-    bent = any_by(owner, dot(a, velocity[owner]) + c > 0, len(block))
-    if not bent.any():
-        return velocity
-    limit = block.bodies.max_speed[:, None].repeat(velocity.shape[1], axis=1)
-    nearest = backend(LocalProblems(velocity, limit, owner, a, weight, 0 * weight)).solve(c).u
-    return np.where(bent[:, None], shorten(nearest, block.bodies.max_speed), velocity)
+class Clearway(Stage):
+    def applies(self) -> bool:
+        return bool(self.block.wheeled or self.block.swarm.movers)
+
+    def shape(self, intent: Intent) -> None:
+        block, velocity = self.block, intent.velocity
+        intent.unbent = velocity
+        parts = [(_along_robots(block, intent.reading), ROBOTS)] if block.wheeled else []
+        if block.swarm.has_obstacles and (minds_walls := block.is_wheeled | intent.off_route).any():
+            parts.append((_along_walls(block, intent.reading.states, minds_walls), WALLS))
+        if not parts:
+            return
+        owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))
+        weight = np.concatenate([np.full(len(rows[0]), weight) for rows, weight in parts])
+        if (bent := any_by(owner, dot(a, velocity[owner]) + c > 0, len(block))).any():
+            limit = block.bodies.max_speed[:, None].repeat(velocity.shape[1], axis=1)
+            nearest = self.backend(LocalProblems(velocity, limit, owner, a, weight, 0 * weight)).solve(c).u
+            intent.velocity = np.where(bent[:, None], shorten(nearest, block.bodies.max_speed), velocity)
 
 
 def _allowed(block: Block, owner: Ints, gap: Floats) -> Floats:
@@ -57,8 +60,7 @@ def _along_walls(block: Block, states: Floats, chosen: Bools) -> HalfPlanes:
     robots, positions = block.robots[places], swarm.model.position(states)[places]
     near = surfaces_near(swarm, robots, positions, positions, swarm.extents[robots] + swarm.bodies.radius[robots])
     owner, length = places[near.owner], np.maximum(norm(near.normal), 1e-9)
-    beyond = np.minimum(dot(near.normal, near.start), dot(near.normal, near.end)) - dot(
-        near.normal, positions[near.owner]
-    )
+    front = np.minimum(dot(near.normal, near.start), dot(near.normal, near.end))
+    beyond = front - dot(near.normal, positions[near.owner])
     gap = (beyond - near.radii - near.margin - swarm.look_aheads[robots[near.owner]]) / length
     return owner, near.normal / length[:, None], -_allowed(block, owner, gap)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from swarmcbf.agents.block import Block
-from swarmcbf.protocol.events import Reading
+from swarmcbf.agents.navigation.stage import Intent, Stage
+from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm
 
 REMEMBERED = 1.0  # s for which a neighbour that fell silent counts as unyielding
@@ -14,46 +14,50 @@ PASSING_DISTANCE = 1.15  # of the distance at which the barrier stops a robot
 LEFT, RIGHT = 1, -1
 
 
-class Detours:
-    def __init__(self, block: Block) -> None:
-        self._block = block
+class Detour(Stage):
+    """Turns each robot's way to its target, so that it passes the unyielding bodies in between."""
+
+    def __post_init__(self) -> None:
         self._silent_at: dict[tuple[int, int], int] = {}  # (place in the block, robot) to a step
-        self._side = np.zeros(len(block), dtype=np.int64)  # kept until the way is clear, or a robot would dither
+        self._side = np.zeros(len(self.block), dtype=np.int64)  # kept until the way is clear, or a robot would dither
 
-    def note_silent(self, reading: Reading, silent_pairs: Bools) -> None:
-        pairs = zip(reading.observer[silent_pairs].tolist(), reading.seen[silent_pairs].tolist(), strict=True)
-        self._silent_at.update(dict.fromkeys(pairs, reading.step))
+    def applies(self) -> bool:
+        return self.block.swarm.scenario.control.unstick
 
-    def steer(self, reading: Reading, ways: Floats) -> Floats:
-        """Turns each robot's way to its target, so that it passes the unyielding bodies in between."""
+    def observe(self, intent: Intent, decision: Decision) -> None:
+        if (silent := decision.silent_pairs) is not None:
+            pairs = zip(intent.reading.observer[silent].tolist(), intent.reading.seen[silent].tolist(), strict=True)
+            self._silent_at.update(dict.fromkeys(pairs, intent.reading.step))
+
+    def shape(self, intent: Intent) -> None:
+        reading = intent.reading
         if not (len(reading.lost) or reading.keep_outs or self._silent_at or np.count_nonzero(self._side)):
-            return ways
-        swarm, sightings = self._block.swarm, self._unyielding(reading)
+            return
+        swarm, sightings = self.block.swarm, self._unyielding(reading)
         observer, position = reading.observer[sightings], swarm.model.position
         offsets = position(reading.seen_states[sightings]) - position(reading.states[observer])
-        radii = self._block.bodies.radius[observer] + swarm.bodies.take(reading.seen[sightings]).radius
+        radii = self.block.bodies.radius[observer] + swarm.bodies.take(reading.seen[sightings]).radius
         for stray in reading.keep_outs:
-            others = np.flatnonzero(self._block.robots != stray.robot)
+            others = np.flatnonzero(self.block.robots != stray.robot)
             observer = np.concatenate([observer, others])
             offsets = np.concatenate([offsets, stray.end - position(reading.states[others])])
-            radii = np.concatenate([radii, self._block.bodies.radius[others] + stray.radius])
+            radii = np.concatenate([radii, self.block.bodies.radius[others] + stray.radius])
         distances = PASSING_DISTANCE * (radii + swarm.scenario.barrier.margin)
-        sides, self._side, ways = self._side, np.zeros_like(self._side), ways.copy()
+        sides, self._side = self._side, np.zeros_like(self._side)
+        ways = intent.way.copy()
         for place in np.unique(observer):
             own = observer == place
             ways[place], self._side[place] = _around(ways[place], offsets[own], distances[own], int(sides[place]))
-        return ways
+        intent.way = np.where(intent.ordered[:, None], intent.way, ways)
 
     def _unyielding(self, reading: Reading) -> Ints:
-        swarm = self._block.swarm
+        swarm = self.block.swarm
         oldest = reading.step - REMEMBERED / swarm.scenario.dt
         self._silent_at = {pair: step for pair, step in self._silent_at.items() if step >= oldest}
         pairs = zip(reading.observer.tolist(), reading.seen.tolist(), strict=True)
         silent = np.array([pair in self._silent_at for pair in pairs], dtype=np.bool_)
         standing = swarm.speeds(reading.seen_states) <= STANDING * swarm.bodies.take(reading.seen).max_speed
-        return np.flatnonzero(
-            np.isin(reading.seen, np.concatenate([reading.lost, reading.strayed])) | (silent & standing)
-        )
+        return np.flatnonzero(np.isin(reading.seen, [*reading.lost, *reading.strayed]) | (silent & standing))
 
     def forget(self, robots: Bools) -> None:
         self._side[robots] = 0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarmcbf.agents.block import Block
-from swarmcbf.scenarios.arrays import TINY, Floats, norm
+from swarmcbf.agents.navigation.stage import Intent, Stage
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.wheeled import reverse_limit, wrapped
+from swarmcbf.scenarios.models.wheeled import Wheeled, reverse_limit, wrapped
 
 DRIFT = 0.3  # of the radius: how far a robot may get off its line while it turns onto it
 BACKS_UP = 0.5  # radii: the farthest target that a robot reverses to, rather than turn round
@@ -14,28 +14,40 @@ UNDO_SHARE = 0.6  # of max_turn_accel, planned for ending a turn
 CREEP = 0.05  # of max_speed; the direction of a slower wish says little
 
 
-def steer(block: Block, states: Floats, velocity: Floats, distance: Floats, headings: Floats, inputs: Floats) -> Floats:
-    """`inputs` with the wheeled robots' replaced. One that is at its target stands, and turns to its heading if any."""
-    scenario, inputs = block.swarm.scenario, inputs.copy()
-    gain, tolerance = min(block.velocity_gain, 0.5 / scenario.dt), scenario.goal_tolerance
-    for model, places in block.wheeled:
-        own, bodies, wish, speed = states[places], block.bodies.take(places), velocity[places], norm(velocity[places])
-        error, most = wrapped(np.arctan2(wish[:, 1], wish[:, 0]) - own[:, 2]), model.turn_limit(bodies)
-        backs = (np.abs(error) > 2) & (distance[places] < BACKS_UP * bodies.radius) & (speed <= reverse_limit(bodies))
+class Steer(Stage):
+    """Replaces the wheeled robots' inputs. One that is at its target stands, and turns to its heading if it has one."""
+
+    def applies(self) -> bool:
+        return bool(self.block.wheeled)
+
+    def shape(self, intent: Intent) -> None:
+        block = self.block
+        inputs = intent.inputs.copy()
+        for model, places in block.wheeled:
+            twists = self._twists(intent, model, places)
+            wanted = model.toward_twist(intent.reading.states[places], twists, block.velocity_gain)
+            inputs[places] = 0.0
+            inputs[places, :2] = np.clip(wanted, -block.limits[places, :2], block.limits[places, :2])
+        intent.inputs = inputs
+
+    def _twists(self, intent: Intent, model: Wheeled, places: Ints) -> Floats:
+        scenario = self.block.swarm.scenario
+        bodies = self.block.bodies.take(places)
+        wish, heading = intent.velocity[places], intent.reading.states[places, 2]
+        speed, distance = norm(wish), norm(intent.way)[places]
+        error = wrapped(np.arctan2(wish[:, 1], wish[:, 0]) - heading)
+        backs = (np.abs(error) > 2) & (distance < BACKS_UP * bodies.radius) & (speed <= reverse_limit(bodies))
         error = np.where(backs, wrapped(error + np.pi), error)
-        turn_rate = _stoppable(most, bodies, error)
-        forward = np.minimum(
-            speed * np.maximum(np.cos(error), 0), 2 * DRIFT * bodies.radius * turn_rate / np.maximum(error**2, TINY)
-        )
+        turn_rate = _stoppable(model.turn_limit(bodies), bodies, error)
+        within_drift = 2 * DRIFT * bodies.radius * turn_rate / np.maximum(error**2, TINY)
+        forward = np.minimum(speed * np.maximum(np.cos(error), 0), within_drift)
         turn = error * np.minimum(speed / (CREEP * bodies.max_speed), 1)
-        slow = np.minimum(scenario.nominal.position_gain * SETTLED * tolerance, bodies.max_speed / 2)
-        stands = (distance[places] < NEAR * tolerance) & (speed < slow)
-        turn = np.where(stands, np.nan_to_num(wrapped(headings[places] - own[:, 2])), turn)
-        most = _stoppable(most, bodies, turn)
-        twists = np.column_stack([np.where(backs, -forward, forward) * ~stands, np.clip(gain * turn, -most, most)])
-        limits, inputs[places] = block.limits[places, :2], 0.0
-        inputs[places, :2] = np.clip(model.toward_twist(own, twists, block.velocity_gain), -limits, limits)
-    return inputs
+        slow = np.minimum(scenario.nominal.position_gain * SETTLED * scenario.goal_tolerance, bodies.max_speed / 2)
+        stands = (distance < NEAR * scenario.goal_tolerance) & (speed < slow)
+        turn = np.where(stands, np.nan_to_num(wrapped(intent.headings[places] - heading)), turn)
+        gain = min(self.block.velocity_gain, 0.5 / scenario.dt)
+        most = _stoppable(model.turn_limit(bodies), bodies, turn)
+        return np.column_stack([np.where(backs, -forward, forward) * ~stands, np.clip(gain * turn, -most, most)])
 
 
 def _stoppable(turn_limit: Floats, bodies: Bodies, angle: Floats) -> Floats:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm, sum_by, unit
 from swarmcbf.scenarios.constraints.surfaces import fits
@@ -30,9 +31,25 @@ _CHOICES = np.append(np.outer([1.0, 0.6, 0.3, 0.12], _TURNS), 0)  # of max_speed
 _CLIMBS = np.outer([1.0, 0.3], _TURNS[[13, 14, 15, 1, 2, 3]]).ravel()
 
 
-def around_movers(block: Block, reading: Reading, wish: Floats, way: Floats, last: Floats) -> tuple[Floats, Bools]:
-    """The velocity of each robot's best plan, and which robots' is not their wish. `last` is the step before's."""
-    plans = _Plans(block, reading, way, last)
+class StepAside(Stage):
+    def __post_init__(self) -> None:
+        self._last = np.zeros((len(self.block), self.block.swarm.model.dimensions))  # the velocity chosen a step ago
+
+    def applies(self) -> bool:
+        return self.block.swarm.movers is not None
+
+    def shape(self, intent: Intent) -> None:
+        intent.velocity, intent.off_route = _best_plans(self.block, intent, self._last)
+        self._last = intent.velocity.copy()
+
+    def forget(self, robots: Bools) -> None:
+        self._last[robots] = 0.0
+
+
+def _best_plans(block: Block, intent: Intent, last: Floats) -> tuple[Floats, Bools]:
+    """The velocity of each robot's best plan, and which robots' is not their wish."""
+    plans = _Plans(block, intent.reading, intent.way, last)
+    wish = intent.velocity
     everyone = np.arange(len(block))
     walking, standing = plans.danger(everyone, wish[:, None], plans.hold(everyone, wish[:, None], 1.0), 1.0)
     danger = (walking + standing)[:, 0]

@@ -95,7 +95,7 @@ class _Robot:
         robot = self._agent.block.numbers[0]
         peers = np.intersect1d(probe.peers, np.delete(np.arange(self._swarm.size), robot)).astype(np.int64)
         if len(peers) and self._last_step < 0:
-            self._neighbours.begin_step(0, [], LONGEST_PROBE)
+            self._neighbours.begin_job(0, LONGEST_PROBE)
             wires, first = Wires(np.full_like(peers, robot), peers), probe.number * probe.exchanges
             for round in range(first, first + probe.exchanges):
                 self._neighbours.carry(Exchange("probe", round, wires, np.zeros((len(peers), 1))))
@@ -104,13 +104,13 @@ class _Robot:
         self._uplink.open_spare()
 
     def _step(self, sense: Sense) -> None:
-        uplink, mailbox, neighbours = self._uplink, self._neighbours.mailbox, self._neighbours
+        uplink, neighbours = self._uplink, self._neighbours
         try:
             reading = reading_of(sense, self._swarm)
         except BadMessageError:
             uplink.dropped += 1
             return
-        neighbours.begin_step(sense.step, sense.lost, sense.budget)
+        neighbours.begin_step(sense)
         if self._recorder is None:
             decision = run_exchanges(self._agent.step(reading), neighbours.carry)
             outcome, log = outcomes_of(decision, self._agent.block.numbers)[0], b""
@@ -123,6 +123,6 @@ class _Robot:
         while len(log) > LOG_PIECE:
             uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
             log = log[LOG_PIECE:]
-        dropped = mailbox.dropped + uplink.dropped
+        dropped = neighbours.mailbox.dropped + uplink.dropped
         uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log))
-        neighbours.sent = mailbox.dropped = uplink.dropped = 0
+        neighbours.sent = neighbours.mailbox.dropped = uplink.dropped = 0

@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 import zmq
 
 from swarmcbf.protocol.events import Delivery, Exchange
-from swarmcbf.protocol.wire.codec import BadMessageError, decode_note, encode_note
-from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes, mailbox_for
-from swarmcbf.protocol.wire.mailbox import MAX_EARLY, Mailbox, Outgoing
-from swarmcbf.protocol.wire.messages import Note, Welcome
+from swarmcbf.protocol.wire.codec import BadMessageError, decode_note, encode
+from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes
+from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
+from swarmcbf.protocol.wire.messages import Note, Sense, Welcome
+from swarmcbf.protocol.wire.round_mailbox import MAX_EARLY, RoundMailbox
 from swarmcbf.protocol.wire.sockets import Socket, Sockets, has_message, offer, sender_key
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 from swarmcbf.scenarios.errors import InputError
@@ -30,9 +31,10 @@ class PeerSockets:
         self._addresses: list[str] = []
         self._outboxes: dict[int, Socket] = {}
         self._next_sweep = time.perf_counter() + self._timeout
-        self.mailbox = mailbox_for(
-            welcome.scenario.control.method, welcome.run, welcome.index, len(welcome.scenario.robots)
-        )
+        owner = welcome.run, welcome.index, len(welcome.scenario.robots)
+        self._rounds, self._stream = RoundMailbox(*owner), StreamMailbox(*owner)
+        self._for_control = self._stream if welcome.scenario.control.method == "stream" else self._rounds
+        self.mailbox: Mailbox = self._rounds  # the one that takes the present step's notes
         self.sent = 0
 
     def learn(self, addresses: list[str]) -> None:
@@ -41,7 +43,16 @@ class PeerSockets:
                 self._outboxes.pop(peer).close()
         self._addresses = addresses
 
-    def begin_step(self, step: int, lost: list[int], budget: float | None = None) -> None:
+    def begin_step(self, sense: Sense) -> None:
+        self.mailbox = self._for_control
+        self._begin(sense.step, sense.lost, sense.budget)
+
+    def begin_job(self, number: int, budget: float | None = None) -> None:
+        """A probe or a verification job, which has rounds under every method."""
+        self.mailbox = self._rounds
+        self._begin(number, [], budget)
+
+    def _begin(self, step: int, lost: list[int], budget: float | None) -> None:
         """In real time, a silent neighbour may use up most of the step's budget, once."""
         now = time.perf_counter()
         self._deadline = math.inf if budget is None else now + budget
@@ -64,14 +75,13 @@ class PeerSockets:
         self.mailbox.partners.clear()
 
     def carry(self, exchange: Exchange) -> Delivery:
-        if exchange.kind == "stream" and isinstance(self.mailbox, StreamMailbox):
-            return collect_notes(self, self.mailbox, exchange, self._lockstep)
-        return exchange_notes(self, (self.mailbox,), (exchange,))[0]
+        if exchange.kind == "stream":
+            return collect_notes(self, self._stream, exchange, self._lockstep)
+        return exchange_notes(self, (self._rounds,), (exchange,))[0]
 
     def post(self, notes: Exchange, seen: list[int]) -> None:
         """Sends a step's notes. It connects to all in sight too, so that no first note waits for a handshake."""
-        assert isinstance(self.mailbox, StreamMailbox)
-        self.send(self.mailbox.post(notes))
+        self.send(self._stream.post(notes))
         self.mailbox.partners.update(seen)
         for peer in self.mailbox.partners - self._outboxes.keys():
             self._connect(peer)
@@ -91,7 +101,7 @@ class PeerSockets:
         outboxes = self._outboxes
         for peer, note in notes:
             if (outbox := outboxes.get(peer) or self._connect(peer)) is not None:
-                offer(outbox, encode_note(note))
+                offer(outbox, encode(note))
 
     def _connect(self, peer: int) -> Socket | None:
         outbox = self._sockets.create(zmq.PUSH)

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import zmq
+from msgspec.structs import replace
 
 from swarmcbf.protocol.wire.addresses import greets_like_zeromq, is_ipc
 from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, UnreadableWelcomeError, decode, encode
 from swarmcbf.protocol.wire.messages import Copy, Hello, Message, Outcome, Pulse, Refusal
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Socket, Sockets, has_message, offer
-from swarmcbf.scenarios.errors import RunError, printable
+from swarmcbf.scenarios.errors import Notify, RunError, ignore, printable
 from swarmcbf.scenarios.revisions import REVISION
 
 LONGEST_BEAT = 0.25  # s
@@ -29,7 +30,7 @@ class AgentConfig:
     advertise: str | None = None
     wait: float = 600.0  # s, for the coordinator to appear
     security: Security = field(default_factory=Security)
-    notify: Callable[[str], None] = lambda message: None
+    notify: Notify = ignore
     orphaned: Callable[[], bool] = lambda: False  # a launcher's child ends with it
 
 
@@ -52,7 +53,7 @@ class Uplink:
         self.dropped = 0
 
     def declare_ready(self, run: int, solver: str, timeout: float) -> None:
-        self._hello.run, self._hello.solver = run, solver
+        self._hello = replace(self._hello, run=run, solver_or_revision=solver)
         self._beat, self._patience = min(LONGEST_BEAT, timeout / 4), max(PATIENCE * timeout, 2.0)
         self.send(self._hello)
 

@@ -21,7 +21,7 @@ class VerificationJobs:
         self._jobs = 0
 
     def answer(self, job: Chunk | Conclude) -> Result:
-        self._neighbours.begin_step(self._jobs, [])
+        self._neighbours.begin_job(self._jobs)
         self._jobs += 1
         try:
             if isinstance(job, Conclude):

@@ -1,5 +1,6 @@
 """One step of the whole controller inside someone else's control loop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.cycle import Cycle
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Frame
+from swarmcbf.agents.tracking.choice import supervisor_for
+from swarmcbf.agents.tracking.direct import TrustingSupervisor
+from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.coordinator.audit import protected_in, worst_violation
-from swarmcbf.coordinator.sensors import Snapshot
-from swarmcbf.coordinator.tracking.base import Observation
-from swarmcbf.coordinator.tracking.choice import supervisor_for
-from swarmcbf.coordinator.tracking.direct import TrustingSupervisor
-from swarmcbf.coordinator.tracking.mover_sightings import MoverSightings
-from swarmcbf.protocol.events import Targets
+from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import InputError
@@ -34,46 +37,37 @@ class Filtered:
     reference: Floats | None = None  # the states that are steered; without tracking, the bodies' own
 
 
-class FilterStep:
-    """Each step is `checked`, `observe` and then `decide`."""
+class FilterCycle:
+    """The whole swarm's cycle with its agent in this process, and the user's arrays on both sides."""
 
-    def __init__(self, swarm: Swarm) -> None:
-        self._swarm, self._agent, self.number = swarm, Agent(Block.whole(swarm, shares_memory=True)), 0
-        self.movers = MoverSightings(swarm)
+    def __init__(self, swarm: Swarm, goals: Goals | None = None) -> None:
+        self._swarm = swarm
+        self._block = block = Block.whole(swarm, shares_memory=True)
+        self._agent = Agent(block)
         # A caller who states no errors may jump from state to state, as between episodes.
-        states_errors = swarm.scenario.errors is not None
-        self._supervisor = (
-            supervisor_for(swarm, rejects_wild_frames=states_errors)
-            if states_errors or swarm.trackers
-            else TrustingSupervisor(swarm)
-        )
+        is_exact = swarm.scenario.errors is None and not swarm.trackers
+        supervisor = TrustingSupervisor(block) if is_exact else supervisor_for(block)
+        self._cycle = Cycle(block, supervisor, Sensors(swarm), goals)
 
-    def checked(self, states: ArrayLike) -> Floats:
+    def frame(self, states: ArrayLike, movers: ArrayLike | None) -> Frame:
         sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
         unseen = np.isnan(sensed[:, 0])
-        if np.count_nonzero(unseen) and (self.number == 0 or (unseen.all() and not self._swarm.trackers)):
+        if np.count_nonzero(unseen) and (self._cycle.number == 0 or (unseen.all() and not self._swarm.trackers)):
             raise InputError(
                 f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "
                 "first call, and without tracking some robot in every call"
             )
-        return sensed
+        return Frame(sensed, checked_movers("movers", movers, self._swarm))
 
-    def observe(self, sensed: Floats, movers: Floats | None) -> Observation:
-        self.movers.update(movers)
-        if self.number == 0:
-            self._supervisor.start_from(sensed)
-        return self._supervisor.observe(sensed)
+    def decide(self, reading: Reading, desired: Floats | None = None) -> Decision:
+        return run_exchanges(self._agent.step(reading, desired), deliver_within_block)
 
-    def decide(
-        self, observation: Observation, desired: Floats | None = None, targets: Targets | None = None
-    ) -> Filtered:
-        swarm, supervisor = self._swarm, self._supervisor
-        snapshot = Snapshot.sense(
-            swarm, self.number, observation.states, supervisor.keep_outs(), targets, self.movers.latest
-        )
-        decision = run_exchanges(self._agent.step(snapshot.reading(), desired), deliver_within_block)
-        command, self.number = supervisor.command(decision.inputs), self.number + 1
-        covered = protected_in(self._agent.block, snapshot) & ~(observation.strayed | observation.wild)
+    def step(self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None) -> Filtered:
+        if self._cycle.number == 0:
+            self._cycle.supervisor.start_from(frame.sensed)
+        swarm = self._swarm
+        observation, reading, decision, command = self._cycle.step(frame, decide, goals)
+        covered = protected_in(self._block, reading) & ~(observation.strayed | observation.wild)
         if np.count_nonzero(observation.strayed):
             covered &= protected(swarm, command.setpoint) & protected(swarm.physical, observation.bodies)
         return Filtered(
@@ -82,6 +76,6 @@ class FilterStep:
             guarded=decision.guarded,
             certified=decision.certified,
             failed=decision.failed,
-            worst_violation=worst_violation(self._agent.block, snapshot, command.steered),
+            worst_violation=worst_violation(self._block, reading, command.steered),
             reference=swarm.state_columns.shown(command.setpoint, swarm.start).copy(),
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmcbf.coordinator.api.filtering import Filtered, FilterStep
+from swarmcbf.coordinator.api.filtering import FilterCycle, Filtered
 from swarmcbf.scenarios.arrays import checked_array
 from swarmcbf.scenarios.errors import whole_number
 from swarmcbf.scenarios.files.loading import build_scenario, rechecked
@@ -19,7 +19,8 @@ class SafetyFilter:
     def __init__(self, scenario: Scenario) -> None:
         """Takes the robots, limits, groups, room and settings of a scenario. Its starts and goals play no part."""
         self._swarm = swarm = Swarm(rechecked(scenario))
-        self._step, self._desired = FilterStep(swarm), np.zeros_like(swarm.limits)
+        self._cycle = FilterCycle(swarm)
+        self._desired = np.zeros_like(swarm.limits)
 
     @classmethod
     def for_robots(cls, count: int, *, dt: float, dimensions: int = 2, **body: Any) -> "SafetyFilter":
@@ -35,10 +36,10 @@ class SafetyFilter:
 
         `movers` has a position and a velocity for each of the scenario's.
         """
-        sensed, shape = self._step.checked(states), self._desired.shape
+        frame = self._cycle.frame(states, movers)
         wanted = self._swarm.input_columns.checked("desired", desired, self._swarm.start)
-        sighted = self._step.movers.checked("movers", movers)
         if np.count_nonzero(gaps := np.isnan(wanted)):
-            wanted = checked_array("desired", np.where(np.isnan(sensed[:, :1]) & gaps, self._desired, wanted), shape)
+            kept = np.where(np.isnan(frame.sensed[:, :1]) & gaps, self._desired, wanted)
+            wanted = checked_array("desired", kept, self._desired.shape)
         self._desired = wanted
-        return self._step.decide(self._step.observe(sensed, sighted), self._desired)
+        return self._cycle.step(frame, lambda reading: self._cycle.decide(reading, wanted))

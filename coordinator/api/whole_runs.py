@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.plants.connection import connected
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
-from swarmcbf.coordinator.network.hub import ignore
-from swarmcbf.coordinator.plants.base import Plant
-from swarmcbf.coordinator.plants.connection import connected
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.loop import RunOptions
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import LateInputNotices, MoverNotices, StartCheck, StrayNotices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
@@ -24,7 +25,7 @@ from swarmcbf.coordinator.verification.certify import certify
 from swarmcbf.coordinator.verification.placement import MOST_WORKERS, Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
-from swarmcbf.scenarios.errors import InputError, whole_number
+from swarmcbf.scenarios.errors import InputError, ignore, whole_number
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario

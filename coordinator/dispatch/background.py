@@ -5,52 +5,43 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
 
+from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.coordinator.network.launcher import ONE_THREAD, apart_from_ctrl_c
 from swarmcbf.scenarios.errors import RunError
-
-T = TypeVar("T")
-
-
-class Jobs:
-    """Runs each job at once. In lockstep, planning takes no time in the plant."""
-
-    def submit(self, function: Callable[..., T], *arguments: object) -> Future[T]:
-        future: Future[T] = Future()
-        future.set_result(function(*arguments))
-        return future
-
-    def close(self) -> None:
-        return
+from swarmcbf.scenarios.swarm import Swarm
 
 
-class BackgroundJobs(Jobs):
-    """The process ends when its input closes, so it never outlives this one for long."""
+def jobs_for(swarm: Swarm, realtime: bool) -> Executor:
+    return BackgroundJobs() if realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles) else AtOnce()
+
+
+class BackgroundJobs(Executor):
+    """The process ends when its input closes. A worker of loky would outlive a coordinator that was killed."""
 
     def __init__(self) -> None:
+        self._waiter = ThreadPoolExecutor(1)
         command = [sys.executable, "-P", "-m", __name__]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen(command, env=os.environ | ONE_THREAD, **apart_from_ctrl_c(), **pipes)
-        self._waiter = ThreadPoolExecutor(1)
 
-    def submit(self, function: Callable[..., T], *arguments: object) -> Future[T]:
-        return self._waiter.submit(self._call, function, arguments)
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        return self._waiter.submit(self._call, function, arguments, **keywords)
 
-    def _call(self, function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+    def _call(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
         assert self._process.stdin and self._process.stdout
         try:
             pickle.dump((function, arguments), self._process.stdin)
             self._process.stdin.flush()
-            result: T = pickle.load(self._process.stdout)
+            return pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.PickleError):
             raise RunError("the planner's process has died") from None
-        return result
 
-    def close(self) -> None:
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         self._process.kill()
-        self._waiter.shutdown(cancel_futures=True)
+        self._waiter.shutdown(wait, cancel_futures=cancel_futures)
         self._process.communicate()
 
 

@@ -7,16 +7,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from swarmcbf.agents.goals.navigator import Navigator
+from swarmcbf.agents.goals.progress import Progress
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import medial_axis
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.polylines import sampled
-from swarmcbf.scenarios.waypoints import Navigator
+from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.swarm import Swarm
 
 LOOKAHEAD = 7.0  # spacings along a route, within which a conflict counts
 SURVEY_PERIOD = 0.5  # s, in which each robot's route is looked at once
 PROGRESS = 0.3  # of the radius: the least gain that counts
 NEIGHBOURHOOD = 2.0  # spacings
+STALL, STALL_HOPS = 4.0, 3.0  # the least seconds without progress, and the time of that many moves if it is longer
 IN_TRAFFIC = 5  # times the patience
 
 
@@ -70,32 +74,42 @@ def sharing_a_waypoint(
 
 
 class Stalls:
-    """Progress is getting nearer than before, so robots that circle or churn are stalled too."""
-
-    def __init__(self, radii: Floats, tolerance: float, patience: Floats) -> None:
-        """`patience` is in steps, for each robot."""
-        self._least_gain, self._patience = np.minimum(PROGRESS * radii, tolerance), patience
-        # The first row begins anew at each arrival, since a robot may be pushed off its goal. The second does not.
-        self._nearest, self._idle = np.full((2, len(radii)), np.inf), np.zeros((2, len(radii)))
+    def __init__(self, swarm: Swarm, spacing: float) -> None:
+        self._spacing = spacing
+        move_time = np.maximum(_move_time(swarm, spacing), 1 / swarm.scenario.nominal.position_gain)
+        self.patience = np.maximum(STALL, STALL_HOPS * move_time) / swarm.scenario.dt  # steps, for each robot
+        least_gain = np.minimum(PROGRESS * swarm.bodies.radius, swarm.scenario.goal_tolerance)
+        self._since_arrival = Progress(swarm.size, least_gain)  # a robot may be pushed off its goal
+        self._overall = Progress(swarm.size, least_gain)
+        self._idle = np.zeros((2, swarm.size))  # steps, by each of the two
 
     def observe(self, remaining: Floats, arrived: Bools) -> None:
-        nearer = remaining < self._nearest - self._least_gain
-        self._nearest, self._idle = (
-            np.where(nearer, remaining, self._nearest),
-            np.where(nearer, 0, self._idle + ~arrived),
-        )
-        self._nearest[0, arrived] = np.inf
+        gains = self._since_arrival.gains(remaining), self._overall.gains(remaining)
+        self._idle = np.where(gains, 0, self._idle + ~arrived)
+        self._since_arrival.restart(arrived)
 
     def restart(self, robots: list[int]) -> None:
-        self._nearest[:, robots], self._idle[:, robots] = np.inf, 0
+        self._since_arrival.restart(robots)
+        self._overall.restart(robots)
+        self._idle[:, robots] = 0
 
-    def stalled(self, positions: Floats, travelling: Bools, spacing: float) -> list[int]:
+    def stalled(self, positions: Floats, travelling: Bools) -> list[int]:
         """A robot in a queue or a crowd of which some part still moves gets far longer."""
         robots = np.flatnonzero(travelling)
-        idle, idle_in_all = self._idle[:, robots] / self._patience[robots]
+        idle, idle_in_all = self._idle[:, robots] / self.patience[robots]
         if not ((idle >= 1) | (idle_in_all >= IN_TRAFFIC)).any():
             return []
-        pairs = KDTree(positions[robots]).query_pairs(NEIGHBOURHOOD * spacing, output_type="ndarray")
+        pairs = KDTree(positions[robots]).query_pairs(NEIGHBOURHOOD * self._spacing, output_type="ndarray")
         crowd = connected_components(sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(robots),) * 2), False)[1]
         still_moves = np.isin(crowd, crowd[idle < 1])
         return list(robots[~still_moves | (idle_in_all >= IN_TRAFFIC)].tolist())
+
+
+def _move_time(swarm: Swarm, spacing: float) -> Floats:
+    """From one node to the next, with a quarter turn."""
+    bodies = swarm.bodies
+    time = np.maximum(spacing / bodies.max_speed, np.sqrt(spacing / bodies.max_accel))
+    for model, robots in swarm.by_model(np.arange(swarm.size)):
+        if isinstance(model, Wheeled):
+            time[robots] += (np.pi / 2 / model.turn_limit(bodies.take(robots))) * swarm.has_inertia[robots]
+    return time if bodies.max_turn_accel is None else time + np.sqrt(np.pi / 2 / bodies.max_turn_accel)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.dispatch.execution import Execution
 from swarmcbf.coordinator.dispatch.planning import Plan
 from swarmcbf.coordinator.dispatch.scope import Scope
-from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.scenarios.arrays import Floats, norm, unit
-from swarmcbf.scenarios.swarm import Swarm
 
 LONGEST_STOP = 6.0  # s for which a robot may hold up others while it tries to reach a goal
 NEAR_NODE = 0.6  # spacings
@@ -15,14 +14,12 @@ LANE = 1.25  # spacings from a goal, within which a node's traffic is in the way
 
 
 class FinalApproach:
-    def __init__(self, swarm: Swarm, arrival: Arrival, scope: Scope) -> None:
-        self._swarm, self._arrival, self._scope = swarm, arrival, scope
+    def __init__(self, goals: Goals, scope: Scope) -> None:
+        self._goals = goals
+        self._swarm = goals.block.swarm
+        self._scope = scope
         self._since: dict[int, int] = {}  # the step in which each robot began to approach a stop that others wait for
         self._stopping: list[int] = []
-
-    def first_stop(self, robot: int) -> int:
-        """The serial number of its next stop. A goal that it has been at keeps its own."""
-        return int(self._arrival.stops_done[robot] - self._arrival.has_reached[robot])
 
     def stops_done(self, execution: Execution, step: int) -> list[int]:
         """A goal that cannot be had for now is skipped, or its robot would hold up the others for ever."""
@@ -30,7 +27,7 @@ class FinalApproach:
         for robot in set(self._since) & set(execution.robots):
             if (step - self._since[robot]) * self._swarm.scenario.dt > LONGEST_STOP:
                 execution.heading_for(robot).stop = None
-        return list(self._arrival.stops_done.tolist())
+        return list(self._goals.stops_done.tolist())
 
     def steer(
         self,
@@ -42,7 +39,7 @@ class FinalApproach:
         plan: Plan | None,
     ) -> None:
         """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
-        navigator, spacing, nodes = self._arrival.navigator, execution.spacing, execution.roadmap.nodes
+        navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
         short, self._stopping = set(plan.short if plan else ()), []
         for robot in execution.robots:
             ticket = execution.heading_for(robot)
@@ -51,9 +48,8 @@ class FinalApproach:
                 continue
             stop, node = navigator.stops_left(robot)[0], nodes[ticket.node]
             beside = float(norm(stop - node))
-            if min(norm(positions[robot] - node), norm(positions[robot] - stop)) > NEAR_NODE * spacing + beside * (
-                beside < spacing
-            ):
+            reach = NEAR_NODE * spacing + beside * (beside < spacing)
+            if min(norm(positions[robot] - node), norm(positions[robot] - stop)) > reach:
                 continue
             if must_stop:
                 self._stopping.append(robot)

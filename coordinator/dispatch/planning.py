@@ -29,6 +29,7 @@ class Member:
     position: Floats
     node: int | None  # that an earlier plan on this roadmap has granted it
     stops: Floats  # its waypoints and its goal
+    first_stop: int  # the serial number of the first of those
     priority: float
     waited: float
 

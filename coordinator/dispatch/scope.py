@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.waypoints import Navigator
 
 MOST_NODES = 8000  # of a room that is covered whole
 MOST_MEMBERS = 600
@@ -96,7 +96,7 @@ class Scope:
         near = standing & ((stops > low) & (stops < high)).all(axis=1)
         return self._space(low, high, [*zip(stops[near], self.radii[near], strict=True), *self._still_movers.values()])
 
-    def fallbacks_for(self, space: FreeSpace, members: Bools) -> list[FreeSpace]:
+    def fallbacks_for(self, space: FreeSpace, members: list[int]) -> list[FreeSpace]:
         """The same floor, laid out tightly and for just these robots."""
         radii = self.radii[members]
         own = replace(space, least_radius=float(radii.min()), largest_radius=float(radii.max()))
@@ -108,9 +108,9 @@ class Scope:
         route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
         return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
 
-    def on_the_way_of(self, robots: list[int], positions: Floats, navigator: Navigator) -> list[int]:
-        ways = KDTree(np.concatenate([self.way_of(robot, positions, navigator) for robot in robots]))
-        return sorted(set(np.flatnonzero(ways.query(positions)[0] < self.spacing).tolist()) - set(robots))
+    def on_the_way_of(self, robot: int, positions: Floats, navigator: Navigator) -> set[int]:
+        way = KDTree(self.way_of(robot, positions, navigator))
+        return set(np.flatnonzero(way.query(positions)[0] < self.spacing).tolist()) - {robot}
 
     def with_those_in_the_way(
         self, robots: set[int], free: Bools, positions: Floats, navigator: Navigator, widen: float

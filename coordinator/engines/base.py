@@ -3,16 +3,15 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from swarmcbf.coordinator.network.hub import Notify, ignore
-from swarmcbf.coordinator.sensors import Snapshot
-from swarmcbf.protocol.events import Decision
+from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.errors import Notify, ignore
 
 
 @dataclass(frozen=True)
 class Responses:
-    """The whole swarm's reply to a snapshot."""
+    """The whole swarm's reply to a reading."""
 
     decision: Decision
     missing: Bools  # no input came, so the plant brakes the robot
@@ -34,7 +33,7 @@ class EngineOptions:
 
 class Engine(ABC):
     @abstractmethod
-    def decide(self, snapshot: Snapshot) -> Responses: ...
+    def decide(self, reading: Reading) -> Responses: ...
 
     def start_clock(self) -> None:
         """The first step begins now."""

@@ -2,13 +2,14 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 
 from swarmcbf.coordinator.engines.base import Responses
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.engines.simulated_network import SimulatedNetwork
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.wire.conversions import decision_of, outcomes_of
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.swarm import Swarm
@@ -23,8 +24,8 @@ class FaultSimulator(InlineEngine):
         self._down = np.zeros(swarm.size, dtype=np.bool_)
         self._time = 0.0
 
-    def decide(self, snapshot: Snapshot) -> Responses:
-        swarm, self._time = self._swarm, round(snapshot.step * self._swarm.scenario.dt, 9)
+    def decide(self, reading: Reading) -> Responses:
+        swarm, self._time = self._swarm, round(reading.step * self._swarm.scenario.dt, 9)
         was_down, down = self._down, self._crashed()
         self._down = down
         if (restarted := was_down & ~down).any():
@@ -33,8 +34,8 @@ class FaultSimulator(InlineEngine):
                 self._recorder.forget(restarted)
         # The coordinator learns of a crash only from the step that it leaves unanswered.
         lost = np.flatnonzero(was_down & down)
-        self._network.begin_step(snapshot.step, np.flatnonzero(~down).tolist(), lost.tolist())
-        decision, records = self._step(snapshot.reading(lost), self._network.carry)
+        self._network.begin_step(reading.step, np.flatnonzero(~down).tolist(), lost.tolist())
+        decision, records = self._step(replace(reading, lost=lost), self._network.carry)
         if decision.notes:
             self._network.post(decision.notes)
 

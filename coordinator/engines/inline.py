@@ -7,7 +7,6 @@ from swarmcbf.agents.core import Agent
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.transport import Transport, deliver_within_block, run_exchanges
 from swarmcbf.coordinator.engines.base import Engine, Responses
-from swarmcbf.coordinator.sensors import Snapshot
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.schema import Faults
@@ -21,9 +20,9 @@ class InlineEngine(Engine):
         self._nobody = np.zeros(swarm.size, dtype=np.bool_)
         self._messages = 0
 
-    def decide(self, snapshot: Snapshot) -> Responses:
+    def decide(self, reading: Reading) -> Responses:
         self._messages = 0
-        decision, records = self._step(snapshot.reading(), self.carry)
+        decision, records = self._step(reading, self.carry)
         messages = self._messages + decision.messages_in_memory
         messages += len(decision.notes.wires.link_starts) if decision.notes else 0
         return Responses(decision, self._nobody, self._nobody, messages, records)

@@ -5,9 +5,10 @@ from collections.abc import Collection
 
 from swarmcbf.coordinator.engines.remote import RemoteEngine
 from swarmcbf.coordinator.engines.timing_advice import exchanges_per_step, timing_advice
-from swarmcbf.coordinator.network.hub import Hub, Notify
+from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.coordinator.network.round_trips import measure_round_trips
 from swarmcbf.protocol.wire.messages import Probe
+from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
 # Shares of dt. What the rounds leave is for the guard and the report, and for the plant and the logs.

@@ -4,13 +4,14 @@ import contextlib
 import time
 from abc import abstractmethod
 from collections.abc import Collection
+from dataclasses import replace
 
 import msgspec
 import numpy as np
 
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.network.hub import POLL_INTERVAL, Hub
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import RobotRecord, check_record
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
@@ -57,10 +58,10 @@ class RemoteEngine(Engine):
         self._waiting_since = self._waiting_since or time.perf_counter()
         return time.perf_counter() - self._waiting_since < self._swarm.scenario.network.rejoin_wait
 
-    def decide(self, snapshot: Snapshot) -> Responses:
+    def decide(self, reading: Reading) -> Responses:
         hub, roster, began = self._hub, self._hub.roster, self._tick or time.perf_counter()
         budget, deadline = self._time_allowed(began)
-        senses = senses_of(snapshot.reading(np.array(roster.absent(), dtype=np.int64)), budget)
+        senses = senses_of(replace(reading, lost=np.array(roster.absent(), dtype=np.int64)), budget)
         asked = {robot: slot for robot, slot in enumerate(roster.slots) if slot.ready}
         for robot in asked:
             hub.send(robot, senses[robot])
@@ -68,7 +69,7 @@ class RemoteEngine(Engine):
         outcomes: dict[int, Outcome | None] = {}
         while True:
             left = deadline - time.perf_counter()
-            outcomes |= self._listen(min(left, POLL_INTERVAL) if asked else 0, snapshot.step)
+            outcomes |= self._listen(min(left, POLL_INTERVAL) if asked else 0, reading.step)
             hub.give_up_on_silent()
             asked = {
                 k: slot for k, slot in asked.items() if k not in outcomes and slot.ready and slot is roster.slots[k]

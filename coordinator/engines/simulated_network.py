@@ -10,9 +10,10 @@ import numpy as np
 
 from swarmcbf.protocol.events import Delivery, Exchange, Wires
 from swarmcbf.protocol.wire.conversions import spans_of
-from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes, mailbox_for
+from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
 from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.round_mailbox import RoundMailbox
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,9 +36,9 @@ class SimulatedNetwork:
     def begin_step(self, step: int, running: list[int], lost: list[int]) -> None:
         """A robot that is not running loses its mailbox, and gets a new one when it restarts."""
         swarm, time = self._swarm, round(step * self._swarm.scenario.dt, 9)
-        method, old = swarm.scenario.control.method, self._mailboxes
-        self._mailboxes = {robot: old.get(robot) or mailbox_for(method, RUN, robot, swarm.size) for robot in running}
-        self._now = time if method == "stream" else self._now
+        kind = StreamMailbox if swarm.scenario.control.method == "stream" else RoundMailbox
+        self._mailboxes = {robot: self._mailboxes.get(robot) or kind(RUN, robot, swarm.size) for robot in running}
+        self._now = time if kind is StreamMailbox else self._now
         for mailbox in self._mailboxes.values():
             mailbox.begin_step(step, lost)
         self._islands = [
@@ -52,7 +53,7 @@ class SimulatedNetwork:
         if exchange.kind == "stream":
             deliveries = [collect_notes(self, *one, lockstep=False) for one in _streaming(mailboxes, own)]
         else:
-            deliveries = exchange_notes(self, mailboxes, own)
+            deliveries = exchange_notes(self, [one for one in mailboxes if isinstance(one, RoundMailbox)], own)
         values, silent = np.zeros(exchange.values.shape), np.ones(len(exchange.wires), dtype=np.bool_)
         for span, delivery in zip(spans, deliveries, strict=True):
             values[span], silent[span] = delivery.values, False if delivery.silent is None else delivery.silent

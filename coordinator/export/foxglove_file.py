@@ -9,7 +9,7 @@ from foxglove import messages as fox
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.export.shapes import WORLD, SwarmShapes, pose_at, room
-from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
@@ -64,7 +64,7 @@ class _Messages(Observer):
         self._swarm, self._context, self._maker, self._shapes = swarm, context, FrameMaker(swarm), SwarmShapes(swarm)
         self._poses = channels.PosesInFrameChannel("/poses", context=context)
         self._scenes: dict[str, channels.SceneUpdateChannel] = {}
-        self._goals: Floats | None = None
+        self._drawn_goals: Floats | None = None
 
     def add(self, control_step: ControlStep) -> None:
         self._maker.follow(control_step)
@@ -83,10 +83,10 @@ class _Messages(Observer):
             entities["references"] = shapes.references(frame, stamp)
         if len(frame.movers):
             entities["movers"] = shapes.movers(frame, stamp)
-        if self._goals is None and self._swarm.has_obstacles:
+        if self._drawn_goals is None and self._swarm.has_obstacles:
             entities["room"] = room(self._swarm, stamp)
-        if goals is not self._goals:
-            entities["goals"], self._goals = shapes.goals(goals, stamp), goals
+        if goals is not self._drawn_goals:
+            entities["goals"], self._drawn_goals = shapes.goals(goals, stamp), goals
         for name, entity in entities.items():
             if name not in self._scenes:
                 self._scenes[name] = channels.SceneUpdateChannel(f"/scene/{name}", context=self._context)

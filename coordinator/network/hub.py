@@ -9,7 +9,7 @@ from swarmcbf.coordinator.network.roster import Roster
 from swarmcbf.protocol.wire.codec import BadMessageError, decode, encode
 from swarmcbf.protocol.wire.messages import Copy, Echo, Hello, Log, Message, Refusal, Report, Result, Stop
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, sender_key
-from swarmcbf.scenarios.errors import InputError, name_some, printable
+from swarmcbf.scenarios.errors import InputError, Notify, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
 
 POLL_INTERVAL = 0.05  # s between looks at the clock
@@ -20,11 +20,6 @@ MOST_COMPLAINTS = 50
 _MORE = int(zmq.SNDMORE)
 
 Answer = Report | Copy | Echo | Result
-Notify = Callable[[str], None]  # hears who joins, is lost or is refused
-
-
-def ignore(message: str) -> None:
-    """For callers that want no notices."""
 
 
 class Hub:

@@ -12,11 +12,11 @@ from urllib.parse import quote
 
 import zmq
 
+from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.coordinator.interrupts import uninterrupted
-from swarmcbf.coordinator.network.hub import Hub, Notify, ignore
+from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, RunError, name_some, printable
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some, printable
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm

@@ -73,7 +73,7 @@ class Roster:
         self.hear(slot, route, now)
         if not hello.run:
             return self._welcome(index)
-        slot.ready, slot.solver = now >= slot.suspended_until, hello.solver
+        slot.ready, slot.solver = now >= slot.suspended_until, hello.solver_or_revision
         return Pulse()
 
     def _challenge(self, slot: Slot, hello: Hello, now: float) -> Message:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count, pairwise
 
 from swarmcbf.coordinator.network.hub import POLL_INTERVAL, Hub
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors, pairs_in
 from swarmcbf.protocol.wire.messages import Echo, Probe
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -38,7 +38,7 @@ def measure_round_trips(swarm: Swarm, hub: Hub, between_robots: bool) -> RoundTr
 def _partners(swarm: Swarm, robots: list[int]) -> dict[int, list[int]]:
     """Those in sight at the start, and the next in the list, since robots may start far apart."""
     partners: dict[int, set[int]] = {robot: set() for robot in robots}
-    for one, other in [*Snapshot.sense(swarm, 0, swarm.start).pairs.tolist(), *pairwise(robots)]:
+    for one, other in [*pairs_in(Sensors(swarm).reading(0, swarm.start)).tolist(), *pairwise(robots)]:
         if one in partners and other in partners:
             partners[one].add(other)
             partners[other].add(one)

@@ -6,10 +6,10 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from swarmcbf.scenarios.errors import described
+from swarmcbf.scenarios.errors import Notify, described
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ def _is_not_about_the_cache(record: logging.LogRecord) -> bool:
 
 
 @contextlib.contextmanager
-def optional_picture(name: str, warn: Callable[[str], None]) -> Iterator[None]:
+def optional_picture(name: str, warn: Notify) -> Iterator[None]:
     try:
         yield
     except Exception as error:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
 from swarmcbf.coordinator.report.outlines import View, outlines, views_of
 from swarmcbf.scenarios.arrays import Floats, sum_by
@@ -28,7 +28,7 @@ class FrameLog(Observer):
         self.waypoints = [robot.waypoints for robot in swarm.scenario.robots]
 
     def add(self, control_step: ControlStep) -> None:
-        step, decision = control_step.snapshot.step, control_step.responses.decision
+        step, decision = control_step.reading.step, control_step.responses.decision
         self._maker.follow(control_step)
         if self._maker.roadmap[0] == step:
             shown = [frame.roadmap for frame in self.frames if frame.roadmap in self.roadmaps]

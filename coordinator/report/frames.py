@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish
+from swarmcbf.coordinator.observers import Finish
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.scoring.contacts import Contacts
-from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.coordinator.sensors import pairs_in
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
@@ -66,7 +67,7 @@ class FrameMaker:
         if (dispatch := control_step.dispatch) is None:
             return
         if dispatch.roadmap is not None:
-            self.roadmap = control_step.snapshot.step, dispatch.roadmap
+            self.roadmap = control_step.reading.step, dispatch.roadmap
         if dispatch.goals:
             goals = (self._swarm.goals if self.goals is None else self.goals).copy()
             for robot, goal in dispatch.goals:
@@ -74,9 +75,9 @@ class FrameMaker:
             self.goals = goals
 
     def of_step(self, control_step: ControlStep) -> Frame:
-        snapshot, decision = control_step.snapshot, control_step.responses.decision
-        frame = self._of(snapshot.step * self._swarm.scenario.dt, control_step.observation, control_step.missed)
-        strongest, (one, other) = np.argsort(-decision.mu)[:MOST_LINKS], snapshot.pairs.T
+        reading, decision = control_step.reading, control_step.responses.decision
+        frame = self._of(reading.step * self._swarm.scenario.dt, control_step.observation, control_step.missed)
+        strongest, (one, other) = np.argsort(-decision.mu)[:MOST_LINKS], pairs_in(reading).T
         frame.links, frame.mu, frame.guarded = decision.pressed[strongest], decision.mu[strongest], decision.guarded
         frame.rho = np.array([decision.rho_first.sum(), decision.rho_last.sum()])
         frame.clearance = float(

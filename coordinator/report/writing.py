@@ -1,20 +1,19 @@
 """The report of a run: its figures and its page."""
 
-from collections.abc import Callable
-
 from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
 from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.scenarios.errors import Notify
 
 
 def report_files(
     frame_log: FrameLog,
     summary: Summary,
     trace: Trace | None,
-    warn: Callable[[str], None],
+    warn: Notify,
     close_up: tuple[int | None, int | None] = (None, None),
     animation: bool = False,
 ) -> dict[str, bytes]:
@@ -29,7 +28,7 @@ def report_files(
         from swarmcbf.coordinator.report import charts, world_plots  # matplotlib is slow to load
 
         figures = {
-            "snapshots": world_plots.snapshots(frame_log),
+            "readings": world_plots.readings(frame_log),
             "side": world_plots.side_views(frame_log),
             "clearance": charts.clearance(frame_log),
             "tracking": charts.tracking(frame_log),

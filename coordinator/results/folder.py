@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
-from swarmcbf.coordinator.interrupts import uninterrupted
+from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.scenarios.errors import InputError, RunError
 
 REPORT_FILES = (
     "report.html",
     "paths.png",
     "side.png",
-    "snapshots.png",
+    "readings.png",
     "clearance.png",
     "tracking.png",
     "slack.png",

@@ -1,15 +1,14 @@
 """What a user is told while a run goes on."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
 from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
@@ -22,24 +21,21 @@ HELD_WITHIN, LONG_HOLD = 3.0, 5.0  # steps of a mover's max_speed, at two of whi
 class StartCheck(Observer):
     """Checks the guard's assumption on the start that a user's plant really has."""
 
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm, self._warn = swarm, warn
 
     def add(self, control_step: ControlStep) -> None:
-        snapshot = control_step.snapshot
-        for message in start_warnings(self._swarm, snapshot.states) if snapshot.step == 0 else ():
+        reading = control_step.reading
+        for message in start_warnings(self._swarm, reading.states) if reading.step == 0 else ():
             self._warn(message)
 
 
 class MoverNotices(Observer):
     """Says why robots slow down or stand: for a mover that nobody can see, or for one that stays too near."""
 
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm, self._warn, self._named = swarm, warn, set[int]()
         self._held_for = np.zeros((swarm.size, len(swarm.scenario.movers)))  # s; −∞ once it has been told
-
-    def begin(self, arrival: Arrival) -> None:
-        self._arrival = arrival
 
     def add(self, control_step: ControlStep) -> None:
         if (movers := self._swarm.movers) and (sightings := control_step.observation.movers) is not None:
@@ -53,12 +49,12 @@ class MoverNotices(Observer):
         pairs = movers.paired_with(swarm.bodies, sightings)
         room = norm((pairs.position - swarm.model.position(states)[pairs.owner]) * pairs.stretch) - pairs.radii
         is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(swarm.size, -1) & (sightings[:, -1] == 0)
-        is_held &= (swarm.has_goal & ~self._arrival.arrived)[:, None]
+        is_held &= (swarm.has_goal & ~self._goals.arrived)[:, None]
         self._held_for = np.where(is_held, self._held_for + dt, np.minimum(self._held_for, 0))
         for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
             self._held_for[robot, mover], gap = -np.inf, standstill_gaps(swarm)[robot, mover]
             self._warn(
-                f"t = {control_step.snapshot.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
+                f"t = {control_step.reading.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
                 f"{movers.ids[mover]}. It may not move within {gap:.2g} m of it, and only crawl "
                 "just beyond. That distance grows with dt, [errors] and the mover's max_speed"
             )
@@ -67,7 +63,7 @@ class MoverNotices(Observer):
 class FailureNotices(Observer):
     """Tells of a collision at once, since a long run's verdict may be hours away. Strays have notices of their own."""
 
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._dt, self._warn, self._told = swarm.scenario.dt, warn, [""]
 
     def add(self, control_step: ControlStep) -> None:
@@ -75,13 +71,13 @@ class FailureNotices(Observer):
             words = verdict.so_far(replace(control_step.failures, strayed=0))
             if words != self._told[-1]:
                 self._told.append(words)
-                self._warn(f"t = {control_step.snapshot.step * self._dt:.2f} s: {words}")
+                self._warn(f"t = {control_step.reading.step * self._dt:.2f} s: {words}")
 
 
 class LateInputNotices(Observer):
     """Tells when many inputs are late. A lost robot has notices of its own."""
 
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm = swarm
         self._warn = warn
         self._period = max(round(LATENESS_OVER / swarm.scenario.dt), 20)  # steps
@@ -89,7 +85,7 @@ class LateInputNotices(Observer):
         self._next_notice = 0  # a step
 
     def add(self, control_step: ControlStep) -> None:
-        steps = control_step.snapshot.step + 1
+        steps = control_step.reading.step + 1
         self._late += int(np.count_nonzero(control_step.missed & ~control_step.responses.lost))
         if steps % self._period:
             return
@@ -106,7 +102,7 @@ class LateInputNotices(Observer):
 class StrayNotices(Observer):
     """Names a robot in the step in which it strays, and when it resumes."""
 
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None], notify: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify, notify: Notify) -> None:
         self._swarm, self._warn, self._notify = swarm, warn, notify
         self._strayed, self._count = np.zeros(swarm.size, dtype=np.bool_), np.zeros(swarm.size, dtype=np.int64)
 
@@ -115,7 +111,7 @@ class StrayNotices(Observer):
         changed, self._strayed = np.flatnonzero(observation.strayed != self._strayed), observation.strayed
         self._count[changed] += observation.strayed[changed]
         for robot in changed[self._count[changed] <= MOST_NOTICES]:
-            who = f"t = {control_step.snapshot.step * swarm.scenario.dt:.2f} s: robot {swarm.ids[robot]}"
+            who = f"t = {control_step.reading.step * swarm.scenario.dt:.2f} s: robot {swarm.ids[robot]}"
             if not observation.strayed[robot]:
                 self._notify(f"{who} resumes")
             elif observation.expected is None or observation.unseen[robot] or observation.wild[robot]:

@@ -1,18 +1,19 @@
 """A run that leaves its results in a folder."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager
 
-from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import Finish, Observer, RunOptions, simulate
-from swarmcbf.coordinator.plants.connection import PlantConnection
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.loop import RunOptions
+from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.report.drawing import optional_picture
 from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.writing import report_files
 from swarmcbf.coordinator.results.folder import ResultFolder, write_together
 from swarmcbf.coordinator.results.tables import Tables
-from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.traces.step_log import StepLog
 from swarmcbf.protocol.trace.reader import Trace
@@ -25,26 +26,19 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
     return engine != "inline" or swarm.size <= RECORDED_INLINE_UP_TO
 
 
-class _Files(Observer):
+class _Files(Observers):
     """Replaces earlier results only once the robots have joined and the plant has given a frame."""
 
     def __init__(self, swarm: Swarm, folder: ResultFolder, trace: bool, bodies_follow: bool) -> None:
+        super().__init__([])
         self._swarm, self._folder, self._trace, self._bodies_follow = swarm, folder, trace, bodies_follow
 
-    def begin(self, arrival: Arrival) -> None:
+    def begin(self, goals: Goals) -> None:
         folder = self._folder.claim()
-        self._writers: list[Observer] = [Tables(self._swarm, folder)]
+        self._observers = [Tables(self._swarm, folder)]
         if self._trace:
-            self._writers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
-
-    def add(self, control_step: ControlStep) -> None:
-        for writer in self._writers:
-            writer.add(control_step)
-
-    def finish(self, end: Finish) -> None:
-        with ExitStack() as each:
-            for writer in self._writers:
-                each.callback(writer.finish, end)
+            self._observers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
+        super().begin(goals)
 
 
 def run_into(

@@ -5,11 +5,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.documents import as_json
-from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.results.folder import write_together
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -29,7 +29,7 @@ class Tables(Observer):
         self._steps.write(STEP_COLUMNS + "\n")
 
     def add(self, control_step: ControlStep) -> None:
-        decision, t = control_step.responses.decision, round(control_step.snapshot.step * self._swarm.scenario.dt, 12)
+        decision, t = control_step.responses.decision, round(control_step.reading.step * self._swarm.scenario.dt, 12)
         self._write_states(t, control_step.observation, control_step.commands)
         self._steps.write(
             f"{t},{decision.rho_first.sum()},{decision.rho_last.sum()},{decision.rounds.max()},"

@@ -1,16 +1,15 @@
 """How well a run kept to what the guard's promise assumes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.audit import protected_in, whole_block
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.summary import TrackingError
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
+from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -21,7 +20,7 @@ def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
 
 
 class Assumptions:
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm, self._largest = swarm, np.zeros(swarm.size)
         self._model_check = None if swarm.trackers else ModelCheck(swarm, warn)
         self._last: ControlStep | None = None
@@ -29,9 +28,9 @@ class Assumptions:
         self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
 
     def add(self, control_step: ControlStep) -> None:
-        observation, snapshot = control_step.observation, control_step.snapshot
-        if observation.states is snapshot.states and observation.movers is snapshot.movers:
-            covered = protected_in(whole_block(self._swarm), snapshot)
+        observation, reading = control_step.observation, control_step.reading
+        if observation.states is reading.states and observation.movers is reading.movers:
+            covered = protected_in(whole_block(self._swarm), reading)
         else:
             covered = protected(self._swarm, observation.states, observation.movers)
         self.unprotected_steps += not (self.watch(observation) and covered.all())

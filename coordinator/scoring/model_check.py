@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
 from swarmcbf.agents.guard.separations import ALLOWANCE
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -19,7 +19,7 @@ CURE = "Give the robots a tracking_error, in metres, and leave control.tracking 
 
 
 class ModelCheck:
-    def __init__(self, swarm: Swarm, warn: Callable[[str], None]) -> None:
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm = swarm
         self._warn = warn
         self._top_speed = np.full(swarm.size, np.inf)  # max_speed, or more while a fast start is being braked
@@ -69,4 +69,4 @@ class ModelCheck:
             self.strayed |= new
 
     def _who(self, before: ControlStep, robot: int) -> str:
-        return f"t = {(before.snapshot.step + 1) * self._swarm.scenario.dt:.2f} s: robot {self._swarm.ids[robot]}"
+        return f"t = {(before.reading.step + 1) * self._swarm.scenario.dt:.2f} s: robot {self._swarm.ids[robot]}"

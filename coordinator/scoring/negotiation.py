@@ -19,12 +19,12 @@ class NegotiationTally:
         self._in_a_group = np.isin(np.arange(swarm.size), [one for group in swarm.groups for one in group.members])
 
     def add(self, control_step: ControlStep) -> None:
-        responses, observer = control_step.responses, control_step.snapshot.observer
+        responses, observer = control_step.responses, control_step.reading.observer
         counted = responses.decision.rounds > 0
         if self._method in ("primal", "admm"):
             counted |= self._in_a_group
             if self._links_pairs:
-                counted[observer[~responses.lost[control_step.snapshot.seen]]] = True
+                counted[observer[~responses.lost[control_step.reading.seen]]] = True
         counts = count_by(np.minimum(responses.decision.rounds[counted & ~responses.missing], MOST), len(self._counts))
         counts[: len(self._counts)] += self._counts
         self._counts = counts

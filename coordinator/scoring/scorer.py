@@ -5,27 +5,27 @@ from array import array
 
 import numpy as np
 
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep, Failures
-from swarmcbf.coordinator.network.hub import Notify, ignore
-from swarmcbf.coordinator.scoring.arrival import Arrival, Ending
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
-from swarmcbf.coordinator.scoring.summary import StepTime, Summary
-from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.coordinator.scoring.summary import Ending, StepTime, Summary
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
-from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.errors import Notify, ignore
 
 AT_REST = 1e-6  # of max_speed
 MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an even sample
 
 
 class Scorer:
-    def __init__(self, swarm: Swarm, warn: Notify = ignore) -> None:
-        self._swarm = swarm
+    def __init__(self, goals: Goals, warn: Notify = ignore) -> None:
+        self._goals = goals
+        self._swarm = swarm = goals.block.swarm
         self._contacts = Contacts(swarm)
         self._movers = MoverContacts(swarm.physical) if swarm.movers else None
         self._assumptions = Assumptions(swarm, warn)
@@ -34,7 +34,6 @@ class Scorer:
         self.steps = 0
         self._dispatch = DispatchRecord()
         self._timed_every = 1  # steps
-        self.arrival = Arrival(swarm)
         self._seconds = array("f")
         self._longest = 0.0  # s
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
@@ -46,7 +45,6 @@ class Scorer:
     def add(self, control_step: ControlStep) -> None:
         decision, observation = control_step.responses.decision, control_step.observation
         self.note_dispatch(control_step.dispatch)
-        self.arrival.observe(observation, is_final=control_step.stopping)
         self._watch_bodies(observation)
         self._assumptions.add(control_step)
         self._last, self.steps = control_step, self.steps + 1
@@ -115,8 +113,7 @@ class Scorer:
         self._watch_bodies(end)
         contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0))
         assumptions.watch(end)
-        self.arrival.observe(end)
-        arrived, strayed = self.arrival.arrived, self._names(assumptions.strayed)
+        arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
         no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
@@ -165,7 +162,7 @@ class Scorer:
             wild_frames=assumptions.wild_frames,
             replans=max(self._dispatch.plans - 1, 0),
             no_plan=no_plan,
-            goals_reached=self.arrival.goals_reached,
+            goals_reached=self._goals.reached,
             mover_contacts=self._with_movers(movers.at_rest) if movers else [],
             movers_too_fast=too_fast,
             rounds=self._negotiation.rounds,

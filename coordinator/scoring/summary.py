@@ -1,10 +1,11 @@
 """What a run came to: summary.json."""
 
+from typing import Literal
+
 from msgspec import Struct
 
-from swarmcbf.coordinator.scoring.arrival import Ending
-
 FORMAT = 1
+Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted", "stopped"]
 
 
 class StepTime(Struct, frozen=True):

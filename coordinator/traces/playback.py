@@ -10,7 +10,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.transport import deliver_within_block
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.coordinator.traces.differences import by_peer
 from swarmcbf.coordinator.traces.restoring import array_in
 from swarmcbf.protocol.events import Delivery, Exchange
@@ -44,17 +44,10 @@ def rerun(
         else:
             if [record.robot for record in checked] != list(range(swarm.size)):
                 raise trace.corrupt("a robot's record is missing, and the method central needs them all")
-            targets = targets_in([record.sense() for record in checked], swarm)
-            replayed = whole.step(
-                Snapshot.sense(
-                    swarm, step.step, states, checked[0].keep_outs, targets, movers_in(checked[0].sense())
-                ).reading(),
-                deliver_within_block,
-            )[1]
-            yield (
-                step,
-                [ReplayedStep(record, replayed[record.robot]) for record in checked if robot in (None, record.robot)],
-            )
+            reading = Sensors(swarm).reading(step.step, states, checked[0].keep_outs, movers_in(checked[0].sense()))
+            reading.targets = targets_in([record.sense() for record in checked], swarm)
+            _, replayed = whole.step(reading, deliver_within_block)
+            yield step, [ReplayedStep(one, replayed[one.robot]) for one in checked if robot in (None, one.robot)]
         if step.step == until:
             return
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.cross_check import CrossCheck
+from swarmcbf.coordinator.traces.cycle_replay import CycleReplay
 from swarmcbf.coordinator.traces.differences import Difference, against_plant, compare
 from swarmcbf.coordinator.traces.playback import ReplayedStep, rerun
 from swarmcbf.coordinator.traces.restoring import swarm_in
-from swarmcbf.coordinator.traces.supervision import SupervisorReplay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import StepRecord
 from swarmcbf.scenarios.errors import InputError, printable, suggest
@@ -85,8 +85,8 @@ def replay(
     )
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
-    supervised = trace.header.revision >= 2 and robot is None and not overrides
-    supervisor = SupervisorReplay(trace, swarm, tolerance) if supervised else None
+    replays_cycle = trace.header.revision >= 2 and robot is None and not overrides
+    cycle = CycleReplay(trace, swarm, tolerance) if replays_cycle else None
     cross_check = CrossCheck(swarm.ids)
     for step, reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
         result.steps += 1
@@ -95,7 +95,7 @@ def replay(
         if result.what_if is not None:
             for one in reruns:
                 _weigh(result.what_if, one, swarm.ids, tolerance, diverged)
-        elif difference := _first_difference(step, reruns, supervisor, cross_check, swarm.ids, tolerance):
+        elif difference := _first_difference(step, reruns, cycle, cross_check, swarm.ids, tolerance):
             result.identical, result.difference = False, difference
             return result
         advance()
@@ -111,7 +111,7 @@ def replay(
 def _first_difference(
     step: StepRecord,
     reruns: list[ReplayedStep],
-    supervisor: SupervisorReplay | None,
+    cycle: CycleReplay | None,
     cross_check: CrossCheck,
     ids: Sequence[str],
     tolerance: float,
@@ -123,7 +123,7 @@ def _first_difference(
         for difference in compare(one.recorded, one.replayed, ids, tolerance)
     ]
     found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
-    found += supervisor.differences(step) if supervisor else ()
+    found += cycle.differences(step) if cycle else ()
     if tolerance == 0:
         found += cross_check.differences(step.step, [one.recorded for one in reruns])
     return min(found, key=Difference.when, default=None)

@@ -6,14 +6,15 @@ from typing import get_args
 
 import numpy as np
 
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, control_step_of
 from swarmcbf.coordinator.engines.base import Responses
-from swarmcbf.coordinator.loop import Finish, Observer
-from swarmcbf.coordinator.scoring.arrival import Ending
+from swarmcbf.coordinator.observers import Finish, Observer, Observers
 from swarmcbf.coordinator.scoring.scorer import Scorer
-from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.sensors import Snapshot
-from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
@@ -70,48 +71,45 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
         dropped=step.dropped,
     )
     observation = observation_in(trace, swarm, step)
-    decided = control_step_of(swarm, Snapshot.sense(swarm, step.step, observation.states), responses, step.seconds)
+    decided = control_step_of(swarm, Sensors(swarm).reading(step.step, observation.states), responses, step.seconds)
     commands = decided.inputs if step.commands is None else array_in(trace, step.commands, swarm.limits.shape)
     return replace(decided, observation=observation, commands=commands, stopping=step.stopping, dispatch=step.dispatch)
 
 
-def _change_goals(
-    trace: Trace, swarm: Swarm, scorer: Scorer, observation: Observation, record: DispatchRecord | None
-) -> None:
+def _follow_goals(trace: Trace, goals: Goals, observation: Observation, record: DispatchRecord | None) -> None:
     """An arrival at the old goal counts first. A recorded run needs no routes."""
-    if record is None:
-        return
+    swarm, record = goals.block.swarm, record or DispatchRecord()
     if any(robot >= swarm.size for robot in (*dict(record.goals), *record.no_plan, *sum(record.waits, ()))):
         raise trace.corrupt("dispatch names a robot that the scenario lacks")
-    if record.goals:
-        scorer.arrival.observe(observation)
+    goals.observe(observation)
     for robot, goal in record.goals:
-        scorer.arrival.change_goal(
-            robot, array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))[0], None
-        )
+        goals.change(robot, array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))[0], None)
+    goals.observe(observation)
 
 
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:
     """Shows the recorded run to the observers, and judges it anew."""
-    scorer, last = Scorer(swarm), None
-    for observer in observers:
-        observer.begin(scorer.arrival)
+    goals = Goals(whole_block(swarm))
+    scorer = Scorer(goals)
+    observer = Observers(observers)
+    observer.begin(goals)
+    last = None
     for step, _ in trace.steps(robots=()):
         last = control_step_in(trace, swarm, step)
-        _change_goals(trace, swarm, scorer, last.observation, step.dispatch)
+        _follow_goals(trace, goals, last.observation, step.dispatch)
+        goals.is_final |= step.stopping
         scorer.add(last)
-        for observer in observers:
-            observer.add(last)
+        observer.add(last)
     ending: Ending = "aborted"
     end = Observation.exact(swarm.start)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
-        _change_goals(trace, swarm, scorer, end, trace.end.dispatch)
-        scorer.note_dispatch(trace.end.dispatch)
         ending = next((known for known in get_args(Ending) if known == trace.end.ending), ending)
     elif last is not None:
         end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
+    dispatch = trace.end.dispatch if trace.end else None
+    _follow_goals(trace, goals, end, dispatch)
+    scorer.note_dispatch(dispatch)
     summary = scorer.summary(end, ending, trace.header.solver)
-    for observer in observers:
-        observer.finish(Finish(end, trace.end.dispatch if trace.end else None, summary))
+    observer.finish(Finish(end, dispatch, summary))
     return summary

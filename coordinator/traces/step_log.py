@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish, Observer
-from swarmcbf.coordinator.tracking.base import Observation
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.protocol.trace.records import BodyRecord, EndRecord, StepRecord
 from swarmcbf.protocol.trace.writer import TraceWriter
 from swarmcbf.protocol.wire.conversions import outcomes_of
@@ -20,12 +20,12 @@ class StepLog(Observer):
         self._writer = TraceWriter(path, swarm, solver_in_use(swarm.scenario.control), bodies_follow)
 
     def add(self, control_step: ControlStep) -> None:
-        snapshot, responses = control_step.snapshot, control_step.responses
+        reading, responses = control_step.reading, control_step.responses
         outcomes = zip(outcomes_of(responses.decision, self._numbers), responses.missing.tolist(), strict=True)
         bodies = _body_record(control_step.observation)
         step = StepRecord(
-            snapshot.step,
-            snapshot.states.tolist(),
+            reading.step,
+            reading.states.tolist(),
             [None if missing else outcome for outcome, missing in outcomes],
             np.flatnonzero(responses.lost).tolist(),
             responses.messages,

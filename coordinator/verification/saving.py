@@ -1,13 +1,12 @@
 """A certificate's folder: the certificate, its worst samples as scenario files, and the validation figure."""
 
-from collections.abc import Callable
-
 import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
 from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
+from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.files.toml_text import scenario_text
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -15,7 +14,7 @@ from swarmcbf.scenarios.swarm import Swarm
 CERTIFICATE_FILES = ("certificate.json", "worst-[0-9].toml", "validation.png")
 
 
-def certificate_files(certificate: Certificate, warn: Callable[[str], None]) -> dict[str, bytes]:
+def certificate_files(certificate: Certificate, warn: Notify) -> dict[str, bytes]:
     files = {"certificate.json": as_json(certificate).encode()}
     for rank, sample in enumerate(certificate.worst, start=1):
         fault = (

@@ -9,11 +9,10 @@ import msgspec
 import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish, Observer
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
 from swarmcbf.coordinator.report.page import digits_for, render_live_page
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.coordinator.scoring.arrival import Arrival
 from swarmcbf.scenarios.swarm import Swarm
 
 SHORTEST_PAUSE = 0.05  # s between frames
@@ -29,9 +28,6 @@ class LiveRun(Observer):
         self._latest: ControlStep | None = None
         self._end: Finish | None = None
         self._is_over = threading.Event()
-
-    def begin(self, arrival: Arrival) -> None:
-        self._arrival = arrival
 
     def add(self, control_step: ControlStep) -> None:
         self._maker.follow(control_step)
@@ -67,7 +63,7 @@ class LiveRun(Observer):
             yield self._event(verdict.headline(summary), not summary.success, self._maker.of_end(end), before, ending)
 
     def _headline(self, latest: ControlStep) -> str:
-        arrived, goals = int(self._arrival.arrived.sum()), int(self._swarm.has_goal.sum())
+        arrived, goals = int(self._goals.arrived.sum()), int(self._swarm.has_goal.sum())
         progress = f"Live: {arrived} of {goals} robots have arrived." if goals else "Live."
         return f"{progress} FAILED: {verdict.so_far(latest.failures)}." if latest.failures else progress
 

@@ -9,8 +9,8 @@ from swarmcbf.protocol.fields import Finite, Index, Natural
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
+from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.tracking.design import TrackerDesign
 
 FORMAT = 1
 PROFILE = "swarmcbf"

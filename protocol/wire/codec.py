@@ -3,14 +3,12 @@
 from types import GenericAlias
 from typing import Any, Literal
 
-import msgpack
 import msgspec
-from msgspec.structs import astuple, fields
+from msgspec.structs import astuple, fields, replace
 
-from swarmcbf.protocol.wire.messages import Copy, Message, Note, Report, Sense
+from swarmcbf.protocol.wire.messages import Message, Note, Sense, Welcome
 from swarmcbf.scenarios.errors import SwarmError
 from swarmcbf.scenarios.revisions import REVISION, tables_for
-from swarmcbf.scenarios.schema import Scenario
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**20
@@ -22,8 +20,6 @@ _pack = msgspec.msgpack.Encoder().encode
 _unpack = msgspec.msgpack.Decoder().decode
 _NOTE_FIELDS: Any = Literal[1], Literal["note"], *(field.type for field in fields(Note))
 _unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
-_unpack_fields = msgspec.msgpack.Decoder(Note).decode
-_NOTE_START, _SIX_FIELDS = b"\x98\x01\xa4note", b"\x96"  # an array of 8, the version and the type; an array of 6
 
 
 class BadMessageError(SwarmError):
@@ -38,32 +34,20 @@ class UnreadableWelcomeError(BadMessageError):
     """Asking again would only bring the same."""
 
 
-def _as_builtins(value: object) -> Any:
-    return msgspec.to_builtins(value, builtin_types=(bytes,))
-
-
 def encode(message: Message, revision: int = REVISION) -> bytes:
     """Leaves out what an agent of this revision would not know."""
-    if isinstance(message, Report | Copy) or (isinstance(message, Sense) and revision >= 2):
-        return _pack((VERSION, _NAMES[type(message)], *astuple(message)))  # the same bytes, much sooner
-    values = [tables_for(value, revision) if isinstance(value, Scenario) else value for value in astuple(message)]
-    if isinstance(message, Sense) and revision < 2:
-        del values[Sense.__struct_fields__.index("keep_outs") :]
-    packed: bytes = msgpack.packb((VERSION, _NAMES[type(message)], *values), default=_as_builtins)
-    return packed
-
-
-def encode_note(note: Note) -> bytes:
-    """The bytes of `encode`, several times as fast. Notes are nearly all of the traffic."""
-    return _NOTE_START + _pack(note)[1:]
+    if type(message) is Welcome:
+        message = replace(message, scenario=tables_for(message.scenario, revision))
+    values = astuple(message)
+    if revision < 2 and type(message) is Sense:
+        values = values[: Sense.__struct_fields__.index("keep_outs")]
+    return _pack((VERSION, _NAMES[type(message)], *values))
 
 
 def decode_note(data: bytes) -> Note:
-    """Unpacks and checks in one pass."""
+    """Notes are nearly all of the traffic, so this unpacks and checks in one pass."""
     try:
         if len(data) <= MAX_MESSAGE_BYTES:
-            if (fields_alone := data.removeprefix(_NOTE_START)) is not data:
-                return _unpack_fields(_SIX_FIELDS + fields_alone)
             return Note(*_unpack_note(data)[2:])
     except (ValueError, RecursionError, msgspec.MsgspecError):
         pass

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
+from swarmcbf.protocol.wire.round_mailbox import RoundMailbox
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 
 _awaited = attrgetter("awaited")
@@ -23,7 +24,9 @@ class Network(Protocol):
         """Delivers until nobody is awaited or the link's time-out has passed. False once the step's time is up."""
 
 
-def exchange_notes(network: Network, mailboxes: Sequence[Mailbox], exchanges: Sequence[Exchange]) -> list[Delivery]:
+def exchange_notes(
+    network: Network, mailboxes: Sequence[RoundMailbox], exchanges: Sequence[Exchange]
+) -> list[Delivery]:
     """One exchange for each mailbox. A neighbour that timed out before is not waited for, unless it has been heard."""
     awaits_suspects = False
     for place, mailbox in enumerate(mailboxes):
@@ -40,7 +43,7 @@ def exchange_notes(network: Network, mailboxes: Sequence[Mailbox], exchanges: Se
         network.drain()  # this process may have been the one that slept
         for mailbox in mailboxes:
             network.send(mailbox.give_up(mailbox.awaited))
-    return list(map(Mailbox.close, mailboxes))
+    return list(map(RoundMailbox.close, mailboxes))
 
 
 def collect_notes(network: Network, mailbox: StreamMailbox, exchange: Exchange, lockstep: bool) -> Delivery:
@@ -58,7 +61,3 @@ def collect_notes(network: Network, mailbox: StreamMailbox, exchange: Exchange, 
         mailbox.suspects |= mailbox.awaited
         mailbox.awaited = set()
     return mailbox.collect(exchange, from_this_step=False)
-
-
-def mailbox_for(method: str, run: int, robot: int, swarm_size: int) -> Mailbox:
-    return (StreamMailbox if method == "stream" else Mailbox)(run, robot, swarm_size)

@@ -34,11 +34,11 @@ class Hello(Message):
     id: Text
     address: Text  # where the agent takes its neighbours' notes
     run: Natural  # 0 until the agent has been welcomed and is ready
-    solver: Text  # the back end that it runs, once ready; before that, "revision N"
+    solver_or_revision: Text  # the back end that it runs, once ready; before that, "revision N"
 
     def revision(self) -> int:
         """Of an agent that is not yet ready. The first ones named none."""
-        match = re.fullmatch(r"revision ([1-9]\d{0,5})", self.solver)
+        match = re.fullmatch(r"revision ([1-9]\d{0,5})", self.solver_or_revision)
         return int(match[1]) if match else 1
 
 

@@ -28,11 +28,9 @@ class StreamMailbox(Mailbox):
         run, robot, step = self._run, self._robot, self._step
         return [(peer, Note(run, robot, step, "stream", 0, posted[peer])) for peer in sorted(self._posted_to)]
 
-    def accept(self, note: Note) -> None:
+    def _file(self, note: Note) -> None:
         sender = note.sender
-        if note.kind != "stream" or note.run != self._run or not self._robot != sender < self._swarm_size:
-            super().accept(note)
-        elif note.step <= self._step + FARTHEST_AHEAD:
+        if note.kind == "stream" and note.step <= self._step + FARTHEST_AHEAD:
             newest = self._newest.get(sender)
             if newest is None or note.step > newest.step:
                 self._before[sender], self._newest[sender] = newest or note, note

@@ -9,13 +9,13 @@ from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.invariant import unprotected
 from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.error_bounds.design import Integrator
 from swarmcbf.scenarios.errors import name_some, printable
 from swarmcbf.scenarios.geometry.neighbours import nearest_others
 from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.plugins.registry import BUILT_IN
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.tracking.design import Integrator
 
 SETTLING = 0.1  # of the goal tolerance, which a robot that creeps up to a margin is slow to cover
 READ_BY = {

@@ -7,6 +7,8 @@ from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.error_bounds.design import Integrator, TrackerDesign, design_trackers
+from swarmcbf.scenarios.error_bounds.references import without_tracking
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.geometry.neighbours import count_pairs_within, nearest_others, overlapping
@@ -14,8 +16,6 @@ from swarmcbf.scenarios.models.base import fits_built_in_barriers
 from swarmcbf.scenarios.plugins.registry import classes_used
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
-from swarmcbf.scenarios.tracking.design import Integrator, TrackerDesign, design_trackers
-from swarmcbf.scenarios.tracking.references import without_tracking
 
 MOST_PAIRS = 20_000_000  # in range of each other; each takes about 700 bytes in a step
 

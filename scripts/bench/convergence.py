@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from measure import IMAGES, print_table
 from scenes import Tables, swarm_of
 
-from swarmcbf.coordinator.control_step import ControlStep, take_step
+from swarmcbf.coordinator.control_step import ControlStep, first_step
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.files.generators import scattered
@@ -20,7 +20,7 @@ ROUNDS = (0, 1, 2, 4, 8, 15, 30, 60)
 
 def solve(tables: Tables, **control: Any) -> ControlStep:
     swarm = swarm_of(tables, guard=False, **control)
-    return take_step(swarm, InlineEngine(swarm), 0, swarm.start)
+    return first_step(swarm, InlineEngine(swarm))
 
 
 def binding_states() -> Iterator[tuple[Tables, Floats]]:

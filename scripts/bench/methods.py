@@ -11,7 +11,7 @@ from scenes import Tables, forty, run, swap, swarm_of
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.events import Decision
 from swarmcbf.scenarios.arrays import Floats
@@ -30,7 +30,7 @@ class DistanceFromOptimum(Observer):
         self.errors: list[float] = []
 
     def add(self, control_step: ControlStep) -> None:
-        if control_step.snapshot.step % EVERY == 0:
+        if control_step.reading.step % EVERY == 0:
             optimum = self.optimum(control_step, control_step.responses.decision.desired)
             if optimum.certified.all():
                 self.errors.append(float(np.abs(self.inputs(control_step) - optimum.inputs).max()))
@@ -40,7 +40,7 @@ class DistanceFromOptimum(Observer):
 
     def optimum(self, control_step: ControlStep, desired: Floats) -> Decision:
         self._central.fixed_inputs = desired
-        return InlineEngine(self._central).decide(control_step.snapshot).decision
+        return InlineEngine(self._central).decide(control_step.reading).decision
 
 
 def measure(tables: Tables, method: str, guard: bool) -> tuple[Summary, list[float]]:

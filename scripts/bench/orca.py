@@ -4,10 +4,12 @@ import numpy as np
 import pyrvo
 import shapely
 
-from swarmcbf.coordinator.scoring.arrival import Arrival
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.coordinator.ending import EndCheck
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.motion import Motion
-from swarmcbf.coordinator.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats, norm, shorten
 from swarmcbf.scenarios.rooms.obstacles import rings_of
 from swarmcbf.scenarios.swarm import Swarm
@@ -41,14 +43,16 @@ def chosen_velocities(simulator: pyrvo.RVOSimulator, states: Floats, wanted: Flo
 def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
     """The states at each step, how many robots arrived, and how many pairs touched."""
     simulator, rng, dt = simulator_of(swarm), np.random.default_rng(seed), swarm.scenario.dt
-    arrival, contacts, states, nobody = (
-        Arrival(swarm),
-        Contacts(swarm),
-        [swarm.start],
-        np.zeros(swarm.size, dtype=np.bool_),
-    )
-    while not arrival.ending(len(states) - 1, Observation.exact(now := states[-1]), nobody, nobody, will_brake=False):
-        way = arrival.guidance(now).way
+    goals = Goals(Block.whole(swarm))
+    end_check = EndCheck(goals)
+    contacts = Contacts(swarm)
+    states = [swarm.start]
+    nobody = np.zeros(swarm.size, dtype=np.bool_)
+    while True:
+        goals.observe(Observation.exact(now := states[-1]))
+        if end_check.ending(len(states) - 1, nobody, nobody):
+            break
+        way = goals.guidance(now).way
         wanted = shorten(
             swarm.scenario.nominal.position_gain * way, swarm.model.approach_speed(norm(way), swarm.bodies)
         )
@@ -56,4 +60,4 @@ def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
         inputs = np.clip((chosen_velocities(simulator, now, wanted) - now[:, 2:]) / dt, -swarm.limits, swarm.limits)
         contacts.watch(Motion.of(swarm.model, now, inputs, dt))
         states.append(swarm.model.advance(now, inputs, dt))
-    return np.array(states), int(arrival.arrived.sum()), len(contacts.pairs)
+    return np.array(states), int(goals.arrived.sum()), len(contacts.pairs)

@@ -7,7 +7,8 @@ from typing import Any
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.files.loading import build_scenario
 from swarmcbf.scenarios.files.reading import read_tables

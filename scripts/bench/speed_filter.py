@@ -37,6 +37,6 @@ def by_orca(swarm: Swarm, calls: list[Call]) -> float:
 def filter_call() -> None:
     for swarm in (swarm_of(swap(20, False), method="admm"), dense(1000, 60)):
         run(swarm, observers=[log := Log()])
-        calls = [(one.snapshot.states, one.responses.decision.desired) for one in log.control_steps]
+        calls = [(one.reading.states, one.responses.decision.desired) for one in log.control_steps]
         title = f"A filter call by admm for {swarm.size:,} robots, against pyrvo with its Python calls"
         compare(title, partial(by_filter, swarm, calls), partial(by_orca, swarm, calls), "µs", 1e6)

@@ -13,12 +13,13 @@ from scenes import Log, dense, run, step_time
 from scipy import sparse
 
 from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.sensors import pairs_in
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.swarm import Swarm
 
 STAGES = {
-    "neighbour search": ("Snapshot.sense",),
+    "neighbour search": ("Sensors.reading",),
     "nominal": ("NominalControl.desired", "NominalControl.observe"),
     "rows and admm": ("InMemory.negotiate",),
     "guard": ("Guard.__call__",),
@@ -27,7 +28,7 @@ STAGES = {
 
 def central_by_osqp(swarm: Swarm, control_step: ControlStep, warm: Floats) -> tuple[float, Floats]:
     """The time to set up and solve, and the inputs. Building the matrix is not counted."""
-    (shares,) = all_shares(swarm, control_step.snapshot.states, control_step.snapshot.pairs)
+    (shares,) = all_shares(swarm, control_step.reading.states, pairs_in(control_step.reading))
     count, limits = len(shares.b), swarm.limits.ravel()
     columns = (2 * shares.members[..., None] + np.arange(2)).ravel()
     rows = sparse.csc_matrix((shares.a.ravel(), (np.arange(count).repeat(4), columns)), (count, len(limits)))
@@ -65,7 +66,7 @@ def inline() -> None:
     compare(
         "An inline admm step for 1,000 robots, against the centralised QP by OSQP", ours, baseline, "ms", 1e3, REPEATS
     )
-    print(f"  neighbours of a robot: {spread([len(log.control_steps[step].snapshot.pairs) / 500 for step in sample])}")
+    print(f"  neighbours of a robot: {spread([len(log.control_steps[step].reading.pairs) / 500 for step in sample])}")
     errors: list[float] = []
     for control_step in (log.control_steps[step] for step in sample):
         optimum = central_by_osqp(swarm, control_step, control_step.inputs)[1]
@@ -82,7 +83,7 @@ def _print_stages(swarm: Swarm) -> None:
     spent: Counter[str] = Counter()
     for entry in profiler.getstats():
         spent[getattr(entry.code, "co_qualname", "")] += round(1e6 * entry.totaltime)
-    whole = spent["Snapshot.sense"] + spent["InlineEngine.decide"]
+    whole = spent["Sensors.reading"] + spent["InlineEngine.decide"]
     print(
         "  " + ", ".join(f"{label} {sum(spent[name] for name in names) / whole:.0%}" for label, names in STAGES.items())
     )

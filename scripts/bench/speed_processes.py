@@ -11,7 +11,8 @@ from scenes import Log, dense, run, step_time, swarm_of
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.traces.differences import by_peer
 from swarmcbf.coordinator.traces.playback import Cores
 from swarmcbf.protocol.wire.codec import encode
@@ -65,7 +66,7 @@ class ThreadTimes(Observer):
         self.seen: list[tuple[float, float]] = []
 
     def add(self, control_step: ControlStep) -> None:
-        if control_step.snapshot.step in self._steps:
+        if control_step.reading.step in self._steps:
             threads = [
                 (one.id == child.pid, one.user_time + one.system_time)
                 for child in psutil.Process().children()
@@ -97,7 +98,7 @@ class RobotMemory(Observer):
     largest = 0.0
 
     def add(self, control_step: ControlStep) -> None:
-        if control_step.snapshot.step % 10 == 9:
+        if control_step.reading.step % 10 == 9:
             self.largest = max(self.largest, *(child.memory_info().rss for child in psutil.Process().children()))
 
 

@@ -15,7 +15,7 @@ from scenes import Tables, forty, swap, swarm_of
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.loop import simulate
+from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.files.loading import DEFAULT_ANTICIPATION
 from swarmcbf.scenarios.files.reading import read_tables

@@ -16,7 +16,7 @@ from scenes import dense, run
 from speed_processes import paper_swap
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Observer
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.watch.live_run import LiveRun
 from swarmcbf.coordinator.watch.server import serving
 from swarmcbf.scenarios.swarm import Swarm

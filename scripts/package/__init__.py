@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from swarmcbf.agents.plants.base import Plant
     from swarmcbf.coordinator.api.autopilot import Autopilot
     from swarmcbf.coordinator.api.filtering import Filtered
     from swarmcbf.coordinator.api.safety_filter import SafetyFilter
     from swarmcbf.coordinator.api.whole_runs import Run, run, verify
-    from swarmcbf.coordinator.plants.base import Plant
     from swarmcbf.coordinator.scoring.summary import Summary
     from swarmcbf.coordinator.verification.certificate import Certificate
     from swarmcbf.scenarios.barriers.base import Barrier
@@ -52,7 +52,7 @@ _HOMES = {
     "coordinator.api.autopilot": ("Autopilot",),
     "coordinator.api.filtering": ("Filtered",),
     "coordinator.api.whole_runs": ("Run", "run", "verify"),
-    "coordinator.plants.base": ("Plant",),
+    "agents.plants.base": ("Plant",),
     "coordinator.api.safety_filter": ("SafetyFilter",),
     "coordinator.scoring.summary": ("Summary",),
     "coordinator.verification.certificate": ("Certificate",),

@@ -8,7 +8,7 @@ from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.in_memory import InMemory
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.events import Delivery
 
 STEPS = reference("steps")
@@ -21,7 +21,7 @@ def exchanges(tables):
         seen.append(exchange)
         return deliver_within_block(exchange)
 
-    run_exchanges(Agent(Block.whole(swarm)).step(Snapshot.sense(swarm, 0, swarm.start).reading()), carry)
+    run_exchanges(Agent(Block.whole(swarm)).step(Sensors(swarm).reading(0, swarm.start)), carry)
     return seen
 
 
@@ -71,7 +71,7 @@ def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
 
     def error_after_repeats(warm_start):
         swarm = swarm_of(reference_state(case, method=method, rounds=2, warm_start=warm_start))
-        agent, reading = Agent(Block.whole(swarm)), Snapshot.sense(swarm, 0, swarm.start).reading()
+        agent, reading = Agent(Block.whole(swarm)), Sensors(swarm).reading(0, swarm.start)
         inputs = [run_exchanges(agent.step(reading), deliver_within_block).inputs for _ in range(300)]
         return np.abs(inputs[-1] - optimum).max()
 
@@ -91,7 +91,7 @@ def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
 
 def step_with(agent, tamper):
     swarm = agent.block.swarm
-    reading = Snapshot.sense(swarm, 0, swarm.start).reading()
+    reading = Sensors(swarm).reading(0, swarm.start)
     return run_exchanges(agent.step(reading), lambda exchange: tamper(exchange, deliver_within_block(exchange)))
 
 

@@ -11,7 +11,7 @@ from support.ramming import ROOM, VOLUME, motley_crowd, paths_of, ram, reckless_
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors
 
 PLANAR = ["double_integrator", "single_integrator", "unicycle", "differential_drive", "sled"]
 SPATIAL = list(combinations_with_replacement(["double_integrator", "single_integrator"], 2))
@@ -67,7 +67,7 @@ def chased(models, dimensions, dt, seed, guarded=True):
         inputs = reckless_inputs(swarm, rng, states, places[hunted])
         if guarded:  # they are told a false velocity, on which nothing may rest
             sightings = np.column_stack([places, -velocity, np.zeros(3)])
-            inputs, _ = guard(Snapshot.sense(swarm, step, states, movers=sightings).reading(), inputs)
+            inputs, _ = guard(Sensors(swarm).reading(step, states, movers=sightings), inputs)
         inputs = np.where(rng.random((4, 1)) < 0.1, swarm.brakes(states), inputs)
         walked = places[:, None] + velocity[:, None] * np.linspace(0, dt, 201)[:, None]
         for robot, path in zip(swarm.scenario.robots, paths_of(swarm, states, inputs), strict=True):

@@ -15,7 +15,7 @@ from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.coordinator.audit import protected_in, worst_violation
-from swarmcbf.coordinator.sensors import Snapshot, sightings_within
+from swarmcbf.coordinator.sensors import Sensors, sightings_within
 
 INTEGRATORS = MODELS[:4]
 METHODS = ["primal", "admm", "stream"]
@@ -61,13 +61,13 @@ def assert_same_run(swarm, steps, wish=lambda states: None, noise=0.0):
     blocks, states, rng = blocks_of(swarm), swarm.start, np.random.default_rng(0)
     agents, constrained = list(map(Agent, blocks)), 0
     for step in range(steps):
-        snapshot, desired = Snapshot.sense(swarm, step, states), wish(states)
-        (ours, messages), (reference, their_messages) = (decide(one, snapshot.reading(), desired) for one in agents)
+        reading, desired = Sensors(swarm).reading(step, states), wish(states)
+        (ours, messages), (reference, their_messages) = (decide(one, reading, desired) for one in agents)
         for field in REPORTED:
             np.testing.assert_array_equal(getattr(ours, field), getattr(reference, field), err_msg=f"{field} {step}")
         assert messages == their_messages
-        assert len({worst_violation(block, snapshot, ours.inputs) for block in blocks}) == 1
-        np.testing.assert_array_equal(*(protected_in(block, snapshot) for block in blocks))
+        assert len({worst_violation(block, reading, ours.inputs) for block in blocks}) == 1
+        np.testing.assert_array_equal(*(protected_in(block, reading) for block in blocks))
         states = swarm.model.advance(states, ours.inputs, swarm.scenario.dt) + noise * rng.normal(size=states.shape)
         constrained += np.count_nonzero(ours.inputs != ours.desired)
     assert constrained
@@ -146,7 +146,7 @@ def test_the_guard_alone(model, dimensions, answered):
     )
     changed = 0
     for step in range(150):
-        reading, wanted = Snapshot.sense(swarm, step, states).reading(), wish(states)
+        reading, wanted = Sensors(swarm).reading(step, states), wish(states)
         ours, reference = (guard(reading, wanted) for guard in guards)
         np.testing.assert_equal(ours, reference)
         states, changed = swarm.model.advance(states, ours[0], 0.05), changed + ours[1].sum()

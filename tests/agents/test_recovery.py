@@ -1,4 +1,4 @@
-"""The guard, alone and without tracking, once its invariant has been lost."""
+"""The guard, alone and without tracking, once its invariant is broken."""
 
 import numpy as np
 import pytest

@@ -25,8 +25,8 @@ from support.scenes import (
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.loop import simulate
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.sensors import Sensors
 
 BUILT_IN = sorted(path.stem for path in (ROOT / "scenarios/builtin").glob("*.toml"))
 
@@ -36,7 +36,7 @@ def repeated(tables, steps):
     swarm = swarm_of(tables)
     agent = Agent(Block.whole(swarm))
     for step in range(steps):
-        decision = run_exchanges(agent.step(Snapshot.sense(swarm, step, swarm.start).reading()), deliver_within_block)
+        decision = run_exchanges(agent.step(Sensors(swarm).reading(step, swarm.start)), deliver_within_block)
     return decision.inputs
 
 
@@ -107,7 +107,7 @@ def test_ramming_through_a_bad_network(model, dimensions):
     states, least = swarm.start, np.inf
     for step in range(150):
         wanted = reckless_inputs(swarm, rng, states, np.roll(swarm.model.position(states), 1 + step // 50, axis=0))
-        reading = Snapshot.sense(swarm, step, states).reading()
+        reading = Sensors(swarm).reading(step, states)
         inputs = run_exchanges(agent.step(reading, wanted), network.carry).inputs
         least = min(least, least_gaps(swarm.scenario, paths_of(swarm, states, inputs)[:, ::10])[0])
         states = swarm.model.advance(states, inputs, 0.1)

@@ -34,7 +34,7 @@ def with_body(tables, **body):
 
 
 def was_ordered(log):
-    return np.any([step.snapshot.targets.ordered for step in log.control_steps], axis=0)
+    return np.any([step.reading.targets.ordered for step in log.control_steps], axis=0)
 
 
 @pytest.mark.extended
@@ -54,7 +54,7 @@ def test_turned_scenes_with_mixed_robots_finish(name):
 
 def test_without_dispatch_a_corridor_jams():
     summary, log = run(CORRIDOR | {"control": {"dispatch": False, "method": "admm"}, "patience": 5})
-    assert summary.arrived == 0 and log.control_steps[0].snapshot.targets is None
+    assert summary.arrived == 0 and log.control_steps[0].reading.targets is None
 
 
 def test_open_floor_and_far_robots_are_left_alone():

@@ -11,8 +11,8 @@ import swarmcbf
 from support.imperfect import MILD, Rig
 from support.scenes import circle, swarm_of
 from support.traces import read_plainly, write_plainly
+from swarmcbf.agents.plants.simulated import SimulatedPlant
 from swarmcbf.coordinator.engines.remote import RemoteEngine
-from swarmcbf.coordinator.plants.simulated import SimulatedPlant
 from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 

@@ -7,8 +7,8 @@ import pytest
 
 from support.commands import swarmcbf
 from support.scenes import save, swarm_of
-from swarmcbf.coordinator.plants.ros2.fleets import ros2_plant
-from swarmcbf.coordinator.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
+from swarmcbf.agents.plants.ros2.fleets import ros2_plant
+from swarmcbf.agents.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
 from swarmcbf.scenarios.errors import InputError
 
 ROBOTS = [{"id": "a", "start": [0, 0], "goal": [1, 2]}, {"id": "b", "start": [0.8, 0], "goal": [-1, 2]}]

@@ -13,7 +13,7 @@ from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.coordinator.verification.certify import certify
 from swarmcbf.coordinator.verification.placement import Placement
 from swarmcbf.protocol.wire.messages import Chunk
@@ -59,7 +59,7 @@ def violations_one_by_one(swarm, samples):
     """(samples, constraints), by the ordinary control step."""
     rows = []
     for states in samples:
-        inputs = InlineEngine(swarm).decide(Snapshot.sense(swarm, 0, states)).decision.inputs
+        inputs = InlineEngine(swarm).decide(Sensors(swarm).reading(0, states)).decision.inputs
         rows.append(np.concatenate([part.violation(inputs[part.members]) for part in every_share(swarm, states)]))
     return np.array(rows) - 1e-6
 

@@ -4,7 +4,7 @@ import random
 import msgpack
 import pytest
 
-from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, decode_note, encode, encode_note
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, decode_note, encode
 from swarmcbf.protocol.wire.messages import Hello, Message, Note, Welcome
 from swarmcbf.scenarios.files.loading import load_scenario
 
@@ -14,7 +14,7 @@ NOTE = [1, "note", 5, 2, 7, "mu", 3, [0.1]]
 def test_a_note_is_plain_msgpack():
     assert msgpack.unpackb(encode(Note(5, 2, 7, "mu", 3, [0.1]))) == NOTE
     assert decode(msgpack.packb(NOTE)) == decode_note(msgpack.packb(NOTE)) == Note(5, 2, 7, "mu", 3, [0.1])
-    assert encode_note(Note(5, 2, 7, "mu", 3, [0.1])) == msgpack.packb(NOTE)
+    assert encode(Note(5, 2, 7, "mu", 3, [0.1])) == msgpack.packb(NOTE)
 
 
 def test_the_scenario_crosses_the_wire_unchanged():

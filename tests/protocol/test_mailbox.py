@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from swarmcbf.protocol.events import Exchange, Wires
-from swarmcbf.protocol.wire.mailbox import MAX_EARLY, Mailbox
 from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.round_mailbox import MAX_EARLY, RoundMailbox
 
 RUN = 9
 WIRES = Wires(np.array([0, 0, 0]), np.array([1, 2, 2]))
@@ -15,7 +15,7 @@ def mu(round):
 
 @pytest.fixture
 def mailbox():
-    mailbox = Mailbox(RUN, 0, 3)
+    mailbox = RoundMailbox(RUN, 0, 3)
     mailbox.begin_step(5, [])
     return mailbox
 

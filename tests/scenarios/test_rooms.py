@@ -3,10 +3,11 @@ import pytest
 
 from support.oracles import numeric_gradient
 from support.scenes import circle, run, swarm_of
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.advisories import goal_warnings, start_warnings
-from swarmcbf.scenarios.waypoints import Navigator
 
 ROBOT = {"start": [-4, 0], "goal": [4, 0]}
 DISC = {"kind": "circle", "centre": [0, 0], "radius": 1}
@@ -48,7 +49,7 @@ def test_the_route_is_the_shortest():
     """Two tangents and an arc around the grown disc."""
     swarm, grown = swarm_of({"robots": [ROBOT], "obstacles": [DISC]}), 1.35
     shortest = 2 * np.sqrt(16 - grown**2) + 2 * grown * np.arcsin(grown / 4)
-    assert Navigator(swarm, np.arange(1)).guidance(swarm.start[:, :2]).remaining[0] == pytest.approx(shortest, rel=0.01)
+    assert Navigator(Block.whole(swarm)).guidance(swarm.start[:, :2]).remaining[0] == pytest.approx(shortest, rel=0.01)
 
 
 @planar_models

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from support.scenes import PAPER_ONLY, swarm_of
-from swarmcbf.coordinator.control_step import take_step
+from swarmcbf.coordinator.control_step import first_step
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.scenarios.barriers.base import Barrier
 
@@ -34,4 +34,4 @@ def solve_given_rows(case, **control):
         dataclasses.replace(group, barrier=GivenRows(given["rows"]))
         for group, given in zip(swarm.groups, case["constraints"], strict=True)
     )
-    return take_step(swarm, InlineEngine(swarm), 0, swarm.start)
+    return first_step(swarm, InlineEngine(swarm))

@@ -8,7 +8,7 @@ from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Snapshot
+from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.scenarios.files.generators import scattered
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
@@ -94,7 +94,7 @@ def ram(swarm, seed, steps, guarded=True, solver="native", at_walls=False):
             flaky, beyond = rng.random(swarm.size) * 0.4, _places_to_ram(swarm, rng)
         inputs = reckless_inputs(swarm, rng, states, beyond if at_walls else model.position(states[victim]))
         if guarded:
-            inputs, _ = guard(Snapshot.sense(swarm, step, states).reading(), inputs)
+            inputs, _ = guard(Sensors(swarm).reading(step, states), inputs)
         braking = rng.random(swarm.size) < flaky
         inputs[braking] = model.brake(states, swarm.bodies, dt)[braking]
         assert (np.abs(inputs) <= swarm.limits * (1 + 1e-12)).all()

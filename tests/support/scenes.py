@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from swarmcbf.coordinator.control_step import take_step
+from swarmcbf.coordinator import control_step as control_steps
 from swarmcbf.coordinator.engines.base import EngineOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.loop import Observer, simulate
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.results.folder import ResultFolder
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.protocol.wire.messages import Outcome
@@ -69,7 +70,7 @@ def reference_state(case, **control):
 
 def first_step(tables):
     swarm = swarm_of(tables)
-    return take_step(swarm, InlineEngine(swarm), 0, swarm.start)
+    return control_steps.first_step(swarm, InlineEngine(swarm))
 
 
 class Log(Observer):
@@ -81,7 +82,7 @@ class Log(Observer):
 
     @property
     def states(self):
-        return np.array([control_step.snapshot.states for control_step in self.control_steps])
+        return np.array([control_step.reading.states for control_step in self.control_steps])
 
     @property
     def inputs(self):

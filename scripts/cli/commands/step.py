@@ -15,17 +15,17 @@ from swarmcbf.cli.shared import options
 @options.json_option
 def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool) -> int:
     """Solve the start state of SCENARIO once, and print each robot's input."""
-    from swarmcbf.coordinator.control_step import take_step
+    from swarmcbf.agents.plants.simulated import movers_on_their_paths
+    from swarmcbf.agents.tracking.mover_sightings import MoverSightings
+    from swarmcbf.coordinator.control_step import first_step
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.engines.choice import prepare_engine
-    from swarmcbf.coordinator.plants.simulated import movers_on_their_paths
-    from swarmcbf.coordinator.tracking.mover_sightings import MoverSightings
     from swarmcbf.scenarios.errors import RunError
 
     swarm = options.open_swarm(source, overrides)
     movers = MoverSightings(swarm).update(movers_on_their_paths(swarm, 0.0))
     with redirect_stdout(sys.stderr), prepare_engine(swarm, engine) as running:  # users' code may print
-        control_step = take_step(swarm, running, 0, swarm.start, movers=movers)
+        control_step = first_step(swarm, running, movers)
     if control_step.responses.missing.any():
         raise RunError(f"robot {swarm.ids[control_step.responses.missing.argmax()]!r} gave no answer")
     decision, inputs = control_step.responses.decision, control_step.inputs + 0.0

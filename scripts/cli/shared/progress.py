@@ -5,8 +5,7 @@ import math
 from tqdm import tqdm
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.loop import Finish, Observer
-from swarmcbf.coordinator.scoring.arrival import Arrival
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -20,19 +19,16 @@ class RunProgress(Observer):
             bar_format="{percentage:3.0f}%|{bar}| {desc} [{elapsed}]",
         )  # fmt: skip
 
-    def begin(self, arrival: Arrival) -> None:
-        self._arrival = arrival
-
     def add(self, control_step: ControlStep) -> None:
         if self._bar.disable:
             return
-        step, remaining = control_step.snapshot.step, self._arrival.remaining
+        step, remaining = control_step.reading.step, self._goals.remaining
         way_left = float(remaining.sum(where=remaining < math.inf))
         self._whole_way = self._whole_way or way_left
         covered = 1 - way_left / self._whole_way if self._whole_way else 0.0
-        arrived = self._arrival.arrived.sum()
+        arrived = self._goals.arrived.sum()
         self._bar.desc = f"t = {step * self._swarm.scenario.dt:.1f} s, {arrived}/{self._swarm.size} arrived"
-        self._bar.update(max(covered, step / self._arrival.step_limit) - self._bar.n)
+        self._bar.update(max(covered, step / self._swarm.step_limit) - self._bar.n)
 
     def finish(self, end: Finish) -> None:
         self.close()

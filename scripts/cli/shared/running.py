@@ -7,14 +7,15 @@ from pathlib import Path
 
 import click
 
+from swarmcbf.agents.interrupts import end_on_every_signal
+from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.shared.options import ROS2, latest_warnings, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.interrupts import end_on_every_signal
-from swarmcbf.coordinator.loop import Observer, RunOptions
-from swarmcbf.coordinator.plants.base import Plant
-from swarmcbf.coordinator.plants.connection import connected
+from swarmcbf.coordinator.loop import RunOptions
+from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import (
     FailureNotices,
@@ -95,7 +96,7 @@ def _watched(swarm: Swarm, port: int | None) -> Iterator[list[Observer]]:
 def _plant_named(reference: str, swarm: Swarm) -> Plant:
     end_on_every_signal()
     if reference == ROS2:
-        from swarmcbf.coordinator.plants.ros2.fleets import ros2_plant
+        from swarmcbf.agents.plants.ros2.fleets import ros2_plant
 
         return ros2_plant(swarm, warn)
     if ":" not in reference:

@@ -1,0 +1,119 @@
+"""Where each robot should head: through its waypoints, around obstacles, to its goal."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.rooms.route import Route
+from swarmcbf.scenarios.swarm import Swarm
+
+if TYPE_CHECKING:
+    from swarmcbf.scenarios.rooms.following import Follower, Views
+
+
+@dataclass(frozen=True)
+class Guidance:
+    way: Floats  # toward the next corner or target; zero for a robot without a goal
+    remaining: Floats  # m, to the goal by way of the waypoints
+    on_last_leg: Bools
+
+
+class Navigator:
+    """A waypoint counts as visited from within the robot's radius, or the goal tolerance if that is more."""
+
+    def __init__(self, block: Block) -> None:
+        swarm, robots = block.swarm, block.robots
+        self.has_goal, self.goals = swarm.has_goal[robots], swarm.goals[robots]
+        self.headings = swarm.headings[robots]  # NaN where any will do
+        self._near = np.maximum(swarm.bodies.radius[robots], swarm.scenario.goal_tolerance)
+        self._waypoints = {
+            place: np.array(waypoints)
+            for place, robot in enumerate(robots.tolist())
+            if (waypoints := swarm.scenario.robots[robot].waypoints)
+        }
+        self.legs = np.zeros(len(robots), dtype=np.int64)  # the waypoints that each has visited
+        self._follower: Follower | None = None
+        self._routed = np.flatnonzero(np.isin(robots, list(swarm.routes)))  # the places of robots with a route
+        if len(self._routed):
+            from swarmcbf.scenarios.rooms import following
+
+            routed = robots[self._routed]
+            self._swarm = swarm
+            self._bodies = swarm.bodies.take(routed)
+            self._views = _views_of(swarm, routed)
+            routes = [swarm.routes[robot] for robot in routed.tolist()]
+            self._follower = following.Follower(self._views, routes, self._bodies.radius)
+
+    def guidance(self, positions: Floats) -> Guidance:
+        targets = np.where(self.has_goal[:, None], self.goals, positions)
+        later = np.zeros(len(targets))
+        on_last_leg = np.ones(len(targets), dtype=np.bool_)
+        for place, waypoints in self._waypoints.items():
+            while len(left := waypoints[self.legs[place] :]) and norm(left[0] - positions[place]) <= self._near[place]:
+                self.legs[place] += 1
+            if len(left):
+                later[place] = norm(np.diff([*left, self.goals[place]], axis=0)).sum()
+                targets[place], on_last_leg[place] = left[0], False
+        way = targets - positions
+        distance = norm(way)
+        if self._follower:
+            places = self._routed
+            way[places], distance[places] = self._follower.follow(positions[places], self.legs[places], targets[places])
+            way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
+        return Guidance(way, distance + later, on_last_leg)
+
+    def way(self, positions: Floats) -> Floats:
+        """That of the guidance."""
+        if self._waypoints or self._follower:
+            return self.guidance(positions).way
+        return np.where(self.has_goal[:, None], self.goals, positions) - positions
+
+    def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
+        if (volume := self._swarm.volume) is None or not volume.has_floor:
+            return way
+        from swarmcbf.scenarios.volumes.take_off import lifted
+
+        higher = lifted(way, positions, volume, self._bodies, self._swarm.scenario.goal_tolerance, is_last)
+        is_clear = self._views.with_clearance(np.arange(len(way)), positions, positions + higher)
+        return np.where(is_clear[:, None], higher, way)
+
+    def stops_left(self, place: int) -> Floats:
+        """The waypoints that are still to be visited, and the goal."""
+        return np.vstack([*self._waypoints.get(place, self.goals[:0])[self.legs[place] :], self.goals[place]])
+
+    def points_ahead(self, place: int) -> Floats:
+        """The corners on the way to the next stop, and that stop."""
+        corners = []
+        if self._follower and place in self._routed:
+            corners = self._follower.corners_ahead(int(self._routed.searchsorted(place)))
+        return np.vstack([*corners, self.stops_left(place)[0]])
+
+    def change_goal(self, place: int, goal: Floats, route: Route | None) -> None:
+        """It may add a heading. Waypoints belong to the old goal, and are dropped. `route` leads past obstacles."""
+        axes = self.goals.shape[1]
+        self.goals[place] = goal[:axes]
+        self.headings[place] = np.append(goal, np.nan)[axes]
+        self.legs[place] = 0
+        self._waypoints.pop(place, None)
+        if self._follower and route is not None:
+            self._follower.change_route(int(self._routed.searchsorted(place)), route)
+
+    def forget(self, robots: Bools) -> None:
+        self.legs[robots] = 0
+        if self._follower:
+            self._follower.forget(robots[self._routed])
+
+
+def _views_of(swarm: Swarm, robots: Ints) -> "Views":
+    from swarmcbf.scenarios.rooms.following import PlanarViews
+    from swarmcbf.scenarios.volumes.sight import SpatialViews
+
+    bodies = swarm.bodies.take(robots)
+    margin = swarm.scenario.barrier.margin
+    if swarm.volume is not None:
+        return SpatialViews(swarm.volume, bodies, margin)
+    assert swarm.room is not None
+    return PlanarViews(swarm.room, bodies.radius, bodies.radius + margin + swarm.look_aheads[robots])

@@ -1,0 +1,40 @@
+"""Tells when bodies that are braking have come to rest."""
+
+import math
+from collections import deque
+
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.schema import Errors
+from swarmcbf.scenarios.swarm import Swarm
+
+WINDOW = 0.2  # s, over which a body must hardly have moved
+CREEP = 0.01  # of max_speed
+SETTLING = 2.0  # s that are allowed beyond the braking time
+
+
+class RestDetector:
+    """It goes by positions, which every plant senses."""
+
+    def __init__(self, swarm: Swarm, states: Floats) -> None:
+        errors = swarm.scenario.errors or Errors()
+        dt = swarm.scenario.dt
+        self._swarm = swarm
+        shift = errors.delay + errors.jitter + errors.lag
+        self._recent: deque[Floats] = deque(maxlen=math.ceil((WINDOW + shift) / dt) + 1)
+        self._still = (
+            2 * math.sqrt(swarm.model.dimensions) * errors.position
+            + swarm.tracking_bounds / 4
+            + CREEP * swarm.bodies.max_speed * WINDOW
+        )
+        self.has_rested = False
+        braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
+        self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
+
+    def is_done(self, observation: Observation) -> bool:
+        """Takes one step's observation. Wind or noise may keep a body moving, so the wait has a limit."""
+        self._recent.append(self._swarm.model.position(observation.bodies))
+        self._steps_left -= 1
+        is_still = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
+        self.has_rested = is_still and len(self._recent) == self._recent.maxlen
+        return self.has_rested or self._steps_left < 0

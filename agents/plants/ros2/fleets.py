@@ -1,0 +1,96 @@
+"""The commands of each kind of fleet, and the choice between them."""
+
+import math
+
+import numpy as np
+
+from swarmcbf.agents.plants.ros2.crazyswarm import DroneServices
+from swarmcbf.agents.plants.ros2.plant import Ros2Plant
+from swarmcbf.agents.plants.ros2.poses import Pose
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import InputError, Notify
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
+from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.plugins.factories import models_named
+from swarmcbf.scenarios.schema import Ros2
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def ros2_plant(swarm: Swarm, warn: Notify) -> Ros2Plant:
+    settings = swarm.scenario.ros2 or Ros2()
+    flies = settings.command_type == "full_state"
+    are_drones = isinstance(swarm.model, DoubleIntegrator) and swarm.model.dimensions == 3
+    if not (are_drones if flies else all(isinstance(model, Wheeled) for model in swarm.own_models)):
+        raise InputError(
+            f'ros2.command_type: "{settings.command_type}" cannot steer the model {models_named(swarm.scenario)}. '
+            'The twists are for differential_drive and unicycle, and "full_state" is for double_integrator in space'
+        )
+    if not swarm.trackers:
+        raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres, and leave it on")
+    return (Drones if flies else WheeledRobots)(swarm, settings, warn)
+
+
+class WheeledRobots(Ros2Plant):
+    def drive(self, twists: Floats, dt: float) -> None:
+        for robot, twist in enumerate(twists.tolist()):
+            self._send(robot, *twist)
+
+    def _send(self, robot: int, speed: float, turn_rate: float) -> None:
+        message = self._node.new_command()
+        twist = getattr(message, "twist", message)
+        twist.linear.x, twist.angular.z = speed, turn_rate
+        self._node.publish(robot, message, "base_link")
+
+    def _send_stop(self, robot: int) -> None:
+        self._send(robot, 0.0, 0.0)
+
+    def _row_of(self, pose: Pose) -> tuple[float, float, float]:
+        return *pose.position[:2], pose.heading
+
+    def _fitted(self, goals: Floats) -> Floats:
+        return goals if any(isinstance(model, DifferentialDrive) for model in self._swarm.own_models) else goals[:, :2]
+
+
+class Drones(Ros2Plant):
+    """Each keeps the heading that it started with."""
+
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
+        self._setpoints: Floats | None = None
+        super().__init__(swarm, settings, warn)
+        self._services = DroneServices(swarm, self._node, self._topics.commands, warn)
+
+    def _prepare(self) -> None:
+        self._services.prepare()
+        self._begin()  # for poses from after the wait
+
+    def _hand_over(self) -> None:
+        if self._setpoints is not None:
+            self._services.hand_over(self._setpoints, [float(np.nan_to_num(pose.heading)) for pose in self._first])
+
+    def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
+        self._setpoints = states[:, :3]
+        for robot, (state, acceleration) in enumerate(zip(states.tolist(), inputs.tolist(), strict=True)):
+            self._send(robot, state[:3], state[3:], acceleration)
+
+    def _send(self, robot: int, position: list[float], velocity: list[float], acceleration: list[float]) -> None:
+        message = self._node.new_command()
+        half_turn = np.nan_to_num(self._first[robot].heading) / 2
+        vectors = message.pose.position, message.twist.linear, message.acc
+        for vector, values in zip(vectors, (position, velocity, acceleration), strict=True):
+            vector.x, vector.y, vector.z = values
+        message.pose.orientation.z, message.pose.orientation.w = math.sin(half_turn), math.cos(half_turn)
+        self._node.publish(robot, message, self._frame.name)
+
+    def _send_stop(self, robot: int) -> None:
+        """A drone that has had no setpoint gets none, since it would start its motors."""
+        if self._setpoints is not None:
+            self._send(robot, self._setpoints[robot].tolist(), [0.0] * 3, [0.0] * 3)
+
+    def _row_of(self, pose: Pose) -> tuple[float, float, float]:
+        return pose.position
+
+    def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
+        """RViz's goals all have z = 0, which here keeps the drone's present height."""
+        height = self._first[robot].position[2] if self._setpoints is None else self._setpoints[robot, 2]
+        return *pose.position[:2], pose.position[2] or height

@@ -1,0 +1,158 @@
+"""What wheeled robots and drones on ROS 2 have in common: their poses, their goals and the start."""
+
+import contextlib
+import time
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.plants.connection import stopping
+from swarmcbf.agents.plants.ros2.node import POSE_STAMPED, Node
+from swarmcbf.agents.plants.ros2.other_nodes import OtherNodes
+from swarmcbf.agents.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
+from swarmcbf.agents.plants.ros2.topics import Topics
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some
+from swarmcbf.scenarios.movers import lateness_allowed
+from swarmcbf.scenarios.schema import Ros2
+from swarmcbf.scenarios.swarm import Swarm
+
+LOOK_EVERY, FIRST_NOTICE = 0.01, 3.0  # s
+REPEATS, BETWEEN_REPEATS = 3, 0.02  # of the stop, for robots that listen by best effort; s
+
+
+class Ros2Plant(Plant):
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
+        """Returns once every robot has given a pose that fits the scenario, and listens for commands."""
+        self._swarm = swarm
+        self._settings = settings
+        self._warn = warn
+        self._topics = Topics.of(swarm, settings)
+        ages = settings.max_age, min(settings.max_age, lateness_allowed(swarm.scenario))  # a robot's, and a mover's
+        self._streams = [PoseStream(topic, ages[k >= swarm.size], warn) for k, topic in enumerate(self._topics.states)]
+        self._unsubscribed = dict(zip(self._topics.states, self._streams, strict=True))
+        self._new_goals: dict[int, Pose] = {}
+        self._has_begun = False
+        self._node = Node(settings.command_type, self._topics.commands)
+        self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
+        try:
+            for robot, topic in enumerate(self._topics.goals):
+                for reliable in (True, False):  # a goal comes only once, so it is asked for reliably where it can be
+                    self._node.subscribe(topic, POSE_STAMPED, partial(self._new_goals.__setitem__, robot), reliable)
+            self._begin()
+            self._other_nodes.look_at_all()
+        except BaseException:
+            with stopping(self.stop):
+                raise
+
+    def _begin(self) -> None:
+        self._node.take_in()
+        for stream in self._streams:
+            stream.take()  # it may have waited for long
+        self._await_robots()
+        self._first = [stream.unused for stream in self._streams if stream.unused]
+        self._frame = SharedFrame(self._first, self._topics.states, self._warn)
+        check_starts(self._swarm, self._first[: self._swarm.size])
+        for topic, pose in zip(self._topics.states[: self._swarm.size], self._first, strict=False):
+            if np.isnan(self._row_of(pose)).any():
+                raise InputError(f"ros2.state: the poses on {topic} have no orientation, which a wheeled robot needs")
+
+    def _await_robots(self) -> None:
+        began = time.perf_counter()
+        has_noticed = False
+        while missing := self._look_for_robots():
+            waited = time.perf_counter() - began
+            if waited > min(FIRST_NOTICE, self._settings.wait):
+                for topic in self._node.unheard_commands():
+                    if mismatch := self._node.mismatch_on(topic):
+                        raise InputError(mismatch)
+                if waited > self._settings.wait:
+                    raise RunError(f"after {self._settings.wait:g} s, {missing}. Check [ros2] and ROS_DOMAIN_ID")
+                if not has_noticed:
+                    self._warn(f"{missing}; waiting up to {self._settings.wait:g} s")
+                has_noticed = True
+            time.sleep(LOOK_EVERY)
+
+    def _look_for_robots(self) -> str:
+        """What is still missing."""
+        for topic in list(self._unsubscribed):
+            if kind := self._node.pose_type(topic):
+                self._node.subscribe(topic, kind, partial(_add_now, self._unsubscribed.pop(topic)))
+        self._node.take_in()
+        silent = [topic for topic, stream in zip(self._topics.states, self._streams, strict=True) if not stream.unused]
+        missing = {"no pose has come on": silent, "no robot listens on": self._node.unheard_commands()}
+        return ", and ".join(f"{what} {name_some(topics, most=20)}" for what, topics in missing.items() if topics)
+
+    def sense(self) -> Floats:
+        """x, y and the heading in the plane, and the position in space."""
+        if not self._has_begun:
+            self._has_begun = True
+            self._begin()  # the agents have taken their time to join
+            for mismatch in filter(None, map(self._node.mismatch_on, self._topics.commands)):
+                self._warn(f"{mismatch} if that is the robot. Another listener takes our type, and may be a recorder")
+            self._other_nodes.look_at_all()
+            self._prepare()
+        self._other_nodes.look_at_some()
+        self._node.take_in()
+        rows = np.full((self._swarm.size, 3), np.nan)
+        for robot in range(self._swarm.size):
+            if pose := self._take(robot):
+                rows[robot] = self._row_of(pose)
+        return rows
+
+    def sense_movers(self) -> Floats:
+        first, axes = self._swarm.size, self._swarm.model.dimensions
+        rows = np.full((len(self._streams) - first, 2 * axes), np.nan)
+        for place, row in enumerate(rows, first):
+            if pose := self._take(place):
+                row[:axes], row[axes:] = pose.position[:axes], self._streams[place].velocity()[:axes]
+        return rows
+
+    def _take(self, place: int) -> Pose | None:
+        pose = self._streams[place].take()
+        return pose if pose and self._frame.holds(pose, self._topics.states[place]) else None
+
+    def goals(self) -> Floats | None:
+        if not self._new_goals:
+            return None
+        rows = np.full((self._swarm.size, 3), np.nan)
+        for robot, pose in self._new_goals.items():
+            if not pose.is_sane:
+                self._warn(f"a goal on {self._topics.goals[robot]} is ignored: it is not finite, or absurdly far")
+            elif self._frame.holds(pose, self._topics.goals[robot]):
+                rows[robot] = self._goal_of(robot, pose)
+        self._new_goals.clear()
+        return self._fitted(rows)
+
+    def stop(self) -> None:
+        with contextlib.ExitStack() as each:  # one that fails must not keep the others from stopping
+            each.callback(self._node.close)
+            each.callback(self._hand_over)
+            for _ in range(REPEATS):
+                each.callback(time.sleep, BETWEEN_REPEATS)
+                for robot in range(self._swarm.size):
+                    each.callback(self._send_stop, robot)
+
+    def _prepare(self) -> None:
+        """Called just before the first frame."""
+
+    def _hand_over(self) -> None:
+        """Called after the last command."""
+
+    def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
+        return self._row_of(pose)
+
+    def _fitted(self, goals: Floats) -> Floats:
+        return goals
+
+    @abstractmethod
+    def _row_of(self, pose: Pose) -> tuple[float, float, float]: ...
+
+    @abstractmethod
+    def _send_stop(self, robot: int) -> None: ...
+
+
+def _add_now(stream: PoseStream, pose: Pose) -> None:
+    stream.add(pose, time.perf_counter())

@@ -1,0 +1,110 @@
+"""Simulated bodies: exact, or with the scenario's `[errors]`. The seed reproduces everything."""
+
+import numpy as np
+
+from swarmcbf.agents.plants.base import Plant
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.error_bounds.actuator import Actuator
+from swarmcbf.scenarios.error_bounds.design import sensing_noise
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.schema import Errors
+from swarmcbf.scenarios.swarm import Swarm
+
+SHORTEST_WAVE, WAVE_RANGE = 0.1, 20.0  # s of a square wave's half-period, and how many times as long it can be
+
+
+class SimulatedPlant(Plant):
+    def __init__(self, steered: Swarm) -> None:
+        self._swarm = swarm = steered.physical
+        self.states = swarm.start
+        self._steps = 0
+        self._lands = steered.sunk > 0
+        self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
+        # An exact body is its model, whose brake straightens at once.
+        self._largest_changes = swarm.largest_changes if self._errors or steered.trackers else None
+        self._last_inputs = np.zeros(swarm.limits.shape)
+
+    def sense(self) -> Floats:
+        return self._errors.sensed(self.states) if self._errors else self.states
+
+    def sense_movers(self) -> Floats | None:
+        return movers_on_their_paths(self._swarm, self._steps * self._swarm.scenario.dt)
+
+    @property
+    def has_movers_under_way(self) -> bool:
+        return bool(self._swarm.movers and self._steps * self._swarm.scenario.dt < self._swarm.movers.last_arrival)
+
+    def apply(self, inputs: Floats, dt: float) -> None:
+        if (most := self._largest_changes) is not None:
+            inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
+        for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
+            self.states = self._swarm.model.advance(self.states, output, seconds)
+        self._steps += 1
+        if self._errors and self._swarm.volume and self._lands.any():
+            self._rest_on_the_floor(self._swarm.volume.low[2] + half_heights(self._swarm.bodies))
+
+    def _rest_on_the_floor(self, lowest: Floats) -> None:
+        """It holds up a tracked body, against its errors."""
+        if (below := self._lands & (self.states[:, 2] < lowest)).any():
+            falling = np.minimum(self._swarm.model.coasting(self.states), 0) * [0, 0, 1] * below[:, None]
+            self.states = self.states - self._swarm.model.pull_back_coasting(self.states, falling)
+            self.states[below, 2] = lowest[below]
+
+    def stop(self) -> None:
+        """Simulated time ends with the run."""
+
+
+def movers_on_their_paths(swarm: Swarm, time: float) -> Floats | None:
+    if unknown := [number for number, mover in enumerate(swarm.scenario.movers) if not mover.path]:
+        raise InputError(
+            f"movers[{unknown[0]}].path: a simulation needs one; a single point will do for one that stands"
+        )
+    return swarm.movers.on_their_paths(time) if swarm.movers else None
+
+
+class _Imperfections:
+    def __init__(self, swarm: Swarm, errors: Errors) -> None:
+        scenario = swarm.scenario
+        size = swarm.size
+        width = swarm.limits.shape[1]
+        self._random = np.random.default_rng([scenario.seed, 1])
+        self._dropout = errors.dropout
+        self._noise = _BoundedSignal(
+            self._random, size, sensing_noise(swarm.own_models, swarm.start.shape[1], errors), scenario.dt
+        )
+        self._disturbance = _BoundedSignal(self._random, size, np.full(width, errors.disturbance), scenario.dt)
+        # Half of the robots lie at one end of each range.
+        strength, lateness = np.clip(self._random.uniform(-2, 2, (2, size)), -1, 1)
+        self._strength = 1 + errors.gain * strength[:, None]
+        self._actuator = Actuator(
+            np.maximum(errors.delay + errors.jitter * lateness, 0), errors.lag, scenario.dt, width
+        )
+
+    def sensed(self, states: Floats) -> Floats:
+        unseen = self._random.random((len(states), 1)) < self._dropout
+        return np.where(unseen, np.nan, states + self._noise.next())
+
+    def actuated(self, inputs: Floats) -> list[tuple[Floats, Floats | float]]:
+        push = self._disturbance.next()
+        return [(self._strength * output + push, seconds) for output, seconds in self._actuator.respond(inputs)]
+
+
+class _BoundedSignal:
+    """For a third of the robots it is white, for a third steady at the bound, and for the rest a square wave at it."""
+
+    def __init__(self, generator: np.random.Generator, robots: int, bound: Floats, dt: float) -> None:
+        self._random = generator
+        self._bound = bound
+        self._step = 0
+        kind = generator.permutation(np.arange(robots) + generator.integers(3))[:, None] % 3
+        self._is_white = kind == 0
+        self._sign = generator.choice([-1.0, 1.0], (robots, bound.shape[-1]))
+        half_period = SHORTEST_WAVE * WAVE_RANGE ** generator.random(self._sign.shape)
+        self._flips_per_step = np.where(kind == 2, dt / half_period, 0.0)
+
+    def next(self) -> Floats:
+        self._step += 1
+        wave = self._sign * (1 - 2 * (np.floor(self._step * self._flips_per_step) % 2))
+        shares: Floats = np.where(self._is_white, self._random.uniform(-1, 1, wave.shape), wave)
+        return self._bound * shares

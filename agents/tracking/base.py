@@ -1,0 +1,138 @@
+"""What stands between a plant's frames and the states that the robots decide on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.tracking.estimator import Estimator
+from swarmcbf.protocol.events import KeepOut
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.models.wheeled import Wheeled
+
+KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
+
+# May the robot at this place of the block resume? It is given the block's references and setpoints.
+HasRoom = Callable[[int, Floats, Floats], bool]
+
+
+@dataclass(slots=True)
+class Frame:
+    """What a plant senses at one instant."""
+
+    sensed: Floats  # NaN for an unseen robot
+    movers: Floats | None = None  # a position and a velocity for each, or NaN
+    truth: Floats | None = None  # the bodies' states, where a simulation knows better than its sensors
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The robots at one instant."""
+
+    states: Floats  # what is steered: the references, or without tracking the estimate of the bodies
+    bodies: Floats  # that estimate, or the truth in a simulation
+    sensed: Floats  # as the plant gave it; NaN for an unseen robot
+    wild: Bools  # the frame was set aside as implausible
+    strayed: Bools
+    expected: Floats | None = None  # with tracking, the positions from which the bodies' errors count
+    movers: Floats | None = None  # a sighting of each
+
+    @staticmethod
+    def exact(states: Floats) -> "Observation":
+        nobody = np.zeros(len(states), dtype=np.bool_)
+        return Observation(states, states, states, nobody, nobody)
+
+    @property
+    def unseen(self) -> Bools:
+        return np.isnan(self.sensed[:, 0])
+
+    @property
+    def is_exact(self) -> bool:
+        return self.expected is None and np.array_equal(self.sensed, self.states) and self.bodies is self.states
+
+
+@dataclass(frozen=True)
+class Command:
+    """A step's order to the bodies, in each form that a plant may take."""
+
+    steered: Floats  # the inputs that move `Observation.states`: the robots' own, or the brake for one that has strayed
+    inputs: Floats  # for the actuators, with any feedback
+    setpoint: Floats  # for a position controller: the states to follow
+    setpoint_inputs: Floats
+    twists: Floats | None = None  # for a swarm on wheels
+
+
+class Supervisor(ABC):
+    """Each step is one `observe` and one `command`."""
+
+    def __init__(self, block: Block, rejects_wild_frames: bool = True) -> None:
+        self._block = block
+        self._model = block.swarm.model
+        self._dt = block.swarm.scenario.dt
+        self._estimator = Estimator(block.physical, rejects_wild_frames)
+        self._strayed = np.zeros(len(block), dtype=np.bool_)
+
+    @property
+    @abstractmethod
+    def states(self) -> Floats:
+        """What the next inputs act on."""
+
+    @property
+    @abstractmethod
+    def setpoint(self) -> Floats:
+        """Where each body is headed. For a robot that has strayed, that is a stop where it was found."""
+
+    def start_from(self, sensed: Floats) -> None:
+        """Takes a first frame, if `states` must be known before the first `observe`."""
+        return
+
+    def begin_at(self, states: Floats) -> None:
+        """Starts from the `states` that a trace recorded."""
+        return
+
+    @abstractmethod
+    def observe(self, sensed: Floats) -> Observation: ...
+
+    @abstractmethod
+    def command(self, inputs: Floats, has_room: HasRoom) -> Command: ...
+
+    def begin_to_stop(self) -> None:
+        """From now on every input is the brake."""
+        return
+
+    def uncertainty(self) -> Floats:
+        """How much farther than its bound each body may be from its setpoint."""
+        return self._estimator.drift(KEEP_OUT_AHEAD)
+
+    def prediction(self) -> Observation:
+        bodies = self._estimator.states
+        sensed = np.where(self._estimator.gap[:, None] > 0, np.nan, bodies)
+        return Observation(self.states, bodies, sensed, self._strayed & False, self._strayed)
+
+    def keep_outs(self) -> list[KeepOut]:
+        if not np.count_nonzero(self._strayed):
+            return []
+        block = self._block
+        starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)
+        columns = block.robots, starts, ends, block.bodies.radius + self.uncertainty()
+        return list(map(KeepOut, *(column[self._strayed].tolist() for column in columns)))
+
+    def _twists(self, states: Floats, inputs: Floats) -> Floats | None:
+        twists = np.empty((len(states), 2))
+        for model, places in self._block.swarm.by_model(self._block.robots):
+            if not isinstance(model, Wheeled):
+                return None
+            twists[places] = model.twist(states[places], inputs[places], self._dt)
+        return twists
+
+    def _braking_if_strayed(self, states: Floats, inputs: Floats) -> Floats:
+        return np.where(self._strayed[:, None], self._block.brakes(states), inputs) if self._strayed.any() else inputs
+
+
+def completed(sensed: Floats, otherwise: Floats) -> Floats:
+    """A plant that senses positions or poses alone is taken to have the rest of the state as it should."""
+    if sensed.shape == otherwise.shape:
+        return sensed
+    return np.hstack([sensed, otherwise[:, sensed.shape[1] :] + 0 * sensed[:, :1]])

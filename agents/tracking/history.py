@@ -1,0 +1,46 @@
+"""The recent past of the trajectories that the bodies follow."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.error_bounds.actuator import ON_A_SAMPLE
+
+
+class History:
+    def __init__(self, block: Block, states: Floats, span: float) -> None:
+        """It reaches back `span` seconds, during which the robots have coasted."""
+        self._model = block.swarm.model
+        self._dt = block.swarm.scenario.dt
+        self._span = span
+        self.now = states
+        coasting = np.zeros_like(block.limits)
+        steps = self._steps_in(span)
+        past = [(self._model.advance(states, coasting, -back * self._dt), coasting) for back in range(steps, 0, -1)]
+        self._past = deque(past, maxlen=steps)
+
+    def _steps_in(self, seconds: float) -> int:
+        return math.ceil(seconds / self._dt - ON_A_SAMPLE)
+
+    def ago(self, seconds: float) -> Floats:
+        if not (steps := self._steps_in(seconds)):
+            return self.now
+        return self._model.advance(*self._past[-steps], steps * self._dt - seconds)
+
+    def advance(self, inputs: Floats) -> None:
+        self._past.append((self.now, inputs))
+        self.now = self._model.advance(self.now, inputs, self._dt)
+
+    def move(self, robots: Bools, bodies: Floats) -> None:
+        """Makes these trajectories pass through `bodies` a span ago. Their inputs stay, being already on their way."""
+        states = bodies
+        rows = robots[:, None]
+        for age, (old, inputs) in enumerate(list(self._past)):
+            if age == 0:
+                states = self._model.advance(states, inputs, self._span - len(self._past) * self._dt)
+            self._past[age] = np.where(rows, states, old), inputs
+            states = self._model.advance(states, inputs, self._dt)
+        self.now = np.where(rows, states, self.now)

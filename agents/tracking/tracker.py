@@ -1,0 +1,148 @@
+"""With tracking: the robots steer exact references, and each body is kept near its own.
+
+Invariants:
+- A reference moves only by the model, except that it jumps to its body's setpoint when that robot resumes.
+- A body is within its bound of its setpoint as it was `delay + lag` ago, or the robot has strayed.
+- The setpoint is the reference, unless the robot has strayed. Then both brake, and the others keep clear of both.
+"""
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
+from swarmcbf.agents.tracking.feedback import feedback_for, speed_correction
+from swarmcbf.agents.tracking.history import History
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.error_bounds.actuator import Actuator
+from swarmcbf.scenarios.error_bounds.design import sensing_noise
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.wheeled import reverse_limit
+from swarmcbf.scenarios.plugins.factories import models_named
+from swarmcbf.scenarios.schema import Errors
+
+SETTLING = 0.5  # s for which a body must be back within its bound
+FAR_OFF = 2.0  # bounds. A body that is nearer is drawn back; one beyond stops where it is
+LONGEST_WAIT = 5.0  # s for room. A wall never makes any, so then the guard's recovery has to
+
+
+class Tracker(Supervisor):
+    def __init__(self, block: Block, bodies_follow: bool) -> None:
+        """With `bodies_follow`, the bodies have a position controller of their own."""
+        super().__init__(block)
+        swarm, size = block.swarm, len(block)
+        self._errors = errors = swarm.scenario.errors or Errors()
+        self._feedback = None if bodies_follow else feedback_for(block)
+        if not (bodies_follow or self._feedback):
+            raise InputError(
+                f"the built-in tracker cannot steer the model {models_named(swarm.scenario)}; "
+                "give your plant a method follow, or set control.tracking = false"
+            )
+        self._shift = errors.delay + errors.lag
+        self._nominal = Actuator(np.full(size, errors.delay), errors.lag, self._dt, block.limits.shape[1])
+        self._settled = np.zeros(size)  # s
+        self._error = np.zeros(size)
+        self._may_move = np.ones(size, dtype=np.bool_)
+        self._last_commands = np.zeros(block.limits.shape)
+        self.begin_at(block.start)
+
+    def start_from(self, sensed: Floats) -> None:
+        """References start where the bodies are: at rest and at the scenario's start, if only noise says otherwise."""
+        block, swarm, model = self._block, self._block.swarm, self._model
+        noise = sensing_noise(swarm.own_models, block.start.shape[1], self._errors)[block.robots] * (1 + 1e-9)
+        bodies = completed(sensed, block.start)
+        if model.is_acceleration_controlled:
+            resting = (np.abs(bodies) <= noise)[:, model.dimensions :].all(axis=1, keepdims=True)
+            bodies = np.where(resting & (np.arange(noise.shape[1]) >= model.dimensions), 0.0, bodies)
+        bodies = np.where(np.abs(bodies - block.start) > noise, bodies, block.start)
+        if swarm.volume is not None and swarm.volume.has_floor:  # one that stands there may be sensed a little lower
+            depth = swarm.volume.low[2] + half_heights(block.physical.bodies) - bodies[:, 2]
+            bodies[:, 2] += np.where((depth > 0) & (depth < block.tracking_bounds / 2), depth, 0.0)
+        self.begin_at(model.advance(bodies, np.zeros_like(block.limits), self._shift))
+
+    def begin_at(self, references: Floats) -> None:
+        self._references = references
+        self._history = History(self._block, references, self._shift)
+        self._estimator.begin_at(self._history.ago(self._shift))
+
+    @property
+    def states(self) -> Floats:
+        return self._references
+
+    @property
+    def setpoint(self) -> Floats:
+        return self._history.now
+
+    def observe(self, sensed: Floats) -> Observation:
+        estimator, position, bound = self._estimator, self._model.position, self._block.tracking_bounds
+        expected = self._history.ago(self._shift)
+        wild = estimator.update(completed(sensed, expected), norm(position(sensed) - position(expected)) > bound)
+        self._error = norm(position(estimator.states - expected))
+        beyond = self._error + estimator.drift() > bound
+        # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
+        self._may_move |= ~self._strayed | wild | estimator.out_of_sight
+        if (far_off := self._may_move & (self._error > FAR_OFF * bound) & (estimator.gap == 0)).any():
+            self._history.move(far_off, estimator.states)
+            self._may_move = self._may_move & ~far_off
+            self._error = self._error * ~far_off
+        unsure = beyond | estimator.out_of_sight
+        self._strayed = self._strayed | unsure
+        self._settled = np.where(unsure, 0.0, self._settled + self._dt)
+        return Observation(self._references, estimator.states, sensed, wild, self._strayed, position(expected))
+
+    def command(self, inputs: Floats, has_room: HasRoom) -> Command:
+        history, estimator = self._history, self._estimator
+        setpoint = history.now
+        steered = self._braking_if_strayed(self._references, inputs)
+        commands = setpoint_inputs = self._braking_if_strayed(setpoint, steered)
+        twists = None
+        if self._feedback:
+            target = self._target()
+            commands = self._limited(setpoint_inputs + self._feedback(estimator.states, target, self._nominal.output))
+            twists = self._corrected_twists(setpoint, setpoint_inputs, commands, target)
+            self._nominal.respond(setpoint_inputs)
+        offset = None if self._feedback else estimator.states - history.ago(self._shift)
+
+        history.advance(setpoint_inputs)
+        estimator.predict(commands, None if offset is None else history.ago(self._shift) + offset)
+        if self._strayed.any():
+            self._references = self._model.advance(self._references, steered, self._dt)
+            self._strayed = self._strayed & ~self._may_resume(has_room)
+        self._references = np.where(self._strayed[:, None], self._references, history.now)
+        return Command(steered, commands, setpoint, setpoint_inputs, twists)
+
+    def _limited(self, commands: Floats) -> Floats:
+        physical = self._block.physical
+        commands = np.clip(commands, -physical.limits, physical.limits)
+        if physical.swarm.largest_changes is not None:
+            most = physical.swarm.largest_changes[physical.robots]
+            commands = self._last_commands = np.clip(commands, self._last_commands - most, self._last_commands + most)
+        return self._model.within_limits(self._estimator.states, commands, physical.bodies, self._dt)
+
+    def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, target: Floats) -> Floats | None:
+        """A body that takes a speed gets the reference's, corrected as a speed and not through an acceleration."""
+        block, bodies = self._block, self._block.physical.bodies
+        twists, planned = self._twists(setpoint, commands), self._twists(setpoint, inputs)
+        if twists is not None and planned is not None and (has_inertia := block.swarm.has_inertia[block.robots]).any():
+            speed = planned[:, 0] + speed_correction(block, self._estimator.states, target)
+            twists[has_inertia, 0] = np.clip(speed, -reverse_limit(bodies), bodies.max_speed)[has_inertia]
+        return twists
+
+    def uncertainty(self) -> Floats:
+        return super().uncertainty() + np.maximum(self._error - self._block.tracking_bounds / 2, 0)
+
+    def _target(self) -> Floats:
+        """Where a body with exactly the stated delay and lag would be, so that feedback does not fight those.
+
+        It obeys lag · ẋ = x_ref(t − delay) − x, which two substitutions solve exactly for integrators.
+        """
+        target = delayed = self._history.ago(self._errors.delay)
+        for _ in range(2 if self._errors.lag else 0):
+            target = delayed - self._errors.lag * self._model.rate(target, self._nominal.output)
+        return target
+
+    def _may_resume(self, has_room: HasRoom) -> Bools:
+        ready: Bools = self._strayed & (self._settled >= SETTLING + self._shift) & (self._estimator.gap == 0)
+        for place in np.flatnonzero(ready & (self._settled < LONGEST_WAIT)).tolist():
+            ready[place] = has_room(place, self._references, self.setpoint)
+        return ready

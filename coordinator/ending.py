@@ -1,0 +1,42 @@
+"""When a run is over: all have arrived, its time is up, or nobody gets any further."""
+
+from swarmcbf.agents.goals.progress import Progress
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.coordinator.scoring.summary import Ending
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+
+PROGRESS = 0.1  # of the tolerance: the least gain that counts
+
+
+class EndCheck:
+    def __init__(self, goals: Goals) -> None:
+        self._goals = goals
+        self._swarm = swarm = goals.block.swarm
+        self._distances = Progress(swarm.size, PROGRESS * swarm.scenario.goal_tolerance)
+        self._turns = Progress(swarm.size, PROGRESS * swarm.scenario.heading_tolerance)
+        self._legs = goals.navigator.legs.copy()
+        self.last_progress = 0  # a step. The run moves it on while there is another reason to wait
+
+    def ending(self, step: int, lost: Bools, no_plan: Bools, stop_points: Floats | None = None) -> Ending | None:
+        """Lost robots are not waited for. One without a goal keeps the run going for its whole duration.
+
+        Robots that brake after the end have `stop_points`, which must be at their goals too.
+        """
+        goals, scenario = self._goals, self._swarm.scenario
+        self._distances.restart(goals.navigator.legs != self._legs)  # later legs were reckoned as straight lines
+        self._legs = goals.navigator.legs.copy()
+        self._distances.restart(goals.changed)
+        self._turns.restart(goals.changed)
+        done = goals.arrived
+        if stop_points is not None:
+            done = done & (norm(stop_points - goals.navigator.goals) <= scenario.goal_tolerance)
+        if (done | lost).all():
+            return "arrived"
+        if step >= self._swarm.step_limit:
+            return "duration"
+        if (done | lost | no_plan).all():
+            return "standstill"
+        gains = self._distances.gains(goals.remaining) | self._turns.gains(goals.turn_left)
+        if gains.any() or not (self._swarm.has_goal | lost).all():
+            self.last_progress = step
+        return "standstill" if (step - self.last_progress) * scenario.dt >= scenario.patience else None
