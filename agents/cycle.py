@@ -11,7 +11,9 @@ from typing import NamedTuple, Protocol
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Command, Frame, Observation, Supervisor
+from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
+from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
 from swarmcbf.scenarios.arrays import Floats
 
@@ -24,6 +26,11 @@ class Others(Protocol):
 
     def has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
         """Whether a robot that has strayed may make its setpoint its reference."""
+
+
+def supervisor_for(block: Block, bodies_follow: bool = False) -> Supervisor:
+    """With tracking the agent steers references, and without it the bodies themselves."""
+    return Tracker(block, bodies_follow) if block.swarm.trackers else DirectSupervisor(block)
 
 
 class Step(NamedTuple):

@@ -1,12 +1,15 @@
 """Notes what goes into and comes out of the core, as one record for each robot and step."""
 
+from functools import partial
+from itertools import compress
+
 import numpy as np
 
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.transport import Transport, run_exchanges
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wires
-from swarmcbf.protocol.trace.records import RobotRecord, Turn
+from swarmcbf.protocol.trace.records import SENSED, RobotRecord, Turn
 from swarmcbf.protocol.wire.conversions import outcomes_of, senses_of, spans_of
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.revisions import REVISION
@@ -16,7 +19,8 @@ class Recorder:
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
         self._numbers = agent.block.numbers
-        self._solver = solver_in_use(agent.block.swarm.scenario.control)
+        solver = solver_in_use(agent.block.swarm.scenario.control)
+        self._new_record = partial(RobotRecord, solver=solver, revision=REVISION)
         self._serial = np.zeros(len(self._numbers), dtype=np.int64)
 
     def step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
@@ -27,28 +31,12 @@ class Recorder:
             return log[-1][1]
 
         decision = run_exchanges(self._agent.step(reading), carry_and_log)
+        records = []
+        serials = self._serial.tolist()
         parts = senses_of(reading), self._turns(log), outcomes_of(decision, self._numbers)
-        records = [
-            RobotRecord(
-                robot,
-                saw.step,
-                serial,
-                self._solver,
-                saw.state,
-                saw.seen,
-                saw.seen_states,
-                saw.lost,
-                turns,
-                outcome,
-                saw.keep_outs,
-                REVISION,
-                saw.target,
-                saw.movers,
-            )
-            for robot, serial, saw, turns, outcome in zip(
-                self._numbers.tolist(), self._serial.tolist(), *parts, strict=True
-            )
-        ]
+        for robot, serial, sense, turns, outcome in zip(self._numbers.tolist(), serials, *parts, strict=True):
+            sensed = {name: getattr(sense, name) for name in SENSED}
+            records.append(self._new_record(robot, serial=serial, turns=turns, outcome=outcome, **sensed))
         self._serial += 1
         return decision, records
 
@@ -64,11 +52,7 @@ class Recorder:
             sent, received = exchange.values.ravel().tolist(), delivery.values.ravel().tolist()
             width = len(sent) // max(len(exchange.wires), 1)
             for place, first, end, peers in parts:
-                silent = (
-                    []
-                    if delivery.silent is None
-                    else sorted(set(np.compress(delivery.silent[first:end], peers).tolist()))
-                )
+                silent = [] if delivery.silent is None else sorted(set(compress(peers, delivery.silent[first:end])))
                 own = slice(first * width, end * width)
                 turns[place].append(
                     Turn(exchange.kind, exchange.round, peers, sent[own], received[own], silent, delivery.expired)

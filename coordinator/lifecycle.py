@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from swarmcbf.agents.interrupts import FROM_THE_TERMINAL, uninterrupted
 from swarmcbf.agents.plants.connection import PlantConnection, PlantError, stopping
 from swarmcbf.agents.plants.rest import RestDetector
-from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import Loop, RunOptions
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
+from swarmcbf.coordinator.loop import Loop
 from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.scenarios.swarm import Swarm

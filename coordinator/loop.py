@@ -1,35 +1,27 @@
 """The control loop: the whole swarm's cycle between its plant and its engine."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from swarmcbf.agents.cycle import Cycle
+from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.first_frame import first_frame
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.tracking.base import Frame, Observation
-from swarmcbf.agents.tracking.choice import supervisor_for
 from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, braking_step, control_step_of
 from swarmcbf.coordinator.dispatch.background import jobs_for
 from swarmcbf.coordinator.dispatch.traffic import Traffic
 from swarmcbf.coordinator.ending import EndCheck
-from swarmcbf.coordinator.engines.base import Engine
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import Notify, RunError, ignore
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    forever: bool = False  # only Ctrl-C ends the run, and is its normal end
-    realtime: bool = False
-    warn: Notify = ignore
+from swarmcbf.scenarios.errors import RunError
 
 
 class Loop:

@@ -41,8 +41,6 @@ def mover_fences(block: Block, sightings: Floats, own: Segments, allowance: floa
     start, end = own[0][pairs.owner], own[1][pairs.owner]
     ends = (points * pairs.stretch for points in (start, end, pairs.position, pairs.position))
     normal = unit(shortest_link(*ends)) * pairs.stretch
-    bound, front = (
-        dot(normal, pairs.position) - pairs.radii - allowance,
-        np.maximum(dot(normal, start), dot(normal, end)),
-    )
+    bound = dot(normal, pairs.position) - pairs.radii - allowance
+    front = np.maximum(dot(normal, start), dot(normal, end))
     return MoverFences(pairs.owner, normal, bound, pairs.max_speed * norm(normal), front)

@@ -57,11 +57,9 @@ def separations_from_obstacles(block: Block, states: Floats, own: Segments) -> S
 
 def _from_surfaces(block: Block, own: Segments, extent: Floats) -> Separations:
     near = surfaces_near(block.swarm, block.robots, *own, extent)
-    label, at_rest, whole = (
-        2 * block.swarm.size + near.label,
-        np.zeros(len(near.owner)),
-        np.full(len(near.owner), WHOLE_GAP),
-    )
+    label = 2 * block.swarm.size + near.label
+    at_rest = np.zeros(len(near.owner))
+    whole = np.full(len(near.owner), WHOLE_GAP)
     return Separations(near.owner, label, near.start, near.end, at_rest, near.radii, whole, near.normal, near.stretch)
 
 
@@ -99,10 +97,8 @@ def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) 
 
 def _from_keep_out(block: Block, own: Segments, keep_out: KeepOut) -> Separations:
     owner, swarm = np.flatnonzero(block.robots != keep_out.robot), block.swarm
-    segment, stray = (
-        (np.tile(keep_out.start, (len(owner), 1)), np.tile(keep_out.end, (len(owner), 1))),
-        np.full_like(owner, keep_out.robot),
-    )
+    segment = np.tile(keep_out.start, (len(owner), 1)), np.tile(keep_out.end, (len(owner), 1))
+    stray = np.full_like(owner, keep_out.robot)
     stretch = np.broadcast_to(swarm.pair_stretch(block.robots[owner], stray), segment[0].shape)
     normal = unit(shortest_link(*(points * stretch for points in (own[0][owner], own[1][owner], *segment)))) * stretch
     radii, share = block.bodies.radius[owner] + keep_out.radius, np.full(len(owner), WHOLE_GAP)

@@ -1,4 +1,4 @@
-/* The built-in nominal controller for integrators: the stages that navigation/nominal.py lists as COMPILED. */
+/* The stages Pace, Sidestep, TurnRight, Headway and Track of navigation/, for integrators. */
 #include "integrators.h"
 
 #define BRAKING_SHARE 0.7

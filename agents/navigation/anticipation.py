@@ -18,9 +18,6 @@ MOVING, TRAVELLING = 0.2, 0.5  # of max_speed
 class Sidestep(Stage):
     """Turns each velocity so as to miss the robots that it would meet within the horizon, and before its target."""
 
-    def applies(self) -> bool:
-        return self.block.anticipation > 0
-
     def shape(self, intent: Intent) -> None:
         near, velocity, horizon = intent.encounters, intent.velocity, self.block.anticipation
         speed = norm(velocity)
@@ -45,9 +42,6 @@ class Sidestep(Stage):
 
 class Headway(Stage):
     """Leans away from moving robots nearer than the braking distance, at which the guard would allow no speed."""
-
-    def applies(self) -> bool:
-        return self.block.anticipation > 0
 
     def shape(self, intent: Intent) -> None:
         near, velocity, bodies = intent.encounters, intent.velocity, self.block.bodies

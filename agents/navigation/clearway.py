@@ -19,9 +19,6 @@ WALLS, ROBOTS = 100.0, 30.0  # the weights, where not all can be kept clear of
 
 
 class Clearway(Stage):
-    def applies(self) -> bool:
-        return bool(self.block.wheeled or self.block.swarm.movers)
-
     def shape(self, intent: Intent) -> None:
         block, velocity = self.block, intent.velocity
         intent.unbent = velocity
@@ -47,10 +44,8 @@ def _allowed(block: Block, owner: Ints, gap: Floats) -> Floats:
 def _along_robots(block: Block, reading: Reading) -> HalfPlanes:
     swarm, rows = block.swarm, np.flatnonzero(block.is_wheeled[reading.observer])
     owner, seen, others = reading.observer[rows], reading.seen[rows] % swarm.size, reading.seen_states[rows]
-    offset, sizes = (
-        swarm.model.position(others) - swarm.model.position(reading.states)[owner],
-        swarm.bodies.radius + swarm.look_aheads,
-    )
+    offset = swarm.model.position(others) - swarm.model.position(reading.states)[owner]
+    sizes = swarm.bodies.radius + swarm.look_aheads
     gap, normal = norm(offset) - sizes[block.robots[owner]] - sizes[seen] - swarm.scenario.barrier.margin, unit(offset)
     return owner, normal, -_allowed(block, owner, gap) - np.maximum(dot(normal, swarm.velocities(others)), 0)
 

@@ -21,9 +21,6 @@ class Detour(Stage):
         self._silent_at: dict[tuple[int, int], int] = {}  # (place in the block, robot) to a step
         self._side = np.zeros(len(self.block), dtype=np.int64)  # kept until the way is clear, or a robot would dither
 
-    def applies(self) -> bool:
-        return self.block.swarm.scenario.control.unstick
-
     def observe(self, intent: Intent, decision: Decision) -> None:
         if (silent := decision.silent_pairs) is not None:
             pairs = zip(intent.reading.observer[silent].tolist(), intent.reading.seen[silent].tolist(), strict=True)

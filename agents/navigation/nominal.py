@@ -1,6 +1,5 @@
 """The nominal controller: it walks a list of stages from each robot's way to its desired input."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -46,19 +45,35 @@ class UsersController(Stage):
         intent.inputs = swarm.nominal.desired(states, swarm.model.position(states) + intent.way, self.block.bodies)
 
 
-STAGES = Detour, Pace, Sidestep, TurnRight, Headway, StepAside, Clearway, Track, Steer
-USERS_STAGES = Detour, UsersController
-COMPILED = [Pace, Sidestep, TurnRight, Headway, Track], [Pace, TurnRight, Track]  # the endings that nominal.c has
+def stages_for(block: Block) -> list[type[Stage]]:
+    """In their order, and only those that the scenario needs."""
+    swarm = block.swarm
+    if swarm.nominal:
+        return [Detour, UsersController] if swarm.scenario.control.unstick else [UsersController]
+    needed: dict[type[Stage], object] = {
+        Detour: swarm.scenario.control.unstick,
+        Pace: True,
+        Sidestep: block.anticipation,
+        TurnRight: True,
+        Headway: block.anticipation,
+        StepAside: swarm.movers,
+        Clearway: block.wheeled or swarm.movers,
+        Track: True,
+        Steer: block.wheeled,
+    }
+    return [stage for stage, is_needed in needed.items() if is_needed]
 
 
 class NominalControl:
-    def __init__(self, block: Block, backend: Backend, stages: Sequence[type[Stage]] = STAGES) -> None:
+    def __init__(self, block: Block, backend: Backend, stages: list[type[Stage]] | None = None) -> None:
         self._block = block
         self._fixed = block.swarm.fixed_inputs[block.robots]
         self._is_fixed = ~np.isnan(self._fixed)
         self._fixed_count = np.count_nonzero(self._is_fixed)
-        made = (kind(block, backend) for kind in (USERS_STAGES if block.swarm.nominal else stages))
-        self._stages = [stage for stage in made if stage.applies()]
+        stages = stages or stages_for(block)
+        self._stages = {kind: kind(block, backend) for kind in stages}
+        in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
+        self._ending_is_compiled = bool(block.fleet) and stages[-len(in_kernel) :] == in_kernel
         self._intent: Intent | None = None
 
     @cached_property
@@ -70,8 +85,8 @@ class NominalControl:
         if self._fixed_count == self._fixed.size:
             return self._fixed
         self._intent = intent = self._toward_targets(reading)
-        for stage in self._stages:
-            if type(stage) is Pace and self._compiled_ending(intent):
+        for kind, stage in self._stages.items():
+            if kind is Pace and self._ending_is_compiled and self._compiled_ending(intent):
                 break
             stage.shape(intent)
         if self._fixed_count or self._block.swarm.nominal:
@@ -91,18 +106,10 @@ class NominalControl:
             headings = np.where(unset, self._navigator.headings, headings)
         return Intent(block, reading, way, targets.ordered, headings)
 
-    @cached_property
-    def _compiled_turn(self) -> TurnRight | None:
-        """The stage whose memory the kernel needs, if the kernel has just the stages from `Pace` on."""
-        kinds = [type(stage) for stage in self._stages]
-        ending = COMPILED[not self._block.anticipation]
-        if not self._block.fleet or kinds[-len(ending) :] != ending:
-            return None
-        return next(stage for stage in self._stages if isinstance(stage, TurnRight))
-
     def _compiled_ending(self, intent: Intent) -> bool:
-        if (turn := self._compiled_turn) is None:
-            return False
+        """The stages from `Pace` on, in one call. False if the kernel declines."""
+        turn = self._stages[TurnRight]
+        assert isinstance(turn, TurnRight)
         block, scenario = self._block, self._block.swarm.scenario
         gains = block.position_gain, block.velocity_gain
         settings = *gains, scenario.barrier.margin, block.anticipation, scenario.nominal.saturate
@@ -113,10 +120,10 @@ class NominalControl:
 
     def observe(self, decision: Decision) -> None:
         if self._intent is not None:
-            for stage in self._stages:
+            for stage in self._stages.values():
                 stage.observe(self._intent, decision)
 
     def forget(self, robots: Bools) -> None:
         self._navigator.forget(robots)
-        for stage in self._stages:
+        for stage in self._stages.values():
             stage.forget(robots)

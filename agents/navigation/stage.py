@@ -3,11 +3,32 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.navigation.encounters import Encounters
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, sum_by
+
+
+class Encounters:
+    """Each array has a row for each sighting. Offsets are stretched so that the bodies are round."""
+
+    def __init__(self, block: Block, reading: Reading) -> None:
+        swarm = block.swarm
+        self._block = block
+        self.owner = reading.observer
+        offset = swarm.model.position(reading.seen_states) - swarm.model.position(reading.states).take(self.owner, 0)
+        self.stretch = np.broadcast_to(swarm.pair_stretch(block.robots[self.owner], reading.seen), offset.shape)
+        self.offset = offset * self.stretch
+        self.velocity = swarm.velocities(reading.seen_states)
+        self.radii = block.bodies.radius[self.owner] + swarm.bodies.radius[reading.seen % swarm.size]
+
+    def share_of_speed(self, rows: Ints, full: float) -> Floats:
+        return np.minimum(norm(self.velocity[rows]) / (full * self._block.bodies.max_speed[self.owner[rows]]), 1)
+
+    def summed(self, rows: Ints, vectors: Floats) -> Floats:
+        return np.column_stack([sum_by(self.owner[rows], column, len(self._block)) for column in vectors.T])
 
 
 @dataclass
@@ -38,10 +59,6 @@ class Stage:
 
     def __post_init__(self) -> None:
         """Sets up the stage's memory."""
-
-    def applies(self) -> bool:
-        """Whether this scenario needs the stage at all."""
-        return True
 
     def shape(self, intent: Intent) -> None:
         raise NotImplementedError

@@ -17,9 +17,6 @@ CREEP = 0.05  # of max_speed; the direction of a slower wish says little
 class Steer(Stage):
     """Replaces the wheeled robots' inputs. One that is at its target stands, and turns to its heading if it has one."""
 
-    def applies(self) -> bool:
-        return bool(self.block.wheeled)
-
     def shape(self, intent: Intent) -> None:
         block = self.block
         inputs = intent.inputs.copy()

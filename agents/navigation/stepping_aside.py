@@ -35,9 +35,6 @@ class StepAside(Stage):
     def __post_init__(self) -> None:
         self._last = np.zeros((len(self.block), self.block.swarm.model.dimensions))  # the velocity chosen a step ago
 
-    def applies(self) -> bool:
-        return self.block.swarm.movers is not None
-
     def shape(self, intent: Intent) -> None:
         intent.velocity, intent.off_route = _best_plans(self.block, intent, self._last)
         self._last = intent.velocity.copy()
@@ -144,10 +141,8 @@ class _Plans:
         )
         offset, begun, worst = self._offset[rows], np.zeros_like(hold), np.zeros_like(hold)
         for velocity, until in legs:
-            closing, duration = (
-                (velocity - pairs.velocity[rows, None]) * pairs.stretch[rows, None],
-                np.maximum(until - begun, 0),
-            )
+            closing = (velocity - pairs.velocity[rows, None]) * pairs.stretch[rows, None]
+            duration = np.maximum(until - begun, 0)
             time = np.clip(dot(closing, offset) / np.maximum(dot(closing, closing), TINY), 0, duration)
             for_braking = pairs.max_speed[rows, None] * norm(velocity) * per_speed
             needed = self._touching[rows] + BERTH * pairs.max_speed[rows, None] + BRAKING_BERTH * for_braking

@@ -104,10 +104,8 @@ def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[Rows]:
     rows, axes = [], block.swarm.model.dimensions
     for model, places in block.swarm.by_model(block.robots[members]):
         if model.is_acceleration_controlled:
-            velocity, a = (
-                reading.states[members[places], axes : 2 * axes],
-                np.zeros((len(places), block.limits.shape[1])),
-            )
+            velocity = reading.states[members[places], axes : 2 * axes]
+            a = np.zeros((len(places), block.limits.shape[1]))
             a[:, :axes] = unit(velocity)
             rows.append(
                 (members[places], a, block.velocity_gain * (norm(velocity) - block.bodies.max_speed[members[places]]))

@@ -86,11 +86,9 @@ class Supervisor(ABC):
 
     def start_from(self, sensed: Floats) -> None:
         """Takes a first frame, if `states` must be known before the first `observe`."""
-        return
 
     def begin_at(self, states: Floats) -> None:
         """Starts from the `states` that a trace recorded."""
-        return
 
     @abstractmethod
     def observe(self, sensed: Floats) -> Observation: ...
@@ -100,7 +98,6 @@ class Supervisor(ABC):
 
     def begin_to_stop(self) -> None:
         """From now on every input is the brake."""
-        return
 
     def uncertainty(self) -> Floats:
         """How much farther than its bound each body may be from its setpoint."""

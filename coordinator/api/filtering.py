@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.cycle import Cycle
+from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Frame
-from swarmcbf.agents.tracking.choice import supervisor_for
 from swarmcbf.agents.tracking.direct import TrustingSupervisor
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges

@@ -11,13 +11,12 @@ from swarmcbf.agents.plants.base import Plant
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.loop import RunOptions
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import LateInputNotices, MoverNotices, StartCheck, StrayNotices
+from swarmcbf.coordinator.results.notices import LateInputNotices, StartCheck, robot_notices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
@@ -67,23 +66,17 @@ def run(
         if not isinstance(out, str | os.PathLike | None):
             raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
         swarm, history = bodies.swarm, _History()
-        observers = (
-            history,
-            StartCheck(swarm, warnings.warn),
-            StrayNotices(swarm, warnings.warn, ignore),
-            MoverNotices(swarm, warnings.warn),
-            *[LateInputNotices(swarm, warnings.warn)] * realtime,
-        )
+        observers = [history, StartCheck(swarm, warnings.warn), *robot_notices(swarm, warnings.warn, ignore)]
+        observers += [LateInputNotices(swarm, warnings.warn)] * realtime
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         trace = out is not None and records_by_default(swarm, engine)
-        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, warn=warnings.warn))
-        options = RunOptions(realtime=realtime, warn=warnings.warn)
+        options = RunOptions(trace, realtime, warn=warnings.warn)
+        prepared = prepare_engine(swarm, engine, options)
         if out is None:
             summary = simulate(swarm, prepared, observers, bodies, options)
         else:
-            folder = ResultFolder(Path(out), scenario.name, RUN_FILES)
-            summary = run_into(folder, swarm, prepared, trace, True, observers, bodies, options)
+            summary = run_into(ResultFolder(Path(out), scenario.name, RUN_FILES), bodies, prepared, options, observers)
     states, inputs = np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape))
     return Run(summary, swarm.state_columns.shown(states, swarm.start), swarm.input_columns.shown(inputs, swarm.start))
 

@@ -154,10 +154,8 @@ class Execution:
             own = self._robots[robot]
             if robot not in self.waits or len(own.granted) > 1 or own.leaving:
                 return False
-            queue, at_node = (
-                self._queues[own.pending[0].node],
-                math.dist(positions[robot], self._nodes[own.granted[0].node]),
-            )
+            queue = self._queues[own.pending[0].node]
+            at_node = math.dist(positions[robot], self._nodes[own.granted[0].node])
             is_next = queue[1] is own.pending[0] and queue[0] is self._robots[queue[0].robot].granted[0]
             return is_next and at_node < AT_REST_IN_A_RING * self.spacing
 

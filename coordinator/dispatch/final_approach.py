@@ -65,13 +65,9 @@ class FinalApproach:
         return any(execution.has_passers(node, but=robot) for node in near.tolist())
 
     def _make_room(self, robots: list[int], points: Floats) -> None:
-        others, radii = (
-            np.array([robot for robot in robots if robot not in self._stopping], dtype=np.int64),
-            self._scope.radii,
-        )
+        others = np.array([robot for robot in robots if robot not in self._stopping], dtype=np.int64)
+        radii = self._scope.radii
         for robot in self._stopping:
-            offset, needed = (
-                points[others] - points[robot],
-                radii[others] + radii[robot] + self._swarm.scenario.barrier.margin,
-            )
+            offset = points[others] - points[robot]
+            needed = radii[others] + radii[robot] + self._swarm.scenario.barrier.margin
             points[others] += unit(offset) * np.maximum(needed - norm(offset), 0)[:, None]

@@ -145,10 +145,8 @@ def _travellers(
 
 def _taken_goals(request: Request, members: list[Member]) -> Bools:
     """Goals on which a robot that will not move stands, or which overlap that of a member who comes first."""
-    goals, radii = (
-        np.reshape([one.stops[-1] for one in members], (-1, len(request.space.low))),
-        np.array([one.radius for one in members]),
-    )
+    goals = np.reshape([one.stops[-1] for one in members], (-1, len(request.space.low)))
+    radii = np.array([one.radius for one in members])
     taken = np.zeros(len(members), dtype=np.bool_)
     for centre, radius in request.space.standing:
         taken |= norm(goals - centre) < radii / 2 + radius

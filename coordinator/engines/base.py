@@ -22,13 +22,12 @@ class Responses:
 
 
 @dataclass(frozen=True)
-class EngineOptions:
-    """How an engine is to run."""
-
+class RunOptions:
     record: bool = False
     realtime: bool = False
     notify: Notify = ignore
     warn: Notify = ignore
+    forever: bool = False  # only Ctrl-C ends the run, and is its normal end
 
 
 class Engine(ABC):
@@ -37,11 +36,9 @@ class Engine(ABC):
 
     def start_clock(self) -> None:
         """The first step begins now."""
-        return
 
     def await_tick(self) -> None:
         """Returns when the next step is due."""
-        return
 
     def takes_targets(self) -> bool:
         """False while an agent is too old to be dispatched."""
@@ -49,7 +46,6 @@ class Engine(ABC):
 
     def stay_in_touch(self) -> None:
         """Called in steps for which the robots are not asked."""
-        return
 
     def keeps_waiting(self) -> bool:
         """Asked when only lost robots have anything left to do: may one still come back?"""

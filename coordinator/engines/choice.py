@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.coordinator.engines.base import Engine, EngineOptions
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.engines.fault_simulator import FaultSimulator
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.engines.lockstep import LockstepEngine
@@ -26,9 +26,9 @@ def check_engine(swarm: Swarm, name: str) -> None:
         check_launchable(swarm)
 
 
-def prepare_engine(swarm: Swarm, name: str, options: EngineOptions | None = None) -> AbstractContextManager[Engine]:
+def prepare_engine(swarm: Swarm, name: str, options: RunOptions | None = None) -> AbstractContextManager[Engine]:
     """Refuses at once what the engine cannot run. No process starts before the result is entered."""
-    options = options or EngineOptions()
+    options = options or RunOptions()
     check_engine(swarm, name)
     if name == "processes":
         return _local_swarm(swarm, options)
@@ -42,11 +42,11 @@ def prepare_engine(swarm: Swarm, name: str, options: EngineOptions | None = None
     return contextlib.nullcontext(kind(swarm, options.record))
 
 
-def remote_engine(swarm: Swarm, hub: Hub, options: EngineOptions) -> Engine:
+def remote_engine(swarm: Swarm, hub: Hub, options: RunOptions) -> Engine:
     return RealTimeEngine(swarm, hub, options.warn) if options.realtime else LockstepEngine(swarm, hub)
 
 
 @contextlib.contextmanager
-def _local_swarm(swarm: Swarm, options: EngineOptions) -> Iterator[Engine]:
+def _local_swarm(swarm: Swarm, options: RunOptions) -> Iterator[Engine]:
     with launched(swarm, options.record, options.notify) as (hub, _):
         yield remote_engine(swarm, hub, options)

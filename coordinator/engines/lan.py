@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from swarmcbf.coordinator.engines.base import Engine, EngineOptions
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.engines.choice import remote_engine
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.addresses import is_local
@@ -13,7 +13,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 @contextlib.contextmanager
-def open_hub(swarm: Swarm, address: str, security: Security, options: EngineOptions) -> Iterator[Hub]:
+def open_hub(swarm: Swarm, address: str, security: Security, options: RunOptions) -> Iterator[Hub]:
     """Apart from `joined_swarm`, so that a bad address is refused before a plant is made."""
     hub = Hub(swarm, address, security, options.record, options.notify)
     try:
@@ -23,7 +23,7 @@ def open_hub(swarm: Swarm, address: str, security: Security, options: EngineOpti
 
 
 @contextlib.contextmanager
-def joined_swarm(swarm: Swarm, hub: Hub, options: EngineOptions, wait: float, allow_missing: bool) -> Iterator[Engine]:
+def joined_swarm(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow_missing: bool) -> Iterator[Engine]:
     completed = False
     try:
         _await_agents(swarm, hub, options, wait, allow_missing)
@@ -33,7 +33,7 @@ def joined_swarm(swarm: Swarm, hub: Hub, options: EngineOptions, wait: float, al
         hub.close(completed)
 
 
-def _await_agents(swarm: Swarm, hub: Hub, options: EngineOptions, wait: float, allow_missing: bool) -> None:
+def _await_agents(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow_missing: bool) -> None:
     def announce(robot: int) -> None:
         absent, slot = [swarm.ids[other] for other in hub.roster.absent()], hub.roster.slots[robot]
         rest = f"waiting for {name_some(absent)}" if absent else "all are here"

@@ -24,15 +24,11 @@ def outlines(swarm: Swarm, axes: View, heights: tuple[float, float]) -> list[Flo
     if volume is None:
         return swarm.room.outlines(detail) if swarm.room else []
     shapes = shapely.buffer(volume.shapes, np.maximum(volume.shape_padding, detail), quad_segs=8)
-    low, high = (
-        np.where(np.isinf(volume.low), heights[0], volume.low),
-        np.where(np.isinf(volume.high), heights[1], volume.high),
-    )
+    low = np.where(np.isinf(volume.low), heights[0], volume.low)
+    high = np.where(np.isinf(volume.high), heights[1], volume.high)
     if axes != FROM_ABOVE and len(shapes):
-        (left, right), (bottom, top) = (
-            shapely.bounds(shapes)[:, axes[0] :: 2].T,
-            np.clip(volume.heights, low[2], high[2]).T,
-        )
+        left, right = shapely.bounds(shapes)[:, axes[0] :: 2].T
+        bottom, top = np.clip(volume.heights, low[2], high[2]).T
         balls = shapely.buffer(shapely.points((left + right) / 2, volume.heights[:, 0]), volume.shape_padding)
         shapes = np.where(volume.heights[:, 0] == volume.heights[:, 1], balls, shapely.box(left, bottom, right, top))
     if swarm.scenario.room:

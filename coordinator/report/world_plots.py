@@ -32,12 +32,10 @@ class _WorldPlot:
     def __init__(self, frame_log: FrameLog, axes: Axes, view: View = FROM_ABOVE, labelled: bool = False) -> None:
         swarm, self._view = frame_log.swarm, list(view)
         low, high = (corner[self._view] for corner in frame_log.extent())
-        self._frame_log, self._axes, self._colours, few = (
-            frame_log,
-            axes,
-            robot_colours(swarm.size),
-            swarm.size <= LABELLED_UP_TO,
-        )
+        self._frame_log = frame_log
+        self._axes = axes
+        self._colours = robot_colours(swarm.size)
+        few = swarm.size <= LABELLED_UP_TO
         self._positions = np.array([frame.positions[:, self._view] for frame in frame_log.frames])
         self._mover_paths = np.array([frame.movers[:, self._view] for frame in frame_log.frames])
         self._trails = LineCollection([], colors=self._colours, linewidths=1.3 if few else 0.4, alpha=1 if few else 0.4)

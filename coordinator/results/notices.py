@@ -122,3 +122,7 @@ class StrayNotices(Observer):
                     f"{who} has strayed: it is {error:.3g} m from its reference, where "
                     f"{swarm.tracking_bounds[robot]:g} m is allowed. It brakes, and the others keep clear"
                 )
+
+
+def robot_notices(swarm: Swarm, warn: Notify, notify: Notify) -> list[Observer]:
+    return [StrayNotices(swarm, warn, notify), MoverNotices(swarm, warn)]

@@ -5,9 +5,8 @@ from contextlib import AbstractContextManager
 
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.plants.connection import PlantConnection
-from swarmcbf.coordinator.engines.base import Engine
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.loop import RunOptions
 from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.report.drawing import optional_picture
 from swarmcbf.coordinator.report.frame_log import FrameLog
@@ -29,34 +28,33 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
 class _Files(Observers):
     """Replaces earlier results only once the robots have joined and the plant has given a frame."""
 
-    def __init__(self, swarm: Swarm, folder: ResultFolder, trace: bool, bodies_follow: bool) -> None:
+    def __init__(self, plant: PlantConnection, folder: ResultFolder, trace: bool) -> None:
         super().__init__([])
-        self._swarm, self._folder, self._trace, self._bodies_follow = swarm, folder, trace, bodies_follow
+        self._plant = plant
+        self._folder = folder
+        self._trace = trace
 
     def begin(self, goals: Goals) -> None:
         folder = self._folder.claim()
-        self._observers = [Tables(self._swarm, folder)]
+        self._observers = [Tables(self._plant.swarm, folder)]
         if self._trace:
-            self._observers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
+            self._observers.append(StepLog(self._plant.swarm, folder / "trace.mcap", self._plant.bodies_follow))
         super().begin(goals)
 
 
 def run_into(
     folder: ResultFolder,
-    swarm: Swarm,
+    plant: PlantConnection,
     engine: AbstractContextManager[Engine],
-    trace: bool,
-    report: bool,
+    options: RunOptions,
     observers: Sequence[Observer] = (),
-    plant: PlantConnection | None = None,
-    options: RunOptions | None = None,
+    report: bool = True,
 ) -> Summary:
-    """With `trace`, the engine must be one that records."""
-    frame_logs, options = [FrameLog(swarm)] if report else [], options or RunOptions()
-    files = _Files(swarm, folder, trace, bool(plant and plant.bodies_follow))
-    summary = simulate(swarm, engine, [*observers, files, *frame_logs], plant, options)
+    frame_logs = [FrameLog(plant.swarm)] if report else []
+    files = _Files(plant, folder, options.record)
+    summary = simulate(plant.swarm, engine, [*observers, files, *frame_logs], plant, options)
     for frame_log in frame_logs:
         with optional_picture("the report", options.warn):
-            recorded = Trace(folder.claim()) if trace else None
+            recorded = Trace(folder.claim()) if options.record else None
             write_together(folder.claim(), report_files(frame_log, summary, recorded, options.warn))
     return summary

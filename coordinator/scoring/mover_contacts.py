@@ -71,11 +71,9 @@ class MoverContacts:
         return norm((after - before)[:, : self._axes] * self._movers.counted_axes)
 
     def _gaps(self, robot: Ints, mover: Ints, offset: Floats) -> Floats:
-        bodies, radius, widened = (
-            self._swarm.bodies,
-            self._movers.radius[mover],
-            (slice(None), *[None] * (offset.ndim - 2)),
-        )
+        bodies = self._swarm.bodies
+        radius = self._movers.radius[mover]
+        widened = slice(None), *[None] * (offset.ndim - 2)
         across: Floats = norm(offset[..., :2]) - (bodies.radius[robot] + radius)[widened]
         if self._axes == 2:
             return across

@@ -117,10 +117,8 @@ class Scorer:
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
         not_arrived = self._names(swarm.has_goal & ~arrived)
         no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
-        movers, least = (
-            self._movers,
-            min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf),
-        )
+        movers = self._movers
+        least = min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf)
         collided = [(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)]
         collided += self._with_movers(movers.moving) if movers else []
         too_fast = [swarm.scenario.movers[mover].id for mover in np.flatnonzero(movers.too_fast)] if movers else []

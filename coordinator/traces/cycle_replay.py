@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from swarmcbf.agents.cycle import Cycle
+from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.tracking.base import Frame
-from swarmcbf.agents.tracking.choice import supervisor_for
 from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.coordinator.traces.differences import Difference

@@ -14,6 +14,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 FORMAT = 1
 PROFILE = "swarmcbf"
+SENSED = [name for name in Sense.__struct_fields__ if name != "budget"]  # a robot's record has these too
 
 
 class Header(Struct):
@@ -57,17 +58,7 @@ class RobotRecord(Struct):
     movers: list[list[Finite]] = []
 
     def sense(self) -> Sense:
-        return Sense(
-            self.step,
-            self.state,
-            self.seen,
-            self.seen_states,
-            self.lost,
-            None,
-            self.keep_outs,
-            self.target,
-            self.movers,
-        )
+        return Sense(budget=None, **{name: getattr(self, name) for name in SENSED})
 
 
 class BodyRecord(Struct):

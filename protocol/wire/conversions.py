@@ -26,24 +26,15 @@ def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
 
 def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     """One for each robot of the reading's block."""
-    spans, lost = spans_of(reading.observer, np.arange(len(reading.states))), reading.lost.tolist()
+    lost, keep_outs = reading.lost.tolist(), list(reading.keep_outs)
     movers = [] if reading.movers is None else reading.movers.tolist()
-    keep_outs, targets = list(reading.keep_outs), _targets_of(reading)
     seen, seen_states, width = reading.seen.tolist(), reading.seen_states.ravel().tolist(), reading.states.shape[1]
-    return [
-        Sense(
-            reading.step,
-            state,
-            seen[own],
-            seen_states[own.start * width : own.stop * width],
-            lost,
-            budget,
-            keep_outs,
-            target,
-            movers,
-        )
-        for state, own, target in zip(reading.states.tolist(), spans, targets, strict=True)
-    ]
+    spans = spans_of(reading.observer, np.arange(len(reading.states)))
+    senses = []
+    for state, own, target in zip(reading.states.tolist(), spans, _targets_of(reading), strict=True):
+        sightings = seen[own], seen_states[own.start * width : own.stop * width]
+        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers))
+    return senses
 
 
 def _targets_of(reading: Reading) -> list[Target | None]:
@@ -81,19 +72,10 @@ def check_sense(sense: Sense, swarm: Swarm) -> None:
 
 def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     check_sense(sense, swarm)
-    seen, seen_states = np.array(sense.seen, dtype=np.int64), np.array(sense.seen_states).reshape(-1, len(sense.state))
-    lost = np.array(sense.lost, dtype=np.int64)
-    return Reading(
-        sense.step,
-        np.array([sense.state]),
-        np.zeros(len(seen), dtype=np.int64),
-        seen,
-        seen_states,
-        lost,
-        sense.keep_outs,
-        targets_in([sense], swarm),
-        movers_in(sense),
-    )
+    seen, lost = np.array(sense.seen, dtype=np.int64), np.array(sense.lost, dtype=np.int64)
+    sightings = np.zeros(len(seen), dtype=np.int64), seen, np.array(sense.seen_states).reshape(-1, len(sense.state))
+    targets = targets_in([sense], swarm)
+    return Reading(sense.step, np.array([sense.state]), *sightings, lost, sense.keep_outs, targets, movers_in(sense))
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

@@ -38,11 +38,9 @@ def within_a_movers_reach(swarm: Swarm, states: Floats, sightings: Floats) -> Bo
     """The moving robots that a mover could touch before they have stopped."""
     movers = swarm.physical.movers
     assert movers is not None
-    pairs, start, end = (
-        movers.paired_with(swarm.bodies, sightings),
-        swarm.model.position(states),
-        swarm.stop_points(states),
-    )
+    pairs = movers.paired_with(swarm.bodies, sightings)
+    start = swarm.model.position(states)
+    end = swarm.stop_points(states)
     ends = (points * pairs.stretch for points in (start[pairs.owner], end[pairs.owner], pairs.position, pairs.position))
     link, time = shortest_link(*ends), swarm.model.stop_time(states, swarm.bodies, swarm.scenario.dt)[pairs.owner]
     reached = norm(link) - pairs.radii < pairs.max_speed * norm(unit(link) * pairs.stretch) * time - _slack(swarm)

@@ -33,10 +33,8 @@ class Columns:
         """`blank` stands where a column does not apply."""
         if not self._is_mixed:
             return values
-        shown, kinds = (
-            np.full((*values.shape[:-1], len(self.names)), blank),
-            np.broadcast_to(like[..., -1], values.shape[:-1]),
-        )
+        shown = np.full((*values.shape[:-1], len(self.names)), blank)
+        kinds = np.broadcast_to(like[..., -1], values.shape[:-1])
         for kind, places in enumerate(self._places):
             for entry, place in enumerate(places):
                 shown[..., place] = np.where(kinds == kind, values[..., entry], shown[..., place])

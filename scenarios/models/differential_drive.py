@@ -32,10 +32,8 @@ class DifferentialDrive(Wheeled):
 
     def pull_back_coasting(self, states: Floats, by_velocity: Floats) -> Floats:
         heading, gradient = states[..., 2:3], np.zeros(states.shape)
-        gradient[..., 2], gradient[..., 3] = (
-            states[..., 3] * dot(by_velocity, left(heading)),
-            dot(by_velocity, ahead(heading)),
-        )
+        gradient[..., 2] = states[..., 3] * dot(by_velocity, left(heading))
+        gradient[..., 3] = dot(by_velocity, ahead(heading))
         return gradient
 
     def drift(self, states: Floats) -> Floats:

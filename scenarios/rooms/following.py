@@ -90,10 +90,8 @@ class Follower:
 
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         route = self._routes[place]
-        points, beyond = (
-            np.vstack([*route.corners, self._views.step_out(place, target[None])]),
-            np.array([*route.legs[self._leg[place]].distance, 0.0]),
-        )
+        points = np.vstack([*route.corners, self._views.step_out(place, target[None])])
+        beyond = np.array([*route.legs[self._leg[place]].distance, 0.0])
         ranked = np.argsort(norm(points - position) + beyond, kind="stable")
         ranked = ranked[beyond[ranked] != NO_PATH]
         for some in np.array_split(ranked, len(ranked) // 32 + 1):

@@ -32,11 +32,9 @@ class SightLines:
         return clear
 
     def _not_ruled_out(self, starts: Floats, ends: Floats) -> Ints:
-        lines, origin, way = (
-            np.arange(len(starts)),
-            (starts - self._origin).T / self._cell,
-            (ends - starts).T / self._cell,
-        )
+        lines = np.arange(len(starts))
+        origin = (starts - self._origin).T / self._cell
+        way = (ends - starts).T / self._cell
         for probe in range(1, PROBES + 1):
             x, y = np.clip(origin + probe * GOLDEN % 1 * way, 0, len(self._solid) - 1).astype(np.intp)
             kept = np.flatnonzero(~self._solid[x, y])

@@ -44,10 +44,8 @@ class FlightGraph(CornerGraph):
         between = [np.linspace(one, other, int((other - one) / step) + 2)[1:-1] for one, other in pairwise(levels)]
         found = [np.empty((0, 3))]
         for level in np.concatenate([levels, *between]):
-            solid, ending = (
-                footprints[(sight.bottom < level) & (level < sight.top)],
-                footprints[(sight.bottom == level) | (sight.top == level)],
-            )
+            solid = footprints[(sight.bottom < level) & (level < sight.top)]
+            ending = footprints[(sight.bottom == level) | (sight.top == level)]
             points = [convex_corners(shapely.union_all(solid))[0]] if len(solid) else []
             if len(ending):
                 rim = shapely.intersection(

@@ -24,11 +24,9 @@ class Prisms:
 
     def away(self, points: Floats) -> tuple[Floats, Floats]:
         """The shortest vector from the prism to the point, and its derivative in the point, which is symmetric."""
-        rows, sides, offsets = (
-            np.arange(len(points)),
-            self.corners[:, _NEXT] - self.corners,
-            points[:, None, :2] - self.corners,
-        )
+        rows = np.arange(len(points))
+        sides = self.corners[:, _NEXT] - self.corners
+        offsets = points[:, None, :2] - self.corners
         along = dot(offsets, sides) / np.maximum(dot(sides, sides), TINY**2)
         from_sides = offsets - sides * np.clip(along, 0, 1)[..., None]
         nearest = dot(from_sides, from_sides).argmin(axis=1)

@@ -29,10 +29,8 @@ class Sight:
         sides = dot(self._normals[:, :, None], prisms.corners[:, None]).max(axis=2) + (wide + margin)[:, None]
         self.bottom, self.top = prisms.bottom - high, prisms.top + high
         self._bounds = np.column_stack([sides, self.top, -self.bottom])
-        self._low, self._high = (
-            np.column_stack([-sides[:, 2:4], self.bottom]),
-            np.column_stack([sides[:, :2], self.top]),
-        )
+        self._low = np.column_stack([-sides[:, 2:4], self.bottom])
+        self._high = np.column_stack([sides[:, :2], self.top])
 
     def footprints(self) -> Shape:
         """Of the grown obstacles. No side is redundant, so neighbours by angle meet in the corners."""

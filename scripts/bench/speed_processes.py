@@ -9,7 +9,7 @@ from measure import REPEATS, compare, print_table, seconds
 from scenes import Log, dense, run, step_time, swarm_of
 
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Observer
@@ -32,7 +32,7 @@ def paper_swap(method: str, **changes: float) -> Swarm:
 
 def message_plans(swarm: Swarm) -> list[bare.Negotiated]:
     log, labels = Log(), dict[tuple[str, int], int]()
-    simulate(swarm, prepare_engine(swarm, "inline", EngineOptions(record=True)), [log])
+    simulate(swarm, prepare_engine(swarm, "inline", RunOptions(record=True)), [log])
     plans: list[bare.Negotiated] = [[] for _ in swarm.ids]
     for record in (record for control_step in log.control_steps for record in control_step.responses.records):
         sizes = [
@@ -84,7 +84,7 @@ def profile() -> None:
         swarm, times, log = paper_swap(method), ThreadTimes((10, 140)), Log()
         run(swarm, "processes", [times])
         main, zeromq = (1e3 * (after - before) / 130 for before, after in zip(*times.seen, strict=True))
-        simulate(swarm, prepare_engine(swarm, "inline", EngineOptions(record=True)), [log])
+        simulate(swarm, prepare_engine(swarm, "inline", RunOptions(record=True)), [log])
         cores, records = (
             Cores(swarm, own_solver=True),
             [one for control_step in log.control_steps for one in control_step.responses.records],
@@ -125,7 +125,7 @@ def processes() -> None:
 def realtime() -> None:
     def row(method: str, rate: int) -> list[object]:
         swarm = paper_swap(method, dt=1 / rate, duration=6)
-        summary = simulate(swarm, prepare_engine(swarm, "processes", EngineOptions(realtime=True)))
+        summary = simulate(swarm, prepare_engine(swarm, "processes", RunOptions(realtime=True)))
         done = summary.note_age or summary.rounds
         missed = summary.missed_inputs / (summary.steps * swarm.size)
         return [

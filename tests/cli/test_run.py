@@ -80,10 +80,17 @@ def test_step_over_real_sockets_matches_the_reference(tmp_path):
     assert answer["rounds"] == 30
 
 
+def test_a_plant_loads_nothing_of_the_coordinator():
+    code = "import sys, swarmcbf; swarmcbf.Plant; print(*(name for name in sys.modules if 'swarmcbf.' in name))"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "swarmcbf.agents.plants" in loaded and "coordinator" not in loaded
+
+
 def test_a_robot_process_loads_no_heavy_library():
     program = (
-        "import sys, swarmcbf.agents.__main__, swarmcbf.agents.solvers.native;"
-        "print(*(m for m in sys.modules if m.startswith(('scipy', 'matplotlib', 'networkx', 'swarmcbf.coordinator'))))"
+        "import sys, swarmcbf.agents.__main__, swarmcbf.agents.process.main_loop;"
+        "ours = 'swarmcbf.coordinator', 'swarmcbf.agents.plants', 'swarmcbf.agents.tracking';"
+        "print(*(m for m in sys.modules if m.startswith(('scipy', 'matplotlib', 'networkx', 'shapely', *ours))))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator import control_step as control_steps
-from swarmcbf.coordinator.engines.base import EngineOptions
+from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.lifecycle import simulate
@@ -108,13 +109,9 @@ def record(tables, folder, engine="inline"):
     """Runs with a trace, and returns its path."""
     swarm = patient(tables, engine)
     folder.mkdir(exist_ok=True)
-    run_into(
-        ResultFolder(folder, "", ()),
-        swarm,
-        prepare_engine(swarm, engine, EngineOptions(record=True)),
-        trace=True,
-        report=False,
-    )
+    options = RunOptions(record=True)
+    prepared = prepare_engine(swarm, engine, options)
+    run_into(ResultFolder(folder, "", ()), PlantConnection(swarm), prepared, options, report=False)
     return folder / "trace.mcap"
 
 

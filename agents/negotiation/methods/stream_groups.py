@@ -94,10 +94,8 @@ class StreamedGroups:
             ~np.isin(key(self._links.sender, self._links.receiver), key(pairs.sender, pairs.receiver))
         )
         unpressed = np.zeros((len(idle), self.width))
-        unpressed[:, MADE], unpressed[:, INPUT : self._state] = (
-            reading.step,
-            inputs[np.searchsorted(block.numbers, idle.sender)],
-        )
+        unpressed[:, MADE] = reading.step
+        unpressed[:, INPUT : self._state] = inputs[np.searchsorted(block.numbers, idle.sender)]
         parts = pairs, idle, self._wires
         wires = Wires(
             np.concatenate([part.sender for part in parts]), np.concatenate([part.receiver for part in parts])

@@ -42,8 +42,8 @@ class PoseStream:
         self._max_age = max_age
         self._warn = warn
         self._newest = self._last = self._arrival = -math.inf  # two stamps, and a time of ours
-        self._quickest = math.inf
-        self._set_back = 0  # arrival − stamp; rising stamps in a row that are not the newest
+        self._quickest = math.inf  # arrival − stamp
+        self._set_back = 0  # rising stamps in a row that are not the newest
         self._recent: deque[tuple[float, Floats]] = deque()
         self._has_warned = False
         self.unused: Pose | None = None

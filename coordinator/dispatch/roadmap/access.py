@@ -57,8 +57,6 @@ class Access:
         """The points between a row's own and the node."""
         points: list[list[float]] = []
         while 0 <= (before := int(self._before[row, node])) < len(self._roadmap.nodes):
-            points, node = (
-                [self._roadmap.nodes[before].tolist(), *self._roadmap.bends_between(before, node), *points],
-                before,
-            )
+            points = [self._roadmap.nodes[before].tolist(), *self._roadmap.bends_between(before, node), *points]
+            node = before
         return points

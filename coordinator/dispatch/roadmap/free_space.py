@@ -100,12 +100,10 @@ class FreeSpace:
         radius, least = np.full(len(starts), self.largest_radius), np.full(len(starts), np.inf)
         bodies = Bodies(radius, radius, radius, radius * self.elongation)
         owner, solid = volume.solids_near(starts, bodies, norm(ends - starts) + self.spacing * self.elongation)
-        (_, stretch), prisms, start, end = (
-            volume.contact(bodies.take(owner), solid),
-            volume.prisms.take(solid),
-            starts[owner],
-            ends[owner],
-        )
+        _, stretch = volume.contact(bodies.take(owner), solid)
+        prisms = volume.prisms.take(solid)
+        start = starts[owner]
+        end = ends[owner]
         if ends is starts:
             apart = norm(prisms.away(start)[0] * stretch)
         else:

@@ -13,11 +13,9 @@ MARGIN_NEEDED = 0.98
 
 class Necks:
     def __init__(self, room: Room, radii: tuple[float, ...], margin: float) -> None:
-        corners, padding, sizes = (
-            np.vstack([room.edge_start, room.edge_end]),
-            np.tile(room.edge_padding, 2),
-            np.array(radii),
-        )
+        corners = np.vstack([room.edge_start, room.edge_end])
+        padding = np.tile(room.edge_padding, 2)
+        sizes = np.array(radii)
         corner, edge = room.edges_near(corners, padding + 2 * (sizes.max() + margin))
         link = shortest_link(corners[corner], corners[corner], room.edge_start[edge], room.edge_end[edge])
         half = (norm(link) - padding[corner] - room.edge_padding[edge]) / 2

@@ -137,11 +137,9 @@ def _room(problem: _Problem, types: list[_Type], axes: int) -> dict[str, list[fl
     """
     if not len(problem.environment.min) == len(problem.environment.max) == axes:
         raise InputError(f"environment.min: it and max need {axes} numbers, as the robots' positions have")
-    low, high, radii = (
-        np.array(problem.environment.min),
-        np.array(problem.environment.max),
-        [kind.body["radius"] for kind in types],
-    )
+    low = np.array(problem.environment.min)
+    high = np.array(problem.environment.max)
+    radii = [kind.body["radius"] for kind in types]
     beyond = 0.0 if all(kind is TYPES["double_integrator_0"] for kind in types) else min(radii)
     places = np.clip([end[:axes] for robot in problem.robots for end in (robot.start, robot.goal)], low, high)
     clearance = 1.2 * np.repeat(radii, 2)[:, None]

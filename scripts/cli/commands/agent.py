@@ -35,11 +35,9 @@ def agent(
     from swarmcbf.agents.process.uplink import AgentConfig
     from swarmcbf.protocol.wire import addresses
 
-    coordinator, bind, advertise = (
-        addresses.resolved(coordinator),
-        bind and addresses.resolved(bind),
-        advertise and addresses.resolved(advertise),
-    )
+    coordinator = addresses.resolved(coordinator)
+    bind = bind and addresses.resolved(bind)
+    advertise = advertise and addresses.resolved(advertise)
     security = options.security(keys, insecure, robot, coordinator, *([bind] if bind else []))
     bind = bind or addresses.inbox_toward(coordinator)
     serve(AgentConfig(robot, coordinator, bind, advertise, wait, security, notify=options.notify))

@@ -29,23 +29,15 @@ def coordinator(
 ) -> int:
     """Run SCENARIO with agents that are started by hand, on any machines."""
     from swarmcbf.cli.shared.running import run_and_report
-    from swarmcbf.coordinator.engines.base import EngineOptions
+    from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.lan import joined_swarm, open_hub
     from swarmcbf.coordinator.network.launcher import check_distributable
     from swarmcbf.protocol.wire.addresses import resolved
     from swarmcbf.scenarios.errors import naming
 
     swarm, address = options.open_swarm(source, overrides), resolved(bind)
-    engine_options = EngineOptions(
-        record=trace is not False, realtime=realtime, notify=options.notify, warn=options.warn
-    )
+    how = RunOptions(trace is not False, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
         check_distributable(swarm)
-    with open_hub(swarm, address, options.security(keys, insecure, None, address), engine_options) as hub:
-        return run_and_report(
-            swarm,
-            joined_swarm(swarm, hub, engine_options, wait, allow_missing),
-            engine_options.record,
-            realtime,
-            **results,
-        )
+    with open_hub(swarm, address, options.security(keys, insecure, None, address), how) as hub:
+        return run_and_report(swarm, joined_swarm(swarm, hub, how, wait, allow_missing), how, **results)

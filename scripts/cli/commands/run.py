@@ -16,13 +16,14 @@ def run(
 ) -> int:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
     from swarmcbf.cli.shared.running import run_and_report
-    from swarmcbf.coordinator.engines.base import EngineOptions
+    from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.coordinator.results.saved_run import records_by_default
     from swarmcbf.scenarios.errors import naming
 
     swarm = options.open_swarm(source, overrides)
     trace = records_by_default(swarm, engine) if trace is None else trace
+    how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
-        prepared = prepare_engine(swarm, engine, EngineOptions(trace, realtime, options.notify, options.warn))
-    return run_and_report(swarm, prepared, trace, realtime, **results)
+        prepared = prepare_engine(swarm, engine, how)
+    return run_and_report(swarm, prepared, how, **results)

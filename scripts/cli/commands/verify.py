@@ -65,10 +65,8 @@ def verify(
 
     flags = {"seed": seed, "control.guard": guard} | {f"verification.{key}": value for key, value in settings.items()}
     assignments = [f"{key}={value}".lower() for key, value in flags.items() if value is not None]
-    scenario, placement = (
-        options.open_swarm(source, [*overrides, *assignments]).scenario,
-        Placement(engine, workers, scheduler),
-    )
+    scenario = options.open_swarm(source, [*overrides, *assignments]).scenario
+    placement = Placement(engine, workers, scheduler)
     with naming(source):
         swarm = Swarm(with_domain(scenario))
         placement.check(swarm, controller)

@@ -13,17 +13,10 @@ from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.shared.options import ROS2, latest_warnings, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
-from swarmcbf.coordinator.engines.base import Engine
-from swarmcbf.coordinator.loop import RunOptions
+from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import (
-    FailureNotices,
-    LateInputNotices,
-    MoverNotices,
-    StartCheck,
-    StrayNotices,
-)
+from swarmcbf.coordinator.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
 from swarmcbf.coordinator.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
@@ -35,9 +28,7 @@ from swarmcbf.scenarios.swarm import Swarm
 def run_and_report(
     swarm: Swarm,
     engine: AbstractContextManager[Engine],
-    trace: bool,
-    realtime: bool,
-    forever: bool,
+    options: RunOptions,
     out: Path | None,
     overwrite: bool,
     no_report: bool,
@@ -56,19 +47,10 @@ def run_and_report(
         connected(lambda: swarm, None if plant is None else _plant_named(plant, swarm)) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
-        observers = [
-            progress,
-            *watchers,
-            StrayNotices(swarm, warn, notify),
-            MoverNotices(swarm, warn),
-            FailureNotices(swarm, warn),
-            LateInputNotices(swarm, warn),
-            *[StartCheck(swarm, warn)] * bool(plant),
-        ]
+        notices = [*robot_notices(swarm, warn, notify), FailureNotices(swarm, warn), LateInputNotices(swarm, warn)]
+        observers = [progress, *watchers, *notices, *[StartCheck(swarm, warn)] * bool(plant)]
         try:
-            summary = run_into(
-                folder, swarm, engine, trace, not no_report, observers, bodies, RunOptions(forever, realtime, warn)
-            )
+            summary = run_into(folder, bodies, engine, options, observers, not no_report)
         except BaseException:
             if folder.claimed:
                 notify(f"What was written so far is in {folder.claimed}")
