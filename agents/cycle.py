@@ -2,6 +2,9 @@
 
 `Cycle.step` is the whole way. A run calls its parts one by one, because it may end between them, and because with
 tracking it decides a step ahead of the frame.
+
+With tracking, the agent steers an exact *reference* in place of each body. A body that leaves its reference has
+*strayed*: it brakes toward a *setpoint* of its own, and the others stay out of the *keep-out* around that.
 """
 
 from collections.abc import Callable, Sequence
@@ -50,7 +53,7 @@ class Cycle:
         self._goals = goals
 
     def step(self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None) -> Step:
-        """`decide` is the agent of core.py, here or in another process: navigation, negotiation and the guard."""
+        """`decide` adds to the reading the targets that the goals call for, and asks the agent of core.py."""
         observation = self.observe(frame)
         if self._goals:
             self._goals.update(observation, goals)

@@ -39,7 +39,7 @@ class _Lifecycle:
             ending = "interrupted"
             raise
         finally:
-            with uninterrupted():
+            with uninterrupted(), contextlib.closing(self._loop):
                 self._observers.finish(end := self._loop.finish(ending))
         return end.summary
 

@@ -75,15 +75,18 @@ class Loop:
     def brake(self, observation: Observation) -> None:
         """A step after the run's end."""
         self._goals.is_final = True
+        self.cycle.number = self._scorer.steps  # an error may have kept a step from the logs
         self.cycle.supervisor.begin_to_stop()
         self._act(braking_step(self._swarm, self.cycle.number, observation.states, self._scorer.lost), observation)
 
     def finish(self, ending: Ending) -> Finish:
-        self._jobs.shutdown()
         end = self._pending or self.cycle.prediction(self._plant.truth)
         self._goals.observe(end)
         self._scorer.note_dispatch(last := self._traffic.record())
         return Finish(end, last, self._scorer.summary(end, ending, solver_in_use(self._swarm.scenario.control)))
+
+    def close(self) -> None:
+        self._jobs.shutdown()
 
     def _glimpse(self, engine: Engine) -> Floats:
         """A frame from before the start."""
@@ -127,7 +130,7 @@ class Loop:
         stop_points = None if simulation else self._swarm.stop_points(observation.states)
         ending = self._end_check.ending(step, lost, self._traffic.no_plan, stop_points)
         has_time = step < self._swarm.step_limit
-        if self._forever or (awaits_movers and has_time) or (ending == "arrived" and self._goals.awaiting_routes.any()):
+        if self._forever or (awaits_movers and has_time) or (ending == "arrived" and self._goals.seeks_routes):
             return None
         if ending and (lost & ~self._goals.arrived).any():
             if has_time and engine.keeps_waiting():

@@ -39,8 +39,12 @@ class Goals:
         return self._earlier_stops + self.navigator.legs + self.has_reached
 
     @property
+    def seeks_routes(self) -> bool:
+        return bool(self._requests.routing)
+
+    @property
     def awaiting_routes(self) -> Bools:
-        return np.bincount(list(self._requests.routing), minlength=len(self.block)) > 0
+        return np.isin(np.arange(len(self.block)), list(self._requests.routing))
 
     def guidance(self, states: Floats) -> Guidance:
         if self._guidance is None or self._guidance[0] is not states:

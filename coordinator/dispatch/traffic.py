@@ -27,7 +27,7 @@ class Traffic:
 
     def note_new_goals(self, step: int) -> None:
         changed = self._goals.changed
-        if changed or self._goals.awaiting_routes.any():
+        if changed or self._goals.seeks_routes:
             self.last_busy = step
         if changed:
             self._has_new_goal[changed] = True

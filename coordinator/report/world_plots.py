@@ -1,4 +1,4 @@
-"""Pictures of the robots in their world: paths, readings and the animation."""
+"""Pictures of the robots in their world: paths, snapshots and the animation."""
 
 import io
 
@@ -122,7 +122,7 @@ def side_views(frame_log: FrameLog) -> Figure | None:
     return figure
 
 
-def readings(frame_log: FrameLog) -> Figure:
+def snapshots(frame_log: FrameLog) -> Figure:
     figure = Figure(figsize=(11, 3.1), layout="constrained")
     for axes, share in zip(figure.subplots(1, 4, sharey=True), (0, 0.25, 0.5, 1), strict=True):
         _WorldPlot(frame_log, axes).show(round(share * (len(frame_log.frames) - 1)))

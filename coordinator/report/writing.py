@@ -28,7 +28,7 @@ def report_files(
         from swarmcbf.coordinator.report import charts, world_plots  # matplotlib is slow to load
 
         figures = {
-            "readings": world_plots.readings(frame_log),
+            "snapshots": world_plots.snapshots(frame_log),
             "side": world_plots.side_views(frame_log),
             "clearance": charts.clearance(frame_log),
             "tracking": charts.tracking(frame_log),

@@ -15,7 +15,7 @@ REPORT_FILES = (
     "report.html",
     "paths.png",
     "side.png",
-    "readings.png",
+    "snapshots.png",
     "clearance.png",
     "tracking.png",
     "slack.png",
