@@ -1,5 +1,6 @@
 """The robots that one cycle or one agent computes for."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.revisions import TUNINGS, Tuning
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -67,6 +69,14 @@ class Block:
     def brakes(self, states: Floats) -> Floats:
         return self.swarm.model.brake(states, self.bodies, self.swarm.scenario.dt)
 
+    def at_rest(self, states: Floats) -> Floats:
+        """The same poses, without their speeds."""
+        model, dt = self.swarm.model, self.swarm.scenario.dt
+        rested = states
+        for _ in range(math.ceil(model.stop_time(states, self.bodies, dt).max() / dt) + 1):
+            rested = model.advance(rested, self.brakes(rested), dt)
+        return np.hstack([model.position(states), rested[:, model.dimensions :]])
+
     @cached_property
     def velocity_gain(self) -> float:
         return min(self.swarm.scenario.nominal.velocity_gain, 1 / self.swarm.scenario.dt)
@@ -80,6 +90,10 @@ class Block:
     def anticipation(self) -> float:
         """How far ahead a robot looks out for others, in s."""
         return (self.swarm.scenario.nominal.anticipation or 0.0) * self.swarm.scenario.control.unstick
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        return TUNINGS[self.swarm.scenario.nominal.tuning]
 
     @cached_property
     def wheeled(self) -> list[tuple[Wheeled, Ints]]:

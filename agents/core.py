@@ -30,8 +30,8 @@ class Agent:
         """`desired` takes the place of the nominal controller."""
         block = self.block
         desired = self._nominal.desired(reading) if desired is None else desired
-        if reading.keep_outs:
-            desired = np.where(np.isin(block.robots, reading.strayed)[:, None], block.brakes(reading.states), desired)
+        if reading.keep_outs or reading.halted:
+            desired = np.where(np.isin(block.robots, reading.braking)[:, None], block.brakes(reading.states), desired)
         decision = yield from self._negotiation.negotiate(reading, desired)
 
         if np.count_nonzero(decision.failed):
@@ -41,6 +41,11 @@ class Agent:
             decision.inputs, decision.guarded = self._guard(reading, decision.inputs)
         else:
             decision.inputs = self._guard.limited(reading, decision.inputs)
+        if reading.halted:  # the brake needs no test
+            halted = np.isin(block.robots, reading.halted)
+            decision.inputs = np.where(halted[:, None], block.brakes(reading.states), decision.inputs)
+            decision.guarded = decision.guarded & ~halted
+            self._guard.window.forget(halted)
         self._nominal.observe(decision)
         return decision
 

@@ -5,29 +5,36 @@ tracking it decides a step ahead of the frame.
 
 With tracking, the agent steers an exact *reference* in place of each body. A body that leaves its reference has
 *strayed*: it brakes toward a *setpoint* of its own, and the others stay out of the *keep-out* around that.
+A robot is *halted* while it is held, absent, landed, or stopping after a cancel. It brakes, whatever its agent says.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.goals.orders import Orders
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Command, Frame, Observation, Supervisor
 from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
 from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Bools, Floats
 
 
 class Others(Protocol):
     """All that a block needs to know of the robots around it."""
 
-    def reading(self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None) -> Reading:
+    def reading(
+        self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None, absent: Sequence[int]
+    ) -> Reading:
         """Adds the robots in sight, and their keep-outs, to what the block knows by itself."""
 
-    def has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
+    def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
         """Whether a robot that has strayed may make its setpoint its reference."""
 
 
@@ -49,6 +56,8 @@ class Cycle:
         self.supervisor = supervisor
         self.movers = MoverSightings(block.swarm)
         self.number = 0  # of the present step
+        self.orders = goals.orders if goals else Orders(block)
+        self._block = block
         self._others = others
         self._goals = goals
 
@@ -61,26 +70,60 @@ class Cycle:
         decision = decide(reading)
         return Step(observation, reading, decision, self.command(decision.inputs))
 
+    def start_from(self, sensed: Floats) -> None:
+        """Takes a first frame, if `reading` is needed before the first `observe`."""
+        self.supervisor.start_from(self._without_the_absent(sensed))
+
     def observe(self, frame: Frame) -> Observation:
-        """Where the bodies and the movers are, and who has strayed."""
+        """Where the bodies and the movers are, who has strayed, and who has been put down."""
         self.movers.update(frame.movers)
-        return self._completed(self.supervisor.observe(frame.sensed), frame.truth)
+        added: list[int] = []
+        if np.count_nonzero(self.orders.expected) and (is_new := self.orders.take_in(frame.sensed)).any():
+            self.supervisor.put_down(is_new, frame.sensed)
+            added = np.flatnonzero(is_new).tolist()
+        observation = self.supervisor.observe(self._without_the_absent(frame.sensed))
+        return self._completed(observation, frame.truth, added)
 
     def reading(self) -> Reading:
         """What the agent decides on: the references, or without tracking the bodies' own states."""
-        keep_outs = self.supervisor.keep_outs()
-        return self._others.reading(self.number, self.supervisor.states, keep_outs, self.movers.latest)
+        absent = self._absent()
+        keep_outs = [keep_out for keep_out in self.supervisor.keep_outs() if keep_out.robot not in absent]
+        reading = self._others.reading(self.number, self.supervisor.states, keep_outs, self.movers.latest, absent)
+        if np.count_nonzero(halted := self.halted):
+            reading.halted = [*reading.halted, *self._block.robots[halted].tolist()]
+        return reading
 
     def command(self, inputs: Floats) -> Command:
         """The inputs move the references on, and the tracker adds the feedback that keeps the bodies near them."""
         self.number += 1
-        return self.supervisor.command(inputs, self._others.has_room)
+        states = self.supervisor.states
+        if np.count_nonzero(halted := self.halted):  # an order may be newer than the decision
+            inputs = np.where(halted[:, None], self._block.brakes(states), inputs)
+        command = self.supervisor.command(inputs, partial(self._others.has_room, absent=self._absent()))
+        if self._goals:
+            self._goals.note_inputs(states, command.steered)
+        return command.without(self.orders.absent) if np.count_nonzero(self.orders.absent) else command
 
     def prediction(self, truth: Floats | None) -> Observation:
         """Stands in for the observation after a command, when the run ends before one is made."""
-        return self._completed(self.supervisor.prediction(), truth)
+        return self._completed(self.supervisor.prediction(), truth, [])
 
-    def _completed(self, observation: Observation, truth: Floats | None) -> Observation:
+    @property
+    def halted(self) -> Bools:
+        return self._goals.halted if self._goals else self.orders.absent
+
+    def _absent(self) -> list[int]:
+        return list(self._block.robots[self.orders.absent].tolist())
+
+    def _without_the_absent(self, sensed: Floats) -> Floats:
+        absent = self.orders.absent
+        return np.where(absent[:, None], np.nan, sensed) if np.count_nonzero(absent) else sensed
+
+    def _completed(self, observation: Observation, truth: Floats | None, added: list[int]) -> Observation:
+        if added or np.count_nonzero(self.orders.absent):
+            absent = tuple(np.flatnonzero(self.orders.absent).tolist())
+            strayed = observation.strayed & ~self.orders.absent
+            observation = replace(observation, strayed=strayed, absent=absent, added=tuple(added))
         if self.movers.latest is None and truth is None:
             return observation
         return replace(observation, movers=self.movers.latest, bodies=observation.bodies if truth is None else truth)

@@ -1,5 +1,6 @@
 """What the coordinator finds out about a step from the states alone, so that no agent marks its own work."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -31,10 +32,10 @@ def worst_violation(whole: Block, reading: Reading, inputs: Floats) -> float:
     return float(np.max([*worst, *(found[0] if found else ())], initial=0.0))
 
 
-def protected_in(whole: Block, reading: Reading) -> Bools:
+def protected_in(whole: Block, reading: Reading, absent: Sequence[int] = ()) -> Bools:
     """The robots that the guard's promise covers."""
     swarm = whole.swarm
     is_open_space = swarm.scenario.control.guard and not swarm.has_obstacles and reading.movers is None
     if whole.fleet and is_open_space and (found := compiled.unprotected(*whole.seeing(reading))):
         return np.asarray(~found[0])
-    return protected(swarm, reading.states, reading.movers)
+    return protected(swarm, reading.states, reading.movers, absent)

@@ -1,9 +1,11 @@
 """One finished control step, as the logs and the reports see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.audit import whole_block, worst_violation
 from swarmcbf.coordinator.engines.base import Engine, Responses
@@ -35,11 +37,13 @@ class ControlStep:
     commands: Floats  # what the bodies were given
     stopping: bool = False  # the run is over, and the plant brakes every robot
     dispatch: DispatchRecord | None = None
+    halted: Sequence[int] = ()  # the robots that were braked, whatever they had decided
+    statuses: Statuses | None = None  # the scorer fills them in
     failures: Failures | None = None  # all that has failed the run so far
 
     @property
     def missed(self) -> Bools:
-        return self.responses.missing & (not self.stopping)
+        return self.responses.missing & self.observation.present & (not self.stopping)
 
     @property
     def violated(self) -> bool:
@@ -47,14 +51,16 @@ class ControlStep:
 
 
 def first_step(swarm: Swarm, engine: Engine, movers: Floats | None = None) -> ControlStep:
-    reading = Sensors(swarm).reading(0, swarm.start, movers=movers)
+    reading = Sensors(swarm).reading(0, swarm.start, movers=movers, absent=swarm.absent_at_first)
+    reading.halted = swarm.absent_at_first
     return control_step_of(swarm, reading, engine.decide(reading))
 
 
-def braking_step(swarm: Swarm, step: int, states: Floats, lost: Bools) -> ControlStep:
+def braking_step(swarm: Swarm, step: int, observation: Observation, lost: Bools) -> ControlStep:
     """A step after the run's end, for which no robot is asked."""
     nobody = Responses(decision_of([None] * swarm.size, swarm), np.ones(swarm.size, dtype=np.bool_), lost, messages=0)
-    return replace(control_step_of(swarm, Sensors(swarm).reading(step, states), nobody), stopping=True)
+    reading = Sensors(swarm).reading(step, observation.states, absent=observation.absent)
+    return replace(control_step_of(swarm, reading, nobody), stopping=True)
 
 
 def control_step_of(swarm: Swarm, reading: Reading, responses: Responses, seconds: float = 0.0) -> ControlStep:

@@ -9,34 +9,42 @@ PROGRESS = 0.1  # of the tolerance: the least gain that counts
 
 
 class EndCheck:
-    def __init__(self, goals: Goals) -> None:
+    def __init__(self, goals: Goals, orders_may_come: bool = False) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
+        self._orders_may_come = orders_may_come
         self._distances = Progress(swarm.size, PROGRESS * swarm.scenario.goal_tolerance)
         self._turns = Progress(swarm.size, PROGRESS * swarm.scenario.heading_tolerance)
         self._legs = goals.navigator.legs.copy()
         self.last_progress = 0  # a step. The run moves it on while there is another reason to wait
 
     def ending(self, step: int, lost: Bools, no_plan: Bools, stop_points: Floats | None = None) -> Ending | None:
-        """Lost robots are not waited for. One without a goal keeps the run going for its whole duration.
+        """Lost robots are not waited for. One with a fixed input and no goal keeps the run going for its duration.
 
+        A held or absent robot is waited for until `patience` runs out, since an order may yet send it on.
         Robots that brake after the end have `stop_points`, which must be at their goals too.
         """
         goals, scenario = self._goals, self._swarm.scenario
         self._distances.restart(goals.navigator.legs != self._legs)  # later legs were reckoned as straight lines
         self._legs = goals.navigator.legs.copy()
-        self._distances.restart(goals.changed)
+        self._distances.restart(goals.changed + goals.relocated)
         self._turns.restart(goals.changed)
-        done = goals.arrived
+        rests = goals.settled & ~(goals.navigator.cancelled & goals.halted & ~goals.orders.held)
         if stop_points is not None:
-            done = done & (norm(stop_points - goals.navigator.goals) <= scenario.goal_tolerance)
-        if (done | lost).all():
+            rests = rests & (norm(stop_points - goals.navigator.goals) <= scenario.goal_tolerance)
+        paused = goals.orders.held | goals.orders.absent
+        excused = lost | paused
+        is_done = ((rests & ~goals.refused) | excused).all()
+        is_awaited = self._orders_may_come and (paused & ~goals.settled).any()
+        if is_done and not is_awaited:
             return "arrived"
         if step >= self._swarm.step_limit:
-            return "duration"
-        if (done | lost | no_plan).all():
+            return "arrived" if is_done else "duration"
+        if (rests | excused | no_plan).all() and not is_awaited and not (no_plan.any() and paused.any()):
             return "standstill"
         gains = self._distances.gains(goals.remaining) | self._turns.gains(goals.turn_left)
-        if gains.any() or not (self._swarm.has_goal | lost).all():
+        if gains.any() or not (self._swarm.has_goal | excused).all():
             self.last_progress = step
-        return "standstill" if (step - self.last_progress) * scenario.dt >= scenario.patience else None
+        if (step - self.last_progress) * scenario.dt < scenario.patience:
+            return None
+        return "arrived" if is_done else "standstill"

@@ -3,6 +3,8 @@
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.interrupts import uninterrupted
@@ -17,6 +19,7 @@ from swarmcbf.coordinator.dispatch.traffic import Traffic
 from swarmcbf.coordinator.ending import EndCheck
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.observers import Finish, Observer
+from swarmcbf.coordinator.order_desk import OrderDesk
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending
 from swarmcbf.coordinator.sensors import Sensors
@@ -29,7 +32,7 @@ class Loop:
         self._swarm = swarm = plant.swarm
         self._plant = plant
         self._observer = observer
-        self._forever = options.forever
+        self._options = options
         block = whole_block(swarm)
         supervisor = supervisor_for(block, plant.bodies_follow)
         self._jobs = jobs_for(swarm, options.realtime)
@@ -37,7 +40,9 @@ class Loop:
         self.cycle = Cycle(block, supervisor, Sensors(swarm), self._goals)
         self._traffic = Traffic(self._goals, self._jobs, options.warn)
         self._scorer = Scorer(self._goals, options.warn)
-        self._end_check = EndCheck(self._goals)
+        self._desk = OrderDesk(self._goals, plant, options)
+        self._end_check = EndCheck(self._goals, self._desk.is_open)
+        self._next_tick = 0.0
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
 
@@ -48,41 +53,48 @@ class Loop:
         with uninterrupted():
             self._observer.begin(self._goals)
         engine.start_clock()
-        self.cycle.supervisor.start_from(first)
+        self.cycle.start_from(first)
         if not runs_ahead:
-            self._observe(Frame(first, truth=self._plant.truth))
+            self._observe(Frame(first, truth=self._plant.truth), engine)
         while True:
             decided = self._decide(engine) if runs_ahead else None
             observation = self.observation(engine)
             asked = self._plant.goals()
             began = time.perf_counter()
             self._goals.update(observation, asked)
-            self._traffic.note_new_goals(self.cycle.number)
+            self._traffic.note_changes(self.cycle.number)
             routing = time.perf_counter() - began
             if ending := self._ending(engine, observation):
                 return ending
             decided = decided or self._decide(engine)
             decided.seconds += routing
             self._act(decided, observation)
+            self._desk.answer()
 
     def observation(self, engine: Engine) -> Observation:
         """The present step's. It waits for the step to be due."""
         if self._pending:
             return self._pending
+        if self._options.console and not self._options.realtime:  # an operator lives by the wall clock
+            time.sleep(max(self._next_tick - time.perf_counter(), 0))
+            self._next_tick = (
+                max(self._next_tick, time.perf_counter() - self._swarm.scenario.dt) + self._swarm.scenario.dt
+            )
         engine.await_tick()
-        return self._observe(self._plant.sense())
+        return self._observe(self._plant.sense(), engine)
 
     def brake(self, observation: Observation) -> None:
         """A step after the run's end."""
         self._goals.is_final = True
         self.cycle.number = self._scorer.steps  # an error may have kept a step from the logs
         self.cycle.supervisor.begin_to_stop()
-        self._act(braking_step(self._swarm, self.cycle.number, observation.states, self._scorer.lost), observation)
+        self._act(braking_step(self._swarm, self.cycle.number, observation, self._scorer.lost), observation)
 
     def finish(self, ending: Ending) -> Finish:
         end = self._pending or self.cycle.prediction(self._plant.truth)
         self._goals.observe(end)
-        self._scorer.note_dispatch(last := self._traffic.record())
+        self._desk.answer()
+        self._scorer.note_dispatch(last := self._traffic.record(self._desk.carried_out()))
         return Finish(end, last, self._scorer.summary(end, ending, solver_in_use(self._swarm.scenario.control)))
 
     def close(self) -> None:
@@ -95,7 +107,9 @@ class Loop:
         self.cycle.movers.update(frame.movers)
         return frame.sensed
 
-    def _observe(self, frame: Frame) -> Observation:
+    def _observe(self, frame: Frame, engine: Engine) -> Observation:
+        if self._desk.is_open and not self._goals.is_final:
+            self._desk.take(engine, self.cycle.supervisor.states)
         with uninterrupted():
             self._pending = self.cycle.observe(frame)
             self._goals.observe(self._pending)  # an arrival counts before a new goal replaces the old one
@@ -111,11 +125,13 @@ class Loop:
 
     def _act(self, decided: ControlStep, observation: Observation) -> None:
         with uninterrupted():  # every log then ends at the same whole step
+            halted = self.cycle.halted
             command = self.cycle.command(decided.inputs)
             self._plant.send(command)
             self._pending = None
             done = replace(decided, inputs=command.steered, observation=observation, commands=command.inputs)
-            done.dispatch = self._traffic.record()
+            done.halted = np.flatnonzero(halted).tolist()
+            done.dispatch = self._traffic.record(self._desk.carried_out())
             self._scorer.add(done)
             done.failures = self._scorer.failures()
             self._observer.add(done)
@@ -130,11 +146,13 @@ class Loop:
         stop_points = None if simulation else self._swarm.stop_points(observation.states)
         ending = self._end_check.ending(step, lost, self._traffic.no_plan, stop_points)
         has_time = step < self._swarm.step_limit
-        if self._forever or (awaits_movers and has_time) or (ending == "arrived" and self._goals.seeks_routes):
+        if self._options.forever or (self._options.console and self._goals.orders.held.any()):
+            return None
+        if (awaits_movers and has_time) or (ending == "arrived" and self._goals.seeks_routes):
             return None
         if ending and (lost & ~self._goals.arrived).any():
             if has_time and engine.keeps_waiting():
                 return None
-            if lost.all():
+            if (lost | self._goals.orders.absent).all():
                 raise RunError("every robot has been lost")
         return ending

@@ -19,18 +19,35 @@ class Sensors:
         self._swarm = swarm
 
     def reading(
-        self, step: int, states: Floats, keep_outs: Sequence[KeepOut] = (), movers: Floats | None = None
+        self,
+        step: int,
+        states: Floats,
+        keep_outs: Sequence[KeepOut] = (),
+        movers: Floats | None = None,
+        absent: Sequence[int] = (),
     ) -> Reading:
-        model, reach = self._swarm.model, self._swarm.range_at(states)
-        found = compiled.sightings(states, model.dimensions, reach) if IS_BUILT else None
-        observer, seen = found or sightings_within(model.position(states), reach)
+        reach = self._swarm.range_at(states)
+        if absent:
+            present = np.delete(np.arange(len(states)), absent)
+            observer, seen = (present[robots] for robots in self._sightings(states[present], reach))
+        else:
+            observer, seen = self._sightings(states, reach)
         return Reading(step, states, observer, seen, states.take(seen, axis=0), NOBODY, keep_outs, None, movers)
 
-    def has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
+    def _sightings(self, states: Floats, reach: float) -> tuple[Ints, Ints]:
+        if not len(states):
+            return NOBODY, NOBODY
+        model = self._swarm.model
+        found = compiled.sightings(states, model.dimensions, reach) if IS_BUILT else None
+        observer, seen = found or sightings_within(model.position(states), reach)
+        return observer, seen
+
+    def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int] = ()) -> bool:
         """The robot's setpoint must keep the invariant with every reference and every setpoint."""
         resumed = references.copy()
         resumed[place] = setpoints[place]
-        return not any(place in part for states in (resumed, setpoints) for part in unprotected(self._swarm, states))
+        conflicts = (part for states in (resumed, setpoints) for part in unprotected(self._swarm, states, absent))
+        return not any(place in part for part in conflicts)
 
 
 def pairs_in(reading: Reading) -> Ints:

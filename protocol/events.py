@@ -15,6 +15,14 @@ from swarmcbf.protocol.fields import Finite, Index, Part
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
 Kind = Literal["state", "lambda", "mu", "opening", "closing", "stream", "probe", "sample", "flag", "input", "share"]
+Verb = Literal["cancel", "hold", "resume", "remove", "add"]  # the orders that a robot takes, besides goals
+
+
+class Holdup(Part):
+    """Why a robot that has somewhere to go does not get there."""
+
+    status: Literal["blocked", "waiting"]
+    reason: str
 
 
 class KeepOut(Part):
@@ -48,10 +56,16 @@ class Reading:
     keep_outs: Sequence[KeepOut] = ()
     targets: Targets | None = None
     movers: Floats | None = None  # a sighting of each
+    halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
 
     @cached_property
-    def strayed(self) -> Ints:
-        return np.array([keep_out.robot for keep_out in self.keep_outs], dtype=np.int64)
+    def braking(self) -> Ints:
+        """The robots that have strayed or are halted. They negotiate with nobody."""
+        return np.array([*(keep_out.robot for keep_out in self.keep_outs), *self.halted], dtype=np.int64)
+
+    @property
+    def all_negotiate(self) -> bool:
+        return not (len(self.lost) or self.keep_outs or self.halted)
 
 
 @dataclass

@@ -4,7 +4,7 @@ A scenario file that lacks a key gets today's default. A trace, a certificate or
 its writer knew, so there a missing key stands for the behaviour before it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -25,10 +25,23 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "nominal": {"anticipation": 0.0},
     },
     3: {
-        "defaults": {"max_turn_accel": None},
-        "robots": {"max_turn_accel": None, "floor_overlap": 0.0},
+        "defaults": {"max_turn_accel": None, "present": True},
+        "robots": {"max_turn_accel": None, "present": True, "floor_overlap": 0.0},
+        "nominal": {"tuning": 2},
     },
 }
+
+
+class Tuning(NamedTuple):
+    """The numbers of navigation that have changed, and that earlier traces still need."""
+
+    lean: float  # of the speed, away from a robot that is a diameter too near
+    backs_up: float  # radii: the farthest target that a wheeled robot reverses to, rather than turn round
+    backs_up_slowly: bool  # it does so below its wished speed too, if that is quicker than turning
+    lines_up: bool  # a wheeled robot comes to a corner along the next leg of its route
+
+
+TUNINGS = {2: Tuning(1.5, 0.5, False, False), 3: Tuning(0.1, 3.0, True, True)}  # by nominal.tuning
 
 
 def _tables_named(tables: dict[str, Any], name: str) -> list[dict[str, Any]]:

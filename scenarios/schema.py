@@ -50,6 +50,7 @@ class Body(Table, frozen=True, kw_only=True):
     max_turn_rate: Positive | None = None
     max_reverse_speed: NonNegative | None = None
     max_turn_accel: Positive | None = None
+    present: bool = True
 
 
 class Robot(Body, frozen=True, kw_only=True):
@@ -132,6 +133,7 @@ class Nominal(Table, frozen=True, kw_only=True):
     velocity_gain: Positive = 4.0
     saturate: bool = True
     anticipation: NonNegative | None = None
+    tuning: Literal[2, 3] = 3
 
 
 class Network(Table, frozen=True, kw_only=True):

@@ -70,6 +70,7 @@ class Swarm:
         self.goals = _with_gaps([robot.goal for robot in robots], axes)
         self.headings = _with_gaps([(robot.goal or ())[axes:] for robot in robots], 1)[:, 0]  # at the goals
         self.has_goal = ~np.isnan(self.goals[:, 0])
+        self.absent_at_first = tuple(index for index, robot in enumerate(robots) if not robot.present)
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
         self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
         self.has_obstacles = bool(scenario.room or scenario.obstacles)

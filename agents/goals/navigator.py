@@ -26,7 +26,9 @@ class Navigator:
 
     def __init__(self, block: Block) -> None:
         swarm, robots = block.swarm, block.robots
-        self.has_goal, self.goals = swarm.has_goal[robots], swarm.goals[robots]
+        self.has_goal = swarm.has_goal[robots]
+        self.cancelled = np.zeros(len(robots), dtype=np.bool_)
+        self.goals = swarm.goals[robots]  # for a cancelled robot, wherever it is
         self.headings = swarm.headings[robots]  # NaN where any will do
         self._near = np.maximum(swarm.bodies.radius[robots], swarm.scenario.goal_tolerance)
         self._waypoints = {
@@ -45,9 +47,11 @@ class Navigator:
             self._bodies = swarm.bodies.take(routed)
             self._views = _views_of(swarm, routed)
             routes = [swarm.routes[robot] for robot in routed.tolist()]
-            self._follower = following.Follower(self._views, routes, self._bodies.radius)
+            lines_up = block.is_wheeled[self._routed] & block.tuning.lines_up
+            self._follower = following.Follower(self._views, routes, self._bodies.radius, lines_up)
 
     def guidance(self, positions: Floats) -> Guidance:
+        self.goals[self.cancelled] = positions[self.cancelled]
         targets = np.where(self.has_goal[:, None], self.goals, positions)
         later = np.zeros(len(targets))
         on_last_leg = np.ones(len(targets), dtype=np.bool_)
@@ -63,6 +67,7 @@ class Navigator:
             places = self._routed
             way[places], distance[places] = self._follower.follow(positions[places], self.legs[places], targets[places])
             way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
+            way[self.cancelled] = distance[self.cancelled] = 0.0
         return Guidance(way, distance + later, on_last_leg)
 
     def way(self, positions: Floats) -> Floats:
@@ -87,7 +92,7 @@ class Navigator:
     def points_ahead(self, place: int) -> Floats:
         """The corners on the way to the next stop, and that stop."""
         corners = []
-        if self._follower and place in self._routed:
+        if self._follower and place in self._routed and self.has_goal[place]:
             corners = self._follower.corners_ahead(int(self._routed.searchsorted(place)))
         return np.vstack([*corners, self.stops_left(place)[0]])
 
@@ -96,13 +101,24 @@ class Navigator:
         axes = self.goals.shape[1]
         self.goals[place] = goal[:axes]
         self.headings[place] = np.append(goal, np.nan)[axes]
+        self.has_goal[place] = True
+        self.cancelled[place] = False
         self.legs[place] = 0
         self._waypoints.pop(place, None)
         if self._follower and route is not None:
             self._follower.change_route(int(self._routed.searchsorted(place)), route)
 
+    def cancel(self, place: int) -> None:
+        self.change_goal(place, self.goals[place], None)
+        self.has_goal[place] = False
+        self.cancelled[place] = True
+
     def forget(self, robots: Bools) -> None:
         self.legs[robots] = 0
+        self.relocate(robots)
+
+    def relocate(self, robots: Bools) -> None:
+        """These robots look afresh for the corner to head for."""
         if self._follower:
             self._follower.forget(robots[self._routed])
 

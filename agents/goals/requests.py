@@ -32,47 +32,71 @@ class GoalRequests:
         self._block = block
         self._jobs = jobs
         self._warn = warn
-        # The last that was asked for, so that a refusal is reported once.
-        self._asked = np.column_stack([block.swarm.goals, block.swarm.headings])[block.robots]
-        self._refusals: dict[int, str] = {}  # a goal that moves within a wall is reported once too
-        self.routing: dict[int, Future[Route | None]] = {}
+        self._asked = np.column_stack([block.swarm.goals, block.swarm.headings])[block.robots]  # the last of each
+        self._was_given = np.zeros(len(block), dtype=np.bool_)  # in the last call of `ask`
+        self._overruled = np.zeros(len(block), dtype=np.bool_)  # an order has taken the place of what was asked
+        self._objections: dict[int, str] = {}  # a goal that moves within a wall is reported once
+        self.refusals: dict[int, str] = {}  # why a robot's newest goal is refused
+        self.routing: dict[int, tuple[Floats, Future[Route | None]]] = {}
 
-    def ask(self, goals: Floats, positions: Floats) -> None:
-        """A row of NaN changes nothing, and the same place without a heading is no new goal."""
-        swarm = self._block.swarm
-        is_new = ((goals != self._asked) & ~np.isnan(goals)).any(axis=1) & ~np.isnan(goals[:, 0])
+    def ask(self, goals: Floats | None, positions: Floats) -> None:
+        """For a source that may repeat its goals in every step. The same place without a heading is no new goal.
+
+        A goal that an order has overruled counts again only after a row of NaN, or None.
+        """
+        if goals is None:
+            self._was_given[:] = False
+            return
+        is_given = ~np.isnan(goals[:, 0])
+        differs = ((goals != self._asked) & ~np.isnan(goals)).any(axis=1)
+        is_new = is_given & (differs | (self._overruled & ~self._was_given))
+        self._was_given = is_given
         for place in np.flatnonzero(is_new).tolist():
-            robot, point = int(self._block.robots[place]), goals[place, :-1]
             self._asked[place] = goals[place]
-            self.routing.pop(place, None)
-            if not np.isnan(swarm.fixed_inputs[robot, 0]):
-                self._refuse(place, "it has a fixed desired input")
-            elif np.abs(point).max() > FARTHEST:
-                self._refuse(place, f"it is past the limit of {FARTHEST:g}")
-            elif not swarm.has_obstacles:
-                self.routing[place] = AtOnce().submit(lambda: None)  # open space needs no route
-            elif not fits(swarm, np.array([robot]), point[None], -ROUNDING)[0]:
-                self._refuse(place, "there it would overlap an obstacle, or be outside the room")
-            else:
-                stops = tuple(positions[place].tolist()), tuple(point.tolist())
-                self.routing[place] = self._jobs.submit(swarm.router.route, robot, stops)
+            self._overruled[place] = False
+            self.request(place, goals[place].copy(), positions[place])
+
+    def overrule(self, place: int) -> None:
+        self._overruled[place] = True
+        self.routing.pop(place, None)
+        self._forget_refusal(place)
+
+    def request(self, place: int, goal: Floats, position: Floats) -> None:
+        swarm, robot, point = self._block.swarm, int(self._block.robots[place]), goal[:-1]
+        self.routing.pop(place, None)
+        if not np.isnan(swarm.fixed_inputs[robot, 0]):
+            self._refuse(place, point, "it has a fixed desired input")
+        elif np.abs(point).max() > FARTHEST:
+            self._refuse(place, point, f"it is past the limit of {FARTHEST:g}")
+        elif not swarm.has_obstacles:
+            self.routing[place] = goal, AtOnce().submit(lambda: None)  # open space needs no route
+        elif not fits(swarm, np.array([robot]), point[None], -ROUNDING)[0]:
+            self._refuse(place, point, "there it would overlap an obstacle, or be outside the room")
+        else:
+            stops = tuple(position.tolist()), tuple(point.tolist())
+            self.routing[place] = goal, self._jobs.submit(swarm.router.route, robot, stops)
 
     def accepted(self) -> Iterator[tuple[int, Floats, Route | None]]:
         """The place in the block, the goal and the route of each request that has now been met."""
-        for place in [place for place, future in self.routing.items() if future.done()]:
-            route = self.routing.pop(place).result()
+        for place in [place for place, (_, future) in self.routing.items() if future.done()]:
+            goal, future = self.routing.pop(place)
+            route = future.result()
             if route is None and self._block.swarm.has_obstacles:
-                self._refuse(place, "that place is walled in")
+                self._refuse(place, goal[:-1], "that place is walled in")
             else:
-                self._refusals.pop(place, None)
-                yield place, self._asked[place], route
+                self._forget_refusal(place)
+                yield place, goal, route
 
-    def _refuse(self, place: int, why: str) -> None:
-        if self._refusals.get(place) != why:
-            self._refusals[place] = why
-            name = self._block.swarm.ids[self._block.robots[place]]
-            point = ", ".join(f"{x:g}" for x in self._asked[place, :-1])
-            self._warn(f"robot {name} keeps its goal: it cannot go to [{point}], because {why}")
+    def _refuse(self, place: int, point: Floats, why: str) -> None:
+        words = f"cannot go to [{', '.join(f'{x:g}' for x in point)}], because {why}"
+        self.refusals[place] = f"It {words}."
+        if self._objections.get(place) != why:
+            self._objections[place] = why
+            self._warn(f"robot {self._block.swarm.ids[self._block.robots[place]]} keeps its goal: it {words}")
+
+    def _forget_refusal(self, place: int) -> None:
+        self.refusals.pop(place, None)
+        self._objections.pop(place, None)
 
 
 def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:

@@ -1,4 +1,4 @@
-"""The present goals of a block of robots, and how near each has come to its own."""
+"""The present goals and orders of a block of robots, and how near each has come to its own goal."""
 
 from concurrent.futures import Executor
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.navigator import Guidance, Navigator
+from swarmcbf.agents.goals.orders import Orders
 from swarmcbf.agents.goals.requests import AtOnce, GoalRequests
+from swarmcbf.agents.goals.stillness import Landings, Unresponsive
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.protocol.events import Verb
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.errors import Notify, ignore
 from swarmcbf.scenarios.models.wheeled import wrapped
 from swarmcbf.scenarios.rooms.route import Route
@@ -19,19 +22,44 @@ class Goals:
         """`jobs` finds the routes to new goals."""
         self.block = block
         self.navigator = Navigator(block)
+        self.orders = Orders(block)
+        self.unresponsive = Unresponsive(block)
+        self.landings = Landings(block)
         self.changed: list[int] = []  # in the last update
-        self.arrived = np.zeros(len(block), dtype=np.bool_)
+        self.relocated: list[int] = []  # found somewhere else by the last observation
+        self.ordered: list[int] = []  # given an order between the last two updates
+        self.settled = np.zeros(len(block), dtype=np.bool_)  # it has nowhere to go: it is at its goal, or cancelled
         self.remaining = np.zeros(len(block))  # m, along each robot's way
         self.turn_left = np.full(len(block), np.nan)  # rad, once there
         self.has_reached = np.zeros(len(block), dtype=np.bool_)  # its present goal, at any time
         self.reached = 0  # all robots' goals so far
         self.is_final = False  # the run is over, and braking changes no result
         self._requests = GoalRequests(block, jobs or AtOnce(), warn)
+        self.refusals = self._requests.refusals
+        self._new_orders: list[int] = []
+        self._braking = np.zeros(len(block))  # s that a cancelled robot has left of it
         self._was_seen = np.zeros(len(block), dtype=np.bool_)
         self._earlier_stops = np.zeros(len(block), dtype=np.int64)
         self._stop_counts = np.array([len(robot.waypoints) + 1 for robot in block.swarm.scenario.robots])[block.robots]
+        self._longest_step = block.bodies.radius + 2 * block.bodies.max_speed * block.swarm.scenario.dt
         self._observed: Observation | None = None
+        self._positions = block.swarm.model.position(block.start)
         self._guidance: tuple[Floats, Guidance] | None = None
+
+    @property
+    def arrived(self) -> Bools:
+        """At the newest goal that it was given."""
+        arrived = self.settled & self.navigator.has_goal
+        return arrived & ~self.refused if self.refusals else arrived
+
+    @property
+    def refused(self) -> Bools:
+        return self._among(list(self.refusals))
+
+    @property
+    def halted(self) -> Bools:
+        """The robots that brake, and move for nobody."""
+        return self.orders.held | self.orders.absent | (self._braking > TINY) | self.landings.landed
 
     @property
     def stops_done(self) -> Ints:
@@ -44,18 +72,39 @@ class Goals:
 
     @property
     def awaiting_routes(self) -> Bools:
-        return np.isin(np.arange(len(self.block)), list(self._requests.routing))
+        return self._among(list(self._requests.routing))
+
+    def _among(self, places: list[int]) -> Bools:
+        mask = np.zeros(len(self.block), dtype=np.bool_)
+        mask[places] = True
+        return mask
 
     def guidance(self, states: Floats) -> Guidance:
         if self._guidance is None or self._guidance[0] is not states:
             self._guidance = states, self.navigator.guidance(self.block.swarm.model.position(states))
         return self._guidance[1]
 
+    def order(self, verb: Verb, places: list[int]) -> None:
+        """`Orders.checked` has passed it."""
+        self.orders.carry_out(verb, places)
+        self._new_orders += places
+        for place in places if verb == "cancel" else ():
+            self._requests.overrule(place)
+            if self.navigator.has_goal[place]:
+                self.navigator.cancel(place)
+                self._leave_goal(place)
+                self._braking[place] = np.inf
+
+    def send(self, place: int, goal: Floats) -> None:
+        """An operator's goal. It overrules the one that the plant may be repeating, and `update` takes it in."""
+        self._requests.overrule(place)
+        self._requests.request(place, goal, self._positions[place])
+
     def update(self, observation: Observation, asked: Floats | None) -> None:
         """Takes in new goals, and then observes."""
-        if asked is not None:
-            self._requests.ask(asked, self.block.swarm.model.position(observation.states))
+        self._requests.ask(asked, self.block.swarm.model.position(observation.states))
         self.changed = []
+        self.ordered, self._new_orders = self._new_orders, []
         for place, goal, route in self._requests.accepted():
             self.change(place, goal, route)
         self.observe(observation)
@@ -63,16 +112,23 @@ class Goals:
     def change(self, place: int, goal: Floats, route: Route | None) -> None:
         self.navigator.change_goal(place, goal, route)
         self.changed.append(place)
+        self._leave_goal(place)
+        self._braking[place] = 0.0
+
+    def _leave_goal(self, place: int) -> None:
         self._earlier_stops[place] += self._stop_counts[place]
         self._stop_counts[place] = 1
-        self.has_reached[place] = self.arrived[place] = False
-        self._guidance = self._observed = None
+        self.has_reached[place] = self.settled[place] = False
+        self._guidance = None
 
     def observe(self, observation: Observation) -> None:
         """Waypoints count as the robots count them, and goals by the bodies."""
-        if self.is_final or observation is self._observed:
+        if self.is_final or (observation is self._observed and self._guidance):
             return
-        self._observed = observation
+        if observation is not self._observed:
+            self._observed = observation
+            self._note_jumps(observation)
+            self.unresponsive.observe(observation)
         swarm, tolerance = self.block.swarm, self.block.swarm.scenario.goal_tolerance
         guidance = self.guidance(observation.states)
         self.remaining = guidance.remaining
@@ -83,6 +139,26 @@ class Goals:
             is_there &= ~(self.turn_left > swarm.scenario.heading_tolerance)
         # Flying through is no arrival.
         can_stop = swarm.speeds(observation.states) ** 2 <= 2 * self.block.bodies.max_accel * tolerance
-        self.arrived = guidance.on_last_leg & can_stop & is_there & ~observation.strayed & self._was_seen
-        self.reached += int((self.arrived & ~self.has_reached).sum())
-        self.has_reached |= self.arrived
+        is_there &= guidance.on_last_leg & can_stop & ~observation.strayed & self._was_seen
+        is_there &= self.navigator.has_goal & ~self.orders.absent
+        self.settled = is_there | self.navigator.cancelled
+        self.reached += int((is_there & ~self.has_reached).sum())
+        self.has_reached |= is_there
+        self.landings.observe(observation.states, self.navigator.goals, self.settled)
+
+    def _note_jumps(self, observation: Observation) -> None:
+        positions = self.block.swarm.model.position(observation.states)
+        has_jumped = norm(positions - self._positions) > self._longest_step
+        self._positions = positions
+        self.relocated = np.flatnonzero(has_jumped).tolist()
+        if self.relocated:
+            self.navigator.relocate(has_jumped)
+            self._guidance = None
+
+    def note_inputs(self, states: Floats, inputs: Floats) -> None:
+        """Those that the states were given, at the end of a step."""
+        swarm = self.block.swarm
+        self.unresponsive.expect(states, inputs)
+        if np.count_nonzero(self._braking):  # counted down, because a sensed speed may never be 0
+            needed = swarm.model.stop_time(states, self.block.bodies, swarm.scenario.dt)
+            self._braking = np.maximum(np.minimum(self._braking, needed) - swarm.scenario.dt, 0)

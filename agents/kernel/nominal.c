@@ -8,7 +8,6 @@
 #define NEARBY 3.0
 #define SOONEST 0.3
 #define LARGEST_SIDESTEP 1.5
-#define LEAN 1.5
 #define MOVING 0.2
 #define TRAVELLING 0.5
 static const double PASSING_DISTANCE[] = {1.2, 1.1}, KEEP_RIGHT[] = {0.1, 0.45}, URGENCY[] = {2.0, 1.0};
@@ -66,7 +65,7 @@ static Vector sidestep(const Encounters *near, Vector velocity, double way_left,
     return is_zero(change) ? velocity : times(unit(plus(velocity, change)), speed);
 }
 
-static Vector keep_headway(const Encounters *near, Vector velocity) {
+static Vector keep_headway(const Encounters *near, Vector velocity, double lean) {
     const Body *body = near->own.body;
     double speed = norm(velocity), headway = smaller(speed * speed / (2 * body->max_accel), 2 * body->radius);
     Vector change = {0};
@@ -76,7 +75,7 @@ static Vector keep_headway(const Encounters *near, Vector velocity) {
         double gap = norm(offset) - (body->radius + other.body->radius) - near->margin;
         if (!(gap < headway)) continue;
         double within = smaller(headway - gap, headway) / (2 * body->radius);
-        change = plus(change, times(unit(offset), LEAN * speed * share_of_speed(near->own, other, MOVING) * within));
+        change = plus(change, times(unit(offset), lean * speed * share_of_speed(near->own, other, MOVING) * within));
     }
     return is_zero(change) ? velocity : shorten(minus(velocity, change), larger(speed, TINY));
 }
@@ -95,7 +94,7 @@ void kernel_head_for(Call *call) {
     const bool *ordered = read_flags(call, robots);
     const double *blocked = read_floats(call, robots, 1);
     double position_gain = read_number(call), velocity_gain = read_number(call), margin = read_number(call);
-    double horizon = read_number(call);
+    double horizon = read_number(call), lean = read_number(call);
     bool saturate = read_integer(call);
     decline_unless_finite(call, ways, robots * axes);
     double *velocities = new_floats(call, robots, axes), *inputs = new_floats(call, robots, axes);
@@ -105,7 +104,7 @@ void kernel_head_for(Call *call) {
         if (saturate) velocity = shorten(velocity, approach_speed(&reading.fleet, near.own.body, norm(way)));
         if (!ordered[i] && horizon) {
             velocity = sidestep(&near, velocity, norm(way), horizon);
-            velocity = keep_headway(&near, turn_right(axes, velocity, SHARPEST_ANTICIPATING * blocked[i]));
+            velocity = keep_headway(&near, turn_right(axes, velocity, SHARPEST_ANTICIPATING * blocked[i]), lean);
         } else if (!ordered[i]) {
             velocity = turn_right(axes, velocity, SHARPEST_TURN * blocked[i]);
         }

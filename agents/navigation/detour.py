@@ -1,4 +1,4 @@
-"""Steering around robots that will not give way: lost ones, strayed ones, and silent ones that stand still."""
+"""Steering around robots that will not give way: lost, strayed and halted ones, and silent ones that stand still."""
 
 import math
 
@@ -28,7 +28,7 @@ class Detour(Stage):
 
     def shape(self, intent: Intent) -> None:
         reading = intent.reading
-        if not (len(reading.lost) or reading.keep_outs or self._silent_at or np.count_nonzero(self._side)):
+        if reading.all_negotiate and not (self._silent_at or np.count_nonzero(self._side)):
             return
         swarm, sightings = self.block.swarm, self._unyielding(reading)
         observer, position = reading.observer[sightings], swarm.model.position
@@ -42,7 +42,7 @@ class Detour(Stage):
         distances = PASSING_DISTANCE * (radii + swarm.scenario.barrier.margin)
         sides, self._side = self._side, np.zeros_like(self._side)
         ways = intent.way.copy()
-        for place in np.unique(observer):
+        for place in np.setdiff1d(observer, np.flatnonzero(np.isin(self.block.robots, reading.halted))):
             own = observer == place
             ways[place], self._side[place] = _around(ways[place], offsets[own], distances[own], int(sides[place]))
         intent.way = np.where(intent.ordered[:, None], intent.way, ways)
@@ -54,7 +54,7 @@ class Detour(Stage):
         pairs = zip(reading.observer.tolist(), reading.seen.tolist(), strict=True)
         silent = np.array([pair in self._silent_at for pair in pairs], dtype=np.bool_)
         standing = swarm.speeds(reading.seen_states) <= STANDING * swarm.bodies.take(reading.seen).max_speed
-        return np.flatnonzero(np.isin(reading.seen, [*reading.lost, *reading.strayed]) | (silent & standing))
+        return np.flatnonzero(np.isin(reading.seen, [*reading.lost, *reading.braking]) | (silent & standing))
 
     def forget(self, robots: Bools) -> None:
         self._side[robots] = 0

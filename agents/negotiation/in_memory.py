@@ -30,7 +30,7 @@ class InMemory:
         return InMemory(block, relay, method) if applies and (type(method) is Primal or type(method) is Admm) else None
 
     def negotiate(self, reading: Reading, desired: Floats) -> Decision | None:
-        if len(reading.lost) or reading.keep_outs:
+        if not reading.all_negotiate:
             return None
         block, method, memory = self._block, self._method, self._method.memory
         problem = (

@@ -45,14 +45,14 @@ def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools
     numbers = block.numbers[reading.observer]
     lost = np.isin(reading.seen, reading.lost) if len(reading.lost) else np.zeros(len(numbers), dtype=np.bool_)
     linked = ~lost & _may_talk(block, relay, numbers, reading.seen)
-    if reading.keep_outs:  # a robot that has strayed brakes, so its pairs have nothing to negotiate
-        lost |= np.isin(reading.seen, reading.strayed)
-        linked &= ~lost & ~np.isin(numbers, reading.strayed)
+    if reading.keep_outs or reading.halted:
+        lost |= np.isin(reading.seen, reading.braking)
+        linked &= ~lost & ~np.isin(numbers, reading.braking)
     return linked, lost
 
 
 def links_every_pair(swarm: Swarm) -> bool:
-    """The swarm has no groups, and a robot negotiates with all that it sees, unless one is lost or has strayed."""
+    """The swarm has no groups, and a robot negotiates with all that it sees, unless one is lost or brakes."""
     return swarm.has_pair_barrier and not swarm.groups and swarm.scenario.network.links != "groups"
 
 

@@ -1,6 +1,7 @@
 """What a lab implements to put its own robots in place of the simulation."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
@@ -36,6 +37,10 @@ class Plant(ABC):
         """The present goals, asked for after each `sense`. A row of NaN keeps the last one, and None keeps them all."""
         return None
 
+    def take_orders(self) -> Iterable[tuple[str, str | None]] | None:
+        """The orders since the last call, each a verb and an id, or None for all robots. It follows each `sense`."""
+        return None
+
     def sense_movers(self) -> ArrayLike | None:
         """A position and a velocity for each of the scenario's movers, or a row of NaN. It follows each `sense`."""
         return None
@@ -43,3 +48,9 @@ class Plant(ABC):
     @abstractmethod
     def stop(self) -> None:
         """Stops the robots for good. It is called once, however the run ends."""
+
+
+class BuiltInPlant(Plant):
+    """One of ours, which is also told who is off the floor."""
+
+    absent: tuple[int, ...] = ()

@@ -6,7 +6,7 @@ from typing import Any
 
 from swarmcbf.agents.goals.requests import checked_goals
 from swarmcbf.agents.interrupts import uninterrupted
-from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.plants.base import BuiltInPlant, Plant
 from swarmcbf.agents.plants.simulated import SimulatedPlant
 from swarmcbf.agents.tracking.base import Command, Frame
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
@@ -29,6 +29,7 @@ class PlantConnection:
         self.simulation = self._plant if isinstance(self._plant, SimulatedPlant) else None
         self._method = _method_of(self._plant, swarm)
         self.bodies_follow = self._method == "follow"
+        self.gives_orders = _defines(self._plant, "take_orders")
         self._is_stopped = False
         if self.simulation:
             self.simulation.sense_movers()  # refuses one without a path
@@ -57,8 +58,18 @@ class PlantConnection:
         with _refused_as(RunError):  # the plant still senses and acts, so the robots can brake first
             return None if goals is None else checked_goals("what the plant gave as goals", goals, self.swarm)
 
+    def orders(self) -> list[Any]:
+        """Unchecked, so that each can be refused alone."""
+
+        def take_orders() -> list[Any]:
+            return list(self._plant.take_orders() or ())
+
+        return list(_called(take_orders)) if self.gives_orders else []
+
     def send(self, command: Command) -> None:
         swarm, dt = self.swarm, self.swarm.scenario.dt
+        if isinstance(self._plant, BuiltInPlant):
+            self._plant.absent = command.absent
         if self.simulation:
             self.simulation.apply(command.inputs, dt)
         elif self._method == "follow":

@@ -17,6 +17,7 @@ def first_frame(swarm: Swarm, sense: Callable[[], Floats]) -> Floats:
     frame = sense()
     near = AGREEMENT * swarm.physical.bodies.radius + swarm.bodies.max_speed * swarm.scenario.dt
     is_sure = norm(position(frame) - position(swarm.start)) <= AGREEMENT * swarm.physical.bodies.radius
+    is_sure[list(swarm.absent_at_first)] = True
     for _ in range(MOST_FRAMES - 1):
         if is_sure.all():
             break

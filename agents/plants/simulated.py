@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.plants.base import BuiltInPlant
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
@@ -14,11 +15,12 @@ from swarmcbf.scenarios.swarm import Swarm
 SHORTEST_WAVE, WAVE_RANGE = 0.1, 20.0  # s of a square wave's half-period, and how many times as long it can be
 
 
-class SimulatedPlant(Plant):
+class SimulatedPlant(BuiltInPlant):
     def __init__(self, steered: Swarm) -> None:
         self._swarm = swarm = steered.physical
         self.states = swarm.start
         self._steps = 0
+        self._lifted: tuple[int, ...] = ()  # absent in the last step
         self._lands = steered.sunk > 0
         self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
         # An exact body is its model, whose brake straightens at once.
@@ -36,6 +38,7 @@ class SimulatedPlant(Plant):
         return bool(self._swarm.movers and self._steps * self._swarm.scenario.dt < self._swarm.movers.last_arrival)
 
     def apply(self, inputs: Floats, dt: float) -> None:
+        before = self.states
         if (most := self._largest_changes) is not None:
             inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
         for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
@@ -43,6 +46,16 @@ class SimulatedPlant(Plant):
         self._steps += 1
         if self._errors and self._swarm.volume and self._lands.any():
             self._rest_on_the_floor(self._swarm.volume.low[2] + half_heights(self._swarm.bodies))
+        if self.absent:
+            self._set_aside(before)
+        self._lifted = self.absent
+
+    def _set_aside(self, before: Floats) -> None:
+        """An absent robot waits, at rest, where it was removed."""
+        if lifted := sorted(set(self.absent) - set(self._lifted)):
+            before = before.copy()
+            before[lifted] = Block(self._swarm, np.array(lifted)).at_rest(before[lifted])
+        self.states[list(self.absent)] = before[list(self.absent)]
 
     def _rest_on_the_floor(self, lowest: Floats) -> None:
         """It holds up a tracked body, against its errors."""

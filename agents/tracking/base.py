@@ -38,6 +38,8 @@ class Observation:
     strayed: Bools
     expected: Floats | None = None  # with tracking, the positions from which the bodies' errors count
     movers: Floats | None = None  # a sighting of each
+    absent: tuple[int, ...] = ()  # off the floor, so their rows mean nothing
+    added: tuple[int, ...] = ()  # put down since the last observation
 
     @staticmethod
     def exact(states: Floats) -> "Observation":
@@ -46,11 +48,24 @@ class Observation:
 
     @property
     def unseen(self) -> Bools:
-        return np.isnan(self.sensed[:, 0])
+        return np.isnan(self.sensed[:, 0]) & self.present
+
+    @property
+    def present(self) -> Bools:
+        present = np.ones(len(self.states), dtype=np.bool_)
+        if self.absent:
+            present[list(self.absent)] = False
+        return present
+
+    def blanked(self, rows: Floats) -> Floats:
+        """With NaN for the absent robots."""
+        return np.where(self.present[:, None], rows, np.nan) if self.absent else rows
 
     @property
     def is_exact(self) -> bool:
-        return self.expected is None and np.array_equal(self.sensed, self.states) and self.bodies is self.states
+        if self.expected is not None or self.absent or self.added:
+            return False
+        return np.array_equal(self.sensed, self.states) and self.bodies is self.states
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,16 @@ class Command:
     setpoint: Floats  # for a position controller: the states to follow
     setpoint_inputs: Floats
     twists: Floats | None = None  # for a swarm on wheels
+    absent: tuple[int, ...] = ()
+
+    def without(self, robots: Bools) -> "Command":
+        """These robots are absent, and are told to do nothing."""
+        rows = robots[:, None]
+        inputs, setpoint_inputs = np.where(rows, 0.0, self.inputs), np.where(rows, 0.0, self.setpoint_inputs)
+        twists = None if self.twists is None else np.where(rows, 0.0, self.twists)
+        return Command(
+            self.steered, inputs, self.setpoint, setpoint_inputs, twists, tuple(np.flatnonzero(robots).tolist())
+        )
 
 
 class Supervisor(ABC):
@@ -89,6 +114,11 @@ class Supervisor(ABC):
 
     def begin_at(self, states: Floats) -> None:
         """Starts from the `states` that a trace recorded."""
+
+    def put_down(self, robots: Bools, sensed: Floats) -> None:
+        """These robots start afresh, where this frame has them. `observe` is given the same frame."""
+        self._estimator.restart(robots)
+        self._strayed = self._strayed & ~robots
 
     @abstractmethod
     def observe(self, sensed: Floats) -> Observation: ...

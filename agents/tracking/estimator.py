@@ -46,6 +46,10 @@ class Estimator:
         self.states = states
         self._filters = self._rejects_wild_frames
 
+    def restart(self, robots: Bools) -> None:
+        """Their next frames are believed, wherever they are."""
+        self._rejected[robots] = MOST_REJECTED
+
     def update(self, sensed: Floats, suspicious: Bools | bool = True) -> Bools:
         """Takes in a frame, and returns which rows were wild: a suspicious jump that no earlier frame confirms."""
         jump = norm(self._model.position(sensed - self.states))

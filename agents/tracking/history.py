@@ -34,6 +34,13 @@ class History:
         self._past.append((self.now, inputs))
         self.now = self._model.advance(self.now, inputs, self._dt)
 
+    def rest_at(self, robots: Bools, states: Floats) -> None:
+        """These robots have stood there all along."""
+        rows = robots[:, None]
+        for age, (old, inputs) in enumerate(list(self._past)):
+            self._past[age] = np.where(rows, states, old), np.where(rows, 0.0, inputs)
+        self.now = np.where(rows, states, self.now)
+
     def move(self, robots: Bools, bodies: Floats) -> None:
         """Makes these trajectories pass through `bodies` a span ago. Their inputs stay, being already on their way."""
         states = bodies

@@ -1,7 +1,7 @@
 """With tracking: the robots steer exact references, and each body is kept near its own.
 
 Invariants:
-- A reference moves only by the model, except that it jumps to its body's setpoint when that robot resumes.
+- A reference moves only by the model, except that it jumps to its body's setpoint when that robot resumes or is added.
 - A body is within its bound of its setpoint as it was `delay + lag` ago, or the robot has strayed.
 - The setpoint is the reference, unless the robot has strayed. Then both brake, and the others keep clear of both.
 """
@@ -46,8 +46,21 @@ class Tracker(Supervisor):
         self._last_commands = np.zeros(block.limits.shape)
         self.begin_at(block.start)
 
+    def begin_at(self, references: Floats) -> None:
+        self._references = references
+        self._history = History(self._block, references, self._shift)
+        self._estimator.begin_at(self._history.ago(self._shift))
+
     def start_from(self, sensed: Floats) -> None:
-        """References start where the bodies are: at rest and at the scenario's start, if only noise says otherwise."""
+        self.begin_at(self._model.advance(self._bodies_in(sensed), np.zeros_like(self._block.limits), self._shift))
+
+    def put_down(self, robots: Bools, sensed: Floats) -> None:
+        super().put_down(robots, sensed)
+        self._history.rest_at(robots, self._block.at_rest(self._bodies_in(sensed)))
+        self._references = np.where(robots[:, None], self._history.now, self._references)
+
+    def _bodies_in(self, sensed: Floats) -> Floats:
+        """They are at rest and at the scenario's start, if only noise says otherwise."""
         block, swarm, model = self._block, self._block.swarm, self._model
         noise = sensing_noise(swarm.own_models, block.start.shape[1], self._errors)[block.robots] * (1 + 1e-9)
         bodies = completed(sensed, block.start)
@@ -58,12 +71,7 @@ class Tracker(Supervisor):
         if swarm.volume is not None and swarm.volume.has_floor:  # one that stands there may be sensed a little lower
             depth = swarm.volume.low[2] + half_heights(block.physical.bodies) - bodies[:, 2]
             bodies[:, 2] += np.where((depth > 0) & (depth < block.tracking_bounds / 2), depth, 0.0)
-        self.begin_at(model.advance(bodies, np.zeros_like(block.limits), self._shift))
-
-    def begin_at(self, references: Floats) -> None:
-        self._references = references
-        self._history = History(self._block, references, self._shift)
-        self._estimator.begin_at(self._history.ago(self._shift))
+        return bodies
 
     @property
     def states(self) -> Floats:

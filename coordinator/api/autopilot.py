@@ -2,7 +2,8 @@
 
 import warnings
 import weakref
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.requests import checked_goals
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.goals.status import statuses_of
 from swarmcbf.coordinator.api.filtering import FilterCycle, Filtered
 from swarmcbf.coordinator.dispatch.background import jobs_for
 from swarmcbf.coordinator.dispatch.traffic import Traffic
-from swarmcbf.protocol.events import Decision, Reading
+from swarmcbf.protocol.events import Decision, Reading, Verb
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.schema import Scenario
@@ -22,7 +24,9 @@ from swarmcbf.scenarios.swarm import Swarm
 
 @dataclass(frozen=True, kw_only=True)
 class Piloted(Filtered):
-    arrived: Bools  # at its present goal
+    arrived: Bools  # at the newest goal that it was given
+    status: list[str] = field(default_factory=list)  # a word for each robot, such as "moving" or "held"
+    reason: list[str] = field(default_factory=list)  # a sentence on why it does not move, or ""
 
 
 class Autopilot:
@@ -34,6 +38,7 @@ class Autopilot:
         jobs = jobs_for(swarm, realtime)
         weakref.finalize(self, jobs.shutdown)
         self._goals = Goals(Block.whole(swarm), jobs, warnings.warn)
+        self._nobody = np.zeros(swarm.size, dtype=np.bool_)
         self._cycle = FilterCycle(swarm, self._goals)
         self._traffic = Traffic(self._goals, jobs, warnings.warn)
 
@@ -41,10 +46,19 @@ class Autopilot:
         """`goals` replace the scenario's. A row of NaN keeps the last one. `movers` is as for `SafetyFilter`."""
         frame = self._cycle.frame(states, movers)
         asked = None if goals is None else checked_goals("goals", goals, self._swarm)
-        filtered = self._cycle.step(frame, self._decide, asked)
-        return Piloted(**vars(filtered), arrived=self._goals.arrived & ~self._goals.awaiting_routes)
+        filtered, observation = self._cycle.step(frame, self._decide, asked)
+        statuses = statuses_of(self._goals, observation, self._nobody, self._traffic.holdups)
+        arrived = self._goals.arrived & ~self._goals.awaiting_routes
+        return Piloted(**vars(filtered), arrived=arrived, status=statuses.words(), reason=statuses.sentences())
+
+    def order(self, verb: Verb, robots: Iterable[str] | None = None) -> None:
+        """Gives "cancel", "hold", "resume", "remove" or "add" to the robots with these ids, or to all.
+
+        It acts from the next call on. If any robot cannot carry it out, it raises InputError and changes nothing.
+        """
+        self._goals.order(verb, self._goals.orders.checked(verb, robots))
 
     def _decide(self, reading: Reading) -> Decision:
-        self._traffic.note_new_goals(reading.step)
-        reading.targets = self._traffic.targets(reading, np.zeros(self._swarm.size, dtype=np.bool_))
+        self._traffic.note_changes(reading.step)
+        reading.targets = self._traffic.targets(reading, self._nobody)
         return self._cycle.decide(reading)

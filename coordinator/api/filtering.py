@@ -10,7 +10,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.tracking.base import Frame
+from swarmcbf.agents.tracking.base import Frame, Observation
 from swarmcbf.agents.tracking.direct import TrustingSupervisor
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
@@ -50,7 +50,7 @@ class FilterCycle:
 
     def frame(self, states: ArrayLike, movers: ArrayLike | None) -> Frame:
         sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
-        unseen = np.isnan(sensed[:, 0])
+        unseen = np.isnan(sensed[:, 0]) & ~self._cycle.orders.absent
         if np.count_nonzero(unseen) and (self._cycle.number == 0 or (unseen.all() and not self._swarm.trackers)):
             raise InputError(
                 f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "
@@ -61,20 +61,26 @@ class FilterCycle:
     def decide(self, reading: Reading, desired: Floats | None = None) -> Decision:
         return run_exchanges(self._agent.step(reading, desired), deliver_within_block)
 
-    def step(self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None) -> Filtered:
+    def step(
+        self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None
+    ) -> tuple[Filtered, Observation]:
         if self._cycle.number == 0:
-            self._cycle.supervisor.start_from(frame.sensed)
+            self._cycle.start_from(frame.sensed)
         swarm = self._swarm
         observation, reading, decision, command = self._cycle.step(frame, decide, goals)
-        covered = protected_in(self._block, reading) & ~(observation.strayed | observation.wild)
+        absent = observation.absent
+        covered = protected_in(self._block, reading, absent) & ~(observation.strayed | observation.wild)
         if np.count_nonzero(observation.strayed):
-            covered &= protected(swarm, command.setpoint) & protected(swarm.physical, observation.bodies)
-        return Filtered(
+            covered &= protected(swarm, command.setpoint, None, absent) & protected(
+                swarm.physical, observation.bodies, None, absent
+            )
+        filtered = Filtered(
             inputs=swarm.input_columns.shown(command.inputs, swarm.start),
             protected=covered,
             guarded=decision.guarded,
             certified=decision.certified,
             failed=decision.failed,
             worst_violation=worst_violation(self._block, reading, command.steered),
-            reference=swarm.state_columns.shown(command.setpoint, swarm.start).copy(),
+            reference=swarm.state_columns.shown(observation.blanked(command.setpoint), swarm.start).copy(),
         )
+        return filtered, observation

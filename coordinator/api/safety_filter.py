@@ -42,4 +42,4 @@ class SafetyFilter:
             kept = np.where(np.isnan(frame.sensed[:, :1]) & gaps, self._desired, wanted)
             wanted = checked_array("desired", kept, self._desired.shape)
         self._desired = wanted
-        return self._cycle.step(frame, lambda reading: self._cycle.decide(reading, wanted))
+        return self._cycle.step(frame, lambda reading: self._cycle.decide(reading, wanted))[0]

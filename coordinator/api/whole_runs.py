@@ -34,7 +34,7 @@ from swarmcbf.scenarios.swarm import Swarm
 @dataclass(frozen=True)
 class Run:
     summary: Summary
-    states: Floats  # (steps + 1, robots, state), dt apart: the bodies'
+    states: Floats  # (steps + 1, robots, state), dt apart: the bodies', or NaN while absent
     inputs: Floats  # (steps, robots, input)
 
 
@@ -44,11 +44,11 @@ class _History(Observer):
         self.inputs: list[Floats] = []
 
     def add(self, control_step: ControlStep) -> None:
-        self.states.append(control_step.observation.bodies)
+        self.states.append(control_step.observation.blanked(control_step.observation.bodies))
         self.inputs.append(control_step.commands)
 
     def finish(self, end: Finish) -> None:
-        self.states.append(end.observation.bodies)
+        self.states.append(end.observation.blanked(end.observation.bodies))
 
 
 def run(

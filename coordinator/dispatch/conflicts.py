@@ -21,6 +21,7 @@ SURVEY_PERIOD = 0.5  # s, in which each robot's route is looked at once
 PROGRESS = 0.3  # of the radius: the least gain that counts
 NEIGHBOURHOOD = 2.0  # spacings
 STALL, STALL_HOPS = 4.0, 3.0  # the least seconds without progress, and the time of that many moves if it is longer
+BRISK = 0.3  # of max_speed
 IN_TRAFFIC = 5  # times the patience
 
 
@@ -30,6 +31,7 @@ class SingleLanes:
     def __init__(self, space: FreeSpace | None, robots: int, dt: float) -> None:
         self._tree: KDTree | None = None
         self._used: list[set[int]] = [set() for _ in range(robots)]
+        self.entries: dict[int, tuple[float, Floats]] = {}  # of robots outside: how far it is to a lane, and its mouth
         self._period = max(round(SURVEY_PERIOD / dt), 1)
         if space is not None and (axis := medial_axis(space)).narrow.any():
             self._space, self._tree = space, KDTree(axis.points[axis.narrow])
@@ -43,7 +45,21 @@ class SingleLanes:
         for robot in (due if step == 0 else due[due % self._period == step % self._period]).tolist():
             route = np.vstack([positions[robot], navigator.points_ahead(robot)])
             distance, nearest = self._tree.query(sampled(route, spacing / 3, LOOKAHEAD * spacing))
-            self._used[robot] = set(self._passage[nearest[distance < spacing / 2]].tolist())
+            inside = distance < spacing / 2
+            self._used[robot] = set(self._passage[nearest[inside]].tolist())
+            self.entries.pop(robot, None)
+            if first := int(inside.argmax()):
+                self.entries[robot] = first * spacing / 3, self._tree.data[nearest[first]]
+
+    def forget(self, robots: list[int]) -> None:
+        for robot in robots:
+            self._used[robot] = set()
+            self.entries.pop(robot, None)
+
+    def lane_at(self, mouth: Floats) -> Floats:
+        """Points along the network that begins there."""
+        assert self._tree is not None
+        return np.asarray(self._tree.data[self._passage == self._passage[self._tree.query(mouth)[1]]])
 
     def contested(self, robots: Bools, travelling: Bools) -> list[int]:
         """The robots that share a network with another, if one of them has somewhere to go."""
@@ -81,11 +97,14 @@ class Stalls:
         least_gain = np.minimum(PROGRESS * swarm.bodies.radius, swarm.scenario.goal_tolerance)
         self._since_arrival = Progress(swarm.size, least_gain)  # a robot may be pushed off its goal
         self._overall = Progress(swarm.size, least_gain)
+        self._brisk = BRISK * swarm.bodies.max_speed
         self._idle = np.zeros((2, swarm.size))  # steps, by each of the two
 
-    def observe(self, remaining: Floats, arrived: Bools) -> None:
+    def observe(self, remaining: Floats, arrived: Bools, speeds: Floats) -> None:
+        """A robot that swerves at speed, far from its goal, comes no nearer either. Only the long count minds that."""
+        swerves = (speeds > self._brisk) & (remaining > LOOKAHEAD * self._spacing / 2)
         gains = self._since_arrival.gains(remaining), self._overall.gains(remaining)
-        self._idle = np.where(gains, 0, self._idle + ~arrived)
+        self._idle = np.where(gains, 0, self._idle + np.array([~arrived & ~swerves, ~arrived]))
         self._since_arrival.restart(arrived)
 
     def restart(self, robots: list[int]) -> None:

@@ -9,9 +9,11 @@ from swarmcbf.coordinator.dispatch.briefing import Briefing
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, SingleLanes, Stalls, sharing_a_waypoint
 from swarmcbf.coordinator.dispatch.execution import Execution
 from swarmcbf.coordinator.dispatch.final_approach import FinalApproach
+from swarmcbf.coordinator.dispatch.lingering import Disc, LingeringMovers
 from swarmcbf.coordinator.dispatch.planning import Plan, Request, make_plan
 from swarmcbf.coordinator.dispatch.scope import Scope
 from swarmcbf.coordinator.dispatch.setbacks import Setbacks
+from swarmcbf.coordinator.dispatch.yielding import Yielding
 from swarmcbf.protocol.events import Reading, Targets
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.errors import Notify
@@ -29,7 +31,9 @@ class Dispatcher:
         self._scope = scope = Scope(swarm)
         self._lanes = SingleLanes(scope.whole_room(), swarm.size, self._dt)
         self._stalls = Stalls(swarm, scope.spacing)
-        self._briefing = Briefing(goals, scope)
+        self._movers = LingeringMovers(swarm)
+        self.yielding = Yielding(goals, scope, self._lanes)
+        self._briefing = Briefing(goals, scope, self.yielding)
         self._approach = FinalApproach(goals, scope)
         self.setbacks = Setbacks(swarm, warn)
         self.execution: Execution | None = None
@@ -37,7 +41,11 @@ class Dispatcher:
         self._planning: tuple[Future[Plan], Request, bool] | None = None  # and whether a stall called for it
         self._plan: Plan | None = None
         self._is_outdated = False
-        self._standing = np.zeros(swarm.size, dtype=np.bool_)
+        self._carried: set[int] = set()  # found somewhere else, so their plans no longer hold
+        self._standing = np.zeros(swarm.size, dtype=np.bool_)  # on the floor, and will not move for now
+        self._chokes: list[Disc] = []
+        self._absent = goals.orders.absent.copy()
+        self._free = scope.can_dispatch & ~self._absent
         self._sites = np.empty((0, swarm.model.dimensions))  # where robots have stalled, or met at a waypoint
         self._step = self._last_advance = self._most_arrived = 0
         self._last_plan = -np.inf
@@ -47,30 +55,31 @@ class Dispatcher:
         is_busy = self._last_advance == self._step or self._planning is not None
         return is_busy and self.setbacks.fruitless < MOST_FRUITLESS
 
-    def note_new_goals(self, robots: list[int]) -> None:
-        if robots := self._briefing.note_new_goals(self._step, robots):
-            self._stalls.restart(robots)
-            self._is_outdated |= not self._members().isdisjoint(robots)
-            self.setbacks.forget(robots)
+    @property
+    def is_planning(self) -> bool:
+        return self._planning is not None
 
-    def targets(self, reading: Reading, standing: Bools) -> Targets:
-        """`standing` are the robots that will not move for now."""
+    def note_changes(self) -> None:
+        """Follows each update of the goals."""
+        if robots := self._goals.relocated:
+            self._carried.update(robots)
+            self._stalls.restart(robots)
+            self._lanes.forget(robots)
+
+    def targets(self, reading: Reading, lost: Bools) -> Targets:
         self._step = step = reading.step
         positions = self._swarm.model.position(reading.states)
         guidance = self._goals.guidance(reading.states)
-        if self._scope.note_movers(reading.movers) | (standing != self._standing).any():
-            self._standing = standing
-            self.setbacks.forget(list(range(len(standing))))
-            self._planning = None
-            self._request(self._members(), reading.states, afresh=True)
-        self._stalls.observe(guidance.remaining, self._goals.arrived)
-        if making_way := self._scope.making_way(positions, reading.movers):
+        self._reconsider(self._briefing.renewed_goals(step, positions))
+        self._note_obstacles(reading, lost)
+        self._stalls.observe(guidance.remaining, self._goals.settled, self._swarm.speeds(reading.states))
+        if making_way := self._movers.making_way(positions, self._scope.radii, reading.movers):
             self._stalls.restart(making_way)
             self._last_advance = self._last_advance if self._members().isdisjoint(making_way) else step
         if self._planning is None:
             self._look_for_conflicts(reading.states)
         if self._planning is not None and self._planning[0].done():
-            self._adopt(positions)
+            self._adopt(reading.states)
         points, ordered = positions + guidance.way, np.zeros(len(positions), dtype=np.bool_)
         if (execution := self.execution) is not None:
             places = positions.tolist()
@@ -79,24 +88,68 @@ class Dispatcher:
                 self._last_advance = step
             for robot in execution.robots:
                 points[robot], ordered[robot] = execution.target(robot, places), True
-            self._approach.steer(execution, positions, positions + guidance.way, points, stops_done, self._plan)
-        self.setbacks.no_plan &= ~self._goals.arrived
-        waiting = [robot for robot in np.flatnonzero(self.setbacks.no_plan).tolist() if robot not in self._members()]
+            own_way = positions + guidance.way
+            self._approach.steer(execution, positions, own_way, points, stops_done, self._plan, self.yielding.robots)
+        self.setbacks.no_plan &= ~self._goals.settled
+        waiting = list({*np.flatnonzero(self.setbacks.no_plan).tolist(), *self.yielding.standing_by} - self._members())
         points[waiting], ordered[waiting] = positions[waiting], True  # or they would push for ever
         return Targets(points, ordered)
 
     def _members(self) -> set[int]:
         return set(self.execution.robots) if self.execution else set()
 
+    def _reconsider(self, robots: list[int]) -> None:
+        """These robots now want something else."""
+        if robots:
+            self._stalls.restart(robots)
+            self._is_outdated |= not self._members().isdisjoint(robots)
+            self.setbacks.forget(robots)
+
+    def _note_obstacles(self, reading: Reading, lost: Bools) -> None:
+        """Whatever will not move is planned round, so a change in that calls for a new roadmap."""
+        goals, absent = self._goals, self._goals.orders.absent
+        standing = (lost | goals.halted | goals.unresponsive.robots) & ~absent
+        changed = (standing != self._standing) | (absent != self._absent)
+        if self._movers.observe(reading.step, reading.movers) | bool(self._carried) | changed.any():
+            self._standing = standing
+            self._absent = absent.copy()
+            self._free = self._scope.can_dispatch & ~standing & ~absent
+            self._chokes = self._scope.chokes(self._obstacles(reading.states))
+            self._stalls.restart(np.flatnonzero(changed).tolist())
+            self.setbacks.forget(list(range(len(standing))))
+            self._note_yielding(reading.states)
+            wanted = self._members() | {one.robot for one in (self._planning[1].members if self._planning else ())}
+            self._planning = None
+            self._request(wanted - self._carried, reading.states, afresh=True)
+            self._carried.clear()
+
+    def _obstacles(self, states: Floats) -> dict[int, Disc]:
+        """Each standing robot, where it will have stopped, and each lingering mover, numbered after the robots."""
+        discs = {self._swarm.size + mover: disc for mover, disc in self._movers.discs.items()}
+        if not self._standing.any():
+            return discs
+        stops, radii = self._swarm.stop_points(states), self._scope.radii
+        return {robot: (stops[robot], radii[robot]) for robot in np.flatnonzero(self._standing).tolist()} | discs
+
+    def _note_yielding(self, states: Floats) -> None:
+        travelling = self._free & ~self._goals.settled
+        self._reconsider(self.yielding.update(states, travelling, ~self.setbacks.declined, self._obstacles(states)))
+
+    def _resting(self) -> Bools:
+        """The robots that want to go nowhere for now."""
+        resting = self._goals.settled.copy()
+        resting[list(self.yielding.robots)] = True
+        return resting
+
     def _look_for_conflicts(self, states: Floats) -> None:
-        step, goals, setbacks = self._step, self._goals, self.setbacks
+        step, goals, setbacks, free = self._step, self._goals, self.setbacks, self._free
         positions = self._swarm.model.position(states)
-        free = self._scope.can_dispatch & ~self._standing
         self._lanes.survey(step, positions, goals.navigator, free)
         if step % max(round(LOOK_PERIOD / self._dt), 1):
             return
-        if goals.arrived.sum() > self._most_arrived:
-            self._most_arrived = int(goals.arrived.sum())
+        self._note_yielding(states)
+        if goals.settled.sum() > self._most_arrived:
+            self._most_arrived = int(goals.settled.sum())
             setbacks.fruitless = 0
         self._release(positions)
         members = self._members()
@@ -105,11 +158,18 @@ class Dispatcher:
             setbacks.fruitless += 1
             self._request(members, states, afresh=True, after_stall=True)
             return
-        travelling = free & ~goals.arrived & ~setbacks.no_plan
+        travelling = free & ~self._resting() & ~setbacks.no_plan
         hopeful = free & ~setbacks.declined
         stalled = self._stalls.stalled(positions, travelling)
         on_last_leg = goals.guidance(states).on_last_leg
         meeting = sharing_a_waypoint(positions, goals.navigator, hopeful, on_last_leg, self._scope.spacing)
+        if self._chokes:  # no robot gets past those by itself
+            meeting += self._scope.heading_into(
+                self._chokes,
+                travelling & hopeful & ~np.isin(np.arange(len(free)), list(members)),
+                positions,
+                goals.navigator,
+            )
         joining = {*stalled, *meeting, *self._lanes.contested(hopeful, travelling)} - members
         is_due = (step - self._last_plan) * self._dt >= REPLAN_PERIOD
         if is_due and (joining or (members and (self._is_outdated or self._runs_short()))):
@@ -121,7 +181,8 @@ class Dispatcher:
     def _runs_short(self) -> bool:
         """A plan that ends at its horizon is extended before a robot on its way comes to the end of it."""
         assert self.execution and self._plan
-        waiting = (robot for robot in self.execution.robots if not self._goals.arrived[robot])
+        resting = self._resting()
+        waiting = (robot for robot in self.execution.robots if not resting[robot])
         return self._plan.is_partial and any(len(self.execution.nodes_ahead(robot)) <= 2 for robot in waiting)
 
     def _release(self, positions: Floats) -> None:
@@ -130,7 +191,7 @@ class Dispatcher:
             return
         ahead = {robot: execution.nodes_ahead(robot) for robot in execution.robots}
         is_done = not (self._plan.is_partial or self._is_outdated) and all(len(nodes) == 1 for nodes in ahead.values())
-        settled = (self._goals.arrived | self.setbacks.no_plan | self.setbacks.declined)[execution.robots].all()
+        settled = (self._resting() | self.setbacks.no_plan | self.setbacks.declined)[execution.robots].all()
         for robot, nodes in ahead.items():
             way = np.vstack([positions[robot], execution.roadmap.nodes[nodes]])
             from_trouble = min(norm(way[:, None] - self._sites).min(initial=np.inf), self._lanes.distance_from(way))
@@ -145,7 +206,7 @@ class Dispatcher:
         """`afresh` gives up the nodes that were granted, and lays the roadmap out anew."""
         scope, briefing = self._scope, self._briefing
         positions = self._swarm.model.position(states)
-        free = scope.can_dispatch & ~self._standing
+        free = self._free
         if not (wanted := {robot for robot in wanted if free[robot]}):
             self.execution = None
             return
@@ -156,15 +217,17 @@ class Dispatcher:
             self.execution.withdraw_pending()
         else:
             self.execution = None
-            briefing.lay_out(robots, states, self._standing, self.setbacks.fruitless)
-        members = [briefing.member(self._step, robot, positions[robot], self.execution) for robot in robots]
-        is_parked = ~self._standing & (self._goals.arrived | ~scope.can_dispatch)
+            briefing.lay_out(robots, states, self._obstacles(states), self.setbacks.fruitless)
+        declined = self.setbacks.declined.tolist()
+        members = [briefing.member(self._step, k, positions[k], self.execution, declined[k]) for k in robots]
+        is_parked = ~self._standing & ~self._absent & (self._resting() | ~scope.can_dispatch)
         is_parked[robots] = False
         request = briefing.request(self._step, members, positions[is_parked], self.execution, self.plans, after_stall)
         self._planning = self._jobs.submit(make_plan, request), request, after_stall
         self._is_outdated = False
 
-    def _adopt(self, positions: Floats) -> None:
+    def _adopt(self, states: Floats) -> None:
+        positions = self._swarm.model.position(states)
         assert self._planning is not None
         future, request, after_stall = self._planning
         self._planning = None
@@ -176,8 +239,9 @@ class Dispatcher:
         self.execution.add(plan, positions, {member.robot: member.first_stop for member in request.members})
         members = [member.robot for member in request.members]
         self._stalls.restart(members)
-        short = [robot for robot in plan.short if not self._goals.arrived[robot]]
-        blockers = {robot: self._scope.on_the_way_of(robot, positions, self._goals.navigator) for robot in short}
+        short = [robot for robot in plan.short if not self._goals.settled[robot]]
+        surroundings = self._goals.navigator, ~self._absent, self._obstacles(states)
+        blockers = {robot: self._scope.blockers_of(robot, positions, *surroundings) for robot in short}
         is_certain = after_stall and (len(request.parked) == 0 or self.setbacks.fruitless > 2)
         self.setbacks.note_plan(self._step, members, blockers, is_certain)
         if not self.execution.robots:

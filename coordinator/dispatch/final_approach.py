@@ -37,10 +37,12 @@ class FinalApproach:
         points: Floats,
         stops_done: list[int],
         plan: Plan | None,
+        yielding: set[int],
     ) -> None:
         """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
         navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
-        short, self._stopping = set(plan.short if plan else ()), []
+        short = {*(plan.short if plan else ()), *yielding}
+        self._stopping = []
         for robot in execution.robots:
             ticket = execution.heading_for(robot)
             must_stop = ticket.stop is not None and ticket.stop >= stops_done[robot]

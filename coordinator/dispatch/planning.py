@@ -32,6 +32,9 @@ class Member:
     first_stop: int  # the serial number of the first of those
     priority: float
     waited: float
+    was_short: bool = False  # in the last plan. Of two that want one place, the same must lose again
+    only_makes_way: bool = False  # its stops do not count for now
+    barred: Floats | None = None  # points along a lane that it must keep out of
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def _plan(request: Request) -> Plan:
     arriving -= {members[k].robot for k in found.unfinished if not is_partial}
     for visit in visits:
         visit.robot = members[visit.robot].robot
-    short = [one.robot for one in request.members if one.robot not in arriving]
+    short = [one.robot for one in request.members if one.robot not in arriving and not one.only_makes_way]
     return Plan(request.space, roadmap, visits, ways_in, short, is_partial)
 
 
@@ -138,22 +141,28 @@ def _travellers(
     for one, end, goal in zip(members, last.tolist(), stops.assigned(), strict=True):
         own = [*nodes[end + 1 - len(one.stops) : end], goal]
         own = [] if NOWHERE in own else own
+        neighbours = graph_for(one.radius)[1]
+        if one.barred is not None:
+            is_open = KDTree(one.barred).query(roadmap.nodes)[0] > request.space.spacing / 2
+            is_open[one.node] = True
+            neighbours = [
+                [way for way in ways if is_open[way] or not is_open[node]] for node, ways in enumerate(neighbours)
+            ]
         hops = [np.minimum(hops_to(node, one.radius), UNREACHABLE).astype(np.int64).tolist() for node in own]
-        travellers.append(Traveller(one.node or 0, graph_for(one.radius)[1], own, hops, one.priority, one.waited))
+        travellers.append(Traveller(one.node or 0, neighbours, own, hops, one.priority, one.waited))
     return travellers, graph_for(min((one.radius for one in members), default=0.0))[1]
 
 
 def _taken_goals(request: Request, members: list[Member]) -> Bools:
-    """Goals on which a robot that will not move stands, or which overlap that of a member who comes first."""
+    """Goals that do not count for now, or which overlap that of a member who comes first."""
     goals = np.reshape([one.stops[-1] for one in members], (-1, len(request.space.low)))
     radii = np.array([one.radius for one in members])
-    taken = np.zeros(len(members), dtype=np.bool_)
-    for centre, radius in request.space.standing:
-        taken |= norm(goals - centre) < radii / 2 + radius
+    taken = np.array([one.only_makes_way for one in members], dtype=np.bool_)
     if len(members) > 1 and not request.goals_keep_changing:
-        rank = [(-one.priority, float(norm(one.stops[-1] - one.position))) for one in members]
+        rank = [(-one.priority, one.was_short, float(norm(one.stops[-1] - one.position))) for one in members]
         goals = goals * request.space.stretch
         for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
             first, second = sorted(pair, key=rank.__getitem__)
-            taken[second] |= norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])
+            overlap = norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])
+            taken[second] |= overlap and not members[first].only_makes_way
     return taken

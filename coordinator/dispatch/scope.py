@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
+from swarmcbf.coordinator.dispatch.lingering import Disc
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.polylines import sampled
@@ -16,8 +18,6 @@ MOST_NODES = 8000  # of a room that is covered whole
 MOST_MEMBERS = 600
 MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to repeat
 FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
-STILL, STILL_TIME = 0.1, 1.0  # of a mover's max_speed; s
-MAKING_WAY = 2.0  # s of a mover's max_speed
 BORDER = 4.0  # spacings of open floor around what must be covered
 IN_THE_WAY = 1.3  # spacings from a member's route
 
@@ -26,15 +26,13 @@ class Scope:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
         self.radii = swarm.bodies.radius + swarm.look_aheads  # a unicycle's barriers need that much more
-        self._still_for = np.zeros(len(swarm.scenario.movers))  # s
-        self._still_movers: dict[int, tuple[Floats, float]] = {}
         # A plan knows nothing of groups, and cannot steer a robot with a fixed input.
         self.can_dispatch = swarm.has_goal & np.isnan(swarm.fixed_inputs[:, 0])
         for group in swarm.groups:
             self.can_dispatch[group.members] = False
         self.spacing = self._space(swarm.goals[0], swarm.goals[0], []).spacing
 
-    def _space(self, low: Floats, high: Floats, standing: list[tuple[Floats, float]]) -> FreeSpace:
+    def _space(self, low: Floats, high: Floats, standing: list[Disc]) -> FreeSpace:
         scenario, radii = self._swarm.scenario, self.radii[self.can_dispatch] if self.can_dispatch.any() else self.radii
         discs = tuple((tuple(centre.tolist()), float(radius)) for centre, radius in standing)
         region = tuple(low.tolist()), tuple(high.tolist())
@@ -50,28 +48,6 @@ class Scope:
             elongation=self._swarm.elongation,
         )
 
-    def note_movers(self, sightings: Floats | None) -> bool:
-        """A mover that has stood for a while is an obstacle. True when that has changed."""
-        if (movers := self._swarm.movers) is None or sightings is None:
-            return False
-        positions, velocities = np.split(sightings[:, :-1], 2, axis=1)
-        is_slow = (norm(velocities) < STILL * movers.max_speed) & (sightings[:, -1] < movers.radius)
-        for mover, (place, radius) in self._still_movers.items():
-            is_slow[mover] &= norm(positions[mover] - place) < radius / 2
-        self._still_for, before = (self._still_for + self._swarm.scenario.dt) * is_slow, self._still_movers
-        still = np.flatnonzero(self._still_for >= STILL_TIME).tolist()
-        self._still_movers = {mover: before.get(mover, (positions[mover], movers.radius[mover])) for mover in still}
-        return self._still_movers.keys() != before.keys()
-
-    def making_way(self, positions: Floats, sightings: Floats | None) -> list[int]:
-        """The robots near a mover that is under way. They wait for it, which no plan would change."""
-        if (movers := self._swarm.movers) is None or sightings is None:
-            return []
-        offsets = (positions[:, None] - sightings[:, : positions.shape[1]]) * movers.counted_axes
-        apart = norm(offsets) - self.radii[:, None] - movers.radius - sightings[:, -1]
-        is_near = (apart < MAKING_WAY * movers.max_speed) & (self._still_for == 0)
-        return list(np.flatnonzero(is_near.any(axis=1)).tolist())
-
     def whole_room(self) -> FreeSpace | None:
         return None if (bounds := self._room_bounds()) is None else self._space(*bounds, [])
 
@@ -84,8 +60,8 @@ class Scope:
         corners, border = np.concatenate([room.edge_start, room.edge_end]), room.padding.max() + BORDER * self.spacing
         return corners.min(axis=0) - border, corners.max(axis=0) + border
 
-    def space_around(self, points: Floats, standing: Bools, stops: Floats) -> FreeSpace:
-        """It covers the points, and the whole room unless that is vast. The `standing` robots end at their `stops`."""
+    def space_around(self, points: Floats, standing: dict[int, Disc]) -> FreeSpace:
+        """It covers the points, and the whole room unless that is vast."""
         low, high = points.min(axis=0) - BORDER * self.spacing, points.max(axis=0) + BORDER * self.spacing
         if (bounds := self._room_bounds()) is not None:
             whole = bounds if self._swarm.scenario.room else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
@@ -93,8 +69,8 @@ class Scope:
                 low, high = whole
         if (volume := self._swarm.volume) is not None:
             low, high = np.maximum(low, volume.low), np.minimum(high, volume.high)
-        near = standing & ((stops > low) & (stops < high)).all(axis=1)
-        return self._space(low, high, [*zip(stops[near], self.radii[near], strict=True), *self._still_movers.values()])
+        near = [(at, radius) for at, radius in standing.values() if ((at > low - radius) & (at < high + radius)).all()]
+        return self._space(low, high, near)
 
     def fallbacks_for(self, space: FreeSpace, members: list[int]) -> list[FreeSpace]:
         """The same floor, laid out tightly and for just these robots."""
@@ -108,9 +84,34 @@ class Scope:
         route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
         return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
 
-    def on_the_way_of(self, robot: int, positions: Floats, navigator: Navigator) -> set[int]:
+    def chokes(self, standing: dict[int, Disc]) -> list[Disc]:
+        """The bodies that stand too near a wall for a robot to pass between."""
+        if not standing or (room := self._swarm.room) is None:
+            return []
+        discs = list(standing.values())
+        centres, radii = (np.array(column) for column in zip(*discs, strict=True))
+        return [discs[k] for k in np.unique(room.shapes_near(shapely.points(centres), radii + self.spacing)[0])]
+
+    def heading_into(self, discs: list[Disc], robots: Bools, positions: Floats, navigator: Navigator) -> list[int]:
+        """The robots whose routes soon lead through one of the discs."""
+        centres, radii = (np.array(column) for column in zip(*discs, strict=True))
+        reach = LOOKAHEAD * self.spacing
+        found = []
+        for robot in np.flatnonzero(robots & (norm(positions[:, None] - centres) - radii < reach).any(axis=1)).tolist():
+            way = sampled(np.vstack([positions[robot], navigator.points_ahead(robot)]), self.spacing / 3, reach)
+            found += [robot] * bool((norm(way[:, None] - centres) < radii + self.radii[robot]).any())
+        return found
+
+    def blockers_of(
+        self, robot: int, positions: Floats, navigator: Navigator, present: Bools, standing: dict[int, Disc]
+    ) -> set[int]:
+        """The bodies on its route that will not move, or else the robots that are near its way."""
+        route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
+        whole_way = KDTree(sampled(route, self.spacing / 4, np.inf))
+        reach = self.radii[robot] + self.spacing / 2
+        found = {body for body, (centre, radius) in standing.items() if whole_way.query(centre)[0] < reach + radius}
         way = KDTree(self.way_of(robot, positions, navigator))
-        return set(np.flatnonzero(way.query(positions)[0] < self.spacing).tolist()) - {robot}
+        return found or set(np.flatnonzero(present & (way.query(positions)[0] < self.spacing)).tolist()) - {robot}
 
     def with_those_in_the_way(
         self, robots: set[int], free: Bools, positions: Floats, navigator: Navigator, widen: float

@@ -2,15 +2,19 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.dispatch.dispatcher import Dispatcher
-from swarmcbf.protocol.events import Reading, Targets
+from swarmcbf.coordinator.dispatch.holdups import Holdups
+from swarmcbf.protocol.events import Holdup, Reading, Targets, Verb
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import Bools, norm
 from swarmcbf.scenarios.errors import Notify
+
+T = TypeVar("T")
 
 
 class Traffic:
@@ -19,39 +23,52 @@ class Traffic:
         self._swarm = swarm = goals.block.swarm
         self._warn = warn
         self._dispatcher = Dispatcher(goals, jobs, warn) if swarm.scenario.control.dispatch else None
+        self._holdups = Holdups(goals, self._dispatcher)
         self._has_new_goal = np.zeros(swarm.size, dtype=np.bool_)
         self._unrecorded: set[int] = set()
         self._recorded_roadmap: object = None
+        self._recorded_refusals: dict[int, str] = {}
+        self._recorded_holdups: dict[int, Holdup] = {}
         self._has_warned = False
-        self.last_busy = 0  # the last step in which a goal changed, a route was sought or a plan advanced
+        self.last_busy = (
+            0  # the last step in which an order came, a goal changed, a route was sought or a plan advanced
+        )
 
-    def note_new_goals(self, step: int) -> None:
-        changed = self._goals.changed
-        if changed or self._goals.seeks_routes:
+    def note_changes(self, step: int) -> None:
+        """Follows each update of the goals."""
+        goals = self._goals
+        if goals.changed or goals.ordered or goals.seeks_routes:
             self.last_busy = step
-        if changed:
-            self._has_new_goal[changed] = True
-            self._unrecorded.update(changed)
-            if self._dispatcher:
-                self._dispatcher.note_new_goals(changed)
+        if goals.changed or goals.ordered:
+            self._has_new_goal[goals.changed] = True
+            self._has_new_goal |= goals.navigator.cancelled
+            self._unrecorded.update(goals.changed)
+            self._holdups.forget(goals.ordered)
+        if self._dispatcher:
+            self._dispatcher.note_changes()
 
     @property
     def no_plan(self) -> Bools:
         return self._dispatcher.setbacks.no_plan if self._dispatcher else np.zeros(self._swarm.size, dtype=np.bool_)
 
-    def targets(self, reading: Reading, standing: Bools, all_listen: bool = True) -> Targets | None:
+    @property
+    def holdups(self) -> dict[int, Holdup]:
+        return self._holdups.found
+
+    def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets | None:
         """A target that is the robot's goal carries the goal's heading."""
-        targets = self._targets(reading, standing, all_listen)
+        targets = self._targets(reading, lost, all_listen)
+        self._holdups.observe(reading)
         navigator = self._goals.navigator
         if targets is None or np.isnan(navigator.headings).all():
             return targets
         is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
         return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
 
-    def _targets(self, reading: Reading, standing: Bools, all_listen: bool) -> Targets | None:
+    def _targets(self, reading: Reading, lost: Bools, all_listen: bool) -> Targets | None:
         """A plan needs every robot to listen. Without dispatch, only a robot with a new goal is sent targets."""
         if self._dispatcher and all_listen:
-            targets = self._dispatcher.targets(reading, standing)
+            targets = self._dispatcher.targets(reading, lost)
             if self._dispatcher.is_advancing:
                 self.last_busy = reading.step
             return targets
@@ -65,14 +82,16 @@ class Traffic:
         points = self._swarm.model.position(reading.states) + self._goals.guidance(reading.states).way
         return Targets(np.where(self._has_new_goal[:, None], points, np.nan), self._has_new_goal & False)
 
-    def record(self) -> DispatchRecord | None:
+    def record(self, orders: list[tuple[Verb, int]]) -> DispatchRecord | None:
         """What has happened since the last call."""
         navigator = self._goals.navigator
-        record = DispatchRecord()
+        record = DispatchRecord(orders=orders)
         for robot in sorted(self._unrecorded):
             goal = np.append(navigator.goals[robot], navigator.headings[robot])
             record.goals.append((robot, goal[~np.isnan(goal)].tolist()))
         self._unrecorded = set()
+        record.refusals = _changes(self._recorded_refusals, self._goals.refusals)
+        record.holdups = _changes(self._recorded_holdups, self.holdups)
         if (dispatcher := self._dispatcher) is not None:
             record.plans = dispatcher.plans
             record.no_plan = np.flatnonzero(self.no_plan).tolist()
@@ -82,3 +101,13 @@ class Traffic:
                     self._recorded_roadmap = execution.roadmap
                     record.roadmap = execution.roadmap.lines()
         return None if record == DispatchRecord() else record
+
+
+def _changes(recorded: dict[int, T], now: dict[int, T]) -> list[tuple[int, T | None]]:
+    """Brings `recorded` up to date."""
+    if recorded == now:
+        return []
+    changes = [(robot, now.get(robot)) for robot in sorted(recorded | now) if recorded.get(robot) != now.get(robot)]
+    recorded.clear()
+    recorded.update(now)
+    return changes

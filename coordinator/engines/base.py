@@ -1,7 +1,9 @@
 """What the run loop asks of a driver."""
 
 from abc import ABC, abstractmethod
+from concurrent.futures import Future
 from dataclasses import dataclass, field
+from queue import SimpleQueue
 
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
@@ -22,12 +24,23 @@ class Responses:
 
 
 @dataclass(frozen=True)
+class OperatorOrder:
+    """From the console, unchecked. The run gives the `answer`: what it did, or an InputError."""
+
+    verb: str
+    robot: str | None  # None: all
+    numbers: list[float]
+    answer: Future[str] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
 class RunOptions:
     record: bool = False
     realtime: bool = False
     notify: Notify = ignore
     warn: Notify = ignore
     forever: bool = False  # only Ctrl-C ends the run, and is its normal end
+    console: "SimpleQueue[OperatorOrder] | None" = None
 
 
 class Engine(ABC):

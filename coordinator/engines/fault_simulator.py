@@ -42,7 +42,7 @@ class FaultSimulator(InlineEngine):
         missing = down | np.array([self._random.random() < self._faults.input_loss for _ in swarm.ids])
         if missing.any():
             outcomes = zip(outcomes_of(decision, self._agent.block.numbers), missing, strict=True)
-            decision = decision_of([None if absent else outcome for outcome, absent in outcomes], swarm)
+            decision = decision_of([None if is_missing else outcome for outcome, is_missing in outcomes], swarm)
         return Responses(decision, missing, down, self._network.sent, [one for one in records if not down[one.robot]])
 
     def keeps_waiting(self) -> bool:

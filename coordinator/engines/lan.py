@@ -35,18 +35,19 @@ def joined_swarm(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow
 
 def _await_agents(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow_missing: bool) -> None:
     def announce(robot: int) -> None:
-        absent, slot = [swarm.ids[other] for other in hub.roster.absent()], hub.roster.slots[robot]
-        rest = f"waiting for {name_some(absent)}" if absent else "all are here"
+        awaited = [swarm.ids[other] for other in hub.roster.not_ready() if other not in swarm.absent_at_first]
+        slot = hub.roster.slots[robot]
+        rest = f"waiting for {name_some(awaited)}" if awaited else "all are here"
         options.notify(
             f"robot {swarm.ids[robot]} joined from {slot.address!r}, with the {slot.solver!r} solver; {rest}"
         )
 
     options.notify(f"listening on {hub.address} for {name_some(swarm.ids)}")
     hub.on_join = announce
-    if absent := [swarm.ids[robot] for robot in hub.gather(wait)]:
-        problem = f"these robots did not join within {wait:g} s: {name_some(absent, most=100)}"
-        if not allow_missing or len(absent) == swarm.size:
-            cure = "" if len(absent) == swarm.size else ", or pass --allow-missing to treat them as parked"
+    if awaited := [swarm.ids[robot] for robot in hub.gather(wait, but=swarm.absent_at_first)]:
+        problem = f"these robots did not join within {wait:g} s: {name_some(awaited, most=100)}"
+        if not allow_missing or len(awaited) == swarm.size:
+            cure = "" if len(awaited) == swarm.size else ", or pass --allow-missing to treat them as parked"
             raise RunError(f"{problem}. Start their agents{cure}")
         options.notify(f"{problem}. They count as parked, and may still join")
     if len({is_local(slot.address) for slot in hub.roster.slots if slot.ready}) > 1:

@@ -16,6 +16,7 @@ from swarmcbf.protocol.trace.records import RobotRecord, check_record
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
 from swarmcbf.protocol.wire.messages import Copy, Outcome, Report
+from swarmcbf.scenarios.revisions import REVISION
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -28,7 +29,7 @@ class RemoteEngine(Engine):
         self._waiting_since: float | None = None
         self._limits = (swarm.limits * (1 + 1e-9)).tolist()
         self._records: list[RobotRecord] = []
-        self._messages, self._lost = 0, set(hub.roster.absent())
+        self._messages, self._lost = 0, set(hub.roster.not_ready())
 
     @abstractmethod
     def _time_allowed(self, began: float) -> tuple[float | None, float]:
@@ -49,7 +50,10 @@ class RemoteEngine(Engine):
         self._tick = time.perf_counter()
 
     def takes_targets(self) -> bool:
-        return all(slot.revision >= 2 for slot in self._hub.roster.slots if slot.ready)
+        return self._least_revision() >= 2
+
+    def _least_revision(self) -> int:
+        return min((slot.revision for slot in self._hub.roster.slots if slot.ready), default=REVISION)
 
     def stay_in_touch(self) -> None:
         self._listen(0, step=None)
@@ -61,7 +65,9 @@ class RemoteEngine(Engine):
     def decide(self, reading: Reading) -> Responses:
         hub, roster, began = self._hub, self._hub.roster, self._tick or time.perf_counter()
         budget, deadline = self._time_allowed(began)
-        senses = senses_of(replace(reading, lost=np.array(roster.absent(), dtype=np.int64)), budget)
+        # Both ends of a link must agree on who negotiates, and an earlier release cannot be told who is halted.
+        halted = reading.halted if reading.halted and self._least_revision() >= 3 else ()
+        senses = senses_of(replace(reading, lost=np.array(roster.not_ready(), dtype=np.int64), halted=halted), budget)
         asked = {robot: slot for robot, slot in enumerate(roster.slots) if slot.ready}
         for robot in asked:
             hub.send(robot, senses[robot])
@@ -77,7 +83,7 @@ class RemoteEngine(Engine):
             if not asked or left <= 0:
                 break
         self._close_step(began, asked)
-        if self._lost - (lost_now := set(roster.absent())):
+        if self._lost - (lost_now := set(roster.not_ready())):
             self._waiting_since = None
         self._lost = lost_now
         return self._responses([outcomes.get(robot) for robot in range(self._swarm.size)])

@@ -86,7 +86,7 @@ class _Messages(Observer):
         if self._drawn_goals is None and self._swarm.has_obstacles:
             entities["room"] = room(self._swarm, stamp)
         if goals is not self._drawn_goals:
-            entities["goals"], self._drawn_goals = shapes.goals(goals, stamp), goals
+            entities["goals"], self._drawn_goals = shapes.goals(goals[:, : self._swarm.model.dimensions], stamp), goals
         for name, entity in entities.items():
             if name not in self._scenes:
                 self._scenes[name] = channels.SceneUpdateChannel(f"/scene/{name}", context=self._context)

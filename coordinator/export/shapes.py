@@ -58,6 +58,8 @@ class SwarmShapes:
     def robots(self, frame: Frame, stamp: fox.Timestamp) -> fox.SceneEntity:
         spheres, arrows, texts = [], [], []
         for robot, (at, heading) in enumerate(zip(frame.positions.tolist(), frame.headings.tolist(), strict=True)):
+            if math.isnan(at[0]):  # absent
+                continue
             radius, height = self._radii[robot], self._heights[robot]
             code = STRAYED if frame.strayed[robot] else LOST if frame.lost[robot] else self._colours[robot]
             spheres.append(_ellipsoid(at, radius, height, _colour(code)))
@@ -96,7 +98,7 @@ class SwarmShapes:
         return fox.SceneEntity(timestamp=stamp, frame_id=WORLD, id="movers", spheres=spheres)
 
     def goals(self, goals: Floats, stamp: fox.Timestamp) -> fox.SceneEntity:
-        rows = zip(goals.tolist(), self._radii, self._colours, self._swarm.has_goal, strict=True)
+        rows = zip(goals.tolist(), self._radii, self._colours, ~np.isnan(goals[:, 0]), strict=True)
         spheres = [_ellipsoid(at, radius / 4, radius / 4, _colour(code)) for at, radius, code, is_set in rows if is_set]
         return fox.SceneEntity(timestamp=stamp, frame_id=WORLD, id="goals", spheres=spheres)
 

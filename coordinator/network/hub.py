@@ -1,7 +1,7 @@
 """The coordinator's socket: admits agents, and passes on what the admitted ones say."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import zmq
 
@@ -60,15 +60,15 @@ class Hub:
         self._socket.send(route, _MORE)
         self._socket.send(data)
 
-    def gather(self, wait: float, watch: Callable[[], None] = lambda: None) -> list[int]:
-        """Waits for the agents to join, and returns those that have not."""
+    def gather(self, wait: float, watch: Callable[[], None] = lambda: None, but: Collection[int] = ()) -> list[int]:
+        """Waits for the agents to join, `but` for some, and returns those that have not."""
         deadline = time.perf_counter() + wait
-        while self.roster.absent() and time.perf_counter() < deadline:
+        while set(self.roster.not_ready()) - set(but) and time.perf_counter() < deadline:
             self.collect(POLL_INTERVAL)
             self.give_up_on_silent()
             watch()
         self.on_join = lambda robot: self._notify(f"robot {self._swarm.ids[robot]} is back")
-        return self.roster.absent()
+        return sorted(set(self.roster.not_ready()) - set(but))
 
     def give_up_on_silent(self) -> None:
         for robot in self.roster.give_up_on_silent(time.perf_counter()):

@@ -106,7 +106,7 @@ class Roster:
         """Its signs of life would otherwise bring it back at once, to stall the next step too."""
         self.slots[index].ready, self.slots[index].suspended_until = False, now + SUSPENSION * self._timeout
 
-    def absent(self) -> list[int]:
+    def not_ready(self) -> list[int]:
         return [index for index, slot in enumerate(self.slots) if not slot.ready]
 
     def directory(self) -> Directory:

@@ -10,25 +10,38 @@ from swarmcbf.coordinator.report.world_plots import robot_colours
 from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.arrays import Floats
 
+NO_SLACK = 1e-9
 NAMED_UP_TO = 12  # lines in a legend
 
 
-def slack(frame_log: FrameLog) -> Figure:
-    figure = Figure(figsize=(11, 3), layout="constrained")
+def slack(frame_log: FrameLog) -> Figure | None:
+    """The paper's method always has it. The others have it where there was any, and one panel if that is all."""
     times, rho = [frame.time for frame in frame_log.frames], np.array([frame.rho for frame in frame_log.frames])
-    for axes, values, name in zip(figure.subplots(1, 2, sharey=True), rho.T, ("first", "last"), strict=True):
+    titles = ["Slack after the first round", "Slack after the last round"]
+    if frame_log.swarm.scenario.control.method != "primal":
+        if not (rho > NO_SLACK).any():
+            return None
+        titles = ["Slack"] if np.array_equal(rho[:, 0], rho[:, 1], equal_nan=True) else titles
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    (panels,) = figure.subplots(1, len(titles), sharey=True, squeeze=False)
+    for axes, values, title in zip(panels, rho.T, titles, strict=False):
         axes.plot(times, values)
-        axes.set(xlabel="t (s)", ylabel=r"$\rho_\mathrm{sum}$", title=f"Slack after the {name} round")
+        axes.set(xlabel="t (s)", ylabel=r"$\rho_\mathrm{sum}$", title=title)
     return figure
 
 
-def clearance(frame_log: FrameLog) -> Figure:
+def clearance(frame_log: FrameLog) -> Figure | None:
+    """None if no two robots ever saw each other."""
+    if (least := min(frame.clearance for frame in frame_log.frames)) == np.inf:
+        return None
     figure = Figure(figsize=(11, 2.8), layout="constrained")
     axes, margin = figure.subplots(), frame_log.swarm.scenario.barrier.margin
     axes.plot([frame.time for frame in frame_log.frames], [frame.clearance for frame in frame_log.frames])
     axes.axhline(margin, color="grey", linestyle=":", label="margin")
     axes.axhline(0, color="tab:red", linewidth=1, label="contact")
     axes.set(xlabel="t (s)", ylabel="m", title="Least clearance between robots, at the samples")
+    axes.set_ylim(top=min(axes.get_ylim()[1], max(3 * least, 0) + 4 * frame_log.swarm.bodies.radius.max()))
+    axes.set_ylim(bottom=min(least, 0) - axes.get_ylim()[1] / 20)
     axes.legend()
     return figure
 

@@ -14,8 +14,8 @@ from swarmcbf.scenarios.errors import Notify, described
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Matplotlib's tab10, so that the page needs no matplotlib.
-COLOURS = "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf".split()  # noqa: SIM905
+# Red and orange are kept for alarms.
+COLOURS = "#1f77b4 #2a9d8f #7b61c4 #4c9a2a #3aa6d9 #8a7565 #b565b8 #2f4b8c #8a9a3c #5c7c8a".split()  # noqa: SIM905
 
 
 @contextlib.contextmanager

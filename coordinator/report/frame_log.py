@@ -8,13 +8,14 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
 from swarmcbf.coordinator.report.outlines import View, outlines, views_of
-from swarmcbf.scenarios.arrays import Floats, sum_by
+from swarmcbf.scenarios.arrays import Floats, norm, sum_by
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_FRAMES = 600
 MOST_POSITIONS = 600_000  # robots × frames, which keeps the page at a few megabytes
 MOST_ROADMAPS = 8  # the latest
+NEAR_THE_MOTION = 0.3  # of its extent
 
 
 class FrameLog(Observer):
@@ -51,7 +52,7 @@ class FrameLog(Observer):
     @property
     def goals(self) -> Floats:
         """The last ones."""
-        return self.swarm.goals if self._maker.goals is None else self._maker.goals
+        return self.swarm.goals if self._maker.goals is None else self._maker.goals[:, :-1]
 
     def _points(self) -> Floats:
         moving = (frame.points for frame in self.frames)
@@ -69,12 +70,22 @@ class FrameLog(Observer):
             for axes in views_of(self.swarm)
         }
 
-    def extent(self) -> tuple[Floats, Floats]:
-        """The corners of a box around all that is drawn."""
+    @property
+    def last_in_motion(self) -> int:
+        """The frame after which nothing moves much."""
+        points = np.array([frame.points for frame in self.frames])
+        is_away = (norm(points - points[-1]) > self.swarm.bodies.radius.min() / 2).any(axis=1)
+        return int(np.flatnonzero(is_away).max(initial=-1)) + 1 or len(self.frames) - 1
+
+    def extent(self, whole_room: bool = True) -> tuple[Floats, Floats]:
+        """The corners of a box around all that is drawn, or around the motion and the obstacles near it."""
         swarm, points = self.swarm, self._points()
         low, high = points.min(axis=0), points.max(axis=0)
+        near = NEAR_THE_MOTION * max((high - low).max(), 10 * swarm.bodies.radius.max())
+        limits = (-np.inf, np.inf) if whole_room else (low - near, high + near)
         for axes, ring in ((list(axes), ring) for axes, rings in self.outlines.items() for ring in rings):
             low[axes], high[axes] = np.minimum(low[axes], ring.min(axis=0)), np.maximum(high[axes], ring.max(axis=0))
+        low, high = np.clip([low, high], *limits)
         largest = max(
             *swarm.bodies.radius, *half_heights(swarm.bodies), *(mover.radius for mover in swarm.scenario.movers)
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from swarmcbf.agents.goals.status import STATUSES, Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish
@@ -35,9 +36,10 @@ class Frame:
     clearance: float  # infinite when no two robots are in range
     strayed: Bools
     tracking_error: float  # the largest, as a share of its robot's bound
+    statuses: Statuses
     waits: list[tuple[int, int]] = field(default_factory=list)  # the first waits for the second
     roadmap: int = -1  # its key in the log's
-    goals: Floats | None = None  # once any has changed
+    goals: Floats | None = None  # once any has changed: each with its heading. NaN where there is none
 
     @property
     def points(self) -> Floats:
@@ -54,6 +56,11 @@ class Frame:
         return self
 
 
+def first_goals(swarm: Swarm) -> Floats:
+    """Each followed by its heading."""
+    return np.column_stack([swarm.goals, swarm.headings])
+
+
 class FrameMaker:
     """It must `follow` every step, and can then make the frame of any."""
 
@@ -68,15 +75,19 @@ class FrameMaker:
             return
         if dispatch.roadmap is not None:
             self.roadmap = control_step.reading.step, dispatch.roadmap
-        if dispatch.goals:
-            goals = (self._swarm.goals if self.goals is None else self.goals).copy()
+        cancelled = [robot for verb, robot in dispatch.orders if verb == "cancel"]
+        if dispatch.goals or cancelled:
+            goals = first_goals(self._swarm) if self.goals is None else self.goals.copy()
+            goals[cancelled] = np.nan
             for robot, goal in dispatch.goals:
-                goals[robot] = goal[: self._swarm.model.dimensions]
+                goals[robot] = [*goal, np.nan][: goals.shape[1]]
             self.goals = goals
 
     def of_step(self, control_step: ControlStep) -> Frame:
         reading, decision = control_step.reading, control_step.responses.decision
-        frame = self._of(reading.step * self._swarm.scenario.dt, control_step.observation, control_step.missed)
+        assert control_step.statuses is not None
+        time = reading.step * self._swarm.scenario.dt
+        frame = self._of(time, control_step.observation, control_step.missed, control_step.statuses)
         strongest, (one, other) = np.argsort(-decision.mu)[:MOST_LINKS], pairs_in(reading).T
         frame.links, frame.mu, frame.guarded = decision.pressed[strongest], decision.mu[strongest], decision.guarded
         frame.rho = np.array([decision.rho_first.sum(), decision.rho_last.sum()])
@@ -87,16 +98,19 @@ class FrameMaker:
         return frame
 
     def of_end(self, end: Finish) -> Frame:
-        return self._of(end.summary.time, end.observation, np.isin(self._swarm.ids, end.summary.lost))
+        summary, index = end.summary, self._swarm.index
+        codes = np.array([STATUSES.index(status) for status in summary.status.values()])
+        statuses = Statuses(codes, {index[name]: why for name, why in summary.reason.items()})
+        return self._of(summary.time, end.observation, np.isin(self._swarm.ids, summary.lost), statuses)
 
-    def _of(self, time: float, observation: Observation, lost: Bools) -> Frame:
-        swarm, axes, bodies = self._swarm, self._swarm.model.dimensions, observation.bodies
+    def _of(self, time: float, observation: Observation, lost: Bools, statuses: Statuses) -> Frame:
+        swarm, axes, bodies = self._swarm, self._swarm.model.dimensions, observation.blanked(observation.bodies)
         movers = np.full((len(swarm.scenario.movers), axes), np.nan)
         if swarm.movers and observation.movers is not None:
             movers = swarm.movers.reckoned(observation.movers)
         references, error = np.full((len(self._steered.trackers), axes), np.nan), np.nan
         if observation.expected is not None:
-            references = observation.expected[: len(references)]
+            references = observation.blanked(observation.expected)
             error = float((tracking_errors(self._steered, observation) / self._steered.tracking_bounds).max())
         return Frame(
             time,
@@ -112,6 +126,7 @@ class FrameMaker:
             clearance=np.inf,
             strayed=observation.strayed,
             tracking_error=error,
+            statuses=statuses,
             roadmap=self.roadmap[0],
             goals=self.goals,
         )

@@ -3,7 +3,6 @@
 {
   const kept = Math.min(Math.max(600000 / robots, 20), 6000), events = new EventSource("frames");
   const followButton = element("follow"), headline = document.querySelector("h1");
-  const made = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
   let isDrawDue = false, shownWarnings = "";
 
   // A hidden tab draws nothing, and a slow one skips frames.
@@ -27,7 +26,10 @@
     element("verdict").className = style;
     element("verdict").append(...sentences.map((sentence) => made("p", sentence)));
     for (const [name, value] of Object.entries(figures)) document.querySelector("dl").append(made("dt", name), made("dd", value));
+    document.querySelector("dl").hidden = false;
     followButton.hidden = true;
+    element("console")?.remove();
+    Object.assign(operator, { press() {}, draw() {}, choose() {} });
   }
 
   events.onmessage = (event) => {
@@ -44,7 +46,7 @@
     }
     if (news.warnings.join("\n") !== shownWarnings) {
       shownWarnings = news.warnings.join("\n");
-      element("warnings").replaceChildren(...news.warnings.reverse().map((warning) => made("li", `Warning: ${warning}`)));
+      element("warnings").replaceChildren(...news.warnings.reverse().map((warning) => made("li", warning)));
       element("verdict").className = "doubtful";
     }
     if (news.end) return end(news.end.grade, news.headline, news.end.problems, news.end.figures);

@@ -6,12 +6,15 @@ import math
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from swarmcbf.agents.goals.status import STATUSES
 from swarmcbf.coordinator.report.drawing import COLOURS
 from swarmcbf.coordinator.report.frame_log import FrameLog
-from swarmcbf.coordinator.report.frames import MOST_LINKS
+from swarmcbf.coordinator.report.frames import MOST_LINKS, Frame, first_goals
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -19,6 +22,7 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
     return _rendered(
         frame_log,
         live=False,
+        console=False,
         grade=verdict.grade(summary),
         headline=verdict.headline(summary),
         problems=[*verdict.problems(summary), *notes],
@@ -29,11 +33,19 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
     )
 
 
-def render_live_page(swarm: Swarm) -> str:
+def render_live_page(swarm: Swarm, takes_orders: bool) -> str:
     """The same player, without frames. It asks for them as they come."""
     empty, dispatched = FrameLog(swarm), swarm.scenario.control.dispatch
     nothing: dict[str, object] = {"problems": [], "figures": {}, "pictures": {}}
-    return _rendered(empty, live=True, headline="Starting…", dispatched=dispatched, run=_scene(empty), **nothing)
+    return _rendered(
+        empty,
+        live=True,
+        console=takes_orders,
+        headline="Starting…",
+        dispatched=dispatched,
+        run=_scene(empty),
+        **nothing,
+    )
 
 
 def _rendered(frame_log: FrameLog, **values: object) -> str:
@@ -56,14 +68,30 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list[float]]]:
+def shown_goals(goals: Floats, digits: int) -> list[list[float] | None]:
+    """Each has a heading only if it needs one."""
+    return [[x for x in goal if not math.isnan(x)] or None for goal in goals.round(digits).tolist()]
+
+
+def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list[float] | None]]:
     """The frame, the robot and its new goal."""
-    changes, swarm, before = [], frame_log.swarm, frame_log.swarm.goals
+    changes, before = [], first_goals(frame_log.swarm)
     for number, frame in enumerate(frame_log.frames):
         if frame.goals is not None and frame.goals is not before:
-            changed = np.flatnonzero((frame.goals != before).any(axis=1) & swarm.has_goal).tolist()
-            changes += [(number, robot, frame.goals[robot].round(digits).tolist()) for robot in changed]
+            changed = np.flatnonzero(~np.isclose(frame.goals, before, 0, 0, equal_nan=True).all(axis=1)).tolist()
+            goals = shown_goals(frame.goals[changed], digits)
+            changes += [(number, robot, goal) for robot, goal in zip(changed, goals, strict=True)]
             before = frame.goals
+    return changes
+
+
+def _reason_changes(frames: list[Frame]) -> list[tuple[int, int, str]]:
+    """The frame, the robot and its new reason."""
+    changes, before = [], dict[int, str]()
+    for number, reasons in enumerate(frame.statuses.reasons for frame in frames):
+        changed = sorted(robot for robot in before | reasons if before.get(robot) != reasons.get(robot))
+        changes += [(number, robot, reasons.get(robot, "")) for robot in changed]
+        before = reasons
     return changes
 
 
@@ -74,10 +102,9 @@ def _scene(frame_log: FrameLog) -> dict[str, object]:
         "ids": swarm.ids,
         "colours": COLOURS,
         "radii": swarm.bodies.radius.tolist(),
-        "goals": [
-            goal.tolist() if known else None
-            for goal, known in zip(swarm.goals.round(digits), swarm.has_goal, strict=True)
-        ],
+        "goals": shown_goals(first_goals(swarm), digits),
+        "turns": [isinstance(model, DifferentialDrive) for model in swarm.own_models],
+        "statuses": STATUSES,
         "waypoints": frame_log.waypoints,
         "halfHeights": half_heights(swarm.bodies).tolist(),
         "movers": [
@@ -113,5 +140,7 @@ def _recording(frame_log: FrameLog) -> dict[str, object]:
         },
         "roadmap": [frame.roadmap for frame in frames],
         "waits": [frame.waits for frame in frames],
+        "status": _base64(np.array([frame.statuses.codes for frame in frames], dtype=np.uint8).tobytes()),
+        "newReasons": _reason_changes(frames),
         "newGoals": _goal_changes(frame_log, digits),
     }

@@ -3,11 +3,26 @@
 const LONGEST_TRAIL = 601; // frames
 const [playButton, slider, clock, speed, statusLine] = ["play", "time", "clock", "speed", "status"].map(element);
 const frames = [], lastFrame = () => frames.length - 1;
+const LEAST_DRAG = 5; // pixels
 let current = 0, playback = null;
 
+// console.js fills these in. `press` returns a gesture, with `move` and `release`, or nothing.
+const operator = { press() {}, draw() {}, choose() {} };
+
+function choose(robot) {
+  chosen = robot;
+  operator.choose();
+  draw();
+  tableBody.querySelector(".chosen")?.scrollIntoView({ block: "nearest" });
+}
+
 function draw() {
-  drawWorld(frames.slice(Math.max(current + 1 - LONGEST_TRAIL, 0), current + 1));
+  const past = frames.slice(Math.max(current + 1 - LONGEST_TRAIL, 0), current + 1);
+  frame = past.at(-1);
+  for (const port of viewports) drawWorld(port, past);
+  operator.draw();
   if (!frame) return;
+  drawTable();
   const count = (bit) => frame.flags.filter((flag) => flag & bit).length;
   Object.assign(slider, { max: lastFrame(), value: current });
   clock.textContent = `${frame.time.toFixed(2)} s`;
@@ -34,23 +49,55 @@ function tick(own) {
 }
 
 slider.oninput = () => { setPlaying(false); current = Number(slider.value); draw(); };
-showDispatch.onchange = side.onchange = draw;
+showDispatch.onchange = draw;
+element("view").onchange = (event) => { viewports[1].view = Number(event.target.value); draw(); };
 playButton.onclick = () => setPlaying(!playback);
-canvas.ondblclick = () => { Object.assign(view, { zoom: 1, x: 0, y: 0 }); draw(); };
-canvas.onwheel = (event) => {
-  event.preventDefault();
-  const factor = Math.max(Math.exp(-event.deltaY / 500), 0.5 / view.zoom);
-  const x = event.offsetX - canvas.clientWidth / 2, y = event.offsetY - canvas.clientHeight / 2;
-  Object.assign(view, { zoom: view.zoom * factor, x: x + (view.x - x) * factor, y: y + (view.y - y) * factor });
-  draw();
-};
-canvas.onpointermove = (event) => {
-  if (event.buttons) {
-    view.x += event.movementX;
-    view.y += event.movementY;
-    draw();
+addEventListener("keydown", (event) => event.key === "Escape" && choose(null));
+
+function robotAt(port, [x, y]) {
+  let nearest = null, least = Infinity;
+  for (let robot = 0; frame && robot < robots; robot++) {
+    const [ownX, ownY] = place(port, robot), distance = Math.hypot(ownX - x, ownY - y);
+    if (distance < Math.min(Math.max(halfSizes(port, robot)[0], 5) + 2, least)) [nearest, least] = [robot, distance];
   }
-  const isUnder = (robot, [x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY) < pixelRadius(robot) + 2;
-  if (frame) canvas.title = run.ids.find((_, robot) => isUnder(robot, place(robot))) ?? "";
-};
-addEventListener("resize", draw);
+  return nearest;
+}
+
+// A drag pans, and a click chooses the robot under it.
+function panOrChoose(port, start, robot) {
+  const [x, y] = [port.x - start[0], port.y - start[1]];
+  let hasDragged = false;
+  return {
+    move(pixel) {
+      hasDragged ||= Math.hypot(pixel[0] - start[0], pixel[1] - start[1]) >= LEAST_DRAG;
+      if (hasDragged) Object.assign(port, { x: x + pixel[0], y: y + pixel[1] });
+    },
+    release() { if (!hasDragged) choose(robot === chosen ? null : robot); },
+  };
+}
+
+for (const port of viewports) {
+  const { canvas } = port, pixelOf = (event) => [event.offsetX, event.offsetY];
+  let gesture = null;
+  canvas.ondblclick = () => { port.reset(); draw(); };
+  canvas.onwheel = (event) => {
+    event.preventDefault();
+    port.zoomAt(pixelOf(event), Math.exp(-event.deltaY / 500));
+    draw();
+  };
+  canvas.onpointerdown = (event) => {
+    if (event.button) return;
+    const pixel = pixelOf(event), robot = robotAt(port, pixel);
+    canvas.setPointerCapture(event.pointerId);
+    gesture = (robot === null && operator.press(port, pixel)) || panOrChoose(port, pixel, robot);
+  };
+  canvas.onpointermove = (event) => {
+    canvas.title = run.ids[robotAt(port, pixelOf(event))] ?? "";
+    if (!gesture) return;
+    gesture.move(pixelOf(event));
+    draw();
+  };
+  canvas.onpointerup = () => { gesture?.release(); gesture = null; };
+  canvas.onpointercancel = () => { gesture = null; choose(null); };
+  new ResizeObserver(draw).observe(canvas);
+}

@@ -1,155 +1,149 @@
-// Draws one frame: its time, points, headings, flags, links, mu, waits, roadmap and goals.
+// Draws one frame: its time, points, headings, flags, status, links, mu, waits, roadmap and goals.
 "use strict";
-const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, LABELS_FROM_PIXELS = 9;
-const element = (id) => document.getElementById(id);
-const [canvas, showDispatch, side] = ["world", "dispatch", "view"].map(element);
-const run = JSON.parse(element("run").textContent), robots = run.ids.length, pen = canvas.getContext("2d");
-const view = { zoom: 1, x: 0, y: 0 };
-let frame = null, scale = 1;
+const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, ALL_LABELS_UP_TO = 20, LABELS_FROM_PIXELS = 4;
+const ALARM = "#c62828", CAUTION = "#f80", WAITING = "#7a3fd0", PERSON = "#2b2f36";
+const showDispatch = element("dispatch");
+const viewports = ["world", "side"].map(element).filter(Boolean).map((canvas, view) => new Viewport(canvas, view));
+let frame = null, chosen = null; // the robot that was clicked
 
-const shown = () => run.views[side.value];
-
-function onScreen([x, y]) {
-  const [right, up] = shown().axes;
-  return [
-    canvas.clientWidth / 2 + view.x + (x - run.low[right] - run.size[right] / 2) * scale,
-    canvas.clientHeight / 2 + view.y - (y - run.low[up] - run.size[up] / 2) * scale,
-  ];
-}
-
-const toScreen = (point) => onScreen(shown().axes.map((axis) => point[axis]));
-
-// Movers are numbered after the robots, and references after those. An unseen one is NaN, which a canvas skips.
-const place = (body, at = frame) => onScreen(shown().axes.map((axis) => at.points[body * run.low.length + axis] ?? NaN));
-
+const statusOf = (robot) => run.statuses[frame.status[robot]];
 const colour = (robot) => run.colours[robot % run.colours.length];
-const pixelRadius = (robot) => Math.max(run.radii[robot] * scale, 1.5);
 
-function stroke(points, style, width) {
-  pen.beginPath();
-  for (const [x, y] of points) pen.lineTo(x, y);
-  Object.assign(pen, { strokeStyle: style, lineWidth: width });
-  pen.stroke();
+// Movers are numbered after the robots, and references after those. An unseen or absent one is NaN, which a canvas skips.
+const position = (body, at = frame) => Array.from(run.low, (_, axis) => at.points[body * dimensions + axis] ?? NaN);
+const place = (port, body, at = frame) => port.project(position(body, at));
+
+function halfSizes(port, robot, wider = 0) {
+  const height = port.isSide ? run.halfHeights[robot] : run.radii[robot];
+  return [run.radii[robot], height].map((size) => Math.max((size + wider) * port.scale, 1.5));
 }
 
-function cross([x, y], size, style, width) {
-  stroke([[x - size, y - size], [x + size, y + size]], style, width);
-  stroke([[x - size, y + size], [x + size, y - size]], style, width);
-}
+const along = ([x, y], angle, length) => [x + length * Math.cos(angle), y - length * Math.sin(angle)];
 
-function drawRoom() {
+function drawRoom(port) {
+  const { pen } = port;
   pen.beginPath();
-  for (const ring of shown().outlines) {
-    pen.moveTo(...onScreen(ring[0]));
-    for (const point of ring) pen.lineTo(...onScreen(point));
+  for (const ring of run.views[port.view].outlines) {
+    pen.moveTo(...port.onScreen(ring[0]));
+    for (const point of ring) pen.lineTo(...port.onScreen(point));
   }
-  Object.assign(pen, { fillStyle: "#ccc", strokeStyle: "#555", lineWidth: 1 });
+  Object.assign(pen, { fillStyle: "#ccd0d6", strokeStyle: "#555", lineWidth: 1 });
   pen.fill();
   pen.stroke();
 }
 
-function drawRoadmap() {
+function drawRoadmap(port) {
+  port.pen.beginPath();
   for (const line of frame.roadmap) {
-    const points = line.map(toScreen);
-    stroke(points, "#c9d3e0", 1);
-    pen.fillStyle = "#9fb0c6";
-    for (const [x, y] of [points[0], points.at(-1)]) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+    port.pen.moveTo(...port.project(line[0]));
+    for (const point of line) port.pen.lineTo(...port.project(point));
   }
+  Object.assign(port.pen, { strokeStyle: "#cdd9ea", lineWidth: 1 }).stroke();
 }
 
-function drawWaits() {
+function drawWaits(port) {
   for (const [waiting, awaited] of frame.waits) {
-    const [fromX, fromY] = place(waiting), [toX, toY] = place(awaited), angle = Math.atan2(toY - fromY, toX - fromX);
-    const back = ([x, y], length, turn = 0) => [x - length * Math.cos(angle + turn), y - length * Math.sin(angle + turn)];
-    const tip = back([toX, toY], pixelRadius(awaited) * 0.7);
-    stroke([back([fromX, fromY], -pixelRadius(waiting) * 0.7), tip], "#7a3fd0", 1.5);
-    stroke([back(tip, 7, 0.5), tip, back(tip, 7, -0.5)], "#7a3fd0", 1.5);
+    const from = place(port, waiting), to = place(port, awaited), angle = Math.atan2(from[1] - to[1], to[0] - from[0]);
+    const [start, end] = [waiting, awaited].map((robot) => 0.7 * halfSizes(port, robot)[0]);
+    port.arrow(along(from, angle, start), along(to, angle, -end), WAITING, 1.5);
   }
 }
 
-function drawGoalsAndTrails(past) {
+function drawGoal(port, robot, goal) {
+  const at = port.project(goal), [radius] = halfSizes(port, robot), heading = goal[dimensions];
+  port.cross(at, Math.min(radius / 2, 5), colour(robot), 1.4);
+  if (heading !== undefined) port.arrow(at, along(at, heading, Math.max(1.4 * radius, 14)), colour(robot), 1.4);
+  if (robot !== chosen || (goal === frame.goals[robot] && statusOf(robot) === "arrived")) return;
+  port.oval(at, halfSizes(port, robot), { line: colour(robot), width: 2, dashes: [5, 3] });
+  port.stroke([place(port, robot), at], colour(robot), 1);
+}
+
+function drawGoalsAndTrails(port, past) {
   for (let robot = 0; robot < robots; robot++) {
-    const goal = frame.goals[robot];
-    if (goal) cross(toScreen(goal), Math.min(pixelRadius(robot) / 2, 5), colour(robot) + "aa", 1.2);
-    for (const point of run.waypoints[robot]) cross(toScreen(point), 2, colour(robot), 1);
-    if (robots > TRAILS_UP_TO) continue;
-    stroke(past.map((at) => place(robot, at)), colour(robot) + "66", 1);
+    if (statusOf(robot) === "absent") continue;
+    if (frame.goals[robot]) drawGoal(port, robot, frame.goals[robot]);
+    for (const point of run.waypoints[robot]) port.cross(port.project(point), 2, colour(robot), 1);
+    if (robots <= TRAILS_UP_TO || robot === chosen) port.stroke(past.map((at) => place(port, robot, at)), colour(robot) + "66", 1);
   }
 }
 
-function drawLinks() {
-  for (const link of run.groupLinks) stroke(link.map((robot) => place(robot)), "#99a", 1);
-  const ends = frame.links, widest = Math.max(pixelRadius(0) / 2, 2);
+function drawLinks(port) {
+  for (const link of run.groupLinks) port.stroke(link.map((robot) => place(port, robot)), "#99a", 1);
+  const ends = frame.links, widest = Math.max(halfSizes(port, 0)[0] / 2, 2);
   frame.mu.forEach((mu, link) => {
     const width = Math.min(0.5 + 1.5 * Math.log1p(mu), widest);
-    stroke([place(ends[2 * link]), place(ends[2 * link + 1])], "#333a", width);
+    port.stroke([place(port, ends[2 * link]), place(port, ends[2 * link + 1])], "#333a", width);
   });
 }
 
-function drawMovers() {
-  run.movers.forEach((mover, number) => {
-    const [x, y] = place(robots + number), radius = mover.radius * scale;
-    pen.beginPath();
-    if (mover.isColumn && side.value > 0) pen.rect(x - radius, 0, 2 * radius, canvas.clientHeight);
-    else pen.arc(x, y, radius, 0, 2 * Math.PI);
-    pen.fillStyle = "#5558";
-    pen.fill();
-    label(mover.id, x, y, radius);
-  });
+// A head, arms and legs within this radius.
+function drawFigure(port, [x, y], radius) {
+  const limb = (...points) => port.stroke(points.map(([right, down]) => [x + right * radius, y + down * radius]), PERSON, Math.max(radius / 7, 1));
+  port.oval([x, y - 0.55 * radius], [0.19 * radius, 0.19 * radius], { fill: PERSON });
+  limb([0, -0.35], [0, 0.2]);
+  limb([-0.42, 0.08], [0, -0.24], [0.42, 0.08]);
+  limb([-0.28, 0.75], [0, 0.2], [0.28, 0.75]);
 }
 
-function label(text, x, y, radius) {
-  if (radius < LABELS_FROM_PIXELS) return;
-  Object.assign(pen, { fillStyle: "#000", font: "11px sans-serif", textAlign: "center", textBaseline: "middle" });
-  pen.fillText(text, x, y, 2 * radius);
+function drawMover(port, mover, number) {
+  const radius = Math.max(mover.radius * port.scale, 1.5);
+  let at = place(port, robots + number);
+  if (mover.isColumn && port.isSide) {
+    Object.assign(port.pen, { fillStyle: "#fbf3c9aa" }).fillRect(at[0] - radius, 0, 2 * radius, port.height);
+    at = [at[0], port.height / 2];
+  } else port.oval(at, [radius, radius], { fill: "#fbf3c9", line: PERSON, dashes: [3, 2] });
+  drawFigure(port, at, Math.max(radius, 8));
+  port.label(mover.id, at, [radius, Math.max(radius, 8)], {});
 }
 
-function drawRobot(robot) {
-  const [x, y] = place(robot), radius = pixelRadius(robot), flag = frame.flags[robot];
-  const height = side.value > 0 ? Math.max(run.halfHeights[robot] * scale, 1.5) : radius, ring = Math.min(radius / 3, 3);
-  pen.beginPath();
-  pen.ellipse(x, y, radius, height, 0, 0, 2 * Math.PI);
-  pen.fillStyle = flag & LOST ? "#ddd" : colour(robot) + "cc";
-  pen.fill();
-  if (flag) {
-    pen.beginPath();
-    pen.ellipse(x, y, radius + ring, height + ring, 0, 0, 2 * Math.PI);
-    const strokeStyle = flag & STRAYED ? "#f90" : flag & LOST ? "#333" : "#f00";
-    Object.assign(pen, { strokeStyle, lineWidth: Math.min(radius / 4, 2) * (flag & STRAYED ? 3 : 1) });
-    pen.stroke();
+function drawRobot(port, robot) {
+  const at = place(port, robot), sizes = halfSizes(port, robot), [radius] = sizes, flag = frame.flags[robot], status = statusOf(robot);
+  const ring = (line, width, gap = 0) => port.oval(at, sizes.map((size) => size + gap + Math.min(radius / 3, 3)), { line, width });
+  port.oval(at, sizes, { fill: flag & LOST ? "#aab" : colour(robot) });
+  if (flag & STRAYED) ring(CAUTION, Math.min(radius, 5));
+  else if (flag & LOST || status === "blocked" || status === "refused") ring(ALARM, Math.min(radius, 3));
+  else if (flag & GUARDED) ring("#111", 1);
+  if (robot === chosen) ring("#1c2430", 2.5, 4);
+  if (flag & LOST) port.cross(at, radius * Math.SQRT1_2, ALARM, 1.5);
+  for (const side of status === "held" ? [-0.25, 0.25] : []) {
+    port.stroke([-0.45, 0.45].map((down) => [at[0] + side * radius, at[1] + down * radius]), "#fff", radius / 4);
   }
-  if (flag & LOST) cross([x, y], radius * Math.SQRT1_2, "#333", 1.5);
   const angle = frame.headings[robot];
-  const ahead = (share) => [x + share * radius * Math.cos(angle), y - share * radius * Math.sin(angle)];
-  if (angle !== null) stroke([ahead(0.5), ahead(1)], "#000", 1.5);
-  label(run.ids[robot], x, y, radius);
+  if (angle !== null) port.stroke([along(at, angle, 0.65 * radius), along(at, angle, 1.25 * radius)], "#000", 2);
 }
 
-function drawReferences() {
-  pen.setLineDash([4, 3]);
+// Those that need attention come first, and so win where labels would overlap.
+function drawLabels(port) {
+  const rank = (robot) => (robot === chosen ? 0 : frame.reasons[robot] ? 1 : 2);
+  const order = [...run.ids.keys()].filter((robot) => robot === chosen || halfSizes(port, robot)[0] >= LABELS_FROM_PIXELS);
+  port.bodies = order.map((robot) => [place(port, robot), halfSizes(port, robot)]).filter(([at]) => port.shows(at));
+  for (const robot of order.sort((one, other) => rank(one) - rank(other))) {
+    const options = { mayBeInside: statusOf(robot) !== "held", matters: rank(robot) < 2 || robots <= ALL_LABELS_UP_TO };
+    port.label(run.ids[robot], place(port, robot), halfSizes(port, robot), options);
+  }
+}
+
+function drawReferences(port) {
   run.bounds.forEach((bound, robot) => {
-    const [x, y] = place(robots + run.movers.length + robot), half = side.value > 0 ? run.halfHeights : run.radii;
-    pen.beginPath();
-    pen.ellipse(x, y, (run.radii[robot] + bound) * scale, (half[robot] + bound) * scale, 0, 0, 2 * Math.PI);
-    Object.assign(pen, { strokeStyle: colour(robot), lineWidth: 1 });
-    pen.stroke();
+    const at = place(port, robots + run.movers.length + robot);
+    port.oval(at, halfSizes(port, robot, bound), { line: colour(robot), dashes: [4, 3] });
   });
-  pen.setLineDash([]);
 }
 
 // The last of these frames, with the others as its trails.
-function drawWorld(past) {
-  const width = canvas.clientWidth, height = canvas.clientHeight;
-  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  scale = view.zoom * Math.min(width / run.size[shown().axes[0]], height / run.size[shown().axes[1]]);
-  drawRoom();
-  if (!(frame = past.at(-1))) return;
-  if (showDispatch.checked) drawRoadmap();
-  drawGoalsAndTrails(past);
-  drawLinks();
-  drawMovers();
-  drawReferences();
-  for (let robot = 0; robot < robots; robot++) drawRobot(robot);
-  if (showDispatch.checked) drawWaits();
+function drawWorld(port, past) {
+  port.clear();
+  port.drawGrid();
+  drawRoom(port);
+  if (frame) {
+    if (showDispatch.checked) drawRoadmap(port);
+    drawGoalsAndTrails(port, past);
+    drawLinks(port);
+    run.movers.forEach((mover, number) => drawMover(port, mover, number));
+    drawReferences(port);
+    for (let robot = 0; robot < robots; robot++) drawRobot(port, robot);
+    if (showDispatch.checked) drawWaits(port);
+    drawLabels(port);
+  }
+  port.drawScale();
 }

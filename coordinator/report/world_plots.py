@@ -22,6 +22,7 @@ from swarmcbf.scenarios.models.wheeled import ahead
 
 LABELLED_UP_TO = 20  # robots
 ANIMATION_FRAMES = 80
+MOVER_COLOUR = "#fbf3c9"
 
 
 def robot_colours(count: int) -> Floats:
@@ -31,7 +32,7 @@ def robot_colours(count: int) -> Floats:
 class _WorldPlot:
     def __init__(self, frame_log: FrameLog, axes: Axes, view: View = FROM_ABOVE, labelled: bool = False) -> None:
         swarm, self._view = frame_log.swarm, list(view)
-        low, high = (corner[self._view] for corner in frame_log.extent())
+        low, high = (corner[self._view] for corner in frame_log.extent(whole_room=False))
         self._frame_log = frame_log
         self._axes = axes
         self._colours = robot_colours(swarm.size)
@@ -47,7 +48,7 @@ class _WorldPlot:
         radii = swarm.movers.radius if swarm.movers else np.empty(0)
         is_column = swarm.movers.is_column & (view != FROM_ABOVE) if swarm.movers else False
         self._movers = self._ellipses(radii, np.where(is_column, 100 * (high - low).max(), radii))
-        self._movers.set(facecolor="0.35", alpha=0.5, hatch="///")
+        self._movers.set(facecolor=MOVER_COLOUR, edgecolor="0.2", linestyle="--", linewidth=0.8, alpha=0.8)
         if rings := frame_log.outlines[view]:
             solid = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
             axes.add_patch(PathPatch(solid, facecolor="0.8", edgecolor="0.3", linewidth=0.8))
@@ -103,8 +104,16 @@ class _WorldPlot:
         self._axes.set_title(f"t = {frame.time:.1f} s", size=10)
 
 
+def _aspect(frame_log: FrameLog) -> float:
+    low, high = frame_log.extent(whole_room=False)
+    return float((high - low)[1] / (high - low)[0])
+
+
 def paths(frame_log: FrameLog) -> Figure:
-    figure = Figure(figsize=(6, 6), layout="constrained")
+    aspect = _aspect(frame_log)
+    figure = Figure(
+        figsize=(min(max(5.5 / aspect, 3), 11), min(max(10 * aspect, 1.5), 5.5) + 0.9), layout="constrained"
+    )
     _WorldPlot(frame_log, figure.subplots(), labelled=True).show(len(frame_log.frames) - 1)
     figure.suptitle(frame_log.swarm.scenario.name, parse_math=False)
     return figure
@@ -113,7 +122,7 @@ def paths(frame_log: FrameLog) -> Figure:
 def side_views(frame_log: FrameLog) -> Figure | None:
     if not (views := list(frame_log.outlines)[1:]):
         return None
-    low, high = frame_log.extent()
+    low, high = frame_log.extent(whole_room=False)
     figure = Figure(figsize=(11, 4), layout="constrained")
     for axes, view in zip(
         figure.subplots(1, 2, sharey=True, width_ratios=(high - low)[:2].tolist()), views, strict=True
@@ -123,9 +132,9 @@ def side_views(frame_log: FrameLog) -> Figure | None:
 
 
 def snapshots(frame_log: FrameLog) -> Figure:
-    figure = Figure(figsize=(11, 3.1), layout="constrained")
+    figure = Figure(figsize=(11, min(2.5 * _aspect(frame_log), 5) + 0.7), layout="constrained")
     for axes, share in zip(figure.subplots(1, 4, sharey=True), (0, 0.25, 0.5, 1), strict=True):
-        _WorldPlot(frame_log, axes).show(round(share * (len(frame_log.frames) - 1)))
+        _WorldPlot(frame_log, axes).show(round(share * frame_log.last_in_motion))
     return figure
 
 

@@ -49,7 +49,7 @@ class MoverNotices(Observer):
         pairs = movers.paired_with(swarm.bodies, sightings)
         room = norm((pairs.position - swarm.model.position(states)[pairs.owner]) * pairs.stretch) - pairs.radii
         is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(swarm.size, -1) & (sightings[:, -1] == 0)
-        is_held &= (swarm.has_goal & ~self._goals.arrived)[:, None]
+        is_held &= (swarm.has_goal & ~self._goals.settled & ~self._goals.halted)[:, None]
         self._held_for = np.where(is_held, self._held_for + dt, np.minimum(self._held_for, 0))
         for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
             self._held_for[robot, mover], gap = -np.inf, standstill_gaps(swarm)[robot, mover]
@@ -110,7 +110,7 @@ class StrayNotices(Observer):
         swarm, observation = self._swarm, control_step.observation
         changed, self._strayed = np.flatnonzero(observation.strayed != self._strayed), observation.strayed
         self._count[changed] += observation.strayed[changed]
-        for robot in changed[self._count[changed] <= MOST_NOTICES]:
+        for robot in changed[(self._count[changed] <= MOST_NOTICES) & observation.present[changed]]:
             who = f"t = {control_step.reading.step * swarm.scenario.dt:.2f} s: robot {swarm.ids[robot]}"
             if not observation.strayed[robot]:
                 self._notify(f"{who} resumes")

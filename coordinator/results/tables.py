@@ -49,6 +49,11 @@ class Tables(Observer):
         parts += [(swarm.state_columns, observation.states)] * bool(swarm.trackers)
         columns = [layout.shown(values, swarm.start, blank=np.nan) for layout, values in parts]
         # JSON gives the shortest digits that read back exactly, faster than repr. Adding 0 turns −0 to 0.
-        rows = msgspec.json.encode((np.hstack(columns) + 0.0).tolist()).decode().replace("null", "")[2:-2].split("],[")
+        rows = (
+            msgspec.json.encode((observation.blanked(np.hstack(columns)) + 0.0).tolist())
+            .decode()
+            .replace("null", "")[2:-2]
+            .split("],[")
+        )
         self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))
         self._trajectory.flush()

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.swarm import Swarm
 def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
     if observation.expected is None:
         return np.zeros(swarm.size)
-    return norm(swarm.model.position(observation.bodies) - observation.expected)
+    return norm(swarm.model.position(observation.bodies) - observation.expected) * observation.present
 
 
 class Assumptions:
@@ -30,9 +30,9 @@ class Assumptions:
     def add(self, control_step: ControlStep) -> None:
         observation, reading = control_step.observation, control_step.reading
         if observation.states is reading.states and observation.movers is reading.movers:
-            covered = protected_in(whole_block(self._swarm), reading)
+            covered = protected_in(whole_block(self._swarm), reading, observation.absent)
         else:
-            covered = protected(self._swarm, observation.states, observation.movers)
+            covered = protected(self._swarm, observation.states, observation.movers, observation.absent)
         self.unprotected_steps += not (self.watch(observation) and covered.all())
         self._last = control_step
         self.unseen_frames += int(observation.unseen.sum())

@@ -1,6 +1,7 @@
 """The judge of collisions. It shares no geometry with the guard, and looks between the samples."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,11 +35,15 @@ class Contacts:
             else []
         )
         self.names = (*swarm.ids, *obstacles)
+        self._robots = np.arange(swarm.size)  # on the floor throughout the step that is being judged
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
 
-    def watch(self, motion: Motion) -> None:
-        if self._swarm.size > 1:
+    def watch(self, motion: Motion, off_floor: Sequence[int] = ()) -> None:
+        self._robots = np.delete(np.arange(self._swarm.size), off_floor) if off_floor else np.arange(self._swarm.size)
+        if not len(self._robots):
+            return
+        if len(self._robots) > 1:
             self._watch_pairs(motion, *motion.chords)
         if self._swarm.room:
             self._watch_room(motion, *motion.chords)
@@ -54,11 +59,14 @@ class Contacts:
         return ellipsoid_gap(offset, (radius[one], heights[one]), (radius[other], heights[other]))
 
     def _watch_pairs(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+        places = start[self._robots]
         known = (
-            self.min_clearance if self.min_clearance < math.inf else norm(start - start[nearest_others(start)]).min()
+            self.min_clearance if self.min_clearance < math.inf else norm(places - places[nearest_others(places)]).min()
         )
         of_interest, size = max(known, 0.0), self._widest
-        one, other = pairs_within(start, 2 * (size + norm(end - start) + bulge).max() + of_interest).T
+        one, other = self._robots[
+            pairs_within(places, 2 * (size + norm(end - start) + bulge)[self._robots].max() + of_interest)
+        ].T
         lowest = chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
         suspect = lowest - size[one] - size[other] < of_interest
         if self._swarm.bodies.half_height is not None and suspect.any():
@@ -80,10 +88,12 @@ class Contacts:
 
         room, radius = self._swarm.room, self._swarm.bodies.radius
         assert room is not None
-        of_interest = max(min(self.min_clearance, shapely.distance(shapely.Point(start[0]), room.shapes[0])), 0.0)
+        some_gap = shapely.distance(shapely.Point(start[self._robots[0]]), room.shapes[0])
+        of_interest = max(min(self.min_clearance, some_gap), 0.0)
         # The hull of a chord is a point for a robot at rest, where a line would be invalid.
         chords = shapely.convex_hull(shapely.linestrings(np.stack([start, end], axis=1)))
-        robot, shape, _ = room.shapes_near(chords, radius + bulge + of_interest)
+        near, shape, _ = room.shapes_near(chords[self._robots], (radius + bulge + of_interest)[self._robots])
+        robot = self._robots[near]
         if len(robot):
             shapes = room.shapes[shape][:, None, None]
             apart = least_over_step(
@@ -92,7 +102,8 @@ class Contacts:
             self._note(robot, self._swarm.size + shape, apart - room.padding[shape] - radius[robot])
 
     def _watch_solids(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
-        robot, obstacle = np.divmod(np.arange(len(start) * len(volume.shapes)), max(len(volume.shapes), 1))
+        robot, obstacle = np.divmod(np.arange(len(self._robots) * len(volume.shapes)), max(len(volume.shapes), 1))
+        robot = self._robots[robot]
         travel = (
             (norm(end - start) + bulge) * 4 * (self._widest / np.minimum(self._swarm.bodies.radius, self._heights)) ** 2
         )
@@ -119,7 +130,7 @@ class Contacts:
 
         for floor in (False, True):
             ends = gaps(np.arange(len(start)), np.stack([start, end], axis=1)[:, None], floor).min(axis=(1, 2))
-            robots = np.flatnonzero(ends - bulge < (-ROUNDING if floor else max(self.min_clearance, 0.0)))
+            robots = self._robots[(ends - bulge < (-ROUNDING if floor else max(self.min_clearance, 0.0)))[self._robots]]
             if len(robots):
                 least = least_over_step(lambda t: gaps(robots, motion.at(robots, t), floor), len(robots), motion.dt)  # noqa: B023
                 counts = (least < -ROUNDING) | (not floor)

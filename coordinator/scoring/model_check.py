@@ -32,8 +32,13 @@ class ModelCheck:
         swarm, states = self._swarm, observation.states
         predicted = swarm.model.advance(before.observation.states, before.commands, swarm.scenario.dt)
         if not self.frames and np.array_equal(predicted, states) and not observation.wild.any():
+            self._positions.append(swarm.model.position(states).copy())
             return False
-        believed = ~(observation.unseen | observation.wild)
+        believed = ~(observation.unseen | observation.wild) & observation.present
+        if observation.added:  # it was carried, which its model does not foresee
+            believed[list(observation.added)] = False
+            for positions in self._positions:
+                positions[list(observation.added)] = swarm.model.position(states)[list(observation.added)]
         miss = norm(swarm.model.position(states - predicted)) * believed
         braking_miss = norm(swarm.stop_points(states) - swarm.stop_points(predicted)) * believed
         differs = (np.maximum(miss, braking_miss) > ALLOWANCE * swarm.rounding_scale) | observation.wild
@@ -53,7 +58,7 @@ class ModelCheck:
         """As the frame gives them, or else as the recent frames show."""
         swarm, positions = self._swarm, self._positions
         self._top_speed = np.clip(swarm.speeds(earlier), swarm.bodies.max_speed, self._top_speed)
-        positions.append(swarm.model.position(states))
+        positions.append(swarm.model.position(states).copy())
         noise = 2 * math.sqrt(swarm.model.dimensions) * (swarm.scenario.errors or Errors()).position
         travelled = norm(positions[-1] - positions[0]) - noise
         seconds = max((len(positions) - 1) * swarm.scenario.dt, MEAN_OVER)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,14 +32,15 @@ class MoverContacts:
         self.too_fast = np.zeros(len(swarm.movers), dtype=np.bool_)
         self.min_clearance = math.inf
 
-    def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats) -> None:
+    def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
         """A mover goes straight between sightings. Over a short gap it is reckoned, and a long one goes unjudged."""
         movers, (start, end, bulge) = self._movers, motion.chords
-        before = self._without_jumps(before, after, end)
+        before = self._without_jumps(before, after, end, off_floor)
         self._check_speeds(before, after)
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))
         first, last = movers.reckoned(before)[mover], movers.reckoned(after)[mover]
         seen, first, way = ~np.isnan(last - first)[:, 0], np.nan_to_num(first), np.nan_to_num(last - first)
+        seen &= ~np.isin(robot, off_floor) if off_floor else True
         gaps = self._gaps(robot, mover, start[robot] - first)
         change = 4 * self._swarm.elongation**2 * ((norm(end - start) + bulge)[robot] + norm(way))
         suspect = seen & (gaps - change <= max(min(self.min_clearance, gaps.min(initial=math.inf, where=seen)), 0.0))
@@ -54,13 +56,14 @@ class MoverContacts:
         for pair in np.column_stack([robot, mover])[~(least >= -ROUNDING)].tolist():
             (self.at_rest if rests[pair[0]] else self.moving).add((pair[0], pair[1]))
 
-    def _without_jumps(self, before: Floats, after: Floats, robots: Floats) -> Floats:
+    def _without_jumps(self, before: Floats, after: Floats, robots: Floats, off_floor: Sequence[int]) -> Floats:
         """A mover that has jumped is judged afresh, unless it could now reach a robot before that has stopped."""
         movers, bodies, dt = self._movers, self._swarm.bodies, self._swarm.scenario.dt
         for mover in np.flatnonzero(self._travel(before, after) > JUMP * movers.max_speed).tolist():
             to_rest = 2 * dt + self._swarm.has_inertia * bodies.max_speed / bodies.max_accel
             everyone = np.arange(len(robots))
             gaps = self._gaps(everyone, np.full_like(everyone, mover), robots - after[mover, : self._axes])
+            gaps[list(off_floor)] = np.inf
             if (gaps > (movers.max_speed[mover] + bodies.max_speed / 2) * to_rest).all():
                 is_it = (np.arange(len(movers)) == mover)[:, None]
                 self._recent = deque((np.where(is_it, np.nan, one) for one in self._recent), self._recent.maxlen)

@@ -6,6 +6,7 @@ from array import array
 import numpy as np
 
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.goals.status import Statuses, statuses_of
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep, Failures
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
@@ -14,12 +15,14 @@ from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.summary import Ending, StepTime, Summary
+from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
 from swarmcbf.scenarios.errors import Notify, ignore
 
 AT_REST = 1e-6  # of max_speed
 MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an even sample
+NO_PLAN = Holdup("blocked", "No plan takes it to its goal.")
 
 
 class Scorer:
@@ -33,6 +36,7 @@ class Scorer:
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
         self._dispatch = DispatchRecord()
+        self._holdups: dict[int, Holdup] = {}
         self._timed_every = 1  # steps
         self._seconds = array("f")
         self._longest = 0.0  # s
@@ -43,13 +47,17 @@ class Scorer:
         self.lost = np.zeros(swarm.size, dtype=np.bool_)
 
     def add(self, control_step: ControlStep) -> None:
-        decision, observation = control_step.responses.decision, control_step.observation
+        observation = control_step.observation
         self.note_dispatch(control_step.dispatch)
         self._watch_bodies(observation)
         self._assumptions.add(control_step)
         self._last, self.steps = control_step, self.steps + 1
-        if control_step.stopping:
-            return
+        if not control_step.stopping:
+            self._count(control_step)
+        control_step.statuses = self._statuses(observation)
+
+    def _count(self, control_step: ControlStep) -> None:
+        decision = control_step.responses.decision
         self._negotiation.add(control_step)
         self._violated += control_step.violated
         self._certified += bool(decision.certified.all())
@@ -57,9 +65,9 @@ class Scorer:
         self._guarded += int(decision.guarded.sum())
         self._failed += int(decision.failed.sum())
         self._messages += control_step.responses.messages
-        self._missed += int(control_step.responses.missing.sum())
+        self._missed += int(control_step.missed.sum())
         self._dropped += control_step.responses.dropped
-        self.lost = control_step.responses.lost
+        self.lost = control_step.responses.lost & control_step.observation.present
         self._longest = max(self._longest, control_step.seconds)
         if self.steps % self._timed_every == 0:
             self._seconds.append(control_step.seconds)
@@ -78,15 +86,24 @@ class Scorer:
 
     def note_dispatch(self, record: DispatchRecord | None) -> None:
         self._dispatch = record or self._dispatch
+        for robot, holdup in record.holdups if record else ():
+            self._holdups.pop(robot, None)
+            self._holdups |= {robot: holdup} if holdup else {}
+
+    def _statuses(self, observation: Observation) -> Statuses:
+        given_up = dict.fromkeys(self._dispatch.no_plan, NO_PLAN)  # all that a trace of revision 2 says
+        return statuses_of(self._goals, observation, self.lost, given_up | self._holdups)
 
     def _watch_bodies(self, observation: Observation) -> None:
         physical, states = self._swarm.physical, observation.bodies
         if self._last is not None:
             last = self._last.observation
             motion = Motion.of(physical.model, last.bodies, self._last.commands, physical.scenario.dt, states)
-            self._contacts.watch(motion)
+            off_floor = *last.absent, *observation.absent, *observation.added
+            self._contacts.watch(motion, off_floor)
             if self._movers and last.movers is not None and observation.movers is not None:
-                self._movers.watch(motion, self._rests(motion, last, observation), last.movers, observation.movers)
+                rests = self._rests(motion, last, observation)
+                self._movers.watch(motion, rests, last.movers, observation.movers, off_floor)
         # A group that starts outside its safe set may first gather.
         for number, group in enumerate(physical.groups):
             members = group.members[None]
@@ -111,12 +128,14 @@ class Scorer:
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
         swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
         self._watch_bodies(end)
-        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0))
+        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), end.absent)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
-        not_arrived = self._names(swarm.has_goal & ~arrived)
-        no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & ~arrived)
+        orders, statuses = self._goals.orders, self._statuses(end)
+        is_short = (self._goals.navigator.has_goal | self._goals.refused) & ~(arrived | orders.held | orders.absent)
+        not_arrived = self._names(is_short)
+        no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & is_short)
         movers = self._movers
         least = min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf)
         collided = [(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)]
@@ -166,6 +185,8 @@ class Scorer:
             rounds=self._negotiation.rounds,
             note_age=self._negotiation.note_age,
             off_model_frames=assumptions.off_model_frames,
+            status=dict(zip(swarm.ids, statuses.words(), strict=True)),
+            reason={swarm.ids[robot]: why for robot, why in sorted(statuses.reasons.items())},
         )
 
     def _step_time(self) -> StepTime:

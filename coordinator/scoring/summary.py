@@ -68,3 +68,5 @@ class Summary(Struct, frozen=True, kw_only=True):
     rounds: Spread | None = None
     note_age: Spread | None = None
     off_model_frames: int = 0
+    status: dict[str, str] = {}
+    reason: dict[str, str] = {}

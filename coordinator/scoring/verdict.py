@@ -8,6 +8,7 @@ from swarmcbf.coordinator.scoring.summary import Spread, Summary
 from swarmcbf.scenarios.errors import name_some
 
 NOTABLE_SHARE_LATE = 0.05
+MOST_REASONS = 5
 _WHY_IT_ENDED = {
     "arrived": "",
     "standstill": "The run ended early, because no robot was getting closer to its goal.",
@@ -24,7 +25,8 @@ _BARRIERS_VIOLATED = (
 
 def headline(summary: Summary) -> str:
     with_goal = summary.arrived + len(summary.not_arrived)
-    arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else "no robot has a goal"
+    excused = "no robot had to arrive" if {"held", "absent"} & set(summary.status.values()) else "no robot has a goal"
+    arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else excused
     contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
     if summary.mover_contacts:
         contact = contact if summary.collisions else "none collided"
@@ -74,11 +76,15 @@ def problems(summary: Summary) -> list[str]:
         ],
         "Strayed": [f"robot {name}" for name in summary.strayed],
         "Lost": [f"robot {name}" for name in summary.lost],
+        "Held": [f"robot {name}" for name, status in summary.status.items() if status == "held"],
+        "Absent": [f"robot {name}" for name, status in summary.status.items() if status == "absent"],
     }
     sentences = [
         _WHY_IT_ENDED[summary.ending],
         *(f"{label}: {name_some(names)}." for label, names in lists.items() if names),
     ]
+    stuck = [name for name in summary.not_arrived if summary.status.get(name) in ("refused", "blocked", "waiting")]
+    sentences += [f"Robot {name}: {summary.status[name]}. {summary.reason[name]}" for name in stuck[:MOST_REASONS]]
     counts = {
         "{} steps were unprotected: the guard's promise did not cover them.": summary.unprotected_steps,
         f"{{}} sensed state(s) did not follow the model. {CURE}.": summary.off_model_frames,

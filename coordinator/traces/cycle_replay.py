@@ -32,10 +32,14 @@ class CycleReplay:
             self._cycle.supervisor.begin_at(before.states)
         if step.stopping:
             self._cycle.supervisor.begin_to_stop()
+        for verb, robot in step.dispatch.orders if step.dispatch else ():
+            if robot < self._swarm.size:
+                self._cycle.orders.carry_out(verb, [robot])
         decision = replace(recorded.responses.decision, inputs=recorded.inputs)
         replayed = self._cycle.step(Frame(before.sensed), lambda _: decision)
         fields = {
             "reference" if self._swarm.trackers else "estimate": (before.states, replayed.observation.states),
+            "present": (1.0 * before.present[:, None], 1.0 * replayed.observation.present[:, None]),
             "strayed": (1.0 * before.strayed[:, None], 1.0 * replayed.observation.strayed[:, None]),
         }
         if step.commands is not None:

@@ -74,6 +74,8 @@ def against_plant(record: RobotRecord, step: StepRecord, ids: Sequence[str]) -> 
     """The plant must have used the state that the robot was given, and the input that it chose."""
     if record.step == step.step and (used := step.outcomes[record.robot]):
         pairs = {"reading": (step.states[record.robot], record.state), "u": (used.inputs, record.outcome.inputs)}
+        if step.bodies and record.robot in step.bodies.added:  # with tracking, it had decided before it was put down
+            del pairs["reading"]
         for field, (plant, robot) in pairs.items():
             if plant != robot:
                 yield Difference(step.step, None, ids[record.robot], field, plant, robot, "at the plant")

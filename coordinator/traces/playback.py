@@ -1,5 +1,6 @@
 """The replay driver: recorded readings and messages go into the real core again."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,13 +11,12 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.transport import deliver_within_block
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.coordinator.traces.differences import by_peer
 from swarmcbf.coordinator.traces.restoring import array_in
-from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.events import Delivery, Exchange, Reading
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
-from swarmcbf.protocol.wire.conversions import movers_in, reading_of, targets_in
+from swarmcbf.protocol.wire.conversions import reading_of, targets_in
 from swarmcbf.scenarios.revisions import as_seen_by
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,7 +35,7 @@ def rerun(
     whole = Recorder(Agent(Block.whole(swarm))) if swarm.scenario.control.method == "central" else None
     cores = Cores(swarm, own_solver)
     for step, records in trace.steps(None if robot is None or whole else [robot]):
-        states = array_in(trace, step.states, swarm.start.shape)
+        array_in(trace, step.states, swarm.start.shape)
         if len(step.outcomes) != swarm.size:
             raise trace.corrupt("the inputs do not fit the scenario")
         checked = [trace.checked(record, swarm) for record in records]
@@ -44,12 +44,23 @@ def rerun(
         else:
             if [record.robot for record in checked] != list(range(swarm.size)):
                 raise trace.corrupt("a robot's record is missing, and the method central needs them all")
-            reading = Sensors(swarm).reading(step.step, states, checked[0].keep_outs, movers_in(checked[0].sense()))
-            reading.targets = targets_in([record.sense() for record in checked], swarm)
-            _, replayed = whole.step(reading, deliver_within_block)
+            _, replayed = whole.step(_whole_reading(checked, swarm), deliver_within_block)
             yield step, [ReplayedStep(one, replayed[one.robot]) for one in checked if robot in (None, one.robot)]
         if step.step == until:
             return
+
+
+def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
+    senses = [record.sense() for record in records]
+    readings = [reading_of(sense, swarm) for sense in senses]
+    return dataclasses.replace(
+        readings[0],
+        states=np.concatenate([one.states for one in readings]),
+        observer=np.repeat(np.arange(swarm.size), [len(one.seen) for one in readings]),
+        seen=np.concatenate([one.seen for one in readings]),
+        seen_states=np.concatenate([one.seen_states for one in readings]),
+        targets=targets_in(senses, swarm),
+    )
 
 
 class Cores:

@@ -19,7 +19,7 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import naming
+from swarmcbf.scenarios.errors import naming, printable
 from swarmcbf.scenarios.files.loading import resolve
 from swarmcbf.scenarios.revisions import completed
 from swarmcbf.scenarios.swarm import Swarm
@@ -57,7 +57,15 @@ def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -
         np.isin(robots, bodies.strayed),
         None if bodies.expected is None else array_in(trace, bodies.expected, swarm.goals.shape),
         movers,
+        _robots_in(trace, swarm, bodies.absent),
+        _robots_in(trace, swarm, bodies.added),
     )
+
+
+def _robots_in(trace: Trace, swarm: Swarm, robots: Iterable[int]) -> tuple[int, ...]:
+    if max(robots := tuple(robots), default=0) >= swarm.size:
+        raise trace.corrupt("a step names a robot that the scenario lacks")
+    return robots
 
 
 def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep:
@@ -71,17 +79,29 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
         dropped=step.dropped,
     )
     observation = observation_in(trace, swarm, step)
-    decided = control_step_of(swarm, Sensors(swarm).reading(step.step, observation.states), responses, step.seconds)
+    reading = Sensors(swarm).reading(step.step, observation.states, absent=observation.absent)
+    decided = control_step_of(swarm, reading, responses, step.seconds)
+    if halted := list(_robots_in(trace, swarm, step.halted)):
+        decided.inputs = decided.inputs.copy()
+        decided.inputs[halted] = swarm.brakes(observation.states)[halted]
+        decided.halted = halted
     commands = decided.inputs if step.commands is None else array_in(trace, step.commands, swarm.limits.shape)
     return replace(decided, observation=observation, commands=commands, stopping=step.stopping, dispatch=step.dispatch)
 
 
 def _follow_goals(trace: Trace, goals: Goals, observation: Observation, record: DispatchRecord | None) -> None:
-    """An arrival at the old goal counts first. A recorded run needs no routes."""
+    """Orders come first, and then an arrival at the old goal counts. A recorded run needs no routes."""
     swarm, record = goals.block.swarm, record or DispatchRecord()
     if any(robot >= swarm.size for robot in (*dict(record.goals), *record.no_plan, *sum(record.waits, ()))):
         raise trace.corrupt("dispatch names a robot that the scenario lacks")
+    _robots_in(trace, swarm, [*dict(record.refusals), *dict(record.holdups), *(robot for _, robot in record.orders)])
+    for verb, robot in record.orders:
+        goals.order(verb, [robot])
+    goals.orders.take_in(observation.blanked(observation.states))
     goals.observe(observation)
+    for robot, why in record.refusals:
+        goals.refusals.pop(robot, None)
+        goals.refusals.update({robot: printable(why)} if why else {})
     for robot, goal in record.goals:
         goals.change(robot, array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))[0], None)
     goals.observe(observation)
@@ -101,12 +121,13 @@ def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summar
         scorer.add(last)
         observer.add(last)
     ending: Ending = "aborted"
-    end = Observation.exact(swarm.start)
+    end = replace(Observation.exact(swarm.start), absent=swarm.absent_at_first)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
         ending = next((known for known in get_args(Ending) if known == trace.end.ending), ending)
     elif last is not None:
         end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
+        end = replace(end, absent=last.observation.absent)
     dispatch = trace.end.dispatch if trace.end else None
     _follow_goals(trace, goals, end, dispatch)
     scorer.note_dispatch(dispatch)

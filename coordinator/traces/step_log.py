@@ -1,5 +1,6 @@
 """Writes a run's control steps to its trace."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -25,17 +26,18 @@ class StepLog(Observer):
         bodies = _body_record(control_step.observation)
         step = StepRecord(
             reading.step,
-            reading.states.tolist(),
+            control_step.observation.states.tolist(),
             [None if missing else outcome for outcome, missing in outcomes],
             np.flatnonzero(responses.lost).tolist(),
             responses.messages,
             responses.dropped,
             control_step.seconds,
             bodies,
-            control_step.commands.tolist() if bodies or control_step.stopping else None,
+            control_step.commands.tolist() if bodies or control_step.halted or control_step.stopping else None,
             control_step.stopping,
             control_step.dispatch,
             _sightings(control_step.observation),
+            list(control_step.halted),
         )
         self._writer.add_step(responses.records, step)
 
@@ -59,9 +61,11 @@ def _body_record(observation: Observation) -> BodyRecord | None:
     if observation.is_exact:
         return None
     return BodyRecord(
-        [None if unseen else row for row, unseen in zip(observation.sensed.tolist(), observation.unseen, strict=True)],
+        [None if math.isnan(row[0]) else row for row in observation.sensed.tolist()],
         observation.bodies.tolist(),
         np.flatnonzero(observation.wild).tolist(),
         np.flatnonzero(observation.strayed).tolist(),
         None if observation.expected is None else observation.expected.tolist(),
+        list(observation.absent),
+        list(observation.added),
     )

@@ -6,12 +6,11 @@ from collections import deque
 from collections.abc import Iterator
 
 import msgspec
-import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
-from swarmcbf.coordinator.report.page import digits_for, render_live_page
+from swarmcbf.coordinator.report.page import digits_for, render_live_page, shown_goals
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -20,14 +19,14 @@ SHARE_OF_TIME = 0.02  # that one browser's frames may take; a large swarm gets f
 
 
 class LiveRun(Observer):
-    def __init__(self, swarm: Swarm, warnings: deque[str] | None = None) -> None:
+    def __init__(self, swarm: Swarm, warnings: deque[str] | None = None, takes_orders: bool = False) -> None:
         """`warnings` are the latest, which the caller keeps up to date."""
         self._warnings = deque[str]() if warnings is None else warnings
         self._swarm, self._maker, self._digits = swarm, FrameMaker(swarm), digits_for(swarm)
-        self.page = render_live_page(swarm).encode()
+        self.page = render_live_page(swarm, takes_orders).encode()
         self._latest: ControlStep | None = None
         self._end: Finish | None = None
-        self._is_over = threading.Event()
+        self.is_over = threading.Event()
 
     def add(self, control_step: ControlStep) -> None:
         self._maker.follow(control_step)
@@ -38,12 +37,24 @@ class LiveRun(Observer):
         self.close()
 
     def close(self) -> None:
-        self._is_over.set()
+        self.is_over.set()
+
+    def robots(self) -> dict[str, object] | None:
+        """Each one's status in the newest step, if there has been one."""
+        if (latest := self._latest) is None or latest.statuses is None:
+            return None
+        places = self._swarm.model.position(latest.observation.bodies).round(self._digits) + 0.0
+        rows = zip(self._swarm.ids, latest.statuses.words(), latest.statuses.sentences(), places.tolist(), strict=True)
+        robots = [
+            {"id": name, "status": status, "reason": reason, "position": None if status == "absent" else position}
+            for name, status, reason, position in rows
+        ]
+        return {"format": 1, "time": round(latest.reading.step * self._swarm.scenario.dt, 12), "robots": robots}
 
     def events(self) -> Iterator[bytes]:
         """One browser's, as JSON. It skips the steps that go by while it is busy. An empty one is a sign of life."""
         shown, before, pause, costs = None, None, 0.0, deque([0.0], maxlen=3)
-        while not self._is_over.wait(pause):
+        while not self.is_over.wait(pause):
             latest, began = self._latest, time.thread_time()
             if latest is None or latest is shown:
                 yield b""
@@ -63,7 +74,8 @@ class LiveRun(Observer):
             yield self._event(verdict.headline(summary), not summary.success, self._maker.of_end(end), before, ending)
 
     def _headline(self, latest: ControlStep) -> str:
-        arrived, goals = int(self._goals.arrived.sum()), int(self._swarm.has_goal.sum())
+        arrived = int(self._goals.arrived.sum())
+        goals = int((self._goals.navigator.has_goal & latest.observation.present).sum())
         progress = f"Live: {arrived} of {goals} robots have arrived." if goals else "Live."
         return f"{progress} FAILED: {verdict.so_far(latest.failures)}." if latest.failures else progress
 
@@ -77,10 +89,11 @@ class LiveRun(Observer):
             "links": frame.links.ravel().tolist(),
             "mu": frame.mu.round(2).tolist(),
             "waits": frame.waits,
+            "status": frame.statuses.codes.tolist(),
+            "reasons": frame.statuses.reasons,
         }
         if frame.goals is not None and frame.goals is not (before and before.goals):
-            goals = zip(frame.goals.round(self._digits).tolist(), np.isfinite(frame.goals[:, 0]), strict=True)
-            shown["goals"] = [goal if is_set else None for goal, is_set in goals]
+            shown["goals"] = shown_goals(frame.goals, self._digits)
         if before is None or frame.roadmap != before.roadmap:
             shown["roadmap"] = self._maker.roadmap[1]
         news = {"headline": headline, "failed": has_failed, "frame": shown, "end": end}

@@ -1,4 +1,7 @@
-"""Serves a live run: on loopback, read-only, and in threads of its own, so that only they wait for a browser."""
+"""Serves a live run: on loopback, and in threads of its own, so that only they wait for a browser.
+
+Without a console it is read-only.
+"""
 
 import contextlib
 import re
@@ -12,12 +15,16 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
+import msgspec
+
+from swarmcbf.coordinator.watch.console import Console
 from swarmcbf.coordinator.watch.live_run import LiveRun
 from swarmcbf.scenarios.errors import InputError
 
 # Another site can point its own name at 127.0.0.1, but cannot make a browser send ours. A tunnel may change the port.
 OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 MOST_STREAMS = 4
+LONGEST_ORDER = 4096  # bytes
 SEND_BUFFER = 2**15  # bytes; a large one would feed a slow browser old frames
 PATIENCE = 60.0  # s, with a browser that neither sends nor reads
 LAST_EVENT = 0.5  # s for which the end waits for browsers
@@ -26,9 +33,11 @@ LAST_EVENT = 0.5  # s for which the end waits for browsers
 class _Server(socketserver.ThreadingTCPServer):
     daemon_threads, block_on_close, allow_reuse_address = True, False, sys.platform != "win32"
 
-    def __init__(self, live_run: LiveRun, port: int) -> None:
+    def __init__(self, live_run: LiveRun, console: Console | None, port: int) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
-        self.live_run, self.streams = live_run, threading.Semaphore(MOST_STREAMS)
+        self.live_run = live_run
+        self.console = console
+        self.streams = threading.Semaphore(MOST_STREAMS)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser may leave at any time."""
@@ -44,6 +53,12 @@ class _Handler(BaseHTTPRequestHandler):
         elif self.path == "/":
             self._begin("text/html; charset=utf-8")
             self.wfile.write(self.server.live_run.page)
+        elif self.path == "/robots":
+            robots = self.server.live_run.robots()
+            self._reply(
+                HTTPStatus.OK if robots else HTTPStatus.SERVICE_UNAVAILABLE,
+                robots or {"refused": "the run has not begun"},
+            )
         elif self.path != "/frames":
             self.send_error(HTTPStatus.NOT_FOUND)
         elif self.server.streams.acquire(timeout=LAST_EVENT):
@@ -57,11 +72,45 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, f"At most {MOST_STREAMS} browsers can watch")
 
-    def _begin(self, content_type: str) -> None:
-        self.send_response(HTTPStatus.OK)
+    def do_POST(self) -> None:
+        console, host, length = (
+            self.server.console,
+            self.headers.get("Host", ""),
+            self.headers.get("Content-Length", ""),
+        )
+        fits = length.isascii() and length.isdigit() and len(length) < 6 and int(length) <= LONGEST_ORDER
+        body = self.rfile.read(int(length)) if fits else b""  # left unread, it would cut the reply off
+        if console is None:
+            self._reply(HTTPStatus.NOT_IMPLEMENTED, {"refused": "this run only shows; start it with --control"})
+        elif not OUR_HOST.fullmatch(host) or self.headers.get("Origin") != f"http://{host}":
+            self._reply(HTTPStatus.FORBIDDEN, {"refused": "an order must come from the run's own page"})
+        elif not console.admits(self.headers.get("Authorization", "")):
+            self._reply(
+                HTTPStatus.FORBIDDEN, {"refused": "the secret is wrong; use the whole link that the run printed"}
+            )
+        elif self.path != "/orders":
+            self.send_error(HTTPStatus.NOT_FOUND)
+        elif not fits:
+            self._reply(
+                HTTPStatus.BAD_REQUEST, {"refused": f"an order states its length, of at most {LONGEST_ORDER} bytes"}
+            )
+        else:
+            try:
+                self._reply(HTTPStatus.OK, {"done": console.give(body, self.server.live_run.is_over)})
+            except InputError as error:
+                self._reply(HTTPStatus.UNPROCESSABLE_ENTITY, {"refused": str(error)})
+
+    def _reply(self, status: HTTPStatus, document: object) -> None:
+        self._begin("application/json", status)
+        self.wfile.write(msgspec.json.encode(document))
+
+    def _begin(self, content_type: str, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
         self.send_header("Content-Type", content_type)
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
+        if self.server.console:  # no other site may lay its own page over the buttons
+            self.send_header("X-Frame-Options", "DENY")
         self.end_headers()
 
     def log_message(self, format: str, *args: Any) -> None:
@@ -69,16 +118,17 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextlib.contextmanager
-def serving(live_run: LiveRun, port: int) -> Iterator[str]:
+def serving(live_run: LiveRun, port: int, console: Console | None = None) -> Iterator[str]:
     """Gives the URL. Port 0 is any free one."""
     try:
-        server = _Server(live_run, port)
+        server = _Server(live_run, console, port)
     except OSError as error:
-        raise InputError(f"--watch: cannot listen on port {port}: {error.strerror}; give another, or none") from None
+        flag = "--control" if console else "--watch"
+        raise InputError(f"{flag}: cannot listen on port {port}: {error.strerror}; give another, or none") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_address[1]}/"
+            yield f"http://127.0.0.1:{server.server_address[1]}/" + (f"#{console.secret}" if console else "")
         finally:
             live_run.close()
             server.shutdown()

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from swarmcbf.protocol.events import KeepOut, Kind
+from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
 from swarmcbf.protocol.fields import Finite, Index, Natural
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
@@ -56,6 +56,7 @@ class RobotRecord(Struct):
     revision: Natural = 1  # of the agent, which decides the keys that it was told
     target: Target | None = None
     movers: list[list[Finite]] = []
+    halted: list[Index] = []
 
     def sense(self) -> Sense:
         return Sense(budget=None, **{name: getattr(self, name) for name in SENSED})
@@ -69,6 +70,8 @@ class BodyRecord(Struct):
     wild: list[Index]
     strayed: list[Index]
     expected: list[list[Finite]] | None
+    absent: list[Index] = []
+    added: list[Index] = []  # put down in this step
 
 
 class DispatchRecord(Struct, omit_defaults=True):
@@ -79,6 +82,9 @@ class DispatchRecord(Struct, omit_defaults=True):
     no_plan: list[Index] = []
     waits: list[tuple[Index, Index]] = []  # the first waits for the second
     roadmap: list[list[list[Finite]]] | None = None  # the points of each edge, when it has changed
+    orders: list[tuple[Verb, Index]] = []  # that were carried out, before any of the `goals`
+    refusals: list[tuple[Index, str | None]] = []  # that changed: why the newest goal is refused
+    holdups: list[tuple[Index, Holdup | None]] = []  # that changed
 
 
 class StepRecord(Struct):
@@ -92,10 +98,11 @@ class StepRecord(Struct):
     dropped: Natural
     seconds: float
     bodies: BodyRecord | None = None
-    commands: list[list[Finite]] | None = None  # given with `bodies`, and while stopping
+    commands: list[list[Finite]] | None = None  # given with `bodies` or `halted`, and while stopping
     stopping: bool = False
     dispatch: DispatchRecord | None = None
     movers: list[list[Finite]] = []
+    halted: list[Index] = []  # braked, whatever their outcomes say
 
 
 class EndRecord(Struct):

@@ -39,8 +39,8 @@ def encode(message: Message, revision: int = REVISION) -> bytes:
     if type(message) is Welcome:
         message = replace(message, scenario=tables_for(message.scenario, revision))
     values = astuple(message)
-    if revision < 2 and type(message) is Sense:
-        values = values[: Sense.__struct_fields__.index("keep_outs")]
+    if revision < 3 and type(message) is Sense:
+        values = values[: Sense.__struct_fields__.index("keep_outs" if revision < 2 else "halted")]
     return _pack((VERSION, _NAMES[type(message)], *values))
 
 

@@ -26,14 +26,14 @@ def spans_of(owners: Ints, numbers: Ints) -> list[slice]:
 
 def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     """One for each robot of the reading's block."""
-    lost, keep_outs = reading.lost.tolist(), list(reading.keep_outs)
+    lost, keep_outs, halted = reading.lost.tolist(), list(reading.keep_outs), list(reading.halted)
     movers = [] if reading.movers is None else reading.movers.tolist()
     seen, seen_states, width = reading.seen.tolist(), reading.seen_states.ravel().tolist(), reading.states.shape[1]
     spans = spans_of(reading.observer, np.arange(len(reading.states)))
     senses = []
     for state, own, target in zip(reading.states.tolist(), spans, _targets_of(reading), strict=True):
         sightings = seen[own], seen_states[own.start * width : own.stop * width]
-        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers))
+        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers, halted))
     return senses
 
 
@@ -75,7 +75,8 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     seen, lost = np.array(sense.seen, dtype=np.int64), np.array(sense.lost, dtype=np.int64)
     sightings = np.zeros(len(seen), dtype=np.int64), seen, np.array(sense.seen_states).reshape(-1, len(sense.state))
     targets = targets_in([sense], swarm)
-    return Reading(sense.step, np.array([sense.state]), *sightings, lost, sense.keep_outs, targets, movers_in(sense))
+    state = np.array([sense.state])
+    return Reading(sense.step, state, *sightings, lost, sense.keep_outs, targets, movers_in(sense), sense.halted)
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

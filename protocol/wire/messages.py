@@ -87,6 +87,7 @@ class Sense(Message):
     keep_outs: list[KeepOut] = field(default_factory=list)
     target: Target | None = None
     movers: list[list[Finite]] = field(default_factory=list)
+    halted: list[Index] = field(default_factory=list)
 
 
 class Outcome(Part):

@@ -1,5 +1,7 @@
 """Where the guard's invariant does not hold: braking segments that are too close."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, any_by, distance, norm, unit
@@ -9,12 +11,14 @@ from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
 from swarmcbf.scenarios.swarm import Swarm
 
 
-def unprotected(swarm: Swarm, states: Floats) -> tuple[Ints, Ints]:
+def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int] = ()) -> tuple[Ints, Ints]:
     """The pairs of robots, and the robots near obstacles, for which the guard's invariant does not hold."""
     start, end, radius = swarm.model.position(states), swarm.stop_points(states), swarm.bodies.radius - ROUNDING
     middle, extent = (start + end) / 2, radius * swarm.elongation + norm(end - start) / 2
     pairs = pairs_within(middle, 2 * extent.max())
     pairs = pairs[distance(middle[pairs[:, 0]], middle[pairs[:, 1]]) < extent[pairs[:, 0]] + extent[pairs[:, 1]]]
+    if absent:
+        pairs = pairs[~np.isin(pairs, absent).any(axis=1)]
     if len(pairs):
         (one, other), stretch = pairs.T, swarm.pair_stretch(*pairs.T)
         ends = (points * stretch for points in (start[one], end[one], start[other], end[other]))
@@ -26,7 +30,8 @@ def unprotected(swarm: Swarm, states: Floats) -> tuple[Ints, Ints]:
     hitting = near.owner[
         gaps_along(near.normal, start[near.owner], end[near.owner], near.start, near.end) < near.radii - _slack(swarm)
     ]
-    return pairs, np.union1d(hitting, np.flatnonzero(~fits(swarm, robots, start, -ROUNDING)))
+    hitting = np.union1d(hitting, np.flatnonzero(~fits(swarm, robots, start, -ROUNDING)))
+    return pairs, np.setdiff1d(hitting, absent) if absent else hitting
 
 
 def _slack(swarm: Swarm) -> float:
@@ -47,11 +52,12 @@ def within_a_movers_reach(swarm: Swarm, states: Floats, sightings: Floats) -> Bo
     return any_by(pairs.owner, reached, swarm.size) & (norm(end - start) > _slack(swarm))
 
 
-def protected(swarm: Swarm, states: Floats, movers: Floats | None = None) -> Bools:
+def protected(swarm: Swarm, states: Floats, movers: Floats | None = None, absent: Sequence[int] = ()) -> Bools:
     """The robots that the guard's promise covers in this state, with these sightings of the movers."""
     if not swarm.scenario.control.guard:
         return np.zeros(swarm.size, dtype=np.bool_)
     covered = np.ones(swarm.size, dtype=np.bool_) if movers is None else ~within_a_movers_reach(swarm, states, movers)
-    for robots in unprotected(swarm, states):
+    covered[list(absent)] = True
+    for robots in unprotected(swarm, states, absent):
         covered[robots] = False
     return covered

@@ -31,7 +31,7 @@ READ_BY = {
 def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
     if not swarm.scenario.control.guard:
         return []
-    pairs, alone = unprotected(swarm, swarm.start if states is None else states)
+    pairs, alone = unprotected(swarm, swarm.start if states is None else states, swarm.absent_at_first)
     names = [f"{swarm.ids[one]!r} and {swarm.ids[other]!r}" for one, other in sorted(pairs.tolist())]
     cases = {"each other": names, "an obstacle": [repr(swarm.ids[robot]) for robot in alone]}
     fault = "too fast or too near to keep their tracking error" if swarm.trackers else "too fast to brake"

@@ -103,6 +103,13 @@ def check_settings(scenario: Scenario) -> None:
             )
 
 
+def check_presence(scenario: Scenario) -> None:
+    grouped = {member for group in scenario.groups for member in group.members}
+    for index, robot in enumerate(scenario.robots):
+        if not robot.present and robot.id in grouped:
+            raise InputError(f"robots[{index}].present: robot {robot.id!r} is in a group, which needs all its members")
+
+
 def check_faults(scenario: Scenario, ids: set[str]) -> None:
     faults = scenario.faults
     if faults != Faults() and scenario.control.method == "central":

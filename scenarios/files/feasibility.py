@@ -70,12 +70,13 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
 
 def _check_overlap(swarm: Swarm) -> None:
     positions, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    if swarm.size < 2:
+    present = np.delete(np.arange(swarm.size), swarm.absent_at_first)
+    if len(present) < 2:
         return
     # Nearest neighbours first: thousands of robots in a heap would make the search for pairs quadratic.
-    one, other = np.sort([np.arange(swarm.size), nearest_others(positions)], axis=0)
+    one, other = np.sort([present, present[nearest_others(positions[present])]], axis=0)
     if (_distances(swarm, positions, one, other) >= radius[one] + radius[other] - ROUNDING).all():
-        one, other = overlapping(positions, radius * swarm.elongation).T
+        one, other = present[overlapping(positions[present], radius[present] * swarm.elongation).T]
     distance, needed = _distances(swarm, positions, one, other), radius[one] + radius[other]
     if (distance < needed - ROUNDING).any():
         worst = np.argmin(distance - needed)

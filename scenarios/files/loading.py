@@ -95,6 +95,7 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     consistency.check_ids(scenario)
     consistency.check_models(scenario)
     consistency.check_settings(scenario)
+    consistency.check_presence(scenario)
     ids = {robot.id for robot in scenario.robots}
     consistency.check_faults(scenario, ids)
     scenario = replace(

@@ -42,8 +42,12 @@ class PlanarViews:
 
 
 class Follower:
-    def __init__(self, views: Views, routes: list[Route], radii: Floats) -> None:
-        self._views, self._routes, self._radius = views, routes, radii
+    def __init__(self, views: Views, routes: list[Route], radii: Floats, lines_up: Bools) -> None:
+        """Where there is room, a robot swings wide of a corner, or if it `lines_up`, onto the leg that follows."""
+        self._views = views
+        self._routes = routes
+        self._radius = radii
+        self._lines_up = lines_up
         self._corner, self._leg = [UNDECIDED] * len(routes), [0] * len(routes)
 
     def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
@@ -68,6 +72,8 @@ class Follower:
         undecided = (np.array(self._corner) == UNDECIDED) & (here != positions).any(axis=1)
         corner[undecided] = (positions + self._radius[:, None] * unit(here - positions))[undecided]
         distance = norm(corner - positions)
+        if self._lines_up.any():
+            outward = np.where(self._lines_up[:, None], unit(corner - onward) * norm(outward)[:, None], outward)
         heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
         # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
         straightness = dot(heading, unit(onward - corner))

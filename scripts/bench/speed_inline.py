@@ -66,7 +66,7 @@ def inline() -> None:
     compare(
         "An inline admm step for 1,000 robots, against the centralised QP by OSQP", ours, baseline, "ms", 1e3, REPEATS
     )
-    print(f"  neighbours of a robot: {spread([len(log.control_steps[step].reading.pairs) / 500 for step in sample])}")
+    print(f"  neighbours of a robot: {spread([len(log.control_steps[step].reading.seen) / 1000 for step in sample])}")
     errors: list[float] = []
     for control_step in (log.control_steps[step] for step in sample):
         optimum = central_by_osqp(swarm, control_step, control_step.inputs)[1]

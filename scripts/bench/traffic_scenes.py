@@ -53,12 +53,21 @@ def _changed(tables: Tables, rng: np.random.Generator, mixed: bool) -> Tables:
             robot["max_speed"], robot["max_accel"] = np.array([usual.max_speed, usual.max_accel]) * rng.uniform(
                 0.6, 1.5, 2
             )
-    outlines = [box["centre"] + CORNERS * box["size"] / 2 for box in tables.get("obstacles", ())]
-    obstacles = [{"kind": "polygon", "points": outline @ turn} for outline in outlines]
-    if room := tables.pop("room", None):
+    return turned_obstacles(tables, turn)
+
+
+def turned_obstacles(tables: Tables, turn: Floats) -> Tables:
+    """Boxes become polygons, and the room a wall."""
+    obstacles = [
+        {"kind": "polygon", "points": (one["centre"] + CORNERS * one["size"] / 2) @ turn}
+        if one["kind"] == "box"
+        else one | {"points": one["points"] @ turn}
+        for one in tables.get("obstacles", ())
+    ]
+    if room := tables.get("room"):
         walls = np.where(CORNERS < 0, room["min"], room["max"])[[0, 1, 2, 3, 0]]
         obstacles.append({"kind": "wall", "points": walls @ turn})
-    return tables | {"obstacles": obstacles}
+    return {key: value for key, value in tables.items() if key != "room"} | {"obstacles": obstacles}
 
 
 def warehouse(across: int, along: int) -> tuple[Tables, Floats]:

@@ -16,6 +16,7 @@ from swarmcbf.cli.commands.coordinator import coordinator
 from swarmcbf.cli.commands.export import export
 from swarmcbf.cli.commands.keys import keys
 from swarmcbf.cli.commands.new import new
+from swarmcbf.cli.commands.order import order
 from swarmcbf.cli.commands.replay import replay
 from swarmcbf.cli.commands.report import report
 from swarmcbf.cli.commands.run import run
@@ -41,7 +42,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, step, new, coordinator, agent, keys, replay, trace, report, export, verify, bounds],
+    commands=[run, order, step, new, coordinator, agent, keys, replay, trace, report, export, verify, bounds],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="swarmcbf")

@@ -23,8 +23,8 @@ class Asked(Sensors):
         super().__init__(swarm)
         self.answers = {}
 
-    def has_room(self, place, references, setpoints):
-        self.answers[place] = super().has_room(place, references, setpoints)
+    def has_room(self, place, references, setpoints, absent):
+        self.answers[place] = super().has_room(place, references, setpoints, absent)
         return self.answers[place]
 
 
@@ -32,10 +32,10 @@ class Told:
     def __init__(self, robot, asked):
         self._robot, self._asked = robot, asked
 
-    def reading(self, step, states, keep_outs, movers):
+    def reading(self, step, states, keep_outs, movers, absent):
         return states, keep_outs
 
-    def has_room(self, place, references, setpoints):
+    def has_room(self, place, references, setpoints, absent):
         assert place == 0 and len(references) == len(setpoints) == 1
         return self._asked.answers[self._robot]
 

@@ -49,7 +49,9 @@ def test_a_goal_that_cannot_be_reached_is_reported_once_and_the_old_one_kept(goa
     scenario = swarmcbf.build_scenario(DOOR | {"robots": DOOR["robots"][:1], "obstacles": [*DOOR["obstacles"], closet]})
     rig = sent({step: [np.add(goal, step / 1000)] for step in range(5, 20)})(scenario)
     with pytest.warns(UserWarning, match=f"robot 0 keeps its goal.*{words}") as told:
-        assert swarmcbf.run(scenario, plant=rig).summary.success
+        summary = swarmcbf.run(scenario, plant=rig).summary
+    assert (summary.success, summary.status, summary.arrived) == (False, {"0": "refused"}, 0)
+    assert words in summary.reason["0"]
     assert len(told) == 1 and np.abs(rig.p - scenario.robots[0].goal).max() < 0.1
 
 

@@ -34,9 +34,9 @@ def test_a_restart_gets_the_slot_once_the_holder_is_silent_and_the_holder_loses_
 def test_a_suspended_robot_stays_lost_for_a_while(roster):
     roster.suspend(0, now=10)
     greet(roster, 1, now=11, ready=True)
-    assert 0 in roster.absent()
+    assert 0 in roster.not_ready()
     greet(roster, 1, now=100, ready=True)
-    assert 0 not in roster.absent()
+    assert 0 not in roster.not_ready()
 
 
 @pytest.mark.parametrize("address", ["inproc://x", "ipc://x", "tcp://name:1", ""])

@@ -1,4 +1,4 @@
-"""Headless Chromium, which may load one page and must not complain."""
+"""Headless Chromium, which may load one page and must not complain of anything but a refused order."""
 
 import contextlib
 
@@ -13,12 +13,14 @@ def browsing(chromium):
     with sync_playwright() as playwright:
         browser, problems = playwright.chromium.launch(executable_path=chromium, args=QUIET), []
 
-        def load(url):
-            page = browser.new_page(offline=url.startswith("file:"))
-            page.on("console", lambda message: problems.append(message.text))
+        def load(url, **options):
+            page = browser.new_page(offline=url.startswith("file:"), **options)
+            page.on("console", lambda message: "status of 422" in message.text or problems.append(message.text))
             page.on("pageerror", lambda error: problems.append(error))
             page.on("dialog", lambda dialog: problems.append(dialog.message))
-            page.on("request", lambda request: request.url.startswith(url) or problems.append(request.url))
+            page.on(
+                "request", lambda request: request.url.startswith(url.partition("#")[0]) or problems.append(request.url)
+            )
             page.goto(url)
             return page
 

@@ -42,7 +42,7 @@ class Stream:
     def negotiate(self, reading: Reading, desired: Floats) -> Exchanges[Decision]:
         heard = (yield self._notes) if len(self._contact) else Delivery(self._notes.values)
         unheard = np.zeros(len(self._contact), dtype=np.bool_) if heard.silent is None else heard.silent
-        is_plain = self._is_compiled and not (len(reading.lost) or reading.keep_outs)
+        is_plain = self._is_compiled and reading.all_negotiate
         decision = self._compiled_step(reading, desired, heard.values, unheard) if is_plain else None
         return decision or self._step(reading, desired, heard.values, unheard)
 

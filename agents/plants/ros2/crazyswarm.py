@@ -36,20 +36,25 @@ class DroneServices:
 
     def prepare(self) -> None:
         """Arms the drones, which a Brushless needs and the others ignore."""
-        drones = range(self._swarm.size)
-        self._node.spin_until(lambda: all(self._offers(*key) for key in self._clients), DISCOVERY)
+        drones = [robot for robot in range(self._swarm.size) if robot not in self._swarm.absent_at_first]
+        self._node.spin_until(lambda: all(self._offers(*key) for key in self._clients if key[0] in drones), DISCOVERY)
         if stranded := [robot for robot in drones if not self._can_land(robot)]:
             self._warn(
                 f"no services land and notify_setpoints_stop were found for {self._names(stranded)}. A Crazyflie stops "
                 "its motors 2 s after its last setpoint, so end on the floor"
             )
-        if arming := {robot: self._call(robot, "arm", arm=True) for robot in drones if self._offers(robot, "arm")}:
+        if arming := self.arm(drones):
             time.sleep(SPIN_UP)
             self._await(arming, ANSWER, "arm")
 
-    def hand_over(self, positions: Floats, headings: list[float]) -> None:
-        """Each lands straight down. One that would come down on another, or on an obstacle, hovers instead."""
-        drones = [robot for robot in range(self._swarm.size) if self._can_land(robot)]
+    def arm(self, drones: list[int]) -> dict[int, Any]:
+        """It does not wait for the answers."""
+        return {robot: self._call(robot, "arm", arm=True) for robot in drones if self._offers(robot, "arm")}
+
+    def hand_over(self, positions: Floats, headings: dict[int, float]) -> None:
+        """Each drone in `headings` lands straight down, or hovers if another or an obstacle is below it."""
+        drones = [robot for robot in headings if self._can_land(robot)]
+        positions = np.where(np.isin(np.arange(len(positions)), list(headings))[:, None], positions, np.nan)
         self._node.await_delivery(HAND_OVER)  # a setpoint that came after the notice would undo it
         notices = {robot: self._call(robot, "notify_setpoints_stop", remain_valid_millisecs=100) for robot in drones}
         self._node.spin_until(lambda: all(future.done() for future in notices.values()), HAND_OVER)

@@ -33,8 +33,8 @@ def ros2_plant(swarm: Swarm, warn: Notify) -> Ros2Plant:
 
 class WheeledRobots(Ros2Plant):
     def drive(self, twists: Floats, dt: float) -> None:
-        for robot, twist in enumerate(twists.tolist()):
-            self._send(robot, *twist)
+        for robot in self._commanded():
+            self._send(robot, *twists[robot].tolist())
 
     def _send(self, robot: int, speed: float, turn_rate: float) -> None:
         message = self._node.new_command()
@@ -57,6 +57,7 @@ class Drones(Ros2Plant):
 
     def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
         self._setpoints: Floats | None = None
+        self._flying: list[int] = []  # those that were given the last setpoints
         super().__init__(swarm, settings, warn)
         self._services = DroneServices(swarm, self._node, self._topics.commands, warn)
 
@@ -66,12 +67,17 @@ class Drones(Ros2Plant):
 
     def _hand_over(self) -> None:
         if self._setpoints is not None:
-            self._services.hand_over(self._setpoints, [float(np.nan_to_num(pose.heading)) for pose in self._first])
+            headings = {robot: float(np.nan_to_num(self._first[robot].heading)) for robot in self._flying}
+            self._services.hand_over(self._setpoints, headings)
 
     def follow(self, states: Floats, inputs: Floats, dt: float) -> None:
+        flying = self._commanded()
+        if self._setpoints is not None:
+            self._services.arm([robot for robot in flying if robot not in self._flying])
+        self._flying = flying
         self._setpoints = states[:, :3]
-        for robot, (state, acceleration) in enumerate(zip(states.tolist(), inputs.tolist(), strict=True)):
-            self._send(robot, state[:3], state[3:], acceleration)
+        for robot in flying:
+            self._send(robot, states[robot, :3].tolist(), states[robot, 3:].tolist(), inputs[robot].tolist())
 
     def _send(self, robot: int, position: list[float], velocity: list[float], acceleration: list[float]) -> None:
         message = self._node.new_command()
@@ -92,5 +98,5 @@ class Drones(Ros2Plant):
 
     def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
         """RViz's goals all have z = 0, which here keeps the drone's present height."""
-        height = self._first[robot].position[2] if self._setpoints is None else self._setpoints[robot, 2]
+        height = self._swarm.start[robot, 2] if self._setpoints is None else self._setpoints[robot, 2]
         return *pose.position[:2], pose.position[2] or height

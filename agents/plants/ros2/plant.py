@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.plants.base import BuiltInPlant
 from swarmcbf.agents.plants.connection import stopping
 from swarmcbf.agents.plants.ros2.node import POSE_STAMPED, Node
 from swarmcbf.agents.plants.ros2.other_nodes import OtherNodes
@@ -23,9 +23,12 @@ LOOK_EVERY, FIRST_NOTICE = 0.01, 3.0  # s
 REPEATS, BETWEEN_REPEATS = 3, 0.02  # of the stop, for robots that listen by best effort; s
 
 
-class Ros2Plant(Plant):
+class Ros2Plant(BuiltInPlant):
     def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
-        """Returns once every robot has given a pose that fits the scenario, and listens for commands."""
+        """Returns once every present robot has given a pose that fits the scenario, and listens for commands."""
+        if len(swarm.absent_at_first) == swarm.size:
+            raise InputError("--plant ros2 needs a robot that is present at the start, to know the frame of the poses")
+        self.absent = swarm.absent_at_first
         self._swarm = swarm
         self._settings = settings
         self._warn = warn
@@ -35,6 +38,7 @@ class Ros2Plant(Plant):
         self._unsubscribed = dict(zip(self._topics.states, self._streams, strict=True))
         self._new_goals: dict[int, Pose] = {}
         self._has_begun = False
+        self._stops_left = np.zeros(swarm.size, dtype=np.int64)
         self._node = Node(settings.command_type, self._topics.commands)
         self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
         try:
@@ -52,11 +56,13 @@ class Ros2Plant(Plant):
         for stream in self._streams:
             stream.take()  # it may have waited for long
         self._await_robots()
-        self._first = [stream.unused for stream in self._streams if stream.unused]
-        self._frame = SharedFrame(self._first, self._topics.states, self._warn)
-        check_starts(self._swarm, self._first[: self._swarm.size])
-        for topic, pose in zip(self._topics.states[: self._swarm.size], self._first, strict=False):
+        poses = {k: stream.unused for k, stream in enumerate(self._streams) if stream.unused and k not in self.absent}
+        self._frame = SharedFrame(list(poses.values()), [self._topics.states[k] for k in poses], self._warn)
+        self._first = {robot: pose for robot, pose in poses.items() if robot < self._swarm.size}
+        check_starts(self._swarm, list(self._first.values()))
+        for robot, pose in self._first.items():
             if np.isnan(self._row_of(pose)).any():
+                topic = self._topics.states[robot]
                 raise InputError(f"ros2.state: the poses on {topic} have no orientation, which a wheeled robot needs")
 
     def _await_robots(self) -> None:
@@ -77,13 +83,26 @@ class Ros2Plant(Plant):
 
     def _look_for_robots(self) -> str:
         """What is still missing."""
-        for topic in list(self._unsubscribed):
-            if kind := self._node.pose_type(topic):
-                self._node.subscribe(topic, kind, partial(_add_now, self._unsubscribed.pop(topic)))
+        self._subscribe()
         self._node.take_in()
         silent = [topic for topic, stream in zip(self._topics.states, self._streams, strict=True) if not stream.unused]
         missing = {"no pose has come on": silent, "no robot listens on": self._node.unheard_commands()}
+        excused = {topics[robot] for topics in (self._topics.states, self._topics.commands) for robot in self.absent}
+        missing = {what: [topic for topic in topics if topic not in excused] for what, topics in missing.items()}
         return ", and ".join(f"{what} {name_some(topics, most=20)}" for what, topics in missing.items() if topics)
+
+    def _subscribe(self) -> None:
+        for topic in list(self._unsubscribed):
+            if kind := self._node.pose_type(topic):
+                self._node.subscribe(topic, kind, partial(_add_now, self._unsubscribed.pop(topic)))
+
+    def _commanded(self) -> list[int]:
+        """Once a step. A removed robot is told to stop and then left alone, since someone may carry or drive it."""
+        is_absent = np.isin(np.arange(self._swarm.size), self.absent)
+        self._stops_left = np.where(is_absent, self._stops_left - 1, REPEATS)
+        for robot in np.flatnonzero(is_absent & (self._stops_left >= 0)).tolist():
+            self._send_stop(robot)
+        return list(np.flatnonzero(~is_absent).tolist())
 
     def sense(self) -> Floats:
         """x, y and the heading in the plane, and the position in space."""
@@ -95,11 +114,14 @@ class Ros2Plant(Plant):
             self._other_nodes.look_at_all()
             self._prepare()
         self._other_nodes.look_at_some()
+        self._subscribe()  # an absent robot may be switched on late
         self._node.take_in()
         rows = np.full((self._swarm.size, 3), np.nan)
         for robot in range(self._swarm.size):
             if pose := self._take(robot):
                 rows[robot] = self._row_of(pose)
+                if robot in self.absent:
+                    self._first[robot] = pose
         return rows
 
     def sense_movers(self) -> Floats:
@@ -132,7 +154,7 @@ class Ros2Plant(Plant):
             each.callback(self._hand_over)
             for _ in range(REPEATS):
                 each.callback(time.sleep, BETWEEN_REPEATS)
-                for robot in range(self._swarm.size):
+                for robot in set(range(self._swarm.size)) - set(self.absent):
                     each.callback(self._send_stop, robot)
 
     def _prepare(self) -> None:

@@ -108,16 +108,20 @@ class SharedFrame:
 
 
 def check_starts(swarm: Swarm, poses: list[Pose]) -> None:
-    """Odometry that begins at each robot's own origin may well name one frame, so the places must agree too."""
-    axes, radius = swarm.model.dimensions, swarm.physical.bodies.radius
+    """Odometry that begins at each robot's own origin may well name one frame, so the places must agree too.
+
+    `poses` are those of the robots that are present.
+    """
+    robots = np.delete(np.arange(swarm.size), swarm.absent_at_first)
+    axes, radius = swarm.model.dimensions, swarm.physical.bodies.radius[robots]
     positions = np.array([pose.position[:axes] for pose in poses])
-    is_off = norm(positions - swarm.model.position(swarm.start)) > NEAR_THE_START * radius
-    if swarm.size > 1:
+    is_off = norm(positions - swarm.model.position(swarm.start[robots])) > NEAR_THE_START * radius
+    if len(robots) > 1:
         is_off |= norm(positions - positions[nearest_others(positions)]) < radius
     if is_off.any():
         found = (
-            f"{swarm.ids[robot]} is at {_shown(positions[robot])}, not {_shown(swarm.start[robot, :axes])}"
-            for robot in np.flatnonzero(is_off)
+            f"{swarm.ids[robot]} is at {_shown(position)}, not {_shown(swarm.start[robot, :axes])}"
+            for robot, position in zip(robots[is_off], positions[is_off], strict=True)
         )
         raise InputError(
             f"robots are not at the scenario's starts: {name_some(found)}. Move them, or change the starts. "

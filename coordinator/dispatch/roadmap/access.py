@@ -1,5 +1,7 @@
 """Between the roadmap and points that are not on it: robots' positions, their waypoints and their goals."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
@@ -8,7 +10,7 @@ from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.graph import Roadmap
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, dot, norm
 from swarmcbf.scenarios.rooms.route import BODY
 
 ENTRIES = 8
@@ -26,7 +28,7 @@ class Access:
             return
         length, entry = KDTree(roadmap.nodes).query(points, k=range(1, min(ENTRIES, size) + 1))
         origins = np.broadcast_to(points[:, None], (*entry.shape, points.shape[1])).reshape(-1, points.shape[1])
-        clearance = space.clearance(roadmap.nodes[entry.ravel()], origins).reshape(entry.shape)
+        clearance = _clearance_onward(space, origins, roadmap.nodes[entry.ravel()]).reshape(entry.shape)
         in_view = (clearance >= BODY * radii[:, None]) | ~space.contains(points)[:, None]
         length -= np.where(space.contains(points), 0.0, length[:, 0])[:, None]  # what lies beyond is not planned
         sizes = np.searchsorted(np.unique(roadmap.edge_fit), radii)
@@ -60,3 +62,14 @@ class Access:
             points = [self._roadmap.nodes[before].tolist(), *self._roadmap.bends_between(before, node), *points]
             node = before
         return points
+
+
+def _clearance_onward(space: FreeSpace, points: Floats, nodes: Floats) -> Floats:
+    """A robot may be inside the disc around a mover that potters. That disc does not bar the ways that lead out."""
+    clearance = space.clearance(nodes, points)
+    for centre, radius in space.standing:
+        offsets = (points - centre) * space.stretch
+        if (leaves := (norm(offsets) < radius + space.least_radius) & (dot(offsets, nodes - points) > 0)).any():
+            without = replace(space, standing=tuple(disc for disc in space.standing if disc[0] != centre))
+            clearance[leaves] = without.clearance(nodes[leaves], points[leaves])
+    return clearance

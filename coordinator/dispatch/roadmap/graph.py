@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
@@ -18,6 +19,7 @@ from swarmcbf.scenarios.schema import Vector
 LONGEST_EDGE = 2.3  # spacings
 NEAR_NODES = 8
 SHORT_WAY_ROUND = 3  # hops
+SQUEEZE = 0.65  # of its radius: the least room beside an edge that a robot may push its way along
 
 Bends = dict[tuple[int, int], list[list[float]]]
 
@@ -71,10 +73,16 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
         norm(shortest_link(start[:, None], end[:, None], nodes[near], nodes[near])) - node_fit[near] - space.margin / 2
     )
     crossed = (is_other & (from_middle < 0.501 * norm(end - start)[:, None])).any(axis=1)
-    fit = np.minimum(np.where(is_other, passing, np.inf).min(axis=1), node_fit[edges].min(axis=1))
-    kept = np.flatnonzero(~crossed & (fit >= space.least_radius))
-    fit = np.minimum(fit[kept], space.fit(places[edges[kept, 0]], places[edges[kept, 1]]))
-    found = zip(edges[kept].tolist(), fit.tolist(), strict=True)
+    between = np.where(is_other, passing, np.inf).min(axis=1)
+    kept = ~crossed & (between >= SQUEEZE * space.least_radius)
+    edges, between = edges[kept], between[kept]
+    own_fit = np.minimum(node_fit[edges].min(axis=1), space.fit(places[edges[:, 0]], places[edges[:, 1]]))
+    fit = np.minimum(own_fit, between)
+    # Goals may be packed so tightly that no edge leads in. Then the robots on them must give a little.
+    wide = edges[fit >= space.least_radius]
+    part = connected_components(sparse.coo_matrix((np.ones(len(wide)), wide.T), (len(nodes),) * 2), False)[1]
+    fit = np.where(part[edges[:, 0]] != part[edges[:, 1]], np.minimum(own_fit, between / SQUEEZE), fit)
+    found = zip(edges.tolist(), fit.tolist(), strict=True)
     return {(one, other): radius for (one, other), radius in found if radius >= space.least_radius}
 
 

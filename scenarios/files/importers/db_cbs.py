@@ -38,6 +38,7 @@ def _wheeled(radius: float, turn_rate: float, accel: float = 2.0) -> _Type:
 
 
 _DISC = round(math.hypot(0.25, 0.125), 5) + 1e-5
+_BOX_MARGIN = 0.005  # m
 _BOX = (f"each 0.5 × 0.25 m box body is taken as its enclosing disc, of radius {_DISC:.2f} m, which needs more room",)
 _BALL = "each integrator2_3d_v0 is taken as a ball of radius 0.1 m, which is smaller than dynobench's own box body"
 _ONE_ROOM = "the walls stand the smallest radius outside the bounds, so larger robots cannot use all of the floor"
@@ -104,6 +105,8 @@ def from_db_cbs(content: dict[str, Any]) -> dict[str, Any]:
         "notes": notes + [_ONE_ROOM] * (len({kind.body["radius"] for kind in types}) > 1),
         "defaults": dict(types[0].body) if is_uniform else {},
         "robots": robots if is_uniform else [robot | kind.body for robot, kind in zip(robots, types, strict=True)],
+        # The disc around a box is a margin already, and passages are cut to the box.
+        **({"barrier": {"margin": _BOX_MARGIN}} if all(kind.body["radius"] == _DISC for kind in types) else {}),
         "room": _room(problem, types, axes),
         "obstacles": [_obstacle(number, one) for number, one in enumerate(problem.environment.obstacles or ())],
     }

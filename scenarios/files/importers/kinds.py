@@ -13,14 +13,16 @@ from swarmcbf.scenarios.files.text_files import KINDS
 
 def imported(path: Path, text: str, to_fill_in: bool) -> dict[str, Any]:
     """With `to_fill_in`, a file without goals is welcome too."""
-    settings = {"dt": 0.05, "duration": 600, "control": {"method": "admm"}, "barrier": {"gain": 3.0, "margin": 0.02}}
+    barrier = {"gain": 3.0, "margin": 0.02}
+    settings = {"dt": 0.05, "duration": 600, "control": {"method": "admm"}, "barrier": barrier}
     if path.suffix.lower() == ".map":
         raise InputError("a MovingAI map has no robots; give the .scen file that goes with it")
     if path.suffix.lower() == ".scen":
         return settings | from_moving_ai(text, path.parent)
     keys = content if isinstance(content := parse_yaml(text), dict) else {}
     if "environment" in keys:
-        return settings | from_db_cbs(keys)
+        tables = from_db_cbs(keys)
+        return settings | tables | {"barrier": barrier | tables.get("barrier", {})}
     if "map" in keys:
         return settings | from_grid(keys)
     if isinstance(keys.get("robots"), dict):

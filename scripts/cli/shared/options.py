@@ -88,17 +88,16 @@ def engine_option(default: str) -> Callable[[F], F]:
 
 
 class RunCommand(click.Command):
-    """Its --watch has an optional port, and must not take the scenario for one."""
+    """Its --watch and --control have an optional port, and must not take the scenario for one."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with_values = {name for one in self.params if not getattr(one, "is_flag", True) for name in one.opts} - {
-            "--watch"
-        }
+        pages = {"--watch", "--control"}
+        with_values = {name for one in self.params if not getattr(one, "is_flag", True) for name in one.opts} - pages
         words = list(args)
         for place, word in enumerate(args):
             is_value, has_port = place and args[place - 1] in with_values, "".join(args[place + 1 :][:1]).isdigit()
-            if word == "--watch" and not (is_value or has_port):
-                words[place] = "--watch=0"
+            if word in pages and not (is_value or has_port):
+                words[place] = f"{word}=0"
         return super().parse_args(ctx, words)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -116,6 +115,12 @@ def run_options(command: F) -> F:
         ),
         overwrite_option,
         out_option,
+        click.option(
+            "--control",
+            type=click.IntRange(0, 65535),
+            metavar="[PORT]",
+            help="As --watch, on a page that gives orders.",
+        ),
         click.option(
             "--watch", type=click.IntRange(0, 65535), metavar="[PORT]", help="Show the run live, in your browser."
         ),

@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
+from queue import SimpleQueue
 
 import click
 
@@ -13,7 +15,7 @@ from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.shared.options import ROS2, latest_warnings, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
-from swarmcbf.coordinator.engines.base import Engine, RunOptions
+from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
 from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
@@ -35,6 +37,7 @@ def run_and_report(
     as_document: bool,
     plant: str | None,
     watch: int | None,
+    control: int | None,
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
@@ -43,14 +46,14 @@ def run_and_report(
     folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
     with (
         redirect_stdout(sys.stderr),  # users' code may print
-        _watched(swarm, watch) as watchers,
+        _watched(swarm, watch, control) as (watchers, console),
         connected(lambda: swarm, None if plant is None else _plant_named(plant, swarm)) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
         notices = [*robot_notices(swarm, warn, notify), FailureNotices(swarm, warn), LateInputNotices(swarm, warn)]
         observers = [progress, *watchers, *notices, *[StartCheck(swarm, warn)] * bool(plant)]
         try:
-            summary = run_into(folder, bodies, engine, options, observers, not no_report)
+            summary = run_into(folder, bodies, engine, replace(options, console=console), observers, not no_report)
         except BaseException:
             if folder.claimed:
                 notify(f"What was written so far is in {folder.claimed}")
@@ -63,16 +66,24 @@ def run_and_report(
 
 
 @contextmanager
-def _watched(swarm: Swarm, port: int | None) -> Iterator[list[Observer]]:
-    if port is None:
-        yield []
+def _watched(
+    swarm: Swarm, watch: int | None, control: int | None
+) -> Iterator[tuple[list[Observer], "SimpleQueue[OperatorOrder] | None"]]:
+    """Takes the two ports."""
+    if watch is None and control is None:
+        yield [], None
         return
+    from swarmcbf.coordinator.watch.console import Console
     from swarmcbf.coordinator.watch.live_run import LiveRun
     from swarmcbf.coordinator.watch.server import serving
 
-    with serving(live_run := LiveRun(swarm, latest_warnings), port) as url:
+    console = None if control is None else Console()
+    live_run = LiveRun(swarm, latest_warnings, takes_orders=console is not None)
+    with serving(live_run, control or watch or 0, console) as url:
         notify(f"watch the run at {url}")
-        yield [live_run]
+        if console:
+            notify("whoever has that link can give orders. A hold is no emergency stop")
+        yield [live_run], console.orders if console else None
 
 
 def _plant_named(reference: str, swarm: Swarm) -> Plant:

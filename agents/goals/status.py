@@ -1,0 +1,55 @@
+"""What each robot is doing, in a word, and why, in a sentence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.protocol.events import Holdup
+from swarmcbf.scenarios.arrays import Bools, Ints
+
+# A robot's status is the first of these that applies.
+STATUSES = "absent", "lost", "strayed", "held", "refused", "idle", "arrived", "blocked", "waiting", "moving"
+ABSENT, LOST, STRAYED, HELD, REFUSED, IDLE, ARRIVED, BLOCKED, WAITING, MOVING = range(len(STATUSES))
+
+
+@dataclass(frozen=True)
+class Statuses:
+    codes: Ints  # positions in STATUSES
+    reasons: dict[int, str]  # of the robots that have one
+
+    def words(self) -> list[str]:
+        return [STATUSES[code] for code in self.codes.tolist()]
+
+    def sentences(self) -> list[str]:
+        return [self.reasons.get(place, "") for place in range(len(self.codes))]
+
+
+def statuses_of(goals: Goals, observation: Observation, lost: Bools, holdups: Mapping[int, Holdup]) -> Statuses:
+    orders = goals.orders
+    codes = np.full(len(lost), MOVING)
+    for place, holdup in holdups.items():
+        codes[place] = STATUSES.index(holdup.status)
+    codes[goals.arrived] = ARRIVED
+    codes[~goals.navigator.has_goal] = IDLE
+    codes[goals.refused] = REFUSED
+    codes[orders.held] = HELD
+    codes[observation.strayed] = STRAYED
+    codes[lost] = LOST
+    codes[orders.absent] = ABSENT
+
+    reasons = {place: holdup.reason for place, holdup in holdups.items() if codes[place] in (BLOCKED, WAITING)}
+    if np.count_nonzero(codes <= REFUSED):
+        reasons |= {place: why for place, why in goals.refusals.items() if codes[place] == REFUSED}
+        causes = {
+            "It stays where it is until it is resumed.": codes == HELD,
+            "It is too far from its reference, so it brakes.": codes == STRAYED,
+            "It is not seen, so it brakes.": (codes == STRAYED) & (observation.unseen | observation.wild),
+            "Its agent does not answer, so it brakes.": codes == LOST,
+            "It is off the floor until it is added.": orders.absent,
+            "It has been added, but not yet seen.": orders.expected,
+        }
+        reasons |= {place: why for why, robots in causes.items() for place in np.flatnonzero(robots).tolist()}
+    return Statuses(codes, reasons)
