@@ -242,7 +242,8 @@ class Dispatcher:
         short = [robot for robot in plan.short if not self._goals.settled[robot]]
         surroundings = self._goals.navigator, ~self._absent, self._obstacles(states)
         blockers = {robot: self._scope.blockers_of(robot, positions, *surroundings) for robot in short}
-        is_certain = after_stall and (len(request.parked) == 0 or self.setbacks.fruitless > 2)
-        self.setbacks.note_plan(self._step, members, blockers, is_certain)
+        has_tried_all = len(request.parked) == 0 or self.setbacks.fruitless > 2
+        certain = (short if has_tried_all else plan.outranked) if after_stall else []
+        self.setbacks.note_plan(self._step, members, blockers, certain)
         if not self.execution.robots:
             self.execution = None

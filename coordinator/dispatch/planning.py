@@ -56,6 +56,7 @@ class Plan:
     visits: list[Visit]  # of robots by their index in the swarm
     ways_in: dict[int, list[list[float]]]  # for each robot that joins, the points on the way to its first node
     short: list[int]  # the robots that it does not take to their goals
+    outranked: list[int]  # those of them whose goals overlap that of a robot that comes first
     is_partial: bool  # it ends at the horizon
 
 
@@ -77,7 +78,8 @@ def _plan(request: Request) -> Plan:
         )
         usable[[member.node for member in request.members if member.node is not None]] = True
     members, ways_in = _on_the_roadmap(request, roadmap, usable)
-    travellers, neighbours = _travellers(request, roadmap, usable, members)
+    taken = _taken_goals(request, members)
+    travellers, neighbours = _travellers(request, roadmap, usable, members, taken)
     found, visits = best_search(travellers, neighbours, request.seed, HORIZON if request.goals_keep_changing else None)
     arriving = {member.robot for member, one in zip(members, travellers, strict=True) if one.stops}
     is_partial = request.goals_keep_changing and len(found.configurations) > HORIZON
@@ -85,7 +87,8 @@ def _plan(request: Request) -> Plan:
     for visit in visits:
         visit.robot = members[visit.robot].robot
     short = [one.robot for one in request.members if one.robot not in arriving and not one.only_makes_way]
-    return Plan(request.space, roadmap, visits, ways_in, short, is_partial)
+    outranked = [one.robot for one, is_taken in zip(members, taken, strict=True) if is_taken and not one.only_makes_way]
+    return Plan(request.space, roadmap, visits, ways_in, short, outranked, is_partial)
 
 
 def _on_the_roadmap(
@@ -111,7 +114,7 @@ def _access(request: Request, roadmap: Roadmap, points: list[Floats], radii: lis
 
 
 def _travellers(
-    request: Request, roadmap: Roadmap, usable: Bools, members: list[Member]
+    request: Request, roadmap: Roadmap, usable: Bools, members: list[Member], taken: Bools
 ) -> tuple[list[Traveller], Neighbours]:
     """A robot that cannot get to all of its stops is given none, and only makes way."""
     sizes, graphs = np.unique(roadmap.edge_fit), dict[int, tuple[sparse.csr_matrix, Neighbours]]()
@@ -136,7 +139,7 @@ def _travellers(
         stops.distance[row, np.isinf(hops_to(members[k].node or 0, members[k].radius))] = np.inf
     nodes, last = stops.nearest(), np.cumsum([len(one.stops) for one in members], dtype=np.int64) - 1
     stops.distance = stops.distance[last]
-    stops.distance[_taken_goals(request, members)] = np.inf
+    stops.distance[taken] = np.inf
     travellers = []
     for one, end, goal in zip(members, last.tolist(), stops.assigned(), strict=True):
         own = [*nodes[end + 1 - len(one.stops) : end], goal]
@@ -159,7 +162,7 @@ def _taken_goals(request: Request, members: list[Member]) -> Bools:
     radii = np.array([one.radius for one in members])
     taken = np.array([one.only_makes_way for one in members], dtype=np.bool_)
     if len(members) > 1 and not request.goals_keep_changing:
-        rank = [(-one.priority, one.was_short, float(norm(one.stops[-1] - one.position))) for one in members]
+        rank = [(-one.priority, one.was_short, norm(one.stops[-1] - one.position) > one.radius / 2, one.robot) for one in members]
         goals = goals * request.space.stretch
         for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
             first, second = sorted(pair, key=rank.__getitem__)

@@ -24,9 +24,12 @@ class Setbacks:
         self.fruitless = 0
         self.blockers = {robot: blockers for robot, blockers in self.blockers.items() if self.declined[robot]}
 
-    def note_plan(self, step: int, members: list[int], short: dict[int, set[int]], is_certain: bool) -> None:
-        """`short` has the robots that the plan leaves short, and those in their way. Twice short is given up."""
-        given_up = [robot for robot in short if is_certain and self.declined[robot] and not self.no_plan[robot]]
+    def note_plan(self, step: int, members: list[int], short: dict[int, set[int]], certain: list[int]) -> None:
+        """`short` has the robots that the plan leaves short, and the bodies in their way.
+
+        One that was short before is given up, if it is `certain` that asking more robots to move would not help.
+        """
+        given_up = [robot for robot in short if robot in certain and self.declined[robot] and not self.no_plan[robot]]
         self.declined[members] = False
         self.declined[list(short)] = self.no_plan[given_up] = True
         self.blockers |= short
