@@ -10,6 +10,7 @@ from swarmcbf.scenarios.bodies import half_heights
 PERSISTENT, FORGIVEN = 2.0, 8.0  # s: from the first failure to one that counts, and after the last
 LEAST_INPUT = 0.02  # of the limit; a body may stick at less
 LEAST_RESPONSE = 0.1  # of the change that the model predicts
+LONGEST_DELAY = 0.5  # s for which a sound body may ignore its input
 RESTING = 0.01  # of max_speed
 
 
@@ -22,6 +23,7 @@ class Unresponsive:
         self._places = np.zeros((len(block), block.swarm.model.dimensions))  # where each began to fail
         self._since_first = np.full(len(block), np.nan)  # s; NaN for a robot that does not fail
         self._since_last = np.zeros(len(block))
+        self._ignored_for = np.zeros(len(block))  # s on end
         self._last_step: tuple[Floats, Floats] | None = None
 
     def expect(self, states: Floats, inputs: Floats) -> None:
@@ -35,9 +37,9 @@ class Unresponsive:
             before, inputs = self._last_step
             predicted = block.swarm.model.advance(before, inputs, dt)
             is_pushed = norm(inputs / block.limits.clip(min=1e-9)) > LEAST_INPUT
-            fails = fails | (
-                is_pushed & (norm(observation.states - before) < LEAST_RESPONSE * norm(predicted - before))
-            )
+            ignores = is_pushed & (norm(observation.states - before) < LEAST_RESPONSE * norm(predicted - before))
+            self._ignored_for = (self._ignored_for + dt) * ignores
+            fails = fails | (self._ignored_for > LONGEST_DELAY)
         if not np.count_nonzero(fails) and np.isnan(self._since_first).all():
             return
         positions = block.swarm.model.position(observation.bodies)

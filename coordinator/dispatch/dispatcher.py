@@ -72,7 +72,8 @@ class Dispatcher:
         guidance = self._goals.guidance(reading.states)
         self._reconsider(self._briefing.renewed_goals(step, positions))
         self._note_obstacles(reading, lost)
-        self._stalls.observe(guidance.remaining, self._goals.settled, self._swarm.speeds(reading.states))
+        speeds = self._swarm.speeds(reading.states) * ~self.setbacks.declined  # pacing before a closed way is no swerve
+        self._stalls.observe(guidance.remaining, self._goals.settled, speeds)
         if making_way := self._movers.making_way(positions, self._scope.radii, reading.movers):
             self._stalls.restart(making_way)
             self._last_advance = self._last_advance if self._members().isdisjoint(making_way) else step

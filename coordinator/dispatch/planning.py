@@ -162,7 +162,10 @@ def _taken_goals(request: Request, members: list[Member]) -> Bools:
     radii = np.array([one.radius for one in members])
     taken = np.array([one.only_makes_way for one in members], dtype=np.bool_)
     if len(members) > 1 and not request.goals_keep_changing:
-        rank = [(-one.priority, one.was_short, norm(one.stops[-1] - one.position) > one.radius / 2, one.robot) for one in members]
+        rank = [
+            (-one.priority, one.was_short, norm(one.stops[-1] - one.position) > one.radius / 2, one.robot)
+            for one in members
+        ]
         goals = goals * request.space.stretch
         for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
             first, second = sorted(pair, key=rank.__getitem__)

@@ -149,6 +149,8 @@ class Shift:
             return bool((norm(places - self.goals[robot]) < 3 * RADIUS + 0.2).all())
         if reason.startswith("No way is known"):
             return not self.has_a_way(robot) or bool(set(names) & set(standing))
+        if reason.startswith("It waits for") and self.status[int(names[0])] in ("moving", "waiting"):
+            return True  # a robot that is under way may have its turn while still far off
         return bool((norm(places - positions[robot]) < 8 * RADIUS).all())
 
     def short_with_a_way(self) -> list[int]:

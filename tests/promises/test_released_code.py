@@ -61,3 +61,33 @@ def test_the_papers_controller_is_unchanged_to_the_last_bit(released, tmp_path, 
     for name, prefix in (("then", released), ("now", ())):
         subprocess.run([*prefix, *COMMAND, *run, "--set", "duration=10", "--out", name], check=False)
     assert (tmp_path / "now/trajectory.csv").read_bytes() == (tmp_path / "then/trajectory.csv").read_bytes()
+
+
+ORDERING_PLANT = """
+import numpy as np, swarmcbf
+
+class Lab(swarmcbf.Plant):
+    def __init__(self, scenario):
+        self.states, self.step = np.array([[*robot.start, 0, 0] for robot in scenario.robots]), 0
+    def sense(self):
+        return self.states
+    def take_orders(self):
+        return {10: [("hold", "0")], 20: [("remove", "1")]}.get(self.step)
+    def apply(self, inputs, dt):
+        self.states = self.states + np.hstack([self.states[:, 2:] + inputs * dt / 2, inputs]) * dt
+        self.step += 1
+    def stop(self):
+        pass
+"""
+
+
+def test_a_released_agent_is_held_and_goes_round_one_that_is(released, tmp_path):
+    (tmp_path / "lab.py").write_text(ORDERING_PLANT)
+    tables = circle(3, size=4, method="admm") | {"dt": 0.05, "patience": 3, "network": {"timeout": 30}}
+    with LanSwarm(tables, tmp_path) as swarm:
+        for robot, prefix in enumerate([released, (), released]):
+            swarm.start_agent(robot, prefix=prefix)
+        swarm.start_coordinator("--plant", tmp_path / "lab.py:Lab")
+        summary = swarm.finish()
+    assert summary["status"] == {"0": "held", "1": "absent", "2": "arrived"} and summary["missed_inputs"] == 0
+    assert document("replay", swarm.out)["identical"]

@@ -100,6 +100,37 @@ def test_four_turtlebots(lab, command_type, changes):
     print(f"least distance {account['least']:.3f} m; strayed {summary['strayed']}; {summary['tracking']}")
 
 
+def test_an_operator_adds_holds_and_removes_turtlebots(lab):
+    settings, goals = fleet_of("lab.toml")
+    fleet = lab.fleet(**settings)
+    fleet.ask(muted=[3])
+    arguments = "--plant", "ros2", "--control", "--forever", "--set", "robots.3.present=false"
+    run = lab.start("swarmcbf", "run", "lab.toml", *arguments, *QUIET)
+    link = until(lambda: re.search(r"watch the run at (\S+)", run.stderr.readline()))[1]
+
+    def order(*words):
+        command = lab.start("swarmcbf", "order", link, *words)
+        said = command.communicate()
+        assert command.returncode == 0, said
+
+    fleet.await_account(lambda account: account["commands"][0][0] > 0.1, run)
+    order("hold")
+    for_seconds(fleet, 1.5, run)
+    assert np.abs(fleet.ask()["commands"]).max() < 0.03
+    fleet.ask(muted=[])
+    order("add", "tb4")
+    order("resume")
+    fleet.await_account(all_at(goals), run)
+    order("remove", "tb1")
+    fleet.ask(muted=[0])
+    for_seconds(fleet, 1.5, run)
+    assert fleet.ask()["commands"][0] == [0, 0]
+    run.send_signal(signal.SIGINT)
+    run.communicate()
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert (summary["status"]["tb1"], summary["collisions"]) == ("absent", 0) and fleet.ask()["least"] > 2 * 0.11
+
+
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP])
 def test_other_endings_stop_the_robots_too(lab, ending):
     fleet, run = (
