@@ -43,6 +43,7 @@ class Loop:
         self._desk = OrderDesk(self._goals, plant, options)
         self._end_check = EndCheck(self._goals, self._desk.is_open)
         self._next_tick = 0.0
+        self._absent_from_reading: tuple[int, ...] = ()
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
 
@@ -66,6 +67,9 @@ class Loop:
             routing = time.perf_counter() - began
             if ending := self._ending(engine, observation):
                 return ending
+            if decided and (observation.added or observation.absent != self._absent_from_reading):
+                # The step is judged by the robots that it really had, as it will be from its trace.
+                decided = control_step_of(self._swarm, self.cycle.reading(), decided.responses, decided.seconds)
             decided = decided or self._decide(engine)
             decided.seconds += routing
             self._act(decided, observation)
@@ -118,6 +122,7 @@ class Loop:
     def _decide(self, engine: Engine) -> ControlStep:
         began = time.perf_counter()
         reading = self.cycle.reading()
+        self._absent_from_reading = tuple(np.flatnonzero(self._goals.orders.absent).tolist())
         reading.targets = self._traffic.targets(reading, self._scorer.lost, engine.takes_targets())
         decided = control_step_of(self._swarm, reading, engine.decide(reading))
         decided.seconds = time.perf_counter() - began

@@ -47,11 +47,22 @@ class Orders:
             on_floor = ~self.absent | self.expected
             has_use = {"add": ~on_floor, "remove": on_floor, "cancel": self._block.swarm.has_goal[self._block.robots]}
             places = np.flatnonzero(has_use.get(verb, np.ones_like(on_floor))).tolist()
+        if verb in ("hold", "resume"):
+            places = self._with_their_groups(places)
         for place in places:
             if objection := self._objection(verb, place):
                 name = self._block.swarm.ids[self._block.robots[place]]
                 raise InputError(f"cannot {verb} robot {name}: {objection}")
         return places
+
+    def _with_their_groups(self, places: list[int]) -> list[int]:
+        """A group's barrier counts on all its members, so it would break if only some went on."""
+        robots, count = set(self._block.robots[places].tolist()), 0
+        while count < len(robots):
+            count = len(robots)
+            groups = (set(group.members.tolist()) for group in self._block.swarm.groups)
+            robots = robots.union(*(members for members in groups if members & robots))
+        return list(np.flatnonzero(np.isin(self._block.robots, list(robots))).tolist())
 
     def _objection(self, verb: str, place: int) -> str:
         swarm, robot = self._block.swarm, self._block.robots[place]

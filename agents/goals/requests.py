@@ -33,11 +33,12 @@ class GoalRequests:
         self._jobs = jobs
         self._warn = warn
         self._asked = np.column_stack([block.swarm.goals, block.swarm.headings])[block.robots]  # the last of each
+        self._requested: dict[int, Floats] = {}  # the newest of each, from any source
         self._was_given = np.zeros(len(block), dtype=np.bool_)  # in the last call of `ask`
         self._overruled = np.zeros(len(block), dtype=np.bool_)  # an order has taken the place of what was asked
         self._objections: dict[int, str] = {}  # a goal that moves within a wall is reported once
         self.refusals: dict[int, str] = {}  # why a robot's newest goal is refused
-        self.routing: dict[int, tuple[Floats, Future[Route | None]]] = {}
+        self.routing: dict[int, Future[Route | None]] = {}
 
     def ask(self, goals: Floats | None, positions: Floats) -> None:
         """For a source that may repeat its goals in every step. The same place without a heading is no new goal.
@@ -56,6 +57,11 @@ class GoalRequests:
             self._overruled[place] = False
             self.request(place, goals[place].copy(), positions[place])
 
+    def reconsider(self, places: list[int], positions: Floats) -> None:
+        """These robots have been carried, perhaps into the room that holds a goal that was refused."""
+        for place in set(places) & self.refusals.keys():
+            self.request(place, self._requested[place], positions[place])
+
     def overrule(self, place: int) -> None:
         self._overruled[place] = True
         self.routing.pop(place, None)
@@ -63,24 +69,24 @@ class GoalRequests:
 
     def request(self, place: int, goal: Floats, position: Floats) -> None:
         swarm, robot, point = self._block.swarm, int(self._block.robots[place]), goal[:-1]
+        self._requested[place] = goal
         self.routing.pop(place, None)
         if not np.isnan(swarm.fixed_inputs[robot, 0]):
             self._refuse(place, point, "it has a fixed desired input")
         elif np.abs(point).max() > FARTHEST:
             self._refuse(place, point, f"it is past the limit of {FARTHEST:g}")
         elif not swarm.has_obstacles:
-            self.routing[place] = goal, AtOnce().submit(lambda: None)  # open space needs no route
+            self.routing[place] = AtOnce().submit(lambda: None)  # open space needs no route
         elif not fits(swarm, np.array([robot]), point[None], -ROUNDING)[0]:
             self._refuse(place, point, "there it would overlap an obstacle, or be outside the room")
         else:
             stops = tuple(position.tolist()), tuple(point.tolist())
-            self.routing[place] = goal, self._jobs.submit(swarm.router.route, robot, stops)
+            self.routing[place] = self._jobs.submit(swarm.router.route, robot, stops)
 
     def accepted(self) -> Iterator[tuple[int, Floats, Route | None]]:
         """The place in the block, the goal and the route of each request that has now been met."""
-        for place in [place for place, (_, future) in self.routing.items() if future.done()]:
-            goal, future = self.routing.pop(place)
-            route = future.result()
+        for place in [place for place, future in self.routing.items() if future.done()]:
+            goal, route = self._requested[place], self.routing.pop(place).result()
             if route is None and self._block.swarm.has_obstacles:
                 self._refuse(place, goal[:-1], "that place is walled in")
             else:

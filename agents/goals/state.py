@@ -29,6 +29,7 @@ class Goals:
         self.relocated: list[int] = []  # found somewhere else by the last observation
         self.ordered: list[int] = []  # given an order between the last two updates
         self.settled = np.zeros(len(block), dtype=np.bool_)  # it has nowhere to go: it is at its goal, or cancelled
+        self.bodies = block.start  # as last observed
         self.remaining = np.zeros(len(block))  # m, along each robot's way
         self.turn_left = np.full(len(block), np.nan)  # rad, once there
         self.has_reached = np.zeros(len(block), dtype=np.bool_)  # its present goal, at any time
@@ -43,6 +44,7 @@ class Goals:
         self._stop_counts = np.array([len(robot.waypoints) + 1 for robot in block.swarm.scenario.robots])[block.robots]
         self._longest_step = block.bodies.radius + 2 * block.bodies.max_speed * block.swarm.scenario.dt
         self._observed: Observation | None = None
+        self._noted: Observation | None = None
         self._positions = block.swarm.model.position(block.start)
         self._guidance: tuple[Floats, Guidance] | None = None
 
@@ -102,7 +104,11 @@ class Goals:
 
     def update(self, observation: Observation, asked: Floats | None) -> None:
         """Takes in new goals, and then observes."""
-        self._requests.ask(asked, self.block.swarm.model.position(observation.states))
+        self._note_motion(observation)
+        positions = self.block.swarm.model.position(observation.states)
+        if self.refusals:
+            self._requests.reconsider(self.relocated, positions)
+        self._requests.ask(asked, positions)
         self.changed = []
         self.ordered, self._new_orders = self._new_orders, []
         for place, goal, route in self._requests.accepted():
@@ -125,10 +131,8 @@ class Goals:
         """Waypoints count as the robots count them, and goals by the bodies."""
         if self.is_final or (observation is self._observed and self._guidance):
             return
-        if observation is not self._observed:
-            self._observed = observation
-            self._note_jumps(observation)
-            self.unresponsive.observe(observation)
+        self._observed = observation
+        self._note_motion(observation)
         swarm, tolerance = self.block.swarm, self.block.swarm.scenario.goal_tolerance
         guidance = self.guidance(observation.states)
         self.remaining = guidance.remaining
@@ -146,7 +150,13 @@ class Goals:
         self.has_reached |= is_there
         self.landings.observe(observation.states, self.navigator.goals, self.settled)
 
-    def _note_jumps(self, observation: Observation) -> None:
+    def _note_motion(self, observation: Observation) -> None:
+        """Once for each observation."""
+        if observation is self._noted:
+            return
+        self._noted = observation
+        self.bodies = observation.bodies
+        self.unresponsive.observe(observation)
         positions = self.block.swarm.model.position(observation.states)
         has_jumped = norm(positions - self._positions) > self._longest_step
         self._positions = positions

@@ -62,6 +62,8 @@ class Landings:
         swarm = block.swarm
         if swarm.scenario.control.dispatch and swarm.volume is not None and swarm.volume.has_floor:
             self._highest = swarm.volume.low[2] + half_heights(block.physical.bodies) + swarm.scenario.goal_tolerance
+            for group in swarm.groups:  # its barrier counts on all its members to move
+                self._highest[np.isin(block.robots, group.members)] = -np.inf
 
     def observe(self, states: Floats, goals: Floats, settled: Bools) -> None:
         if self._highest is not None:

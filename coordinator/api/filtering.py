@@ -47,6 +47,8 @@ class FilterCycle:
         is_exact = swarm.scenario.errors is None and not swarm.trackers
         supervisor = TrustingSupervisor(block) if is_exact else supervisor_for(block)
         self._cycle = Cycle(block, supervisor, Sensors(swarm), goals)
+        if goals is None:  # a filter takes no orders, so a robot is added as soon as it is given a state
+            self._cycle.orders.carry_out("add", list(swarm.absent_at_first))
 
     def frame(self, states: ArrayLike, movers: ArrayLike | None) -> Frame:
         sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)

@@ -22,7 +22,8 @@ PROGRESS = 0.3  # of the radius: the least gain that counts
 NEIGHBOURHOOD = 2.0  # spacings
 STALL, STALL_HOPS = 4.0, 3.0  # the least seconds without progress, and the time of that many moves if it is longer
 BRISK = 0.3  # of max_speed
-IN_TRAFFIC = 5  # times the patience
+CIRCLING = 0.25  # the share of its time that counts, for a brisk robot near its goal
+IN_TRAFFIC, HEMMED_IN = 5, 0.5  # times the patience
 
 
 class SingleLanes:
@@ -101,10 +102,10 @@ class Stalls:
         self._idle = np.zeros((2, swarm.size))  # steps, by each of the two
 
     def observe(self, remaining: Floats, arrived: Bools, speeds: Floats) -> None:
-        """A robot that swerves at speed, far from its goal, comes no nearer either. Only the long count minds that."""
-        swerves = (speeds > self._brisk) & (remaining > LOOKAHEAD * self._spacing / 2)
+        """A robot that swerves at speed comes no nearer either. Only the long count minds that, far from its goal."""
+        weight = np.where(speeds > self._brisk, CIRCLING * (remaining < LOOKAHEAD * self._spacing / 2), 1.0)
         gains = self._since_arrival.gains(remaining), self._overall.gains(remaining)
-        self._idle = np.where(gains, 0, self._idle + np.array([~arrived & ~swerves, ~arrived]))
+        self._idle = np.where(gains, 0, self._idle + np.array([~arrived * weight, ~arrived]))
         self._since_arrival.restart(arrived)
 
     def restart(self, robots: list[int]) -> None:
@@ -112,16 +113,22 @@ class Stalls:
         self._overall.restart(robots)
         self._idle[:, robots] = 0
 
-    def stalled(self, positions: Floats, travelling: Bools) -> list[int]:
-        """A robot in a queue or a crowd of which some part still moves gets far longer."""
+    def stalled(self, positions: Floats, travelling: Bools, goals: Floats, parked: Floats) -> list[int]:
+        """A robot in a queue or a crowd of which some part still moves gets far longer.
+
+        Neither that nor its speed excuses one whose goal is hemmed in by parked robots.
+        """
         robots = np.flatnonzero(travelling)
         idle, idle_in_all = self._idle[:, robots] / self.patience[robots]
-        if not ((idle >= 1) | (idle_in_all >= IN_TRAFFIC)).any():
-            return []
+        is_stalled = idle_in_all >= IN_TRAFFIC
+        if len(parked) > 1 and (is_held_up := idle_in_all >= HEMMED_IN).any():
+            is_stalled |= is_held_up & (KDTree(parked).query(goals[robots], k=[2])[0][:, 0] < self._spacing)
+        if not (idle >= 1).any():
+            return list(robots[is_stalled].tolist())
         pairs = KDTree(positions[robots]).query_pairs(NEIGHBOURHOOD * self._spacing, output_type="ndarray")
         crowd = connected_components(sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(robots),) * 2), False)[1]
         still_moves = np.isin(crowd, crowd[idle < 1])
-        return list(robots[~still_moves | (idle_in_all >= IN_TRAFFIC)].tolist())
+        return list(robots[~still_moves | is_stalled].tolist())
 
 
 def _move_time(swarm: Swarm, spacing: float) -> Floats:

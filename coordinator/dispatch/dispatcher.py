@@ -43,6 +43,7 @@ class Dispatcher:
         self._is_outdated = False
         self._carried: set[int] = set()  # found somewhere else, so their plans no longer hold
         self._standing = np.zeros(swarm.size, dtype=np.bool_)  # on the floor, and will not move for now
+        self._stops = swarm.stop_points(swarm.start)  # as they were when the obstacles last changed
         self._chokes: list[Disc] = []
         self._absent = goals.orders.absent.copy()
         self._free = scope.can_dispatch & ~self._absent
@@ -111,7 +112,10 @@ class Dispatcher:
         goals, absent = self._goals, self._goals.orders.absent
         standing = (lost | goals.halted | goals.unresponsive.robots) & ~absent
         changed = (standing != self._standing) | (absent != self._absent)
+        if standing.any():  # one may be pushed aside by hand
+            changed |= standing & (norm(self._swarm.stop_points(goals.bodies) - self._stops) > self._scope.radii / 2)
         if self._movers.observe(reading.step, reading.movers) | bool(self._carried) | changed.any():
+            self._stops = self._swarm.stop_points(goals.bodies).copy()
             self._standing = standing
             self._absent = absent.copy()
             self._free = self._scope.can_dispatch & ~standing & ~absent
@@ -161,7 +165,9 @@ class Dispatcher:
             return
         travelling = free & ~self._resting() & ~setbacks.no_plan
         hopeful = free & ~setbacks.declined
-        stalled = self._stalls.stalled(positions, travelling)
+        stalled = self._stalls.stalled(
+            positions, travelling, goals.navigator.goals, positions[goals.settled & ~self._absent]
+        )
         on_last_leg = goals.guidance(states).on_last_leg
         meeting = sharing_a_waypoint(positions, goals.navigator, hopeful, on_last_leg, self._scope.spacing)
         if self._chokes:  # no robot gets past those by itself
@@ -236,7 +242,7 @@ class Dispatcher:
         self.plans += 1
         self._last_plan = self._last_advance = self._step
         self._briefing.space = plan.space
-        self.execution = self.execution or Execution(plan.roadmap, plan.space)
+        self.execution = self.execution or Execution(plan.roadmap, plan.space, self._goals.block.is_wheeled.tolist())
         self.execution.add(plan, positions, {member.robot: member.first_stop for member in request.members})
         members = [member.robot for member in request.members]
         self._stalls.restart(members)

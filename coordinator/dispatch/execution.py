@@ -22,6 +22,7 @@ Point = list[float]
 GRANTED_AHEAD = 3  # nodes
 NEAR, AT_REST_IN_A_RING = 0.3, 0.45  # of the spacing: how near a node counts as there
 FOLLOWING_GAIN = 2.0  # a robot may come this much nearer to a node for each metre that the one before it has left it
+CROWDING = 1.03  # of touching: a wheeled robot this near to the one before it stands, since neither can slide past
 CORNER_ROOM = 0.4  # of the spacing; it scales how much of the way beyond a corner counts as room for braking
 
 
@@ -45,7 +46,8 @@ class _Progress:
 
 
 class Execution:
-    def __init__(self, roadmap: Roadmap, space: FreeSpace) -> None:
+    def __init__(self, roadmap: Roadmap, space: FreeSpace, is_wheeled: list[bool]) -> None:
+        self._is_wheeled = is_wheeled
         self.roadmap, self.spacing, self._nodes = roadmap, space.spacing, roadmap.nodes.tolist()
         self._touching = 2 * space.largest_radius + space.margin
         self._queues: defaultdict[int, deque[Ticket]] = defaultdict(deque)
@@ -181,6 +183,12 @@ class Execution:
         for ticket in self._robots[robot].granted:
             points += ticket.points
             if (first := self._queues[ticket.node][0]) is not ticket:
+                if (
+                    self._is_wheeled[robot]
+                    and first.robot != robot
+                    and math.dist(position, positions[first.robot]) < CROWDING * self._touching
+                ):
+                    return position
                 beyond = min(FOLLOWING_GAIN * self._past(first, positions[first.robot]) - self._touching, 0.0)
                 break
         for before, corner, after in zip(points[-3::-1], points[-2::-1], points[::-1], strict=False):

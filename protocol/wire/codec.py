@@ -8,7 +8,7 @@ from msgspec.structs import astuple, fields, replace
 
 from swarmcbf.protocol.wire.messages import Message, Note, Sense, Welcome
 from swarmcbf.scenarios.errors import SwarmError
-from swarmcbf.scenarios.revisions import REVISION, tables_for
+from swarmcbf.scenarios.revisions import REVISION, completed, tables_for
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**20
@@ -64,6 +64,8 @@ def decode(data: bytes) -> Message:
             raise OtherVersionError(f"protocol version {version} was used where version {VERSION} is spoken")
         if type(version) is not int:
             raise BadMessageError("the message does not begin with a protocol version")
+        if name == "welcome":  # its only table is the scenario
+            values = [completed(value) if isinstance(value, dict) else value for value in values]
         return msgspec.convert(values, _TYPES[name])
     except (ValueError, TypeError, KeyError, RecursionError, msgspec.MsgspecError) as error:
         kind = UnreadableWelcomeError if name == "welcome" else BadMessageError

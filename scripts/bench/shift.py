@@ -20,6 +20,7 @@ from swarmcbf.scenarios.arrays import Floats, norm
 
 ROBOTS, PEOPLE, RADIUS = 30, ("Ada", "Bo"), 0.3
 BETWEEN_EVENTS, LONG_STAND, LAST_TRIPS = 15.0, 10.0, 400.0  # s
+NEAR, COMES_WITHIN = 8 * RADIUS, 60.0  # m; s
 OUTSIDE = -50.0  # m, where people wait for their turn
 
 
@@ -36,6 +37,8 @@ class Shift:
         self.agenda: list[tuple[float, Callable[[], None]]] = []
         self.counts, self.reasons, self.untrue = Counter[str](), Counter[str](), list[str]()
         self.set_out, self.stood_since = np.zeros(ROBOTS), np.zeros(ROBOTS)
+        self.awaited: list[tuple[int, Floats, float]] = []  # a robot, where another waits for it, and since when
+        self.unconfirmed = 0
         self.stood_at = self.fleet.positions.copy()
         self.longest_trip, self.least_to_people = 0.0, np.inf
         self.status = self.fleet.step(None, self.people).status
@@ -133,6 +136,7 @@ class Shift:
         self.stood_since[has_moved | np.isin(self.status, ["arrived", "idle", "held", "absent"])] = fleet.time
         if fleet.steps % round(1 / self.dt):
             return
+        self._check_awaited()
         for robot in np.flatnonzero(fleet.time - self.stood_since >= LONG_STAND).tolist():
             self.reasons[re.sub(r" (robots? |Ada|Bo).*", " …", reasons[robot])] += 1
             if not self._is_true(robot, reasons[robot]):
@@ -149,9 +153,21 @@ class Shift:
             return bool((norm(places - self.goals[robot]) < 3 * RADIUS + 0.2).all())
         if reason.startswith("No way is known"):
             return not self.has_a_way(robot) or bool(set(names) & set(standing))
-        if reason.startswith("It waits for") and self.status[int(names[0])] in ("moving", "waiting"):
-            return True  # a robot that is under way may have its turn while still far off
-        return bool((norm(places - positions[robot]) < 8 * RADIUS).all())
+        is_near = bool((norm(places - positions[robot]) < NEAR).all())
+        if reason.startswith("It waits for") and not is_near and names[0] not in standing:
+            self.awaited.append((int(names[0]), positions[robot].copy(), self.fleet.time))
+            return True
+        return is_near
+
+    def _check_awaited(self) -> None:
+        """A robot may have its turn while still far off. It should then come by, unless a new plan says otherwise."""
+        still = [
+            (robot, place, time)
+            for robot, place, time in self.awaited
+            if norm(self.fleet.positions[robot] - place) > NEAR
+        ]
+        self.awaited = [entry for entry in still if self.fleet.time - entry[2] < COMES_WITHIN]
+        self.unconfirmed += len(still) - len(self.awaited)
 
     def short_with_a_way(self) -> list[int]:
         under_way = (k for k, status in enumerate(self.status) if status in ("moving", "waiting", "blocked"))
@@ -181,7 +197,7 @@ if __name__ == "__main__":
         "Longest trip (s)": f"{shift.longest_trip:.0f}",
         "Least gap to a robot, and to a person (m)": f"{shift.fleet.least_gap:.3f}, {shift.least_to_people:.3f}",
         "Left short with a way": len(shift.short_with_a_way()),
-        "Reasons checked, and untrue": f"{shift.reasons.total()}, {len(shift.untrue)}",
+        "Reasons checked, unconfirmed and untrue": f"{shift.reasons.total()}, {shift.unconfirmed}, {len(shift.untrue)}",
         "Memory after a sixth, and at the end (MB)": f"{memory[minutes // 6]:.0f}, {memory[-1]:.0f}",
     }
     print_table(list(results), [list(results.values())])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fleet_cases import ONE_DOOR, walls
 from fleet_rig import Fleet
 
 import swarmcbf
@@ -72,8 +73,8 @@ def test_a_cancelled_robot_makes_way_and_stays_where_that_leaves_it(dispatch):
 
 
 def test_a_cancelled_robot_steps_out_of_a_door():
-    walls = [{"kind": "wall", "points": [[0, y], [0, y / 6]]} for y in (-3, 3)]
-    room = {"room": {"min": [-4, -3], "max": [4, 3]}, "obstacles": walls}
+    door = [{"kind": "wall", "points": [[0, y], [0, y / 6]]} for y in (-3, 3)]
+    room = {"room": {"min": [-4, -3], "max": [4, 3]}, "obstacles": door}
     fleet = Fleet(SWAP | room | {"robots": [ROBOTS[0], ROBOTS[1] | {"start": [0, 0]}]})
     fleet.pilot.order("cancel", ["b"])
     assert fleet.time_of_arrival([0], 40) < 40 and fleet.run(10).status == ["arrived", "idle"]
@@ -151,6 +152,52 @@ def test_a_refused_order_changes_nothing(tables, verb, robots, words):
     assert fleet.run(1).status == untouched.run(1).status and np.array_equal(fleet.states, untouched.states)
 
 
+def test_a_filter_adds_a_robot_as_soon_as_it_has_a_state():
+    scenario = swarmcbf.build_scenario(SWAP | {"robots": [ROBOTS[0], ROBOTS[1] | {"present": False}]})
+    safe, ahead = swarmcbf.SafetyFilter(scenario), [[1, 0], [0, 0]]
+    assert safe([[0, 0, 0.9, 0], [np.nan] * 4], ahead).inputs[0, 0] > 0
+    assert safe([[0, 0, 0.9, 0], [0.9, 0, 0, 0]], ahead).inputs[0, 0] < 0
+
+
+def test_a_group_is_held_and_resumed_as_one():
+    robots = [{"id": name, "start": [0, y], "goal": [6, y]} for y, name in enumerate("abcd")]
+    groups = [{"members": list(members), "distance": 2} for members in ("bc", "ab")]
+    fleet = Fleet(SWAP | {"robots": robots, "groups": groups})
+    fleet.pilot.order("hold", ["a"])
+    assert fleet.step().status == ["held", "held", "held", "moving"]
+    fleet.pilot.order("resume", ["c"])
+    assert fleet.step().status == ["moving"] * 4
+
+
+@pytest.mark.filterwarnings("ignore:.*no plan")
+def test_a_held_robot_that_is_pushed_out_of_a_door_frees_it():
+    fleet = Fleet(ONE_DOOR | {"robots": [ROBOTS[0], ROBOTS[1] | {"start": [0, 0]}]})
+    fleet.pilot.order("hold", ["b"])
+    assert fleet.run(25).status == ["blocked", "held"]
+    for step in range(40):
+        fleet.put(1, [min(step, 20) * 0.05, max(step - 20, 0) * -0.1])
+        fleet.step()
+    assert fleet.time_of_arrival([0], 60) < 60
+
+
+def test_a_walled_in_goal_is_taken_up_once_the_robot_is_carried_there():
+    fleet = Fleet(ONE_DOOR | {"obstacles": walls((-3, 3)), "robots": [{"start": [-2, 0], "goal": [-2, 0]}]})
+    fleet.pilot.order("remove")
+    with pytest.warns(UserWarning, match="walled in"):
+        fleet.step([[2, 2]])
+    fleet.put(0, [2, -2])
+    fleet.pilot.order("add")
+    assert fleet.run(12, [[2, 2]]).status == ["arrived"]
+
+
+def test_a_step_that_was_decided_before_an_order_is_scored_as_from_its_trace():
+    robots = [robot | {"start": [x, x / 10]} for robot, x in zip(ROBOTS, (-0.5, 0.5), strict=True)]
+    scenario = swarmcbf.build_scenario(SWAP | TRACKED | {"robots": robots, "duration": 3})
+    rig = ordering({3: [("remove", "b")], 6: [("add", "b")]})(scenario)
+    summary, trace = swarmcbf.run(scenario, plant=rig, out="out").summary, Trace(Path("out"))
+    assert rescore(trace, swarm_in(trace), []) == summary
+
+
 def test_a_group_needs_all_its_members():
     with pytest.raises(swarmcbf.InputError, match=r"robots\[1\].present.*group"):
         swarmcbf.build_scenario(GROUPED | {"robots": [ROBOTS[0], ROBOTS[1] | {"present": False}]})
@@ -212,8 +259,8 @@ def test_a_plants_bad_orders_are_refused_once_and_the_run_goes_on():
 
 
 def test_the_summary_says_who_is_in_the_way():
-    walls = [{"kind": "wall", "points": [[0, y], [0, y / 6]]} for y in (-3, 3)]
-    room = {"room": {"min": [-4, -3], "max": [4, 3]}, "obstacles": walls, "movers": [{"id": "Ada", "path": [[0, 0]]}]}
+    door = [{"kind": "wall", "points": [[0, y], [0, y / 6]]} for y in (-3, 3)]
+    room = {"room": {"min": [-4, -3], "max": [4, 3]}, "obstacles": door, "movers": [{"id": "Ada", "path": [[0, 0]]}]}
     with pytest.warns(UserWarning, match="no plan takes robot.* past Ada"):
         summary = swarmcbf.run(
             swarmcbf.build_scenario(SWAP | room | {"robots": ROBOTS[:1], "patience": 30}), out="out"
