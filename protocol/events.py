@@ -57,6 +57,9 @@ class Reading:
     targets: Targets | None = None
     movers: Floats | None = None  # a sighting of each
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
+    fences: tuple[Floats, Floats] | None = (
+        None  # on board, all that the guard knows of other robots: normal · x ≤ bound
+    )
 
     @cached_property
     def braking(self) -> Ints:

@@ -48,6 +48,8 @@ class Guard:
         intact = gap > (-allowance if recovery else -DEEP_OVERLAP * near.radii)
         bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
+        if reading.fences is not None:
+            fences = fences.joined(Fences(np.zeros(len(reading.fences[1]), dtype=np.int64), *reading.fences))
         movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
         evasions = recovery.evasions(states, own, near, ~intact) if recovery else None
@@ -81,7 +83,7 @@ class Guard:
         """The same in one call, for integrators among themselves and obstacles, while the invariant holds."""
         block, walls = self._block, self._no_walls
         is_recovering = self._recovery is not None and self._recovery.is_under_way
-        if not block.fleet or is_recovering or reading.keep_outs or reading.movers is not None:
+        if not block.fleet or is_recovering or reading.keep_outs or reading.fences or reading.movers is not None:
             return None
         if block.swarm.has_obstacles:
             own = self._segments(reading.states)

@@ -21,6 +21,10 @@ class Fences:
     normal: Floats
     bound: Floats
 
+    def joined(self, other: "Fences") -> "Fences":
+        owner = np.concatenate([self.owner, other.owner])
+        return Fences(owner, np.vstack([self.normal, other.normal]), np.concatenate([self.bound, other.bound]))
+
     def of(self, robots: Bools) -> "Fences":
         """The fences of some robots, with those robots numbered anew."""
         kept = robots[self.owner]

@@ -1,6 +1,6 @@
 """What each robot must stay apart from, and by how much its braking segment does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Separations:
 def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float = 0.0) -> Separations:
     """`own` are the block's braking segments. Each robot looks `farther` than it can reach."""
     swarm = block.swarm
+    if reading.fences is not None:  # its sightings are then only guesses
+        nobody = reading.seen[:0]
+        reading = replace(reading, observer=nobody, seen=nobody, seen_states=reading.states[:0], keep_outs=())
     extent = _extent(swarm, swarm.speeds(reading.states), block.bodies) + farther
     parts = [_from_robots(block, reading, own, extent)]
     if swarm.has_obstacles:

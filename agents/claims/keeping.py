@@ -1,0 +1,60 @@
+"""From a permit to the fences that the guard must keep a robot behind.
+
+Invariant: an input other than the brake needs a permit. The path that it leads to, braking included, lies inside all of
+the permit's own regions, and clear of all the others. docs/claims.md shows that this is enough.
+"""
+
+from dataclasses import dataclass
+
+from swarmcbf.agents.claims.claimant import Permit
+from swarmcbf.agents.claims.regions import HalfPlanes, clear_of, half_planes_of, joined, no_nearer_to, room_left
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.guard.separations import ALLOWANCE
+from swarmcbf.protocol.claims import Claim, Life, Region
+from swarmcbf.scenarios.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Leeway:
+    fences: HalfPlanes | None  # None leaves only the brake
+    in_the_way: list[int]  # the robots whose claims are the cause of that
+
+
+class ClaimKeeper:
+    def __init__(self, robot: int, terms: Terms) -> None:
+        self._robot = robot
+        self._terms = terms
+        self._allowance = ALLOWANCE * terms.swarm.rounding_scale
+        self._first_seen: dict[int, tuple[tuple[Life, int], float]] = {}  # each neighbour's newest version, and when
+
+    def age_of(self, claim: Claim, now: float) -> float:
+        """For one that the last permit listed: the seconds since it was first seen."""
+        return now - self._first_seen[claim.robot][1]
+
+    def leeway(self, now: float, permit: Permit, segment: Floats) -> Leeway:
+        """The guard tests only where an input leads, so the present braking `segment` must keep the fences too."""
+        known, self._first_seen = self._first_seen, {}
+        for claim in permit.others:
+            seen = known.get(claim.robot)
+            self._first_seen[claim.robot] = seen if seen and seen[0] == claim.version else (claim.version, now)
+        own = joined([half_planes_of(region) for region in permit.own])
+        others = {one.robot: self._away_from(one, one.region, now, segment) for one in permit.others if one.region}
+        in_the_way = [robot for robot, planes in others.items() if planes is None]
+        if in_the_way or not self._keeps(own, segment):
+            return Leeway(None, in_the_way)
+        return Leeway(joined([own, *filter(None, others.values())]), [])
+
+    def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
+        """Braking may round a segment's end outward. Both robots together stay within the allowance."""
+        return bool((room_left(planes, segment) >= -self._allowance / 4).all())
+
+    def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
+        """A claim is drawn from old news, so it may overlap the robot. If its owner has died, the robot may leave."""
+        radii, stretch = self._terms.sizes(self._robot, [claim.robot])
+        clear = clear_of(region, segment, float(radii[0]) + self._allowance, stretch[0])
+        if self._keeps(clear, segment):
+            return clear
+        if self.age_of(claim, now) < self._terms.silence:
+            return None
+        cone = no_nearer_to(region, segment[0], stretch[0])
+        return cone if cone and (room_left(cone, segment) >= 0).all() else None

@@ -1,0 +1,76 @@
+"""What a robot on board knows of the others: their claims, as its permit lists them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.claims.claimant import Permit
+from swarmcbf.agents.claims.drawing import braking_segment
+from swarmcbf.agents.claims.keeping import ClaimKeeper, Leeway
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.protocol.claims import Claim, Region
+from swarmcbf.protocol.events import KeepOut, Reading
+from swarmcbf.scenarios.arrays import Floats, norm
+
+SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
+
+
+class Neighbours:
+    """The cycle's `Others`. It is given the time and the permit before each step."""
+
+    def __init__(self, block: Block, terms: Terms) -> None:
+        self._block = block
+        self._keeper = ClaimKeeper(int(block.robots[0]), terms)
+        self._now = 0.0
+        self._permit: Permit | None = None
+        self.leeway = Leeway(None, [])  # of the last reading
+
+    def update(self, now: float, permit: Permit | None) -> None:
+        self._now = now
+        self._permit = permit
+
+    def reading(
+        self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None, absent: Sequence[int]
+    ) -> Reading:
+        """The neighbours' states are guesses, for navigation and negotiation. Safety rests on the fences alone."""
+        self.leeway = self._leeway_at(states)
+        claims = [claim for claim in (self._permit.others if self._permit else ()) if claim.region]
+        seen = np.array([claim.robot for claim in claims], dtype=np.int64)
+        guesses, silent = self._guesses(claims)
+        keep_outs = [*keep_outs, *(self._keep_out(claim, claim.region) for claim in silent if claim.region)]
+        halted = [] if self.leeway.fences else self._block.robots.tolist()
+        fences = self.leeway.fences or (states[:0, : self._block.swarm.model.dimensions], np.empty(0))
+        return Reading(step, states, 0 * seen, seen, guesses, seen[:0], keep_outs, None, movers, halted, fences)
+
+    def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
+        return self._leeway_at(setpoints).fences is not None
+
+    def _leeway_at(self, states: Floats) -> Leeway:
+        if self._permit is None:
+            return Leeway(None, [])
+        return self._keeper.leeway(self._now, self._permit, braking_segment(self._block, states))
+
+    def _guesses(self, claims: list[Claim]) -> tuple[Floats, list[Claim]]:
+        """Each one's state by now, and the claims of those that have fallen silent, and so stand."""
+        swarm = self._block.swarm
+        states = np.reshape([claim.state for claim in claims], (len(claims), swarm.start.shape[1]))
+        if not claims or self._permit is None:
+            return states, []
+        ages = np.array([self._keeper.age_of(claim, self._now) for claim in claims])
+        is_silent = ages > self._permit.round_trip + max(SILENT_AFTER, SILENT_STEPS * swarm.scenario.dt)
+        seconds = (ages + self._permit.round_trip / 2) * ~is_silent
+        guesses = swarm.model.advance(states, np.zeros((len(claims), swarm.limits.shape[1])), seconds[:, None])
+        if is_silent.any():
+            silent = Block(swarm, np.array([claim.robot for claim in claims])[is_silent])
+            guesses[is_silent] = silent.at_rest(states[is_silent])
+            guesses[is_silent, : swarm.model.dimensions] = swarm.stop_points(states[is_silent], silent.bodies)
+        return guesses, [claim for claim, is_it in zip(claims, is_silent, strict=True) if is_it]
+
+    def _keep_out(self, claim: Claim, region: Region) -> KeepOut:
+        """Navigation goes round a silent robot's whole claim."""
+        low, high = np.array(region.low), np.array(region.high)
+        centre = ((low + high) / 2).tolist()
+        return KeepOut(
+            claim.robot, centre, centre, float(self._block.swarm.bodies.radius[claim.robot] + norm(high - low) / 2)
+        )

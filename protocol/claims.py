@@ -1,0 +1,85 @@
+"""What robots and witnesses tell each other on board. docs/claims.md has the rules."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from swarmcbf.protocol.fields import Finite, Index, Natural, Part
+
+MOST_FENCES = 32
+
+
+class Life(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True):
+    """One process's tenure of a robot's id. A later one compares higher."""
+
+    incarnation: Natural
+    tag: Natural  # random, so that two processes never share a life
+    removes: bool = False  # it only takes the robot off the floor
+
+
+class Region(Part):
+    """A box, cut by fences: normal · x ≤ bound."""
+
+    low: list[Finite]
+    high: list[Finite]
+    normals: Annotated[list[list[Finite]], Meta(max_length=MOST_FENCES)] = field(default_factory=list)
+    bounds: Annotated[list[Finite], Meta(max_length=MOST_FENCES)] = field(default_factory=list)
+
+
+class Claim(Part):
+    """Robot to witness: where the robot's centre may be. Without a region, it is off the floor."""
+
+    robot: Index
+    life: Life
+    number: Natural
+    region: Region | None
+    state: list[Finite] = field(default_factory=list)
+
+    @property
+    def version(self) -> tuple[Life, int]:
+        return self.life, self.number
+
+
+class Echo(Part):
+    """Witness to robot: the robot's claim that it now holds, and the others' near that."""
+
+    witness: Index
+    life: Life
+    number: Natural
+    others: list[Claim]
+
+
+class Join(Part):
+    """Robot to witness: a request to reserve a life, before any claim is made in it."""
+
+    robot: Index
+    life: Life
+    serial: Natural
+
+
+class Reservation(Part):
+    """Witness to robot: the answer to a join, or to a claim from a life that is over."""
+
+    witness: Index
+    asker: Life
+    serial: Natural  # of the join
+    reserved: Life
+    is_silent: bool  # no claim has been taken for two leases
+    claim: Claim | None
+
+
+class Ask(Part):
+    """Witness to witness."""
+
+    nonce: Natural
+
+
+class Holdings(Part):
+    """Witness to witness: all that it remembers."""
+
+    witness: Index
+    nonce: Natural  # of the question
+    tag: Natural  # of the process that answers
+    is_serving: bool
+    claims: list[Claim]
+    reserved: list[tuple[Index, Life]]

@@ -1,0 +1,332 @@
+"""Each rule of docs/claims.md has a schedule that goes wrong once that rule is cut out of the real code."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from support.claims_line import LEASE, Line
+from support.mutation import cut_out
+from swarmcbf.agents.claims.claimant import Claimant
+from swarmcbf.agents.claims.joining import Joining
+from swarmcbf.agents.claims.keeping import ClaimKeeper
+from swarmcbf.agents.claims.regions import clear_of, half_planes_of, no_nearer_to
+from swarmcbf.agents.claims.witness import Witness
+from swarmcbf.agents.onboard import OnboardRobot
+from swarmcbf.protocol.claims import Claim, Echo, Holdings, Join, Life, Region
+
+
+def both_go(first=None, second=None):
+    line = Line()
+    line.go(0, 1, to=first)
+    line.go(1, 1, to=second)
+    return line.has_touched
+
+
+def each_hears_one_witness():
+    return both_go([0], [2])
+
+
+def one_witness_has_missed_a_claim():
+    return both_go([0, 1], [1, 2])
+
+
+def a_claim_is_lost():
+    return both_go(first=[])
+
+
+def the_claim_of_a_move_arrives():
+    line = Line()
+    line.step(0, also=[1])
+    line.step(0, 1)
+    line.go(1, 1)
+    return line.has_touched
+
+
+def an_echo_outlives_its_witness():
+    line = Line()
+    delayed = line.step(0, also=[1], to=[1])
+    line.restart_witness(1)
+    line.recover({1: [0, 2]})
+    line.go(1, 1, to=[1, 2])
+    line.deliver(0, delayed, to=[0])
+    line.step(0, 1, to=())
+    return line.has_touched
+
+
+def a_restarted_witness_hears_one_other():
+    line = Line()
+    line.go(0, 1, to=[0, 1])
+    line.restart_witness(1)
+    line.recover({1: [2]})
+    line.go(1, 1, to=[1, 2])
+    return line.has_touched
+
+
+def a_restarted_witness_gets_an_old_answer():
+    line = Line()
+    line.now += LEASE
+    old_answer = line.witnesses[0].answer(line.witnesses[1].question(line.now), line.now)
+    line.go(0, 1, to=[0, 1])
+    line.restart_witness(1)
+    line.witnesses[1].answer(old_answer, line.now)
+    line.recover({1: [2]})
+    line.go(1, 1, to=[1, 2])
+    return line.has_touched
+
+
+def two_new_witnesses_meet():
+    line = Line(boots=False)
+    line.recover({0: [1, 2], 1: [0, 2]})
+    line.join(0, to=[0, 1])
+    line.go(0, 1, to=[0, 1])
+    line.restart_witness(1)
+    line.recover({1: [2], 2: [1]})
+    line.join(1, to=[1, 2])
+    line.go(1, 1, to=[1, 2])
+    return line.has_touched
+
+
+def holders_restart_in_turn():
+    """Of five witnesses, at most two are ever without their memory."""
+    line = Line(witnesses=5)
+    line.go(0, 1, to=[0, 1, 2])
+    line.restart_witness(1)
+    line.restart_witness(2)
+    line.ask(1, [2, 3, 4])
+    line.recover({2: [0, 3, 4]})
+    line.restart_witness(0)
+    line.ask(1, [0])
+    line.go(1, 1, to=[1, 3, 4])
+    return line.has_touched
+
+
+def a_restart_leaves_one_claim_behind():
+    """The second process dies after one claim. The third draws a lower tag."""
+    line = Line()
+    line.now += 2 * LEASE
+    line.start_robot(0, tag=2)
+    while not isinstance(claim := line.step(0, to=()), Claim):
+        line.deliver(0, claim)
+    line.deliver(0, claim, to=[0])
+    line.start_robot(0, tag=1)
+    line.join(0, to=[1, 2])
+    line.go(0, 1, to=[1, 2])
+    line.go(1, 1, to=[0, 1])
+    return line.has_touched
+
+
+def echoes_reach_the_next_process():
+    line = Line()
+    line.step(0)
+    late_echoes, line.now = line.answers, line.now + 2 * LEASE
+    claimant = line.start_robot(0)
+    while not isinstance(message := line.step(0, also=[1], to=()), Claim):
+        line.deliver(0, message)
+    line.step(0, also=[1], to=())
+    line.go(1, 1)
+    for echo in late_echoes:
+        claimant.receive(echo)
+    line.step(0, 1, to=())
+    return line.has_touched
+
+
+def a_second_process_starts():
+    line = Line()
+    twin = line.start_robot(0, name="twin")
+    for _ in range(30):
+        line.step(0)
+        line.step("twin")
+        line.now += LEASE / 10
+        if not line.has_lease(0) or line.has_lease("twin"):
+            return True
+    return twin.obstacle != "id in use"
+
+
+def a_robot_restarts_elsewhere():
+    line = Line()
+    line.step(1, also=[1])
+    line.x[0] = 1.0
+    claimant = line.start_robot(0)
+    return line.join(0, patience=3 * LEASE) or claimant.obstacle != "misplaced"
+
+
+def remove_robot_0(line, to=None):
+    line.processes["remover"] = (Claimant(0, line.terms, tag=7, removes=True),)
+    for _ in range(100):
+        message = line.processes["remover"][0].announce(line.now, None, np.empty((0, 2)), [])
+        line.deliver("remover", message, to)
+        if isinstance(message, Claim):
+            return
+        line.now += LEASE / 20
+
+
+def a_removed_robot_still_has_a_permit():
+    line = Line()
+    line.step(0, also=[1])
+    remove_robot_0(line)
+    line.go(1, 1)
+    line.step(0, 1)
+    return line.has_touched
+
+
+def a_claim_comes_after_the_removal():
+    line = Line()
+    late = line.step(0, to=())
+    remove_robot_0(line)
+    line.deliver(0, late)
+    line.go(1, 1)
+    line.go(1, 0)
+    return line.x[1] > 0.1
+
+
+def a_witness_has_missed_the_removal():
+    line = Line()
+    remove_robot_0(line, to=[0, 1])
+    line.ask(2, [0])
+    line.go(1, 1, to=[1, 2])
+    line.go(1, 0, to=[1, 2])
+    return line.x[1] > 0.1
+
+
+def leaves_an_overlap(other_lives):
+    line = Line()
+    for step in range(30):
+        if other_lives or step == 0:
+            line.step(1, also=[0.3])
+        line.go(0, -1)
+        line.now += LEASE / 10
+    return line.x[0] < -0.9
+
+
+def a_dead_robots_claim_overlaps():
+    return not leaves_an_overlap(other_lives=False)
+
+
+def a_live_robots_claim_overlaps():
+    """Each could be leaving the other's claim at once, and the argument for safety does not cover that."""
+    return leaves_an_overlap(other_lives=True)
+
+
+RESERVES = "self._reserved[join.robot] = max(self._reserved[join.robot], join.life)"
+ONLY_TELLS = (
+    "return Reservation(self._index, join.life, join.serial, max(self._reserved[join.robot], join.life), True, "
+    "self._claims.get(join.robot))"
+)
+WAITS_FOR_THE_DEAD = "self.age_of(claim, now) < self._terms.silence"
+RULES = [
+    (each_hears_one_witness, Claimant, "permit", "self._terms.majority", "1"),
+    (both_go, ClaimKeeper, "leeway", "for one in permit.others if", "for one in () if"),
+    (one_witness_has_missed_a_claim, Claimant, "permit", "for claim in listed}", "for claim in listed[::-1]}"),
+    (a_claim_is_lost, Claimant, "permit", "number >= oldest", "number == self._number"),
+    (
+        the_claim_of_a_move_arrives,
+        OnboardRobot,
+        "_claim",
+        "path_after(block, command.setpoint, command.setpoint_inputs)",
+        "braking_segment(block, command.setpoint)",
+    ),
+    (an_echo_outlives_its_witness, Claimant, "_live_echoes", "< lease", "< 9 * lease"),
+    (an_echo_outlives_its_witness, Witness, "__init__", "now + terms.silence", "now"),
+    (a_restarted_witness_hears_one_other, Witness, "_merge", ">= self._terms.majority", ">= 1"),
+    (a_restarted_witness_gets_an_old_answer, Witness, "_merge", " or holdings.nonce != self._nonce", ""),
+    (two_new_witnesses_meet, Witness, "_has_heard_all", "self._terms.witnesses - 1", "self._terms.majority - 1"),
+    (holders_restart_in_turn, Witness, "_has_heard_all", "answers == earlier", "True"),
+    (a_restart_leaves_one_claim_behind, Witness, "_take_join", RESERVES, ONLY_TELLS),
+    (echoes_reach_the_next_process, Claimant, "receive", "message.life == self._life and ", ""),
+    (a_second_process_starts, Witness, "_take_join", "join.life.removes or self._is_silent(join.robot, now)", "True"),
+    (a_robot_restarts_elsewhere, Claimant, "_has_joined", "self._stands_in(joining.old_claim, occupied)", "True"),
+    (a_removed_robot_still_has_a_permit, Joining, "is_done", " and answer.is_silent", ""),
+    (a_claim_comes_after_the_removal, Witness, "_store", "claim.version > self._claims[robot].version", "True"),
+    (
+        a_witness_has_missed_the_removal,
+        Witness,
+        "_merge",
+        "holdings.claims:",
+        "holdings.claims * (not self.is_serving):",
+    ),
+    (a_dead_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "True"),
+    (a_live_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "False"),
+]
+
+
+@pytest.mark.parametrize(
+    ("goes_wrong", "cut"), [pytest.param(one, cut, id=f"{one.__name__}-{cut[1]}") for one, *cut in RULES]
+)
+def test_a_rule(monkeypatch, goes_wrong, cut):
+    assert not goes_wrong()
+    cut_out(monkeypatch, *cut)
+    assert goes_wrong()
+
+
+def test_without_a_majority_a_robot_stands_and_goes_on_when_it_is_back():
+    line = Line()
+    line.now += LEASE
+    line.go(0, -1, to=[1])
+    assert line.x[0] == 0 and not line.has_lease(0) and line.processes[0][0].silent_witnesses(line.now) == [0, 2]
+    line.go(0, -1, to=[1, 2])
+    assert line.x[0] == pytest.approx(-1)
+
+
+def test_a_removed_robot_stays_off_the_floor_until_it_is_added():
+    line = Line()
+    remove_robot_0(line)
+    assert not line.join(0, patience=3 * LEASE) and line.processes[0][0].obstacle == "removed"
+    line.x[0] = -5.0
+    line.start_robot(0, is_anew=True)
+    assert line.join(0, patience=3 * LEASE)
+
+
+def test_a_robot_that_has_not_started_keeps_its_ground():
+    line = Line(boots=False)
+    line.recover(dict.fromkeys(range(3), range(3)))
+    line.join(1)
+    line.go(1, 1)
+    line.go(1, 0)
+    assert line.x[1] == pytest.approx(0.8, abs=0.01)
+
+
+def test_a_malformed_message_is_dropped_and_counted():
+    line = Line()
+    good, witness, claimant = line.step(0), line.witnesses[0], line.processes[1][0]
+    regions = [
+        Region([0, 0], [1e6, 1]),
+        Region([1, 0], [0, 0]),
+        Region([0], [0]),
+        Region([0, 0], [1, 1], [[0, 0]], [0]),
+        Region([0, 0], [1, 1], [[1, 0]], []),
+    ]
+    changes = [{"robot": 2}, {"state": []}, *({"region": region} for region in regions)]
+    bad = [msgspec.structs.replace(good, number=99, **change) for change in changes]
+    for claim in bad:
+        assert witness.answer(claim, line.now) is None
+        witness.answer(Holdings(1, 0, 0, True, [claim], []), line.now)
+        claimant.receive(Echo(0, Life(1, 1), 1, [claim]))
+    witness.answer(Join(7, Life(1, 1), 1), line.now)
+    assert (witness.dropped, claimant.dropped) == (2 * len(bad) + 1, len(bad))
+    assert witness.answer(good, line.now).number == good.number
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_the_half_planes_keep_their_distance_from_every_point_of_a_region(axes):
+    rng, cones = np.random.default_rng(axes), 0
+    for _ in range(60):
+        normal, high = rng.normal(size=axes), rng.uniform(0.1, 1, axes)
+        region = Region((-high).tolist(), high.tolist(), [(normal / np.linalg.norm(normal)).tolist()], [0.05])
+        stretch, position = np.array([1, 1, rng.uniform(0.4, 2)])[:axes], rng.uniform(-1.5, 1.5, axes)
+        inside, around = (
+            within(half_planes_of(region), rng.uniform(-high, high, (300, axes))),
+            rng.uniform(-3, 3, (300, axes)),
+        )
+
+        def distances(points, inside=inside, stretch=stretch):
+            return np.linalg.norm((points[:, None] - inside) * stretch, axis=2)
+
+        assert (distances(within(clear_of(region, position[None], 0.4, stretch), around)) >= 0.4).all()
+        if cone := no_nearer_to(region, position, stretch):
+            cones += len(points := within(cone, around)) > 0
+            assert (distances(points) >= distances(position[None])).all()
+    assert cones > 30
+
+
+def within(planes, points):
+    return points[(points @ planes[0].T <= planes[1]).all(axis=1)]
