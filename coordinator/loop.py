@@ -1,5 +1,6 @@
 """The control loop: the whole swarm's cycle between its plant and its engine."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -42,7 +43,7 @@ class Loop:
         self._scorer = Scorer(self._goals, options.warn)
         self._desk = OrderDesk(self._goals, plant, options)
         self._end_check = EndCheck(self._goals, self._desk.is_open)
-        self._next_tick = 0.0
+        self._tick = -math.inf  # when the present step was due
         self._absent_from_reading: tuple[int, ...] = ()
         self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
@@ -79,11 +80,8 @@ class Loop:
         """The present step's. It waits for the step to be due."""
         if self._pending:
             return self._pending
-        if self._options.console and not self._options.realtime:  # an operator lives by the wall clock
-            time.sleep(max(self._next_tick - time.perf_counter(), 0))
-            self._next_tick = (
-                max(self._next_tick, time.perf_counter() - self._swarm.scenario.dt) + self._swarm.scenario.dt
-            )
+        if self._options.console and not self._options.realtime:
+            self._keep_to_the_wall_clock()
         engine.await_tick()
         return self._observe(self._plant.sense(), engine)
 
@@ -103,6 +101,12 @@ class Loop:
 
     def close(self) -> None:
         self._jobs.shutdown()
+
+    def _keep_to_the_wall_clock(self) -> None:
+        """An operator cannot follow a simulation that runs flat out."""
+        now = time.perf_counter()
+        self._tick = max(self._tick + self._swarm.scenario.dt, now)
+        time.sleep(self._tick - now)
 
     def _glimpse(self, engine: Engine) -> Floats:
         """A frame from before the start."""

@@ -9,7 +9,7 @@ from swarmcbf.coordinator.dispatch.briefing import Briefing
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD, SingleLanes, Stalls, sharing_a_waypoint
 from swarmcbf.coordinator.dispatch.execution import Execution
 from swarmcbf.coordinator.dispatch.final_approach import FinalApproach
-from swarmcbf.coordinator.dispatch.lingering import Disc, LingeringMovers
+from swarmcbf.coordinator.dispatch.obstructions import Obstructions
 from swarmcbf.coordinator.dispatch.planning import Plan, Request, make_plan
 from swarmcbf.coordinator.dispatch.scope import Scope
 from swarmcbf.coordinator.dispatch.setbacks import Setbacks
@@ -31,7 +31,7 @@ class Dispatcher:
         self._scope = scope = Scope(swarm)
         self._lanes = SingleLanes(scope.whole_room(), swarm.size, self._dt)
         self._stalls = Stalls(swarm, scope.spacing)
-        self._movers = LingeringMovers(swarm)
+        self._obstructions = Obstructions(goals, scope)
         self.yielding = Yielding(goals, scope, self._lanes)
         self._briefing = Briefing(goals, scope, self.yielding)
         self._approach = FinalApproach(goals, scope)
@@ -42,11 +42,6 @@ class Dispatcher:
         self._plan: Plan | None = None
         self._is_outdated = False
         self._carried: set[int] = set()  # found somewhere else, so their plans no longer hold
-        self._standing = np.zeros(swarm.size, dtype=np.bool_)  # on the floor, and will not move for now
-        self._stops = swarm.stop_points(swarm.start)  # as they were when the obstacles last changed
-        self._chokes: list[Disc] = []
-        self._absent = goals.orders.absent.copy()
-        self._free = scope.can_dispatch & ~self._absent
         self._sites = np.empty((0, swarm.model.dimensions))  # where robots have stalled, or met at a waypoint
         self._step = self._last_advance = self._most_arrived = 0
         self._last_plan = -np.inf
@@ -72,10 +67,10 @@ class Dispatcher:
         positions = self._swarm.model.position(reading.states)
         guidance = self._goals.guidance(reading.states)
         self._reconsider(self._briefing.renewed_goals(step, positions))
-        self._note_obstacles(reading, lost)
+        self._note_obstructions(reading, lost)
         speeds = self._swarm.speeds(reading.states) * ~self.setbacks.declined  # pacing before a closed way is no swerve
         self._stalls.observe(guidance.remaining, self._goals.settled, speeds)
-        if making_way := self._movers.making_way(positions, self._scope.radii, reading.movers):
+        if making_way := self._obstructions.movers.making_way(positions, self._scope.radii, reading.movers):
             self._stalls.restart(making_way)
             self._last_advance = self._last_advance if self._members().isdisjoint(making_way) else step
         if self._planning is None:
@@ -107,38 +102,23 @@ class Dispatcher:
             self._is_outdated |= not self._members().isdisjoint(robots)
             self.setbacks.forget(robots)
 
-    def _note_obstacles(self, reading: Reading, lost: Bools) -> None:
-        """Whatever will not move is planned round, so a change in that calls for a new roadmap."""
-        goals, absent = self._goals, self._goals.orders.absent
-        standing = (lost | goals.halted | goals.unresponsive.robots) & ~absent
-        changed = (standing != self._standing) | (absent != self._absent)
-        if standing.any():  # one may be pushed aside by hand
-            changed |= standing & (norm(self._swarm.stop_points(goals.bodies) - self._stops) > self._scope.radii / 2)
-        if self._movers.observe(reading.step, reading.movers) | bool(self._carried) | changed.any():
-            self._stops = self._swarm.stop_points(goals.bodies).copy()
-            self._standing = standing
-            self._absent = absent.copy()
-            self._free = self._scope.can_dispatch & ~standing & ~absent
-            self._chokes = self._scope.chokes(self._obstacles(reading.states))
-            self._stalls.restart(np.flatnonzero(changed).tolist())
-            self.setbacks.forget(list(range(len(standing))))
-            self._note_yielding(reading.states)
-            wanted = self._members() | {one.robot for one in (self._planning[1].members if self._planning else ())}
-            self._planning = None
-            self._request(wanted - self._carried, reading.states, afresh=True)
-            self._carried.clear()
-
-    def _obstacles(self, states: Floats) -> dict[int, Disc]:
-        """Each standing robot, where it will have stopped, and each lingering mover, numbered after the robots."""
-        discs = {self._swarm.size + mover: disc for mover, disc in self._movers.discs.items()}
-        if not self._standing.any():
-            return discs
-        stops, radii = self._swarm.stop_points(states), self._scope.radii
-        return {robot: (stops[robot], radii[robot]) for robot in np.flatnonzero(self._standing).tolist()} | discs
+    def _note_obstructions(self, reading: Reading, lost: Bools) -> None:
+        """A change in them calls for a new roadmap."""
+        if (changed := self._obstructions.update(reading, lost, bool(self._carried))) is None:
+            return
+        self._stalls.restart(changed)
+        self.setbacks.forget(list(range(self._swarm.size)))
+        self._note_yielding(reading.states)
+        wanted = self._members() | {one.robot for one in (self._planning[1].members if self._planning else ())}
+        self._planning = None
+        self._request(wanted - self._carried, reading.states, afresh=True)
+        self._carried.clear()
 
     def _note_yielding(self, states: Floats) -> None:
-        travelling = self._free & ~self._goals.settled
-        self._reconsider(self.yielding.update(states, travelling, ~self.setbacks.declined, self._obstacles(states)))
+        travelling = self._obstructions.free & ~self._goals.settled
+        self._reconsider(
+            self.yielding.update(states, travelling, ~self.setbacks.declined, self._obstructions.discs(states))
+        )
 
     def _resting(self) -> Bools:
         """The robots that want to go nowhere for now."""
@@ -147,7 +127,7 @@ class Dispatcher:
         return resting
 
     def _look_for_conflicts(self, states: Floats) -> None:
-        step, goals, setbacks, free = self._step, self._goals, self.setbacks, self._free
+        step, goals, setbacks, free = self._step, self._goals, self.setbacks, self._obstructions.free
         positions = self._swarm.model.position(states)
         self._lanes.survey(step, positions, goals.navigator, free)
         if step % max(round(LOOK_PERIOD / self._dt), 1):
@@ -165,18 +145,13 @@ class Dispatcher:
             return
         travelling = free & ~self._resting() & ~setbacks.no_plan
         hopeful = free & ~setbacks.declined
-        stalled = self._stalls.stalled(
-            positions, travelling, goals.navigator.goals, positions[goals.settled & ~self._absent]
-        )
+        parked = positions[goals.settled & self._obstructions.present]
+        stalled = self._stalls.stalled(positions, travelling, goals.navigator.goals, parked)
         on_last_leg = goals.guidance(states).on_last_leg
         meeting = sharing_a_waypoint(positions, goals.navigator, hopeful, on_last_leg, self._scope.spacing)
-        if self._chokes:  # no robot gets past those by itself
-            meeting += self._scope.heading_into(
-                self._chokes,
-                travelling & hopeful & ~np.isin(np.arange(len(free)), list(members)),
-                positions,
-                goals.navigator,
-            )
+        unplanned = travelling & hopeful
+        unplanned[list(members)] = False
+        meeting += self._obstructions.choked(unplanned, positions)
         joining = {*stalled, *meeting, *self._lanes.contested(hopeful, travelling)} - members
         is_due = (step - self._last_plan) * self._dt >= REPLAN_PERIOD
         if is_due and (joining or (members and (self._is_outdated or self._runs_short()))):
@@ -213,7 +188,7 @@ class Dispatcher:
         """`afresh` gives up the nodes that were granted, and lays the roadmap out anew."""
         scope, briefing = self._scope, self._briefing
         positions = self._swarm.model.position(states)
-        free = self._free
+        free = self._obstructions.free
         if not (wanted := {robot for robot in wanted if free[robot]}):
             self.execution = None
             return
@@ -224,10 +199,10 @@ class Dispatcher:
             self.execution.withdraw_pending()
         else:
             self.execution = None
-            briefing.lay_out(robots, states, self._obstacles(states), self.setbacks.fruitless)
+            briefing.lay_out(robots, states, self._obstructions.discs(states), self.setbacks.fruitless)
         declined = self.setbacks.declined.tolist()
         members = [briefing.member(self._step, k, positions[k], self.execution, declined[k]) for k in robots]
-        is_parked = ~self._standing & ~self._absent & (self._resting() | ~scope.can_dispatch)
+        is_parked = self._obstructions.present & ~self._obstructions.standing & (self._resting() | ~scope.can_dispatch)
         is_parked[robots] = False
         request = briefing.request(self._step, members, positions[is_parked], self.execution, self.plans, after_stall)
         self._planning = self._jobs.submit(make_plan, request), request, after_stall
@@ -247,7 +222,7 @@ class Dispatcher:
         members = [member.robot for member in request.members]
         self._stalls.restart(members)
         short = [robot for robot in plan.short if not self._goals.settled[robot]]
-        surroundings = self._goals.navigator, ~self._absent, self._obstacles(states)
+        surroundings = self._goals.navigator, self._obstructions.present, self._obstructions.discs(states)
         blockers = {robot: self._scope.blockers_of(robot, positions, *surroundings) for robot in short}
         has_tried_all = len(request.parked) == 0 or self.setbacks.fruitless > 2
         certain = (short if has_tried_all else plan.outranked) if after_stall else []

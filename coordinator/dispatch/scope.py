@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
 from swarmcbf.coordinator.dispatch.lingering import Disc
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -83,24 +82,6 @@ class Scope:
         """Points along the part of its route that is near."""
         route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
         return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
-
-    def chokes(self, standing: dict[int, Disc]) -> list[Disc]:
-        """The bodies that stand too near a wall for a robot to pass between."""
-        if not standing or (room := self._swarm.room) is None:
-            return []
-        discs = list(standing.values())
-        centres, radii = (np.array(column) for column in zip(*discs, strict=True))
-        return [discs[k] for k in np.unique(room.shapes_near(shapely.points(centres), radii + self.spacing)[0])]
-
-    def heading_into(self, discs: list[Disc], robots: Bools, positions: Floats, navigator: Navigator) -> list[int]:
-        """The robots whose routes soon lead through one of the discs."""
-        centres, radii = (np.array(column) for column in zip(*discs, strict=True))
-        reach = LOOKAHEAD * self.spacing
-        found = []
-        for robot in np.flatnonzero(robots & (norm(positions[:, None] - centres) - radii < reach).any(axis=1)).tolist():
-            way = sampled(np.vstack([positions[robot], navigator.points_ahead(robot)]), self.spacing / 3, reach)
-            found += [robot] * bool((norm(way[:, None] - centres) < radii + self.radii[robot]).any())
-        return found
 
     def blockers_of(
         self, robot: int, positions: Floats, navigator: Navigator, present: Bools, standing: dict[int, Disc]
