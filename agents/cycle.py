@@ -10,7 +10,6 @@ A robot is *halted* while it is held, absent, landed, or stopping after a cancel
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,7 +22,7 @@ from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
 from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Floats
 
 
 class Others(Protocol):
@@ -77,19 +76,18 @@ class Cycle:
     def observe(self, frame: Frame) -> Observation:
         """Where the bodies and the movers are, who has strayed, and who has been put down."""
         self.movers.update(frame.movers)
-        added: list[int] = []
-        if np.count_nonzero(self.orders.expected) and (is_new := self.orders.take_in(frame.sensed)).any():
+        added: tuple[int, ...] = ()
+        if self.orders.absentees and (is_new := self.orders.take_in(frame.sensed)).any():
             self.supervisor.put_down(is_new, frame.sensed)
-            added = np.flatnonzero(is_new).tolist()
+            added = tuple(np.flatnonzero(is_new).tolist())
         observation = self.supervisor.observe(self._without_the_absent(frame.sensed))
         return self._completed(observation, frame.truth, added)
 
     def reading(self) -> Reading:
         """What the agent decides on: the references, or without tracking the bodies' own states."""
-        absent = self._absent()
-        keep_outs = [keep_out for keep_out in self.supervisor.keep_outs() if keep_out.robot not in absent]
+        absent, keep_outs = self.orders.absentees, self.supervisor.keep_outs(self.orders.absent)
         reading = self._others.reading(self.number, self.supervisor.states, keep_outs, self.movers.latest, absent)
-        if np.count_nonzero(halted := self.halted):
+        if halted := self.halted:
             reading.halted = [*reading.halted, *self._block.robots[halted].tolist()]
         return reading
 
@@ -97,33 +95,33 @@ class Cycle:
         """The inputs move the references on, and the tracker adds the feedback that keeps the bodies near them."""
         self.number += 1
         states = self.supervisor.states
-        if np.count_nonzero(halted := self.halted):  # an order may be newer than the decision
-            inputs = np.where(halted[:, None], self._block.brakes(states), inputs)
-        command = self.supervisor.command(inputs, partial(self._others.has_room, absent=self._absent()))
+        if halted := self.halted:  # an order may be newer than the decision
+            inputs = inputs.copy()
+            inputs[halted] = self._block.brakes(states)[halted]
+        command = self.supervisor.command(inputs, self._has_room)
         if self._goals:
             self._goals.note_inputs(states, command.steered)
-        return command.without(self.orders.absent) if np.count_nonzero(self.orders.absent) else command
+        return command.without(self.orders.absent) if self.orders.absentees else command
 
     def prediction(self, truth: Floats | None) -> Observation:
         """Stands in for the observation after a command, when the run ends before one is made."""
-        return self._completed(self.supervisor.prediction(), truth, [])
+        return self._completed(self.supervisor.prediction(), truth, ())
 
     @property
-    def halted(self) -> Bools:
-        return self._goals.halted if self._goals else self.orders.absent
+    def halted(self) -> list[int]:
+        """Their places in the block."""
+        return list(self._goals.halted.nonzero()[0].tolist() if self._goals else self.orders.absentees)
 
-    def _absent(self) -> list[int]:
-        return list(self._block.robots[self.orders.absent].tolist())
+    def _has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
+        return self._others.has_room(place, references, setpoints, self.orders.absentees)
 
     def _without_the_absent(self, sensed: Floats) -> Floats:
-        absent = self.orders.absent
-        return np.where(absent[:, None], np.nan, sensed) if np.count_nonzero(absent) else sensed
+        return np.where(self.orders.absent[:, None], np.nan, sensed) if self.orders.absentees else sensed
 
-    def _completed(self, observation: Observation, truth: Floats | None, added: list[int]) -> Observation:
-        if added or np.count_nonzero(self.orders.absent):
-            absent = tuple(np.flatnonzero(self.orders.absent).tolist())
+    def _completed(self, observation: Observation, truth: Floats | None, added: tuple[int, ...]) -> Observation:
+        if added or self.orders.absentees:
             strayed = observation.strayed & ~self.orders.absent
-            observation = replace(observation, strayed=strayed, absent=absent, added=tuple(added))
+            observation = replace(observation, strayed=strayed, absent=self.orders.absentees, added=added)
         if self.movers.latest is None and truth is None:
             return observation
         return replace(observation, movers=self.movers.latest, bodies=observation.bodies if truth is None else truth)

@@ -4,8 +4,6 @@ import math
 import time
 from dataclasses import replace
 
-import numpy as np
-
 from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.interrupts import uninterrupted
@@ -126,7 +124,7 @@ class Loop:
     def _decide(self, engine: Engine) -> ControlStep:
         began = time.perf_counter()
         reading = self.cycle.reading()
-        self._absent_from_reading = tuple(np.flatnonzero(self._goals.orders.absent).tolist())
+        self._absent_from_reading = self._goals.orders.absentees
         reading.targets = self._traffic.targets(reading, self._scorer.lost, engine.takes_targets())
         decided = control_step_of(self._swarm, reading, engine.decide(reading))
         decided.seconds = time.perf_counter() - began
@@ -139,7 +137,7 @@ class Loop:
             self._plant.send(command)
             self._pending = None
             done = replace(decided, inputs=command.steered, observation=observation, commands=command.inputs)
-            done.halted = np.flatnonzero(halted).tolist()
+            done.halted = halted
             done.dispatch = self._traffic.record(self._desk.carried_out())
             self._scorer.add(done)
             done.failures = self._scorer.failures()

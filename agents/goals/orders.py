@@ -22,6 +22,8 @@ class Orders:
         self.held = np.zeros(len(block), dtype=np.bool_)
         self.absent = np.isin(block.robots, block.swarm.absent_at_first)
         self.expected = np.zeros(len(block), dtype=np.bool_)  # added, and absent until it is seen
+        self.absentees: tuple[int, ...] = ()  # the places of the absent, which every step asks for
+        self._list_absentees()
 
     def places_of(self, robots: Any) -> list[int]:
         """From a user's ids."""
@@ -85,10 +87,15 @@ class Orders:
         elif verb in ("remove", "add"):
             self.absent[places] = True
             self.expected[places] = verb == "add"
+            self._list_absentees()
 
     def take_in(self, sensed: Floats) -> Bools:
         """Returns the added robots that this frame shows for the first time. They are now on the floor."""
         seen: Bools = self.expected & ~np.isnan(sensed[:, 0])
         self.absent &= ~seen
         self.expected &= ~seen
+        self._list_absentees()
         return seen
+
+    def _list_absentees(self) -> None:
+        self.absentees = tuple(np.flatnonzero(self.absent).tolist())

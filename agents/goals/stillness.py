@@ -4,13 +4,14 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 
 PERSISTENT, FORGIVEN = 2.0, 8.0  # s: from the first failure to one that counts, and after the last
 LEAST_INPUT = 0.02  # of the limit; a body may stick at less
 LEAST_RESPONSE = 0.1  # of the change that the model predicts
 LONGEST_DELAY = 0.5  # s for which a sound body may ignore its input
+SAMPLE_PERIOD = 0.2  # s
 RESTING = 0.01  # of max_speed
 
 
@@ -24,23 +25,29 @@ class Unresponsive:
         self._since_first = np.full(len(block), np.nan)  # s; NaN for a robot that does not fail
         self._since_last = np.zeros(len(block))
         self._ignored_for = np.zeros(len(block))  # s on end
-        self._last_step: tuple[Floats, Floats] | None = None
+        self._steps = 0
+        self._every = max(round(SAMPLE_PERIOD / block.swarm.scenario.dt), 1)
+        self._sample: tuple[Floats, Floats] | None = None  # the states and inputs of the last step, if it is looked at
 
     def expect(self, states: Floats, inputs: Floats) -> None:
-        if not self._block.swarm.trackers:
-            self._last_step = states, inputs
+        self._steps += 1
+        if not self._block.swarm.trackers and self._steps % self._every == 0:
+            self._sample = states, inputs
+
+    def _note_responses(self, states: Floats, before: Floats, inputs: Floats) -> None:
+        block, dt = self._block, self._block.swarm.scenario.dt
+        predicted = block.swarm.model.advance(before, inputs, dt)
+        is_pushed = norm(inputs / block.limits.clip(min=TINY)) > LEAST_INPUT
+        ignores = is_pushed & (norm(states - before) < LEAST_RESPONSE * norm(predicted - before))
+        self._ignored_for = (self._ignored_for + self._every * dt) * ignores
 
     def observe(self, observation: Observation) -> None:
         block, dt = self._block, self._block.swarm.scenario.dt
-        fails = observation.strayed
-        if self._last_step is not None:
-            before, inputs = self._last_step
-            predicted = block.swarm.model.advance(before, inputs, dt)
-            is_pushed = norm(inputs / block.limits.clip(min=1e-9)) > LEAST_INPUT
-            ignores = is_pushed & (norm(observation.states - before) < LEAST_RESPONSE * norm(predicted - before))
-            self._ignored_for = (self._ignored_for + dt) * ignores
-            fails = fails | (self._ignored_for > LONGEST_DELAY)
-        if not np.count_nonzero(fails) and np.isnan(self._since_first).all():
+        if self._sample is not None:
+            self._note_responses(observation.states, *self._sample)
+            self._sample = None
+        fails = observation.strayed | (self._ignored_for > LONGEST_DELAY)
+        if not (np.count_nonzero(fails) or np.count_nonzero(self._since_first >= 0)):
             return
         positions = block.swarm.model.position(observation.bodies)
         self._since_last = np.where(fails, 0.0, self._since_last + dt)

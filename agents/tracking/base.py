@@ -48,7 +48,7 @@ class Observation:
 
     @property
     def unseen(self) -> Bools:
-        return np.isnan(self.sensed[:, 0]) & self.present
+        return np.isnan(self.sensed[:, 0]) & self.present if self.absent else np.isnan(self.sensed[:, 0])
 
     @property
     def present(self) -> Bools:
@@ -138,13 +138,13 @@ class Supervisor(ABC):
         sensed = np.where(self._estimator.gap[:, None] > 0, np.nan, bodies)
         return Observation(self.states, bodies, sensed, self._strayed & False, self._strayed)
 
-    def keep_outs(self) -> list[KeepOut]:
+    def keep_outs(self, absent: Bools) -> list[KeepOut]:
         if not np.count_nonzero(self._strayed):
             return []
         block = self._block
         starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)
         columns = block.robots, starts, ends, block.bodies.radius + self.uncertainty()
-        return list(map(KeepOut, *(column[self._strayed].tolist() for column in columns)))
+        return list(map(KeepOut, *(column[self._strayed & ~absent].tolist() for column in columns)))
 
     def _twists(self, states: Floats, inputs: Floats) -> Floats | None:
         twists = np.empty((len(states), 2))

@@ -52,7 +52,9 @@ class FilterCycle:
 
     def frame(self, states: ArrayLike, movers: ArrayLike | None) -> Frame:
         sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
-        unseen = np.isnan(sensed[:, 0]) & ~self._cycle.orders.absent
+        unseen = np.isnan(sensed[:, 0])
+        if self._cycle.orders.absentees:
+            unseen &= ~self._cycle.orders.absent
         if np.count_nonzero(unseen) and (self._cycle.number == 0 or (unseen.all() and not self._swarm.trackers)):
             raise InputError(
                 f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "

@@ -40,6 +40,8 @@ class Briefing:
         Only the end of a trip costs a robot its rank, or goals that keep moving would flip the right of way.
         """
         navigator = self._goals.navigator
+        if not np.count_nonzero(np.abs(navigator.goals - self._known_goals) > 0) and not navigator.cancelled.any():
+            return []
         self._known_goals[navigator.cancelled] = np.inf
         moved = norm(navigator.goals - self._known_goals)
         least = np.maximum(self._swarm.scenario.goal_tolerance, MATTERS * norm(navigator.goals - positions))
