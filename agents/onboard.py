@@ -29,7 +29,7 @@ LONGEST_CATCH_UP = 1000  # steps
 @dataclass(frozen=True)
 class Outbox:
     command: Command
-    for_witnesses: Claim | Join
+    for_witnesses: Claim | Join | None  # None until the body has been seen
     notes: dict[int, Note]  # by receiver
 
 
@@ -46,13 +46,14 @@ class OnboardRobot:
         self._block = block = Block.single(terms.swarm, robot)
         self.claimant = Claimant(robot, terms, tag, is_anew)
         self.goals = Goals(block)
-        if is_anew and self.goals.orders.absent[0]:
+        if self.goals.orders.absent[0]:  # whether it has been added by now is for the witnesses to say
             self.goals.order("add", [0])
         self.neighbours = Neighbours(block, terms)
         self._agent = Agent(block)
         self._cycle = Cycle(block, supervisor_for(block, bodies_follow), self.neighbours, self.goals)
         self._notes: dict[int, tuple[Note, int]] = {}  # each neighbour's newest, and the step before which it came
         self._last_step: float | None = None
+        self._has_been_seen = False
 
     def receive(self, message: Echo | Reservation | Note) -> None:
         if not isinstance(message, Note):
@@ -69,19 +70,22 @@ class OnboardRobot:
         permit = self.claimant.permit(now)
         self.neighbours.update(now, permit)
         step = self._cycle.step(frame, partial(self._decide, desired=desired), goal)
-        return Outbox(step.command, self._claim(now, step, permit.round_trip if permit else 0.0), self._notes_of(step))
+        if step.observation.added and self._has_been_seen:
+            self.claimant.note_put_down()
+        self._has_been_seen |= not np.isnan(frame.sensed[0, 0])
+        message = self._claim(now, step, permit.round_trip if permit else 0.0) if self._has_been_seen else None
+        return Outbox(step.command, message, self._notes_of(step))
 
     def _catch_up(self, now: float, frame: Frame) -> None:
         """A body brakes by itself while its process stands still, so the cycle must take those steps too."""
         last, self._last_step = self._last_step, now
-        if last is None:
+        if last is None or not self._has_been_seen:
             self._cycle.start_from(frame.sensed)
             return
         missed = round((now - last) / self._block.swarm.scenario.dt) - 1
+        unseen = Frame(frame.sensed * np.nan, None if frame.movers is None else frame.movers * np.nan)
         for _ in range(min(missed, LONGEST_CATCH_UP)):
-            self._cycle.observe(
-                Frame(np.full_like(frame.sensed, np.nan), None if frame.movers is None else frame.movers * np.nan)
-            )
+            self._cycle.observe(unseen)
             self._cycle.command(self._block.brakes(self._cycle.supervisor.states))
 
     def _decide(self, reading: Reading, desired: Floats | None) -> Decision:
@@ -116,11 +120,10 @@ class OnboardRobot:
             spread = min(float(self._cycle.supervisor.uncertainty()[0]), float(block.bodies.radius[0]))
             axes = spread * math.sqrt(path.shape[1]) * np.eye(path.shape[1])
             path = np.vstack([path, *(point + sign * axes for point in path for sign in (-1, 1)), path[-1]])
-        wanted = (
-            command.setpoint_inputs if self.goals.halted[0] or step.observation.strayed[0] else step.decision.desired
-        )
+        must_brake = self.goals.halted[0] or step.observation.strayed[0]
+        wanted = command.setpoint_inputs if must_brake else step.decision.desired
         region = next_region(block, self._terms, path, step.reading, command.setpoint, wanted, round_trip)
-        segment = braking_segment(block, command.setpoint)
+        claimed = None if step.observation.absent else region
         return self.claimant.announce(
-            now, None if step.observation.absent else region, segment, command.setpoint[0].tolist()
+            now, claimed, braking_segment(block, command.setpoint), command.setpoint[0].tolist()
         )

@@ -21,7 +21,7 @@ Obstacle = Literal["no majority", "id in use", "misplaced", "removed"]
 
 @dataclass(frozen=True)
 class Permit:
-    own: list[Region]  # a move must stay inside all of these
+    own: list[Region | None]  # a move must stay inside all of these. None, from a removal, allows no move
     others: list[Claim]  # and clear of each of these
     round_trip: float  # s since the oldest of `own` was sent
 
@@ -57,6 +57,10 @@ class Claimant:
             if known is None or message.number >= known.number:
                 self._echoes[message.witness] = message
 
+    def note_put_down(self) -> None:
+        """The robot has been added anew, so its next life need not begin where the last one ended."""
+        self._is_anew |= self._joining is not None
+
     def silent_witnesses(self, now: float) -> list[int]:
         """Those with no answer that still counts."""
         if self._joining:
@@ -71,7 +75,7 @@ class Claimant:
         if len(echoes) < self._terms.majority:
             return None
         oldest = echoes[-1].number
-        own = [region for number, (_, region) in self._sent.items() if number >= oldest and region]
+        own = [region for number, (_, region) in self._sent.items() if number >= oldest]
         listed = sorted((claim for echo in echoes for claim in echo.others), key=lambda claim: claim.version)
         newest = {claim.robot: claim for claim in listed}
         return Permit(own, [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0])
@@ -92,7 +96,6 @@ class Claimant:
         return Claim(self._robot, self._life, self._number, region, state)
 
     def _join_again(self) -> None:
-        self._life = Life(self._life.incarnation + 1, self._life.tag, self._life.removes)
         self._joining = Joining(self._robot, self._terms, self._life)
         self._is_superseded = False
         self._sent = {}

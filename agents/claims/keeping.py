@@ -37,7 +37,9 @@ class ClaimKeeper:
         for claim in permit.others:
             seen = known.get(claim.robot)
             self._first_seen[claim.robot] = seen if seen and seen[0] == claim.version else (claim.version, now)
-        own = joined([half_planes_of(region) for region in permit.own])
+        if None in permit.own:
+            return Leeway(None, [])
+        own = joined([half_planes_of(region) for region in permit.own if region])
         others = {one.robot: self._away_from(one, one.region, now, segment) for one in permit.others if one.region}
         in_the_way = [robot for robot, planes in others.items() if planes is None]
         if in_the_way or not self._keeps(own, segment):

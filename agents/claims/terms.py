@@ -53,9 +53,10 @@ class Terms:
     def start_claims(self) -> list[Claim]:
         """Robots may be switched on in any order, so each has claimed the ground around its start from the outset."""
         swarm, claims = self.swarm, []
+        segments = np.array([swarm.model.position(swarm.start), swarm.stop_points(swarm.start)])
         for robot in sorted(set(range(swarm.size)) - set(swarm.absent_at_first)):
-            start, reach = swarm.model.position(swarm.start[robot]), START_CLAIM * swarm.bodies.radius[robot]
-            region = Region((start - reach).tolist(), (start + reach).tolist())
+            ends, reach = segments[:, robot], START_CLAIM * swarm.bodies.radius[robot]
+            region = Region((ends.min(axis=0) - reach).tolist(), (ends.max(axis=0) + reach).tolist())
             claims.append(Claim(robot, NO_LIFE, 0, region, swarm.start[robot].tolist()))
         return claims
 

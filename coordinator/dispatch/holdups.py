@@ -36,7 +36,11 @@ class Holdups:
             return
         swarm, goals, states = self._swarm, self._goals, reading.states
         now = reading.step * swarm.scenario.dt
-        has_moved = norm(swarm.model.position(states - self._places)) > CREEP * STANDING_TIME * swarm.bodies.max_speed
+        travel, fastest = norm(swarm.model.position(states - self._places)), swarm.bodies.max_speed
+        # One that has stood, and is only nudged a little, still stands.
+        has_stood = now - self._moved_at >= STANDING_TIME
+        is_under_way = ~(has_stood & swarm.has_inertia) | (swarm.speeds(states) > CREEP * fastest)
+        has_moved = (travel > CREEP * STANDING_TIME * fastest) & (is_under_way | (travel > swarm.bodies.radius))
         if self._is_wheeled.any():
             has_moved |= self._is_wheeled & (np.abs(wrapped(states[:, 2] - self._places[:, 2])) > TURN)
         travelling = goals.navigator.has_goal & ~goals.settled & ~goals.halted

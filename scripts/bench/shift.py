@@ -21,6 +21,7 @@ from swarmcbf.scenarios.arrays import Floats, norm
 ROBOTS, PEOPLE, RADIUS = 30, ("Ada", "Bo"), 0.3
 BETWEEN_EVENTS, LONG_STAND, LAST_TRIPS = 15.0, 10.0, 400.0  # s
 NEAR, COMES_WITHIN = 8 * RADIUS, 60.0  # m; s
+CREEP = 0.1  # m/s, above which a robot does not stand
 OUTSIDE = -50.0  # m, where people wait for their turn
 
 
@@ -131,7 +132,7 @@ class Shift:
     def _check_reasons(self, reasons: list[str]) -> None:
         """Once a second, for each robot that has somewhere to go and has stood for long."""
         fleet = self.fleet
-        has_moved = norm(fleet.positions - self.stood_at) > RADIUS / 2
+        has_moved = (norm(fleet.positions - self.stood_at) > RADIUS / 2) | (norm(fleet.states[:, 2:]) > CREEP)
         self.stood_at[has_moved] = fleet.positions[has_moved]
         self.stood_since[has_moved | np.isin(self.status, ["arrived", "idle", "held", "absent"])] = fleet.time
         if fleet.steps % round(1 / self.dt):

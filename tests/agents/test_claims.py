@@ -169,6 +169,31 @@ def a_removed_robot_still_has_a_permit():
     return line.has_touched
 
 
+def a_robot_steps_during_its_removal():
+    line = Line()
+    line.processes["remover"] = (remover := Claimant(0, line.terms, tag=7, removes=True),)
+    while not isinstance(message := remover.announce(line.now, None, np.empty((0, 2)), []), Claim):
+        line.deliver("remover", message)
+        line.step(0)
+        line.now += LEASE / 10
+    line.deliver("remover", message)
+    line.go(0, -1)
+    return line.x[0] != 0
+
+
+def the_echo_of_a_removal_comes_after_the_adding():
+    line = Line()
+    goals = line.processes[0][1].goals
+    goals.order("remove", [0])
+    removal = line.step(0, to=())
+    goals.order("add", [0])
+    line.step(0, also=[1.9], to=())
+    line.deliver(0, removal)
+    for place in (1, 1.9):
+        line.step(0, place, also=[1.9], to=())
+    return line.has_touched
+
+
 def a_claim_comes_after_the_removal():
     line = Line()
     late = line.step(0, to=())
@@ -236,6 +261,14 @@ RULES = [
     (a_second_process_starts, Witness, "_take_join", "join.life.removes or self._is_silent(join.robot, now)", "True"),
     (a_robot_restarts_elsewhere, Claimant, "_has_joined", "self._stands_in(joining.old_claim, occupied)", "True"),
     (a_removed_robot_still_has_a_permit, Joining, "is_done", " and answer.is_silent", ""),
+    (
+        a_robot_steps_during_its_removal,
+        Claimant,
+        "_join_again",
+        "terms, self._life)",
+        "terms, Life(2, self._life.tag))",
+    ),
+    (the_echo_of_a_removal_comes_after_the_adding, ClaimKeeper, "leeway", "None in permit.own", "not any(permit.own)"),
     (a_claim_comes_after_the_removal, Witness, "_store", "claim.version > self._claims[robot].version", "True"),
     (
         a_witness_has_missed_the_removal,
@@ -273,6 +306,15 @@ def test_a_removed_robot_stays_off_the_floor_until_it_is_added():
     assert not line.join(0, patience=3 * LEASE) and line.processes[0][0].obstacle == "removed"
     line.x[0] = -5.0
     line.start_robot(0, is_anew=True)
+    assert line.join(0, patience=3 * LEASE)
+
+
+def test_a_removed_robot_is_added_by_order():
+    line = Line()
+    remove_robot_0(line)
+    assert not line.join(0, patience=3 * LEASE)
+    for verb in ("remove", "add"):
+        line.processes[0][1].goals.order(verb, [0])
     assert line.join(0, patience=3 * LEASE)
 
 

@@ -9,6 +9,7 @@ from support.scenes import chained, circle, swarm_of
 from swarmcbf import InputError
 from swarmcbf.agents.claims.claimant import Claimant
 from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.onboard import OnboardRobot
 
 QUICK = {"dt": 0.1, "control": {"method": "stream"}}
 SLOW_LINKS = {"delays": (0.05, 0.15), "loss": 0.2}
@@ -57,6 +58,20 @@ def test_a_dead_robot_is_driven_round():
         world.run(until=world.now + 0.1)
     world.go_down(1, True, np.inf)
     assert world.run(until=30).least_gap > 0 and world.live_robots_have_arrived()
+
+
+def test_a_robot_that_was_added_keeps_its_ground_through_a_restart():
+    robots = [{"start": [0, 0], "goal": [0, 0], "present": False}, {"start": [4, 0], "goal": [0.1, 0]}]
+    world = World(swap(robots=robots))
+    world.processes[0] = OnboardRobot(0, world.terms, tag=5, is_anew=True)
+    world.at(3.0, world.go_down, 0, True, 3.2)
+    assert 0 < world.run(until=10).least_gap < 0.3 and world.processes[0].neighbours.leeway.fences
+
+
+def test_a_robot_that_starts_at_speed_joins_where_it_has_stopped():
+    world = World(swap(robots=[{"start": [0, 0], "velocity": [1, 0], "goal": [0, 1], "max_accel": 0.5}]))
+    world.run(until=15)
+    assert world.live_robots_have_arrived()
 
 
 def test_what_cannot_work_on_board_is_refused():
