@@ -13,6 +13,9 @@
 #ifndef WITNESS_RESTARTS
 #define WITNESS_RESTARTS 0
 #endif
+#ifndef NEW_WITNESSES  /* that have never served */
+#define NEW_WITNESSES 0
+#endif
 #ifndef NEW_LIVES  /* of robot 0: restarts, or with REMOVAL a removal and an adding */
 #define NEW_LIVES 0
 #endif
@@ -73,9 +76,8 @@ active proctype swarm() {
         reserved[0] = 5; reserved[1] = 5;
         cell[1] = 2; region[CLAIM(0, 0)] = BIT(0); region[CLAIM(1, 0)] = BIT(2);
         own_life[0] = 5; own_life[1] = 5; is_protected[0] = true; is_protected[1] = true;
-#ifdef COLD_START
-        phase[0] = FIRST_ROUND; phase[1] = FIRST_ROUND; phase[2] = FIRST_ROUND
-#endif
+        for (w : 0 .. 2) { if :: w >= 3 - NEW_WITNESSES -> phase[w] = FIRST_ROUND; reserved[w] = 0 :: else fi };
+        w = 0
     }
 end:
     do :: atomic {
@@ -119,7 +121,7 @@ end:
             :: else
             fi
 
-#if WITNESS_RESTARTS || defined(COLD_START)
+#if WITNESS_RESTARTS || NEW_WITNESSES
         /* A witness restarts. At most one that has served is without its memory at a time. */
         :: r == 0 && restarts < WITNESS_RESTARTS && !(forgetful & ~BIT(w)) ->
             restarts++; forgetful = BIT(w); phase[w] = SILENT;

@@ -7,7 +7,11 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = [pytest.mark.extended, pytest.mark.skipif(not shutil.which("spin"), reason="it needs the program spin")]
+pytestmark = [
+    pytest.mark.extended,
+    pytest.mark.timeout(900),
+    pytest.mark.skipif(not shutil.which("spin"), reason="it needs the program spin"),
+]
 MODEL = Path(__file__).with_name("claims.pml")
 RESTART = "WITNESS_RESTARTS=1", "CLAIMS_0=1"
 
@@ -27,11 +31,19 @@ def search(*flags):
     [
         ((), ["NO_MAJORITY", "NO_OLDER_CLAIMS"]),
         (RESTART, ["NO_SILENCE"]),
-        (("COLD_START", *RESTART), ["NO_WAIT_FOR_ALL"]),
+        (("NEW_WITNESSES=3", "CLAIMS_0=1"), ["NO_MAJORITY"]),
+        (("NEW_WITNESSES=1", *RESTART), ["NO_WAIT_FOR_ALL"]),
         (("NEW_LIVES=2",), ["NO_RESERVATION"]),
         (("NEW_LIVES=2", "REMOVAL"), ["NO_WAIT_BEFORE_FREEING"]),
     ],
-    ids=["claims", "a witness restarts", "a cold start", "a robot restarts twice", "removal and adding"],
+    ids=[
+        "claims",
+        "a witness restarts",
+        "a cold start",
+        "a restart during one",
+        "a robot restarts twice",
+        "removal and adding",
+    ],
 )
 def test_the_rules_hold_and_each_is_needed(bounds, cuts):
     faults, states = search(*bounds)
