@@ -13,7 +13,6 @@ from swarmcbf.protocol.events import Verb
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError, name_some, printable, shortened, suggest
 from swarmcbf.scenarios.geometry.segments import shortest_link
-from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 
 BLIND_STEPS = 3  # for which a moving robot may go on, before it sees one that was put down
 
@@ -102,7 +101,7 @@ class OrderDesk:
         if order.robot is None:
             raise InputError(f"goto needs a robot; {suggest('', swarm.ids)}")
         (robot,) = self._goals.orders.places_of(order.robot)
-        turns = isinstance(swarm.own_models[robot], DifferentialDrive)
+        turns = bool(swarm.takes_heading[robot])
         if len(order.numbers) not in (axes, axes + turns) or not np.isfinite(order.numbers).all():
             numbers = " ".join("XYZ"[:axes]) + ", and if you like a heading in radians" * turns
             raise InputError(f"goto needs finite numbers for robot {order.robot}: {numbers}")

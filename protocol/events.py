@@ -57,9 +57,8 @@ class Reading:
     targets: Targets | None = None
     movers: Floats | None = None  # a sighting of each
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
-    fences: tuple[Floats, Floats] | None = (
-        None  # on board, all that the guard knows of other robots: normal · x ≤ bound
-    )
+    # On board, all that the guard knows of other robots: normal · x ≤ bound.
+    fences: tuple[Floats, Floats] | None = None
 
     @cached_property
     def braking(self) -> Ints:

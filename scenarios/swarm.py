@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, Ints, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
+from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
@@ -98,6 +99,15 @@ class Swarm:
         """Each model that occurs among these robots, and their places."""
         places = (np.flatnonzero(self.kinds[robots] == kind) for kind in range(len(self.models)))
         return [(model, own) for model, own in zip(self.models, places, strict=True) if len(own)]
+
+    @cached_property
+    def is_wheeled(self) -> Bools:
+        return np.array([isinstance(model, Wheeled) for model in self.own_models])
+
+    @cached_property
+    def takes_heading(self) -> Bools:
+        """Whose goal may have a heading: only a differential drive can turn on the spot."""
+        return np.array([isinstance(model, DifferentialDrive) for model in self.own_models])
 
     @cached_property
     def room(self) -> "Room | None":

@@ -10,7 +10,6 @@ from swarmcbf.agents.block import Block
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, checked_array
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import Notify
-from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
@@ -107,7 +106,7 @@ class GoalRequests:
 
 def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:
     """A user's goals, each followed by its heading or NaN. Only a differential drive has one."""
-    turns = np.array([isinstance(model, DifferentialDrive) for model in swarm.own_models])
+    turns = swarm.takes_heading
     shapes = [swarm.goals.shape, *[(swarm.size, 3)] * bool(turns.any())]
     axes = swarm.model.dimensions
     positions = checked_array(name, given, *shapes, gaps=True, applies=np.tile(np.arange(3) < axes, (swarm.size, 1)))

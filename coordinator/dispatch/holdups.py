@@ -8,7 +8,7 @@ from swarmcbf.coordinator.dispatch.lingering import MAKING_WAY, gaps_to_movers
 from swarmcbf.coordinator.dispatch.setbacks import bodies_named
 from swarmcbf.protocol.events import Holdup, Reading
 from swarmcbf.scenarios.arrays import Floats, dot, norm
-from swarmcbf.scenarios.models.wheeled import Wheeled, wrapped
+from swarmcbf.scenarios.models.wheeled import wrapped
 
 STANDING_TIME = 1.0  # s
 # A robot has moved once it has gone as far as this share of its max_speed takes it in that time, or has turned.
@@ -23,7 +23,7 @@ class Holdups:
         self._dispatcher = dispatcher
         self._swarm = swarm = goals.block.swarm
         self._every = max(round(LOOK_PERIOD / swarm.scenario.dt), 1)  # steps
-        self._is_wheeled = np.array([isinstance(model, Wheeled) for model in swarm.own_models])
+        self._is_wheeled = swarm.is_wheeled
         self._places = swarm.start.copy()  # the state in which each robot last moved
         self._moved_at = np.zeros(swarm.size)  # s
         self.found: dict[int, Holdup] = {}

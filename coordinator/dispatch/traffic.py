@@ -30,9 +30,8 @@ class Traffic:
         self._recorded_refusals: dict[int, str] = {}
         self._recorded_holdups: dict[int, Holdup] = {}
         self._has_warned = False
-        self.last_busy = (
-            0  # the last step in which an order came, a goal changed, a route was sought or a plan advanced
-        )
+        # The last step in which an order came, a goal changed, a route was sought or a plan advanced.
+        self.last_busy = 0
 
     def note_changes(self, step: int) -> None:
         """Follows each update of the goals."""

@@ -12,7 +12,6 @@ from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.sensors import pairs_in
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
-from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_LINKS = 300  # in a frame: the strongest
@@ -66,7 +65,7 @@ class FrameMaker:
 
     def __init__(self, swarm: Swarm) -> None:
         self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
-        self._is_wheeled = np.array([isinstance(model, Wheeled) for model in swarm.own_models])
+        self._is_wheeled = swarm.is_wheeled
         self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
         self.goals: Floats | None = None  # once any has changed
 

@@ -14,7 +14,6 @@ from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -103,7 +102,7 @@ def _scene(frame_log: FrameLog) -> dict[str, object]:
         "colours": COLOURS,
         "radii": swarm.bodies.radius.tolist(),
         "goals": shown_goals(first_goals(swarm), digits),
-        "turns": [isinstance(model, DifferentialDrive) for model in swarm.own_models],
+        "turns": swarm.takes_heading.tolist(),
         "statuses": STATUSES,
         "waypoints": frame_log.waypoints,
         "halfHeights": half_heights(swarm.bodies).tolist(),

@@ -9,9 +9,7 @@ from swarmcbf.agents.plants.ros2.plant import Ros2Plant
 from swarmcbf.agents.plants.ros2.poses import Pose
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, Notify
-from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
-from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.plugins.factories import models_named
 from swarmcbf.scenarios.schema import Ros2
 from swarmcbf.scenarios.swarm import Swarm
@@ -21,7 +19,7 @@ def ros2_plant(swarm: Swarm, warn: Notify) -> Ros2Plant:
     settings = swarm.scenario.ros2 or Ros2()
     flies = settings.command_type == "full_state"
     are_drones = isinstance(swarm.model, DoubleIntegrator) and swarm.model.dimensions == 3
-    if not (are_drones if flies else all(isinstance(model, Wheeled) for model in swarm.own_models)):
+    if not (are_drones if flies else swarm.is_wheeled.all()):
         raise InputError(
             f'ros2.command_type: "{settings.command_type}" cannot steer the model {models_named(swarm.scenario)}. '
             'The twists are for differential_drive and unicycle, and "full_state" is for double_integrator in space'
@@ -49,7 +47,7 @@ class WheeledRobots(Ros2Plant):
         return *pose.position[:2], pose.heading
 
     def _fitted(self, goals: Floats) -> Floats:
-        return goals if any(isinstance(model, DifferentialDrive) for model in self._swarm.own_models) else goals[:, :2]
+        return goals if self._swarm.takes_heading.any() else goals[:, :2]
 
 
 class Drones(Ros2Plant):
