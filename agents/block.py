@@ -77,6 +77,11 @@ class Block:
             rested = model.advance(rested, self.brakes(rested), dt)
         return np.hstack([model.position(states), rested[:, model.dimensions :]])
 
+    def stopped(self, states: Floats) -> Floats:
+        """At rest, at the ends of their braking segments."""
+        rest = self.at_rest(states)[:, self.swarm.model.dimensions :]
+        return np.hstack([self.swarm.stop_points(states, self.bodies), rest])
+
     @cached_property
     def velocity_gain(self) -> float:
         return min(self.swarm.scenario.nominal.velocity_gain, 1 / self.swarm.scenario.dt)

@@ -10,6 +10,7 @@ from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.audit import whole_block, worst_violation
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.protocol.claims import Region
 from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import decision_of
@@ -40,6 +41,10 @@ class ControlStep:
     halted: Sequence[int] = ()  # the robots that were braked, whatever they had decided
     statuses: Statuses | None = None  # the scorer fills them in
     failures: Failures | None = None  # all that has failed the run so far
+    unjudged: tuple[int, ...] = ()  # on board: the robots of which there is no news for this step
+    claims: Sequence[Region | None] = ()  # on board: each robot's
+    without_lease: Sequence[tuple[int, str]] = ()  # on board: each such robot, and why
+    news_ages: Sequence[float | None] = ()  # on board, in s; None for a robot that has never been heard
 
     @property
     def missed(self) -> Bools:

@@ -73,7 +73,7 @@ class _Lifecycle:
 
     def _brake(self, engine: Engine) -> None:
         rest = RestDetector(self._plant.swarm, self._loop.cycle.supervisor.states)
-        while not rest.is_done(observation := self._loop.observation(engine)):
+        while not rest.is_done((observation := self._loop.observation(engine)).bodies):
             self._loop.brake(observation)
             engine.stay_in_touch()
         if not rest.has_rested:

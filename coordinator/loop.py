@@ -13,8 +13,7 @@ from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.tracking.base import Frame, Observation
 from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, braking_step, control_step_of
-from swarmcbf.coordinator.dispatch.background import jobs_for
-from swarmcbf.coordinator.dispatch.traffic import Traffic
+from swarmcbf.coordinator.dispatch.traffic import Traffic, jobs_for
 from swarmcbf.coordinator.ending import EndCheck
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.observers import Finish, Observer

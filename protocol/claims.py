@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from swarmcbf.protocol.fields import Finite, Index, Natural, Part
+from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
 
 MOST_FENCES = 32
 
@@ -26,6 +26,15 @@ class Region(Part):
     bounds: Annotated[list[Finite], Meta(max_length=MOST_FENCES)] = field(default_factory=list)
 
 
+class Task(Part):
+    """What a robot is to do. The witnesses remember it for the robot's next process."""
+
+    goal: list[Finite] | None = None  # a position, and perhaps a heading. None is the scenario's
+    legs: Natural = 0  # the waypoints that it has visited
+    is_cancelled: bool = False
+    is_held: bool = False
+
+
 class Claim(Part):
     """Robot to witness: where the robot's centre may be. Without a region, it is off the floor."""
 
@@ -34,6 +43,11 @@ class Claim(Part):
     number: Natural
     region: Region | None
     state: list[Finite] = field(default_factory=list)
+    inputs: list[Finite] = field(default_factory=list)
+    is_halted: bool = False  # it makes way for nobody
+    is_settled: bool = False  # it has nowhere to go
+    task: Task = field(default_factory=Task)
+    address: Text = ""
 
     @property
     def version(self) -> tuple[Life, int]:
@@ -47,6 +61,7 @@ class Echo(Part):
     life: Life
     number: Natural
     others: list[Claim]
+    all_settled: bool = False  # no robot that is still heard from has anywhere to go
 
 
 class Join(Part):

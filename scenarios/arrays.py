@@ -4,6 +4,8 @@ A robot must compute the same bits alone as in a block of thousands. `sum`, `ein
 order of addition by shape, so the core uses the functions here instead.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -122,3 +124,9 @@ def _either(shapes: tuple[tuple[int, ...], ...]) -> str:
 def _unmasked(values: ArrayLike) -> ArrayLike:
     filled: Floats = np.ma.array(values, dtype=np.float64).filled(np.nan)
     return filled
+
+
+def mask_of(places: Sequence[int], size: int) -> Bools:
+    mask = np.zeros(size, dtype=np.bool_)
+    mask[list(places)] = True
+    return mask

@@ -25,6 +25,8 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "nominal": {"anticipation": 0.0},
     },
     3: {
+        "": {"onboard": None},
+        "faults": {"clock_drift": 0.0, "pauses": ()},
         "defaults": {"max_turn_accel": None, "present": True},
         "robots": {"max_turn_accel": None, "present": True, "floor_overlap": 0.0},
         "nominal": {"tuning": 2},

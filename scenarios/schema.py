@@ -9,6 +9,7 @@ MAX_FILE_BYTES = 16 * 2**20
 MAX_ROBOTS = 20_000
 MAX_MOVERS = 1000
 MAX_OBSTACLES = 50_000
+COORDINATOR = "coordinator"  # its name among the witnesses and in [faults]
 
 # The bounds keep NaN and infinity out, and rounding far below the guard's allowance.
 LARGEST = 1e6
@@ -149,6 +150,15 @@ class Partition(Table, frozen=True, kw_only=True):
     robots: tuple[str, ...]
     at: NonNegative = 0.0
     until: Positive | None = None
+    one_way: bool = False  # they hear the others, and are not heard
+
+
+class Pause(Table, frozen=True, kw_only=True):
+    """The robot's process stands still."""
+
+    robot: str
+    at: NonNegative = 0.0
+    until: Positive | None = None
 
 
 class Crash(Table, frozen=True, kw_only=True):
@@ -164,6 +174,8 @@ class Faults(Table, frozen=True, kw_only=True):
     input_loss: Share = 0.0
     partitions: tuple[Partition, ...] = ()
     crashes: tuple[Crash, ...] = ()
+    clock_drift: Annotated[float, Meta(ge=0, le=1 / 3)] = 0.0  # leases need any two rates within a factor of two
+    pauses: tuple[Pause, ...] = ()
 
 
 class Errors(Table, frozen=True, kw_only=True):
@@ -204,6 +216,13 @@ class Ros2(Table, frozen=True, kw_only=True):
     wait: Positive = 30.0
 
 
+class Onboard(Table, frozen=True, kw_only=True):
+    """For robots that run without a coordinator."""
+
+    witnesses: dict[str, Annotated[str, Meta(max_length=300)]] = {}  # the address of each, by its name
+    lease: Positive = 1.0
+
+
 class Scenario(Table, frozen=True, kw_only=True):
     """A swarm, its task and its controller. Loading fills in the settings that a run needs."""
 
@@ -230,3 +249,4 @@ class Scenario(Table, frozen=True, kw_only=True):
     heading_tolerance: Positive = 0.1
     notes: tuple[Annotated[str, Meta(max_length=500)], ...] = ()
     ros2: Ros2 | None = None
+    onboard: Onboard | None = None

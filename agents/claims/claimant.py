@@ -24,6 +24,7 @@ class Permit:
     own: list[Region | None]  # a move must stay inside all of these. None, from a removal, allows no move
     others: list[Claim]  # and clear of each of these
     round_trip: float  # s since the oldest of `own` was sent
+    all_settled: bool
 
 
 class Claimant:
@@ -57,6 +58,10 @@ class Claimant:
             if known is None or message.number >= known.number:
                 self._echoes[message.witness] = message
 
+    def old_claim(self, now: float) -> Claim | None:
+        """The last one of the robot's former life, while it joins, once that is known."""
+        return self._joining.old_claim if self._joining and self._joining.is_done(now) else None
+
     def note_put_down(self) -> None:
         """The robot has been added anew, so its next life need not begin where the last one ended."""
         self._is_anew |= self._joining is not None
@@ -78,14 +83,15 @@ class Claimant:
         own = [region for number, (_, region) in self._sent.items() if number >= oldest]
         listed = sorted((claim for echo in echoes for claim in echo.others), key=lambda claim: claim.version)
         newest = {claim.robot: claim for claim in listed}
-        return Permit(own, [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0])
+        all_settled = any(echo.all_settled for echo in echoes)
+        return Permit(own, [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0], all_settled)
 
     def _live_echoes(self, now: float) -> list[Echo]:
         sent, lease = self._sent, self._terms.lease
         return [echo for echo in self._echoes.values() if echo.number in sent and now - sent[echo.number][0] < lease]
 
-    def announce(self, now: float, region: Region | None, occupied: Floats, state: list[float]) -> Claim | Join:
-        """For all witnesses. `region` must hold the points of `occupied`."""
+    def announce(self, now: float, region: Region | None, occupied: Floats) -> Claim | Join:
+        """For all witnesses. `region` must hold the points of `occupied`. The caller fills in the rest of a claim."""
         if self._is_superseded and self.permit(now) is None:
             self._join_again()
         if self._joining and not self._has_joined(self._joining, now, occupied):
@@ -93,7 +99,7 @@ class Claimant:
         self._number += 1
         self._sent = {number: sent for number, sent in self._sent.items() if now - sent[0] < self._terms.lease}
         self._sent[self._number] = now, region
-        return Claim(self._robot, self._life, self._number, region, state)
+        return Claim(self._robot, self._life, self._number, region)
 
     def _join_again(self) -> None:
         self._joining = Joining(self._robot, self._terms, self._life)

@@ -7,7 +7,15 @@ the permit's own regions, and clear of all the others. docs/claims.md shows that
 from dataclasses import dataclass
 
 from swarmcbf.agents.claims.claimant import Permit
-from swarmcbf.agents.claims.regions import HalfPlanes, clear_of, half_planes_of, joined, no_nearer_to, room_left
+from swarmcbf.agents.claims.regions import (
+    HalfPlanes,
+    boxes_within,
+    clear_of,
+    common_half_planes,
+    joined,
+    no_nearer_to,
+    room_left,
+)
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.guard.separations import ALLOWANCE
 from swarmcbf.protocol.claims import Claim, Life, Region
@@ -25,6 +33,9 @@ class ClaimKeeper:
         self._robot = robot
         self._terms = terms
         self._allowance = ALLOWANCE * terms.swarm.rounding_scale
+        self._radii, self._stretch = terms.sizes(robot, range(terms.swarm.size))
+        self._radii = self._radii + self._allowance
+        self._reach: list[list[float]] = (self._radii[:, None] / self._stretch).tolist()  # along each axis
         self._first_seen: dict[int, tuple[tuple[Life, int], float]] = {}  # each neighbour's newest version, and when
 
     def age_of(self, claim: Claim, now: float) -> float:
@@ -39,8 +50,10 @@ class ClaimKeeper:
             self._first_seen[claim.robot] = seen if seen and seen[0] == claim.version else (claim.version, now)
         if None in permit.own:
             return Leeway(None, [])
-        own = joined([half_planes_of(region) for region in permit.own if region])
-        others = {one.robot: self._away_from(one, one.region, now, segment) for one in permit.others if one.region}
+        regions = [region for region in permit.own if region]
+        own, box = common_half_planes(regions)
+        near = [one for one in permit.others if one.region and boxes_within(box, one.region, self._reach[one.robot])]
+        others = {one.robot: self._away_from(one, one.region, now, segment) for one in near if one.region}
         in_the_way = [robot for robot, planes in others.items() if planes is None]
         if in_the_way or not self._keeps(own, segment):
             return Leeway(None, in_the_way)
@@ -51,12 +64,12 @@ class ClaimKeeper:
         return bool((room_left(planes, segment) >= -self._allowance / 4).all())
 
     def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
-        """A claim is drawn from old news, so it may overlap the robot. If its owner has died, the robot may leave."""
-        radii, stretch = self._terms.sizes(self._robot, [claim.robot])
-        clear = clear_of(region, segment, float(radii[0]) + self._allowance, stretch[0])
+        """A claim is drawn from old news, so it may overlap the robot. Only one of two live robots may then leave."""
+        stretch = self._stretch[claim.robot]
+        clear = clear_of(region, segment, float(self._radii[claim.robot]), stretch)
         if self._keeps(clear, segment):
             return clear
-        if self.age_of(claim, now) < self._terms.silence:
+        if claim.robot < self._robot and self.age_of(claim, now) < self._terms.silence:
             return None
-        cone = no_nearer_to(region, segment[0], stretch[0])
+        cone = no_nearer_to(region, segment[0], stretch)
         return cone if cone and (room_left(cone, segment) >= 0).all() else None

@@ -12,8 +12,10 @@ from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, Reading
 from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.swarm import Swarm
 
 SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
+INPUT_LASTS = 0.2  # s
 
 
 class Neighbours:
@@ -25,6 +27,7 @@ class Neighbours:
         self._now = 0.0
         self._permit: Permit | None = None
         self.leeway = Leeway(None, [])  # of the last reading
+        self.addresses: dict[int, str] = {}
 
     def update(self, now: float, permit: Permit | None) -> None:
         self._now = now
@@ -34,13 +37,15 @@ class Neighbours:
         self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None, absent: Sequence[int]
     ) -> Reading:
         """The neighbours' states are guesses, for navigation and negotiation. Safety rests on the fences alone."""
+        swarm = self._block.swarm
         self.leeway = self._leeway_at(states)
         claims = [claim for claim in (self._permit.others if self._permit else ()) if claim.region]
         seen = np.array([claim.robot for claim in claims], dtype=np.int64)
+        self.addresses.update((claim.robot, claim.address) for claim in claims)
         guesses, silent = self._guesses(claims)
-        keep_outs = [*keep_outs, *(self._keep_out(claim, claim.region) for claim in silent if claim.region)]
-        halted = [] if self.leeway.fences else self._block.robots.tolist()
-        fences = self.leeway.fences or (states[:0, : self._block.swarm.model.dimensions], np.empty(0))
+        keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
+        halted = [claim.robot for claim in claims if claim.is_halted]
+        fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))
         return Reading(step, states, 0 * seen, seen, guesses, seen[:0], keep_outs, None, movers, halted, fences)
 
     def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
@@ -60,17 +65,21 @@ class Neighbours:
         ages = np.array([self._keeper.age_of(claim, self._now) for claim in claims])
         is_silent = ages > self._permit.round_trip + max(SILENT_AFTER, SILENT_STEPS * swarm.scenario.dt)
         seconds = (ages + self._permit.round_trip / 2) * ~is_silent
-        guesses = swarm.model.advance(states, np.zeros((len(claims), swarm.limits.shape[1])), seconds[:, None])
+        guesses = predicted(swarm, states, np.array([claim.inputs for claim in claims]), seconds)
         if is_silent.any():
             silent = Block(swarm, np.array([claim.robot for claim in claims])[is_silent])
-            guesses[is_silent] = silent.at_rest(states[is_silent])
-            guesses[is_silent, : swarm.model.dimensions] = swarm.stop_points(states[is_silent], silent.bodies)
+            guesses[is_silent] = silent.stopped(states[is_silent])
         return guesses, [claim for claim, is_it in zip(claims, is_silent, strict=True) if is_it]
 
-    def _keep_out(self, claim: Claim, region: Region) -> KeepOut:
-        """Navigation goes round a silent robot's whole claim."""
-        low, high = np.array(region.low), np.array(region.high)
-        centre = ((low + high) / 2).tolist()
-        return KeepOut(
-            claim.robot, centre, centre, float(self._block.swarm.bodies.radius[claim.robot] + norm(high - low) / 2)
-        )
+
+def predicted(swarm: Swarm, states: Floats, inputs: Floats, seconds: Floats) -> Floats:
+    """An input is taken to last a short while. A robot with inertia then coasts."""
+    held = np.minimum(seconds, max(INPUT_LASTS, swarm.scenario.dt))[:, None]
+    return swarm.model.advance(swarm.model.advance(states, inputs, held), 0 * inputs, seconds[:, None] - held)
+
+
+def keep_out_of(swarm: Swarm, robot: int, region: Region) -> KeepOut:
+    """Navigation and dispatch go round a silent robot's whole claim."""
+    low, high = np.array(region.low), np.array(region.high)
+    centre = ((low + high) / 2).tolist()
+    return KeepOut(robot, centre, centre, float(swarm.bodies.radius[robot] + norm(high - low) / 2))

@@ -1,5 +1,6 @@
 """The geometry of claims. A set of half-planes is a pair of arrays: normal · x ≤ bound."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -10,14 +11,33 @@ from swarmcbf.scenarios.arrays import TINY, Floats, dot, norm, unit
 HalfPlanes = tuple[Floats, Floats]
 
 
+@cache
+def _box_normals(axes: int) -> list[list[float]]:
+    return list(np.vstack([np.eye(axes), -np.eye(axes)]).tolist())
+
+
 def half_planes_of(region: Region) -> HalfPlanes:
-    axes = np.eye(len(region.low))
-    normals = np.vstack([axes, -axes, *region.normals])
+    normals = np.array(_box_normals(len(region.low)) + region.normals)
     return normals, np.array([*region.high, *(-low for low in region.low), *region.bounds])
 
 
+def common_half_planes(regions: list[Region]) -> tuple[HalfPlanes, Region]:
+    """Of the points that lie in all of the regions; and the box that holds those points."""
+    low = [max(axis) for axis in zip(*(region.low for region in regions), strict=True)]
+    high = [min(axis) for axis in zip(*(region.high for region in regions), strict=True)]
+    normals = [normal for region in regions for normal in region.normals]
+    common = Region(low, high, normals, [bound for region in regions for bound in region.bounds])
+    return half_planes_of(common), common
+
+
+def boxes_within(one: Region, other: Region, reach: list[float]) -> bool:
+    """Whether their boxes come this near along every axis."""
+    sides = zip(one.low, one.high, other.low, other.high, reach, strict=True)
+    return all(low - their_high < most and their_low - high < most for low, high, their_low, their_high, most in sides)
+
+
 def joined(parts: list[HalfPlanes]) -> HalfPlanes:
-    return np.vstack([normals for normals, _ in parts]), np.concatenate([bounds for _, bounds in parts])
+    return np.concatenate([normals for normals, _ in parts]), np.concatenate([bounds for _, bounds in parts])
 
 
 def room_left(planes: HalfPlanes, points: Floats) -> Floats:
@@ -39,7 +59,7 @@ def clear_of(region: Region, segment: Floats, radii: float, stretch: Floats) -> 
     low, high = np.array(region.low), np.array(region.high)
     outward = unit((segment - np.clip(segment, low, high)) * stretch * stretch)
     outward = outward[outward.any(axis=1)]
-    normals = np.vstack([normals, outward])
+    normals = np.concatenate([normals, outward])
     bounds = np.concatenate([bounds, np.maximum(outward * low, outward * high).sum(axis=1)])
     planes = -normals, -(bounds + radii * norm(normals / stretch))
     best = [int(room_left(planes, segment).argmax())]

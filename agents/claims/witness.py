@@ -26,6 +26,7 @@ class Witness:
         self._boxes = np.full((2, size, axes), np.nan)  # the lows and the highs
         self._reserved = [NO_LIFE] * size
         self._heard_at = [-np.inf] * size
+        self._awaited_until = np.full(size, -np.inf)  # a robot with somewhere to go, unless it claims again
         self._next_question = now + terms.silence
         self._nonce = tag
         self._answers: dict[int, int] = {}  # to the present question: each witness's tag
@@ -34,7 +35,7 @@ class Witness:
         self.is_serving = False
         self.dropped = 0  # malformed messages
         for claim in terms.start_claims():
-            self._store(claim)
+            self._store(claim, np.inf)
 
     def question(self, now: float) -> Ask | None:
         """For all the other witnesses, when one is due. Their answers also replace claims that this one has missed."""
@@ -58,7 +59,7 @@ class Witness:
             return Holdings(
                 self._index, message.nonce, self._tag, self.is_serving, list(self._claims.values()), reserved
             )
-        self._merge(message)
+        self._merge(message, now)
         return None
 
     def _is_well_formed(self, message: Claim | Join | Ask | Holdings) -> bool:
@@ -71,16 +72,19 @@ class Witness:
             return terms.admits(message)
         return isinstance(message, Ask) or message.robot < terms.swarm.size
 
-    def _store(self, claim: Claim) -> None:
+    def _store(self, claim: Claim, now: float) -> None:
         robot = claim.robot
         self._reserved[robot] = max(self._reserved[robot], claim.life)
         if robot not in self._claims or claim.version > self._claims[robot].version:
             self._claims[robot] = claim
             self._boxes[:, robot] = (claim.region.low, claim.region.high) if claim.region else np.nan
+            is_under_way = claim.region is not None and not claim.is_settled
+            patience = self._terms.silence + self._terms.swarm.scenario.network.rejoin_wait
+            self._awaited_until[robot] = now + patience if is_under_way else -np.inf
 
     def _take_claim(self, claim: Claim, now: float) -> Echo | Reservation | None:
         robot = claim.robot
-        self._store(claim)
+        self._store(claim, now)
         if claim.life < self._reserved[robot]:
             return self._reservation(robot, claim.life, 0, now) if self.is_serving else None
         self._heard_at[robot] = now
@@ -89,7 +93,8 @@ class Witness:
         lows, highs = self._boxes
         is_near = (np.maximum(lows - highs[robot], lows[robot] - highs) <= self._terms.listing_range).all(axis=1)
         others = [self._claims[other] for other in np.flatnonzero(is_near).tolist() if other != robot]
-        return Echo(self._index, claim.life, self._claims[robot].number, others)
+        all_settled = bool(claim.is_settled and self._awaited_until.max() < now)
+        return Echo(self._index, claim.life, self._claims[robot].number, others, all_settled)
 
     def _take_join(self, join: Join, now: float) -> Reservation:
         """A new process must wait for the old one to fall silent. A removal silences it."""
@@ -104,9 +109,9 @@ class Witness:
         is_silent = self._is_silent(robot, now)
         return Reservation(self._index, asker, serial, self._reserved[robot], is_silent, self._claims.get(robot))
 
-    def _merge(self, holdings: Holdings) -> None:
+    def _merge(self, holdings: Holdings, now: float) -> None:
         for claim in holdings.claims:
-            self._store(claim)
+            self._store(claim, now)
         if self.is_serving or holdings.nonce != self._nonce:
             return
         for robot, life in holdings.reserved:

@@ -108,6 +108,11 @@ class Navigator:
         if self._follower and route is not None:
             self._follower.change_route(int(self._routed.searchsorted(place)), route)
 
+    def count_legs(self, legs: list[int]) -> None:
+        """Takes another's count of the waypoints that each robot has visited."""
+        for place, waypoints in self._waypoints.items():
+            self.legs[place] = min(legs[place], len(waypoints))
+
     def cancel(self, place: int) -> None:
         self.change_goal(place, self.goals[place], None)
         self.has_goal[place] = False

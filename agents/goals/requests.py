@@ -104,6 +104,11 @@ class GoalRequests:
         self._objections.pop(place, None)
 
 
+def padded_goal(goal: list[float], axes: int) -> Floats:
+    """A position, followed by its heading or NaN."""
+    return np.array([*goal, np.nan][: axes + 1])
+
+
 def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:
     """A user's goals, each followed by its heading or NaN. Only a differential drive has one."""
     turns = swarm.takes_heading

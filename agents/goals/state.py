@@ -11,7 +11,7 @@ from swarmcbf.agents.goals.requests import AtOnce, GoalRequests
 from swarmcbf.agents.goals.stillness import Landings, Unresponsive
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.protocol.events import Verb
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, mask_of, norm
 from swarmcbf.scenarios.errors import Notify, ignore
 from swarmcbf.scenarios.models.wheeled import wrapped
 from swarmcbf.scenarios.rooms.route import Route
@@ -56,7 +56,7 @@ class Goals:
 
     @property
     def refused(self) -> Bools:
-        return self._among(list(self.refusals))
+        return mask_of(list(self.refusals), len(self.block))
 
     @property
     def halted(self) -> Bools:
@@ -74,12 +74,7 @@ class Goals:
 
     @property
     def awaiting_routes(self) -> Bools:
-        return self._among(list(self._requests.routing))
-
-    def _among(self, places: list[int]) -> Bools:
-        mask = np.zeros(len(self.block), dtype=np.bool_)
-        mask[places] = True
-        return mask
+        return mask_of(list(self._requests.routing), len(self.block))
 
     def guidance(self, states: Floats) -> Guidance:
         if self._guidance is None or self._guidance[0] is not states:

@@ -6,6 +6,7 @@ Only an input that has passed this exact test leaves the guard; the search may b
 Where the invariant is broken there is no fence, and `recovery` steers the search instead.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,14 @@ class Guard:
         self._recovery = Recovery(block) if block.swarm.scenario.control.recovery else None
         self.window = InputWindow(block)
         self._allowance = ALLOWANCE * block.swarm.rounding_scale
-        self._no_walls = np.empty(0, dtype=np.int64), np.empty((0, block.swarm.model.dimensions)), np.empty(0)
+        axes = block.swarm.model.dimensions
+        self._no_walls: tuple[Any, ...] = np.empty(0, dtype=np.int64), np.empty((0, axes)), np.empty(0)
 
     def __call__(self, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
         """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed."""
+        if reading.fences is not None:  # its sightings are then only guesses
+            nobody = reading.seen[:0]
+            reading = replace(reading, observer=nobody, seen=nobody, seen_states=reading.states[:0], keep_outs=())
         if found := self._compiled(reading, wanted):
             return found[0], found[1]
         block, recovery, states, allowance = self._block, self._recovery, reading.states, self._allowance
@@ -83,7 +88,7 @@ class Guard:
         """The same in one call, for integrators among themselves and obstacles, while the invariant holds."""
         block, walls = self._block, self._no_walls
         is_recovering = self._recovery is not None and self._recovery.is_under_way
-        if not block.fleet or is_recovering or reading.keep_outs or reading.fences or reading.movers is not None:
+        if not block.fleet or is_recovering or reading.keep_outs or reading.movers is not None:
             return None
         if block.swarm.has_obstacles:
             own = self._segments(reading.states)
@@ -92,6 +97,9 @@ class Guard:
             if not (gap > -self._allowance).all():
                 return None
             walls = near.owner, near.normal, front + near.share * np.maximum(gap - self._allowance, 0)
+        if reading.fences is not None:
+            claims = np.zeros(len(reading.fences[1]), dtype=np.int64), *reading.fences
+            walls = tuple(map(np.concatenate, zip(walls, claims, strict=True)))
         return compiled.guard(*block.seeing(reading), wanted, self._allowance, *walls)
 
     def forget(self, robots: Bools) -> None:

@@ -1,6 +1,6 @@
 """What each robot must stay apart from, and by how much its braking segment does."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,9 +41,6 @@ class Separations:
 def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float = 0.0) -> Separations:
     """`own` are the block's braking segments. Each robot looks `farther` than it can reach."""
     swarm = block.swarm
-    if reading.fences is not None:  # its sightings are then only guesses
-        nobody = reading.seen[:0]
-        reading = replace(reading, observer=nobody, seen=nobody, seen_states=reading.states[:0], keep_outs=())
     extent = _extent(swarm, swarm.speeds(reading.states), block.bodies) + farther
     parts = [_from_robots(block, reading, own, extent)]
     if swarm.has_obstacles:
@@ -78,6 +75,9 @@ def _extent(swarm: Swarm, speeds: Floats, bodies: Bodies) -> Floats:
 def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) -> Separations:
     """Both robots of a pair find the same direction, and each may use half of the free gap along it."""
     swarm, model = block.swarm, block.swarm.model
+    if not len(reading.seen):
+        nobody, none, no_points = reading.seen, np.empty(0), np.empty((0, model.dimensions))
+        return Separations(nobody, nobody, no_points, no_points, none, none, none, no_points, no_points)
     apart = distance(model.position(reading.seen_states), own[0].take(reading.observer, axis=0))
     beyond, speeds = apart - extent.take(reading.observer), swarm.speeds(reading.seen_states)
     near = np.arange(len(apart))

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 
-from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
@@ -31,9 +30,9 @@ class RestDetector:
         braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
         self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
 
-    def is_done(self, observation: Observation) -> bool:
-        """Takes one step's observation. Wind or noise may keep a body moving, so the wait has a limit."""
-        self._recent.append(self._swarm.model.position(observation.bodies))
+    def is_done(self, bodies: Floats) -> bool:
+        """Takes one step's states. Wind or noise may keep a body moving, so the wait has a limit."""
+        self._recent.append(self._swarm.model.position(bodies))
         self._steps_left -= 1
         is_still = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
         self.has_rested = is_still and len(self._recent) == self._recent.maxlen

@@ -26,6 +26,7 @@ class SimulatedPlant(BuiltInPlant):
         # An exact body is its model, whose brake straightens at once.
         self._largest_changes = swarm.largest_changes if self._errors or steered.trackers else None
         self._last_inputs = np.zeros(swarm.limits.shape)
+        self._unattended = 0  # steps since the last command
 
     def sense(self) -> Floats:
         return self._errors.sensed(self.states) if self._errors else self.states
@@ -39,6 +40,7 @@ class SimulatedPlant(BuiltInPlant):
 
     def apply(self, inputs: Floats, dt: float) -> None:
         before = self.states
+        self._unattended = 0
         if (most := self._largest_changes) is not None:
             inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
         for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
@@ -49,6 +51,20 @@ class SimulatedPlant(BuiltInPlant):
         if self.absent:
             self._set_aside(before)
         self._lifted = self.absent
+
+    def brake(self) -> Floats:
+        """A step without a command. Those that are on their way still act, and then the bodies brake by themselves."""
+        swarm, unattended = self._swarm, self._unattended + 1
+        errors, inputs = swarm.scenario.errors or Errors(), np.zeros(swarm.limits.shape)
+        if unattended * swarm.scenario.dt <= errors.delay + errors.lag:
+            self.apply(inputs, swarm.scenario.dt)
+        else:
+            if self._errors:
+                self._errors.actuated(inputs)
+            inputs = self._last_inputs = swarm.brakes(self.states)
+            self.states = swarm.model.advance(self.states, inputs, swarm.scenario.dt)
+        self._unattended = unattended
+        return inputs
 
     def _set_aside(self, before: Floats) -> None:
         """An absent robot waits, at rest, where it was removed."""

@@ -13,8 +13,7 @@ from swarmcbf.agents.goals.requests import checked_goals
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import statuses_of
 from swarmcbf.coordinator.api.filtering import FilterCycle, Filtered
-from swarmcbf.coordinator.dispatch.background import jobs_for
-from swarmcbf.coordinator.dispatch.traffic import Traffic
+from swarmcbf.coordinator.dispatch.traffic import Traffic, jobs_for
 from swarmcbf.protocol.events import Decision, Reading, Verb
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.files.loading import rechecked

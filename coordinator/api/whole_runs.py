@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.base import Plant
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.agents.verification.inputs import Controller
@@ -15,9 +16,11 @@ from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Finish, Observer
+from swarmcbf.coordinator.onboard.local_fleet import local_fleet
+from swarmcbf.coordinator.onboard.watching import Watch
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import LateInputNotices, StartCheck, robot_notices
-from swarmcbf.coordinator.results.saved_run import records_by_default, run_into
+from swarmcbf.coordinator.results.saved_run import records_by_default, run_into, watch_into
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
@@ -27,6 +30,7 @@ from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError, ignore, whole_number
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
+from swarmcbf.scenarios.files.onboard import for_onboard
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -58,27 +62,43 @@ def run(
     out: str | Path | None = None,
     plant: Plant | None = None,
     realtime: bool = False,
+    onboard: bool = False,
 ) -> Run:
     """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes, and replaces nothing."""
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
-    with connected(lambda: Swarm(rechecked(scenario)), plant) as bodies:
+    with connected(
+        lambda: Swarm(for_onboard(rechecked(scenario)) if onboard else rechecked(scenario)), plant
+    ) as bodies:
         if not isinstance(out, str | os.PathLike | None):
             raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
+        if onboard and plant:
+            raise InputError("on board each robot has a plant of its own; use swarmcbf run --onboard --plant")
         swarm, history = bodies.swarm, _History()
         observers = [history, StartCheck(swarm, warnings.warn), *robot_notices(swarm, warnings.warn, ignore)]
-        observers += [LateInputNotices(swarm, warnings.warn)] * realtime
+        observers += [LateInputNotices(swarm, warnings.warn)] * (realtime or (onboard and engine == "processes"))
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
-        trace = out is not None and records_by_default(swarm, engine)
-        options = RunOptions(trace, realtime, warn=warnings.warn)
-        prepared = prepare_engine(swarm, engine, options)
-        if out is None:
-            summary = simulate(swarm, prepared, observers, bodies, options)
+        options = RunOptions(out is not None and records_by_default(swarm, engine), realtime, warn=warnings.warn)
+        folder = None if out is None else ResultFolder(Path(out), scenario.name, RUN_FILES)
+        if onboard:
+            summary = _run_onboard(Membership(swarm), engine, folder, options, observers)
+        elif folder:
+            summary = run_into(folder, bodies, prepare_engine(swarm, engine, options), options, observers)
         else:
-            summary = run_into(ResultFolder(Path(out), scenario.name, RUN_FILES), bodies, prepared, options, observers)
+            summary = simulate(swarm, prepare_engine(swarm, engine, options), observers, bodies, options)
     states, inputs = np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape))
     return Run(summary, swarm.state_columns.shown(states, swarm.start), swarm.input_columns.shown(inputs, swarm.start))
+
+
+def _run_onboard(
+    membership: Membership, engine: str, folder: ResultFolder | None, options: RunOptions, observers: list[Observer]
+) -> Summary:
+    open_fleet = local_fleet(membership, engine, options.realtime)
+    if folder:
+        return watch_into(folder, membership, open_fleet, options, observers)
+    with open_fleet(options, Path) as fleet:
+        return Watch(membership.terms, fleet, observers, options).run()
 
 
 def verify(

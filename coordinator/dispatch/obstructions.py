@@ -23,6 +23,7 @@ class Obstructions:
         self.free = scope.can_dispatch & self.present
         self._stops = swarm.stop_points(swarm.start)  # of the bodies, at the last change
         self._chokes: list[Disc] = []
+        self._claimed: dict[int, Disc] = {}  # on board, a lost robot blocks all of its claim
 
     def update(self, reading: Reading, lost: Bools, was_carried: bool) -> list[int] | None:
         """None if nothing has changed, and otherwise the robots that have."""
@@ -30,6 +31,9 @@ class Obstructions:
         present = ~goals.orders.absent
         standing = (lost | goals.halted | goals.unresponsive.robots) & present
         changed = (standing != self.standing) | (present != self.present)
+        claims = (keep_out for keep_out in reading.keep_outs if keep_out.robot in reading.lost)
+        self._claimed, before = {one.robot: (np.array(one.end), one.radius) for one in claims}, self._claimed
+        changed[list(self._claimed.keys() - before.keys())] = True
         if standing.any():  # one may be pushed aside by hand
             changed |= standing & (norm(swarm.stop_points(goals.bodies) - self._stops) > self._scope.radii / 2)
         if not (self.movers.observe(reading.step, reading.movers) | was_carried | changed.any()):
@@ -47,7 +51,8 @@ class Obstructions:
         if not self.standing.any():
             return discs
         stops, radii = self._swarm.stop_points(states), self._scope.radii
-        return {robot: (stops[robot], radii[robot]) for robot in np.flatnonzero(self.standing).tolist()} | discs
+        standing = {robot: (stops[robot], radii[robot]) for robot in np.flatnonzero(self.standing).tolist()}
+        return standing | self._claimed | discs
 
     def _near_walls(self, discs: list[Disc]) -> list[Disc]:
         """Those that leave no room for a robot to pass between."""

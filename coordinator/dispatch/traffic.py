@@ -2,19 +2,25 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
+from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.process.background import BackgroundJobs
 from swarmcbf.coordinator.dispatch.dispatcher import Dispatcher
 from swarmcbf.coordinator.dispatch.holdups import Holdups
+from swarmcbf.coordinator.dispatch.planning import make_plan
 from swarmcbf.protocol.events import Holdup, Reading, Targets, Verb
-from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
 from swarmcbf.scenarios.arrays import Bools, norm
 from swarmcbf.scenarios.errors import Notify
+from swarmcbf.scenarios.swarm import Swarm
 
-T = TypeVar("T")
+
+def jobs_for(swarm: Swarm, realtime: bool) -> Executor:
+    is_needed = realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles)
+    return BackgroundJobs(make_plan.__module__) if is_needed else AtOnce()
 
 
 class Traffic:
@@ -89,8 +95,8 @@ class Traffic:
             goal = np.append(navigator.goals[robot], navigator.headings[robot])
             record.goals.append((robot, goal[~np.isnan(goal)].tolist()))
         self._unrecorded = set()
-        record.refusals = _changes(self._recorded_refusals, self._goals.refusals)
-        record.holdups = _changes(self._recorded_holdups, self.holdups)
+        record.refusals = changes_in(self._recorded_refusals, self._goals.refusals)
+        record.holdups = changes_in(self._recorded_holdups, self.holdups)
         if (dispatcher := self._dispatcher) is not None:
             record.plans = dispatcher.plans
             record.no_plan = np.flatnonzero(self.no_plan).tolist()
@@ -100,13 +106,3 @@ class Traffic:
                     self._recorded_roadmap = execution.roadmap
                     record.roadmap = execution.roadmap.lines()
         return None if record == DispatchRecord() else record
-
-
-def _changes(recorded: dict[int, T], now: dict[int, T]) -> list[tuple[int, T | None]]:
-    """Brings `recorded` up to date."""
-    if recorded == now:
-        return []
-    changes = [(robot, now.get(robot)) for robot in sorted(recorded | now) if recorded.get(robot) != now.get(robot)]
-    recorded.clear()
-    recorded.update(now)
-    return changes

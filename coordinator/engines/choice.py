@@ -13,6 +13,7 @@ from swarmcbf.coordinator.engines.real_time import RealTimeEngine
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.coordinator.network.launcher import check_launchable, launched
 from swarmcbf.scenarios.errors import InputError, suggest
+from swarmcbf.scenarios.files.onboard import refuse_onboard_faults
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -22,6 +23,7 @@ ENGINES = ("processes", "inline")
 def check_engine(swarm: Swarm, name: str) -> None:
     if name not in ENGINES:
         raise InputError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
+    refuse_onboard_faults(swarm.scenario)
     if name == "processes":
         check_launchable(swarm)
 

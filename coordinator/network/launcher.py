@@ -7,13 +7,13 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import zmq
 
 from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.negotiation.relay import check_relayed_values
+from swarmcbf.agents.process.children import ONE_THREAD, apart_from_ctrl_c
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some, printable
@@ -24,9 +24,6 @@ from swarmcbf.scenarios.swarm import Swarm
 MAX_PROCESSES = 250
 LONGEST_SOCKET_PATH = 100
 START_TIME = 30.0  # s, and one more for each robot
-
-NEW_PROCESS_GROUP = 0x200  # Windows' flag
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def check_distributable(swarm: Swarm) -> None:
@@ -57,9 +54,9 @@ def launched(
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
     hub, completed, private = None, False, Path(folder.name)
     try:
-        hub = Hub(swarm, _private_address(private, "hub"), Security(), record, notify)
+        hub = Hub(swarm, private_address(private, "hub"), Security(), record, notify)
         for index, robot in enumerate(swarm.ids):
-            inbox, reason = _private_address(private, str(index)), str(private / f"{index}.reason")
+            inbox, reason = private_address(private, str(index)), str(private / f"{index}.reason")
             with uninterrupted():
                 children.append(_spawn(robot, [hub.address, inbox, reason], controller, plugins))
             keep_on_one_core(children[-1].pid, index, swarm.size)
@@ -80,7 +77,7 @@ def launched(
             folder.cleanup()
 
 
-def _private_address(folder: Path, name: str) -> str:
+def private_address(folder: Path, name: str) -> str:
     """A socket file that only this user can reach, or else a free port on loopback."""
     if zmq.has("ipc") and len(os.fsencode(folder / "hub")) <= LONGEST_SOCKET_PATH:
         return f"ipc://{folder / name}"
@@ -107,11 +104,6 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
     if sys.platform == "linux" and robots >= 2 * len(cores := sorted(os.sched_getaffinity(0))):
         with contextlib.suppress(OSError):
             os.sched_setaffinity(process, {cores[index % len(cores)]})
-
-
-def apart_from_ctrl_c() -> dict[str, Any]:
-    """Arguments of Popen by which Ctrl-C reaches the coordinator alone, which then ends the rest."""
-    return {"creationflags": NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
 
 
 def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], private: Path, doing: str) -> None:

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from swarmcbf.agents.interrupts import uninterrupted
+from swarmcbf.protocol.trace.records import ROBOT_TRACES
 from swarmcbf.scenarios.errors import InputError, RunError
 
 REPORT_FILES = (
@@ -21,7 +22,9 @@ REPORT_FILES = (
     "slack.png",
     "rounds.png",
 )
-RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
+ROBOTS_FOLDER = "robots"  # for the traces that robots write on board
+TRACES = "trace.mcap", f"{ROBOTS_FOLDER}/{ROBOT_TRACES}"
+RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", *TRACES, "animation.gif", *REPORT_FILES)
 LONGEST_NAME = 255  # bytes
 
 

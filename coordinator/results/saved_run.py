@@ -1,17 +1,21 @@
 """A run that leaves its results in a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Observer, Observers
+from swarmcbf.coordinator.onboard.fleet import OpenFleet
+from swarmcbf.coordinator.onboard.watching import Watch
 from swarmcbf.coordinator.report.drawing import optional_picture
 from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.writing import report_files
-from swarmcbf.coordinator.results.folder import ResultFolder, write_together
+from swarmcbf.coordinator.results.folder import ROBOTS_FOLDER, ResultFolder, write_together
 from swarmcbf.coordinator.results.tables import Tables
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.traces.step_log import StepLog
@@ -28,17 +32,18 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
 class _Files(Observers):
     """Replaces earlier results only once the robots have joined and the plant has given a frame."""
 
-    def __init__(self, plant: PlantConnection, folder: ResultFolder, trace: bool) -> None:
+    def __init__(self, swarm: Swarm, folder: ResultFolder, trace: bool = False, bodies_follow: bool = False) -> None:
         super().__init__([])
-        self._plant = plant
+        self._swarm = swarm
+        self._bodies_follow = bodies_follow
         self._folder = folder
         self._trace = trace
 
     def begin(self, goals: Goals) -> None:
         folder = self._folder.claim()
-        self._observers = [Tables(self._plant.swarm, folder)]
+        self._observers = [Tables(self._swarm, folder)]
         if self._trace:
-            self._observers.append(StepLog(self._plant.swarm, folder / "trace.mcap", self._plant.bodies_follow))
+            self._observers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
         super().begin(goals)
 
 
@@ -50,9 +55,38 @@ def run_into(
     observers: Sequence[Observer] = (),
     report: bool = True,
 ) -> Summary:
-    frame_logs = [FrameLog(plant.swarm)] if report else []
-    files = _Files(plant, folder, options.record)
-    summary = simulate(plant.swarm, engine, [*observers, files, *frame_logs], plant, options)
+    files = _Files(plant.swarm, folder, options.record, plant.bodies_follow)
+
+    def run(frame_logs: list[FrameLog]) -> Summary:
+        return simulate(plant.swarm, engine, [*observers, files, *frame_logs], plant, options)
+
+    return _with_report(run, plant.swarm, folder, options, report)
+
+
+def watch_into(
+    folder: ResultFolder,
+    membership: Membership,
+    open_fleet: OpenFleet,
+    options: RunOptions,
+    observers: Sequence[Observer] = (),
+    report: bool = True,
+) -> Summary:
+    """The same, on board."""
+    files = _Files(membership.swarm, folder)
+
+    def run(frame_logs: list[FrameLog]) -> Summary:
+        with open_fleet(options, lambda: folder.claim() / ROBOTS_FOLDER) as fleet:
+            watch = Watch(membership.terms, fleet, [*observers, files, *frame_logs], options)
+            return watch.run(folder.claim() / "trace.mcap" if options.record else None)
+
+    return _with_report(run, membership.swarm, folder, replace(options, record=False), report)
+
+
+def _with_report(
+    run: Callable[[list[FrameLog]], Summary], swarm: Swarm, folder: ResultFolder, options: RunOptions, report: bool
+) -> Summary:
+    frame_logs = [FrameLog(swarm)] if report else []
+    summary = run(frame_logs)
     for frame_log in frame_logs:
         with optional_picture("the report", options.warn):
             recorded = Trace(folder.claim()) if options.record else None

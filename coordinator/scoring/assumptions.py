@@ -28,15 +28,17 @@ class Assumptions:
         self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
 
     def add(self, control_step: ControlStep) -> None:
-        observation, reading = control_step.observation, control_step.reading
-        if observation.states is reading.states and observation.movers is reading.movers:
-            covered = protected_in(whole_block(self._swarm), reading, observation.absent)
-        else:
-            covered = protected(self._swarm, observation.states, observation.movers, observation.absent)
-        self.unprotected_steps += not (self.watch(observation) and covered.all())
+        observation = control_step.observation
+        self.unprotected_steps += not (self.watch(observation) and self._covers_all(control_step))
         self._last = control_step
         self.unseen_frames += int(observation.unseen.sum())
         self.wild_frames += int(observation.wild.sum())
+
+    def _covers_all(self, control_step: ControlStep) -> bool:
+        observation, reading = control_step.observation, control_step.reading
+        if observation.states is reading.states and observation.movers is reading.movers:
+            return bool(protected_in(whole_block(self._swarm), reading, observation.absent).all())
+        return bool(protected(self._swarm, observation.states, observation.movers, observation.absent).all())
 
     def watch(self, observation: Observation) -> bool:
         """Whether every body is within its bound. A simulation knows the true error, which noise can hide."""

@@ -1,7 +1,6 @@
 """Keeps count as a run goes, and sums it up."""
 
 import math
-from array import array
 
 import numpy as np
 
@@ -11,17 +10,17 @@ from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep, Failures
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
+from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
-from swarmcbf.coordinator.scoring.summary import Ending, StepTime, Summary
+from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
-from swarmcbf.scenarios.errors import Notify, ignore
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, norm
+from swarmcbf.scenarios.errors import Notify, ignore, printable
 
 AT_REST = 1e-6  # of max_speed
-MOST_TIMES = 20_000  # of steps, kept for the percentiles; a longer run keeps an even sample
 NO_PLAN = Holdup("blocked", "No plan takes it to its goal.")
 
 
@@ -37,9 +36,7 @@ class Scorer:
         self.steps = 0
         self._dispatch = DispatchRecord()
         self._holdups: dict[int, Holdup] = {}
-        self._timed_every = 1  # steps
-        self._seconds = array("f")
-        self._longest = 0.0  # s
+        self._step_times = Durations()
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
         self._kept_groups: set[int] = set()
         self._broken_groups: set[int] = set()
@@ -68,11 +65,7 @@ class Scorer:
         self._missed += int(control_step.missed.sum())
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost & control_step.observation.present
-        self._longest = max(self._longest, control_step.seconds)
-        if self.steps % self._timed_every == 0:
-            self._seconds.append(control_step.seconds)
-        if len(self._seconds) > MOST_TIMES:
-            self._seconds, self._timed_every = self._seconds[::2], 2 * self._timed_every
+        self._step_times.add(control_step.seconds)
 
     def failures(self) -> Failures | None:
         movers = self._movers
@@ -88,7 +81,7 @@ class Scorer:
         self._dispatch = record or self._dispatch
         for robot, holdup in record.holdups if record else ():
             self._holdups.pop(robot, None)
-            self._holdups |= {robot: holdup} if holdup else {}
+            self._holdups |= {robot: Holdup(holdup.status, printable(holdup.reason))} if holdup else {}
 
     def _statuses(self, observation: Observation) -> Statuses:
         given_up = dict.fromkeys(self._dispatch.no_plan, NO_PLAN)  # all that a trace of revision 2 says
@@ -98,8 +91,8 @@ class Scorer:
         physical, states = self._swarm.physical, observation.bodies
         if self._last is not None:
             last = self._last.observation
-            motion = Motion.of(physical.model, last.bodies, self._last.commands, physical.scenario.dt, states)
-            off_floor = *last.absent, *observation.absent, *observation.added
+            motion = self._motion(self._last, states)
+            off_floor = *last.absent, *observation.absent, *observation.added, *self._last.unjudged
             self._contacts.watch(motion, off_floor)
             if self._movers and last.movers is not None and observation.movers is not None:
                 rests = self._rests(motion, last, observation)
@@ -111,6 +104,10 @@ class Scorer:
                 self._kept_groups.add(number)
             elif number in self._kept_groups:
                 self._broken_groups.add(number)
+
+    def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
+        model, dt = self._swarm.physical.model, self._swarm.scenario.dt
+        return Motion.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
 
     def _rests(self, motion: Motion, before: Observation, after: Observation) -> Bools:
         """A tracked body never stands quite still, so it rests while it keeps near a reference that does."""
@@ -128,7 +125,8 @@ class Scorer:
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
         swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
         self._watch_bodies(end)
-        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), end.absent)
+        off_floor = *end.absent, *(self._last.unjudged if self._last else ())
+        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
@@ -171,7 +169,7 @@ class Scorer:
             solver=solver,
             solver_failures=self._failed,
             messages=self._messages,
-            step_time_ms=self._step_time(),
+            step_time_ms=self._step_times.in_ms(),
             unprotected_steps=assumptions.unprotected_steps,
             strayed=strayed,
             tracking=assumptions.tracking(),
@@ -188,12 +186,6 @@ class Scorer:
             status=dict(zip(swarm.ids, statuses.words(), strict=True)),
             reason={swarm.ids[robot]: why for robot, why in sorted(statuses.reasons.items())},
         )
-
-    def _step_time(self) -> StepTime:
-        if not self._seconds:
-            return StepTime(None, None)
-        median, p99 = (1000 * np.percentile(self._seconds, [50, 99])).tolist()
-        return StepTime(median, p99, max(1000 * self._longest, p99))
 
     def _names(self, robots: Bools) -> list[str]:
         return [self._swarm.ids[robot] for robot in np.flatnonzero(robots)]

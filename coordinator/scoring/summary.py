@@ -28,6 +28,15 @@ class TrackingError(Struct, frozen=True):
     robot: str
 
 
+class OnboardSummary(Struct, frozen=True):
+    """Steps are counted for each robot."""
+
+    round_trip_ms: StepTime  # the age of the oldest claim that a robot still had to keep
+    steps_without_lease: int
+    unjudged_steps: int
+    unjudged: list[str]
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     """docs/commands.md describes each field."""
 
@@ -70,3 +79,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     off_model_frames: int = 0
     status: dict[str, str] = {}
     reason: dict[str, str] = {}
+    onboard: OnboardSummary | None = None

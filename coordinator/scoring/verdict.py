@@ -4,7 +4,7 @@ from typing import Literal
 
 from swarmcbf.coordinator.control_step import Failures
 from swarmcbf.coordinator.scoring.model_check import CURE
-from swarmcbf.coordinator.scoring.summary import Spread, Summary
+from swarmcbf.coordinator.scoring.summary import Spread, StepTime, Summary
 from swarmcbf.scenarios.errors import name_some
 
 NOTABLE_SHARE_LATE = 0.05
@@ -34,7 +34,17 @@ def headline(summary: Summary) -> str:
     contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
     strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
     but = f"; but {', and '.join(caveats(summary))}" * bool(caveats(summary))
-    return f"{'OK' if summary.success else 'FAILED'}: {arrivals}, {contact}{strays}{but}."
+    if summary.onboard and summary.onboard.unjudged:
+        contact += " while they were seen" * (not summary.collisions)
+    return f"{_first_word(summary)}: {arrivals}, {contact}{strays}{but}."
+
+
+def _first_word(summary: Summary) -> str:
+    is_short = summary.no_plan if summary.ending == "stopped" else summary.not_arrived
+    has_failed = is_short or summary.collisions or summary.strayed or summary.movers_too_fast
+    if summary.onboard and summary.onboard.unjudged and not has_failed:
+        return "NOT JUDGED"
+    return "OK" if summary.success else "FAILED"
 
 
 def caveats(summary: Summary) -> list[str]:
@@ -83,6 +93,9 @@ def problems(summary: Summary) -> list[str]:
         _WHY_IT_ENDED[summary.ending],
         *(f"{label}: {name_some(names)}." for label, names in lists.items() if names),
     ]
+    if (onboard := summary.onboard) and onboard.unjudged:
+        robots = name_some(f"robot {name}" for name in onboard.unjudged)
+        sentences.append(f"Not judged, for lack of news: {onboard.unjudged_steps:,} steps of {robots}.")
     stuck = [name for name in summary.not_arrived if summary.status.get(name) in ("refused", "blocked", "waiting")]
     sentences += [f"Robot {name}: {summary.status[name]}. {summary.reason[name]}" for name in stuck[:MOST_REASONS]]
     counts = {
@@ -101,8 +114,11 @@ def problems(summary: Summary) -> list[str]:
 
 
 def figures(summary: Summary) -> dict[str, str]:
-    clearance, times = summary.min_clearance, summary.step_time_ms
-    step_times = f"{_ms(times.median)} median, {_ms(times.p99)} p99, {_ms(times.most)} most"
+    clearance = summary.min_clearance
+    onboard = {}
+    if claims := summary.onboard:
+        without_lease = f"missing in {claims.steps_without_lease:,} of {summary.steps * summary.robots:,} robot steps"
+        onboard = {"round trips": _times(claims.round_trip_ms), "lease": without_lease}
     error = summary.tracking
     tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
     return {
@@ -115,8 +131,13 @@ def figures(summary: Summary) -> dict[str, str]:
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
         **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),
         "messages": f"{summary.messages:,}",
-        "step time": f"{step_times}, {summary.solver} solver",
+        **onboard,
+        "step time": f"{_times(summary.step_time_ms)}, {summary.solver} solver",
     }
+
+
+def _times(times: StepTime) -> str:
+    return f"{_ms(times.median)} median, {_ms(times.p99)} p99, {_ms(times.most)} most"
 
 
 def _ms(time: float | None) -> str:

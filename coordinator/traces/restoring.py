@@ -12,6 +12,7 @@ from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, control_step_of
 from swarmcbf.coordinator.engines.base import Responses
 from swarmcbf.coordinator.observers import Finish, Observer, Observers
+from swarmcbf.coordinator.scoring.recorded_goals import follow_record
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.coordinator.sensors import Sensors
@@ -19,7 +20,7 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import naming, printable
+from swarmcbf.scenarios.errors import naming
 from swarmcbf.scenarios.files.loading import resolve
 from swarmcbf.scenarios.revisions import completed
 from swarmcbf.scenarios.swarm import Swarm
@@ -90,21 +91,13 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
 
 
 def _follow_goals(trace: Trace, goals: Goals, observation: Observation, record: DispatchRecord | None) -> None:
-    """Orders come first, and then an arrival at the old goal counts. A recorded run needs no routes."""
     swarm, record = goals.block.swarm, record or DispatchRecord()
     if any(robot >= swarm.size for robot in (*dict(record.goals), *record.no_plan, *sum(record.waits, ()))):
         raise trace.corrupt("dispatch names a robot that the scenario lacks")
     _robots_in(trace, swarm, [*dict(record.refusals), *dict(record.holdups), *(robot for _, robot in record.orders)])
-    for verb, robot in record.orders:
-        goals.order(verb, [robot])
-    goals.orders.take_in(observation.blanked(observation.states))
-    goals.observe(observation)
-    for robot, why in record.refusals:
-        goals.refusals.pop(robot, None)
-        goals.refusals.update({robot: printable(why)} if why else {})
-    for robot, goal in record.goals:
-        goals.change(robot, array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))[0], None)
-    goals.observe(observation)
+    for _, goal in record.goals:
+        array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))
+    follow_record(goals, observation, record)
 
 
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:

@@ -39,7 +39,7 @@ class StepLog(Observer):
             _sightings(control_step.observation),
             list(control_step.halted),
         )
-        self._writer.add_step(responses.records, step)
+        self._writer.add_step(*((f"/robot/{record.robot}", record) for record in responses.records), ("/step", step))
 
     def finish(self, end: Finish) -> None:
         self._writer.close(

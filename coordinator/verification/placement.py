@@ -12,9 +12,10 @@ import loky
 from msgspec.structs import replace
 
 from swarmcbf.agents.negotiation.relay import check_relayed_values
+from swarmcbf.agents.process.children import ONE_THREAD
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.engines.choice import check_engine
-from swarmcbf.coordinator.network.launcher import ONE_THREAD, launched
+from swarmcbf.coordinator.network.launcher import launched
 from swarmcbf.coordinator.verification.executors import LONGEST_JOB, InlineVerifiers, ProcessVerifiers, VerifierPool
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 from swarmcbf.scenarios.plugins.registry import sources_used

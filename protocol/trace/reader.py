@@ -10,7 +10,16 @@ from mcap import records as mcap
 from mcap.exceptions import EndOfFile
 from mcap.stream_reader import StreamReader
 
-from swarmcbf.protocol.trace.records import FORMAT, PROFILE, EndRecord, Header, RobotRecord, StepRecord, check_record
+from swarmcbf.protocol.trace.records import (
+    FORMAT,
+    PROFILE,
+    EndRecord,
+    Header,
+    OnboardEnd,
+    RobotRecord,
+    StepRecord,
+    check_record,
+)
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
@@ -37,6 +46,7 @@ class Trace:
     def __init__(self, path: Path) -> None:
         self.path = path / "trace.mcap" if path.is_dir() else path
         self.end: EndRecord | None = None  # known once the steps have been read
+        self.onboard_end: OnboardEnd | None = None
         self.whole_steps = 0
         self._finished = self._has_both_ends()
         topic, data = next(self._messages(), ("", b""))
@@ -76,9 +86,19 @@ class Trace:
             elif topic.startswith("/robot/") and (topics is None or topic in topics):
                 pending.append(self._decode(data, RobotRecord))
 
+    def onboard_steps(self, kind: type[T]) -> Iterator[T]:
+        """A robot's tick records, or the coordinator's watch records."""
+        self.whole_steps = 0
+        for topic, data in self._messages():
+            if topic in ("/tick", "/watch"):
+                yield self._decode(data, kind)
+                self.whole_steps += 1
+            elif topic == "/end":
+                self.onboard_end = self._decode(data, OnboardEnd)
+
     def ending_note(self) -> str | None:
         """What to tell the user after reading to the end of a trace that was cut short."""
-        if self.end is not None:
+        if self.end or self.onboard_end:
             return None
         last = f"its last whole step is {self.whole_steps - 1}" if self.whole_steps else "it holds no whole step"
         return f"the trace was cut short; {last}"

@@ -1,20 +1,40 @@
 """The records of a trace, format 1. docs/trace.md is the specification."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
+from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
 from swarmcbf.protocol.fields import Finite, Index, Natural
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
+from swarmcbf.protocol.wire.onboard import Count, News, Seconds
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.swarm import Swarm
 
+T = TypeVar("T")
 FORMAT = 1
 PROFILE = "swarmcbf"
+ROBOT_TRACES = "robot-*.mcap"  # on board: the id, and the number of its process
 SENSED = [name for name in Sense.__struct_fields__ if name != "budget"]  # a robot's record has these too
+
+
+class RobotStart(Struct):
+    """On board: how a robot's process began."""
+
+    robot: Index
+    tag: Natural
+    now: Finite  # by its own clock
+    address: str = ""
+    is_anew: bool = False
+    follows: bool = False  # its body has a position controller
+
+
+class OnboardHeader(Struct):
+    start: RobotStart | None = None  # None in the coordinator's trace
+    epoch: Seconds | None = None  # the wall time at which a simulated run began
 
 
 class Header(Struct):
@@ -25,6 +45,7 @@ class Header(Struct):
     revision: int = 1
     trackers: list[TrackerDesign] = []
     bodies_follow: bool = False  # by a position controller of their own
+    onboard: OnboardHeader | None = None
 
 
 class Turn(Struct, array_like=True):
@@ -87,6 +108,16 @@ class DispatchRecord(Struct, omit_defaults=True):
     holdups: list[tuple[Index, Holdup | None]] = []  # that changed
 
 
+def changes_in(recorded: dict[int, T], now: dict[int, T]) -> list[tuple[int, T | None]]:
+    """For a dispatch record. It brings `recorded` up to date."""
+    if recorded == now:
+        return []
+    changes = [(robot, now.get(robot)) for robot in sorted(recorded | now) if recorded.get(robot) != now.get(robot)]
+    recorded.clear()
+    recorded.update(now)
+    return changes
+
+
 class StepRecord(Struct):
     """The coordinator's view. It closes the step: robot records after the last one belong to no whole step."""
 
@@ -111,6 +142,59 @@ class EndRecord(Struct):
     bodies: BodyRecord | None = None
     dispatch: DispatchRecord | None = None
     movers: list[list[Finite]] = []
+
+
+class Tick(Struct, omit_defaults=True):
+    """On board: all that a robot is given for a step, besides its letters."""
+
+    now: Finite  # by its own clock
+    time: Seconds  # by its wall clock
+    sensed: list[float]  # NaN if it is unseen
+    movers: list[list[float]] = []
+    truth: list[Finite] | None = None
+    goal: list[float] | None = None  # that its plant asks for
+    orders: list[Verb] = []  # from its plant
+    desired: list[float] | None = None  # in place of the nominal controller's
+    missed: Count = 0  # steps since the last tick
+    routes_ready: Count = 0
+    is_stopping: bool = False  # its process is ending, so it brakes
+    dropped: Count = 0  # messages that could not be read
+    seconds: Seconds = 0.0  # that the last step took
+
+
+class TickRecord(Struct):
+    """On board: what went into and came out of a robot's process since the last record."""
+
+    letters: list[tuple[Finite, bytes]]  # each with the time at which it came
+    now: Finite
+    tick: Tick | None  # None while only its witness runs
+    news: News | None
+    said: Natural  # the checksum of all that it sent
+
+
+class Sighting(Struct, array_like=True):
+    """On board: a robot's news, at the coordinator's time."""
+
+    robot: Index
+    time: Seconds
+    news: News
+    is_down: bool = False  # its process took no step, and its body braked
+    down_for: Seconds = 0.0  # since its last news, where a simulation knows that it is dead or paused
+
+
+class WatchRecord(Struct, omit_defaults=True):
+    """On board: what the coordinator learned and did in one of its steps."""
+
+    time: Seconds
+    sightings: list[Sighting] = []
+    silent: list[Claim] = []  # the claims of robots that it does not hear, as the witnesses hold them
+    dispatch: DispatchRecord | None = None
+    dropped: Count = 0
+
+
+class OnboardEnd(Struct):
+    ending: str
+    steps: Natural = 0  # that the coordinator judged
 
 
 def check_record(record: RobotRecord, swarm: Swarm) -> RobotRecord:

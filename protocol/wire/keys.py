@@ -16,6 +16,7 @@ import zmq
 from msgspec import Meta, Struct
 
 from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.files.onboard import MOST_ROBOTS
 from swarmcbf.scenarios.files.text_files import parse_toml, read_text
 
 FORMAT = 1
@@ -27,7 +28,7 @@ class Keys(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     public: Key
     secret: Key
     coordinator: Key | None = None  # in a robot's file
-    robots: dict[str, Key] = {}  # in the coordinator's file
+    robots: dict[str, Key] = {}  # every robot's public key. A robot needs them only on board, and older files lack them
 
     def __repr__(self) -> str:
         return f"Keys(public={self.public!r})"
@@ -45,12 +46,11 @@ def _marked_key_file(folder: Path, robot: str) -> Path:
 def make_keys(folder: Path, ids: Sequence[str]) -> list[Path]:
     """A new set of keys, whole or not at all. No file is ever replaced, since machines may still rely on it."""
     public, secret = _pair()
-    robots = {robot: Keys(FORMAT, *_pair(), coordinator=public) for robot in ids}
-    files = {
-        key_file(folder, None): Keys(
-            FORMAT, public, secret, robots={robot: own.public for robot, own in robots.items()}
-        )
-    }
+    pairs = {robot: _pair() for robot in ids}
+    publics = {robot: pair[0] for robot, pair in pairs.items()}
+    known = publics if len(ids) <= MOST_ROBOTS else {}  # the files would grow with the square of the swarm
+    robots = {robot: Keys(FORMAT, *pair, coordinator=public, robots=known) for robot, pair in pairs.items()}
+    files = {key_file(folder, None): Keys(FORMAT, public, secret, robots=publics)}
     first_spelling: dict[str, str] = {}
     for robot, own in robots.items():
         is_first = first_spelling.setdefault(robot.casefold(), robot) == robot

@@ -6,7 +6,7 @@ from swarmcbf.scenarios.errors import InputError, shortened, suggest
 from swarmcbf.scenarios.models.base import Model, can_brake, defines, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.plugins.factories import model_of
-from swarmcbf.scenarios.schema import Faults, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import COORDINATOR, Faults, Robot, Scenario, Vector
 
 LONGEST_DEAD_TIME = 250  # steps
 SHORTEST_TRACKED_STEP = 5e-4  # s; deriving a tracker simulates many seconds, step by step
@@ -116,10 +116,16 @@ def check_faults(scenario: Scenario, ids: set[str]) -> None:
         raise InputError('faults: the method "central" has no network to fail; use another control.method')
     events = [(f"partitions[{n}]", one.robots, one.at, one.until) for n, one in enumerate(faults.partitions)]
     events += [(f"crashes[{n}]", (one.robot,), one.at, one.restart) for n, one in enumerate(faults.crashes)]
+    events += [(f"pauses[{n}]", (one.robot,), one.at, one.until) for n, one in enumerate(faults.pauses)]
     for key, robots, begin, end in events:
-        check_known(f"faults.{key}", robots, ids)
+        check_known(f"faults.{key}", tuple(name for name in robots if name != COORDINATOR), ids)
         if end is not None and end <= begin:
             raise InputError(f"faults.{key}: it ends at {end:g} s, so it must begin before that, not at {begin:g} s")
+
+
+def check_witnesses(scenario: Scenario, ids: set[str]) -> None:
+    names = scenario.onboard.witnesses if scenario.onboard else ()
+    check_known("onboard.witnesses", tuple(name for name in names if name != COORDINATOR), ids)
 
 
 def check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:

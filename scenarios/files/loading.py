@@ -98,6 +98,7 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     consistency.check_presence(scenario)
     ids = {robot.id for robot in scenario.robots}
     consistency.check_faults(scenario, ids)
+    consistency.check_witnesses(scenario, ids)
     scenario = replace(
         scenario, groups=connected_groups(scenario.groups, ids), control=_with_schedule(scenario.control)
     )

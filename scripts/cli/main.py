@@ -19,6 +19,7 @@ from swarmcbf.cli.commands.new import new
 from swarmcbf.cli.commands.order import order
 from swarmcbf.cli.commands.replay import replay
 from swarmcbf.cli.commands.report import report
+from swarmcbf.cli.commands.robot import robot
 from swarmcbf.cli.commands.run import run
 from swarmcbf.cli.commands.step import step
 from swarmcbf.cli.commands.trace import trace
@@ -42,7 +43,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, order, step, new, coordinator, agent, keys, replay, trace, report, export, verify, bounds],
+    commands=[run, order, step, new, coordinator, agent, robot, keys, replay, trace, report, export, verify, bounds],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="swarmcbf")

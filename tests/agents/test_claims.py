@@ -11,7 +11,7 @@ from swarmcbf.agents.claims.joining import Joining
 from swarmcbf.agents.claims.keeping import ClaimKeeper
 from swarmcbf.agents.claims.regions import clear_of, half_planes_of, no_nearer_to
 from swarmcbf.agents.claims.witness import Witness
-from swarmcbf.agents.onboard import OnboardRobot
+from swarmcbf.agents.onboard.robot import OnboardRobot
 from swarmcbf.protocol.claims import Claim, Echo, Holdings, Join, Life, Region
 
 
@@ -153,7 +153,7 @@ def a_robot_restarts_elsewhere():
 def remove_robot_0(line, to=None):
     line.processes["remover"] = (Claimant(0, line.terms, tag=7, removes=True),)
     for _ in range(100):
-        message = line.processes["remover"][0].announce(line.now, None, np.empty((0, 2)), [])
+        message = line.processes["remover"][0].announce(line.now, None, np.empty((0, 2)))
         line.deliver("remover", message, to)
         if isinstance(message, Claim):
             return
@@ -172,7 +172,7 @@ def a_removed_robot_still_has_a_permit():
 def a_robot_steps_during_its_removal():
     line = Line()
     line.processes["remover"] = (remover := Claimant(0, line.terms, tag=7, removes=True),)
-    while not isinstance(message := remover.announce(line.now, None, np.empty((0, 2)), []), Claim):
+    while not isinstance(message := remover.announce(line.now, None, np.empty((0, 2))), Claim):
         line.deliver("remover", message)
         line.step(0)
         line.now += LEASE / 10
@@ -213,23 +213,27 @@ def a_witness_has_missed_the_removal():
     return line.x[1] > 0.1
 
 
-def leaves_an_overlap(other_lives):
-    line = Line()
+def leaves_an_overlap(robot, other_lives):
+    line, (near, away) = Line(), [(0.3, -1), (1.7, 3)][robot]
     for step in range(30):
         if other_lives or step == 0:
-            line.step(1, also=[0.3])
-        line.go(0, -1)
+            line.step(1 - robot, also=[near])
+        line.go(robot, away)
         line.now += LEASE / 10
-    return line.x[0] < -0.9
+    return abs(line.x[robot] - away) < 0.1
 
 
 def a_dead_robots_claim_overlaps():
-    return not leaves_an_overlap(other_lives=False)
+    return not leaves_an_overlap(1, other_lives=False)
 
 
-def a_live_robots_claim_overlaps():
+def a_later_robots_claim_overlaps():
+    return not leaves_an_overlap(0, other_lives=True)
+
+
+def an_earlier_robots_claim_overlaps():
     """Each could be leaving the other's claim at once, and the argument for safety does not cover that."""
-    return leaves_an_overlap(other_lives=True)
+    return leaves_an_overlap(1, other_lives=True)
 
 
 RESERVES = "self._reserved[join.robot] = max(self._reserved[join.robot], join.life)"
@@ -278,7 +282,8 @@ RULES = [
         "holdings.claims * (not self.is_serving):",
     ),
     (a_dead_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "True"),
-    (a_live_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "False"),
+    (a_later_robots_claim_overlaps, ClaimKeeper, "_away_from", "claim.robot < self._robot and ", ""),
+    (an_earlier_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "False"),
 ]
 
 

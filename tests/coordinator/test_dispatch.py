@@ -10,7 +10,7 @@ from traffic_scenes import NAMES, scene, variant
 import swarmcbf
 from support.imperfect import MILD
 from support.scenes import circle, record, run
-from swarmcbf.coordinator.dispatch import background
+from swarmcbf.agents.process import background
 from swarmcbf.coordinator.scoring.verdict import problems
 from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace

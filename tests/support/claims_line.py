@@ -8,11 +8,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from support.claims_world import NO_BARRIER
+from support.onboard_schedules import NO_BARRIER
 from support.scenes import swarm_of
-from swarmcbf.agents import onboard
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.claims.witness import Witness
+from swarmcbf.agents.onboard import robot as onboard
 from swarmcbf.agents.tracking.base import Frame
 from swarmcbf.protocol.claims import Region
 
@@ -72,12 +72,12 @@ class Line:
         _, process, robot = self.processes[name]
         wanted = np.array([[0 if goal is None else (goal - self.x[robot]) / DT, 0.0]])
         with patch.object(onboard, "next_region", scripted_region):
-            outbox = process.step(self.now, Frame(np.array([[self.x[robot], 0.0]])), desired=wanted)
-        self.x[robot] += outbox.command.inputs[0, 0] * DT
+            step, message = process.step(self.now, Frame(np.array([[self.x[robot], 0.0]])), desired=wanted)
+        self.x[robot] += step.command.inputs[0, 0] * DT
         self.has_touched |= self.x[1] - self.x[0] < 2 * RADIUS
-        self.answers = self.deliver(name, outbox.for_witnesses, to)
+        self.answers = self.deliver(name, message, to)
         self.now += 0.01
-        return outbox.for_witnesses
+        return message
 
     def join(self, name, to=None, patience=0.0):
         """Whether it then has a lease."""

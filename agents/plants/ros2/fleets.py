@@ -15,7 +15,7 @@ from swarmcbf.scenarios.schema import Ros2
 from swarmcbf.scenarios.swarm import Swarm
 
 
-def ros2_plant(swarm: Swarm, warn: Notify) -> Ros2Plant:
+def ros2_plant(swarm: Swarm, warn: Notify, is_onboard: bool = False) -> Ros2Plant:
     settings = swarm.scenario.ros2 or Ros2()
     flies = settings.command_type == "full_state"
     are_drones = isinstance(swarm.model, DoubleIntegrator) and swarm.model.dimensions == 3
@@ -26,7 +26,7 @@ def ros2_plant(swarm: Swarm, warn: Notify) -> Ros2Plant:
         )
     if not swarm.trackers:
         raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres, and leave it on")
-    return (Drones if flies else WheeledRobots)(swarm, settings, warn)
+    return (Drones if flies else WheeledRobots)(swarm, settings, warn, is_onboard)
 
 
 class WheeledRobots(Ros2Plant):
@@ -53,10 +53,10 @@ class WheeledRobots(Ros2Plant):
 class Drones(Ros2Plant):
     """Each keeps the heading that it started with."""
 
-    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
         self._setpoints: Floats | None = None
         self._flying: list[int] = []  # those that were given the last setpoints
-        super().__init__(swarm, settings, warn)
+        super().__init__(swarm, settings, warn, is_onboard)
         self._services = DroneServices(swarm, self._node, self._topics.commands, warn)
 
     def _prepare(self) -> None:

@@ -24,7 +24,7 @@ REPEATS, BETWEEN_REPEATS = 3, 0.02  # of the stop, for robots that listen by bes
 
 
 class Ros2Plant(BuiltInPlant):
-    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify) -> None:
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
         """Returns once every present robot has given a pose that fits the scenario, and listens for commands."""
         if len(swarm.absent_at_first) == swarm.size:
             raise InputError("--plant ros2 needs a robot that is present at the start, to know the frame of the poses")
@@ -32,6 +32,7 @@ class Ros2Plant(BuiltInPlant):
         self._swarm = swarm
         self._settings = settings
         self._warn = warn
+        self._is_onboard = is_onboard
         self._topics = Topics.of(swarm, settings)
         ages = settings.max_age, min(settings.max_age, lateness_allowed(swarm.scenario))  # a robot's, and a mover's
         self._streams = [PoseStream(topic, ages[k >= swarm.size], warn) for k, topic in enumerate(self._topics.states)]
@@ -59,7 +60,8 @@ class Ros2Plant(BuiltInPlant):
         poses = {k: stream.unused for k, stream in enumerate(self._streams) if stream.unused and k not in self.absent}
         self._frame = SharedFrame(list(poses.values()), [self._topics.states[k] for k in poses], self._warn)
         self._first = {robot: pose for robot, pose in poses.items() if robot < self._swarm.size}
-        check_starts(self._swarm, list(self._first.values()))
+        if not self._is_onboard:  # there it may be restarting, and the witnesses know where it must stand
+            check_starts(self._swarm, list(self._first.values()))
         for robot, pose in self._first.items():
             if np.isnan(self._row_of(pose)).any():
                 topic = self._topics.states[robot]

@@ -1,23 +1,28 @@
 """swarmcbf coordinator"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.errors import InputError, naming
+
+if TYPE_CHECKING:
+    from swarmcbf.cli.shared.running import Runner
+    from swarmcbf.scenarios.swarm import Swarm
 
 
 @click.command(cls=options.RunCommand)
 @options.scenario_argument
-@click.option("--bind", required=True, metavar="ADDR", help="The HOST:PORT to listen on.")
+@click.option("--bind", metavar="ADDR", help="The HOST:PORT to listen on. On board, only a witness listens.")
 @options.security_options
 @click.option("--wait", type=options.Positive(), default=60, show_default=True, help="Seconds to wait for the agents.")
 @click.option("--allow-missing", is_flag=True, help="Then start without those that have not joined, as parked.")
 @options.run_options
 def coordinator(
     source: str,
-    bind: str,
+    bind: str | None,
     keys: Path | None,
     insecure: bool,
     wait: float,
@@ -25,19 +30,46 @@ def coordinator(
     overrides: tuple[str, ...],
     trace: bool | None,
     realtime: bool,
+    onboard: bool,
+    plant: str | None,
     **results: Any,
 ) -> int:
-    """Run SCENARIO with agents that are started by hand, on any machines."""
-    from swarmcbf.cli.shared.running import run_and_report
+    """Run SCENARIO with agents that are started by hand, on any machines.
+
+    With --onboard, join robots that run by themselves: watch, record and dispatch them, and pass on orders.
+    """
+    from swarmcbf.cli.shared.running import coordinated, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.lan import joined_swarm, open_hub
     from swarmcbf.coordinator.network.launcher import check_distributable
     from swarmcbf.protocol.wire.addresses import resolved
-    from swarmcbf.scenarios.errors import naming
 
-    swarm, address = options.open_swarm(source, overrides), resolved(bind)
+    if bind is None and not onboard:
+        raise click.MissingParameter(ctx=click.get_current_context(), param_hint="'--bind'", param_type="option")
+    swarm = options.open_swarm(source, overrides, onboard)
     how = RunOptions(trace is not False, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
         check_distributable(swarm)
+    if onboard:
+        if plant:
+            raise InputError("--plant: on board, each robot has its own; give it to swarmcbf robot")
+        return run_and_report(swarm, _joining(source, swarm, bind, keys, insecure, wait), how, **results)
+    address = resolved(bind or "")
     with open_hub(swarm, address, options.security(keys, insecure, None, address), how) as hub:
-        return run_and_report(swarm, joined_swarm(swarm, hub, how, wait, allow_missing), how, **results)
+        runner = coordinated(swarm, joined_swarm(swarm, hub, how, wait, allow_missing), plant)
+        return run_and_report(swarm, runner, how, **results)
+
+
+def _joining(source: str, swarm: "Swarm", bind: str | None, keys: Path | None, insecure: bool, wait: float) -> "Runner":
+    from swarmcbf.agents.onboard.membership import Membership
+    from swarmcbf.agents.process.onboard_addresses import bind_address, resolve_witnesses
+    from swarmcbf.cli.shared.running import on_board
+    from swarmcbf.coordinator.onboard.remote_fleet import joined
+
+    membership = Membership(swarm)
+    with naming(source):
+        resolve_witnesses(membership)
+    is_witness = membership.coordinator in membership.witnesses
+    address = bind_address(membership, membership.coordinator, bind) if is_witness else None
+    security = options.security(keys, insecure, None, *membership.addresses.values(), *filter(None, [address]))
+    return on_board(membership, lambda how, _: joined(membership, address, security, how, wait))

@@ -12,18 +12,30 @@ from swarmcbf.cli.shared import options
 @options.engine_option("processes")
 @options.run_options
 def run(
-    source: str, engine: str, overrides: tuple[str, ...], trace: bool | None, realtime: bool, **results: Any
+    source: str,
+    engine: str,
+    overrides: tuple[str, ...],
+    trace: bool | None,
+    realtime: bool,
+    onboard: bool,
+    plant: str | None,
+    **results: Any,
 ) -> int:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
-    from swarmcbf.cli.shared.running import run_and_report
+    from swarmcbf.agents.onboard.membership import Membership
+    from swarmcbf.cli.shared.running import coordinated, on_board, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.choice import prepare_engine
+    from swarmcbf.coordinator.onboard.local_fleet import local_fleet
     from swarmcbf.coordinator.results.saved_run import records_by_default
     from swarmcbf.scenarios.errors import naming
 
-    swarm = options.open_swarm(source, overrides)
+    swarm = options.open_swarm(source, overrides, onboard)
     trace = records_by_default(swarm, engine) if trace is None else trace
     how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
-        prepared = prepare_engine(swarm, engine, how)
-    return run_and_report(swarm, prepared, how, **results)
+        if onboard:
+            runner = on_board(membership := Membership(swarm), local_fleet(membership, engine, realtime, plant))
+        else:
+            runner = coordinated(swarm, prepare_engine(swarm, engine, how), plant)
+    return run_and_report(swarm, runner, how, **results)

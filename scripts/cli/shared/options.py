@@ -129,6 +129,7 @@ def run_options(command: F) -> F:
             metavar="ros2|MODULE:CLASS",
             help="Steer robots over ROS 2, in real time, or through your own Plant. [default: a simulation]",
         ),
+        click.option("--onboard", is_flag=True, help="Each robot steers itself, and the coordinator only assists."),
         click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C."),
         click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
     ):
@@ -164,14 +165,18 @@ def warn(message: str) -> None:
     notify(f"warning: {message}")
 
 
-def open_swarm(source: str, overrides: Iterable[str]) -> "Swarm":
+def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False) -> "Swarm":
     from swarmcbf.agents.solvers.choice import usable_solver
+    from swarmcbf.scenarios.errors import naming
     from swarmcbf.scenarios.files.advisories import start_warnings
     from swarmcbf.scenarios.files.loading import load_scenario
+    from swarmcbf.scenarios.files.onboard import for_onboard
     from swarmcbf.scenarios.swarm import Swarm
 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        swarm = Swarm(load_scenario(source, overrides))
+        scenario = load_scenario(source, overrides)
+        with naming(source):
+            swarm = Swarm(for_onboard(scenario, notify) if onboard else scenario)
     if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
         warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):

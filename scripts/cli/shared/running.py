@@ -1,7 +1,7 @@
 """A run from the command line: its folder, its progress bar and its verdict."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -9,33 +9,53 @@ from queue import SimpleQueue
 
 import click
 
-from swarmcbf.agents.interrupts import end_on_every_signal
-from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.plants.choice import plant_named
 from swarmcbf.agents.plants.connection import connected
-from swarmcbf.cli.shared.options import ROS2, latest_warnings, listing, notify, warn
+from swarmcbf.cli.shared.options import latest_warnings, listing, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
 from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.onboard.fleet import OpenFleet
 from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
-from swarmcbf.coordinator.results.saved_run import run_into
+from swarmcbf.coordinator.results.onboard_notices import OnboardNotices
+from swarmcbf.coordinator.results.saved_run import run_into, watch_into
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
-from swarmcbf.scenarios.plugins.importing import import_function
 from swarmcbf.scenarios.swarm import Swarm
+
+# It runs into the folder, with these options and observers, and draws a report if asked.
+Runner = Callable[[ResultFolder, RunOptions, list[Observer], bool], Summary]
+
+
+def coordinated(swarm: Swarm, engine: AbstractContextManager[Engine], plant: str | None) -> Runner:
+    def run(folder: ResultFolder, options: RunOptions, observers: list[Observer], report: bool) -> Summary:
+        with connected(lambda: swarm, None if plant is None else plant_named(plant, swarm, warn)) as bodies:
+            observers = [*observers, *[StartCheck(swarm, warn)] * bool(plant)]
+            return run_into(folder, bodies, engine, options, observers, report)
+
+    return run
+
+
+def on_board(membership: Membership, open_fleet: OpenFleet) -> Runner:
+    def run(folder: ResultFolder, options: RunOptions, observers: list[Observer], report: bool) -> Summary:
+        observers = [*observers, OnboardNotices(membership.swarm, warn, notify)]
+        return watch_into(folder, membership, open_fleet, options, observers, report)
+
+    return run
 
 
 def run_and_report(
     swarm: Swarm,
-    engine: AbstractContextManager[Engine],
+    runner: Runner,
     options: RunOptions,
     out: Path | None,
     overwrite: bool,
     no_report: bool,
     as_document: bool,
-    plant: str | None,
     watch: int | None,
     control: int | None,
 ) -> int:
@@ -47,13 +67,11 @@ def run_and_report(
     with (
         redirect_stdout(sys.stderr),  # users' code may print
         _watched(swarm, watch, control) as (watchers, console),
-        connected(lambda: swarm, None if plant is None else _plant_named(plant, swarm)) as bodies,
         closing(RunProgress(swarm)) as progress,
     ):
         notices = [*robot_notices(swarm, warn, notify), FailureNotices(swarm, warn), LateInputNotices(swarm, warn)]
-        observers = [progress, *watchers, *notices, *[StartCheck(swarm, warn)] * bool(plant)]
         try:
-            summary = run_into(folder, bodies, engine, replace(options, console=console), observers, not no_report)
+            summary = runner(folder, replace(options, console=console), [progress, *watchers, *notices], not no_report)
         except BaseException:
             if folder.claimed:
                 notify(f"What was written so far is in {folder.claimed}")
@@ -84,24 +102,3 @@ def _watched(
         if console:
             notify("whoever has that link can give orders. A hold is no emergency stop")
         yield [live_run], console.orders if console else None
-
-
-def _plant_named(reference: str, swarm: Swarm) -> Plant:
-    end_on_every_signal()
-    if reference == ROS2:
-        from swarmcbf.agents.plants.ros2.fleets import ros2_plant
-
-        return ros2_plant(swarm, warn)
-    if ":" not in reference:
-        raise InputError(f"--plant takes {ROS2}, or your own class as MODULE:CLASS, not {reference!r}")
-    make = import_function(reference)
-    try:
-        plant = make(swarm.scenario)
-    except SwarmError:
-        raise
-    except (Exception, SystemExit) as error:
-        kind = InputError if isinstance(error, TypeError) else RunError  # as for a missing method
-        raise kind(f"the plant {reference} could not be made: {type(error).__name__}: {error}") from None
-    if not isinstance(plant, Plant):
-        raise InputError(f"{reference} must make a swarmcbf.Plant from the scenario, not a {type(plant).__name__}")
-    return plant

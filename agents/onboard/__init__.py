@@ -1,0 +1,1 @@
+"""A robot that needs no coordinator. Nothing here has I/O or a clock."""

@@ -1,0 +1,47 @@
+"""What a robot takes from the coordinator: targets while they are fresh, and each order once."""
+
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.protocol.wire.messages import Target
+from swarmcbf.protocol.wire.onboard import Directions, Order
+
+
+class Follower:
+    def __init__(self, terms: Terms, tag: int) -> None:
+        self._terms = terms
+        self._tag = tag
+        self.newest = Directions(0, 0.0)
+        self._heard_at = float("-inf")
+        self.orders_done = 0
+        self._orders: list[Order] = []
+
+    def receive(self, directions: Directions, now: float) -> bool:
+        """False if they are malformed. It stays with one coordinator until that falls silent."""
+        axes, target = self._terms.swarm.model.dimensions, directions.target
+        goals = (order.goal for order in directions.orders if order.verb == "goto")
+        if (target and len(target.point) != axes) or any(len(goal) not in (axes, 3) for goal in goals):
+            return False
+        if directions.session != self.newest.session:
+            if now - self._heard_at < self._terms.lease:
+                return True
+            self.newest, self.orders_done = directions, 0
+        self._heard_at = now
+        if directions.sent_at >= self.newest.sent_at or not self._is_fresh(self.newest, now):
+            self.newest = directions
+        for order in directions.orders if self._is_fresh(directions, now) else ():
+            if order.serial > self.orders_done:
+                self._orders.append(order)
+                self.orders_done = order.serial
+        return True
+
+    def _is_fresh(self, directions: Directions, now: float) -> bool:
+        return directions.tag == self._tag and now - directions.clock < self._terms.lease
+
+    def is_watched(self, now: float) -> bool:
+        return now - self._heard_at < self._terms.silence
+
+    def target(self, now: float) -> Target | None:
+        return self.newest.target if self._is_fresh(self.newest, now) else None
+
+    def take_orders(self) -> list[Order]:
+        orders, self._orders = self._orders, []
+        return orders

@@ -1,0 +1,87 @@
+"""What a robot's process and the coordinator's share: they sort their mail, and each may be a witness."""
+
+from abc import ABC, abstractmethod
+
+from swarmcbf.agents.claims.witness import Witness
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, Mismatch, News
+
+
+class Peer(ABC):
+    """Times are seconds on the peer's own clock. Whoever carries a letter vouches for its sender."""
+
+    def __init__(self, number: int, membership: Membership, tag: int, now: float) -> None:
+        """`tag` must be drawn anew by each process."""
+        self.number = number
+        self.membership = membership
+        self.tag = tag
+        self.witness: Witness | None = None
+        if number in membership.witnesses:
+            self.witness = Witness(membership.witnesses.index(number), membership.terms, tag, now)
+        self.mismatches: dict[int, str] = {}  # in what each witness's scenario differs
+        self.dropped = 0  # bad messages
+
+    def receive(self, letter: Letter, now: float) -> Message | None:
+        """Returns the answer, for the letter's sender."""
+        sender, checksum, message = letter
+        if isinstance(message, Mismatch):
+            if sender in self.membership.witnesses and (differences := self.membership.differences(message.checksums)):
+                self.mismatches[sender] = differences
+        elif checksum != self.membership.checksum:
+            self.dropped += 1
+            return Mismatch(self.membership.checksums)
+        elif not self._may_say(sender, message):
+            self.dropped += 1
+        elif isinstance(message, Claim | Join | Ask):
+            return self.witness.answer(message, now) if self.witness else None
+        else:
+            self.mismatches.pop(sender, None)
+            if self.witness and isinstance(message, Holdings):
+                self.witness.answer(message, now)
+            self._take(sender, message, now)
+        return None
+
+    def _may_say(self, sender: int, message: Message) -> bool:
+        """A peer speaks only for itself, except that the coordinator may remove a robot."""
+        coordinator, witnesses = self.membership.coordinator, self.membership.witnesses
+        if isinstance(message, Claim | Join):
+            has_region = isinstance(message, Claim) and message.region is not None
+            return sender == coordinator and not has_region if message.life.removes else sender == message.robot
+        if isinstance(message, Echo | Reservation | Holdings):
+            return witnesses[message.witness : message.witness + 1] == [sender]
+        if isinstance(message, Note):
+            return sender == message.sender < coordinator
+        if isinstance(message, Ask):
+            return sender == coordinator or sender in witnesses
+        return sender == coordinator if isinstance(message, Directions) else sender < coordinator
+
+    def questions(self, now: float) -> Mail:
+        """The witness's. Call it about every `dt`."""
+        question = self.witness and self.witness.question(now)
+        return [(peer, question) for peer in self.membership.witnesses if peer != self.number] if question else []
+
+    def _to_witnesses(self, message: Message) -> Mail:
+        """Its own witness is among them, and is reached at its listed address too. A twin of it is then never heard."""
+        return [(peer, message) for peer in self.membership.witnesses]
+
+    @property
+    def disagreement(self) -> str | None:
+        """Why this peer cannot take part, once too few witnesses can have its scenario."""
+        terms, names = self.membership.terms, self.membership.names
+        if terms.witnesses - len(self.mismatches) >= terms.majority:
+            return None
+        peers = sorted(self.mismatches)
+        return (
+            f"the scenario differs from that of the witnesses {', '.join(names[peer] for peer in peers)}, "
+            f"in {self.mismatches[peers[0]]}. Give every machine the same file"
+        )
+
+    @abstractmethod
+    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
+        """A message that needs no answer."""
+
+    @abstractmethod
+    def address_of(self, robot: int) -> str:
+        """As its newest claim gave it, or empty."""

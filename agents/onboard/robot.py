@@ -1,0 +1,161 @@
+"""One robot's cycle, with its claims in the place of exact readings of the others."""
+
+import math
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.claims.claimant import Claimant, Permit
+from swarmcbf.agents.claims.drawing import next_region, path_after
+from swarmcbf.agents.claims.neighbours import Neighbours
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.core import Agent
+from swarmcbf.agents.cycle import Cycle, Step, supervisor_for
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE
+from swarmcbf.agents.onboard.task import TaskKeeper
+from swarmcbf.agents.tracking.base import Frame
+from swarmcbf.agents.transport import run_exchanges
+from swarmcbf.protocol.claims import Claim, Join, Task
+from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Targets
+from swarmcbf.protocol.wire.messages import Note, Target
+from swarmcbf.scenarios.arrays import Floats
+
+LONGEST_CATCH_UP = 1000  # steps
+
+
+class OnboardRobot:
+    """Times are seconds on the robot's own clock. Step it every `dt`, with whatever has been received by then."""
+
+    def __init__(
+        self,
+        robot: int,
+        terms: Terms,
+        tag: int,
+        is_anew: bool = False,
+        bodies_follow: bool = False,
+        jobs: Executor | None = None,
+    ) -> None:
+        """`tag` must be drawn anew by each process. `is_anew` says that the robot has just been put down."""
+        self._robot = robot
+        self._terms = terms
+        self._block = block = Block.single(terms.swarm, robot)
+        self.claimant = Claimant(robot, terms, tag, is_anew)
+        self.goals = Goals(block, jobs)
+        if self.goals.orders.absent[0]:  # whether it has been added by now is for the witnesses to say
+            self.goals.order("add", [0])
+        self.tasks = TaskKeeper(self.goals)
+        self.neighbours = Neighbours(block, terms)
+        self._agent = Agent(block)
+        self._cycle = Cycle(block, supervisor_for(block, bodies_follow), self.neighbours, self.goals)
+        self._notes: dict[int, tuple[Note, int]] = {}  # each neighbour's newest, and the step before which it came
+        self._has_been_seen = self._is_stopping = False
+        self.permit: Permit | None = None  # of the last step
+        self.task = Task()
+
+    def take_note(self, note: Note) -> bool:
+        """False if it is malformed."""
+        if len(note.values) != INPUT + self._block.limits.shape[1]:
+            return False
+        known = self._notes.get(note.sender)
+        is_restarted = known and self._cycle.number - known[1] > self._terms.lease / self._block.swarm.scenario.dt
+        if known is None or note.step > known[0].step or is_restarted:
+            self._notes[note.sender] = note, self._cycle.number
+        return True
+
+    def begin_to_stop(self) -> None:
+        """From now on it brakes. That is no order, so its next process goes on."""
+        self._is_stopping = True
+        self._cycle.supervisor.begin_to_stop()
+
+    def catch_up(self, missed: int, frame: Frame) -> None:
+        """A body brakes by itself while its process stands still, so the cycle must take those steps too."""
+        unseen = Frame(frame.sensed * np.nan, None if frame.movers is None else frame.movers * np.nan)
+        for _ in range(min(missed, LONGEST_CATCH_UP) * self._has_been_seen):
+            self._cycle.observe(unseen)
+            self._cycle.command(self._block.brakes(self._cycle.supervisor.states))
+
+    def step(
+        self,
+        now: float,
+        frame: Frame,
+        goal: Floats | None = None,
+        target: Target | None = None,
+        desired: Floats | None = None,
+    ) -> tuple[Step, Claim | Join | None]:
+        """The step, and the message for all witnesses. `desired` takes the place of the nominal controller."""
+        if not self._has_been_seen:
+            self._cycle.start_from(frame.sensed)
+        if old_claim := self.claimant.old_claim(now):
+            self.tasks.inherit(old_claim.task)
+        if self.claimant.obstacle == "removed" and not self.goals.orders.absent[0]:
+            self.goals.order("remove", [0])
+        self.permit = self.claimant.permit(now)
+        self.neighbours.update(now, self.permit)
+        step = self._cycle.step(frame, partial(self._decide, target=target, desired=desired), goal)
+        self.task = self.tasks.task()
+        if step.observation.added and self._has_been_seen:
+            self.claimant.note_put_down()
+        self._has_been_seen |= not np.isnan(frame.sensed[0, 0])
+        return step, self._claim(now, step) if self._has_been_seen else None
+
+    def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
+        """Without leeway it brakes, but still works out what it wants. Its notes and its next claim need that."""
+        reading.targets = self._targets(reading, target)
+        decision = run_exchanges(self._agent.step(reading, desired), self._newest_notes)
+        if self.neighbours.leeway.fences is None or self._is_stopping:
+            decision.inputs = self._block.brakes(reading.states)
+            decision.guarded = np.array([self.permit is not None and not self._is_stopping])
+        return decision
+
+    def _targets(self, reading: Reading, target: Target | None) -> Targets:
+        """Dispatch's, or else the next corner of the robot's own route."""
+        if target:
+            heading = np.nan if target.heading is None else target.heading
+            return Targets(np.array([target.point]), np.array([target.ordered]), np.array([heading]))
+        guidance = self.goals.guidance(reading.states)
+        points = self._block.swarm.model.position(reading.states) + guidance.way
+        headings = np.where(guidance.on_last_leg, self.goals.navigator.headings, np.nan)
+        return Targets(points, np.zeros(1, dtype=np.bool_), headings)
+
+    def _newest_notes(self, exchange: Exchange) -> Delivery:
+        """Robots share no count of steps, so a note is dated by when it came."""
+        values = np.zeros_like(exchange.values)
+        silent = np.ones(len(values), dtype=np.bool_)
+        for wire, sender in enumerate(exchange.wires.receiver.tolist()):
+            if known := self._notes.get(sender):
+                values[wire] = known[0].values
+                values[wire, MADE] = known[1] - 1
+                silent[wire] = False
+        return Delivery(values, silent)
+
+    def notes_of(self, step: Step) -> dict[int, Note]:
+        """By receiver."""
+        if (notes := step.decision.notes) is None:
+            return {}
+        rows = zip(notes.wires.receiver.tolist(), notes.values.tolist(), strict=True)
+        return {receiver: Note(0, self._robot, step.reading.step, "stream", 0, values) for receiver, values in rows}
+
+    def _claim(self, now: float, step: Step) -> Claim | Join:
+        """The setpoint is the reference, or for a robot that has strayed, where its body is to stop."""
+        block, command = self._block, step.command
+        path = path_after(block, command.setpoint, command.setpoint_inputs)
+        occupied = path[:2]
+        if step.observation.strayed[0]:
+            spread = min(float(self._cycle.supervisor.uncertainty()[0]), float(block.bodies.radius[0]))
+            axes = spread * math.sqrt(path.shape[1]) * np.eye(path.shape[1])
+            path = np.vstack([path, *(point + sign * axes for point in path for sign in (-1, 1)), path[-1]])
+        is_halted = bool(self._is_stopping or self.goals.halted[0] or step.observation.strayed[0])
+        wanted = command.setpoint_inputs if is_halted else step.decision.desired
+        round_trip = self.permit.round_trip if self.permit else 0.0
+        region = next_region(block, self._terms, path, step.reading, command.setpoint, wanted, round_trip)
+        message = self.claimant.announce(now, None if step.observation.absent else region, occupied)
+        if isinstance(message, Claim):
+            message.state = command.setpoint[0].tolist()
+            message.inputs = command.setpoint_inputs[0].tolist()
+            message.is_halted = is_halted
+            message.is_settled = bool(self.goals.settled[0] or step.observation.absent)
+            message.task = self.task
+        return message

@@ -1,0 +1,168 @@
+"""A robot's whole process but for its sockets, clock and plant: letters and ticks in, mail and a command out."""
+
+import math
+from collections import deque
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.cycle import Step
+from swarmcbf.agents.goals.requests import AtOnce, padded_goal
+from swarmcbf.agents.guard.separations import ALLOWANCE
+from swarmcbf.agents.onboard.directions import Follower
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.agents.onboard.robot import OnboardRobot
+from swarmcbf.agents.onboard.routes import RouteJobs
+from swarmcbf.agents.tracking.base import Command, Frame
+from swarmcbf.protocol.claims import Claim, Echo, Holdings, Reservation
+from swarmcbf.protocol.events import Holdup
+from swarmcbf.protocol.trace.records import RobotStart, Tick
+from swarmcbf.protocol.wire.conversions import outcomes_of
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.onboard import Directions, Mail, News, Order
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import name_some
+
+NOTABLE_OVERLAP = 1.0  # leases
+LONGEST_BACKLOG = 200  # steps
+
+
+class Outbox(NamedTuple):
+    command: Command
+    mail: Mail
+    news: News
+
+
+class RobotPeer(Peer):
+    def __init__(self, membership: Membership, start: RobotStart, jobs: Executor | None = None) -> None:
+        """`jobs` finds the routes to new goals."""
+        super().__init__(start.robot, membership, start.tag, start.now)
+        self._address = start.address
+        self.routes = RouteJobs(jobs or AtOnce())
+        self.robot = OnboardRobot(start.robot, membership.terms, start.tag, start.is_anew, start.follows, self.routes)
+        self._block: Block = self.robot.goals.block
+        self._follower = Follower(membership.terms, start.tag)
+        self._serial = self._leased = self._dropped_so_far = 0
+        steps = min(math.ceil(2 * membership.terms.silence / membership.swarm.scenario.dt), LONGEST_BACKLOG)
+        self._backlog: deque[News] = deque(maxlen=steps)  # for a coordinator that has not found the robot yet
+        self._predicted: Floats | None = None
+        self._last_free = start.now  # when no other robot's claim overlapped it
+
+    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
+        if isinstance(message, Echo | Reservation):
+            self.robot.claimant.receive(message)
+        elif isinstance(message, Note):
+            self.dropped += not self.robot.take_note(message)
+        elif isinstance(message, Directions):
+            self.dropped += not self._follower.receive(message, now)
+
+    def address_of(self, robot: int) -> str:
+        return self.robot.neighbours.addresses.get(robot, "")
+
+    def step(self, tick: Tick) -> Outbox:
+        robot = self.robot
+        frame = Frame(np.array([tick.sensed]), np.array(tick.movers) if tick.movers else None, _row(tick.truth))
+        if tick.missed:
+            robot.catch_up(tick.missed, frame)
+        for order in [*(Order(0, verb) for verb in tick.orders), *self._follower.take_orders()]:
+            self._obey(order)
+        if tick.is_stopping:
+            robot.begin_to_stop()
+        self.routes.hand_over(tick.routes_ready)
+        target = self._follower.target(tick.now)
+        step, message = robot.step(tick.now, frame, _row(tick.goal), target, _row(tick.desired))
+        if isinstance(message, Claim):
+            message.address = self._address
+        mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
+        news = self._news(tick, step, message if isinstance(message, Claim) else None, len(mail))
+        self._leased += robot.permit is not None
+        self._backlog.appendleft(news)
+        if self._follower.is_watched(tick.now):
+            mail += [(self.membership.coordinator, one) for one in self._backlog]
+            self._backlog.clear()
+        return Outbox(step.command, mail, news)
+
+    def _obey(self, order: Order) -> None:
+        goals = self.robot.goals
+        if order.verb == "goto":
+            goals.send(0, padded_goal(order.goal, self._block.swarm.model.dimensions))
+        elif order.verb != "add" or goals.orders.absent[0]:
+            self.robot.tasks.order(order.verb)
+
+    def _news(self, tick: Tick, step: Step, claim: Claim | None, sent: int) -> News:
+        robot, seen, follower = self.robot, step.observation, self._follower
+        dropped = self.dropped + robot.claimant.dropped + (self.witness.dropped if self.witness else 0)
+        dropped, self._dropped_so_far = dropped - self._dropped_so_far, dropped
+        self._serial += 1
+        return News(
+            tag=self.tag,
+            serial=self._serial,
+            missed=tick.missed,
+            leased=self._leased,
+            time=tick.time,
+            clock=tick.now,
+            state=seen.states[0].tolist(),
+            body=seen.bodies[0].tolist(),
+            expected=None if seen.expected is None else seen.expected[0].tolist(),
+            command=step.command.inputs[0].tolist(),
+            outcome=outcomes_of(step.decision, self._block.numbers)[0],
+            movers=[] if seen.movers is None else seen.movers.tolist(),
+            region=claim.region if claim else None,
+            round_trip=robot.permit.round_trip if robot.permit else None,
+            task=robot.task,
+            is_routing=robot.goals.seeks_routes,
+            refusal=robot.goals.refusals.get(0),
+            holdup=self._holdup(tick.now),
+            is_absent=bool(seen.absent),
+            is_added=bool(seen.added),
+            is_unseen=bool(seen.unseen[0]),
+            is_wild=bool(seen.wild[0]),
+            has_strayed=bool(seen.strayed[0]),
+            is_off_model=self._is_off_model(tick, step),
+            sent=sent,
+            dropped=dropped + tick.dropped,
+            seconds=tick.seconds,
+            session=follower.newest.session,
+            asked_at=follower.newest.sent_at,
+            orders_done=follower.orders_done,
+        )
+
+    def _is_off_model(self, tick: Tick, step: Step) -> bool:
+        """Without tracking, the promise needs a body that does exactly as its model says."""
+        swarm, states = self._block.swarm, step.observation.states
+        if swarm.trackers:
+            return False
+        predicted, self._predicted = (
+            self._predicted,
+            swarm.model.advance(states, step.command.inputs, swarm.scenario.dt),
+        )
+        if predicted is None or tick.missed or step.observation.added or step.observation.absent:
+            return False
+        return bool(np.abs(states - predicted).max() > ALLOWANCE * swarm.rounding_scale or step.observation.wild[0])
+
+    def _holdup(self, now: float) -> Holdup | None:
+        """What only the robot itself knows."""
+        names, claimant, in_the_way = (
+            self.membership.names,
+            self.robot.claimant,
+            self.robot.neighbours.leeway.in_the_way,
+        )
+        self._last_free = self._last_free if in_the_way else now
+        if now - self._last_free > NOTABLE_OVERLAP * self.membership.terms.lease:
+            overlapping = name_some(names[robot] for robot in in_the_way)
+            return Holdup("blocked", f"The claim of robot {overlapping} overlaps it, until that moves or is removed.")
+        if self.robot.permit or claimant.obstacle == "removed":
+            return None
+        if claimant.obstacle == "id in use":
+            return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
+        if claimant.obstacle == "misplaced":
+            return Holdup("blocked", "It is not where it was last known to be. Put it back, or restart it with --add.")
+        silent = name_some(names[self.membership.witnesses[witness]] for witness in claimant.silent_witnesses(now))
+        return Holdup("blocked", f"It needs a majority of the witnesses, and has no answer from {silent or 'them'}.")
+
+
+def _row(values: list[float] | None) -> Floats | None:
+    return None if values is None else np.array([values])

@@ -1,0 +1,95 @@
+"""What a robot on board tells its own user, and when its work is over. It goes by the robot's own news."""
+
+import math
+
+from swarmcbf.agents.onboard.robot_peer import RobotPeer
+from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.scenarios.errors import Notify
+
+RIVAL_AFTER = 4.0  # leases. A process that has died falls silent in two
+SAME_NOTICE_AFTER, CHANGED_NOTICE_AFTER = 60.0, 2.0  # s
+NOTABLE_SHARE_MISSED, LATENESS_OVER = 0.05, 100  # the second is in steps
+
+
+class RobotAccount:
+    def __init__(self, peer: RobotPeer, notify: Notify, warn: Notify) -> None:
+        self._peer = peer
+        self._terms = peer.membership.terms
+        self._name = f"robot {peer.membership.names[peer.number]}"
+        self._notify = notify
+        self._warn = warn
+        self.last: News | None = None
+        self.has_strayed = False
+        self._steps = self._missed = 0  # the first counts from its first lease
+        self._told: dict[str, float] = {}  # each warning, and when
+        self._holdup: tuple[str | None, float] = "", -math.inf  # as last told
+        self._alone_at = self._settled_since = math.inf
+
+    def add(self, news: News) -> None:
+        robot, before, self.last = self._peer.robot, self.last, news
+        self._steps += (1 + news.missed) * (news.leased > 0)
+        if before is None or robot.claimant.obstacle != "id in use":
+            self._alone_at = news.clock
+        if robot.permit or not robot.goals.settled[0]:  # the witnesses may have left before it
+            is_over = robot.permit and robot.permit.all_settled
+            self._settled_since = min(self._settled_since, news.clock) if is_over else math.inf
+        self.has_strayed |= news.has_strayed
+        self._tell_of_holdup(news)
+        self._tell_of_faults(news, before)
+
+    @property
+    def rival(self) -> str | None:
+        if self.last and self.last.clock - self._alone_at > RIVAL_AFTER * self._terms.lease:
+            return f"another process is running as {self._name}, and the witnesses hear it; end that one first"
+        return None
+
+    @property
+    def ending(self) -> str | None:
+        """It stays until all have arrived, since it may be a witness, and for long enough that all learn of that."""
+        if self.last and self.last.clock - self._settled_since > self._terms.silence:
+            return "arrived"
+        return "duration" if self._steps >= self._terms.swarm.step_limit else None
+
+    @property
+    def status(self) -> str:
+        goals = self._peer.robot.goals
+        found = {
+            "absent": goals.orders.absent[0],
+            "held": goals.orders.held[0],
+            "refused": goals.refusals,
+            "idle": not goals.navigator.has_goal[0],
+            "arrived": goals.arrived[0],
+        }
+        return next((status for status, applies in found.items() if applies), "under way")
+
+    def _tell_of_holdup(self, news: News) -> None:
+        """The loss of a lease is told at once. A list of witnesses that keeps changing is not."""
+        reason = news.holdup.reason if news.holdup else None
+        reason = "It is off the floor until it is added." if news.is_absent else reason
+        told, when = self._holdup
+        if reason == told or (told is not None and news.clock - when < CHANGED_NOTICE_AFTER):
+            return
+        self._holdup = reason, news.clock
+        if reason is None:
+            self._notify(f"{self._name} has a lease, and may move")
+        else:
+            (self._warn if news.leased else self._notify)(f"{self._name} stands. {reason}")
+
+    def _tell_of_faults(self, news: News, before: News | None) -> None:
+        self._missed += news.missed
+        is_late = news.serial % LATENESS_OVER == 0 and self._missed > NOTABLE_SHARE_MISSED * LATENESS_OVER
+        self._missed *= news.serial % LATENESS_OVER != 0
+        why = "it is not seen" if news.is_unseen or news.is_wild else "it is too far from its reference"
+        warnings = {
+            f"has strayed: {why}. It brakes": news.has_strayed and not (before and before.has_strayed),
+            "did not move as its model says, so it is not protected. Give it a tracking_error": news.is_off_model,
+            f"keeps its goal. {news.refusal}": news.refusal and not (before and before.refusal),
+            "is often too late for a step, and brakes instead. Raise dt, or take load off the machine": is_late,
+        }
+        for peer, differences in self._peer.mismatches.items():
+            warnings[f"has another scenario than {self._peer.membership.names[peer]}, in {differences}"] = True
+        self._told = {words: when for words, when in self._told.items() if news.clock - when < SAME_NOTICE_AFTER}
+        for words, applies in warnings.items():
+            if applies and words not in self._told:
+                self._told[words] = news.clock
+                self._warn(f"{self._name} {words}")

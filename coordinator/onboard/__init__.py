@@ -1,0 +1,1 @@
+"""The coordinator of robots that run on board: it watches, judges, dispatches and passes on orders."""

@@ -1,0 +1,78 @@
+"""The coordinator as one peer among the robots. It has no I/O and no clock, and nobody depends on it."""
+
+import math
+from concurrent.futures import Executor
+
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.coordinator.engines.base import RunOptions
+from swarmcbf.coordinator.onboard.dispatching import Dispatching
+from swarmcbf.coordinator.onboard.hearing import Hearing
+from swarmcbf.coordinator.onboard.mirror import news_fits
+from swarmcbf.coordinator.onboard.order_relay import OrderRelay
+from swarmcbf.protocol.claims import Ask, Echo, Holdings, Reservation
+from swarmcbf.protocol.trace.records import WatchRecord
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.onboard import Directions, Mail, News
+
+SEARCHING_PERIOD = 0.5  # leases between questions to the witnesses, while a robot is not heard
+
+
+class CoordinatorPeer(Peer):
+    """Its clock also dates the robots' news, so it should be near their wall clocks."""
+
+    def __init__(
+        self, membership: Membership, tag: int, now: float, jobs: Executor, options: RunOptions, is_simulated: bool
+    ) -> None:
+        super().__init__(membership.coordinator, membership, tag, now)
+        self._console = options.console
+        self._is_simulated = is_simulated
+        self._hearing = Hearing(membership.terms, tag)
+        self._dispatching = Dispatching(membership.swarm, self._hearing, jobs, options.warn)
+        self._relay = OrderRelay(membership.terms, tag, self._hearing, self._dispatching, options.notify)
+        self._next_search = -math.inf
+
+    @property
+    def is_advancing(self) -> bool:
+        return self._dispatching.is_busy
+
+    @property
+    def has_open_orders(self) -> bool:
+        return self._relay.is_busy
+
+    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
+        if isinstance(message, Echo | Reservation):
+            self._relay.receive(message)
+        elif isinstance(message, News) and news_fits(message, sender, self.membership):
+            self._hearing.take_news(sender, message, now)
+        elif isinstance(message, Holdings) and all(map(self.membership.terms.admits, message.claims)):
+            self._hearing.take_claims(message.claims)
+        else:
+            self.dropped += 1
+
+    def address_of(self, robot: int) -> str:
+        return self._hearing.claims[robot].address if robot in self._hearing.claims else ""
+
+    def step(self, now: float) -> tuple[Mail, WatchRecord]:
+        hearing, robots = self._hearing, range(self.membership.swarm.size)
+        targets = self._dispatching.targets(now) if hearing.latest else {}
+        self._relay.answer(now)
+        while self._console is not None and not self._console.empty():
+            if (order := self._console.get()).answer.set_running_or_notify_cancel():
+                self._relay.give(order, now, self._is_simulated)
+
+        mail = self.questions(now)
+        for removal in self._relay.removals(now):
+            mail += self._to_witnesses(removal)
+        if now >= self._next_search and any(hearing.is_silent(robot, now) for robot in robots):
+            self._next_search = now + SEARCHING_PERIOD * self.membership.terms.lease
+            mail += self._to_witnesses(Ask(0))
+        for robot in robots:
+            directions = Directions(self.tag, now, target=targets.get(robot), orders=self._relay.unconfirmed[robot][:])
+            if robot in hearing.latest:
+                directions.tag, directions.clock = hearing.latest[robot].news.tag, hearing.latest[robot].news.clock
+            mail.append((robot, directions))
+        dropped, self.dropped = self.dropped, 0
+        return mail, WatchRecord(
+            now, hearing.sightings(), hearing.silent_claims(now), self._dispatching.record(), dropped
+        )

@@ -1,0 +1,104 @@
+"""Dispatch for robots on board. It works on where their news says that they will be when its answer reaches them."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.claims.neighbours import keep_out_of, predicted
+from swarmcbf.agents.goals.requests import padded_goal
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.coordinator.dispatch.traffic import Traffic
+from swarmcbf.coordinator.onboard.hearing import Hearing
+from swarmcbf.coordinator.onboard.mirror import Mirror
+from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.protocol.claims import Claim
+from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.protocol.wire.messages import Target
+from swarmcbf.scenarios.arrays import Floats, mask_of
+from swarmcbf.scenarios.errors import Notify
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class Dispatching:
+    def __init__(self, swarm: Swarm, hearing: Hearing, jobs: Executor, warn: Notify) -> None:
+        self._swarm = swarm
+        self._hearing = hearing
+        self._mirror = Mirror(swarm)
+        self.goals = Goals(Block.whole(swarm), jobs)
+        self._traffic = Traffic(self.goals, jobs, warn)
+        self._sensors = Sensors(swarm)
+        self._step = 0
+        self.states = swarm.start
+        self.is_busy = False  # a plan advances, or a goal has changed
+
+    def targets(self, now: float) -> dict[int, Target]:
+        """For the robots that follow an order of passage. The others keep to their own routes."""
+        swarm, goals, latest = self._swarm, self.goals, self._hearing.latest
+        silent = self._hearing.silent_claims(now)
+        heard = {robot: sighting for robot, sighting in latest.items() if not self._hearing.is_silent(robot, now)}
+        for robot, sighting in heard.items():
+            self._mirror.note_news(robot, sighting.news)
+        for claim in silent:
+            self._mirror.note_claim(claim)
+        self.states = self._predicted(now, list(heard), silent)
+        strayed = mask_of([robot for robot, sighting in heard.items() if sighting.news.has_strayed], swarm.size)
+        self._follow(replace(Observation.exact(self.states), strayed=strayed))
+
+        absent = goals.orders.absentees
+        stands = (
+            ~mask_of([robot for robot, one in heard.items() if not one.news.holdup], swarm.size) & ~goals.orders.absent
+        )
+        keep_outs = [keep_out_of(swarm, one.robot, one.region) for one in silent if one.region and one.number]
+        movers = max(latest.values(), key=lambda one: one.time).news.movers if latest and swarm.movers else None
+        reading = self._sensors.reading(
+            self._step, self.states, keep_outs, np.array(movers) if movers else None, absent
+        )
+        reading.lost = np.flatnonzero(stands)
+        targets = self._traffic.targets(reading, stands)
+        self.is_busy = self._traffic.last_busy == self._step
+        self._step += 1
+        if targets is None:
+            return {}
+        headings = [math.nan] * swarm.size if targets.headings is None else targets.headings.tolist()
+        return {
+            robot: Target(
+                targets.points[robot].tolist(), True, None if math.isnan(headings[robot]) else headings[robot]
+            )
+            for robot in np.flatnonzero(targets.ordered).tolist()
+        }
+
+    def record(self) -> DispatchRecord | None:
+        """Goals and orders are left to the robots' own news."""
+        if record := self._traffic.record([]):
+            record.goals, record.refusals = [], []
+        return record
+
+    def _predicted(self, now: float, heard: list[int], silent: list[Claim]) -> Floats:
+        swarm, states = self._swarm, self.states.copy()
+        for claim in silent:
+            if claim.region:
+                states[claim.robot] = claim.state
+        if lost := sorted(set(range(swarm.size)) - set(heard)):
+            states[lost] = Block(swarm, np.array(lost)).stopped(states[lost])
+        if heard:
+            sightings = [self._hearing.latest[robot] for robot in heard]
+            ages = np.array([now - one.time + (one.news.round_trip or 0.0) / 2 for one in sightings])
+            inputs = np.array([one.news.outcome.inputs for one in sightings])
+            states[heard] = predicted(swarm, np.array([one.news.state for one in sightings]), inputs, ages)
+        return states
+
+    def _follow(self, observation: Observation) -> None:
+        goals, changes = self.goals, self._mirror.changes()
+        for verb, robot in changes.orders:
+            goals.order(verb, [robot])
+        goals.orders.take_in(observation.states)
+        for robot, goal in changes.goals:
+            goals.send(robot, padded_goal(goal, self._swarm.model.dimensions))
+        goals.navigator.count_legs([task.legs for task in self._mirror.tasks])
+        goals.update(observation, None)
+        goals.note_inputs(observation.states, np.zeros_like(self._swarm.limits))
+        self._traffic.note_changes(self._step)

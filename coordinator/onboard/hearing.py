@@ -1,0 +1,49 @@
+"""What the coordinator has heard of each robot, from the robot itself or from the witnesses."""
+
+import math
+
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.protocol.claims import Claim
+from swarmcbf.protocol.trace.records import Sighting
+from swarmcbf.protocol.wire.onboard import News
+
+
+class Hearing:
+    def __init__(self, terms: Terms, session: int) -> None:
+        self._terms = terms
+        self._session = session
+        self.latest: dict[int, Sighting] = {}
+        self.claims: dict[int, Claim] = {}
+        self._heard_at = [-math.inf] * terms.swarm.size
+        self._offsets: dict[int, float] = {}  # by a process's tag: from its wall clock to ours
+        self._unrecorded: list[Sighting] = []
+
+    def take_news(self, robot: int, news: News, now: float) -> None:
+        """News was made after the directions that it answers, and before now. A clock that says otherwise is reset."""
+        offset = self._offsets.get(news.tag, 0.0)
+        if news.session == self._session and not news.asked_at <= news.time + offset <= now:
+            offset = self._offsets[news.tag] = (news.asked_at + now) / 2 - news.time
+        sighting = Sighting(robot, min(max(news.time + offset, 0.0), now), news)
+        self._unrecorded.append(sighting)
+        known = self.latest.get(robot)
+        if known is None or (
+            news.serial > known.news.serial if news.tag == known.news.tag else sighting.time > known.time
+        ):
+            self.latest[robot] = sighting
+            self._heard_at[robot] = now
+
+    def take_claims(self, claims: list[Claim]) -> None:
+        for claim in claims:
+            if claim.robot not in self.claims or claim.version > self.claims[claim.robot].version:
+                self.claims[claim.robot] = claim
+
+    def is_silent(self, robot: int, now: float) -> bool:
+        return now - self._heard_at[robot] > self._terms.lease
+
+    def silent_claims(self, now: float) -> list[Claim]:
+        return [claim for robot, claim in sorted(self.claims.items()) if self.is_silent(robot, now)]
+
+    def sightings(self) -> list[Sighting]:
+        """Since the last call."""
+        sightings, self._unrecorded = self._unrecorded, []
+        return sightings

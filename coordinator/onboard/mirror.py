@@ -1,0 +1,64 @@
+"""On board, each robot owns its goal and its orders. The coordinator only keeps a copy of what it has heard."""
+
+import numpy as np
+
+from swarmcbf.agents.claims.terms import NO_LIFE
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.protocol.claims import Claim, Task
+from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.protocol.wire.conversions import outcome_fits
+from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def news_fits(news: News, robot: int, membership: Membership) -> bool:
+    swarm, axes = membership.swarm, membership.swarm.model.dimensions
+    claim = Claim(robot, NO_LIFE, 0, news.region, news.state, news.command, task=news.task)
+    return (
+        membership.terms.is_well_formed(claim)
+        and len(news.state) == len(news.body) == swarm.start.shape[1]
+        and (len(swarm.models) == 1 or news.state[-1] == news.body[-1] == swarm.kinds[robot])
+        and len(news.command) == swarm.limits.shape[1]
+        and len(news.expected or ()) == axes * bool(swarm.trackers)
+        and [len(row) for row in news.movers] == [2 * axes + 1] * len(swarm.scenario.movers)
+        and outcome_fits(news.outcome, swarm)
+    )
+
+
+class Mirror:
+    """Turns what the robots say into the orders and goals that make a copy agree with them."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self.tasks = [Task()] * swarm.size
+        self.absent = set(swarm.absent_at_first)
+        self._record = DispatchRecord()
+
+    def note_news(self, robot: int, news: News) -> None:
+        """A robot that has not joined knows neither its task nor whether it is on the floor."""
+        if news.region or news.is_absent:
+            self._note(robot, news.task, news.is_absent)
+
+    def note_claim(self, claim: Claim) -> None:
+        task = self.tasks[claim.robot] if claim.life.removes else claim.task
+        self._note(claim.robot, task, claim.region is None)
+
+    def changes(self) -> DispatchRecord:
+        """Since the last call."""
+        record, self._record = self._record, DispatchRecord()
+        return record
+
+    def _note(self, robot: int, task: Task, is_absent: bool) -> None:
+        before, record = self.tasks[robot], self._record
+        self.tasks[robot] = task
+        if is_absent != (robot in self.absent):
+            self.absent ^= {robot}
+            record.orders.append(("remove" if is_absent else "add", robot))
+        if task.is_held != before.is_held:
+            record.orders.append(("hold" if task.is_held else "resume", robot))
+        if task.is_cancelled and not before.is_cancelled:
+            record.orders.append(("cancel", robot))
+        elif not task.is_cancelled and (before.is_cancelled or task.goal != before.goal):
+            first = np.append(self._swarm.goals[robot], self._swarm.headings[robot])
+            if goal := task.goal or first[~np.isnan(first)].tolist():
+                record.goals.append((robot, goal))

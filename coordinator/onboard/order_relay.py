@@ -1,0 +1,124 @@
+"""Passes an operator's orders on to the robots, again and again until each has confirmed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swarmcbf.agents.claims.claimant import Claimant
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.coordinator.engines.base import OperatorOrder
+from swarmcbf.coordinator.onboard.dispatching import Dispatching
+from swarmcbf.coordinator.onboard.hearing import Hearing
+from swarmcbf.coordinator.order_checks import check_room_for, in_words, robots_for
+from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation
+from swarmcbf.protocol.wire.onboard import Order
+from swarmcbf.scenarios.errors import InputError, Notify, name_some, printable
+from swarmcbf.scenarios.schema import FARTHEST
+
+PATIENCE = 4.0  # leases, of which a removal takes over two
+NEVER_WITHDRAWN = "hold", "cancel", "remove"  # these cannot set a robot going as a surprise
+
+
+@dataclass
+class _Open:
+    order: OperatorOrder
+    robots: list[int]
+    serial: int
+    deadline: float
+
+
+class OrderRelay:
+    def __init__(self, terms: Terms, session: int, hearing: Hearing, dispatching: Dispatching, notify: Notify) -> None:
+        self._terms = terms
+        self._session = session
+        self._hearing = hearing
+        self._dispatching = dispatching
+        self._notify = notify
+        self._serial = 0
+        self.unconfirmed: dict[int, list[Order]] = {robot: [] for robot in range(terms.swarm.size)}
+        self._removers: dict[int, Claimant] = {}  # for robots that cannot take themselves off the floor
+        self._open: list[_Open] = []
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._open)
+
+    def give(self, order: OperatorOrder, now: float, is_simulated: bool) -> None:
+        try:
+            robots = self._checked(order, is_simulated)
+        except InputError as error:
+            order.answer.set_exception(error)
+            return
+        self._serial += 1
+        verb: Any = order.verb
+        for robot in robots:
+            self.unconfirmed[robot].append(Order(self._serial, verb, order.numbers))
+            if verb == "remove" and (
+                self._hearing.is_silent(robot, now) or not self._hearing.latest[robot].news.region
+            ):
+                self._removers[robot] = Claimant(robot, self._terms, self._session + self._serial + robot, removes=True)
+        self._open.append(_Open(order, robots, self._serial, now + PATIENCE * self._terms.lease))
+
+    def _checked(self, order: OperatorOrder, is_simulated: bool) -> list[int]:
+        goals, states = self._dispatching.goals, self._dispatching.states
+        robots = robots_for(order, goals)
+        if max(map(abs, order.numbers), default=0) > FARTHEST:
+            raise InputError(f"robot {order.robot} keeps its goal: that one is past the limit of {FARTHEST:g}")
+        if order.verb == "add" and is_simulated:
+            bodies = states.copy()
+            for robot, sighting in self._hearing.latest.items():
+                bodies[robot] = sighting.news.body
+            check_room_for(robots, goals, states, bodies, self._terms.lease)
+        return robots
+
+    def receive(self, message: Echo | Reservation) -> None:
+        for remover in self._removers.values():
+            remover.receive(message)
+
+    def removals(self, now: float) -> list[Claim | Join]:
+        """For all witnesses."""
+        for robot in [robot for robot, remover in self._removers.items() if remover.permit(now)]:
+            del self._removers[robot]
+            self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.verb != "remove"]
+        return [remover.announce(now, None, np.empty(0)) for remover in self._removers.values()]
+
+    def answer(self, now: float) -> None:
+        for robot, sighting in self._hearing.latest.items():
+            if self.unconfirmed[robot] and sighting.news.session == self._session:
+                self.unconfirmed[robot] = [
+                    one for one in self.unconfirmed[robot] if one.serial > sighting.news.orders_done
+                ]
+        self._open = [one for one in self._open if not self._is_answered(one, now)]
+
+    def _is_answered(self, given: _Open, now: float) -> bool:
+        order, ids = given.order, self._terms.swarm.ids
+        late = [robot for robot in given.robots if self._is_awaited(robot, given)]
+        if late and now < given.deadline:
+            return False
+        if late:
+            order.answer.set_exception(InputError(self._given_up(given, late)))
+        elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
+            if not self._hearing.is_silent(given.robots[0], now):
+                return False
+            order.answer.set_exception(InputError(f"robot {order.robot} fell silent while it sought the way"))
+        elif order.verb == "goto" and news.refusal:
+            order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(news.refusal)}"))
+        else:
+            self._notify(f"order: {(words := in_words(order, [ids[robot] for robot in given.robots]))}")
+            order.answer.set_result(words)
+        return True
+
+    def _is_awaited(self, robot: int, given: _Open) -> bool:
+        is_being_removed = given.order.verb == "remove" and robot in self._removers
+        return is_being_removed or any(order.serial == given.serial for order in self.unconfirmed[robot])
+
+    def _given_up(self, given: _Open, late: list[int]) -> str:
+        names = name_some(self._terms.swarm.ids[robot] for robot in late)
+        words = f"robot {names} has not confirmed the order {given.order.verb}"
+        words += ", though the others have" * (len(late) < len(given.robots))
+        if given.order.verb in NEVER_WITHDRAWN:
+            return f"{words}. It is repeated for as long as this coordinator runs"
+        for robot in late:
+            self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]
+        return f"{words}. It is not repeated, but it may have arrived"

@@ -1,0 +1,82 @@
+"""The scorer, for steps that are pieced together from the robots' news."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.onboard.timeline import Piece
+from swarmcbf.coordinator.scoring.assumptions import Assumptions
+from swarmcbf.coordinator.scoring.durations import Durations
+from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.scorer import Scorer
+from swarmcbf.coordinator.scoring.summary import Ending, OnboardSummary, Summary
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.constraints.invariant import protected
+from swarmcbf.scenarios.errors import ignore
+from swarmcbf.scenarios.swarm import Swarm
+
+
+class _Assumptions(Assumptions):
+    """Each robot holds its own body against its model, since only it has frames that are a step apart."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        super().__init__(swarm, ignore)
+        self._model_check = None
+        self.is_off_model = False  # any robot, in the present step
+
+    def _covers_all(self, control_step: ControlStep) -> bool:
+        seen = control_step.observation
+        covered = protected(self._swarm, seen.states, seen.movers, (*seen.absent, *control_step.unjudged))
+        return bool(covered.all()) and not self.is_off_model
+
+
+class OnboardScorer(Scorer):
+    def __init__(self, goals: Goals) -> None:
+        super().__init__(goals)
+        self._assumptions = self._own_assumptions = _Assumptions(self._swarm)
+        self._motion_of_last: Motion | None = None
+        self._round_trips = Durations()
+        self._without_lease = self._off_model = self._steps_down = 0
+        self._unjudged = np.zeros(self._swarm.size, dtype=np.int64)
+        self._was_seen: set[int] = set()
+        self.has_begun = False  # a robot has had a lease. Until then none can move
+
+    def add_pieced(self, control_step: ControlStep, motion: Motion, pieces: list[list[Piece]]) -> None:
+        sightings = [own[0].first for own in pieces if own and control_step.observation.present[own[0].first.robot]]
+        running = [one.news for one in sightings if not one.is_down]
+        off_model = sum(news.is_off_model for news in running)
+        self._own_assumptions.is_off_model = off_model > 0
+        self.add(control_step)
+        self._motion_of_last = motion
+        self._off_model += off_model
+        self._steps_down += len(sightings) - len(running)
+        for news in running:
+            if news.round_trip is None:
+                self._without_lease += 1
+            else:
+                self._round_trips.add(news.round_trip)
+                self.has_begun = True
+        self._unjudged[list(control_step.unjudged)] += self.has_begun
+        for one in sightings:
+            if one.robot not in self._was_seen:  # it may have been driving since before the first step
+                self._was_seen.add(one.robot)
+                self._unjudged[one.robot] = max(self._unjudged[one.robot], one.news.leased)
+
+    def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
+        assert self._motion_of_last
+        return self._motion_of_last
+
+    def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
+        summary = super().summary(end, ending, solver)
+        never_seen = end.present & ~np.isin(np.arange(self._swarm.size), list(self._was_seen))
+        unjudged = np.where(never_seen, self.steps, self._unjudged)
+        names = self._names((unjudged > 0) | never_seen)
+        return replace(
+            summary,
+            success=summary.success and not names,
+            missed_inputs=self._steps_down,
+            off_model_frames=self._off_model,
+            onboard=OnboardSummary(self._round_trips.in_ms(), self._without_lease, int(unjudged.sum()), names),
+        )

@@ -1,0 +1,218 @@
+"""A seeded simulation of the peers' own code, with a clock for each, simulated bodies and a faulty network."""
+
+import heapq
+import itertools
+import math
+import random
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from swarmcbf.agents.goals.requests import AtOnce
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.agents.onboard.recording import RecordedPeer
+from swarmcbf.agents.onboard.robot_peer import RobotPeer
+from swarmcbf.agents.plants.connection import PlantConnection
+from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
+from swarmcbf.agents.process.robot_trace import RobotTrace
+from swarmcbf.coordinator.engines.base import RunOptions
+from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
+from swarmcbf.coordinator.onboard.faulty_network import Condition, FaultyNetwork
+from swarmcbf.coordinator.onboard.fleet import Fleet
+from swarmcbf.coordinator.onboard.timeline import without_process
+from swarmcbf.protocol.trace.records import RobotStart, Sighting, WatchRecord
+from swarmcbf.protocol.wire.onboard import Letter, Mail, News
+
+LONGEST_BOOT = 10.0  # leases, for which the run waits for its witnesses before it begins
+
+
+class Simulation(Fleet):
+    """The witnesses are started before the run. A body keeps to its robot's clock, as a tracked reference does."""
+
+    def __init__(self, membership: Membership, options: RunOptions, traces: Path | None = None) -> None:
+        """The robots write their traces into the folder `traces`."""
+        self.membership = membership
+        self._swarm = swarm = membership.swarm
+        self._options = options
+        self._folder = traces
+        self._random = generator = random.Random(swarm.scenario.seed)
+        self.network = FaultyNetwork(membership, generator)
+        drift, robots = swarm.scenario.faults.clock_drift, range(swarm.size)
+        self._rates = [*(1 + generator.uniform(-drift, drift) for _ in robots), 1.0]
+        self._offsets = [*(generator.uniform(0, 1e4) for _ in robots), 0.0]
+        self.bodies = [OwnBody(swarm, robot, PlantConnection(swarm_of_one(swarm, robot))) for robot in robots]
+        self.now = self._due = 0.0
+        self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._ties = itertools.count()
+        self.robots: dict[int, RecordedPeer] = {}  # those that are alive
+        self.coordinator = None
+        self._traces: dict[int, RobotTrace] = {}
+        self._paused: dict[int, list[Letter]] = {}  # and the letters that wait for each
+        self._missed = [0] * swarm.size
+        self._seconds = [0.0] * swarm.size
+        self._last_news: dict[int, tuple[News, float]] = {}
+        self._body_steps = [0] * swarm.size
+        self._record = WatchRecord(0.0)
+        self._sightings: list[Sighting] = []
+        self._is_under_way = False
+        self._boot()
+
+    def _boot(self) -> None:
+        dt, terms = self._swarm.scenario.dt, self.membership.terms
+        for peer in range(len(self.membership.names)):
+            self._start(peer)
+            self._schedule(self._random.uniform(0, dt), self._tick, peer)
+        while self.now < LONGEST_BOOT * terms.lease and not all(map(self.is_serving, self.membership.witnesses)):
+            self._run_until(self.now + dt)
+        self.epoch = self.now + dt / min(self._rates)  # every robot has taken a step by then
+        self._is_under_way = True
+        self._run_until(self.epoch)
+
+    def next_record(self) -> WatchRecord:
+        """It has the truth about the bodies, whatever the coordinator has heard."""
+        if self._options.console:  # an operator cannot follow a simulation that runs flat out
+            self._due = max(self._due + self._swarm.scenario.dt, time.perf_counter())
+            time.sleep(max(self._due - time.perf_counter(), 0))
+        self._run_until(self.now + self._swarm.scenario.dt)
+        record, self._record = self._record, WatchRecord(0.0, silent=self._record.silent)
+        record.time, record.sightings, self._sightings = self.now, self._sightings, []
+        return record
+
+    def may_return(self, robot: int, silent_for: float | None) -> bool:
+        return (
+            self.network.will_end(self._run_time - self._swarm.scenario.dt, robot)
+            or robot in self.robots.keys() - self._paused.keys()
+        )
+
+    def is_disturbed(self) -> bool:
+        return self.network.will_end(self._run_time)
+
+    def close(self) -> None:
+        for trace in self._traces.values():
+            trace.close("stopped")
+
+    def peer(self, number: int) -> Peer | None:
+        if number == self.membership.coordinator:
+            return self.coordinator
+        return self.robots[number].peer if number in self.robots else None
+
+    def is_serving(self, number: int) -> bool:
+        return bool((peer := self.peer(number)) and peer.witness and peer.witness.is_serving)
+
+    def desired(self, robot: int) -> list[float] | None:
+        """In place of the robot's nominal controller."""
+        return None
+
+    def condition(self, peer: int) -> Condition:
+        period = self._swarm.scenario.dt / self._rates[peer]
+        has_crashed = self.network.crashes_within(peer, self._run_time - period, self._run_time)
+        return "crashed" if has_crashed else self.network.condition(peer, self._run_time)
+
+    @property
+    def _run_time(self) -> float:
+        return -math.inf if self.epoch is None else self.now - self.epoch
+
+    def _clock(self, peer: int) -> float:
+        return self._offsets[peer] + self._rates[peer] * self.now
+
+    def _schedule(self, delay: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._events, (self.now + delay, next(self._ties), action, arguments))
+
+    def _run_until(self, end: float) -> None:
+        while self._events[0][0] <= end:
+            self.now, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+        self.now = end
+
+    def _start(self, peer: int) -> None:
+        tag, now = self._random.getrandbits(48), self._clock(peer)
+        if peer == self.membership.coordinator:
+            self.coordinator = CoordinatorPeer(self.membership, tag, now, AtOnce(), self._options, is_simulated=True)
+            return
+        start = RobotStart(peer, tag, now)
+        if self._folder:
+            self._traces[peer] = RobotTrace(self._folder, self._swarm, start, None, self._options.warn)
+        write = self._traces[peer].add if self._folder else None
+        self.robots[peer] = RecordedPeer(RobotPeer(self.membership, start), write)
+        self._missed[peer] = 0
+
+    def _crash(self, peer: int) -> None:
+        self._paused.pop(peer, None)
+        self.robots.pop(peer, None)
+        if trace := self._traces.pop(peer, None):
+            trace.close("aborted")
+        if peer == self.membership.coordinator:
+            self.coordinator = None
+
+    def _tick(self, peer: int) -> None:
+        self._schedule(self._swarm.scenario.dt / self._rates[peer], self._tick, peer)
+        condition = self.condition(peer)
+        if condition == "crashed":
+            self._crash(peer)
+        elif condition == "paused":
+            self._paused.setdefault(peer, [])
+        else:
+            if not self.peer(peer):
+                self._start(peer)
+            for letter in self._paused.pop(peer, ()):
+                self._deliver(peer, letter)
+        if peer == self.membership.coordinator:
+            if condition == "running":
+                self._step_coordinator()
+        elif condition == "running":
+            self._step_robot(peer)
+        else:
+            self._let_brake(peer)
+
+    def _step_coordinator(self) -> None:
+        assert self.coordinator
+        if self._is_under_way:
+            mail, self._record = self.coordinator.step(self.now)
+        else:
+            mail = self.coordinator.questions(self.now)
+        self._post(self.membership.coordinator, mail)
+
+    def _step_robot(self, robot: int) -> None:
+        process, body, now, tick = self.robots[robot], self.bodies[robot], self._clock(robot), None
+        if self._is_under_way:
+            tick = body.sense(now, self.now, self.epoch)
+            tick.missed, self._missed[robot] = self._missed[robot], 0
+            tick.desired, tick.seconds = self.desired(robot), self._seconds[robot]
+            tick.routes_ready = process.peer.routes.count_ready()
+        began = time.perf_counter()
+        mail, outbox = process.step(now, tick)
+        self._seconds[robot] = time.perf_counter() - began
+        if outbox:
+            self._last_news[robot] = outbox.news, self.now
+            self._note_body(robot, replace(outbox.news, body=body.true_state()))
+            body.send(outbox.command)
+        self._post(robot, mail)
+
+    def _let_brake(self, robot: int) -> None:
+        (news, heard_at), body = self._last_news[robot], self.bodies[robot]
+        self._missed[robot] += 1
+        state, command = body.true_state(), body.brake()
+        self._note_body(robot, without_process(replace(news, body=state, command=command)), self.now - heard_at)
+
+    def _note_body(self, robot: int, news: News, down_for: float = 0.0) -> None:
+        """A body's steps follow each other, whichever process takes them."""
+        self._body_steps[robot] += 1
+        news = replace(news, tag=0, serial=self._body_steps[robot], missed=0, leased=0)
+        self._sightings.append(Sighting(robot, self.now, news, down_for > 0, down_for))
+
+    def _post(self, sender: int, mail: Mail) -> None:
+        run_time, checksum = self._run_time, self.membership.checksum
+        for receiver, message in mail:
+            for delay in self.network.delays(sender, receiver, run_time):
+                self._schedule(delay, self._deliver, receiver, Letter(sender, checksum, message))
+
+    def _deliver(self, receiver: int, letter: Letter) -> None:
+        process = self.coordinator if receiver == self.membership.coordinator else self.robots.get(receiver)
+        if receiver in self._paused:
+            self._paused[receiver].append(letter)
+        elif process and (answer := process.receive(letter, self._clock(receiver))):
+            self._post(receiver, [(letter.sender, answer)])

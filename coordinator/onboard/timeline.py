@@ -1,0 +1,119 @@
+"""Robots on board step at instants of their own. This gives their motion between any two common ones."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.protocol.trace.records import Sighting
+from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
+
+
+class Piece(NamedTuple):
+    """One step of one robot."""
+
+    first: Sighting
+    last: Sighting
+
+    def share_at(self, time: float) -> float:
+        return (time - self.first.time) / max(self.last.time - self.first.time, TINY)
+
+
+class Timeline:
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._sightings: list[list[Sighting]] = [[] for _ in range(terms.swarm.size)]
+
+    def add(self, sighting: Sighting) -> None:
+        own = self._sightings[sighting.robot]
+        place = bisect_right(own, sighting.time, key=lambda one: one.time)
+        if not (place and own[place - 1].news == sighting.news):
+            own.insert(place, sighting)
+
+    def newest(self, robot: int) -> Sighting | None:
+        return self._sightings[robot][-1] if self._sightings[robot] else None
+
+    def last_before(self, robot: int, time: float) -> Sighting | None:
+        """Earlier ones are forgotten."""
+        own = self._sightings[robot]
+        del own[: max(bisect_right(own, time, key=lambda one: one.time) - 1, 0)]
+        return own[0] if own and own[0].time <= time else None
+
+    def pieces(self, robot: int, begin: float, end: float) -> list[Piece]:
+        """Those that cover this time without a gap, or none."""
+        pieces: list[Piece] = []
+        for first, last in pairwise(self._sightings[robot] if self.last_before(robot, begin) else ()):
+            was_brief = last.news.missed * self._terms.swarm.scenario.dt <= self._terms.lease
+            if (first.news.tag, first.news.serial + 1) != (last.news.tag, last.news.serial) or not was_brief:
+                break
+            pieces += self._with_missed_steps(first, last) if last.news.missed else [Piece(first, last)]
+            if last.time >= end:
+                return [piece for piece in pieces if piece.last.time > begin and piece.first.time < end]
+        return []
+
+    def _with_missed_steps(self, first: Sighting, last: Sighting) -> list[Piece]:
+        """The body has braked in those."""
+        swarm, chain = self._terms.swarm.physical, [first]
+        block = Block.single(swarm, first.robot)
+        for time in np.linspace(first.time, last.time, last.news.missed + 2)[1:-1].tolist():
+            before = chain[-1].news
+            body = swarm.model.advance(np.array([before.body]), np.array([before.command]), swarm.scenario.dt)
+            news = replace(before, body=body[0].tolist(), command=block.brakes(body)[0].tolist())
+            chain.append(Sighting(first.robot, time, without_process(news), is_down=True))
+        return list(map(Piece, chain, [*chain[1:], last]))
+
+
+def without_process(news: News) -> News:
+    """For a step in which only the body went on. Nothing was decided, and there was no reference to keep to."""
+    expected = news.expected and news.body[: len(news.expected)]
+    return replace(news, state=news.body, expected=expected, is_added=False, sent=0, dropped=0, missed=0)
+
+
+@dataclass(frozen=True)
+class PiecewiseMotion(Motion):
+    """`states`, `inputs` and `miss` have a further axis, for each robot's pieces."""
+
+    begins: Floats = field(kw_only=True)  # of each piece, from the start of the step
+    spans: Floats = field(kw_only=True)
+
+    def at(self, robots: Ints, times: Floats) -> Floats:
+        own = robots[:, None, None]
+        piece = own, np.maximum((self.begins[own] <= times[..., None]).sum(axis=-1) - 1, 0)
+        shares = np.clip((times - self.begins[piece]) / self.spans[piece], 0, 1)[..., None]
+        positions = self.model.position(self.model.advance(self.states[piece], self.inputs[piece], shares * self.dt))
+        return positions if self.miss is None else positions + self.miss[piece] * shares
+
+    @cached_property
+    def chords(self) -> tuple[Floats, Floats, Floats]:
+        """A path that turns between pieces can stray from its chord by as much as it is long."""
+        start, middle, end = (
+            self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
+        )
+        lengths = (
+            norm(end - start) + 4 * norm(middle - (start + end) / 2) + (0 if self.miss is None else norm(self.miss))
+        )
+        ends = self.at(np.arange(len(self.states)), np.tile([0.0, self.dt], (len(self.states), 1, 1)))[:, 0]
+        return ends[:, 0], ends[:, 1], lengths.sum(axis=1, where=np.isfinite(self.begins))
+
+
+def motion_of(terms: Terms, pieces: list[list[Piece]], begin: float, standing: Floats) -> PiecewiseMotion:
+    """A robot without pieces has its row of `standing`."""
+    swarm, most = terms.swarm.physical, max(1, *map(len, pieces))
+    states, inputs = np.repeat(standing[:, None], most, axis=1), np.zeros((swarm.size, most, swarm.limits.shape[1]))
+    ends, begins, spans = states.copy(), np.full((swarm.size, most), np.inf), np.ones((swarm.size, most))
+    begins[:, 0] = 0.0
+    for robot, own in enumerate(pieces):
+        for number, (first, last) in enumerate(own):
+            place = robot, number
+            states[place], inputs[place], ends[place] = first.news.body, first.news.command, last.news.body
+            begins[place], spans[place] = first.time - begin, max(last.time - first.time, TINY)
+    miss = swarm.model.position(ends - swarm.model.advance(states, inputs, swarm.scenario.dt))
+    return PiecewiseMotion(swarm.model, states, inputs, swarm.scenario.dt, miss, begins=begins, spans=spans)

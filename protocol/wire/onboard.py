@@ -1,0 +1,104 @@
+"""The messages between peers on board, and their bytes. A *peer* is a robot's process, or the coordinator's."""
+
+from typing import Annotated, Literal, NamedTuple, get_args
+
+import msgspec
+from msgspec import Meta, Raw, field
+
+from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Task
+from swarmcbf.protocol.events import Holdup, Verb
+from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
+from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
+from swarmcbf.protocol.wire.messages import Note, Outcome, Target
+
+VERSION = 1
+Count = Annotated[int, Meta(ge=0, le=2**32)]
+Seconds = Annotated[float, Meta(ge=0, le=1e12)]
+
+
+class Order(Part):
+    serial: Natural  # rises within a session
+    verb: Verb | Literal["goto"]
+    goal: list[Finite] = field(default_factory=list)
+
+
+class Directions(Part):
+    """Coordinator to robot, in every step. The robot answers with news, for as long as they keep coming."""
+
+    session: Natural  # drawn anew by each coordinator
+    sent_at: Seconds  # by the coordinator's wall clock
+    tag: Natural = 0  # this and `clock` are from the robot's newest news, by which it knows how old these are
+    clock: Finite = 0.0
+    target: Target | None = None
+    orders: list[Order] = field(default_factory=list)  # all that it has not confirmed
+
+
+class News(Part, kw_only=True):
+    """Robot to coordinator, and to its own trace: one step."""
+
+    tag: Natural  # of its process
+    serial: Natural
+    missed: Count  # steps since the last news, for which the process was too late. Its body braked
+    leased: Natural  # its earlier steps that had a lease, and so could move it
+    time: Seconds  # by its wall clock
+    clock: Finite  # by its own, monotonic clock
+    state: list[Finite]  # what it steers: with tracking, its reference
+    body: list[Finite]
+    expected: list[Finite] | None  # with tracking, the position from which the body's error counts
+    command: list[Finite]
+    outcome: Outcome
+    movers: list[list[Finite]]
+    region: Region | None  # that it has claimed
+    round_trip: Seconds | None  # None without a lease
+    task: Task
+    is_routing: bool  # it seeks the way to a new goal
+    refusal: Text | None  # of its newest goal
+    holdup: Holdup | None
+    is_absent: bool
+    is_added: bool
+    is_unseen: bool
+    is_wild: bool
+    has_strayed: bool
+    is_off_model: bool
+    sent: Count  # messages, in this step
+    dropped: Count  # bad messages since the last news
+    seconds: Seconds  # that the step before took
+    session: Natural  # this and the next two are of the newest directions
+    asked_at: Seconds
+    orders_done: Natural  # the serial number of the last
+
+
+class Mismatch(Part):
+    """The answer to a peer whose scenario differs: a checksum of each thing on which all must agree."""
+
+    checksums: dict[Text, Natural]
+
+
+Message = Claim | Echo | Join | Reservation | Ask | Holdings | Note | Directions | News | Mismatch
+Mail = list[tuple[int, Message]]  # each with its receiver
+
+
+class Letter(NamedTuple):
+    sender: int
+    terms: int  # the checksum of all on which the peers must agree
+    message: Message
+
+
+_NAMES = {kind: kind.__name__.lower() for kind in get_args(Message)}
+_DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for kind, name in _NAMES.items()}
+_open = msgspec.msgpack.Decoder(tuple[Literal["onboard"], int, Index, Natural, str, Raw]).decode
+_pack = msgspec.msgpack.Encoder().encode
+
+
+def encode(letter: Letter) -> bytes:
+    return _pack(("onboard", VERSION, letter.sender, letter.terms, _NAMES[type(letter.message)], letter.message))
+
+
+def decode(data: bytes) -> Letter:
+    try:
+        _, version, sender, terms, name, message = _open(data)
+        if version == VERSION and len(data) <= MAX_MESSAGE_BYTES:
+            return Letter(sender, terms, _DECODERS[name](message))
+    except (ValueError, KeyError, RecursionError, msgspec.MsgspecError):
+        pass
+    raise BadMessageError(f"this is no message of version {VERSION} of the on-board protocol")

@@ -1,0 +1,70 @@
+"""A scenario as robots run it on board, and what only one of the two ways to run can do."""
+
+from msgspec.structs import replace
+
+from swarmcbf.scenarios.errors import InputError, Notify, ignore
+from swarmcbf.scenarios.schema import COORDINATOR, Onboard, Scenario
+
+MOST_ROBOTS = 1000  # all their claims must fit in one message between witnesses
+SHORTEST_LEASE = 3  # steps
+
+
+def for_onboard(scenario: Scenario, notify: Notify = ignore) -> Scenario:
+    """With its witnesses named, and a method that waits for nobody."""
+    onboard = scenario.onboard or Onboard()
+    _refuse_what_cannot_work(scenario, onboard)
+    control = scenario.control
+    if control.method not in ("stream", "split"):
+        notify(f'On board no robot waits for another, so the method is "stream", not "{control.method}"')
+        control = replace(control, method="stream", rounds=0)
+    witnesses = onboard.witnesses or dict.fromkeys(_usual_witnesses(scenario), "")
+    return replace(scenario, control=control, onboard=replace(onboard, witnesses=witnesses))
+
+
+def _usual_witnesses(scenario: Scenario) -> list[str]:
+    present = [robot.id for robot in scenario.robots if robot.present]
+    if len(present) in (0, 2):
+        return [*present, COORDINATOR]
+    return present[: 5 if len(present) >= 5 else 3]
+
+
+def _refuse_what_cannot_work(scenario: Scenario, onboard: Onboard) -> None:
+    objections = {
+        "groups: a group's barrier needs its members' states at one instant, which no robot has on board": (
+            scenario.groups
+        ),
+        "control.guard: on board, it is the guard that keeps a robot inside its claims; leave it on": (
+            not scenario.control.guard
+        ),
+        f"robots: on board, {COORDINATOR!r} cannot be a robot's id": _has_robot_named_coordinator(scenario),
+        f"robots: {len(scenario.robots):,} is past the limit of {MOST_ROBOTS:,} on board": (
+            len(scenario.robots) > MOST_ROBOTS
+        ),
+        "faults.input_loss: on board no input crosses the network; use faults.pauses or faults.loss": (
+            scenario.faults.input_loss
+        ),
+        f"onboard.lease: {onboard.lease:g} s would run out before a robot could use it; "
+        f"give it at least {SHORTEST_LEASE} steps of dt": onboard.lease < SHORTEST_LEASE * scenario.dt * (1 - 1e-9),
+    }
+    for objection, applies in objections.items():
+        if applies:
+            raise InputError(objection)
+
+
+def _has_robot_named_coordinator(scenario: Scenario) -> bool:
+    return any(robot.id == COORDINATOR for robot in scenario.robots)
+
+
+def refuse_onboard_faults(scenario: Scenario) -> None:
+    """For a coordinated run, which has one clock, and ends with its coordinator."""
+    faults = scenario.faults
+    named = [*(crash.robot for crash in faults.crashes), *(name for one in faults.partitions for name in one.robots)]
+    used = {
+        "clock_drift": faults.clock_drift,
+        "pauses": faults.pauses,
+        "a partition with one_way": any(partition.one_way for partition in faults.partitions),
+        "a fault of the coordinator": COORDINATOR in named and not _has_robot_named_coordinator(scenario),
+    }
+    for name, is_used in used.items():
+        if is_used:
+            raise InputError(f"faults: {name} can be simulated only on board; use run --onboard --engine inline")

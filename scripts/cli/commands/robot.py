@@ -1,0 +1,103 @@
+"""swarmcbf robot"""
+
+import os
+import sys
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.errors import InputError, naming, suggest
+
+if TYPE_CHECKING:
+    from swarmcbf.scenarios.swarm import Swarm
+
+
+@click.command()
+@options.scenario_argument
+@click.option("--id", "name", required=True, help="The robot's id in the scenario.")
+@click.option(
+    "--plant", metavar="ros2|MODULE:CLASS", help="Its body: over ROS 2, or your own Plant. [default: a simulation]"
+)
+@click.option(
+    "--bind", metavar="ADDR", help="Where it listens. [default: its address as a witness, or a free port toward them]"
+)
+@click.option("--advertise", metavar="ADDR", help="The address that neighbours are told, if it is not the bound one.")
+@options.security_options
+@click.option("--add", is_flag=True, help="It has been put down anew, wherever it stands.")
+@click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C.")
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder for its trace. [default: runs/robots]"
+)
+@click.option("--trace/--no-trace", default=True, help="Record a trace. Each start adds a file. [default: yes]")
+@options.set_option
+def robot(
+    source: str,
+    name: str,
+    plant: str | None,
+    bind: str | None,
+    advertise: str | None,
+    keys: Path | None,
+    insecure: bool,
+    add: bool,
+    forever: bool,
+    out: Path | None,
+    trace: bool,
+    overrides: tuple[str, ...],
+) -> int:
+    """Run one robot of SCENARIO on board, with no need of a coordinator."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy loads
+    from swarmcbf.agents.onboard.membership import Membership
+    from swarmcbf.agents.plants.choice import plant_named
+    from swarmcbf.agents.plants.connection import connected
+    from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
+    from swarmcbf.agents.process.mail_sockets import MailSockets
+    from swarmcbf.agents.process.onboard_addresses import bind_address, reachable, resolve_witnesses
+    from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
+    from swarmcbf.protocol.wire.sockets import Sockets
+
+    swarm = options.open_swarm(source, overrides, onboard=True)
+    membership = Membership(swarm)
+    with naming(source):
+        number = _checked_robot(swarm, name, plant)
+        resolve_witnesses(membership)
+    bind = bind_address(membership, number, bind)
+    security = options.security(keys, insecure, name, bind, *membership.addresses.values())
+    traces = (out or Path("runs", "robots")) if trace else None
+    how = RobotOptions(add, forever, traces, notify=options.notify, warn=options.warn)
+    with redirect_stdout(sys.stderr), closing(Sockets(security)) as sockets:  # users' code may print
+        mail = MailSockets(sockets, membership, number, bind, options.warn)
+        mail.address = reachable(membership, mail.address, advertise, security)
+        alone = swarm_of_one(swarm, number)
+        made = None if plant is None else plant_named(plant, alone, options.warn, is_onboard=True)
+        with connected(lambda: alone, made) as connection:
+            loop = RobotLoop(membership, number, OwnBody(swarm, number, connection), mail, how)
+            options.notify(f"robot {name} listens on {mail.address}")
+            ending = loop.run()
+    if ending == "interrupted":
+        raise KeyboardInterrupt
+    account = loop.account
+    is_short = ending != "stopped" and account.status in ("under way", "refused")
+    has_failed = is_short or account.has_strayed
+    strayed = "; it strayed, so safety was not guaranteed" * account.has_strayed
+    verb = "has" if account.status == "arrived" else "is"
+    sentence = f"{'FAILED' if has_failed else 'OK'}: robot {name} {verb} {account.status}{strayed}."
+    click.echo(options.listing([sentence], {"trace": str(loop.trace.path)} if loop.trace else {}), nl=False)
+    return int(has_failed)
+
+
+def _checked_robot(swarm: "Swarm", name: str, plant: str | None) -> int:
+    from swarmcbf.scenarios.schema import Faults
+
+    if name not in swarm.index:
+        raise InputError(f"--id: there is no robot {name!r}; {suggest(name, swarm.ids)}")
+    if swarm.scenario.faults != Faults():
+        raise InputError("faults: only the inline engine simulates faults; use run --onboard --engine inline")
+    if swarm.movers and plant is None:
+        raise InputError(
+            "movers: robots that start by themselves share no clock by which to simulate them; "
+            "use run --onboard, or a --plant that senses them"
+        )
+    return swarm.index[name]
