@@ -15,14 +15,15 @@ HORIZON = 1.3  # round trips, for which a claim must last
 
 
 def braking_segment(block: Block, states: Floats) -> Floats:
-    return np.vstack([block.swarm.model.position(states), block.swarm.stop_points(states, block.bodies)])
+    return np.concatenate([block.swarm.model.position(states), block.swarm.stop_points(states, block.bodies)])
 
 
 def path_after(block: Block, states: Floats, inputs: Floats) -> Floats:
     """Points whose hull holds a step and all braking after it. The first and the last are its ends."""
     model, dt = block.swarm.model, block.swarm.scenario.dt
     after = model.advance(states, inputs, dt)
-    return np.vstack([braking_segment(block, states), *model.bulges(states, inputs, dt), braking_segment(block, after)])
+    bulges = model.bulges(states, inputs, dt)
+    return np.concatenate([braking_segment(block, states), *bulges, braking_segment(block, after)])
 
 
 def next_region(
@@ -31,11 +32,11 @@ def next_region(
     """It reaches to where the wanted input would lead before the claim is replaced, and halfway to the others."""
     swarm, bodies = block.swarm, block.bodies
     horizon = min(HORIZON * round_trip + swarm.scenario.dt, terms.lease)
-    later = swarm.model.advance(states, np.clip(np.nan_to_num(wanted), -block.limits, block.limits), horizon)
+    later = swarm.model.advance(states, np.fmin(np.fmax(wanted, -block.limits), block.limits), horizon)
     farthest = swarm.extents[block.robots] + bodies.max_speed * horizon
     ahead = path[0] + shorten(braking_segment(block, later) - path[0], farthest.repeat(2))
     padding = PADDING + float(np.minimum(swarm.speeds(states), bodies.max_speed)[0]) * horizon / 2
-    points = np.vstack([path, ahead])
+    points = np.concatenate([path, ahead])
     region = Region((points.min(axis=0) - padding).tolist(), (points.max(axis=0) + padding).tolist())
     if len(reading.seen):
         region.normals, region.bounds = (part.tolist() for part in _fences(block, terms, path, reading, region))

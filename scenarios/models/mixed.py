@@ -8,10 +8,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import Composite, Model
+
+
+def _spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """For one robot, NumPy's broadcasting would take longer than the arithmetic."""
+    return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
 
 
 class _Rows:
@@ -21,7 +27,7 @@ class _Rows:
         self.model, self.chosen = model, chosen
 
     def vectors(self, values: Floats, width: int | None = None) -> Floats:
-        return np.broadcast_to(values, (*self.chosen.shape, values.shape[-1]))[self.chosen][:, :width]
+        return _spread(values, (*self.chosen.shape, values.shape[-1]))[self.chosen][:, :width]
 
     def states(self, states: Floats) -> Floats:
         return self.vectors(states, len(self.model.state_names))
@@ -30,7 +36,7 @@ class _Rows:
         return self.vectors(inputs, len(self.model.input_names))
 
     def numbers(self, values: Any) -> Any:
-        return None if values is None else np.broadcast_to(values, self.chosen.shape)[self.chosen]
+        return None if values is None else _spread(values, self.chosen.shape)[self.chosen]
 
     def bodies(self, bodies: Bodies) -> Bodies:
         return Bodies(*(self.numbers(getattr(bodies, name)) for name in Bodies.__slots__))
@@ -51,11 +57,12 @@ class Mixed(Composite):
 
     def _each(self, kinds: Any, tail: tuple[int, ...], compute: Callable[[_Rows], Any], *others: Floats) -> Floats:
         """`others` are further vectors to broadcast against. A row of no known model gives NaN."""
-        kinds = np.broadcast_to(kinds, np.broadcast_shapes(kinds.shape, *(other.shape[:-1] for other in others)))
+        if any(other.shape[:-1] != kinds.shape for other in others):
+            kinds = np.broadcast_to(kinds, np.broadcast_shapes(kinds.shape, *(other.shape[:-1] for other in others)))
         result = np.full((*kinds.shape, *tail), np.nan)
         for kind, part in enumerate(self.parts):
-            if (chosen := kinds == kind).any():
-                own, padded = compute(_Rows(part, chosen)), np.zeros((int(chosen.sum()), *tail))
+            if count := np.count_nonzero(chosen := kinds == kind):
+                own, padded = compute(_Rows(part, chosen)), np.zeros((count, *tail))
                 padded[tuple(map(slice, np.shape(own)))] = own
                 result[chosen] = padded
         return result
@@ -131,10 +138,10 @@ class Mixed(Composite):
 
     def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
         """Where a model has fewer, the present position stands in, which is behind every fence."""
-        here = np.broadcast_to(self.position(states), (*inputs.shape[:-1], self.dimensions))
+        here = _spread(self.position(states), (*inputs.shape[:-1], self.dimensions))
         points: list[Floats] = []
         for kind, part in enumerate(self.parts):
-            rows = _Rows(part, np.broadcast_to(states[..., -1] == kind, inputs.shape[:-1]))
+            rows = _Rows(part, _spread(states[..., -1] == kind, inputs.shape[:-1]))
             for number, own in enumerate(
                 part.bulges(rows.states(states), rows.inputs(inputs), dt) if rows.chosen.any() else ()
             ):

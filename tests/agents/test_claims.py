@@ -252,7 +252,7 @@ RULES = [
         OnboardRobot,
         "_claim",
         "path_after(block, command.setpoint, command.setpoint_inputs)",
-        "braking_segment(block, command.setpoint)",
+        "path_after(block, command.setpoint, 0 * command.setpoint_inputs)",
     ),
     (an_echo_outlives_its_witness, Claimant, "_live_echoes", "< lease", "< 9 * lease"),
     (an_echo_outlives_its_witness, Witness, "__init__", "now + terms.silence", "now"),

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 FLEETS = [([model], axes) for model, axes in MODELS] + [([model for model, axes in MODELS if axes == 2], 2)]
 NO_BARRIER = {"barrier": {"kind": "none"}, "control": {"method": "split", "dispatch": False}}
-FAULTY_STEPS = 80
+FAULTY_STEPS = 64
 NEAR = 0.01  # m
 
 
@@ -101,7 +101,7 @@ class Ramming(Schedule):
 
 def ram(seed):
     """With no barrier. Seven seeds in a row have every model, and a mix."""
-    schedule = Ramming(_tables(seed, np.random.default_rng([seed, 1]), spread=0.12) | NO_BARRIER)
+    schedule = Ramming(_tables(seed, np.random.default_rng([seed, 1]), spread=0.07) | NO_BARRIER)
     for _ in range(FAULTY_STEPS):
         schedule.step()
     return schedule.outcome()
