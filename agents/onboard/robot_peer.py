@@ -111,6 +111,7 @@ class RobotPeer(Peer):
             outcome=outcomes_of(step.decision, self._block.numbers)[0],
             movers=[] if seen.movers is None else seen.movers.tolist(),
             region=claim.region if claim else None,
+            claim_number=claim.number if claim else 0,
             round_trip=robot.permit.round_trip if robot.permit else None,
             task=robot.task,
             is_routing=robot.goals.seeks_routes,
@@ -161,7 +162,8 @@ class RobotPeer(Peer):
         if claimant.obstacle == "misplaced":
             return Holdup("blocked", "It is not where it was last known to be. Put it back, or restart it with --add.")
         silent = name_some(names[self.membership.witnesses[witness]] for witness in claimant.silent_witnesses(now))
-        return Holdup("blocked", f"It needs a majority of the witnesses, and has no answer from {silent or 'them'}.")
+        why = f"It needs a majority of the witnesses, and has no answer from {silent}." if silent else "It is joining."
+        return Holdup("blocked" if self._leased else "waiting", why)
 
 
 def _row(values: list[float] | None) -> Floats | None:

@@ -19,6 +19,8 @@ def swarm_of_one(swarm: Swarm, robot: int) -> Swarm:
     own = replace(scenario.robots[robot], present=True, look_ahead=swarm.own_models[robot].look_ahead or None)
     seed = (scenario.seed * swarm.size + robot) % 2**63
     alone = replace(scenario, robots=(own,), seed=seed, faults=Faults(), onboard=None)
+    if len(swarm.models) > 1:
+        alone = replace(alone, barrier=replace(scenario.barrier, kind=swarm.own_models[robot].barrier, parameters={}))
     return Swarm(alone, swarm.trackers[robot : robot + 1])
 
 

@@ -46,7 +46,7 @@ class Start(msgspec.Struct):
     """The second line, once all are ready."""
 
     addresses: dict[int, str]  # of the witnesses
-    epoch: float
+    epoch: float | None
     traces: str | None
 
 

@@ -52,7 +52,7 @@ class RobotLoop:
         start = RobotStart(robot, secrets.randbits(48), self._due, sockets.address, options.is_anew)
         start.follows = body.plant.bodies_follow
         self._peer = RobotPeer(membership, start, self._jobs)
-        self.trace = RobotTrace(options.traces, swarm, start, None, options.warn) if options.traces else None
+        self.trace = RobotTrace(options.traces, swarm, start, options.epoch, options.warn) if options.traces else None
         self._process = RecordedPeer(self._peer, self.trace.add if self.trace else None)
         self._plant_orders = PlantOrders(body.plant, self._peer.robot.goals.orders, options.warn)
         self.account = RobotAccount(self._peer, options.notify, options.warn)

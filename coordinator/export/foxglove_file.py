@@ -12,7 +12,8 @@ from swarmcbf.coordinator.export.shapes import WORLD, SwarmShapes, pose_at, room
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.traces.onboard_restoring import judged
+from swarmcbf.coordinator.traces.restoring import swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
@@ -21,8 +22,9 @@ from swarmcbf.scenarios.swarm import Swarm
 FORMAT = 1
 
 
-def export_trace(trace: Trace, out: Path, overwrite: bool) -> Summary:
+def export_trace(traces: list[Trace], out: Path, overwrite: bool) -> Summary:
     """The file appears whole or not at all."""
+    trace = traces[0]
     if out.is_dir() or not out.absolute().parent.is_dir():
         raise InputError(f"--out: {out} must name a file in a folder that exists")
     if out.exists() and out.samefile(trace.path):
@@ -38,7 +40,7 @@ def export_trace(trace: Trace, out: Path, overwrite: bool) -> Summary:
         with draft.open("wb") as file, foxglove.open_mcap(file, context=context) as writer:
             ids = {f"robot {number}": name for number, name in enumerate(swarm.ids)}
             writer.write_metadata("swarmcbf", {"format": str(FORMAT), "scenario": swarm.scenario.name} | ids)
-            summary = rescore(trace, swarm, [_Messages(swarm, context)])
+            summary = judged(traces, swarm, [_Messages(swarm, context)])
         if not (trace.whole_steps or trace.end):
             raise trace.error("it ends before its first whole step, so there is nothing to export")
         draft.replace(out)

@@ -72,11 +72,10 @@ def _launched(
             _tell(child, Briefing(robot, swarm.scenario, list(swarm.trackers), route, plugins, plant, bind))
         addresses = [*map(_address_of, swarm.ids, children), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
-        epoch = time.time() + membership.terms.silence  # no witness serves before
-        start = Start(membership.addresses, epoch, str(traces().absolute()) if options.record else None)
+        fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before
+        start = Start(membership.addresses, fleet.epoch, str(traces().absolute()) if options.record else None)
         for child in children:
             _tell(child, start)
-        fleet.epoch = None if plant else epoch
         fleet.check = partial(_check_alive, dict(zip(swarm.ids, children, strict=True)), options.warn)
         fleet.start(is_simulated=plant is None)
         yield fleet

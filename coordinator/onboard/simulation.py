@@ -27,7 +27,7 @@ from swarmcbf.coordinator.onboard.timeline import without_process
 from swarmcbf.protocol.trace.records import RobotStart, Sighting, WatchRecord
 from swarmcbf.protocol.wire.onboard import Letter, Mail, News
 
-LONGEST_BOOT = 10.0  # leases, for which the run waits for its witnesses before it begins
+BOOT = 10.0  # leases, for which the witnesses run before the run begins
 
 
 class Simulation(Fleet):
@@ -62,13 +62,12 @@ class Simulation(Fleet):
         self._boot()
 
     def _boot(self) -> None:
-        dt, terms = self._swarm.scenario.dt, self.membership.terms
+        dt = self._swarm.scenario.dt
+        self.epoch = BOOT * self.membership.terms.lease + 2 * dt
         for peer in range(len(self.membership.names)):
             self._start(peer)
             self._schedule(self._random.uniform(0, dt), self._tick, peer)
-        while self.now < LONGEST_BOOT * terms.lease and not all(map(self.is_serving, self.membership.witnesses)):
-            self._run_until(self.now + dt)
-        self.epoch = self.now + dt / min(self._rates)  # every robot has taken a step by then
+        self._run_until(self.epoch - dt / min(self._rates))  # every robot is to have taken a step by the epoch
         self._is_under_way = True
         self._run_until(self.epoch)
 
@@ -135,7 +134,7 @@ class Simulation(Fleet):
             return
         start = RobotStart(peer, tag, now)
         if self._folder:
-            self._traces[peer] = RobotTrace(self._folder, self._swarm, start, None, self._options.warn)
+            self._traces[peer] = RobotTrace(self._folder, self._swarm, start, self.epoch, self._options.warn)
         write = self._traces[peer].add if self._folder else None
         self.robots[peer] = RecordedPeer(RobotPeer(self.membership, start), write)
         self._missed[peer] = 0

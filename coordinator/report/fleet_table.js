@@ -1,7 +1,7 @@
 // The table of robots, and the counts above it, which also filter it.
 "use strict";
 const MOST_ROWS = 300;
-const tableBody = element("robots");
+const tableBody = element("robots"), columns = tableBody.previousElementSibling.rows[0].cells.length;
 let onlyStatus = null;
 
 // Writing the same text again would lay the table out anew.
@@ -24,15 +24,16 @@ function drawTable() {
   const listed = matching.slice(0, MOST_ROWS);
   if (matching.includes(chosen) && !listed.includes(chosen)) listed.push(chosen);
   while (tableBody.rows.length > listed.length) tableBody.deleteRow(-1);
-  while (tableBody.rows.length < listed.length) tableBody.insertRow().append(made("td"), made("td"), made("td"));
+  while (tableBody.rows.length < listed.length) tableBody.insertRow().append(...Array.from({ length: columns }, () => made("td")));
   listed.forEach((robot, number) => {
-    const row = tableBody.rows[number], [name, status, reason] = row.cells;
+    const row = tableBody.rows[number], [name, status, reason, news] = row.cells;
     if (row.robot !== robot) name.style.borderLeftColor = colour(robot);
     row.robot = robot;
     row.classList.toggle("chosen", robot === chosen);
     setText(name, run.ids[robot]);
     if (status.className !== statusOf(robot)) status.className = status.textContent = statusOf(robot);
     setText(reason, frame.reasons[robot] ?? "");
+    if (news) setText(news, !frame.ages.length ? "" : frame.ages[robot] === null ? "none" : `${frame.ages[robot].toFixed(1)} s`);
   });
   const left = matching.length - listed.length;
   setText(element("more"), left ? `And ${left} more. Click a status above to list only those robots.` : "");

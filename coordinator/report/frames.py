@@ -8,6 +8,7 @@ from swarmcbf.agents.goals.status import STATUSES, Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish
+from swarmcbf.coordinator.report.outlines import outline_of
 from swarmcbf.coordinator.scoring.assumptions import tracking_errors
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.sensors import pairs_in
@@ -39,6 +40,8 @@ class Frame:
     waits: list[tuple[int, int]] = field(default_factory=list)  # the first waits for the second
     roadmap: int = -1  # its key in the log's
     goals: Floats | None = None  # once any has changed: each with its heading. NaN where there is none
+    claims: list[list[list[float]]] = field(default_factory=list)  # on board: the outline of each, seen from above
+    news_ages: list[float | None] = field(default_factory=list)
 
     @property
     def points(self) -> Floats:
@@ -93,6 +96,8 @@ class FrameMaker:
         frame.clearance = float(
             self._gaps(one, other, frame.positions[one] - frame.positions[other]).min(initial=np.inf)
         )
+        frame.claims = [outline_of(region) if region else [] for region in control_step.claims]
+        frame.news_ages = [age and round(age, 1) for age in control_step.news_ages]
         frame.waits = control_step.dispatch.waits if control_step.dispatch else []
         return frame
 

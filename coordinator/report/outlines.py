@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from swarmcbf.protocol.claims import Region
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.rooms.obstacles import rings_of
 from swarmcbf.scenarios.swarm import Swarm
@@ -34,3 +35,18 @@ def outlines(swarm: Swarm, axes: View, heights: tuple[float, float]) -> list[Flo
     if swarm.scenario.room:
         shapes = np.append(shapes, shapely.box(*low[list(axes)], *high[list(axes)]).exterior.buffer(detail))
     return [ring for shape in shapes for ring in rings_of(shape)]
+
+
+def outline_of(region: Region) -> list[list[float]]:
+    """A claim from above: its box, cut by its fences. In space, the box alone."""
+    (left, bottom), (right, top) = region.low[:2], region.high[:2]
+    corners = [[left, bottom], [right, bottom], [right, top], [left, top]]
+    for (nx, ny), bound in zip(region.normals, region.bounds, strict=True) if len(region.low) == 2 else ():
+        uncut, corners = corners, []
+        for (x, y), (next_x, next_y) in zip(uncut, uncut[1:] + uncut[:1], strict=True):
+            beyond, next_beyond = nx * x + ny * y - bound, nx * next_x + ny * next_y - bound
+            corners += [[x, y]] * (beyond <= 0)
+            if beyond * next_beyond < 0:
+                share = beyond / (beyond - next_beyond)
+                corners.append([x + share * (next_x - x), y + share * (next_y - y)])
+    return corners

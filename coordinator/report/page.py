@@ -16,10 +16,13 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.swarm import Swarm
 
+MOST_CLAIMS = 50
+
 
 def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes], notes: list[str]) -> str:
     return _rendered(
         frame_log,
+        summary.onboard is not None,
         live=False,
         console=False,
         grade=verdict.grade(summary),
@@ -32,12 +35,13 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
     )
 
 
-def render_live_page(swarm: Swarm, takes_orders: bool) -> str:
+def render_live_page(swarm: Swarm, takes_orders: bool, is_onboard: bool = False) -> str:
     """The same player, without frames. It asks for them as they come."""
     empty, dispatched = FrameLog(swarm), swarm.scenario.control.dispatch
     nothing: dict[str, object] = {"problems": [], "figures": {}, "pictures": {}}
     return _rendered(
         empty,
+        is_onboard,
         live=True,
         console=takes_orders,
         headline="Starting…",
@@ -47,12 +51,13 @@ def render_live_page(swarm: Swarm, takes_orders: bool) -> str:
     )
 
 
-def _rendered(frame_log: FrameLog, **values: object) -> str:
+def _rendered(frame_log: FrameLog, is_onboard: bool, **values: object) -> str:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     return templates.get_template("page.html").render(
         name=frame_log.swarm.scenario.name,
         in_space=len(frame_log.outlines) > 1,
         has_movers=bool(frame_log.swarm.movers),
+        onboard=is_onboard,
         tracked=bool(frame_log.steered.trackers),
         **values,
     )
@@ -70,6 +75,12 @@ def _base64(data: bytes) -> str:
 def shown_goals(goals: Floats, digits: int) -> list[list[float] | None]:
     """Each has a heading only if it needs one."""
     return [[x for x in goal if not math.isnan(x)] or None for goal in goals.round(digits).tolist()]
+
+
+def shown_claims(frame: Frame, digits: int) -> list[list[list[float]]]:
+    """Those of a large fleet would swell the page, so it shows only the lost robots'."""
+    is_shown = frame.lost | (len(frame.claims) <= MOST_CLAIMS)
+    return [np.round(corners, digits - 1).tolist() if is_shown[k] else [] for k, corners in enumerate(frame.claims)]
 
 
 def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list[float] | None]]:
@@ -139,6 +150,8 @@ def _recording(frame_log: FrameLog) -> dict[str, object]:
         },
         "roadmap": [frame.roadmap for frame in frames],
         "waits": [frame.waits for frame in frames],
+        "claims": [shown_claims(frame, digits) for frame in frames],
+        "ages": [frame.news_ages for frame in frames],
         "status": _base64(np.array([frame.statuses.codes for frame in frames], dtype=np.uint8).tobytes()),
         "newReasons": _reason_changes(frames),
         "newGoals": _goal_changes(frame_log, digits),

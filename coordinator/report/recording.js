@@ -22,7 +22,7 @@
     };
     frames.push({
       time, goals: goalsAt(at), status: own(status), reasons: reasonsAt(at),
-      flags: own(flags), links: run.links[at], mu: run.mu[at], waits: run.waits[at],
+      flags: own(flags), links: run.links[at], mu: run.mu[at], waits: run.waits[at], claims: run.claims[at], ages: run.ages[at],
       points: new Float64Array(numbers).map(coordinate),
       headings: Array.from(own(headings), (turn) => (turn < 255 ? (2 * Math.PI * turn) / 254 : null)),
       roadmap: run.roadmaps[run.roadmap[at]] ?? [],

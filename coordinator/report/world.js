@@ -1,4 +1,4 @@
-// Draws one frame: its time, points, headings, flags, status, links, mu, waits, roadmap and goals.
+// Draws one frame: its time, points, headings, flags, status, links, mu, waits, claims, roadmap and goals.
 "use strict";
 const GUARDED = 1, LOST = 2, STRAYED = 4, TRAILS_UP_TO = 100, ALL_LABELS_UP_TO = 20, LABELS_FROM_PIXELS = 4;
 const ALARM = "#c62828", CAUTION = "#f80", WAITING = "#7a3fd0", PERSON = "#2b2f36";
@@ -130,6 +130,22 @@ function drawReferences(port) {
   });
 }
 
+// A claim bounds the robot's centre, so the ground that it keeps from others is wider by the radius.
+function drawClaims(port) {
+  const { pen } = port;
+  frame.claims.forEach((corners, robot) => {
+    if (!corners.length) return;
+    pen.beginPath();
+    for (const corner of corners) pen.lineTo(...port.onScreen(corner));
+    pen.closePath();
+    const width = 2 * halfSizes(port, robot, run.bounds[robot] ?? 0)[0];
+    pen.save();
+    Object.assign(pen, { strokeStyle: colour(robot) + (frame.flags[robot] & LOST ? "55" : "26"), lineWidth: width, lineJoin: "round" }).stroke();
+    Object.assign(pen, { strokeStyle: colour(robot), lineWidth: 1 }).stroke();
+    pen.restore();
+  });
+}
+
 // The last of these frames, with the others as its trails.
 function drawWorld(port, past) {
   port.clear();
@@ -137,6 +153,7 @@ function drawWorld(port, past) {
   drawRoom(port);
   if (frame) {
     if (showDispatch.checked) drawRoadmap(port);
+    if (!port.isSide) drawClaims(port);
     drawGoalsAndTrails(port, past);
     drawLinks(port);
     run.movers.forEach((mover, number) => drawMover(port, mover, number));

@@ -5,8 +5,14 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from swarmcbf.coordinator.traces.differences import by_peer
+from swarmcbf.coordinator.traces.onboard_files import start_of
+from swarmcbf.coordinator.traces.onboard_restoring import membership_in, ticks_in
+from swarmcbf.protocol.claims import Claim, Echo
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.messages import Note
+from swarmcbf.protocol.wire.onboard import decode
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -44,3 +50,28 @@ def _events_of(record: RobotRecord, ids: tuple[str, ...], with_received: bool) -
                 yield Event(step, turn.round, turn.kind, ids[peer], own, values)
         given_up.update(turn.silent)
     yield Event(step, None, "input", own, None, record.outcome.inputs)
+
+
+def onboard_events(trace: Trace, steps: range) -> Iterator[Event]:
+    """What one robot received on board. A claim is shown as its number and its box, and an echo as its number."""
+    membership, start, step = membership_in(trace), start_of(trace), 0
+    assert start
+    own = membership.names[start.robot]
+    for record in ticks_in(trace, membership):
+        for _, data in record.letters if step in steps else ():
+            try:
+                sender, _, message = decode(data)
+            except BadMessageError as error:
+                raise trace.corrupt(error) from None
+            name = membership.names[min(sender, membership.coordinator)]
+            if isinstance(message, Note):
+                yield Event(step, None, "stream", name, own, message.values)
+            elif isinstance(message, Claim):
+                box = [*message.region.low, *message.region.high] if message.region else []
+                yield Event(step, None, "claim", name, own, [message.number, *box])
+            elif isinstance(message, Echo):
+                yield Event(step, None, "echo", name, own, [message.number])
+        if record.news and step in steps:
+            yield Event(step, None, "reading", None, own, record.news.state)
+            yield Event(step, None, "input", own, None, record.news.outcome.inputs)
+        step += record.news is not None

@@ -56,6 +56,15 @@ def robot_index(swarm: Swarm, name: str) -> int:
     return swarm.index[name]
 
 
+def made_by(trace: Trace) -> str:
+    return f"swarmcbf {printable(trace.header.version)}, revision {trace.header.revision}"
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"the tolerance must be a finite number, 0 or more, not {tolerance}")
+
+
 def has_corrected_fault(trace: Trace) -> bool:
     scenario = swarm_in(trace).scenario
     is_affected = scenario.control.method == "admm" or scenario.control.rounds == "converge"
@@ -70,8 +79,7 @@ def replay(
     overrides: Sequence[str] = (),
     advance: Callable[[], object] = lambda: None,
 ) -> Replay:
-    if not 0 <= tolerance < math.inf:
-        raise InputError(f"the tolerance must be a finite number, 0 or more, not {tolerance}")
+    check_tolerance(tolerance)
     recorded, swarm = swarm_in(trace), swarm_in(trace, overrides)
     if (swarm.ids, swarm.start.shape, swarm.limits.shape) != (
         recorded.ids,
@@ -79,10 +87,7 @@ def replay(
         recorded.limits.shape,
     ):
         raise InputError("--set cannot change the robots' ids or model: the recorded readings would not fit")
-    result = Replay(
-        what_if=WhatIf() if overrides else None,
-        made_by=f"swarmcbf {printable(trace.header.version)}, revision {trace.header.revision}",
-    )
+    result = Replay(what_if=WhatIf() if overrides else None, made_by=made_by(trace))
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
     replays_cycle = trace.header.revision >= 2 and robot is None and not overrides

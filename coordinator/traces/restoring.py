@@ -90,14 +90,17 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
     return replace(decided, observation=observation, commands=commands, stopping=step.stopping, dispatch=step.dispatch)
 
 
+def check_dispatch(trace: Trace, swarm: Swarm, record: DispatchRecord | None) -> None:
+    if record:
+        changes = (robot for changed in (record.goals, record.refusals, record.holdups) for robot, _ in changed)
+        _robots_in(trace, swarm, [*changes, *record.no_plan, *sum(record.waits, ()), *(k for _, k in record.orders)])
+        for _, goal in record.goals:
+            array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))
+
+
 def _follow_goals(trace: Trace, goals: Goals, observation: Observation, record: DispatchRecord | None) -> None:
-    swarm, record = goals.block.swarm, record or DispatchRecord()
-    if any(robot >= swarm.size for robot in (*dict(record.goals), *record.no_plan, *sum(record.waits, ()))):
-        raise trace.corrupt("dispatch names a robot that the scenario lacks")
-    _robots_in(trace, swarm, [*dict(record.refusals), *dict(record.holdups), *(robot for _, robot in record.orders)])
-    for _, goal in record.goals:
-        array_in(trace, [goal], (1, 3 if len(goal) == 3 else swarm.model.dimensions))
-    follow_record(goals, observation, record)
+    check_dispatch(trace, goals.block.swarm, record)
+    follow_record(goals, observation, record or DispatchRecord())
 
 
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:

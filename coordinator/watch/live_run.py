@@ -10,7 +10,7 @@ import msgspec
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.report.frames import Frame, FrameMaker
-from swarmcbf.coordinator.report.page import digits_for, render_live_page, shown_goals
+from swarmcbf.coordinator.report.page import digits_for, render_live_page, shown_claims, shown_goals
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -19,11 +19,13 @@ SHARE_OF_TIME = 0.02  # that one browser's frames may take; a large swarm gets f
 
 
 class LiveRun(Observer):
-    def __init__(self, swarm: Swarm, warnings: deque[str] | None = None, takes_orders: bool = False) -> None:
+    def __init__(
+        self, swarm: Swarm, warnings: deque[str] | None = None, takes_orders: bool = False, is_onboard: bool = False
+    ) -> None:
         """`warnings` are the latest, which the caller keeps up to date."""
         self._warnings = deque[str]() if warnings is None else warnings
         self._swarm, self._maker, self._digits = swarm, FrameMaker(swarm), digits_for(swarm)
-        self.page = render_live_page(swarm, takes_orders).encode()
+        self.page = render_live_page(swarm, takes_orders, is_onboard).encode()
         self._latest: ControlStep | None = None
         self._end: Finish | None = None
         self.is_over = threading.Event()
@@ -49,6 +51,8 @@ class LiveRun(Observer):
             {"id": name, "status": status, "reason": reason, "position": None if status == "absent" else position}
             for name, status, reason, position in rows
         ]
+        for robot, age in zip(robots, latest.news_ages, strict=False):
+            robot["news_age"] = age and round(age, 3)
         return {"format": 1, "time": round(latest.reading.step * self._swarm.scenario.dt, 12), "robots": robots}
 
     def events(self) -> Iterator[bytes]:
@@ -89,6 +93,8 @@ class LiveRun(Observer):
             "links": frame.links.ravel().tolist(),
             "mu": frame.mu.round(2).tolist(),
             "waits": frame.waits,
+            "claims": shown_claims(frame, self._digits),
+            "ages": frame.news_ages,
             "status": frame.statuses.codes.tolist(),
             "reasons": frame.statuses.reasons,
         }

@@ -49,6 +49,7 @@ class News(Part, kw_only=True):
     outcome: Outcome
     movers: list[list[Finite]]
     region: Region | None  # that it has claimed
+    claim_number: Natural  # 0 while it joins
     round_trip: Seconds | None  # None without a lease
     task: Task
     is_routing: bool  # it seeks the way to a new goal

@@ -53,7 +53,9 @@ def coordinator(
     if onboard:
         if plant:
             raise InputError("--plant: on board, each robot has its own; give it to swarmcbf robot")
-        return run_and_report(swarm, _joining(source, swarm, bind, keys, insecure, wait), how, **results)
+        return run_and_report(
+            swarm, _joining(source, swarm, bind, keys, insecure, wait), how, is_onboard=True, **results
+        )
     address = resolved(bind or "")
     with open_hub(swarm, address, options.security(keys, insecure, None, address), how) as hub:
         runner = coordinated(swarm, joined_swarm(swarm, hub, how, wait, allow_missing), plant)

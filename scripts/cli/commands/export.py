@@ -20,10 +20,13 @@ def export(path: Path, out: Path, overwrite: bool, as_document: bool) -> None:
         raise InputError("export needs foxglove-sdk; install it with: pip install foxglove-sdk")
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.export.foxglove_file import export_trace
-    from swarmcbf.protocol.trace.reader import Trace
+    from swarmcbf.coordinator.traces.onboard_files import traces_at
 
-    summary, name = export_trace(trace := Trace(path), out, overwrite), str(out).encode(errors="replace").decode()
-    if note := trace.ending_note():
+    summary, name = (
+        export_trace(traces := traces_at([path]), out, overwrite),
+        str(out).encode(errors="replace").decode(),
+    )
+    if note := traces[0].ending_note():
         options.warn(note)
     words = f"Wrote {name}: {summary.robots} robots, {summary.time:g} s. Open it in Foxglove, with a 3D panel.\n"
     document = {"file": name, "robots": summary.robots, "steps": summary.steps}

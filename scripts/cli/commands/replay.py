@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from swarmcbf.coordinator.traces.replay import Replay, WhatIf
@@ -31,15 +32,23 @@ def replay(
 
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.coordinator.documents import as_json
+    from swarmcbf.coordinator.traces.onboard_files import with_messages
+    from swarmcbf.coordinator.traces.onboard_replay import replay_robots
     from swarmcbf.coordinator.traces.replay import has_corrected_fault
     from swarmcbf.coordinator.traces.replay import replay as replay_trace
-    from swarmcbf.protocol.trace.reader import Trace
 
-    trace = Trace(path)
+    trace = (traces := with_messages(path))[0]
+    if trace.header.onboard and overrides:
+        raise InputError(
+            "--set: on board a robot steers its own reference, so its trace cannot answer for other settings"
+        )
     if usable_solver(trace.header.solver) != trace.header.solver:
         options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
     with tqdm(unit=" steps", disable=None, leave=False) as bar:
-        result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
+        if trace.header.onboard:
+            result = replay_robots(traces, robot, until, tolerance, bar.update)
+        else:
+            result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
     if result.difference and has_corrected_fault(trace):
         options.warn(
             f"{result.made_by} made this trace. Under simulated faults, it let a robot with silent links go on "

@@ -38,4 +38,4 @@ def run(
             runner = on_board(membership := Membership(swarm), local_fleet(membership, engine, realtime, plant))
         else:
             runner = coordinated(swarm, prepare_engine(swarm, engine, how), plant)
-    return run_and_report(swarm, runner, how, **results)
+    return run_and_report(swarm, runner, how, is_onboard=onboard, **results)

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from swarmcbf.scenarios.errors import InputError
 if TYPE_CHECKING:
     from swarmcbf.coordinator.traces.listing import Event
 
-MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "timeout")
+MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "timeout", "claim", "echo")
 
 
 @click.command()
@@ -36,16 +37,23 @@ def trace(
     path: Path, robot: str | None, step: str | None, kinds: tuple[str, ...], as_lines: bool, as_document: bool
 ) -> None:
     """Print the messages in a trace."""
-    from swarmcbf.coordinator.traces.listing import events
+    from swarmcbf.coordinator.traces.listing import events, onboard_events
+    from swarmcbf.coordinator.traces.onboard_files import start_of, with_messages
     from swarmcbf.coordinator.traces.replay import robot_index
     from swarmcbf.coordinator.traces.restoring import swarm_in
-    from swarmcbf.protocol.trace.reader import Trace
 
     if as_lines and as_document:
         raise InputError("--json and --jsonl exclude each other; give one")
-    recorded, steps = Trace(path), _steps(step)
+    recorded, steps = (traces := with_messages(path))[0], _steps(step)
     swarm = swarm_in(recorded)
-    found = events(recorded, swarm, None if robot is None else robot_index(swarm, robot), steps)
+    number = None if robot is None else robot_index(swarm, robot)
+    if recorded.header.onboard:
+        traces = [one for one in traces if (start := start_of(one)) and number in (None, start.robot)]
+        if not traces:
+            raise InputError(f"{path} holds no trace of robot {robot}")
+        recorded, found = traces[0], chain.from_iterable(onboard_events(one, steps) for one in traces)
+    else:
+        found = chain(events(recorded, swarm, number, steps))
     chosen = (event for event in found if event.kind in (kinds or MESSAGE_KINDS))
     if (as_lines or as_document) and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")

@@ -58,6 +58,7 @@ def run_and_report(
     as_document: bool,
     watch: int | None,
     control: int | None,
+    is_onboard: bool = False,
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
@@ -66,7 +67,7 @@ def run_and_report(
     folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
     with (
         redirect_stdout(sys.stderr),  # users' code may print
-        _watched(swarm, watch, control) as (watchers, console),
+        _watched(swarm, watch, control, is_onboard) as (watchers, console),
         closing(RunProgress(swarm)) as progress,
     ):
         notices = [*robot_notices(swarm, warn, notify), FailureNotices(swarm, warn), LateInputNotices(swarm, warn)]
@@ -85,7 +86,7 @@ def run_and_report(
 
 @contextmanager
 def _watched(
-    swarm: Swarm, watch: int | None, control: int | None
+    swarm: Swarm, watch: int | None, control: int | None, is_onboard: bool
 ) -> Iterator[tuple[list[Observer], "SimpleQueue[OperatorOrder] | None"]]:
     """Takes the two ports."""
     if watch is None and control is None:
@@ -96,7 +97,7 @@ def _watched(
     from swarmcbf.coordinator.watch.server import serving
 
     console = None if control is None else Console()
-    live_run = LiveRun(swarm, latest_warnings, takes_orders=console is not None)
+    live_run = LiveRun(swarm, latest_warnings, console is not None, is_onboard)
     with serving(live_run, control or watch or 0, console) as url:
         notify(f"watch the run at {url}")
         if console:

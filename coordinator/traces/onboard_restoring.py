@@ -1,0 +1,144 @@
+"""Judges an on-board run anew, from the coordinator's trace or from the robots' own."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import get_args
+
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.coordinator.observers import Observer, Observers
+from swarmcbf.coordinator.onboard.judge import Judge
+from swarmcbf.coordinator.onboard.mirror import news_fits
+from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.traces.clock_check import ClockCheck
+from swarmcbf.coordinator.traces.onboard_files import start_of
+from swarmcbf.coordinator.traces.restoring import check_dispatch, rescore, swarm_in
+from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord
+from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.swarm import Swarm
+
+LONGEST_GAP = 600.0  # s in which no robot ran, within one run
+LONGEST_STALL = 86_400.0  # s between two of a coordinator's records
+
+
+def judged(traces: list[Trace], swarm: Swarm, observers: Sequence[Observer]) -> Summary:
+    """Shows any kind of recorded run to the observers. `swarm` is that of the first trace."""
+    if traces[0].header.onboard is None:
+        return rescore(traces[0], swarm, observers)
+    if start_of(traces[0]):
+        return _judge_robots(traces, membership_in(traces[0], swarm), Observers(observers))
+    return _judge_watch(traces[0], membership_in(traces[0], swarm), Observers(observers))
+
+
+def membership_in(trace: Trace, swarm: Swarm | None = None) -> Membership:
+    swarm, start = swarm or swarm_in(trace), start_of(trace)
+    with naming(trace.path):
+        if for_onboard(swarm.scenario) != swarm.scenario or (start and start.robot >= swarm.size):
+            raise InputError("the trace is corrupt: its header is not that of a run on board")
+    return Membership(swarm)
+
+
+def ticks_in(trace: Trace, membership: Membership) -> Iterator[TickRecord]:
+    start = start_of(trace)
+    assert start
+    for record in trace.onboard_steps(TickRecord):
+        tick, news = record.tick, record.news
+        if (tick or news) and not (
+            tick and news and _fits(tick, membership) and news_fits(news, start.robot, membership)
+        ):
+            raise trace.corrupt("a step does not fit the scenario")
+        yield record
+
+
+def _fits(tick: Tick, membership: Membership) -> bool:
+    swarm, axes = membership.swarm, membership.swarm.model.dimensions
+    widths = [(tick.truth, swarm.start.shape[1]), (tick.goal, axes + 1), (tick.desired, swarm.limits.shape[1])]
+    return (
+        axes <= len(tick.sensed) <= swarm.start.shape[1]
+        and [len(row) for row in tick.movers] == [2 * axes] * len(swarm.scenario.movers)
+        and all(row is None or len(row) == width for row, width in widths)
+    )
+
+
+def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Summary:
+    """The run may have ended between the steps that its last record made ready, so those are held back."""
+    assert trace.header.onboard
+    judge, before = Judge(membership.terms, observer, trace.header.onboard.epoch), trace.header.onboard.epoch
+    observer.begin(judge.goals)
+    for record in trace.onboard_steps(WatchRecord):
+        times = [record.time, *(one.time for one in record.sightings)]
+        fits = all(
+            one.robot < membership.swarm.size and news_fits(one.news, one.robot, membership) for one in record.sightings
+        )
+        if (
+            not (fits and all(map(membership.terms.admits, record.silent)))
+            or max(times) - min(before or math.inf, *times) > LONGEST_STALL
+        ):
+            raise trace.corrupt("a step does not fit the scenario")
+        check_dispatch(trace, membership.swarm, record.dispatch)
+        while judge.is_ready():
+            judge.step()
+        judge.take(record)
+        before = record.time
+    end = trace.onboard_end
+    while judge.is_ready() and (end is None or judge.scorer.steps < end.steps):
+        judge.step()
+    return judge.finish(_known(end.ending if end else ""))
+
+
+def _known(ending: str) -> Ending:
+    return next((known for known in get_args(Ending) if known == ending), "aborted")
+
+
+def _judge_robots(traces: list[Trace], membership: Membership, observer: Observer) -> Summary:
+    """Robots share only their wall clocks, so those put their steps in order."""
+    for trace in traces[1:]:
+        if differences := membership.differences(membership_in(trace).checksums):
+            raise InputError(f"{trace.path} is of another run than {traces[0].path}: they differ in {differences}")
+    epoch = traces[0].header.onboard.epoch if traces[0].header.onboard else None
+    end, ending = _end_of(traces, membership)
+    judge, dt = Judge(membership.terms, observer, epoch), membership.swarm.scenario.dt
+    observer.begin(judge.goals)
+    sightings = heapq.merge(*(_sightings(trace, membership) for trace in traces), key=lambda one: one.time)
+    for _, group in groupby(sightings, lambda one: one.time // dt):
+        judge.take(WatchRecord((batch := list(group))[-1].time, batch))
+        while judge.is_ready() and judge.time + dt <= end:
+            judge.step()
+    judge.take(WatchRecord(end + membership.terms.silence + dt))
+    while judge.time + dt <= end:
+        judge.step()
+    return judge.finish(ending)
+
+
+def _sightings(trace: Trace, membership: Membership) -> Iterator[Sighting]:
+    start = start_of(trace)
+    assert start
+    return (Sighting(start.robot, one.news.time, one.news) for one in ticks_in(trace, membership) if one.news)
+
+
+def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]:
+    """Robots that end together do so a little apart. The run ends with the first of them, and so is judged whole."""
+    clocks, spans = ClockCheck(membership), []
+    for trace in traces:
+        start, times = start_of(trace), list[float]()
+        for record in ticks_in(trace, membership):
+            if start and record.news:
+                times[1:] = [record.news.time]
+                clocks.add(start.robot, record.news, record.letters)
+        if times:
+            spans.append((times[0], times[-1], _known(trace.onboard_end.ending if trace.onboard_end else "")))
+    if not spans:
+        raise traces[0].error("no robot's trace holds a whole step")
+    clocks.check()
+    reached = min(spans)[0]
+    for first, last, _ in sorted(spans):
+        if first > reached + LONGEST_GAP:
+            raise InputError(f"these traces are of several runs, {first - reached:,.0f} s apart; name those of one")
+        reached = max(reached, last)
+    together = [
+        (last, ending) for _, last, ending in spans if ending != "aborted" and last > reached - membership.terms.silence
+    ]
+    return min(together, default=(reached, "aborted"))
