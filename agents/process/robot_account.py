@@ -19,7 +19,7 @@ class RobotAccount:
         self._notify = notify
         self._warn = warn
         self.last: News | None = None
-        self.has_strayed = False
+        self.has_strayed = self.was_off_model = False
         self._steps = self._missed = 0  # the first counts from its first lease
         self._told: dict[str, float] = {}  # each warning, and when
         self._holdup: tuple[str | None, float] = "", -math.inf  # as last told
@@ -34,6 +34,7 @@ class RobotAccount:
             is_over = robot.permit and robot.permit.all_settled
             self._settled_since = min(self._settled_since, news.clock) if is_over else math.inf
         self.has_strayed |= news.has_strayed
+        self.was_off_model |= news.is_off_model
         self._tell_of_holdup(news)
         self._tell_of_faults(news, before)
 

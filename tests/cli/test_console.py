@@ -1,9 +1,7 @@
 """--control, its page, and the order command, against real runs."""
 
 import contextlib
-import http.client
 import json
-import math
 import re
 import signal
 import socket
@@ -13,49 +11,15 @@ from playwright.sync_api import expect
 
 from support.browser import HOSTILE_NAME
 from support.commands import document, started, swarmcbf, until
+from support.console import LAB, ask, controlled, has_arrived, robots_at
 from support.scenes import save
 
-LAB = {
-    "name": HOSTILE_NAME,
-    "dt": 0.05,
-    "defaults": {"model": "differential_drive", "radius": 0.2, "max_speed": 2, "max_accel": 4},
-    "robots": [
-        {"id": "a", "start": [-2, -1, 0], "goal": [-2, -1]},
-        {"id": "b", "start": [2, -1, 0], "goal": [2, -1]},
-        {"id": "spare", "start": [2, -1, 0], "goal": [2, 1.5], "present": False},
-    ],
-    "room": {"min": [-3, -2], "max": [3, 2]},
-    "obstacles": [{"kind": "box", "centre": [0, 1], "size": [1, 1]}],
-    "control": {"method": "admm"},
-    "network": {"timeout": 30},
-}
 
-
-@contextlib.contextmanager
-def controlled(folder, *arguments, tables=LAB, flag="--control"):
-    with started("run", flag, save(tables, folder), *arguments, "--forever", "--no-report", "--out", "out") as run:
-        link = until(lambda: re.search(r"watch the run at (\S+)", run.stderr.readline()))[1]
-        until(lambda: ask(link, "GET", "/robots")[0] == 200)
-        yield run, link
-
-
-def ask(link, method, path, body=None, headers=None):
-    connection = http.client.HTTPConnection(link.split("/")[2], timeout=60)
-    connection.request(method, path, body, headers or {})
-    response = connection.getresponse()
-    return response.status, response.read()
-
-
-def robots_at(link):
-    return {robot["id"]: robot for robot in json.loads(ask(link, "GET", "/robots")[1])["robots"]}
-
-
-def has_arrived(link, name, place):
-    robot = robots_at(link)[name]
-    return robot["status"] == "arrived" and math.dist(robot["position"], place) < 0.15
-
-
-@pytest.mark.parametrize("engine", [("--engine", "inline"), ("--realtime",)], ids=["inline", "real-time"])
+@pytest.mark.parametrize(
+    "engine",
+    [("--engine", "inline"), ("--realtime",), ("--onboard", "--engine", "inline"), ("--onboard",)],
+    ids=["inline", "real-time", "on board, inline", "on board"],
+)
 def test_the_order_command(tmp_path, engine):
     with controlled(tmp_path, *engine) as (run, link):
         assert swarmcbf("order", link, "hold").stdout == "Done: hold a, b, spare\n"

@@ -254,3 +254,19 @@ def test_without_crazyswarms_services_it_warns_that_drones_will_fall(lab):
     run = lab.start("swarmcbf", "run", "drones.toml", "--plant", "ros2", "--set", "duration=1", *QUIET)
     assert re.search("no services .* for cf1, cf2.*stops its motors", run.communicate()[1])
     assert settled(fleet, lab)["modes"] == ["locked"] * 2
+
+
+def test_four_turtlebots_on_board_with_no_coordinator(lab):
+    settings, goals = fleet_of("lab.toml")
+    witnesses = "".join(f'{name} = "127.0.0.1:{5601 + k}"\n' for k, name in enumerate(settings["ids"][:3]))
+    Path("lab.toml").write_text(Path("lab.toml").read_text() + f"[onboard.witnesses]\n{witnesses}")
+    fleet, clock = lab.fleet(**settings), WallClock()
+    robots = [lab.start("swarmcbf", "robot", "lab.toml", "--id", name, "--plant", "ros2") for name in settings["ids"]]
+    said = [robot.communicate() for robot in robots]
+    account, summary = fleet.ask(), document("report", "runs/robots")["summary"]
+    print(
+        f"least distance {account['least']:.3f} m in {summary['time']} s; {summary['tracking']}; {summary['onboard']}"
+    )
+    assert all_at(goals)(account) and account["least"] > 2 * 0.11 and account["commands"] == [[0, 0]] * 4, said
+    assert document("replay", "runs/robots")["identical"]
+    clock.require(summary["success"] and all(robot.returncode == 0 for robot in robots))

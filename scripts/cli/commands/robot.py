@@ -82,6 +82,7 @@ def robot(
     is_short = ending != "stopped" and account.status in ("under way", "refused")
     has_failed = is_short or account.has_strayed
     strayed = "; it strayed, so safety was not guaranteed" * account.has_strayed
+    strayed = strayed or "; but it did not follow its model, so safety was not guaranteed" * account.was_off_model
     verb = "has" if account.status == "arrived" else "is"
     sentence = f"{'FAILED' if has_failed else 'OK'}: robot {name} {verb} {account.status}{strayed}."
     click.echo(options.listing([sentence], {"trace": str(loop.trace.path)} if loop.trace else {}), nl=False)
