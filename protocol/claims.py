@@ -62,6 +62,7 @@ class Echo(Part):
     number: Natural
     others: list[Claim]
     all_settled: bool = False  # no robot that is still heard from has anywhere to go
+    misplaced: list[Claim] = field(default_factory=list)  # the ground on which such robots say that they stand
 
 
 class Join(Part):
@@ -70,6 +71,12 @@ class Join(Part):
     robot: Index
     life: Life
     serial: Natural
+    address: Text = ""
+    misplaced: Claim | None = None  # where it stands, if that is outside its old claim
+
+
+class Starting(Part):
+    """Witness to robot: it runs, but does not serve yet."""
 
 
 class Reservation(Part):
@@ -98,3 +105,4 @@ class Holdings(Part):
     is_serving: bool
     claims: list[Claim]
     reserved: list[tuple[Index, Life]]
+    addresses: list[tuple[Index, Text]] = field(default_factory=list)  # of the robots that ask to join

@@ -11,7 +11,7 @@ from typing import Literal
 from swarmcbf.agents.claims.joining import Joining
 from swarmcbf.agents.claims.regions import contains
 from swarmcbf.agents.claims.terms import Terms
-from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation
+from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation, Task
 from swarmcbf.scenarios.arrays import Floats
 
 # Why a robot has no permit: too few witnesses answer; another process has its id; it is not where it last claimed to
@@ -25,6 +25,8 @@ class Permit:
     others: list[Claim]  # and clear of each of these
     round_trip: float  # s since the oldest of `own` was sent
     all_settled: bool
+    oldest: int  # the number of that claim
+    misplaced: list[Claim]  # the ground of robots that stand outside their claims, and do not move
 
 
 class Claimant:
@@ -38,6 +40,7 @@ class Claimant:
         self._life = Life(1, tag, removes)
         self._joining: Joining | None = Joining(robot, terms, self._life)
         self._number = 0
+        self._old_task = Task()  # which a removal passes on
         self._sent: dict[int, tuple[float, Region | None]] = {}  # by number, within the lease
         self._echoes: dict[int, Echo] = {}  # each witness's newest
         self._is_superseded = False
@@ -45,7 +48,7 @@ class Claimant:
         self.dropped = 0  # malformed messages
 
     def receive(self, message: Echo | Reservation) -> None:
-        claims = message.others if isinstance(message, Echo) else [message.claim] if message.claim else []
+        claims = message.others + message.misplaced if isinstance(message, Echo) else filter(None, [message.claim])
         if message.witness >= self._terms.witnesses or not all(map(self._terms.admits, claims)):
             self.dropped += 1
         elif self._joining:
@@ -61,6 +64,12 @@ class Claimant:
     def old_claim(self, now: float) -> Claim | None:
         """The last one of the robot's former life, while it joins, once that is known."""
         return self._joining.old_claim if self._joining and self._joining.is_done(now) else None
+
+    @property
+    def newest_rival(self) -> tuple[Life, int] | None:
+        """While it joins: the newest claim in its name that it knows of. That changes while another process lives."""
+        claim = self._joining.old_claim if self._joining else None
+        return claim.version if claim else None
 
     def note_put_down(self) -> None:
         """The robot has been added anew, so its next life need not begin where the last one ended."""
@@ -84,7 +93,9 @@ class Claimant:
         listed = sorted((claim for echo in echoes for claim in echo.others), key=lambda claim: claim.version)
         newest = {claim.robot: claim for claim in listed}
         all_settled = any(echo.all_settled for echo in echoes)
-        return Permit(own, [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0], all_settled)
+        misplaced = {claim.robot: claim for echo in echoes for claim in echo.misplaced}
+        others, round_trip = [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0]
+        return Permit(own, others, round_trip, all_settled, oldest, list(misplaced.values()))
 
     def _live_echoes(self, now: float) -> list[Echo]:
         sent, lease = self._sent, self._terms.lease
@@ -99,7 +110,7 @@ class Claimant:
         self._number += 1
         self._sent = {number: sent for number, sent in self._sent.items() if now - sent[0] < self._terms.lease}
         self._sent[self._number] = now, region
-        return Claim(self._robot, self._life, self._number, region)
+        return Claim(self._robot, self._life, self._number, region, task=self._old_task)
 
     def _join_again(self) -> None:
         self._joining = Joining(self._robot, self._terms, self._life)
@@ -118,6 +129,7 @@ class Claimant:
             self.obstacle = "removed"
         elif self._is_anew or self._stands_in(joining.old_claim, occupied):
             self._life = joining.life
+            self._old_task = joining.old_claim.task if joining.old_claim else Task()
             self._joining = None
             self._is_anew = self._life.removes
             return True

@@ -57,7 +57,13 @@ class ClaimKeeper:
         in_the_way = [robot for robot, planes in others.items() if planes is None]
         if in_the_way or not self._keeps(own, segment):
             return Leeway(None, in_the_way)
-        return Leeway(joined([own, *filter(None, others.values())]), [])
+        grounds = [
+            one for one in permit.misplaced if one.region and boxes_within(box, one.region, self._reach[one.robot])
+        ]
+        around = [self._around(one.robot, one.region, segment) for one in grounds if one.region]
+        if not all(around):
+            return Leeway(None, [one.robot for one in grounds])
+        return Leeway(joined([own, *filter(None, [*others.values(), *around])]), [])
 
     def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
         """Braking may round a segment's end outward. Both robots together stay within the allowance."""
@@ -65,11 +71,12 @@ class ClaimKeeper:
 
     def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
         """A claim is drawn from old news, so it may overlap the robot. Only one of two live robots may then leave."""
-        stretch = self._stretch[claim.robot]
-        clear = clear_of(region, segment, float(self._radii[claim.robot]), stretch)
+        may_leave = claim.robot > self._robot or self.age_of(claim, now) >= self._terms.silence
+        return self._around(claim.robot, region, segment, may_leave)
+
+    def _around(self, robot: int, region: Region, segment: Floats, may_leave: bool = True) -> HalfPlanes | None:
+        clear = clear_of(region, segment, float(self._radii[robot]), self._stretch[robot])
         if self._keeps(clear, segment):
             return clear
-        if claim.robot < self._robot and self.age_of(claim, now) < self._terms.silence:
-            return None
-        cone = no_nearer_to(region, segment[0], stretch)
+        cone = no_nearer_to(region, segment[0], self._stretch[robot]) if may_leave else None
         return cone if cone and (room_left(cone, segment) >= 0).all() else None

@@ -43,6 +43,7 @@ class Neighbours:
         seen = np.array([claim.robot for claim in claims], dtype=np.int64)
         self.addresses.update((claim.robot, claim.address) for claim in claims)
         guesses, silent = self._guesses(claims)
+        silent += self._permit.misplaced if self._permit else ()
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
         fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))

@@ -24,6 +24,7 @@ class Witness:
         size, axes = terms.swarm.size, terms.swarm.model.dimensions
         self._claims: dict[int, Claim] = {}
         self._boxes = np.full((2, size, axes), np.nan)  # the lows and the highs
+        self._joins: dict[int, Join] = {}  # each robot's last, until it makes a claim
         self._reserved = [NO_LIFE] * size
         self._heard_at = [-np.inf] * size
         self._awaited_until = np.full(size, -np.inf)  # a robot with somewhere to go, unless it claims again
@@ -56,9 +57,8 @@ class Witness:
             return self._take_join(message, now) if self.is_serving else None
         if isinstance(message, Ask):
             reserved = [(robot, life) for robot, life in enumerate(self._reserved) if life != NO_LIFE]
-            return Holdings(
-                self._index, message.nonce, self._tag, self.is_serving, list(self._claims.values()), reserved
-            )
+            claims, addresses = list(self._claims.values()), [(k, join.address) for k, join in self._joins.items()]
+            return Holdings(self._index, message.nonce, self._tag, self.is_serving, claims, reserved, addresses)
         self._merge(message, now)
         return None
 
@@ -70,6 +70,8 @@ class Witness:
             return is_another and robots_exist and all(map(terms.admits, message.claims))
         if isinstance(message, Claim):
             return terms.admits(message)
+        if isinstance(message, Join) and (ground := message.misplaced):
+            return ground.robot == message.robot and terms.admits(ground)
         return isinstance(message, Ask) or message.robot < terms.swarm.size
 
     def _store(self, claim: Claim, now: float) -> None:
@@ -77,6 +79,7 @@ class Witness:
         self._reserved[robot] = max(self._reserved[robot], claim.life)
         if robot not in self._claims or claim.version > self._claims[robot].version:
             self._claims[robot] = claim
+            self._joins.pop(robot, None)
             self._boxes[:, robot] = (claim.region.low, claim.region.high) if claim.region else np.nan
             is_under_way = claim.region is not None and not claim.is_settled
             patience = self._terms.silence + self._terms.swarm.scenario.network.rejoin_wait
@@ -94,12 +97,15 @@ class Witness:
         is_near = (np.maximum(lows - highs[robot], lows[robot] - highs) <= self._terms.listing_range).all(axis=1)
         others = [self._claims[other] for other in np.flatnonzero(is_near).tolist() if other != robot]
         all_settled = bool(claim.is_settled and self._awaited_until.max() < now)
-        return Echo(self._index, claim.life, self._claims[robot].number, others, all_settled)
+        misplaced = [join.misplaced for other, join in self._joins.items() if join.misplaced and other != robot]
+        return Echo(self._index, claim.life, self._claims[robot].number, others, all_settled, misplaced)
 
     def _take_join(self, join: Join, now: float) -> Reservation:
         """A new process must wait for the old one to fall silent. A removal silences it."""
         if join.life.removes or self._is_silent(join.robot, now):
             self._reserved[join.robot] = max(self._reserved[join.robot], join.life)
+        if not join.life.removes and self._is_silent(join.robot, now):
+            self._joins[join.robot] = join
         return self._reservation(join.robot, join.life, join.serial, now)
 
     def _is_silent(self, robot: int, now: float) -> bool:

@@ -11,7 +11,8 @@ class Follower:
         self._tag = tag
         self.newest = Directions(0, 0.0)
         self._heard_at = float("-inf")
-        self.orders_done = 0
+        self._taken = self.orders_done = 0  # serial numbers
+        self._first_claim: int | None = None  # the number of the first since the last order
         self._orders: list[Order] = []
 
     def receive(self, directions: Directions, now: float) -> bool:
@@ -23,14 +24,16 @@ class Follower:
         if directions.session != self.newest.session:
             if now - self._heard_at < self._terms.lease:
                 return True
-            self.newest, self.orders_done = directions, 0
+            self.newest = directions
+            self._taken = self.orders_done = 0
         self._heard_at = now
         if directions.sent_at >= self.newest.sent_at or not self._is_fresh(self.newest, now):
             self.newest = directions
         for order in directions.orders if self._is_fresh(directions, now) else ():
-            if order.serial > self.orders_done:
+            if order.serial > self._taken:
                 self._orders.append(order)
-                self.orders_done = order.serial
+                self._taken = order.serial
+                self._first_claim = None
         return True
 
     def _is_fresh(self, directions: Directions, now: float) -> bool:
@@ -41,6 +44,15 @@ class Follower:
 
     def target(self, now: float) -> Target | None:
         return self.newest.target if self._is_fresh(self.newest, now) else None
+
+    def note_claim(self, number: int | None, stored_from: int | None) -> None:
+        """An order is confirmed once a majority holds a claim made after it. It then outlasts this process."""
+        self._first_claim = self._first_claim or number
+        if self._first_claim and stored_from and stored_from >= self._first_claim:
+            self.confirm()
+
+    def confirm(self) -> None:
+        self.orders_done = self._taken
 
     def take_orders(self) -> list[Order]:
         orders, self._orders = self._orders, []

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 
 from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation
+from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation, Starting
 from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, Mismatch, News
+
+Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | News  # a message that needs no answer
 
 
 class Peer(ABC):
@@ -35,7 +37,9 @@ class Peer(ABC):
         elif not self._may_say(sender, message):
             self.dropped += 1
         elif isinstance(message, Claim | Join | Ask):
-            return self.witness.answer(message, now) if self.witness else None
+            if self.witness:
+                answer = self.witness.answer(message, now)
+                return Starting() if answer is None and not self.witness.is_serving else answer
         else:
             self.mismatches.pop(sender, None)
             if self.witness and isinstance(message, Holdings):
@@ -51,6 +55,8 @@ class Peer(ABC):
             return sender == coordinator and not has_region if message.life.removes else sender == message.robot
         if isinstance(message, Echo | Reservation | Holdings):
             return witnesses[message.witness : message.witness + 1] == [sender]
+        if isinstance(message, Starting):
+            return sender in witnesses
         if isinstance(message, Note):
             return sender == message.sender < coordinator
         if isinstance(message, Ask):
@@ -79,8 +85,7 @@ class Peer(ABC):
         )
 
     @abstractmethod
-    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
-        """A message that needs no answer."""
+    def _take(self, sender: int, message: Unanswered, now: float) -> None: ...
 
     @abstractmethod
     def address_of(self, robot: int) -> str:

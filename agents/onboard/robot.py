@@ -71,10 +71,13 @@ class OnboardRobot:
         self._cycle.supervisor.begin_to_stop()
 
     def catch_up(self, missed: int, frame: Frame) -> None:
-        """A body brakes by itself while its process stands still, so the cycle must take those steps too."""
-        unseen = Frame(frame.sensed * np.nan, None if frame.movers is None else frame.movers * np.nan)
+        """A body brakes by itself while its process stands still, so the cycle must take those steps too.
+
+        The next frame shows whether it did.
+        """
+        movers = None if frame.movers is None else frame.movers * np.nan
         for _ in range(min(missed, LONGEST_CATCH_UP) * self._has_been_seen):
-            self._cycle.observe(unseen)
+            self._cycle.observe(Frame(self._cycle.supervisor.prediction().sensed, movers))
             self._cycle.command(self._block.brakes(self._cycle.supervisor.states))
 
     def step(
@@ -151,11 +154,14 @@ class OnboardRobot:
         wanted = command.setpoint_inputs if is_halted else step.decision.desired
         round_trip = self.permit.round_trip if self.permit else 0.0
         region = next_region(block, self._terms, path, step.reading, command.setpoint, wanted, round_trip)
-        message = self.claimant.announce(now, None if step.observation.absent else region, occupied)
-        if isinstance(message, Claim):
-            message.state = command.setpoint[0].tolist()
-            message.inputs = command.setpoint_inputs[0].tolist()
-            message.is_halted = is_halted
-            message.is_settled = bool(self.goals.settled[0] or step.observation.absent)
-            message.task = self.task
+        is_absent = bool(step.observation.absent)
+        message = self.claimant.announce(now, None if is_absent else region, occupied)
+        claim = message if isinstance(message, Claim) else Claim(self._robot, message.life, 0, region)
+        claim.state = command.setpoint[0].tolist()
+        claim.inputs = command.setpoint_inputs[0].tolist()
+        claim.is_halted = is_halted
+        claim.is_settled = bool(self.goals.settled[0] or is_absent)
+        claim.task = self.task
+        if isinstance(message, Join) and self.claimant.obstacle == "misplaced" and not is_absent:
+            message.misplaced = claim
         return message

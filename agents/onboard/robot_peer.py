@@ -13,11 +13,11 @@ from swarmcbf.agents.goals.requests import AtOnce, padded_goal
 from swarmcbf.agents.guard.separations import ALLOWANCE
 from swarmcbf.agents.onboard.directions import Follower
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.agents.onboard.robot import OnboardRobot
 from swarmcbf.agents.onboard.routes import RouteJobs
 from swarmcbf.agents.tracking.base import Command, Frame
-from swarmcbf.protocol.claims import Claim, Echo, Holdings, Reservation
+from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import RobotStart, Tick
 from swarmcbf.protocol.wire.conversions import outcomes_of
@@ -41,6 +41,8 @@ class RobotPeer(Peer):
         """`jobs` finds the routes to new goals."""
         super().__init__(start.robot, membership, start.tag, start.now)
         self._address = start.address
+        self._is_simulated = start.is_simulated
+        self._starting: dict[int, float] = {}  # when each witness last said so
         self.routes = RouteJobs(jobs or AtOnce())
         self.robot = OnboardRobot(start.robot, membership.terms, start.tag, start.is_anew, start.follows, self.routes)
         self._block: Block = self.robot.goals.block
@@ -51,9 +53,11 @@ class RobotPeer(Peer):
         self._predicted: Floats | None = None
         self._last_free = start.now  # when no other robot's claim overlapped it
 
-    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
+    def _take(self, sender: int, message: Unanswered, now: float) -> None:
         if isinstance(message, Echo | Reservation):
             self.robot.claimant.receive(message)
+        elif isinstance(message, Starting):
+            self._starting[sender] = now
         elif isinstance(message, Note):
             self.dropped += not self.robot.take_note(message)
         elif isinstance(message, Directions):
@@ -74,10 +78,14 @@ class RobotPeer(Peer):
         self.routes.hand_over(tick.routes_ready)
         target = self._follower.target(tick.now)
         step, message = robot.step(tick.now, frame, _row(tick.goal), target, _row(tick.desired))
-        if isinstance(message, Claim):
+        if message:
             message.address = self._address
+        claim = message if isinstance(message, Claim) else None
+        self._follower.note_claim(claim.number if claim else None, robot.permit.oldest if robot.permit else None)
+        if step.observation.absent and not claim and not robot.goals.orders.expected[0]:  # it has no claims to store
+            self._follower.confirm()
         mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
-        news = self._news(tick, step, message if isinstance(message, Claim) else None, len(mail))
+        news = self._news(tick, step, claim, len(mail))
         self._leased += robot.permit is not None
         self._backlog.appendleft(news)
         if self._follower.is_watched(tick.now):
@@ -117,6 +125,7 @@ class RobotPeer(Peer):
             is_routing=robot.goals.seeks_routes,
             refusal=robot.goals.refusals.get(0),
             holdup=self._holdup(tick.now),
+            is_simulated=self._is_simulated,
             is_absent=bool(seen.absent),
             is_added=bool(seen.added),
             is_unseen=bool(seen.unseen[0]),
@@ -160,10 +169,19 @@ class RobotPeer(Peer):
         if claimant.obstacle == "id in use":
             return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
-            return Holdup("blocked", "It is not where it was last known to be. Put it back, or restart it with --add.")
-        silent = name_some(names[self.membership.witnesses[witness]] for witness in claimant.silent_witnesses(now))
-        why = f"It needs a majority of the witnesses, and has no answer from {silent}." if silent else "It is joining."
-        return Holdup("blocked" if self._leased else "waiting", why)
+            return Holdup("blocked", "It is not where it was last known to be. Put it back, or add it anew.")
+        return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
+
+    def _why_no_lease(self, now: float) -> str:
+        membership = self.membership
+        silent = [membership.witnesses[witness] for witness in self.robot.claimant.silent_witnesses(now)]
+        starting = [peer for peer in silent if now - self._starting.get(peer, -math.inf) < membership.terms.lease]
+        missing = name_some(membership.names[peer] for peer in silent if peer not in starting)
+        if starting and missing:
+            return f"Witnesses that have just started need to hear the others, and there is no answer from {missing}."
+        if missing:
+            return f"It needs a majority of the witnesses, and has no answer from {missing}."
+        return "The witnesses are starting." if starting else "It is joining."
 
 
 def _row(values: list[float] | None) -> Floats | None:

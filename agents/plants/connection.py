@@ -81,6 +81,10 @@ class PlantConnection:
         else:
             _called(self._plant.apply, swarm.input_columns.shown(command.inputs, swarm.start).copy(), dt)
 
+    def leave_to_another(self) -> None:
+        """Another process is driving the same body, which must therefore not be stopped."""
+        self._is_stopped = True
+
     def stop(self) -> None:
         if not self._is_stopped:
             self._is_stopped = True

@@ -8,12 +8,12 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import zmq
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.protocol.claims import Claim, Echo
+from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.onboard import Letter, Mail, Message, News, decode, encode
@@ -23,6 +23,7 @@ from swarmcbf.scenarios.errors import InputError, Notify, name_some
 QUEUE = 16  # messages for a link that is held up; any more would only be stale
 RENEWAL, SHORTEST_RENEWAL = 3.0, 3.0  # leases, and s: the silence after which a link is made anew
 BACKED_UP, THINNED_TO = 0.5, 0.25  # leases: the age of an unanswered claim, and the time between claims from then on
+MOST_UNANSWERED = 1000
 LONGEST_BATCH = 50  # messages from one socket, before the others and the clock have their turn
 
 Receive = Callable[[Letter, float], Message | None]
@@ -34,7 +35,7 @@ class _Link:
     address: str
     heard_at: float
     used_at: float
-    unanswered: deque[tuple[int, float]] = field(default_factory=deque)  # the numbers of claims, and when they went
+    unanswered: deque[tuple[int, float]]  # the numbers of claims, and when they went
 
 
 class MailSockets:
@@ -120,6 +121,8 @@ class MailSockets:
         link = self._links.get(letter.sender)
         if link and (is_answer or letter.sender not in self._membership.addresses):
             link.heard_at = now
+            if isinstance(letter.message, Starting | Reservation):  # the link keeps up, though no claim is echoed
+                link.unanswered.clear()
             while (
                 isinstance(letter.message, Echo) and link.unanswered and link.unanswered[0][0] <= letter.message.number
             ):
@@ -159,7 +162,7 @@ class MailSockets:
             return None  # a peer without a usable address is a silent one
         self._poller.register(socket, zmq.POLLIN)
         self._peers_by_socket[socket] = peer
-        link = self._links[peer] = _Link(socket, address, now, now)
+        link = self._links[peer] = _Link(socket, address, now, now, deque(maxlen=MOST_UNANSWERED))
         return link
 
     def _sweep(self, now: float) -> None:

@@ -3,10 +3,12 @@
 import math
 
 from swarmcbf.agents.onboard.robot_peer import RobotPeer
+from swarmcbf.protocol.claims import Life
 from swarmcbf.protocol.wire.onboard import News
 from swarmcbf.scenarios.errors import Notify
 
 RIVAL_AFTER = 4.0  # leases. A process that has died falls silent in two
+QUIET = 0.5  # leases without a command, after its start and after each new claim of another process
 SAME_NOTICE_AFTER, CHANGED_NOTICE_AFTER = 60.0, 2.0  # s
 NOTABLE_SHARE_MISSED, LATENESS_OVER = 0.05, 100  # the second is in steps
 
@@ -20,14 +22,20 @@ class RobotAccount:
         self._warn = warn
         self.last: News | None = None
         self.has_strayed = self.was_off_model = False
-        self._steps = self._missed = 0  # the first counts from its first lease
+        self._steps = self._missed = 0  # the first counts from when the witnesses serve it
         self._told: dict[str, float] = {}  # each warning, and when
         self._holdup: tuple[str | None, float] = "", -math.inf  # as last told
+        self._rival_claim: tuple[Life, int] | None = None
+        self._quiet_until = math.inf
         self._alone_at = self._settled_since = math.inf
 
     def add(self, news: News) -> None:
         robot, before, self.last = self._peer.robot, self.last, news
-        self._steps += (1 + news.missed) * (news.leased > 0)
+        is_heard = self._steps or news.leased or robot.claimant.obstacle in ("removed", "misplaced")
+        self._steps += (1 + news.missed) * bool(is_heard)
+        if before is None or (self._rival_claim and robot.claimant.newest_rival not in (None, self._rival_claim)):
+            self._quiet_until = news.clock + QUIET * self._terms.lease
+        self._rival_claim = robot.claimant.newest_rival or self._rival_claim
         if before is None or robot.claimant.obstacle != "id in use":
             self._alone_at = news.clock
         if robot.permit or not robot.goals.settled[0]:  # the witnesses may have left before it
@@ -37,6 +45,11 @@ class RobotAccount:
         self.was_off_model |= news.is_off_model
         self._tell_of_holdup(news)
         self._tell_of_faults(news, before)
+
+    @property
+    def may_command(self) -> bool:
+        """A second process must leave the body to the first. It listens first, since it cannot know at once."""
+        return bool(self.last and (self.last.claim_number or self.last.clock >= self._quiet_until))
 
     @property
     def rival(self) -> str | None:
@@ -74,7 +87,9 @@ class RobotAccount:
         if reason is None:
             self._notify(f"{self._name} has a lease, and may move")
         else:
-            (self._warn if news.leased else self._notify)(f"{self._name} stands. {reason}")
+            (self._warn if news.holdup and news.holdup.status == "blocked" else self._notify)(
+                f"{self._name} stands. {reason}"
+            )
 
     def _tell_of_faults(self, news: News, before: News | None) -> None:
         self._missed += news.missed

@@ -50,7 +50,7 @@ class RobotLoop:
         self._due = time.monotonic()
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump
         start = RobotStart(robot, secrets.randbits(48), self._due, sockets.address, options.is_anew)
-        start.follows = body.plant.bodies_follow
+        start.follows, start.is_simulated = body.plant.bodies_follow, body.plant.simulation is not None
         self._peer = RobotPeer(membership, start, self._jobs)
         self.trace = RobotTrace(options.traces, swarm, start, options.epoch, options.warn) if options.traces else None
         self._process = RecordedPeer(self._peer, self.trace.add if self.trace else None)
@@ -86,14 +86,17 @@ class RobotLoop:
         return ending
 
     def _ending(self) -> str | None:
-        if problem := self._peer.disagreement or self.account.rival:
-            raise InputError(problem)
+        if rival := self.account.rival:
+            self._body.plant.leave_to_another()
+            raise InputError(rival)
+        if disagreement := self._peer.disagreement:
+            raise InputError(disagreement)
         if self._options.is_dismissed():
             return "stopped"
         return None if self._options.forever else self.account.ending
 
     def _brake_to_rest(self) -> None:
-        if self._body.plant.simulation or not self.account.last:
+        if self._body.plant.simulation or not (self.account.last and self.account.may_command):
             return
         rest = RestDetector(self._body.plant.swarm, self._body.narrowed(np.array([self.account.last.state])))
         with uninterrupted(FROM_THE_TERMINAL):
@@ -108,9 +111,10 @@ class RobotLoop:
             tick = self._tick(is_stopping)
             mail, outbox = self._process.step(tick.now, tick)
             assert outbox
-            self._body.send(outbox.command)
-            self._sockets.send(mail, self._peer.address_of)
             self.account.add(outbox.news)
+            if self._body.plant.simulation or self.account.may_command:
+                self._body.send(outbox.command)
+            self._sockets.send(mail, self._peer.address_of)
             self._seconds = time.monotonic() - tick.now
 
     def _tick(self, is_stopping: bool) -> Tick:

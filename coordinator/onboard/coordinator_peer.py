@@ -4,15 +4,14 @@ import math
 from concurrent.futures import Executor
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
 from swarmcbf.coordinator.onboard.hearing import Hearing
 from swarmcbf.coordinator.onboard.mirror import news_fits
 from swarmcbf.coordinator.onboard.order_relay import OrderRelay
-from swarmcbf.protocol.claims import Ask, Echo, Holdings, Reservation
+from swarmcbf.protocol.claims import Ask, Echo, Holdings, Reservation, Starting
 from swarmcbf.protocol.trace.records import WatchRecord
-from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.protocol.wire.onboard import Directions, Mail, News
 
 SEARCHING_PERIOD = 0.5  # leases between questions to the witnesses, while a robot is not heard
@@ -40,18 +39,19 @@ class CoordinatorPeer(Peer):
     def has_open_orders(self) -> bool:
         return self._relay.is_busy
 
-    def _take(self, sender: int, message: Echo | Reservation | Holdings | Note | Directions | News, now: float) -> None:
+    def _take(self, sender: int, message: Unanswered, now: float) -> None:
         if isinstance(message, Echo | Reservation):
             self._relay.receive(message)
         elif isinstance(message, News) and news_fits(message, sender, self.membership):
             self._hearing.take_news(sender, message, now)
         elif isinstance(message, Holdings) and all(map(self.membership.terms.admits, message.claims)):
             self._hearing.take_claims(message.claims)
-        else:
+            self._hearing.take_addresses(message.addresses)
+        elif not isinstance(message, Starting):
             self.dropped += 1
 
     def address_of(self, robot: int) -> str:
-        return self._hearing.claims[robot].address if robot in self._hearing.claims else ""
+        return self._hearing.address_of(robot)
 
     def step(self, now: float) -> tuple[Mail, WatchRecord]:
         hearing, robots = self._hearing, range(self.membership.swarm.size)

@@ -40,8 +40,7 @@ class Mirror:
             self._note(robot, news.task, news.is_absent)
 
     def note_claim(self, claim: Claim) -> None:
-        task = self.tasks[claim.robot] if claim.life.removes else claim.task
-        self._note(claim.robot, task, claim.region is None)
+        self._note(claim.robot, claim.task, claim.region is None)
 
     def changes(self) -> DispatchRecord:
         """Since the last call."""

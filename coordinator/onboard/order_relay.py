@@ -121,4 +121,7 @@ class OrderRelay:
             return f"{words}. It is repeated for as long as this coordinator runs"
         for robot in late:
             self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]
-        return f"{words}. It is not repeated, but it may have arrived"
+        standing = {order.verb for robot in late for order in self.unconfirmed[robot]}
+        return f"{words}. It is not repeated, but it may have arrived" + "".join(
+            f". An earlier {verb} is still repeated" for verb in NEVER_WITHDRAWN if verb in standing
+        )

@@ -30,10 +30,15 @@ class Piece(NamedTuple):
 class Timeline:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
+        self._first_tags: dict[int, int] = {}
         self._sightings: list[list[Sighting]] = [[] for _ in range(terms.swarm.size)]
 
     def add(self, sighting: Sighting) -> None:
-        own = self._sightings[sighting.robot]
+        """A restarted process simulates its body at the start until it has learned where the last one left it."""
+        own, news = self._sightings[sighting.robot], sighting.news
+        is_restarted = self._first_tags.setdefault(sighting.robot, news.tag) != news.tag
+        if is_restarted and news.is_simulated and not (news.claim_number or news.is_absent):
+            return
         place = bisect_right(own, sighting.time, key=lambda one: one.time)
         if not (place and own[place - 1].news == sighting.news):
             own.insert(place, sighting)

@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import get_args
 
@@ -16,6 +17,7 @@ from swarmcbf.coordinator.traces.onboard_files import start_of
 from swarmcbf.coordinator.traces.restoring import check_dispatch, rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord
+from swarmcbf.protocol.wire.onboard import News
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files.onboard import for_onboard
 from swarmcbf.scenarios.swarm import Swarm
@@ -120,13 +122,15 @@ def _sightings(trace: Trace, membership: Membership) -> Iterator[Sighting]:
 
 
 def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]:
-    """Robots that end together do so a little apart. The run ends with the first of them, and so is judged whole."""
-    clocks, spans = ClockCheck(membership), []
+    """Robots that end together do so a little apart. If the others are at rest, the run ends with the first."""
+    clocks, silence, spans, tails = ClockCheck(membership), membership.terms.silence, [], list[deque[News]]()
     for trace in traces:
         start, times = start_of(trace), list[float]()
+        tails.append(deque(maxlen=math.ceil(2 * silence / membership.swarm.scenario.dt)))
         for record in ticks_in(trace, membership):
             if start and record.news:
                 times[1:] = [record.news.time]
+                tails[-1].append(record.news)
                 clocks.add(start.robot, record.news, record.letters)
         if times:
             spans.append((times[0], times[-1], _known(trace.onboard_end.ending if trace.onboard_end else "")))
@@ -138,7 +142,13 @@ def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]
         if first > reached + LONGEST_GAP:
             raise InputError(f"these traces are of several runs, {first - reached:,.0f} s apart; name those of one")
         reached = max(reached, last)
-    together = [
-        (last, ending) for _, last, ending in spans if ending != "aborted" and last > reached - membership.terms.silence
+    together: list[tuple[float, Ending]] = [
+        (last, ending) for _, last, ending in spans if ending != "aborted" and last > reached - silence
     ]
-    return min(together, default=(reached, "aborted"))
+    end, ending = min(together, default=(reached, "aborted"))
+    return (end if all(_rests_from(end, tail, membership.swarm) for tail in tails) else reached), ending
+
+
+def _rests_from(time: float, tail: Iterable[News], swarm: Swarm) -> bool:
+    places = [news.body[: swarm.model.dimensions] for news in tail if news.time >= time]
+    return all(math.dist(place, places[0]) <= swarm.scenario.goal_tolerance / 2 for place in places)

@@ -30,6 +30,7 @@ class RobotStart(Struct):
     address: str = ""
     is_anew: bool = False
     follows: bool = False  # its body has a position controller
+    is_simulated: bool = False  # its body ends with its process
 
 
 class OnboardHeader(Struct):

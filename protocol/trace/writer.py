@@ -5,7 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
-from mcap.writer import Writer
+from mcap.writer import IndexType, Writer
 
 from swarmcbf.protocol.trace.records import FORMAT, PROFILE, EndRecord, Header, OnboardEnd, OnboardHeader
 from swarmcbf.scenarios.revisions import REVISION
@@ -22,7 +22,8 @@ class TraceWriter:
     ) -> None:
         self._file = path.open("xb")
         self._step_ns = max(round(swarm.scenario.dt * 1e9), 1)
-        self._writer = Writer(self._file, enable_data_crcs=True)
+        indices = IndexType.NONE if onboard else IndexType.ALL  # they stay in memory, and a robot runs for days
+        self._writer = Writer(self._file, index_types=indices, enable_data_crcs=True)
         self._writer.start(profile=PROFILE, library=f"swarmcbf {version('swarmcbf')}")
         self._channels: dict[str, int] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()

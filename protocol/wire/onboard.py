@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple, get_args
 import msgspec
 from msgspec import Meta, Raw, field
 
-from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Task
+from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Starting, Task
 from swarmcbf.protocol.events import Holdup, Verb
 from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
@@ -55,6 +55,7 @@ class News(Part, kw_only=True):
     is_routing: bool  # it seeks the way to a new goal
     refusal: Text | None  # of its newest goal
     holdup: Holdup | None
+    is_simulated: bool  # its body ends with its process
     is_absent: bool
     is_added: bool
     is_unseen: bool
@@ -66,7 +67,7 @@ class News(Part, kw_only=True):
     seconds: Seconds  # that the step before took
     session: Natural  # this and the next two are of the newest directions
     asked_at: Seconds
-    orders_done: Natural  # the serial number of the last
+    orders_done: Natural  # the serial number of the last that a majority of witnesses has stored
 
 
 class Mismatch(Part):
@@ -75,7 +76,7 @@ class Mismatch(Part):
     checksums: dict[Text, Natural]
 
 
-Message = Claim | Echo | Join | Reservation | Ask | Holdings | Note | Directions | News | Mismatch
+Message = Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | News | Mismatch
 Mail = list[tuple[int, Message]]  # each with its receiver
 
 

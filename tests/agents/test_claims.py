@@ -150,6 +150,15 @@ def a_robot_restarts_elsewhere():
     return line.join(0, patience=3 * LEASE) or claimant.obstacle != "misplaced"
 
 
+def a_misplaced_robot_is_rammed():
+    line = Line()
+    line.x[0] = 1.0
+    line.start_robot(0)
+    line.join(0, patience=3 * LEASE)
+    line.go(1, 1.1)
+    return line.has_touched
+
+
 def remove_robot_0(line, to=None):
     line.processes["remover"] = (Claimant(0, line.terms, tag=7, removes=True),)
     for _ in range(100):
@@ -241,7 +250,7 @@ ONLY_TELLS = (
     "return Reservation(self._index, join.life, join.serial, max(self._reserved[join.robot], join.life), True, "
     "self._claims.get(join.robot))"
 )
-WAITS_FOR_THE_DEAD = "self.age_of(claim, now) < self._terms.silence"
+WAITS_FOR_THE_DEAD = "self.age_of(claim, now) >= self._terms.silence"
 RULES = [
     (each_hears_one_witness, Claimant, "permit", "self._terms.majority", "1"),
     (both_go, ClaimKeeper, "leeway", "for one in permit.others if", "for one in () if"),
@@ -264,6 +273,7 @@ RULES = [
     (echoes_reach_the_next_process, Claimant, "receive", "message.life == self._life and ", ""),
     (a_second_process_starts, Witness, "_take_join", "join.life.removes or self._is_silent(join.robot, now)", "True"),
     (a_robot_restarts_elsewhere, Claimant, "_has_joined", "self._stands_in(joining.old_claim, occupied)", "True"),
+    (a_misplaced_robot_is_rammed, ClaimKeeper, "leeway", "in permit.misplaced", "in ()"),
     (a_removed_robot_still_has_a_permit, Joining, "is_done", " and answer.is_silent", ""),
     (
         a_robot_steps_during_its_removal,
@@ -281,9 +291,9 @@ RULES = [
         "holdings.claims:",
         "holdings.claims * (not self.is_serving):",
     ),
-    (a_dead_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "True"),
-    (a_later_robots_claim_overlaps, ClaimKeeper, "_away_from", "claim.robot < self._robot and ", ""),
-    (an_earlier_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "False"),
+    (a_dead_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "False"),
+    (a_later_robots_claim_overlaps, ClaimKeeper, "_away_from", "claim.robot > self._robot or ", ""),
+    (an_earlier_robots_claim_overlaps, ClaimKeeper, "_away_from", WAITS_FOR_THE_DEAD, "True"),
 ]
 
 

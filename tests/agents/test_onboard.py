@@ -159,6 +159,15 @@ def test_a_restarted_robot_goes_on_from_the_waypoint_that_it_had_reached():
     assert done.summary.success and done.states[35:, 0, 1].min() > 1 and done.summary.onboard.steps_without_lease > 15
 
 
+def test_a_pause_is_no_stray_while_the_body_keeps_its_bound():
+    tables = SWAP | {
+        "defaults": BODY | {"tracking_error": 0.1},
+        "faults": {"pauses": [{"robot": "1", "at": 1, "until": 2}]},
+    }
+    summary = run(tables).summary
+    assert summary.success and summary.missed_inputs == pytest.approx(10, abs=1)
+
+
 def test_a_robot_that_starts_at_speed_joins_where_it_has_stopped():
     assert run(
         SWAP | {"robots": [{"start": [0, 0], "velocity": [1, 0], "goal": [0, 1], "max_accel": 0.5}]}

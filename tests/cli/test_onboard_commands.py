@@ -55,7 +55,7 @@ def test_launched_robots_end_when_their_launcher_is_killed(tmp_path):
 def test_robots_start_in_any_order_and_finish_with_no_coordinator(tmp_path):
     with OnboardLan(SWAP, tmp_path, "012", keys=True) as lan:
         last = lan.robot(2)
-        last.await_words("majority of the witnesses, and has no answer from 0, 1")
+        last.await_words("need to hear the others, and there is no answer from 0, 1")
         robots = [last, lan.robot(0), lan.robot(1)]
         assert all("has arrived" in robot.finish() for robot in robots)
         lan.assert_replays()
@@ -80,6 +80,7 @@ def test_orders_outlast_the_coordinator_and_the_robots_process(tmp_path):
         swarmcbf("order", link, "hold", 3)
         swarmcbf("order", link, "goto", 3, 4, 6)
         swarmcbf("order", link, "goto", 0, -7, 0)
+        swarmcbf("order", link, "goto", 2, 0, 6)
         coordinator.process.kill()
         robots[3].process.kill()
         lan.robot(3, "--forever").await_words("may move")
@@ -92,6 +93,7 @@ def test_orders_outlast_the_coordinator_and_the_robots_process(tmp_path):
         until(lambda: has_arrived(link, "3", [4, 6]) and has_arrived(link, "0", [-7, 0]))
         coordinator.process.send_signal(signal.SIGINT)
         assert coordinator.finish(status=1).startswith("NOT JUDGED: 4 of 4")
+        assert document("report", "robots")["summary"]["collisions"] == 0
         lan.assert_replays()
 
 
@@ -100,18 +102,18 @@ def test_a_dead_robot_is_removed_and_added_again(tmp_path):
         robots = [lan.robot(number, "--forever") for number in range(4)]
         _, link = lan.console()
         until(lambda: status_of(link, "3") == "arrived" and "may move" in robots[3].said)
+        swarmcbf("order", link, "goto", 3, 1, 7)
         robots[3].process.kill()
         until(lambda: status_of(link, "3") == "lost")
         assert "has not confirmed" in swarmcbf("order", link, "goto", 3, 1, 6, status=2).stderr
         assert robots_at(link)["3"]["news_age"] > 4
         swarmcbf("order", link, "remove", 3)
-        swarmcbf("order", link, "goto", 2, 0, 6)
-        until(lambda: has_arrived(link, "2", [0, 6]) and status_of(link, "3") == "absent")
+        swarmcbf("order", link, "goto", 2, 0.2, 6.2)
+        until(lambda: has_arrived(link, "2", [0.2, 6.2]) and status_of(link, "3") == "absent")
         swarmcbf("order", link, "goto", 2, 0, 4)
         lan.robot(3, "--forever").await_words("off the floor until it is added")
         until(lambda: has_arrived(link, "2", [0, 4]) and robots_at(link)["3"]["news_age"] < 1)
         swarmcbf("order", link, "add", 3)
-        swarmcbf("order", link, "goto", 3, 1, 7)
         until(lambda: has_arrived(link, "3", [1, 7]))
 
 
@@ -164,7 +166,7 @@ def test_bad_starts_are_refused_with_the_cause(tmp_path):
     key.write_text(tomli_w.dumps({name: value for name, value in old.items() if name != "robots"}))
     robot = "robot", lan.path, "--id", 0
     refusals = {
-        ("robot", "paper-swap", "--id", 0): "need the address of each witness, here 0, 1, 2, 3, 4",
+        ("robot", "paper-swap", "--id", 1): "need the address of each witness, here 1, 2, 3, 4, 5",
         ("coordinator", "paper-swap", "--onboard"): "need the address of each witness",
         ("robot", lan.path, "--id", 7): "there is no robot '7'",
         (*robot, *lan.keys): "make new keys",
@@ -222,6 +224,31 @@ def test_a_users_plant_holds_one_robot_and_is_braked_before_it_is_stopped(tmp_pa
     x, y, *velocity = json.loads(Path("stopped").read_text())
     assert 0 < x < 8 and y == pytest.approx(2, abs=0.1) and velocity == pytest.approx([0, 0], abs=0.01)
     assert robot.said.count("there is no robot 'nobody'") == 1 and document("replay", "robots")["identical"]
+
+
+def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
+    Path("lab.py").write_text(PLANT)
+    Path("twin.py").write_text(
+        PLANT.replace("        self.state = self.state +", "        1 / 0\n        self.state +")
+    )
+    with OnboardLan(ROW, tmp_path, "0") as lan:
+        lan.robot(0, "--forever")
+        lan.robot(1, "--plant", "lab.py:Plant", "--forever").await_words("may move")
+        lan.robot(1, "--plant", "twin.py:Plant").finish(status=2)
+        assert not Path("stopped").exists()
+
+
+def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
+    with OnboardLan(ROW, tmp_path, "0") as lan:
+        witness, robot = lan.robot(0, "--forever"), lan.robot(1, "--forever")
+        _, link = lan.console()
+        until(lambda: "may move" in robot.said and status_of(link, "1") == "arrived")
+        witness.process.suspend()
+        assert "is repeated" in swarmcbf("order", link, "hold", 1, status=2).stderr
+        robot.process.kill()
+        lan.robot(1, "--forever")
+        witness.process.resume()
+        until(lambda: status_of(link, "1") == "held" and robots_at(link)["1"]["news_age"] < 0.5)
 
 
 def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
