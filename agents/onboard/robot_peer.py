@@ -26,7 +26,7 @@ from swarmcbf.protocol.wire.onboard import Directions, Mail, News, Order
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import name_some
 
-NOTABLE_OVERLAP = 1.0  # leases
+NOTABLE_OVERLAP, FIRST_ANSWERS = 1.0, 0.5  # leases
 LONGEST_BACKLOG = 200  # steps
 
 
@@ -177,6 +177,8 @@ class RobotPeer(Peer):
         silent = [membership.witnesses[witness] for witness in self.robot.claimant.silent_witnesses(now)]
         starting = [peer for peer in silent if now - self._starting.get(peer, -math.inf) < membership.terms.lease]
         missing = name_some(membership.names[peer] for peer in silent if peer not in starting)
+        if self._serial * membership.swarm.scenario.dt < FIRST_ANSWERS * membership.terms.lease:
+            return "It is joining."
         if starting and missing:
             return f"Witnesses that have just started need to hear the others, and there is no answer from {missing}."
         if missing:

@@ -39,6 +39,9 @@ class CoordinatorPeer(Peer):
     def has_open_orders(self) -> bool:
         return self._relay.is_busy
 
+    def has_ever_claimed(self, robot: int) -> bool:
+        return robot in self._hearing.claims and self._hearing.claims[robot].number > 0
+
     def _take(self, sender: int, message: Unanswered, now: float) -> None:
         if isinstance(message, Echo | Reservation):
             self._relay.receive(message)

@@ -25,7 +25,7 @@ class RemoteFleet(Fleet):
         self.sockets = sockets
         self._jobs = jobs
         self._options = options
-        self._due = time.monotonic()
+        self._due = self._first_heard = time.monotonic()
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump
         self._unread: deque[WatchRecord] = deque()
         self.check: Callable[[], None] = lambda: None  # raises if the run cannot go on
@@ -47,6 +47,7 @@ class RemoteFleet(Fleet):
                     "addresses, with keys from the same run of swarmcbf keys, or give a longer --wait"
                 )
         self._unread.append(record)
+        self._first_heard = time.monotonic()
 
     def next_record(self) -> WatchRecord:
         if self._unread:
@@ -64,7 +65,9 @@ class RemoteFleet(Fleet):
 
     def may_return(self, robot: int, silent_for: float | None) -> bool:
         patience = self._membership.terms.silence + self._membership.swarm.scenario.network.rejoin_wait
-        return silent_for is None or silent_for < patience
+        if silent_for is None and not self._peer.has_ever_claimed(robot):
+            return True  # it is still to be switched on
+        return (time.monotonic() - self._first_heard if silent_for is None else silent_for) < patience
 
 
 @contextlib.contextmanager

@@ -79,4 +79,4 @@ class Watch:
         has_orders = coordinator and coordinator.has_open_orders
         if step < swarm.step_limit and (awaits_movers or may_return or has_orders):
             return None
-        return "standstill" if ending == "arrived" and awaited and (lost | goals.orders.absent).all() else ending
+        return "aborted" if ending == "arrived" and awaited and (lost | goals.orders.absent).all() else ending

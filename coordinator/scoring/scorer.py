@@ -65,7 +65,8 @@ class Scorer:
         self._missed += int(control_step.missed.sum())
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost & control_step.observation.present
-        self._step_times.add(control_step.seconds)
+        if control_step.seconds:  # on board, there may be no news of any
+            self._step_times.add(control_step.seconds)
 
     def failures(self) -> Failures | None:
         movers = self._movers
