@@ -52,6 +52,7 @@ def _fences(block: Block, terms: Terms, path: Floats, reading: Reading, box: Reg
     front = dot(normals[:, None], path).max(axis=1)
     gaps = np.minimum(dot(normals, theirs[0]), dot(normals, theirs[1])) - front - radii * norm(normals / stretch)
     bounds = front + np.maximum(gaps / 2 - ALLOWANCE * swarm.rounding_scale, 0)
-    cuts = normals.any(axis=1) & (np.maximum(normals * box.low, normals * box.high).sum(axis=1) > bounds)
+    has_side = np.abs(norm(normals) - 1) < 1e-9  # paths that cross give none
+    cuts = has_side & (np.maximum(normals * box.low, normals * box.high).sum(axis=1) > bounds)
     nearest = [k for k in np.argsort(gaps, kind="stable") if cuts[k]][:MOST_FENCES]
     return normals[nearest], bounds[nearest]

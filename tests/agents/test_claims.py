@@ -1,18 +1,27 @@
 """Each rule of docs/claims.md has a schedule that goes wrong once that rule is cut out of the real code."""
 
+from unittest.mock import patch
+
 import msgspec
 import numpy as np
 import pytest
 
 from support.claims_line import LEASE, Line
 from support.mutation import cut_out
+from support.onboard_schedules import NO_BARRIER, Ramming, membership_of
+from support.scenes import circle, swarm_of
+from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Claimant
+from swarmcbf.agents.claims.drawing import next_region, path_after
 from swarmcbf.agents.claims.joining import Joining
 from swarmcbf.agents.claims.keeping import ClaimKeeper
 from swarmcbf.agents.claims.regions import clear_of, half_planes_of, no_nearer_to
+from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.claims.witness import Witness
+from swarmcbf.agents.onboard.peer import Peer
 from swarmcbf.agents.onboard.robot import OnboardRobot
 from swarmcbf.protocol.claims import Claim, Echo, Holdings, Join, Life, Region
+from swarmcbf.protocol.events import Reading
 
 
 def both_go(first=None, second=None):
@@ -150,6 +159,59 @@ def a_robot_restarts_elsewhere():
     return line.join(0, patience=3 * LEASE) or claimant.obstacle != "misplaced"
 
 
+def a_robot_has_not_started():
+    line = Line(boots=False)
+    line.recover(dict.fromkeys(range(3), range(3)))
+    line.start_robot(1, is_anew=True)
+    line.join(1)
+    line.go(1, 1)
+    line.go(1, 0)
+    return line.has_touched
+
+
+def a_robot_is_carried():
+    line = Line()
+    line.x[0] = 1.0
+    for _ in range(4):
+        line.step(0)
+    line.go(1, 1.1)
+    return line.has_touched
+
+
+def a_robot_is_added_elsewhere():
+    line = Line()
+    line.x[0] = 1.0
+    line.start_robot(0, is_anew=True)
+    has_joined = line.join(0, patience=3 * LEASE)
+    line.go(1, 1.1)
+    return line.has_touched or not has_joined
+
+
+class Disagreeing(Ramming):
+    """Robot 1 has a scenario in which all robots are half as large."""
+
+    def __init__(self, tables):
+        self._smaller = membership_of(tables | {"defaults": {"radius": 0.1}})
+        super().__init__(tables)
+
+    def _start(self, peer):
+        with patch.object(self, "membership", self._smaller if peer == 1 else self.membership):
+            super()._start(peer)
+
+    def _post(self, sender, mail):
+        with patch.object(self, "membership", self._smaller if sender == 1 else self.membership):
+            super()._post(sender, mail)
+
+
+def a_robot_has_another_scenario():
+    robots = [{"start": [x, 0], "goal": [x, 0]} for x in (0, 1)]
+    tables = {"seed": 0, "dt": 0.1, "defaults": {"radius": 0.2}, "robots": robots, "onboard": {"witnesses": {"0": ""}}}
+    schedule = Disagreeing(tables | NO_BARRIER | {"faults": {"pauses": [{"robot": "0", "at": 100}]}})
+    for _ in range(40):
+        schedule.step()
+    return schedule.outcome().least_gap < 0
+
+
 def a_misplaced_robot_is_rammed():
     line = Line()
     line.x[0] = 1.0
@@ -273,6 +335,16 @@ RULES = [
     (echoes_reach_the_next_process, Claimant, "receive", "message.life == self._life and ", ""),
     (a_second_process_starts, Witness, "_take_join", "join.life.removes or self._is_silent(join.robot, now)", "True"),
     (a_robot_restarts_elsewhere, Claimant, "_has_joined", "self._stands_in(joining.old_claim, occupied)", "True"),
+    (a_robot_has_not_started, Witness, "__init__", "terms.start_claims()", "()"),
+    (
+        a_robot_is_carried,
+        OnboardRobot,
+        "_claim",
+        "path_after(block, command.setpoint,",
+        "path_after(block, block.start,",
+    ),
+    (a_robot_is_added_elsewhere, Claimant, "_has_joined", "elif self._is_anew or ", "elif "),
+    (a_robot_has_another_scenario, Peer, "receive", "checksum != self.membership.checksum", "False"),
     (a_misplaced_robot_is_rammed, ClaimKeeper, "leeway", "in permit.misplaced", "in ()"),
     (a_removed_robot_still_has_a_permit, Joining, "is_done", " and answer.is_silent", ""),
     (
@@ -333,15 +405,6 @@ def test_a_removed_robot_is_added_by_order():
     assert line.join(0, patience=3 * LEASE)
 
 
-def test_a_robot_that_has_not_started_keeps_its_ground():
-    line = Line(boots=False)
-    line.recover(dict.fromkeys(range(3), range(3)))
-    line.join(1)
-    line.go(1, 1)
-    line.go(1, 0)
-    assert line.x[1] == pytest.approx(0.8, abs=0.01)
-
-
 def test_a_malformed_message_is_dropped_and_counted():
     line = Line()
     good, witness, claimant = line.step(0), line.witnesses[0], line.processes[1][0]
@@ -361,6 +424,16 @@ def test_a_malformed_message_is_dropped_and_counted():
     witness.answer(Join(7, Life(1, 1), 1), line.now)
     assert (witness.dropped, claimant.dropped) == (2 * len(bad) + 1, len(bad))
     assert witness.answer(good, line.now).number == good.number
+
+
+def test_a_claim_is_well_formed_though_a_neighbours_guessed_path_crosses_the_robots_own():
+    terms, rng = Terms(swarm_of(circle(2)), 1, LEASE), np.random.default_rng(0)
+    block, one = Block.single(terms.swarm, 0), np.ones(1, dtype=np.int64)
+    for _ in range(50):
+        own, other = np.array([[[-0.5, 0, 1.5, 0]], [[0, -0.5, 0, 1.5]]]) + rng.normal(0, 0.05, (2, 1, 4))
+        reading, inputs = Reading(0, own, 0 * one, one, other, one[:0]), np.zeros((1, 2))
+        region = next_region(block, terms, path_after(block, own, inputs), reading, own, inputs, 0.1)
+        assert terms.admits(Claim(0, Life(1, 1), 1, region, own[0].tolist(), [0, 0]))
 
 
 @pytest.mark.parametrize("axes", [2, 3])

@@ -17,7 +17,12 @@ from support.scenes import save
 
 @pytest.mark.parametrize(
     "engine",
-    [("--engine", "inline"), ("--realtime",), ("--onboard", "--engine", "inline"), ("--onboard",)],
+    [
+        ("--engine", "inline"),
+        ("--realtime",),
+        ("--onboard", "--engine", "inline"),
+        pytest.param(("--onboard",), marks=pytest.mark.extended),
+    ],
     ids=["inline", "real-time", "on board, inline", "on board"],
 )
 def test_the_order_command(tmp_path, engine):

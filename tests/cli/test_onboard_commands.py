@@ -62,6 +62,7 @@ def test_robots_start_in_any_order_and_finish_with_no_coordinator(tmp_path):
     assert document("report", "robots")["summary"]["success"]
 
 
+@pytest.mark.extended
 def test_a_coordinator_that_is_there_from_the_start_judges_it_all(tmp_path):
     with OnboardLan(SWAP | {"robots": SWAP["robots"][:2]}, tmp_path, ["0", "1", "coordinator"], keys=True) as lan:
         coordinator = lan.coordinator()
@@ -70,6 +71,7 @@ def test_a_coordinator_that_is_there_from_the_start_judges_it_all(tmp_path):
         assert coordinator.finish().startswith("OK: 2 of 2") and all(robot.finish() for robot in robots)
 
 
+@pytest.mark.extended
 def test_orders_outlast_the_coordinator_and_the_robots_process(tmp_path):
     with OnboardLan(ROW, tmp_path, "012") as lan:
         robots = [lan.robot(number, "--forever") for number in range(4)]
@@ -97,6 +99,7 @@ def test_orders_outlast_the_coordinator_and_the_robots_process(tmp_path):
         lan.assert_replays()
 
 
+@pytest.mark.extended
 def test_a_dead_robot_is_removed_and_added_again(tmp_path):
     with OnboardLan(ROW, tmp_path, "012") as lan:
         robots = [lan.robot(number, "--forever") for number in range(4)]
@@ -117,6 +120,7 @@ def test_a_dead_robot_is_removed_and_added_again(tmp_path):
         until(lambda: has_arrived(link, "3", [1, 7]))
 
 
+@pytest.mark.extended
 def test_a_second_process_and_another_scenario_are_refused(tmp_path):
     with OnboardLan(ROW, tmp_path, "012") as lan:
         robots = [lan.robot(number, "--forever") for number in range(4)]
@@ -226,6 +230,27 @@ def test_a_users_plant_holds_one_robot_and_is_braked_before_it_is_stopped(tmp_pa
     assert robot.said.count("there is no robot 'nobody'") == 1 and document("replay", "robots")["identical"]
 
 
+@pytest.mark.extended
+def test_a_misplaced_robot_is_driven_round_and_can_be_added(tmp_path):
+    """Its witness is a machine that is never on the floor."""
+    Path("lab.py").write_text(PLANT.replace("*self.robot.start, 0, 0", "1.5, 0.05, 0, 0").replace("9.0", "0.0"))
+    robots = [*ROW["robots"][:2], ROW["robots"][2] | {"present": False}]
+    with OnboardLan(ROW | {"robots": robots}, tmp_path, "2") as lan:
+        lan.robot(2, "--forever"), lan.robot(0, "--forever")
+        _, link = lan.console()
+        lan.robot(1, "--plant", "lab.py:Plant", "--forever").await_words("warning: robot 1 stands. It is not where")
+        until(lambda: status_of(link, "1") == "blocked")
+        swarmcbf("order", link, "goto", 0, 3, 0)
+        until(lambda: has_arrived(link, "0", [3, 0]))
+        swarmcbf("order", link, "remove", 1)
+        until(lambda: status_of(link, "1") == "absent")
+        swarmcbf("order", link, "add", 1)
+        until(lambda: has_arrived(link, "1", [0, 2]))
+    summary = document("report", "robots")["summary"]
+    assert summary["collisions"] == 0 and summary["min_clearance"] < 0.5
+
+
+@pytest.mark.extended
 def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
     Path("lab.py").write_text(PLANT)
     Path("twin.py").write_text(
@@ -238,6 +263,7 @@ def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
         assert not Path("stopped").exists()
 
 
+@pytest.mark.extended
 def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
     with OnboardLan(ROW, tmp_path, "0") as lan:
         witness, robot = lan.robot(0, "--forever"), lan.robot(1, "--forever")
@@ -251,6 +277,7 @@ def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
         until(lambda: status_of(link, "1") == "held" and robots_at(link)["1"]["news_age"] < 0.5)
 
 
+@pytest.mark.extended
 def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
     with started("run", save(SWAP, tmp_path), "--onboard", "--out", "out", "--no-report", "--json") as run:
         until(lambda: steps_done(Path("out")) > 12)
@@ -267,7 +294,7 @@ def test_the_page_shows_claims_and_the_age_of_the_news(tmp_path, browse):
     with controlled(tmp_path, "--onboard", "--engine", "inline", tables=tables) as (run, link):
         page = browse(link)
         expect(page.locator("#robots tr").nth(3)).to_contain_text("lost")
-        page.wait_for_function("frame.ages[3] > 1 && frame.ages[0] < 0.5 && frame.claims[3].length > 2")
+        until(lambda: page.evaluate("frame.ages[3] > 1 && frame.ages[0] < 0.5 && frame.claims[3].length > 2"))
         assert page.locator("#robots tr td:nth-child(4)").all_inner_texts()[3].endswith(" s")
         run.send_signal(signal.SIGINT)
         run.communicate()
