@@ -17,6 +17,8 @@ from swarmcbf.scenarios.schema import SMALLEST
 T = TypeVar("T")
 _SHOWN = reprlib.Repr()  # bounded, however large or deep the value
 _SHOWN.maxstring = _SHOWN.maxother = 60
+_TABLE_OF_NUMBERS = "a table of names and numbers"
+_TABLE_OF_TEXTS = 'a table of names and addresses, such as { a = "10.0.0.11:5600" }'
 _TRUTHS = {"yes": True, "on": True, "no": False, "off": False}
 
 
@@ -39,6 +41,11 @@ def _tidy(value: Any, expected: inspect.Type) -> Any:
     if isinstance(value, dict) and isinstance(options[-1], inspect.StructType):
         fields = {field.encode_name: field.type for field in options[-1].fields}
         return {key: _tidy(item, fields[key]) if key in fields else item for key, item in value.items()}
+    if isinstance(value, dict) and _is_table_of_texts(options[-1]):
+        return {
+            _tidy(key, inspect.StrType()): item.strip() if isinstance(item, str) else item
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple) and isinstance(options[-1], inspect.VarTupleType | inspect.TupleType):
         inner = _inside(options[-1], "")
         are_numbers = isinstance(inner, inspect.FloatType)
@@ -56,11 +63,16 @@ def _tidy(value: Any, expected: inspect.Type) -> Any:
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if value.strip()[:1].isalpha() else value
 
 
+def _is_table_of_texts(expected: inspect.Type) -> bool:
+    return isinstance(expected, inspect.DictType) and isinstance(expected.value_type, inspect.StrType)
+
+
 def _explain(message: str, data: Any, expected: inspect.Type) -> str:
     problem, _, place = message.partition(" - at `$")
     path = place.rstrip("`")
     if "[...]" in path or "`key` in" in place + problem:
-        return f"{path.split('[...]')[0].lstrip('.') or 'keys'}: write a table of names and numbers"
+        key = path.split("[...]")[0].lstrip(".") or "keys"
+        return f"{key}: write {_TABLE_OF_TEXTS if key.endswith('witnesses') else _TABLE_OF_NUMBERS}"
     for name, index in re.findall(r"\.(\w+)|\[(\d+)\]", path):
         data = data[name or int(index)]
         expected = _inside(expected, name)
@@ -124,6 +136,8 @@ def _describe(expected: inspect.Type) -> str:
             return "a list of numbers, in [brackets]"
         case inspect.VarTupleType(item_type=inspect.StructType()):
             return "a list of tables, each under a [[double-bracket]] heading"
+        case inspect.DictType():
+            return _TABLE_OF_TEXTS if _is_table_of_texts(expected) else _TABLE_OF_NUMBERS
         case inspect.TupleType():
             return f"a list of {len(expected.item_types)} values"
         case inspect.StrType(max_length=int(most)):
