@@ -46,8 +46,9 @@ def _await_agents(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allo
     hub.on_join = announce
     if awaited := [swarm.ids[robot] for robot in hub.gather(wait, but=swarm.absent_at_first)]:
         problem = f"these robots did not join within {wait:g} s: {name_some(awaited, most=100)}"
-        if not allow_missing or len(awaited) == swarm.size:
-            cure = "" if len(awaited) == swarm.size else ", or pass --allow-missing to treat them as parked"
+        some_joined = any(slot.ready for slot in hub.roster.slots)
+        if not (allow_missing and some_joined):
+            cure = ", or pass --allow-missing to treat them as parked" * some_joined
             raise RunError(f"{problem}. Start their agents{cure}")
         options.notify(f"{problem}. They count as parked, and may still join")
     if len({is_local(slot.address) for slot in hub.roster.slots if slot.ready}) > 1:

@@ -32,6 +32,8 @@ class Hearing:
         ):
             self.latest[robot] = sighting
             self._heard_at[robot] = now
+            if news.claim_number:  # what the witnesses said earlier is out of date
+                self.claims.pop(robot, None)
 
     def take_claims(self, claims: list[Claim]) -> None:
         for claim in claims:

@@ -117,6 +117,13 @@ def test_an_absent_robot_is_named_or_parked(tmp_path):
     assert (swarm.states()[:, 1] == [9, 0, 0, 0]).all()
 
 
+def test_a_run_does_not_start_with_no_agent_at_all(tmp_path):
+    robots = [CROSSING["robots"][0], CROSSING["robots"][1] | {"present": False}]
+    with LanSwarm(CROSSING | {"robots": robots}, tmp_path) as swarm:
+        swarm.start_coordinator("--wait", 0.2, "--allow-missing")
+        assert "did not join" in swarm.coordinator.communicate()[1] and swarm.coordinator.returncode == 3
+
+
 def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
     with LanSwarm(CROSSING | {"network": {"timeout": 0.5}}, tmp_path) as swarm:
         swarm.start("--realtime")

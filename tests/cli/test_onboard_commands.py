@@ -230,6 +230,38 @@ def test_a_users_plant_holds_one_robot_and_is_braked_before_it_is_stopped(tmp_pa
     assert robot.said.count("there is no robot 'nobody'") == 1 and document("replay", "robots")["identical"]
 
 
+FOLLOWERS = """
+import pathlib, time, swarmcbf
+
+class Plant(swarmcbf.Plant):
+    def __init__(self, scenario):
+        (robot,) = scenario.robots
+        self.position, self.width = robot.start[:2], {"double_integrator": 4, "unicycle": 3}[robot.model]
+
+    def sense(self):
+        return [self.position]
+
+    def sense_movers(self):
+        return [[3 + 0.5 * abs(time.time() % 8 - 4), 3, 0, 0]]
+
+    def follow(self, states, inputs, dt):
+        assert states.shape == (1, self.width)
+        self.position = states[0, :2] + (states[0, 2:] * dt if self.width == 4 else 0)
+
+    def stop(self):
+        pass
+"""
+
+
+@pytest.mark.extended
+def test_run_gives_each_robot_of_a_mixed_fleet_a_plant_that_senses_people(tmp_path):
+    Path("lab.py").write_text(FOLLOWERS)
+    robots = [SWAP["robots"][0] | {"model": "unicycle", "max_speed": 0.5}, *SWAP["robots"][1:]]
+    tables = SWAP | {"robots": robots, "defaults": BODY | {"tracking_error": 0.15}, "movers": [{"max_speed": 0.6}]}
+    summary = document("run", save(tables, tmp_path), "--onboard", "--plant", "lab.py:Plant", "--out", "out")
+    assert summary["arrived"] == 3 and summary["movers_too_fast"] == [] and document("replay", "out")["identical"]
+
+
 @pytest.mark.extended
 def test_a_misplaced_robot_is_driven_round_and_can_be_added(tmp_path):
     """Its witness is a machine that is never on the floor."""
