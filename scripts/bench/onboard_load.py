@@ -116,7 +116,7 @@ def witness(folder: Path) -> None:
                 claim = Claim(robot, Life(1, 2**47), turn + 1, region, [x, y, 0.1, 0.1], [0.1, 0.1], address="x" * 24)
                 sockets[robot].send(data := encode(Letter(robot, checksum, claim)))
                 counts.update(claims=1, bytes=len(data))
-                for socket, _ in poller.poll(max(1000 * (began - time.monotonic()) + turn, 0)):
+                for socket, _ in poller.poll(max(int(1000 * (began - time.monotonic())) + turn, 0)):
                     echo = decode(data := socket.recv()).message
                     assert isinstance(echo, Echo)
                     counts.update(echoes=1, listed=len(echo.others), bytes=len(data))
