@@ -269,4 +269,5 @@ def test_four_turtlebots_on_board_with_no_coordinator(lab):
     )
     assert all_at(goals)(account) and account["least"] > 2 * 0.11 and account["commands"] == [[0, 0]] * 4, said
     assert document("replay", "runs/robots")["identical"]
-    clock.require(summary["success"] and all(robot.returncode == 0 for robot in robots))
+    assert (summary["arrived"], summary["collisions"]) == (4, 0)  # one that starts late is not judged until then
+    clock.require(not summary["strayed"] and all(robot.returncode == 0 for robot in robots))
