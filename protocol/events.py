@@ -59,6 +59,7 @@ class Reading:
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
     # On board, all that the guard knows of other robots: normal · x ≤ bound.
     fences: tuple[Floats, Floats] | None = None
+    lasting_fences: tuple[Floats, Floats] | None = None  # those toward silent robots, which are as good as walls
 
     @cached_property
     def braking(self) -> Ints:

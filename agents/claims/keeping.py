@@ -4,7 +4,7 @@ Invariant: an input other than the brake needs a permit. The path that it leads 
 the permit's own regions, and clear of all the others. docs/claims.md shows that this is enough.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from swarmcbf.agents.claims.claimant import Permit
 from swarmcbf.agents.claims.regions import (
@@ -26,6 +26,7 @@ from swarmcbf.scenarios.arrays import Floats
 class Leeway:
     fences: HalfPlanes | None  # None leaves only the brake
     in_the_way: list[int]  # the robots whose claims are the cause of that
+    toward: dict[int, HalfPlanes] = field(default_factory=dict)  # the fences that are due to each other robot
 
 
 class ClaimKeeper:
@@ -63,7 +64,9 @@ class ClaimKeeper:
         around = [self._around(one.robot, one.region, segment) for one in grounds if one.region]
         if not all(around):
             return Leeway(None, [one.robot for one in grounds])
-        return Leeway(joined([own, *filter(None, [*others.values(), *around])]), [])
+        toward = [*others.items(), *zip((one.robot for one in grounds), around, strict=True)]
+        fences = joined([own, *(planes for _, planes in toward if planes)])
+        return Leeway(fences, [], {robot: planes for robot, planes in toward if planes})
 
     def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
         """Braking may round a segment's end outward. Both robots together stay within the allowance."""

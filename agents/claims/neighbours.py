@@ -8,6 +8,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Permit
 from swarmcbf.agents.claims.drawing import braking_segment
 from swarmcbf.agents.claims.keeping import ClaimKeeper, Leeway
+from swarmcbf.agents.claims.regions import joined
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, Reading
@@ -47,7 +48,10 @@ class Neighbours:
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
         fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))
-        return Reading(step, states, 0 * seen, seen, guesses, seen[:0], keep_outs, None, movers, halted, fences)
+        reading = Reading(step, states, 0 * seen, seen, guesses, seen[:0], keep_outs, None, movers, halted, fences)
+        if lasting := [self.leeway.toward[claim.robot] for claim in silent if claim.robot in self.leeway.toward]:
+            reading.lasting_fences = joined(lasting)
+        return reading
 
     def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
         return self._leeway_at(setpoints).fences is not None

@@ -66,8 +66,9 @@ class Guard:
             refused[evasions.owner[evasions.excess(inputs[:, None])[:, 0] > 0]] = True
         if refused.any():
             theirs = admissible.of(refused), evasions and evasions.of(refused)
+            may_spin = reading.fences is not None and bool(block.swarm.is_wheeled[block.robots].all())
             inputs[refused] = self._nearest(
-                *theirs, inputs[refused], block.limits[refused], (low[refused], high[refused])
+                *theirs, inputs[refused], block.limits[refused], (low[refused], high[refused]), may_spin
             )
         self.window.note(reading, inputs)
         return inputs, refused
@@ -108,7 +109,13 @@ class Guard:
             self._recovery.forget(robots)
 
     def _nearest(
-        self, admissible: AdmissibleSet, evasions: Evasions | None, wanted: Floats, limit: Floats, window: Box
+        self,
+        admissible: AdmissibleSet,
+        evasions: Evasions | None,
+        wanted: Floats,
+        limit: Floats,
+        window: Box,
+        may_spin: bool,
     ) -> Floats:
         """Projects onto the linearised limits, then retreats toward the brake until the exact test passes."""
         brake = admissible.model.brake(admissible.states, admissible.bodies, admissible.dt)
@@ -125,6 +132,10 @@ class Guard:
         estimate = admissible.model.within_limits(admissible.states, estimate, admissible.bodies, admissible.dt)
         candidates = estimate[:, None] + TOWARD_BRAKE[:, None] * (brake - estimate)[:, None]
         candidates[:, -1] = brake
+        if may_spin:  # no barrier keeps it off a claim's fence, where there may be room only to turn
+            spin = brake.copy()
+            spin[:, 1] = wanted[:, 1]
+            candidates = np.insert(candidates, -1, spin, axis=1)
         if self._block.swarm.largest_changes is not None:  # only the brake itself may straighten at once
             candidates = np.concatenate([np.clip(candidates, low[:, None], high[:, None]), brake[:, None]], axis=1)
         admitted = admissible.admits(candidates)

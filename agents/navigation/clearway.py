@@ -25,6 +25,8 @@ class Clearway(Stage):
         parts = [(_along_robots(block, intent.reading), ROBOTS)] if block.wheeled else []
         if block.swarm.has_obstacles and (minds_walls := block.is_wheeled | intent.off_route).any():
             parts.append((_along_walls(block, intent.reading.states, minds_walls), WALLS))
+        if intent.reading.lasting_fences and block.swarm.is_wheeled[block.robots].all():
+            parts.append((_along_fences(block, intent.reading.states, *intent.reading.lasting_fences), WALLS))
         if not parts:
             return
         owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))
@@ -48,6 +50,17 @@ def _along_robots(block: Block, reading: Reading) -> HalfPlanes:
     sizes = swarm.bodies.radius + swarm.look_aheads
     gap, normal = norm(offset) - sizes[block.robots[owner]] - sizes[seen] - swarm.scenario.barrier.margin, unit(offset)
     return owner, normal, -_allowed(block, owner, gap) - np.maximum(dot(normal, swarm.velocities(others)), 0)
+
+
+def _along_fences(block: Block, states: Floats, normals: Floats, bounds: Floats) -> HalfPlanes:
+    """On board, where the block is one robot."""
+    swarm, owner = block.swarm, np.zeros(len(bounds), dtype=np.int64)
+    room = bounds - dot(normals, swarm.model.position(states))
+    return (
+        owner,
+        normals,
+        -_allowed(block, owner, room - swarm.scenario.barrier.margin - swarm.look_aheads[block.robots]),
+    )
 
 
 def _along_walls(block: Block, states: Floats, chosen: Bools) -> HalfPlanes:

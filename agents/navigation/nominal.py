@@ -57,7 +57,7 @@ def stages_for(block: Block) -> list[type[Stage]]:
         TurnRight: True,
         Headway: block.anticipation,
         StepAside: swarm.movers,
-        Clearway: block.wheeled or swarm.movers,
+        Clearway: block.wheeled or swarm.movers or (swarm.scenario.onboard and swarm.is_wheeled.any()),
         Track: True,
         Steer: block.wheeled,
     }

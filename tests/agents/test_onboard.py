@@ -56,6 +56,11 @@ def test_once_the_faults_end_every_live_robot_with_a_way_arrives(seed):
     assert outcome.least_gap > 0 and short == []
 
 
+@pytest.mark.parametrize("seed", [167, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (55, 263))])
+def test_a_wheeled_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
+    assert go_to_goals(seed)[1] == []
+
+
 MIXED = [
     robot | {"model": model} for robot, model in zip(SWAP["robots"], ("unicycle", "differential_drive"), strict=False)
 ]
