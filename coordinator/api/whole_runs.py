@@ -18,7 +18,7 @@ from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
 from swarmcbf.coordinator.onboard.watching import Watch
-from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
+from swarmcbf.coordinator.results.folder import ONBOARD_RUN_FILES, RUN_FILES, ResultFolder
 from swarmcbf.coordinator.results.notices import LateInputNotices, StartCheck, robot_notices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into, watch_into
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -80,7 +80,8 @@ def run(
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         options = RunOptions(out is not None and records_by_default(swarm, engine), realtime, warn=warnings.warn)
-        folder = None if out is None else ResultFolder(Path(out), scenario.name, RUN_FILES)
+        files = ONBOARD_RUN_FILES if onboard else RUN_FILES
+        folder = None if out is None else ResultFolder(Path(out), scenario.name, files)
         if onboard:
             summary = _run_onboard(Membership(swarm), engine, folder, options, observers)
         elif folder:

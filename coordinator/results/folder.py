@@ -23,8 +23,9 @@ REPORT_FILES = (
     "rounds.png",
 )
 ROBOTS_FOLDER = "robots"  # for the traces that robots write on board
-TRACES = "trace.mcap", f"{ROBOTS_FOLDER}/{ROBOT_TRACES}"
-RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", *TRACES, "animation.gif", *REPORT_FILES)
+RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
+# Only a run that starts the robots itself may replace their traces.
+ONBOARD_RUN_FILES = (*RUN_FILES, f"{ROBOTS_FOLDER}/{ROBOT_TRACES}")
 LONGEST_NAME = 255  # bytes
 
 

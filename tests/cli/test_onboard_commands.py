@@ -183,12 +183,27 @@ def test_bad_starts_are_refused_with_the_cause(tmp_path):
         ("run", lan.path, "--onboard", "--engine", "inline", "--realtime"): "use processes",
         ("run", lan.path, "--onboard", "--plant", "nowhere:Plant"): "robot 0 could not start",
         ("coordinator", lan.path, "--onboard", "--plant", "ros2"): "give it to swarmcbf robot",
+        ("coordinator", lan.path, "--onboard", "--allow-missing"): "nobody waits for all",
         ("coordinator", lan.path): "Missing option '--bind'",
     }
     for arguments, words in refusals.items():
         assert words in swarmcbf(*arguments, status=2).stderr
     said = swarmcbf("coordinator", lan.path, "--onboard", "--wait", 0.5, "--out", "out", status=3).stderr
     assert "no robot has been heard" in said and not Path("out").exists()
+
+
+def test_only_a_run_that_starts_the_robots_replaces_their_traces(tmp_path):
+    (theirs := Path("out/robots/robot-tb1.1.mcap")).parent.mkdir(parents=True)
+    theirs.write_text("of a robot that was started by hand")
+    run = "run", save(ROW, tmp_path), "--engine", "inline", "--out", "out", "--no-report", "--overwrite"
+    swarmcbf(*run)
+    with OnboardLan(ROW, tmp_path, "0") as lan:
+        lan.robot(0, "--forever")
+        watching = "coordinator", lan.path, "--onboard", "--out", "out", "--no-report", "--overwrite"
+        swarmcbf(*watching, status=1)
+    assert theirs.exists()
+    swarmcbf(*run, "--onboard")
+    assert not theirs.exists()
 
 
 PLANT = """

@@ -53,6 +53,8 @@ def coordinator(
     if onboard:
         if plant:
             raise InputError("--plant: on board, each robot has its own; give it to swarmcbf robot")
+        if allow_missing:
+            raise InputError("--allow-missing: on board, robots start in any order, and nobody waits for all of them")
         return run_and_report(
             swarm, _joining(source, swarm, bind, keys, insecure, wait), how, is_onboard=True, **results
         )

@@ -27,6 +27,7 @@ def run(
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.coordinator.onboard.local_fleet import local_fleet
+    from swarmcbf.coordinator.results.folder import ONBOARD_RUN_FILES, RUN_FILES
     from swarmcbf.coordinator.results.saved_run import records_by_default
     from swarmcbf.scenarios.errors import naming
 
@@ -38,4 +39,5 @@ def run(
             runner = on_board(membership := Membership(swarm), local_fleet(membership, engine, realtime, plant))
         else:
             runner = coordinated(swarm, prepare_engine(swarm, engine, how), plant)
-    return run_and_report(swarm, runner, how, is_onboard=onboard, **results)
+    files = ONBOARD_RUN_FILES if onboard else RUN_FILES
+    return run_and_report(swarm, runner, how, is_onboard=onboard, files=files, **results)

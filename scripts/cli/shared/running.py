@@ -59,12 +59,13 @@ def run_and_report(
     watch: int | None,
     control: int | None,
     is_onboard: bool = False,
+    files: tuple[str, ...] = RUN_FILES,
 ) -> int:
     if swarm.trackers:
         notify(tracking_notice(swarm))
     for message in [*scenario_warnings(swarm), *goal_warnings(swarm)]:
         warn(message)
-    folder = ResultFolder(out, swarm.scenario.name, RUN_FILES, overwrite)
+    folder = ResultFolder(out, swarm.scenario.name, files, overwrite)
     with (
         redirect_stdout(sys.stderr),  # users' code may print
         _watched(swarm, watch, control, is_onboard) as (watchers, console),
