@@ -12,7 +12,7 @@ import pytest
 from support.commands import document
 from support.lan import LanSwarm
 from support.scenes import chained, circle, save
-from swarmcbf.coordinator.network import launcher
+from swarmcbf.agents.process import children
 from swarmcbf.protocol.wire.keys import load_keys, make_keys
 
 SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
@@ -71,7 +71,7 @@ def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
 
 def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert launcher.apart_from_ctrl_c() == {"creationflags": 0x200}
+    assert children.apart_from_ctrl_c() == {"creationflags": 0x200}
 
 
 @pytest.mark.parametrize("engine", ["inline", "processes"])

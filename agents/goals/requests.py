@@ -109,6 +109,11 @@ def padded_goal(goal: list[float], axes: int) -> Floats:
     return np.array([*goal, np.nan][: axes + 1])
 
 
+def listed_goal(position: Floats, heading: float) -> list[float]:
+    """As a message holds it: a position, and a heading if there is one. It is empty without a goal."""
+    return [number for number in (*position.tolist(), float(heading)) if not np.isnan(number)]
+
+
 def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:
     """A user's goals, each followed by its heading or NaN. Only a differential drive has one."""
     turns = swarm.takes_heading

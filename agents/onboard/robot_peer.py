@@ -127,7 +127,6 @@ class RobotPeer(Peer):
             holdup=self._holdup(tick.now),
             is_simulated=self._is_simulated,
             is_absent=bool(seen.absent),
-            is_added=bool(seen.added),
             is_unseen=bool(seen.unseen[0]),
             is_wild=bool(seen.wild[0]),
             has_strayed=bool(seen.strayed[0]),

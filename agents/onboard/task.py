@@ -1,8 +1,6 @@
 """A robot's goal and orders travel in its claims, so that its next process goes on where this one ended."""
 
-import numpy as np
-
-from swarmcbf.agents.goals.requests import padded_goal
+from swarmcbf.agents.goals.requests import listed_goal, padded_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.protocol.claims import Task
 from swarmcbf.protocol.events import Verb
@@ -40,8 +38,8 @@ class TaskKeeper:
         """Follows each update of the goals."""
         goals, navigator = self._goals, self._goals.navigator
         if goals.changed:
-            goal = np.append(navigator.goals[0], navigator.headings[0])
-            self._goal, self._inherits_goal = goal[~np.isnan(goal)].tolist(), False
+            self._goal = listed_goal(navigator.goals[0], navigator.headings[0])
+            self._inherits_goal = False
         self._awaits_route &= goals.seeks_routes
         is_cancelled = bool(navigator.cancelled[0]) and not self._awaits_route
         return Task(self._goal, int(navigator.legs[0]), is_cancelled, bool(goals.orders.held[0]))

@@ -3,20 +3,18 @@
 from swarmcbf.agents.interrupts import end_on_every_signal
 from swarmcbf.agents.plants.base import Plant
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, SwarmError
-from swarmcbf.scenarios.plugins.importing import import_function
+from swarmcbf.scenarios.plugins.importing import ROS2_PLANT, import_function
 from swarmcbf.scenarios.swarm import Swarm
-
-ROS2 = "ros2"
 
 
 def plant_named(reference: str, swarm: Swarm, warn: Notify, is_onboard: bool = False) -> Plant:
     end_on_every_signal()
-    if reference == ROS2:
+    if reference == ROS2_PLANT:
         from swarmcbf.agents.plants.ros2.fleets import ros2_plant
 
         return ros2_plant(swarm, warn, is_onboard)
     if ":" not in reference:
-        raise InputError(f"--plant takes {ROS2}, or your own class as MODULE:CLASS, not {reference!r}")
+        raise InputError(f"--plant takes {ROS2_PLANT}, or your own class as MODULE:CLASS, not {reference!r}")
     make = import_function(reference)
     try:
         plant = make(swarm.scenario)

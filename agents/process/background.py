@@ -3,13 +3,12 @@
 import importlib
 import os
 import pickle
-import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
-from swarmcbf.agents.process.children import ONE_THREAD, apart_from_ctrl_c
+from swarmcbf.agents.process.children import start_child
 from swarmcbf.scenarios.errors import RunError
 
 
@@ -19,10 +18,10 @@ class BackgroundJobs(Executor):
     def __init__(self, module: str | None = None) -> None:
         """With a `module` it starts at once and loads that, so that the first job need not wait."""
         self._waiter = ThreadPoolExecutor(1)
-        self._process = _started(module) if module else None
+        self._process = start_child("the planner", __name__, module) if module else None
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        self._process = self._process or _started()
+        self._process = self._process or start_child("the planner", __name__)
         return self._waiter.submit(self._call, function, arguments, **keywords)
 
     def _call(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
@@ -39,12 +38,6 @@ class BackgroundJobs(Executor):
             self._process.kill()
             self._waiter.shutdown(wait, cancel_futures=cancel_futures)
             self._process.communicate()
-
-
-def _started(*modules: str) -> "subprocess.Popen[bytes]":
-    command = [sys.executable, "-P", "-m", __name__, *modules]
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen(command, env=os.environ | ONE_THREAD, **apart_from_ctrl_c(), **pipes)
 
 
 def _serve(*modules: str) -> None:

@@ -17,7 +17,7 @@ from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
-from swarmcbf.protocol.wire.addresses import host_and_port, inbox_toward, is_wildcard, tcp
+from swarmcbf.protocol.wire.addresses import without_wildcard
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
 from swarmcbf.protocol.wire.messages import Chunk, Conclude, Directory, Echo, Log, Probe, Report, Sense, Stop, Welcome
@@ -34,7 +34,8 @@ def serve(member: AgentConfig, controller: Controller | None = None) -> None:
     sockets = Sockets(member.security)
     try:
         inbox = sockets.create(zmq.PULL)
-        uplink = Uplink(sockets, member, _reachable(member, sockets.bind(inbox, member.bind)))
+        bound = sockets.bind(inbox, member.bind)
+        uplink = Uplink(sockets, member, member.advertise or without_wildcard(bound, member.coordinator))
         member.notify(f"robot {member.robot} is looking for the coordinator at {member.coordinator}")
         while not isinstance(message := uplink.receive(), Welcome | Stop):
             continue
@@ -48,13 +49,6 @@ def serve(member: AgentConfig, controller: Controller | None = None) -> None:
         member.notify("the run is over")
     finally:
         sockets.close()
-
-
-def _reachable(member: AgentConfig, bound: str) -> str:
-    """A wildcard is no address that neighbours can use."""
-    if member.advertise or not is_wildcard(bound):
-        return member.advertise or bound
-    return tcp(host_and_port(inbox_toward(member.coordinator))[0], host_and_port(bound)[1])
 
 
 class _Robot:

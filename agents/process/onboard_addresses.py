@@ -1,7 +1,15 @@
 """Where the peers of an on-board swarm listen."""
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.protocol.wire.addresses import host_and_port, inbox_toward, is_ipc, is_local, is_wildcard, resolved, tcp
+from swarmcbf.protocol.wire.addresses import (
+    host_and_port,
+    inbox_toward,
+    is_ipc,
+    is_local,
+    is_wildcard,
+    resolved,
+    without_wildcard,
+)
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, name_some, naming
 
@@ -34,11 +42,8 @@ def bind_address(membership: Membership, peer: int, bind: str | None) -> str:
 
 
 def reachable(membership: Membership, bound: str, advertise: str | None, security: Security) -> str:
-    """A wildcard is no address that neighbours can use."""
+    """The address that neighbours are told."""
     if advertise:
         security.check(advertise := resolved(advertise))
         return advertise
-    if not is_wildcard(bound):
-        return bound
-    toward = inbox_toward(min(membership.addresses.values(), key=is_local))
-    return tcp(host_and_port(toward)[0], host_and_port(bound)[1])
+    return without_wildcard(bound, min(membership.addresses.values(), key=is_local))

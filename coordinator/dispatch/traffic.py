@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swarmcbf.agents.goals.requests import AtOnce
+from swarmcbf.agents.goals.requests import AtOnce, listed_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.process.background import BackgroundJobs
 from swarmcbf.coordinator.dispatch.dispatcher import Dispatcher
@@ -92,8 +92,7 @@ class Traffic:
         navigator = self._goals.navigator
         record = DispatchRecord(orders=orders)
         for robot in sorted(self._unrecorded):
-            goal = np.append(navigator.goals[robot], navigator.headings[robot])
-            record.goals.append((robot, goal[~np.isnan(goal)].tolist()))
+            record.goals.append((robot, listed_goal(navigator.goals[robot], navigator.headings[robot])))
         self._unrecorded = set()
         record.refusals = changes_in(self._recorded_refusals, self._goals.refusals)
         record.holdups = changes_in(self._recorded_holdups, self.holdups)

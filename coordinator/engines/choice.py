@@ -20,9 +20,13 @@ from swarmcbf.scenarios.swarm import Swarm
 ENGINES = ("processes", "inline")
 
 
-def check_engine(swarm: Swarm, name: str) -> None:
+def check_engine_name(name: str) -> None:
     if name not in ENGINES:
         raise InputError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
+
+
+def check_engine(swarm: Swarm, name: str) -> None:
+    check_engine_name(name)
     refuse_onboard_faults(swarm.scenario)
     if name == "processes":
         check_launchable(swarm)

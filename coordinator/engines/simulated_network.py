@@ -15,6 +15,7 @@ from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
 from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.protocol.wire.round_mailbox import RoundMailbox
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
+from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 RUN = 1
@@ -92,23 +93,24 @@ class SimulatedNetwork:
         return self._split[1]
 
     def send(self, notes: Outgoing) -> None:
-        faults, generator = self._faults, self._random
         self.sent += len(notes)
         for receiver, note in notes:
-            if (
-                any((note.sender in island) != (receiver in island) for island in self._islands)
-                or generator.random() < faults.loss
-            ):
-                continue
-            for _ in range(1 + (generator.random() < faults.duplication)):
-                delay = faults.delay * generator.expovariate(1.0)
-                heapq.heappush(self._in_flight, (self._now + delay, next(self._ties), receiver, note))
+            if all((note.sender in island) == (receiver in island) for island in self._islands):
+                for delay in drawn_delays(self._faults, self._random):
+                    heapq.heappush(self._in_flight, (self._now + delay, next(self._ties), receiver, note))
 
     def _deliver_next(self) -> None:
         arrival, _, receiver, note = heapq.heappop(self._in_flight)
         self._now = max(self._now, arrival)
         if receiver in self._mailboxes:
             self._mailboxes[receiver].accept(note)
+
+
+def drawn_delays(faults: Faults, generator: random.Random) -> list[float]:
+    """One for each copy of a message that arrives."""
+    if generator.random() < faults.loss:
+        return []
+    return [faults.delay * generator.expovariate(1.0) for _ in range(1 + (generator.random() < faults.duplication))]
 
 
 def _streaming(mailboxes: list[Mailbox], exchanges: list[Exchange]) -> list[tuple[StreamMailbox, Exchange]]:

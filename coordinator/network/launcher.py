@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ import zmq
 
 from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.agents.process.children import ONE_THREAD, apart_from_ctrl_c
+from swarmcbf.agents.process.children import Child, cause_of_exit, start_child
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some, printable
@@ -50,7 +49,7 @@ def launched(
 ) -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every robot joined, and a check that raises if one of their processes has died."""
     plugins = sources_used(swarm.scenario)
-    children: list[subprocess.Popen[bytes]] = []
+    children: list[Child] = []
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
     hub, completed, private = None, False, Path(folder.name)
     try:
@@ -84,19 +83,10 @@ def private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -> subprocess.Popen[bytes]:
-    users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if plugins or controller else {}
+def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -> Child:
     arguments = quote(robot), *places, str(os.getpid()), controller, *plugins  # a code page may lack the id's letters
-    try:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "swarmcbf.agents", *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            env=os.environ | ONE_THREAD | users_code,
-            **apart_from_ctrl_c(),
-        )
-    except OSError as error:
-        raise RunError(f"cannot start the process of robot {robot!r}: {error.strerror}") from None
+    has_users_code = bool(plugins or controller)
+    return start_child(f"robot {robot!r}", "swarmcbf.agents", *arguments, has_users_code=has_users_code, is_piped=False)
 
 
 def keep_on_one_core(process: int, index: int, robots: int) -> None:
@@ -106,9 +96,9 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
             os.sched_setaffinity(process, {cores[index % len(cores)]})
 
 
-def _check_alive(swarm: Swarm, children: list[subprocess.Popen[bytes]], private: Path, doing: str) -> None:
+def _check_alive(swarm: Swarm, children: list[Child], private: Path, doing: str) -> None:
     for index, child in enumerate(children):
         if (status := child.poll()) is not None:
-            cause, reason = f"signal {-status}" if status < 0 else f"exit status {status}", private / f"{index}.reason"
+            cause, reason = cause_of_exit(status), private / f"{index}.reason"
             why = f": {printable(reason.read_text('utf-8'))}" if reason.exists() else ""
             raise RunError(f"the process of robot {swarm.ids[index]!r} died while {doing} ({cause}){why}")

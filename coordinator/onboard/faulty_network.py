@@ -5,6 +5,7 @@ import random
 from typing import Literal
 
 from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.coordinator.engines.simulated_network import drawn_delays
 
 Condition = Literal["running", "paused", "crashed"]
 
@@ -40,12 +41,9 @@ class FaultyNetwork:
 
     def delays(self, sender: int, receiver: int, time: float) -> list[float]:
         """One for each copy that arrives."""
-        faults, generator = self._faults, self._random
         if sender == receiver:
             return [0.0]
         for at, until, island, one_way in self._islands:
             if at <= time < until and (sender in island) != (receiver in island) and (sender in island or not one_way):
                 return []
-        if generator.random() < faults.loss:
-            return []
-        return [faults.delay * generator.expovariate(1.0) for _ in range(1 + (generator.random() < faults.duplication))]
+        return drawn_delays(self._faults, self._random)

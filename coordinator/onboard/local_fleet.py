@@ -1,9 +1,7 @@
 """`run --onboard`: the robots as processes on this machine, or as a simulation in this one."""
 
 import contextlib
-import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,27 +14,24 @@ from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.simulated import movers_on_their_paths
 from swarmcbf.agents.process import launched_robot
-from swarmcbf.agents.process.children import ONE_THREAD, apart_from_ctrl_c
+from swarmcbf.agents.process.children import Child, cause_of_exit, start_child
 from swarmcbf.agents.process.launched_robot import Briefing, Readiness, Start
 from swarmcbf.coordinator.engines.base import RunOptions
-from swarmcbf.coordinator.engines.choice import ENGINES
+from swarmcbf.coordinator.engines.choice import check_engine_name
 from swarmcbf.coordinator.network.launcher import check_launchable, private_address
 from swarmcbf.coordinator.onboard.fleet import Fleet, OpenFleet
 from swarmcbf.coordinator.onboard.remote_fleet import listening
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, Notify, RunError, printable, suggest
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, printable
 from swarmcbf.scenarios.plugins.registry import sources_used
 
 STOPPING_TIME = 30.0  # s for all robots to brake and close their traces
 
-Child = subprocess.Popen[bytes]
-
 
 def local_fleet(membership: Membership, engine: str, realtime: bool, plant: str | None = None) -> OpenFleet:
     """Refuses at once what the engine cannot run."""
-    if engine not in ENGINES:
-        raise InputError(f"unknown engine {engine!r}; {suggest(engine, ENGINES)}")
+    check_engine_name(engine)
     if engine == "processes":
         check_launchable(membership.swarm)
         return partial(_launched, membership, plant)
@@ -64,9 +59,10 @@ def _launched(
         stack.callback(_dismiss, children)
         fleet = stack.enter_context(listening(membership, private_address(private, "hub"), Security(), options))
         plugins = sources_used(swarm.scenario)
-        for _ in swarm.ids:
+        has_users_code = bool(plugins or plant)
+        for name in swarm.ids:
             with uninterrupted():
-                children.append(_spawn(bool(plugins or plant)))
+                children.append(start_child(f"robot {name!r}", launched_robot.__name__, has_users_code=has_users_code))
         for robot, child in enumerate(children):
             route, bind = swarm.routes.get(robot), private_address(private, str(robot))
             _tell(child, Briefing(robot, swarm.scenario, list(swarm.trackers), route, plugins, plant, bind))
@@ -81,21 +77,6 @@ def _launched(
         yield fleet
 
 
-def _spawn(has_users_code: bool) -> Child:
-    users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if has_users_code else {}
-    command = [sys.executable, "-P", "-m", launched_robot.__name__]
-    try:
-        return subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | users_code,
-            **apart_from_ctrl_c(),
-        )
-    except OSError as error:
-        raise RunError(f"cannot start a robot's process: {error.strerror}") from None
-
-
 def _tell(child: Child, line: Briefing | Start) -> None:
     assert child.stdin
     with contextlib.suppress(OSError):  # its answer says why
@@ -107,7 +88,7 @@ def _answer_of(child: Child) -> Readiness:
     assert child.stdout
     if line := child.stdout.readline():
         return msgspec.json.decode(line, type=Readiness)
-    return Readiness(failure=f"signal {-status}" if (status := child.wait()) < 0 else f"exit status {status}")
+    return Readiness(failure=cause_of_exit(child.wait()))
 
 
 def _address_of(name: str, child: Child) -> str:

@@ -1,8 +1,7 @@
 """On board, each robot owns its goal and its orders. The coordinator only keeps a copy of what it has heard."""
 
-import numpy as np
-
 from swarmcbf.agents.claims.terms import NO_LIFE
+from swarmcbf.agents.goals.requests import listed_goal
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Claim, Task
 from swarmcbf.protocol.trace.records import DispatchRecord
@@ -58,6 +57,5 @@ class Mirror:
         if task.is_cancelled and not before.is_cancelled:
             record.orders.append(("cancel", robot))
         elif not task.is_cancelled and (before.is_cancelled or task.goal != before.goal):
-            first = np.append(self._swarm.goals[robot], self._swarm.headings[robot])
-            if goal := task.goal or first[~np.isnan(first)].tolist():
-                record.goals.append((robot, goal))
+            goal = task.goal or listed_goal(self._swarm.goals[robot], self._swarm.headings[robot])
+            record.goals += [(robot, goal)] * bool(goal)

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 import random
 import time
 from collections.abc import Callable
@@ -32,6 +31,8 @@ BOOT = 10.0  # leases, for which the witnesses run before the run begins
 
 class Simulation(Fleet):
     """The witnesses are started before the run. A body keeps to its robot's clock, as a tracked reference does."""
+
+    epoch: float
 
     def __init__(self, membership: Membership, options: RunOptions, traces: Path | None = None) -> None:
         """The robots write their traces into the folder `traces`."""
@@ -99,9 +100,6 @@ class Simulation(Fleet):
             return self.coordinator
         return self.robots[number].peer if number in self.robots else None
 
-    def is_serving(self, number: int) -> bool:
-        return bool((peer := self.peer(number)) and peer.witness and peer.witness.is_serving)
-
     def desired(self, robot: int) -> list[float] | None:
         """In place of the robot's nominal controller."""
         return None
@@ -113,7 +111,7 @@ class Simulation(Fleet):
 
     @property
     def _run_time(self) -> float:
-        return -math.inf if self.epoch is None else self.now - self.epoch
+        return self.now - self.epoch
 
     def _clock(self, peer: int) -> float:
         return self._offsets[peer] + self._rates[peer] * self.now

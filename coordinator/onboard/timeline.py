@@ -79,7 +79,7 @@ class Timeline:
 def without_process(news: News) -> News:
     """For a step in which only the body went on. Nothing was decided, and there was no reference to keep to."""
     expected = news.expected and news.body[: len(news.expected)]
-    return replace(news, state=news.body, expected=expected, is_added=False, sent=0, dropped=0, missed=0)
+    return replace(news, state=news.body, expected=expected, sent=0, dropped=0, missed=0)
 
 
 @dataclass(frozen=True)

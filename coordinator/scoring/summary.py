@@ -1,6 +1,6 @@
 """What a run came to: summary.json."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
@@ -80,3 +80,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     status: dict[str, str] = {}
     reason: dict[str, str] = {}
     onboard: OnboardSummary | None = None
+
+
+def known_ending(word: str) -> Ending:
+    """As read from a trace, which a later release may have written."""
+    return next((known for known in get_args(Ending) if known == word), "aborted")

@@ -5,13 +5,12 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import get_args
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.onboard.judge import Judge
 from swarmcbf.coordinator.onboard.mirror import news_fits
-from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
 from swarmcbf.coordinator.traces.clock_check import ClockCheck
 from swarmcbf.coordinator.traces.onboard_files import start_of
 from swarmcbf.coordinator.traces.restoring import check_dispatch, rescore, swarm_in
@@ -88,11 +87,7 @@ def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Su
     end = trace.onboard_end
     while judge.is_ready() and (end is None or judge.scorer.steps < end.steps):
         judge.step()
-    return judge.finish(_known(end.ending if end else ""))
-
-
-def _known(ending: str) -> Ending:
-    return next((known for known in get_args(Ending) if known == ending), "aborted")
+    return judge.finish(known_ending(end.ending if end else ""))
 
 
 def _judge_robots(traces: list[Trace], membership: Membership, observer: Observer) -> Summary:
@@ -133,7 +128,7 @@ def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]
                 tails[-1].append(record.news)
                 clocks.add(start.robot, record.news, record.letters)
         if times:
-            spans.append((times[0], times[-1], _known(trace.onboard_end.ending if trace.onboard_end else "")))
+            spans.append((times[0], times[-1], known_ending(trace.onboard_end.ending if trace.onboard_end else "")))
     if not spans:
         raise traces[0].error("no robot's trace holds a whole step")
     clocks.check()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from swarmcbf.coordinator.engines.base import Responses
 from swarmcbf.coordinator.observers import Finish, Observer, Observers
 from swarmcbf.coordinator.scoring.recorded_goals import follow_record
 from swarmcbf.coordinator.scoring.scorer import Scorer
-from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
@@ -120,7 +119,7 @@ def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summar
     end = replace(Observation.exact(swarm.start), absent=swarm.absent_at_first)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
-        ending = next((known for known in get_args(Ending) if known == trace.end.ending), ending)
+        ending = known_ending(trace.end.ending)
     elif last is not None:
         end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
         end = replace(end, absent=last.observation.absent)

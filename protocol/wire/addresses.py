@@ -71,6 +71,11 @@ def inbox_toward(coordinator: str) -> str:
         return tcp(probe.getsockname()[0], 0)
 
 
+def without_wildcard(bound: str, peer: str) -> str:
+    """A wildcard is no address that neighbours can use, so it becomes that of the interface toward a peer."""
+    return tcp(host_and_port(inbox_toward(peer))[0], host_and_port(bound)[1]) if is_wildcard(bound) else bound
+
+
 def greets_like_zeromq(address: str) -> bool:
     """A port forward accepts a connection even while nobody is behind it, but then closes it without a word."""
     if is_ipc(address):

@@ -57,7 +57,6 @@ class News(Part, kw_only=True):
     holdup: Holdup | None
     is_simulated: bool  # its body ends with its process
     is_absent: bool
-    is_added: bool
     is_unseen: bool
     is_wild: bool
     has_strayed: bool

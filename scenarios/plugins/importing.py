@@ -10,6 +10,8 @@ from typing import Any
 
 from swarmcbf.scenarios.errors import InputError
 
+ROS2_PLANT = "ros2"  # the one name that --plant takes in place of MODULE:CLASS
+
 
 def import_source(source: str) -> ModuleType:
     """A module, by its name or by the path of its file. The current folder is searched last."""

@@ -40,6 +40,9 @@ class Schedule(Simulation):
         self.sightings, self.restarts, self.dropped = [], 0, 0
         super().__init__(membership_of(tables), RunOptions())
 
+    def is_serving(self, number):
+        return bool((peer := self.peer(number)) and peer.witness and peer.witness.is_serving)
+
     def condition(self, peer):
         condition, membership = super().condition(peer), self.membership
         if condition == "crashed" and self.peer(peer) and peer in membership.witnesses:

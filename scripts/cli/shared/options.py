@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from swarmcbf.scenarios.plugins.importing import import_source
+from swarmcbf.scenarios.plugins.importing import ROS2_PLANT, import_source
 
 if TYPE_CHECKING:
     from swarmcbf.protocol.wire.sockets import Security
     from swarmcbf.scenarios.swarm import Swarm
 
 F = TypeVar("F", bound=Callable[..., Any])
-ROS2 = "ros2"
 latest_warnings: deque[str] = deque(maxlen=20)  # for the live page
 
 
@@ -101,7 +100,7 @@ class RunCommand(click.Command):
         return super().parse_args(ctx, words)
 
     def invoke(self, ctx: click.Context) -> Any:
-        ctx.params["realtime"] |= ctx.params["plant"] == ROS2
+        ctx.params["realtime"] |= ctx.params["plant"] == ROS2_PLANT
         return super().invoke(ctx)
 
 
