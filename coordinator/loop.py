@@ -33,6 +33,7 @@ class Loop:
         self._options = options
         block = whole_block(swarm)
         supervisor = supervisor_for(block, plant.bodies_follow)
+        swarm.prepare_routes(range(swarm.size) if options.realtime else ())
         self._jobs = jobs_for(swarm, options.realtime)
         self._goals = Goals(block, self._jobs, options.warn)
         self.cycle = Cycle(block, supervisor, Sensors(swarm), self._goals)

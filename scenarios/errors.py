@@ -17,6 +17,10 @@ class InputError(SwarmError):
     """A file, setting or argument cannot be used. The message names the cause and the cure."""
 
 
+class MapAloneError(InputError):
+    """A map file was given in place of a scenario."""
+
+
 class RunError(SwarmError):
     """The swarm could not start or continue."""
 

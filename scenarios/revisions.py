@@ -25,7 +25,9 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "nominal": {"anticipation": 0.0},
     },
     3: {
-        "": {"onboard": None},
+        "": {"onboard": None, "map": None},
+        "errors": {"localisation": 0.0},
+        "ros2": {"tf": "", "map_frame": "map", "upstream": ""},
         "faults": {"clock_drift": 0.0, "pauses": ()},
         "defaults": {"max_turn_accel": None, "present": True},
         "robots": {"max_turn_accel": None, "present": True, "floor_overlap": 0.0},
@@ -41,9 +43,14 @@ class Tuning(NamedTuple):
     backs_up: float  # radii: the farthest target that a wheeled robot reverses to, rather than turn round
     backs_up_slowly: bool  # it does so below its wished speed too, if that is quicker than turning
     lines_up: bool  # a wheeled robot comes to a corner along the next leg of its route
+    heads_straight: bool  # for a target that is in view, without asking whether the way by a corner is as short
+    all_pairs_up_to: int  # corners of a room. With more, each is joined only to those near it
 
 
-TUNINGS = {2: Tuning(1.5, 0.5, False, False), 3: Tuning(0.1, 3.0, True, True)}  # by nominal.tuning
+TUNINGS = {  # by nominal.tuning
+    2: Tuning(1.5, 0.5, False, False, False, 8000),
+    3: Tuning(0.1, 3.0, True, True, True, 600),
+}
 
 
 def _tables_named(tables: dict[str, Any], name: str) -> list[dict[str, Any]]:
@@ -80,6 +87,8 @@ def revision_needed(scenario: Scenario) -> tuple[int, str]:
     """The least revision of an agent that can take part, and the feature that calls for it."""
     if any(robot.max_turn_accel for robot in scenario.robots):
         return 3, "max_turn_accel"
+    if scenario.map:
+        return 3, "a map"
     places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
     places += [scenario.room.min, scenario.room.max] if scenario.room else []

@@ -1,16 +1,21 @@
 """Each robot's route to its goal, through a room or a flight volume."""
 
+import contextlib
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.revisions import TUNINGS
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.obstacles import room_of
-from swarmcbf.scenarios.rooms.route import Route
+from swarmcbf.scenarios.rooms.route import WHOLE, Route
 from swarmcbf.scenarios.rooms.shortest_paths import VisibilityGraph
-from swarmcbf.scenarios.schema import Bounds, Obstacle, Scenario, Vector
+from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Scenario, Vector
 from swarmcbf.scenarios.volumes.flight_paths import FlightGraph
 from swarmcbf.scenarios.volumes.solids import volume_of
 
@@ -21,9 +26,17 @@ class _World:
 
     bounds: Bounds | None
     obstacles: tuple[Obstacle, ...]
+    floor_plan: Map | None
+    all_pairs_up_to: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process then finds the graphs that it has built for the same world."""
+        return _same_world, (self.bounds, self.obstacles, self.floor_plan, self.all_pairs_up_to)
 
 
-_world_of = lru_cache(maxsize=2)(_World)
+@lru_cache(maxsize=2)
+def _same_world(*fields: Any) -> _World:
+    return _World(*fields)
 
 
 @dataclass(frozen=True)
@@ -37,7 +50,9 @@ class Router:
     """It can be sent to another process. Checking a scenario plans it, and running it finds those plans again."""
 
     def __init__(self, scenario: Scenario, look_aheads: list[float], dimensions: int) -> None:
-        self._world, self._dimensions = _world_of(scenario.room, scenario.obstacles), dimensions
+        all_pairs_up_to = TUNINGS[scenario.nominal.tuning].all_pairs_up_to
+        self._world = _same_world(scenario.room, scenario.obstacles, scenario.map, all_pairs_up_to)
+        self._dimensions = dimensions
         self.sizes = [
             Size(robot.radius, robot.half_height or robot.radius, scenario.barrier.margin + look_ahead)
             for robot, look_ahead in zip(scenario.robots, look_aheads, strict=True)
@@ -47,7 +62,19 @@ class Router:
 
     def route(self, robot: int, stops: tuple[Vector, ...]) -> Route | None:
         """For stops that will not come again."""
-        return _route(_world_of(self._world.bounds, self._world.obstacles), self.sizes[robot], self._heights, stops)
+        return _route(self._world, self.sizes[robot], self._heights, stops)
+
+    def extended(self, robot: int, route: Route, targets: Floats, reach: float) -> Route:
+        """With a leg for each target. Where a volume has too many corners, the route stays as it is for good."""
+        try:
+            return _graph(self._world, self.sizes[robot], self._heights, route.is_sharp).route_within(targets, reach)
+        except InputError:
+            return replace(route, reach=WHOLE)
+
+    def prepare(self, robots: list[int]) -> None:
+        for size in {self.sizes[robot] for robot in robots}:
+            with contextlib.suppress(InputError):
+                _ = _graph(self._world, size, self._heights, True).corners
 
     def routes(self, scenario: Scenario) -> dict[int, Route]:
         """Refuses a scenario in which a robot cannot get to its goal."""
@@ -81,5 +108,6 @@ _stored_route = lru_cache(maxsize=2048)(_route)
 @lru_cache(maxsize=64)
 def _graph(world: _World, size: Size, heights: tuple[float, float] | None, sharp: bool) -> CornerGraph:
     if heights is None:
-        return VisibilityGraph(room_of(world.bounds, world.obstacles), size.radius, size.margin, sharp)
+        room = room_of(world.bounds, world.obstacles, world.floor_plan)
+        return VisibilityGraph(room, size.radius, size.margin, sharp, world.all_pairs_up_to)
     return FlightGraph(volume_of(world.bounds, world.obstacles), size.radius, size.half_height, size.margin, heights)

@@ -9,6 +9,7 @@ MAX_FILE_BYTES = 16 * 2**20
 MAX_ROBOTS = 20_000
 MAX_MOVERS = 1000
 MAX_OBSTACLES = 50_000
+MAX_CELLS = 64_000_000  # of a map
 COORDINATOR = "coordinator"  # its name among the witnesses and in [faults]
 
 # The bounds keep NaN and infinity out, and rounding far below the guard's allowance.
@@ -90,6 +91,16 @@ class Obstacle(Table, frozen=True, kw_only=True):
     points: tuple[Point, ...] | None = None
     thickness: NonNegative = 0.0
     heights: Point | None = None
+
+
+class Map(Table, frozen=True, kw_only=True):
+    """A floor plan of square cells. A scenario file names a map file, and loading puts this in its place."""
+
+    resolution: Positive  # m, the side of a cell
+    origin: Point  # the corner with the least x and y
+    width: Annotated[int, Meta(ge=1, le=MAX_CELLS)]
+    height: Annotated[int, Meta(ge=1, le=MAX_CELLS)]
+    free: str  # base64 of zlib of a bit for each cell, row by row from the origin
 
 
 class Mover(Table, frozen=True, kw_only=True):
@@ -190,6 +201,7 @@ class Errors(Table, frozen=True, kw_only=True):
     lag: NonNegative = 0.0
     gain: ShareBelowOne = 0.0
     disturbance: NonNegative = 0.0
+    localisation: NonNegative = 0.0
 
 
 class Verification(Table, frozen=True, kw_only=True):
@@ -214,6 +226,9 @@ class Ros2(Table, frozen=True, kw_only=True):
     goal: Topic = "/{id}/goal_pose"
     max_age: Positive = 0.2
     wait: Positive = 30.0
+    tf: Topic = ""
+    map_frame: Topic = "map"
+    upstream: Topic = ""
 
 
 class Onboard(Table, frozen=True, kw_only=True):
@@ -250,3 +265,4 @@ class Scenario(Table, frozen=True, kw_only=True):
     notes: tuple[Annotated[str, Meta(max_length=500)], ...] = ()
     ros2: Ros2 | None = None
     onboard: Onboard | None = None
+    map: Map | None = None

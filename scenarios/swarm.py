@@ -1,7 +1,7 @@
 """A scenario as arrays and objects, ready to compute with."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
-from swarmcbf.scenarios.rooms.route import Route
+from swarmcbf.scenarios.rooms.route import WHOLE, Route, without_corners
 from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Swarm:
         self.absent_at_first = tuple(index for index, robot in enumerate(robots) if not robot.present)
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
         self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
-        self.has_obstacles = bool(scenario.room or scenario.obstacles)
+        self.has_obstacles = bool(scenario.room or scenario.obstacles or scenario.map)
         self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
 
@@ -116,7 +116,7 @@ class Swarm:
             return None
         from swarmcbf.scenarios.rooms.obstacles import room_of  # open space does without shapely
 
-        return room_of(self.scenario.room, self.scenario.obstacles)
+        return room_of(self.scenario.room, self.scenario.obstacles, self.scenario.map)
 
     @cached_property
     def volume(self) -> "Volume | None":
@@ -144,8 +144,22 @@ class Swarm:
 
     @cached_property
     def routes(self) -> dict[int, Route]:
-        """The shortest paths past the obstacles. A robot process is given its own, and so does without SciPy."""
+        """The shortest paths past the obstacles, as far as the starts need them."""
         return self.router.routes(self.steered) if self.has_obstacles else {}
+
+    def route_to_send(self, robot: int) -> Route | None:
+        """A process that is given a whole route does without SciPy. On a map, that might not fit in a message."""
+        if (route := self.routes.get(robot)) and self.scenario.map:
+            return without_corners(len(route.legs), route.is_sharp)
+        if route and not route.is_whole:
+            targets = np.vstack([*self.scenario.robots[robot].waypoints, self.goals[robot]])
+            self.routes[robot] = self.router.extended(robot, route, targets, WHOLE)
+        return self.routes.get(robot)
+
+    def prepare_routes(self, robots: Iterable[int]) -> None:
+        """Builds the graphs on which these robots' routes are extended, so that no step in real time has to."""
+        if partial := [robot for robot in robots if robot in self.routes and not self.routes[robot].is_whole]:
+            self.router.prepare(partial)
 
     @cached_property
     def elongation(self) -> float:

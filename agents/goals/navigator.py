@@ -44,11 +44,19 @@ class Navigator:
 
             routed = robots[self._routed]
             self._swarm = swarm
+            self._robots = robots
             self._bodies = swarm.bodies.take(routed)
             self._views = _views_of(swarm, routed)
             routes = [swarm.routes[robot] for robot in routed.tolist()]
             lines_up = block.is_wheeled[self._routed] & block.tuning.lines_up
-            self._follower = following.Follower(self._views, routes, self._bodies.radius, lines_up)
+            self._follower = following.Follower(
+                self._views, routes, self._extended, self._bodies.radius, lines_up, block.tuning.heads_straight
+            )
+
+    def _extended(self, routed: int, route: Route, reach: float) -> Route:
+        place = int(self._routed[routed])
+        targets = np.vstack([*self._waypoints.get(place, ()), self.goals[place]])
+        return self._swarm.router.extended(int(self._robots[place]), route, targets, reach)
 
     def guidance(self, positions: Floats) -> Guidance:
         self.goals[self.cancelled] = positions[self.cancelled]

@@ -46,6 +46,7 @@ class RobotLoop:
         self._body = body
         self._sockets = sockets
         self._options = options
+        swarm.prepare_routes([robot])
         self._jobs = BackgroundJobs()
         self._due = time.monotonic()
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump

@@ -34,6 +34,7 @@ class Autopilot:
     def __init__(self, scenario: Scenario, *, realtime: bool = False) -> None:
         """With `realtime`, plans are made in another process, so no call waits for one, and runs no longer repeat."""
         self._swarm = swarm = Swarm(rechecked(scenario))
+        swarm.prepare_routes(range(swarm.size))
         jobs = jobs_for(swarm, realtime)
         weakref.finalize(self, jobs.shutdown)
         self._goals = Goals(Block.whole(swarm), jobs, warnings.warn)

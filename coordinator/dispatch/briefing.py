@@ -10,13 +10,14 @@ from swarmcbf.coordinator.dispatch.execution import Execution
 from swarmcbf.coordinator.dispatch.lingering import Disc
 from swarmcbf.coordinator.dispatch.planning import Member, Request
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
-from swarmcbf.coordinator.dispatch.scope import Scope
+from swarmcbf.coordinator.dispatch.scope import Scope, route_of
 from swarmcbf.coordinator.dispatch.yielding import Yielding
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.schema import Vector
 
 CHANGING_GOALS = 15.0  # s after a new goal, during which plans end at a horizon
 STALLS_PER_LAYOUT = 2
+MOST_DOUBLINGS = 6  # of the floor along the routes
 MATTERS = 0.25  # of the distance to a goal: how far that must have moved to call for a new plan
 TRIP_END = 2.0  # spacings from a goal
 
@@ -59,13 +60,20 @@ class Briefing:
         scope = self._scope
         navigator = self._goals.navigator
         positions = self._swarm.model.position(states)
-        ways = np.concatenate([scope.way_of(robot, positions, navigator) for robot in robots])
-        space = scope.space_around(ways, standing)
+        routes = [route_of(robot, positions, navigator) for robot in robots]
+        space = scope.space_for(routes, standing, 2.0 ** min(stalls, MOST_DOUBLINGS))
         spaces = deque([space, *scope.fallbacks_for(space, robots)])
         spaces.rotate(-(stalls // STALLS_PER_LAYOUT))
         self.space, *self._fallbacks = spaces
         goals = map(tuple, navigator.goals[robots].tolist())
         self._goal_nodes = tuple(zip(goals, scope.radii[robots].tolist(), strict=True))
+
+    def serves(self, robots: list[int], positions: Floats) -> bool:
+        """Whether the present roadmap will do for these robots."""
+        points, scope = positions[robots], self._scope
+        if self.space and self.space.tubes:
+            points = np.concatenate([scope.covered(route_of(k, positions, self._goals.navigator)) for k in robots])
+        return self.space is not None and self.space.serves(points, scope.radii[robots])
 
     def member(self, step: int, robot: int, position: Floats, execution: Execution | None, was_short: bool) -> Member:
         """It goes on from the last node that it has been granted."""

@@ -194,8 +194,7 @@ class Dispatcher:
             return
         widen = 2.0 ** min(self.setbacks.fruitless - after_stall, 4)
         robots = sorted(scope.with_those_in_the_way(wanted, free, positions, self._goals.navigator, widen))
-        space = None if afresh else briefing.space
-        if self.execution and space and space.serves(positions[robots], scope.radii[robots]):
+        if self.execution and not afresh and briefing.serves(robots, positions):
             self.execution.withdraw_pending()
         else:
             self.execution = None

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
 from swarmcbf.coordinator.dispatch.lingering import Disc
-from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout
+from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout, Tubes
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.swarm import Swarm
@@ -19,6 +19,10 @@ MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to r
 FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
 BORDER = 4.0  # spacings of open floor around what must be covered
 IN_THE_WAY = 1.3  # spacings from a member's route
+
+
+def route_of(robot: int, positions: Floats, navigator: Navigator) -> Floats:
+    return np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
 
 
 class Scope:
@@ -45,6 +49,7 @@ class Scope:
             scenario.barrier.margin,
             radii=tuple(np.unique(radii).tolist()),
             elongation=self._swarm.elongation,
+            floor_plan=scenario.map,
         )
 
     def whole_room(self) -> FreeSpace | None:
@@ -54,22 +59,32 @@ class Scope:
         room, walls = self._swarm.room, self._swarm.scenario.room
         if room is None:
             return None
+        if room.cells:
+            low, high = room.cells.low - self.spacing, room.cells.high + self.spacing
+            return (np.maximum(low, walls.min), np.minimum(high, walls.max)) if walls else (low, high)
         if walls is not None:
             return np.array(walls.min), np.array(walls.max)
         corners, border = np.concatenate([room.edge_start, room.edge_end]), room.padding.max() + BORDER * self.spacing
         return corners.min(axis=0) - border, corners.max(axis=0) + border
 
-    def space_around(self, points: Floats, standing: dict[int, Disc]) -> FreeSpace:
-        """It covers the points, and the whole room unless that is vast."""
-        low, high = points.min(axis=0) - BORDER * self.spacing, points.max(axis=0) + BORDER * self.spacing
+    def space_for(self, routes: list[Floats], standing: dict[int, Disc], widen: float) -> FreeSpace:
+        """The whole room, or in a vast one the floor along the routes. In open space, a box around them."""
+        border = BORDER * self.spacing
+        points = np.concatenate([self.covered(route) for route in routes])
+        low, high, tubes = points.min(axis=0) - border, points.max(axis=0) + border, None
         if (bounds := self._room_bounds()) is not None:
-            whole = bounds if self._swarm.scenario.room else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
-            if np.prod((whole[1] - whole[0]) / self.spacing) <= MOST_NODES:
-                low, high = whole
+            is_enclosed = self._swarm.scenario.room or self._swarm.scenario.map
+            low, high = bounds if is_enclosed else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
+            if np.prod((high - low) / self.spacing) > MOST_NODES:
+                tubes = Tubes(KDTree(points), widen * border)
         if (volume := self._swarm.volume) is not None:
             low, high = np.maximum(low, volume.low), np.minimum(high, volume.high)
         near = [(at, radius) for at, radius in standing.values() if ((at > low - radius) & (at < high + radius)).all()]
-        return self._space(low, high, near)
+        return replace(self._space(low, high, near), tubes=tubes)
+
+    def covered(self, route: Floats) -> Floats:
+        """Points along a route that a plan must cover. Among walls, a way cannot be guessed from its end."""
+        return sampled(route, self.spacing / 2, np.inf if self._swarm.room else 3 * LOOKAHEAD * self.spacing)
 
     def fallbacks_for(self, space: FreeSpace, members: list[int]) -> list[FreeSpace]:
         """The same floor, laid out tightly and for just these robots."""
@@ -80,15 +95,13 @@ class Scope:
 
     def way_of(self, robot: int, positions: Floats, navigator: Navigator) -> Floats:
         """Points along the part of its route that is near."""
-        route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
-        return sampled(route, self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
+        return sampled(route_of(robot, positions, navigator), self.spacing / 2, 3 * LOOKAHEAD * self.spacing)
 
     def blockers_of(
         self, robot: int, positions: Floats, navigator: Navigator, present: Bools, standing: dict[int, Disc]
     ) -> set[int]:
         """The bodies on its route that will not move, or else the robots that are near its way."""
-        route = np.vstack([positions[robot], navigator.points_ahead(robot), navigator.stops_left(robot)])
-        whole_way = KDTree(sampled(route, self.spacing / 4, np.inf))
+        whole_way = KDTree(sampled(route_of(robot, positions, navigator), self.spacing / 4, np.inf))
         reach = self.radii[robot] + self.spacing / 2
         found = {body for body, (centre, radius) in standing.items() if whole_way.query(centre)[0] < reach + radius}
         way = KDTree(self.way_of(robot, positions, navigator))

@@ -40,14 +40,15 @@ class Roster:
         self.slots = [Slot() for _ in swarm.ids]
         self.by_incarnation: dict[int, int] = {}
 
-        fullest = max(swarm.routes, key=lambda robot: len(swarm.routes[robot].legs), default=0)
+        routes = {robot: route for robot in swarm.routes if (route := swarm.route_to_send(robot))}
+        fullest = max(routes, key=lambda robot: len(routes[robot].legs), default=0)
         if len(encode(self._welcome(fullest))) > MAX_MESSAGE_BYTES:
             raise InputError(
                 "the scenario is past the limit of 1 MiB for a message, so robot processes cannot be given it"
             )
 
     def _welcome(self, index: int) -> Welcome:
-        return Welcome(self.run, index, self._swarm.steered, self._record, self._keys, self._swarm.routes.get(index))
+        return Welcome(self.run, index, self._swarm.steered, self._record, self._keys, self._swarm.route_to_send(index))
 
     def greet(self, hello: Hello, route: bytes, now: float) -> Message:
         """The answer to a hello."""

@@ -64,7 +64,7 @@ def _launched(
             with uninterrupted():
                 children.append(start_child(f"robot {name!r}", launched_robot.__name__, has_users_code=has_users_code))
         for robot, child in enumerate(children):
-            route, bind = swarm.routes.get(robot), private_address(private, str(robot))
+            route, bind = swarm.route_to_send(robot), private_address(private, str(robot))
             _tell(child, Briefing(robot, swarm.scenario, list(swarm.trackers), route, plugins, plant, bind))
         addresses = [*map(_address_of, swarm.ids, children), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}

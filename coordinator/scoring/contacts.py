@@ -99,7 +99,10 @@ class Contacts:
             apart = least_over_step(
                 lambda t: shapely.distance(shapely.points(motion.at(robot, t)), shapes), len(robot), motion.dt
             )
-            self._note(robot, self._swarm.size + shape, apart - room.padding[shape] - radius[robot])
+            named = self._swarm.size + np.minimum(shape, len(room.names) - 1)  # all of a map's pieces have one name
+            self._note(robot, named, apart - room.padding[shape] - radius[robot])
+        if room.cells and len(buried := self._robots[~room.cells.is_free(start[self._robots])]):
+            self._note(buried, np.full(len(buried), len(self.names) - 1), -radius[buried])
 
     def _watch_solids(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         robot, obstacle = np.divmod(np.arange(len(self._robots) * len(volume.shapes)), max(len(volume.shapes), 1))

@@ -37,7 +37,8 @@ class UnreadableWelcomeError(BadMessageError):
 def encode(message: Message, revision: int = REVISION) -> bytes:
     """Leaves out what an agent of this revision would not know."""
     if type(message) is Welcome:
-        message = replace(message, scenario=tables_for(message.scenario, revision))
+        route = astuple(message.route)[:3] if message.route and message.route.is_whole else message.route
+        message = replace(message, scenario=tables_for(message.scenario, revision), route=route)
     values = astuple(message)
     if revision < 3 and type(message) is Sense:
         values = values[: Sense.__struct_fields__.index("keep_outs" if revision < 2 else "halted")]

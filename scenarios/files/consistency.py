@@ -51,6 +51,8 @@ def check_models(scenario: Scenario) -> None:
             )
     if (scenario.room or scenario.obstacles or scenario.movers) and whole.dimensions not in (2, 3):
         raise InputError("robots[0].model: rooms and movers need a model in two or three dimensions")
+    if scenario.map and whole.dimensions != 2:
+        raise InputError("map: it is a floor plan, for robots in the plane; give robots in space a room and obstacles")
     for index, mover in enumerate(scenario.movers):
         if len({len(point) for point in mover.path}) > 1 or any(len(point) > whole.dimensions for point in mover.path):
             allowed = "[x, y]" + ", or all as [x, y, z]" * (whole.dimensions == 3)

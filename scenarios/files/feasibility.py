@@ -26,6 +26,7 @@ def checked_swarm(scenario: Scenario) -> Swarm:
     _check_room(swarm)
     if scenario.control.tracking:
         swarm = _tracked_swarm(scenario, swarm)
+    _ = swarm.routes
     _check_range(swarm)
     _check_derived(swarm)
     if classes_used(scenario):
@@ -41,7 +42,9 @@ def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
         _check_overlap(swarm)
         _check_goals(swarm, physical)
         _check_room(swarm, is_physical=False)
+        _ = swarm.routes
     except InputError as error:
+        _ = physical.routes
         widest = max(range(len(trackers)), key=lambda robot: trackers[robot].bound)
         robot = scenario.robots[widest]
         integrator, cause = Integrator.of(robot, physical.own_models[widest], scenario.dt), "as tracking_error states"
@@ -144,7 +147,6 @@ def _check_room(swarm: Swarm, is_physical: bool = True) -> None:
             f"robots[{index}].{key}: here robot {swarm.ids[index]!r} overlaps an obstacle, "
             f"or is outside the room; keep its centre {swarm.bodies.radius[index]:g} m clear of them{above}"
         )
-    _ = swarm.routes
 
 
 def _try_out(swarm: Swarm) -> None:

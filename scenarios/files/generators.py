@@ -1,6 +1,7 @@
 """Start and goal positions for generated scenes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -37,20 +38,21 @@ def scattered(robots: int, side: float, spacing: float, seed: int) -> tuple[Floa
 def _scatter(count: int, side: float, spacing: float, generator: np.random.Generator) -> Floats:
     spacing += 2e-6  # survives the rounding below
     if count * math.pi * (spacing / 2) ** 2 <= DART_DENSITY * side**2:
-        points = _darts(count, side, spacing, generator)
+        points = darts(count, spacing, lambda: generator.uniform(0, side, (count, 2)))
     else:
         points = _shaken_lattice(count, side, spacing, generator)
     return np.round(points - side / 2, 6)
 
 
-def _darts(count: int, side: float, spacing: float, generator: np.random.Generator) -> Floats:
+def darts(count: int, spacing: float, throw: Callable[[], Floats], most_throws: float = math.inf) -> Floats:
+    """Keeps the points that land `spacing` from all earlier ones. There are too few if the throws run out."""
     points: Floats = np.empty((0, 2))
-    while len(points) < count:
-        darts = generator.uniform(0, side, (count, 2))
+    while len(points) < count and most_throws:
+        thrown, most_throws = throw(), most_throws - 1
         if len(points):
-            darts = darts[KDTree(points).query(darts)[0] > spacing]
-        darts = np.delete(darts, KDTree(darts).query_pairs(spacing, output_type="ndarray")[:, 1], axis=0)
-        points = np.concatenate([points, darts])
+            thrown = thrown[KDTree(points).query(thrown)[0] > spacing]
+        thrown = np.delete(thrown, KDTree(thrown).query_pairs(spacing, output_type="ndarray")[:, 1], axis=0)
+        points = np.concatenate([points, thrown])
     return points[:count]
 
 

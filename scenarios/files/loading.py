@@ -9,14 +9,14 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from swarmcbf.scenarios.errors import InputError, naming, printable
+from swarmcbf.scenarios.errors import InputError, naming, printable, shortened
 from swarmcbf.scenarios.files import consistency
 from swarmcbf.scenarios.files.feasibility import checked_swarm
 from swarmcbf.scenarios.files.groups import connected_groups
 from swarmcbf.scenarios.files.overrides import with_override
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.typed_tables import validate
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Scenario
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0, "stream": 0}
@@ -30,10 +30,11 @@ def load_scenario(source: str | Path, overrides: Iterable[str] = ()) -> Scenario
     with naming(source := os.fsdecode(source)):
         tables = read_tables(str(source))
         tables.setdefault("name", Path(source).stem.encode(errors="replace").decode()[:200])
-        return resolve(tables, overrides)
+        return resolve(tables, overrides, Path(source).parent)
 
 
-def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
+def resolve(tables: dict[str, Any], overrides: Iterable[str], folder: Path | None = None) -> Scenario:
+    """A map file is looked for from `folder`. Without one, no file is read."""
     if (
         overrides := list(overrides)
         if isinstance(overrides, Iterable) and not isinstance(overrides, str)
@@ -42,7 +43,22 @@ def resolve(tables: dict[str, Any], overrides: Iterable[str]) -> Scenario:
         tables = _reopened(tables)
     for assignment in overrides:
         tables = with_override(tables, assignment)
-    return build_scenario(tables)
+    return _built(_with_map(tables, folder) if folder else tables)
+
+
+def _with_map(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The map takes the place of its file's name, so that a trace and a robot process get it whole."""
+    if (name := tables.get("map")) is None or isinstance(name, dict | Map):
+        return tables
+    if not isinstance(name, str | os.PathLike) or not (name := os.fsdecode(name).strip()):
+        raise InputError('map: write the path of a map file in quotes, such as "lab.yaml"')
+    from swarmcbf.scenarios.files.importers.maps import read_map
+
+    path = folder / os.path.expanduser(name)  # noqa: PTH111  Path's own raises for an unknown user
+    with naming(f"map: {printable(shortened(str(path), 300))}"):
+        table, notes = read_map(path)
+    earlier = tables.get("notes", [])
+    return tables | {"map": table, "notes": [*earlier, *notes] if isinstance(earlier, list | tuple) else earlier}
 
 
 def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
@@ -53,14 +69,14 @@ def rechecked(scenario: Scenario, overrides: Iterable[str] = ()) -> Scenario:
         tables = msgspec.to_builtins(scenario, enc_hook=lambda array: array.tolist())
     except (AttributeError, TypeError) as error:
         raise InputError(f"the scenario holds a value that is no number, text or list: {error}") from None
-    return resolve(tables, overrides)
+    return resolve(tables, overrides, Path())
 
 
 def _reopened(tables: dict[str, Any]) -> dict[str, Any]:
     """A trace or a certificate spells out every default, which would hide the effect of an override."""
     if tables.keys() != set(Scenario.__struct_fields__):
         return tables
-    scenario = build_scenario(tables)
+    scenario = _built(tables)
     control = scenario.control
     derived = Swarm(replace(scenario, network=replace(scenario.network, sensing_range=None)))
     reopened: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(scenario))
@@ -86,9 +102,13 @@ def _drop_defaults(table: dict[str, Any], defaults: dict[str, Any]) -> None:
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:
-    """Checks tables that have the layout of a scenario file."""
+    """Checks tables that have the layout of a scenario file. A map file is looked for from the current folder."""
     if not isinstance(tables, dict):
         raise InputError(f"a scenario is built from a dict of tables, not from a {type(tables).__name__}")
+    return _built(_with_map(tables, Path()))
+
+
+def _built(tables: dict[str, Any]) -> Scenario:
     scenario = _typed(tables)
     movers = (replace(mover, id=mover.id or f"mover {number}") for number, mover in enumerate(scenario.movers))
     scenario = replace(scenario, movers=tuple(movers))

@@ -12,7 +12,8 @@ from swarmcbf.scenarios.schema import MAX_FILE_BYTES
 
 KINDS = (
     "swarmcbf reads its own scenarios (TOML) and certificates (JSON); problems of db-CBS, dynobench and "
-    "libMultiRobotPlanning (.yaml); MovingAI's .scen with its .map; and by new --from, Crazyswarm2's crazyflies.yaml"
+    "libMultiRobotPlanning (.yaml); MovingAI's .scen with its .map; and by new --from, a ROS or MovingAI map, or "
+    "Crazyswarm2's crazyflies.yaml"
 )
 MOST_KEY_PARTS = 16  # the parser's time grows with their square
 _MARKS = (
@@ -21,8 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
-_LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{MOST_KEY_PARTS - 1}}}")
+_TEXT_OR_COMMENT = re.compile(r""""[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'?|#.*""")
+_LONG_KEY = re.compile(rf"\.(?:[ \t]*[\w-]+[ \t]*\.){{{MOST_KEY_PARTS - 1}}}")
 
 
 def read_text(path: Path) -> str:

@@ -1,40 +1,100 @@
 """Shortest paths on a visibility graph, in the plane or in space."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
-from swarmcbf.scenarios.rooms.route import NO_PATH, TARGET, Leg, Route
+from swarmcbf.scenarios.rooms.route import FIRST_REACH, GROWTH, NO_PATH, TARGET, WHOLE, Leg, Route, without_corners
+
+
+@dataclass(frozen=True)
+class Corners:
+    points: Floats
+    outward: Floats
+    edges: sparse.csr_matrix  # which see each other
+
+    @staticmethod
+    def joined(points: Floats, outward: Floats, pairs: Ints) -> "Corners":
+        both_ways = tuple(np.concatenate([pairs, pairs[:, ::-1]]).T)
+        return Corners(points, outward, sparse.csr_matrix((np.ones(2 * len(pairs)), both_ways), (len(points),) * 2))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points)
+
+    def near(self, point: Floats, distance: float) -> Ints:
+        if distance >= WHOLE or not len(self.points):
+            return np.arange(len(self.points))
+        return np.array(self._tree.query_ball_point(point, distance * (1 + 1e-9), return_sorted=True), dtype=np.int64)
 
 
 class CornerGraph(ABC):
-    def __init__(self, corners: Floats, edges: Ints, outward: Floats) -> None:
-        self.corners, self._edges = corners, np.concatenate([edges, edges[:, ::-1]])
-        self._shared = list(map(tuple, corners.tolist())), list(map(tuple, outward.tolist()))
+    """A route covers only the corners near its stops, and a straight one needs no graph at all."""
+
+    is_sharp = True
 
     @abstractmethod
-    def sees(self, point: Floats, other: Floats | None = None) -> Bools:
-        """Whether a straight line leads from a point to the other, or else to each corner."""
+    def _find_corners(self) -> Corners: ...
+
+    @abstractmethod
+    def sees(self, point: Floats, other: Floats) -> bool:
+        """Whether a straight line leads from the one to the other."""
+
+    @abstractmethod
+    def sees_corners(self, point: Floats, corners: Ints) -> Bools: ...
+
+    @cached_property
+    def corners(self) -> Corners:
+        return self._find_corners()
 
     def route(self, stops: Floats) -> Route | None:
-        legs = [self._leg(target) for target in stops[1:]]
-        for start, target, leg in zip(stops, stops[1:], legs, strict=False):
-            if not (self.sees(start, target)[0] or (self.sees(start) & (np.array(leg.distance) != NO_PATH)).any()):
+        """None unless each stop can be reached from the one before it."""
+        bent = [leg for leg in range(len(stops) - 1) if not self.sees(stops[leg], stops[leg + 1])]
+        reach = FIRST_REACH * max((float(norm(stops[leg + 1] - stops[leg])) for leg in bent), default=0.0)
+        while True:
+            route, covered = self._within(stops[1:], reach)
+            if all(self._leads_on(stops[leg], route.legs[leg], covered, route.reach) for leg in bent):
+                return route
+            if route.is_whole:
                 return None
-        return Route(*self._shared, legs)
+            reach = GROWTH * reach or WHOLE
 
-    def _leg(self, target: Floats) -> Leg:
-        root, seen, points = len(self.corners), np.flatnonzero(self.sees(target)), np.vstack([self.corners, target])
-        edges = np.concatenate([self._edges, np.column_stack([np.full_like(seen, root), seen])])
+    def route_within(self, targets: Floats, reach: float) -> Route:
+        return self._within(targets, reach)[0]
+
+    def _within(self, targets: Floats, reach: float) -> tuple[Route, Ints]:
+        """Also the corners that it covers."""
+        if not reach:
+            return without_corners(len(targets), self.is_sharp), np.empty(0, dtype=np.int64)
+        corners = self.corners
+        covered = np.unique(np.concatenate([corners.near(target, reach) for target in targets]))
+        edges = np.column_stack(corners.edges[covered][:, covered].nonzero())
+        points, outward = (list(map(tuple, rows[covered].tolist())) for rows in (corners.points, corners.outward))
+        legs = [self._leg(target, covered, edges) for target in targets]
+        reach = WHOLE if len(covered) == len(corners.points) else reach
+        return Route(points, outward, legs, reach, self.is_sharp), covered
+
+    def _leg(self, target: Floats, covered: Ints, edges: Ints) -> Leg:
+        root, seen = len(covered), np.flatnonzero(self.sees_corners(target, covered))
+        points = np.vstack([self.corners.points[covered], target])
+        edges = np.concatenate([edges, np.column_stack([np.full_like(seen, root), seen])])
         toward, distance = shortest_path_tree(edges, norm(points[edges[:, 0]] - points[edges[:, 1]]), root)
         return Leg(
             np.where(toward == root, TARGET, toward)[:-1].tolist(),
             np.where(np.isinf(distance), NO_PATH, distance)[:-1].tolist(),
         )
+
+    def _leads_on(self, start: Floats, leg: Leg, covered: Ints, reach: float) -> bool:
+        beyond = np.array(leg.distance)
+        is_short = (beyond != NO_PATH) & (norm(self.corners.points[covered] - start) + beyond <= reach)
+        return bool(self.sees_corners(start, covered[is_short]).any())
 
 
 def shortest_path_tree(edges: Ints, lengths: Floats, root: int) -> tuple[Ints, Floats]:

@@ -1,5 +1,6 @@
 """Keeps robots on their routes: each heads for one corner until it can see the next."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Protocol
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
-from swarmcbf.scenarios.rooms.route import BODY, NO_PATH, TARGET, Route
+from swarmcbf.scenarios.rooms.route import BODY, FIRST_REACH, GROWTH, NO_PATH, TARGET, Route
 
 UNDECIDED = -2
 IN_VIEW = 0.98  # of the planned clearance
+FIRST_LOOK = 32  # corners
+
+Extend = Callable[[int, Route, float], Route]  # the route of the robot in this place, with a longer reach
 
 
 class Views(Protocol):
@@ -42,8 +46,12 @@ class PlanarViews:
 
 
 class Follower:
-    def __init__(self, views: Views, routes: list[Route], radii: Floats, lines_up: Bools) -> None:
+    def __init__(
+        self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools, heads_straight: bool
+    ) -> None:
         """Where there is room, a robot swings wide of a corner, or if it `lines_up`, onto the leg that follows."""
+        self._extend = extend
+        self._heads_straight = heads_straight
         self._views = views
         self._routes = routes
         self._radius = radii
@@ -95,18 +103,36 @@ class Follower:
         return corners, outward, following, table[:, -1]
 
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
-        route = self._routes[place]
-        points = np.vstack([*route.corners, self._views.step_out(place, target[None])])
+        """The same corner as on a route that covers the whole room."""
+        target = self._views.step_out(place, target[None])[0]
+        if self._heads_straight and self._are_in_view(place, position, outside, target[None])[0]:
+            return TARGET
+        while True:
+            route = self._routes[place]
+            best = self._best_within_reach(place, route, position, outside, target)
+            if best != UNDECIDED or route.is_whole:
+                return best
+            reach = max(GROWTH * route.reach, FIRST_REACH * (norm(target - position) + self._radius[place]))
+            self._routes[place] = self._extend(place, route, float(reach))
+
+    def _best_within_reach(self, place: int, route: Route, position: Floats, outside: Floats, target: Floats) -> int:
+        points = np.vstack([np.reshape(route.corners, (-1, len(target))), target])
         beyond = np.array([*route.legs[self._leg[place]].distance, 0.0])
-        ranked = np.argsort(norm(points - position) + beyond, kind="stable")
-        ranked = ranked[beyond[ranked] != NO_PATH]
-        for some in np.array_split(ranked, len(ranked) // 32 + 1):
-            seen = self._views.with_clearance(place, outside, points[some]) & self._views.at_all(
-                place, position, points[some]
-            )
-            if seen.any():
+        lengths = norm(points - position) + beyond
+        ranked = np.argsort(lengths, kind="stable")
+        ranked = ranked[(beyond[ranked] != NO_PATH) & (lengths[ranked] <= route.reach)]
+        count = FIRST_LOOK
+        while len(ranked):
+            some, ranked, count = ranked[:count], ranked[count:], 2 * count
+            if (seen := self._are_in_view(place, position, outside, points[some])).any():
                 return TARGET if (best := int(some[seen.argmax()])) == len(route.corners) else best
         return UNDECIDED
+
+    def _are_in_view(self, place: int, position: Floats, outside: Floats, points: Floats) -> Bools:
+        seen = self._views.with_clearance(place, outside, points)
+        if seen.any():
+            seen[seen] = self._views.at_all(place, position, points[seen])
+        return seen
 
     @property
     def sees_its_target(self) -> Bools:

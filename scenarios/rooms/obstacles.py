@@ -9,11 +9,14 @@ import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.schema import Bounds, Obstacle
+from swarmcbf.scenarios.maps.cells import cells_of
+from swarmcbf.scenarios.schema import Bounds, Map, Obstacle
 
 Shape = Any  # a shapely geometry
 
 MOST_POINTS = 300_000
+PIECE = 4  # edges of a map's outline that make one shape
+FRAME = 0.01  # of a map's size: how much of what is blocked around it is drawn
 _KEYS = {"circle": {"centre", "radius"}, "box": {"centre", "size"}, "polygon": {"points"}, "wall": {"points"}}
 
 
@@ -21,9 +24,10 @@ class Room:
     """Each obstacle is a point, line or polygon with a padding, so circles stay exact.
 
     The controller sees only the edges: segments with a padding, of which a circle is one without length.
+    A map's outlines are the last shapes. They are cut into short lines, so that only those nearby are looked at.
     """
 
-    def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> None:
+    def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: Map | None = None) -> None:
         self.names = [f"obstacles[{number}]" for number in range(len(obstacles))]
         if (bounds and len(bounds.min) == 3) or any(one.heights or len(one.centre or ()) == 3 for one in obstacles):
             key = "room" if bounds and len(bounds.min) == 3 else "obstacles"
@@ -37,6 +41,14 @@ class Room:
             self.shapes, self.padding = np.append(self.shapes, self.floor.exterior), np.append(self.padding, 0.0)
         if (points := int(shapely.get_num_coordinates(self.shapes).sum())) > MOST_POINTS:
             raise InputError(f"obstacles: their outlines have {points:,} points, past the limit of {MOST_POINTS:,}")
+        self._listed = len(self.shapes)
+        self.cells = cells_of(floor_plan) if floor_plan else None
+        if self.cells:
+            self.names.append("the map's walls")
+            pieces = _lines(
+                [ring[k : k + PIECE + 1] for ring in self.cells.outlines for k in range(0, len(ring) - 1, PIECE)]
+            )
+            self.shapes, self.padding = np.append(self.shapes, pieces), np.append(self.padding, np.zeros(len(pieces)))
         self._shape_tree = shapely.STRtree(self.shapes)
 
     @cached_property
@@ -83,44 +95,89 @@ class Room:
         near = apart <= distance[owner]
         return owner[near], shape[near], apart[near]
 
+    def distances(self, geometries: Shape, most: float) -> Floats:
+        """From each geometry to the nearest shape, up to `most`."""
+        least = np.full(len(geometries), most)
+        listed, pieces = self._split_trees
+        owner, shape = listed.query(geometries, "dwithin", most + self.padding.max())
+        np.minimum.at(least, owner, shapely.distance(geometries[owner], self.shapes[shape]) - self.padding[shape])
+        (owner, _), apart = pieces.query_nearest(geometries, return_distance=True, all_matches=False)
+        np.minimum.at(least, owner, apart)
+        return least
+
+    @cached_property
+    def _split_trees(self) -> tuple[Any, Any]:
+        """A map's pieces have no padding, so among them the nearest alone matters."""
+        return shapely.STRtree(self.shapes[: self._listed]), shapely.STRtree(self.shapes[self._listed :], 4)
+
     def is_free(self, positions: Floats, radius: Floats) -> Bools:
         """Which discs lie inside the room and touch nothing."""
         owner, _, apart = self.shapes_near(shapely.points(positions), radius)
         free = ~any_by(owner, apart < radius[owner], len(positions))
-        inside: Bools = free if self.floor is None else free & shapely.contains_xy(self.floor, positions)
-        return inside
+        return free & self.is_on_the_floor(positions)
 
-    def each_grown(self, by: float, sharp: bool) -> Shape:
-        """An array of polygons. Sharp corners overstate them a little."""
-        round_shape = shapely.get_dimensions(self.shapes) == 0
+    def is_on_the_floor(self, points: Floats) -> Bools:
+        """Within the room's walls, and on a free cell of the map. Listed obstacles do not count."""
+        inside: Bools = (
+            np.ones(len(points), np.bool_) if self.floor is None else shapely.contains_xy(self.floor, points)
+        )
+        return inside & self.cells.is_free(points) if self.cells else inside
+
+    def listed_grown(self, by: float, sharp: bool) -> Shape:
+        """An array of polygons, for all but the map. Sharp corners overstate them a little."""
+        shapes, padding = self.shapes[: self._listed], self.padding[: self._listed]
+        round_shape = shapely.get_dimensions(shapes) == 0
         discs = shapely.buffer(
-            self.shapes[round_shape],
-            (self.padding[round_shape] + by) / (np.cos(np.pi / 16) if sharp else 1),
+            shapes[round_shape],
+            (padding[round_shape] + by) / (np.cos(np.pi / 16) if sharp else 1),
             quad_segs=4 if sharp else 16,
         )
-        style = {"join_style": "mitre", "cap_style": "square", "mitre_limit": 2} if sharp else {"quad_segs": 4}
-        return np.concatenate(
-            [discs, shapely.buffer(self.shapes[~round_shape], self.padding[~round_shape] + by, **style)]
-        )
+        others = shapely.buffer(shapes[~round_shape], padding[~round_shape] + by, **_style(sharp))
+        return np.concatenate([discs, others])
+
+    @cached_property
+    def map_walls(self) -> Shape:
+        """An array of closed lines."""
+        return _lines(self.cells.outlines if self.cells else [])
 
     def grown(self, by: float, sharp: bool = False) -> Shape:
-        """Where the centre of a disc of this radius cannot be."""
+        """Where the centre of a disc of this radius cannot be. Of a map, it has only a band along the outlines."""
         return _grown(self, by, sharp)
 
     def outlines(self, detail: float) -> list[Floats]:
         """The closed rings of all that is solid, to draw. Holes run the other way round. `detail` is in metres."""
-        solid = shapely.union_all(shapely.buffer(self.shapes, np.maximum(self.padding, detail), quad_segs=8))
-        return rings_of(shapely.simplify(solid, detail / 2))
+        shapes, padding = self.shapes[: self._listed], self.padding[: self._listed]
+        solid = shapely.union_all(shapely.buffer(shapes, np.maximum(padding, detail), quad_segs=8))
+        rings = rings_of(shapely.simplify(solid, detail / 2))
+        if self.cells:
+            border = FRAME * (self.cells.high - self.cells.low).max()
+            rings += [
+                *rings_of(shapely.box(*(self.cells.low - border), *(self.cells.high + border))),
+                *self.cells.outlines,
+            ]
+        return rings
+
+
+def _style(sharp: bool) -> dict[str, Any]:
+    return {"join_style": "mitre", "cap_style": "square", "mitre_limit": 2} if sharp else {"quad_segs": 4}
+
+
+def _lines(polylines: list[Floats]) -> Shape:
+    if not polylines:
+        return np.empty(0, dtype=object)
+    owners = np.arange(len(polylines)).repeat([len(points) for points in polylines])
+    return shapely.linestrings(np.concatenate(polylines), indices=owners)
 
 
 @lru_cache(maxsize=4)  # checking a scenario builds its room, and running it should not do so again
-def room_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> Room:
-    return Room(bounds, obstacles)
+def room_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: Map | None) -> Room:
+    return Room(bounds, obstacles, floor_plan)
 
 
 @lru_cache(maxsize=16)
 def _grown(room: Room, by: float, sharp: bool) -> Shape:
-    blocked = shapely.simplify(shapely.union_all(room.each_grown(by, sharp)), 1e-9)
+    each = np.concatenate([room.listed_grown(by, sharp), shapely.buffer(room.map_walls, by, **_style(sharp))])
+    blocked = shapely.simplify(shapely.union_all(each), 1e-9)
     shapely.prepare(blocked)
     return blocked
 

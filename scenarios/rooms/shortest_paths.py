@@ -1,74 +1,115 @@
 """Shortest paths around a room's obstacles, on the visibility graph of their grown corners."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, unit
-from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, convex_corners, cross
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, count_by, norm, unit
+from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, Corners, convex_corners, cross
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
 from swarmcbf.scenarios.rooms.route import BODY
 from swarmcbf.scenarios.rooms.sight_lines import SightLines
 
-MOST_CORNERS = 8000
-CORNERS_AT_ONCE = 32
+NEAREST = 120  # corners, against which each is tried where there are too many to try all pairs
+PAIRS_AT_ONCE = 200_000
 GRAZING = 0.999  # a path may touch the grown obstacles
+SHAKE = 1e-4  # of the clearance
 
 
 class VisibilityGraph(CornerGraph):
-    def __init__(self, room: Room, radius: float, margin: float, sharp: bool) -> None:
-        if shapely.get_num_coordinates(room.shapes).sum() + 16 * len(room.shapes) > MOST_CORNERS:
-            _check_corner_count(_exposed_corners(room, radius + margin, sharp), "at least ")
-        corners, before, after = convex_corners(room.grown(radius + margin, sharp))
-        if room.floor is not None:
-            inside = shapely.contains_xy(room.floor, corners)
-            corners, before, after = corners[inside], before[inside], after[inside]
-        _check_corner_count(len(corners))
-        self._tight, self._loose = room.grown(GRAZING * (radius + margin)), room.grown(BODY * radius)
+    def __init__(self, room: Room, radius: float, margin: float, sharp: bool, all_pairs_up_to: int) -> None:
+        self.is_sharp = sharp
+        self._room = room
+        self._radius = radius
+        self._clearance = radius + margin
+        self._all_pairs_up_to = all_pairs_up_to
+        self._tight = room.grown(GRAZING * self._clearance)
+        self._loose = room.grown(BODY * radius)
         self._sight = SightLines(self._tight)
-        self._outside_corners = self._way_out(corners)
-        outward = -radius * unit(before + after)
-        roomy = room.is_free(corners + outward, np.full(len(corners), radius + margin))
-        super().__init__(corners, self._edges_between(corners, before, after), outward * roomy[:, None])
 
-    def _edges_between(self, corners: Floats, before: Floats, after: Floats) -> Ints:
-        """A shortest path only ever runs along a line that is tangent at both corners."""
+    def _find_corners(self) -> Corners:
+        room = self._room
+        corners, before, after = convex_corners(room.grown(self._clearance, self.is_sharp))
+        inside = room.is_on_the_floor(corners)
+        corners, before, after = corners[inside], before[inside], after[inside]
+        outward = -self._radius * unit(before + after)
+        roomy = room.is_free(corners + outward, np.full(len(corners), self._clearance))
+        is_small = len(corners) <= self._all_pairs_up_to
         found = [np.empty((0, 2), dtype=np.int64)]
-        for first in range(0, len(corners), CORNERS_AT_ONCE):
-            some, rest = slice(first, first + CORNERS_AT_ONCE), slice(first, None)
-            lines = np.subtract(corners[rest], corners[some, None], order="F")
-            tangent = _is_tangent(lines, before[some, None], after[some, None]) & _is_tangent(
-                lines, before[rest], after[rest]
-            )
-            pairs = first + np.argwhere(np.triu(tangent, 1))
-            found.append(pairs[self._sight.are_clear(corners[pairs[:, 0]], corners[pairs[:, 1]])])
-        return np.concatenate(found)
+        for pairs in _all_pairs(len(corners)) if is_small else _near_pairs(corners):
+            # A shortest path only ever runs along a line that is tangent at both corners.
+            for end in (0, 1):
+                lines, at = corners[pairs[:, 1]] - corners[pairs[:, 0]], pairs[:, end]
+                pairs = pairs[cross(lines, before[at]) * cross(lines, after[at]) >= -1e-9]
+            found.append(self._clear(corners, pairs))
+        if not is_small:
+            found.append(self._clear(corners, _delaunay_pairs(corners, SHAKE * self._clearance)))
+            found += self._bridges(corners, np.concatenate(found))
+        return Corners.joined(corners, outward * roomy[:, None], np.concatenate(found))
+
+    def _clear(self, corners: Floats, pairs: Ints) -> Ints:
+        return pairs[self._sight.are_clear(corners[pairs[:, 0]], corners[pairs[:, 1]])]
+
+    def _bridges(self, corners: Floats, edges: Ints) -> Iterator[Ints]:
+        """Where one stretch of floor has corners that the edges leave apart, all pairs between those are tried."""
+        part = connected_components(sparse.coo_matrix((np.ones(len(edges)), edges.T), (len(corners),) * 2), False)[1]
+        blocked = self._room.grown(GRAZING * self._clearance, self.is_sharp)
+        floors = shapely.get_parts(shapely.difference(shapely.buffer(shapely.envelope(blocked), self._radius), blocked))
+        floor, corner = shapely.STRtree(shapely.points(corners)).query(floors, "intersects")
+        for own in np.split(corner, np.flatnonzero(np.diff(floor)) + 1):
+            largest = count_by(part[own], part.max() + 1).argmax()
+            for one in own[part[own] != largest].tolist():
+                others = own[part[own] != part[one]]
+                yield self._clear(corners, np.sort(np.column_stack([np.full_like(others, one), others]), axis=1))
 
     def _way_out(self, points: Floats) -> tuple[Floats, Bools]:
         """A start or a goal may lie within the margin, as long as a straight line leads out of it."""
         outside = step_out(self._tight, points)
         return outside, can_see(self._loose, points, outside + 1e-9)
 
-    def sees(self, point: Floats, other: Floats | None = None) -> Bools:
+    @cached_property
+    def _outside_corners(self) -> tuple[Floats, Bools]:
+        return self._way_out(self.corners.points)
+
+    def sees(self, point: Floats, other: Floats) -> bool:
+        return bool(self._sees(point, *self._way_out(other[None]))[0])
+
+    def sees_corners(self, point: Floats, corners: Ints) -> Bools:
+        outside, gets_out = self._outside_corners
+        return self._sees(point, outside[corners], gets_out[corners])
+
+    def _sees(self, point: Floats, others: Floats, they_get_out: Bools) -> Bools:
         outside, gets_out = self._way_out(point[None])
-        others, they_get_out = self._outside_corners if other is None else self._way_out(other[None])
         return self._sight.are_clear(outside, others + 1e-9) & they_get_out & gets_out
 
 
-def _exposed_corners(room: Room, by: float, sharp: bool) -> int:
-    """A quick lower bound on the number of corners, without merging the obstacles."""
-    grown = room.each_grown(by, sharp)
-    points, owner = shapely.get_coordinates(shapely.convex_hull(grown), return_index=True)
-    kept = np.append(owner[1:] == owner[:-1], False)  # a ring repeats its first point
-    kept &= room.floor is None or shapely.contains_xy(room.floor, points)
-    point, shape = shapely.STRtree(grown).query(shapely.points(points[kept]), "dwithin", 1e-3 * by)
-    return int(kept.sum()) - len(np.unique(point[shape != owner[kept][point]]))
+def _batches(count: int, pairs_each: int) -> list[Ints]:
+    return np.array_split(np.arange(count), count * pairs_each // PAIRS_AT_ONCE + 1)
 
 
-def _check_corner_count(count: int, how_many: str = "") -> None:
-    if count > MOST_CORNERS:
-        raise InputError(f"obstacles: {how_many}{count:,} corners is past the limit of {MOST_CORNERS:,} for planning")
+def _all_pairs(count: int) -> Iterator[Ints]:
+    for some in _batches(count, count):
+        row, other = np.nonzero(some[:, None] < np.arange(count))
+        yield np.column_stack([some[row], other])
 
 
-def _is_tangent(lines: Floats, before: Floats, after: Floats) -> Bools:
-    return cross(lines, before) * cross(lines, after) >= -1e-9
+def _near_pairs(corners: Floats) -> Iterator[Ints]:
+    """Those that tie for the last place are left out, since libraries differ in which they would pick."""
+    tree, count = KDTree(corners), min(NEAREST, len(corners))
+    for some in _batches(len(corners), count):
+        near = tree.query(corners[some], count)[1]
+        distance = norm(corners[near] - corners[some, None])
+        row, column = np.nonzero((distance > 0) & (distance < (1 - 1e-9) * distance.max(axis=1, keepdims=True)))
+        yield np.sort(np.column_stack([some[row], near[row, column]]), axis=1)
+
+
+def _delaunay_pairs(corners: Floats, shake: float) -> Ints:
+    """They span the gaps between clusters. Corners on a grid are shaken, so that there is only one triangulation."""
+    offsets = (np.arange(len(corners))[:, None] ** 2 * np.array([7919, 104_729]) % 10_007) / 10_007
+    triangles = Delaunay(corners - corners[0] + shake * offsets).simplices.astype(np.int64)
+    return np.unique(np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=1), axis=0)

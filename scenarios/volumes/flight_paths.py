@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, convex_corners
+from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, Corners, convex_corners
 from swarmcbf.scenarios.volumes.sight import Sight
 from swarmcbf.scenarios.volumes.solids import Volume
 
@@ -23,6 +23,12 @@ class FlightGraph(CornerGraph):
     ) -> None:
         """`heights` are those between which robots fly where there is no floor or ceiling."""
         self._sight = Sight(volume, radius, half_height, margin)
+        self._volume = volume
+        self._size = radius, half_height, margin
+        self._heights = heights
+
+    def _find_corners(self) -> Corners:
+        volume, heights, (radius, half_height, margin) = self._volume, self._heights, self._size
         inset = np.array([radius + margin, radius + margin, half_height * (1 + margin / radius)]) * (1 - 1e-9)
         low, high = volume.low + inset, volume.high - inset
         low[2] = volume.low[2] + half_height  # the floor has no margin
@@ -31,7 +37,7 @@ class FlightGraph(CornerGraph):
         if len(corners) > MOST_POINTS:
             raise InputError(f"obstacles: {len(corners):,} points on their edges is past the limit of {MOST_POINTS:,}")
         pairs = _pairs_to_try(corners)
-        super().__init__(corners, pairs[self._sight.are_clear(*corners[pairs.T])], np.zeros_like(corners))
+        return Corners.joined(corners, np.zeros_like(corners), pairs[self._sight.are_clear(*corners[pairs.T])])
 
     def _along_edges(self, lowest: float, highest: float, heights: tuple[float, float], least_step: float) -> Floats:
         """At each level: the corners of what is solid there, and the outline of what ends there."""
@@ -56,8 +62,11 @@ class FlightGraph(CornerGraph):
         everywhere = np.concatenate(found)
         return np.asarray(everywhere[np.unique((everywhere / (1e-4 * step)).round(), axis=0, return_index=True)[1]])
 
-    def sees(self, point: Floats, other: Floats | None = None) -> Bools:
-        return self._sight.are_clear(point[None], self.corners if other is None else other[None])
+    def sees(self, point: Floats, other: Floats) -> bool:
+        return bool(self._sight.are_clear(point[None], other[None])[0])
+
+    def sees_corners(self, point: Floats, corners: Ints) -> Bools:
+        return self._sight.are_clear(point[None], self.corners.points[corners])
 
 
 def _pairs_to_try(points: Floats) -> Ints:

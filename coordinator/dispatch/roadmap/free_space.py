@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
-from swarmcbf.coordinator.dispatch.roadmap.necks import Necks
+from swarmcbf.coordinator.dispatch.roadmap.necks import Necks, necks_of
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
 from swarmcbf.scenarios.rooms.obstacles import Room, room_of
-from swarmcbf.scenarios.schema import Bounds, Obstacle, Vector
+from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Vector
 from swarmcbf.scenarios.volumes.solids import Volume, volume_of
 
 SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
@@ -20,6 +21,17 @@ MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
 
 # Robots drive fastest on the first. The others find room to pass in a small bay or lobby, where it has none.
 Layout = Literal["roomy", "tight", "corners first"]
+
+
+@dataclass(frozen=True, eq=False)
+class Tubes:
+    """The floor along some routes."""
+
+    centres: KDTree
+    radius: float
+
+    def hold(self, points: Floats, beyond: float = 0.0) -> Bools:
+        return np.asarray(np.isfinite(self.centres.query(points, distance_upper_bound=self.radius + beyond)[0]))
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,8 @@ class FreeSpace:
     layout: Layout = "roomy"
     radii: tuple[float, ...] = ()  # all that occur
     elongation: float = 1.0  # of the bodies in space: their half height over their radius
+    floor_plan: Map | None = None
+    tubes: Tubes | None = None  # in a vast room, the part of the region that is filled
 
     @property
     def slack(self) -> float:
@@ -50,16 +64,16 @@ class FreeSpace:
     @cached_property
     def room(self) -> Room | None:
         """For a plane with anything solid in it. Without walls, the region's border stands in."""
-        if len(self.low) == 3 or not (self.walls or self.obstacles or self.standing):
+        if len(self.low) == 3 or not (self.walls or self.obstacles or self.standing or self.floor_plan):
             return None
         discs = tuple(Obstacle(kind="circle", centre=(at[0], at[1]), radius=radius) for at, radius in self.standing)
         walls = self.walls or Bounds(min=(self.low[0], self.low[1]), max=(self.high[0], self.high[1]))
-        return room_of(walls, self.obstacles + discs)
+        return room_of(walls, self.obstacles + discs, self.floor_plan)
 
     @cached_property
     def _necks(self) -> Necks:
         assert self.room is not None
-        return Necks(self.room, self.radii or (self.least_radius, self.largest_radius), self.margin)
+        return necks_of(self.room, self.radii or (self.least_radius, self.largest_radius), self.margin)
 
     @cached_property
     def volume(self) -> Volume | None:
@@ -71,10 +85,11 @@ class FreeSpace:
         return np.array([1, 1, 1 / self.elongation])[: len(self.low)]
 
     def contains(self, points: Floats) -> Bools:
-        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
+        inside: Bools = np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
+        return inside & self.tubes.hold(points) if self.tubes else inside
 
-    def serves(self, positions: Floats, radii: Floats) -> bool:
-        return bool(self.contains(positions).all() and (radii <= self.largest_radius).all())
+    def serves(self, points: Floats, radii: Floats) -> bool:
+        return bool(self.contains(points).all() and (radii <= self.largest_radius).all())
 
     def clearance(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """Of points or segments, up to twice the spacing."""
@@ -86,10 +101,9 @@ class FreeSpace:
                 if ends is starts
                 else shapely.convex_hull(shapely.linestrings(np.stack([starts, ends], axis=1)))
             )
-            owner, _, apart = self.room.shapes_near(shapes, least)
-            np.minimum.at(least, owner, apart)
+            least = self.room.distances(shapes, 2 * self.spacing)
             self._necks.narrow(shapes, least)
-            return np.where(shapely.contains_xy(self.room.floor, starts), least, 0.0)
+            return np.where(self.room.is_on_the_floor(starts), least, 0.0)
         for centre, radius in self.standing:
             points = (x * self.stretch for x in (starts, ends, np.array(centre), np.array(centre)))
             least = np.minimum(least, norm(shortest_link(*points)) - radius)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -12,8 +13,10 @@ from scipy.spatial import Voronoi
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, count_by, norm
+from swarmcbf.scenarios.rooms.obstacles import Room
 
 SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
+MOST_ON_A_MAP = 500_000
 FACING = 1.75  # the width of a passage over its clearance. It is 2 between facing walls, and √2 in a room's corner
 APPROACH = 1.2  # spacings, for which a single lane goes on beyond each end of its passage
 
@@ -57,17 +60,23 @@ class MedialAxis:
 
 def medial_axis(space: FreeSpace) -> MedialAxis:
     assert space.room is not None
-    outline = space.room.grown(space.least_radius / 100, sharp=True).boundary
-    step = max(SAMPLE_STEP * space.least_radius, outline.length / MOST_SAMPLES)
-    samples = np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
+    samples = _samples_of(space.room, space.least_radius)
+    if space.tubes:  # a wall that is missing matters only far from the others, so the region's corners stand in
+        corners = [(x, y) for x in (space.low[0], space.high[0]) for y in (space.low[1], space.high[1])]
+        samples = np.vstack([samples[space.tubes.hold(samples, 2 * space.spacing)], corners])
     centre = samples.mean(axis=0)  # far from the origin, Qhull would lose digits
     diagram = Voronoi(samples - centre)
     points, ridges = diagram.vertices + centre, np.array(diagram.ridge_vertices)
-    is_free = space.clearance(points) >= space.least_radius
+    from_samples = np.zeros(len(points) + 1)  # the last is for the end of an endless ridge
+    from_samples[ridges] = norm(points[ridges] - samples[diagram.ridge_points[:, :1]])
+    is_free = (from_samples[:-1] >= 0.95 * space.least_radius) & space.room.is_on_the_floor(points)
+    is_free &= space.contains(points) if space.tubes else True
+    is_free[is_free] = space.clearance(points[is_free]) >= space.least_radius
     kept = (ridges >= 0).all(axis=1) & is_free[ridges].all(axis=1)
     sides = samples[diagram.ridge_points[kept]]
     points, ridges, whole = _subdivided(points, ridges[kept], space.spacing / 4)
-    clearance = space.clearance(points)
+    clearance, used = np.zeros(len(points)), np.unique(ridges)
+    clearance[used] = space.clearance(points[used])
     fit = np.minimum(clearance - space.margin / 2, space.largest_radius)
     kept = (fit[ridges] >= space.least_radius).all(axis=1)
     ridges, width = ridges[kept], norm(sides[:, 0] - sides[:, 1])[whole[kept]]
@@ -84,6 +93,15 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
         )
         single_lane = np.isfinite(reach)
     return MedialAxis(points, fit[used], ridges, narrow, single_lane)
+
+
+@lru_cache(maxsize=2)
+def _samples_of(room: Room, radius: float) -> Floats:
+    """Points along all that is solid."""
+    listed = shapely.simplify(shapely.union_all(room.listed_grown(radius / 100, sharp=True)), 1e-9)
+    outline = np.append(room.map_walls, listed.boundary)
+    step = max(SAMPLE_STEP * radius, shapely.length(outline).sum() / (MOST_ON_A_MAP if room.cells else MOST_SAMPLES))
+    return np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
 
 
 def _subdivided(points: Floats, ridges: Ints, longest: float) -> tuple[Floats, Ints, Ints]:

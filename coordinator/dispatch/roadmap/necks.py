@@ -1,5 +1,7 @@
 """Gaps that a body would fit through, but not with its margin. The barriers hold a robot back there for ever."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 
@@ -30,3 +32,6 @@ class Necks:
         """Lowers the clearance of the lines that cross one, to what only smaller robots can use."""
         line, neck = self._tree.query(lines, "intersects")
         np.minimum.at(clearance, line, BODY * self._passable[neck])
+
+
+necks_of = lru_cache(maxsize=4)(Necks)

@@ -59,6 +59,7 @@ class _Placed:
     def fill(self, points: Floats, radius: float) -> None:
         """Adds those of many candidates that hold a robot of this radius."""
         points = points[self.space.contains(points)]
+        points = points[self.space.room.is_on_the_floor(points)] if self.space.room else points
         points = points[self.has_room_for(points, radius)]
         self.add(points[self.space.fit(points) >= radius])
 
@@ -122,14 +123,17 @@ def _along_walls(space: FreeSpace) -> list[Floats]:
 
 def _lattice(space: FreeSpace, fineness: int) -> Floats:
     """Hexagonal, in layers."""
-    fineness = (
-        1
-        if np.prod(np.subtract(space.high, space.low) * space.stretch / space.spacing * fineness) > MOST_CANDIDATES
-        else fineness
-    )
-    pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(space.low)] / space.stretch
-    counts = (np.subtract(space.high, space.low) / pitch).astype(np.int64) + 1
+    low, high = np.array(space.low), np.array(space.high)
+    if tubes := space.tubes:
+        low, high = (
+            np.maximum(low, tubes.centres.mins - tubes.radius),
+            np.minimum(high, tubes.centres.maxes + tubes.radius),
+        )
+    if np.prod((high - low) * space.stretch / space.spacing * fineness) > MOST_CANDIDATES:
+        fineness = 1
+    pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(low)] / space.stretch
+    counts = ((high - low) / pitch).astype(np.int64) + 1
     cells = np.indices(tuple(counts)).reshape(len(counts), -1).T.astype(np.float64)
     cells[:, 0] += cells[:, 1] % 2 / 2
-    points: Floats = np.array(space.low) + cells * pitch
+    points: Floats = low + cells * pitch
     return points

@@ -15,6 +15,8 @@ from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import Point, Positive, Table
 
 FREE, BLOCKED = ".GSE", "@OTW"
+# The files give no size; with this one, two robots can pass in a corridor.
+GRID_BODY = {"radius": 0.2, "max_speed": 1.0, "max_accel": 2.0}
 _TASK = re.compile(r"\S+\s+(\S.*?)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.,]+(?:[eE][+-]?\d+)?")
 
 
@@ -35,9 +37,8 @@ class _Grid(Table, frozen=True, kw_only=True):
 
 
 def _tables(robots: list[dict[str, Any]], size: Sequence[float], boxes: list[tuple[Point, Point]]) -> dict[str, Any]:
-    """The files give no size; with this one, two robots can pass in a corridor."""
     return {
-        "defaults": {"radius": 0.2, "max_speed": 1.0, "max_accel": 2.0},
+        "defaults": dict(GRID_BODY),
         "robots": robots,
         "room": {"min": [-0.5, -0.5], "max": [side - 0.5 for side in size]},
         "obstacles": [{"kind": "box", "centre": centre, "size": sides} for centre, sides in boxes],
@@ -70,7 +71,7 @@ def from_moving_ai(text: str, folder: Path) -> dict[str, Any]:
             f"its lines name several maps or sizes, such as {shortened(name)!r} and {shortened(others[0][0])!r}"
         )
     with naming(path := _find_map(folder, named)):
-        rows = _rows_of(read_text(path))
+        rows = rows_of(read_text(path))
         if (len(rows[0]), len(rows)) != (width, height):
             raise InputError(
                 f"the map is {len(rows[0])} by {len(rows)} cells, but its .scen file says {width} by {height}"
@@ -92,7 +93,7 @@ def _find_map(folder: Path, named: list[str]) -> Path:
     return found[0]
 
 
-def _rows_of(text: str) -> list[str]:
+def rows_of(text: str) -> list[str]:
     header = re.match(r"((?:\s*(?:type\s+\w+|(?:height|width)\s+\d{1,6})\s){2,3})\s*map\s", text, re.IGNORECASE)
     sizes = dict(re.findall(r"(height|width)\s+(\d+)", header[1].lower())) if header else {}
     if header is None or len(sizes) < 2:

@@ -1,11 +1,12 @@
 """swarmcbf new"""
 
 import math
+from pathlib import Path
 
 import click
 
 from swarmcbf.cli.shared.options import Positive, warn
-from swarmcbf.scenarios.errors import InputError, naming, suggest
+from swarmcbf.scenarios.errors import InputError, MapAloneError, naming, suggest
 
 GENERATORS = {
     "circle": "Robots on a circle swap places with their opposites.",
@@ -15,8 +16,10 @@ GENERATORS = {
 
 @click.command(context_settings={"show_default": True})
 @click.argument("kind", required=False)
-@click.option("--from", "source", metavar="FILE", help="Print this file, of any kind that can be read, as a scenario.")
-@click.option("--robots", type=click.IntRange(min=1), default=10, help="How many; with --from, the first so many.")
+@click.option("--from", "source", metavar="FILE", help="Print this file as a scenario, or one on this map.")
+@click.option(
+    "--robots", type=click.IntRange(min=1), default=10, help="How many; from a file of robots, the first so many."
+)
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0)
 @click.option("--radius", type=Positive(), default=0.3, help="Of each robot, in m.")
 @click.option("--max-accel", type=Positive(), default=1.0, help="Per axis, in m/s².")
@@ -43,8 +46,9 @@ def new(
     if source is not None:
         if kind is not None:
             raise InputError("give a KIND or --from, not both")
-        _refuse_options(source, but=("source", "robots"))
-        click.echo(_converted(source, robots if _is_given("robots") else None).encode(), nl=False)
+        sizes = {"radius": radius, "max_accel": max_accel, "max_speed": max_speed}
+        chosen = {key: value for key, value in sizes.items() if _is_given(key)}
+        click.echo(_converted(source, robots, seed, chosen, spacing).encode(), nl=False)
     elif kind is None:
         about = GENERATORS | {name: text.splitlines()[0].removeprefix("# ") for name, text in ready_made.items()}
         click.echo("\n".join(f"{name:<14}{line}" for name, line in about.items()))
@@ -65,18 +69,29 @@ def new(
         raise InputError(f"there is no scenario {kind!r}; {suggest(kind, [*GENERATORS, *ready_made])}")
 
 
-def _converted(source: str, robots: int | None) -> str:
+def _converted(source: str, robots: int, seed: int, body: dict[str, float], spacing: float | None) -> str:
     """Another project's file is printed even if it cannot run as it is, so that it can be mended."""
-    from swarmcbf.scenarios.files.loading import build_scenario
+    from swarmcbf.scenarios.files.loading import resolve
+    from swarmcbf.scenarios.files.map_scenes import scene_on_map
     from swarmcbf.scenarios.files.reading import is_imported, read_tables
     from swarmcbf.scenarios.files.toml_text import tables_text
 
     with naming(source):
-        tables = read_tables(source, to_fill_in=True)
-        if robots is not None and isinstance(tables.get("robots"), list):
-            tables["robots"] = tables["robots"][:robots]
         try:
-            build_scenario(tables)
+            tables = read_tables(source, to_fill_in=True)
+        except MapAloneError:
+            if _is_given("size") or _is_given("area"):
+                raise InputError("--size and --area are for circle and random; a map has its own") from None
+            tables = scene_on_map(Path(source), robots, seed, body, spacing)
+            for note in resolve(tables, (), Path()).notes:
+                warn(note)
+            return f"# The path of the map counts from this file's folder.\n{tables_text(tables)}"
+    _refuse_options(source, but=("source", "robots"))
+    if _is_given("robots") and isinstance(tables.get("robots"), list):
+        tables["robots"] = tables["robots"][:robots]
+    with naming(source):
+        try:
+            resolve(tables, (), Path(source).parent)
         except InputError as error:
             if not is_imported(source):
                 raise

@@ -1,0 +1,61 @@
+"""The pixels of a map's image."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, UnidentifiedImageError
+
+from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.maps.cells import check_cell_count
+from swarmcbf.scenarios.schema import MAX_CELLS
+
+WHITE = 3 * 255  # a shade is the sum of red, green and blue
+FORMATS = "PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"  # PPM stands for PGM and PBM too
+MOST_BYTES = 4 * MAX_CELLS + 2**20
+_BINARY_HEADER = re.compile(rb"P[56](?:(?:\s|#[^\n]*\n)+\d+){3}\r(?=\n)")
+
+
+def read_shades(path: Path) -> tuple[NDArray[np.uint16], Bools]:
+    """Each pixel's shade, and whether it is opaque. The top row comes first."""
+    try:
+        if not path.is_file():
+            raise InputError("there is no such image. It is looked for from the folder of the map's .yaml file")
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"the image is too large for the limit of {MAX_CELLS:,} cells; crop or coarsen the map")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of its size, which is checked here
+            with Image.open(path, formats=FORMATS) as image:
+                check_cell_count(*image.size)
+            with Image.open(io.BytesIO(_with_unix_header(path.read_bytes(), image)), formats=FORMATS) as image:
+                return _shades_of(image)
+    except Image.DecompressionBombError:
+        raise InputError(f"the image is past the limit of {MAX_CELLS:,} cells; crop or coarsen the map") from None
+    except UnidentifiedImageError:
+        raise InputError("this is no PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        cause = getattr(error, "strerror", None) or f"it is cut off or damaged ({error})"
+        raise InputError(f"the image cannot be read: {cause}") from None
+
+
+def _with_unix_header(content: bytes, image: Image.Image) -> bytes:
+    """One byte ends the header of a binary PGM. A Windows line end has two, which would shift every pixel."""
+    header = _BINARY_HEADER.match(content[:4096])
+    if header and (len(content) - header.end() - 1) % (image.width * image.height) == 0:
+        return content[: header.end() - 1] + content[header.end() :]
+    return content
+
+
+def _shades_of(image: Image.Image) -> tuple[NDArray[np.uint16], Bools]:
+    if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
+        levels = np.asarray(image).astype(np.uint32)
+        shades = (levels.clip(0, 65535) * WHITE + 32767) // 65535
+        return shades.astype(np.uint16), levels != image.info.get("transparency")
+    if image.mode in ("1", "L") and "transparency" not in image.info:
+        return np.asarray(image.convert("L")) * np.uint16(3), np.array(True)
+    pixels = np.asarray(image.convert("RGBA"))
+    return pixels[..., :3].sum(axis=2, dtype=np.uint16), pixels[..., 3] == 255

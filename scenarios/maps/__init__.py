@@ -1,0 +1,1 @@
+"""Floor plans of square cells, as SLAM makes them."""
