@@ -105,7 +105,7 @@ class Block:
         """The places of robots that must turn before they can go: all on wheels, but for unicycles without limits."""
         found = []
         for model, places in self.swarm.by_model(self.robots):
-            if isinstance(model, Unicycle):
+            if isinstance(model, Unicycle) and not self.swarm.follows_upstream:
                 robots = (self.swarm.scenario.robots[robot] for robot in self.robots[places].tolist())
                 limits = ({one.max_turn_rate, one.max_turn_accel, one.max_reverse_speed} for one in robots)
                 places = places[[stated != {None} for stated in limits]]

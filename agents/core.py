@@ -30,6 +30,7 @@ class Agent:
         """`desired` takes the place of the nominal controller."""
         block = self.block
         desired = self._nominal.desired(reading) if desired is None else desired
+        self._guard.window.twists = self._nominal.twists
         if reading.keep_outs or reading.halted:
             desired = np.where(np.isin(block.robots, reading.braking)[:, None], block.brakes(reading.states), desired)
         decision = yield from self._negotiation.negotiate(reading, desired)

@@ -5,7 +5,8 @@ tracking it decides a step ahead of the frame.
 
 With tracking, the agent steers an exact *reference* in place of each body. A body that leaves its reference has
 *strayed*: it brakes toward a *setpoint* of its own, and the others stay out of the *keep-out* around that.
-A robot is *halted* while it is held, absent, landed, or stopping after a cancel. It brakes, whatever its agent says.
+A robot is *halted* while it is held, absent, landed, or stopped by a cancel or its upstream. It brakes, whatever its
+agent says.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +23,7 @@ from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
 from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of
 
 
 class Others(Protocol):
@@ -76,11 +77,13 @@ class Cycle:
     def observe(self, frame: Frame) -> Observation:
         """Where the bodies and the movers are, who has strayed, and who has been put down."""
         self.movers.update(frame.movers)
+        if self._goals and frame.twists is not None:
+            self._goals.twists = frame.twists
         added: tuple[int, ...] = ()
         if self.orders.absentees and (is_new := self.orders.take_in(frame.sensed)).any():
             self.supervisor.put_down(is_new, frame.sensed)
             added = tuple(np.flatnonzero(is_new).tolist())
-        observation = self.supervisor.observe(self._without_the_absent(frame.sensed))
+        observation = self.supervisor.observe(self._without_the_absent(frame.sensed), frame.jumps)
         return self._completed(observation, frame.truth, added)
 
     def reading(self) -> Reading:
@@ -101,7 +104,14 @@ class Cycle:
         command = self.supervisor.command(inputs, self._has_room)
         if self._goals:
             self._goals.note_inputs(states, command.steered)
+        if halted and self._block.swarm.follows_upstream and command.twists is not None:
+            command = replace(command, twists=command.twists * ~self._stands(command, halted)[:, None])
         return command.without(self.orders.absent) if self.orders.absentees else command
+
+    def _stands(self, command: Command, halted: list[int]) -> Bools:
+        """Not even the tracker may move a robot that its upstream has stopped."""
+        is_at_rest = self._block.swarm.speeds(command.setpoint) <= ROUNDING
+        return is_at_rest & mask_of(halted, len(self._block))
 
     def prediction(self, truth: Floats | None) -> Observation:
         """Stands in for the observation after a command, when the run ends before one is made."""

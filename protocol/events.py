@@ -38,9 +38,13 @@ class KeepOut(Part):
 class Targets:
     """Where the coordinator sends each robot of a block next."""
 
-    points: Floats  # NaN for a robot that finds its own way
+    points: Floats  # NaN for a robot that finds its own way. With `ros2.upstream`, the twists that are asked for
     ordered: Bools  # it follows an order of passage, so it must head straight there
     headings: Floats | None = None  # to turn to once there; NaN where any will do
+
+    @staticmethod
+    def of_twists(twists: Floats) -> "Targets":
+        return Targets(twists, np.zeros(len(twists), dtype=np.bool_))
 
 
 @dataclass

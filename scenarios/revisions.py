@@ -89,6 +89,8 @@ def revision_needed(scenario: Scenario) -> tuple[int, str]:
         return 3, "max_turn_accel"
     if scenario.map:
         return 3, "a map"
+    if scenario.ros2 and scenario.ros2.upstream:
+        return 3, "ros2.upstream"
     places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
     places += [scenario.room.min, scenario.room.max] if scenario.room else []

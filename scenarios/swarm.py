@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.routing import Router
     from swarmcbf.scenarios.volumes.solids import Volume
 
+UPSTREAM_LOOKS_AHEAD = 5.0  # s. An upstream steers against a swerve, so that must be early and gentle
+
 
 @dataclass(frozen=True)
 class SubNetwork:
@@ -75,6 +77,8 @@ class Swarm:
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
         self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
         self.has_obstacles = bool(scenario.room or scenario.obstacles or scenario.map)
+        self.follows_upstream = bool(scenario.ros2 and scenario.ros2.upstream)
+        self.localisation_error = scenario.errors.localisation if scenario.errors else 0.0
         self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
 
@@ -231,6 +235,8 @@ class Swarm:
         """Far enough for the guard, and for the barrier to act before the guard must."""
         barrier, size = self.scenario.barrier, self.bodies.radius.max() * self.elongation + self.look_aheads.max()
         closing = 2 * self.bodies.max_speed.max() / max(barrier.gain, 1.0)
+        if self.follows_upstream:
+            closing = 2 * self.bodies.max_speed.max() * UPSTREAM_LOOKS_AHEAD
         return max(1.25 * self.least_range(), float(2 * size + barrier.margin + closing))
 
     def _bodies_of(self, robots: tuple[Robot, ...]) -> Bodies:

@@ -138,6 +138,6 @@ class Claimant:
         return False
 
     def _stands_in(self, claim: Claim | None, occupied: Floats) -> bool:
-        """A tracked body may be off its old reference by its bound."""
-        slack = self._terms.swarm.tracking_bounds[self._robot]
+        """A tracked body may be off its old reference by its bound, and its localiser off the body."""
+        slack = self._terms.swarm.tracking_bounds[self._robot] + self._terms.swarm.localisation_error
         return bool(claim and claim.region and contains(claim.region, occupied, slack))

@@ -70,7 +70,9 @@ class GoalRequests:
         swarm, robot, point = self._block.swarm, int(self._block.robots[place]), goal[:-1]
         self._requested[place] = goal
         self.routing.pop(place, None)
-        if not np.isnan(swarm.fixed_inputs[robot, 0]):
+        if swarm.follows_upstream:
+            self._refuse(place, point, "it follows ros2.upstream")
+        elif not np.isnan(swarm.fixed_inputs[robot, 0]):
             self._refuse(place, point, "it has a fixed desired input")
         elif np.abs(point).max() > FARTHEST:
             self._refuse(place, point, f"it is past the limit of {FARTHEST:g}")

@@ -29,6 +29,9 @@ class Goals:
         self.relocated: list[int] = []  # found somewhere else by the last observation
         self.ordered: list[int] = []  # given an order between the last two updates
         self.settled = np.zeros(len(block), dtype=np.bool_)  # it has nowhere to go: it is at its goal, or cancelled
+        self.twists = (
+            np.zeros((len(block), 2)) if block.swarm.follows_upstream else None
+        )  # asked for, in place of goals
         self.bodies = block.start  # as last observed
         self.remaining = np.zeros(len(block))  # m, along each robot's way
         self.turn_left = np.full(len(block), np.nan)  # rad, once there
@@ -61,7 +64,8 @@ class Goals:
     @property
     def halted(self) -> Bools:
         """The robots that brake, and move for nobody."""
-        return self.orders.held | self.orders.absent | (self._braking > TINY) | self.landings.landed
+        halted: Bools = self.orders.held | self.orders.absent | (self._braking > TINY) | self.landings.landed
+        return halted if self.twists is None else halted | ~self.twists.any(axis=1)
 
     @property
     def stops_done(self) -> Ints:
@@ -132,7 +136,10 @@ class Goals:
         guidance = self.guidance(observation.states)
         self.remaining = guidance.remaining
         self._was_seen |= ~observation.unseen
-        is_there = norm(swarm.model.position(observation.bodies) - self.navigator.goals) <= tolerance
+        off_goal = norm(swarm.model.position(observation.bodies) - self.navigator.goals)
+        is_there = off_goal <= tolerance + swarm.localisation_error
+        if swarm.localisation_error:  # no robot can know that part of its distance
+            is_there &= norm(swarm.model.position(observation.states) - self.navigator.goals) <= tolerance
         if not np.isnan(headings := self.navigator.headings).all():
             self.turn_left = np.where(is_there, np.abs(wrapped(observation.bodies[:, 2] - headings)), np.nan)
             is_there &= ~(self.turn_left > swarm.scenario.heading_tolerance)

@@ -76,7 +76,7 @@ class Guard:
     def limited(self, reading: Reading, wanted: Floats) -> Floats:
         """With the guard off, a robot still keeps its own limits."""
         block, swarm = self._block, self._block.swarm
-        if swarm.largest_changes is not None:
+        if swarm.largest_changes is not None or swarm.follows_upstream:
             wanted = np.clip(wanted, *self.window.at(reading))
             self.window.note(reading, wanted)
         return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)

@@ -14,6 +14,7 @@ from swarmcbf.agents.navigation.right_hand_rule import TurnRight
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
+from swarmcbf.agents.navigation.upstream import AskedPace, Course, SteerAside
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, shorten
@@ -48,18 +49,19 @@ class UsersController(Stage):
 def stages_for(block: Block) -> list[type[Stage]]:
     """In their order, and only those that the scenario needs."""
     swarm = block.swarm
-    if swarm.nominal:
+    if swarm.nominal and not swarm.follows_upstream:
         return [Detour, UsersController] if swarm.scenario.control.unstick else [UsersController]
     needed: dict[type[Stage], object] = {
+        Course: swarm.follows_upstream,
         Detour: swarm.scenario.control.unstick,
-        Pace: True,
+        AskedPace if swarm.follows_upstream else Pace: True,
         Sidestep: block.anticipation,
         TurnRight: True,
         Headway: block.anticipation,
         StepAside: swarm.movers,
         Clearway: block.wheeled or swarm.movers or (swarm.scenario.onboard and swarm.is_wheeled.any()),
         Track: True,
-        Steer: block.wheeled,
+        SteerAside if swarm.follows_upstream else Steer: block.wheeled,
     }
     return [stage for stage, is_needed in needed.items() if is_needed]
 
@@ -96,8 +98,12 @@ class NominalControl:
     def _toward_targets(self, reading: Reading) -> Intent:
         block = self._block
         positions = self._block.swarm.model.position(reading.states)
+        nobody = np.zeros(len(block), dtype=np.bool_)
+        if block.swarm.follows_upstream:
+            intent = Intent(block, reading, 0 * positions, nobody, np.full(len(block), np.nan))
+            intent.twists = 0 * positions if reading.targets is None else np.nan_to_num(reading.targets.points)
+            return intent
         if (targets := reading.targets) is None:
-            nobody = np.zeros(len(block), dtype=np.bool_)
             return Intent(block, reading, self._navigator.way(positions), nobody, self._navigator.headings)
         way = targets.points - positions
         headings = np.full(len(block), np.nan) if targets.headings is None else targets.headings
@@ -117,6 +123,11 @@ class NominalControl:
         if found:
             intent.velocity, intent.inputs = found
         return bool(found)
+
+    @property
+    def twists(self) -> Floats | None:
+        """Those that the last desired inputs were to follow."""
+        return self._intent.twists if self._intent and self._block.swarm.follows_upstream else None
 
     def observe(self, decision: Decision) -> None:
         if self._intent is not None:

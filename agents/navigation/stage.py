@@ -42,6 +42,7 @@ class Intent:
     headings: Floats  # to turn to at the target; NaN where any will do
     velocity: Floats = field(init=False)
     inputs: Floats = field(init=False)
+    twists: Floats = field(init=False)  # that an upstream asks for
     off_route: Bools | bool = False  # nothing has checked the velocity against the walls
     unbent: Floats | None = None  # the velocity before the clearway bent it
 

@@ -21,10 +21,13 @@ class Steer(Stage):
         inputs = intent.inputs.copy()
         for model, places in block.wheeled:
             twists = self._twists(intent, model, places)
-            wanted = model.toward_twist(intent.reading.states[places], twists, block.velocity_gain)
+            wanted = model.toward_twist(intent.reading.states[places], twists, self._speed_gain())
             inputs[places] = 0.0
             inputs[places, :2] = np.clip(wanted, -block.limits[places, :2], block.limits[places, :2])
         intent.inputs = inputs
+
+    def _speed_gain(self) -> float:
+        return self.block.velocity_gain
 
     def _twists(self, intent: Intent, model: Wheeled, places: Ints) -> Floats:
         scenario = self.block.swarm.scenario
@@ -45,9 +48,13 @@ class Steer(Stage):
         slow = np.minimum(scenario.nominal.position_gain * SETTLED * scenario.goal_tolerance, bodies.max_speed / 2)
         stands = (distance < NEAR * scenario.goal_tolerance) & (speed < slow)
         turn = np.where(stands, np.nan_to_num(wrapped(intent.headings[places] - heading)), turn)
-        gain = min(self.block.velocity_gain, 0.5 / scenario.dt)
+        return np.column_stack([np.where(backs, -forward, forward) * ~stands, self._turn_rate(turn, model, places)])
+
+    def _turn_rate(self, turn: Floats, model: Wheeled, places: Ints) -> Floats:
+        bodies = self.block.bodies.take(places)
+        gain = min(self.block.velocity_gain, 0.5 / self.block.swarm.scenario.dt)
         most = _stoppable(model.turn_limit(bodies), bodies, turn)
-        return np.column_stack([np.where(backs, -forward, forward) * ~stands, np.clip(gain * turn, -most, most)])
+        return np.clip(gain * turn, -most, most)
 
 
 def _stoppable(turn_limit: Floats, bodies: Bodies, angle: Floats) -> Floats:

@@ -115,6 +115,8 @@ class OnboardRobot:
 
     def _targets(self, reading: Reading, target: Target | None) -> Targets:
         """Dispatch's, or else the next corner of the robot's own route."""
+        if self.goals.twists is not None:
+            return Targets.of_twists(self.goals.twists)
         if target:
             heading = np.nan if target.heading is None else target.heading
             return Targets(np.array([target.point]), np.array([target.ordered]), np.array([heading]))

@@ -69,6 +69,7 @@ class RobotPeer(Peer):
     def step(self, tick: Tick) -> Outbox:
         robot = self.robot
         frame = Frame(np.array([tick.sensed]), np.array(tick.movers) if tick.movers else None, _row(tick.truth))
+        frame.jumps, frame.twists = _row(tick.jump), _row(tick.twist)
         if tick.missed:
             robot.catch_up(tick.missed, frame)
         for order in [*(Order(0, verb) for verb in tick.orders), *self._follower.take_orders()]:

@@ -51,6 +51,8 @@ class Plant(ABC):
 
 
 class BuiltInPlant(Plant):
-    """One of ours, which is also told who is off the floor."""
+    """One of ours, which is also told who is off the floor, and may know more than it can say by `sense`."""
 
     absent: tuple[int, ...] = ()
+    jumps: Floats | None = None  # this and the next are those of the last frame
+    twists: Floats | None = None

@@ -31,6 +31,8 @@ class PlantConnection:
         self.bodies_follow = self._method == "follow"
         self.gives_orders = _defines(self._plant, "take_orders")
         self._is_stopped = False
+        if not isinstance(self._plant, BuiltInPlant) or self._plant.twists is None:
+            refuse_upstream(swarm)
         if self.simulation:
             self.simulation.sense_movers()  # refuses one without a path
         elif swarm.movers and not _defines(self._plant, "sense_movers"):
@@ -46,7 +48,10 @@ class PlantConnection:
                 sensed = swarm.state_columns.checked("what the plant sensed", sensed, swarm.start, *shorter)
             if swarm.movers:
                 movers = checked_movers("the movers that the plant sensed", _called(self._plant.sense_movers), swarm)
-        return Frame(sensed[:, :POSE] if self._method == "drive" else sensed, movers, self.truth)
+        frame = Frame(sensed[:, :POSE] if self._method == "drive" else sensed, movers, self.truth)
+        if isinstance(self._plant, BuiltInPlant):
+            frame.jumps, frame.twists = self._plant.jumps, self._plant.twists
+        return frame
 
     @property
     def truth(self) -> Floats | None:
@@ -89,6 +94,11 @@ class PlantConnection:
         if not self._is_stopped:
             self._is_stopped = True
             _stop(self._plant)
+
+
+def refuse_upstream(swarm: Swarm) -> None:
+    if swarm.follows_upstream:
+        raise InputError("ros2.upstream: its twists come only through --plant ros2; to use goals, remove the key")
 
 
 @contextlib.contextmanager

@@ -45,6 +45,8 @@ class OwnBody:
             [] if frame.movers is None else frame.movers.tolist(),
             None if frame.truth is None else self._widened(frame.truth),
             None if goals is None else goals[0].tolist(),
+            jump=None if frame.jumps is None else frame.jumps[0].tolist(),
+            twist=None if frame.twists is None else frame.twists[0].tolist(),
         )
 
     def true_state(self) -> list[float]:

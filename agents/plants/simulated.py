@@ -4,7 +4,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.plants.base import BuiltInPlant
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, unit
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
@@ -13,6 +13,7 @@ from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
 SHORTEST_WAVE, WAVE_RANGE = 0.1, 20.0  # s of a square wave's half-period, and how many times as long it can be
+BETWEEN_JUMPS = 1.0  # s, on average, of a localiser
 
 
 class SimulatedPlant(BuiltInPlant):
@@ -23,13 +24,17 @@ class SimulatedPlant(BuiltInPlant):
         self._lifted: tuple[int, ...] = ()  # absent in the last step
         self._lands = steered.sunk > 0
         self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
+        self._localiser = _Localiser(swarm) if swarm.localisation_error else None
         # An exact body is its model, whose brake straightens at once.
         self._largest_changes = swarm.largest_changes if self._errors or steered.trackers else None
         self._last_inputs = np.zeros(swarm.limits.shape)
         self._unattended = 0  # steps since the last command
 
     def sense(self) -> Floats:
-        return self._errors.sensed(self.states) if self._errors else self.states
+        sensed = self._errors.sensed(self.states) if self._errors else self.states
+        if self._localiser:
+            sensed, self.jumps = self._localiser.located(sensed)
+        return sensed
 
     def sense_movers(self) -> Floats | None:
         return movers_on_their_paths(self._swarm, self._steps * self._swarm.scenario.dt)
@@ -117,6 +122,28 @@ class _Imperfections:
     def actuated(self, inputs: Floats) -> list[tuple[Floats, Floats | float]]:
         push = self._disturbance.next()
         return [(self._strength * output + push, seconds) for output, seconds in self._actuator.respond(inputs)]
+
+
+class _Localiser:
+    """Its error stays for a while and then jumps: to the far side of its bound, or to anywhere within."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._random = np.random.default_rng([swarm.scenario.seed, 2])
+        self._bound = swarm.localisation_error
+        self._chance = swarm.scenario.dt / BETWEEN_JUMPS
+        self._error = self._given = np.zeros(swarm.goals.shape)
+        self._frames = 0
+
+    def located(self, sensed: Floats) -> tuple[Floats, Floats]:
+        """The frame with the error, and the jumps since each robot was last seen."""
+        size, axes = len(sensed), len(self._error[0])
+        self._frames += 1
+        has_jumped, is_worst, length = self._random.random((3, size, 1))
+        anywhere = unit(self._random.normal(size=(size, axes))) * length ** (1 / axes)
+        drawn = self._bound * np.where(is_worst < 0.5, unit(1e-3 * anywhere - self._error / self._bound), anywhere)
+        self._error = np.where((has_jumped < self._chance) & (self._frames > 1), drawn, self._error)
+        before, self._given = self._given, np.where(np.isnan(sensed[:, :1]), self._given, self._error)
+        return np.hstack([sensed[:, :axes] + self._error, sensed[:, axes:]]), self._given - before
 
 
 class _BoundedSignal:

@@ -25,6 +25,8 @@ class Frame:
     sensed: Floats  # NaN for an unseen robot
     movers: Floats | None = None  # a position and a velocity for each, or NaN
     truth: Floats | None = None  # the bodies' states, where a simulation knows better than its sensors
+    jumps: Floats | None = None  # m, by which a localiser has moved each position since that robot was last seen
+    twists: Floats | None = None  # that the upstream asks for
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Observation:
     movers: Floats | None = None  # a sighting of each
     absent: tuple[int, ...] = ()  # off the floor, so their rows mean nothing
     added: tuple[int, ...] = ()  # put down since the last observation
+    jumps: Floats | None = None  # as the plant gave them
 
     @staticmethod
     def exact(states: Floats) -> "Observation":
@@ -121,7 +124,7 @@ class Supervisor(ABC):
         self._strayed = self._strayed & ~robots
 
     @abstractmethod
-    def observe(self, sensed: Floats) -> Observation: ...
+    def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation: ...
 
     @abstractmethod
     def command(self, inputs: Floats, has_room: HasRoom) -> Command: ...

@@ -23,7 +23,7 @@ class DirectSupervisor(Supervisor):
     def setpoint(self) -> Floats:
         return self.states
 
-    def observe(self, sensed: Floats) -> Observation:
+    def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
         wild = self._estimator.update(completed(sensed, self.states))
         self._strayed = self._estimator.out_of_sight
         return Observation(self.states, self.states, sensed, wild, self._strayed)
@@ -59,7 +59,7 @@ class TrustingSupervisor(DirectSupervisor):
     def states(self) -> Floats:
         return super().states if self._frame is None else self._frame
 
-    def observe(self, sensed: Floats) -> Observation:
+    def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
         if not np.count_nonzero(np.isnan(sensed)):
             self._frame = sensed
             self._strayed = self._nobody

@@ -6,12 +6,15 @@ Invariants:
 - The setpoint is the reference, unless the robot has strayed. Then both brake, and the others keep clear of both.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
 from swarmcbf.agents.tracking.feedback import feedback_for, speed_correction
 from swarmcbf.agents.tracking.history import History
+from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
@@ -43,11 +46,15 @@ class Tracker(Supervisor):
         self._settled = np.zeros(size)  # s
         self._error = np.zeros(size)
         self._may_move = np.ones(size, dtype=np.bool_)
+        self._is_put_down = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
+        self._blend = Blend(block, errors) if errors.localisation else None
+        self._allowed = block.tracking_bounds - errors.localisation  # of the error that can be seen
         self.begin_at(block.start)
 
     def begin_at(self, references: Floats) -> None:
         self._references = references
+        self._last_positions = self._model.position(references)
         self._history = History(self._block, references, self._shift)
         self._estimator.begin_at(self._history.ago(self._shift))
 
@@ -56,6 +63,9 @@ class Tracker(Supervisor):
 
     def put_down(self, robots: Bools, sensed: Floats) -> None:
         super().put_down(robots, sensed)
+        if self._blend:
+            self._blend.behind[robots] = 0.0
+        self._is_put_down = robots
         self._history.rest_at(robots, self._block.at_rest(self._bodies_in(sensed)))
         self._references = np.where(robots[:, None], self._history.now, self._references)
 
@@ -81,22 +91,44 @@ class Tracker(Supervisor):
     def setpoint(self) -> Floats:
         return self._history.now
 
-    def observe(self, sensed: Floats) -> Observation:
-        estimator, position, bound = self._estimator, self._model.position, self._block.tracking_bounds
+    def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
+        estimator, position, bound = self._estimator, self._model.position, self._allowed
         expected = self._history.ago(self._shift)
-        wild = estimator.update(completed(sensed, expected), norm(position(sensed) - position(expected)) > bound)
+        smooth, mislocated = self._smoothed(sensed, jumps, position(expected))
+        wild = estimator.update(completed(smooth, expected), norm(position(smooth) - position(expected)) > bound)
         self._error = norm(position(estimator.states - expected))
         beyond = self._error + estimator.drift() > bound
         # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
         self._may_move |= ~self._strayed | wild | estimator.out_of_sight
-        if (far_off := self._may_move & (self._error > FAR_OFF * bound) & (estimator.gap == 0)).any():
+        if (far_off := (self._may_move & (self._error > FAR_OFF * bound) | mislocated) & (estimator.gap == 0)).any():
             self._history.move(far_off, estimator.states)
             self._may_move = self._may_move & ~far_off
             self._error = self._error * ~far_off
-        unsure = beyond | estimator.out_of_sight
+        unsure = beyond | estimator.out_of_sight | mislocated
         self._strayed = self._strayed | unsure
         self._settled = np.where(unsure, 0.0, self._settled + self._dt)
-        return Observation(self._references, estimator.states, sensed, wild, self._strayed, position(expected))
+        bodies, strayed = estimator.states, self._strayed
+        return Observation(self._references, bodies, sensed, wild, strayed, position(expected), jumps=jumps)
+
+    def _smoothed(self, sensed: Floats, jumps: Floats | None, expected: Floats) -> tuple[Floats, Bools]:
+        """The frame without the jumps that are held back, and the robots whose localiser has broken its bound."""
+        if (blend := self._blend) is None:
+            return sensed, self._strayed & False
+        estimator, position = self._estimator, self._model.position
+        found = jumps
+        if found is None:
+            found = blend.guessed_jumps(position(sensed), position(estimator.states), estimator.drift())
+        mislocated = blend.hold_back(found * ~self._is_put_down[:, None], are_guessed=jumps is None)
+        self._is_put_down = self._strayed & False
+        estimator.restart(mislocated)
+        moved = norm(position(self.setpoint) - self._last_positions) * ~self._strayed
+        self._last_positions = position(self.setpoint)
+        blend.catch_up(position(sensed) - blend.behind - expected, moved, self._allowed / 2)
+        return blend.shifted(sensed, -1), mislocated
+
+    def prediction(self) -> Observation:
+        predicted = super().prediction()
+        return replace(predicted, sensed=self._blend.shifted(predicted.sensed, 1)) if self._blend else predicted
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:
         history, estimator = self._history, self._estimator
@@ -137,7 +169,7 @@ class Tracker(Supervisor):
         return twists
 
     def uncertainty(self) -> Floats:
-        return super().uncertainty() + np.maximum(self._error - self._block.tracking_bounds / 2, 0)
+        return super().uncertainty() + np.maximum(self._error - self._allowed / 2, 0)
 
     def _target(self) -> Floats:
         """Where a body with exactly the stated delay and lag would be, so that feedback does not fight those.

@@ -12,6 +12,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.requests import checked_goals
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import statuses_of
+from swarmcbf.agents.plants.connection import refuse_upstream
 from swarmcbf.coordinator.api.filtering import FilterCycle, Filtered
 from swarmcbf.coordinator.dispatch.traffic import Traffic, jobs_for
 from swarmcbf.protocol.events import Decision, Reading, Verb
@@ -34,6 +35,7 @@ class Autopilot:
     def __init__(self, scenario: Scenario, *, realtime: bool = False) -> None:
         """With `realtime`, plans are made in another process, so no call waits for one, and runs no longer repeat."""
         self._swarm = swarm = Swarm(rechecked(scenario))
+        refuse_upstream(swarm)
         swarm.prepare_routes(range(swarm.size))
         jobs = jobs_for(swarm, realtime)
         weakref.finalize(self, jobs.shutdown)

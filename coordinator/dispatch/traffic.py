@@ -62,6 +62,8 @@ class Traffic:
 
     def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets | None:
         """A target that is the robot's goal carries the goal's heading."""
+        if self._goals.twists is not None:
+            return Targets.of_twists(self._goals.twists)
         targets = self._targets(reading, lost, all_listen)
         self._holdups.observe(reading)
         navigator = self._goals.navigator

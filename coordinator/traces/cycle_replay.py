@@ -36,7 +36,7 @@ class CycleReplay:
             if robot < self._swarm.size:
                 self._cycle.orders.carry_out(verb, [robot])
         decision = replace(recorded.responses.decision, inputs=recorded.inputs)
-        replayed = self._cycle.step(Frame(before.sensed), lambda _: decision)
+        replayed = self._cycle.step(Frame(before.sensed, jumps=before.jumps), lambda _: decision)
         fields = {
             "reference" if self._swarm.trackers else "estimate": (before.states, replayed.observation.states),
             "present": (1.0 * before.present[:, None], 1.0 * replayed.observation.present[:, None]),

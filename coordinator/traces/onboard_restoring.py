@@ -57,6 +57,7 @@ def ticks_in(trace: Trace, membership: Membership) -> Iterator[TickRecord]:
 def _fits(tick: Tick, membership: Membership) -> bool:
     swarm, axes = membership.swarm, membership.swarm.model.dimensions
     widths = [(tick.truth, swarm.start.shape[1]), (tick.goal, axes + 1), (tick.desired, swarm.limits.shape[1])]
+    widths += [(tick.jump, axes), (tick.twist, 2)]
     return (
         axes <= len(tick.sensed) <= swarm.start.shape[1]
         and [len(row) for row in tick.movers] == [2 * axes] * len(swarm.scenario.movers)

@@ -59,6 +59,7 @@ def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -
         movers,
         _robots_in(trace, swarm, bodies.absent),
         _robots_in(trace, swarm, bodies.added),
+        None if bodies.jumps is None else array_in(trace, bodies.jumps, swarm.goals.shape),
     )
 
 

@@ -68,4 +68,5 @@ def _body_record(observation: Observation) -> BodyRecord | None:
         None if observation.expected is None else observation.expected.tolist(),
         list(observation.absent),
         list(observation.added),
+        None if observation.jumps is None else observation.jumps.tolist(),
     )

@@ -94,6 +94,7 @@ class BodyRecord(Struct):
     expected: list[list[Finite]] | None
     absent: list[Index] = []
     added: list[Index] = []  # put down in this step
+    jumps: list[list[Finite]] | None = None  # of each robot's localiser, where the plant knows them
 
 
 class DispatchRecord(Struct, omit_defaults=True):
@@ -161,6 +162,8 @@ class Tick(Struct, omit_defaults=True):
     is_stopping: bool = False  # its process is ending, so it brakes
     dropped: Count = 0  # messages that could not be read
     seconds: Seconds = 0.0  # that the last step took
+    jump: list[Finite] | None = None  # of its localiser
+    twist: list[Finite] | None = None  # that its upstream asks for
 
 
 class TickRecord(Struct):

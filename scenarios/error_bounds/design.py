@@ -91,7 +91,7 @@ class Integrator:
         cost = np.where(reserve <= MOST_RESERVE, bound / np.maximum(1 - reserve, 1e-9) ** RESERVE_COST, np.inf)
         best = cost.argmin() if np.isfinite(cost).any() else reserve.argmin()
         chosen = (
-            _rounded_up(bound[best]),
+            _rounded_up(bound[best] + errors.localisation),
             _rounded_up(reserve[best]),
             norms.position_gain[best],
             norms.velocity_gain[best],
@@ -122,6 +122,11 @@ def design_trackers(scenario: Scenario, models: Sequence[Model]) -> tuple[Tracke
         integrator = Integrator.of(robot, model, scenario.dt)
         derived = derive(integrator, errors) if integrator and errors is not None else None
         if robot.tracking_error is not None:
+            if errors is not None and robot.tracking_error <= errors.localisation:
+                raise InputError(
+                    f"robots[{index}].tracking_error: it is the whole bound, so it must be more than "
+                    f"errors.localisation, {errors.localisation:g} m. Add that to what robot {robot.id!r} needs without"
+                )
             designs.append(_for_stated(robot.tracking_error, derived or _usual(scenario, model)))
         elif derived is None or integrator is None or errors is None:
             why = "there is no [errors] table" if integrator else f"none can be derived for a {robot.model}"

@@ -5,6 +5,7 @@ import re
 from swarmcbf.scenarios.errors import InputError, shortened, suggest
 from swarmcbf.scenarios.models.base import Model, can_brake, defines, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import COORDINATOR, Faults, Robot, Scenario, Vector
 
@@ -31,8 +32,11 @@ def check_ids(scenario: Scenario) -> None:
 
 def check_models(scenario: Scenario) -> None:
     whole, kinds = model_of(scenario)
+    upstream = scenario.ros2 and scenario.ros2.upstream
+    if upstream and not all(isinstance(model, Wheeled) for model in parts_of(whole)):
+        raise InputError('ros2.upstream: twists are for wheeled robots; use the model "differential_drive"')
     for index, (robot, kind) in enumerate(zip(scenario.robots, kinds, strict=True)):
-        _check_vectors(f"robots[{index}]", robot, parts_of(whole)[kind])
+        _check_vectors(f"robots[{index}]", robot, parts_of(whole)[kind], needs_goal=not upstream)
     for kind, model in enumerate(parts_of(whole)):
         own = [robot for robot, its_kind in zip(scenario.robots, kinds, strict=True) if its_kind == kind]
         if len(model.input_names) > MOST_INPUTS:
@@ -59,9 +63,9 @@ def check_models(scenario: Scenario) -> None:
             raise InputError(f"movers[{index}].path: write all of its points as {allowed}")
 
 
-def _check_vectors(key: str, robot: Robot, model: Model) -> None:
+def _check_vectors(key: str, robot: Robot, model: Model, needs_goal: bool) -> None:
     position, rest = model.state_names[: model.dimensions], model.state_names[model.dimensions :]
-    if robot.goal is None and (robot.desired is None or robot.waypoints):
+    if needs_goal and robot.goal is None and (robot.desired is None or robot.waypoints):
         raise InputError(f"{key}.goal: robot {robot.id!r} has no goal; add goal = [{', '.join(position)}]")
     if robot.floor_overlap:
         raise InputError(f"{key}.floor_overlap: tracking works this out from the bound; remove the key")

@@ -114,6 +114,8 @@ def _built(tables: dict[str, Any]) -> Scenario:
     scenario = replace(scenario, movers=tuple(movers))
     consistency.check_ids(scenario)
     consistency.check_models(scenario)
+    if scenario.ros2 and scenario.ros2.upstream:
+        scenario = _without_goals(scenario)
     consistency.check_settings(scenario)
     consistency.check_presence(scenario)
     ids = {robot.id for robot in scenario.robots}
@@ -133,6 +135,14 @@ def _built(tables: dict[str, Any]) -> Scenario:
         raise InputError(f"{error}{notes}") from error.__cause__
     barrier = replace(scenario.barrier, kind=scenario.barrier.kind or swarm.model.barrier)
     return replace(scenario, barrier=barrier, network=replace(scenario.network, sensing_range=swarm.sensing_range))
+
+
+def _without_goals(scenario: Scenario) -> Scenario:
+    """Dispatch could not make an upstream take turns."""
+    robots = tuple(replace(robot, goal=None, waypoints=(), desired=None) for robot in scenario.robots)
+    notes = ("the robots follow ros2.upstream, so their goals are ignored",) * (robots != scenario.robots)
+    control = replace(scenario.control, dispatch=False)
+    return replace(scenario, robots=robots, control=control, notes=scenario.notes + notes)
 
 
 def _asks_for_tracking(scenario: Scenario) -> bool:

@@ -22,7 +22,7 @@ ROS_PACKAGES = """
     rosidl-default-generators rosidl-core-generators python-cmake-module
 """
 WHEELS = [*(f"ros-jazzy-{name}" for name in ROS_PACKAGES.split()), "empy<4", "catkin_pkg", "cmake<4"]
-INTERFACES = ROOT / "tests/data/crazyflie_interfaces"
+INTERFACES = ROOT / "tests/data/crazyflie_interfaces", ROOT / "tests/data/tf2_msgs"
 VENV = ROOT / ".venv/ros2"
 SITE = VENV / Path(sysconfig.get_path("purelib")).relative_to(sys.prefix)
 ISOLATE = "ip link set lo up && mount -t tmpfs tmpfs /dev/shm && echo ready && exec cat"
@@ -44,7 +44,7 @@ def _environment():
 
 def install(folder):
     """Once. The venv then also sees swarmcbf and the simulators, as a lab's sees its system's ROS."""
-    definitions = [path.read_text() for path in sorted(INTERFACES.rglob("*.*"))]
+    definitions = [path.read_text() for package in INTERFACES for path in sorted(package.rglob("*.*"))]
     stamp, wanted = VENV / "installed", json.dumps([WHEELS, str(VENV), sys.prefix, definitions])
     if stamp.exists() and stamp.read_text() == wanted:
         return
@@ -66,11 +66,12 @@ def _build_messages(folder):
         mended = re.sub(r"/opt/[^;\"]*/site-packages", str(SITE), mended)
         if mended != text:
             path.write_text(mended)
-    shutil.copytree(INTERFACES, folder / "source")
     settings = {"CMAKE_INSTALL_PREFIX": VENV, "CMAKE_PREFIX_PATH": VENV, "Python3_EXECUTABLE": VENV / "bin/python"}
     options = [f"-D{key}={value}" for key, value in (settings | {"BUILD_TESTING": "OFF"}).items()]
-    _run("cmake", "-S", "source", "-B", "build", *options, cwd=folder)
-    _run("cmake", "--build", "build", "--target", "install", "--parallel", "2", cwd=folder)
+    for package in INTERFACES:
+        source = shutil.copytree(package, folder / package.name)
+        _run("cmake", "-S", ".", "-B", "build", *options, cwd=source)
+        _run("cmake", "--build", "build", "--target", "install", "--parallel", "2", cwd=source)
 
 
 class Lab(contextlib.ExitStack):

@@ -14,6 +14,7 @@ from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial.distance import pdist
 
 from support.ir_sim import IrSim
+from support.ros2_nav2 import Nav2
 
 TICK = 0.02
 
@@ -153,6 +154,7 @@ def run(
     frames=None,
     muted=(),
     clock_offset=0,
+    has_nav2=False,
     **options,
 ):
     robots = (Crazyflies if command_type == "full_state" else TurtleBots)(ids, starts, command_type, **options)
@@ -161,6 +163,8 @@ def run(
     goals = [node.create_publisher(PoseStamped, f"/{name}/goal_pose", 10) for name in ids]
     heard, least, ticks, began = [0] * len(ids), math.inf, 0, time.monotonic()
 
+    stacks = [Nav2(node, k, name, starts[k]) for k, name in enumerate(ids) if has_nav2]
+    path = []
     largest = [0.0]  # of any number in any command
     latest = 0.0  # s by which it has fallen behind the wall clock
 
@@ -184,13 +188,21 @@ def run(
         ticks, poses = ticks + 1, robots.poses()
         least = min([least, *pdist([position for position, _ in poses])])
         for robot, pose in enumerate(poses if ticks % every == 0 else ()):
+            sensed = frames[robot] if frames else "map", *pose
+            if stacks:
+                sensed = stacks[robot].step((*pose[0][:2], pose[1]), ticks * TICK, now())
             if robot not in muted:
-                publishers[robot].publish(filled(kind(), frames[robot] if frames else "map", *pose))
+                publishers[robot].publish(filled(kind(), *sensed))
+        path.append([position for position, _ in poses])
         if select.select([sys.stdin], [], [], 0)[0]:
             orders = json.loads(sys.stdin.readline())
             muted = orders.get("muted", muted)
             for robot, *goal in orders.get("goals", ()):
                 goals[robot].publish(filled(PoseStamped(), *goal))
+            for robot, goal in orders.get("navigate", ()):
+                stacks[robot].navigate(poses[robot][0], goal)
+            for robot, stack in enumerate(stacks if "unlocalised" in orders else ()):
+                stack.is_localising = robot not in orders["unlocalised"]
             for name, topic, publishes in orders.get("other_nodes", ()):
                 others.append(other := rclpy.create_node(name))
                 if publishes:
@@ -201,6 +213,9 @@ def run(
             account = {"positions": positions, "headings": headings, "least": least, "time": ticks * TICK}
             account |= {"commands": robots.commands, "largest": largest[0], "heard": heard, "late": latest}
             account["modes"] = robots.modes()
+            account["path"] = path[::2] if "path" in orders else None
+            account["navigated"] = [stack.has_arrived for stack in stacks]
+            account["jumps"] = [stack.amcl.largest_jump for stack in stacks]
             print(json.dumps(account), flush=True)
 
 

@@ -1,14 +1,17 @@
 """The commands of each kind of fleet, and the choice between them."""
 
 import math
+import time
 
 import numpy as np
 
 from swarmcbf.agents.plants.ros2.crazyswarm import DroneServices
-from swarmcbf.agents.plants.ros2.plant import Ros2Plant
+from swarmcbf.agents.plants.ros2.node import TWIST_TYPES
+from swarmcbf.agents.plants.ros2.plant import FIRST_NOTICE, Ros2Plant
 from swarmcbf.agents.plants.ros2.poses import Pose
+from swarmcbf.agents.plants.ros2.upstream import TwistStream
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import InputError, Notify
+from swarmcbf.scenarios.errors import InputError, Notify, name_some
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 from swarmcbf.scenarios.plugins.factories import models_named
 from swarmcbf.scenarios.schema import Ros2
@@ -30,6 +33,30 @@ def ros2_plant(swarm: Swarm, warn: Notify, is_onboard: bool = False) -> Ros2Plan
 
 
 class WheeledRobots(Ros2Plant):
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
+        super().__init__(swarm, settings, warn, is_onboard)
+        self._upstreams = {topic: TwistStream(topic, warn) for topic in self._topics.upstreams}
+        self._unheard = dict(self._upstreams)
+        self._steps = 0
+        self.twists = np.zeros((swarm.size, 2)) if self._upstreams else None
+
+    def sense(self) -> Floats:
+        self._look_for_upstreams()
+        rows, now = super().sense(), time.perf_counter()
+        if self._upstreams:
+            self.twists = np.array([stream.latest(now) for stream in self._upstreams.values()])
+        return rows
+
+    def _look_for_upstreams(self) -> None:
+        """They may start at any time."""
+        self._steps += 1
+        for topic in list(self._unheard):
+            kinds = self._node.published_types(topic)
+            if kind := next((kind for kind in TWIST_TYPES if kind in kinds), None):
+                self._node.subscribe_to_twists(topic, kind, self._unheard.pop(topic).add)
+        if self._unheard and self._steps == math.ceil(FIRST_NOTICE / self._swarm.scenario.dt):
+            self._warn(f"no node publishes twists on {name_some(self._unheard)}, so those robots stand until one does")
+
     def drive(self, twists: Floats, dt: float) -> None:
         for robot in self._commanded():
             self._send(robot, *twists[robot].tolist())

@@ -19,6 +19,9 @@ COMMAND_TYPES = {
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
     "full_state": "crazyflie_interfaces/msg/FullState",
 }
+TWIST_TYPES = COMMAND_TYPES["twist"], COMMAND_TYPES["twist_stamped"]
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+TRANSFORMS_KEPT = 50  # for each robot. The localiser's comes among those of its wheels and its odometry
 DELIVERY = 1.0  # s that the last commands may take
 
 
@@ -37,33 +40,58 @@ class Node:
         self._executor = _imported("rclpy.executors").SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
         self._publishers = [self._node.create_publisher(self.new_command, topic, 1) for topic in command_topics]
-        self._subscriptions = self._received = 0
+        self._most_waiting = self._received = 0
+
+    def published_types(self, topic: str) -> list[str]:
+        """Empty until a publisher has been discovered."""
+        return sorted({one.topic_type for one in self._node.get_publishers_info_by_topic(topic)})
 
     def pose_type(self, topic: str) -> str | None:
-        """None until a publisher has been discovered."""
-        found = sorted({one.topic_type for one in self._node.get_publishers_info_by_topic(topic)})
-        if found and not set(found) & set(POSE_TYPES):
+        if (found := self.published_types(topic)) and not set(found) & set(POSE_TYPES):
             raise InputError(f"ros2.state: {topic} carries {found[0]}, but only {', '.join(POSE_TYPES)} can be read")
         return next((name for name in POSE_TYPES if name in found), None)
 
     def subscribe(self, topic: str, kind: str, accept: Callable[[Pose], None], reliable: bool = False) -> None:
-        """Best effort suits a publisher of either reliability. Only the newest message is kept."""
+        self._listen(topic, kind, lambda message: accept(_pose_in(message)), 1, reliable)
+
+    def subscribe_to_twists(self, topic: str, kind: str, accept: Callable[[float, float, float], None]) -> None:
+        """`accept` is given the speed, the turn rate and the time."""
+
+        def receive(message: Any) -> None:
+            twist = getattr(message, "twist", message)
+            accept(twist.linear.x, twist.angular.z, time.perf_counter())
+
+        self._listen(topic, kind, receive, 1)
+
+    def subscribe_to_transforms(self, topic: str, takers: list[Callable[[str, Pose, float], None]]) -> None:
+        """Each is given the child frame, its pose in the parent frame, and the time."""
+
+        def receive(message: Any) -> None:
+            for one in message.transforms:
+                pose = _pose_of(one.header, one.transform.translation, one.transform.rotation)
+                for take in takers:
+                    take(one.child_frame_id.removeprefix("/"), pose, time.perf_counter())
+
+        self._listen(topic, TRANSFORMS, receive, TRANSFORMS_KEPT * len(takers))
+
+    def _listen(self, topic: str, kind: str, accept: Callable[[Any], None], depth: int, reliable: bool = False) -> None:
+        """Best effort suits a publisher of either reliability. Only the newest `depth` messages are kept."""
 
         def receive(message: Any) -> None:
             self._received += 1
-            accept(_pose_in(message))
+            accept(message)
 
         qos = _imported("rclpy.qos")
         reliability = qos.ReliabilityPolicy.RELIABLE if reliable else qos.ReliabilityPolicy.BEST_EFFORT
         self._node.create_subscription(
-            _message_class(kind), topic, receive, qos.QoSProfile(depth=1, reliability=reliability)
+            _message_class(kind), topic, receive, qos.QoSProfile(depth=depth, reliability=reliability)
         )
-        self._subscriptions += 1
+        self._most_waiting += depth
 
     def take_in(self) -> None:
         """All that has come, without waiting."""
         with uninterrupted():
-            for _ in range(2 * self._subscriptions):
+            for _ in range(2 * self._most_waiting):
                 before = self._received
                 self._executor.spin_once(timeout_sec=0)
                 if self._received == before:
@@ -135,7 +163,7 @@ def _imported(module: str) -> Any:
             "Source the workspace in which you built Crazyswarm2"
             if module.startswith("crazyflie")
             else "Source your ROS 2 (source /opt/ros/jazzy/setup.bash), and install swarmcbf with the same Python, "
-            "in a venv made with --system-site-packages. It needs Python 3.11 or newer, and so Jazzy or later"
+            "in a venv made with --system-site-packages"
         )
         raise InputError(f"--plant ros2 needs {module.partition('.')[0]}: {described(error)}. {cure}") from None
 
@@ -146,9 +174,11 @@ def _message_class(kind: str) -> Any:
 
 
 def _pose_in(message: Any) -> Pose:
-    header = message.header
     pose = getattr(message.pose, "pose", message.pose)
-    p, q = pose.position, pose.orientation
+    return _pose_of(message.header, pose.position, pose.orientation)
+
+
+def _pose_of(header: Any, p: Any, q: Any) -> Pose:
     sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
     heading = math.atan2(sine, cosine) if sine or cosine else math.nan
     return Pose(

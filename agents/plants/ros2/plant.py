@@ -3,12 +3,14 @@
 import contextlib
 import time
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from swarmcbf.agents.plants.base import BuiltInPlant
 from swarmcbf.agents.plants.connection import stopping
+from swarmcbf.agents.plants.ros2.localiser import NOT_LOCATED, Localiser, Located
 from swarmcbf.agents.plants.ros2.node import POSE_STAMPED, Node
 from swarmcbf.agents.plants.ros2.other_nodes import OtherNodes
 from swarmcbf.agents.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
@@ -42,7 +44,16 @@ class Ros2Plant(BuiltInPlant):
         self._stops_left = np.zeros(swarm.size, dtype=np.int64)
         self._node = Node(settings.command_type, self._topics.commands)
         self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
+        self._localisers = [
+            Localiser(name, topic, settings.map_frame, warn)
+            for name, topic in zip(swarm.ids, self._topics.transforms, strict=False)
+        ]
+        if self._localisers and not swarm.localisation_error:
+            warn("ros2.tf is set but errors.localisation is not, so a jump of the localiser may make a robot stray")
         try:
+            for topic in set(self._topics.transforms):
+                sharing = zip(self._localisers, self._topics.transforms, strict=True)
+                self._node.subscribe_to_transforms(topic, [one.add for one, its_topic in sharing if its_topic == topic])
             for robot, topic in enumerate(self._topics.goals):
                 for reliable in (True, False):  # a goal comes only once, so it is asked for reliably where it can be
                     self._node.subscribe(topic, POSE_STAMPED, partial(self._new_goals.__setitem__, robot), reliable)
@@ -57,7 +68,8 @@ class Ros2Plant(BuiltInPlant):
         for stream in self._streams:
             stream.take()  # it may have waited for long
         self._await_robots()
-        poses = {k: stream.unused for k, stream in enumerate(self._streams) if stream.unused and k not in self.absent}
+        unused = {k: stream.unused for k, stream in enumerate(self._streams) if stream.unused and k not in self.absent}
+        poses = {place: self._carried(place, pose)[0] or pose for place, pose in unused.items()}
         self._frame = SharedFrame(list(poses.values()), [self._topics.states[k] for k in poses], self._warn)
         self._first = {robot: pose for robot, pose in poses.items() if robot < self._swarm.size}
         if not self._is_onboard:  # there it may be restarting, and the witnesses know where it must stand
@@ -88,7 +100,13 @@ class Ros2Plant(BuiltInPlant):
         self._subscribe()
         self._node.take_in()
         silent = [topic for topic, stream in zip(self._topics.states, self._streams, strict=True) if not stream.unused]
+        unplaced = [
+            localiser.lacks(stream.unused, time.perf_counter())
+            for robot, (localiser, stream) in enumerate(zip(self._localisers, self._streams, strict=False))
+            if stream.unused and robot not in self.absent
+        ]
         missing = {"no pose has come on": silent, "no robot listens on": self._node.unheard_commands()}
+        missing["no transform has come on"] = list(filter(None, unplaced))
         excused = {topics[robot] for topics in (self._topics.states, self._topics.commands) for robot in self.absent}
         missing = {what: [topic for topic in topics if topic not in excused] for what, topics in missing.items()}
         return ", and ".join(f"{what} {name_some(topics, most=20)}" for what, topics in missing.items() if topics)
@@ -119,9 +137,13 @@ class Ros2Plant(BuiltInPlant):
         self._subscribe()  # an absent robot may be switched on late
         self._node.take_in()
         rows = np.full((self._swarm.size, 3), np.nan)
+        jumps, self.jumps = np.zeros(self._swarm.goals.shape), None
         for robot in range(self._swarm.size):
-            if pose := self._take(robot):
+            pose, jump = self._take(robot)
+            if pose:
                 rows[robot] = self._row_of(pose)
+                if jump:
+                    jumps[robot], self.jumps = jump[: len(jumps[robot])], jumps
                 if robot in self.absent:
                     self._first[robot] = pose
         return rows
@@ -130,19 +152,27 @@ class Ros2Plant(BuiltInPlant):
         first, axes = self._swarm.size, self._swarm.model.dimensions
         rows = np.full((len(self._streams) - first, 2 * axes), np.nan)
         for place, row in enumerate(rows, first):
-            if pose := self._take(place):
+            if pose := self._take(place)[0]:
                 row[:axes], row[axes:] = pose.position[:axes], self._streams[place].velocity()[:axes]
         return rows
 
-    def _take(self, place: int) -> Pose | None:
-        pose = self._streams[place].take()
-        return pose if pose and self._frame.holds(pose, self._topics.states[place]) else None
+    def _take(self, place: int) -> Located:
+        pose, jump = self._carried(place, taken) if (taken := self._streams[place].take()) else NOT_LOCATED
+        return (pose, jump) if pose and self._frame.holds(pose, self._topics.states[place]) else NOT_LOCATED
+
+    def _carried(self, place: int, pose: Pose) -> Located:
+        """Movers have no localiser."""
+        if place >= len(self._localisers):
+            return pose, None
+        return self._localisers[place].carried(pose, time.perf_counter())
 
     def goals(self) -> Floats | None:
         if not self._new_goals:
             return None
         rows = np.full((self._swarm.size, 3), np.nan)
         for robot, pose in self._new_goals.items():
+            if self._localisers and self._localisers[robot].is_map(pose.frame):
+                pose = replace(pose, frame=self._frame.name)
             if not pose.is_sane:
                 self._warn(f"a goal on {self._topics.goals[robot]} is ignored: it is not finite, or absurdly far")
             elif self._frame.holds(pose, self._topics.goals[robot]):

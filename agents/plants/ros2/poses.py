@@ -93,7 +93,7 @@ class SharedFrame:
             raise InputError(
                 "the poses are not in one shared frame: "
                 + name_some(f"{topic} is in {frame!r}" for frame, topic in examples.items())
-                + ". Use motion capture, or localise all robots in one map"
+                + ". Use motion capture, or localise all robots in one map and set ros2.tf"
             )
         self.name = poses[0].frame
         self._warn = warn
@@ -125,7 +125,7 @@ def check_starts(swarm: Swarm, poses: list[Pose]) -> None:
         )
         raise InputError(
             f"robots are not at the scenario's starts: {name_some(found)}. Move them, or change the starts. "
-            "Wheel odometry alone will not do, because it begins at each robot's own origin"
+            "Wheel odometry alone will not do, because it begins at each robot's own origin; set ros2.tf"
         )
 
 

@@ -16,6 +16,8 @@ class Topics:
     states: list[str]  # of the robots, and then of the movers
     commands: list[str]
     goals: list[str]
+    upstreams: list[str]  # in the place of goals
+    transforms: list[str]  # robots may share one
 
     @staticmethod
     def of(swarm: Swarm, settings: Ros2) -> "Topics":
@@ -23,9 +25,12 @@ class Topics:
         topics = Topics(
             _filled("state", settings.state, (*swarm.ids, *movers)),
             _filled("command", settings.command, swarm.ids),
-            _filled("goal", settings.goal, swarm.ids),
+            _filled("goal", settings.goal, () if settings.upstream else swarm.ids),
+            _filled("upstream", settings.upstream, swarm.ids if settings.upstream else ()),
+            _filled("tf", settings.tf, swarm.ids if settings.tf else ()),
         )
-        topic, uses = Counter([*topics.states, *topics.commands, *topics.goals]).most_common(1)[0]
+        used = *topics.states, *topics.commands, *topics.goals, *topics.upstreams, *set(topics.transforms)
+        topic, uses = Counter(used).most_common(1)[0]
         if uses > 1:
             raise InputError(
                 f"ros2: {topic} would be used {uses} times; each key needs its own topic, with {{id}} in it"
