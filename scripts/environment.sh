@@ -1,6 +1,7 @@
 # Sourced by scripts/swarm and scripts/check: keeps .venv in step with the checkout.
+# If other_python is set, that one gets a venv of its own.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv=$root/.venv
+venv=$root/.venv${other_python:+/other}
 case $OSTYPE in
     msys* | cygwin*) bin=$venv/Scripts ;;
     *) bin=$venv/bin ;;
@@ -8,13 +9,13 @@ esac
 
 find_python() {
     local name
-    for name in python3 python3.14 python3.13 python3.12 python3.11 python; do
-        if "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    for name in "${other_python:-python3}" python3.14 python3.13 python3.12 python3.11 python3.10 python; do
+        if "$name" -c 'import sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null; then
             echo "$name"
             return
         fi
     done
-    echo "swarmcbf needs Python 3.11 or newer on the PATH." >&2
+    echo "swarmcbf needs Python 3.10 or newer on the PATH." >&2
     return 1
 }
 

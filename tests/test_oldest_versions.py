@@ -4,18 +4,20 @@ import json
 import shutil
 import subprocess
 import sys
-import tomllib
 
 import pytest
+import tomli
 
+from support.pixels import save_map, two_rooms
 from support.scenes import ROOT
 
 
 @pytest.mark.extended
+@pytest.mark.oldest
 @pytest.mark.timeout(900)
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest versions have wheels for the oldest Python only")
 def test_the_main_job_on_the_oldest_versions(tmp_path):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    project = tomli.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
     assert all("==" in pin for pin in pins)
     generated = shutil.ignore_patterns(".*", "build", "runs", "*.so", "*.egg-info", "__pycache__")
@@ -38,5 +40,7 @@ def test_the_main_job_on_the_oldest_versions(tmp_path):
     for scene in ("door", "paper-groups", ROOT / "tests/data/input/yaml_leading_zero_read_as_octal.yaml"):
         assert swarmcbf("run", scene, *inline, "--set", "control.method=admm").startswith("OK")
     assert swarmcbf("run", "three.toml", *inline, "--set", "control.method=central", "--set", "dt=0.1").startswith("OK")
+    (tmp_path / "map.toml").write_text(swarmcbf("new", "--from", save_map(two_rooms(), tmp_path), "--robots", 3))
+    assert swarmcbf("run", "map.toml", *inline).startswith("OK")
     assert "Theorem 4" in swarmcbf("verify", "paper-verify", "--samples", 500, "--validate", "--workers", 2)
     assert "Wrote" in swarmcbf("keys", "three.toml")

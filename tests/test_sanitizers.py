@@ -5,10 +5,10 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import tomllib
 from pathlib import Path
 
 import pytest
+import tomli
 
 import swarmcbf
 from support.scenes import ROOT
@@ -25,7 +25,7 @@ compiled.sightings(np.lib.stride_tricks.as_strided(np.zeros(3999), (2000, 2), (1
 @pytest.mark.timeout(900)
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="it needs Linux and gcc")
 def test_the_kernel_under_sanitizers(tmp_path):
-    (module,) = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["ext-modules"]
+    (module,) = tomli.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["ext-modules"]
     shutil.copytree(Path(swarmcbf.__file__).parent, "swarmcbf", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
     checks = "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
     build = "gcc", "-shared", "-fPIC", f"-I{sysconfig.get_path('include')}", *module["extra-compile-args"], *checks

@@ -5,7 +5,7 @@ States have the shape (copies, robots, state). A copy is one sample in verificat
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.swarm import Swarm
+
+Kind = TypeVar("Kind", bound="Constraints")
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Constraints(ABC):
     def __len__(self) -> int:
         return len(self.members)
 
-    def only(self, chosen: Bools) -> Self:
+    def only(self: Kind, chosen: Bools) -> Kind:
         return replace(self, members=self.members[chosen])
 
     def _numbers(self, states: Floats) -> Ints:

@@ -16,6 +16,7 @@ Shape = Any  # a shapely geometry
 
 MOST_POINTS = 300_000
 PIECE = 4  # edges of a map's outline that make one shape
+MAPS_MITRE = 1.05  # a longer one would close doors with ragged posts
 FRAME = 0.01  # of a map's size: how much of what is blocked around it is drawn
 _KEYS = {"circle": {"centre", "radius"}, "box": {"centre", "size"}, "polygon": {"points"}, "wall": {"points"}}
 
@@ -158,8 +159,8 @@ class Room:
         return rings
 
 
-def _style(sharp: bool) -> dict[str, Any]:
-    return {"join_style": "mitre", "cap_style": "square", "mitre_limit": 2} if sharp else {"quad_segs": 4}
+def _style(sharp: bool, longest_mitre: float = 2) -> dict[str, Any]:
+    return {"join_style": "mitre", "cap_style": "square", "mitre_limit": longest_mitre} if sharp else {"quad_segs": 4}
 
 
 def _lines(polylines: list[Floats]) -> Shape:
@@ -176,7 +177,8 @@ def room_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: 
 
 @lru_cache(maxsize=16)
 def _grown(room: Room, by: float, sharp: bool) -> Shape:
-    each = np.concatenate([room.listed_grown(by, sharp), shapely.buffer(room.map_walls, by, **_style(sharp))])
+    walls = shapely.buffer(room.map_walls, by, **_style(sharp, MAPS_MITRE))
+    each = np.concatenate([room.listed_grown(by, sharp), walls])
     blocked = shapely.simplify(shapely.union_all(each), 1e-9)
     shapely.prepare(blocked)
     return blocked

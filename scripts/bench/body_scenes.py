@@ -1,8 +1,7 @@
 """Seeded scenes of wheeled robots, drones and movers."""
 
-import tomllib
-
 import numpy as np
+import tomli
 from scenes import Tables
 from traffic_scenes import jittered
 
@@ -28,7 +27,7 @@ def with_headings(tables: Tables, seed: int, at_goals: bool = False) -> Tables:
 
 def wheeled_swap(robots: int, wheels: str, seed: int) -> Tables:
     """Antipodal, from random headings. Odd seeds have goal headings too."""
-    tables = tomllib.loads(generate("circle", robots, Body(radius=WHEELS[wheels]["radius"]), None, None, 0))
+    tables = tomli.loads(generate("circle", robots, Body(radius=WHEELS[wheels]["radius"]), None, None, 0))
     return with_headings(tables | SETTINGS | {"defaults": WHEELS[wheels]}, seed, at_goals=seed % 2 == 1)
 
 

@@ -1,9 +1,10 @@
 """The scenes that the benchmarks run."""
 
 import math
-import tomllib
 from collections.abc import Sequence
 from typing import Any
+
+import tomli
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.choice import prepare_engine
@@ -22,18 +23,18 @@ Tables = dict[str, Any]
 
 
 def swap(robots: int, mixed: bool, size: float | None = None) -> Tables:
-    tables = tomllib.loads(generate("circle", robots, Body(), size, None, 0))
+    tables = tomli.loads(generate("circle", robots, Body(), size, None, 0))
     for robot in tables["robots"][robots // 2 :] if mixed else []:
         robot["max_accel"] = 10.0
     return tables | {"duration": 120}
 
 
 def forty(seed: int) -> Tables:
-    return tomllib.loads(generate("random", 40, Body(), 10, 1, seed))
+    return tomli.loads(generate("random", 40, Body(), 10, 1, seed))
 
 
 def crowd(seed: int, robots: int = 1024, side: float = 8.0) -> Tables:
-    placed = tomllib.loads(generate("random", robots, Body(radius=0.05), side, 0.2, seed))["robots"]
+    placed = tomli.loads(generate("random", robots, Body(radius=0.05), side, 0.2, seed))["robots"]
     return read_tables("crowd") | {"robots": placed}
 
 

@@ -1,9 +1,9 @@
 """The traffic scenes of tests/data/traffic, their seeded variants, and warehouses of any size."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
+import tomli
 from scenes import Tables
 
 from swarmcbf.scenarios.arrays import Floats
@@ -18,7 +18,7 @@ CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 
 def scene(name: str) -> Tables:
-    return tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    return tomli.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def jittered(name: str, seed: int) -> Tables:

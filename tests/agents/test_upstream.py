@@ -95,7 +95,7 @@ def test_the_guard_alone_keeps_ramming_upstreams_apart_and_none_goes_faster_than
 
 def test_it_makes_way_for_nobody_by_backing_up_or_speeding():
     lab = behind(
-        [joystick(0.17), joystick(0.03), joystick(0, 0.3)], [[-1, 0, 0], [0, 0, 0], [-0.4, -0.4, 0]], duration=20
+        [joystick(0.17), joystick(0.03), joystick(0, 0.3)], [[-1, 0, 0], [0, 0, 0], [-0.4, -0.4, 0]], duration=26
     )
     speeds = np.array(lab.commanded)[:, :, 0]
     assert (speeds.min(axis=0) > -0.02).all() and (speeds.max(axis=0) < np.array([0.17, 0.03, 0]) + 0.02).all()

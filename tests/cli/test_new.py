@@ -1,6 +1,5 @@
-import tomllib
-
 import pytest
+import tomli
 from scipy.spatial.distance import pdist
 
 from support.commands import swarmcbf
@@ -15,7 +14,7 @@ from swarmcbf.scenarios.schema import Body
 def test_generated_robots_never_overlap(kind, robots, size):
     if kind == "circle" and robots > 100:
         size = None
-    scenario = build_scenario(tomllib.loads(generate(kind, robots, Body(), size, None, 3)))
+    scenario = build_scenario(tomli.loads(generate(kind, robots, Body(), size, None, 3)))
     assert len(scenario.robots) == robots
     for points in ([robot.start for robot in scenario.robots], [robot.goal for robot in scenario.robots]):
         assert pdist(points).min(initial=9) >= (1.0 if kind == "random" else 0.7)
@@ -26,8 +25,8 @@ def test_the_seed_decides_and_the_options_reach_the_file():
     options = ("new", "random", "--robots", 5, "--radius", 0.1, "--max-accel", 3, "--area", 4, "--seed")
     first, again, other = (swarmcbf(*options, seed).stdout for seed in (1, 1, 2))
     assert first == again and first.startswith("# 5 robots")
-    assert tomllib.loads(first)["robots"] != tomllib.loads(other)["robots"]
-    assert tomllib.loads(first)["defaults"] == {"radius": 0.1, "max_accel": 3, "max_speed": 2}
+    assert tomli.loads(first)["robots"] != tomli.loads(other)["robots"]
+    assert tomli.loads(first)["defaults"] == {"radius": 0.1, "max_accel": 3, "max_speed": 2}
 
 
 def test_built_ins_are_listed_and_printed():

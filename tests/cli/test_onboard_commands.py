@@ -3,11 +3,11 @@
 import json
 import signal
 import time
-import tomllib
 from pathlib import Path
 
 import psutil
 import pytest
+import tomli
 import tomli_w
 import zmq
 from playwright.sync_api import expect
@@ -136,7 +136,7 @@ def test_a_second_process_and_another_scenario_are_refused(tmp_path):
 def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
     make_keys(tmp_path / "other", ["3"])
     with OnboardLan(ROW, tmp_path, "0", keys=True) as lan, zmq.Context() as context:
-        witness, checksum = lan.robot(0, "--forever"), membership_of(tomllib.loads(lan.path.read_text())).checksum
+        witness, checksum = lan.robot(0, "--forever"), membership_of(tomli.loads(lan.path.read_text())).checksum
         witness.await_words("may move")
 
         def send(keys, sender, message):
@@ -166,7 +166,7 @@ def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
 
 def test_bad_starts_are_refused_with_the_cause(tmp_path):
     lan = OnboardLan(SWAP, tmp_path, "012", keys=True)
-    old = tomllib.loads((key := tmp_path / "keys/robot-0.key").read_text())
+    old = tomli.loads((key := tmp_path / "keys/robot-0.key").read_text())
     key.write_text(tomli_w.dumps({name: value for name, value in old.items() if name != "robots"}))
     robot = "robot", lan.path, "--id", 0
     refusals = {

@@ -2,10 +2,10 @@
 
 import re
 import stat
-import tomllib
 
 import msgpack
 import pytest
+import tomli
 import zmq
 
 from support.commands import swarmcbf
@@ -100,7 +100,7 @@ def test_keys_are_private_and_never_replaced(tmp_path):
     swarmcbf("keys", "paper-swap")
     files = {path.name: path.read_text() for path in (tmp_path / "keys").iterdir()}
     assert len(files) == 11 and {stat.S_IMODE(path.stat().st_mode) for path in (tmp_path / "keys").iterdir()} == {0o600}
-    assert tomllib.loads(files["robot-3.key"])["secret"] not in files["coordinator.key"]
+    assert tomli.loads(files["robot-3.key"])["secret"] not in files["coordinator.key"]
     assert "already exists" in swarmcbf("keys", "paper-swap", status=2).stderr
     assert files == {path.name: path.read_text() for path in (tmp_path / "keys").iterdir()}
 

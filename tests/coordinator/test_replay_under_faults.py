@@ -1,9 +1,8 @@
 """A trace is made by one block and replayed robot by robot, so this finds whatever depends on the block."""
 
-import tomllib
-
 import numpy as np
 import pytest
+import tomli
 
 from support.commands import swarmcbf
 from support.ramming import MODELS
@@ -55,7 +54,7 @@ def test_every_method_and_model_replays_under_every_fault(method, model, dimensi
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.sampled
 def test_a_robot_whose_links_all_fall_silent(seed, tmp_path):
-    tables = tomllib.loads((DATA / "input/lossy_admm_replay_differs.toml").read_text())
+    tables = tomli.loads((DATA / "input/lossy_admm_replay_differs.toml").read_text())
     result = replay(
         Trace(
             record(tables | {"seed": seed, "duration": 4, "control": tables["control"] | {"unstick": False}}, tmp_path)

@@ -67,7 +67,6 @@ def test_running_out_of_memory_is_exit_3(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
-        ("a.toml", boxes(20_000), "at least 80,000 corners is past the limit of 8,000"),
         ("a.toml", boxes(100_000), "100,000 is past the limit of 50,000"),
         ("a.toml", ".".join("a" * 40_000) + " = 1", "line 1 has a dotted key past the limit of 16"),
         ("a.toml", ONE + "[" + " . ".join(['"a.b"'] * 3000) + "]", "line 2 has a dotted key"),

@@ -1,9 +1,8 @@
 """The same scene from millimetres to kilometres, and far from the origin."""
 
-import tomllib
-
 import numpy as np
 import pytest
+import tomli
 
 import swarmcbf
 from support.commands import document
@@ -37,7 +36,7 @@ def through_a_door(scale, origin=(0, 0), method="admm"):
 @pytest.mark.parametrize("scale", [1e-3, 1e-2, 1, 1e3])
 def test_a_generated_swap_really_swaps(scale, method):
     body = Body(radius=0.3 * scale, max_accel=scale, max_speed=2 * scale)
-    tables = tomllib.loads(generate("circle", 4, body, None, None, 0)) | {"dt": 0.05, "control": {"method": method}}
+    tables = tomli.loads(generate("circle", 4, body, None, None, 0)) | {"dt": 0.05, "control": {"method": method}}
     run = swarmcbf.run(swarmcbf.build_scenario(tables))
     assert run.summary.success and 4 < run.summary.time < 15
     assert np.abs(run.states[-1, :, :2] + run.states[0, :, :2]).max() <= 0.1 * scale

@@ -6,15 +6,17 @@ import platform
 import re
 import signal
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli
+import tomli_w
 
 from support import ros2
 from support.commands import document, swarmcbf, until
 from support.manual import examples, save_files_of
+from support.pixels import Pixels
 from support.scenes import ROOT
 from support.wall_clock import WallClock
 
@@ -42,14 +44,14 @@ def lab(tmp_path):
 
 def fleet_of(name):
     """The fleet's settings, and the goals."""
-    tables = tomllib.loads(Path(name).read_text())
+    tables = tomli.loads(Path(name).read_text())
     ids, starts, goals = ([robot[key] for robot in tables["robots"]] for key in ("id", "start", "goal"))
     return {"ids": ids, "starts": starts, "command_type": tables["ros2"]["command_type"]}, np.array(goals, dtype=float)
 
 
-def command_in(page):
-    (code,) = [code for language, _, code in examples(ROOT / "docs" / page) if language == "sh ros2"]
-    return "bash", "-c", code
+def command_in(page, number=0, robot="tb1"):
+    codes = [code for language, _, code in examples(ROOT / "docs" / page) if language == "sh ros2"]
+    return "bash", "-c", codes[number].replace("--id tb1", f"--id {robot}")
 
 
 def all_at(goals, within=0.12):
@@ -271,3 +273,76 @@ def test_four_turtlebots_on_board_with_no_coordinator(lab):
     assert document("replay", "runs/robots")["identical"]
     assert (summary["arrived"], summary["collisions"]) == (4, 0)  # one that starts late is not judged until then
     clock.require(not summary["strayed"] and all(robot.returncode == 0 for robot in robots))
+
+
+def test_four_localised_turtlebots_on_board_take_turns_at_a_door(lab):
+    settings, goals = fleet_of("building.toml")
+    fleet, clock = lab.fleet(**settings, has_nav2=True), WallClock()
+    coordinator = lab.start(*command_in("walkthrough.md", 2))
+    robots = [lab.start(*command_in("walkthrough.md", 1, name)) for name in settings["ids"]]
+    said = [process.communicate() for process in (*robots, coordinator)]
+    account, summary = fleet.ask(path=True), document("report", "runs/robots")["summary"]
+    gap = Pixels("floor.yaml").least_gap(np.array(account["path"]), 0.11)
+    print(f"least distance {account['least']:.3f} m, {gap:.3f} m from walls, in {summary['time']} s")
+    print(f"jumps {account['jumps']}; {summary['tracking']}; strayed {summary['strayed']}")
+    assert all_at(goals, 0.2)(account) and account["least"] > 2 * 0.11 and gap > 0, said
+    assert min(account["jumps"]) > 0.07 and document("replay", "runs/robots")["identical"]
+    clock.require(not summary["strayed"] and all(robot.returncode == 0 for robot in robots))
+
+
+def test_a_localiser_that_is_missing_is_named_and_one_that_falls_silent_stops_its_robot(lab):
+    fleet = lab.fleet(**fleet_of("building.toml")[0], has_nav2=True)
+    fleet.ask(unlocalised=[1])
+    command = "swarmcbf", "run", "building.toml", "--plant", "ros2", *QUIET
+    said = lab.start(*command, "--set", "ros2.wait=4").communicate()[1]
+    assert "no transform has come on /tb2/tf, from 'map' to 'tb2/odom'" in said, said
+
+    fleet.ask(unlocalised=[])
+    run = lab.start(*command)
+    fleet.await_account(lambda account: max(speed for speed, _ in account["commands"]) > 0.15, run)
+    fleet.ask(unlocalised=[0, 1, 2, 3])
+    for_seconds(fleet, 3, run)
+    assert np.abs(fleet.ask()["commands"]).max() < 0.03
+    fleet.ask(unlocalised=[])
+    fleet.await_account(lambda account: max(speed for speed, _ in account["commands"]) > 0.15, run)
+    run.send_signal(signal.SIGINT)
+    said = run.communicate()[1]
+    assert (
+        "robot tb1 is not localised" in said
+        and "robot tb1 has strayed" in said
+        and document("replay", "out")["identical"]
+    )
+
+
+@pytest.mark.parametrize("is_onboard", [True, False])
+def test_two_behind_nav2_pass_each_other_and_stop_when_it_does(lab, is_onboard):
+    tables = tomli.loads(Path("building.toml").read_text())
+    starts = [[-1.5, -1.3, np.pi / 2], [-1.5, 0.8, -np.pi / 2]]
+    tables["robots"] = [{"id": name, "start": start} for name, start in zip(("tb1", "tb2"), starts, strict=True)]
+    tables["onboard"]["witnesses"].pop("tb3")
+    Path("building.toml").write_text(tomli_w.dumps(tables))
+    fleet, clock = (
+        lab.fleet(ids=["tb1", "tb2"], starts=starts, command_type="twist_stamped", has_nav2=True),
+        WallClock(),
+    )
+    commands = [command_in("walkthrough.md", 3, name) for name in ("tb1", "tb2")]
+    if not is_onboard:
+        commands = [(*commands[0][:2], commands[0][2].replace("robot", "run").replace("--id tb1", "--out runs/robots"))]
+    runs = [lab.start(*command) for command in commands]
+    fleet.await_account(lambda account: min(account["heard"]) > 80, runs[0])
+    assert np.abs(np.array(fleet.ask()["positions"])[:, :2] - np.array(starts)[:, :2]).max() < 0.01
+
+    fleet.ask(navigate=[[0, starts[1]], [1, starts[0]]])
+    fleet.await_account(lambda account: all(account["navigated"]), runs[0])
+    fleet.ask(navigate=[[0, starts[0]], [1, starts[1]]])
+    fleet.await_account(lambda account: account["commands"][0][0] > 0.15, runs[0])
+    fleet.ask(navigate=[[0, None], [1, None]])
+    for_seconds(fleet, 1.5, runs[0])
+    assert fleet.ask()["commands"] == [[0, 0]] * 2
+
+    for run in runs:
+        run.send_signal(signal.SIGINT)
+    said, account = [run.communicate() for run in runs], fleet.ask()
+    print(f"least distance {account['least']:.3f} m; {said}")
+    assert account["least"] > 2 * 0.11 and document("replay", "runs/robots")["identical"]
+    clock.require(all(run.returncode == 0 for run in runs))

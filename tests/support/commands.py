@@ -8,7 +8,7 @@ import time
 
 import psutil
 
-COMMAND = [sys.executable, "-P", "-m", "swarmcbf"]
+COMMAND = [sys.executable, *["-P"] * (sys.version_info >= (3, 11)), "-m", "swarmcbf"]
 
 
 def swarmcbf(*arguments, status=0, prefix=(), **options):

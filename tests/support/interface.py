@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import inspect
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -99,9 +100,19 @@ def _fields(kind):
     return _fields(kind.item_type) if hasattr(kind, "item_type") else {}
 
 
+@contextlib.contextmanager
+def _working_in(folder):
+    before = Path.cwd()
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(before)
+
+
 def outputs():
     """What the commands print and write, as keys, columns and file names."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, _working_in(folder):
         Path("scene.toml").write_text(SCENE)
         jobs = {
             "run": "run scene.toml --engine inline --out run",
@@ -125,7 +136,7 @@ def outputs():
 
 
 def _command(words):
-    command = [sys.executable, "-P", "-m", "swarmcbf", *words.split()]
+    command = [sys.executable, "-m", "swarmcbf", *words.split()]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 

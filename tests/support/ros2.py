@@ -53,7 +53,7 @@ def install(folder):
     _build_messages(folder)
     (SITE / "zz_swarmcbf.pth").write_text(f"import site; site.addsitedir({sysconfig.get_path('purelib')!r})\n")
     script = VENV / "bin/swarmcbf"
-    script.write_text(f'#!/bin/sh\nexec "{VENV}/bin/python" -P -m swarmcbf "$@"\n')
+    script.write_text(f'#!/bin/sh\nexec "{VENV}/bin/python" -m swarmcbf "$@"\n')
     script.chmod(0o755)
     stamp.write_text(wanted)
 

@@ -27,7 +27,7 @@ class Nav2:
         self._prefix = f"{name}/" * (number % 2)
         self._kind = TwistStamped if number % 2 else Twist
         self._transforms = node.create_publisher(TFMessage, f"/{name}/tf", 100)
-        self._twists = node.create_publisher(self._kind, f"/{name}/cmd_vel_smoothed", 10)
+        self._twists = node.create_publisher(self._kind, f"/{name}/cmd_vel_wanted", 10)
         self._navigator = None
         self._next_scan = self._next_twist = 0.0
         self.is_localising = True

@@ -1,10 +1,10 @@
 """Short ways to build and run scenarios."""
 
 import json
-import tomllib
 from pathlib import Path
 
 import numpy as np
+import tomli
 import tomli_w
 
 from swarmcbf.agents.plants.connection import PlantConnection
@@ -37,14 +37,14 @@ def swarm_of(tables):
 
 
 def circle(robots, mixed=False, size=None, **control):
-    tables = tomllib.loads(generate("circle", robots, Body(), size, None, 0))
+    tables = tomli.loads(generate("circle", robots, Body(), size, None, 0))
     for robot in tables["robots"][robots // 2 :] if mixed else []:
         robot["max_accel"] = 10.0
     return tables | {"control": control}
 
 
 def scattered(robots, seed, size=None, **control):
-    return tomllib.loads(generate("random", robots, Body(), size, None, seed)) | {"control": control}
+    return tomli.loads(generate("random", robots, Body(), size, None, seed)) | {"control": control}
 
 
 def chained(**control):

@@ -162,8 +162,7 @@ def _imported(module: str) -> Any:
         cure = (
             "Source the workspace in which you built Crazyswarm2"
             if module.startswith("crazyflie")
-            else "Source your ROS 2 (source /opt/ros/jazzy/setup.bash), and install swarmcbf with the same Python, "
-            "in a venv made with --system-site-packages"
+            else "Source your ROS 2 (source /opt/ros/jazzy/setup.bash), and install swarmcbf in a venv of its Python"
         )
         raise InputError(f"--plant ros2 needs {module.partition('.')[0]}: {described(error)}. {cure}") from None
 
