@@ -89,12 +89,14 @@ class Node:
         self._most_waiting += depth
 
     def take_in(self) -> None:
-        """All that has come, without waiting."""
+        """All that has come, without waiting. After a message from each topic, rclpy spins once for nothing."""
+        idle_spins = 0
         with uninterrupted():
-            for _ in range(2 * self._most_waiting):
+            for _ in range(4 * self._most_waiting):
                 before = self._received
                 self._executor.spin_once(timeout_sec=0)
-                if self._received == before:
+                idle_spins = (idle_spins + 1) * (self._received == before)
+                if idle_spins == 2:
                     return
 
     def unheard_commands(self) -> list[str]:
