@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -118,11 +119,19 @@ def cross(x: Floats, y: Floats) -> Floats:
     return x[..., 0] * y[..., 1] - x[..., 1] * y[..., 0]
 
 
-def convex_corners(blocked: Shape) -> tuple[Floats, Floats, Floats]:
-    """The corners that jut into free space, and the directions to their neighbours on the outline."""
+class ConvexCorners(NamedTuple):
+    """Those that jut into free space."""
+
+    points: Floats
+    before: Floats  # the directions to their neighbours on the outline
+    after: Floats
+    outlines: Ints  # the number of each one's ring
+
+
+def convex_corners(blocked: Shape) -> ConvexCorners:
     found = []
     for points in (ring[:-1] for ring in rings_of(blocked)):
         before, after = (unit(np.roll(points, shift, axis=0) - points) for shift in (1, -1))
         found.append(np.stack([points, before, after])[:, cross(after, before) > 1e-9])
     corners, before, after = np.concatenate(found, axis=1)
-    return corners, before, after
+    return ConvexCorners(corners, before, after, np.arange(len(found)).repeat([ring.shape[1] for ring in found]))

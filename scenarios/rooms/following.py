@@ -9,6 +9,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
 from swarmcbf.scenarios.rooms.route import BODY, FIRST_REACH, GROWTH, NO_PATH, TARGET, Route
+from swarmcbf.scenarios.rooms.sight_lines import SightLines
 
 UNDECIDED = -2
 IN_VIEW = 0.98  # of the planned clearance
@@ -33,9 +34,13 @@ class PlanarViews:
         """Routes keep the `clearances` between the robots' centres and the obstacles."""
         grown = cache(room.grown)
         self._tight = np.array([grown(IN_VIEW * clearance) for clearance in clearances.tolist()])
+        sight_lines = cache(lambda clearance: SightLines(grown(IN_VIEW * clearance)))
+        self._sight_lines = list(map(sight_lines, clearances.tolist())) if room.cells else []
         self._loose = np.array([grown(BODY * radius) for radius in radii.tolist()])
 
     def with_clearance(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools:
+        if self._sight_lines and isinstance(places, int):
+            return self._sight_lines[places].are_clear(starts, ends)
         return can_see(self._tight[places], starts, ends)
 
     def at_all(self, places: Ints | int, starts: Floats, ends: Floats) -> Bools:

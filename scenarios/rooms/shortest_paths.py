@@ -34,9 +34,9 @@ class VisibilityGraph(CornerGraph):
 
     def _find_corners(self) -> Corners:
         room = self._room
-        corners, before, after = convex_corners(room.grown(self._clearance, self.is_sharp))
-        inside = room.is_on_the_floor(corners)
-        corners, before, after = corners[inside], before[inside], after[inside]
+        every = convex_corners(room.grown(self._clearance, self.is_sharp))
+        inside = room.is_on_the_floor(every.points)
+        corners, before, after = every.points[inside], every.before[inside], every.after[inside]
         outward = -self._radius * unit(before + after)
         roomy = room.is_free(corners + outward, np.full(len(corners), self._clearance))
         is_small = len(corners) <= self._all_pairs_up_to
@@ -49,6 +49,7 @@ class VisibilityGraph(CornerGraph):
             found.append(self._clear(corners, pairs))
         if not is_small:
             found.append(self._clear(corners, _delaunay_pairs(corners, SHAKE * self._clearance)))
+            found.append(self._clear(corners, _pairs_along_walls(every.outlines[inside])))
             found += self._bridges(corners, np.concatenate(found))
         return Corners.joined(corners, outward * roomy[:, None], np.concatenate(found))
 
@@ -56,7 +57,7 @@ class VisibilityGraph(CornerGraph):
         return pairs[self._sight.are_clear(corners[pairs[:, 0]], corners[pairs[:, 1]])]
 
     def _bridges(self, corners: Floats, edges: Ints) -> Iterator[Ints]:
-        """Where one stretch of floor has corners that the edges leave apart, all pairs between those are tried."""
+        """Corners on one stretch of floor that the edges leave apart are tried against all others, until they join."""
         part = connected_components(sparse.coo_matrix((np.ones(len(edges)), edges.T), (len(corners),) * 2), False)[1]
         blocked = self._room.grown(GRAZING * self._clearance, self.is_sharp)
         floors = shapely.get_parts(shapely.difference(shapely.buffer(shapely.envelope(blocked), self._radius), blocked))
@@ -64,8 +65,12 @@ class VisibilityGraph(CornerGraph):
         for own in np.split(corner, np.flatnonzero(np.diff(floor)) + 1):
             largest = count_by(part[own], part.max() + 1).argmax()
             for one in own[part[own] != largest].tolist():
-                others = own[part[own] != part[one]]
-                yield self._clear(corners, np.sort(np.column_stack([np.full_like(others, one), others]), axis=1))
+                if part[one] != largest:
+                    others = own[part[own] != part[one]]
+                    pairs = self._clear(corners, np.column_stack([np.full_like(others, one), others]))
+                    joined = np.append(part[pairs[:, 1]], part[one])
+                    part[np.isin(part, joined)] = largest if largest in joined else part[one]
+                    yield pairs
 
     def _way_out(self, points: Floats) -> tuple[Floats, Bools]:
         """A start or a goal may lie within the margin, as long as a straight line leads out of it."""
@@ -106,6 +111,14 @@ def _near_pairs(corners: Floats) -> Iterator[Ints]:
         distance = norm(corners[near] - corners[some, None])
         row, column = np.nonzero((distance > 0) & (distance < (1 - 1e-9) * distance.max(axis=1, keepdims=True)))
         yield np.sort(np.column_stack([some[row], near[row, column]]), axis=1)
+
+
+def _pairs_along_walls(outlines: Ints) -> Ints:
+    """Each corner with the next on its outline. They span a long, smooth corridor."""
+    first, following = np.flatnonzero(np.diff(outlines, prepend=-1)), np.arange(len(outlines)) + 1
+    following[first - 1] = np.roll(first, 1)
+    moves = np.flatnonzero(following != np.arange(len(outlines)))
+    return np.column_stack([moves, following[moves]])
 
 
 def _delaunay_pairs(corners: Floats, shake: float) -> Ints:

@@ -37,7 +37,7 @@ def arrival(job: tuple[Path, int]) -> list[str]:
         f"{summary.time:.0f}",
         f"{summary.collisions}",
         f"{gap:.3f}",
-        f"{summary.step_time_ms.most / 1000:.2f}",
+        f"{(summary.step_time_ms.most or 0) / 1000:.2f}",
         f"{time.process_time() - began:.0f}",
     ]
 

@@ -61,7 +61,8 @@ def test_a_robot_that_is_carried_about_is_guided_as_by_a_whole_route(seed):
 def test_nearby_corners_alone_lead_everywhere_and_nearly_as_directly(seed, nearest, is_sharp, detour, monkeypatch):
     monkeypatch.setattr(shortest_paths, "NEAREST", nearest)
     if nearest == 2:  # so that only the search for what is left apart can join them
-        monkeypatch.setattr(shortest_paths, "_delaunay_pairs", lambda *_: np.empty((0, 2), dtype=np.int64))
+        for name in ("_delaunay_pairs", "_pairs_along_walls"):
+            monkeypatch.setattr(shortest_paths, name, lambda *_: np.empty((0, 2), dtype=np.int64))
     room = swarm_of(
         clutter(seed, 150 if is_sharp else 60, 35 if is_sharp else 22)
         | {"robots": [{"start": [0, 0], "desired": [0, 0]}]}
@@ -78,3 +79,12 @@ def test_nearby_corners_alone_lead_everywhere_and_nearly_as_directly(seed, neare
     reached = full != NO_PATH
     assert reached.sum() > 300 and (sparse[reached] != NO_PATH).all()
     assert np.quantile(sparse[reached] / full[reached], 0.95) < detour
+
+
+def test_a_long_corridor_is_used_although_the_corners_nearest_to_it_are_behind_its_walls():
+    posts = [{"kind": "circle", "centre": [x, y], "radius": 0.1} for x in range(-4, 65, 2) for y in (-5, -3, 3, 5)]
+    walls = [{"kind": "box", "centre": [30, y], "size": [60, 0.8]} for y in (-1, 1)]
+    swarm = swarm_of({"robots": [{"start": [-3, 2], "goal": [63, -2]}], "obstacles": posts + walls})
+    navigator = Navigator(whole_block(swarm))
+    assert navigator.guidance(swarm.start[:, :2]).remaining[0] < 68 and len(swarm.routes[0].corners) > 600
+    assert np.abs(navigator.points_ahead(0)[:-1, 1]).max() < 2

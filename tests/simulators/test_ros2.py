@@ -342,7 +342,8 @@ def test_two_behind_nav2_pass_each_other_and_stop_when_it_does(lab, is_onboard):
 
     for run in runs:
         run.send_signal(signal.SIGINT)
-    said, account = [run.communicate() for run in runs], fleet.ask()
+        run.communicate()
+    account = fleet.ask()
     print(f"least distance {account['least']:.3f} m")
     assert account["least"] > 2 * 0.11 and document("replay", "runs/robots")["identical"]
     clock.require(all(run.returncode == 0 for run in runs))

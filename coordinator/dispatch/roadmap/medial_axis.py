@@ -101,7 +101,10 @@ def _samples_of(room: Room, radius: float) -> Floats:
     listed = shapely.simplify(shapely.union_all(room.listed_grown(radius / 100, sharp=True)), 1e-9)
     outline = np.append(room.map_walls, listed.boundary)
     step = max(SAMPLE_STEP * radius, shapely.length(outline).sum() / (MOST_ON_A_MAP if room.cells else MOST_SAMPLES))
-    return np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
+    samples: Floats = np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
+    if room.cells:  # on a grid, many points share a circle, which doubles Qhull's time
+        samples += np.random.default_rng(0).uniform(-1, 1, samples.shape) * radius / 1000
+    return samples
 
 
 def _subdivided(points: Floats, ridges: Ints, longest: float) -> tuple[Floats, Ints, Ints]:
