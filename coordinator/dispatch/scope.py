@@ -18,6 +18,7 @@ MOST_MEMBERS = 600
 MOST_FOR_FALLBACKS = 30  # members; a failed search for more takes too long to repeat
 FALLBACKS: tuple[Layout, ...] = ("tight", "corners first")
 BORDER = 4.0  # spacings of open floor around what must be covered
+DETOUR = 8.0  # times that, where a plan fails on a vast floor
 IN_THE_WAY = 1.3  # spacings from a member's route
 
 
@@ -76,7 +77,7 @@ class Scope:
             is_enclosed = self._swarm.scenario.room or self._swarm.scenario.map
             low, high = bounds if is_enclosed else (np.minimum(low, bounds[0]), np.maximum(high, bounds[1]))
             if np.prod((high - low) / self.spacing) > MOST_NODES:
-                tubes = Tubes(KDTree(points), widen * border)
+                tubes = Tubes(tuple(map(tuple, points.tolist())), widen * border)
         if (volume := self._swarm.volume) is not None:
             low, high = np.maximum(low, volume.low), np.minimum(high, volume.high)
         near = [(at, radius) for at, radius in standing.values() if ((at > low - radius) & (at < high + radius)).all()]
@@ -87,11 +88,12 @@ class Scope:
         return sampled(route, self.spacing / 2, np.inf if self._swarm.room else 3 * LOOKAHEAD * self.spacing)
 
     def fallbacks_for(self, space: FreeSpace, members: list[int]) -> list[FreeSpace]:
-        """The same floor, laid out tightly and for just these robots."""
+        """More of a vast floor, for a detour. Then the same floor, laid out tightly and for just these robots."""
         radii = self.radii[members]
         own = replace(space, least_radius=float(radii.min()), largest_radius=float(radii.max()))
         is_worthwhile = space.room is not None and len(radii) <= MOST_FOR_FALLBACKS
-        return [replace(own, layout=layout) for layout in FALLBACKS if is_worthwhile]
+        wider = [replace(space, tubes=replace(space.tubes, radius=DETOUR * space.tubes.radius))] if space.tubes else []
+        return wider + [replace(own, layout=layout) for layout in FALLBACKS if is_worthwhile]
 
     def way_of(self, robot: int, positions: Floats, navigator: Navigator) -> Floats:
         """Points along the part of its route that is near."""

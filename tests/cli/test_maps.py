@@ -66,6 +66,16 @@ def test_robot_processes_get_the_map_and_agree_with_the_inline_engine(dispatch):
     np.testing.assert_array_equal(inline, processes)
 
 
+def test_a_robot_goes_far_round_one_that_has_died_in_a_door(monkeypatch):
+    monkeypatch.setattr(scope, "MOST_NODES", 0)
+    grey = np.zeros((260, 100))
+    grey[2:-2, 2:48] = grey[2:-2, 52:-2] = grey[10:30] = grey[230:250] = 254
+    robots = [{"start": [0.5, -1], "goal": [2.5, -1]}, {"start": [1.5, -1], "goal": [1.5, -1]}]
+    tables = {"dt": 0.1, "map": save_map(grey, "."), "robots": robots, "defaults": {"radius": 0.2}}
+    run = swarmcbf.run(swarmcbf.build_scenario(tables | {"faults": {"crashes": [{"robot": "1"}]}}))
+    assert run.summary.status["0"] == "arrived" and run.states[:, 0, 1].max() > 9
+
+
 def test_on_board_through_a_door(tmp_path):
     tables = LAB | {"map": str(save_map(two_rooms(14), ".")), "robots": DOOR, "defaults": BODY}
     assert document("run", save(tables, tmp_path), "--onboard", "--engine", "inline", "--trace", "--out", "out")[

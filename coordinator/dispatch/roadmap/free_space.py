@@ -23,15 +23,19 @@ MARGIN_KEPT = 0.9  # a roadmap may graze the margin, as routes do
 Layout = Literal["roomy", "tight", "corners first"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Tubes:
     """The floor along some routes."""
 
-    centres: KDTree
+    centres: tuple[Vector, ...]
     radius: float
 
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.centres)
+
     def hold(self, points: Floats, beyond: float = 0.0) -> Bools:
-        return np.asarray(np.isfinite(self.centres.query(points, distance_upper_bound=self.radius + beyond)[0]))
+        return np.asarray(np.isfinite(self.tree.query(points, distance_upper_bound=self.radius + beyond)[0]))
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,8 @@ def _lattice(space: FreeSpace, fineness: int) -> Floats:
     low, high = np.array(space.low), np.array(space.high)
     if tubes := space.tubes:
         low, high = (
-            np.maximum(low, tubes.centres.mins - tubes.radius),
-            np.minimum(high, tubes.centres.maxes + tubes.radius),
+            np.maximum(low, tubes.tree.mins - tubes.radius),
+            np.minimum(high, tubes.tree.maxes + tubes.radius),
         )
     if np.prod((high - low) * space.stretch / space.spacing * fineness) > MOST_CANDIDATES:
         fineness = 1
