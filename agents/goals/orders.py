@@ -43,6 +43,8 @@ class Orders:
         """The places that the order applies to. None stands for all the robots that have a use for it."""
         if not isinstance(verb, str) or verb not in VERBS:
             raise InputError(f"there is no order {reprlib.repr(verb)}; {suggest(verb, VERBS)}")
+        if verb == "cancel" and self._block.swarm.follows_upstream:
+            raise InputError("cannot cancel: the robots follow ros2.upstream, and have no goals; hold them instead")
         if robots is not None:
             places = self.places_of(robots)
         else:

@@ -16,6 +16,7 @@ from swarmcbf.scenarios.swarm import UPSTREAM_LOOKS_AHEAD
 ON_COURSE = 0.02  # rad
 PASSING = 1.6  # sums of radii
 PASSING_SPEED = 0.5  # of what was asked for when the robot left its course
+OF_RIM_SPEED = 0.3  # of the turn that is asked for, so that a collision monitor can slow the creep too
 
 
 class Course(Stage):
@@ -32,7 +33,9 @@ class Course(Stage):
         is_opposed = (twists[:, 1] * self._off_course > 0) & (twists[:, 0] >= 0)
         is_passing = is_opposed & any_by(near.owner, norm(near.offset) < PASSING * near.radii, len(twists))
         self._speed_on_course = np.where(self._off_course == 0, twists[:, 0], self._speed_on_course)
-        twists[:, 0] = np.maximum(twists[:, 0], np.where(is_passing, PASSING_SPEED * self._speed_on_course, -np.inf))
+        rim_speed = np.abs(twists[:, 1]) * self.block.bodies.radius
+        creep = np.minimum(PASSING_SPEED * self._speed_on_course, OF_RIM_SPEED * rim_speed)
+        twists[:, 0] = np.maximum(twists[:, 0], np.where(is_passing, creep, -np.inf))
         self._off_course *= twists[:, 0] > 0
         twists[is_opposed & (twists[:, 0] > 0), 1] = 0.0
         course = intent.reading.states[:, 2] + self._off_course

@@ -5,7 +5,8 @@ import zlib
 import msgspec
 
 from swarmcbf.agents.claims.terms import Terms
-from swarmcbf.scenarios.schema import COORDINATOR, Errors
+from swarmcbf.scenarios.maps.cells import cells_of
+from swarmcbf.scenarios.schema import COORDINATOR, Errors, Map
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -36,11 +37,17 @@ class Membership:
             "the robots' tracking bounds": [f"{bound:.5g}" for bound in self.swarm.tracking_bounds],
             "the robots' models and limits": [(robot.model, robot.max_speed, robot.max_accel) for robot in robots],
             "the robots' starts": [(robot.start, robot.velocity, robot.present) for robot in robots],
+            "the map": scenario.map and _contents_of(scenario.map),
             "errors.delay + errors.lag": round(errors.delay + errors.lag, 9),
         }
 
     def differences(self, checksums: dict[str, int]) -> str:
         return ", and in ".join(name for name, own in self.checksums.items() if checksums.get(name) != own)
+
+
+def _contents_of(table: Map) -> object:
+    """Not its text, since two versions of zlib may compress the same cells differently."""
+    return table.resolution, table.origin, table.width, zlib.crc32(cells_of(table).free.data)
 
 
 def _checksum(value: object) -> int:

@@ -46,7 +46,7 @@ class Tracker(Supervisor):
         self._settled = np.zeros(size)  # s
         self._error = np.zeros(size)
         self._may_move = np.ones(size, dtype=np.bool_)
-        self._is_put_down = np.zeros(size, dtype=np.bool_)
+        self._is_put_down = self._nobody = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
         self._blend = Blend(block, errors) if errors.localisation else None
         self._allowed = block.tracking_bounds - errors.localisation  # of the error that can be seen
@@ -113,13 +113,13 @@ class Tracker(Supervisor):
     def _smoothed(self, sensed: Floats, jumps: Floats | None, expected: Floats) -> tuple[Floats, Bools]:
         """The frame without the jumps that are held back, and the robots whose localiser has broken its bound."""
         if (blend := self._blend) is None:
-            return sensed, self._strayed & False
+            return sensed, self._nobody
         estimator, position = self._estimator, self._model.position
         found = jumps
         if found is None:
             found = blend.guessed_jumps(position(sensed), position(estimator.states), estimator.drift())
         mislocated = blend.hold_back(found * ~self._is_put_down[:, None], are_guessed=jumps is None)
-        self._is_put_down = self._strayed & False
+        self._is_put_down = self._nobody
         estimator.restart(mislocated)
         moved = norm(position(self.setpoint) - self._last_positions) * ~self._strayed
         self._last_positions = position(self.setpoint)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from swarmcbf.scenarios.swarm import Swarm
 def swarm_in(trace: Trace, overrides: Iterable[str] = ()) -> Swarm:
     overrides, trackers = list(overrides), trace.header.trackers
     with naming(trace.path):
-        scenario = resolve(completed(trace.header.scenario), overrides)
+        scenario = resolve(completed(trace.header.scenario), overrides, Path() if overrides else None)
     if len(trackers) not in (0, len(scenario.robots)) and not overrides:
         raise trace.corrupt("the trackers do not fit the scenario")
     return Swarm(scenario, () if overrides else trackers)

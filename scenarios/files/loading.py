@@ -15,6 +15,7 @@ from swarmcbf.scenarios.files.feasibility import checked_swarm
 from swarmcbf.scenarios.files.groups import connected_groups
 from swarmcbf.scenarios.files.overrides import with_override
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
+from swarmcbf.scenarios.files.text_files import path_from
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -54,7 +55,7 @@ def _with_map(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError('map: write the path of a map file in quotes, such as "lab.yaml"')
     from swarmcbf.scenarios.files.importers.maps import read_map
 
-    path = folder / os.path.expanduser(name)  # noqa: PTH111  Path's own raises for an unknown user
+    path = path_from(folder, name)
     with naming(f"map: {printable(shortened(str(path), 300))}"):
         table, notes = read_map(path)
     earlier = tables.get("notes", [])

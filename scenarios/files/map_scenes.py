@@ -79,4 +79,5 @@ def places_on(
 
         if len(points := darts(count, spacing or 2 * roominess * clearance, throw, most_throws=50)) == count:
             return points
-    raise InputError(f"only about {len(points)} robots of this size fit on the map; use fewer, or a smaller --radius")
+    cure = "--spacing" if spacing else "--radius"
+    raise InputError(f"only about {len(points)} robots of this size fit on the map; use fewer, or a smaller {cure}")

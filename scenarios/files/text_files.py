@@ -1,6 +1,7 @@
 """Reads the text of a user's file, however it was saved, and parses TOML at a bounded cost."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,11 @@ _MARKS = (
 )
 _TEXT_OR_COMMENT = re.compile(r""""[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'?|#.*""")
 _LONG_KEY = re.compile(rf"\.(?:[ \t]*[\w-]+[ \t]*\.){{{MOST_KEY_PARTS - 1}}}")
+
+
+def path_from(folder: Path, written: str) -> Path:
+    """The file that another one in this folder names."""
+    return folder / os.path.expanduser(written)  # noqa: PTH111  Path's own raises for an unknown user
 
 
 def read_text(path: Path) -> str:

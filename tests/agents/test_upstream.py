@@ -40,6 +40,7 @@ def test_alone_it_does_what_was_asked(twist, model):
 
 @pytest.mark.parametrize("offset", [0, 0.1, -0.1, -0.25])
 @pytest.mark.parametrize("localises", [False, True])
+@pytest.mark.sampled
 def test_two_behind_nav2_pass_each_other(offset, localises):
     starts, goals = [[-1.5, 0, 0], [1.5, offset, np.pi]], [[1.5, 0], [-1.5, offset]]
     errors = {"errors": LAB["errors"] | {"localisation": 0.05}, "defaults": BODY | {"tracking_error": 0.13}}
@@ -56,6 +57,7 @@ def test_two_joysticks_held_forward_pass_and_keep_their_courses():
 
 
 @pytest.mark.parametrize("count", [4, 6])
+@pytest.mark.sampled
 def test_a_circle_behind_nav2_swaps(count):
     angles = 2 * np.pi * np.arange(count) / count
     starts = np.column_stack([1.5 * np.cos(angles), 1.5 * np.sin(angles), angles + np.pi])
@@ -71,6 +73,7 @@ def test_a_robot_whose_upstream_is_silent_stands_and_is_driven_round():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled
 def test_the_guard_alone_keeps_ramming_upstreams_apart_and_none_goes_faster_than_asked(seed, tmp_path):
     rng, path = np.random.default_rng(seed), save_map(two_rooms(), tmp_path)
     starts = [[x, y, rng.uniform(-3, 3)] for x in (0, 1) for y in (-1, 0, 1)]
@@ -111,3 +114,24 @@ def test_goals_give_way_to_the_upstream_and_other_plants_are_refused():
             use(scenario)
     with pytest.raises(swarmcbf.InputError, match="for wheeled robots"):
         swarmcbf.build_scenario(tables | {"defaults": {}})
+
+
+def test_an_upstream_that_all_but_stops_beside_another_robot_is_obeyed():
+    navigator = nav2([-1.5, 0], [1.5, 0])
+
+    def monitored(pose, time):
+        return tuple(np.multiply(navigator(pose, time), 0.01 if pose[0] > -0.35 else 1))
+
+    lab = behind([monitored, joystick(0)], [[-1.5, 0, 0], [0, 0, 0]], duration=16)
+    assert -0.35 < lab.poses[0, 0] < -0.28 and np.abs(np.array(lab.commanded)[-20:, 0, 0]).max() < 0.005
+
+
+def test_hold_stops_it_and_cancel_is_refused():
+    class Ordered(WheeledLab):
+        def take_orders(self):
+            return {20: [("cancel", None)], 40: [("hold", None)]}.get(len(self.commanded))
+
+    scenario = swarmcbf.build_scenario(UPSTREAM | {"robots": [{"start": [0, 0, 0]}], "duration": 4})
+    with pytest.warns(UserWarning, match="hold them instead"):
+        swarmcbf.run(scenario, plant=(lab := Ordered(scenario, [joystick(0.15)])))
+    assert 0.25 < lab.poses[0, 0] < 0.33

@@ -28,6 +28,9 @@ def test_from_a_map_to_a_run_whose_trace_needs_the_map_no_more(tmp_path):
     Path("a.toml").write_text(made.stdout)
     summary = document("run", "a.toml", "--out", "out", "--no-report")
     assert summary["success"] and summary["arrived"] == 3
+    assert document("replay", "out", "--set", f"map={path}")["identical"]
+    Path("maps/b.toml").write_text(made.stdout.replace("maps/", ""))
+    assert tomli.loads(command("new", "--from", "maps/b.toml").stdout)["map"] == "maps/lab.yaml"
     shutil.rmtree("maps")
     assert document("replay", "out")["identical"] and document("report", "out")["summary"]["arrived"] == 3
     command("export", "out", "--out", "out.mcap")
@@ -76,6 +79,7 @@ def test_a_robot_goes_far_round_one_that_has_died_in_a_door(monkeypatch):
     assert run.summary.status["0"] == "arrived" and run.states[:, 0, 1].max() > 9
 
 
+@pytest.mark.extended
 def test_on_board_through_a_door(tmp_path):
     tables = LAB | {"map": str(save_map(two_rooms(14), ".")), "robots": DOOR, "defaults": BODY}
     assert document("run", save(tables, tmp_path), "--onboard", "--engine", "inline", "--trace", "--out", "out")[

@@ -24,6 +24,7 @@ LOCALISED = LAB | {
 
 @pytest.mark.parametrize("tells_jumps", [True, False])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled
 def test_robots_steer_through_jumps(seed, tells_jumps):
     scenario = swarmcbf.build_scenario(LOCALISED)
     lab = WheeledLab(scenario, localises=True, tells_jumps=tells_jumps, seed=seed)
@@ -71,6 +72,7 @@ def test_a_robot_whose_wheels_are_blocked_is_not_taken_for_one_that_jumps():
     [LOCALISED, circle(4, size=5) | {"dt": 0.05, "errors": MILD | {"localisation": 0.05, "dropout": 0.05}}],
     ids=["wheels", "derived"],
 )
+@pytest.mark.sampled
 def test_the_simulation_jumps_and_the_true_error_keeps_the_bound(tables, onboard):
     scenario = swarmcbf.build_scenario(tables)
     summary = swarmcbf.run(scenario, out="out", onboard=onboard).summary
@@ -105,3 +107,11 @@ def test_odometry_is_carried_into_the_map_however_frames_are_named(parent, child
     assert localiser.carried(odometry, 1.1)[1] == pytest.approx([0.05, 0, 0]) and not said
     localiser.add(child, moved, 1.2)
     assert localiser.carried(odometry, 1.3) == localiser.carried(odometry, 1.4) == (None, None) and len(said) == 1
+
+
+def test_on_a_shared_topic_a_plain_frame_could_be_any_robots():
+    localiser, odometry = Localiser("tb1", "/tf", "map", print, is_shared=True), Pose("odom", 5.0, (0.0, 0.0, 0.0), 0.0)
+    localiser.add("odom", Pose("map", 6.0, (9.0, 9.0, 0.0), 0.0), 0.0)
+    assert localiser.lacks(odometry, 0.0) == "/tf, from 'map' to 'tb1/odom'"
+    localiser.add("tb1/odom", Pose("map", 6.0, (2.0, 3.0, 0.0), 0.0), 0.0)
+    assert localiser.carried(odometry, 0.0)[0].position == (2, 3, 0)

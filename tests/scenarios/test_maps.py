@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 import shapely
 from PIL import Image
+from scipy import ndimage
 
 import swarmcbf
+from support.onboard_schedules import membership_of
 from support.pixels import FREE, OCCUPIED, UNKNOWN, Pixels, describe, office, save_map, two_rooms
 from support.scenes import swarm_of
 from swarmcbf.agents.goals.navigator import Navigator
@@ -193,3 +195,17 @@ def test_no_door_that_the_robot_fits_by_two_cells_is_closed(seed):
         assert pixels.clearance(np.linspace(corners[:-1], corners[1:], 200).reshape(-1, 2)).min() > 0.97 * (
             radius + margin
         )
+
+
+def test_a_jpeg_frees_no_unknown_cell():
+    free = cells_of(read_map(saved(office(0, angle=30), "a.jpg"))[0]).free[::-1]
+    is_unknown = ndimage.binary_erosion(office(0, angle=30) == UNKNOWN, iterations=2)
+    assert not free[is_unknown].any() and free.sum() > 0.8 * (office(0, angle=30) == FREE).sum()
+
+
+def test_robots_on_board_must_have_the_same_map():
+    def checksums(grey, name, **keys):
+        return membership_of(ROBOTS | {"map": save_map(grey, ".", name, **keys)}).checksums
+
+    assert checksums(GREY, "a.pgm") == checksums(GREY, "a.png") != checksums(two_rooms(17), "a.png")
+    assert checksums(GREY, "a.pgm")["the map"] != checksums(GREY, "a.pgm", origin=[-1, -2.1, 0])["the map"]

@@ -15,7 +15,9 @@ NOT_LOCATED: Located = None, None
 class Localiser:
     """A frame may be named plainly, as Nav2 does, or with the robot's id before it, as TurtleBot3's driver does."""
 
-    def __init__(self, robot: str, topic: str, map_frame: str, warn: Notify) -> None:
+    def __init__(self, robot: str, topic: str, map_frame: str, warn: Notify, is_shared: bool = False) -> None:
+        """On a topic that `is_shared`, a plain name could be any robot's."""
+        self._is_shared = is_shared
         self._robot = robot
         self._topic = topic
         self._warn = warn
@@ -38,11 +40,15 @@ class Localiser:
         """What keeps a pose from being carried, or nothing."""
         if self.is_map(pose.frame) or self._correction_for(pose.frame, now):
             return ""
-        return f"{self._topic}, from {self.map_frame!r} to {pose.frame!r}"
+        return f"{self._topic}, from {self.map_frame!r} to {self._names_of(pose.frame)[0]!r}"
+
+    def _names_of(self, frame: str) -> list[str]:
+        plain = frame.removeprefix(f"{self._robot}/")
+        names = frame, f"{self._robot}/{plain}", plain
+        return [name for name in names if self._robot in name or not self._is_shared]
 
     def _correction_for(self, frame: str, now: float) -> Pose | None:
-        plain = frame.removeprefix(f"{self._robot}/")
-        found = next(filter(None, map(self._corrections.get, (f"{self._robot}/{plain}", plain))), None)
+        found = next(filter(None, map(self._corrections.get, self._names_of(frame))), None)
         return found[0] if found and now - found[1] <= LONGEST_SILENCE else None
 
     def carried(self, pose: Pose, now: float) -> Located:

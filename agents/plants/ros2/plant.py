@@ -45,7 +45,7 @@ class Ros2Plant(BuiltInPlant):
         self._node = Node(settings.command_type, self._topics.commands)
         self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
         self._localisers = [
-            Localiser(name, topic, settings.map_frame, warn)
+            Localiser(name, topic, settings.map_frame, warn, self._topics.transforms.count(topic) > 1)
             for name, topic in zip(swarm.ids, self._topics.transforms, strict=False)
         ]
         if self._localisers and not swarm.localisation_error:

@@ -37,7 +37,7 @@ def read_shades(path: Path) -> tuple[NDArray[np.uint16], Bools]:
         raise InputError(f"the image is past the limit of {MAX_CELLS:,} cells; crop or coarsen the map") from None
     except UnidentifiedImageError:
         raise InputError("this is no PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+    except (OSError, ValueError, TypeError, SyntaxError, EOFError) as error:
         cause = getattr(error, "strerror", None) or f"it is cut off or damaged ({error})"
         raise InputError(f"the image cannot be read: {cause}") from None
 

@@ -1,6 +1,5 @@
 """Map files: those of ROS, as Nav2's map server reads them, and those of MovingAI."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,12 +11,13 @@ from swarmcbf.scenarios.errors import InputError, naming, printable, shortened
 from swarmcbf.scenarios.files.importers.grids import FREE, rows_of
 from swarmcbf.scenarios.files.importers.images import WHITE, read_shades
 from swarmcbf.scenarios.files.plain_yaml import parse_yaml
-from swarmcbf.scenarios.files.text_files import read_text
+from swarmcbf.scenarios.files.text_files import path_from, read_text
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.maps.cells import map_of
 from swarmcbf.scenarios.schema import Map, Positive, Share, Table, Vector
 
 UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
+LIGHT_IN_A_JPEG = 0.1  # occupancy. Its compression smears that grey toward white
 
 
 class _Description(Table, frozen=True, kw_only=True):
@@ -58,7 +58,7 @@ def read_map(path: Path) -> tuple[Map, list[str]]:
 def _from_ros(keys: dict[str, Any], folder: Path) -> tuple[Map, list[str]]:
     known = {key: value for key, value in keys.items() if key in _Description.__struct_fields__ and value is not None}
     description = validate(known, _Description)
-    image = folder / os.path.expanduser(description.image)  # noqa: PTH111  Path's own raises for an unknown user
+    image = path_from(folder, description.image)
     with naming(printable(shortened(str(image), 300))):
         free, notes = _free_cells(description, *read_shades(image))
         if not free.any():
@@ -80,6 +80,8 @@ def _free_cells(description: _Description, shades: Any, opaque: Bools) -> tuple[
     is_free = ((occupancy < description.free_thresh) | (occupancy == 0)) & (occupancy <= description.occupied_thresh)
     is_unknown = (grey.round() == UNKNOWN_GREY) & (description.mode != "raw")
     notes = []
+    if description.image.lower().endswith((".jpg", ".jpeg")):
+        is_free &= occupancy < LIGHT_IN_A_JPEG
     if ((is_free & is_unknown)[shades] & opaque).any():
         is_free &= grey.round() > UNKNOWN_GREY
         notes.append(

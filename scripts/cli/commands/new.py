@@ -74,6 +74,7 @@ def _converted(source: str, robots: int, seed: int, body: dict[str, float], spac
     from swarmcbf.scenarios.files.loading import resolve
     from swarmcbf.scenarios.files.map_scenes import scene_on_map
     from swarmcbf.scenarios.files.reading import is_imported, read_tables
+    from swarmcbf.scenarios.files.text_files import path_from
     from swarmcbf.scenarios.files.toml_text import tables_text
 
     with naming(source):
@@ -96,6 +97,8 @@ def _converted(source: str, robots: int, seed: int, body: dict[str, float], spac
             if not is_imported(source):
                 raise
             warn(f"this scenario cannot run yet: {error}")
+    if isinstance(tables.get("map"), str):
+        tables["map"] = path_from(Path(source).parent, tables["map"].strip()).as_posix()
     return tables_text(tables)
 
 
