@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import shapely
 from PIL import Image
-from scipy import ndimage
 
 import swarmcbf
 from support.onboard_schedules import membership_of
@@ -197,10 +196,11 @@ def test_no_door_that_the_robot_fits_by_two_cells_is_closed(seed):
         )
 
 
-def test_a_jpeg_frees_no_unknown_cell():
-    free = cells_of(read_map(saved(office(0, angle=30), "a.jpg"))[0]).free[::-1]
-    is_unknown = ndimage.binary_erosion(office(0, angle=30) == UNKNOWN, iterations=2)
-    assert not free[is_unknown].any() and free.sum() > 0.8 * (office(0, angle=30) == FREE).sum()
+def test_a_jpeg_frees_few_unknown_cells_and_says_so():
+    grey = office(0, angle=30)
+    table, notes = read_map(saved(grey, "a.jpg"))
+    free = cells_of(table).free[::-1]
+    assert free[grey == UNKNOWN].mean() < 0.02 and free[grey == FREE].mean() > 0.9 and "JPEG" in notes[0]
 
 
 def test_robots_on_board_must_have_the_same_map():

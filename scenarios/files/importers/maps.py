@@ -82,6 +82,7 @@ def _free_cells(description: _Description, shades: Any, opaque: Bools) -> tuple[
     notes = []
     if description.image.lower().endswith((".jpg", ".jpeg")):
         is_free &= occupancy < LIGHT_IN_A_JPEG
+        notes.append("the map is a JPEG, whose compression frees some unknown cells; save it as a PGM or a PNG")
     if ((is_free & is_unknown)[shades] & opaque).any():
         is_free &= grey.round() > UNKNOWN_GREY
         notes.append(
