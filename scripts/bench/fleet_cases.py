@@ -146,7 +146,8 @@ def urgent_behind_slow(variation: Variation) -> float:
 def refused_goal(variation: Variation) -> float:
     pillar = {"kind": "box", "centre": [5, 0], "size": [2, 2]}
     fleet = Fleet(variation.scene({"dt": 0.1, "robots": [{"start": [0, 0], "goal": [0, 0]}], "obstacles": [pillar]}))
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         for _ in range(3):
             result = fleet.step(variation.of([[5, 0]]))
             assert result.status == ["refused"] and "obstacle" in result.reason[0] and not result.arrived[0]
