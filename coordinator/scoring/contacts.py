@@ -105,11 +105,11 @@ class Contacts:
             self._note(buried, np.full(len(buried), len(self.names) - 1), -radius[buried])
 
     def _watch_solids(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
-        robot, obstacle = np.divmod(np.arange(len(self._robots) * len(volume.shapes)), max(len(volume.shapes), 1))
-        robot = self._robots[robot]
-        travel = (
-            (norm(end - start) + bulge) * 4 * (self._widest / np.minimum(self._swarm.bodies.radius, self._heights)) ** 2
-        )
+        if not len(volume.shapes):
+            return
+        aspect = self._widest / np.minimum(self._swarm.bodies.radius, self._heights)
+        travel = (norm(end - start) + bulge) * 4 * aspect**2
+        robot, obstacle = self._near_solids(volume, start, travel)
         gaps = gaps_to_obstacles(volume, obstacle, start[robot], self._swarm.bodies.take(robot))
         suspect = gaps - travel[robot] <= max(min(self.min_clearance, gaps.min(initial=math.inf)), 0.0)
         if suspect.any():
@@ -118,6 +118,18 @@ class Contacts:
                 lambda t: gaps_to_obstacles(volume, obstacle, motion.at(robot, t), bodies), len(robot), motion.dt
             )
             self._note(robot, self._swarm.size + obstacle, least)
+
+    def _near_solids(self, volume: "Volume", start: Floats, travel: Floats) -> tuple[Ints, Ints]:
+        """Pairs of a robot and an obstacle, among them all that could set a new least clearance."""
+        import shapely
+
+        bodies, points, known = self._swarm.bodies, shapely.points(start[self._robots, :2]), self.min_clearance
+        if math.isinf(known):
+            nearest = volume.footprint_tree.nearest(points)
+            known = gaps_to_obstacles(volume, nearest, start[self._robots], bodies.take(self._robots)).min()
+        reach = 1.001 * (max(known, 0.0) + travel + bodies.radius + volume.shape_padding.max())
+        near, obstacle = volume.footprint_tree.query(points, "dwithin", reach[self._robots])
+        return self._robots[near], obstacle
 
     def _watch_enclosure(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         """Standing on the floor sets no least clearance."""

@@ -1,7 +1,8 @@
 """A flight volume: its floor, ceiling, walls and obstacles, as convex solids."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
@@ -44,6 +45,10 @@ class Volume:
         self._tree = shapely.STRtree(
             shapely.box(*(corners.min(axis=1).T - self.padding), *(corners.max(axis=1).T + self.padding))
         )
+
+    @cached_property
+    def footprint_tree(self) -> Any:
+        return shapely.STRtree(self.shapes)
 
     def contact(self, bodies: Bodies, solid: Ints) -> tuple[Floats, Floats]:
         """For a body and a solid in each row: the distance from the prism at which they may touch, and its stretch."""

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+import swarmcbf
 from support.oracles import least_distance
 from support.scenes import run, swarm_of
 from swarmcbf.coordinator.scoring.contacts import Contacts
@@ -30,3 +31,15 @@ def test_robots_that_pass_through_each_other_between_two_samples_have_collided()
     robots = [{"start": [-x, 0], "velocity": [50 * x, 0], "desired": [0, 0]} for x in (-1, 1)]
     summary, _ = run({"robots": robots, "dt": 0.04, "duration": 0.04, "control": {"guard": False}})
     assert (summary.collided, summary.success) == ([("0", "1")], False)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_least_clearance_in_space_is_that_of_all_pairs(seed):
+    """The obstacle that is nearest from above may lie far below."""
+    rng = np.random.default_rng(seed)
+    balls = np.column_stack([rng.uniform(0, 10, (40, 2)), rng.choice([-6, -3, 3], 40)])
+    robots = [{"start": [5, 5, 0], "desired": [0.5, 0, 0.2]}]
+    obstacles = [{"kind": "circle", "centre": centre, "radius": 0.5} for centre in balls]
+    result = swarmcbf.run(swarmcbf.build_scenario({"robots": robots, "obstacles": obstacles, "duration": 2}))
+    least = np.linalg.norm(result.states[:, :, :3] - balls, axis=2).min() - 0.8
+    assert result.summary.min_clearance == pytest.approx(least, abs=1e-3)
