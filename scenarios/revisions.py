@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from swarmcbf.scenarios.schema import LARGEST, Scenario
+from swarmcbf.scenarios.schema import LARGEST, Scenario, follows_upstream
 
 REVISION = 3
 
@@ -89,7 +89,7 @@ def revision_needed(scenario: Scenario) -> tuple[int, str]:
         return 3, "max_turn_accel"
     if scenario.map:
         return 3, "a map"
-    if scenario.ros2 and scenario.ros2.upstream:
+    if follows_upstream(scenario):
         return 3, "ros2.upstream"
     places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]

@@ -266,3 +266,7 @@ class Scenario(Table, frozen=True, kw_only=True):
     ros2: Ros2 | None = None
     onboard: Onboard | None = None
     map: Map | None = None
+
+
+def follows_upstream(scenario: Scenario) -> bool:
+    return bool(scenario.ros2 and scenario.ros2.upstream)

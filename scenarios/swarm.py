@@ -20,7 +20,7 @@ from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import WHOLE, Route, without_corners
-from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector, follows_upstream
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
@@ -77,7 +77,7 @@ class Swarm:
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
         self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
         self.has_obstacles = bool(scenario.room or scenario.obstacles or scenario.map)
-        self.follows_upstream = bool(scenario.ros2 and scenario.ros2.upstream)
+        self.follows_upstream = follows_upstream(scenario)
         self.localisation_error = scenario.errors.localisation if scenario.errors else 0.0
         self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()

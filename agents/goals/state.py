@@ -29,9 +29,7 @@ class Goals:
         self.relocated: list[int] = []  # found somewhere else by the last observation
         self.ordered: list[int] = []  # given an order between the last two updates
         self.settled = np.zeros(len(block), dtype=np.bool_)  # it has nowhere to go: it is at its goal, or cancelled
-        self.twists = (
-            np.zeros((len(block), 2)) if block.swarm.follows_upstream else None
-        )  # asked for, in place of goals
+        self.twists = np.zeros((len(block), 2)) if block.swarm.follows_upstream else None  # in place of goals
         self.bodies = block.start  # as last observed
         self.remaining = np.zeros(len(block))  # m, along each robot's way
         self.turn_left = np.full(len(block), np.nan)  # rad, once there

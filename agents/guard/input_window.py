@@ -21,10 +21,8 @@ class InputWindow:
         self.twists: Floats | None = None  # that an upstream asks for in this step
 
     def at(self, reading: Reading) -> Box:
-        low, high = self._after_the_last(reading)
-        return (
-            (low, high) if self.twists is None else self._within_asked_speeds(reading.states, self.twists, (low, high))
-        )
+        box = self._after_the_last(reading)
+        return box if self.twists is None else self._within_asked_speeds(reading.states, self.twists, box)
 
     def _within_asked_speeds(self, states: Floats, twists: Floats, box: Box) -> Box:
         """The upstream may see what we do not. So a robot goes no faster than it asks, and never the other way."""

@@ -7,7 +7,7 @@ from swarmcbf.scenarios.models.base import Model, can_brake, defines, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.plugins.factories import model_of
-from swarmcbf.scenarios.schema import COORDINATOR, Faults, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import COORDINATOR, Faults, Robot, Scenario, Vector, follows_upstream
 
 LONGEST_DEAD_TIME = 250  # steps
 SHORTEST_TRACKED_STEP = 5e-4  # s; deriving a tracker simulates many seconds, step by step
@@ -32,7 +32,7 @@ def check_ids(scenario: Scenario) -> None:
 
 def check_models(scenario: Scenario) -> None:
     whole, kinds = model_of(scenario)
-    upstream = scenario.ros2 and scenario.ros2.upstream
+    upstream = follows_upstream(scenario)
     if upstream and not all(isinstance(model, Wheeled) for model in parts_of(whole)):
         raise InputError('ros2.upstream: twists are for wheeled robots; use the model "differential_drive"')
     for index, (robot, kind) in enumerate(zip(scenario.robots, kinds, strict=True)):

@@ -17,7 +17,7 @@ from swarmcbf.scenarios.files.overrides import with_override
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.text_files import path_from
 from swarmcbf.scenarios.files.typed_tables import validate
-from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Scenario
+from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Scenario, follows_upstream
 from swarmcbf.scenarios.swarm import Swarm
 
 DEFAULT_ROUNDS = {"primal": 30, "admm": 4, "central": 0, "split": 0, "stream": 0}
@@ -115,7 +115,7 @@ def _built(tables: dict[str, Any]) -> Scenario:
     scenario = replace(scenario, movers=tuple(movers))
     consistency.check_ids(scenario)
     consistency.check_models(scenario)
-    if scenario.ros2 and scenario.ros2.upstream:
+    if follows_upstream(scenario):
         scenario = _without_goals(scenario)
     consistency.check_settings(scenario)
     consistency.check_presence(scenario)

@@ -178,10 +178,14 @@ def room_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: 
 @lru_cache(maxsize=16)
 def _grown(room: Room, by: float, sharp: bool) -> Shape:
     walls = shapely.buffer(room.map_walls, by, **_style(sharp, MAPS_MITRE))
-    each = np.concatenate([room.listed_grown(by, sharp), walls])
-    blocked = shapely.simplify(shapely.union_all(each), 1e-9)
+    blocked = merged(np.concatenate([room.listed_grown(by, sharp), walls]))
     shapely.prepare(blocked)
     return blocked
+
+
+def merged(polygons: Shape) -> Shape:
+    """Without the points that their seams leave on straight sides."""
+    return shapely.simplify(shapely.union_all(polygons), 1e-9)
 
 
 def rings_of(area: Shape) -> list[Floats]:

@@ -13,7 +13,7 @@ from scipy.spatial import Voronoi
 
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, count_by, norm
-from swarmcbf.scenarios.rooms.obstacles import Room
+from swarmcbf.scenarios.rooms.obstacles import Room, merged
 
 SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
 MOST_ON_A_MAP = 500_000
@@ -98,7 +98,7 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
 @lru_cache(maxsize=2)
 def _samples_of(room: Room, radius: float) -> Floats:
     """Points along all that is solid."""
-    listed = shapely.simplify(shapely.union_all(room.listed_grown(radius / 100, sharp=True)), 1e-9)
+    listed = merged(room.listed_grown(radius / 100, sharp=True))
     outline = np.append(room.map_walls, listed.boundary)
     step = max(SAMPLE_STEP * radius, shapely.length(outline).sum() / (MOST_ON_A_MAP if room.cells else MOST_SAMPLES))
     samples: Floats = np.unique(shapely.get_coordinates(shapely.segmentize(outline, step)), axis=0)
