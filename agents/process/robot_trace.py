@@ -5,6 +5,7 @@ import itertools
 from pathlib import Path
 from urllib.parse import quote
 
+from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.protocol.trace.records import ROBOT_TRACES, OnboardEnd, OnboardHeader, RobotStart, TickRecord
 from swarmcbf.protocol.trace.writer import TraceWriter
@@ -31,13 +32,15 @@ class RobotTrace:
 
     def add(self, record: TickRecord) -> None:
         try:
-            self._writer.add_step(("/tick", record))
+            with uninterrupted():  # half a record would make the file unreadable
+                self._writer.add_step(("/tick", record))
         except OSError as error:
             self._note_failure(error)
 
     def close(self, ending: str) -> None:
         try:
-            self._writer.close(OnboardEnd(ending))
+            with uninterrupted():
+                self._writer.close(OnboardEnd(ending))
         except OSError as error:
             self._note_failure(error)
 

@@ -1,10 +1,14 @@
 """The traces of a run on board: each robot's replays alone, and together they give one report."""
 
+import itertools
 import shutil
+import signal
+import threading
 from pathlib import Path
 
 import msgspec
 import pytest
+from mcap.data_stream import RecordBuilder
 
 import swarmcbf
 from support.commands import document
@@ -135,3 +139,19 @@ def test_a_damaged_trace_is_refused(swap, key):
     folder = edited(swap, spoil)
     for name in ("replay", "report", "trace"):
         assert "corrupt" in command(name, folder, status=2).stderr
+
+
+@pytest.mark.parametrize("records", range(500, 504))
+def test_an_interrupt_in_the_middle_of_a_record_leaves_traces_that_replay(records, monkeypatch):
+    finish, count = RecordBuilder.finish_record, itertools.count()
+
+    def interrupted(builder):
+        if threading.current_thread() is threading.main_thread() and next(count) == records:
+            signal.raise_signal(signal.SIGINT)
+        finish(builder)
+
+    monkeypatch.setattr(RecordBuilder, "finish_record", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        recorded(SWAP, "cut")
+    assert replay_robots(with_messages(Path("cut"))).identical
+    assert judge(Path("cut")).steps
