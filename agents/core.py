@@ -29,11 +29,15 @@ class Agent:
     def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""
         block = self.block
-        desired = self._nominal.desired(reading) if desired is None else desired
+        if desired is None:
+            desired = self._nominal.desired(reading) if reading.proposed is None else reading.proposed
         self._guard.window.twists = self._nominal.twists
         if reading.keep_outs or reading.halted:
             desired = np.where(np.isin(block.robots, reading.braking)[:, None], block.brakes(reading.states), desired)
-        decision = yield from self._negotiation.negotiate(reading, desired)
+        if reading.proposed is None:
+            decision = yield from self._negotiation.negotiate(reading, desired)
+        else:
+            decision = Decision.as_given(np.clip(desired, -block.limits, block.limits))
 
         if np.count_nonzero(decision.failed):
             decision.inputs = np.where(decision.failed[:, None], block.brakes(reading.states), decision.inputs)

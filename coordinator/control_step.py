@@ -16,6 +16,7 @@ from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import decision_of
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
+from swarmcbf.scenarios.errors import printable
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -53,6 +54,11 @@ class ControlStep:
     @property
     def violated(self) -> bool:
         return not self.worst_violation <= VIOLATION_TOLERANCE
+
+
+def complaint_of(swarm: Swarm, control_step: ControlStep, robot: int) -> str:
+    when, why = control_step.reading.step * swarm.scenario.dt, control_step.responses.complaints[robot]
+    return f"t = {when:.2f} s: robot {swarm.ids[robot]} braked, because {printable(why)}"
 
 
 def first_step(swarm: Swarm, engine: Engine, movers: Floats | None = None) -> ControlStep:

@@ -126,6 +126,8 @@ class Loop:
         reading = self.cycle.reading()
         self._absent_from_reading = self._goals.orders.absentees
         reading.targets = self._traffic.targets(reading, self._scorer.lost, engine.takes_targets())
+        if self._options.controller:
+            reading.proposed = self._options.controller(reading.states)
         decided = control_step_of(self._swarm, reading, engine.decide(reading))
         decided.seconds = time.perf_counter() - began
         return decided

@@ -14,7 +14,9 @@ import numpy as np
 from swarmcbf.protocol.fields import Finite, Index, Part
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
-Kind = Literal["state", "lambda", "mu", "opening", "closing", "stream", "probe", "sample", "flag", "input", "share"]
+Kind = Literal[
+    "state", "lambda", "mu", "opening", "closing", "stream", "probe", "sample", "flag", "input", "share", "own"
+]
 Verb = Literal["cancel", "hold", "resume", "remove", "add"]  # the orders that a robot takes, besides goals
 
 
@@ -64,6 +66,7 @@ class Reading:
     # On board, all that the guard knows of other robots: normal · x ≤ bound.
     fences: tuple[Floats, Floats] | None = None
     lasting_fences: tuple[Floats, Floats] | None = None  # those toward silent robots, which are as good as walls
+    proposed: Floats | None = None  # the inputs of a user's controller. Only the guard acts on them
 
     @cached_property
     def braking(self) -> Ints:
@@ -145,6 +148,14 @@ class Decision:
     silent_pairs: Bools | None = None  # the sightings of partners that were not heard, if there are any
     notes: Exchange | None = None  # for the driver to send now, without waiting
     messages_in_memory: int = 0  # that the compiled step did not need to yield
+    complaints: dict[int, str] | None = None  # why a user's method failed, by the robot's index
+
+    @staticmethod
+    def as_given(inputs: Floats) -> "Decision":
+        """Of robots that did not negotiate."""
+        zeros, no = np.zeros(len(inputs)), np.zeros(len(inputs), dtype=np.bool_)
+        rounds, pressed = np.zeros(len(inputs), dtype=np.int64), np.empty((0, 2), dtype=np.int64)
+        return Decision(inputs, inputs, zeros, zeros, rounds, ~no, no, no.copy(), no.copy(), pressed, np.empty(0))
 
 
 T = TypeVar("T")

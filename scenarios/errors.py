@@ -3,8 +3,11 @@
 import contextlib
 import difflib
 import reprlib
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from numbers import Real
+from pathlib import Path
+from types import FrameType
 
 Notify = Callable[[str], None]  # tells the user something while a run goes on
 
@@ -69,6 +72,18 @@ def described(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory; use fewer robots, smaller groups or a shorter sensing range"
     return f"{type(error).__name__}: {error}"
+
+
+def raised_at(error: BaseException) -> str:
+    """An exception of a user's code, with the last line of theirs that it passed."""
+    frames = traceback.walk_tb(error.__traceback__)
+    lines = [(frame, line) for frame, line in frames if _package_of(frame) not in ("swarmcbf", "numpy")]
+    place = f", at line {lines[-1][1]} of {Path(lines[-1][0].f_code.co_filename).name}" if lines else ""
+    return printable(f"{type(error).__name__}: {shortened(str(error), 250)}{place}")
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from swarmcbf.scenarios.schema import LARGEST, Scenario, follows_upstream
+from swarmcbf.scenarios.schema import LARGEST, METHODS, Scenario, follows_upstream
 
 REVISION = 3
 
@@ -25,7 +25,9 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "nominal": {"anticipation": 0.0},
     },
     3: {
-        "": {"onboard": None, "map": None},
+        "": {"onboard": None, "map": None, "generate": None},
+        "control": {"parameters": {}},
+        "verification": {"missions": 0, "onboard": False},
         "errors": {"localisation": 0.0},
         "ros2": {"tf": "", "map_frame": "map", "upstream": ""},
         "faults": {"clock_drift": 0.0, "pauses": ()},
@@ -91,6 +93,8 @@ def revision_needed(scenario: Scenario) -> tuple[int, str]:
         return 3, "a map"
     if follows_upstream(scenario):
         return 3, "ros2.upstream"
+    if scenario.control.method not in METHODS:
+        return 3, "a method of your own"
     places = [point for robot in scenario.robots for point in (robot.start, robot.goal or (), *robot.waypoints)]
     places += [point for obstacle in scenario.obstacles for point in (obstacle.centre or (), *(obstacle.points or ()))]
     places += [scenario.room.min, scenario.room.max] if scenario.room else []

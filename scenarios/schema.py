@@ -28,7 +28,7 @@ Derived = Annotated[float, Meta(ge=SMALLEST, le=1e24)]  # a length that loading 
 Vector = tuple[Coordinate, ...]
 Point = tuple[Coordinate, Coordinate]
 Place = Annotated[Vector, Meta(min_length=2, max_length=3)]
-Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a model, barrier or controller; loading lowers its case
+Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a built-in or a user's class; loading lowers its case
 MethodName = Literal["primal", "admm", "central", "split", "stream"]
 METHODS = get_args(MethodName)
 Topic = Annotated[str, Meta(max_length=150)]
@@ -63,6 +63,16 @@ class Robot(Body, frozen=True, kw_only=True):
     waypoints: tuple[Vector, ...] = ()
     desired: Vector | None = None
     floor_overlap: NonNegative | None = None  # a reference's, which tracking works out
+
+
+class Generate(Table, frozen=True, kw_only=True):
+    """Robots that are drawn from the seed, with the sizes and limits of `[defaults]`."""
+
+    kind: Literal["random", "circle"] = "random"
+    robots: Annotated[int, Meta(ge=1, le=MAX_ROBOTS)]
+    size: Positive | None = None  # the square's side, or the circle's diameter
+    spacing: Positive | None = None  # between two starts, or two goals
+    clearance: Positive | None = None  # from a start or a goal to any obstacle
 
 
 class Group(Table, frozen=True, kw_only=True):
@@ -122,7 +132,7 @@ class BarrierSettings(Table, frozen=True, kw_only=True):
 
 
 class Control(Table, frozen=True, kw_only=True):
-    method: MethodName = "primal"
+    method: MethodName | Name = "primal"
     rounds: Count | Literal["converge"] | None = None
     step_size: Positive | None = None
     step_decay: NonNegative | None = None
@@ -136,6 +146,7 @@ class Control(Table, frozen=True, kw_only=True):
     recovery: bool | None = None
     tracking: bool | None = None
     dispatch: bool | None = None
+    parameters: dict[str, Number] = {}  # of a user's method
 
 
 class Nominal(Table, frozen=True, kw_only=True):
@@ -215,6 +226,8 @@ class Verification(Table, frozen=True, kw_only=True):
     tolerance: Positive = 1e-6
     program: Literal["exact", "primal"] = "exact"
     program_rounds: Annotated[int, Meta(ge=1, le=1_000_000)] = 5000
+    missions: Count = 0  # with any, whole runs are certified, and not single instants
+    onboard: bool = False  # the missions run on board
 
 
 class Ros2(Table, frozen=True, kw_only=True):
@@ -266,6 +279,7 @@ class Scenario(Table, frozen=True, kw_only=True):
     ros2: Ros2 | None = None
     onboard: Onboard | None = None
     map: Map | None = None
+    generate: Generate | None = None  # what `robots` was drawn from
 
 
 def follows_upstream(scenario: Scenario) -> bool:

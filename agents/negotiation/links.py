@@ -66,7 +66,7 @@ class Links:
         theirs, silent = delivery.values.copy(), self.open_ports[delivery.silent]
         theirs[delivery.silent] = values[delivery.silent]
         self.silent[silent] = True
-        self._mark_silent(self.row[silent])
+        self.mark_silent(self.row[silent])
         return theirs
 
     def keep_open(self, ports: Bools) -> None:
@@ -98,7 +98,7 @@ class Links:
         silent = np.zeros(len(self._pairs), dtype=np.bool_) if delivery.silent is None else delivery.silent
         theirs = otherwise.copy()
         theirs[self._pair_row[~silent]] = delivery.values[~silent]
-        self._mark_silent(self._pair_row[silent])
+        self.mark_silent(self._pair_row[silent])
         return theirs
 
     def mean(self, kind: Kind, values: Floats) -> Exchanges[Floats]:
@@ -121,6 +121,6 @@ class Links:
             self.any_silent = True
             self.silent |= np.isin(self.row, rows)
 
-    def _mark_silent(self, rows: Ints) -> None:
+    def mark_silent(self, rows: Ints) -> None:
         self.any_silent |= len(rows) > 0
         self.silent_pairs[rows[rows < self._pair_count]] = True

@@ -7,6 +7,7 @@ import numpy as np
 import zmq
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.controllers import Controller
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.process.peers import PeerSockets
 from swarmcbf.agents.process.uplink import AgentConfig, Uplink
@@ -14,7 +15,6 @@ from swarmcbf.agents.process.verification_jobs import VerificationJobs
 from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.transport import run_exchanges
-from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
 from swarmcbf.protocol.wire.addresses import without_wildcard
@@ -119,5 +119,6 @@ class _Robot:
             uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
             log = log[LOG_PIECE:]
         dropped = neighbours.mailbox.dropped + uplink.dropped
-        uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log))
+        complaint = "".join((decision.complaints or {}).values())
+        uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log, complaint))
         neighbours.sent = neighbours.mailbox.dropped = uplink.dropped = 0

@@ -1,11 +1,9 @@
 """A robot's inputs at many sampled states, from the controller under test. NaN marks a failure."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.controllers import Controller, ask, started
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
@@ -14,8 +12,6 @@ from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.swarm import Swarm
-
-Controller = Callable[[Floats], Any]  # the states (robots, state) to the inputs (robots, input)
 
 
 def readings(block: Block, states: Floats, known: Bools | None = None) -> Reading:
@@ -55,25 +51,10 @@ def swarm_inputs(
     block, shape = Block.whole(swarm, len(states), shares_memory=True), (len(states), *swarm.limits.shape)
     if controller is None:
         return run_exchanges(_cold_inputs(block, states, known), deliver_within_block).reshape(shape), ""
-    answers = [_ask(controller, swarm, sample) for sample in states]
+    function = started(controller, swarm.scenario)
+    answers = [ask(function, swarm, sample) for sample in states]
     inputs = np.concatenate([answer for answer, _ in answers])
     if swarm.scenario.control.guard:
         guarded, _ = Guard(block, backend_named(swarm.scenario.control.solver))(readings(block, states), inputs)
         inputs = np.where(np.isnan(inputs), np.nan, guarded)
     return inputs.reshape(shape), next((complaint for _, complaint in answers if complaint), "")
-
-
-def _ask(controller: Controller, swarm: Swarm, states: Floats) -> tuple[Floats, str]:
-    """The actuators saturate, so a controller gets no credit for an input outside the box."""
-    try:
-        inputs = np.asarray(controller(swarm.state_columns.shown(states, states).copy()), dtype=np.float64)
-    except (Exception, SystemExit) as error:
-        complaint = f"the controller raised {type(error).__name__}: {error}"
-    else:
-        if inputs.shape != (shape := (swarm.size, len(swarm.input_columns.names))):
-            complaint = f"the controller returned the shape {inputs.shape}, not {shape}"
-        elif not np.isfinite(inputs := swarm.input_columns.held(inputs, states)).all():
-            complaint = "the controller returned a number that is not finite"
-        else:
-            return np.clip(inputs, -swarm.limits, swarm.limits), ""
-    return np.full(swarm.limits.shape, np.nan), complaint[:500]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarmcbf.agents.controllers import Controller
 from swarmcbf.agents.transport import deliver_within_block, run_all_exchanges, run_exchanges
 from swarmcbf.agents.verification import program
-from swarmcbf.agents.verification.inputs import Controller, inputs_at, swarm_inputs
+from swarmcbf.agents.verification.inputs import inputs_at, swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.protocol.events import Exchanges

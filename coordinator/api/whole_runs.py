@@ -1,16 +1,16 @@
-"""Running and verifying from Python."""
+"""One run from Python."""
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from swarmcbf.agents.controllers import Controller, check_controller, for_controller, steering
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.base import Plant
 from swarmcbf.agents.plants.connection import connected
-from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
@@ -22,12 +22,9 @@ from swarmcbf.coordinator.results.folder import ONBOARD_RUN_FILES, RUN_FILES, Re
 from swarmcbf.coordinator.results.notices import LateInputNotices, StartCheck, robot_notices
 from swarmcbf.coordinator.results.saved_run import records_by_default, run_into, watch_into
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.coordinator.verification.certificate import Certificate
-from swarmcbf.coordinator.verification.certify import certify
-from swarmcbf.coordinator.verification.placement import MOST_WORKERS, Placement
+from swarmcbf.coordinator.scoring.verdict import in_words
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.constraints.domain import with_domain
-from swarmcbf.scenarios.errors import InputError, ignore, whole_number
+from swarmcbf.scenarios.errors import InputError, ignore
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
 from swarmcbf.scenarios.files.onboard import for_onboard
@@ -35,11 +32,18 @@ from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
     summary: Summary
     states: Floats  # (steps + 1, robots, state), dt apart: the bodies', or NaN while absent
     inputs: Floats  # (steps, robots, input)
+    times: Floats = field(default_factory=lambda: np.empty(0))  # (steps + 1,): of the states, in s
+    ids: tuple[str, ...] = ()  # of the robots
+    columns: tuple[str, ...] = ()  # of a state, such as x, y, vx, vy
+
+    def __repr__(self) -> str:
+        arrays = {"states": f"{self.states.shape}: {', '.join(self.columns)}", "inputs": str(self.inputs.shape)}
+        return in_words(self.summary, arrays).rstrip()
 
 
 class _History(Observer):
@@ -63,15 +67,20 @@ def run(
     plant: Plant | None = None,
     realtime: bool = False,
     onboard: bool = False,
+    controller: Controller | str | None = None,
+    overwrite: bool = False,
 ) -> Run:
-    """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes, and replaces nothing."""
+    """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes."""
+
+    def checked_swarm() -> Swarm:
+        check_controller(controller)
+        checked = rechecked(scenario) if controller is None else for_controller(rechecked(scenario), onboard)
+        return Swarm(for_onboard(checked) if onboard else checked)
+
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
-    with connected(
-        lambda: Swarm(for_onboard(rechecked(scenario)) if onboard else rechecked(scenario)), plant
-    ) as bodies:
-        if not isinstance(out, str | os.PathLike | None):
-            raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
+    with connected(checked_swarm, plant) as bodies:
+        out = folder_path(out)
         if onboard and plant:
             raise InputError("on board each robot has a plant of its own; use swarmcbf run --onboard --plant")
         swarm, history = bodies.swarm, _History()
@@ -79,9 +88,10 @@ def run(
         observers += [LateInputNotices(swarm, warnings.warn)] * (realtime or (onboard and engine == "processes"))
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
-        options = RunOptions(out is not None and records_by_default(swarm, engine), realtime, warn=warnings.warn)
+        record = out is not None and records_by_default(swarm, engine)
+        options = RunOptions(record, realtime, warn=warnings.warn, controller=steering(controller, swarm))
         files = ONBOARD_RUN_FILES if onboard else RUN_FILES
-        folder = None if out is None else ResultFolder(Path(out), scenario.name, files)
+        folder = None if out is None else ResultFolder(out, scenario.name, files, overwrite)
         if onboard:
             summary = _run_onboard(Membership(swarm), engine, folder, options, observers)
         elif folder:
@@ -89,7 +99,15 @@ def run(
         else:
             summary = simulate(swarm, prepare_engine(swarm, engine, options), observers, bodies, options)
     states, inputs = np.array(history.states), np.reshape(history.inputs, (-1, *swarm.limits.shape))
-    return Run(summary, swarm.state_columns.shown(states, swarm.start), swarm.input_columns.shown(inputs, swarm.start))
+    states, inputs = swarm.state_columns.shown(states, swarm.start), swarm.input_columns.shown(inputs, swarm.start)
+    times = (np.arange(len(states), dtype=np.float64) * swarm.scenario.dt).round(12)
+    return Run(summary, states, inputs, times, swarm.ids, swarm.state_columns.names)
+
+
+def folder_path(out: object) -> Path | None:
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
+    return None if out is None else Path(out)
 
 
 def _run_onboard(
@@ -100,18 +118,3 @@ def _run_onboard(
         return watch_into(folder, membership, open_fleet, options, observers)
     with open_fleet(options, Path) as fleet:
         return Watch(membership.terms, fleet, observers, options).run()
-
-
-def verify(
-    scenario: Scenario,
-    *,
-    samples: int | None = None,
-    controller: Controller | str | None = None,
-    engine: str = "inline",
-    workers: int | None = None,
-) -> Certificate:
-    """Certifies the scenario's controller, or a function from all robots' states to their inputs."""
-    swarm = Swarm(with_domain(rechecked(scenario, [] if samples is None else [f"verification.samples={samples}"])))
-    placement = Placement(engine, None if workers is None else whole_number("workers", workers, 1, MOST_WORKERS))
-    placement.check(swarm, controller)
-    return certify(swarm, controller, placement)

@@ -1,13 +1,14 @@
 """What the run loop asks of a driver."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
-from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.errors import Notify, ignore
 
 
@@ -21,6 +22,7 @@ class Responses:
     messages: int  # robot to robot
     records: list[RobotRecord] = field(default_factory=list)  # that came in during the step, if the engine records
     dropped: int = 0  # bad messages and refused connections
+    complaints: dict[int, str] = field(default_factory=dict)  # why a user's method failed, by robot
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class RunOptions:
     warn: Notify = ignore
     forever: bool = False  # only Ctrl-C ends the run, and is its normal end
     console: "SimpleQueue[OperatorOrder] | None" = None
+    controller: Callable[[Floats], Floats] | None = None  # from the states that are steered to the inputs
 
 
 class Engine(ABC):

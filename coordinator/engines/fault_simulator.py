@@ -38,12 +38,14 @@ class FaultSimulator(InlineEngine):
         decision, records = self._step(replace(reading, lost=lost), self._network.carry)
         if decision.notes:
             self._network.post(decision.notes)
+        complaints = {robot: words for robot, words in (decision.complaints or {}).items() if not down[robot]}
 
         missing = down | np.array([self._random.random() < self._faults.input_loss for _ in swarm.ids])
         if missing.any():
             outcomes = zip(outcomes_of(decision, self._agent.block.numbers), missing, strict=True)
             decision = decision_of([None if is_missing else outcome for outcome, is_missing in outcomes], swarm)
-        return Responses(decision, missing, down, self._network.sent, [one for one in records if not down[one.robot]])
+        records = [one for one in records if not down[one.robot]]
+        return Responses(decision, missing, down, self._network.sent, records, complaints=complaints)
 
     def keeps_waiting(self) -> bool:
         return any(

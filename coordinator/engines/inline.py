@@ -25,7 +25,7 @@ class InlineEngine(Engine):
         decision, records = self._step(reading, self.carry)
         messages = self._messages + decision.messages_in_memory
         messages += len(decision.notes.wires.link_starts) if decision.notes else 0
-        return Responses(decision, self._nobody, self._nobody, messages, records)
+        return Responses(decision, self._nobody, self._nobody, messages, records, 0, decision.complaints or {})
 
     def _step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
         if self._recorder:

@@ -29,6 +29,7 @@ class RemoteEngine(Engine):
         self._waiting_since: float | None = None
         self._limits = (swarm.limits * (1 + 1e-9)).tolist()
         self._records: list[RobotRecord] = []
+        self._complaints: dict[int, str] = {}
         self._messages, self._lost = 0, set(hub.roster.not_ready())
 
     @abstractmethod
@@ -98,6 +99,8 @@ class RemoteEngine(Engine):
                 valid = self._is_valid(robot, report.outcome)
                 self._hub.dropped += report.dropped + (not valid)
                 self._messages += report.sent
+                if report.complaint:
+                    self._complaints[robot] = report.complaint
                 if valid and report.log:
                     self._keep_record(robot, report)  # even a late step has changed the robot's memory
                 if report.step == step:
@@ -112,7 +115,9 @@ class RemoteEngine(Engine):
             messages=self._messages,
             records=sorted(self._records, key=lambda record: record.robot),
             dropped=self._hub.dropped,
+            complaints=self._complaints,
         )
+        self._complaints = {}
         self._records, self._messages, self._hub.dropped = [], 0, 0
         return responses
 

@@ -49,7 +49,7 @@ class ResultFolder:
         if earlier and not self._overwrite:
             raise InputError(
                 f"{self._wanted} already holds {earlier[0].name}; "
-                "choose another folder, or on the command line give --overwrite"
+                "choose another folder, or give --overwrite (in Python, overwrite=True)"
             )
         if folders := [path for path in earlier if path.is_dir() and not path.is_symlink()]:
             raise InputError(f"cannot replace {folders[0]}, which is a folder; choose another --out")

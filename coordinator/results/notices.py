@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.control_step import ControlStep, complaint_of
 from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.arrays import Floats, norm
@@ -124,5 +124,20 @@ class StrayNotices(Observer):
                 )
 
 
+class MethodNotices(Observer):
+    """Names the first robots whose method fails."""
+
+    def __init__(self, swarm: Swarm, warn: Notify) -> None:
+        self._swarm = swarm
+        self._warn = warn
+        self._named: set[int] = set()
+
+    def add(self, control_step: ControlStep) -> None:
+        for robot in sorted(control_step.responses.complaints):
+            if robot not in self._named and len(self._named) < MOST_NOTICES:
+                self._named.add(robot)
+                self._warn(complaint_of(self._swarm, control_step, robot))
+
+
 def robot_notices(swarm: Swarm, warn: Notify, notify: Notify) -> list[Observer]:
-    return [StrayNotices(swarm, warn, notify), MoverNotices(swarm, warn)]
+    return [StrayNotices(swarm, warn, notify), MoverNotices(swarm, warn), MethodNotices(swarm, warn)]

@@ -21,7 +21,7 @@ class NegotiationTally:
     def add(self, control_step: ControlStep) -> None:
         responses, observer = control_step.responses, control_step.reading.observer
         counted = responses.decision.rounds > 0
-        if self._method in ("primal", "admm"):
+        if self._method in ("primal", "admm") and control_step.reading.proposed is None:
             counted |= self._in_a_group
             if self._links_pairs:
                 counted[observer[~responses.lost[control_step.reading.seen]]] = True

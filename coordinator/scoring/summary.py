@@ -1,7 +1,9 @@
 """What a run came to: summary.json."""
 
-from typing import Literal, get_args
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_type_hints
 
+import msgspec
 from msgspec import Struct
 
 FORMAT = 1
@@ -80,6 +82,30 @@ class Summary(Struct, frozen=True, kw_only=True):
     status: dict[str, str] = {}
     reason: dict[str, str] = {}
     onboard: OnboardSummary | None = None
+    complaints: list[str] = []
+
+    def as_dict(self) -> dict[str, Any]:
+        """Flat, with names such as "step_time_ms.median", and without `status` and `reason`. Its keys never vary."""
+        return flattened(msgspec.json.decode(msgspec.json.encode(self)))
+
+    def __repr__(self) -> str:
+        from swarmcbf.coordinator.scoring.verdict import in_words  # it imports this module
+
+        return in_words(self).rstrip()
+
+
+def flattened(document: dict[str, Any]) -> dict[str, Any]:
+    """Of summary.json. What it lacks is None."""
+    return dict(_flat_items(document, Summary, ""))
+
+
+def _flat_items(document: dict[str, Any], kind: type[Struct], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, annotation in get_type_hints(kind).items():
+        options = annotation, *get_args(annotation)
+        if inner := next((one for one in options if isinstance(one, type(Struct))), None):
+            yield from _flat_items(document.get(name) or {}, inner, f"{prefix}{name}.")
+        elif name not in ("status", "reason"):
+            yield prefix + name, document.get(name)
 
 
 def known_ending(word: str) -> Ending:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from swarmcbf.coordinator.control_step import Failures
+from swarmcbf.coordinator.documents import listing
 from swarmcbf.coordinator.scoring.model_check import CURE
 from swarmcbf.coordinator.scoring.summary import Spread, StepTime, Summary
 from swarmcbf.scenarios.errors import name_some
@@ -50,10 +51,11 @@ def _first_word(summary: Summary) -> str:
 def caveats(summary: Summary) -> list[str]:
     """What makes a success less than it seems."""
     late = summary.missed_inputs / max(summary.steps * summary.robots, 1)
+    failing = "method" if summary.complaints else "solver"
     found = {
         f"{late:.0%} of the inputs were late or missing": late >= NOTABLE_SHARE_LATE,
         f"{len(summary.lost)} robot(s) were lost": summary.lost,
-        f"the solver failed {summary.solver_failures:,} times": summary.solver_failures,
+        f"the {failing} failed {summary.solver_failures:,} times": summary.solver_failures,
         f"safety was not guaranteed in {summary.unprotected_steps:,} steps": summary.unprotected_steps,
     }
     return [words for words, applies in found.items() if applies and summary.success]
@@ -107,10 +109,19 @@ def problems(summary: Summary) -> list[str]:
         "{} bad messages or connections were refused.": summary.dropped_messages,
         _BARRIERS_VIOLATED: summary.violated_steps * (summary.success and not summary.unprotected_steps),
         "The optimiser did not converge in {} steps.": summary.unconverged_steps,
-        "No solver gave a valid answer {} times; those robots braked.": summary.solver_failures,
+        f"{_what_failed(summary)} {{}} times; those robots braked.": summary.solver_failures,
     }
+    sentences += [f"At {complaint}." for complaint in summary.complaints]
     sentences += [sentence.format(f"{count:,}") for sentence, count in counts.items() if count]
     return [sentence for sentence in sentences if sentence]
+
+
+def _what_failed(summary: Summary) -> str:
+    return "The method failed" if summary.complaints else "No solver gave a valid answer"
+
+
+def in_words(summary: Summary, more_rows: dict[str, str] | None = None) -> str:
+    return listing([headline(summary), *problems(summary)], figures(summary) | (more_rows or {}))
 
 
 def figures(summary: Summary) -> dict[str, str]:

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord, Turn
 
-_STAGES = {"state": 0, "stream": 0, "opening": 1, "lambda": 2, "mu": 2, "closing": 3}
+_STAGES = {"state": 0, "stream": 0, "opening": 1, "lambda": 2, "mu": 2, "own": 2, "closing": 3}
 
 
 class Difference(Struct, frozen=True):

@@ -60,6 +60,7 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
         seen=np.concatenate([one.seen for one in readings]),
         seen_states=np.concatenate([one.seen_states for one in readings]),
         targets=targets_in(senses, swarm),
+        proposed=np.array([one.proposed for one in senses]) if all(one.proposed for one in senses) else None,
     )
 
 

@@ -29,7 +29,8 @@ from swarmcbf.scenarios.swarm import Swarm
 def swarm_in(trace: Trace, overrides: Iterable[str] = ()) -> Swarm:
     overrides, trackers = list(overrides), trace.header.trackers
     with naming(trace.path):
-        scenario = resolve(completed(trace.header.scenario), overrides, Path() if overrides else None)
+        tables = completed(trace.header.scenario) | {"generate": None}  # no override may draw other robots
+        scenario = resolve(tables, overrides, Path() if overrides else None)
     if len(trackers) not in (0, len(scenario.robots)) and not overrides:
         raise trace.corrupt("the trackers do not fit the scenario")
     return Swarm(scenario, () if overrides else trackers)
@@ -79,6 +80,7 @@ def control_step_in(trace: Trace, swarm: Swarm, step: StepRecord) -> ControlStep
         lost=np.isin(np.arange(swarm.size), step.lost),
         messages=step.messages,
         dropped=step.dropped,
+        complaints={robot: words for robot, words in step.complaints if robot < swarm.size},
     )
     observation = observation_in(trace, swarm, step)
     reading = Sensors(swarm).reading(step.step, observation.states, absent=observation.absent)

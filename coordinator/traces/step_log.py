@@ -38,6 +38,7 @@ class StepLog(Observer):
             control_step.dispatch,
             _sightings(control_step.observation),
             list(control_step.halted),
+            sorted(responses.complaints.items()),
         )
         self._writer.add_step(*((f"/robot/{record.robot}", record) for record in responses.records), ("/step", step))
 

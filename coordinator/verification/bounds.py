@@ -59,6 +59,11 @@ def binomial_bounds(violations: int, samples: int, beta: float) -> tuple[float, 
     return float(lower), float(upper)
 
 
+def contact_bounds(contacts: int, errors: int, runs: int, beta: float) -> tuple[float, float]:
+    """A run that raised an error may or may not have had contact."""
+    return binomial_bounds(contacts, runs, beta)[0], binomial_bounds(contacts + errors, runs, beta)[1]
+
+
 def _check(support: int, samples: int, beta: float) -> None:
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 
 import numpy as np
 
+from swarmcbf.agents.controllers import Controller
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.verifier import chunk_size
 from swarmcbf.coordinator.verification import certificate as form
 from swarmcbf.coordinator.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
@@ -72,7 +71,7 @@ def certify(
         ],
         validation=validation,
         solver=solver_in_use(scenario.control),
-        versions={name: version(name) for name in ("swarmcbf", "numpy", "osqp")},
+        versions=form.library_versions(),
         scenario=scenario,
     )
 
@@ -115,12 +114,7 @@ def _validate(
 
 def _describe(swarm: Swarm, controller: Controller | str | None) -> str:
     control = swarm.scenario.control
-    if controller is None:
-        if control.method == "stream":
-            return "stream, cold start (no notes yet, so fixed shares)"
-        negotiates = control.method in ("primal", "admm")
-        return f"{control.method}, rounds = {control.rounds}, cold start" if negotiates else control.method
-    if isinstance(controller, str):
-        return f"function {controller}"
-    module = getattr(controller, "__module__", None) or type(controller).__module__
-    return f"function {module}:{getattr(controller, '__qualname__', type(controller).__name__)}"
+    words = form.controller_in_words(control, controller)
+    if controller is not None or control.method in ("central", "split"):
+        return words
+    return f"{words}, cold start" + " (no notes yet, so fixed shares)" * (control.method == "stream")

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Protocol
 
+from swarmcbf.agents.controllers import Controller, imported
 from swarmcbf.agents.process.verification_jobs import findings_of
 from swarmcbf.agents.transport import run_all_exchanges
-from swarmcbf.agents.verification.inputs import Controller
 from swarmcbf.agents.verification.verifier import Verifier, ViolatingSamples, evaluate_together
 from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.protocol.wire.messages import Chunk, Conclude, Conclusion, Findings, Result
 from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.plugins.importing import import_function, import_source
+from swarmcbf.scenarios.plugins.importing import import_source
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
@@ -33,8 +33,7 @@ class VerifierPool(Protocol):
 
 
 def _evaluate(swarm: Swarm, controller: Controller | str | None, chunk: Chunk) -> list[ViolatingSamples]:
-    function = import_function(controller) if isinstance(controller, str) else controller
-    return evaluate_together(swarm, function, chunk)
+    return evaluate_together(swarm, None if controller is None else imported(controller), chunk)
 
 
 def _evaluate_in_worker(

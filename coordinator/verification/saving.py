@@ -1,13 +1,15 @@
-"""A certificate's folder: the certificate, its worst samples as scenario files, and the validation figure."""
+"""A certificate's folder: the certificate, its worst cases as scenario files, and the validation figure."""
 
 import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
-from swarmcbf.coordinator.verification.certificate import Certificate, Validation, WorstSample
-from swarmcbf.scenarios.errors import Notify
-from swarmcbf.scenarios.files.toml_text import scenario_text
+from swarmcbf.coordinator.verification.certificate import Certificate, Mission, Validation, WorstSample
+from swarmcbf.coordinator.verification.missions import mission_tables
+from swarmcbf.scenarios.errors import InputError, Notify
+from swarmcbf.scenarios.files.loading import resolve
+from swarmcbf.scenarios.files.toml_text import scenario_text, tables_text
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -23,10 +25,29 @@ def certificate_files(certificate: Certificate, warn: Notify) -> dict[str, bytes
         heading = f"# Sample {sample.sample} {fault}." + " No input satisfies them all." * sample.infeasible
         text = scenario_text(_starting_at(certificate.scenario, sample))
         files[f"worst-{rank}.toml"] = f"{heading}\n{text}".encode()
+    for rank, mission in enumerate(certificate.missions.worst if certificate.missions else (), start=1):
+        files[f"worst-{rank}.toml"] = _mission_text(certificate, mission).encode()
     if certificate.validation:
         with optional_picture("validation.png", warn), default_style():
             files["validation.png"] = _validation_picture(certificate, certificate.validation)
     return files
+
+
+def _mission_text(certificate: Certificate, mission: Mission) -> str:
+    tables = mission_tables(certificate.scenario) | {"seed": mission.seed}
+    try:
+        text = scenario_text(resolve(tables, ()))
+    except InputError:  # its scene could not be drawn
+        text = tables_text(tables)
+    if mission.error:
+        outcome = "raised an error"
+    else:
+        outcome = "had contact" if mission.collisions else "succeeded" if mission.success else "failed"
+        outcome += f", and ended after {mission.time:g} s"
+        outcome += "" if mission.min_clearance is None else f". Its least gap was {mission.min_clearance:.4g} m"
+    flags = " --onboard" * certificate.scenario.verification.onboard
+    flags += ", and your --controller" * certificate.controller.startswith("function ")
+    return f"# This mission {outcome}.\n# swarmcbf run repeats it with --engine inline{flags}.\n{text}"
 
 
 def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
@@ -45,6 +66,7 @@ def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:
 def _validation_picture(certificate: Certificate, validation: Validation) -> bytes:
     from matplotlib.figure import Figure
 
+    assert certificate.theorem
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     bars, curve = figure.subplots(1, 2, sharex=True)
     counts, experiments = np.unique(validation.violations, return_counts=True)

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
-from swarmcbf.protocol.fields import Finite, Index, Natural
+from swarmcbf.protocol.fields import Finite, Index, Natural, Text
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
@@ -79,6 +79,7 @@ class RobotRecord(Struct):
     target: Target | None = None
     movers: list[list[Finite]] = []
     halted: list[Index] = []
+    proposed: list[Finite] | None = None
 
     def sense(self) -> Sense:
         return Sense(budget=None, **{name: getattr(self, name) for name in SENSED})
@@ -136,6 +137,7 @@ class StepRecord(Struct):
     dispatch: DispatchRecord | None = None
     movers: list[list[Finite]] = []
     halted: list[Index] = []  # braked, whatever their outcomes say
+    complaints: list[tuple[Index, Text]] = []  # why a user's method failed
 
 
 class EndRecord(Struct):

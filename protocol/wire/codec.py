@@ -6,7 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import astuple, fields, replace
 
-from swarmcbf.protocol.wire.messages import Message, Note, Sense, Welcome
+from swarmcbf.protocol.wire.messages import Message, Note, Report, Sense, Welcome
 from swarmcbf.scenarios.errors import SwarmError
 from swarmcbf.scenarios.revisions import REVISION, completed, tables_for
 
@@ -42,6 +42,8 @@ def encode(message: Message, revision: int = REVISION) -> bytes:
     values = astuple(message)
     if revision < 3 and type(message) is Sense:
         values = values[: Sense.__struct_fields__.index("keep_outs" if revision < 2 else "halted")]
+    elif type(message) is Report and not message.complaint:
+        values = values[:-1]
     return _pack((VERSION, _NAMES[type(message)], *values))
 
 

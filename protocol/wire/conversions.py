@@ -30,10 +30,11 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     movers = [] if reading.movers is None else reading.movers.tolist()
     seen, seen_states, width = reading.seen.tolist(), reading.seen_states.ravel().tolist(), reading.states.shape[1]
     spans = spans_of(reading.observer, np.arange(len(reading.states)))
+    proposed = [None] * len(spans) if reading.proposed is None else reading.proposed.tolist()
     senses = []
-    for state, own, target in zip(reading.states.tolist(), spans, _targets_of(reading), strict=True):
+    for state, own, target, inputs in zip(reading.states.tolist(), spans, _targets_of(reading), proposed, strict=True):
         sightings = seen[own], seen_states[own.start * width : own.stop * width]
-        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers, halted))
+        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers, halted, inputs))
     return senses
 
 
@@ -65,6 +66,7 @@ def check_sense(sense: Sense, swarm: Swarm) -> None:
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
     fits &= all(len(one.start) == len(one.end) == swarm.model.dimensions for one in sense.keep_outs)
     fits &= sense.target is None or len(sense.target.point) == swarm.model.dimensions
+    fits &= sense.proposed is None or len(sense.proposed) == swarm.limits.shape[1]
     fits &= [len(row) for row in sense.movers] == [2 * swarm.model.dimensions + 1] * len(swarm.scenario.movers)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
@@ -76,7 +78,9 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     sightings = np.zeros(len(seen), dtype=np.int64), seen, np.array(sense.seen_states).reshape(-1, len(sense.state))
     targets = targets_in([sense], swarm)
     state = np.array([sense.state])
-    return Reading(sense.step, state, *sightings, lost, sense.keep_outs, targets, movers_in(sense), sense.halted)
+    reading = Reading(sense.step, state, *sightings, lost, sense.keep_outs, targets, movers_in(sense), sense.halted)
+    reading.proposed = None if sense.proposed is None else np.array([sense.proposed])
+    return reading
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

@@ -88,6 +88,7 @@ class Sense(Message):
     target: Target | None = None
     movers: list[list[Finite]] = field(default_factory=list)
     halted: list[Index] = field(default_factory=list)
+    proposed: list[Finite] | None = None  # the input of a user's controller
 
 
 class Outcome(Part):
@@ -115,6 +116,7 @@ class Report(Message):
     sent: Annotated[int, Meta(ge=0, le=2**32)]  # notes in this step
     dropped: Annotated[int, Meta(ge=0, le=2**32)]  # bad messages since the last report
     log: bytes  # the step's record, or the last piece of it
+    complaint: Text = ""  # why a user's method failed. Left out when empty
 
 
 class Copy(Message):

@@ -18,14 +18,16 @@ MAX_VERIFIED_ROBOTS = 250  # every pair is a constraint in every sample
 def with_domain(scenario: Scenario) -> Scenario:
     """The scenario with every setting of `[verification]` filled in and checked."""
     swarm, settings = Swarm(scenario), scenario.verification
+    if settings.onboard:
+        raise InputError("verification.onboard: only whole missions can run on board; add --missions N")
     if swarm.size > MAX_VERIFIED_ROBOTS:
         raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
     if not (swarm.groups or swarm.has_obstacles or (swarm.has_pair_barrier and swarm.size > 1)):
         raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
     if scenario.faults != Faults():
-        raise InputError("faults: verification assumes a perfect network; remove the table, or use --set faults={}")
+        raise InputError("faults: verification assumes a perfect network; use --set faults={}, or --missions N")
     if scenario.movers:
-        raise InputError("movers: verification samples the robots' states alone; remove them, or use --set movers=[]")
+        raise InputError("movers: verification samples the robots' states alone; use --set movers=[], or --missions N")
     beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
     if round(sum(beta), 12) >= 1:
         raise InputError(

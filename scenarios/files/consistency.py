@@ -6,8 +6,10 @@ from swarmcbf.scenarios.errors import InputError, shortened, suggest
 from swarmcbf.scenarios.models.base import Model, can_brake, defines, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.wheeled import Wheeled
-from swarmcbf.scenarios.plugins.factories import model_of
-from swarmcbf.scenarios.schema import COORDINATOR, Faults, Robot, Scenario, Vector, follows_upstream
+from swarmcbf.scenarios.plugins.factories import model_of, unknown
+from swarmcbf.scenarios.plugins.method import Method
+from swarmcbf.scenarios.plugins.registry import REGISTERED
+from swarmcbf.scenarios.schema import COORDINATOR, METHODS, Control, Faults, Robot, Scenario, Vector, follows_upstream
 
 LONGEST_DEAD_TIME = 250  # steps
 SHORTEST_TRACKED_STEP = 5e-4  # s; deriving a tracker simulates many seconds, step by step
@@ -86,6 +88,15 @@ def _check_vectors(key: str, robot: Robot, model: Model, needs_goal: bool) -> No
                 name == "goal" and robot.model == "unicycle"
             )
             raise InputError(f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write {written}{other}")
+
+
+def check_method(control: Control) -> None:
+    if control.method in METHODS:
+        return
+    if control.method not in REGISTERED[Method]:
+        raise InputError(f"control.method: {unknown(Method, shortened(control.method))}")
+    if control.rounds == "converge":
+        raise InputError(f'control.rounds: "converge" is Algorithm 1; give {control.method} a number')
 
 
 def check_settings(scenario: Scenario) -> None:

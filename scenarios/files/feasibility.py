@@ -13,8 +13,9 @@ from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.geometry.neighbours import count_pairs_within, nearest_others, overlapping
 from swarmcbf.scenarios.models.base import fits_built_in_barriers
+from swarmcbf.scenarios.plugins.factories import method_of
 from swarmcbf.scenarios.plugins.registry import classes_used
-from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.schema import METHODS, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_PAIRS = 20_000_000  # in range of each other; each takes about 700 bytes in a step
@@ -29,6 +30,8 @@ def checked_swarm(scenario: Scenario) -> Swarm:
     _ = swarm.routes
     _check_range(swarm)
     _check_derived(swarm)
+    if scenario.control.method not in METHODS:
+        method_of(scenario.control)
     if classes_used(scenario):
         _try_out(swarm)
     return swarm

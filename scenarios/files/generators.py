@@ -11,14 +11,26 @@ from swarmcbf.scenarios.errors import InputError
 
 ROOMY_ARC = 4.0  # radii of arc for each robot on a circle
 SMALLEST_CIRCLE = 10.0  # radii
+USUAL_SPACING = {"circle": 7 / 3, "random": 10 / 3}  # radii
+ROOMY_AREA = 2.5  # squares of the spacing for each robot in a square
 DART_DENSITY = 0.4  # the share of the area that discs thrown at random are sure to fill quickly
 
 
-def circle(robots: int, radius: float, spacing: float, circle_radius: float | None = None) -> tuple[Floats, Floats]:
+def usual_size(kind: str, robots: int, radius: float, spacing: float) -> float:
+    """The side of a square, or the diameter of a circle, in which the robots have room."""
+    if kind == "random":
+        return spacing * math.sqrt(ROOMY_AREA * robots)
+    roomy = ROOMY_ARC * radius * robots / (2 * math.pi)
+    return 2 * max(SMALLEST_CIRCLE * radius, roomy, 1.1 * _least_circle(robots, spacing))
+
+
+def _least_circle(robots: int, spacing: float) -> float:
+    return spacing / (2 * math.sin(math.pi / robots)) if robots > 1 else 0.0
+
+
+def circle(robots: int, spacing: float, circle_radius: float) -> tuple[Floats, Floats]:
     """Starts evenly spaced on a circle, and goals exactly opposite."""
-    least = spacing / (2 * math.sin(math.pi / robots)) if robots > 1 else 0.0
-    if circle_radius is None:
-        circle_radius = max(SMALLEST_CIRCLE * radius, ROOMY_ARC * radius * robots / (2 * math.pi), 1.1 * least)
+    least = _least_circle(robots, spacing)
     if circle_radius < least * (1 + 1e-9):
         raise InputError(
             f"{robots} robots {spacing:g} m apart do not fit on a circle of radius {circle_radius:g} m; "
@@ -49,6 +61,7 @@ def darts(count: int, spacing: float, throw: Callable[[], Floats], most_throws: 
     points: Floats = np.empty((0, 2))
     while len(points) < count and most_throws:
         thrown, most_throws = throw(), most_throws - 1
+        points = points.reshape(-1, thrown.shape[1])
         if len(points):
             thrown = thrown[KDTree(points).query(thrown)[0] > spacing]
         thrown = np.delete(thrown, KDTree(thrown).query_pairs(spacing, output_type="ndarray")[:, 1], axis=0)

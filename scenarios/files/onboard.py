@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
-from swarmcbf.scenarios.schema import COORDINATOR, Onboard, Scenario
+from swarmcbf.scenarios.schema import COORDINATOR, METHODS, Onboard, Scenario
 
 MOST_ROBOTS = 1000  # all their claims must fit in one message between witnesses
 SHORTEST_LEASE = 3  # steps
@@ -35,6 +35,9 @@ def _refuse_what_cannot_work(scenario: Scenario, onboard: Onboard) -> None:
         ),
         "control.guard: on board, it is the guard that keeps a robot inside its claims; leave it on": (
             not scenario.control.guard
+        ),
+        f"control.method: {scenario.control.method} waits for its neighbours, which no robot does on board": (
+            scenario.control.method not in METHODS
         ),
         f"robots: on board, {COORDINATOR!r} cannot be a robot's id": _has_robot_named_coordinator(scenario),
         f"robots: {len(scenario.robots):,} is past the limit of {MOST_ROBOTS:,} on board": (

@@ -8,7 +8,7 @@ import tomli_w
 
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files.generators import circle, scattered
+from swarmcbf.scenarios.files.generators import USUAL_SPACING, circle, scattered, usual_size
 from swarmcbf.scenarios.schema import FARTHEST, FORMAT, LARGEST, MAX_ROBOTS, METHODS, Body, Scenario
 
 PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
@@ -20,13 +20,12 @@ def generate(kind: str, robots: int, body: Body, size: float | None, spacing: fl
         raise InputError(f"{robots:,} robots is past the limit of {MAX_ROBOTS:,}")
     if spacing is not None and spacing < 2 * body.radius:
         raise InputError(f"robots {spacing:g} m apart would overlap; give a spacing of {2 * body.radius:g} or more")
+    spacing = spacing or USUAL_SPACING[kind] * body.radius
+    size = size or usual_size(kind, robots, body.radius, spacing)
     if kind == "circle":
-        spacing = spacing or 7 / 3 * body.radius
-        starts, goals = circle(robots, body.radius, spacing, size and size / 2)
+        starts, goals = circle(robots, spacing, size / 2)
         title = f"{robots} robots on a circle swap places with their opposites."
     else:
-        spacing = spacing or 10 / 3 * body.radius
-        size = size or spacing * math.sqrt(2.5 * robots)
         starts, goals = scattered(robots, size, spacing, seed)
         title = f"{robots} robots with random starts and goals, {spacing:g} m apart, in a square of side {size:g} m."
     if max(abs(starts).max(), abs(goals).max()) > FARTHEST:
@@ -71,7 +70,8 @@ unstick = true  # robots sidestep, turn right when blocked, and take turns where
 
 
 def scenario_text(scenario: Scenario) -> str:
-    return tables_text(msgspec.to_builtins(scenario))
+    """With the robots themselves, if they were drawn."""
+    return tables_text(msgspec.to_builtins(scenario) | {"generate": None})
 
 
 def tables_text(tables: dict[str, Any]) -> str:
@@ -79,20 +79,20 @@ def tables_text(tables: dict[str, Any]) -> str:
     lines = []
     for key, value in ({"format": FORMAT} | tables).items():
         if isinstance(value, list | tuple) and value:
-            lines += [f"{key} = [", *(f"  {_inline(item)}," for item in value), "]"]
+            lines += [f"{key} = [", *(f"  {toml_value(item)}," for item in value), "]"]
         elif value not in (None, [], (), {}):
-            lines.append(f"{key} = {_inline(value)}")
+            lines.append(f"{key} = {toml_value(value)}")
     return "\n".join([*lines, ""])
 
 
-def _inline(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         entries = (
-            f"{key if key.isascii() and key.isidentifier() else _inline(key)} = {_inline(item)}"
+            f"{key if key.isascii() and key.isidentifier() else toml_value(key)} = {toml_value(item)}"
             for key, item in value.items()
             if item is not None
         )
         return "{ " + ", ".join(entries) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_inline, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

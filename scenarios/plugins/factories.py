@@ -5,7 +5,7 @@ from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.barriers.distance import Distance
 from swarmcbf.scenarios.barriers.separation import Separation
-from swarmcbf.scenarios.errors import InputError, naming, suggest
+from swarmcbf.scenarios.errors import InputError, naming, suggest, whole_number
 from swarmcbf.scenarios.models.base import Model, fits_built_in_barriers, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
@@ -13,8 +13,11 @@ from swarmcbf.scenarios.models.mixed import Mixed
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.plugins.adapters import BarrierInColumns, NominalInColumns
+from swarmcbf.scenarios.plugins.method import Method
 from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED, NominalController, make_registered
-from swarmcbf.scenarios.schema import Group, Robot, Scenario
+from swarmcbf.scenarios.schema import Control, Group, Robot, Scenario
+
+WIDEST_EXCHANGE = 64  # numbers on a link
 
 
 def unknown(role: type, name: str, built_in: tuple[str, ...] | None = None) -> InputError:
@@ -55,6 +58,14 @@ def _model_for(robot: Robot, scenario: Scenario) -> Model:
     if not all(hasattr(model, name) for name in ("dimensions", "state_names", "input_names")):
         raise InputError(f"{robot.model} must set dimensions, state_names and input_names")
     return model
+
+
+def method_of(control: Control) -> Method:
+    """A user's, for one robot."""
+    with naming("control.method"):
+        method: Method = make_registered(Method, control.method, control.parameters)
+        whole_number(f"the width of {control.method}", method.width, 1, WIDEST_EXCHANGE)
+    return method
 
 
 def models_named(scenario: Scenario) -> str:

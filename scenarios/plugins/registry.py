@@ -12,7 +12,8 @@ from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.base import Model
-from swarmcbf.scenarios.schema import Scenario
+from swarmcbf.scenarios.plugins.method import Method
+from swarmcbf.scenarios.schema import METHODS, Scenario
 
 
 class NominalController(ABC):
@@ -30,6 +31,7 @@ BUILT_IN: dict[type, tuple[str, ...]] = {
     Model: ("double_integrator", "single_integrator", "unicycle", "differential_drive"),
     Barrier: ("braking", "braking_squared", "distance", "cohesion", "none"),
     NominalController: ("goal",),
+    Method: METHODS,
 }
 REGISTERED: dict[type, dict[str, type]] = {role: {} for role in BUILT_IN}
 _OPEN_NAMES = {"differential_drive"}  # programs could register it before it was built in, and then theirs is meant
@@ -37,12 +39,12 @@ C = TypeVar("C", bound=type)
 
 
 def register(name: str) -> Callable[[C], C]:
-    """A class decorator that lets scenarios name a `Model`, a `Barrier` or a `NominalController`."""
+    """A class decorator that lets scenarios name a `Model`, a `Barrier`, a `NominalController` or a `Method`."""
 
     def decorate(kind: C) -> C:
         role = next((role for role in BUILT_IN if isinstance(kind, type) and issubclass(kind, role)), None)
         if role is None:
-            raise InputError(f"{kind!r} must derive from Model, Barrier or NominalController")
+            raise InputError(f"{kind!r} must derive from Model, Barrier, NominalController or Method")
         if (
             not (isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name))
             or name != name.lower()
@@ -62,25 +64,38 @@ def make_registered(role: type, name: str, parameters: dict[str, float]) -> Any:
         raise InputError(f"{name} cannot be made from the parameters {parameters}: {error}") from None
 
 
-def classes_used(scenario: Scenario) -> list[type]:
+def classes_by_name(scenario: Scenario) -> list[tuple[str, type]]:
+    """The users' classes that a scenario names."""
     names = [
-        *((Model, name) for name in dict.fromkeys(robot.model for robot in scenario.robots)),
-        (Barrier, scenario.barrier.kind),
+        *((Model, name) for name in dict.fromkeys(robot.model for robot in scenario.robots or [scenario.defaults])),
+        (Barrier, scenario.barrier.kind or ""),
         (NominalController, scenario.nominal.kind),
+        (Method, scenario.control.method),
     ]
     names += [(Barrier, group.barrier) for group in scenario.groups]
-    return [REGISTERED[role][name] for role, name in names if name in REGISTERED[role]]
+    return [(name, REGISTERED[role][name]) for role, name in names if name in REGISTERED[role]]
+
+
+def classes_used(scenario: Scenario) -> list[type]:
+    return [kind for _, kind in classes_by_name(scenario)]
+
+
+def source_of(definition: Any) -> str | None:
+    """The module or the file from which another process can import a class or a function."""
+    module = sys.modules.get(getattr(definition, "__module__", None) or "")
+    file, package = getattr(module, "__file__", None), getattr(module, "__package__", None)
+    if not file or definition.__module__ == "__main__" or "<" in getattr(definition, "__qualname__", "<"):
+        return None
+    return str(definition.__module__ if package and PathFinder.find_spec(package.split(".")[0]) else file)
 
 
 def sources_used(scenario: Scenario) -> list[str]:
     """What another process must import to know the scenario's classes."""
     sources = []
     for kind in classes_used(scenario):
-        module = sys.modules.get(kind.__module__)
-        file, package = getattr(module, "__file__", None), getattr(module, "__package__", None)
-        if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__ or not file:
+        if (source := source_of(kind)) is None:
             raise InputError(
                 f"other processes cannot import {kind.__name__}; define it at the top of a module of its own"
             )
-        sources.append(kind.__module__ if package and PathFinder.find_spec(package.split(".")[0]) else file)
+        sources.append(source)
     return list(dict.fromkeys(sources))

@@ -22,6 +22,7 @@ from swarmcbf.cli.commands.report import report
 from swarmcbf.cli.commands.robot import robot
 from swarmcbf.cli.commands.run import run
 from swarmcbf.cli.commands.step import step
+from swarmcbf.cli.commands.sweep import sweep
 from swarmcbf.cli.commands.trace import trace
 from swarmcbf.cli.commands.verify import verify
 from swarmcbf.cli.shared.options import notify
@@ -43,7 +44,10 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, order, step, new, coordinator, agent, robot, keys, replay, trace, report, export, verify, bounds],
+    commands=[
+        *(run, order, step, new, coordinator, agent, robot, keys),
+        *(replay, trace, report, export, sweep, verify, bounds),
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="swarmcbf")

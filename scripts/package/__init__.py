@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from swarmcbf.agents.plants.base import Plant
     from swarmcbf.coordinator.api.autopilot import Autopilot
+    from swarmcbf.coordinator.api.experiments import sweep, verify
     from swarmcbf.coordinator.api.filtering import Filtered
     from swarmcbf.coordinator.api.safety_filter import SafetyFilter
-    from swarmcbf.coordinator.api.whole_runs import Run, run, verify
+    from swarmcbf.coordinator.api.whole_runs import Run, run
     from swarmcbf.coordinator.scoring.summary import Summary
     from swarmcbf.coordinator.verification.certificate import Certificate
     from swarmcbf.scenarios.barriers.base import Barrier
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
     from swarmcbf.scenarios.files.loading import build_scenario, load_scenario
     from swarmcbf.scenarios.models.base import Model
+    from swarmcbf.scenarios.plugins.method import Method
     from swarmcbf.scenarios.plugins.registry import NominalController, register
     from swarmcbf.scenarios.schema import Scenario
 
@@ -31,6 +33,7 @@ __all__ = [
     "Certificate",
     "Filtered",
     "InputError",
+    "Method",
     "Model",
     "NominalController",
     "Plant",
@@ -45,13 +48,15 @@ __all__ = [
     "load_scenario",
     "register",
     "run",
+    "sweep",
     "verify",
 ]
 
 _HOMES = {
     "coordinator.api.autopilot": ("Autopilot",),
     "coordinator.api.filtering": ("Filtered",),
-    "coordinator.api.whole_runs": ("Run", "run", "verify"),
+    "coordinator.api.whole_runs": ("Run", "run"),
+    "coordinator.api.experiments": ("sweep", "verify"),
     "agents.plants.base": ("Plant",),
     "coordinator.api.safety_filter": ("SafetyFilter",),
     "coordinator.scoring.summary": ("Summary",),
@@ -62,6 +67,7 @@ _HOMES = {
     "scenarios.errors": ("InputError", "RunError", "SwarmError"),
     "scenarios.files.loading": ("build_scenario", "load_scenario"),
     "scenarios.models.base": ("Model",),
+    "scenarios.plugins.method": ("Method",),
     "scenarios.plugins.registry": ("NominalController", "register"),
     "scenarios.schema": ("Scenario",),
 }

@@ -6,16 +6,19 @@ from swarmcbf.agents.negotiation.methods.converge import Converging
 from swarmcbf.agents.negotiation.methods.primal import Primal
 from swarmcbf.agents.negotiation.methods.split import Split
 from swarmcbf.agents.negotiation.methods.stream import Stream
+from swarmcbf.agents.negotiation.methods.users import UsersMethod
 from swarmcbf.agents.negotiation.rounds import Rounds
 from swarmcbf.agents.negotiation.step_problem import Method
 from swarmcbf.agents.solvers.local_qp import Backend
-from swarmcbf.scenarios.schema import Control
+from swarmcbf.scenarios.schema import METHODS, Control
 
 
-def negotiation_for(block: Block, backend: Backend) -> Rounds | Stream:
+def negotiation_for(block: Block, backend: Backend) -> Rounds | Stream | UsersMethod:
     control = block.swarm.scenario.control
     if control.method == "stream":
         return Stream(block, backend)
+    if control.method not in METHODS:
+        return UsersMethod(block, backend)
     return Rounds(block, method_for(control, backend, block.swarm.size))
 
 

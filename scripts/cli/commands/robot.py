@@ -12,6 +12,7 @@ from swarmcbf.cli.shared import options
 from swarmcbf.scenarios.errors import InputError, naming, suggest
 
 if TYPE_CHECKING:
+    from swarmcbf.coordinator.documents import listing
     from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -85,7 +86,7 @@ def robot(
     strayed = strayed or "; but it did not follow its model, so safety was not guaranteed" * account.was_off_model
     verb = "has" if account.status == "arrived" else "is"
     sentence = f"{'FAILED' if has_failed else 'OK'}: robot {name} {verb} {account.status}{strayed}."
-    click.echo(options.listing([sentence], {"trace": str(loop.trace.path)} if loop.trace else {}), nl=False)
+    click.echo(listing([sentence], {"trace": str(loop.trace.path)} if loop.trace else {}), nl=False)
     return int(has_failed)
 
 

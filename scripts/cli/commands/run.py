@@ -1,5 +1,7 @@
 """swarmcbf run"""
 
+import contextlib
+import sys
 from typing import Any
 
 import click
@@ -10,6 +12,7 @@ from swarmcbf.cli.shared import options
 @click.command(cls=options.RunCommand)
 @options.scenario_argument
 @options.engine_option("processes")
+@options.controller_option
 @options.run_options
 def run(
     source: str,
@@ -19,9 +22,11 @@ def run(
     realtime: bool,
     onboard: bool,
     plant: str | None,
+    controller: str | None,
     **results: Any,
 ) -> int:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
+    from swarmcbf.agents.controllers import steering
     from swarmcbf.agents.onboard.membership import Membership
     from swarmcbf.cli.shared.running import coordinated, on_board, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
@@ -31,9 +36,11 @@ def run(
     from swarmcbf.coordinator.results.saved_run import records_by_default
     from swarmcbf.scenarios.errors import naming
 
-    swarm = options.open_swarm(source, overrides, onboard)
+    swarm = options.open_swarm(source, overrides, onboard, controller is not None)
+    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        steer = steering(controller, swarm)
     trace = records_by_default(swarm, engine) if trace is None else trace
-    how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"))
+    how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"), controller=steer)
     with naming(source):
         if onboard:
             runner = on_board(membership := Membership(swarm), local_fleet(membership, engine, realtime, plant))

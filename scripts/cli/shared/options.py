@@ -58,6 +58,10 @@ out_option = click.option(
     metavar="DIR",
     help="The folder for results. [default: a new one in runs/]",
 )
+controller_option = click.option(
+    "--controller", metavar="MODULE:NAME", help="Your own function from states to inputs, or a class that makes one."
+)
+scheduler_option = click.option("--scheduler", metavar="ADDR", help="Run on this Dask cluster.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in --out.")
 
 
@@ -164,7 +168,8 @@ def warn(message: str) -> None:
     notify(f"warning: {message}")
 
 
-def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False) -> "Swarm":
+def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has_controller: bool = False) -> "Swarm":
+    from swarmcbf.agents.controllers import for_controller
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.scenarios.errors import naming
     from swarmcbf.scenarios.files.advisories import start_warnings
@@ -175,13 +180,10 @@ def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False) -> 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
         scenario = load_scenario(source, overrides)
         with naming(source):
+            scenario = for_controller(scenario, onboard) if has_controller else scenario
             swarm = Swarm(for_onboard(scenario, notify) if onboard else scenario)
     if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
         warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):
         warn(message)
     return swarm
-
-
-def listing(sentences: Iterable[str], rows: dict[str, str]) -> str:
-    return "".join(f"{line}\n" for line in [*sentences, *(f"  {label:<17}{value}" for label, value in rows.items())])

@@ -12,7 +12,7 @@ import click
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.choice import plant_named
 from swarmcbf.agents.plants.connection import connected
-from swarmcbf.cli.shared.options import latest_warnings, listing, notify, warn
+from swarmcbf.cli.shared.options import latest_warnings, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
@@ -79,9 +79,8 @@ def run_and_report(
                 notify(f"What was written so far is in {folder.claimed}")
             raise
     page = folder.claim() / "report.html"
-    sentences = [verdict.headline(summary), *verdict.problems(summary)]
-    rows = verdict.figures(summary) | {"results": str(page if page.exists() else page.parent)}
-    click.echo(as_json(summary).encode() if as_document else listing(sentences, rows), nl=False)
+    words = verdict.in_words(summary, {"results": str(page if page.exists() else page.parent)})
+    click.echo(as_json(summary).encode() if as_document else words, nl=False)
     return 0 if summary.success else 1
 
 

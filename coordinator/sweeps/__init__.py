@@ -1,0 +1,1 @@
+"""Sweeps: every combination of some settings, over many seeds, with a table and a report."""

@@ -1,0 +1,91 @@
+"""One run on the inline engine, of which only the summary is kept. Whatever goes wrong is its result."""
+
+import contextlib
+import sys
+import threading
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from swarmcbf.agents.controllers import for_controller, steering
+from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.engines.base import RunOptions
+from swarmcbf.coordinator.engines.choice import prepare_engine
+from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.onboard.local_fleet import local_fleet
+from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.scoring.summary import Summary, flattened
+from swarmcbf.coordinator.trials.users_code import UsersCode
+from swarmcbf.scenarios.errors import Notify, SwarmError, ignore, printable, raised_at, shortened
+from swarmcbf.scenarios.files.loading import resolve
+from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.swarm import Swarm
+
+_one_at_a_time = threading.Lock()  # a Dask worker has threads, and the cached geometry is not safe to share
+
+
+class Result(Struct, frozen=True):
+    summary: dict[str, Any]  # as of `Summary.as_dict`
+    error: str | None = None
+    checksum: int = 0  # of the bodies' motion
+
+    @staticmethod
+    def of_error(message: str) -> "Result":
+        return Result(flattened({"success": False}), printable(shortened(message, 600)))
+
+    @property
+    def has_contact(self) -> bool:
+        return bool(self.summary["collisions"])
+
+
+@dataclass(frozen=True)
+class Trial:
+    tables: dict[str, Any]  # of a scenario that names no file
+    code: UsersCode
+    onboard: bool = False
+
+    def swarm(self, notify: Notify = ignore) -> Swarm:
+        """Refuses what the run would refuse before its first step."""
+        scenario = resolve(self.tables, ())
+        if self.code.controller is not None:
+            scenario = for_controller(scenario, self.onboard)
+        return Swarm(for_onboard(scenario, notify) if self.onboard else scenario)
+
+    def run(self) -> Result:
+        checksum = _Checksum()
+        try:
+            return Result(self._simulate(checksum).as_dict(), None, checksum.value)
+        except SwarmError as error:
+            return Result.of_error(str(error))
+        except (Exception, SystemExit) as error:
+            return Result.of_error(raised_at(error))
+
+    def _simulate(self, observer: Observer) -> Summary:
+        swarm = self.swarm()
+        options = RunOptions(controller=steering(self.code.controller, swarm))
+        if not self.onboard:
+            return simulate(swarm, prepare_engine(swarm, "inline"), [observer], options=options)
+        membership = Membership(swarm)
+        with local_fleet(membership, "inline", realtime=False)(options, Path) as fleet:
+            return Watch(membership.terms, fleet, [observer], options).run()
+
+
+def run_in_worker(tables: dict[str, Any], packed_code: bytes, onboard: bool) -> Result:
+    with _one_at_a_time, contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        try:
+            code = UsersCode.unpacked(packed_code)
+        except Exception as error:
+            return Result.of_error(f"a worker could not load your code: {raised_at(error)}")
+        return Trial(tables, code, onboard).run()
+
+
+class _Checksum(Observer):
+    value = 0
+
+    def add(self, control_step: ControlStep) -> None:
+        self.value = zlib.crc32(control_step.observation.bodies.tobytes(), self.value)

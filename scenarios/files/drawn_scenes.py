@@ -1,0 +1,128 @@
+"""The robots of `[generate]`. Each function takes a swarm of one robot, which stands for them all."""
+
+from dataclasses import replace as with_fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot
+from swarmcbf.scenarios.swarm import Swarm
+
+if TYPE_CHECKING:
+    from swarmcbf.scenarios.files.free_places import FreeSpace
+
+LEEWAY = 1.02  # of the clearance, so that rounding cannot bring two robots too near
+
+
+def filled_in(one: Swarm) -> Generate:
+    """With the lengths that follow from the robots' size. Besides these, only the surroundings shape the scene."""
+    from swarmcbf.scenarios.files.generators import USUAL_SPACING, usual_size  # robot processes do without SciPy
+
+    scenario, asked = one.scenario, one.scenario.generate
+    assert asked is not None
+    body = float(one.bodies.radius[0] * one.elongation)
+    if asked.spacing is not None and asked.spacing < 2 * body:
+        raise InputError(f"robots {asked.spacing:g} m apart would overlap; give a spacing of {2 * body:g} or more")
+    clearance = asked.clearance or body + 2 * float(one.look_aheads[0]) + scenario.barrier.margin
+    walls = _walls(one)
+    if walls and asked.kind == "random":
+        return replace(asked, clearance=clearance)
+    radius = scenario.defaults.radius
+    spacing = asked.spacing or max(USUAL_SPACING[asked.kind] * radius, 2 * LEEWAY * clearance - scenario.barrier.margin)
+    size = usual_size(asked.kind, asked.robots, radius, spacing)
+    if walls:
+        size = min(size, float((walls[1] - walls[0])[:2].min()) - 2 * LEEWAY * clearance)
+    return replace(asked, size=asked.size or size, spacing=spacing, clearance=clearance if one.has_obstacles else None)
+
+
+def drawn_robots(one: Swarm) -> tuple[Robot, ...]:
+    if one.model.dimensions not in (2, 3):
+        raise InputError("it needs a model in two or three dimensions")
+    settings, generator = filled_in(one), np.random.default_rng([one.scenario.seed, 3])
+    starts, goals = _on_a_circle(one, settings) if settings.kind == "circle" else _at_random(one, settings, generator)
+    if max(abs(starts).max(), abs(goals).max()) > FARTHEST:
+        raise InputError(f"the scene would reach past the limit of {FARTHEST:g} m; use fewer or smaller robots")
+    if one.is_wheeled[0]:
+        inward = np.arctan2(*(goals - starts).T[::-1])
+        headings = inward if settings.kind == "circle" else generator.uniform(-np.pi, np.pi, len(starts)).round(2)
+        starts = np.column_stack([starts, headings])
+    return tuple(
+        replace(one.scenario.robots[0], id=str(number), start=tuple(start), goal=tuple(goal))
+        for number, (start, goal) in enumerate(zip(starts.tolist(), goals.tolist(), strict=True))
+    )
+
+
+def _walls(one: Swarm) -> tuple[Floats, Floats] | None:
+    """The corners of the room, or of the map."""
+    if room := one.scenario.room:
+        return np.array(room.min), np.array(room.max)
+    return (one.room.cells.low, one.room.cells.high) if one.room and one.room.cells else None
+
+
+def _middle(one: Swarm) -> Floats:
+    middle = np.zeros(one.model.dimensions)
+    if walls := _walls(one):
+        middle[: len(walls[0])] = (walls[0] + walls[1]) / 2
+    return middle
+
+
+def _on_a_circle(one: Swarm, settings: Generate) -> tuple[Floats, Floats]:
+    from swarmcbf.scenarios.constraints.surfaces import fits
+    from swarmcbf.scenarios.files.generators import circle
+
+    assert settings.size is not None and settings.spacing is not None
+    offsets, middle = circle(settings.robots, settings.spacing, settings.size / 2)[0], _middle(one)
+    offsets = np.pad(offsets, ((0, 0), (0, len(middle) - 2)))
+    starts, goals = middle + offsets, middle - offsets
+    if not fits(one, np.zeros(2 * len(starts), dtype=np.int64), np.vstack([starts, goals]), 0.0).all():
+        raise InputError(f'a circle of size {settings.size:g} m meets an obstacle; give another size, or use "random"')
+    return starts, goals
+
+
+def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    from swarmcbf.scenarios.files.generators import scattered
+
+    scenario, count = one.scenario, settings.robots
+    if one.model.dimensions == 2 and not (one.has_obstacles or scenario.movers):
+        assert settings.size is not None and settings.spacing is not None
+        return scattered(count, settings.size, settings.spacing, scenario.seed)
+    clearance = settings.clearance or (settings.spacing or 0.0) / 2
+    space = _free_space(one, settings, clearance)
+    starts, goals = (
+        _clear_of_movers(space, one, end).places(count, clearance, settings.spacing, generator) for end in (0, -1)
+    )
+    if (fitting := min(len(starts), len(goals))) < count:
+        raise InputError(f"only about {fitting} of these robots fit; use fewer, a smaller spacing, or more room")
+    return starts, goals
+
+
+def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreeSpace":
+    from swarmcbf.scenarios.files.free_places import FreeSpace, main_airspace, main_floor
+
+    walls, middle = _walls(one), _middle(one)
+    side = settings.size or float((walls[1] - walls[0]).max() if walls else 0)
+    low, high = middle - side / 2, middle + side / 2
+    if walls:
+        axes = len(walls[0])
+        low[:axes], high[:axes] = np.maximum(low[:axes], walls[0]), np.minimum(high[:axes], walls[1])
+    if one.room:
+        return main_floor(one.room, clearance, low, high)
+    if one.volume:
+        return main_airspace(one, clearance, low, high, settings.robots)
+    return FreeSpace(low, high, lambda points, _: points)
+
+
+def _clear_of_movers(space: "FreeSpace", one: Swarm, end: int) -> "FreeSpace":
+    """Of where they start, or with `end` = -1, of where they come to rest."""
+    movers = [mover for mover in one.scenario.movers if mover.path]
+
+    def keep(points: Floats, wanted: float) -> Floats:
+        for mover in movers:
+            place = np.array(mover.path[end][: points.shape[1]])
+            points = points[norm(points[:, : len(place)] - place) > 2 * mover.radius + wanted]
+        return space.keep(points, wanted)
+
+    return with_fields(space, keep=keep)

@@ -1,0 +1,82 @@
+"""Random places among obstacles, all of which a robot can reach from each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.generators import darts
+from swarmcbf.scenarios.rooms.obstacles import Room, Shape
+from swarmcbf.scenarios.swarm import Swarm
+
+ROOMINESS = 2.0, 1.5, 1.2, 1.02  # of what a robot needs. The first at which all fit is taken
+MOST_THROWS = 50
+ANCHORS = 5
+
+
+@dataclass(frozen=True)
+class FreeSpace:
+    low: Floats
+    high: Floats
+    keep: Callable[[Floats, float], Floats]  # those of the points that lie in it, this far from every obstacle
+
+    def places(self, count: int, clearance: float, spacing: float | None, generator: np.random.Generator) -> Floats:
+        """As far from the walls and from each other as the space allows. There are too few if they do not fit."""
+        for roominess in ROOMINESS:
+
+            def throw(wanted: float = roominess * clearance) -> Floats:
+                points = generator.uniform(self.low, self.high, (20 * count + 200, len(self.low)))
+                return self.keep(points.round(3 if clearance > 0.05 else 9), wanted)
+
+            if len(points := darts(count, spacing or 2 * roominess * clearance, throw, MOST_THROWS)) == count:
+                break
+        return points
+
+
+def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeSpace:
+    """The largest connected floor within a box. On a map it is the one with the most walls, which is indoors."""
+    clearance *= ROOMINESS[-1]
+    within = shapely.box(*low, *high)
+    parts = shapely.get_parts(shapely.difference(within, room.grown(clearance)))
+    parts = parts[~shapely.is_empty(parts)]
+    parts = parts[room.is_on_the_floor(shapely.get_coordinates(shapely.point_on_surface(parts)))]
+    if not len(parts):
+        raise InputError(f"no place on the floor is {clearance:.3g} m from every wall; use a smaller radius")
+    walls = shapely.length(shapely.intersection(shapely.boundary(parts), within.buffer(-1.1 * clearance)))
+    floor: Shape = parts[np.lexsort((shapely.area(parts), walls * bool(room.cells)))[-1]]
+    shapely.prepare(floor)
+
+    def keep(points: Floats, wanted: float) -> Floats:
+        points = points[shapely.contains_xy(floor, points)]
+        return np.asarray(points[room.is_free(points, np.full(len(points), wanted))])
+
+    return FreeSpace(np.array(floor.bounds[:2]), np.array(floor.bounds[2:]), keep)
+
+
+def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, count: int) -> FreeSpace:
+    """The part of a flight volume that the most points can reach. Routes are dear, so it keeps `count` at a time."""
+    assert robot.volume is not None
+    volume = robot.volume
+
+    def clear(points: Floats, wanted: float) -> Floats:
+        radius = np.full(len(points), wanted)
+        return np.asarray(points[volume.is_free(points, Bodies(radius, radius, radius), 0 * radius, 0 * radius)])
+
+    def reach(anchor: Floats, points: Floats) -> Bools:
+        ends = map(tuple, points.tolist())
+        return np.array([robot.router.route(0, (tuple(anchor.tolist()), end)) is not None for end in ends], np.bool_)
+
+    anchors = clear(np.random.default_rng(0).uniform(low, high, (1000, 3)), ROOMINESS[-1] * clearance)[:ANCHORS]
+    if not len(anchors):
+        raise InputError(f"no place in the volume is {clearance:.3g} m from every obstacle; use a smaller radius")
+    anchor = max(anchors, key=lambda one: reach(one, anchors).sum())
+
+    def keep(points: Floats, wanted: float) -> Floats:
+        points = clear(points, wanted)[:count]
+        return np.asarray(points[reach(anchor, points)])
+
+    return FreeSpace(low, high, keep)
