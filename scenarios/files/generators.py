@@ -59,7 +59,11 @@ def _scatter(count: int, side: float, spacing: float, generator: np.random.Gener
 def darts(count: int, spacing: float, throw: Callable[[], Floats], most_throws: float = math.inf) -> Floats:
     """Keeps the points that land `spacing` from all earlier ones. There are too few if the throws run out."""
     points: Floats = np.empty((0, 2))
+    counts: list[int] = []
     while len(points) < count and most_throws:
+        counts.append(len(points))
+        if len(counts) > 5 and (counts[-1] - counts[-6]) * most_throws / 5 < count - len(points):
+            break  # at this rate they would run out
         thrown, most_throws = throw(), most_throws - 1
         points = points.reshape(-1, thrown.shape[1])
         if len(points):

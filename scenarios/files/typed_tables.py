@@ -4,7 +4,8 @@ import contextlib
 import re
 import reprlib
 import unicodedata
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import msgspec
@@ -20,10 +21,11 @@ _SHOWN.maxstring = _SHOWN.maxother = 60
 _TABLE_OF_NUMBERS = "a table of names and numbers"
 _TABLE_OF_TEXTS = 'a table of names and addresses, such as { a = "10.0.0.11:5600" }'
 _TRUTHS = {"yes": True, "on": True, "no": False, "off": False}
+_type_info: Callable[[type], inspect.Type] = cache(inspect.type_info)
 
 
 def validate(data: object, kind: type[T]) -> T:
-    expected = inspect.type_info(kind)
+    expected = _type_info(kind)
     data = _tidy(data, expected)
     try:
         return msgspec.convert(data, kind, strict=False)

@@ -7,11 +7,9 @@ import shapely
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.ending import EndCheck
-from swarmcbf.coordinator.scoring.contacts import Contacts
-from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.scenarios.arrays import Floats, norm, shorten
 from swarmcbf.scenarios.rooms.obstacles import rings_of
+from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 HORIZON, NUDGE, NEIGHBOURS = 2.0, 0.05, 10  # s; m/s, which breaks symmetries
@@ -40,24 +38,21 @@ def chosen_velocities(simulator: pyrvo.RVOSimulator, states: Floats, wanted: Flo
     return np.array([simulator.get_agent_velocity(robot).to_tuple() for robot in range(len(states))])
 
 
-def run_orca(swarm: Swarm, seed: int) -> tuple[Floats, int, int]:
-    """The states at each step, how many robots arrived, and how many pairs touched."""
-    simulator, rng, dt = simulator_of(swarm), np.random.default_rng(seed), swarm.scenario.dt
-    goals = Goals(Block.whole(swarm))
-    end_check = EndCheck(goals)
-    contacts = Contacts(swarm)
-    states = [swarm.start]
-    nobody = np.zeros(swarm.size, dtype=np.bool_)
-    while True:
-        goals.observe(Observation.exact(now := states[-1]))
-        if end_check.ending(len(states) - 1, nobody, nobody):
-            break
-        way = goals.guidance(now).way
+class Orca:
+    """A controller for `swarmcbf.run`, which follows our routes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._swarm = Swarm(scenario)
+        self._simulator = simulator_of(self._swarm)
+        self._goals = Goals(Block.whole(self._swarm))
+        self._random = np.random.default_rng(scenario.seed)
+
+    def __call__(self, states: Floats) -> Floats:
+        swarm = self._swarm
+        self._goals.observe(Observation.exact(states))
+        way = self._goals.guidance(states).way
         wanted = shorten(
             swarm.scenario.nominal.position_gain * way, swarm.model.approach_speed(norm(way), swarm.bodies)
         )
-        wanted += NUDGE * rng.uniform(-1, 1, wanted.shape)
-        inputs = np.clip((chosen_velocities(simulator, now, wanted) - now[:, 2:]) / dt, -swarm.limits, swarm.limits)
-        contacts.watch(Motion.of(swarm.model, now, inputs, dt))
-        states.append(swarm.model.advance(now, inputs, dt))
-    return np.array(states), int(goals.arrived.sum()), len(contacts.pairs)
+        wanted += NUDGE * self._random.uniform(-1, 1, wanted.shape)
+        return (chosen_velocities(self._simulator, states, wanted) - states[:, 2:]) / swarm.scenario.dt

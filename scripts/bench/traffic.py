@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from faults import FinalPositions
 from measure import print_table
-from orca import run_orca
+from orca import Orca
 from scenes import run, swarm_of
 from traffic_scenes import NAMES, jittered, scene, variant
 
@@ -40,12 +40,10 @@ def lateness(swarm: Swarm, states: Floats) -> float:
 def side_by_side(job: tuple[str, str, int]) -> tuple[int, float, float, int, float]:
     """Pairs that touched, the share that arrived, the time, reversals and lateness."""
     name, controller, seed = job
-    swarm = swarm_of(jittered(name, seed) | {"seed": seed})
-    if controller == "ORCA":
-        states, arrived, touched = run_orca(swarm, seed)
-    else:
-        ours = swarmcbf.run(swarm.scenario)
-        states, arrived, touched = ours.states, ours.summary.arrived, ours.summary.collisions
+    tables, is_ours = jittered(name, seed) | {"seed": seed}, controller != "ORCA"
+    swarm = swarm_of(tables if is_ours else tables | {"control": {"guard": False}})
+    run = swarmcbf.run(swarm.scenario, controller=None if is_ours else Orca)
+    states, arrived, touched = run.states, run.summary.arrived, run.summary.collisions
     return (
         touched,
         arrived / swarm.size,

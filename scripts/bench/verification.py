@@ -9,7 +9,7 @@ from measure import IMAGES, compare, print_table, seconds
 from scipy.stats import binom
 
 from swarmcbf.coordinator.verification.bounds import scenario_bounds
-from swarmcbf.coordinator.verification.certificate import Certificate
+from swarmcbf.coordinator.verification.certificate import Direct, Theorem
 from swarmcbf.coordinator.verification.certify import certify, chunks
 from swarmcbf.coordinator.verification.executors import InlineVerifiers
 from swarmcbf.coordinator.verification.placement import Placement
@@ -26,8 +26,10 @@ def prepared(*overrides: str) -> Swarm:
     return Swarm(with_domain(load_scenario("paper-verify", overrides)))
 
 
-def verified(*overrides: str) -> Certificate:
-    return certify(prepared(*overrides), None, Placement(workers=1))
+def verified(*overrides: str) -> tuple[Theorem, Direct]:
+    certificate = certify(prepared(*overrides), None, Placement(workers=1))
+    assert certificate.theorem and certificate.direct
+    return certificate.theorem, certificate.direct
 
 
 def fresh_violations() -> Floats:
@@ -44,11 +46,11 @@ def coverage() -> None:
     rate = fresh.shape[1] / FRESH
     for penalty in (1e-6, 1.0):
         certificates, inside = [verified(f"seed={seed}", f"verification.penalty={penalty}") for seed in range(SEEDS)], 0
-        for theorem in (certificate.theorem for certificate in certificates):
+        for theorem, _ in certificates:
             levels = np.array([[entry.level] for entry in theorem.levels])
             inside += theorem.lower <= (fresh > levels).any(axis=0).sum() / FRESH <= theorem.upper
         rows.append((f"Theorem 4, H = {penalty:g}", inside))
-    rows.append(("Exact binomial", sum(one.direct.lower <= rate <= one.direct.upper for one in certificates)))
+    rows.append(("Exact binomial", sum(one.lower <= rate <= one.upper for _, one in certificates)))
     least = int(binom.ppf(0.01, SEEDS, 0.9))
     print(f"Violation rate on {FRESH:,} fresh samples: {rate:.4f}")
     print_table(
@@ -66,7 +68,7 @@ def risk_by_rounds() -> None:
     axes, samples = figure.subplots(), 20_000
     for method in ("primal", "admm"):
         settings = f"control.method={method}", f"verification.samples={samples}"
-        found = [verified(*settings, f"control.rounds={rounds}").direct for rounds in ROUNDS]
+        found = [verified(*settings, f"control.rounds={rounds}")[1] for rounds in ROUNDS]
         axes.plot(ROUNDS, [max(one.violations / samples, 1e-5) for one in found], marker="o", label=method)
         axes.fill_between(ROUNDS, [one.lower for one in found], [one.upper for one in found], alpha=0.25)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)

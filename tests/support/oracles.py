@@ -2,6 +2,7 @@
 
 import daqp
 import numpy as np
+from scipy.spatial.distance import pdist
 
 HUGE = 1e30
 
@@ -61,3 +62,8 @@ def numeric_gradient(function, x, step=1e-6):
         nudge[index] = step
         gradient[index] = (function(x + nudge) - function(x - nudge)) / (2 * step)
     return gradient
+
+
+def least_gap(states, radius):
+    """Between any two equal bodies in the plane, at the samples of a run."""
+    return min(pdist(frame[:, :2]).min() for frame in states) - 2 * radius

@@ -1,0 +1,199 @@
+"""Sweeps from Python."""
+
+import csv
+import os
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from scipy.stats import binomtest
+
+import swarmcbf
+from support import methods  # noqa: F401
+from support.scenes import circle
+
+CROWD = {"dt": 0.1, "duration": 3.5, "generate": {"robots": 3}}
+VARY = {"generate.robots": [2, 3], "control.method": ["admm", "split"]}
+
+
+def crowd(**tables):
+    return swarmcbf.build_scenario(CROWD | tables)
+
+
+def untimed(rows):
+    return [{key: value for key, value in row.items() if not key.startswith("step_time")} for row in rows]
+
+
+def test_each_row_is_the_run_of_its_settings_and_the_table_sums_them_up():
+    rows = swarmcbf.sweep(crowd(), VARY, seeds=5, workers=1, out="out")
+    assert [(*map(row.get, VARY), row["seed"]) for row in rows] == [
+        (robots, method, seed) for robots in (2, 3) for method in ("admm", "split") for seed in range(5)
+    ]
+    for row in rows[::3]:
+        tables = {"generate": {"robots": row["generate.robots"]}, "control": {"method": row["control.method"]}}
+        alone = swarmcbf.run(crowd(**tables, seed=row["seed"])).summary.as_dict()
+        assert untimed([{key: row[key] for key in alone}]) == untimed([alone])
+
+    runs, table = pandas.read_csv("out/runs.csv"), pandas.read_csv("out/table.csv").set_index(list(VARY))
+    np.testing.assert_allclose(runs["min_clearance"], [row["min_clearance"] for row in rows])
+    assert 0 < runs["success"].sum() < len(runs)
+    for cell, own in runs.groupby(list(VARY)):
+        found, interval = table.loc[cell], binomtest(own["success"].sum(), 5).proportion_ci()
+        np.testing.assert_allclose([found["success.lower"], found["success.upper"]], interval, atol=1e-9)
+        for name, values in {"time": own["time"][own["success"]], "min_clearance": own["min_clearance"]}.items():
+            parts = [found[f"{name}.{part}"] for part in ("mean", "std", "min", "q25", "median", "q75", "max")]
+            np.testing.assert_allclose(parts, values.describe().iloc[1:])
+    assert all(
+        Path("out", f"{name}.{kind}").stat().st_size > 5000 for name in ("success", "time") for kind in ("png", "pdf")
+    )
+
+
+def test_a_seed_gives_the_same_scene_whatever_the_robots_need():
+    for tables in ({}, {"room": {"min": [0, 0], "max": [9, 9]}}):
+        starts = []
+
+        class Spy:
+            def __init__(self, scenario):
+                starts.append((scenario.seed, tuple(robot.start[:2] + robot.goal for robot in scenario.robots)))  # noqa: B023
+
+            def __call__(self, states):
+                return np.zeros((3, 2))
+
+        vary = {"defaults.radius": [0.2, 0.4], "defaults.model": ["unicycle", "double_integrator"]}
+        vary["defaults.tracking_error"] = [None, 0.3]
+        rows = swarmcbf.sweep(crowd(duration=0.1, **tables), vary, [7, 3], controller=Spy, workers=1)
+        assert len(starts) == 16 and len(set(starts)) == 2 and not any(row["error"] for row in rows)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_run_that_raises_is_a_failed_row(workers):
+    def controller(states):
+        return np.zeros((2, 2)) / (len(states) == 2 or {}["three"])
+
+    with pytest.warns(UserWarning, match=r"4 run\(s\) raised an error"):
+        rows = swarmcbf.sweep(
+            crowd(duration=0.2, generate={"robots": 2, "size": 3}), {"generate.robots": [3, 2, 99]}, 2,
+            controller=controller, workers=workers, out="out",
+        )  # fmt: skip
+    assert ["KeyError: 'three'" in (row["error"] or "") for row in rows] == [True] * 2 + [False] * 4
+    assert rows[2]["error"] is None and "do not fit" in rows[4]["error"]
+    assert list(rows[0]) == list(rows[2]) and rows[0]["success"] is False and rows[0]["collisions"] is None
+    assert pandas.read_csv("out/table.csv")["contact.upper"].tolist() == pytest.approx([1, 0.8419, 1], abs=1e-4)
+
+
+@pytest.mark.extended
+def test_a_run_that_kills_its_worker_is_a_failed_row_too():
+    class Fatal:
+        def __init__(self, scenario):
+            if scenario.seed == 2:
+                os._exit(1)
+
+        def __call__(self, states):
+            return np.zeros((3, 2))
+
+    with pytest.warns(UserWarning, match="its process died"):
+        rows = swarmcbf.sweep(crowd(duration=0.2), seeds=8, controller=Fatal, workers=2)
+    assert [row["seed"] for row in rows if row["error"]] == [2]
+
+
+def at_rest(states):
+    return -states[:, 2:]
+
+
+def test_code_that_only_this_process_has_reaches_the_workers():
+    @swarmcbf.register("local")
+    class Local(swarmcbf.Method):
+        def negotiate(self, problem):
+            return problem.solve(problem.c)[0]
+
+    vary = {"control.method": ["local", "paper"], "controller": [None, at_rest]}
+    scenario = crowd(duration=1, control={"rounds": 2})
+    rows = swarmcbf.sweep(scenario, vary, 1, workers=2)
+    assert untimed(rows) == untimed(swarmcbf.sweep(scenario, vary, 1, workers=1))
+    assert [(row["controller"], row["error"]) for row in rows] == [("swarmcbf", None), ("at_rest", None)] * 2
+
+
+def test_code_that_cannot_travel_runs_here_unless_workers_are_asked_for():
+    lock = threading.Lock()
+
+    def locked(states):
+        with lock:
+            return at_rest(states)
+
+    assert swarmcbf.sweep(crowd(duration=0.2), seeds=2, controller=locked)[1]["error"] is None
+    with pytest.raises(swarmcbf.InputError, match="cannot be sent to a worker"):
+        swarmcbf.sweep(crowd(), controller=locked, workers=2)
+
+
+def test_it_warns_where_the_seeds_change_nothing(recwarn):
+    fixed = swarmcbf.build_scenario(circle(2) | {"duration": 0.2})
+    with pytest.warns(UserWarning, match=r"seeds change nothing with \(errors.position = 0\):"):
+        swarmcbf.sweep(fixed, {"errors.position": [0, 0.001]}, 2, workers=1)
+    swarmcbf.sweep(crowd(duration=0.2), seeds=2, workers=1)
+    assert not [warning for warning in recwarn if "seeds" in str(warning.message)]
+
+
+def test_it_goes_on_with_more_seeds_and_refuses_to_mix_in_another_sweep():
+    started = []
+
+    class Counted:
+        def __init__(self, scenario):
+            started.append(scenario.seed)
+
+        def __call__(self, states):
+            return at_rest(states)
+
+    def sweep(seeds, duration=0.2, **options):
+        return swarmcbf.sweep(
+            crowd(duration=duration), seeds=seeds, controller=Counted, workers=1, out="out", **options
+        )
+
+    first = sweep(2)
+    with Path("out/finished.jsonl").open("ab") as journal:
+        journal.write(b'{"format":1,"cell":"cut sho')
+    assert sweep(4)[:2] == first and sweep(4)[:2] == first and started == [0, 1, 2, 3]
+    before = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    for seeds, duration in ((4, 0.3), (3, 0.2)):
+        with pytest.raises(swarmcbf.InputError, match="not of this sweep"):
+            sweep(seeds, duration)
+    assert before == {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert sweep(1, 0.3, overwrite=True)[0]["steps"] == 3
+    assert len(list(csv.DictReader(Path("out/runs.csv").read_text().splitlines()))) == 1
+
+
+def test_on_board():
+    with pytest.warns(UserWarning, match='the method is "stream"'):
+        rows = swarmcbf.sweep(crowd(duration=1), {"faults.loss": np.array([0, 0.2])}, 1, onboard=True, workers=1)
+    alone = swarmcbf.run(crowd(duration=1, faults={"loss": 0.2}), onboard=True).summary
+    assert rows[1]["min_clearance"] == alone.min_clearance and rows[1]["onboard.unjudged"] == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"vary": ["dt"]}, "vary must be a dict"),
+        ({"vary": {"dt": 0.1}}, "give a list"),
+        ({"vary": {"control.method": "admm"}}, "give a list"),
+        ({"vary": {"dt": []}}, "at least one"),
+        ({"vary": {"dt": [0.1, 0.1]}}, "same value twice"),
+        ({"vary": {"dt": [0.1, -1]}}, "dt: -1 cannot be used"),
+        ({"vary": {"dt": [object()]}}, "no number, text"),
+        ({"vary": {"control.metod": [1]}}, "did you mean 'method'"),
+        ({"vary": {"control.method": ["admm", "adm"]}}, "did you mean 'admm'"),
+        ({"vary": {"seed": [1, 2]}}, "give those as seeds"),
+        ({"vary": {"generate.size": [0.1, 0.2]}}, "do not fit"),
+        ({"vary": {"faults.clock_drift": [0.1]}}, "only on board"),
+        ({"vary": {"controller": [at_rest]}, "controller": at_rest}, "not both"),
+        ({"seeds": 0}, "seeds must be a whole number"),
+        ({"seeds": [1, 1]}, "different seeds"),
+        ({"workers": 0}, "workers must be"),
+        ({"controller": "nowhere:f"}, "cannot import nowhere"),
+        ({"controller": at_rest, "onboard": True}, "on board"),
+    ],
+)
+def test_bad_arguments_are_refused_before_anything_is_written(arguments, words):
+    with pytest.raises(swarmcbf.InputError, match=words):
+        swarmcbf.sweep(crowd(), out="out", **arguments)
+    assert not Path("out").exists()
