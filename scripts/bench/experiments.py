@@ -20,7 +20,7 @@ METHODS = "--vary", "generate.robots=4,8,16", "--vary", "control.method=primal,a
 # With neither a barrier nor the guard some missions have contact, and others run out of time.
 RISKY = {
     "dt": 0.25,
-    "duration": 6,
+    "duration": 5.5,
     "defaults": {"radius": 0.12},
     "generate": {"robots": 2, "size": 8},
     "barrier": {"kind": "none"},

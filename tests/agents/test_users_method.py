@@ -61,7 +61,7 @@ def test_the_manuals_method_nears_the_central_optimum(prices):
             [np.abs(step.inputs - case["optimum"]["u"]).max() for step, case in zip(steps, STEPS, strict=True)]
         )
 
-    assert np.median(errors(0)) > 0.1 and np.median(errors(30)) < 1e-3 and errors(300).max() < 1e-3
+    assert np.median(errors(0)) > 0.1 and errors(30).max() < 1e-2 and errors(100).max() < 1e-6
 
 
 @pytest.mark.parametrize(
