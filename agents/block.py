@@ -1,15 +1,17 @@
 """The robots that one cycle or one agent computes for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from swarmcbf.agents.kernel import IS_BUILT
-from swarmcbf.agents.kernel.arguments import Arguments, barrier_of, fleet_of
+from swarmcbf.agents.kernel.arguments import Arguments, barrier_of, edges_of, fleet_of, has_compiled_barrier
+from swarmcbf.agents.kernel.threads import choose_threads_once
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.models.wheeled import Wheeled
@@ -21,14 +23,15 @@ from swarmcbf.scenarios.swarm import Swarm
 class Block:
     """One robot in a robot process, all of them in the inline engine.
 
-    A block may hold robots of many independent copies of the swarm, which is how many states are solved at
-    once. Robot i of copy k then has the number k · swarm.size + i.
+    A block may hold robots of many independent copies of the swarm, or *worlds*, which is how many states are solved
+    at once. Robot i of copy k then has the number k · swarm.size + i.
     """
 
     swarm: Swarm
     numbers: Ints  # ascending
     shares_memory: bool = False  # it holds every robot, and its messages are neither lost nor recorded
     reference: bool = False  # it takes the NumPy path even where the compiled step applies
+    logs_slack: bool = True  # a filter reports no ρ, which saves it a solve
 
     @staticmethod
     def whole(swarm: Swarm, copies: int = 1, shares_memory: bool = False) -> "Block":
@@ -106,34 +109,73 @@ class Block:
         found = []
         for model, places in self.swarm.by_model(self.robots):
             if isinstance(model, Unicycle) and not self.swarm.follows_upstream:
-                robots = (self.swarm.scenario.robots[robot] for robot in self.robots[places].tolist())
-                limits = ({one.max_turn_rate, one.max_turn_accel, one.max_reverse_speed} for one in robots)
-                places = places[[stated != {None} for stated in limits]]
+                limits = (
+                    {one.max_turn_rate, one.max_turn_accel, one.max_reverse_speed} for one in self.swarm.scenario.robots
+                )
+                places = places[np.array([stated != {None} for stated in limits])[self.robots[places]]]
             if isinstance(model, Wheeled) and len(places):
                 found.append((model, places))
         return found
 
     @cached_property
     def is_wheeled(self) -> Bools:
-        return np.isin(np.arange(len(self)), [place for _, places in self.wheeled for place in places])
+        return mask_of(np.concatenate([self.numbers[:0], *(places for _, places in self.wheeled)]), len(self))
+
+    @cached_property
+    def worlds(self) -> Ints:
+        """The copy of the swarm that each robot is in."""
+        return self.numbers // self.swarm.size
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """It holds every robot of its worlds, so a robot's number is its place."""
+        return len(self) % self.swarm.size == 0 and bool(self.numbers[-1] == len(self) - 1)
+
+    def holds(self, numbers: Sequence[int] | Ints) -> Bools:
+        """Which of its robots have these numbers."""
+        return mask_of(numbers, len(self)) if self.is_whole else np.isin(self.numbers, numbers)
+
+    def part(self, places: Ints) -> "Block":
+        return Block(self.swarm, self.numbers[places], reference=self.reference)
 
     @cached_property
     def is_compiled(self) -> bool:
+        choose_threads_once()
         return IS_BUILT and not self.reference and self.swarm.scenario.control.solver == "native"
 
     @cached_property
     def fleet(self) -> Arguments:
-        """Empty unless the kernel knows the robots' model."""
-        return fleet_of(self.swarm) if self.is_compiled else ()
+        """Empty unless the kernel knows the robots' models."""
+        if not self.is_compiled:
+            return ()
+        return fleet_of(self.swarm, mask_of(self.robots[self.is_wheeled], self.swarm.size))
 
     @cached_property
-    def pair_barrier(self) -> Arguments:
-        """Empty unless the kernel knows both the model and the barrier."""
-        return self.fleet and barrier_of(self.swarm)
+    def has_compiled_navigation(self) -> bool:
+        """It is for round integrators of one kind."""
+        swarm = self.swarm
+        return (
+            bool(self.fleet) and len(swarm.models) == 1 and not swarm.is_wheeled[0] and swarm.bodies.half_height is None
+        )
 
-    def seeing(self, reading: Reading) -> Arguments:
-        """The first arguments of each kernel that knows the model."""
-        return *self.fleet, self.numbers, reading.observer, reading.seen, reading.states, reading.seen_states
+    @cached_property
+    def has_compiled_pairs(self) -> bool:
+        return bool(self.fleet) and has_compiled_barrier(self.swarm)
+
+    @cached_property
+    def barrier(self) -> Arguments:
+        return barrier_of(self.swarm)
+
+    @cached_property
+    def edges(self) -> Arguments:
+        return edges_of(self.swarm)
+
+    def seeing(self, reading: Reading, others: Floats | None = None) -> Arguments:
+        """The first arguments of each kernel that knows the models. `others` replace the states that were seen."""
+        if self.is_whole and others is None:
+            return *self.fleet, True, self.numbers, reading.observer, reading.seen, reading.states
+        others = reading.seen_states if others is None else others
+        return *self.fleet, False, self.numbers, reading.observer, reading.seen, reading.states, others
 
     def link_key(self, sender: Ints, receiver: Ints) -> Ints:
         """A number for each directed link, which sorts as the wires do."""

@@ -33,7 +33,8 @@ class Agent:
             desired = self._nominal.desired(reading) if reading.proposed is None else reading.proposed
         self._guard.window.twists = self._nominal.twists
         if reading.keep_outs or reading.halted:
-            desired = np.where(np.isin(block.robots, reading.braking)[:, None], block.brakes(reading.states), desired)
+            brakes = block.brakes(reading.states)
+            desired = np.where(block.holds(reading.braking)[:, None], brakes, desired)
         if reading.proposed is None:
             decision = yield from self._negotiation.negotiate(reading, desired)
         else:
@@ -47,8 +48,8 @@ class Agent:
         else:
             decision.inputs = self._guard.limited(reading, decision.inputs)
         if reading.halted:  # the brake needs no test
-            halted = np.isin(block.robots, reading.halted)
-            decision.inputs = np.where(halted[:, None], block.brakes(reading.states), decision.inputs)
+            halted = block.holds(reading.halted_numbers)
+            decision.inputs = np.where(halted[:, None], brakes, decision.inputs)
             decision.guarded = decision.guarded & ~halted
             self._guard.window.forget(halted)
         self._nominal.observe(decision)

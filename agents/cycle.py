@@ -23,7 +23,7 @@ from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
 from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, mask_of
 
 
 class Others(Protocol):
@@ -34,8 +34,8 @@ class Others(Protocol):
     ) -> Reading:
         """Adds the robots in sight, and their keep-outs, to what the block knows by itself."""
 
-    def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
-        """Whether a robot that has strayed may make its setpoint its reference."""
+    def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
+        """Whether each of these robots, which have strayed, may make its setpoint its reference."""
 
 
 def supervisor_for(block: Block, bodies_follow: bool = False) -> Supervisor:
@@ -54,7 +54,7 @@ class Cycle:
     def __init__(self, block: Block, supervisor: Supervisor, others: Others, goals: Goals | None = None) -> None:
         """It has no `goals` where the caller says what the robots should do."""
         self.supervisor = supervisor
-        self.movers = MoverSightings(block.swarm)
+        self.movers = MoverSightings(block.swarm, int(block.worlds[-1]) + 1)
         self.number = 0  # of the present step
         self.orders = goals.orders if goals else Orders(block)
         self._block = block
@@ -91,7 +91,10 @@ class Cycle:
         absent, keep_outs = self.orders.absentees, self.supervisor.keep_outs(self.orders.absent)
         reading = self._others.reading(self.number, self.supervisor.states, keep_outs, self.movers.latest, absent)
         if halted := self.halted:
-            reading.halted = [*reading.halted, *self._block.robots[halted].tolist()]
+            reading.halted = [
+                *reading.halted,
+                *(halted if self._block.is_whole else self._block.numbers[halted].tolist()),
+            ]
         return reading
 
     def command(self, inputs: Floats) -> Command:
@@ -122,8 +125,8 @@ class Cycle:
         """Their places in the block."""
         return list(self._goals.halted.nonzero()[0].tolist() if self._goals else self.orders.absentees)
 
-    def _has_room(self, place: int, references: Floats, setpoints: Floats) -> bool:
-        return self._others.has_room(place, references, setpoints, self.orders.absentees)
+    def _has_room(self, places: Ints, references: Floats, setpoints: Floats) -> Bools:
+        return self._others.has_room(places, references, setpoints, self.orders.absentees)
 
     def _without_the_absent(self, sensed: Floats) -> Floats:
         return np.where(self.orders.absent[:, None], np.nan, sensed) if self.orders.absentees else sensed

@@ -1,7 +1,6 @@
 """What the coordinator finds out about a step from the states alone, so that no agent marks its own work."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,32 +9,40 @@ from swarmcbf.agents.kernel import compiled
 from swarmcbf.coordinator.sensors import pairs_in
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.constraints.catalogue import all_shares
-from swarmcbf.scenarios.constraints.invariant import protected
-from swarmcbf.scenarios.swarm import Swarm
+from swarmcbf.scenarios.constraints.catalogue import BarrierConstraints, RoomConstraints, constraints_of
+from swarmcbf.scenarios.constraints.invariant import protected, slack_of
 
 
-@lru_cache(maxsize=1)
-def whole_block(swarm: Swarm) -> Block:
-    return Block.whole(swarm)
-
-
-def worst_violation(whole: Block, reading: Reading, inputs: Floats) -> float:
-    """The largest Σᵢ hᵢₑ, or 0 if none is positive."""
-    swarm, found = whole.swarm, None
-    if whole.pair_barrier:
-        found = compiled.worst_violation(*whole.seeing(reading), *whole.pair_barrier, inputs)
-    if found and not (swarm.groups or swarm.has_obstacles):
-        return float(found[0][0])
-    shares = all_shares(swarm, reading.states, np.empty((0, 2), dtype=np.int64) if found else pairs_in(reading))
-    worst = [part.violation(inputs.take(part.members, axis=0)).max(initial=0.0) for part in shares]
-    return float(np.max([*worst, *(found[0] if found else ())], initial=0.0))
+def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Sequence[int] = ()) -> Floats:
+    """For each world, the largest Σᵢ hᵢₑ, or 0 if none is positive."""
+    swarm, states = whole.swarm, reading.states
+    found = whole.fleet and compiled.worst_violation(*whole.seeing(reading), *whole.edges, *whole.barrier, inputs)
+    worst: Floats = found[0] if found else np.zeros(len(whole))
+    rest = []
+    if swarm.has_pair_barrier and not (found and whole.has_compiled_pairs):
+        rest.append(BarrierConstraints(swarm, pairs_in(reading), swarm.barrier).shares(states[None]))
+    if swarm.groups or swarm.volume or (swarm.room and not found):
+        kinds = constraints_of(swarm, np.empty((0, 2), dtype=np.int64))
+        kinds = [
+            kind for kind in kinds if len(kind) and not (found and swarm.room and isinstance(kind, RoomConstraints))
+        ]
+        rest += [kind.shares(states.reshape(-1, swarm.size, states.shape[1])) for kind in kinds]
+    for shares in rest:
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(worst, shares.members[:, 0], shares.violation(inputs.take(shares.members, axis=0)))
+    if absent:
+        worst[list(absent)] = 0.0
+    return np.maximum.reduce(worst.reshape(-1, swarm.size), axis=1)  # type: ignore[no-any-return]
 
 
 def protected_in(whole: Block, reading: Reading, absent: Sequence[int] = ()) -> Bools:
     """The robots that the guard's promise covers."""
     swarm = whole.swarm
-    is_open_space = swarm.scenario.control.guard and not swarm.has_obstacles and reading.movers is None
-    if whole.fleet and is_open_space and (found := compiled.unprotected(*whole.seeing(reading))):
-        return np.asarray(~found[0])
-    return protected(swarm, reading.states, reading.movers, absent)
+    applies = whole.fleet and swarm.scenario.control.guard and not swarm.volume and reading.movers is None
+    if not (applies and (found := compiled.unprotected(*whole.seeing(reading), *whole.edges, slack_of(swarm)))):
+        return protected(swarm, reading.states, reading.movers, absent)
+    covered: Bools = ~found[0]
+    if swarm.room:
+        covered &= swarm.room.is_on_the_floor(swarm.model.position(reading.states))
+        covered[list(absent)] = True
+    return covered

@@ -7,9 +7,9 @@ import numpy as np
 
 from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.audit import whole_block, worst_violation
+from swarmcbf.coordinator.audit import worst_violations
 from swarmcbf.coordinator.engines.base import Engine, Responses
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.coordinator.sensors import Sensors, whole_block
 from swarmcbf.protocol.claims import Region
 from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import DispatchRecord
@@ -78,5 +78,5 @@ def control_step_of(swarm: Swarm, reading: Reading, responses: Responses, second
     inputs = responses.decision.inputs
     if responses.missing.any():
         inputs = np.where(responses.missing[:, None], swarm.brakes(reading.states), inputs)
-    violation = worst_violation(whole_block(swarm), reading, inputs)
+    violation = float(worst_violations(whole_block(swarm), reading, inputs)[0])
     return ControlStep(reading, responses, inputs, violation, seconds, Observation.exact(reading.states), inputs)

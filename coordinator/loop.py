@@ -11,7 +11,6 @@ from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.first_frame import first_frame
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.tracking.base import Frame, Observation
-from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, braking_step, control_step_of
 from swarmcbf.coordinator.dispatch.traffic import Traffic, jobs_for
 from swarmcbf.coordinator.ending import EndCheck
@@ -20,7 +19,7 @@ from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.order_desk import OrderDesk
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.coordinator.sensors import Sensors, whole_block
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
 

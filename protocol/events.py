@@ -5,7 +5,7 @@ with a `Delivery`, and ends with a `Decision`.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -61,7 +61,7 @@ class Reading:
     lost: Ints  # the robots that take no part in this step, and brake
     keep_outs: Sequence[KeepOut] = ()
     targets: Targets | None = None
-    movers: Floats | None = None  # a sighting of each
+    movers: Floats | None = None  # a sighting of each, world by world
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
     # On board, all that the guard knows of other robots: normal · x ≤ bound.
     fences: tuple[Floats, Floats] | None = None
@@ -72,6 +72,29 @@ class Reading:
     def braking(self) -> Ints:
         """The robots that have strayed or are halted. They negotiate with nobody."""
         return np.array([*(keep_out.robot for keep_out in self.keep_outs), *self.halted], dtype=np.int64)
+
+    @property
+    def halted_numbers(self) -> Ints:
+        return self.braking[len(self.keep_outs) :]
+
+    def unsighted(self) -> "Reading":
+        """The robots' own states alone."""
+        return Reading(self.step, self.states, self.seen[:0], self.seen[:0], self.states[:0], self.lost)
+
+    def part(self, places: Ints) -> "Reading":
+        """For the robots at these ascending places of the block."""
+        renumbered = np.full(len(self.states), -1)
+        renumbered[places] = np.arange(len(places))
+        observer = renumbered[self.observer]
+        kept = np.flatnonzero(observer >= 0)
+        seen, theirs = self.seen[kept], self.seen_states[kept]
+        return replace(self, states=self.states[places], observer=observer[kept], seen=seen, seen_states=theirs)
+
+    @cached_property
+    def keep_out_table(self) -> tuple[Ints, Floats]:
+        """Each keep-out's robot, and a row with its start, its end and its radius."""
+        rows = [[*keep_out.start, *keep_out.end, keep_out.radius] for keep_out in self.keep_outs]
+        return self.braking[: len(rows)], np.array(rows)
 
     @property
     def all_negotiate(self) -> bool:

@@ -5,6 +5,7 @@ order of addition by shape, so the core uses the functions here instead.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -79,6 +80,13 @@ def places_in(keys: Ints, wanted: Ints) -> Ints:
     return np.where(np.append(keys, -1)[places] == wanted, places, -1)
 
 
+def matches(wanted: Ints, keys: Ints) -> tuple[Ints, Ints]:
+    """Every pair of a place in `wanted` and a place among the ascending `keys` that hold the same value."""
+    first, end = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
+    row = np.arange(len(wanted)).repeat((end - first).astype(np.intp))
+    return row, np.arange(len(row)) + (end - np.cumsum(end - first))[row]
+
+
 def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radius: float) -> Floats:
     """Points drawn uniformly from a ball about the origin."""
     lengths: Floats = radius * generator.random((count, 1)) ** (1 / dimensions)
@@ -102,17 +110,18 @@ def checked_array(
 ) -> Floats:
     """A copy with one of the shapes. With `gaps`, a row with a NaN or a masked entry becomes a row of NaN."""
     try:
-        array = np.array(values if type(values) is np.ndarray else _unmasked(values), dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+        array = as_floats(values)
+    except (TypeError, ValueError, RuntimeError):
         raise InputError(f"{name} must be an array of numbers of the shape {_either(shapes)}") from None
     if array.shape not in shapes:
         raise InputError(f"{name} must have the shape {_either(shapes)}, a row for each {row}, not {array.shape}")
-    if applies is not None and applies.shape == array.shape:
-        array[~applies] = 0.0
+    if applies is not None and applies.shape[-1] in (1, array.shape[-1]):
+        np.copyto(array, 0.0, where=~applies)
     if np.count_nonzero(sane := np.abs(array) < 1e12) < array.size:
-        missing = np.isnan(array).any(axis=1) & gaps
-        if not (rows := sane.all(axis=1) | missing).all():
-            raise InputError(f"{name} holds a number that is not finite, or absurdly large, in row {rows.argmin()}")
+        missing = np.isnan(array).any(axis=-1) & gaps
+        if not (rows := sane.all(axis=-1) | missing).all():
+            where = first_row(np.logical_not(rows), row)
+            raise InputError(f"{name} holds a number that is not finite, or absurdly large, in {where}")
         array[missing] = np.nan
     return array
 
@@ -121,12 +130,24 @@ def _either(shapes: tuple[tuple[int, ...], ...]) -> str:
     return " or ".join(map(str, dict.fromkeys(shapes)))
 
 
-def _unmasked(values: ArrayLike) -> ArrayLike:
-    filled: Floats = np.ma.array(values, dtype=np.float64).filled(np.nan)
-    return filled
+def first_row(rows: Bools, row: str = "robot") -> str:
+    """In words. A batch's rows have the shape (worlds, robots)."""
+    *world, place = np.argwhere(rows)[0].tolist()
+    return f"world {world[0]}, {row} {place}" if world else f"row {place}"
 
 
-def mask_of(places: Sequence[int], size: int) -> Bools:
+def as_floats(values: Any) -> Floats:
+    """A copy, with NaN for masked entries. It also takes a tensor, or a list of them, that is part of a graph."""
+    if type(values) is np.ndarray:
+        return np.array(values, dtype=np.float64, order="C")
+    if hasattr(values, "detach"):
+        return np.array(values.detach().double().numpy(), order="C")
+    if isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
+        return np.array(list(map(as_floats, values)))
+    return np.array(np.ma.array(values, dtype=np.float64).filled(np.nan), order="C")
+
+
+def mask_of(places: Sequence[int] | Ints, size: int) -> Bools:
     mask = np.zeros(size, dtype=np.bool_)
-    mask[list(places)] = True
+    mask[places if isinstance(places, np.ndarray) else list(places)] = True
     return mask

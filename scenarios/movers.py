@@ -63,18 +63,18 @@ class Movers:
 
     def reckoned(self, sightings: Floats) -> Floats:
         """Where each probably is by now, or NaN for one that has been out of sight for long."""
-        axes, age = self._dimensions, sightings[:, -1:] / self.max_speed[:, None]
+        axes, age = self._dimensions, sightings[:, -1:] / np.resize(self.max_speed, len(sightings))[:, None]
         return np.where(age <= SHORT_GAP + TINY, sightings[:, :axes] + age * sightings[:, axes:-1], np.nan)
 
-    def paired_with(self, bodies: Bodies, sightings: Floats) -> MoverPairs:
+    def paired_with(self, bodies: Bodies, sightings: Floats, worlds: Ints | None = None) -> MoverPairs:
+        """`worlds` has that of each body, where the sightings are of several."""
         owner, mover = np.divmod(np.arange(len(bodies.radius) * len(self)), len(self))
-        radius, axes = self.radius[mover] + sightings[mover, -1], self._dimensions
+        seen = sightings[mover if worlds is None else worlds[owner] * len(self) + mover]
+        radius, axes = self.radius[mover] + seen[:, -1], self._dimensions
         radii = bodies.radius[owner] + radius
         stretch = rounding_stretch(radii, tallness(bodies)[owner] + radius, axes)
         stretch[~self.counted_axes[mover]] = 0.0
-        return MoverPairs(
-            owner, sightings[mover, :axes], sightings[mover, axes:-1], self.max_speed[mover], radii, stretch
-        )
+        return MoverPairs(owner, seen[:, :axes], seen[:, axes:-1], self.max_speed[mover], radii, stretch)
 
 
 def lateness_allowed(scenario: Scenario) -> float:

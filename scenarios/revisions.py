@@ -39,7 +39,7 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
 
 
 class Tuning(NamedTuple):
-    """The numbers of navigation that have changed, and that earlier traces still need."""
+    """The numbers of navigation and the guard that have changed, and that earlier traces still need."""
 
     lean: float  # of the speed, away from a robot that is a diameter too near
     backs_up: float  # radii: the farthest target that a wheeled robot reverses to, rather than turn round
@@ -47,11 +47,12 @@ class Tuning(NamedTuple):
     lines_up: bool  # a wheeled robot comes to a corner along the next leg of its route
     heads_straight: bool  # for a target that is in view, without asking whether the way by a corner is as short
     all_pairs_up_to: int  # corners of a room. With more, each is joined only to those near it
+    heeds_all_keep_outs: bool  # the guard has a fence even toward those that are out of reach
 
 
 TUNINGS = {  # by nominal.tuning
-    2: Tuning(1.5, 0.5, False, False, False, 8000),
-    3: Tuning(0.1, 3.0, True, True, True, 600),
+    2: Tuning(1.5, 0.5, False, False, False, 8000, True),
+    3: Tuning(0.1, 3.0, True, True, True, 600, False),
 }
 
 

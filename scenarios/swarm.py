@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
@@ -222,14 +222,15 @@ class Swarm:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
         return float(np.sort(self.extents)[-2:].sum())
 
-    def range_at(self, states: Floats) -> float:
-        """The sensing range, widened while a real or a user's robot is faster than the range was derived for."""
-        if self.scenario.control.guard and np.count_nonzero(
-            (speeds := self.speeds(states)) > self.bodies.max_speed + 1e-6
-        ):
-            extents = self.bodies.radius * self.elongation + self.model.reach(speeds, self.bodies, self.scenario.dt)
-            return max(self.sensing_range, float(np.sort(extents)[-2:].sum()))
-        return self.sensing_range
+    def ranges_at(self, states: Floats, absent: Sequence[int] = ()) -> Floats:
+        """For each world, the sensing range. It is widened while a robot is faster than it was derived for."""
+        ranges = np.full(len(states) // self.size, self.sensing_range)
+        speeds = (self.speeds(states) * ~mask_of(absent, len(states))).reshape(-1, self.size)
+        if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + 1e-6).any(axis=1)).any():
+            bodies = self.bodies.take(np.tile(np.arange(self.size), (int(wide.sum()), 1)))
+            extents = bodies.radius * self.elongation + self.model.reach(speeds[wide], bodies, self.scenario.dt)
+            ranges[wide] = np.maximum(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))
+        return ranges
 
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""

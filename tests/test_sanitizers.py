@@ -17,7 +17,7 @@ from support.scenes import ROOT
 OVERRUN = """
 import numpy as np
 from swarmcbf.agents.kernel import compiled
-compiled.sightings(np.lib.stride_tricks.as_strided(np.zeros(3999), (2000, 2), (16, 8)), 2, 1.0)
+compiled.sightings(np.lib.stride_tricks.as_strided(np.zeros(3999), (2000, 2), (16, 8)), 2, np.ones(1), np.arange(0))
 """
 
 

@@ -12,7 +12,7 @@ from swarmcbf.agents.claims.regions import joined
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, Reading
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.swarm import Swarm
 
 SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
@@ -53,8 +53,8 @@ class Neighbours:
             reading.lasting_fences = joined(lasting)
         return reading
 
-    def has_room(self, place: int, references: Floats, setpoints: Floats, absent: Sequence[int]) -> bool:
-        return self._leeway_at(setpoints).fences is not None
+    def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
+        return np.array([self._leeway_at(setpoints).fences is not None])
 
     def _leeway_at(self, states: Floats) -> Leeway:
         if self._permit is None:

@@ -94,10 +94,14 @@ class Orders:
     def take_in(self, sensed: Floats) -> Bools:
         """Returns the added robots that this frame shows for the first time. They are now on the floor."""
         seen: Bools = self.expected & ~np.isnan(sensed[:, 0])
-        self.absent &= ~seen
-        self.expected &= ~seen
-        self._list_absentees()
+        if np.count_nonzero(seen):
+            self.expected &= ~seen
+            self.set_absent(self.absent & ~seen)
         return seen
+
+    def set_absent(self, absent: Bools) -> None:
+        self.absent[:] = absent
+        self._list_absentees()
 
     def _list_absentees(self) -> None:
         self.absentees = tuple(np.flatnonzero(self.absent).tolist())

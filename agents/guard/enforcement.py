@@ -20,7 +20,7 @@ from swarmcbf.agents.guard.separations import ALLOWANCE, Segments, separations_f
 from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, dot, norm
 
 LINEARISATIONS = 2
 NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a fence the search aims
@@ -33,45 +33,73 @@ DEEP_OVERLAP = 0.1  # without recovery: the overlap, as a share of the radii, pa
 class Guard:
     def __init__(self, block: Block, backend: Backend) -> None:
         self._block, self._backend = block, backend
-        self._recovery = Recovery(block) if block.swarm.scenario.control.recovery else None
+        self._recovery = Recovery() if block.swarm.scenario.control.recovery else None
         self.window = InputWindow(block)
         self._allowance = ALLOWANCE * block.swarm.rounding_scale
+        self._is_wheeled = bool(block.swarm.is_wheeled[block.robots].all())
+        self._nobody = np.zeros(len(block), dtype=np.bool_)
         axes = block.swarm.model.dimensions
-        self._no_walls: tuple[Any, ...] = np.empty(0, dtype=np.int64), np.empty((0, axes)), np.empty(0)
+        self._no_fences = Fences(np.empty(0, dtype=np.int64), np.empty((0, axes)), np.empty(0))
+        self._no_keep_outs = self._no_fences.owner, np.empty((0, 2 * axes + 1))
 
     def __call__(self, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
-        """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed."""
+        """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed.
+
+        It passes over the halted robots, whose inputs the caller must replace by the brake.
+        """
+        block, window = self._block, self.window.at(reading)
+        halted = block.holds(reading.halted_numbers) if reading.halted else self._nobody
         if reading.fences is not None:  # its sightings are then only guesses
             nobody = reading.seen[:0]
             reading = replace(reading, observer=nobody, seen=nobody, seen_states=reading.states[:0], keep_outs=())
-        if found := self._compiled(reading, wanted):
-            return found[0], found[1]
-        block, recovery, states, allowance = self._block, self._recovery, reading.states, self._allowance
-        model, dt, own = block.swarm.model, block.swarm.scenario.dt, self._segments(states)
-        near = separations_of(block, reading, own, recovery.further_range if recovery else 0.0)
+        skipped = halted
+        if self._recovery and self._recovery.is_under_way:
+            self._recovery.forget(block.numbers[halted])
+            skipped = halted | block.holds(self._recovery.robots)
+        inputs, refused, left = self._compiled(reading, wanted, window, skipped) or (
+            wanted,
+            self._nobody,
+            ~self._nobody,
+        )
+        if count := np.count_nonzero(left := left & ~halted if reading.halted else left):
+            if count == len(block):
+                inputs, refused = self._in_numpy(block, reading, wanted, window)
+            else:
+                places, inputs, refused = np.flatnonzero(left), inputs.copy(), refused.copy()
+                own = block.part(places), reading.part(places), wanted[places], (window[0][places], window[1][places])
+                inputs[places], refused[places] = self._in_numpy(*own)
+        self.window.note(reading, inputs)
+        return inputs, refused
+
+    def _in_numpy(self, block: Block, reading: Reading, wanted: Floats, window: Box) -> tuple[Floats, Bools]:
+        """For some of the guard's robots. They must include all that are recovering."""
+        recovery, states, allowance = self._recovery, reading.states, self._allowance
+        model, dt, own = block.swarm.model, block.swarm.scenario.dt, _segments(block, states)
+        near = separations_of(block, reading, own, recovery.further_range(block) if recovery else 0.0)
         front, gap = near.front_and_gap(own)
         intact = gap > (-allowance if recovery else -DEEP_OVERLAP * near.radii)
         bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
         if reading.fences is not None:
-            fences = fences.joined(Fences(np.zeros(len(reading.fences[1]), dtype=np.int64), *reading.fences))
+            fences = fences.joined(_of_claims(reading.fences))
         movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
-        evasions = recovery.evasions(states, own, near, ~intact) if recovery else None
+        evasions = recovery.evasions(block, states, own, near, ~intact) if recovery else None
 
-        low, high = self.window.at(reading)
+        low, high = window
         inputs = model.within_limits(states, np.clip(wanted, low, high), block.bodies, dt)
         refused = ~admissible.admits(inputs[:, None])[:, 0]
         if evasions:
             refused[evasions.owner[evasions.excess(inputs[:, None])[:, 0] > 0]] = True
         if refused.any():
             theirs = admissible.of(refused), evasions and evasions.of(refused)
-            may_spin = reading.fences is not None and bool(block.swarm.is_wheeled[block.robots].all())
             inputs[refused] = self._nearest(
-                *theirs, inputs[refused], block.limits[refused], (low[refused], high[refused]), may_spin
+                *theirs, inputs[refused], block.limits[refused], (low[refused], high[refused]), self._may_spin(reading)
             )
-        self.window.note(reading, inputs)
         return inputs, refused
+
+    def _may_spin(self, reading: Reading) -> bool:
+        return reading.fences is not None and self._is_wheeled
 
     def limited(self, reading: Reading, wanted: Floats) -> Floats:
         """With the guard off, a robot still keeps its own limits."""
@@ -81,32 +109,30 @@ class Guard:
             self.window.note(reading, wanted)
         return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
 
-    def _segments(self, states: Floats) -> Segments:
-        swarm = self._block.swarm
-        return swarm.model.position(states), swarm.model.stop_point(states, self._block.bodies, swarm.scenario.dt)
-
-    def _compiled(self, reading: Reading, wanted: Floats) -> list[Any] | None:
-        """The same in one call, for integrators among themselves and obstacles, while the invariant holds."""
-        block, walls = self._block, self._no_walls
-        is_recovering = self._recovery is not None and self._recovery.is_under_way
-        if not block.fleet or is_recovering or reading.keep_outs or reading.movers is not None:
+    def _compiled(self, reading: Reading, wanted: Floats, window: Box, skipped: Bools) -> list[Any] | None:
+        """The same in one call. It also tells which robots it leaves to NumPy: those whose invariant is broken."""
+        block, given = self._block, self._no_fences
+        if not block.fleet or reading.movers is not None or (reading.keep_outs and block.tuning.heeds_all_keep_outs):
             return None
-        if block.swarm.has_obstacles:
-            own = self._segments(reading.states)
+        if block.swarm.volume:
+            own = _segments(block, reading.states)
             near = separations_from_obstacles(block, reading.states, own)
             front, gap = near.front_and_gap(own)
-            if not (gap > -self._allowance).all():
-                return None
-            walls = near.owner, near.normal, front + near.share * np.maximum(gap - self._allowance, 0)
+            skipped = skipped | any_by(near.owner, ~(gap > -self._allowance), len(block))
+            given = Fences(near.owner, near.normal, front + near.share * np.maximum(gap - self._allowance, 0))
         if reading.fences is not None:
-            claims = np.zeros(len(reading.fences[1]), dtype=np.int64), *reading.fences
-            walls = tuple(map(np.concatenate, zip(walls, claims, strict=True)))
-        return compiled.guard(*block.seeing(reading), wanted, self._allowance, *walls)
+            given = given.joined(_of_claims(reading.fences))
+        keep_outs = reading.keep_out_table if reading.keep_outs else self._no_keep_outs
+        return compiled.guard(
+            *block.seeing(reading), *block.edges, *keep_outs,
+            given.owner, given.normal, given.bound, wanted, *window, self._allowance,
+            block.swarm.largest_changes is not None, self._may_spin(reading), skipped,
+        )  # fmt: skip
 
     def forget(self, robots: Bools) -> None:
         self.window.forget(robots)
-        if self._recovery:
-            self._recovery.forget(robots)
+        if self._recovery and self._recovery.is_under_way:
+            self._recovery.forget(self._block.numbers[robots])
 
     def _nearest(
         self,
@@ -142,6 +168,15 @@ class Guard:
         admitted[:, -1] = True  # the brake needs no test, and is also the way back to max_speed from above it
         nearest: Floats = candidates[np.arange(len(wanted)), admitted.argmax(axis=1)]
         return nearest
+
+
+def _segments(block: Block, states: Floats) -> Segments:
+    swarm = block.swarm
+    return swarm.model.position(states), swarm.model.stop_point(states, block.bodies, swarm.scenario.dt)
+
+
+def _of_claims(fences: tuple[Floats, Floats]) -> Fences:
+    return Fences(np.zeros(len(fences[1]), dtype=np.int64), *fences)
 
 
 def _rows(

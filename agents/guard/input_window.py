@@ -15,6 +15,7 @@ class InputWindow:
         self._changes = None if changes is None else changes[block.robots]
         self._block = block
         self._limits = block.limits
+        self._box = -block.limits, block.limits
         self._last = np.zeros(block.limits.shape)
         self._last_headings = np.full(len(block), np.nan)
         self._last_step = -1
@@ -37,7 +38,7 @@ class InputWindow:
 
     def _after_the_last(self, reading: Reading) -> Box:
         if self._changes is None:
-            return -self._limits, self._limits
+            return self._box
         # The plant brakes a robot whose input is late. It has then not turned, or has missed a reading.
         was_braked = (reading.states[:, 2] == self._last_headings) | (reading.step != self._last_step + 1)
         last = np.where(was_braked[:, None], 0.0, self._last)

@@ -37,7 +37,7 @@ class MoverFences:
 
 def mover_fences(block: Block, sightings: Floats, own: Segments, allowance: float) -> MoverFences:
     assert block.swarm.movers is not None
-    pairs = block.swarm.movers.paired_with(block.bodies, sightings)
+    pairs = block.swarm.movers.paired_with(block.bodies, sightings, block.worlds)
     start, end = own[0][pairs.owner], own[1][pairs.owner]
     ends = (points * pairs.stretch for points in (start, end, pairs.position, pairs.position))
     normal = unit(shortest_link(*ends)) * pairs.stretch

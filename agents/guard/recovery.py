@@ -54,27 +54,31 @@ class Evasions:
 
 
 class Recovery:
-    def __init__(self, block: Block) -> None:
-        self._block = block
-        self._pairs = np.empty(0, dtype=np.int64)  # owner · LABELS + label
+    def __init__(self) -> None:
+        self._pairs = np.empty(0, dtype=np.int64)  # the robot's number · LABELS + label
 
     @property
     def is_under_way(self) -> bool:
         return len(self._pairs) > 0
 
     @property
-    def further_range(self) -> Floats | float:
+    def robots(self) -> Ints:
+        """Their numbers, some more than once."""
+        return self._pairs // LABELS
+
+    def further_range(self, block: Block) -> Floats | float:
         """How far beyond its reach each robot must look, to keep its recovering pairs in view."""
         if not len(self._pairs):
             return 0.0
-        bodies, recovering = self._block.bodies, np.isin(np.arange(len(self._block)), self._pairs // LABELS)
-        return recovering * (PARTED * bodies.radius + 2 * HORIZON * bodies.max_speed)
+        return block.holds(self.robots) * (PARTED * block.bodies.radius + 2 * HORIZON * block.bodies.max_speed)
 
-    def evasions(self, states: Floats, own: Segments, near: Separations, broken: Bools) -> Evasions | None:
+    def evasions(
+        self, block: Block, states: Floats, own: Segments, near: Separations, broken: Bools
+    ) -> Evasions | None:
         """None while no pair is recovering."""
         if not (len(self._pairs) or broken.any()):
             return None
-        block, keys = self._block, near.owner.astype(np.int64) * LABELS + near.label
+        keys = block.numbers[near.owner].astype(np.int64) * LABELS + near.label
         rows = np.flatnonzero(broken | np.isin(keys, self._pairs))
         owner, speed = near.owner[rows], block.swarm.speeds(states)[near.owner[rows]]
         pairs = Separations(*(column[rows] for column in vars(near).values()))
@@ -89,8 +93,8 @@ class Recovery:
         gentle_brake = model.brake(evasions.states, evasions.bodies, max(HORIZON, dt))
         return replace(evasions, bound=evasions.reached(gentle_brake[:, None])[:, 0] + slack)
 
-    def forget(self, robots: Bools) -> None:
-        self._pairs = self._pairs[~robots[self._pairs // LABELS]]
+    def forget(self, numbers: Ints) -> None:
+        self._pairs = self._pairs[~np.isin(self.robots, numbers)]
 
 
 def _closest_approach(own: Segments, speed: Floats, others: Separations) -> tuple[Floats, Floats, Floats]:

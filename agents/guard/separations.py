@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.protocol.events import KeepOut, Reading
-from swarmcbf.scenarios.arrays import Floats, Ints, distance, dot, unit
+from swarmcbf.protocol.events import Reading
+from swarmcbf.scenarios.arrays import Floats, Ints, distance, dot, matches, norm, unit
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.constraints.surfaces import surfaces_near
 from swarmcbf.scenarios.geometry.segments import shortest_link
@@ -45,7 +45,8 @@ def separations_of(block: Block, reading: Reading, own: Segments, farther: Float
     parts = [_from_robots(block, reading, own, extent)]
     if swarm.has_obstacles:
         parts.append(_from_surfaces(block, own, extent))
-    parts += [_from_keep_out(block, own, keep_out) for keep_out in reading.keep_outs]
+    if reading.keep_outs:
+        parts.append(_from_keep_outs(block, own, extent, *reading.keep_out_table))
     if len(parts) == 1:
         return parts[0]
     return Separations(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
@@ -98,11 +99,18 @@ def _from_robots(block: Block, reading: Reading, own: Segments, extent: Floats) 
     return Separations(owner, seen % swarm.size, *other, speeds[near], radii, share, normal, stretch)
 
 
-def _from_keep_out(block: Block, own: Segments, keep_out: KeepOut) -> Separations:
-    owner, swarm = np.flatnonzero(block.robots != keep_out.robot), block.swarm
-    segment = np.tile(keep_out.start, (len(owner), 1)), np.tile(keep_out.end, (len(owner), 1))
-    stray = np.full_like(owner, keep_out.robot)
+def _from_keep_outs(block: Block, own: Segments, extent: Floats, strays: Ints, table: Floats) -> Separations:
+    swarm, axes = block.swarm, block.swarm.model.dimensions
+    start, end, radius = table[:, :axes], table[:, axes:-1], table[:, -1]
+    row, owner = matches(strays // swarm.size, block.worlds)
+    offset = start[row] - own[0][owner]
+    near = extent[owner] + (radius * swarm.elongation + norm(end - start))[row]
+    kept = (block.numbers[owner] != strays[row]) & (
+        (dot(offset, offset) <= near * near) | block.tuning.heeds_all_keep_outs
+    )
+    row, owner = row[kept], owner[kept]
+    stray, segment = strays[row] % swarm.size, (start[row], end[row])
     stretch = np.broadcast_to(swarm.pair_stretch(block.robots[owner], stray), segment[0].shape)
     normal = unit(shortest_link(*(points * stretch for points in (own[0][owner], own[1][owner], *segment)))) * stretch
-    radii, share = block.bodies.radius[owner] + keep_out.radius, np.full(len(owner), WHOLE_GAP)
+    radii, share = block.bodies.radius[owner] + radius[row], np.full(len(owner), WHOLE_GAP)
     return Separations(owner, swarm.size + stray, *segment, np.zeros(len(owner)), radii, share, normal, stretch)

@@ -12,27 +12,24 @@
 #define ADAPTING_ROUNDS 30
 #define FIRST_WEIGHT (0.5 / (1 / SIGMA))
 
-/* What each port keeps. */
-typedef struct {
-    double base, price, allocation, softness;
-} Terms;
+static bool is_idle(double worst, double their_worst, double price, double theirs) {
+    return (worst + their_worst) / 2 < 0;
+}
+
+static void find_shares(const Links *links, Size robot, const Member *member) {
+    const Problem *problem = &links->all.problem;
+    int m = problem->wishes.m;
+    for (Port *port = member->ports; port < member->ports + member->port_count; port++)
+        port->h = short_dot(m, problem->a + port->sighting * m, links->all.u + robot * m) + problem->c[port->sighting];
+}
 
 /* Gives each pair's slack at the present inputs to its members in equal parts, with the paper's costs. */
-static void share_slack(Links *links, double *h, Terms *terms) {
-    const Problem *problem = &links->problem;
-    const Size *start = problem->sightings.start, m = problem->wishes.m;
-    for (Size i = 0; i < problem->sightings.robots; i++)
-        for (Size k = start[i]; k < start[i + 1]; k++)
-            h[k] = short_dot(m, problem->a + k * m, links->u + i * m) + problem->c[k];
-    for (Size i = 0; i < problem->sightings.robots; i++) {
-        const Member *member = links->members + i;
-        for (int own = 0; own < member->port_count; own++) {
-            Size k = member->ports[own].sighting;
-            double base = (h[k] + h[links->twin[k]]) / 2 - h[k];
-            if (terms) terms[member->ports + own - links->ports].base = base;
-            member->rows[own].c = problem->c[k] + base, member->rows[own].w = 1, member->rows[own].M = problem->penalty;
-        }
-        solve_member(links, i, 1, problem->penalty);
+static void share_slack(const Links *links, const Member *member) {
+    for (int k = 0; k < member->port_count; k++) {
+        Port *port = member->ports + k;
+        port->base = (port->h + port->twin->h) / 2 - port->h;
+        member->rows[k].c = links->all.problem.c[port->sighting] + port->base;
+        member->rows[k].w = 1, member->rows[k].M = links->all.problem.penalty;
     }
 }
 
@@ -44,76 +41,92 @@ static double balanced(double softness, double disagreement, double price_gap) {
     return smaller(larger(softness, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA);
 }
 
-static void apply(Links *links, const Port *port, const Terms *own) {
-    port->row->c = links->problem.c[port->sighting] + (own->base + (own->allocation + own->price * own->softness));
-    port->row->w = 0.5 / own->softness, port->row->M = 0;
-    links->members[port->robot].is_stale = true;
+INLINE void apply(const Links *links, const Port *port, Row *row) {
+    row->c = links->all.problem.c[port->sighting] + (port->base + (port->allocation + port->kept * port->softness));
+    row->w = 0.5 / port->softness, row->M = 0;
 }
 
-static void update(Links *links, const Port *port, Terms *own, bool adapts) {
-    double mu = port->row->mu, theirs = port->twin->row->mu;
-    double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - own->price;
-    own->allocation -= OMEGA * own->softness * disagreement;
-    own->price = smaller(own->price + OMEGA * price_gap, links->problem.penalty);
-    if (adapts) own->softness = balanced(own->softness, fabs(disagreement), fabs(price_gap));
-    apply(links, port, own);
+/* Most links carry neither a mu nor a price, and stay as they are. Tells whether any did not. */
+static bool update(const Links *links, const Member *member) {
+    int64_t last = links->round - 1;
+    bool has_changed = false;
+    for (int k = 0; k < member->port_count; k++) {
+        Port *port = member->ports + k;
+        double mu = port->mu[last % 2], theirs = port->twin->mu[last % 2];
+        if (!((mu != 0) | (theirs != 0) | (port->kept != 0))) continue;
+        double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - port->kept;
+        port->allocation -= OMEGA * port->softness * disagreement;
+        port->kept = smaller(port->kept + OMEGA * price_gap, links->all.problem.penalty);
+        if (last < ADAPTING_ROUNDS) port->softness = balanced(port->softness, fabs(disagreement), fabs(price_gap));
+        apply(links, port, member->rows + k), has_changed = true;
+    }
+    return has_changed;
 }
 
-/* Most links never carry a mu or a price, so the others are listed. */
-static void iterate(Links *links, Terms *terms, int64_t rounds) {
-    Size robots = links->problem.sightings.robots, count = 0;
-    Size *busy = scratch(links->call, links->port_count, sizeof *busy);
-    bool *is_listed = scratch(links->call, links->port_count, sizeof *is_listed);
-    for (Size i = 0, p = 0; i < robots; i++) {
-        for (Size end = p + links->members[i].port_count; p < end; p++) {
-            apply(links, links->ports + p, terms + p);
-            if ((is_listed[p] = terms[p].price != 0)) busy[count++] = p;
-        }
-        solve_member(links, i, FIRST_WEIGHT, 0);
+static void send_mu(const Links *links, Member *member) {
+    member->is_busy = false;
+    for (int k = 0; k < member->port_count; k++) {
+        Port *port = member->ports + k;
+        port->mu[links->round % 2] = is_linked(port) ? member->rows[k].mu : 0;
+        member->is_busy |= (port->mu[links->round % 2] != 0) | (port->kept != 0);
     }
-    for (int64_t round = 0; round < rounds; round++) {
-        solve_stale(links, FIRST_WEIGHT, 0);
-        for (const Member *member = links->members; member < links->members + robots; member++)
-            for (int own = 0; member->is_pressed && own < member->port_count; own++) {
-                Size p = member->ports + own - links->ports, twin = member->ports[own].twin - links->ports;
-                if (member->rows[own].mu && !is_listed[p]) is_listed[p] = true, busy[count++] = p;
-                if (member->rows[own].mu && !is_listed[twin]) is_listed[twin] = true, busy[count++] = twin;
-            }
-        for (Size k = 0; k < count; k++) {
-            const Port *port = links->ports + busy[k];
-            if (port->row->mu || port->twin->row->mu || terms[busy[k]].price)
-                update(links, port, terms + busy[k], round < ADAPTING_ROUNDS);
-        }
+}
+
+static void warm_up(Call *call, const Links *links, Size robot, Member *member) {
+    const Problem *problem = &links->all.problem;
+    for (Size k = robot * problem->wishes.m; k < (robot + 1) * problem->wishes.m; k++)
+        links->all.u[k] = clip(problem->wishes.desired[k] + links->all.settings[k], problem->wishes.limit[k]);
+    for (Size k = problem->sightings.start[robot]; k < problem->sightings.start[robot + 1]; k++) links->all.last[k] = 0;
+    find_shares(links, robot, member);
+}
+
+static void begin(Call *call, const Links *links, Size robot, Member *member) {
+    const Negotiation *all = &links->all;
+    bool is_final = !all->rounds || !member->port_count;
+    share_slack(links, member);
+    if (all->reports_first || is_final) solve_member(call, links, robot, member, 1, all->problem.penalty);
+    all->first_costs[robot] = all->reports_first ? slack_cost(&all->problem, member->rows, member->row_count) : 0;
+    for (int k = 0; k < member->port_count; k++) {
+        Port *port = member->ports + k;
+        port->kept = (port->kept + port->theirs) / 2, port->softness = 1 / SIGMA;
+        if (!is_final && is_linked(port)) apply(links, port, member->rows + k);
     }
+    if (!is_final) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
+    send_mu(links, member);
+}
+
+static void iterate(Call *call, const Links *links, Size robot, Member *member) {
+    if (update(links, member)) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
+    send_mu(links, member);
+}
+
+static void end_rounds(Call *call, const Links *links, Size robot, Member *member) {
+    update(links, member);
+    find_shares(links, robot, member);
+}
+
+static void close_step(Call *call, const Links *links, Size robot, Member *member) {
+    for (Port *port = member->ports; port < member->ports + member->port_count; port++)
+        port->kept = port->kept > FORGOTTEN_PRICE ? port->kept : 0;
+    if (!links->all.rounds || !member->port_count) return;
+    share_slack(links, member);
+    solve_member(call, links, robot, member, 1, links->all.problem.penalty);
+}
+
+static void run_rounds(Call *call, Links *links) {
+    each_robot(call, links, warm_up);
+    each_robot(call, links, begin);
+    for (links->round = 1; links->round < links->all.rounds && any_is_busy(links); links->round++)
+        each_robot(call, links, iterate);
+    if (links->all.rounds) each_robot(call, links, end_rounds);
+    each_robot(call, links, close_step);
 }
 
 void kernel_admm(Call *call) {
-    Links links = read_links(call);
-    const Wishes *wishes = &links.problem.wishes;
-    Size robots = links.problem.sightings.robots, pairs = links.problem.sightings.count;
-    const double *correction = read_floats(call, robots, wishes->m);
-    int64_t rounds = read_integer(call);
-    bool *is_open = scratch(call, pairs, sizeof *is_open);
-    for (Size k = 0; k < pairs; k++) is_open[k] = !((links.worst[k] + links.worst[links.twin[k]]) / 2 < 0);
-    open_links(&links, is_open);
-
-    Terms *terms = scratch(call, links.port_count, sizeof *terms);
-    for (Size p = 0; p < links.port_count; p++) {
-        Size k = links.ports[p].sighting;
-        double price = (links.last[k] + links.last[links.twin[k]]) / 2;
-        terms[p] = (Terms){.price = price, .softness = 1 / SIGMA};
-    }
-    for (Size k = 0; k < robots * wishes->m; k++)
-        links.u[k] = clip(wishes->desired[k] + correction[k], wishes->limit[k]);
-    double *h = scratch(call, pairs, sizeof *h);
-    share_slack(&links, h, terms);
-    report_slack_costs(&links);
-    if (rounds > 0) {
-        iterate(&links, terms, rounds);
-        share_slack(&links, h, NULL);
-    }
-    for (Size k = 0; k < pairs; k++) links.last[k] = 0;
-    for (Size p = 0; p < links.port_count; p++)
-        if (terms[p].price > FORGOTTEN_PRICE) links.last[links.ports[p].sighting] = terms[p].price;
-    report_decision(&links, rounds, rounds > 0 ? rounds + 1 : 0);
+    Negotiation all = read_negotiation(call);
+    all.settings = read_floats(call, all.problem.sightings.robots, all.problem.wishes.m);
+    all.rounds = read_integer(call), all.exchanges_after_opening = all.rounds > 0 ? all.rounds + 1 : 0;
+    if (all.rounds < 0) refuse(call);
+    all.is_idle = is_idle, all.method = run_rounds;
+    negotiate(call, &all);
 }

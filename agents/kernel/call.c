@@ -3,20 +3,23 @@
 #include <Python.h>
 #include <setjmp.h>
 
-#include "call.h"
+#include "threads.h"
 
 #define MOST 64 /* arrays, and blocks of scratch memory */
+#define LEAST_PIECES 2 /* for each thread, or waking it would cost more than it saves */
 
 struct Call {
     PyObject *const *arguments, *results;
     Size count, next;
-    Py_buffer views[MOST];
+    Py_buffer *views;
     void *blocks[MOST];
-    int view_count, block_count;
+    int view_count, block_count, threads;
+    bool lacks_memory;
     jmp_buf end;
 };
 
 static PyObject *numpy_empty, *float64, *int64, *boolean;
+static int thread_count = 1;
 
 void decline(Call *call) { longjmp(call->end, 1); }
 
@@ -33,7 +36,7 @@ static PyObject *checked(Call *call, PyObject *object) {
 void *scratch(Call *call, Size count, size_t each) {
     bool fits = call->block_count < MOST && (size_t)count < SIZE_MAX / 2 / each;
     void *block = fits ? malloc(count * each + 1) : NULL;
-    if (!block) checked(call, PyErr_NoMemory());
+    if (!block) call->lacks_memory = true, decline(call);
     return call->blocks[call->block_count++] = block;
 }
 
@@ -124,28 +127,80 @@ int64_t *new_indices(Call *call, Size rows, Size width) { return new_array(call,
 bool *new_flags(Call *call, Size count) { return new_array(call, boolean, count, 0); }
 void new_integer(Call *call, int64_t value) { add_result(call, PyLong_FromLongLong(value)); }
 
-static bool completes(Call *call, void (*kernel)(Call *)) {
+static bool completes(Call *call, Work *work, const void *context, Size first, Size end) {
     if (setjmp(call->end)) return false;
-    kernel(call);
-    if (call->next != call->count) refuse(call);
+    work(call, context, first, end);
     return true;
+}
+
+static void free_scratch(Call *call) {
+    while (call->block_count) free(call->blocks[--call->block_count]);
+}
+
+typedef struct {
+    Size count, grain;
+    Work *work;
+    const void *context;
+    int threads; /* that each piece may use */
+    enum { DONE, DECLINED, NO_MEMORY } *outcomes;
+} Job;
+
+static void do_piece(void *shared, Size number) {
+    const Job *job = shared;
+    Call piece;
+    piece.block_count = 0, piece.threads = job->threads, piece.lacks_memory = false;
+    Size first = number * job->grain, end = first + job->grain < job->count ? first + job->grain : job->count;
+    bool is_done = completes(&piece, job->work, job->context, first, end);
+    job->outcomes[number] = is_done ? DONE : piece.lacks_memory ? NO_MEMORY : DECLINED;
+    free_scratch(&piece);
+}
+
+void share_out(Call *call, Size count, Size grain, Work *work, const void *context) {
+    Size pieces = (count + grain - 1) / grain;
+    int threads = pieces / LEAST_PIECES < call->threads ? (int)(pieces / LEAST_PIECES) : call->threads;
+    Job job = {count, grain, work, context, threads > 1 ? 1 : call->threads, scratch(call, pieces, sizeof *job.outcomes)};
+    if (threads > 1)
+        run_pieces(pieces, threads, do_piece, &job);
+    else
+        for (Size piece = 0; piece < pieces; piece++) do_piece(&job, piece);
+    for (Size piece = 0; piece < pieces; piece++)
+        if (job.outcomes[piece] != DONE) call->lacks_memory = job.outcomes[piece] == NO_MEMORY, decline(call);
+    free(call->blocks[--call->block_count]);
+}
+
+typedef struct {
+    void (*run)(Call *);
+} Kernel;
+
+static void read_and_run(Call *call, const void *kernel, Size first, Size end) {
+    ((const Kernel *)kernel)->run(call);
+    if (call->next != call->count) refuse(call);
 }
 
 static PyObject *run(void (*kernel)(Call *), PyObject *const *arguments, Py_ssize_t count) {
     Call call;
+    Py_buffer views[MOST];
     call.arguments = arguments, call.count = count, call.next = call.view_count = call.block_count = 0;
+    call.views = views, call.threads = thread_count, call.lacks_memory = false;
     if (!(call.results = PyList_New(0))) return NULL;
-    bool is_complete = completes(&call, kernel);
+    bool is_complete = completes(&call, read_and_run, &(Kernel){kernel}, 0, 0);
     while (call.view_count) PyBuffer_Release(call.views + --call.view_count);
-    while (call.block_count) free(call.blocks[--call.block_count]);
+    free_scratch(&call);
     if (is_complete) return call.results;
     Py_DECREF(call.results);
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    return call.lacks_memory ? PyErr_NoMemory() : PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+/* Gives the number that it replaces. */
+void kernel_use_threads(Call *call) {
+    int64_t count = read_integer(call);
+    new_integer(call, thread_count);
+    thread_count = count < 1 ? 1 : count > MOST_THREADS ? MOST_THREADS : (int)count;
 }
 
 #define KERNELS(X) \
     X(solve) X(sightings) X(pair_rows) X(worst_violation) X(unprotected) X(primal) X(admm) X(stream) X(guard) \
-    X(head_for) X(held_back) X(descended) X(allocated)
+    X(head_for) X(held_back) X(descended) X(allocated) X(rows_alone) X(may_be_speeding) X(sines) X(use_threads)
 
 #define DEFINE(name) \
     void kernel_##name(Call *); \

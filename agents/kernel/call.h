@@ -32,3 +32,13 @@ void *zeroed_scratch(Call *call, Size count, size_t each);
 
 void refuse(Call *call);  /* raises ValueError: the caller has made a mistake */
 void decline(Call *call); /* returns None: this case is left to the NumPy path */
+
+/* Does `work` for the items from 0 to `count`, in pieces of `grain`, which other threads may take.
+ *
+ * Each piece is a call of its own. It may take scratch memory, decline, and share out in turn, and nothing else.
+ * No result may depend on how the items are cut up.
+ */
+typedef void Work(Call *piece, const void *context, Size first, Size end);
+void share_out(Call *call, Size count, Size grain, Work *work, const void *context);
+
+#define ROBOTS_IN_A_PIECE 64

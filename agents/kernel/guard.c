@@ -1,164 +1,250 @@
-/* The guard for integrators whose invariant holds: guard/separations.py, fences.py and enforcement.py. */
-#include "integrators.h"
+/* The guard, for robots whose invariant holds: guard/separations.py, fences.py and enforcement.py. */
+#include <string.h>
+
+#include "edges.h"
 #include "local_qp.h"
+#include "motion.h"
 
 #define PAIR_SHARE 0.5
+#define WHOLE_GAP 1.0
 #define SPEED_ROUNDING 1e-9
-#define ROUNDING 1e-9
 #define LINEARISATIONS 2
 #define NUDGE 1e-4
 #define FENCE_PENALTY 1e3
 static const double TOWARD_BRAKE[] = {0.0, 0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75};
 
 typedef struct {
-    Vector normal;
-    double bound;
-} Fence;
+    Segment segment;
+    double extent; /* how far from its position the body can get with its next segment */
+} Span;
 
-/* Where one robot may go. Its limits are the fences, and then one on its speed. */
 typedef struct {
-    const Fleet *fleet;
-    Robot robot;
-    Fence *fences;
-    int count;
+    Size count;
+    const int64_t *robot; /* ascending */
+    const double *rows;   /* the start, the end and the radius */
+} KeepOuts;
+
+typedef struct {
+    Reading reading;
+    Span *spans; /* of the reading's robots */
+    Edges edges;
+    KeepOuts keep_outs;
+    Ownership given; /* fences that were found in NumPy */
+    const double *normal, *bound, *wanted, *low, *high;
+    double allowance;
+    bool clips_candidates, may_spin;
+    const bool *is_skipped;
+    double *inputs;
+    bool *refused, *is_left; /* to NumPy */
+} Guard;
+
+/* A fence. The last limit of a robot is on its speed instead. */
+typedef struct {
+    Vector normal;
+    double bound, excess[4], a[3];
+} Limit;
+
+/* Where one robot may go. Its memory grows as needed, and serves one robot after the other. */
+typedef struct {
+    Call *call;
+    const Guard *guard;
+    const Robot *robot;
+    Span own;
+    Limit *limits;
+    Row *rows;
+    int count, room; /* of fences */
+    bool is_broken;
+    Found near;
 } Admissible;
 
-INLINE double extent(const Fleet *fleet, Robot robot, double allowance) {
-    return robot.body->radius + reach(fleet, robot.body, norm(robot.velocity)) + allowance;
+static void make_room(Admissible *set) {
+    Limit *more = scratch(set->call, (set->room = 4 * set->room + 24) + 1, sizeof *more);
+    set->limits = set->count ? memcpy(more, set->limits, set->count * sizeof *more) : more;
+    set->rows = scratch(set->call, set->room + 1 + 2 * 3, sizeof(Row));
 }
 
-/* A cheap test that spares most far robots the exact one. Within its speed limit, a robot's reach is bounded. */
-INLINE bool is_surely_far(const Fleet *fleet, Robot other, Vector here, double own_extent, double allowance) {
-    double top = other.body->max_speed, twice_accel = 2 * other.body->max_accel;
-    double unbraked = own_extent + other.body->radius + allowance + 1.5 * top * fleet->dt;
-    double scaled = 1.001 * (twice_accel * unbraked + top * top);
-    Vector offset = times(minus(other.position, here), twice_accel);
-    return (inner(offset, offset) > scaled * scaled) & (inner(other.velocity, other.velocity) <= 1.0001 * top * top);
+INLINE void add_fence(Admissible *set, Vector normal, double bound) {
+    if (set->count == set->room) make_room(set);
+    set->limits[set->count].normal = normal, set->limits[set->count++].bound = bound;
 }
 
-static void add_fences_to_robots(Call *call, const Reading *reading, Size place, double allowance, Admissible *set) {
-    const Fleet *fleet = set->fleet;
-    Segment own = braking_segment(fleet, set->robot);
-    double own_extent = extent(fleet, set->robot, allowance);
-    for (Size k = reading->sightings.start[place]; k < reading->sightings.start[place + 1]; k++) {
-        Robot other = seen_robot(reading, k);
-        if (is_surely_far(fleet, other, own.start, own_extent, allowance)) continue;
-        if (!(norm(minus(other.position, own.start)) - own_extent <= extent(fleet, other, allowance))) continue;
-        Segment theirs = braking_segment(fleet, other);
-        bool is_first = reading->sightings.numbers[place] < reading->sightings.seen[k];
-        Vector normal = unit(is_first ? shortest_link(own, theirs) : times(shortest_link(theirs, own), -1));
-        double front = larger(inner(normal, own.start), inner(normal, own.end));
-        double gap = smaller(inner(normal, theirs.start), inner(normal, theirs.end)) - front -
-                     (set->robot.body->radius + other.body->radius);
-        if (!(gap > -allowance)) decline(call);
-        set->fences[set->count++] = (Fence){normal, front + PAIR_SHARE * larger(gap - allowance, 0)};
+INLINE void keep_apart(Admissible *set, Vector normal, Segment other, double radii, double share) {
+    double allowance = set->guard->allowance, front = front_of(normal, set->own.segment);
+    double gap = back_of(normal, other) - front - radii;
+    set->is_broken |= !(gap > -allowance);
+    add_fence(set, normal, front + share * larger(gap - allowance, 0));
+}
+
+/* The lower number goes first, so that both robots of a pair round alike. */
+INLINE Vector normal_toward(const Admissible *set, const Body *body, Segment other, bool is_first) {
+    Segment own = set->own.segment;
+    if (!set->guard->reading.fleet.has_ellipsoids)
+        return times(unit(shortest_link(is_first ? own : other, is_first ? other : own)), is_first ? 1 : -1);
+    Vector stretch = pair_stretch(set->robot->body, body);
+    Vector link = shortest_link(stretched(is_first ? own : other, stretch), stretched(is_first ? other : own, stretch));
+    return scaled(times(unit(link), is_first ? 1 : -1), stretch);
+}
+
+static void add_fences_to_robots(Admissible *set, Size place) {
+    const Reading *r = &set->guard->reading;
+    for (Size k = r->sightings.start[place]; k < r->sightings.start[place + 1]; k++) {
+        const Span *theirs = set->guard->spans + place_of(r, k);
+        Vector offset = minus(theirs->segment.start, set->own.segment.start);
+        double extents = set->own.extent + theirs->extent;
+        if (inner(offset, offset) > 1.001 * extents * extents || !(norm(offset) - set->own.extent <= theirs->extent))
+            continue;
+        const Body *body = seen_robot(r, k)->body;
+        Vector normal = normal_toward(set, body, theirs->segment, r->sightings.numbers[place] < r->sightings.seen[k]);
+        keep_apart(set, normal, theirs->segment, set->robot->body->radius + body->radius, PAIR_SHARE);
     }
 }
 
-static void find_excess(const Admissible *set, Vector input, double *excess) {
-    Robot after = advanced(set->fleet, set->robot, input);
-    Segment next = braking_segment(set->fleet, after);
-    for (const Fence *fence = set->fences; fence < set->fences + set->count; fence++)
-        *excess++ = larger(inner(fence->normal, next.start), inner(fence->normal, next.end)) - fence->bound;
-    *excess = norm(set->fleet->has_inertia ? after.velocity : input) - after.body->max_speed - SPEED_ROUNDING;
+static void add_fences_to_edges(Admissible *set) {
+    const Edges *edges = &set->guard->edges;
+    find_edges_near(set->call, edges, set->own.segment.start, set->own.extent, &set->near);
+    for (Size e = 0; e < set->near.count; e++) {
+        const Edge *edge = edges->all + set->near.numbers[e];
+        Vector normal = unit(shortest_link(set->own.segment, segment_of(edge)));
+        keep_apart(set, normal, segment_of(edge), set->robot->body->radius + edge->padding, WHOLE_GAP);
+    }
 }
 
-/* Room for the limits of any one robot. */
-typedef struct {
-    double *excess[4], (*a)[3];
-    Row *rows;
-} Workspace;
-
-static bool admits(const Admissible *set, Vector input, const Workspace *work) {
-    find_excess(set, input, work->excess[0]);
-    for (int k = 0; k <= set->count; k++)
-        if (!(work->excess[0][k] <= 0)) return false;
-    return true;
+static void add_fences_to_keep_outs(Admissible *set, int64_t number) {
+    const KeepOuts *all = &set->guard->keep_outs;
+    const Fleet *fleet = &set->guard->reading.fleet;
+    int64_t world = number - number % fleet->size;
+    Size k = 0;
+    for (Size end = all->count; k < end;)
+        all->robot[(k + end) / 2] < world ? (k = (k + end) / 2 + 1) : (end = (k + end) / 2);
+    for (; k < all->count && all->robot[k] < world + fleet->size; k++) {
+        const double *row = all->rows + k * (2 * fleet->axes + 1), radius = row[2 * fleet->axes];
+        Segment segment = {load(fleet->axes, row), load(fleet->axes, row + fleet->axes)};
+        Vector offset = minus(segment.start, set->own.segment.start);
+        double near = set->own.extent + (radius * fleet->elongation + norm(minus(segment.end, segment.start)));
+        if (all->robot[k] == number || !(inner(offset, offset) <= near * near)) continue;
+        Vector normal = normal_toward(set, fleet->bodies + all->robot[k] % fleet->size, segment, true);
+        keep_apart(set, normal, segment, set->robot->body->radius + radius, WHOLE_GAP);
+    }
 }
 
-static void linearise(const Admissible *set, Vector around, const Workspace *work) {
-    double limit = set->robot.body->limit, nudge = NUDGE * limit;
-    Vector nudges[] = {{0}, {nudge, 0, 0}, {0, nudge, 0}, {0, 0, nudge}};
-    for (int j = 0; j <= set->fleet->axes; j++) find_excess(set, plus(around, nudges[j]), work->excess[j]);
+/* Fills in one column of every limit's excess, and tells whether the input oversteps none. */
+static bool admits(const Admissible *set, Vector input, int column) {
+    Outline next;
+    outline_after(set->robot, input, set->guard->reading.fleet.dt, &next);
+    Limit *limit = set->limits;
+    bool is_admitted = true;
+    for (; limit < set->limits + set->count; limit++) {
+        double front = inner(limit->normal, next.points[0]);
+        for (int k = 1; k < next.count; k++) front = larger(front, inner(limit->normal, next.points[k]));
+        is_admitted &= (limit->excess[column] = front - limit->bound) <= 0;
+    }
+    return is_admitted & ((limit->excess[column] = next.speed - set->robot->body->max_speed - SPEED_ROUNDING) <= 0);
+}
+
+/* The first column must hold the excess at `around`. */
+static void linearise(const Admissible *set, Vector around, Vector centre) {
+    int axes = set->guard->reading.fleet.axes;
+    double side = set->robot->body->limit.x, nudge = NUDGE * side;
+    Vector nudges[] = {{nudge, 0, 0}, {0, nudge, 0}, {0, 0, nudge}};
+    for (int j = 0; j < axes; j++) admits(set, plus(around, nudges[j]), j + 1);
     for (int k = 0; k <= set->count; k++) {
-        double excess = work->excess[0][k], slope[3] = {0};
-        for (int j = 0; j < set->fleet->axes; j++) slope[j] = (work->excess[j + 1][k] - excess) / nudge;
-        double steepness = larger(norm(load(3, slope)), TINY);
-        Vector a = over(load(3, slope), steepness);
-        store(3, a, work->a[k]);
-        double c = larger(excess / steepness, -4 * limit) - inner(a, around) + nudge;
-        work->rows[k] = (Row){work->a[k], c, 1, FENCE_PENALTY * limit};
+        Limit *limit = set->limits + k;
+        double excess = limit->excess[0];
+        Vector rise = {limit->excess[1] - excess, limit->excess[2] - excess, axes == 3 ? limit->excess[3] - excess : 0};
+        Vector slope = over(rise, nudge);
+        double steepness = larger(norm(slope), TINY);
+        Vector a = over(slope, steepness);
+        store(3, a, limit->a);
+        double c = larger(excess / steepness, -4 * side) - inner(a, around) + nudge;
+        set->rows[k] = (Row){limit->a, c + inner(a, centre), 1, FENCE_PENALTY * side};
     }
 }
 
-static Vector nearest(Call *call, const Admissible *set, Vector wanted, const Workspace *work) {
-    double side = set->robot.body->limit, limit[] = {side, side, side}, desired[3], u[3];
-    Vector estimate = wanted, stop = brake(set->fleet, set->robot);
-    store(3, wanted, desired);
+INLINE Vector boxed(Vector v, Vector low, Vector high) {
+    return (Vector){within(v.x, low.x, high.x), within(v.y, low.y, high.y), within(v.z, low.z, high.z)};
+}
+
+static Vector nearest(Admissible *set, Vector wanted, Vector low, Vector high) {
+    const Guard *guard = set->guard;
+    int axes = guard->reading.fleet.axes, retreats = sizeof TOWARD_BRAKE / sizeof *TOWARD_BRAKE;
+    double dt = guard->reading.fleet.dt, half_width[3], desired[3], u[3];
+    Vector estimate = wanted, stop = brake(set->robot, dt), centre = times(plus(low, high), 0.5);
+    store(3, times(minus(high, low), 0.5), half_width), store(3, minus(wanted, centre), desired);
     for (int pass = 0; pass < LINEARISATIONS; pass++) {
-        linearise(set, estimate, work);
-        if (!solve_local(set->fleet->axes, desired, limit, work->rows, set->count + 1, INFINITY, u)) decline(call);
-        estimate = load(set->fleet->axes, u);
+        if (pass) admits(set, estimate, 0);
+        linearise(set, estimate, centre);
+        set->is_broken = !solve_local(axes, desired, half_width, set->rows, set->count + 1, INFINITY, u);
+        if (set->is_broken) return stop;
+        estimate = plus(centre, load(axes, u));
     }
-    for (size_t k = 0; k < sizeof TOWARD_BRAKE / sizeof *TOWARD_BRAKE; k++) {
-        Vector candidate = plus(estimate, times(minus(stop, estimate), TOWARD_BRAKE[k]));
-        if (admits(set, candidate, work)) return candidate;
+    estimate = within_limits(set->robot, estimate, dt);
+    for (int k = 0; k < retreats + guard->may_spin + guard->clips_candidates; k++) {
+        Vector candidate = k < retreats ? plus(estimate, times(minus(stop, estimate), TOWARD_BRAKE[k])) : stop;
+        if (k == retreats && guard->may_spin) candidate.y = wanted.y;
+        if (guard->clips_candidates) candidate = boxed(candidate, low, high);
+        if (admits(set, candidate, 0)) return candidate;
     }
     return stop;
 }
 
-void kernel_guard(Call *call) {
-    const Reading reading = read_reading(call);
-    Size robots = reading.sightings.robots, axes = reading.fleet.axes, most = 0;
-    const Size *start = reading.sightings.start;
-    const double *wanted = read_floats(call, robots, axes);
-    double allowance = read_number(call);
-    Ownership walls = read_owners(call, robots);
-    const double *normal = read_floats(call, walls.count, axes), *bound = read_floats(call, walls.count, 1);
-    decline_unless_finite(call, wanted, robots * axes);
+static void find_fences(Admissible *set, Size place) {
+    const Guard *guard = set->guard;
+    const Size *order = guard->given.order, *start = guard->given.start;
+    int axes = guard->reading.fleet.axes;
+    set->own = guard->spans[place], set->count = 0, set->is_broken = false;
+    add_fences_to_robots(set, place);
+    add_fences_to_edges(set);
+    for (const Size *e = order + start[place]; e < order + start[place + 1]; e++)
+        add_fence(set, load(axes, guard->normal + *e * axes), guard->bound[*e]);
+    if (guard->keep_outs.count) add_fences_to_keep_outs(set, guard->reading.sightings.numbers[place]);
+}
 
-    for (Size i = 0; i < robots; i++)
-        most = (Size)larger(most, start[i + 1] - start[i] + walls.start[i + 1] - walls.start[i]);
-    Fence *fences = scratch(call, most, sizeof *fences);
-    Workspace work = {.a = scratch(call, most + 1, sizeof *work.a),
-                      .rows = scratch(call, most + 1 + 2 * axes, sizeof(Row))};
-    for (int j = 0; j <= axes; j++) work.excess[j] = scratch(call, most + 1, sizeof(double));
-    double *inputs = new_floats(call, robots, axes);
-    bool *refused = new_flags(call, robots);
-    for (Size i = 0; i < robots; i++) {
-        Admissible set = {&reading.fleet, own_robot(&reading, i), fences};
-        add_fences_to_robots(call, &reading, i, allowance, &set);
-        for (const Size *e = walls.order + walls.start[i]; e < walls.order + walls.start[i + 1]; e++)
-            fences[set.count++] = (Fence){load(axes, normal + *e * axes), bound[*e]};
-        Vector input = clipped(load(axes, wanted + i * axes), set.robot.body->limit);
-        refused[i] = !admits(&set, input, &work);
-        store(axes, refused[i] ? nearest(call, &set, input, &work) : input, inputs + i * axes);
+static void guard_robots(Call *call, const void *context, Size first, Size end) {
+    const Guard *guard = context;
+    int axes = guard->reading.fleet.axes;
+    Admissible set = {call, guard};
+    make_room(&set);
+    for (Size i = first; i < end; i++) {
+        Vector low = load(axes, guard->low + i * axes), high = load(axes, guard->high + i * axes);
+        set.robot = guard->reading.robots + i;
+        Vector input = boxed(load(axes, guard->wanted + i * axes), low, high);
+        input = within_limits(set.robot, input, guard->reading.fleet.dt);
+        if (!(set.is_broken = guard->is_skipped[i])) find_fences(&set, i);
+        guard->refused[i] = !set.is_broken && !admits(&set, input, 0);
+        store(axes, guard->refused[i] ? nearest(&set, input, low, high) : input, guard->inputs + i * axes);
+        guard->is_left[i] = set.is_broken;
     }
 }
 
-/* constraints/invariant.py, for the whole swarm: the robots whose segment is too close to that of one in sight. */
-void kernel_unprotected(Call *call) {
-    const Reading reading = read_reading(call);
-    Size robots = reading.sightings.robots;
-    struct Swept {
-        Segment segment;
-        Vector middle;
-        double radius, extent;
-    } *swept = scratch(call, robots, sizeof *swept);
-    bool *too_close = new_flags(call, robots);
-    for (Size i = 0; i < robots; i++) {
-        Robot robot = own_robot(&reading, i);
-        Segment own = braking_segment(&reading.fleet, robot);
-        double radius = robot.body->radius - ROUNDING;
-        swept[i] = (struct Swept){own, over(plus(own.start, own.end), 2), radius,
-                                  radius + norm(minus(own.end, own.start)) / 2};
-        too_close[i] = false;
-        for (Size k = reading.sightings.start[i]; k < reading.sightings.start[i + 1] && reading.sightings.seen[k] < i;
-             k++) {
-            const struct Swept *first = swept + reading.sightings.seen[k];
-            if (norm(minus(first->middle, swept[i].middle)) < first->extent + swept[i].extent &&
-                norm(shortest_link(first->segment, own)) < first->radius + radius)
-                too_close[first - swept] = too_close[i] = true;
-        }
+static void measure(Call *call, const void *context, Size first, Size end) {
+    const Guard *guard = context;
+    const Fleet *fleet = &guard->reading.fleet;
+    for (const Robot *robot = guard->reading.robots + first; first < end; robot++) {
+        double extent = robot->body->radius * fleet->elongation + reach(fleet, robot) + guard->allowance;
+        guard->spans[first++] = (Span){braking_segment(robot, fleet->dt), extent};
     }
+}
+
+void kernel_guard(Call *call) {
+    Guard guard = {read_reading(call), .keep_outs.count = ANY};
+    Size robots = guard.reading.sightings.robots, axes = guard.reading.fleet.axes;
+    guard.edges = read_edges(call);
+    guard.keep_outs.robot = read_indices(call, &guard.keep_outs.count, LARGEST_NUMBER);
+    guard.keep_outs.rows = read_floats(call, guard.keep_outs.count, 2 * axes + 1);
+    guard.given = read_owners(call, robots);
+    guard.normal = read_floats(call, guard.given.count, axes), guard.bound = read_floats(call, guard.given.count, 1);
+    guard.wanted = read_floats(call, robots, axes);
+    guard.low = read_floats(call, robots, axes), guard.high = read_floats(call, robots, axes);
+    guard.allowance = read_number(call), guard.clips_candidates = read_integer(call), guard.may_spin = read_integer(call);
+    guard.is_skipped = read_flags(call, robots);
+    decline_unless_finite(call, guard.wanted, robots * axes);
+    decline_unless_finite(call, guard.keep_outs.rows, guard.keep_outs.count * (2 * axes + 1));
+    for (Size k = 1; k < guard.keep_outs.count; k++)
+        if (guard.keep_outs.robot[k] < guard.keep_outs.robot[k - 1]) decline(call);
+
+    guard.spans = scratch(call, guard.reading.count, sizeof(Span));
+    guard.inputs = new_floats(call, robots, axes);
+    guard.refused = new_flags(call, robots), guard.is_left = new_flags(call, robots);
+    share_out(call, guard.reading.count, 4 * ROBOTS_IN_A_PIECE, measure, &guard);
+    share_out(call, robots, ROBOTS_IN_A_PIECE, guard_robots, &guard);
 }

@@ -1,174 +1,222 @@
 #include "links.h"
 
-#include <string.h>
+#include <stdlib.h>
 
-static void find_twins(Links *links) {
-    const Sightings *sightings = &links->problem.sightings;
-    Size robots = sightings->robots, *next = scratch(links->call, robots, sizeof *next);
-    if (sightings->count > INT32_MAX) decline(links->call);
-    memcpy(next, sightings->start, robots * sizeof *next);
-    links->twin = scratch(links->call, sightings->count, sizeof *links->twin);
-    for (Size i = 0; i < robots; i++)
-        for (Size k = sightings->start[i]; k < sightings->start[i + 1]; k++) {
-            int64_t other = sightings->seen[k];
-            if (other >= robots || next[other] == sightings->start[other + 1] || sightings->seen[next[other]] != i)
-                decline(links->call);
-            links->twin[k] = (int32_t)next[other]++;
+#define NO_PORT (-1)
+
+static void recall(Call *call, Negotiation *all) {
+    const Problem *problem = &all->problem;
+    const Sightings *sightings = &problem->sightings;
+    Size count = ANY;
+    const int64_t *keys = read_indices(call, &count, INT64_MAX);
+    const double *values = read_floats(call, count, 1);
+    all->last = zeroed_scratch(call, sightings->count, sizeof(double));
+    for (Size e = 0, k = 0; e < count; e++) {
+        int64_t robot = keys[e] / problem->swarm_size;
+        if (robot >= sightings->robots) refuse(call);
+        int64_t other = robot - index_of(robot, problem->swarm_size) + keys[e] % problem->swarm_size;
+        if (k < sightings->start[robot]) k = sightings->start[robot];
+        for (; k < sightings->start[robot + 1] && sightings->seen[k] <= other; k++)
+            if (sightings->seen[k] == other && (!all->is_linked || all->is_linked[k])) all->last[k] = values[e];
+    }
+}
+
+Negotiation read_negotiation(Call *call) {
+    Negotiation all = {read_problem(call, 1, true)};
+    const Sightings *sightings = &all.problem.sightings;
+    if (sightings->robots % all.problem.swarm_size) refuse(call);
+    if (sightings->count > INT32_MAX) decline(call);
+    if (read_integer(call)) all.is_linked = read_flags(call, sightings->count);
+    recall(call, &all);
+    all.reports_first = read_integer(call);
+    return all;
+}
+
+static void run_phase(Call *call, const void *context, Size first, Size end) {
+    const Links *links = context;
+    for (Size i = first; i < end; i++) links->phase(call, links, links->first + i, links->members + i);
+}
+
+void each_robot(Call *call, Links *links, Phase *phase) {
+    links->phase = phase;
+    if (links->robots < 2 * ROBOTS_IN_A_PIECE) return run_phase(call, links, 0, links->robots);
+    share_out(call, links->robots, ROBOTS_IN_A_PIECE / 2, run_phase, links);
+}
+
+bool any_is_busy(const Links *links) {
+    for (Size i = 0; i < links->robots; i++)
+        if (links->members[i].is_busy) return true;
+    return false;
+}
+
+static void find_twins(Call *call, Links *links) {
+    const Sightings *sightings = &links->all.problem.sightings;
+    const Size *start = sightings->start + links->first;
+    Size *next = scratch(call, links->robots, sizeof *next);
+    for (Size i = 0; i < links->robots; i++) next[i] = start[i];
+    for (Size i = 0; i < links->robots; i++)
+        for (Size k = start[i]; k < start[i + 1]; k++) {
+            Size other = sightings->seen[k] - links->first;
+            if (other < 0 || other >= links->robots || next[other] == start[other + 1]) decline(call);
+            if (sightings->seen[next[other]] != links->first + i) decline(call);
+            links->twin[k - start[0]] = (int32_t)(next[other]++ - start[0]);
         }
 }
 
-static void recall(Links *links) {
-    const Problem *problem = &links->problem;
-    const Sightings *sightings = &problem->sightings;
-    Size count = ANY;
-    const int64_t *keys = read_indices(links->call, &count, INT64_MAX);
-    const double *values = read_floats(links->call, count, 1);
-    links->last = zeroed_scratch(links->call, sightings->count, sizeof(double));
-    for (Size e = 0, k = 0; e < count; e++) {
-        int64_t robot = keys[e] / problem->swarm_size;
-        if (robot >= sightings->robots) refuse(links->call);
-        if (k < sightings->start[robot]) k = sightings->start[robot];
-        for (; k < sightings->start[robot + 1] && link_key(problem, robot, sightings->seen[k]) <= keys[e]; k++)
-            if (link_key(problem, robot, sightings->seen[k]) == keys[e]) links->last[k] = values[e];
-    }
-}
-
-Links read_links(Call *call) {
-    Links links = {call, read_problem(call, 1)};
-    const Problem *problem = &links.problem;
-    int m = problem->wishes.m;
-    find_twins(&links);
-    recall(&links);
-    links.worst = scratch(call, problem->sightings.count, sizeof(double));
-    for (Size i = 0; i < problem->sightings.robots; i++)
-        for (Size k = problem->sightings.start[i]; k < problem->sightings.start[i + 1]; k++)
-            links.worst[k] = swing(m, problem->a + k * m, problem->wishes.limit + i * m) + problem->c[k];
-    links.u = new_floats(call, problem->sightings.robots, m);
-    return links;
-}
-
 /* An idle row is a.u - 1 - swing. At a distance e outside the box it is at most |a|_1 e - 1, and a face is e. */
-static double leeway_of(const Problem *problem, Size robot) {
+static void measure_rows(Call *call, const Links *links, Size robot, Member *member) {
+    const Problem *problem = &links->all.problem;
     int m = problem->wishes.m;
+    const double *limit = problem->wishes.limit + robot * m;
     double steepest = 0, widest = 0;
-    for (Size k = problem->sightings.start[robot] * m; k < problem->sightings.start[robot + 1] * m; k++)
-        steepest = larger(steepest, fabs(problem->a[k]));
-    for (int j = 0; j < m; j++) widest = larger(widest, problem->wishes.limit[robot * m + j]);
-    return steepest * widest > 1e9 ? -INFINITY : 0.9 / larger(m * steepest - 1, TINY);
+    for (Size k = problem->sightings.start[robot]; k < problem->sightings.start[robot + 1]; k++) {
+        links->worst[k - links->first_sighting] = swing(m, problem->a + k * m, limit) + problem->c[k];
+        for (int j = 0; j < m; j++) steepest = larger(steepest, fabs(problem->a[k * m + j]));
+    }
+    for (int j = 0; j < m; j++) widest = larger(widest, limit[j]);
+    member->leeway = steepest * widest > 1e9 ? -INFINITY : 0.9 / larger(m * steepest - 1, TINY);
 }
 
-void open_links(Links *links, const bool *is_open) {
-    const Problem *problem = &links->problem;
-    const Size *start = problem->sightings.start, robots = problem->sightings.robots, m = problem->wishes.m;
-    Size widest = 0;
-    for (Size k = 0; k < start[robots]; k++) links->port_count += is_open[k];
-    Row *rows = scratch(links->call, links->port_count + problem->alone.count + 2 * m * robots, sizeof *rows);
-    Port *port = links->ports = scratch(links->call, links->port_count, sizeof *port);
-    links->members = scratch(links->call, robots, sizeof *links->members);
-    for (Size i = 0; i < robots; i++) {
-        Member member = {rows, port, .leeway = leeway_of(problem, i), .is_stale = true};
-        for (Size k = start[i]; k < start[i + 1]; k++)
-            if (is_open[k]) {
-                *rows = (Row){problem->a + k * m, problem->c[k], 1, problem->penalty};
-                *port++ = (Port){rows++, NULL, (int32_t)i, (int32_t)k};
-            }
-        member.port_count = (int)(port - member.ports);
-        member.row_count = member.port_count + add_rows_alone(problem, i, rows);
-        rows = member.rows + member.row_count + 2 * m, links->members[i] = member;
-        widest = (Size)larger(widest, start[i + 1] - start[i] + member.row_count);
+static void number_ports(Call *call, const Links *links, Size robot, Member *member) {
+    const Negotiation *all = &links->all;
+    const Size *start = all->problem.sightings.start + robot, *alone = all->problem.alone.start + robot;
+    const double *last = all->last + links->first_sighting;
+    int count = 0;
+    for (Size k = start[0] - links->first_sighting; k < start[1] - links->first_sighting; k++) {
+        Size twin = links->twin[k];
+        bool is_open = !all->is_idle(links->worst[k], links->worst[twin], last[k], last[twin]);
+        is_open |= all->is_linked && !all->is_linked[links->first_sighting + k];
+        links->port_number[k] = is_open ? count : NO_PORT, count += is_open;
     }
-    links->all_rows = scratch(links->call, widest + 2 * m, sizeof *rows);
-    Size *taken = zeroed_scratch(links->call, robots, sizeof *taken);
-    for (port = links->ports; port < links->ports + links->port_count; port++) {
-        int64_t other = problem->sightings.seen[port->sighting];
-        if (!is_open[links->twin[port->sighting]]) decline(links->call);
-        port->twin = links->members[other].ports + taken[other]++;
+    member->port_count = count, member->row_count = count + (int)(alone[1] - alone[0]);
+}
+
+static void open_ports(Call *call, const Links *links, Size robot, Member *member) {
+    const Negotiation *all = &links->all;
+    const Problem *problem = &all->problem;
+    for (Size k = problem->sightings.start[robot]; k < problem->sightings.start[robot + 1]; k++) {
+        int32_t own = links->port_number[k - links->first_sighting], twin = links->twin[k - links->first_sighting];
+        if (own == NO_PORT) continue;
+        if (links->port_number[twin] == NO_PORT) decline(call);
+        const Port *theirs = links->members[problem->sightings.seen[k] - links->first].ports + links->port_number[twin];
+        member->ports[own] = (Port){!all->is_linked || all->is_linked[k] ? theirs : member->ports + own, k,
+                                    .kept = all->last[k], .theirs = all->last[links->first_sighting + twin]};
+        member->rows[own] = (Row){problem->a + k * problem->wishes.m, problem->c[k], 1, problem->penalty};
+    }
+    add_rows_alone(problem, robot, member->rows + member->port_count);
+}
+
+static void allot_memory(Call *call, Links *links) {
+    Size port_count = 0, row_count = 0, faces = 2 * links->all.problem.wishes.m;
+    for (const Member *member = links->members; member < links->members + links->robots; member++)
+        port_count += member->port_count, row_count += member->row_count + faces;
+    Port *ports = scratch(call, port_count, sizeof *ports);
+    Row *rows = scratch(call, row_count, sizeof *rows);
+    for (Member *member = links->members; member < links->members + links->robots; member++) {
+        member->ports = ports, ports += member->port_count;
+        member->rows = rows, rows += member->row_count + faces;
     }
 }
 
 /* The walk that a robot process takes, with its idle rows in their places. */
-static void solve_with_idle_rows(Links *links, Size robot, double w, double M) {
-    const Problem *problem = &links->problem;
-    const Member *member = links->members + robot;
+static bool solve_with_idle_rows(const Links *links, Size robot, const Member *member, double w, double M) {
+    const Problem *problem = &links->all.problem;
     int m = problem->wishes.m, count = 0, own = 0;
     const double *limit = problem->wishes.limit + robot * m;
     Size first = problem->sightings.start[robot], pairs = problem->sightings.start[robot + 1] - first;
+    Row *rows = malloc((pairs + member->row_count + 2 * m) * sizeof *rows);
+    if (!rows) return false;
     for (Size k = first; k < first + pairs; k++) {
         bool is_open = own < member->port_count && member->ports[own].sighting == k;
         const double *a = problem->a + k * m;
-        links->all_rows[count++] = is_open ? member->rows[own++] : (Row){a, -1 - swing(m, a, limit), w, M};
+        rows[count++] = is_open ? member->rows[own++] : (Row){a, -1 - swing(m, a, limit), w, M};
     }
-    while (own < member->row_count) links->all_rows[count++] = member->rows[own++];
-    const double *desired = problem->wishes.desired + robot * m;
-    if (!solve_local(m, desired, limit, links->all_rows, count, INFINITY, links->u + robot * m)) decline(links->call);
-    for (own = 0; own < member->row_count; own++) {
-        Size place = own < member->port_count ? member->ports[own].sighting - first : pairs + own - member->port_count;
-        member->rows[own] = links->all_rows[place];
-    }
+    while (own < member->row_count) rows[count++] = member->rows[own++];
+    bool is_solved = solve_local(m, problem->wishes.desired + robot * m, limit, rows, count, INFINITY, links->all.u + robot * m);
+    for (own = 0; own < member->row_count; own++)
+        member->rows[own] = rows[own < member->port_count ? member->ports[own].sighting - first : pairs + own - member->port_count];
+    free(rows);
+    return is_solved;
 }
 
-void solve_member(Links *links, Size robot, double w, double M) {
-    const Wishes *wishes = &links->problem.wishes;
-    Member *member = links->members + robot;
+void solve_member(Call *call, const Links *links, Size robot, const Member *member, double w, double M) {
+    const Wishes *wishes = &links->all.problem.wishes;
     Size at = robot * wishes->m;
-    if (!solve_local(wishes->m, wishes->desired + at, wishes->limit + at, member->rows, member->row_count,
-                     member->leeway, links->u + at))
-        solve_with_idle_rows(links, robot, w, M);
-    bool is_pressed = false;
-    for (int k = 0; k < member->row_count; k++) is_pressed |= member->rows[k].side != BELOW;
-    member->is_stale = false, member->is_pressed = is_pressed;
+    if (!solve_local(wishes->m, wishes->desired + at, wishes->limit + at, member->rows, member->row_count, member->leeway,
+                     links->all.u + at) &&
+        !solve_with_idle_rows(links, robot, member, w, M))
+        decline(call);
 }
 
-void solve_stale(Links *links, double w, double M) {
-    for (Size i = 0; i < links->problem.sightings.robots; i++)
-        if (links->members[i].is_stale) solve_member(links, i, w, M);
+static void report(Call *call, const Links *links, Size robot, Member *member) {
+    const Negotiation *all = &links->all;
+    const Size *start = all->problem.sightings.start + robot;
+    int64_t linked = start[1] - start[0], open = 0;
+    bool is_certified = true;
+    for (Size k = start[0]; k < start[1]; k++) all->pressure[k] = 0;
+    for (int k = 0; k < member->port_count; k++) {
+        const Port *port = member->ports + k;
+        all->last[port->sighting] = port->kept, all->pressure[port->sighting] = is_linked(port) * member->rows[k].mu;
+        open += is_linked(port), linked -= !is_linked(port);
+    }
+    for (int k = 0; k < member->row_count; k++) is_certified &= !(member->rows[k].rho > 0);
+    all->certified[robot] = is_certified, all->rounds_done[robot] = all->rounds * (linked > 0);
+    all->last_costs[robot] = is_certified ? 0 : slack_cost(&all->problem, member->rows, member->row_count);
+    all->messages[robot] = 2 * linked + all->exchanges_after_opening * open;
 }
 
-void report_slack_costs(Links *links) {
-    double *costs = new_floats(links->call, links->problem.sightings.robots, 0);
-    for (Size i = 0; i < links->problem.sightings.robots; i++) {
-        const Member *member = links->members + i;
-        costs[i] = member->is_pressed ? slack_cost(&links->problem, member->rows, member->row_count) : 0;
+static void negotiate_worlds(Call *call, const void *context, Size first_world, Size end_world) {
+    const Negotiation *all = context;
+    const Size size = all->problem.swarm_size, *start = all->problem.sightings.start;
+    Links links = {*all, first_world * size, (end_world - first_world) * size, start[first_world * size]};
+    Size sightings = start[end_world * size] - links.first_sighting;
+    links.twin = scratch(call, 2 * sightings, sizeof(int32_t)), links.port_number = links.twin + sightings;
+    links.worst = scratch(call, sightings, sizeof(double)), links.members = scratch(call, links.robots, sizeof(Member));
+    find_twins(call, &links);
+    each_robot(call, &links, measure_rows);
+    each_robot(call, &links, number_ports);
+    allot_memory(call, &links);
+    each_robot(call, &links, open_ports);
+    all->method(call, &links);
+    each_robot(call, &links, report);
+}
+
+static void report_pressed(Call *call, const Negotiation *all) {
+    const Sightings *sightings = &all->problem.sightings;
+    Size count = 0;
+    for (Size k = 0; k < sightings->count; k++) count += all->pressure[k] > 0;
+    int64_t *ends = new_indices(call, count, 2);
+    double *mu = new_floats(call, count, 0);
+    for (Size k = 0, e = 0; e < count; k++) { /* each is written, and kept only if it counts */
+        ends[2 * e] = sightings->observer[k], ends[2 * e + 1] = sightings->seen[k];
+        mu[e] = smaller(all->pressure[k], USABLE), e += all->pressure[k] > 0;
     }
 }
 
-static void report_pressed(Links *links) {
-    const Port **pressed = scratch(links->call, links->port_count, sizeof *pressed);
+static void report_warm_start(Call *call, const Negotiation *all) {
+    const Sightings *sightings = &all->problem.sightings;
     Size count = 0;
-    for (const Member *member = links->members; member < links->members + links->problem.sightings.robots; member++)
-        for (int k = 0; member->is_pressed && k < member->port_count; k++)
-            if (member->rows[k].mu > 0) pressed[count++] = member->ports + k;
-    int64_t *ends = new_indices(links->call, count, 2);
-    double *mu = new_floats(links->call, count, 0);
-    for (Size k = 0; k < count; k++)
-        *ends++ = pressed[k]->robot, *ends++ = pressed[k]->twin->robot, mu[k] = smaller(pressed[k]->row->mu, USABLE);
-}
-
-static void report_warm_start(Links *links) {
-    const Sightings *sightings = &links->problem.sightings;
-    Size count = 0;
-    for (Size k = 0; k < sightings->count; k++) count += links->last[k] != 0;
-    int64_t *keys = new_indices(links->call, count, 0), *owner = new_indices(links->call, count, 0);
-    double *values = new_floats(links->call, count, 0);
-    for (Size i = 0; i < sightings->robots; i++)
-        for (Size k = sightings->start[i]; k < sightings->start[i + 1]; k++)
-            if (links->last[k]) {
-                *keys++ = link_key(&links->problem, i, sightings->seen[k]);
-                *owner++ = i, *values++ = links->last[k];
-            }
-}
-
-void report_decision(Links *links, int64_t rounds, int64_t exchanges_after_opening) {
-    const Sightings *sightings = &links->problem.sightings;
-    report_slack_costs(links);
-    int64_t *done = new_indices(links->call, sightings->robots, 0);
-    bool *certified = new_flags(links->call, sightings->robots);
-    for (Size i = 0; i < sightings->robots; i++) {
-        done[i] = rounds * (sightings->start[i + 1] > sightings->start[i]), certified[i] = true;
-        const Member *member = links->members + i;
-        for (int k = 0; member->is_pressed && k < member->row_count; k++) certified[i] &= !(member->rows[k].rho > 0);
+    for (Size k = 0; k < sightings->count; k++) count += all->last[k] != 0;
+    int64_t *keys = new_indices(call, count, 0), *owner = new_indices(call, count, 0);
+    double *values = new_floats(call, count, 0);
+    for (Size k = 0, e = 0; e < count; k++) {
+        keys[e] = sightings->seen[k], owner[e] = sightings->observer[k];
+        values[e] = all->last[k], e += all->last[k] != 0;
     }
-    report_pressed(links);
-    new_integer(links->call, 2 * sightings->count + exchanges_after_opening * links->port_count);
-    report_warm_start(links);
+    for (Size e = 0; e < count; e++) keys[e] = link_key(&all->problem, owner[e], keys[e]);
+}
+
+void negotiate(Call *call, Negotiation *all) {
+    Size robots = all->problem.sightings.robots, size = all->problem.swarm_size;
+    all->u = new_floats(call, robots, all->problem.wishes.m);
+    all->first_costs = new_floats(call, robots, 0), all->last_costs = new_floats(call, robots, 0);
+    all->rounds_done = new_indices(call, robots, 0), all->certified = new_flags(call, robots);
+    all->pressure = scratch(call, all->problem.sightings.count, sizeof(double));
+    all->messages = scratch(call, robots, sizeof(int64_t));
+    share_out(call, robots / size, 1 + (ROBOTS_IN_A_PIECE / 2 - 1) / size, negotiate_worlds, all);
+    int64_t messages = 0;
+    for (Size i = 0; i < robots; i++) messages += all->messages[i];
+    report_pressed(call, all);
+    new_integer(call, messages);
+    report_warm_start(call, all);
 }

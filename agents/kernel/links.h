@@ -1,14 +1,18 @@
-/* The links of a block that holds the whole swarm, so that a message is a look at the twin: negotiation/links.py.
+/* The links of a block that holds whole swarms, so that a message is a look at the twin: negotiation/links.py.
  *
+ * A method negotiates a few worlds at a time, which stay in one core's cache. Within them it works in phases. In a
+ * phase each robot writes only its own data, and reads what others wrote in earlier ones, so threads may share it.
  * Only the pairs that can bind get a row and a port, and only robots whose rows have changed are solved again.
  */
 #pragma once
 #include "step_problem.h"
 
 typedef struct Port {
-    Row *row;
-    struct Port *twin;
-    int32_t robot, sighting;
+    const struct Port *twin; /* itself, for a pair that does not negotiate */
+    Size sighting;
+    double mu[2]; /* of even and of odd rounds */
+    double kept;  /* for the next step: lambda, or the price */
+    double theirs, h, base, allocation, softness;
 } Port;
 
 typedef struct {
@@ -16,32 +20,47 @@ typedef struct {
     Port *ports;
     int port_count, row_count;
     double leeway; /* within this of its box, no idle row can enter the solver's walk */
-    bool is_stale;
-    bool is_pressed; /* some row of its last solve is not BELOW its kink */
+    bool is_busy;  /* some port has a mu, or for admm a price */
 } Member;
 
+typedef struct Links Links;
+typedef void Phase(Call *call, const Links *links, Size robot, Member *member);
+
+/* The whole call. */
 typedef struct {
-    Call *call;
     Problem problem;
-    int32_t *twin;        /* of each sighting */
-    double *worst, *last; /* of each sighting: its largest share on the box, and its warm start */
+    const bool *is_linked; /* of each sighting, or NULL if all are */
+    double *last, *pressure; /* of each sighting: its warm start, and its last mu */
+    bool reports_first;    /* the cost of the first solve's slack */
+    int64_t rounds, exchanges_after_opening;
+    const double *settings; /* primal's step sizes, or admm's last corrections */
+    bool (*is_idle)(double worst, double their_worst, double last, double their_last);
+    void (*method)(Call *call, Links *links);
+    double *u, *first_costs, *last_costs;
+    int64_t *rounds_done, *messages;
+    bool *certified;
+} Negotiation;
+
+/* Some of its worlds. */
+struct Links {
+    Negotiation all;
+    Size first, robots, first_sighting;
+    int32_t *twin, *port_number; /* of each sighting. An idle one has no port */
+    double *worst;               /* of each sighting: its largest share on the box */
     Member *members;
-    Port *ports;
-    Size port_count;
-    Row *all_rows; /* room for one robot's, the idle ones among them */
-    double *u;
-} Links;
+    int64_t round;
+    Phase *phase;
+};
 
-Links read_links(Call *call);
+Negotiation read_negotiation(Call *call);
 
-/* Makes the ports, and rows with the paper's costs. The method then sets each port's c. */
-void open_links(Links *links, const bool *is_open);
+/* Gives the method its ports, with rows of the paper's costs and `kept` from the last step, and reports the decision. */
+void negotiate(Call *call, Negotiation *all);
+
+void each_robot(Call *call, Links *links, Phase *phase);
+bool any_is_busy(const Links *links);
 
 /* `w` and `M` are the costs that the idle rows have at this point of the method. */
-void solve_member(Links *links, Size robot, double w, double M);
-void solve_stale(Links *links, double w, double M);
+void solve_member(Call *call, const Links *links, Size robot, const Member *member, double w, double M);
 
-void report_slack_costs(Links *links);
-
-/* The rest of the decision, and the warm start that `last` now holds. */
-void report_decision(Links *links, int64_t rounds, int64_t exchanges_after_opening);
+INLINE bool is_linked(const Port *port) { return port->twin != port; }

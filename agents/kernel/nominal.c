@@ -1,5 +1,5 @@
 /* The stages Pace, Sidestep, TurnRight, Headway and Track of navigation/, for integrators. */
-#include "integrators.h"
+#include "fleet.h"
 
 #define BRAKING_SHARE 0.7
 #define BLOCKED_TIME_CONSTANT 0.5
@@ -15,20 +15,20 @@ static const double PASSING_DISTANCE[] = {1.2, 1.1}, KEEP_RIGHT[] = {0.1, 0.45},
 /* One robot among those that it sees. */
 typedef struct {
     const Reading *reading;
-    Robot own;
+    const Robot *own;
     Size first, end;
     double margin;
 } Encounters;
 
 INLINE Encounters encounters_of(const Reading *r, Size place, double margin) {
-    return (Encounters){r, own_robot(r, place), r->sightings.start[place], r->sightings.start[place + 1], margin};
+    return (Encounters){r, r->robots + place, r->sightings.start[place], r->sightings.start[place + 1], margin};
 }
 
 INLINE double between(const double *ends, double share) { return ends[0] + (ends[1] - ends[0]) * share; }
 INLINE bool is_zero(Vector v) { return !(v.x || v.y || v.z); }
 
-INLINE double share_of_speed(Robot own, Robot other, double full) {
-    return smaller(norm(other.velocity) / (full * own.body->max_speed), 1);
+INLINE double share_of_speed(const Robot *own, const Robot *other, double full) {
+    return smaller(norm(other->velocity) / (full * own->body->max_speed), 1);
 }
 
 static Vector right_of(int axes, Vector velocity) {
@@ -46,10 +46,10 @@ static Vector sidestep(const Encounters *near, Vector velocity, double way_left,
     double speed = norm(velocity), until = smaller(way_left / larger(speed, TINY) + SOONEST, horizon);
     Vector change = {0};
     for (Size k = near->first; k < near->end; k++) {
-        Robot other = seen_robot(near->reading, k);
-        Vector offset = minus(other.position, near->own.position), closing = minus(velocity, other.velocity);
+        const Robot *other = seen_robot(near->reading, k);
+        Vector offset = minus(other->position, near->own->position), closing = minus(velocity, other->velocity);
         double time = inner(closing, offset) / larger(inner(closing, closing), TINY);
-        double radii = near->own.body->radius + other.body->radius, clear = 1.5 * radii + near->margin;
+        double radii = near->own->body->radius + other->body->radius, clear = 1.5 * radii + near->margin;
         Vector miss = minus(times(closing, time), offset);
         if (!((time > 0) & (time < until) & (inner(miss, miss) < clear * clear))) continue;
         double travels = share_of_speed(near->own, other, TRAVELLING);
@@ -66,13 +66,13 @@ static Vector sidestep(const Encounters *near, Vector velocity, double way_left,
 }
 
 static Vector keep_headway(const Encounters *near, Vector velocity, double lean) {
-    const Body *body = near->own.body;
+    const Body *body = near->own->body;
     double speed = norm(velocity), headway = smaller(speed * speed / (2 * body->max_accel), 2 * body->radius);
     Vector change = {0};
     for (Size k = near->first; k < near->end && headway > 0; k++) {
-        Robot other = seen_robot(near->reading, k);
-        Vector offset = minus(other.position, near->own.position);
-        double gap = norm(offset) - (body->radius + other.body->radius) - near->margin;
+        const Robot *other = seen_robot(near->reading, k);
+        Vector offset = minus(other->position, near->own->position);
+        double gap = norm(offset) - (body->radius + other->body->radius) - near->margin;
         if (!(gap < headway)) continue;
         double within = smaller(headway - gap, headway) / (2 * body->radius);
         change = plus(change, times(unit(offset), lean * speed * share_of_speed(near->own, other, MOVING) * within));
@@ -80,45 +80,60 @@ static Vector keep_headway(const Encounters *near, Vector velocity, double lean)
     return is_zero(change) ? velocity : shorten(minus(velocity, change), larger(speed, TINY));
 }
 
-static double approach_speed(const Fleet *fleet, const Body *body, double distance) {
-    double stoppable = fleet->has_inertia ? sqrt(2 * BRAKING_SHARE * body->max_accel * distance) : INFINITY;
+static double approach_speed(const Robot *robot, double distance) {
+    const Body *body = robot->body;
+    double stoppable = has_inertia(robot) ? sqrt(2 * BRAKING_SHARE * body->max_accel * distance) : INFINITY;
     return larger(smaller(body->max_speed, stoppable), TINY);
+}
+
+INLINE Vector track(const Robot *robot, Vector velocity, double gain) {
+    return has_inertia(robot) ? times(minus(velocity, robot->velocity), gain) : velocity;
+}
+
+typedef struct {
+    Reading reading;
+    const double *ways, *blocked;
+    const bool *ordered;
+    double position_gain, velocity_gain, margin, horizon, lean, *velocities, *inputs;
+    bool saturate;
+} Steering;
+
+static void steer(Call *call, const void *context, Size first, Size end) {
+    const Steering *s = context;
+    int axes = s->reading.fleet.axes;
+    for (Size i = first; i < end; i++) {
+        Encounters near = encounters_of(&s->reading, i, s->margin);
+        Vector way = load(axes, s->ways + i * axes), velocity = times(way, s->position_gain);
+        if (s->saturate) velocity = shorten(velocity, approach_speed(near.own, norm(way)));
+        if (!s->ordered[i] && s->horizon) {
+            velocity = sidestep(&near, velocity, norm(way), s->horizon);
+            velocity = keep_headway(&near, turn_right(axes, velocity, SHARPEST_ANTICIPATING * s->blocked[i]), s->lean);
+        } else if (!s->ordered[i]) {
+            velocity = turn_right(axes, velocity, SHARPEST_TURN * s->blocked[i]);
+        }
+        Vector input = track(near.own, velocity, s->velocity_gain);
+        store(axes, velocity, s->velocities + i * axes);
+        store(axes, s->saturate ? shorten(input, near.own->body->limit.x) : input, s->inputs + i * axes);
+    }
 }
 
 /* The velocity that each robot wants, and the input that tracks it. */
 void kernel_head_for(Call *call) {
-    const Reading reading = read_reading(call);
-    Size robots = reading.sightings.robots;
-    int axes = reading.fleet.axes;
-    const double *ways = read_floats(call, robots, axes);
-    const bool *ordered = read_flags(call, robots);
-    const double *blocked = read_floats(call, robots, 1);
-    double position_gain = read_number(call), velocity_gain = read_number(call), margin = read_number(call);
-    double horizon = read_number(call), lean = read_number(call);
-    bool saturate = read_integer(call);
-    decline_unless_finite(call, ways, robots * axes);
-    double *velocities = new_floats(call, robots, axes), *inputs = new_floats(call, robots, axes);
-    for (Size i = 0; i < robots; i++) {
-        Encounters near = encounters_of(&reading, i, margin);
-        Vector way = load(axes, ways + i * axes), velocity = times(way, position_gain);
-        if (saturate) velocity = shorten(velocity, approach_speed(&reading.fleet, near.own.body, norm(way)));
-        if (!ordered[i] && horizon) {
-            velocity = sidestep(&near, velocity, norm(way), horizon);
-            velocity = keep_headway(&near, turn_right(axes, velocity, SHARPEST_ANTICIPATING * blocked[i]), lean);
-        } else if (!ordered[i]) {
-            velocity = turn_right(axes, velocity, SHARPEST_TURN * blocked[i]);
-        }
-        Vector input = track(&reading.fleet, near.own, velocity, velocity_gain);
-        store(axes, velocity, velocities + i * axes);
-        store(axes, saturate ? shorten(input, near.own.body->limit) : input, inputs + i * axes);
-    }
+    Steering s = {read_reading(call)};
+    Size robots = s.reading.sightings.robots, axes = s.reading.fleet.axes;
+    s.ways = read_floats(call, robots, axes), s.ordered = read_flags(call, robots), s.blocked = read_floats(call, robots, 1);
+    s.position_gain = read_number(call), s.velocity_gain = read_number(call), s.margin = read_number(call);
+    s.horizon = read_number(call), s.lean = read_number(call), s.saturate = read_integer(call);
+    decline_unless_finite(call, s.ways, robots * axes);
+    s.velocities = new_floats(call, robots, axes), s.inputs = new_floats(call, robots, axes);
+    share_out(call, robots, ROBOTS_IN_A_PIECE, steer, &s);
 }
 
 static bool has_robot_nearby(Encounters near) {
     for (Size k = near.first; k < near.end; k++) {
-        Robot other = seen_robot(near.reading, k);
-        double radii = near.own.body->radius + other.body->radius;
-        if (norm(minus(other.position, near.own.position)) < NEARBY * radii + near.margin) return true;
+        const Robot *other = seen_robot(near.reading, k);
+        double radii = near.own->body->radius + other->body->radius;
+        if (norm(minus(other->position, near.own->position)) < NEARBY * radii + near.margin) return true;
     }
     return false;
 }
@@ -135,11 +150,11 @@ void kernel_held_back(Call *call) {
     decline_unless_finite(call, velocities, robots * axes);
     double *next = new_floats(call, robots, 0);
     for (Size i = 0; i < robots; i++) {
-        Robot own = own_robot(&reading, i);
+        const Robot *own = reading.robots + i;
         Vector velocity = load(axes, velocities + i * axes);
-        Vector push = minus(track(fleet, own, velocity, gain), track(fleet, own, (Vector){0}, gain));
-        Vector cut = minus(clipped(load(axes, desired + i * axes), own.body->limit), load(axes, applied + i * axes));
-        double taken = inner(cut, unit(push)) / larger(smaller(own.body->limit, norm(push)), TINY);
+        Vector push = minus(track(own, velocity, gain), track(own, (Vector){0}, gain));
+        Vector cut = minus(clipped(load(axes, desired + i * axes), own->body->limit.x), load(axes, applied + i * axes));
+        double taken = inner(cut, unit(push)) / larger(smaller(own->body->limit.x, norm(push)), TINY);
         bool travels =
             norm(velocity) > least_speed && (!has_obstacles || has_robot_nearby(encounters_of(&reading, i, margin)));
         double held_back = travels ? smaller(larger(taken, 0), 1) : 0;

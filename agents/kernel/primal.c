@@ -1,33 +1,49 @@
 /* Algorithm 2, for a whole swarm in memory or one link update at a time: methods/primal.py. */
 #include "links.h"
 
-static void allocate(Links *links) {
-    for (Port *port = links->ports; port < links->ports + links->port_count; port++) {
-        double c = links->problem.c[port->sighting] + (links->last[port->sighting] - links->last[port->twin->sighting]);
-        if (c != port->row->c) port->row->c = c, links->members[port->robot].is_stale = true;
+static bool is_idle(double worst, double their_worst, double lambda, double theirs) {
+    return (worst + (lambda - theirs) < 0) & (their_worst - (lambda - theirs) < 0);
+}
+
+static void allocate(Call *call, const Links *links, Size robot, Member *member, bool is_stale) {
+    const Problem *problem = &links->all.problem;
+    for (int k = 0; k < member->port_count; k++) {
+        double c = problem->c[member->ports[k].sighting] + (member->ports[k].kept - member->ports[k].theirs);
+        is_stale |= c != member->rows[k].c, member->rows[k].c = c;
     }
-    solve_stale(links, 1, links->problem.penalty);
+    if (is_stale) solve_member(call, links, robot, member, 1, problem->penalty);
+    member->is_busy = false;
+    for (int k = 0; k < member->port_count; k++)
+        member->is_busy |= (member->ports[k].mu[links->round % 2] = member->rows[k].mu) != 0;
+}
+
+static void begin(Call *call, const Links *links, Size robot, Member *member) {
+    allocate(call, links, robot, member, true);
+    links->all.first_costs[robot] = slack_cost(&links->all.problem, member->rows, member->row_count);
+}
+
+/* A robot works out its partner's lambda too, which saves a phase. */
+static void descend(Call *call, const Links *links, Size robot, Member *member) {
+    int64_t last = links->round - 1;
+    for (Port *port = member->ports; port < member->ports + member->port_count; port++) {
+        double step = links->all.settings[last] * (port->mu[last % 2] - port->twin->mu[last % 2]);
+        port->kept -= step, port->theirs += step;
+    }
+    allocate(call, links, robot, member, false);
+}
+
+static void run_rounds(Call *call, Links *links) {
+    each_robot(call, links, begin);
+    for (links->round = 1; links->round <= links->all.rounds && any_is_busy(links); links->round++)
+        each_robot(call, links, descend);
 }
 
 void kernel_primal(Call *call) {
-    Links links = read_links(call);
-    Size rounds = ANY, one = 1, pairs = links.problem.sightings.count;
-    const double *step_sizes = read_table(call, &rounds, &one);
-    double *lambda = links.last;
-    bool *is_open = scratch(call, pairs, sizeof *is_open);
-    for (Size k = 0; k < pairs; k++) {
-        double offset = lambda[k] - lambda[links.twin[k]];
-        is_open[k] = !((links.worst[k] + offset < 0) & (links.worst[links.twin[k]] - offset < 0));
-    }
-    open_links(&links, is_open);
-    allocate(&links);
-    report_slack_costs(&links);
-    for (Size round = 0; round < rounds && links.port_count; round++) {
-        for (Port *port = links.ports; port < links.ports + links.port_count; port++)
-            lambda[port->sighting] -= step_sizes[round] * (port->row->mu - port->twin->row->mu);
-        allocate(&links);
-    }
-    report_decision(&links, rounds, 2 * rounds);
+    Negotiation all = read_negotiation(call);
+    Size rounds = ANY, one = 1;
+    all.settings = read_table(call, &rounds, &one), all.rounds = rounds, all.exchanges_after_opening = 2 * rounds;
+    all.is_idle = is_idle, all.method = run_rounds;
+    negotiate(call, &all);
 }
 
 void kernel_descended(Call *call) {

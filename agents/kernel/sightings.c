@@ -5,11 +5,11 @@
 
 #include "vectors.h"
 
-Sightings read_sightings(Call *call) {
+Sightings read_sightings(Call *call, bool is_whole) {
     Sightings found = {ANY, ANY};
     found.numbers = read_indices(call, &found.robots, LARGEST_NUMBER);
-    const int64_t *observer = read_indices(call, &found.count, found.robots);
-    found.seen = read_indices(call, &found.count, LARGEST_NUMBER);
+    const int64_t *observer = found.observer = read_indices(call, &found.count, found.robots);
+    found.seen = read_indices(call, &found.count, is_whole ? found.robots : LARGEST_NUMBER);
     Size *start = zeroed_scratch(call, found.robots + 1, sizeof *start);
     int64_t falls = 0;
     for (Size k = 1; k < found.count; k++) falls |= observer[k] - observer[k - 1];
@@ -35,64 +35,90 @@ Ownership read_owners(Call *call, Size robots) {
     return sorted_by(call, owner, count, robots);
 }
 
-/* Cells at least as wide as the range, on a grid that wraps around, so a robot far away costs nothing. */
+#define SMALL_WORLD 32 /* robots, which are quicker to try one by one */
+
+/* Cells at least as wide as the range, on a grid that wraps around, so a robot far away costs nothing.
+ * Each world has cells of its own.
+ */
 typedef struct {
     int axes, bits; /* of a cell's coordinate */
-    int64_t *cell;  /* of each robot */
+    Size size;      /* of a world */
+    const double *ranges;
+    int64_t *cell; /* of each robot */
     Ownership members;
-    Vector *points; /* in the order of the members */
-} Grid;
+    Vector *points, *in_cells; /* by number, and in the order of the members. An absent robot's is NaN */
+} Search;
 
-static Grid grid_of(Call *call, const double *states, Size robots, Size width, int axes, double range) {
-    Grid grid = {axes, 2, zeroed_scratch(call, robots, sizeof(int64_t))};
-    while (((Size)1 << (axes * grid.bits)) < robots) grid.bits++;
-    double side = 1.001 * range;
-    for (Size i = 0; i < robots; i++)
-        for (int j = 0; j < axes; j++) side = larger(side, 1e-12 * fabs(states[i * width + j]));
-    for (Size i = 0; i < robots; i++)
-        for (int j = 0; j < axes; j++)
-            grid.cell[i] |= ((int64_t)floor(states[i * width + j] / side) & ((1 << grid.bits) - 1)) << (j * grid.bits);
-    grid.members = sorted_by(call, grid.cell, robots, (Size)1 << (axes * grid.bits));
-    grid.points = scratch(call, robots, sizeof(Vector));
-    for (Size k = 0; k < robots; k++) grid.points[k] = load(axes, states + grid.members.order[k] * width);
-    return grid;
+static void make_grid(Call *call, Search *s, Size robots) {
+    s->cell = zeroed_scratch(call, robots, sizeof *s->cell);
+    for (s->bits = 2; ((Size)1 << (s->axes * s->bits)) < s->size;) s->bits++;
+    for (Size first = 0, world = 0; first < robots; first += s->size, world++) {
+        double side = 1.001 * s->ranges[world];
+        for (const Vector *p = s->points + first; p < s->points + first + s->size; p++)
+            side = larger(1e-12 * larger(larger(fabs(p->x), fabs(p->y)), fabs(p->z)), side);
+        for (Size i = first; i < first + s->size; i++) {
+            double at[] = {s->points[i].x, s->points[i].y, s->points[i].z};
+            s->cell[i] = (int64_t)world << (s->axes * s->bits);
+            for (int j = 0; j < s->axes && !isnan(at[0]); j++)
+                s->cell[i] |= ((int64_t)floor(at[j] / side) & ((1 << s->bits) - 1)) << (j * s->bits);
+        }
+    }
+    s->members = sorted_by(call, s->cell, robots, robots / s->size << (s->axes * s->bits));
+    s->in_cells = scratch(call, robots, sizeof(Vector));
+    for (Size k = 0; k < robots; k++) s->in_cells[k] = s->points[s->members.order[k]];
 }
 
-/* Appends the robots within range, in any order. `found` has room for the whole swarm. */
-static Size within_range(const Grid *grid, Size robot, Vector here, double range, int32_t *found) {
-    Size count = 0, *start = grid->members.start, *order = grid->members.order;
-    int64_t own = grid->cell[robot], mask = (1 << grid->bits) - 1, bits = grid->bits, depth = grid->axes == 3;
+INLINE bool is_within(Vector point, Vector here, double range) {
+    return inner(minus(point, here), minus(point, here)) <= range * range;
+}
+
+/* Appends the robots within range, in any order. `found` has room for the whole world. */
+INLINE Size within_range(const Search *s, Size robot, Size world, int32_t *found) {
+    Vector here = s->points[robot];
+    double range = s->ranges[world];
+    Size count = 0, *start = s->members.start, *order = s->members.order;
+    if (!s->cell) {
+        for (Size other = world * s->size; other < (world + 1) * s->size; other++)
+            found[count] = (int32_t)other, count += is_within(s->points[other], here, range) & (other != robot);
+        return count;
+    }
+    int64_t own = s->cell[robot], mask = (1 << s->bits) - 1, bits = s->bits, depth = s->axes == 3;
     for (int64_t z = -depth; z <= depth; z++)
         for (int64_t y = -1; y <= 1; y++)
             for (int64_t x = -1; x <= 1; x++) {
-                int64_t cell = ((own + x) & mask) | (((own >> bits) + y) & mask) << bits;
-                cell |= (((own >> 2 * bits) + z) & mask) << 2 * bits;
-                for (Size k = start[cell], end = start[cell + 1]; k < end; k++) {
-                    Vector offset = minus(grid->points[k], here);
-                    found[count] = (int32_t)order[k];
-                    count += (inner(offset, offset) <= range * range) & (order[k] != robot);
-                }
+                int64_t cell = (int64_t)world << (s->axes * bits) | ((own + x) & mask) | (((own >> bits) + y) & mask) << bits;
+                if (depth) cell |= (((own >> 2 * bits) + z) & mask) << 2 * bits;
+                for (Size k = start[cell], end = start[cell + 1]; k < end; k++)
+                    found[count] = (int32_t)order[k], count += is_within(s->in_cells[k], here, range) & (order[k] != robot);
             }
     return count;
 }
 
 /* Sight is mutual. So entering each robot in turn into its neighbours' lists leaves every list sorted. */
 void kernel_sightings(Call *call) {
-    Size robots = ANY, width = ANY;
+    Size robots = ANY, width = ANY, worlds = ANY, one = 1, absent = ANY;
     const double *states = read_table(call, &robots, &width);
-    int axes = (int)read_integer(call);
-    double range = read_number(call);
-    if (axes < 2 || axes > 3 || axes > width || !(range > 0)) decline(call);
+    Search s = {(int)read_integer(call)};
+    s.ranges = read_table(call, &worlds, &one);
+    const int64_t *absentees = read_indices(call, &absent, robots);
+    if (!worlds || !robots || robots % worlds || robots > INT32_MAX) refuse(call);
+    if (s.axes < 2 || s.axes > 3 || s.axes > width) decline(call);
+    for (Size world = 0; world < worlds; world++)
+        if (!(s.ranges[world] > 0)) decline(call);
     decline_unless_finite(call, states, robots * width);
-    Grid grid = grid_of(call, states, robots, width, axes, range);
+    s.size = robots / worlds, s.points = scratch(call, robots, sizeof(Vector));
+    for (Size i = 0; i < robots; i++) s.points[i] = load(s.axes, states + i * width);
+    for (Size k = 0; k < absent; k++) s.points[absentees[k]] = (Vector){NAN, NAN, NAN};
+    if (s.size > SMALL_WORLD) make_grid(call, &s, robots);
 
-    Size room = 32 * robots, *start = zeroed_scratch(call, robots + 1, sizeof *start);
+    Size room = (s.size < 32 ? s.size : 32) * robots, *start = zeroed_scratch(call, robots + 1, sizeof *start);
     int32_t *found = scratch(call, room, sizeof *found);
-    for (Size i = 0; i < robots; i++) {
-        if (start[i] + robots > room)
-            found = memcpy(scratch(call, room *= 4, sizeof *found), found, start[i] * sizeof *found);
-        start[i + 1] = start[i] + within_range(&grid, i, load(axes, states + i * width), range, found + start[i]);
-    }
+    for (Size world = 0, i = 0; world < worlds; world++)
+        for (; i < (world + 1) * s.size; i++) {
+            if (start[i] + s.size > room)
+                found = memcpy(scratch(call, room *= 4, sizeof *found), found, start[i] * sizeof *found);
+            start[i + 1] = start[i] + within_range(&s, i, world, found + start[i]);
+        }
     Size count = start[robots], *next = memcpy(scratch(call, robots, sizeof *next), start, robots * sizeof *next);
     int64_t *observer = new_indices(call, count, 0), *seen = new_indices(call, count, 0);
     for (Size i = 0; i < robots; i++)

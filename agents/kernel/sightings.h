@@ -6,12 +6,12 @@
 
 typedef struct {
     Size robots, count;
-    const int64_t *numbers, *seen;
+    const int64_t *numbers, *observer, *seen;
     const Size *start; /* robot i has the sightings from start[i] to start[i + 1] */
 } Sightings;
 
-/* Reads the block's numbers, and a reading's `observer` and `seen`. */
-Sightings read_sightings(Call *call);
+/* Reads the block's numbers, and a reading's `observer` and `seen`. A whole block holds every robot that it sees. */
+Sightings read_sightings(Call *call, bool is_whole);
 
 /* Reads each row's owner. Robot i has the rows order[start[i]] to order[start[i + 1] - 1], as they were given. */
 typedef struct {
@@ -21,5 +21,6 @@ typedef struct {
 Ownership read_owners(Call *call, Size robots);
 
 static inline int64_t index_of(int64_t number, Size swarm_size) {
-    return number < swarm_size ? number : number % swarm_size;
+    if (number < swarm_size) return number;
+    return number <= UINT32_MAX ? (uint32_t)number % (uint32_t)swarm_size : number % swarm_size; /* which is slower */
 }

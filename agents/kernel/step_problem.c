@@ -6,8 +6,8 @@ static void decline_unless_usable(Call *call, const double *values, Size count) 
     if (!is_usable) decline(call);
 }
 
-Problem read_problem(Call *call, Size members) {
-    Problem problem = {read_sightings(call), .members = members};
+Problem read_problem(Call *call, Size members, bool is_whole) {
+    Problem problem = {read_sightings(call, is_whole), .members = members};
     Size robots = problem.sightings.robots, pairs = problem.sightings.count;
     problem.wishes = read_wishes(call, &robots);
     Size m = problem.wishes.m;

@@ -17,7 +17,7 @@ typedef struct {
 } Problem;
 
 /* Declines a problem with a number that no solver should be given. */
-Problem read_problem(Call *call, Size members);
+Problem read_problem(Call *call, Size members, bool is_whole);
 
 /* Writes a robot's rows of its own with the paper's costs, and returns how many there are. */
 int add_rows_alone(const Problem *problem, Size robot, Row *rows);

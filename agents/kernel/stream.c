@@ -61,7 +61,7 @@ static void report_pressed(Call *call, Size count, const int64_t *sender, const 
 }
 
 void kernel_stream(Call *call) {
-    const Problem problem = read_problem(call, 2);
+    const Problem problem = read_problem(call, 2, false);
     const Sightings *sightings = &problem.sightings;
     Size robots = sightings->robots, m = problem.wishes.m, width = INPUT + m;
     const double *limits = read_floats(call, problem.swarm_size, m);

@@ -15,6 +15,7 @@
 
 INLINE double larger(double x, double y) { return x > y ? x : y; }
 INLINE double smaller(double x, double y) { return x < y ? x : y; }
+INLINE double within(double x, double low, double high) { return smaller(larger(x, low), high); }
 INLINE double clip(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
 
 INLINE double dot(int m, const double *x, const double *y) {
@@ -48,6 +49,7 @@ INLINE Vector plus(Vector v, Vector w) { return (Vector){v.x + w.x, v.y + w.y, v
 INLINE Vector minus(Vector v, Vector w) { return (Vector){v.x - w.x, v.y - w.y, v.z - w.z}; }
 INLINE Vector times(Vector v, double k) { return (Vector){v.x * k, v.y * k, v.z * k}; }
 INLINE Vector over(Vector v, double k) { return (Vector){v.x / k, v.y / k, v.z ? v.z / k : 0}; }
+INLINE Vector scaled(Vector v, Vector w) { return (Vector){v.x * w.x, v.y * w.y, v.z * w.z}; }
 INLINE Vector clipped(Vector v, double k) { return (Vector){clip(v.x, k), clip(v.y, k), clip(v.z, k)}; }
 INLINE double inner(Vector v, Vector w) { return v.x * w.x + v.y * w.y + v.z * w.z; }
 INLINE double norm(Vector v) { return sqrt(inner(v, v)); }
@@ -72,4 +74,14 @@ INLINE Vector shortest_link(Segment one, Segment other) {
     double on_second = along(on_first * mixed - other_ahead, second_squared);
     on_first = along(on_second * mixed + ahead, first_squared);
     return minus(plus(between, times(second, on_second)), times(first, on_first));
+}
+
+INLINE Segment stretched(Segment s, Vector stretch) { return (Segment){scaled(s.start, stretch), scaled(s.end, stretch)}; }
+INLINE double front_of(Vector normal, Segment s) { return larger(inner(normal, s.start), inner(normal, s.end)); }
+INLINE double back_of(Vector normal, Segment s) { return smaller(inner(normal, s.start), inner(normal, s.end)); }
+
+/* The same as shortest_link, to a segment without length. */
+INLINE Vector link_to_point(Segment one, Vector point) {
+    Vector first = minus(one.end, one.start), between = minus(point, one.start);
+    return minus(between, times(first, along(inner(first, between), inner(first, first))));
 }

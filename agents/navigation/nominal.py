@@ -75,7 +75,7 @@ class NominalControl:
         stages = stages or stages_for(block)
         self._stages = {kind: kind(block, backend) for kind in stages}
         in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
-        self._ending_is_compiled = bool(block.fleet) and stages[-len(in_kernel) :] == in_kernel
+        self._ending_is_compiled = block.has_compiled_navigation and stages[-len(in_kernel) :] == in_kernel
         self._intent: Intent | None = None
 
     @cached_property

@@ -36,7 +36,7 @@ class TurnRight(Stage):
         block, scenario = self.block, self.block.swarm.scenario
         if not scenario.control.unstick:
             return
-        if block.fleet:
+        if block.has_compiled_navigation:
             outcome = intent.velocity, decision.desired, decision.inputs, self.blocked
             settings = block.velocity_gain, self._least_speed, scenario.barrier.margin, block.swarm.has_obstacles
             if found := compiled.held_back(*block.seeing(intent.reading), *outcome, *settings):

@@ -1,5 +1,7 @@
 """`primal` and `admm` in one compiled call, for a block that holds the whole swarm."""
 
+from typing import Any
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
@@ -8,7 +10,7 @@ from swarmcbf.agents.negotiation.methods.admm import Admm
 from swarmcbf.agents.negotiation.methods.primal import Primal
 from swarmcbf.agents.negotiation.pair_rows import PairRows
 from swarmcbf.agents.negotiation.relay import Relay
-from swarmcbf.agents.negotiation.rows import links_every_pair, rows_alone
+from swarmcbf.agents.negotiation.rows import linked_and_lost, links_every_pair, rows_alone
 from swarmcbf.agents.negotiation.step_problem import Method
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Floats
@@ -30,13 +32,14 @@ class InMemory:
         return InMemory(block, relay, method) if applies and (type(method) is Primal or type(method) is Admm) else None
 
     def negotiate(self, reading: Reading, desired: Floats) -> Decision | None:
-        if not reading.all_negotiate:
-            return None
         block, method, memory = self._block, self._method, self._method.memory
+        if len(reading.lost):
+            return None
+        a, c, *linked = self._pairs(reading)
         problem = (
-            block.numbers, reading.observer, reading.seen, desired, block.limits, *self._own_shares(reading),
+            block.numbers, reading.observer, reading.seen, desired, block.limits, a, c,
             *rows_alone(block, self._relay, reading), block.swarm.size, self._control.penalty,
-            memory.keys, memory.values,
+            len(linked), *linked, memory.keys, memory.values, block.logs_slack,
         )  # fmt: skip
         if isinstance(method, Primal):
             found = compiled.primal(*problem, self._step_sizes)
@@ -55,9 +58,15 @@ class InMemory:
             messages_in_memory=messages,
         )  # fmt: skip
 
-    def _own_shares(self, reading: Reading) -> list[Floats]:
+    def _pairs(self, reading: Reading) -> list[Any]:
+        """Each sighting's a and c, and unless all negotiate, which do."""
         block = self._block
-        if block.pair_barrier and (rows := compiled.pair_rows(*block.seeing(reading), *block.pair_barrier, False)):
+        sees_one_brake = not reading.all_negotiate and block.holds(reading.braking)[reading.seen].any()
+        is_plain = block.has_compiled_pairs and not sees_one_brake
+        if is_plain and (rows := compiled.pair_rows(*block.seeing(reading), *block.barrier, False)):
             return rows
         pairs = PairRows(block, reading, reading.seen_states)
-        return [np.ascontiguousarray(pairs.a[:, 0]), np.ascontiguousarray(pairs.c[:, 0])]
+        if not sees_one_brake:
+            return [np.ascontiguousarray(pairs.a[:, 0]), np.ascontiguousarray(pairs.c[:, 0])]
+        linked, lost = linked_and_lost(block, self._relay, reading)
+        return [np.ascontiguousarray(pairs.a[:, 0]), pairs.without_links(pairs.c[:, 0], ~linked, lost), linked]

@@ -24,8 +24,9 @@ class PairRows:
     def __init__(self, block: Block, reading: Reading, others: Floats, lower_first: bool = False) -> None:
         """With `lower_first`, both robots ask the barrier the same question, so even a user's gives them one answer."""
         self._block, self._reading, self._others = block, reading, others
-        if block.pair_barrier and (
-            rows := compiled.pair_rows(*block.seeing(reading)[:-1], others, *block.pair_barrier, True)
+        told = None if others is reading.seen_states else others
+        if block.has_compiled_pairs and (
+            rows := compiled.pair_rows(*block.seeing(reading, told), *block.barrier, True)
         ):
             self.a, self.c = rows[0].reshape(-1, 2, block.limits.shape[1]), rows[1]
             return

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.pair_rows import PairRows, fixed_shares
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
@@ -46,8 +47,9 @@ def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools
     lost = np.isin(reading.seen, reading.lost) if len(reading.lost) else np.zeros(len(numbers), dtype=np.bool_)
     linked = ~lost & _may_talk(block, relay, numbers, reading.seen)
     if reading.keep_outs or reading.halted:
-        lost |= np.isin(reading.seen, reading.braking)
-        linked &= ~lost & ~np.isin(numbers, reading.braking)
+        brakes = block.holds(reading.braking)
+        lost |= brakes[reading.seen] if block.is_whole else np.isin(reading.seen, reading.braking)
+        linked &= ~lost & ~brakes[reading.observer]
     return linked, lost
 
 
@@ -61,11 +63,22 @@ def rows_alone(block: Block, relay: Relay, reading: Reading) -> Rows:
     swarm, parts = block.swarm, []
     if relay.group_rows and swarm.scenario.control.guard:
         parts += _speed_rows(block, reading, np.unique(relay.owners))
-    parts += _drive_rows(block, reading)
-    alone = [room_shares(swarm, block.robots, reading.states)] if swarm.has_obstacles else []
-    alone += [] if reading.movers is None else [mover_shares(swarm, block.robots, reading.states, reading.movers)]
+    found = _compiled_rows_alone(block, reading)
+    parts += [found] if found else _drive_rows(block, reading)
+    alone = [room_shares(swarm, block.robots, reading.states)] if swarm.volume or (swarm.room and not found) else []
+    alone += [] if reading.movers is None else [mover_shares(swarm, block.numbers, reading.states, reading.movers)]
     parts += [(shares.members[:, 0], shares.a[:, 0], shares.c[:, 0]) for shares in alone]
+    if found and len(parts) == 1:
+        return found
     return joined(parts) if parts else _no_rows(block.limits.shape[1])
+
+
+def _compiled_rows_alone(block: Block, reading: Reading) -> Rows | None:
+    """They come robot by robot. `central` would then round otherwise than in its earlier traces."""
+    if not (block.fleet and (block.wheeled or block.swarm.room)) or block.swarm.scenario.control.method == "central":
+        return None
+    found = compiled.rows_alone(*block.seeing(reading.unsighted()), *block.barrier, *block.edges)
+    return (found[0], found[1], found[2]) if found else None
 
 
 @cache

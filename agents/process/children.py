@@ -8,7 +8,7 @@ from typing import Any
 from swarmcbf.scenarios.errors import RunError
 
 NEW_PROCESS_GROUP = 0x200  # Windows' flag
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SWARMCBF_THREADS"), "1")
 # As `python -P -m`, which Python 3.10 lacks: a file in the working directory must not stand in for a library.
 RUN_MODULE = (
     "import sys; sys.path[:] = filter(None, sys.path); "

@@ -9,13 +9,13 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.estimator import Estimator
 from swarmcbf.protocol.events import KeepOut
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.models.wheeled import Wheeled
 
 KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
 
-# May the robot at this place of the block resume? It is given the block's references and setpoints.
-HasRoom = Callable[[int, Floats, Floats], bool]
+# May the robots at these places of the block resume? It is given the block's references and setpoints.
+HasRoom = Callable[[Ints, Floats, Floats], Bools]
 
 
 @dataclass(slots=True)
@@ -123,6 +123,11 @@ class Supervisor(ABC):
         self._estimator.restart(robots)
         self._strayed = self._strayed & ~robots
 
+    def start_afresh(self, robots: Bools, sensed: Floats) -> None:
+        """These robots forget all that was, and take this frame as their first. `observe` is given it too."""
+        self._estimator.forget(robots)
+        self._strayed = self._strayed & ~robots
+
     @abstractmethod
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation: ...
 
@@ -146,7 +151,7 @@ class Supervisor(ABC):
             return []
         block = self._block
         starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)
-        columns = block.robots, starts, ends, block.bodies.radius + self.uncertainty()
+        columns = block.numbers, starts, ends, block.bodies.radius + self.uncertainty()
         return list(map(KeepOut, *(column[self._strayed & ~absent].tolist() for column in columns)))
 
     def _twists(self, states: Floats, inputs: Floats) -> Floats | None:

@@ -38,13 +38,23 @@ class Estimator:
         self._doubted = np.full(block.start.shape, np.nan)
         self._rejected = np.zeros(size, dtype=np.int64)
         self._rejects_wild_frames = rejects_wild_frames
-        self._filters = False  # a first frame has no prediction
-        self.states = block.start
+        self._filters: Bools | bool = False  # a first frame has no prediction
+        self.states = self._start = block.start
         self.gap = np.zeros(size, dtype=np.int64)  # frames since the last good one
 
     def begin_at(self, states: Floats) -> None:
         self.states = states
         self._filters = self._rejects_wild_frames
+
+    def forget(self, robots: Bools, states: Floats | None = None) -> None:
+        """Makes these robots as they are when new, or after `begin_at` with the `states`."""
+        self.states = np.where(robots[:, None], self._start if states is None else states, self.states)
+        self._filters = np.where(robots, states is not None and self._rejects_wild_frames, self._filters)
+        self.gap = self.gap * ~robots
+        self._position_drift[robots] = self._velocity_drift[robots] = 0.0
+        self._usual_jump[robots] = self._rejected[robots] = 0
+        self._doubted[robots] = np.nan
+        self._actuator.forget(robots)
 
     def restart(self, robots: Bools) -> None:
         """Their next frames are believed, wherever they are."""

@@ -1,7 +1,5 @@
 """The built-in tracker's correction to the reference's input."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from swarmcbf.agents.block import Block
@@ -11,76 +9,56 @@ from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.models.wheeled import Wheeled
 
-# From the bodies, the states that they should have, and the inputs that act on those.
-Feedback = Callable[[Floats, Floats, Floats], Floats]
-
 HEADING_GAIN, LATERAL_FREQUENCY = 1.5, 0.75  # a wheeled robot's, at full speed, over its position gain
 DAMPING = 0.9
 
 
-def feedback_for(block: Block) -> Feedback | None:
-    """None if we know too little about the inputs of some model."""
-    laws = [(model, places, _law_for(block, model, places)) for model, places in block.swarm.by_model(block.robots)]
+class Feedback:
+    def __init__(self, block: Block) -> None:
+        gains = [(tracker.position_gain, tracker.velocity_gain) for tracker in block.swarm.trackers]
+        self._k_p, self._k_d = np.array(gains)[block.robots].T
+        self._max_speed = block.bodies.max_speed
+        self._models = block.swarm.by_model(block.robots)
 
-    def feedback(bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
+    @staticmethod
+    def of(block: Block) -> "Feedback | None":
+        """None if we know too little about the inputs of some model."""
+        is_known = (
+            isinstance(model, Wheeled | SingleIntegrator)
+            or (model.is_acceleration_controlled and len(model.input_names) == model.dimensions)
+            for model, _ in block.swarm.by_model(block.robots)
+        )
+        return Feedback(block) if all(is_known) else None
+
+    def __call__(self, bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
+        """From the bodies, the states that they should have, and the inputs that act on those."""
         correction = np.zeros(inputs.shape)
-        for model, places, law in laws:
-            assert law is not None
-            width = len(model.state_names)
-            own = law(bodies[places, :width], targets[places, :width], inputs[places])
-            correction[places, : len(model.input_names)] = own
+        for model, places in self._models:
+            rows, width = places if len(self._models) > 1 else slice(None), len(model.state_names)
+            own = self._law(model, rows, bodies[rows, :width], targets[rows, :width], inputs[rows])
+            correction[rows, : len(model.input_names)] = own
         return correction
 
-    return feedback if all(law for _, _, law in laws) else None
-
-
-def _law_for(block: Block, model: Model, places: Ints) -> Feedback | None:
-    axes = model.dimensions
-    max_speed = block.bodies.max_speed[places]
-    k_p, k_d = _gains(block)[places].T
-
-    def proportional_derivative(bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        """k_p (p_ref − p) + k_d (v_ref − v)"""
-        return np.asarray(k_p[:, None] * (targets - bodies)[:, :axes] + k_d[:, None] * (targets - bodies)[:, axes:])
-
-    def proportional(bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        return np.asarray(k_p[:, None] * (targets - bodies))
-
-    def turn_rate(speed: Floats, aside: Floats, angle: Floats) -> Floats:
-        """Kanayama's k_y v e_y + k_θ sin e_θ, with errors in the body's frame."""
-        lateral_gain = (LATERAL_FREQUENCY * k_p / max_speed) ** 2
-        return np.asarray(lateral_gain * speed * aside + HEADING_GAIN * k_p * np.sin(angle))
-
-    def unicycle(bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        """v (cos e_θ − 1) + k e_x for the speed."""
+    def _law(self, model: Model, rows: Ints | slice, bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
+        k_p, axes = self._k_p[rows], model.dimensions
+        if not isinstance(model, Wheeled):  # k_p (p_ref − p) + k_d (v_ref − v)
+            error = targets - bodies
+            pull: Floats = k_p[:, None] * error[:, :axes]
+            return pull if isinstance(model, SingleIntegrator) else pull + self._k_d[rows, None] * error[:, axes:]
         along, aside, angle = _pose_error(bodies, targets)
-        speed = inputs[:, 0]
-        forward = speed * (np.cos(angle) - 1) + k_p * along
-        return np.column_stack([forward, model.look_ahead * turn_rate(speed, aside, angle)])
-
-    def differential_drive(bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        """k² e_x + 2 ζ k (s_ref cos e_θ − s) for the acceleration."""
-        along, aside, angle = _pose_error(bodies, targets)
-        speed = targets[:, 3]
+        speed = inputs[:, 0] if isinstance(model, Unicycle) else targets[:, 3]
+        # Kanayama's k_y v e_y + k_θ sin e_θ, with errors in the body's frame.
+        lateral_gain = (LATERAL_FREQUENCY * k_p / self._max_speed[rows]) ** 2
+        turn_rate = lateral_gain * speed * aside + HEADING_GAIN * k_p * np.sin(angle)
+        if isinstance(model, Unicycle):  # v (cos e_θ − 1) + k e_x for the speed
+            return np.column_stack([speed * (np.cos(angle) - 1) + k_p * along, model.look_ahead * turn_rate])
         accel = k_p**2 * along + 2 * DAMPING * k_p * (speed * np.cos(angle) - bodies[:, 3])
-        return np.column_stack([accel, turn_rate(speed, aside, angle)])
+        return np.column_stack([accel, turn_rate])
 
-    if isinstance(model, Wheeled):
-        return unicycle if isinstance(model, Unicycle) else differential_drive
-    if isinstance(model, SingleIntegrator):
-        return proportional
-    return proportional_derivative if model.is_acceleration_controlled and len(model.input_names) == axes else None
-
-
-def speed_correction(block: Block, bodies: Floats, targets: Floats) -> Floats:
-    """The unicycle's law, for differential drives that are commanded by their speed."""
-    along, _, angle = _pose_error(bodies, targets)
-    return np.asarray(targets[:, 3] * (np.cos(angle) - 1) + _gains(block)[:, 0] * along)
-
-
-def _gains(block: Block) -> Floats:
-    trackers = (block.swarm.trackers[robot] for robot in block.robots.tolist())
-    return np.array([(tracker.position_gain, tracker.velocity_gain) for tracker in trackers])
+    def speed_correction(self, bodies: Floats, targets: Floats) -> Floats:
+        """The unicycle's law, for differential drives that are commanded by their speed."""
+        along, _, angle = _pose_error(bodies, targets)
+        return np.asarray(targets[:, 3] * (np.cos(angle) - 1) + self._k_p * along)
 
 
 def _pose_error(bodies: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:

@@ -41,6 +41,12 @@ class History:
             self._past[age] = np.where(rows, states, old), np.where(rows, 0.0, inputs)
         self.now = np.where(rows, states, self.now)
 
+    def adopt(self, robots: Bools, other: "History") -> None:
+        rows = robots[:, None]
+        for age, (own, theirs) in enumerate(zip(list(self._past), other._past, strict=True)):
+            self._past[age] = np.where(rows, theirs[0], own[0]), np.where(rows, theirs[1], own[1])
+        self.now = np.where(rows, other.now, self.now)
+
     def move(self, robots: Bools, bodies: Floats) -> None:
         """Makes these trajectories pass through `bodies` a span ago. Their inputs stay, being already on their way."""
         states = bodies

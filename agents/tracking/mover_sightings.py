@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, checked_array
+from swarmcbf.scenarios.arrays import Bools, Floats, as_floats, checked_array
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
@@ -15,24 +15,27 @@ ANYWHERE = 4 * FARTHEST
 class MoverSightings:
     """An unseen mover may be wherever its speed can have taken it, and one that was never seen may be anywhere."""
 
-    def __init__(self, swarm: Swarm) -> None:
+    def __init__(self, swarm: Swarm, worlds: int = 1) -> None:
         self._movers = swarm.movers
         self._dt = swarm.scenario.dt
         self._axes = axes = swarm.model.dimensions
-        self.latest: Floats | None = None
-        if self._movers:
-            self.latest = np.tile([*swarm.start[0, :axes], *np.zeros(axes), ANYWHERE], (len(self._movers), 1))
+        self._never_seen = np.array([*swarm.start[0, :axes], *np.zeros(axes), ANYWHERE])
+        self.latest = np.tile(self._never_seen, (worlds * len(self._movers), 1)) if self._movers else None
+
+    def forget(self, worlds: Bools) -> None:
+        if self._movers and self.latest is not None:
+            self.latest = np.where(worlds.repeat(len(self._movers))[:, None], self._never_seen, self.latest)
 
     def update(self, sensed: Floats | None) -> Floats | None:
         if self._movers and self.latest is not None and sensed is not None:
             stale = self.latest.copy()
-            stale[:, -1] += self._movers.max_speed * self._dt
+            stale[:, -1] += np.resize(self._movers.max_speed, len(stale)) * self._dt
             stale[np.isnan(self._movers.reckoned(stale)[:, 0]), self._axes : -1] = 0.0
             self.latest = np.where(np.isnan(sensed[:, :1]), stale, np.column_stack([sensed, np.zeros(len(sensed))]))
         return self.latest
 
 
-def checked_movers(name: str, given: Any, swarm: Swarm) -> Floats | None:
+def checked_movers(name: str, given: Any, swarm: Swarm, worlds: int | None = None) -> Floats | None:
     count, axes = len(swarm.scenario.movers), swarm.model.dimensions
     if not count:
         if given is not None and np.size(given):
@@ -40,9 +43,10 @@ def checked_movers(name: str, given: Any, swarm: Swarm) -> Floats | None:
         return None
     if given is None:
         raise InputError(f"{name}: the scenario has {count}, so give a position and a velocity for each")
-    sensed = checked_array(name, given, (count, 2 * axes), gaps=True, row="mover")
+    shape = (count, 2 * axes) if worlds is None else (worlds, count, 2 * axes)
+    sensed = checked_array(name, given, shape, gaps=True, row="mover")
     if np.isnan(sensed).any():  # a position without a velocity is still a sighting
-        applies = ~np.isnan(np.ma.array(given, dtype=np.float64).filled(np.nan))
-        applies[:, :axes] = True
-        sensed = checked_array(name, given, sensed.shape, gaps=True, applies=applies, row="mover")
-    return sensed
+        applies = ~np.isnan(as_floats(given))
+        applies[..., :axes] = True
+        sensed = checked_array(name, given, shape, gaps=True, applies=applies, row="mover")
+    return sensed.reshape(-1, 2 * axes)

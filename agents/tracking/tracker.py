@@ -12,7 +12,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
-from swarmcbf.agents.tracking.feedback import feedback_for, speed_correction
+from swarmcbf.agents.tracking.feedback import Feedback
 from swarmcbf.agents.tracking.history import History
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
@@ -35,12 +35,13 @@ class Tracker(Supervisor):
         super().__init__(block)
         swarm, size = block.swarm, len(block)
         self._errors = errors = swarm.scenario.errors or Errors()
-        self._feedback = None if bodies_follow else feedback_for(block)
+        self._feedback = None if bodies_follow else Feedback.of(block)
         if not (bodies_follow or self._feedback):
             raise InputError(
                 f"the built-in tracker cannot steer the model {models_named(swarm.scenario)}; "
                 "give your plant a method follow, or set control.tracking = false"
             )
+        self._noise = sensing_noise(swarm.own_models, block.start.shape[1], errors)[block.robots] * (1 + 1e-9)
         self._shift = errors.delay + errors.lag
         self._nominal = Actuator(np.full(size, errors.delay), errors.lag, self._dt, block.limits.shape[1])
         self._settled = np.zeros(size)  # s
@@ -59,7 +60,24 @@ class Tracker(Supervisor):
         self._estimator.begin_at(self._history.ago(self._shift))
 
     def start_from(self, sensed: Floats) -> None:
-        self.begin_at(self._model.advance(self._bodies_in(sensed), np.zeros_like(self._block.limits), self._shift))
+        self.begin_at(self._first_references(sensed))
+
+    def _first_references(self, sensed: Floats) -> Floats:
+        return self._model.advance(self._bodies_in(sensed), np.zeros_like(self._block.limits), self._shift)
+
+    def start_afresh(self, robots: Bools, sensed: Floats) -> None:
+        rows, references = robots[:, None], self._first_references(sensed)
+        self._history.adopt(robots, History(self._block, references, self._shift))
+        self._estimator.forget(robots, self._history.ago(self._shift))
+        self._nominal.forget(robots)
+        self._references = np.where(rows, references, self._references)
+        self._last_positions = np.where(rows, self._model.position(references), self._last_positions)
+        self._last_commands = np.where(rows, 0.0, self._last_commands)
+        self._settled, self._error = np.where(robots, 0.0, [self._settled, self._error])
+        self._strayed = self._strayed & ~robots
+        self._may_move = self._may_move | robots
+        if self._blend:
+            self._blend.behind[robots] = 0.0
 
     def put_down(self, robots: Bools, sensed: Floats) -> None:
         super().put_down(robots, sensed)
@@ -72,8 +90,7 @@ class Tracker(Supervisor):
     def _bodies_in(self, sensed: Floats) -> Floats:
         """They are at rest and at the scenario's start, if only noise says otherwise."""
         block, swarm, model = self._block, self._block.swarm, self._model
-        noise = sensing_noise(swarm.own_models, block.start.shape[1], self._errors)[block.robots] * (1 + 1e-9)
-        bodies = completed(sensed, block.start)
+        noise, bodies = self._noise, completed(sensed, block.start)
         if model.is_acceleration_controlled:
             resting = (np.abs(bodies) <= noise)[:, model.dimensions :].all(axis=1, keepdims=True)
             bodies = np.where(resting & (np.arange(noise.shape[1]) >= model.dimensions), 0.0, bodies)
@@ -161,10 +178,11 @@ class Tracker(Supervisor):
 
     def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, target: Floats) -> Floats | None:
         """A body that takes a speed gets the reference's, corrected as a speed and not through an acceleration."""
+        assert self._feedback
         block, bodies = self._block, self._block.physical.bodies
         twists, planned = self._twists(setpoint, commands), self._twists(setpoint, inputs)
         if twists is not None and planned is not None and (has_inertia := block.swarm.has_inertia[block.robots]).any():
-            speed = planned[:, 0] + speed_correction(block, self._estimator.states, target)
+            speed = planned[:, 0] + self._feedback.speed_correction(self._estimator.states, target)
             twists[has_inertia, 0] = np.clip(speed, -reverse_limit(bodies), bodies.max_speed)[has_inertia]
         return twists
 
@@ -183,6 +201,6 @@ class Tracker(Supervisor):
 
     def _may_resume(self, has_room: HasRoom) -> Bools:
         ready: Bools = self._strayed & (self._settled >= SETTLING + self._shift) & (self._estimator.gap == 0)
-        for place in np.flatnonzero(ready & (self._settled < LONGEST_WAIT)).tolist():
-            ready[place] = has_room(place, self._references, self.setpoint)
+        if len(places := np.flatnonzero(ready & (self._settled < LONGEST_WAIT))):
+            ready[places] = has_room(places, self._references, self.setpoint)
         return ready

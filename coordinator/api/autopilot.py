@@ -47,7 +47,10 @@ class Autopilot:
     def __call__(self, states: ArrayLike, goals: ArrayLike | None = None, movers: ArrayLike | None = None) -> Piloted:
         """`goals` replace the scenario's. A row of NaN keeps the last one. `movers` is as for `SafetyFilter`."""
         frame = self._cycle.frame(states, movers)
+        self._cycle.check_seen(frame, is_first := self._cycle.cycle.number == 0, self._goals.orders.absent)
         asked = None if goals is None else checked_goals("goals", goals, self._swarm)
+        if is_first:
+            self._cycle.cycle.start_from(frame.sensed)
         filtered, observation = self._cycle.step(frame, self._decide, asked)
         statuses = statuses_of(self._goals, observation, self._nobody, self._traffic.holdups)
         arrived = self._goals.arrived & ~self._goals.awaiting_routes

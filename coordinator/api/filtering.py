@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,53 +15,72 @@ from swarmcbf.agents.tracking.base import Frame, Observation
 from swarmcbf.agents.tracking.direct import TrustingSupervisor
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.audit import protected_in, worst_violation
+from swarmcbf.coordinator.audit import protected_in, worst_violations
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.constraints.invariant import protected
+from swarmcbf.scenarios.arrays import Bools, Floats, first_row
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
 
 
 @dataclass(frozen=True)
 class Filtered:
-    """Arrays have a row for each robot."""
+    """What a filter gives for one step. Arrays have a row for each robot, after an axis for the worlds of a batch.
 
-    inputs: Floats
+    safe = result.inputs if result.protected.all() else stop()
+    """
+
+    inputs: Floats  # to be held for dt; 0 for a robot that is not present
     protected: Bools  # the guard's promise covers the robot in this state
     guarded: Bools  # the guard changed the optimiser's input
     certified: Bools  # the optimiser's ρ were all 0
     failed: Bools  # no solver gave an answer, so the input is the brake
-    worst_violation: float  # of any barrier constraint by the steered inputs, or 0
+    worst_violation: Any  # of any barrier constraint by the steered inputs, or 0: a float, or one for each world
     reference: Floats | None = None  # the states that are steered; without tracking, the bodies' own
 
 
 class FilterCycle:
-    """The whole swarm's cycle with its agent in this process, and the user's arrays on both sides."""
+    """The cycle of whole swarms with its agent in this process, and the user's arrays on both sides."""
 
-    def __init__(self, swarm: Swarm, goals: Goals | None = None) -> None:
+    def __init__(self, swarm: Swarm, goals: Goals | None = None, worlds: int | None = None) -> None:
+        """With `worlds`, the user's arrays have an axis for them."""
         self._swarm = swarm
-        self._block = block = Block.whole(swarm, shares_memory=True)
+        self._worlds = worlds
+        numbers = np.arange(swarm.size * (worlds or 1), dtype=np.int64)
+        self.block = block = Block(swarm, numbers, shares_memory=True, logs_slack=False)
+        self.shape = (swarm.size,) if worlds is None else (worlds, swarm.size)
+        self.like = block.start.reshape(*self.shape, -1)
         self._agent = Agent(block)
+        self._sensors = Sensors(swarm, worlds or 1)
+        self._body_sensors = Sensors(swarm.physical, worlds or 1)
         # A caller who states no errors may jump from state to state, as between episodes.
         is_exact = swarm.scenario.errors is None and not swarm.trackers
         supervisor = TrustingSupervisor(block) if is_exact else supervisor_for(block)
-        self._cycle = Cycle(block, supervisor, Sensors(swarm), goals)
-        if goals is None:  # a filter takes no orders, so a robot is added as soon as it is given a state
-            self._cycle.orders.carry_out("add", list(swarm.absent_at_first))
+        self.cycle = Cycle(block, supervisor, self._sensors, goals)
 
-    def frame(self, states: ArrayLike, movers: ArrayLike | None) -> Frame:
-        sensed = self._swarm.state_columns.checked("states", states, self._swarm.start)
-        unseen = np.isnan(sensed[:, 0])
-        if self._cycle.orders.absentees:
-            unseen &= ~self._cycle.orders.absent
-        if np.count_nonzero(unseen) and (self._cycle.number == 0 or (unseen.all() and not self._swarm.trackers)):
+    def frame(self, states: ArrayLike, movers: ArrayLike | None, present: Bools | None = None) -> Frame:
+        sensed = self._swarm.state_columns.checked("states", states, self.like, present=present)
+        return Frame(
+            sensed.reshape(self.block.start.shape), checked_movers("movers", movers, self._swarm, self._worlds)
+        )
+
+    def check_seen(self, frame: Frame, new: Bools | bool, absent: Bools) -> None:
+        """`new` are the robots for which this is the first frame."""
+        if not np.count_nonzero(unseen := np.isnan(frame.sensed[:, 0])):
+            return
+        unseen &= ~absent
+        refused = unseen & new
+        if not self._swarm.trackers:
+            refused |= unseen & (unseen.reshape(-1, self._swarm.size).all(axis=1)).repeat(self._swarm.size)
+        if refused.any():
             raise InputError(
-                f"states holds a number that is not finite in row {unseen.argmax()}; every robot must be seen in the "
-                "first call, and without tracking some robot in every call"
+                f"states holds a number that is not finite in {first_row(refused.reshape(self.shape))}; every robot "
+                "must be seen in the first call, and without tracking some robot in every call"
             )
-        return Frame(sensed, checked_movers("movers", movers, self._swarm))
+
+    def start_afresh(self, robots: Bools, frame: Frame) -> None:
+        self._agent.forget(robots)
+        self.cycle.supervisor.start_afresh(robots, frame.sensed)
 
     def decide(self, reading: Reading, desired: Floats | None = None) -> Decision:
         return run_exchanges(self._agent.step(reading, desired), deliver_within_block)
@@ -68,23 +88,33 @@ class FilterCycle:
     def step(
         self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None
     ) -> tuple[Filtered, Observation]:
-        if self._cycle.number == 0:
-            self._cycle.start_from(frame.sensed)
-        swarm = self._swarm
-        observation, reading, decision, command = self._cycle.step(frame, decide, goals)
-        absent = observation.absent
-        covered = protected_in(self._block, reading, absent) & ~(observation.strayed | observation.wild)
-        if np.count_nonzero(observation.strayed):
-            covered &= protected(swarm, command.setpoint, None, absent) & protected(
-                swarm.physical, observation.bodies, None, absent
-            )
-        filtered = Filtered(
-            inputs=swarm.input_columns.shown(command.inputs, swarm.start),
-            protected=covered,
-            guarded=decision.guarded,
-            certified=decision.certified,
-            failed=decision.failed,
-            worst_violation=worst_violation(self._block, reading, command.steered),
-            reference=swarm.state_columns.shown(observation.blanked(command.setpoint), swarm.start).copy(),
-        )
-        return filtered, observation
+        swarm, block = self._swarm, self.block
+        observation, reading, decision, command = self.cycle.step(frame, decide, goals)
+        covered = protected_in(block, reading, observation.absent)
+        if np.count_nonzero(unsure := observation.strayed | observation.wild):
+            covered &= ~unsure & self._clear_of_strays(observation, command.setpoint)
+        violations = worst_violations(block, reading, command.steered, observation.absent)
+        rows: list[Any] = [
+            swarm.input_columns.shown(command.inputs, block.start),
+            covered,
+            decision.guarded,
+            decision.certified,
+            decision.failed,
+            swarm.state_columns.shown(observation.blanked(command.setpoint), block.start).copy(),
+        ]
+        if observation.absent:  # what was computed for them is about a place where they are not
+            rows[3], rows[4] = rows[3] | self.cycle.orders.absent, rows[4] & ~self.cycle.orders.absent
+        if self._worlds is not None:
+            rows = [values.reshape(self.shape + values.shape[1:]) for values in rows]
+        worst = violations if self._worlds else float(violations[0])
+        return Filtered(*rows[:5], worst, rows[5]), observation  # type: ignore[call-arg]
+
+    def _clear_of_strays(self, observation: Observation, setpoints: Floats) -> Bools:
+        """In a world where a robot has strayed, the references no longer speak for the bodies."""
+        size, absent = self._swarm.size, observation.absent
+        has_none = ~observation.strayed.reshape(-1, size).any(axis=1).repeat(size)
+        if has_none.all():
+            return has_none
+        headed = protected_in(self.block, self._sensors.reading(0, setpoints, absent=absent), absent)
+        found = self._body_sensors.reading(0, observation.bodies, absent=absent)
+        return has_none | (headed & protected_in(self.block.physical, found, absent))

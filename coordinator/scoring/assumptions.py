@@ -3,10 +3,11 @@
 import numpy as np
 
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.audit import protected_in, whole_block
+from swarmcbf.coordinator.audit import protected_in
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.summary import TrackingError
+from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import Notify

@@ -7,8 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.cycle import Cycle, supervisor_for
 from swarmcbf.agents.tracking.base import Frame
-from swarmcbf.coordinator.audit import whole_block
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.coordinator.sensors import Sensors, whole_block
 from swarmcbf.coordinator.traces.differences import Difference
 from swarmcbf.coordinator.traces.restoring import control_step_in
 from swarmcbf.protocol.trace.reader import Trace

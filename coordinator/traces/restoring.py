@@ -8,14 +8,13 @@ import numpy as np
 
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.audit import whole_block
 from swarmcbf.coordinator.control_step import ControlStep, control_step_of
 from swarmcbf.coordinator.engines.base import Responses
 from swarmcbf.coordinator.observers import Finish, Observer, Observers
 from swarmcbf.coordinator.scoring.recorded_goals import follow_record
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.coordinator.sensors import Sensors, whole_block
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits

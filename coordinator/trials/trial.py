@@ -11,6 +11,7 @@ from typing import Any
 from msgspec import Struct
 
 from swarmcbf.agents.controllers import for_controller, steering
+from swarmcbf.agents.kernel.threads import set_threads
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import RunOptions
@@ -57,13 +58,15 @@ class Trial:
         return Swarm(for_onboard(scenario, notify) if self.onboard else scenario)
 
     def run(self) -> Result:
-        checksum = _Checksum()
+        checksum, threads = _Checksum(), set_threads(1)  # the other cores are the other workers'
         try:
             return Result(self._simulate(checksum).as_dict(), None, checksum.value)
         except SwarmError as error:
             return Result.of_error(str(error))
         except (Exception, SystemExit) as error:
             return Result.of_error(raised_at(error))
+        finally:
+            set_threads(threads)
 
     def _simulate(self, observer: Observer) -> Summary:
         swarm = self.swarm()

@@ -11,6 +11,13 @@ from swarmcbf.scenarios.swarm import Swarm
 ROW_RANGE = 1.25  # of a robot's extent
 
 
+def row_ranges(swarm: Swarm, robots: Ints | slice = slice(None)) -> Floats:
+    """Within which an edge or a solid gives each robot a row."""
+    bodies, settings = swarm.bodies, swarm.scenario.barrier
+    clearance = bodies.radius[robots] + settings.margin + swarm.look_aheads[robots]
+    return np.maximum(ROW_RANGE * swarm.extents[robots], clearance + bodies.max_speed[robots] / max(settings.gain, 1.0))
+
+
 def edge_barriers(swarm: Swarm, robots: Ints, states: Floats) -> tuple[Ints, Floats, Floats]:
     """For each edge or solid near a robot: the robot's place in the arguments, b, and ∂b/∂x.
 
@@ -19,7 +26,7 @@ def edge_barriers(swarm: Swarm, robots: Ints, states: Floats) -> tuple[Ints, Flo
     model, settings = swarm.model, swarm.scenario.barrier
     bodies, points = swarm.bodies.take(robots), model.steered_point(states)
     clearance = bodies.radius + settings.margin + swarm.look_aheads[robots]
-    row_range = np.maximum(ROW_RANGE * swarm.extents[robots], clearance + bodies.max_speed / max(settings.gain, 1.0))
+    row_range = row_ranges(swarm, robots)
     if (room := swarm.room) is None:
         return _solid_barriers(swarm, robots, states, row_range - bodies.radius)
     owner, edge = room.edges_near(points, row_range)

@@ -45,11 +45,11 @@ def room_shares(swarm: Swarm, robots: Ints, states: Floats) -> Shares:
     return _shares(swarm, owner[:, None], states[owner, None], b, gradient[:, None])
 
 
-def mover_shares(swarm: Swarm, robots: Ints, states: Floats, sightings: Floats) -> Shares:
+def mover_shares(swarm: Swarm, numbers: Ints, states: Floats, sightings: Floats) -> Shares:
     """A constraint for each robot and mover, which is taken to keep its velocity. Members are as in `room_shares`."""
     assert swarm.movers is not None
-    model, pairs = swarm.model, swarm.movers.paired_with(swarm.bodies.take(robots), sightings)
-    robots, states = robots[pairs.owner], states[pairs.owner]
+    model, pairs = swarm.model, swarm.movers.paired_with(swarm.bodies.take(numbers), sightings, numbers // swarm.size)
+    robots, states = numbers[pairs.owner] % swarm.size, states[pairs.owner]
     b, by_point, by_velocity = separation(
         model.steered_point(states) - pairs.position,
         model.coasting(states) - pairs.velocity,

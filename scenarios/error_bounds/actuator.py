@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats
 
 ON_A_SAMPLE = 1e-9  # of a step
 
@@ -22,6 +22,10 @@ class Actuator:
         self._step = 0
         self._rows = np.arange(len(delay))
         self.output = np.zeros((len(delay), width))
+
+    def forget(self, robots: Bools) -> None:
+        self._commands[:, robots] = 0.0
+        self.output = np.where(robots[:, None], 0.0, self.output)
 
     def respond(self, commands: Floats) -> list[Piece]:
         """Takes a step's commands, and gives held outputs that move an integrator exactly as the true output does."""

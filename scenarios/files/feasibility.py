@@ -126,11 +126,16 @@ def _check_derived(swarm: Swarm) -> None:
                 validate(msgspec.to_builtins(tracker), TrackerDesign)
 
 
+def check_surroundings(swarm: Swarm) -> None:
+    if swarm.has_obstacles and not fits_built_in_barriers(swarm.model):
+        raise InputError("obstacles: rooms need models that a built-in barrier fits")
+    _ = swarm.room, swarm.volume  # each refuses a shape that makes no sense
+
+
 def _check_room(swarm: Swarm, is_physical: bool = True) -> None:
     if not swarm.has_obstacles:
         return
-    if not fits_built_in_barriers(swarm.model):
-        raise InputError("obstacles: rooms need models that a built-in barrier fits")
+    check_surroundings(swarm)
     axes, places = swarm.model.dimensions, []
     for index, robot in enumerate(swarm.steered.robots):
         own = {

@@ -46,7 +46,8 @@ def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeS
     parts = parts[room.is_on_the_floor(shapely.get_coordinates(shapely.point_on_surface(parts)))]
     if not len(parts):
         raise InputError(
-            f"no place on the {'map' if room.cells else 'floor'} is {clearance:.3g} m from every wall; use a smaller radius"
+            f"no place on the {'map' if room.cells else 'floor'} is {clearance:.3g} m from every wall; "
+            "use a smaller radius"
         )
     walls = shapely.length(shapely.intersection(shapely.boundary(parts), within.buffer(-1.1 * clearance)))
     floor: Shape = parts[np.lexsort((shapely.area(parts), walls * bool(room.cells)))[-1]]

@@ -6,8 +6,10 @@ from scipy.spatial import KDTree
 from swarmcbf.scenarios.arrays import Floats, Ints
 
 
-def pairs_within(positions: Floats, distance: float) -> Ints:
-    """Each pair of points at most `distance` apart, once, with the lower index first."""
+def pairs_within(positions: Floats, distance: float, worlds: Ints | None = None) -> Ints:
+    """Each pair of points of one world at most `distance` apart, once, with the lower index first."""
+    if worlds is not None and worlds.any():
+        positions = np.column_stack([positions, worlds * (2 * distance + 1)])
     tree = KDTree(positions, leafsize=24, balanced_tree=False, compact_nodes=False)
     return np.asarray(tree.query_pairs(distance, output_type="ndarray"), dtype=np.int64)
 

@@ -52,13 +52,19 @@ class Columns:
         values[np.isnan(values).any(axis=-1)] = np.nan
         return values
 
-    def checked(self, name: str, given: Any, like: Floats, *prefixes: int) -> Floats:
-        """From a user, with gaps. A row may also hold just its robot's own entries, or all rows a prefix."""
-        shapes = [(len(like), width) for width in (len(self.names), *prefixes)]
+    def checked(self, name: str, given: Any, like: Floats, *prefixes: int, present: Bools | None = None) -> Floats:
+        """From a user, with gaps. A row may also hold just its robot's own entries, or all rows a prefix.
+
+        The rows of robots that are not `present` may hold anything.
+        """
+        shapes = [(*like.shape[:-1], width) for width in (len(self.names), *prefixes)]
+        applies = None if present is None else present[..., None]
         if not self._is_mixed:
-            return checked_array(name, given, *shapes, gaps=True)
-        applies: Bools = self.shown(np.ones((len(like), self._width)), like) == 1
-        array = checked_array(name, self._evened(given, like), *shapes, gaps=True, applies=applies)
+            return checked_array(name, given, *shapes, gaps=True, applies=applies)
+        applies = (self.shown(np.ones((*like.shape[:-1], self._width)), like) == 1) & (applies is None or applies)
+        array = checked_array(
+            name, self._evened(given, like) if like.ndim == 2 else given, *shapes, gaps=True, applies=applies
+        )
         return self.held(array, like) if array.shape == shapes[0] else array
 
     def _evened(self, given: Any, like: Floats) -> Any:

@@ -137,15 +137,15 @@ class Mixed(Composite):
         return self._each(bodies.kind, (), lambda rows: rows.model.reach(rows.numbers(speed), rows.bodies(bodies), dt))
 
     def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
-        """Where a model has fewer, the present position stands in, which is behind every fence."""
-        here = _spread(self.position(states), (*inputs.shape[:-1], self.dimensions))
+        """Where a model has fewer, the next position stands in, so that no robot depends on the others' models."""
         points: list[Floats] = []
         for kind, part in enumerate(self.parts):
             rows = _Rows(part, _spread(states[..., -1] == kind, inputs.shape[:-1]))
             for number, own in enumerate(
                 part.bulges(rows.states(states), rows.inputs(inputs), dt) if rows.chosen.any() else ()
             ):
-                points += [here.copy()] if number == len(points) else []
+                if number == len(points):
+                    points.append(self.position(self.advance(states, inputs, dt)))
                 points[number][rows.chosen] = own
         return points
 

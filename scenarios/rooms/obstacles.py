@@ -10,6 +10,7 @@ import shapely
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.maps.cells import cells_of
+from swarmcbf.scenarios.rooms.box_tree import box_tree
 from swarmcbf.scenarios.schema import Bounds, Map, Obstacle
 
 Shape = Any  # a shapely geometry
@@ -35,6 +36,7 @@ class Room:
             raise InputError(f"{key}: these robots move in the plane, so give two numbers for a place, and no heights")
         self.shapes, self.padding = footprints(obstacles)
         self.floor: Shape | None = None
+        self._walls = (*bounds.min, *bounds.max) if bounds else (-np.inf, -np.inf, np.inf, np.inf)
         if bounds:
             check_bounds(bounds)
             self.floor = shapely.box(*bounds.min, *bounds.max)
@@ -53,34 +55,42 @@ class Room:
         self._shape_tree = shapely.STRtree(self.shapes)
 
     @cached_property
-    def _edges(self) -> Floats:
+    def edges(self) -> Floats:
+        """A row for each: its start, its end, its padding, and 1 if it bounds a solid. Those come first."""
         # Boxes that touch are merged, or a robot would feel every seam of a tiled wall.
         solid = shapely.get_dimensions(self.shapes) == 2
         outlines = shapely.get_rings(shapely.get_parts(shapely.simplify(shapely.union_all(self.shapes[solid]), 0)))
         lines = [*((ring, 0.0) for ring in outlines), *zip(self.shapes[~solid], self.padding[~solid], strict=True)]
         edges = [
-            (*start, *end, padding)
-            for line, padding in lines
+            (*start, *end, padding, number < len(outlines))
+            for number, (line, padding) in enumerate(lines)
             for start, end in pairwise(list(line.coords) * (2 if len(line.coords) == 1 else 1))
         ]
         return np.array(edges)
 
     @property
     def edge_start(self) -> Floats:
-        return self._edges[:, :2]
+        return self.edges[:, :2]
 
     @property
     def edge_end(self) -> Floats:
-        return self._edges[:, 2:4]
+        return self.edges[:, 2:4]
 
     @property
     def edge_padding(self) -> Floats:
-        return self._edges[:, 4]
+        return self.edges[:, 4]
+
+    def _edge_bounds(self) -> tuple[Floats, Floats]:
+        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
+        return corners.min(axis=0) - padding, corners.max(axis=0) + padding
 
     @cached_property
     def _edge_tree(self) -> Any:
-        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
-        return shapely.STRtree(shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T))
+        return shapely.STRtree(shapely.box(*np.hstack(self._edge_bounds()).T))
+
+    @cached_property
+    def edge_boxes(self) -> Floats:
+        return box_tree(*self._edge_bounds())
 
     def edges_near(self, positions: Floats, distance: Floats) -> tuple[Ints, Ints]:
         """Sorted pairs of a position and an edge, among them all that are within the distance."""
@@ -119,9 +129,8 @@ class Room:
 
     def is_on_the_floor(self, points: Floats) -> Bools:
         """Within the room's walls, and on a free cell of the map. Listed obstacles do not count."""
-        inside: Bools = (
-            np.ones(len(points), np.bool_) if self.floor is None else shapely.contains_xy(self.floor, points)
-        )
+        (left, bottom, right, top), (x, y) = self._walls, points.T
+        inside: Bools = (x > left) & (x < right) & (y > bottom) & (y < top)
         return inside & self.cells.is_free(points) if self.cells else inside
 
     def listed_grown(self, by: float, sharp: bool) -> Shape:

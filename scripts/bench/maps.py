@@ -12,7 +12,7 @@ from measure import print_table
 
 import swarmcbf
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.coordinator.audit import whole_block
+from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.files.map_scenes import scene_on_map
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from swarmcbf.agents.kernel.threads import set_threads
     from swarmcbf.agents.plants.base import Plant
     from swarmcbf.coordinator.api.autopilot import Autopilot
     from swarmcbf.coordinator.api.experiments import sweep, verify
@@ -48,6 +49,7 @@ __all__ = [
     "load_scenario",
     "register",
     "run",
+    "set_threads",
     "sweep",
     "verify",
 ]
@@ -57,6 +59,7 @@ _HOMES = {
     "coordinator.api.filtering": ("Filtered",),
     "coordinator.api.whole_runs": ("Run", "run"),
     "coordinator.api.experiments": ("sweep", "verify"),
+    "agents.kernel.threads": ("set_threads",),
     "agents.plants.base": ("Plant",),
     "coordinator.api.safety_filter": ("SafetyFilter",),
     "coordinator.scoring.summary": ("Summary",),

@@ -23,9 +23,10 @@ class Asked(Sensors):
         super().__init__(swarm)
         self.answers = {}
 
-    def has_room(self, place, references, setpoints, absent):
-        self.answers[place] = super().has_room(place, references, setpoints, absent)
-        return self.answers[place]
+    def has_room(self, places, references, setpoints, absent):
+        answers = super().has_room(places, references, setpoints, absent)
+        self.answers.update(zip(places.tolist(), answers, strict=True))
+        return answers
 
 
 class Told:
@@ -35,9 +36,9 @@ class Told:
     def reading(self, step, states, keep_outs, movers, absent):
         return states, keep_outs
 
-    def has_room(self, place, references, setpoints, absent):
-        assert place == 0 and len(references) == len(setpoints) == 1
-        return self._asked.answers[self._robot]
+    def has_room(self, places, references, setpoints, absent):
+        assert places.tolist() == [0] and len(references) == len(setpoints) == 1
+        return np.array([self._asked.answers[self._robot]])
 
 
 def cycle_for(block, others):

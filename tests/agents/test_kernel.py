@@ -2,22 +2,26 @@
 
 import contextlib
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from support.ramming import MODELS, ROOM, motley_crowd, reckless_inputs
+from support.ramming import MODELS, ROOM, VOLUME, motley_crowd, reckless_inputs
 from support.scenes import REPORTED, chained, scattered, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.guard.enforcement import Guard
-from swarmcbf.agents.kernel import compiled
+from swarmcbf.agents.kernel import arguments, compiled
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.audit import protected_in, worst_violation
+from swarmcbf.coordinator.audit import protected_in, worst_violations
 from swarmcbf.coordinator.sensors import Sensors, sightings_within
+from swarmcbf.protocol.events import KeepOut
+from swarmcbf.scenarios.models.wheeled import ahead
 
-INTEGRATORS = MODELS[:4]
+MIXED = ["differential_drive", "single_integrator", "unicycle", "double_integrator"]
+FENCE = [[along, side] for along in np.linspace(-4, 4, 75).tolist() for side in (-3.7, 3.7)]
 METHODS = ["primal", "admm", "stream"]
 
 
@@ -27,9 +31,10 @@ def answered(monkeypatch):
     counts = Counter()
 
     def counting(name, kernel):
-        def call(*arguments):
-            found = kernel(*arguments)
+        def call(*given):
+            found = kernel(*given)
             counts[name] += found is not None
+            counts["robots left by the guard"] += found[2].sum() if found and name == "guard" else 0
             return found
 
         return call
@@ -57,16 +62,16 @@ def decide(agent, reading, desired):
     return decision, sum(sent) + decision.messages_in_memory
 
 
-def assert_same_run(swarm, steps, wish=lambda states: None, noise=0.0):
+def assert_same_run(swarm, steps, wish=lambda states: None, noise=0.0, change=lambda reading: reading):
     blocks, states, rng = blocks_of(swarm), swarm.start, np.random.default_rng(0)
     agents, constrained = list(map(Agent, blocks)), 0
     for step in range(steps):
-        reading, desired = Sensors(swarm).reading(step, states), wish(states)
+        reading, desired = change(Sensors(swarm).reading(step, states)), wish(states)
         (ours, messages), (reference, their_messages) = (decide(one, reading, desired) for one in agents)
         for field in REPORTED:
             np.testing.assert_array_equal(getattr(ours, field), getattr(reference, field), err_msg=f"{field} {step}")
         assert messages == their_messages
-        assert len({worst_violation(block, reading, ours.inputs) for block in blocks}) == 1
+        assert len({worst_violations(block, reading, ours.inputs)[0] for block in blocks}) == 1
         np.testing.assert_array_equal(*(protected_in(block, reading) for block in blocks))
         states = swarm.model.advance(states, ours.inputs, swarm.scenario.dt) + noise * rng.normal(size=states.shape)
         constrained += np.count_nonzero(ours.inputs != ours.desired)
@@ -78,8 +83,13 @@ def toward_the_middle(swarm, seed):
     return lambda states: reckless_inputs(swarm, rng, states, 0 * swarm.goals)
 
 
+def at_the_walls(swarm, seed):
+    rng = np.random.default_rng(seed)
+    return lambda states: reckless_inputs(swarm, rng, states, 3 * swarm.goals)
+
+
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("model", "dimensions"), INTEGRATORS)
+@pytest.mark.parametrize(("model", "dimensions"), MODELS)
 def test_ramming_crowds(method, model, dimensions, answered):
     for seed, dt in enumerate([0.02, 0.1, 0.2]):
         control = {"method": method, "rounds": [1, 4, 9][seed], "warm_start": seed != 1}
@@ -107,26 +117,62 @@ def test_barriers(method, barrier, answered):
     assert answered["pair_rows"] >= 60
 
 
+BODIES = {
+    "sluggish wheels": {"model": ["differential_drive"], "sluggish": True} | ROOM,
+    "sluggish unicycles": {"model": "unicycle", "sluggish": True},
+    "mixed": {"model": MIXED} | ROOM,
+    "ellipsoids": {"dimensions": 3, "ellipsoids": True},
+    "mixed ellipsoids in a volume": {"model": MIXED[1::2], "dimensions": 3, "ellipsoids": True} | VOLUME,
+    "many edges": {"obstacles": [{"kind": "circle", "centre": at, "radius": 0.05} for at in FENCE] + ROOM["obstacles"]},
+}
+
+
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(
-    "bodies",
-    [
-        {"model": "unicycle"},
-        {"model": ["differential_drive", "single_integrator"]},
-        {"dimensions": 3, "ellipsoids": True},
-    ],
-)
-def test_other_bodies_share_the_compiled_negotiation(method, bodies, answered):
-    swarm = motley_crowd(4, 0.1, control={"method": method, "rounds": 3}, **bodies)
-    assert_same_run(swarm, 40, toward_the_middle(swarm, 4))
-    assert answered[method] == 40 and not answered["guard"]
+@pytest.mark.parametrize("bodies", BODIES)
+def test_other_bodies(method, bodies, answered):
+    barrier = {"gain": 300} if method == "primal" else {}  # which leaves the work to the guard
+    swarm = motley_crowd(4, 0.1, control={"method": method, "rounds": 3}, barrier=barrier, **BODIES[bodies])
+    assert_same_run(swarm, 40, toward_the_middle(swarm, 4) if method == "admm" else at_the_walls(swarm, 4))
+    assert answered[method] == answered["guard"] == answered["pair_rows"] == answered["worst_violation"] == 40
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
+@pytest.mark.parametrize("bodies", ["mixed", "ellipsoids"])
+def test_robots_that_have_strayed_or_are_halted(method, bodies, answered):
+    swarm = motley_crowd(7, 0.1, control={"method": method, "rounds": 3}, **BODIES[bodies])
+
+    def disturbed(reading):
+        starts, ends = swarm.model.position(reading.states), swarm.stop_points(reading.states)
+        strays = sorted({reading.step // 10 % 8, 5}) if reading.step > 10 else []
+        keep_outs = [KeepOut(k, starts[k].tolist(), ends[k].tolist(), swarm.bodies.radius[k] + 0.1) for k in strays]
+        return replace(reading, keep_outs=keep_outs, halted=[2] * (reading.step % 20 > 12))
+
+    assert_same_run(swarm, 60, toward_the_middle(swarm, 7), change=disturbed)
+    assert answered[method] == answered["guard"] == 60
+
+
+def test_what_is_protected_among_obstacles(answered):
+    swarm, rng = motley_crowd(0, 0.1, MIXED, **BODIES["many edges"] | {"room": ROOM["room"]}), np.random.default_rng(0)
+    covered = []
+    for _ in range(100):
+        states = swarm.start + [8, 8, 1, 1, 0] * rng.uniform(-0.4, 0.4, swarm.start.shape)
+        states[0, :2] = rng.normal([3.9, 0], 0.2)  # in a box
+        covered.append([protected_in(block, Sensors(swarm).reading(0, states)) for block in blocks_of(swarm)])
+    np.testing.assert_array_equal(*np.swapaxes(covered, 0, 1))
+    assert 0.2 < np.mean(covered) < 0.8 and answered["unprotected"] == 100
+
+
+def test_wheels_stay_in_numpy_where_its_sines_round_otherwise(monkeypatch):
+    monkeypatch.setattr(arguments, "ahead", lambda angles: np.nextafter(ahead(angles), 0))
+    monkeypatch.setattr(arguments, "has_numpys_sines", arguments.has_numpys_sines.__wrapped__)
+    assert Block.whole(motley_crowd(0, 0.1)).fleet and not Block.whole(motley_crowd(0, 0.1, "unicycle")).fleet
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_two_paths_take_over_from_each_other_when_noise_breaks_the_invariant(method, answered):
     swarm = motley_crowd(5, 0.1, control={"method": method, "rounds": 2}, barrier={"margin": 0, "gain": 300})
     assert_same_run(swarm, 80, toward_the_middle(swarm, 5), noise=0.01)
-    assert 0 < answered["guard"] < 80
+    assert answered["guard"] == 80 and 0.2 < answered["robots left by the guard"] / (80 * swarm.size) < 0.8
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,7 +182,7 @@ def test_groups_use_the_compiled_rows_and_link_updates(method, answered):
     assert answered["descended"] == answered["allocated"] == 900 * (method == "primal")
 
 
-@pytest.mark.parametrize(("model", "dimensions"), INTEGRATORS)
+@pytest.mark.parametrize(("model", "dimensions"), MODELS)
 def test_the_guard_alone(model, dimensions, answered):
     swarm = motley_crowd(6, 0.05, model, dimensions, robots=12)
     guards, states, wish = (
@@ -160,10 +206,11 @@ def test_sightings_against_a_tree(dimensions, count):
     cloud = rng.uniform(-5, 5, (count, dimensions))
     far_apart = cloud + 1e8 * rng.integers(-1, 2, cloud.shape)
     for points in (cloud, np.round(cloud), far_apart, 1e-3 * cloud, cloud * np.eye(dimensions)[0]):
-        for reach in (0.01, 1.0, 2.5, 1e9):
+        for ranges in map(np.array, [[0.01], [1.0], [2.5], [1e9], [1.0, 2.5][: 2 - count % 2]]):
+            absent = np.flatnonzero(rng.random(count) < rng.choice([0, 0.3]))
             states = np.hstack([points, rng.normal(size=points.shape)])
             np.testing.assert_equal(
-                compiled.sightings(states, dimensions, reach), list(sightings_within(points, reach))
+                compiled.sightings(states, dimensions, ranges, absent), list(sightings_within(points, ranges, absent))
             )
 
 
@@ -173,22 +220,25 @@ def test_no_kernel_trusts_its_arguments(monkeypatch):
     for name, kernel in list(vars(compiled).items()):
         if not name.startswith("_"):
 
-            def keep(*arguments, name=name, kernel=kernel):
-                calls[name] = kernel, arguments
-                return kernel(*arguments)
+            def keep(*given, name=name, kernel=kernel):
+                calls[name] = kernel, given
+                return kernel(*given)
 
             monkeypatch.setattr(compiled, name, keep)
     for method in METHODS:
         assert_same_run(swarm_of(scattered(6, 0, size=3, method=method, rounds=2) | {"dt": 0.1}), 12)
     assert_same_run(swarm_of(chained(rounds=1)), 12)
-    assert len(calls) == 13
-    for kernel, arguments in calls.values():
-        for place, value in enumerate(arguments):
+    swarm = motley_crowd(0, 0.1, MIXED, control={"rounds": 1}, **ROOM)
+    assert_same_run(swarm, 12, toward_the_middle(swarm, 0))
+    calls.pop("sines", None), calls.pop("use_threads", None)
+    assert len(calls) == 15
+    for kernel, given in calls.values():
+        for place, value in enumerate(given):
             with pytest.raises((TypeError, ValueError)):
-                kernel(*arguments[:place], "text", *arguments[place + 1 :])
+                kernel(*given[:place], "text", *given[place + 1 :])
             for wrong in spoiled(value):
                 with contextlib.suppress(TypeError, ValueError):
-                    kernel(*arguments[:place], wrong, *arguments[place + 1 :])
+                    kernel(*given[:place], wrong, *given[place + 1 :])
 
 
 def spoiled(value):
