@@ -47,12 +47,14 @@ def started(controller: Controller | str, scenario: Scenario) -> Callable[[Float
 def ask(function: Callable[[Floats], Any], swarm: Swarm, states: Floats) -> tuple[Floats, str]:
     """The inputs, or NaN and a complaint. Actuators saturate, so an input outside the box gets no credit."""
     try:
-        inputs = np.asarray(function(swarm.state_columns.shown(states, states).copy()), dtype=np.float64)
+        given = function(swarm.state_columns.shown(states, states).copy())
+        inputs = np.asarray(given, dtype=np.float64)
     except (Exception, SystemExit) as error:
         complaint = f"the controller raised {raised_at(error)}"
     else:
         if inputs.shape != (shape := (swarm.size, len(swarm.input_columns.names))):
-            complaint = f"the controller returned the shape {inputs.shape}, not {shape}"
+            found = "None, not an array of the shape" if given is None else f"the shape {inputs.shape}, not"
+            complaint = f"the controller returned {found} {shape}"
         elif not np.isfinite(inputs := swarm.input_columns.held(inputs, states)).all():
             complaint = "the controller returned a number that is not finite"
         else:

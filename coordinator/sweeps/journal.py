@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from swarmcbf.coordinator.sweeps.plan import Plan
+from swarmcbf.coordinator.trials.crew import DIED
 from swarmcbf.coordinator.trials.trial import Result
 from swarmcbf.scenarios.errors import InputError
 
@@ -30,7 +31,10 @@ class Journal:
         self._offsets = array("q", [-1]) * len(plan)
 
     def take_over(self, path: Path) -> None:
-        """Finds the runs that an earlier start has finished. A line that was cut short is passed over."""
+        """Finds the runs that an earlier start has finished. A line that was cut short is passed over.
+
+        So is a run whose process died, since the machine may have been the cause.
+        """
         cells = {digest: place for place, digest in enumerate(self._digests)}
         seeds = {seed: place for place, seed in enumerate(self._plan.seeds)}
         with path.open("rb") as file:
@@ -46,10 +50,11 @@ class Journal:
                 if entry.cell not in cells or entry.seed not in seeds:
                     raise InputError(
                         f"{path.parent} holds runs that are not of this sweep: the scenario or your code has changed, "
-                        "or values or seeds are left out. Choose another folder, or give --overwrite "
-                        "(in Python, overwrite=True)"
+                        "values or seeds are left out, or larger robots have changed the scenes. Choose another "
+                        "folder, or give --overwrite (in Python, overwrite=True)"
                     )
-                self._offsets[cells[entry.cell] * len(seeds) + seeds[entry.seed]] = file.tell() - len(line)
+                if entry.result.error != DIED:
+                    self._offsets[cells[entry.cell] * len(seeds) + seeds[entry.seed]] = file.tell() - len(line)
 
     def open(self, path: Path) -> None:
         self._file = path.open("a+b")

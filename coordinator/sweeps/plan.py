@@ -9,8 +9,9 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -49,6 +50,11 @@ class Base:
         return Base(tables, Path(source).parent, words)
 
 
+class _Named(NamedTuple):
+    name: str
+    controller: Controller | str | None
+
+
 @dataclass
 class Cell:
     values: dict[str, Any]  # by varied key
@@ -65,7 +71,7 @@ class Cell:
         """Of all that decides its runs. Keys that are left to their defaults, and the seed, are no part of it."""
         stated = {key: value for key, value in self.tables.items() if key != "seed"}
         settings = msgspec.json.encode([self.values, _plain(stated), onboard], order="sorted")
-        return hashlib.sha256(settings + self.code.text.encode(errors="replace")).hexdigest()[:16]
+        return hashlib.sha256(settings + self.code.digest).hexdigest()[:16]
 
 
 class Plan:
@@ -87,7 +93,9 @@ class Plan:
         self.cells = [_cell(base, values, controller) for values in combinations]
         _draw_alike(self.cells)
         if len({cell.label for cell in self.cells}) < cells:
-            raise InputError("vary: a key has the same value twice, or two controllers have one name")
+            raise InputError(
+                'vary: a key has the same value twice, or two controllers have one name; name them as {"a": one, ...}'
+            )
         self.seeds = _checked_seeds(seeds, self.cells[0].settings.seed, MOST_RUNS // cells)
 
     def __len__(self) -> int:
@@ -150,18 +158,26 @@ def _word_for(value: object) -> str:
 def _checked_lists(vary: object) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping):
         raise InputError(f'vary must be a dict such as {{"control.method": ["primal", "admm"]}}, not {vary!r:.60}')
-    lists = {}
+    lists: dict[str, list[Any]] = {}
     for given, values in vary.items():
         with naming(f"vary: {shortened(str(given))}"):
             key = given.strip() if path_of(given) else ""
             if path_of(key) == ["seed"]:
                 raise InputError("every cell runs with every seed; give those as seeds")
+            if other := next((one for one in lists if _overlap(path_of(one), path_of(key))), None):
+                raise InputError(f"it sets what {shortened(other)} sets too; vary only one of the two")
+            if key == CONTROLLER and isinstance(values, Mapping):
+                values = [_Named(str(name), controller) for name, controller in values.items()]
             if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping):
                 raise InputError(f"give a list of values, not {reprlib.repr(values)}")
             lists[key] = list(itertools.islice(values, MOST_CELLS + 1))
             if not lists[key]:
                 raise InputError("give at least one value")
     return lists
+
+
+def _overlap(one: list[str], other: list[str]) -> bool:
+    return one[: len(other)] == other[: len(one)]
 
 
 def _checked_seeds(seeds: object, first: int, most: int) -> Sequence[int]:
@@ -180,7 +196,8 @@ def _seed(given: Any) -> int:
 
 def _cell(base: Base, given: dict[str, Any], controller: Controller | str | None) -> Cell:
     """A key or a value that no scenario could have is refused here, before anything runs."""
-    controller = given.get(CONTROLLER, controller)
+    chosen = given.get(CONTROLLER, controller)
+    name, controller = chosen if isinstance(chosen, _Named) else (_short_name(chosen), chosen)
     check_controller(controller := None if controller == OURS else controller)
     try:
         overrides = {key: _plain(value) for key, value in given.items() if key != CONTROLLER}
@@ -190,9 +207,20 @@ def _cell(base: Base, given: dict[str, Any], controller: Controller | str | None
     settings = typed(tables)
     if controller is not None:
         imported(controller)
-    name = OURS if controller is None else getattr(controller, "__name__", None) or str(controller)
     values = {key: overrides.get(key, name) for key in given}
     return Cell(values, overrides, tables, settings, UsersCode(controller, tuple(classes_by_name(settings))))
+
+
+def _short_name(controller: object) -> str:
+    if isinstance(controller, partial):  # an object's address would differ from one start to the next
+        given = [
+            *map(reprlib.repr, controller.args),
+            *(f"{k}={reprlib.repr(v)}" for k, v in controller.keywords.items()),
+        ]
+        return f"{_short_name(controller.func)}({', '.join(one for one in given if '<' not in one)})"
+    if controller is None or isinstance(controller, str):
+        return controller or OURS
+    return str(getattr(controller, "__name__", type(controller).__name__))
 
 
 def _plain(value: object) -> Any:

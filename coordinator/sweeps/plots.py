@@ -86,6 +86,9 @@ class _Layout:
         axes = figure.subplots()
         handles = [self._draw(axes, name, number, own) for number, own in enumerate(self._series.values())]
         self._label_axes(axes, name)
+        if name == "time" and not any(len(one.samples[name]) for own in self._series.values() for one in own):
+            axes.text(0.5, 0.5, "No run succeeded", transform=axes.transAxes, ha="center", va="center")
+            axes.set_yticks([])
         if legend_rows:
             options = {"title": self._legend_title, "ncols": columns, "frameon": False, "borderpad": 0}
             legend = figure.legend(handles[: len(labels)], ["."] * len(labels), loc="outside upper center", **options)

@@ -18,12 +18,14 @@ class Tally:
 
     def __init__(self, cell: Cell, results: Iterable[Result]) -> None:
         self.cell = cell
-        self.runs = self.errors = self.contacts = 0
+        self.runs = self.errors = self.contacts = self.complaints = self._unknown = 0
         times, gaps, checksums = [], [], set[int]()
         for result in results:
             self.runs += 1
             self.errors += result.error is not None
             self.contacts += result.has_contact
+            self._unknown += result.error is not None and not result.has_contact
+            self.complaints += bool(result.summary["complaints"])
             times += [result.summary["time"]] * result.summary["success"]
             gaps += [gap for gap in [result.summary["min_clearance"]] if gap is not None]
             if len(checksums) < 2:
@@ -35,10 +37,10 @@ class Tally:
     def _row(self) -> dict[str, Any]:
         """Of table.csv."""
         runs, successes = self.runs, len(self.samples["time"])
-        row = self.cell.values | {"runs": runs, "errors": self.errors}
+        row = self.cell.values | {"runs": runs, "errors": self.errors, "complaints": self.complaints}
         for name, count, (lower, upper) in (
             ("success", successes, binomial_bounds(successes, runs, 1 - CONFIDENCE)),
-            ("contact", self.contacts, contact_bounds(self.contacts, self.errors, runs, 1 - CONFIDENCE)),
+            ("contact", self.contacts, contact_bounds(self.contacts, self._unknown, runs, 1 - CONFIDENCE)),
         ):
             row |= {
                 f"{name}.count": count,

@@ -40,13 +40,13 @@ def table_csv(tallies: list[Tally]) -> bytes:
 
 def table_in_words(tallies: list[Tally]) -> list[list[str]]:
     """The headings, and a row for each cell."""
-    has_errors = any(tally.errors for tally in tallies)
-    rows = [[*tallies[0].cell.values, "success", "contact", "time (s)", "least gap (m)", *["errors"] * has_errors]]
+    counts = [name for name in ("errors", "complaints") if any(tally.row[name] for tally in tallies)]
+    rows = [[*tallies[0].cell.values, "success", "contact", "time (s)", "least gap (m)", *counts]]
     for tally in tallies:
         row = tally.row
         rates = [_rate(row, name) for name in ("success", "contact")]
         spreads = [_spread(row, name) for name in ("time", "min_clearance")]
-        rows.append([*map(text_of, tally.cell.values.values()), *rates, *spreads, *[str(tally.errors)] * has_errors])
+        rows.append([*map(text_of, tally.cell.values.values()), *rates, *spreads, *(str(row[name]) for name in counts)])
     return [[printable(shortened(text, 60)) for text in row] for row in rows]
 
 

@@ -17,7 +17,7 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
 from swarmcbf.coordinator.onboard.watching import Watch
 from swarmcbf.coordinator.scoring.summary import Summary, flattened
@@ -36,8 +36,12 @@ class Result(Struct, frozen=True):
     checksum: int = 0  # of the bodies' motion
 
     @staticmethod
-    def of_error(message: str) -> "Result":
-        return Result(flattened({"success": False}), printable(shortened(message, 600)))
+    def of_error(message: str, so_far: Summary | None = None) -> "Result":
+        """A contact before the error still counts."""
+        known: dict[str, Any] = {"success": False}
+        if so_far and so_far.collisions:
+            known |= {"collisions": so_far.collisions, "min_clearance": so_far.min_clearance}
+        return Result(flattened(known), printable(shortened(message, 600)))
 
     @property
     def has_contact(self) -> bool:
@@ -58,19 +62,19 @@ class Trial:
         return Swarm(for_onboard(scenario, notify) if self.onboard else scenario)
 
     def run(self) -> Result:
-        checksum, threads = _Checksum(), set_threads(1)  # the other cores are the other workers'
+        record, threads = _Record(), set_threads(1)  # the other cores are the other workers'
         try:
-            return Result(self._simulate(checksum).as_dict(), None, checksum.value)
+            return Result(self._simulate(record).as_dict(), None, record.checksum)
         except SwarmError as error:
-            return Result.of_error(str(error))
+            return Result.of_error(str(error), record.summary)
         except (Exception, SystemExit) as error:
-            return Result.of_error(raised_at(error))
+            return Result.of_error(raised_at(error), record.summary)
         finally:
             set_threads(threads)
 
     def _simulate(self, observer: Observer) -> Summary:
         swarm = self.swarm()
-        options = RunOptions(controller=steering(self.code.controller, swarm))
+        options = RunOptions(controller=steering(self.code.fresh_controller(), swarm))
         if not self.onboard:
             return simulate(swarm, prepare_engine(swarm, "inline"), [observer], options=options)
         membership = Membership(swarm)
@@ -87,8 +91,12 @@ def run_in_worker(tables: dict[str, Any], packed_code: bytes, onboard: bool) -> 
         return Trial(tables, code, onboard).run()
 
 
-class _Checksum(Observer):
-    value = 0
+class _Record(Observer):
+    checksum = 0
+    summary: Summary | None = None
 
     def add(self, control_step: ControlStep) -> None:
-        self.value = zlib.crc32(control_step.observation.bodies.tobytes(), self.value)
+        self.checksum = zlib.crc32(control_step.observation.bodies.tobytes(), self.checksum)
+
+    def finish(self, end: Finish) -> None:
+        self.summary = end.summary

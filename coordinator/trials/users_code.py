@@ -1,7 +1,8 @@
 """The controller and the registered classes that a trial needs, and how they reach a worker."""
 
 import contextlib
-import inspect
+import copy
+import hashlib
 import pickle
 import sys
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 import cloudpickle
 
 from swarmcbf.agents.controllers import Controller, imported, name_of
+from swarmcbf.coordinator.trials.fingerprint import fingerprint
 from swarmcbf.scenarios.errors import InputError, described
 from swarmcbf.scenarios.plugins.registry import register, source_of
 
@@ -51,9 +53,21 @@ class UsersCode:
         return code
 
     @cached_property
-    def text(self) -> str:
-        """As much of the source as can be had, by which a sweep notices that the code has changed."""
-        return "\n".join(map(_source_text, self._definitions))
+    def digest(self) -> bytes:
+        """By which a sweep notices that the code has changed."""
+        digest = hashlib.sha256()
+        for definition in self._definitions:
+            for part in fingerprint(definition):
+                digest.update(part + b"\0")
+        return digest.digest()
+
+    def fresh_controller(self) -> Controller | None:
+        """A worker gets a copy for each run. So must this process, or a run would depend on those before it."""
+        controller = self.controller if self.controller is None else imported(self.controller)
+        try:
+            return copy.deepcopy(controller)
+        except Exception:
+            return controller
 
     @cached_property
     def flags(self) -> list[str] | None:
@@ -71,16 +85,6 @@ class UsersCode:
 def _is_importable(module: str) -> bool:
     package = module.partition(".")[0]
     return package != "__main__" and any(finder.find_spec(package, None) for finder in sys.meta_path)
-
-
-def _source_text(definition: object) -> str:
-    with contextlib.suppress(OSError, UnicodeError):
-        if (source := source_of(definition)) and source.endswith(".py"):
-            return Path(source).read_text(encoding="utf-8") + str(getattr(definition, "__qualname__", ""))
-    try:
-        return inspect.getsource(definition)  # type: ignore[arg-type]
-    except (OSError, TypeError):
-        return name_of(definition)  # type: ignore[arg-type]
 
 
 def _from_here(source: str | None) -> str:

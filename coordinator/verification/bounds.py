@@ -59,9 +59,9 @@ def binomial_bounds(violations: int, samples: int, beta: float) -> tuple[float, 
     return float(lower), float(upper)
 
 
-def contact_bounds(contacts: int, errors: int, runs: int, beta: float) -> tuple[float, float]:
-    """A run that raised an error may or may not have had contact."""
-    return binomial_bounds(contacts, runs, beta)[0], binomial_bounds(contacts + errors, runs, beta)[1]
+def contact_bounds(contacts: int, unknown: int, runs: int, beta: float) -> tuple[float, float]:
+    """`unknown` runs raised an error before any contact, and might have had one later."""
+    return binomial_bounds(contacts, runs, beta)[0], binomial_bounds(contacts + unknown, runs, beta)[1]
 
 
 def _check(support: int, samples: int, beta: float) -> None:

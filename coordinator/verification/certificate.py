@@ -93,6 +93,7 @@ class Missions(Struct, frozen=True):
     clearance: Extreme | None
     time: Extreme | None
     worst: list[Mission]
+    complaints: int = 0  # missions in which a user's method failed, and its robot braked
 
 
 class Certificate(Struct, frozen=True, kw_only=True):
@@ -166,6 +167,7 @@ def missions_statement(missions: Missions, errors: int) -> str:
         f"Of {missions.runs:,} simulated missions, {missions.failures:,} failed, and {contact.missions:,} had contact.",
         f"{errors:,} of the failures raised an error, and count against every bound." * bool(errors),
         f"In {contact.by_movers:,}, a mover touched a robot at rest, which is not counted." * bool(contact.by_movers),
+        f"In {missions.complaints:,}, your method failed and a robot braked for it." * bool(missions.complaints),
         f"{_with_confidence(missions.confidence)}, all of this holds for missions drawn in the same way.",
         f"{percent_range(missions.lower, missions.upper).capitalize()} fail.",
         f"{percent_range(contact.lower, contact.upper).capitalize()} have contact.",

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from swarmcbf.agents.controllers import Controller, check_controller, imported, started
 from swarmcbf.agents.solvers.choice import solver_in_use
@@ -83,15 +84,16 @@ class MissionStudy:
     def certify(self, warn: Notify, advance: Callable[[int], object] = lambda missions: None) -> form.Certificate:
         count = self._settings.missions
         found: dict[int, form.Mission] = {}
-        checksums, by_movers, complaint = set(), 0, ""
+        checksums, by_movers, complaints = set(), 0, dict[int, str]()
         trials = ((number, self._trial(self._seed(number))) for number in range(count))
         for number, result in self._crew.results(trials, count):
             found[number] = _mission(self._seed(number), result)
             checksums.add(result.checksum)
             by_movers += bool(result.summary["mover_contacts"])
-            if not complaint and result.summary["complaints"]:
-                complaint = result.summary["complaints"][0]
-                warn(f"in the mission with seed {self._seed(number)}, at {complaint}")
+            if result.summary["complaints"]:
+                complaints[number] = (
+                    f"in the mission with seed {self._seed(number)}, at {result.summary['complaints'][0]}"
+                )
             advance(1)
         missions = [found[number] for number in range(count)]
         errors = [mission.error for mission in missions if mission.error]
@@ -100,7 +102,10 @@ class MissionStudy:
                 raise InputError(ALL_THE_SAME)
             if count > 1:
                 warn(f"the robots moved alike in every mission, though the seed draws {' and '.join(self._drawn)}")
-        bounds = bounds_of(missions, self._risk, by_movers)
+        complaint = complaints[min(complaints)] if complaints else None
+        if complaint:
+            warn(complaint)
+        bounds = replace(bounds_of(missions, self._risk, by_movers), complaints=len(complaints))
         where = "on board" if self._settings.onboard else "coordinated"
         return form.Certificate(
             statement=form.missions_statement(bounds, len(errors)),
@@ -109,7 +114,7 @@ class MissionStudy:
             direct=None,
             infeasible_share=None,
             unevaluated=len(errors),
-            complaint=errors[0] if errors else None,
+            complaint=errors[0] if errors else complaint,
             controller=form.controller_in_words(self._control, self._code.controller),
             input="after the guard" if self._control.guard else "without the guard",
             distribution=f"simulated, {where}; each draws {', '.join(self._drawn) or 'what the controller draws'}",
@@ -132,6 +137,7 @@ def bounds_of(missions: list[form.Mission], risk: float, by_movers: int = 0) -> 
     runs, beta = len(missions), risk / STATEMENTS
     errors = sum(mission.error is not None for mission in missions)
     contacts = sum(bool(mission.collisions) for mission in missions)
+    unknown = sum(mission.error is not None and not mission.collisions for mission in missions)
     gaps = [mission.min_clearance for mission in missions if mission.min_clearance is not None]
     times = [mission.time for mission in missions if mission.success and mission.time is not None]
     failures = runs - len(times)
@@ -144,7 +150,7 @@ def bounds_of(missions: list[form.Mission], risk: float, by_movers: int = 0) -> 
         failures,
         *binomial_bounds(failures, runs, beta),
         confidence=1 - risk,
-        contact=form.Contact(contacts, *contact_bounds(contacts, errors, runs, beta), by_movers),
+        contact=form.Contact(contacts, *contact_bounds(contacts, unknown, runs, beta), by_movers),
         clearance=extreme(min(gaps), errors) if gaps else None,
         time=extreme(max(times), failures) if times else None,
         worst=_worst(missions),

@@ -26,6 +26,10 @@ def filled_in(one: Swarm) -> Generate:
     body = float(one.bodies.radius[0] * one.elongation)
     if asked.spacing is not None and asked.spacing < 2 * body:
         raise InputError(f"robots {asked.spacing:g} m apart would overlap; give a spacing of {2 * body:g} or more")
+    if asked.clearance is not None and asked.clearance < body:
+        raise InputError(
+            f"robots {asked.clearance:g} m from an obstacle would touch it; give a clearance of {body:g} or more"
+        )
     clearance = asked.clearance or body + 2 * float(one.look_aheads[0]) + scenario.barrier.margin
     walls = _walls(one)
     if walls and asked.kind == "random":
@@ -35,6 +39,8 @@ def filled_in(one: Swarm) -> Generate:
     size = usual_size(asked.kind, asked.robots, radius, spacing)
     if walls:
         size = min(size, float((walls[1] - walls[0])[:2].min()) - 2 * LEEWAY * clearance)
+        if size <= 0 and not asked.size:
+            raise InputError("these robots do not fit between the walls; use a smaller radius, or a larger room")
     return replace(asked, size=asked.size or size, spacing=spacing, clearance=clearance if one.has_obstacles else None)
 
 
@@ -108,10 +114,15 @@ def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreeSpace"
     if walls:
         axes = len(walls[0])
         low[:axes], high[:axes] = np.maximum(low[:axes], walls[0]), np.minimum(high[:axes], walls[1])
-    if one.room:
-        return main_floor(one.room, clearance, low, high)
-    if one.volume:
-        return main_airspace(one, clearance, low, high, settings.robots)
+    try:
+        if one.room:
+            return main_floor(one.room, clearance, low, high)
+        if one.volume:
+            return main_airspace(one, clearance, low, high, settings.robots)
+    except InputError as error:
+        if walls and not settings.size:
+            raise
+        raise InputError(f"within the size of {side:.3g} m, {error}, or give a larger size") from None
     return FreeSpace(low, high, lambda points, _: points)
 
 

@@ -1,13 +1,13 @@
 """Random places among obstacles, all of which a robot can reach from each other."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import darts
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
@@ -66,8 +66,11 @@ def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, cou
     volume = robot.volume
 
     def clear(points: Floats, wanted: float) -> Floats:
-        radius = np.full(len(points), wanted)
-        return np.asarray(points[volume.is_free(points, Bodies(radius, radius, radius), 0 * radius, 0 * radius)])
+        """A margin would not hold for the floor, so the body grows instead."""
+        own = robot.bodies.take(np.zeros(len(points), dtype=np.int64))
+        gap = wanted - own.radius * robot.elongation
+        grown = replace(own, radius=own.radius + gap, half_height=half_heights(own) + gap)
+        return np.asarray(points[volume.is_free(points, grown, 0 * gap, 0 * gap)])
 
     def reach(anchor: Floats, points: Floats) -> Bools:
         ends = map(tuple, points.tolist())

@@ -18,6 +18,7 @@ from swarmcbf.scenarios.files.overrides import Overrides, overridden
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.text_files import path_from
 from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Robot, Scenario, follows_upstream
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -164,7 +165,13 @@ def model_robot(scenario: Scenario) -> Swarm:
     is_in_space |= any(one.heights or len(one.centre or ()) == 3 for one in scenario.obstacles)
     origin = (0.0,) * (2 + is_in_space)
     robot = Robot(id="0", start=origin, goal=origin, **asdict(scenario.defaults))
-    return Swarm(_with_tracking(replace(scenario, robots=(robot,), groups=())))
+    alone = _with_tracking(replace(scenario, robots=(robot,), groups=()))
+    try:
+        if is_in_space and model_of(alone)[0].dimensions != 3:
+            raise InputError(f"the room or an obstacle has three dimensions, but a {robot.model} moves in the plane")
+        return Swarm(alone)
+    except InputError as error:
+        raise InputError(str(error).replace("robots[0].", "defaults.")) from None
 
 
 def _with_tracking(scenario: Scenario) -> Scenario:

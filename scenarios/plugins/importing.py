@@ -45,5 +45,5 @@ def import_function(reference: str) -> Callable[..., Any]:
         raise InputError(f"{reference}: name a function as MODULE:FUNCTION, such as mine.py:control")
     function: object = getattr(import_source(source), name, None)
     if not callable(function):
-        raise InputError(f"{source} has no function {name!r}")
+        raise InputError(f"{source} has no function {name!r}, nor a class of that name")
     return function

@@ -1,6 +1,7 @@
 """Sweeps from Python."""
 
 import csv
+import functools
 import os
 import threading
 from pathlib import Path
@@ -87,15 +88,18 @@ def test_a_run_that_raises_is_a_failed_row(workers):
 def test_a_run_that_kills_its_worker_is_a_failed_row_too():
     class Fatal:
         def __init__(self, scenario):
-            if scenario.seed == 2:
+            if scenario.seed == 2 and not Path("mended").exists():
                 os._exit(1)
 
         def __call__(self, states):
             return np.zeros((3, 2))
 
     with pytest.warns(UserWarning, match="its process died"):
-        rows = swarmcbf.sweep(crowd(duration=0.2), seeds=8, controller=Fatal, workers=2)
+        rows = swarmcbf.sweep(crowd(duration=0.2), seeds=8, controller=Fatal, workers=2, out="out")
     assert [row["seed"] for row in rows if row["error"]] == [2]
+    Path("mended").touch()
+    rows = swarmcbf.sweep(crowd(duration=0.2), seeds=8, controller=Fatal, workers=2, out="out")
+    assert not any(row["error"] for row in rows)
 
 
 def at_rest(states):
@@ -163,6 +167,69 @@ def test_it_goes_on_with_more_seeds_and_refuses_to_mix_in_another_sweep():
     assert len(list(csv.DictReader(Path("out/runs.csv").read_text().splitlines()))) == 1
 
 
+class Damper:
+    def __init__(self, gain):
+        self.gain, self.calls = np.array([gain]), 0
+
+    def __call__(self, states):
+        self.calls += 1
+        return np.ones((3, 2)) / self.calls - self.gain * states[:, 2:]
+
+
+def damped(states, gain):
+    return -gain * states[:, 2:]
+
+
+def closed_over(gain):
+    return lambda states: damped(states, gain)
+
+
+@pytest.mark.parametrize("make", [Damper, closed_over, lambda gain: functools.partial(damped, gain=gain)])
+def test_a_controller_with_other_settings_is_another_controller(make):
+    def sweep(gain):
+        return swarmcbf.sweep(crowd(duration=0.2), seeds=1, controller=make(gain), workers=1, out="out")
+
+    assert sweep(1.0) == sweep(1.0)
+    with pytest.raises(swarmcbf.InputError, match="not of this sweep"):
+        sweep(2.0)
+
+
+def test_an_object_starts_afresh_in_each_run_and_controllers_can_be_named():
+    vary = {"controller": {"soft": Damper(0.5), "firm": Damper(2.0), "ours": None}}
+    rows = swarmcbf.sweep(crowd(duration=0.5), vary, [0, 1], workers=1)
+    assert [row["controller"] for row in rows[::2]] == ["soft", "firm", "ours"]
+    assert untimed(rows[1::2]) == untimed(swarmcbf.sweep(crowd(duration=0.5), vary, [1], workers=1))
+    unnamed = swarmcbf.sweep(crowd(duration=0.1), {"controller": [Damper(1), functools.partial(damped, gain=2)]}, 1)
+    assert [row["controller"] for row in unnamed] == ["Damper", "damped(gain=2)"]
+
+
+def test_a_contact_counts_though_the_run_then_raises():
+    def ram(states):
+        return -np.sign(states[:, :2]) / (abs(states[0, 0]) > 0.05 or {}["crash"])
+
+    robots = [{"start": [side, 0], "goal": [-side, 0]} for side in (-0.5, 0.5)]
+    scenario = swarmcbf.build_scenario({"dt": 0.05, "robots": robots, "control": {"guard": False}})
+    with pytest.warns(UserWarning, match="raised an error"):
+        (row,) = swarmcbf.sweep(scenario, seeds=1, controller=ram, workers=1, out="out")
+    assert "crash" in row["error"] and row["collisions"] == 1 and row["min_clearance"] < 0
+    assert pandas.read_csv("out/table.csv")["contact.count"].tolist() == [1]
+
+
+def test_the_table_and_the_certificate_say_when_a_method_failed():
+    @swarmcbf.register("broken")
+    class Broken(swarmcbf.Method):
+        def negotiate(self, problem):
+            raise ValueError("no idea")
+
+    scenario = crowd(duration=0.2, control={"method": "broken"})
+    with pytest.warns(UserWarning, match="no idea"):
+        swarmcbf.sweep(scenario, seeds=2, workers=1, out="out")
+        certificate = swarmcbf.verify(scenario, missions=3, workers=1)
+    assert pandas.read_csv("out/table.csv")["complaints"].tolist() == [2]
+    assert certificate.missions.complaints == 3 and "no idea" in certificate.complaint
+    assert "In 3, your method failed" in certificate.statement
+
+
 def test_on_board():
     with pytest.warns(UserWarning, match='the method is "stream"'):
         rows = swarmcbf.sweep(crowd(duration=1), {"faults.loss": np.array([0, 0.2])}, 1, onboard=True, workers=1)
@@ -182,6 +249,7 @@ def test_on_board():
         ({"vary": {"dt": [object()]}}, "no number, text"),
         ({"vary": {"control.metod": [1]}}, "did you mean 'method'"),
         ({"vary": {"control.method": ["admm", "adm"]}}, "did you mean 'admm'"),
+        ({"vary": {"generate.robots": [2], "generate": [{"robots": 3}]}}, "vary only one"),
         ({"vary": {"seed": [1, 2]}}, "give those as seeds"),
         ({"vary": {"generate.size": [0.1, 0.2]}}, "do not fit"),
         ({"vary": {"faults.clock_drift": [0.1]}}, "only on board"),

@@ -20,6 +20,8 @@ ROOM = {
         {"kind": "circle", "centre": [10, 6.5], "radius": 0.5},
     ],
 }
+BLOCK = {"kind": "box", "centre": [0, 0], "size": [3, 3]}
+CUBE = {"min": [0, 0, 0], "max": [5, 5, 5]}
 
 
 def drawn(seed=0, tables=None, **generate):
@@ -63,6 +65,11 @@ def test_in_a_flight_volume_all_places_are_on_one_side_of_a_wall():
         assert (places > [2.4, 0.3, 0.3]).all() and (places < [8.7, 5.7, 2.7]).all() and np.ptp(places[:, 2]) > 0.3
 
 
+def test_flat_robots_fit_under_a_low_ceiling():
+    tables = {"room": {"min": [0, 0, 0], "max": [9, 9, 0.6]}, "defaults": {"radius": 0.5, "half_height": 0.1}}
+    assert all((np.abs(places[:, 2] - 0.3) < 0.2).all() for places in drawn(0, tables))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_no_robot_starts_or_ends_on_a_person(seed):
     starts, goals = drawn(seed, {"movers": [{"path": [[0, 0], [1, 1]], "radius": 0.5}]}, size=5)
@@ -96,6 +103,10 @@ def test_overrides_draw_anew_and_a_trace_keeps_its_robots(tmp_path):
         ({"generate": {"robots": 2}, "robots": [{"start": [0, 0], "goal": [1, 1]}]}, "remove one of the two"),
         ({"generate": {"robots": 2, "spacing": 0.1}}, "generate: robots 0.1 m apart would overlap"),
         ({"generate": {"robots": 99, "size": 2}}, "do not fit in a square"),
+        ({"generate": {"robots": 2, "clearance": 0.1}} | ROOM, "would touch it"),
+        ({"generate": {"robots": 2, "size": 0.5}, "obstacles": [BLOCK]}, "give a larger size"),
+        ({"generate": {"robots": 2}, "defaults": {"model": "unicycle"}, "room": CUBE}, "moves in the plane"),
+        ({"generate": {"robots": 2}, "control": {"tracking": True}}, r"defaults\.tracking_error"),
         ({"generate": {"robots": 400}} | ROOM, "generate: only about"),
         ({"generate": {"robots": 8, "kind": "circle", "size": 4}} | ROOM, "meets an obstacle"),
         ({"generate": {"robots": 2, "kind": "circle"}, "room": {"min": [0, 0], "max": [0.5, 0.5]}}, "do not fit"),
