@@ -12,7 +12,6 @@ from swarmcbf.cli.shared import options
 from swarmcbf.scenarios.errors import InputError, naming, suggest
 
 if TYPE_CHECKING:
-    from swarmcbf.coordinator.documents import listing
     from swarmcbf.scenarios.swarm import Swarm
 
 
