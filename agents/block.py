@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmcbf.agents.kernel import IS_BUILT
+from swarmcbf.agents.kernel import IS_BUILT, compiled
 from swarmcbf.agents.kernel.arguments import Arguments, barrier_of, edges_of, fleet_of, has_compiled_barrier
 from swarmcbf.agents.kernel.threads import choose_threads_once
 from swarmcbf.protocol.events import Reading
@@ -170,12 +170,17 @@ class Block:
     def edges(self) -> Arguments:
         return edges_of(self.swarm)
 
-    def seeing(self, reading: Reading, others: Floats | None = None) -> Arguments:
-        """The first arguments of each kernel that knows the models. `others` replace the states that were seen."""
-        if self.is_whole and others is None:
-            return *self.fleet, True, self.numbers, reading.observer, reading.seen, reading.states
-        others = reading.seen_states if others is None else others
-        return *self.fleet, False, self.numbers, reading.observer, reading.seen, reading.states, others
+    def seeing(self, reading: Reading, others: Floats | None = None) -> object:
+        """The first argument of each kernel that knows the models. `others` replace the states that were seen."""
+        if others is None and reading.in_kernel[0] is self:
+            return reading.in_kernel[1]
+        is_whole = self.is_whole and others is None
+        seen = () if is_whole else (reading.seen_states if others is None else others,)
+        own = self.numbers, reading.observer, reading.seen, reading.states
+        (handle,) = compiled.reading(*self.fleet, is_whole, *own, *seen) or (None,)
+        if others is None:
+            reading.in_kernel = self, handle
+        return handle
 
     def link_key(self, sender: Ints, receiver: Ints) -> Ints:
         """A number for each directed link, which sorts as the wires do."""

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.constraints.invariant import protected, slack_of
 def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Sequence[int] = ()) -> Floats:
     """For each world, the largest Σᵢ hᵢₑ, or 0 if none is positive."""
     swarm, states = whole.swarm, reading.states
-    found = whole.fleet and compiled.worst_violation(*whole.seeing(reading), *whole.edges, *whole.barrier, inputs)
+    found = whole.fleet and compiled.worst_violation(whole.seeing(reading), *whole.edges, *whole.barrier, inputs)
     worst: Floats = found[0] if found else np.zeros(len(whole))
     rest = []
     if swarm.has_pair_barrier and not (found and whole.has_compiled_pairs):
@@ -39,7 +39,7 @@ def protected_in(whole: Block, reading: Reading, absent: Sequence[int] = ()) -> 
     """The robots that the guard's promise covers."""
     swarm = whole.swarm
     applies = whole.fleet and swarm.scenario.control.guard and not swarm.volume and reading.movers is None
-    if not (applies and (found := compiled.unprotected(*whole.seeing(reading), *whole.edges, slack_of(swarm)))):
+    if not (applies and (found := compiled.unprotected(whole.seeing(reading), *whole.edges, slack_of(swarm)))):
         return protected(swarm, reading.states, reading.movers, absent)
     covered: Bools = ~found[0]
     if swarm.room:

@@ -57,7 +57,7 @@ class Reading:
     states: Floats
     observer: Ints  # for each sighting, a position in the block
     seen: Ints  # the index of the robot sighted
-    seen_states: Floats
+    others: Floats | None  # the states that were seen; None if `seen` points into `states`
     lost: Ints  # the robots that take no part in this step, and brake
     keep_outs: Sequence[KeepOut] = ()
     targets: Targets | None = None
@@ -68,6 +68,12 @@ class Reading:
     lasting_fences: tuple[Floats, Floats] | None = None  # those toward silent robots, which are as good as walls
     proposed: Floats | None = None  # the inputs of a user's controller. Only the guard acts on them
 
+    in_kernel = object(), object()  # a block, and this reading as that block's kernels take it
+
+    @cached_property
+    def seen_states(self) -> Floats:
+        return self.states.take(self.seen, axis=0) if self.others is None else self.others
+
     @cached_property
     def braking(self) -> Ints:
         """The robots that have strayed or are halted. They negotiate with nobody."""
@@ -77,18 +83,15 @@ class Reading:
     def halted_numbers(self) -> Ints:
         return self.braking[len(self.keep_outs) :]
 
-    def unsighted(self) -> "Reading":
-        """The robots' own states alone."""
-        return Reading(self.step, self.states, self.seen[:0], self.seen[:0], self.states[:0], self.lost)
-
     def part(self, places: Ints) -> "Reading":
         """For the robots at these ascending places of the block."""
         renumbered = np.full(len(self.states), -1)
         renumbered[places] = np.arange(len(places))
         observer = renumbered[self.observer]
         kept = np.flatnonzero(observer >= 0)
-        seen, theirs = self.seen[kept], self.seen_states[kept]
-        return replace(self, states=self.states[places], observer=observer[kept], seen=seen, seen_states=theirs)
+        seen = self.seen[kept]
+        theirs = self.states[seen] if self.others is None else self.others[kept]
+        return replace(self, states=self.states[places], observer=observer[kept], seen=seen, others=theirs)
 
     @cached_property
     def keep_out_table(self) -> tuple[Ints, Floats]:

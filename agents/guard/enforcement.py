@@ -51,7 +51,7 @@ class Guard:
         halted = block.holds(reading.halted_numbers) if reading.halted else self._nobody
         if reading.fences is not None:  # its sightings are then only guesses
             nobody = reading.seen[:0]
-            reading = replace(reading, observer=nobody, seen=nobody, seen_states=reading.states[:0], keep_outs=())
+            reading = replace(reading, observer=nobody, seen=nobody, others=reading.states[:0], keep_outs=())
         skipped = halted
         if self._recovery and self._recovery.is_under_way:
             self._recovery.forget(block.numbers[halted])
@@ -124,7 +124,7 @@ class Guard:
             given = given.joined(_of_claims(reading.fences))
         keep_outs = reading.keep_out_table if reading.keep_outs else self._no_keep_outs
         return compiled.guard(
-            *block.seeing(reading), *block.edges, *keep_outs,
+            block.seeing(reading), *block.edges, *keep_outs,
             given.owner, given.normal, given.bound, wanted, *window, self._allowance,
             block.swarm.largest_changes is not None, self._may_spin(reading), skipped,
         )  # fmt: skip

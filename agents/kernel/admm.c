@@ -46,30 +46,34 @@ INLINE void apply(const Links *links, const Port *port, Row *row) {
     row->w = 0.5 / port->softness, row->M = 0;
 }
 
-/* Most links carry neither a mu nor a price, and stay as they are. Tells whether any did not. */
+/* Tells whether any row has changed. Most links carry neither a mu nor a price, and others have settled. */
 static bool update(const Links *links, const Member *member) {
     int64_t last = links->round - 1;
     bool has_changed = false;
     for (int k = 0; k < member->port_count; k++) {
         Port *port = member->ports + k;
-        double mu = port->mu[last % 2], theirs = port->twin->mu[last % 2];
+        double mu = port->sent[last & 1], theirs = port->heard[last & 1];
         if (!((mu != 0) | (theirs != 0) | (port->kept != 0))) continue;
         double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - port->kept;
         port->allocation -= OMEGA * port->softness * disagreement;
         port->kept = smaller(port->kept + OMEGA * price_gap, links->all.problem.penalty);
         if (last < ADAPTING_ROUNDS) port->softness = balanced(port->softness, fabs(disagreement), fabs(price_gap));
-        apply(links, port, member->rows + k), has_changed = true;
+        Row before = member->rows[k];
+        apply(links, port, member->rows + k);
+        has_changed |= (member->rows[k].c != before.c) | (member->rows[k].w != before.w);
     }
     return has_changed;
 }
 
-static void send_mu(const Links *links, Member *member) {
-    member->is_busy = false;
+static void send_all(const Links *links, Member *member) {
+    bool is_busy = false;
     for (int k = 0; k < member->port_count; k++) {
         Port *port = member->ports + k;
-        port->mu[links->round % 2] = is_linked(port) ? member->rows[k].mu : 0;
-        member->is_busy |= (port->mu[links->round % 2] != 0) | (port->kept != 0);
+        double mu = is_linked(port) ? member->rows[k].mu : 0;
+        send_mu(port, links->round, mu);
+        is_busy |= (mu != 0) | (port->kept != 0);
     }
+    member->is_busy = is_busy;
 }
 
 static void warm_up(Call *call, const Links *links, Size robot, Member *member) {
@@ -92,12 +96,12 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
         if (!is_final && is_linked(port)) apply(links, port, member->rows + k);
     }
     if (!is_final) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
-    send_mu(links, member);
+    send_all(links, member);
 }
 
 static void iterate(Call *call, const Links *links, Size robot, Member *member) {
     if (update(links, member)) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
-    send_mu(links, member);
+    send_all(links, member);
 }
 
 static void end_rounds(Call *call, const Links *links, Size robot, Member *member) {

@@ -27,6 +27,10 @@ int64_t *new_indices(Call *call, Size rows, Size width);
 bool *new_flags(Call *call, Size count);
 void new_integer(Call *call, int64_t value);
 
+/* A result for later calls to read. It takes over this call's scratch memory, and keeps its arguments alive. */
+void new_handle(Call *call, const void *value);
+const void *read_handle(Call *call); /* declines None */
+
 void *scratch(Call *call, Size count, size_t each);
 void *zeroed_scratch(Call *call, Size count, size_t each);
 
@@ -35,7 +39,7 @@ void decline(Call *call); /* returns None: this case is left to the NumPy path *
 
 /* Does `work` for the items from 0 to `count`, in pieces of `grain`, which other threads may take.
  *
- * Each piece is a call of its own. It may take scratch memory, decline, and share out in turn, and nothing else.
+ * A piece may take scratch memory for its own time, decline, and share out in turn, and nothing else.
  * No result may depend on how the items are cut up.
  */
 typedef void Work(Call *piece, const void *context, Size first, Size end);

@@ -40,7 +40,8 @@ static void place_robots(Call *call, const void *context, Size first, Size end) 
     }
 }
 
-Reading read_reading(Call *call) {
+/* The step's other kernels share it. */
+void kernel_reading(Call *call) {
     Reading reading = {read_fleet(call)};
     reading.is_whole = read_integer(call);
     reading.sightings = read_sightings(call, reading.is_whole);
@@ -49,8 +50,12 @@ Reading read_reading(Call *call) {
     reading.count = reading.sightings.robots + (reading.is_whole ? 0 : reading.sightings.count);
     reading.robots = scratch(call, reading.count, sizeof(Robot));
     share_out(call, reading.count, 4 * ROBOTS_IN_A_PIECE, place_robots, &given);
-    return reading;
+    Reading *kept = scratch(call, 1, sizeof *kept);
+    *kept = reading;
+    new_handle(call, kept);
 }
+
+Reading read_reading(Call *call) { return *(const Reading *)read_handle(call); }
 
 /* Errs toward yes, for which Swarm.ranges_at then finds the exact answer. */
 void kernel_may_be_speeding(Call *call) {

@@ -69,6 +69,7 @@ static void measure_rows(Call *call, const Links *links, Size robot, Member *mem
     int m = problem->wishes.m;
     const double *limit = problem->wishes.limit + robot * m;
     double steepest = 0, widest = 0;
+    decline_unless_rows_are_usable(call, problem, robot);
     for (Size k = problem->sightings.start[robot]; k < problem->sightings.start[robot + 1]; k++) {
         links->worst[k - links->first_sighting] = swing(m, problem->a + k * m, limit) + problem->c[k];
         for (int j = 0; j < m; j++) steepest = larger(steepest, fabs(problem->a[k * m + j]));
@@ -98,9 +99,9 @@ static void open_ports(Call *call, const Links *links, Size robot, Member *membe
         int32_t own = links->port_number[k - links->first_sighting], twin = links->twin[k - links->first_sighting];
         if (own == NO_PORT) continue;
         if (links->port_number[twin] == NO_PORT) decline(call);
-        const Port *theirs = links->members[problem->sightings.seen[k] - links->first].ports + links->port_number[twin];
-        member->ports[own] = (Port){!all->is_linked || all->is_linked[k] ? theirs : member->ports + own, k,
-                                    .kept = all->last[k], .theirs = all->last[links->first_sighting + twin]};
+        Port *theirs = links->members[problem->sightings.seen[k] - links->first].ports + links->port_number[twin];
+        member->ports[own] = (Port){!all->is_linked || all->is_linked[k] ? theirs : member->ports + own,
+                                    .sighting = k, .kept = all->last[k], .theirs = all->last[links->first_sighting + twin]};
         member->rows[own] = (Row){problem->a + k * problem->wishes.m, problem->c[k], 1, problem->penalty};
     }
     add_rows_alone(problem, robot, member->rows + member->port_count);
@@ -148,17 +149,28 @@ void solve_member(Call *call, const Links *links, Size robot, const Member *memb
         decline(call);
 }
 
+typedef struct Entries Entries;
+
+/* Each is written, and kept only if it counts. */
+INLINE Size entered(const Entries *entries, Size at, Size sighting, double value) {
+    entries->sightings[at] = (int32_t)sighting, entries->values[at] = value;
+    return at + (value != 0);
+}
+
 static void report(Call *call, const Links *links, Size robot, Member *member) {
     const Negotiation *all = &links->all;
     const Size *start = all->problem.sightings.start + robot;
     int64_t linked = start[1] - start[0], open = 0;
     bool is_certified = true;
-    for (Size k = start[0]; k < start[1]; k++) all->pressure[k] = 0;
+    Size pressed = start[0], kept = start[0];
     for (int k = 0; k < member->port_count; k++) {
         const Port *port = member->ports + k;
-        all->last[port->sighting] = port->kept, all->pressure[port->sighting] = is_linked(port) * member->rows[k].mu;
+        double mu = is_linked(port) ? within(member->rows[k].mu, 0, USABLE) : 0;
+        all->last[port->sighting] = port->kept, pressed = entered(&all->pressed, pressed, port->sighting, mu);
         open += is_linked(port), linked -= !is_linked(port);
     }
+    for (Size k = start[0]; k < start[1]; k++) kept = entered(&all->warm_start, kept, k, all->last[k]);
+    all->pressed.counts[robot] = (int32_t)(pressed - start[0]), all->warm_start.counts[robot] = (int32_t)(kept - start[0]);
     for (int k = 0; k < member->row_count; k++) is_certified &= !(member->rows[k].rho > 0);
     all->certified[robot] = is_certified, all->rounds_done[robot] = all->rounds * (linked > 0);
     all->last_costs[robot] = is_certified ? 0 : slack_cost(&all->problem, member->rows, member->row_count);
@@ -181,29 +193,27 @@ static void negotiate_worlds(Call *call, const void *context, Size first_world, 
     each_robot(call, &links, report);
 }
 
-static void report_pressed(Call *call, const Negotiation *all) {
-    const Sightings *sightings = &all->problem.sightings;
-    Size count = 0;
-    for (Size k = 0; k < sightings->count; k++) count += all->pressure[k] > 0;
-    int64_t *ends = new_indices(call, count, 2);
-    double *mu = new_floats(call, count, 0);
-    for (Size k = 0, e = 0; e < count; k++) { /* each is written, and kept only if it counts */
-        ends[2 * e] = sightings->observer[k], ends[2 * e + 1] = sightings->seen[k];
-        mu[e] = smaller(all->pressure[k], USABLE), e += all->pressure[k] > 0;
-    }
+static Entries new_entries(Call *call, const Sightings *sightings) {
+    int32_t *counts = scratch(call, sightings->robots + sightings->count, sizeof *counts);
+    return (Entries){counts, counts + sightings->robots, scratch(call, sightings->count, sizeof(double))};
 }
 
-static void report_warm_start(Call *call, const Negotiation *all) {
-    const Sightings *sightings = &all->problem.sightings;
+/* Those of the warm start go by key, as WarmStart keeps them, and the others by the link's two ends. */
+static void report_entries(Call *call, const Problem *problem, const Entries *entries, bool by_key) {
+    const Sightings *sightings = &problem->sightings;
     Size count = 0;
-    for (Size k = 0; k < sightings->count; k++) count += all->last[k] != 0;
-    int64_t *keys = new_indices(call, count, 0), *owner = new_indices(call, count, 0);
+    for (Size i = 0; i < sightings->robots; i++) count += entries->counts[i];
+    int64_t *links = new_indices(call, count, by_key ? 0 : 2), *owner = by_key ? new_indices(call, count, 0) : NULL;
     double *values = new_floats(call, count, 0);
-    for (Size k = 0, e = 0; e < count; k++) {
-        keys[e] = sightings->seen[k], owner[e] = sightings->observer[k];
-        values[e] = all->last[k], e += all->last[k] != 0;
-    }
-    for (Size e = 0; e < count; e++) keys[e] = link_key(&all->problem, owner[e], keys[e]);
+    for (Size i = 0; i < sightings->robots; i++)
+        for (Size e = sightings->start[i], end = e + entries->counts[i]; e < end; e++) {
+            int64_t other = sightings->seen[entries->sightings[e]];
+            if (by_key)
+                *links++ = link_key(problem, i, other), *owner++ = i;
+            else
+                *links++ = i, *links++ = other;
+            *values++ = entries->values[e];
+        }
 }
 
 void negotiate(Call *call, Negotiation *all) {
@@ -211,12 +221,13 @@ void negotiate(Call *call, Negotiation *all) {
     all->u = new_floats(call, robots, all->problem.wishes.m);
     all->first_costs = new_floats(call, robots, 0), all->last_costs = new_floats(call, robots, 0);
     all->rounds_done = new_indices(call, robots, 0), all->certified = new_flags(call, robots);
-    all->pressure = scratch(call, all->problem.sightings.count, sizeof(double));
+    all->pressed = new_entries(call, &all->problem.sightings);
+    all->warm_start = new_entries(call, &all->problem.sightings);
     all->messages = scratch(call, robots, sizeof(int64_t));
     share_out(call, robots / size, 1 + (ROBOTS_IN_A_PIECE / 2 - 1) / size, negotiate_worlds, all);
     int64_t messages = 0;
     for (Size i = 0; i < robots; i++) messages += all->messages[i];
-    report_pressed(call, all);
+    report_entries(call, &all->problem, &all->pressed, false);
     new_integer(call, messages);
-    report_warm_start(call, all);
+    report_entries(call, &all->problem, &all->warm_start, true);
 }

@@ -8,10 +8,11 @@
 #include "step_problem.h"
 
 typedef struct Port {
-    const struct Port *twin; /* itself, for a pair that does not negotiate */
+    struct Port *twin; /* itself, for a pair that does not negotiate */
+    double heard[2];   /* the twin's mu, of even and of odd rounds */
+    double sent[2];    /* so that the twin's memory is touched only for news */
+    double kept;       /* for the next step: lambda, or the price */
     Size sighting;
-    double mu[2]; /* of even and of odd rounds */
-    double kept;  /* for the next step: lambda, or the price */
     double theirs, h, base, allocation, softness;
 } Port;
 
@@ -30,7 +31,11 @@ typedef void Phase(Call *call, const Links *links, Size robot, Member *member);
 typedef struct {
     Problem problem;
     const bool *is_linked; /* of each sighting, or NULL if all are */
-    double *last, *pressure; /* of each sighting: its warm start, and its last mu */
+    double *last;          /* of each sighting: its warm start */
+    struct Entries {       /* that are not 0. Each robot's stand where its sightings begin */
+        int32_t *counts, *sightings;
+        double *values;
+    } pressed, warm_start;
     bool reports_first;    /* the cost of the first solve's slack */
     int64_t rounds, exchanges_after_opening;
     const double *settings; /* primal's step sizes, or admm's last corrections */
@@ -64,3 +69,7 @@ bool any_is_busy(const Links *links);
 void solve_member(Call *call, const Links *links, Size robot, const Member *member, double w, double M);
 
 INLINE bool is_linked(const Port *port) { return port->twin != port; }
+
+INLINE void send_mu(Port *port, int64_t round, double mu) {
+    if (mu != port->sent[round & 1]) port->twin->heard[round & 1] = port->sent[round & 1] = mu;
+}

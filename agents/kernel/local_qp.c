@@ -39,11 +39,15 @@ INLINE double magnitude(int m, const Row *row, const double *u) {
 INLINE void factor_hessian(int m, const Row *rows, int count, Matrix L) {
     for (int i = 0; i < m; i++)
         for (int j = 0; j <= i; j++) L[i][j] = i == j ? 2 : 0;
+    bool is_plain = true;
     for (const Row *row = rows; row < rows + count; row++)
-        if (row->side == ABOVE)
+        if (row->side == ABOVE) {
+            is_plain = false;
             for (int i = 0; i < m; i++)
                 for (int j = 0; j <= i; j++) L[i][j] += 2 * row->w * row->a[i] * row->a[j];
-    for (int i = 0; i < m; i++)
+        }
+    for (int i = 0; i < m && is_plain; i++) L[i][i] = 1 / sqrt(2.0);
+    for (int i = 0; i < m && !is_plain; i++)
         for (int j = 0; j <= i; j++) {
             double rest = L[i][j] - dot(j, L[i], L[j]);
             L[i][j] = i == j ? 1 / sqrt(rest) : rest * L[j][j];

@@ -13,8 +13,10 @@ static void allocate(Call *call, const Links *links, Size robot, Member *member,
     }
     if (is_stale) solve_member(call, links, robot, member, 1, problem->penalty);
     member->is_busy = false;
-    for (int k = 0; k < member->port_count; k++)
-        member->is_busy |= (member->ports[k].mu[links->round % 2] = member->rows[k].mu) != 0;
+    for (int k = 0; k < member->port_count; k++) {
+        send_mu(member->ports + k, links->round, member->rows[k].mu);
+        member->is_busy |= member->rows[k].mu != 0;
+    }
 }
 
 static void begin(Call *call, const Links *links, Size robot, Member *member) {
@@ -26,7 +28,7 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
 static void descend(Call *call, const Links *links, Size robot, Member *member) {
     int64_t last = links->round - 1;
     for (Port *port = member->ports; port < member->ports + member->port_count; port++) {
-        double step = links->all.settings[last] * (port->mu[last % 2] - port->twin->mu[last % 2]);
+        double step = links->all.settings[last] * (port->sent[last & 1] - port->heard[last & 1]);
         port->kept -= step, port->theirs += step;
     }
     allocate(call, links, robot, member, false);

@@ -35,6 +35,7 @@ Ownership read_owners(Call *call, Size robots) {
     return sorted_by(call, owner, count, robots);
 }
 
+#define USUAL_MOST_SEEN 64
 #define SMALL_WORLD 32 /* robots, which are quicker to try one by one */
 
 /* Cells at least as wide as the range, on a grid that wraps around, so a robot far away costs nothing.
@@ -47,6 +48,8 @@ typedef struct {
     int64_t *cell; /* of each robot */
     Ownership members;
     Vector *points, *in_cells; /* by number, and in the order of the members. An absent robot's is NaN */
+    Size *counts, room;
+    int32_t *found; /* `room` for each robot. One that sees more is searched for again */
 } Search;
 
 static void make_grid(Call *call, Search *s, Size robots) {
@@ -94,6 +97,17 @@ INLINE Size within_range(const Search *s, Size robot, Size world, int32_t *found
     return count;
 }
 
+static void search(Call *call, const void *context, Size first, Size end) {
+    const Search s = *(const Search *)context;
+    int32_t *found = scratch(call, s.size, sizeof *found);
+    bool fits = s.size <= s.room;
+    for (Size i = first, world = first / s.size; i < end; i++) {
+        world += i == (world + 1) * s.size;
+        s.counts[i] = within_range(&s, i, world, fits ? s.found + i * s.room : found);
+        if (!fits && s.counts[i] <= s.room) memcpy(s.found + i * s.room, found, s.counts[i] * sizeof *found);
+    }
+}
+
 /* Sight is mutual. So entering each robot in turn into its neighbours' lists leaves every list sorted. */
 void kernel_sightings(Call *call) {
     Size robots = ANY, width = ANY, worlds = ANY, one = 1, absent = ANY;
@@ -111,16 +125,16 @@ void kernel_sightings(Call *call) {
     for (Size k = 0; k < absent; k++) s.points[absentees[k]] = (Vector){NAN, NAN, NAN};
     if (s.size > SMALL_WORLD) make_grid(call, &s, robots);
 
-    Size room = (s.size < 32 ? s.size : 32) * robots, *start = zeroed_scratch(call, robots + 1, sizeof *start);
-    int32_t *found = scratch(call, room, sizeof *found);
-    for (Size world = 0, i = 0; world < worlds; world++)
-        for (; i < (world + 1) * s.size; i++) {
-            if (start[i] + s.size > room)
-                found = memcpy(scratch(call, room *= 4, sizeof *found), found, start[i] * sizeof *found);
-            start[i + 1] = start[i] + within_range(&s, i, world, found + start[i]);
-        }
-    Size count = start[robots], *next = memcpy(scratch(call, robots, sizeof *next), start, robots * sizeof *next);
+    s.room = s.size < USUAL_MOST_SEEN ? s.size : USUAL_MOST_SEEN;
+    s.counts = scratch(call, robots, sizeof(Size)), s.found = scratch(call, robots * s.room, sizeof(int32_t));
+    share_out(call, robots, (s.cell ? 1 : 4) * ROBOTS_IN_A_PIECE, search, &s);
+    Size count = 0, *next = scratch(call, robots, sizeof *next);
+    for (Size i = 0; i < robots; i++) next[i] = count, count += s.counts[i];
     int64_t *observer = new_indices(call, count, 0), *seen = new_indices(call, count, 0);
-    for (Size i = 0; i < robots; i++)
-        for (Size k = start[i]; k < start[i + 1]; k++) observer[k] = i, seen[next[found[k]]++] = i;
+    int32_t *many = scratch(call, s.size, sizeof *many);
+    for (Size i = 0; i < robots; i++) {
+        if (s.counts[i] > s.room) within_range(&s, i, i / s.size, many);
+        const int32_t *found = s.counts[i] > s.room ? many : s.found + i * s.room;
+        for (Size k = 0, end = s.counts[i]; k < end; k++) *observer++ = i, seen[next[found[k]]++] = i;
+    }
 }

@@ -1,9 +1,8 @@
 #include "step_problem.h"
 
 static void decline_unless_usable(Call *call, const double *values, Size count) {
-    bool is_usable = true;
-    for (Size k = 0; k < count; k++) is_usable &= fabs(values[k]) < USABLE / (2 * MAX_INPUTS);
-    if (!is_usable) decline(call);
+    for (Size k = 0; k < count; k++)
+        if (!(fabs(values[k]) < USABLE / (2 * MAX_INPUTS))) decline(call);
 }
 
 Problem read_problem(Call *call, Size members, bool is_whole) {
@@ -18,11 +17,16 @@ Problem read_problem(Call *call, Size members, bool is_whole) {
     problem.swarm_size = read_integer(call), problem.penalty = read_number(call);
     if (problem.swarm_size < 1 || problem.swarm_size > 1 << 20) refuse(call);
     decline_unless_usable(call, problem.wishes.desired, robots * m);
-    decline_unless_usable(call, problem.a, pairs * members * m);
-    decline_unless_usable(call, problem.c, pairs * members);
     decline_unless_usable(call, problem.alone_a, problem.alone.count * m);
     decline_unless_usable(call, problem.alone_c, problem.alone.count);
     return problem;
+}
+
+void decline_unless_rows_are_usable(Call *call, const Problem *problem, Size robot) {
+    const Size *start = problem->sightings.start + robot;
+    Size first = start[0] * problem->members, count = (start[1] - start[0]) * problem->members;
+    decline_unless_usable(call, problem->a + first * problem->wishes.m, count * problem->wishes.m);
+    decline_unless_usable(call, problem->c + first, count);
 }
 
 int add_rows_alone(const Problem *problem, Size robot, Row *rows) {

@@ -16,8 +16,9 @@ typedef struct {
     double penalty;
 } Problem;
 
-/* Declines a problem with a number that no solver should be given. */
+/* Both decline a number that no solver should be given. The second looks at one robot's pair rows. */
 Problem read_problem(Call *call, Size members, bool is_whole);
+void decline_unless_rows_are_usable(Call *call, const Problem *problem, Size robot);
 
 /* Writes a robot's rows of its own with the paper's costs, and returns how many there are. */
 int add_rows_alone(const Problem *problem, Size robot, Row *rows);

@@ -68,6 +68,7 @@ void kernel_stream(Call *call) {
     Wires last = read_wires(call, width);
     int64_t step = read_integer(call), oldest = read_integer(call);
     if (step < 0 || oldest < 0) refuse(call);
+    for (Size i = 0; i < robots; i++) decline_unless_rows_are_usable(call, &problem, i);
     bool *is_open = scratch(call, sightings->count, sizeof *is_open);
     Size count = mark_open(&problem, limits, is_open), e = 0;
 

@@ -119,7 +119,7 @@ class NominalControl:
         block, scenario = self._block, self._block.swarm.scenario
         gains = block.position_gain, block.velocity_gain
         settings = *gains, scenario.barrier.margin, block.anticipation, block.tuning.lean, scenario.nominal.saturate
-        found = compiled.head_for(*block.seeing(intent.reading), intent.way, intent.ordered, turn.blocked, *settings)
+        found = compiled.head_for(block.seeing(intent.reading), intent.way, intent.ordered, turn.blocked, *settings)
         if found:
             intent.velocity, intent.inputs = found
         return bool(found)

@@ -39,7 +39,7 @@ class TurnRight(Stage):
         if block.has_compiled_navigation:
             outcome = intent.velocity, decision.desired, decision.inputs, self.blocked
             settings = block.velocity_gain, self._least_speed, scenario.barrier.margin, block.swarm.has_obstacles
-            if found := compiled.held_back(*block.seeing(intent.reading), *outcome, *settings):
+            if found := compiled.held_back(block.seeing(intent.reading), *outcome, *settings):
                 (self.blocked,) = found
                 return
         wish = intent.velocity

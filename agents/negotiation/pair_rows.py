@@ -25,9 +25,7 @@ class PairRows:
         """With `lower_first`, both robots ask the barrier the same question, so even a user's gives them one answer."""
         self._block, self._reading, self._others = block, reading, others
         told = None if others is reading.seen_states else others
-        if block.has_compiled_pairs and (
-            rows := compiled.pair_rows(*block.seeing(reading, told), *block.barrier, True)
-        ):
+        if block.has_compiled_pairs and (rows := compiled.pair_rows(block.seeing(reading, told), *block.barrier, True)):
             self.a, self.c = rows[0].reshape(-1, 2, block.limits.shape[1]), rows[1]
             return
         members, states = self.members, pair_up(reading.states.take(reading.observer, axis=0), others)

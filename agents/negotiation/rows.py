@@ -77,7 +77,7 @@ def _compiled_rows_alone(block: Block, reading: Reading) -> Rows | None:
     """They come robot by robot. `central` would then round otherwise than in its earlier traces."""
     if not (block.fleet and (block.wheeled or block.swarm.room)) or block.swarm.scenario.control.method == "central":
         return None
-    found = compiled.rows_alone(*block.seeing(reading.unsighted()), *block.barrier, *block.edges)
+    found = compiled.rows_alone(block.seeing(reading), *block.barrier, *block.edges)
     return (found[0], found[1], found[2]) if found else None
 
 

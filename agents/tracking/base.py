@@ -29,7 +29,7 @@ class Frame:
     twists: Floats | None = None  # that the upstream asks for
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Observation:
     """The robots at one instant."""
 
@@ -71,7 +71,7 @@ class Observation:
         return np.array_equal(self.sensed, self.states) and self.bodies is self.states
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Command:
     """A step's order to the bodies, in each form that a plant may take."""
 

@@ -58,7 +58,7 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
         states=np.concatenate([one.states for one in readings]),
         observer=np.repeat(np.arange(swarm.size), [len(one.seen) for one in readings]),
         seen=np.concatenate([one.seen for one in readings]),
-        seen_states=np.concatenate([one.seen_states for one in readings]),
+        others=np.concatenate([one.seen_states for one in readings]),
         targets=targets_in(senses, swarm),
         proposed=np.array([one.proposed for one in senses]) if all(one.proposed for one in senses) else None,
     )

@@ -231,7 +231,7 @@ def test_no_kernel_trusts_its_arguments(monkeypatch):
     swarm = motley_crowd(0, 0.1, MIXED, control={"rounds": 1}, **ROOM)
     assert_same_run(swarm, 12, toward_the_middle(swarm, 0))
     calls.pop("sines", None), calls.pop("use_threads", None)
-    assert len(calls) == 15
+    assert len(calls) == 16
     for kernel, given in calls.values():
         for place, value in enumerate(given):
             with pytest.raises((TypeError, ValueError)):

@@ -56,6 +56,7 @@ def robot(
     from swarmcbf.agents.process.mail_sockets import MailSockets
     from swarmcbf.agents.process.onboard_addresses import bind_address, reachable, resolve_witnesses
     from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
+    from swarmcbf.coordinator.documents import listing
     from swarmcbf.protocol.wire.sockets import Sockets
 
     swarm = options.open_swarm(source, overrides, onboard=True)
