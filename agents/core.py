@@ -14,7 +14,7 @@ from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.methods.choice import negotiation_for
 from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of
 
 
 class Agent:
@@ -40,7 +40,7 @@ class Agent:
         else:
             decision = Decision.as_given(np.clip(desired, -block.limits, block.limits))
 
-        if np.count_nonzero(decision.failed):
+        if any_of(decision.failed):
             decision.inputs = np.where(decision.failed[:, None], block.brakes(reading.states), decision.inputs)
             self._guard.window.forget(decision.failed)
         if self._control.guard:

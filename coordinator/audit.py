@@ -27,6 +27,8 @@ def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Seq
             kind for kind in kinds if len(kind) and not (found and swarm.room and isinstance(kind, RoomConstraints))
         ]
         rest += [kind.shares(states.reshape(-1, swarm.size, states.shape[1])) for kind in kinds]
+    if found and not (rest or absent):
+        return found[1]  # type: ignore[no-any-return]
     for shares in rest:
         with np.errstate(invalid="ignore"):
             np.maximum.at(worst, shares.members[:, 0], shares.violation(inputs.take(shares.members, axis=0)))

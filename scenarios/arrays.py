@@ -117,7 +117,7 @@ def checked_array(
         raise InputError(f"{name} must have the shape {_either(shapes)}, a row for each {row}, not {array.shape}")
     if applies is not None and applies.shape[-1] in (1, array.shape[-1]):
         np.copyto(array, 0.0, where=~applies)
-    if np.count_nonzero(sane := np.abs(array) < 1e12) < array.size:
+    if 0 in (sane := np.abs(array) < 1e12).tobytes():  # as in any_of
         missing = np.isnan(array).any(axis=-1) & gaps
         if not (rows := sane.all(axis=-1) | missing).all():
             where = first_row(np.logical_not(rows), row)
@@ -145,6 +145,11 @@ def as_floats(values: Any) -> Floats:
     if isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
         return np.array(list(map(as_floats, values)))
     return np.array(np.ma.array(values, dtype=np.float64).filled(np.nan), order="C")
+
+
+def any_of(mask: Bools) -> bool:
+    """For the paths of every step: on a few robots, `mask.any()` takes ten times as long."""
+    return 1 in mask.tobytes()
 
 
 def mask_of(places: Sequence[int] | Ints, size: int) -> Bools:

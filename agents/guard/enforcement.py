@@ -20,7 +20,7 @@ from swarmcbf.agents.guard.separations import ALLOWANCE, Segments, separations_f
 from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, dot, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, any_of, dot, norm
 
 LINEARISATIONS = 2
 NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a fence the search aims
@@ -56,13 +56,10 @@ class Guard:
         if self._recovery and self._recovery.is_under_way:
             self._recovery.forget(block.numbers[halted])
             skipped = halted | block.holds(self._recovery.robots)
-        inputs, refused, left = self._compiled(reading, wanted, window, skipped) or (
-            wanted,
-            self._nobody,
-            ~self._nobody,
-        )
-        if count := np.count_nonzero(left := left & ~halted if reading.halted else left):
-            if count == len(block):
+        found = self._compiled(reading, wanted, window, skipped)
+        inputs, refused, left = found or (wanted, self._nobody, ~self._nobody)
+        if any_of(left := left & ~halted if reading.halted else left):
+            if left.all():
                 inputs, refused = self._in_numpy(block, reading, wanted, window)
             else:
                 places, inputs, refused = np.flatnonzero(left), inputs.copy(), refused.copy()

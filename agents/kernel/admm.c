@@ -18,16 +18,19 @@ static bool is_idle(double worst, double their_worst, double price, double their
 
 static void find_shares(const Links *links, Size robot, const Member *member) {
     const Problem *problem = &links->all.problem;
-    int m = problem->wishes.m;
-    for (Port *port = member->ports; port < member->ports + member->port_count; port++)
-        port->h = short_dot(m, problem->a + port->sighting * m, links->all.u + robot * m) + problem->c[port->sighting];
+    const double *a = problem->a, *c = problem->c, *u = links->all.u + robot * problem->wishes.m;
+    for (const Port *port = member->ports; port < member->ports + member->port_count; port++) {
+        Size k = port->sighting;
+        links->h[k - links->first_sighting] = short_dot(problem->wishes.m, a + k * problem->wishes.m, u) + c[k];
+    }
 }
 
 /* Gives each pair's slack at the present inputs to its members in equal parts, with the paper's costs. */
 static void share_slack(const Links *links, const Member *member) {
     for (int k = 0; k < member->port_count; k++) {
         Port *port = member->ports + k;
-        port->base = (port->h + port->twin->h) / 2 - port->h;
+        double h = links->h[port->sighting - links->first_sighting];
+        port->base = (h + links->h[port->twin_sighting - links->first_sighting]) / 2 - h;
         member->rows[k].c = links->all.problem.c[port->sighting] + port->base;
         member->rows[k].w = 1, member->rows[k].M = links->all.problem.penalty;
     }
@@ -46,33 +49,50 @@ INLINE void apply(const Links *links, const Port *port, Row *row) {
     row->w = 0.5 / port->softness, row->M = 0;
 }
 
-/* Tells whether any row has changed. Most links carry neither a mu nor a price, and others have settled. */
-static bool update(const Links *links, const Member *member) {
+INLINE uint64_t awake_in(const Member *member) { return atomic_load_explicit(&member->awake, memory_order_relaxed); }
+
+/* A port that another thread wakes too early has no news yet, and so stays as it is. */
+INLINE void wake(Member *member, const Port *port) {
+    uint64_t bit = (uint64_t)1 << (port - member->ports) % 64;
+    if (!(awake_in(member) & bit)) atomic_fetch_or_explicit(&member->awake, bit, memory_order_relaxed);
+}
+
+/* Tells whether its row has changed, which it does not once the link has settled. */
+INLINE bool update_port(const Links *links, Port *port, Row *row) {
     int64_t last = links->round - 1;
+    double mu = port->sent[last & 1], theirs = port->heard[last & 1], c = row->c, w = row->w;
+    if (!((mu != 0) | (theirs != 0) | (port->kept != 0))) return false;
+    double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - port->kept;
+    port->allocation -= OMEGA * port->softness * disagreement;
+    port->kept = smaller(port->kept + OMEGA * price_gap, links->all.problem.penalty);
+    if (last < ADAPTING_ROUNDS) port->softness = balanced(port->softness, fabs(disagreement), fabs(price_gap));
+    apply(links, port, row);
+    return (row->c != c) | (row->w != w);
+}
+
+static bool update(const Links *links, const Member *member) {
     bool has_changed = false;
-    for (int k = 0; k < member->port_count; k++) {
-        Port *port = member->ports + k;
-        double mu = port->sent[last & 1], theirs = port->heard[last & 1];
-        if (!((mu != 0) | (theirs != 0) | (port->kept != 0))) continue;
-        double disagreement = (mu - theirs) / 2, price_gap = (mu + theirs) / 2 - port->kept;
-        port->allocation -= OMEGA * port->softness * disagreement;
-        port->kept = smaller(port->kept + OMEGA * price_gap, links->all.problem.penalty);
-        if (last < ADAPTING_ROUNDS) port->softness = balanced(port->softness, fabs(disagreement), fabs(price_gap));
-        Row before = member->rows[k];
-        apply(links, port, member->rows + k);
-        has_changed |= (member->rows[k].c != before.c) | (member->rows[k].w != before.w);
-    }
+    for (uint64_t awake = awake_in(member); awake; awake &= awake - 1)
+        for (int k = __builtin_ctzll(awake); k < member->port_count; k += 64)
+            has_changed |= update_port(links, member->ports + k, member->rows + k);
     return has_changed;
 }
 
 static void send_all(const Links *links, Member *member) {
+    const int64_t *seen = links->all.problem.sightings.seen;
     bool is_busy = false;
-    for (int k = 0; k < member->port_count; k++) {
-        Port *port = member->ports + k;
-        double mu = is_linked(port) ? member->rows[k].mu : 0;
-        send_mu(port, links->round, mu);
-        is_busy |= (mu != 0) | (port->kept != 0);
-    }
+    for (int k = 0; k < member->port_count; k++)
+        if (member->rows[k].mu != 0 && member->ports[k].sent[~links->round & 1] == 0 && is_linked(member->ports + k)) {
+            wake(member, member->ports + k);
+            wake(links->members + (seen[member->ports[k].sighting] - links->first), member->ports[k].twin);
+        }
+    for (uint64_t awake = awake_in(member); awake; awake &= awake - 1)
+        for (int k = __builtin_ctzll(awake); k < member->port_count; k += 64) {
+            Port *port = member->ports + k;
+            double mu = is_linked(port) ? member->rows[k].mu : 0;
+            send_mu(port, links->round, mu);
+            is_busy |= (mu != 0) | (port->kept != 0);
+        }
     member->is_busy = is_busy;
 }
 
@@ -92,7 +112,8 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
     all->first_costs[robot] = all->reports_first ? slack_cost(&all->problem, member->rows, member->row_count) : 0;
     for (int k = 0; k < member->port_count; k++) {
         Port *port = member->ports + k;
-        port->kept = (port->kept + port->theirs) / 2, port->softness = 1 / SIGMA;
+        port->kept = (port->kept + port->theirs) / 2, port->allocation = 0, port->softness = 1 / SIGMA;
+        if (port->kept != 0) wake(member, port);
         if (!is_final && is_linked(port)) apply(links, port, member->rows + k);
     }
     if (!is_final) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
@@ -100,6 +121,7 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
 }
 
 static void iterate(Call *call, const Links *links, Size robot, Member *member) {
+    if (!awake_in(member)) return;
     if (update(links, member)) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
     send_all(links, member);
 }

@@ -56,13 +56,22 @@ static void find_violations(Call *call, const void *context, Size first, Size en
     }
 }
 
-/* For each robot: the largest sum of shares, or 0, among its edges and its pairs with later robots. */
+/* For each robot: the largest sum of shares, or 0, among its edges and its pairs with later robots. Then the same
+ * for each world.
+ */
 void kernel_worst_violation(Call *call) {
     Audit audit = read_audit(call);
     Size robots = audit.reading.sightings.robots;
     audit.barrier = read_barrier(call), audit.inputs = read_floats(call, robots, audit.reading.fleet.axes);
     audit.worst = new_floats(call, robots, 0);
     share_out(call, robots, ROBOTS_IN_A_PIECE, find_violations, &audit);
+    Size size = audit.reading.fleet.size;
+    double *of_worlds = new_floats(call, robots / size, 0);
+    for (Size world = 0; world < robots / size; world++) {
+        double worst = 0;
+        for (Size i = world * size; i < (world + 1) * size; i++) worst = larger(worst, audit.worst[i]);
+        of_worlds[world] = worst;
+    }
 }
 
 static void sweep(Call *call, const void *context, Size first, Size end) {

@@ -71,7 +71,7 @@ static void measure_rows(Call *call, const Links *links, Size robot, Member *mem
     double steepest = 0, widest = 0;
     decline_unless_rows_are_usable(call, problem, robot);
     for (Size k = problem->sightings.start[robot]; k < problem->sightings.start[robot + 1]; k++) {
-        links->worst[k - links->first_sighting] = swing(m, problem->a + k * m, limit) + problem->c[k];
+        links->h[k - links->first_sighting] = swing(m, problem->a + k * m, limit) + problem->c[k];
         for (int j = 0; j < m; j++) steepest = larger(steepest, fabs(problem->a[k * m + j]));
     }
     for (int j = 0; j < m; j++) widest = larger(widest, limit[j]);
@@ -85,10 +85,11 @@ static void number_ports(Call *call, const Links *links, Size robot, Member *mem
     int count = 0;
     for (Size k = start[0] - links->first_sighting; k < start[1] - links->first_sighting; k++) {
         Size twin = links->twin[k];
-        bool is_open = !all->is_idle(links->worst[k], links->worst[twin], last[k], last[twin]);
+        bool is_open = !all->is_idle(links->h[k], links->h[twin], last[k], last[twin]);
         is_open |= all->is_linked && !all->is_linked[links->first_sighting + k];
         links->port_number[k] = is_open ? count : NO_PORT, count += is_open;
     }
+    atomic_init(&member->awake, 0);
     member->port_count = count, member->row_count = count + (int)(alone[1] - alone[0]);
 }
 
@@ -99,9 +100,12 @@ static void open_ports(Call *call, const Links *links, Size robot, Member *membe
         int32_t own = links->port_number[k - links->first_sighting], twin = links->twin[k - links->first_sighting];
         if (own == NO_PORT) continue;
         if (links->port_number[twin] == NO_PORT) decline(call);
-        Port *theirs = links->members[problem->sightings.seen[k] - links->first].ports + links->port_number[twin];
-        member->ports[own] = (Port){!all->is_linked || all->is_linked[k] ? theirs : member->ports + own,
-                                    .sighting = k, .kept = all->last[k], .theirs = all->last[links->first_sighting + twin]};
+        Port *port = member->ports + own, *theirs = port;
+        if (!all->is_linked || all->is_linked[k])
+            theirs = links->members[problem->sightings.seen[k] - links->first].ports + links->port_number[twin];
+        int32_t twin_sighting = (int32_t)(links->first_sighting + twin);
+        *port = (Port){theirs, (int32_t)k, theirs == port ? (int32_t)k : twin_sighting, .kept = all->last[k]};
+        port->theirs = all->last[twin_sighting];
         member->rows[own] = (Row){problem->a + k * problem->wishes.m, problem->c[k], 1, problem->penalty};
     }
     add_rows_alone(problem, robot, member->rows + member->port_count);
@@ -151,10 +155,9 @@ void solve_member(Call *call, const Links *links, Size robot, const Member *memb
 
 typedef struct Entries Entries;
 
-/* Each is written, and kept only if it counts. */
 INLINE Size entered(const Entries *entries, Size at, Size sighting, double value) {
-    entries->sightings[at] = (int32_t)sighting, entries->values[at] = value;
-    return at + (value != 0);
+    if (value != 0) entries->sightings[at] = (int32_t)sighting, entries->values[at++] = value;
+    return at;
 }
 
 static void report(Call *call, const Links *links, Size robot, Member *member) {
@@ -183,7 +186,7 @@ static void negotiate_worlds(Call *call, const void *context, Size first_world, 
     Links links = {*all, first_world * size, (end_world - first_world) * size, start[first_world * size]};
     Size sightings = start[end_world * size] - links.first_sighting;
     links.twin = scratch(call, 2 * sightings, sizeof(int32_t)), links.port_number = links.twin + sightings;
-    links.worst = scratch(call, sightings, sizeof(double)), links.members = scratch(call, links.robots, sizeof(Member));
+    links.h = scratch(call, sightings, sizeof(double)), links.members = scratch(call, links.robots, sizeof(Member));
     find_twins(call, &links);
     each_robot(call, &links, measure_rows);
     each_robot(call, &links, number_ports);

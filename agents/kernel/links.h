@@ -5,15 +5,21 @@
  * Only the pairs that can bind get a row and a port, and only robots whose rows have changed are solved again.
  */
 #pragma once
+#include <stdatomic.h>
+
 #include "step_problem.h"
 
 typedef struct Port {
     struct Port *twin; /* itself, for a pair that does not negotiate */
+    int32_t sighting, twin_sighting;
     double heard[2];   /* the twin's mu, of even and of odd rounds */
     double sent[2];    /* so that the twin's memory is touched only for news */
     double kept;       /* for the next step: lambda, or the price */
-    Size sighting;
-    double theirs, h, base, allocation, softness;
+    union {
+        double theirs;     /* the twin's `kept`. admm needs it only at the start */
+        double allocation; /* admm's */
+    };
+    double base, softness;
 } Port;
 
 typedef struct {
@@ -22,6 +28,7 @@ typedef struct {
     int port_count, row_count;
     double leeway; /* within this of its box, no idle row can enter the solver's walk */
     bool is_busy;  /* some port has a mu, or for admm a price */
+    _Atomic uint64_t awake; /* admm's: bit k % 64 is set once port k or its twin has had a mu or a price */
 } Member;
 
 typedef struct Links Links;
@@ -51,7 +58,7 @@ struct Links {
     Negotiation all;
     Size first, robots, first_sighting;
     int32_t *twin, *port_number; /* of each sighting. An idle one has no port */
-    double *worst;               /* of each sighting: its largest share on the box */
+    double *h;                   /* of each sighting: its largest share on the box, and then admm's share */
     Member *members;
     int64_t round;
     Phase *phase;

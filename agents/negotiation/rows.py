@@ -61,6 +61,8 @@ def links_every_pair(swarm: Swarm) -> bool:
 def rows_alone(block: Block, relay: Relay, reading: Reading) -> Rows:
     """The rows that a robot shares with nobody."""
     swarm, parts = block.swarm, []
+    if not (relay.group_rows or block.wheeled or swarm.has_obstacles) and reading.movers is None:
+        return _no_rows(block.limits.shape[1])
     if relay.group_rows and swarm.scenario.control.guard:
         parts += _speed_rows(block, reading, np.unique(relay.owners))
     found = _compiled_rows_alone(block, reading)

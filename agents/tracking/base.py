@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.estimator import Estimator
 from swarmcbf.protocol.events import KeepOut
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of
 from swarmcbf.scenarios.models.wheeled import Wheeled
 
 KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
@@ -147,7 +147,7 @@ class Supervisor(ABC):
         return Observation(self.states, bodies, sensed, self._strayed & False, self._strayed)
 
     def keep_outs(self, absent: Bools) -> list[KeepOut]:
-        if not np.count_nonzero(self._strayed):
+        if not any_of(self._strayed):
             return []
         block = self._block
         starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, any_of
 
 DAMPING_TIME = 0.3  # s
 
@@ -60,7 +60,7 @@ class TrustingSupervisor(DirectSupervisor):
         return super().states if self._frame is None else self._frame
 
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
-        if not np.count_nonzero(np.isnan(sensed)):
+        if not any_of(np.isnan(sensed)):
             self._frame = sensed
             self._strayed = self._nobody
             return Observation(sensed, sensed, sensed, self._nobody, self._nobody)

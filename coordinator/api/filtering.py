@@ -18,7 +18,7 @@ from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.coordinator.audit import protected_in, worst_violations
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, first_row
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, first_row
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -66,7 +66,7 @@ class FilterCycle:
 
     def check_seen(self, frame: Frame, new: Bools | bool, absent: Bools) -> None:
         """`new` are the robots for which this is the first frame."""
-        if not np.count_nonzero(unseen := np.isnan(frame.sensed[:, 0])):
+        if not any_of(unseen := np.isnan(frame.sensed[:, 0])):
             return
         unseen &= ~absent
         refused = unseen & new
@@ -91,7 +91,7 @@ class FilterCycle:
         swarm, block = self._swarm, self.block
         observation, reading, decision, command = self.cycle.step(frame, decide, goals)
         covered = protected_in(block, reading, observation.absent)
-        if np.count_nonzero(unsure := observation.strayed | observation.wild):
+        if any_of(unsure := observation.strayed | observation.wild):
             covered &= ~unsure & self._clear_of_strays(observation, command.setpoint)
         violations = worst_violations(block, reading, command.steered, observation.absent)
         rows: list[Any] = [

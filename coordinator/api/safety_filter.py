@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from swarmcbf.coordinator.api.filtering import FilterCycle, Filtered
-from swarmcbf.scenarios.arrays import Bools, Floats, as_floats, checked_array
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, as_floats, checked_array
 from swarmcbf.scenarios.errors import InputError, whole_number
 from swarmcbf.scenarios.files.feasibility import check_surroundings
 from swarmcbf.scenarios.files.loading import build_scenario, rechecked, typed
@@ -100,7 +100,7 @@ class SafetyFilter:
         if has_changed := (absent is not self._nobody or bool(orders.absentees)) and (absent != orders.absent).any():
             new = orders.absent & ~absent | (False if new is None else new)
         cycle.check_seen(frame, False if new is None else new, absent)
-        if np.count_nonzero(gaps := np.isnan(wanted)):
+        if any_of(gaps := np.isnan(wanted)):
             wanted = self._without_gaps(wanted, gaps & np.isnan(frame.sensed[:, :1]), new)
 
         if has_changed:

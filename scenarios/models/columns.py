@@ -57,7 +57,9 @@ class Columns:
 
         The rows of robots that are not `present` may hold anything.
         """
-        shapes = [(*like.shape[:-1], width) for width in (len(self.names), *prefixes)]
+        shapes = [(*like.shape[:-1], len(self.names))]
+        for width in prefixes:
+            shapes.append((*like.shape[:-1], width))
         applies = None if present is None else present[..., None]
         if not self._is_mixed:
             return checked_array(name, given, *shapes, gaps=True, applies=applies)
