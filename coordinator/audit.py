@@ -16,7 +16,10 @@ from swarmcbf.scenarios.constraints.invariant import protected, slack_of
 def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Sequence[int] = ()) -> Floats:
     """For each world, the largest Σᵢ hᵢₑ, or 0 if none is positive."""
     swarm, states = whole.swarm, reading.states
-    found = whole.fleet and compiled.worst_violation(whole.seeing(reading), *whole.edges, *whole.barrier, inputs)
+    known = reading.own_shares
+    found = whole.fleet and compiled.worst_violation(
+        whole.seeing(reading), *whole.edges, *whole.barrier, inputs, len(known), *known
+    )
     worst: Floats = found[0] if found else np.zeros(len(whole))
     rest = []
     if swarm.has_pair_barrier and not (found and whole.has_compiled_pairs):

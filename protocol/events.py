@@ -5,7 +5,7 @@ with a `Delivery`, and ends with a `Decision`.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -68,7 +68,9 @@ class Reading:
     lasting_fences: tuple[Floats, Floats] | None = None  # those toward silent robots, which are as good as walls
     proposed: Floats | None = None  # the inputs of a user's controller. Only the guard acts on them
 
-    in_kernel = object(), object()  # a block, and this reading as that block's kernels take it
+    # What kernels have found: a block with its handle on this reading, and each sighting's own a and c.
+    in_kernel: tuple[object, object] = field(default=(None, None), init=False, repr=False, compare=False)
+    own_shares: Sequence[Floats] = field(default=(), init=False, repr=False, compare=False)
 
     @cached_property
     def seen_states(self) -> Floats:

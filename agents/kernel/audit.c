@@ -14,7 +14,7 @@ typedef struct {
     Reading reading;
     Edges edges;
     Barrier barrier;
-    const double *inputs;
+    const double *inputs, *a, *c; /* the last two are each sighting's own share, if that is known already */
     double *worst, slack;
     Swept *swept;
     bool *too_close;
@@ -35,12 +35,15 @@ INLINE double level(const Audit *audit, Share share, Size robot) {
 static void find_violations(Call *call, const void *context, Size first, Size end) {
     const Audit audit = *(const Audit *)context;
     const Reading *r = &audit.reading;
-    const Size *start = r->sightings.start;
+    const Size *start = r->sightings.start, axes = r->fleet.axes;
     Found near = {0};
     for (Size i = first; i < end; i++) {
         const Robot *own = r->robots + i;
         double worst = 0, all = 0;
-        for (Size k = start[i + 1] - 1; k >= start[i] && place_of(r, k) > i && audit.barrier.kind != NOT_COMPILED; k--) {
+        for (Size k = start[i]; k < start[i + 1] && audit.barrier.kind != NOT_COMPILED; k++) {
+            /* A positive sum has a positive share. */
+            if (audit.a ? level(&audit, (Share){load(axes, audit.a + k * axes), audit.c[k]}, i) <= 0 : place_of(r, k) < i)
+                continue;
             Gradient gradient = pair_gradient(&audit.barrier, &r->fleet, own, seen_robot(r, k));
             double sum = level(&audit, share_of(own, gradient), i) +
                          level(&audit, share_of(seen_robot(r, k), opposite(gradient)), place_of(r, k));
@@ -56,13 +59,15 @@ static void find_violations(Call *call, const void *context, Size first, Size en
     }
 }
 
-/* For each robot: the largest sum of shares, or 0, among its edges and its pairs with later robots. Then the same
- * for each world.
- */
+/* For each robot: the largest sum of shares, or 0, among its edges and some of its pairs. Then that of each world. */
 void kernel_worst_violation(Call *call) {
     Audit audit = read_audit(call);
     Size robots = audit.reading.sightings.robots;
     audit.barrier = read_barrier(call), audit.inputs = read_floats(call, robots, audit.reading.fleet.axes);
+    if (read_integer(call)) {
+        audit.a = read_floats(call, audit.reading.sightings.count, audit.reading.fleet.axes);
+        audit.c = read_floats(call, audit.reading.sightings.count, 1);
+    }
     audit.worst = new_floats(call, robots, 0);
     share_out(call, robots, ROBOTS_IN_A_PIECE, find_violations, &audit);
     Size size = audit.reading.fleet.size;

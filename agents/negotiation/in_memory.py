@@ -64,6 +64,7 @@ class InMemory:
         sees_one_brake = not reading.all_negotiate and block.holds(reading.braking)[reading.seen].any()
         is_plain = block.has_compiled_pairs and not sees_one_brake
         if is_plain and (rows := compiled.pair_rows(block.seeing(reading), *block.barrier, False)):
+            reading.own_shares = rows
             return rows
         pairs = PairRows(block, reading, reading.seen_states)
         if not sees_one_brake:

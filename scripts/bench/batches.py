@@ -69,7 +69,7 @@ class Batch:
         elif self.model == "double_integrator" and not self.rams:
             way -= self.states[..., 2:]
         most = [1, 3] if self.model == "differential_drive" else 1
-        return np.clip(way + self._random.normal(0, 0.5, way.shape), -1, 1) * most  # type: ignore[no-any-return]
+        return np.clip(way + self._random.normal(0, 0.5, way.shape), -1, 1) * most
 
     def after(self, inputs: Floats, seconds: float) -> Floats:
         """The states, once the inputs have been held for so long."""

@@ -1,9 +1,12 @@
 """What the benchmarks share: ratios measured in one run, and Markdown tables."""
 
+import os
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+
+import swarmcbf
 
 REPEATS = 3
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
@@ -34,6 +37,16 @@ def compare(
     print(f"{title}\n  measured  {spread(mine, scale)} {unit}\n  baseline  {spread(theirs, scale)} {unit}")
     print(f"  measured/baseline {spread([a / b for a, b in pairs])}")
     print(f"  baseline/measured {spread([b / a for a, b in pairs])}", flush=True)
+
+
+def on_cores() -> Iterator[str]:
+    """Keeps this process and its new children on two cores, and then on one."""
+    usable = sorted(os.sched_getaffinity(0))
+    for cores, name in ((usable[:2], "two cores"), (usable[:1], "one core"), (usable, "")):
+        os.sched_setaffinity(0, cores)
+        swarmcbf.set_threads()
+        if name:
+            yield name
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

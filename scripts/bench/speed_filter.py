@@ -4,7 +4,7 @@ import statistics
 import time
 from functools import partial
 
-from measure import compare
+from measure import compare, on_cores
 from orca import chosen_velocities, simulator_of
 from scenes import Log, dense, run, swap, swarm_of
 
@@ -38,5 +38,6 @@ def filter_call() -> None:
     for swarm in (swarm_of(swap(20, False), method="admm"), dense(1000, 60)):
         run(swarm, observers=[log := Log()])
         calls = [(one.reading.states, one.responses.decision.desired) for one in log.control_steps]
-        title = f"A filter call by admm for {swarm.size:,} robots, against pyrvo with its Python calls"
-        compare(title, partial(by_filter, swarm, calls), partial(by_orca, swarm, calls), "µs", 1e6)
+        for cores in on_cores():
+            title = f"A filter call by admm for {swarm.size:,} robots on {cores}, against pyrvo with its Python calls"
+            compare(title, partial(by_filter, swarm, calls), partial(by_orca, swarm, calls), "µs", 1e6, 25)

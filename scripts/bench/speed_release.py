@@ -16,18 +16,21 @@ from scenes import Tables, crowd
 RELEASE = "44c6b48"
 
 
+def install_release(commit: str, folder: str) -> None:
+    """Into `release` in the folder."""
+    archive = subprocess.check_output(["git", "archive", "--prefix", "source/", commit], cwd=Path(__file__).parents[2])
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    install = "pip", "install", "--quiet", "--no-deps", "--target", "release", "./source"
+    subprocess.run([sys.executable, "-m", *install], cwd=folder, check=True, capture_output=True)
+
+
 def mixed() -> None:
     tables: Tables = crowd(0, 1000) | {"duration": 1.8}
     for robot, limit in zip(tables["robots"], cycle([0.5, 1.0, 10.0])):
         robot["max_accel"] = limit
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "mixed.toml").write_text(tomli_w.dumps(tables))
-        archive = subprocess.check_output(
-            ["git", "archive", "--prefix", "source/", RELEASE], cwd=Path(__file__).parents[2]
-        )
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        install = "pip", "install", "--quiet", "--no-deps", "--target", "release", "./source"
-        subprocess.run([sys.executable, "-m", *install], cwd=folder, check=True, capture_output=True)
+        install_release(RELEASE, folder)
 
         def step_time(path: str) -> float:
             command = "swarmcbf", "run", "mixed.toml", "--engine", "inline", "--no-trace", "--no-report", "--json"
