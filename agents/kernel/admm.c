@@ -37,10 +37,9 @@ static void share_slack(const Links *links, const Member *member) {
 }
 
 static double balanced(double softness, double disagreement, double price_gap) {
-    if (price_gap > IMBALANCE * disagreement + NOISE)
-        softness /= ADAPTATION;
-    else if (disagreement > IMBALANCE * price_gap + NOISE)
-        softness *= ADAPTATION;
+    double choices[] = {softness, softness * ADAPTATION, softness / ADAPTATION, softness / ADAPTATION};
+    bool is_too_soft = price_gap > IMBALANCE * disagreement + NOISE;
+    softness = choices[2 * is_too_soft + (disagreement > IMBALANCE * price_gap + NOISE)];
     return smaller(larger(softness, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA);
 }
 
@@ -49,12 +48,9 @@ INLINE void apply(const Links *links, const Port *port, Row *row) {
     row->w = 0.5 / port->softness, row->M = 0;
 }
 
-INLINE uint64_t awake_in(const Member *member) { return atomic_load_explicit(&member->awake, memory_order_relaxed); }
-
 /* A port that another thread wakes too early has no news yet, and so stays as it is. */
-INLINE void wake(Member *member, const Port *port) {
-    uint64_t bit = (uint64_t)1 << (port - member->ports) % 64;
-    if (!(awake_in(member) & bit)) atomic_fetch_or_explicit(&member->awake, bit, memory_order_relaxed);
+INLINE void wake(Member *member, uint64_t ports) {
+    if (ports & ~bits_in(&member->awake)) add_bits(&member->awake, ports);
 }
 
 /* Tells whether its row has changed, which it does not once the link has settled. */
@@ -72,8 +68,8 @@ INLINE bool update_port(const Links *links, Port *port, Row *row) {
 
 static bool update(const Links *links, const Member *member) {
     bool has_changed = false;
-    for (uint64_t awake = awake_in(member); awake; awake &= awake - 1)
-        for (int k = __builtin_ctzll(awake); k < member->port_count; k += 64)
+    for (uint64_t awake = bits_in(&member->awake); awake; awake &= awake - 1)
+        for (int k = lowest_bit(awake); k < member->port_count; k += 64)
             has_changed |= update_port(links, member->ports + k, member->rows + k);
     return has_changed;
 }
@@ -81,15 +77,18 @@ static bool update(const Links *links, const Member *member) {
 static void send_all(const Links *links, Member *member) {
     const int64_t *seen = links->all.problem.sightings.seen;
     bool is_busy = false;
+    uint64_t carrying = 0;
     for (int k = 0; k < member->port_count; k++)
-        if (member->rows[k].mu != 0 && member->ports[k].sent[~links->round & 1] == 0 && is_linked(member->ports + k)) {
-            wake(member, member->ports + k);
-            wake(links->members + (seen[member->ports[k].sighting] - links->first), member->ports[k].twin);
-        }
-    for (uint64_t awake = awake_in(member); awake; awake &= awake - 1)
-        for (int k = __builtin_ctzll(awake); k < member->port_count; k += 64) {
+        carrying |= (uint64_t)((member->rows[k].mu != 0) | (member->ports[k].kept != 0)) << k % 64;
+    wake(member, carrying);
+    for (uint64_t awake = bits_in(&member->awake); awake; awake &= awake - 1)
+        for (int k = lowest_bit(awake); k < member->port_count; k += 64) {
             Port *port = member->ports + k;
             double mu = is_linked(port) ? member->rows[k].mu : 0;
+            if ((mu != 0) & (port->sent[~links->round & 1] == 0)) {
+                Member *partner = links->members + (seen[port->sighting] - links->first);
+                wake(partner, (uint64_t)1 << (port->twin - partner->ports) % 64);
+            }
             send_mu(port, links->round, mu);
             is_busy |= (mu != 0) | (port->kept != 0);
         }
@@ -113,7 +112,6 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
     for (int k = 0; k < member->port_count; k++) {
         Port *port = member->ports + k;
         port->kept = (port->kept + port->theirs) / 2, port->allocation = 0, port->softness = 1 / SIGMA;
-        if (port->kept != 0) wake(member, port);
         if (!is_final && is_linked(port)) apply(links, port, member->rows + k);
     }
     if (!is_final) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
@@ -121,7 +119,7 @@ static void begin(Call *call, const Links *links, Size robot, Member *member) {
 }
 
 static void iterate(Call *call, const Links *links, Size robot, Member *member) {
-    if (!awake_in(member)) return;
+    if (!bits_in(&member->awake)) return;
     if (update(links, member)) solve_member(call, links, robot, member, FIRST_WEIGHT, 0);
     send_all(links, member);
 }

@@ -42,8 +42,8 @@ static void find_violations(Call *call, const void *context, Size first, Size en
         double worst = 0, all = 0;
         for (Size k = start[i]; k < start[i + 1] && audit.barrier.kind != NOT_COMPILED; k++) {
             /* A positive sum has a positive share. */
-            if (audit.a ? level(&audit, (Share){load(axes, audit.a + k * axes), audit.c[k]}, i) <= 0 : place_of(r, k) < i)
-                continue;
+            if (audit.a && level(&audit, (Share){load(axes, audit.a + k * axes), audit.c[k]}, i) <= 0) continue;
+            if (!audit.a && place_of(r, k) < i) continue;
             Gradient gradient = pair_gradient(&audit.barrier, &r->fleet, own, seen_robot(r, k));
             double sum = level(&audit, share_of(own, gradient), i) +
                          level(&audit, share_of(seen_robot(r, k), opposite(gradient)), place_of(r, k));

@@ -45,7 +45,8 @@ INLINE double stopping_speed(double gap, double accel, double *slope) {
 }
 
 INLINE Vector steered_point(const Robot *robot) {
-    return robot->model == UNICYCLE ? plus(robot->position, times(robot->ahead, robot->body->look_ahead)) : robot->position;
+    if (robot->model != UNICYCLE) return robot->position;
+    return plus(robot->position, times(robot->ahead, robot->body->look_ahead));
 }
 
 INLINE Share share_of(const Robot *robot, Gradient g) {

@@ -20,7 +20,8 @@ void find_edges(Call *call, const Edges *edges, Vector low, Vector high, Found *
     found->count = 0;
     for (Size k = 0; k < edges->node_count; k++) {
         const Node *node = edges->nodes + k;
-        bool meets = (node->low[0] <= high.x) & (node->high[0] >= low.x) & (node->low[1] <= high.y) & (node->high[1] >= low.y);
+        bool meets = (node->low[0] <= high.x) & (node->high[0] >= low.x) &
+                     (node->low[1] <= high.y) & (node->high[1] >= low.y);
         if (!(node->code < edges->count && node->code >= -edges->node_count)) decline(call);
         if (node->code < 0) {
             if (!meets && node->code < -1) k += (Size)-node->code - 1;

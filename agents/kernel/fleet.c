@@ -36,7 +36,8 @@ static void place_robots(Call *call, const void *context, Size first, Size end) 
     for (Size i = first, own = r->sightings.robots, width = r->fleet.width; i < end; i++) {
         const double *state = i < own ? given->states + i * width : given->seen_states + (i - own) * width;
         decline_unless_finite(call, state, width);
-        place_robot(call, &r->fleet, i < own ? r->sightings.numbers[i] : r->sightings.seen[i - own], state, r->robots + i);
+        int64_t number = i < own ? r->sightings.numbers[i] : r->sightings.seen[i - own];
+        place_robot(call, &r->fleet, number, state, r->robots + i);
     }
 }
 
@@ -66,7 +67,8 @@ void kernel_may_be_speeding(Call *call) {
     for (Size i = 0, k = 0; i < robots; i++, state += width, k = k + 1 < fleet.size ? k + 1 : 0) {
         const Body *body = fleet.bodies + k;
         Vector velocity = {body->model == DIFFERENTIAL_DRIVE && width >= 4 ? state[3] : 0};
-        if (body->model == DOUBLE_INTEGRATOR && width >= 2 * fleet.axes) velocity = load(fleet.axes, state + fleet.axes);
+        if (body->model == DOUBLE_INTEGRATOR && width >= 2 * fleet.axes)
+            velocity = load(fleet.axes, state + fleet.axes);
         is_speeding |= inner(velocity, velocity) > (body->max_speed + 1e-7) * (body->max_speed + 1e-7);
     }
     new_integer(call, is_speeding);

@@ -235,7 +235,8 @@ void kernel_guard(Call *call) {
     guard.normal = read_floats(call, guard.given.count, axes), guard.bound = read_floats(call, guard.given.count, 1);
     guard.wanted = read_floats(call, robots, axes);
     guard.low = read_floats(call, robots, axes), guard.high = read_floats(call, robots, axes);
-    guard.allowance = read_number(call), guard.clips_candidates = read_integer(call), guard.may_spin = read_integer(call);
+    guard.allowance = read_number(call);
+    guard.clips_candidates = read_integer(call), guard.may_spin = read_integer(call);
     guard.is_skipped = read_flags(call, robots);
     decline_unless_finite(call, guard.wanted, robots * axes);
     decline_unless_finite(call, guard.keep_outs.rows, guard.keep_outs.count * (2 * axes + 1));

@@ -4,21 +4,22 @@
 
 #define NO_PORT (-1)
 
-static void recall(Call *call, Negotiation *all) {
-    const Problem *problem = &all->problem;
-    const Sightings *sightings = &problem->sightings;
-    Size count = ANY;
-    const int64_t *keys = read_indices(call, &count, INT64_MAX);
-    const double *values = read_floats(call, count, 1);
-    all->last = zeroed_scratch(call, sightings->count, sizeof(double));
-    for (Size e = 0, k = 0; e < count; e++) {
-        int64_t robot = keys[e] / problem->swarm_size;
-        if (robot >= sightings->robots) refuse(call);
-        int64_t other = robot - index_of(robot, problem->swarm_size) + keys[e] % problem->swarm_size;
-        if (k < sightings->start[robot]) k = sightings->start[robot];
-        for (; k < sightings->start[robot + 1] && sightings->seen[k] <= other; k++)
-            if (sightings->seen[k] == other && (!all->is_linked || all->is_linked[k])) all->last[k] = values[e];
-    }
+static void recall(const Links *links) {
+    const Negotiation *all = &links->all;
+    const Sightings *sightings = &all->problem.sightings;
+    const Size size = all->problem.swarm_size, *start = sightings->start;
+    Size e = 0;
+    for (Size end = all->key_count; e < end;)
+        all->keys[(e + end) / 2] < links->first * size ? (e = (e + end) / 2 + 1) : (end = (e + end) / 2);
+    for (Size k = links->first_sighting; k < start[links->first + links->robots]; k++) all->last[k] = 0;
+    for (Size world = links->first; world < links->first + links->robots; world += size)
+        for (Size i = world; i < world + size; i++)
+            for (Size k = start[i]; e < all->key_count && all->keys[e] < (i + 1) * size; e++) {
+                int64_t other = world + all->keys[e] - i * size;
+                while (k < start[i + 1] && sightings->seen[k] < other) k++;
+                if (k < start[i + 1] && sightings->seen[k] == other && (!all->is_linked || all->is_linked[k]))
+                    all->last[k] = all->values[e];
+            }
 }
 
 Negotiation read_negotiation(Call *call) {
@@ -27,7 +28,8 @@ Negotiation read_negotiation(Call *call) {
     if (sightings->robots % all.problem.swarm_size) refuse(call);
     if (sightings->count > INT32_MAX) decline(call);
     if (read_integer(call)) all.is_linked = read_flags(call, sightings->count);
-    recall(call, &all);
+    all.key_count = ANY, all.keys = read_indices(call, &all.key_count, INT64_MAX / 2);
+    all.values = read_floats(call, all.key_count, 1), all.last = scratch(call, sightings->count, sizeof(double));
     all.reports_first = read_integer(call);
     return all;
 }
@@ -89,7 +91,6 @@ static void number_ports(Call *call, const Links *links, Size robot, Member *mem
         is_open |= all->is_linked && !all->is_linked[links->first_sighting + k];
         links->port_number[k] = is_open ? count : NO_PORT, count += is_open;
     }
-    atomic_init(&member->awake, 0);
     member->port_count = count, member->row_count = count + (int)(alone[1] - alone[0]);
 }
 
@@ -137,27 +138,29 @@ static bool solve_with_idle_rows(const Links *links, Size robot, const Member *m
         rows[count++] = is_open ? member->rows[own++] : (Row){a, -1 - swing(m, a, limit), w, M};
     }
     while (own < member->row_count) rows[count++] = member->rows[own++];
-    bool is_solved = solve_local(m, problem->wishes.desired + robot * m, limit, rows, count, INFINITY, links->all.u + robot * m);
-    for (own = 0; own < member->row_count; own++)
-        member->rows[own] = rows[own < member->port_count ? member->ports[own].sighting - first : pairs + own - member->port_count];
+    const double *desired = problem->wishes.desired + robot * m;
+    bool is_solved = solve_local(m, desired, limit, rows, count, INFINITY, links->all.u + robot * m);
+    for (own = 0; own < member->port_count; own++) member->rows[own] = rows[member->ports[own].sighting - first];
+    for (; own < member->row_count; own++) member->rows[own] = rows[pairs + own - member->port_count];
     free(rows);
     return is_solved;
 }
 
 void solve_member(Call *call, const Links *links, Size robot, const Member *member, double w, double M) {
     const Wishes *wishes = &links->all.problem.wishes;
-    Size at = robot * wishes->m;
-    if (!solve_local(wishes->m, wishes->desired + at, wishes->limit + at, member->rows, member->row_count, member->leeway,
-                     links->all.u + at) &&
+    const double *desired = wishes->desired + robot * wishes->m, *limit = wishes->limit + robot * wishes->m;
+    double *u = links->all.u + robot * wishes->m;
+    if (!solve_local(wishes->m, desired, limit, member->rows, member->row_count, member->leeway, u) &&
         !solve_with_idle_rows(links, robot, member, w, M))
         decline(call);
 }
 
 typedef struct Entries Entries;
 
+/* Each is written, and kept only if it counts. */
 INLINE Size entered(const Entries *entries, Size at, Size sighting, double value) {
-    if (value != 0) entries->sightings[at] = (int32_t)sighting, entries->values[at++] = value;
-    return at;
+    entries->sightings[at] = (int32_t)sighting, entries->values[at] = value;
+    return at + (value != 0);
 }
 
 static void report(Call *call, const Links *links, Size robot, Member *member) {
@@ -173,7 +176,8 @@ static void report(Call *call, const Links *links, Size robot, Member *member) {
         open += is_linked(port), linked -= !is_linked(port);
     }
     for (Size k = start[0]; k < start[1]; k++) kept = entered(&all->warm_start, kept, k, all->last[k]);
-    all->pressed.counts[robot] = (int32_t)(pressed - start[0]), all->warm_start.counts[robot] = (int32_t)(kept - start[0]);
+    all->pressed.counts[robot] = (int32_t)(pressed - start[0]);
+    all->warm_start.counts[robot] = (int32_t)(kept - start[0]);
     for (int k = 0; k < member->row_count; k++) is_certified &= !(member->rows[k].rho > 0);
     all->certified[robot] = is_certified, all->rounds_done[robot] = all->rounds * (linked > 0);
     all->last_costs[robot] = is_certified ? 0 : slack_cost(&all->problem, member->rows, member->row_count);
@@ -186,7 +190,9 @@ static void negotiate_worlds(Call *call, const void *context, Size first_world, 
     Links links = {*all, first_world * size, (end_world - first_world) * size, start[first_world * size]};
     Size sightings = start[end_world * size] - links.first_sighting;
     links.twin = scratch(call, 2 * sightings, sizeof(int32_t)), links.port_number = links.twin + sightings;
-    links.h = scratch(call, sightings, sizeof(double)), links.members = scratch(call, links.robots, sizeof(Member));
+    links.h = scratch(call, sightings, sizeof(double));
+    links.members = zeroed_scratch(call, links.robots, sizeof(Member));
+    recall(&links);
     find_twins(call, &links);
     each_robot(call, &links, measure_rows);
     each_robot(call, &links, number_ports);

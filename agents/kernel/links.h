@@ -5,9 +5,8 @@
  * Only the pairs that can bind get a row and a port, and only robots whose rows have changed are solved again.
  */
 #pragma once
-#include <stdatomic.h>
-
 #include "step_problem.h"
+#include "threads.h"
 
 typedef struct Port {
     struct Port *twin; /* itself, for a pair that does not negotiate */
@@ -28,7 +27,7 @@ typedef struct {
     int port_count, row_count;
     double leeway; /* within this of its box, no idle row can enter the solver's walk */
     bool is_busy;  /* some port has a mu, or for admm a price */
-    _Atomic uint64_t awake; /* admm's: bit k % 64 is set once port k or its twin has had a mu or a price */
+    SharedBits awake; /* admm's: bit k % 64 is set once port k or its twin has had a mu or a price */
 } Member;
 
 typedef struct Links Links;
@@ -38,7 +37,10 @@ typedef void Phase(Call *call, const Links *links, Size robot, Member *member);
 typedef struct {
     Problem problem;
     const bool *is_linked; /* of each sighting, or NULL if all are */
-    double *last;          /* of each sighting: its warm start */
+    const int64_t *keys;   /* of the warm start, ascending */
+    const double *values;
+    Size key_count;
+    double *last;          /* the same, for each sighting */
     struct Entries {       /* that are not 0. Each robot's stand where its sightings begin */
         int32_t *counts, *sightings;
         double *values;
@@ -66,7 +68,7 @@ struct Links {
 
 Negotiation read_negotiation(Call *call);
 
-/* Gives the method its ports, with rows of the paper's costs and `kept` from the last step, and reports the decision. */
+/* Gives the method its ports, with the paper's costs and the last step's `kept`, and reports the decision. */
 void negotiate(Call *call, Negotiation *all);
 
 void each_robot(Call *call, Links *links, Phase *phase);

@@ -12,6 +12,7 @@
 #include "local_qp.h"
 
 #include "sightings.h"
+#include "threads.h"
 #include "vectors.h"
 
 #define VIOLATED 1e-13  /* relative to the size of a row's terms */
@@ -25,6 +26,14 @@ typedef struct {
     int on_count;
 } Direction;
 
+/* Only a row that has been raised can be ON or ABOVE. Those rows form a list in their own order, from `first`. */
+#define END INT32_MAX
+
+INLINE void enlist(Row *rows, int *first, int row) {
+    while (*first < row) first = &rows[*first].next;
+    if (*first != row) rows[row].next = *first, *first = row;
+}
+
 typedef double Matrix[MAX_INPUTS][MAX_INPUTS];
 
 INLINE double level(int m, const Row *row, const double *u) { return dot(m, row->a, u) + row->c; }
@@ -36,16 +45,17 @@ INLINE double magnitude(int m, const Row *row, const double *u) {
 }
 
 /* The Cholesky factor of the Hessian 2 I + sum over ABOVE rows of 2 w a a', with its diagonal inverted. */
-INLINE void factor_hessian(int m, const Row *rows, int count, Matrix L) {
+INLINE void factor_hessian(int m, const Row *rows, int first, Matrix L) {
     for (int i = 0; i < m; i++)
         for (int j = 0; j <= i; j++) L[i][j] = i == j ? 2 : 0;
     bool is_plain = true;
-    for (const Row *row = rows; row < rows + count; row++)
-        if (row->side == ABOVE) {
-            is_plain = false;
-            for (int i = 0; i < m; i++)
-                for (int j = 0; j <= i; j++) L[i][j] += 2 * row->w * row->a[i] * row->a[j];
-        }
+    for (int e = first; e != END; e = rows[e].next) {
+        const Row *row = rows + e;
+        if (row->side != ABOVE) continue;
+        is_plain = false;
+        for (int i = 0; i < m; i++)
+            for (int j = 0; j <= i; j++) L[i][j] += 2 * row->w * row->a[i] * row->a[j];
+    }
     for (int i = 0; i < m && is_plain; i++) L[i][i] = 1 / sqrt(2.0);
     for (int i = 0; i < m && !is_plain; i++)
         for (int j = 0; j <= i; j++) {
@@ -71,12 +81,13 @@ INLINE double orthogonalise(int m, Matrix L, Matrix Q, int known, const double *
     return 0;
 }
 
-INLINE int find_direction(int m, Row *rows, int count, const Row *raised, Direction *d) {
+INLINE int find_direction(int m, Row *rows, int first, const Row *raised, Direction *d) {
     Matrix L, Q, R;
     double along[MAX_INPUTS], rest[MAX_INPUTS];
     int n = 0;
-    factor_hessian(m, rows, count, L);
-    for (Row *row = rows; row < rows + count; row++) {
+    factor_hessian(m, rows, first, L);
+    for (int e = first; e != END; e = rows[e].next) {
+        Row *row = rows + e;
         if (row->side != ON) continue;
         if (n == m) return 0;
         double left = orthogonalise(m, L, Q, n, row->a, R[n], rest);
@@ -101,9 +112,9 @@ INLINE int find_direction(int m, Row *rows, int count, const Row *raised, Direct
 }
 
 /* Raises one row's mu as far as the next change of side. Returns the row that changed, or NULL on failure. */
-INLINE Row *advance(int m, Row *rows, int count, Row *raised, double *u) {
+INLINE Row *advance(int m, Row *rows, int first, Row *raised, double *u) {
     Direction d;
-    if (!find_direction(m, rows, count, raised, &d)) return NULL;
+    if (!find_direction(m, rows, first, raised, &d)) return NULL;
     double t = level(m, raised, u), step = d.dt < 0 ? t / -d.dt : INFINITY;
     Row *changed = raised;
     Side side = ON;
@@ -116,7 +127,8 @@ INLINE Row *advance(int m, Row *rows, int count, Row *raised, double *u) {
         double room = ((d.dmu[k] < 0 ? 0 : d.on[k]->M) - d.on[k]->mu) / d.dmu[k];
         if (room < step) step = room, changed = d.on[k], side = d.dmu[k] < 0 ? BELOW : ABOVE;
     }
-    for (Row *row = rows; row < rows + count; row++) {
+    for (int e = first; e != END; e = rows[e].next) {
+        Row *row = rows + e;
         if (row->side != ABOVE) continue;
         double rate = dot(m, row->a, d.du);
         if (rate >= 0 || rate * rate <= 1e4 * DEPENDENT * dot(m, row->a, row->a) * dot(m, d.du, d.du)) continue;
@@ -137,9 +149,15 @@ INLINE Row *advance(int m, Row *rows, int count, Row *raised, double *u) {
 INLINE Row *most_violated(int m, Row *rows, int count, const double *u) {
     Row *worst = NULL;
     double most = 0;
-    for (Row *row = rows; row < rows + count; row++) {
-        double t = level(m, row, u);
-        if (t > most && row->side == BELOW && t > VIOLATED * magnitude(m, row, u)) most = t, worst = row;
+    for (Row *batch = rows; batch < rows + count; batch += 64) {
+        uint64_t positive = 0; /* found without a branch, which the processor would guess wrongly */
+        for (int e = 0; e < 64 && batch + e < rows + count; e++)
+            positive |= (uint64_t)((level(m, batch + e, u) > 0) & (batch[e].side == BELOW)) << e;
+        for (; positive; positive &= positive - 1) {
+            Row *row = batch + lowest_bit(positive);
+            double t = level(m, row, u);
+            if (t > most && t > VIOLATED * magnitude(m, row, u)) most = t, worst = row;
+        }
     }
     return worst;
 }
@@ -170,21 +188,26 @@ static const double UNITS[2][2 * MAX_INPUTS] = {{[MAX_INPUTS] = 1}, {[MAX_INPUTS
 
 /* `u` comes in as the clipped desired input. */
 INLINE bool walk(int m, Row *rows, int count, const double *desired, const double *limit, double leeway, double *u) {
+    int first = END;
     for (int face = 0; face < 2 * m; face++) {
         int axis = face / 2;
         double excess = (face % 2 ? -1 : 1) * desired[axis] - limit[axis];
         rows[count++] =
             (Row){UNITS[face % 2] + MAX_INPUTS - axis, -limit[axis], 0, INFINITY, .mu = excess > 0 ? 2 * excess : 0,
                   .side = excess > 0 ? ON : BELOW};
+        if (excess > 0) enlist(rows, &first, count - 1);
     }
     long budget = 100 + 20L * count;
     for (Row *raised; (raised = most_violated(m, rows, count, u));) {
         for (Row *changed = NULL; changed != raised;)
-            if (budget-- == 0 || !(changed = advance(m, rows, count, raised, u))) return false;
+            if (budget-- == 0 || !(changed = advance(m, rows, first, raised, u))) return false;
+        enlist(rows, &first, (int)(raised - rows));
         for (int j = 0; j < m; j++)
             if (fabs(u[j]) - limit[j] > leeway) return false;
     }
     for (int j = 0; j < m; j++) u[j] = clip(u[j], limit[j]);
+    for (int e = first; e != END; e = rows[e].next)
+        if (rows[e].side == ABOVE) rows[e].rho = larger(level(m, rows + e, u), 0);
     return is_optimal(m, rows, count, desired, u);
 }
 
@@ -194,11 +217,7 @@ INLINE bool solve_sized(int m, const double *desired, const double *limit, Row *
     for (int j = 0; j < m; j++) u[j] = clip(desired[j], limit[j]), satisfied &= isfinite(desired[j]) != 0;
     for (Row *row = rows; row < rows + count; row++)
         satisfied &= level(m, row, u) <= 0, row->mu = row->rho = 0, row->side = BELOW;
-    if (satisfied) return true;
-    if (!walk(m, rows, count, desired, limit, leeway, u)) return false;
-    for (Row *row = rows; row < rows + count; row++)
-        if (row->side == ABOVE) row->rho = larger(level(m, row, u), 0);
-    return true;
+    return satisfied || walk(m, rows, count, desired, limit, leeway, u);
 }
 
 bool solve_local(int m, const double *desired, const double *limit, Row *rows, int count, double leeway, double *u) {

@@ -10,6 +10,7 @@ typedef struct {
     const double *a;
     double c, w, M, mu, rho;
     Side side;
+    int next; /* the solver's list of the rows that it has raised */
 } Row;
 
 /* Fills u and each row's mu and rho. `rows` has room for 2 m more, the faces of the box.

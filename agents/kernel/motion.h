@@ -15,7 +15,8 @@ INLINE Robot driven(const Robot *robot, Vector input, double seconds) {
     double change = input.x * seconds, turn = input.y * seconds;
     Vector mean = {0};
     for (int k = 0; k < 5; k++)
-        mean = plus(mean, times(ahead(robot->heading + NODES[k] * turn), WEIGHTS[k] * (robot->speed + NODES[k] * change)));
+        mean = plus(mean, times(ahead(robot->heading + NODES[k] * turn),
+                                WEIGHTS[k] * (robot->speed + NODES[k] * change)));
     Robot after = *robot;
     after.position = plus(robot->position, times(mean, seconds));
     after.ahead = ahead(after.heading += turn);

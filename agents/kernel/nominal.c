@@ -121,7 +121,8 @@ static void steer(Call *call, const void *context, Size first, Size end) {
 void kernel_head_for(Call *call) {
     Steering s = {read_reading(call)};
     Size robots = s.reading.sightings.robots, axes = s.reading.fleet.axes;
-    s.ways = read_floats(call, robots, axes), s.ordered = read_flags(call, robots), s.blocked = read_floats(call, robots, 1);
+    s.ways = read_floats(call, robots, axes), s.ordered = read_flags(call, robots);
+    s.blocked = read_floats(call, robots, 1);
     s.position_gain = read_number(call), s.velocity_gain = read_number(call), s.margin = read_number(call);
     s.horizon = read_number(call), s.lean = read_number(call), s.saturate = read_integer(call);
     decline_unless_finite(call, s.ways, robots * axes);

@@ -89,10 +89,13 @@ INLINE Size within_range(const Search *s, Size robot, Size world, int32_t *found
     for (int64_t z = -depth; z <= depth; z++)
         for (int64_t y = -1; y <= 1; y++)
             for (int64_t x = -1; x <= 1; x++) {
-                int64_t cell = (int64_t)world << (s->axes * bits) | ((own + x) & mask) | (((own >> bits) + y) & mask) << bits;
+                int64_t cell = (int64_t)world << (s->axes * bits) | ((own + x) & mask);
+                cell |= (((own >> bits) + y) & mask) << bits;
                 if (depth) cell |= (((own >> 2 * bits) + z) & mask) << 2 * bits;
-                for (Size k = start[cell], end = start[cell + 1]; k < end; k++)
-                    found[count] = (int32_t)order[k], count += is_within(s->in_cells[k], here, range) & (order[k] != robot);
+                for (Size k = start[cell], end = start[cell + 1]; k < end; k++) {
+                    found[count] = (int32_t)order[k];
+                    count += is_within(s->in_cells[k], here, range) & (order[k] != robot);
+                }
             }
     return count;
 }

@@ -14,7 +14,6 @@ void run_pieces(Size pieces, int threads, void (*work)(void *, Size), void *job)
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
-#include <stdatomic.h>
 #include <time.h>
 
 #define AWAKE_FOR 300e-6 /* s after a job, since the next kernel of the step is about to follow */

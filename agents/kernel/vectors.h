@@ -76,7 +76,7 @@ INLINE Vector shortest_link(Segment one, Segment other) {
     return minus(plus(between, times(second, on_second)), times(first, on_first));
 }
 
-INLINE Segment stretched(Segment s, Vector stretch) { return (Segment){scaled(s.start, stretch), scaled(s.end, stretch)}; }
+INLINE Segment stretched(Segment s, Vector by) { return (Segment){scaled(s.start, by), scaled(s.end, by)}; }
 INLINE double front_of(Vector normal, Segment s) { return larger(inner(normal, s.start), inner(normal, s.end)); }
 INLINE double back_of(Vector normal, Segment s) { return smaller(inner(normal, s.start), inner(normal, s.end)); }
 

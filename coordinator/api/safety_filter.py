@@ -37,6 +37,8 @@ class SafetyFilter:
     def _set_up(self, swarm: Swarm, envs: int | None) -> None:
         worlds = None if envs is None else whole_number("envs", envs, 1, MOST_IN_A_BATCH // swarm.size)
         self._swarm = swarm
+        if worlds:  # once glibc has freed so large a block, it stops handing each call's arrays back to the system
+            np.empty(2**21)
         self._cycle = FilterCycle(swarm, worlds=worlds)
         block = self._cycle.block
         self._desired = np.zeros_like(block.limits)
