@@ -41,6 +41,11 @@ class Block:
     def single(swarm: Swarm, robot: int, copies: int = 1) -> "Block":
         return Block(swarm, robot + swarm.size * np.arange(copies, dtype=np.int64))
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """In another process, `is_compiled` arrives cached, and so would not choose the threads."""
+        vars(self).update(state)
+        choose_threads_once()
+
     def __len__(self) -> int:
         return len(self.numbers)
 

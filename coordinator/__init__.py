@@ -1,1 +1,1 @@
-"""The plant, the clock, the engines that drive the agents, and the results."""
+"""The control loop, the engines that drive the agents, dispatch, and the results."""

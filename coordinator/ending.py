@@ -3,19 +3,20 @@
 from swarmcbf.agents.goals.progress import Progress
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.scoring.summary import Ending
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, mask_of, norm
 
 PROGRESS = 0.1  # of the tolerance: the least gain that counts
 
 
 class EndCheck:
-    def __init__(self, goals: Goals, orders_may_come: bool = False) -> None:
+    def __init__(self, goals: Goals, orders_may_come: bool) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
         self._orders_may_come = orders_may_come
         self._distances = Progress(swarm.size, PROGRESS * swarm.scenario.goal_tolerance)
         self._turns = Progress(swarm.size, PROGRESS * swarm.scenario.heading_tolerance)
         self._legs = goals.navigator.legs.copy()
+        self._lost = mask_of((), swarm.size)
         self.last_progress = 0  # a step. The run moves it on while there is another reason to wait
 
     def ending(self, step: int, lost: Bools, no_plan: Bools, stop_points: Floats | None = None) -> Ending | None:
@@ -29,6 +30,9 @@ class EndCheck:
         self._legs = goals.navigator.legs.copy()
         self._distances.restart(goals.changed + goals.relocated)
         self._turns.restart(goals.changed)
+        if (self._lost & ~lost).any():  # a robot that has rejoined needs time to show its progress
+            self.last_progress = step
+        self._lost = lost
         rests = goals.settled & ~(goals.navigator.cancelled & goals.halted & ~goals.orders.held)
         if stop_points is not None:
             rests = rests & (norm(stop_points - goals.navigator.goals) <= scenario.goal_tolerance)

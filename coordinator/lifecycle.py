@@ -77,4 +77,4 @@ class _Lifecycle:
             self._loop.brake(observation)
             engine.stay_in_touch()
         if not rest.has_rested:
-            self._options.warn("the robots were still moving when the plant was told to stop")
+            self._options.warn("the robots braked, but were still moving when the run ended; check that they stand")

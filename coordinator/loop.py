@@ -42,7 +42,6 @@ class Loop:
         self._end_check = EndCheck(self._goals, self._desk.is_open)
         self._tick = -math.inf  # when the present step was due
         self._absent_from_reading: tuple[int, ...] = ()
-        self._lost = self._scorer.lost
         self._pending: Observation | None = None  # made, and not yet acted on
 
     def run(self, engine: Engine) -> Ending:
@@ -141,15 +140,12 @@ class Loop:
             done.halted = halted
             done.dispatch = self._traffic.record(self._desk.carried_out())
             self._scorer.add(done)
-            done.failures = self._scorer.failures()
             self._observer.add(done)
 
     def _ending(self, engine: Engine, observation: Observation) -> Ending | None:
         step, lost, simulation = self.cycle.number, self._scorer.lost, self._plant.simulation
         awaits_movers = bool(simulation and simulation.has_movers_under_way)
-        has_rejoined = (self._lost & ~lost).any()  # such a robot needs time to show its progress
-        self._lost = lost
-        busy = step if awaits_movers or has_rejoined else self._traffic.last_busy
+        busy = step if awaits_movers else self._traffic.last_busy
         self._end_check.last_progress = max(self._end_check.last_progress, busy)
         stop_points = None if simulation else self._swarm.stop_points(observation.states)
         ending = self._end_check.ending(step, lost, self._traffic.no_plan, stop_points)

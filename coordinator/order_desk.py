@@ -80,4 +80,4 @@ class OrderDesk:
 
 def _check_listens(engine: Engine) -> None:
     if not engine.takes_targets():
-        raise InputError("an agent is of an earlier release, which cannot change its goal")
+        raise InputError("an agent is of an earlier release, which takes no new goals; update swarmcbf there")

@@ -62,7 +62,7 @@ def pairs_in(reading: Reading) -> Ints:
     return np.column_stack([reading.observer[once], reading.seen[once]])
 
 
-def sightings_within(positions: Floats, ranges: Floats, absent: Ints = NOBODY) -> tuple[Ints, Ints]:
+def sightings_within(positions: Floats, ranges: Floats, absent: Ints) -> tuple[Ints, Ints]:
     """`ranges` has one for each world."""
     present = np.delete(np.arange(len(positions), dtype=np.int64), absent)
     worlds = present // (len(positions) // len(ranges))

@@ -1,4 +1,4 @@
-"""What robots and witnesses tell each other on board. docs/claims.md has the rules."""
+"""What robots and witnesses tell each other on board. docs/explanations/claims.md has the rules."""
 
 from typing import Annotated
 

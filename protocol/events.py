@@ -72,6 +72,10 @@ class Reading:
     in_kernel: tuple[object, object] = field(default=(None, None), init=False, repr=False, compare=False)
     own_shares: Sequence[Floats] = field(default=(), init=False, repr=False, compare=False)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A kernel's handle cannot be copied. The next kernel makes a new one."""
+        return {**vars(self), "in_kernel": (None, None)}
+
     @cached_property
     def seen_states(self) -> Floats:
         return self.states.take(self.seen, axis=0) if self.others is None else self.others

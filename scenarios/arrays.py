@@ -111,7 +111,7 @@ def checked_array(
     """A copy with one of the shapes. With `gaps`, a row with a NaN or a masked entry becomes a row of NaN."""
     try:
         array = as_floats(values)
-    except (TypeError, ValueError, RuntimeError):
+    except (TypeError, ValueError, RuntimeError, OverflowError):
         raise InputError(f"{name} must be an array of numbers of the shape {_either(shapes)}") from None
     if array.shape not in shapes:
         raise InputError(f"{name} must have the shape {_either(shapes)}, a row for each {row}, not {array.shape}")

@@ -9,7 +9,13 @@ from swarmcbf.scenarios.arrays import Floats, Ints
 
 @dataclass(frozen=True, slots=True)
 class Bodies:
-    """Each field has the leading shape of the states that it accompanies, or is None where no robot has it."""
+    """The robots' sizes and limits, as your `Model`, `Barrier` or `NominalController` is given them.
+
+    Each field has the leading shape of the states that it accompanies, or is None where no robot has it.
+
+    >>> swarmcbf.Bodies(radius=np.full(2, 0.3), max_accel=np.ones(2), max_speed=np.full(2, 2.0)).radius.shape
+    (2,)
+    """
 
     radius: Floats  # m
     max_accel: Floats  # m/s², per axis

@@ -1,4 +1,4 @@
-"""Every error that swarmcbf raises on purpose, and the wording of what users are told."""
+"""The errors that all packages share, and the wording of what users are told."""
 
 import contextlib
 import difflib
@@ -13,11 +13,22 @@ Notify = Callable[[str], None]  # tells the user something while a run goes on
 
 
 class SwarmError(Exception):
-    """The root of our errors. The message is meant for the user."""
+    """The root of our errors. The message is meant for the user.
+
+    >>> issubclass(swarmcbf.InputError, swarmcbf.SwarmError) and issubclass(swarmcbf.RunError, swarmcbf.SwarmError)
+    True
+    """
 
 
 class InputError(SwarmError):
-    """A file, setting or argument cannot be used. The message names the cause and the cure."""
+    """A file, setting or argument cannot be used. The message names the cause and the cure.
+
+    >>> try:
+    ...     swarmcbf.load_scenario("paper-swap", {"dt": -1})
+    ... except swarmcbf.InputError as error:
+    ...     print(error)
+    paper-swap: dt: -1 cannot be used...
+    """
 
 
 class MapAloneError(InputError):
@@ -25,7 +36,14 @@ class MapAloneError(InputError):
 
 
 class RunError(SwarmError):
-    """The swarm could not start or continue."""
+    """The swarm could not start or continue.
+
+    >>> try:
+    ...     swarmcbf.run(swarmcbf.load_scenario("door"), controller=lambda states: None)
+    ... except swarmcbf.RunError as error:
+    ...     print(error)
+    the controller returned None...
+    """
 
 
 def ignore(message: str) -> None:
@@ -88,6 +106,6 @@ def _package_of(frame: FrameType) -> str:
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """For an argument from Python, where 2.0 is as good as 2."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < least or not value <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {reprlib.repr(value)}")
     return int(float(value))

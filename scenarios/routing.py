@@ -89,7 +89,7 @@ class Router:
                         f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
                         f"open a passage wider than {2 * (size.radius + size.margin):g} m{higher}, "
                         "or lower barrier.margin"
-                        + '. A "differential_drive" needs no room to look ahead'
+                        + '. A unicycle needs room for its look_ahead, and a "differential_drive" does not'
                         * (robot.model == "unicycle")
                     )
                 routes[index] = route

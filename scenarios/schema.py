@@ -1,4 +1,4 @@
-"""The scenario file, format 1. Units are SI; docs/scenarios.md describes each key."""
+"""The scenario file, format 1."""
 
 from typing import Annotated, Literal, get_args
 
@@ -252,7 +252,14 @@ class Onboard(Table, frozen=True, kw_only=True):
 
 
 class Scenario(Table, frozen=True, kw_only=True):
-    """A swarm, its task and its controller. Loading fills in the settings that a run needs."""
+    """A swarm, its task and its controller, in SI units. docs/reference/scenarios.md describes each field.
+
+    It is frozen. Make one with `load_scenario` or `build_scenario`, which check it and fill in the defaults.
+
+    >>> scenario = swarmcbf.load_scenario("paper-swap")
+    >>> len(scenario.robots), scenario.robots[0].radius, scenario.control.method
+    (10, 0.3, 'primal')
+    """
 
     format: int = FORMAT
     name: Annotated[str, Meta(max_length=200)] = "scenario"

@@ -222,7 +222,7 @@ class Swarm:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
         return float(np.sort(self.extents)[-2:].sum())
 
-    def ranges_at(self, states: Floats, absent: Sequence[int] = ()) -> Floats:
+    def ranges_at(self, states: Floats, absent: Sequence[int]) -> Floats:
         """For each world, the sensing range. It is widened while a robot is faster than it was derived for."""
         ranges = np.full(len(states) // self.size, self.sensing_range)
         speeds = (self.speeds(states) * ~mask_of(absent, len(states))).reshape(-1, self.size)

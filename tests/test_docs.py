@@ -1,11 +1,13 @@
 """Runs every example of the README and the manual, a page at a time and in order."""
 
+import doctest
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import swarmcbf
@@ -16,8 +18,8 @@ from swarmcbf.protocol.wire.messages import Message
 from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 # The full swap and the checks themselves are too slow to nest here.
 QUICKER = {
     "scripts/swarm ": f"{ROOT}/scripts/swarm step paper-swap ",
@@ -60,8 +62,21 @@ def test_links_and_paths_lead_somewhere(page):
         assert (ROOT / path).exists(), path
 
 
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/README.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES if page.name != "README.md" and f"{page.name})" not in index] == []
+
+
+@pytest.mark.parametrize("name", swarmcbf.__all__)
+def test_each_public_name_has_an_example_that_works(name):
+    names = {"swarmcbf": swarmcbf, "np": np}
+    example = doctest.DocTestParser().get_doctest(getattr(swarmcbf, name).__doc__, names, name, None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed
+
+
 def test_the_specification_names_every_field_of_every_message():
-    text = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/protocol.md").read_text(encoding="utf-8")
     fields = (field for kind in Message.__subclasses__() for field in kind.__struct_fields__)
     assert [field for field in fields if f"`{field}`" not in text] == []
 

@@ -1,7 +1,7 @@
 """From a permit to the fences that the guard must keep a robot behind.
 
 Invariant: an input other than the brake needs a permit. The path that it leads to, braking included, lies inside all of
-the permit's own regions, and clear of all the others. docs/claims.md shows that this is enough.
+the permit's own regions, and clear of all the others. docs/explanations/claims.md shows that this is enough.
 """
 
 from dataclasses import dataclass, field

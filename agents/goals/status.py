@@ -47,7 +47,7 @@ def statuses_of(goals: Goals, observation: Observation, lost: Bools, holdups: Ma
             "It stays where it is until it is resumed.": codes == HELD,
             "It is too far from its reference, so it brakes.": codes == STRAYED,
             "It is not seen, so it brakes.": (codes == STRAYED) & (observation.unseen | observation.wild),
-            "Its agent does not answer, so it brakes.": codes == LOST,
+            "Its process does not answer the coordinator.": codes == LOST,
             "It is off the floor until it is added.": orders.absent,
             "It has been added, but not yet seen.": orders.expected,
         }

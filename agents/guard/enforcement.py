@@ -107,7 +107,7 @@ class Guard:
         return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
 
     def _compiled(self, reading: Reading, wanted: Floats, window: Box, skipped: Bools) -> list[Any] | None:
-        """The same in one call. It also tells which robots it leaves to NumPy: those whose invariant is broken."""
+        """`_in_numpy` in one call. It also tells which robots it leaves to NumPy: those whose invariant is broken."""
         block, given = self._block, self._no_fences
         if not block.fleet or reading.movers is not None or (reading.keep_outs and block.tuning.heeds_all_keep_outs):
             return None

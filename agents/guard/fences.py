@@ -1,4 +1,7 @@
-"""The lines that keep braking segments apart, and the exact test of an input. docs/safety.md has the argument."""
+"""The lines that keep braking segments apart, and the exact test of an input.
+
+docs/explanations/safety.md has the argument.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce

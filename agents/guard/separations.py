@@ -38,7 +38,7 @@ class Separations:
         return front, np.minimum(dot(self.normal, self.start), dot(self.normal, self.end)) - front - self.radii
 
 
-def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float = 0.0) -> Separations:
+def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float) -> Separations:
     """`own` are the block's braking segments. Each robot looks `farther` than it can reach."""
     swarm = block.swarm
     extent = _extent(swarm, swarm.speeds(reading.states), block.bodies) + farther

@@ -1,4 +1,4 @@
-"""The compiled step. Each C file names the NumPy code that is its reference, and gives the same numbers."""
+"""The compiled step. Where a C file names NumPy code, that is its reference, and gives the same numbers."""
 
 from typing import TYPE_CHECKING
 

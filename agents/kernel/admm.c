@@ -40,7 +40,7 @@ static double balanced(double softness, double disagreement, double price_gap) {
     double choices[] = {softness, softness * ADAPTATION, softness / ADAPTATION, softness / ADAPTATION};
     bool is_too_soft = price_gap > IMBALANCE * disagreement + NOISE;
     softness = choices[2 * is_too_soft + (disagreement > IMBALANCE * price_gap + NOISE)];
-    return smaller(larger(softness, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA);
+    return within(softness, 1 / LARGEST_SIGMA, 1 / SMALLEST_SIGMA);
 }
 
 INLINE void apply(const Links *links, const Port *port, Row *row) {

@@ -158,7 +158,7 @@ void kernel_held_back(Call *call) {
         double taken = inner(cut, unit(push)) / larger(smaller(own->body->limit.x, norm(push)), TINY);
         bool travels =
             norm(velocity) > least_speed && (!has_obstacles || has_robot_nearby(encounters_of(&reading, i, margin)));
-        double held_back = travels ? smaller(larger(taken, 0), 1) : 0;
+        double held_back = travels ? within(taken, 0, 1) : 0;
         next[i] = blocked[i] + smaller(fleet->dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - blocked[i]);
     }
 }

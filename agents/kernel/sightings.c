@@ -8,7 +8,7 @@
 Sightings read_sightings(Call *call, bool is_whole) {
     Sightings found = {ANY, ANY};
     found.numbers = read_indices(call, &found.robots, LARGEST_NUMBER);
-    const int64_t *observer = found.observer = read_indices(call, &found.count, found.robots);
+    const int64_t *observer = read_indices(call, &found.count, found.robots);
     found.seen = read_indices(call, &found.count, is_whole ? found.robots : LARGEST_NUMBER);
     Size *start = zeroed_scratch(call, found.robots + 1, sizeof *start);
     int64_t falls = 0;

@@ -6,7 +6,7 @@
 
 typedef struct {
     Size robots, count;
-    const int64_t *numbers, *observer, *seen;
+    const int64_t *numbers, *seen;
     const Size *start; /* robot i has the sightings from start[i] to start[i + 1] */
 } Sightings;
 

@@ -17,7 +17,9 @@ def set_threads(count: int | None = None) -> int:
     By default that is `SWARMCBF_THREADS`, or else one for each core, up to 16. Small calls always use one.
     Raises InputError unless `count` is None or from 1 to 64.
 
-        before = swarmcbf.set_threads(1)
+    >>> before = swarmcbf.set_threads(1)
+    >>> swarmcbf.set_threads(before)
+    1
     """
     global _is_chosen
     count = _usual_count() if count is None else whole_number("the number of threads", count, 1, MOST_THREADS)

@@ -61,7 +61,7 @@ typedef struct {
 } Segment;
 
 INLINE double along(double numerator, double denominator) {
-    return smaller(larger(numerator / larger(denominator, 1e-30), 0), 1);
+    return within(numerator / larger(denominator, 1e-30), 0, 1);
 }
 
 INLINE Vector shortest_link(Segment one, Segment other) {

@@ -135,6 +135,7 @@ class NominalControl:
                 stage.observe(self._intent, decision)
 
     def forget(self, robots: Bools) -> None:
-        self._navigator.forget(robots)
+        if self._intent is not None:  # a filter never navigates, and must not pay for routes
+            self._navigator.forget(robots)
         for stage in self._stages.values():
             stage.forget(robots)

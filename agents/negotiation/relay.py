@@ -85,7 +85,7 @@ class Relay:
             yield Exchange(kind, hop, self._port_wires, np.empty((len(self.ports), 0)))
         found = []
         for one in self.group_rows:
-            copy = self._block.numbers[one.owner] // self._block.swarm.size
+            copy = self._block.worlds[one.owner]
             table = np.empty((copy[-1] + 1, len(one.group.members), values.shape[1]))
             table[copy, one.place] = values[one.rows]
             found.append(Gathered(table[copy], np.ones(len(copy), dtype=np.bool_)))

@@ -9,9 +9,22 @@ from swarmcbf.scenarios.arrays import Floats
 
 
 class Plant(ABC):
-    """Define `sense`, `stop`, and one of `apply`, `follow` and `drive`. docs/robots.md has examples.
+    """Your robots, or your simulator. Define `sense`, `stop`, and one of `apply`, `follow` and `drive`.
 
-    Arrays have a row for each robot, in the scenario's order.
+    Arrays have a row for each robot, in the scenario's order, and are in SI units. If a method raises, or gives the
+    wrong shape, the plant is stopped and the run raises RunError.
+
+    >>> class Dots(swarmcbf.Plant):
+    ...     positions = np.zeros((1, 2))
+    ...     def sense(self):
+    ...         return self.positions
+    ...     def apply(self, inputs, dt):
+    ...         self.positions = self.positions + inputs * dt
+    ...     def stop(self):
+    ...         pass
+    >>> robot = {"start": [0, 0], "goal": [1, 0], "model": "single_integrator"}
+    >>> swarmcbf.run(swarmcbf.build_scenario({"robots": [robot]}), plant=Dots()).summary.success
+    True
     """
 
     @abstractmethod

@@ -92,7 +92,7 @@ class SimulatedPlant(BuiltInPlant):
 def movers_on_their_paths(swarm: Swarm, time: float) -> Floats | None:
     if unknown := [number for number, mover in enumerate(swarm.scenario.movers) if not mover.path]:
         raise InputError(
-            f"movers[{unknown[0]}].path: a simulation needs one; a single point will do for one that stands"
+            f"movers[{unknown[0]}].path: a simulated mover needs a path; give one point if it stands still"
         )
     return swarm.movers.on_their_paths(time) if swarm.movers else None
 

@@ -104,7 +104,7 @@ class RobotLoop:
             while not rest.is_done(self._body.narrowed(np.array([self.account.last.body]))):
                 self._step(is_stopping=True)
         if not rest.has_rested:
-            self._options.warn("the robot was still moving when its plant was told to stop")
+            self._options.warn("the robot braked, but was still moving when the run ended; check that it stands")
 
     def _step(self, is_stopping: bool = False) -> None:
         self._sockets.receive_until(self._due, self._process.receive)

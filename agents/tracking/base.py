@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.estimator import Estimator
 from swarmcbf.protocol.events import KeepOut
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of, mask_of
 from swarmcbf.scenarios.models.wheeled import Wheeled
 
 KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
@@ -55,10 +55,7 @@ class Observation:
 
     @property
     def present(self) -> Bools:
-        present = np.ones(len(self.states), dtype=np.bool_)
-        if self.absent:
-            present[list(self.absent)] = False
-        return present
+        return ~mask_of(self.absent, len(self.states))
 
     def blanked(self, rows: Floats) -> Floats:
         """With NaN for the absent robots."""

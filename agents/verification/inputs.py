@@ -16,7 +16,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 def readings(block: Block, states: Floats, known: Bools | None = None) -> Reading:
     """Each sample is one copy of the swarm. A state that is NaN, or not `known` to the observer, is not seen."""
-    swarm, copy = block.swarm, block.numbers // block.swarm.size
+    swarm, copy = block.swarm, block.worlds
     own, positions = states[copy, block.robots], swarm.model.position(states)
     in_range = norm(positions[copy] - swarm.model.position(own)[:, None]) <= swarm.sensing_range
     in_range[np.arange(len(block)), block.robots] = False

@@ -30,7 +30,15 @@ class Piloted(Filtered):
 
 
 class Autopilot:
-    """Call it once every `dt` seconds."""
+    """The whole controller for your own loop: routes, turns at doors, and the safety filter.
+
+    Call it once every `dt` seconds. The result is a `Filtered` that also has `arrived`, `status` and `reason`.
+
+    >>> scenario = swarmcbf.build_scenario({"robots": [{"start": [0, 0], "goal": [3, 0]}]})
+    >>> result = swarmcbf.Autopilot(scenario)([[0, 0, 0, 0]])
+    >>> result.inputs.tolist(), result.status[0]
+    ([[1.0, 0.0]], 'moving')
+    """
 
     def __init__(self, scenario: Scenario, *, realtime: bool = False) -> None:
         """With `realtime`, plans are made in another process, so no call waits for one, and runs no longer repeat."""
@@ -45,7 +53,11 @@ class Autopilot:
         self._traffic = Traffic(self._goals, jobs, warnings.warn)
 
     def __call__(self, states: ArrayLike, goals: ArrayLike | None = None, movers: ArrayLike | None = None) -> Piloted:
-        """`goals` replace the scenario's. A row of NaN keeps the last one. `movers` is as for `SafetyFilter`."""
+        """`states` is (robots, state), in SI units. `movers` is as for `SafetyFilter`.
+
+        `goals` is (robots, axes), in m, and replaces the scenario's. A row of NaN keeps that robot's last goal.
+        Raises InputError for a wrong shape or a number that is not finite.
+        """
         frame = self._cycle.frame(states, movers)
         self._cycle.check_seen(frame, is_first := self._cycle.cycle.number == 0, self._goals.orders.absent)
         asked = None if goals is None else checked_goals("goals", goals, self._swarm)

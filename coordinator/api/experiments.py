@@ -43,6 +43,12 @@ def sweep(
 
     Each run gives a flat dict: the varied keys, `seed`, all of `Summary.as_dict()`, and `error`, which is None unless
     the run raised. With `out` it writes what `swarmcbf sweep` writes, and goes on from the runs that are there.
+    Raises InputError, before anything runs, for a key or a value that no scenario could have.
+
+    >>> scenario = swarmcbf.build_scenario({"dt": 0.1, "generate": {"robots": 2}})
+    >>> rows = swarmcbf.sweep(scenario, {"control.method": ["primal", "admm"]}, seeds=2, workers=1)
+    >>> [(row["control.method"], row["seed"], row["success"]) for row in rows[:3]]
+    [('primal', 0, True), ('primal', 1, True), ('admm', 0, True)]
     """
     out, files = folder_path(out), {}
     if isinstance(scenario, str | os.PathLike):
@@ -72,7 +78,14 @@ def verify(
     onboard: bool = False,
     scheduler: str | None = None,
 ) -> Certificate:
-    """Certifies the scenario's controller, or your own: at sampled instants, or with `missions` over whole runs."""
+    """Certifies the scenario's controller, or your own: at sampled instants, or with `missions` over whole runs.
+
+    A `controller` takes the states, (robots, state), and gives the inputs, (robots, input).
+    Raises InputError for a scenario that cannot be verified, and RunError if the workers fail.
+
+    >>> swarmcbf.verify(swarmcbf.load_scenario("paper-verify"), samples=100).samples
+    100
+    """
     asked = {
         "verification.samples": samples,
         "verification.missions": None if missions is None else whole_number("missions", missions, 1, 1_000_000),

@@ -25,9 +25,14 @@ from swarmcbf.scenarios.swarm import Swarm
 
 @dataclass(frozen=True)
 class Filtered:
-    """What a filter gives for one step. Arrays have a row for each robot, after an axis for the worlds of a batch.
+    """What a filter gives for one step, in SI units.
 
-    safe = result.inputs if result.protected.all() else stop()
+    `inputs` is (robots, input), `reference` is (robots, state), and the flags are (robots,). In a batch, each has an
+    axis for the worlds before those.
+
+    >>> result = swarmcbf.SafetyFilter.for_robots(1, dt=0.1)([[0, 0, 0, 0]], [[0.5, 0]])
+    >>> result.inputs.tolist(), result.protected.tolist()
+    ([[0.5, 0.0]], [True])
     """
 
     inputs: Floats  # to be held for dt; 0 for a robot that is not present

@@ -22,9 +22,13 @@ class SafetyFilter:
     """Changes desired inputs as little as it can, so that the robots never collide. Call it once every `dt` seconds.
 
     It remembers a warm start, and with tracking the references. It can be pickled, and a copy goes on by itself.
+    Bad settings raise InputError.
 
-        safe = swarmcbf.SafetyFilter.for_robots(2, dt=0.05, envs=64)
-        inputs = safe(states, desired).inputs  # from (64, 2, 4) and (64, 2, 2)
+    >>> shield = swarmcbf.SafetyFilter.for_robots(2, dt=0.05, envs=64)
+    >>> states = np.tile([[-1, 0, 1, 0], [1, 0, -1, 0]], (64, 1, 1))  # x, y, vx, vy: head-on, in 64 worlds
+    >>> inputs = shield(states, desired=np.zeros((64, 2, 2))).inputs
+    >>> inputs.shape, bool(inputs[0, 0, 0] < 0)
+    ((64, 2, 2), True)
     """
 
     def __init__(self, scenario: Scenario, envs: int | None = None) -> None:

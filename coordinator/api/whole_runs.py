@@ -34,6 +34,16 @@ from swarmcbf.scenarios.swarm import Swarm
 
 @dataclass(frozen=True, repr=False)
 class Run:
+    """What `run` gives: the summary, and the whole motion in SI units.
+
+    `states` is (steps + 1, robots, state), and `times`, `ids` and `columns` label its three axes. `inputs` is
+    (steps, robots, input).
+
+    >>> run = swarmcbf.run(swarmcbf.load_scenario("paper-swap", {"duration": 0.1}))
+    >>> run.states.shape, run.columns, float(run.times[-1])
+    ((6, 10, 4), ('x', 'y', 'vx', 'vy'), 0.1)
+    """
+
     summary: Summary
     states: Floats  # (steps + 1, robots, state), dt apart: the bodies', or NaN while absent
     inputs: Floats  # (steps, robots, input)
@@ -70,7 +80,15 @@ def run(
     controller: Controller | str | None = None,
     overwrite: bool = False,
 ) -> Run:
-    """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes."""
+    """Runs a swarm on this machine. With `out`, it writes what `swarmcbf run` writes.
+
+    `engine` is "inline" or "processes". `plant` takes the place of the simulation, and `controller` that of our
+    navigation and negotiation. A collision or a missed goal is no error, so look at `summary.success`.
+    Raises InputError for what cannot be run, and RunError if the swarm cannot go on.
+
+    >>> swarmcbf.run(swarmcbf.load_scenario("paper-swap")).summary.success
+    True
+    """
 
     def checked_swarm() -> Swarm:
         check_controller(controller)

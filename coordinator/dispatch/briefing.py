@@ -55,11 +55,10 @@ class Briefing:
         self._last_new_goal = step
         return list(np.flatnonzero(is_renewed).tolist())
 
-    def lay_out(self, robots: list[int], states: Floats, standing: dict[int, Disc], stalls: int) -> None:
+    def lay_out(self, robots: list[int], positions: Floats, standing: dict[int, Disc], stalls: int) -> None:
         """Chooses the floor for a new roadmap. One on which robots keep stalling is changed."""
         scope = self._scope
         navigator = self._goals.navigator
-        positions = self._swarm.model.position(states)
         routes = [route_of(robot, positions, navigator) for robot in robots]
         space = scope.space_for(routes, standing, 2.0 ** min(stalls, MOST_DOUBLINGS))
         spaces = deque([space, *scope.fallbacks_for(space, robots)])

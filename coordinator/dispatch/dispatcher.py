@@ -198,7 +198,7 @@ class Dispatcher:
             self.execution.withdraw_pending()
         else:
             self.execution = None
-            briefing.lay_out(robots, states, self._obstructions.discs(states), self.setbacks.fruitless)
+            briefing.lay_out(robots, positions, self._obstructions.discs(states), self.setbacks.fruitless)
         declined = self.setbacks.declined.tolist()
         members = [briefing.member(self._step, k, positions[k], self.execution, declined[k]) for k in robots]
         is_parked = self._obstructions.present & ~self._obstructions.standing & (self._resting() | ~scope.can_dispatch)

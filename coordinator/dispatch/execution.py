@@ -36,6 +36,9 @@ class Ticket:
     stop: int | None = None  # the robot must really reach its stop with this serial number before it goes on
     is_last: bool = False
 
+    def must_stop(self, stops_done: int) -> bool:
+        return self.stop is not None and self.stop >= stops_done
+
 
 @dataclass(slots=True)
 class _Progress:
@@ -114,9 +117,7 @@ class Execution:
         ]
         self.waits = {}
         for robot, own in self._robots.items():
-            while (
-                own.pending and len(own.granted) < GRANTED_AHEAD and not _must_stop(own.granted[-1], stops_done[robot])
-            ):
+            while own.pending and len(own.granted) < GRANTED_AHEAD and not own.granted[-1].must_stop(stops_done[robot]):
                 queue = self._queues[own.pending[0].node]
                 first = queue[0]
                 if first is not own.pending[0] and not (
@@ -146,7 +147,7 @@ class Execution:
             is_there
             and len(own.granted) > 1
             and self._queues[ticket.node][0] is ticket
-            and not _must_stop(ticket, stops_done)
+            and not ticket.must_stop(stops_done)
         ):
             own.origin, own.leaving, changed = aim, own.granted.popleft(), True
         return changed
@@ -207,10 +208,6 @@ class Execution:
             return 0.0
         node, onward = self._nodes[ticket.node], own.granted[0].points[0]
         return max(_along(node, onward, position), 0.0) if own.origin == node else math.dist(node, position)
-
-
-def _must_stop(ticket: Ticket, stops_done: int) -> bool:
-    return ticket.stop is not None and ticket.stop >= stops_done
 
 
 def _along(start: Point, end: Point, point: Point) -> float:

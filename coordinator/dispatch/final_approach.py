@@ -45,7 +45,7 @@ class FinalApproach:
         self._stopping = []
         for robot in execution.robots:
             ticket = execution.heading_for(robot)
-            must_stop = ticket.stop is not None and ticket.stop >= stops_done[robot]
+            must_stop = ticket.must_stop(stops_done[robot])
             if len(ticket.points) > 1 or not (must_stop or (ticket.is_last and robot not in short)):
                 continue
             stop, node = navigator.stops_left(robot)[0], nodes[ticket.node]

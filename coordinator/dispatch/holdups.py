@@ -23,7 +23,6 @@ class Holdups:
         self._dispatcher = dispatcher
         self._swarm = swarm = goals.block.swarm
         self._every = max(round(LOOK_PERIOD / swarm.scenario.dt), 1)  # steps
-        self._is_wheeled = swarm.is_wheeled
         self._places = swarm.start.copy()  # the state in which each robot last moved
         self._moved_at = np.zeros(swarm.size)  # s
         self.found: dict[int, Holdup] = {}
@@ -41,8 +40,8 @@ class Holdups:
         has_stood = now - self._moved_at >= STANDING_TIME
         is_under_way = ~(has_stood & swarm.has_inertia) | (swarm.speeds(states) > CREEP * fastest)
         has_moved = (travel > CREEP * STANDING_TIME * fastest) & (is_under_way | (travel > swarm.bodies.radius))
-        if self._is_wheeled.any():
-            has_moved |= self._is_wheeled & (np.abs(wrapped(states[:, 2] - self._places[:, 2])) > TURN)
+        if swarm.is_wheeled.any():
+            has_moved |= swarm.is_wheeled & (np.abs(wrapped(states[:, 2] - self._places[:, 2])) > TURN)
         travelling = goals.navigator.has_goal & ~goals.settled & ~goals.halted
         self._places[has_moved] = states[has_moved]
         self._moved_at[has_moved | ~travelling] = now

@@ -6,7 +6,7 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.dispatch.conflicts import SingleLanes
 from swarmcbf.coordinator.dispatch.lingering import Disc
 from swarmcbf.coordinator.dispatch.scope import Scope
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, mask_of, norm
 
 WAITING_DISTANCE = 2.0  # spacings from a taken goal, beside the robot's braking distance
 
@@ -42,7 +42,7 @@ class Yielding:
         before = self.robots
         self._find_taken_goals(states, travelling, standing)
         if self._priorities.min() < self._priorities.max():
-            self._find_overtaken(travelling & hopeful & ~np.isin(np.arange(len(states)), list(self.taken)))
+            self._find_overtaken(travelling & hopeful & ~mask_of(list(self.taken), len(states)))
         return sorted(before ^ self.robots)
 
     def _find_taken_goals(self, states: Floats, travelling: Bools, standing: dict[int, Disc]) -> None:

@@ -39,7 +39,7 @@ def prepare_engine(swarm: Swarm, name: str, options: RunOptions | None = None) -
     if name == "processes":
         return _local_swarm(swarm, options)
     if options.realtime:
-        raise InputError("real time needs robots that can be late; use the engine processes")
+        raise InputError("real time needs a process for each robot; use --engine processes")
     kind = InlineEngine if swarm.scenario.faults == Faults() else FaultSimulator
     if swarm.scenario.control.method == "stream":
         check_relayed_values(swarm, "or use another control.method")

@@ -31,7 +31,7 @@ from swarmcbf.scenarios.errors import printable
 class Judge:
     """It stays behind the present for as long as news may still come."""
 
-    def __init__(self, terms: Terms, observer: Observer, epoch: float | None = None) -> None:
+    def __init__(self, terms: Terms, observer: Observer, epoch: float | None) -> None:
         """A simulated run has an `epoch`, at which it begins. Any other begins with the first news."""
         self._terms = terms
         self._swarm = swarm = terms.swarm
@@ -103,7 +103,6 @@ class Judge:
             if one.news.holdup and one.news.round_trip is None
         ]
         self.scorer.add_pieced(done, motion_of(self._terms, pieces, begin, self._standing), pieces)
-        done.failures = self.scorer.failures()
         self.last = done
         self._observer.add(done)
 

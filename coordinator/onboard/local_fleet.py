@@ -37,7 +37,8 @@ def local_fleet(membership: Membership, engine: str, realtime: bool, plant: str 
         return partial(_launched, membership, plant)
     if plant or realtime:
         raise InputError(
-            "on board, the engine inline simulates its own bodies and clocks; for a plant or real time, use processes"
+            "on board, the engine inline simulates its own bodies and clocks; "
+            "for a plant or real time, use --engine processes"
         )
     return partial(_simulated, membership)
 

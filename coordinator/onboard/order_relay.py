@@ -64,7 +64,7 @@ class OrderRelay:
         goals, states = self._dispatching.goals, self._dispatching.states
         robots = robots_for(order, goals)
         if max(map(abs, order.numbers), default=0) > FARTHEST:
-            raise InputError(f"robot {order.robot} keeps its goal: that one is past the limit of {FARTHEST:g}")
+            raise InputError(f"robot {order.robot} keeps its goal: the new one is past the limit of {FARTHEST:g}")
         if order.verb == "add" and is_simulated:
             bodies = states.copy()
             for robot, sighting in self._hearing.latest.items():
@@ -101,7 +101,7 @@ class OrderRelay:
         elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
             if not self._hearing.is_silent(given.robots[0], now):
                 return False
-            order.answer.set_exception(InputError(f"robot {order.robot} fell silent while it sought the way"))
+            order.answer.set_exception(InputError(f"robot {order.robot} was lost while planning its way to the goal"))
         elif order.verb == "goto" and news.refusal:
             order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(news.refusal)}"))
         else:
@@ -118,10 +118,10 @@ class OrderRelay:
         words = f"robot {names} has not confirmed the order {given.order.verb}"
         words += ", though the others have" * (len(late) < len(given.robots))
         if given.order.verb in NEVER_WITHDRAWN:
-            return f"{words}. It is repeated for as long as this coordinator runs"
+            return f"{words}. The coordinator keeps sending it for as long as it runs"
         for robot in late:
             self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]
         standing = {order.verb for robot in late for order in self.unconfirmed[robot]}
-        return f"{words}. It is not repeated, but it may have arrived" + "".join(
-            f". An earlier {verb} is still repeated" for verb in NEVER_WITHDRAWN if verb in standing
+        return f"{words}. It is not sent again, but it may have got through" + "".join(
+            f". An earlier {verb} is still being sent" for verb in NEVER_WITHDRAWN if verb in standing
         )

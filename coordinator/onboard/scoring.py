@@ -12,7 +12,7 @@ from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending, OnboardSummary, Summary
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, mask_of
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import ignore
 from swarmcbf.scenarios.swarm import Swarm
@@ -70,7 +70,7 @@ class OnboardScorer(Scorer):
 
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
         summary = super().summary(end, ending, solver)
-        never_seen = end.present & ~np.isin(np.arange(self._swarm.size), list(self._was_seen))
+        never_seen = end.present & ~mask_of(list(self._was_seen), self._swarm.size)
         unjudged = np.where(never_seen, self.steps, self._unjudged)
         names = self._names((unjudged > 0) | never_seen)
         return replace(

@@ -25,7 +25,6 @@ class Watch:
         self._observers = Observers(observers)
         self._judge = Judge(terms, self._observers, fleet.epoch)
         self._end_check = EndCheck(self._judge.goals, orders_may_come=options.console is not None)
-        self._lost = self._judge.scorer.lost
         self._writer: TraceWriter | None = None
 
     def run(self, trace: Path | None = None) -> Summary:
@@ -64,10 +63,9 @@ class Watch:
         judge, fleet, swarm, check = self._judge, self._fleet, self._swarm, self._end_check
         step, lost, goals, coordinator = judge.scorer.steps, judge.scorer.lost, judge.goals, fleet.coordinator
         awaits_movers = bool(fleet.epoch and swarm.movers and step * swarm.scenario.dt < swarm.movers.last_arrival)
-        has_rejoined, self._lost = (self._lost & ~lost).any(), lost
         is_starting = fleet.epoch is None and not judge.scorer.has_begun
         is_advancing = coordinator and coordinator.is_advancing
-        if awaits_movers or has_rejoined or is_starting or is_advancing or fleet.is_disturbed():
+        if awaits_movers or is_starting or is_advancing or fleet.is_disturbed():
             check.last_progress = step
         ending = check.ending(step, lost, mask_of(judge.dispatch.no_plan, swarm.size))
         goals.changed = []

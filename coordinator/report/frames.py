@@ -68,7 +68,6 @@ class FrameMaker:
 
     def __init__(self, swarm: Swarm) -> None:
         self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
-        self._is_wheeled = swarm.is_wheeled
         self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
         self.goals: Floats | None = None  # once any has changed
 
@@ -119,7 +118,7 @@ class FrameMaker:
         return Frame(
             time,
             positions=bodies[:, :axes].copy(),
-            headings=np.where(self._is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan),
+            headings=np.where(swarm.is_wheeled, bodies[:, min(2, bodies.shape[1] - 1)], np.nan),
             movers=movers,
             references=references,
             links=np.empty((0, 2), dtype=np.int64),

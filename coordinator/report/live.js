@@ -34,16 +34,14 @@
 
   events.onmessage = (event) => {
     const news = JSON.parse(event.data), before = frames.at(-1) ?? { goals: run.goals, roadmap: [] };
-    if (news.frame) {
-      const follows = current >= lastFrame();
-      frames.push({ goals: before.goals, roadmap: before.roadmap, ...news.frame });
-      if (frames.length > kept) { frames.shift(); current = Math.max(current - 1, 0); }
-      if (follows) current = lastFrame();
-      followButton.disabled = follows;
-      element("traffic").hidden &&= !news.frame.roadmap?.length;
-      widenViewFor(news.frame.points);
-      drawSoon();
-    }
+    const follows = current >= lastFrame();
+    frames.push({ goals: before.goals, roadmap: before.roadmap, ...news.frame });
+    if (frames.length > kept) { frames.shift(); current = Math.max(current - 1, 0); }
+    if (follows) current = lastFrame();
+    followButton.disabled = follows;
+    element("traffic").hidden &&= !news.frame.roadmap?.length;
+    widenViewFor(news.frame.points);
+    drawSoon();
     if (news.warnings.join("\n") !== shownWarnings) {
       shownWarnings = news.warnings.join("\n");
       element("warnings").replaceChildren(...news.warnings.reverse().map((warning) => made("li", warning)));

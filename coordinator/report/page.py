@@ -35,7 +35,7 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
     )
 
 
-def render_live_page(swarm: Swarm, takes_orders: bool, is_onboard: bool = False) -> str:
+def render_live_page(swarm: Swarm, takes_orders: bool, is_onboard: bool) -> str:
     """The same player, without frames. It asks for them as they come."""
     empty, dispatched = FrameLog(swarm), swarm.scenario.control.dispatch
     nothing: dict[str, object] = {"problems": [], "figures": {}, "pictures": {}}

@@ -26,7 +26,8 @@ function draw() {
   const count = (bit) => frame.flags.filter((flag) => flag & bit).length;
   Object.assign(slider, { max: lastFrame(), value: current });
   clock.textContent = `${frame.time.toFixed(2)} s`;
-  statusLine.textContent = `${count(GUARDED)} guarded, ${count(LOST)} lost` + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "")
+  statusLine.textContent = `${count(GUARDED)} corrected by the guard, ${count(LOST)} lost or late`
+    + (count(STRAYED) ? `, ${count(STRAYED)} strayed` : "")
     + (frame.waits.length ? `, ${frame.waits.length} waiting` : "");
 }
 

@@ -55,7 +55,7 @@ class MoverNotices(Observer):
             self._held_for[robot, mover], gap = -np.inf, standstill_gaps(swarm)[robot, mover]
             self._warn(
                 f"t = {control_step.reading.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
-                f"{movers.ids[mover]}. It may not move within {gap:.2g} m of it, and only crawl "
+                f"{movers.ids[mover]}. A robot stands still within {gap:.2g} m of this mover, and only crawls "
                 "just beyond. That distance grows with dt, [errors] and the mover's max_speed"
             )
 

@@ -1,4 +1,4 @@
-"""What a user is told of robots on board: who has fallen silent, and who cannot move."""
+"""What a user is told of robots on board: who is lost, and who cannot move."""
 
 from collections import Counter
 
@@ -11,6 +11,7 @@ from swarmcbf.scenarios.errors import Notify, name_some
 from swarmcbf.scenarios.swarm import Swarm
 
 STARTING = 3.0  # leases, within which robots need no excuse for having none
+LOST = "It is lost: the coordinator does not hear it. The others keep out of its last claim."
 
 
 class OnboardNotices(Observer):
@@ -26,14 +27,17 @@ class OnboardNotices(Observer):
     def add(self, control_step: ControlStep) -> None:
         time, ages = control_step.reading.step * self._swarm.scenario.dt, control_step.news_ages
         is_starting = time < STARTING * self._lease
-        troubles = {} if is_starting else dict(control_step.without_lease)
-        for robot in np.flatnonzero(control_step.responses.lost & control_step.observation.present).tolist():
+        present = control_step.observation.present
+        troubles = {robot: why for robot, why in control_step.without_lease if present[robot] and not is_starting}
+        for robot in np.flatnonzero(control_step.responses.lost & present).tolist():
             if (age := ages[robot]) is None and not is_starting:
                 troubles[robot] = "It has not been heard yet."
             elif age is not None and (age > self._lease or robot in self._told):
-                troubles[robot] = "It has fallen silent, and the others keep out of its last claim."
+                troubles[robot] = LOST
         new: dict[str, list[int]] = {}
-        for robot in sorted(troubles.keys() ^ self._told.keys()):
+        told = {robot: why for robot, why in self._told.items() if present[robot]}
+        now_lost = {robot for robot, why in troubles.items() if why == LOST and told.get(robot) != LOST}
+        for robot in sorted((troubles.keys() ^ told.keys()) | now_lost):
             self._counts[robot] += robot in troubles
             if self._counts[robot] <= MOST_NOTICES:
                 new.setdefault(troubles.get(robot, ""), []).append(robot)

@@ -1,1 +1,1 @@
-"""Judges a run: contacts, arrivals and the summary."""
+"""Judges a run: contacts, assumptions and the summary."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.scoring.summary import Spread
-from swarmcbf.scenarios.arrays import count_by
+from swarmcbf.scenarios.arrays import count_by, mask_of
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST = 1_000_000
@@ -16,7 +16,7 @@ class NegotiationTally:
     def __init__(self, swarm: Swarm) -> None:
         self._method, self._counts = swarm.scenario.control.method, np.zeros(0, dtype=np.int64)
         self._links_pairs = swarm.has_pair_barrier and swarm.scenario.network.links != "groups"
-        self._in_a_group = np.isin(np.arange(swarm.size), [one for group in swarm.groups for one in group.members])
+        self._in_a_group = mask_of([one for group in swarm.groups for one in group.members], swarm.size)
 
     def add(self, control_step: ControlStep) -> None:
         responses, observer = control_step.responses, control_step.reading.observer

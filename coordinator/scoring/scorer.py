@@ -17,7 +17,7 @@ from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, norm
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
 AT_REST = 1e-6  # of max_speed
@@ -53,7 +53,7 @@ class Scorer:
         self._last, self.steps = control_step, self.steps + 1
         if not control_step.stopping:
             self._count(control_step)
-        control_step.statuses = self._statuses(observation)
+        control_step.statuses, control_step.failures = self._statuses(observation), self._failures()
 
     def _count(self, control_step: ControlStep) -> None:
         decision = control_step.responses.decision
@@ -73,7 +73,7 @@ class Scorer:
         if control_step.seconds:  # on board, there may be no news of any
             self._step_times.add(control_step.seconds)
 
-    def failures(self) -> Failures | None:
+    def _failures(self) -> Failures | None:
         movers = self._movers
         counts = (
             len(self._contacts.pairs) + (len(movers.moving) if movers else 0),
@@ -139,7 +139,7 @@ class Scorer:
         orders, statuses = self._goals.orders, self._statuses(end)
         is_short = (self._goals.navigator.has_goal | self._goals.refused) & ~(arrived | orders.held | orders.absent)
         not_arrived = self._names(is_short)
-        no_plan = self._names(np.isin(np.arange(swarm.size), self._dispatch.no_plan) & is_short)
+        no_plan = self._names(mask_of(self._dispatch.no_plan, swarm.size) & is_short)
         movers = self._movers
         least = min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf)
         collided = [(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)]

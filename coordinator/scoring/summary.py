@@ -40,7 +40,12 @@ class OnboardSummary(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True, kw_only=True):
-    """docs/commands.md describes each field."""
+    """How a run went. Times are in s and gaps in m. docs/reference/results.md describes each field.
+
+    >>> summary = swarmcbf.run(swarmcbf.load_scenario("paper-swap")).summary
+    >>> summary.arrived, summary.collisions, summary.as_dict()["rounds.median"]
+    (10, 0, 30...)
+    """
 
     format: int = FORMAT
     scenario: str

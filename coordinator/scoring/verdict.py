@@ -97,14 +97,17 @@ def problems(summary: Summary) -> list[str]:
     ]
     if (onboard := summary.onboard) and onboard.unjudged:
         robots = name_some(f"robot {name}" for name in onboard.unjudged)
-        sentences.append(f"Not judged, for lack of news: {onboard.unjudged_steps:,} steps of {robots}.")
+        sentences.append(
+            f"Not judged: {onboard.unjudged_steps:,} steps of {robots}. "
+            "The coordinator did not hear enough to say whether they touched anything."
+        )
     stuck = [name for name in summary.not_arrived if summary.status.get(name) in ("refused", "blocked", "waiting")]
     sentences += [f"Robot {name}: {summary.status[name]}. {summary.reason[name]}" for name in stuck[:MOST_REASONS]]
     counts = {
-        "{} steps were unprotected: the guard's promise did not cover them.": summary.unprotected_steps,
+        "{} steps were unprotected: in those, the guard could not rule out a contact.": summary.unprotected_steps,
         f"{{}} sensed state(s) did not follow the model. {CURE}.": summary.off_model_frames,
-        "A robot was missing from a frame {} times.": summary.unseen_frames,
-        "{} sensed state(s) were implausible, and were set aside.": summary.wild_frames,
+        "A robot was unseen {} times: the sensors gave no pose for it.": summary.unseen_frames,
+        "{} sensed pose(s) were wild (too far off to be true), and were set aside.": summary.wild_frames,
         "{} inputs were late or missing; the plant braked those robots.": summary.missed_inputs,
         "{} bad messages or connections were refused.": summary.dropped_messages,
         _BARRIERS_VIOLATED: summary.violated_steps * (summary.success and not summary.unprotected_steps),

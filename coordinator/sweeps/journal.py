@@ -1,4 +1,4 @@
-"""finished.jsonl: a line for each finished run, from which a sweep goes on. docs/experiments.md has the format."""
+"""finished.jsonl: a line for each finished run, from which a sweep goes on. See docs/reference/results.md."""
 
 from array import array
 from pathlib import Path

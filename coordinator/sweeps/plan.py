@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 import msgspec
 
 from swarmcbf.agents.controllers import Controller, check_controller, imported
-from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.trials.trial import Trial
 from swarmcbf.coordinator.trials.users_code import UsersCode
 from swarmcbf.scenarios.errors import InputError, Notify, naming, shortened, whole_number
@@ -118,8 +117,6 @@ class Plan:
                 break
             try:
                 swarm = self.trial(place * len(self.seeds)).swarm(told.setdefault)
-                if not self.onboard:
-                    check_engine(swarm, "inline")
                 told |= dict.fromkeys(scenario_warnings(swarm))
             except InputError as error:
                 refusals.append(error)
@@ -163,7 +160,7 @@ def _checked_lists(vary: object) -> dict[str, list[Any]]:
         with naming(f"vary: {shortened(str(given))}"):
             key = given.strip() if path_of(given) else ""
             if path_of(key) == ["seed"]:
-                raise InputError("every cell runs with every seed; give those as seeds")
+                raise InputError("the seed cannot be varied; use --seeds (in Python, seeds=)")
             if other := next((one for one in lists if _overlap(path_of(one), path_of(key))), None):
                 raise InputError(f"it sets what {shortened(other)} sets too; vary only one of the two")
             if key == CONTROLLER and isinstance(values, Mapping):

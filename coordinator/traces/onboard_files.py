@@ -43,4 +43,4 @@ def with_messages(path: Path) -> list[Trace]:
         return traces
     if files := robot_traces_in(traces[0].path.parent):
         return traces_at(files)
-    raise traces[0].error("this is what a coordinator saw of robots on board. Their own traces hold the messages")
+    raise traces[0].error("on board, the coordinator's trace holds no messages; give a robot's own trace instead")

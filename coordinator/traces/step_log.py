@@ -16,7 +16,7 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 class StepLog(Observer):
-    def __init__(self, swarm: Swarm, path: Path, bodies_follow: bool = False) -> None:
+    def __init__(self, swarm: Swarm, path: Path, bodies_follow: bool) -> None:
         self._numbers = np.arange(swarm.size)
         self._writer = TraceWriter(path, swarm, solver_in_use(swarm.scenario.control), bodies_follow)
 

@@ -52,9 +52,12 @@ def _held_by(value: Any) -> list[Any]:
     if inspect.isclass(value):
         members = [] if source_of(value) else vars(value).values()
         return [member for member in members if inspect.isfunction(member)]
-    if inspect.ismodule(value) or not hasattr(value, "__dict__"):
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    slots = [name for name, member in inspect.getmembers(type(value)) if inspect.ismemberdescriptor(member)]
+    if inspect.ismodule(value) or not (hasattr(value, "__dict__") or hasattr(value, "__slots__")):
         return []
-    return [type(value), vars(value)]
+    return [type(value), getattr(value, "__dict__", None), *(getattr(value, name, None) for name in slots)]
 
 
 def _variables_of(function: Any) -> list[object]:

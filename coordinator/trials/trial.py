@@ -15,7 +15,7 @@ from swarmcbf.agents.kernel.threads import set_threads
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import RunOptions
-from swarmcbf.coordinator.engines.choice import prepare_engine
+from swarmcbf.coordinator.engines.choice import check_engine, prepare_engine
 from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
@@ -59,7 +59,10 @@ class Trial:
         scenario = resolve(self.tables, ())
         if self.code.controller is not None:
             scenario = for_controller(scenario, self.onboard)
-        return Swarm(for_onboard(scenario, notify) if self.onboard else scenario)
+        if self.onboard:
+            return Swarm(for_onboard(scenario, notify))
+        check_engine(swarm := Swarm(scenario), "inline")
+        return swarm
 
     def run(self) -> Result:
         record, threads = _Record(), set_threads(1)  # the other cores are the other workers'

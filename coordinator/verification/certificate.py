@@ -1,4 +1,4 @@
-"""The certificate, format 1. docs/verification.md describes each field."""
+"""The certificate, format 1."""
 
 import math
 import textwrap
@@ -97,7 +97,15 @@ class Missions(Struct, frozen=True):
 
 
 class Certificate(Struct, frozen=True, kw_only=True):
-    """One of single instants has `theorem`, `direct` and `infeasible_share`. One of whole runs has `missions`."""
+    """What `verify` has found. `statement` says it in words, and docs/reference/results.md describes each field.
+
+    One of single instants has `theorem`, `direct` and `infeasible_share`. One of whole runs has `missions`.
+    Bounds are probabilities, from 0 to 1.
+
+    >>> certificate = swarmcbf.verify(swarmcbf.load_scenario("paper-verify"), samples=100)
+    >>> 0 <= certificate.direct.lower < certificate.direct.upper < 1
+    True
+    """
 
     kind: str = CERTIFICATE_KIND
     format: int = CERTIFICATE_FORMAT

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from swarmcbf.agents.controllers import Controller, check_controller, imported, started
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.trials.crew import Crew
 from swarmcbf.coordinator.trials.trial import Result, Trial
 from swarmcbf.coordinator.trials.users_code import UsersCode
@@ -66,8 +65,6 @@ class MissionStudy:
         self._tables = mission_tables(scenario)
         swarm = self._trial(scenario.seed).swarm()
         self._control = swarm.scenario.control
-        if not settings.onboard:
-            check_engine(swarm, "inline")
         self._drawn = drawn_parts(scenario)
         if controller is not None:
             started(controller, swarm.scenario)
@@ -81,7 +78,7 @@ class MissionStudy:
         """Certificates of neighbouring seeds must share no missions."""
         return int(np.random.default_rng([self._scenario.seed, 4, mission]).integers(2**63))
 
-    def certify(self, warn: Notify, advance: Callable[[int], object] = lambda missions: None) -> form.Certificate:
+    def certify(self, warn: Notify, advance: Callable[[int], object]) -> form.Certificate:
         count = self._settings.missions
         found: dict[int, form.Mission] = {}
         checksums, by_movers, complaints = set(), 0, dict[int, str]()

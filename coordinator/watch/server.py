@@ -81,7 +81,7 @@ class _Handler(BaseHTTPRequestHandler):
         fits = length.isascii() and length.isdigit() and len(length) < 6 and int(length) <= LONGEST_ORDER
         body = self.rfile.read(int(length)) if fits else b""  # left unread, it would cut the reply off
         if console is None:
-            self._reply(HTTPStatus.NOT_IMPLEMENTED, {"refused": "this run only shows; start it with --control"})
+            self._reply(HTTPStatus.NOT_IMPLEMENTED, {"refused": "this run takes no orders; start it with --control"})
         elif not OUR_HOST.fullmatch(host) or self.headers.get("Origin") != f"http://{host}":
             self._reply(HTTPStatus.FORBIDDEN, {"refused": "an order must come from the run's own page"})
         elif not console.admits(self.headers.get("Authorization", "")):

@@ -53,7 +53,7 @@ class Trace:
         if topic != "/header":
             raise self.error("the file ends before the trace's header")
         if (found := self._decode(data, _Version).format) != FORMAT:
-            raise self.error(f"this swarmcbf reads traces of format {FORMAT}, not {found}; a newer release may")
+            raise self.error(f"this swarmcbf reads traces of format {FORMAT}, not {found}; a newer release may read it")
         self.header = self._decode(data, Header)
 
     def error(self, problem: str) -> InputError:

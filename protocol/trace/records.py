@@ -1,4 +1,4 @@
-"""The records of a trace, format 1. docs/trace.md is the specification."""
+"""The records of a trace, format 1. docs/reference/trace.md is the specification."""
 
 from typing import Any, TypeVar
 
@@ -6,11 +6,11 @@ from msgspec import Struct
 
 from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
-from swarmcbf.protocol.fields import Finite, Index, Natural, Text
+from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Text
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
-from swarmcbf.protocol.wire.onboard import Count, News, Seconds
+from swarmcbf.protocol.wire.onboard import News, Seconds
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.swarm import Swarm
 

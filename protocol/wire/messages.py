@@ -1,4 +1,4 @@
-"""Every message of the wire protocol. docs/protocol.md is the specification."""
+"""Every message of the wire protocol. docs/reference/protocol.md is the specification."""
 
 import re
 from typing import Annotated, Literal
@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from swarmcbf.protocol.events import KeepOut, Kind
-from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
+from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.keys import Key
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Scenario
@@ -113,8 +113,8 @@ class Report(Message):
     incarnation: Natural
     step: Natural
     outcome: Outcome
-    sent: Annotated[int, Meta(ge=0, le=2**32)]  # notes in this step
-    dropped: Annotated[int, Meta(ge=0, le=2**32)]  # bad messages since the last report
+    sent: Count  # notes in this step
+    dropped: Count  # bad messages since the last report
     log: bytes  # the step's record, or the last piece of it
     complaint: Text = ""  # why a user's method failed. Left out when empty
 

@@ -7,12 +7,11 @@ from msgspec import Meta, Raw, field
 
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Starting, Task
 from swarmcbf.protocol.events import Holdup, Verb
-from swarmcbf.protocol.fields import Finite, Index, Natural, Part, Text
+from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.messages import Note, Outcome, Target
 
 VERSION = 1
-Count = Annotated[int, Meta(ge=0, le=2**32)]
 Seconds = Annotated[float, Meta(ge=0, le=1e12)]
 
 

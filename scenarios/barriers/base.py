@@ -11,7 +11,17 @@ SLIP = 0.01
 
 
 class Barrier(ABC):
-    """A function b of the states of a sub-network's members that is non-negative where they are safe."""
+    """A function b of the states of a pair or a group, which is 0 or more where they are safe.
+
+    Define `evaluate`, and `register` the class. A scenario whose barrier cannot be made raises InputError.
+
+    >>> class Rope(swarmcbf.Barrier):  # two robots stay within 3 m
+    ...     def evaluate(self, states, bodies):
+    ...         rope = states[:, 0] - states[:, 1]
+    ...         return 9 - (rope**2).sum(axis=1), np.stack([-2 * rope, 2 * rope], axis=1)
+    >>> Rope().evaluate(np.array([[[0.0, 0], [2, 0]]]), None)[0].tolist()
+    [5.0]
+    """
 
     @abstractmethod
     def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:

@@ -17,6 +17,12 @@ def check_gradients(
     """Compares a barrier's gradient with central differences, at states of the shape (batch, members, state).
 
     Returns the largest relative error, and raises `InputError`, naming the entry, if that is above the tolerance.
+
+    >>> class Bowl(swarmcbf.Barrier):
+    ...     def evaluate(self, states, bodies):
+    ...         return 1 - (states**2).sum(axis=(1, 2)), -2 * states
+    >>> swarmcbf.check_gradients(Bowl(), np.ones((5, 2, 2))) < 1e-6
+    True
     """
     if not isinstance(barrier, Barrier):
         raise InputError(f"check_gradients takes an instance of a Barrier, not {barrier!r:.60}")

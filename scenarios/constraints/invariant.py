@@ -56,7 +56,7 @@ class Swept:
         )
 
 
-def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int] = ()) -> tuple[Ints, Ints]:
+def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int]) -> tuple[Ints, Ints]:
     """The pairs of robots, and the robots near obstacles, for which the guard's invariant does not hold."""
     swept, present = Swept.of(swarm, states), np.flatnonzero(~mask_of(absent, len(states)))
     pairs = present[pairs_within(swept.middle[present], 2 * swept.extent.max(), present // swarm.size)]
@@ -82,7 +82,7 @@ def within_a_movers_reach(swarm: Swarm, states: Floats, sightings: Floats) -> Bo
     return any_by(pairs.owner, reached, len(states)) & (norm(end - start) > slack)
 
 
-def protected(swarm: Swarm, states: Floats, movers: Floats | None = None, absent: Sequence[int] = ()) -> Bools:
+def protected(swarm: Swarm, states: Floats, movers: Floats | None, absent: Sequence[int]) -> Bools:
     """The robots that the guard's promise covers in this state, with these sightings of the movers."""
     if not swarm.scenario.control.guard:
         return np.zeros(len(states), dtype=np.bool_)

@@ -69,7 +69,7 @@ class Integrator:
         return Integrator(order, model.dimensions, dt, (robot.max_speed, robot.max_accel)[order - 1], robot.max_speed)
 
     def derive(self, errors: Errors) -> TrackerDesign:
-        """The best of the grid. A reserve above MOST_RESERVE means that no gains will do. See docs/safety.md."""
+        """The best of the grid. A reserve above MOST_RESERVE means that no gains will do."""
         order, dt, limit = self.order, self.dt, self.limit
         norms = sensitivity(order, dt, errors.delay, errors.jitter, errors.lag, errors.gain)
         disturbance = max(errors.disturbance, LEAST_DISTURBANCE * limit)
@@ -124,8 +124,8 @@ def design_trackers(scenario: Scenario, models: Sequence[Model]) -> tuple[Tracke
         if robot.tracking_error is not None:
             if errors is not None and robot.tracking_error <= errors.localisation:
                 raise InputError(
-                    f"robots[{index}].tracking_error: it is the whole bound, so it must be more than "
-                    f"errors.localisation, {errors.localisation:g} m. Add that to what robot {robot.id!r} needs without"
+                    f"robots[{index}].tracking_error: it includes errors.localisation, so it must be more than "
+                    f"{errors.localisation:g} m. Add that to the other errors of robot {robot.id!r}"
                 )
             designs.append(_for_stated(robot.tracking_error, derived or _usual(scenario, model)))
         elif derived is None or integrator is None or errors is None:

@@ -34,16 +34,16 @@ def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
     pairs, alone = unprotected(swarm, swarm.start if states is None else states, swarm.absent_at_first)
     names = [f"{swarm.ids[one]!r} and {swarm.ids[other]!r}" for one, other in sorted(pairs.tolist())]
     cases = {"each other": names, "an obstacle": [repr(swarm.ids[robot]) for robot in alone]}
-    fault = "too fast or too near to keep their tracking error" if swarm.trackers else "too fast to brake"
+    fault = "too fast or too near, given their tracking error, to stay" if swarm.trackers else "too fast to brake"
     return [
-        f"robots {name_some(robots)} start {fault} clear of {what}, so the guard cannot vouch for them"
+        f"robots {name_some(robots)} start {fault} clear of {what}, so safety is not guaranteed"
         for what, robots in cases.items()
         if robots
     ]
 
 
 def scenario_warnings(swarm: Swarm) -> list[str]:
-    """All that a run says about its scenario before it starts."""
+    """What every run and every sweep says about its scenario before it starts."""
     hasty = [repr(mover.id) for mover in swarm.scenario.movers if (mover.speed or 0) > mover.max_speed]
     return [
         *map(printable, swarm.scenario.notes),
@@ -140,8 +140,9 @@ def tracking_notice(swarm: Swarm) -> str:
     left, whole = swarm.limits[:, 0], swarm.physical.limits[:, 0]
     unit = " m/s²" if swarm.has_inertia.all() else " m/s" * swarm.model.is_velocity_controlled
     return (
-        f"tracking: the bound on each body's error is {span(swarm.tracking_bounds)} m, {source}. "
-        f"The input reserve is {span(whole - left)}{unit}, which leaves the references {span(left)}{unit}"
+        f"tracking: each body may be {span(swarm.tracking_bounds)} m from its reference (its planned position), "
+        f"{source}. Of the input limit, {span(whole - left)}{unit} is the reserve for corrections, which leaves "
+        f"{span(left)}{unit} for moving"
         + (f". A robot stands still while a mover is within {span(standstill_gaps(swarm))} m" if swarm.movers else "")
     )
 
@@ -151,7 +152,7 @@ def tracking_warnings(swarm: Swarm) -> list[str]:
     if errors is None:
         return []
     if not swarm.trackers:
-        return ["tracking is off, so the guard's promise does not cover [errors]"] * scenario.control.guard
+        return ["tracking is off, so [errors] may make robots touch; turn control.tracking on"] * scenario.control.guard
     hopeful, worst, offset, found = [], 0.0, 0.0, []
     for robot, model, tracker in zip(scenario.robots, swarm.own_models, swarm.trackers, strict=True):
         if integrator := Integrator.of(robot, model, scenario.dt):
@@ -165,8 +166,8 @@ def tracking_warnings(swarm: Swarm) -> list[str]:
     if hopeful:
         found.append(
             f"robots {name_some(hopeful)} may stray: at worst, [errors] takes them {worst:g} m from their references, "
-            "which is beyond their tracking_error"
+            "which is beyond their tracking_error. Raise it, or remove it to have it derived"
         )
     if offset > scenario.goal_tolerance:
-        found.append(f"steady errors can hold a body {offset:.3g} m from its goal; raise goal_tolerance above that")
+        found.append(f"[errors] can keep a robot {offset:.3g} m from its goal; raise goal_tolerance above that")
     return found

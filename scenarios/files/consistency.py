@@ -96,7 +96,7 @@ def check_method(control: Control) -> None:
     if control.method not in REGISTERED[Method]:
         raise InputError(f"control.method: {unknown(Method, shortened(control.method))}")
     if control.rounds == "converge":
-        raise InputError(f'control.rounds: "converge" is Algorithm 1; give {control.method} a number')
+        raise InputError(f'control.rounds: "converge" is for the method "primal"; give {control.method} a number')
 
 
 def check_settings(scenario: Scenario) -> None:
@@ -105,10 +105,11 @@ def check_settings(scenario: Scenario) -> None:
         raise InputError(f"barrier.power: {barrier.power} is even, so α(b) loses the sign of b; use an odd power")
     if control.rounds == "converge" and control.method != "stream" and control.max_rounds < len(scenario.robots):
         raise InputError(
-            f"control.max_rounds: the vote to stop takes a round for each robot; use at least {len(scenario.robots)}"
+            'control.max_rounds: with rounds = "converge", agreeing to stop takes a round for each robot; '
+            f"use at least {len(scenario.robots)}"
         )
     if control.rounds == "converge" and control.method == "admm":
-        raise InputError('control.rounds: "converge" is Algorithm 1, the method "primal"; give admm a number')
+        raise InputError('control.rounds: "converge" is for the method "primal"; give admm a number')
     if (errors := scenario.errors) is not None:
         if scenario.dt < SHORTEST_TRACKED_STEP and control.tracking is not False:
             raise InputError(f"dt: with [errors], {scenario.dt:g} s is below the limit of {SHORTEST_TRACKED_STEP:g} s")

@@ -7,7 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.generators import USUAL_SPACING, circle, scattered, usual_size
 from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -19,8 +21,6 @@ LEEWAY = 1.02  # of the clearance, so that rounding cannot bring two robots too 
 
 def filled_in(one: Swarm) -> Generate:
     """With the lengths that follow from the robots' size. Besides these, only the surroundings shape the scene."""
-    from swarmcbf.scenarios.files.generators import USUAL_SPACING, usual_size  # robot processes do without SciPy
-
     scenario, asked = one.scenario, one.scenario.generate
     assert asked is not None
     body = float(one.bodies.radius[0] * one.elongation)
@@ -76,9 +76,6 @@ def _middle(one: Swarm) -> Floats:
 
 
 def _on_a_circle(one: Swarm, settings: Generate) -> tuple[Floats, Floats]:
-    from swarmcbf.scenarios.constraints.surfaces import fits
-    from swarmcbf.scenarios.files.generators import circle
-
     assert settings.size is not None and settings.spacing is not None
     offsets, middle = circle(settings.robots, settings.spacing, settings.size / 2)[0], _middle(one)
     offsets = np.pad(offsets, ((0, 0), (0, len(middle) - 2)))
@@ -89,8 +86,6 @@ def _on_a_circle(one: Swarm, settings: Generate) -> tuple[Floats, Floats]:
 
 
 def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    from swarmcbf.scenarios.files.generators import scattered
-
     scenario, count = one.scenario, settings.robots
     if one.model.dimensions == 2 and not (one.has_obstacles or scenario.movers):
         assert settings.size is not None and settings.spacing is not None
@@ -106,7 +101,7 @@ def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -
 
 
 def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreeSpace":
-    from swarmcbf.scenarios.files.free_places import FreeSpace, main_airspace, main_floor
+    from swarmcbf.scenarios.files.free_places import FreeSpace, main_airspace, main_floor  # they load shapely
 
     walls, middle = _walls(one), _middle(one)
     side = settings.size or float((walls[1] - walls[0]).max() if walls else 0)

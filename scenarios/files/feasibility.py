@@ -128,7 +128,7 @@ def _check_derived(swarm: Swarm) -> None:
 
 def check_surroundings(swarm: Swarm) -> None:
     if swarm.has_obstacles and not fits_built_in_barriers(swarm.model):
-        raise InputError("obstacles: rooms need models that a built-in barrier fits")
+        raise InputError('obstacles: walls and obstacles need a model whose barrier is "braking" or "distance"')
     _ = swarm.room, swarm.volume  # each refuses a shape that makes no sense
 
 

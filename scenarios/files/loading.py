@@ -27,7 +27,13 @@ DEFAULT_ANTICIPATION = 5.0  # s
 
 
 def load_scenario(source: str | Path, overrides: Overrides = ()) -> Scenario:
-    """Reads a built-in scenario or a file. Overrides are a dict, or texts of the form `table.key=value`."""
+    """Reads a built-in scenario or a file. Overrides are a dict, or texts of the form `table.key=value`.
+
+    Raises InputError, which names the file and the key, if it cannot be read or used.
+
+    >>> swarmcbf.load_scenario("paper-swap", {"control.rounds": 10}).control.rounds
+    10
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load_scenario takes a path or a built-in name, not a {type(source).__name__}")
     with naming(source := os.fsdecode(source)):
@@ -114,7 +120,13 @@ def _drop_defaults(table: dict[str, Any], defaults: dict[str, Any]) -> None:
 
 
 def build_scenario(tables: dict[str, Any]) -> Scenario:
-    """Checks tables that have the layout of a scenario file. A map file is looked for from the current folder."""
+    """Makes a scenario from a dict that has the layout of a scenario file, in SI units.
+
+    A map file is looked for from the current folder. Raises InputError, which names the key, for a bad value.
+
+    >>> swarmcbf.build_scenario({"dt": 0.1, "robots": [{"start": [0, 0], "goal": [3, 0]}]}).robots[0].goal
+    (3.0, 0.0)
+    """
     if not isinstance(tables, dict):
         raise InputError(f"a scenario is built from a dict of tables, not from a {type(tables).__name__}")
     return _built(with_map(tables, Path()))
@@ -189,7 +201,7 @@ def typed(tables: dict[str, Any]) -> Scenario:
     version = tables.get("format", FORMAT)
     if not isinstance(version, int | float | str) or str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise InputError(
-            f"format: this swarmcbf reads format {FORMAT}, not {reprlib.repr(version)}; a newer release may"
+            f"format: this swarmcbf reads format {FORMAT}, not {reprlib.repr(version)}; a newer release may read it"
         )
     if isinstance(obstacles := tables.get("obstacles"), list | tuple):
         check_obstacle_count(len(obstacles))

@@ -12,10 +12,19 @@ BRAKING_SHARE = 0.7  # of max_accel, planned for stopping at a goal
 
 
 class Model(ABC):
-    """Control-affine dynamics ẋ = f(x) + g(x) u. A state begins with the position of the robot's centre.
+    """Control-affine dynamics ẋ = f(x) + g(x) u, in SI units. A state begins with the position of the robot's centre.
 
     Methods take arrays whose last axis is a state or an input, with any leading shape. A model of your own
-    needs only the three attributes, `drift` and `actuation`.
+    needs only the three attributes, `drift` and `actuation`. Without a braking law, the guard raises InputError.
+
+    >>> class Boat(swarmcbf.Model):
+    ...     dimensions, state_names, input_names = 2, ("x", "y"), ("east", "north")
+    ...     def drift(self, states):
+    ...         return np.broadcast_to([0.5, 0.0], states.shape)
+    ...     def actuation(self, states):
+    ...         return np.broadcast_to(np.eye(2), (*states.shape, 2))
+    >>> Boat().advance(np.zeros((1, 2)), np.array([[0.0, 1.0]]), 2.0).round(6).tolist()
+    [[1.0, 2.0]]
     """
 
     dimensions: int

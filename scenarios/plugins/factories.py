@@ -1,4 +1,4 @@
-"""Makes the model, the barriers and the nominal controller that a scenario names."""
+"""Makes the model, the barriers, the nominal controller and the method that a scenario names."""
 
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
@@ -35,8 +35,8 @@ def model_of(scenario: Scenario) -> tuple[Model, list[int]]:
                 parts.append(_model_for(robot, scenario))
                 if parts[-1].dimensions != parts[0].dimensions:
                     raise InputError(
-                        f"a {robot.model} in {parts[-1].dimensions} dimensions shares no space with robot "
-                        f"{scenario.robots[0].id!r}, which moves in {parts[0].dimensions}"
+                        f"this {robot.model} moves in {parts[-1].dimensions} dimensions, but robot "
+                        f"{scenario.robots[0].id!r} in {parts[0].dimensions}; all robots need the same number"
                     )
             numbers[key] = len(numbers)
         kinds.append(numbers[key])

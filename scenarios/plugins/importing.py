@@ -39,7 +39,7 @@ def _import_file(path: Path) -> ModuleType:
 
 
 def import_function(reference: str) -> Callable[..., Any]:
-    """A function, given as MODULE:NAME."""
+    """A function or a class, given as MODULE:NAME."""
     source, _, name = reference.rpartition(":")
     if not source:
         raise InputError(f"{reference}: name a function as MODULE:FUNCTION, such as mine.py:control")

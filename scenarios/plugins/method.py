@@ -34,7 +34,18 @@ class OwnProblem(Protocol):
 class Method(ABC):
     """One robot's side of a negotiation. Each robot has an instance of its own, made from `control.parameters`.
 
-    The instance lasts from step to step, so it can keep a warm start. A robot gets a new one after a failure.
+    The instance lasts from step to step, so it can keep a warm start. If it raises, the robot brakes, the run names it,
+    and it gets a new instance. docs/guides/negotiation.md lists what `problem` holds.
+
+    >>> @swarmcbf.register("halves")
+    ... class Halves(swarmcbf.Method):
+    ...     def negotiate(self, problem):
+    ...         c = problem.c.copy()
+    ...         c[problem.rows] = (c[problem.rows] + (yield c[problem.rows])) / 2
+    ...         return problem.solve(c)[0]
+    >>> settings = {"control.method": "halves", "duration": 0.1}
+    >>> swarmcbf.run(swarmcbf.load_scenario("paper-swap", settings)).summary.complaints
+    []
     """
 
     width = 1  # the most numbers that one exchange carries on a link

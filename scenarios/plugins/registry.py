@@ -17,7 +17,16 @@ from swarmcbf.scenarios.schema import METHODS, Scenario
 
 
 class NominalController(ABC):
-    """What robots would do if nothing were in their way."""
+    """What robots would do if nothing were in their way. `register` yours, and name it as `nominal.kind`.
+
+    A robot brakes in a step in which its desired input is not finite.
+
+    >>> class Spring(swarmcbf.NominalController):
+    ...     def desired(self, states, targets, bodies):  # (robots, 4) and (robots, 2) give (robots, 2), in m/s²
+    ...         return targets - states[:, :2] - 2 * states[:, 2:]
+    >>> Spring().desired(np.zeros((1, 4)), np.ones((1, 2)), None).tolist()
+    [[1.0, 1.0]]
+    """
 
     @abstractmethod
     def desired(self, states: Floats, targets: Floats, bodies: Bodies) -> Floats:
@@ -39,7 +48,17 @@ C = TypeVar("C", bound=type)
 
 
 def register(name: str) -> Callable[[C], C]:
-    """A class decorator that lets scenarios name a `Model`, a `Barrier`, a `NominalController` or a `Method`."""
+    """A class decorator that lets scenarios name a `Model`, a `Barrier`, a `NominalController` or a `Method`.
+
+    Raises InputError for another class, or for a name that is built in or is not of small letters, digits and "_".
+
+    >>> @swarmcbf.register("idle")
+    ... class Idle(swarmcbf.NominalController):
+    ...     def desired(self, states, targets, bodies):
+    ...         return 0 * targets
+    >>> swarmcbf.load_scenario("paper-swap", {"nominal.kind": "idle"}).nominal.kind
+    'idle'
+    """
 
     def decorate(kind: C) -> C:
         role = next((role for role in BUILT_IN if isinstance(kind, type) and issubclass(kind, role)), None)

@@ -252,7 +252,7 @@ def _check_keys(obstacle: Obstacle) -> None:
     if obstacle.centre and obstacle.size and len(obstacle.centre) != len(obstacle.size):
         raise InputError("a box needs as many numbers in its size as in its centre")
     if obstacle.heights and (len(obstacle.centre or ()) == 3 or obstacle.heights[0] >= obstacle.heights[1]):
-        raise InputError("heights are the bottom and then the top, of an obstacle whose places have two numbers")
+        raise InputError("write heights as [bottom, top], bottom below top, and the obstacle's places as [x, y]")
 
 
 def _shape_of(obstacle: Obstacle) -> tuple[Shape, float]:

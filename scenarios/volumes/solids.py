@@ -23,7 +23,7 @@ class Volume:
     """Each solid is a prism with a ball of padding around it. The obstacles' solids come first, and the floor last."""
 
     def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> None:
-        self.obstacles, self.shapes, self.shape_padding = obstacles, *footprints(obstacles)
+        self.shapes, self.shape_padding = footprints(obstacles)
         self.heights = np.array([_heights_of(obstacle) for obstacle in obstacles]).reshape(-1, 2)
         self.names = [f"obstacles[{number}]" for number in range(len(obstacles))]
         found = [

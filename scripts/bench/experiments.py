@@ -1,4 +1,4 @@
-"""Sweeps: the gain from two cores, and memory. Certificates of missions: do their bounds hold? Draws sweep.png."""
+"""Sweeps: the gain from two cores, and memory. Certificates of missions: do their bounds hold?"""
 
 import os
 import subprocess
@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-from measure import IMAGES, compare, print_table, seconds
-from PIL import Image
+from measure import compare, print_table, seconds
 
 import swarmcbf
 from swarmcbf.coordinator.verification.certificate import Missions
@@ -41,8 +40,6 @@ def swept(folder: Path, tables: dict[str, object], *arguments: object) -> float:
 
 
 def sweeps(folder: Path) -> None:
-    swept(folder, CROWD, *METHODS, "--seeds", 10)
-    Image.open(folder / "out/time.png").reduce(2).save(IMAGES / "sweep.png", optimize=True)
     compare(
         "The whole command for 240 runs, on two workers against one",
         lambda: seconds(lambda: swept(folder, CROWD, *METHODS, "--seeds", 40, "--workers", 2)),

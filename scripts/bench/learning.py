@@ -111,7 +111,7 @@ def manual_loop(is_shielded: bool) -> tuple[float, float, int]:
         patch.object(Environment, "step", watched_step),
         patch.object(swarmcbf.SafetyFilter, "__call__", watched_call),
     ):
-        save_files_of("learning.md", Path(folder))
+        save_files_of("simulators.md", Path(folder))
         runpy.run_path(f"{folder}/vmas_loop.py")
     return float(np.mean(times["call"])), float(np.mean(times["step"])), overlaps
 

@@ -1,6 +1,6 @@
 """Collision-free, distributed control for robot swarms.
 
-The names in `__all__` are the public API; docs/python.md shows them in use. Each loads on first use, so
+The names in `__all__` are the public API; docs/reference/python.md shows them in use. Each loads on first use, so
 that the command line and the robot processes import only what they need.
 """
 

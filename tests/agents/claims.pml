@@ -1,4 +1,4 @@
-/* A model of docs/claims.md for the Spin model checker: two robots on a line of three cells, and three witnesses.
+/* A model of docs/explanations/claims.md for the Spin model checker: two robots on a line of three cells, and three witnesses.
 
    A claim that has been sent may reach any witness at any time, again and again, or never. An answer comes back at once,
    and may be acted on arbitrarily late. There is no clock: a witness's silence ends in a step that makes its earlier

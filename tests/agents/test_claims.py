@@ -1,4 +1,4 @@
-"""Each rule of docs/claims.md has a schedule that goes wrong once that rule is cut out of the real code."""
+"""Each rule of docs/explanations/claims.md has a schedule that goes wrong once it is cut out of the real code."""
 
 from unittest.mock import patch
 

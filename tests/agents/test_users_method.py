@@ -25,7 +25,7 @@ PAIR = {"robots": [{"start": [-2, 0], "goal": [2, 0]}, {"id": "b", "start": [0, 
 
 @pytest.fixture(scope="module")
 def prices(tmp_path_factory):
-    save_files_of("experiments.md", folder := tmp_path_factory.mktemp("manual"))
+    save_files_of("negotiation.md", folder := tmp_path_factory.mktemp("manual"))
     import_source(str(folder / "prices.py"))
     return folder / "prices.py"
 

@@ -156,7 +156,8 @@ def test_tracking_on_a_lan_as_on_one_machine(tmp_path):
     with LanSwarm(tables | {"errors": MILD | {"dropout": 0.05}}, tmp_path) as swarm:
         swarm.start()
         summary = swarm.finish()
-    assert f"error is {summary['tracking']['allowed']} m, derived from [errors]. The input reserve is" in swarm.said
+    allowed = summary["tracking"]["allowed"]
+    assert f"may be {allowed} m from its reference (its planned position), derived from [errors]. Of the" in swarm.said
     assert "tracking error" in swarmcbf("run", swarm.path, "--engine", "inline", "--out", "local", "--no-report").stdout
     assert (swarm.out / "trajectory.csv").read_bytes() == (tmp_path / "local/trajectory.csv").read_bytes()
 

@@ -180,7 +180,7 @@ def test_bad_starts_are_refused_with_the_cause(tmp_path):
         (*robot, "--set", "faults.loss=0.1"): "only the inline engine",
         (*robot, "--set", "movers=[{path=[[9,9]]}]"): "share no clock",
         (*robot, "--out", lan.path): "cannot write to",
-        ("run", lan.path, "--onboard", "--engine", "inline", "--realtime"): "use processes",
+        ("run", lan.path, "--onboard", "--engine", "inline", "--realtime"): "use --engine processes",
         ("run", lan.path, "--onboard", "--plant", "nowhere:Plant"): "robot 0 could not start",
         ("coordinator", lan.path, "--onboard", "--plant", "ros2"): "give it to swarmcbf robot",
         ("coordinator", lan.path, "--onboard", "--allow-missing"): "nobody waits for all",
@@ -317,7 +317,7 @@ def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
         _, link = lan.console()
         until(lambda: "may move" in robot.said and status_of(link, "1") == "arrived")
         witness.process.suspend()
-        assert "is repeated" in swarmcbf("order", link, "hold", 1, status=2).stderr
+        assert "keeps sending it" in swarmcbf("order", link, "hold", 1, status=2).stderr
         robot.process.kill()
         lan.robot(1, "--forever")
         witness.process.resume()

@@ -45,7 +45,7 @@ def test_a_thousand_robots_without_a_trace(tmp_path, browse):
     page = browse((tmp_path / "run/report.html").as_uri())
     expect(page.locator("#verdict")).to_contain_text("FAILED")
     page.fill("#time", "15")
-    expect(page.locator("#status")).not_to_have_text("0 guarded, 0 lost")
+    expect(page.locator("#status")).not_to_have_text("0 corrected by the guard, 0 lost or late")
 
 
 @pytest.mark.extended

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import swarmcbf
+from support import methods  # noqa: F401
 from support.ramming import MODELS, ROOM, VOLUME, motley_crowd
 from support.scenes import chained, swarm_of
 
@@ -120,6 +121,14 @@ def test_a_copy_goes_on_by_itself(name, duplicate):
             twin = duplicate(original)
         original.reset(ended), twin.reset(ended)
         np.testing.assert_equal(fields(twin(*given)), fields(result := original(*given)))
+
+
+def test_a_filter_with_a_users_method_can_be_copied():
+    shield, states, desired = head_on(method="paper")
+    shield(states, desired)
+    np.testing.assert_equal(
+        fields(pickle.loads(pickle.dumps(shield))(states, desired)), fields(shield(states, desired))
+    )
 
 
 def head_on(worlds=3, **options):

@@ -85,7 +85,7 @@ def test_a_derived_bound_grows_by_it_once_and_a_stated_one_must_hold_it():
         return swarmcbf.SafetyFilter(swarmcbf.build_scenario(circle(2) | {"errors": errors}))._swarm.tracking_bounds[0]
 
     assert bound(MILD | {"localisation": 0.05}) == pytest.approx(bound(MILD) + 0.05, abs=1e-3)
-    with pytest.raises(swarmcbf.InputError, match="it is the whole bound"):
+    with pytest.raises(swarmcbf.InputError, match=r"it includes errors\.localisation"):
         swarmcbf.build_scenario(LOCALISED | {"defaults": BODY | {"tracking_error": 0.05}})
 
 

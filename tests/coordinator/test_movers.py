@@ -288,7 +288,7 @@ def test_the_autopilot_steps_aside_and_the_filter_stops_in_time():
         (lambda scenario: swarmcbf.Autopilot(scenario)(np.zeros((1, 4)), movers=[[1, 2]]), "a row for each mover"),
         (lambda _: swarmcbf.SafetyFilter.for_robots(1, dt=0.1)(np.zeros((1, 4)), [[0, 0]], [[1, 2, 3, 4]]), "declare"),
         (lambda _: swarmcbf.verify(swarmcbf.build_scenario(CORNERED)), "movers: verification"),
-        (lambda _: run(WALKER | {"movers": [{"id": "visitor"}]}), r"movers\[0\].path: a simulation needs one"),
+        (lambda _: run(WALKER | {"movers": [{"id": "visitor"}]}), r"movers\[0\].path: a simulated mover needs"),
         (lambda _: swarm_of(WALKER | {"movers": [{"id": "0"}]}), "duplicate id '0'"),
         (lambda _: swarm_of(WALKER | {"movers": [{"id": "=cmd()"}]}), "cannot be an id"),
         (lambda _: swarm_of(WALKER | {"movers": [{"path": [[0, 0, 0]]}]}), r"points as \[x, y\]"),

@@ -55,7 +55,7 @@ def test_each_robots_trace_replays_alone(swap):
     assert alone["identical"] and alone["robot_steps"] == pytest.approx(summary.steps, abs=4)
     assert document("replay", folder, "--robot", 2)["robot_steps"] == alone["robot_steps"]
     assert document("replay", folder, "--until", 9)["robot_steps"] == 30
-    assert "cannot answer" in command("replay", folder, "--set", "barrier.gain=2", status=2).stderr
+    assert "its own settings" in command("replay", folder, "--set", "barrier.gain=2", status=2).stderr
     kinds = {event["kind"] for event in document("trace", folder, "--robot", 0, "--step", "15:25")}
     assert kinds == {"claim", "echo", "stream"}
 

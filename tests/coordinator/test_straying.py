@@ -55,7 +55,7 @@ def test_five_percent_of_frames_lost_cost_nothing():
     for whole, summary in ([run.summary for run in runs] for runs in (declared, undeclared)):
         assert summary.success and summary.time < 1.05 * whole.time
         assert 0.03 < summary.unseen_frames / (6 * summary.steps) < 0.07
-        assert any("missing from a frame" in sentence for sentence in problems(summary))
+        assert any("was unseen" in sentence for sentence in problems(summary))
 
 
 @pytest.mark.parametrize("kind", ["braking", "none"])

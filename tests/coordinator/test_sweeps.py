@@ -1,6 +1,7 @@
 """Sweeps from Python."""
 
 import csv
+import dataclasses
 import functools
 import os
 import threading
@@ -176,6 +177,14 @@ class Damper:
         return np.ones((3, 2)) / self.calls - self.gain * states[:, 2:]
 
 
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    gain: float
+
+    def __call__(self, states):
+        return damped(states, self.gain)
+
+
 def damped(states, gain):
     return -gain * states[:, 2:]
 
@@ -184,7 +193,7 @@ def closed_over(gain):
     return lambda states: damped(states, gain)
 
 
-@pytest.mark.parametrize("make", [Damper, closed_over, lambda gain: functools.partial(damped, gain=gain)])
+@pytest.mark.parametrize("make", [Damper, Slotted, closed_over, lambda gain: functools.partial(damped, gain=gain)])
 def test_a_controller_with_other_settings_is_another_controller(make):
     def sweep(gain):
         return swarmcbf.sweep(crowd(duration=0.2), seeds=1, controller=make(gain), workers=1, out="out")
@@ -250,7 +259,7 @@ def test_on_board():
         ({"vary": {"control.metod": [1]}}, "did you mean 'method'"),
         ({"vary": {"control.method": ["admm", "adm"]}}, "did you mean 'admm'"),
         ({"vary": {"generate.robots": [2], "generate": [{"robots": 3}]}}, "vary only one"),
-        ({"vary": {"seed": [1, 2]}}, "give those as seeds"),
+        ({"vary": {"seed": [1, 2]}}, "the seed cannot be varied"),
         ({"vary": {"generate.size": [0.1, 0.2]}}, "do not fit"),
         ({"vary": {"faults.clock_drift": [0.1]}}, "only on board"),
         ({"vary": {"controller": [at_rest]}, "controller": at_rest}, "not both"),

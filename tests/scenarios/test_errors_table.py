@@ -59,9 +59,9 @@ def test_an_override_acts_on_a_stored_scenario_as_on_its_tables(override):
 
 def test_the_notice_has_the_bound_and_the_reserve():
     swarm = swarm_of(PAIR | {"defaults": {"max_accel": 3, "tracking_error": 0.05}})
-    assert "0.05 m, as stated. The input reserve is 0.6 m/s², which leaves the references 2.4 m/s²" in tracking_notice(
-        swarm
-    )
+    notice = tracking_notice(swarm)
+    assert "0.05 m from its reference (its planned position), as stated" in notice
+    assert "0.6 m/s² is the reserve for corrections, which leaves 2.4 m/s² for moving" in notice
     assert tracking_warnings(swarm_of(PAIR | {"errors": MILD})) == []
     assert "raise goal_tolerance" in tracking_warnings(swarm_of(PAIR | {"errors": MILD, "goal_tolerance": 0.01}))[0]
 

@@ -63,7 +63,7 @@ def test_cohesion_holds_for_robots_that_stop_at_once(model):
 @pytest.mark.parametrize(
     ("robots", "changes", "words"),
     [
-        ([{"start": [0, 0, 1]}, {"model": "unicycle"}], {}, "a unicycle in 2 dimensions shares no space"),
+        ([{"start": [0, 0, 1]}, {"model": "unicycle"}], {}, "this unicycle moves in 2 dimensions, but"),
         ([{"model": "unicycle", "goal": [1, 2, 3]}], {}, 'use the model "differential_drive"'),
         ([{}, {"start": [9, 0, 0]}], {}, r"robots\[1\].start.*write \[x, y\]"),
         ([{"model": "single_integrator", "velocity": [1, 0]}], {}, "no velocity"),

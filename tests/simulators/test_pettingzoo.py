@@ -17,7 +17,7 @@ def least_gaps(tmp_path, monkeypatch):
     """Of each episode that starts with the robots apart."""
     from mpe2._mpe_utils.core import World
 
-    save_files_of("learning.md", tmp_path)
+    save_files_of("simulators.md", tmp_path)
     gaps, step = [], World.step
 
     def watched(world):

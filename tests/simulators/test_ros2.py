@@ -15,9 +15,8 @@ import tomli_w
 
 from support import ros2
 from support.commands import document, swarmcbf, until
-from support.manual import examples, save_files_of
+from support.manual import examples, page_named, save_files_of
 from support.pixels import Pixels
-from support.scenes import ROOT
 from support.wall_clock import WallClock
 
 pytestmark = [
@@ -50,7 +49,7 @@ def fleet_of(name):
 
 
 def command_in(page, number=0, robot="tb1"):
-    codes = [code for language, _, code in examples(ROOT / "docs" / page) if language == "sh ros2"]
+    codes = [code for language, _, code in examples(page_named(page)) if language == "sh ros2"]
     return "bash", "-c", codes[number].replace("--id tb1", f"--id {robot}")
 
 
@@ -170,7 +169,7 @@ def test_a_recorder_does_not_hide_a_robot_that_takes_another_type(lab):
     lab.fleet(**settings, muted=[0, 1, 2, 3])
     run = lab.start("swarmcbf", "run", "lab.toml", "--plant", "ros2", "--set", "duration=0.5", *QUIET)
     said = run.communicate()[1]
-    assert re.search(r'/tb1/cmd_vel is read as .*set it to "twist" if that is the robot', said), said
+    assert re.search(r'/tb1/cmd_vel is read as .*set it to "twist".*if that is the robot', said), said
 
 
 @pytest.mark.parametrize("offset", [-180, 180])

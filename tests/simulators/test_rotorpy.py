@@ -15,7 +15,7 @@ RADIUS = 0.066
 
 def flight(folder, *overrides):
     """The summary, the drones, and the least distance between two of them."""
-    save_files_of("crazyflies.md", folder)
+    save_files_of("drones.md", folder)
     scenario = swarmcbf.load_scenario("crazyflies.toml", overrides)
     drones = runpy.run_path("crazyflies.py")["Crazyflies"](scenario)
     summary = swarmcbf.run(scenario, plant=drones).summary

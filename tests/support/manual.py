@@ -13,7 +13,12 @@ def examples(page):
     return [block for block in blocks if block[0] != "text"]
 
 
+def page_named(name):
+    (page,) = (ROOT / "docs").rglob(name)
+    return page
+
+
 def save_files_of(name, folder):
-    for _, file, code in examples(ROOT / "docs" / name):
+    for _, file, code in examples(page_named(name)):
         if file:
             (folder / file).write_text(code, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Reads and edits traces with the stock libraries alone, as docs/trace.md describes them."""
+"""Reads and edits traces with the stock libraries alone, as docs/reference/trace.md describes them."""
 
 import msgpack
 from mcap.reader import make_reader

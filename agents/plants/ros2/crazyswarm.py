@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from swarmcbf.agents.plants.ros2.node import Node
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, norm
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import Notify, name_some
@@ -41,7 +41,7 @@ class DroneServices:
         if stranded := [robot for robot in drones if not self._can_land(robot)]:
             self._warn(
                 f"no services land and notify_setpoints_stop were found for {self._names(stranded)}. A Crazyflie stops "
-                "its motors 2 s after its last setpoint, so end on the floor"
+                "its motors 2 s after its last setpoint, so land them before the run ends"
             )
         if arming := self.arm(drones):
             time.sleep(SPIN_UP)
@@ -54,7 +54,7 @@ class DroneServices:
     def hand_over(self, positions: Floats, headings: dict[int, float]) -> None:
         """Each drone in `headings` lands straight down, or hovers if another or an obstacle is below it."""
         drones = [robot for robot in headings if self._can_land(robot)]
-        positions = np.where(np.isin(np.arange(len(positions)), list(headings))[:, None], positions, np.nan)
+        positions = np.where(mask_of(list(headings), len(positions))[:, None], positions, np.nan)
         self._node.await_delivery(HAND_OVER)  # a setpoint that came after the notice would undo it
         notices = {robot: self._call(robot, "notify_setpoints_stop", remain_valid_millisecs=100) for robot in drones}
         self._node.spin_until(lambda: all(future.done() for future in notices.values()), HAND_OVER)

@@ -28,7 +28,9 @@ def ros2_plant(swarm: Swarm, warn: Notify, is_onboard: bool = False) -> Ros2Plan
             'The twists are for differential_drive and unicycle, and "full_state" is for double_integrator in space'
         )
     if not swarm.trackers:
-        raise InputError("--plant ros2 needs tracking; give the robots a tracking_error, in metres, and leave it on")
+        raise InputError(
+            "--plant ros2 needs tracking; give the robots a tracking_error, in metres, and leave control.tracking on"
+        )
     return (Drones if flies else WheeledRobots)(swarm, settings, warn, is_onboard)
 
 

@@ -15,7 +15,7 @@ from swarmcbf.agents.plants.ros2.node import POSE_STAMPED, Node
 from swarmcbf.agents.plants.ros2.other_nodes import OtherNodes
 from swarmcbf.agents.plants.ros2.poses import Pose, PoseStream, SharedFrame, check_starts
 from swarmcbf.agents.plants.ros2.topics import Topics
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, mask_of
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some
 from swarmcbf.scenarios.movers import lateness_allowed
 from swarmcbf.scenarios.schema import Ros2
@@ -118,7 +118,7 @@ class Ros2Plant(BuiltInPlant):
 
     def _commanded(self) -> list[int]:
         """Once a step. A removed robot is told to stop and then left alone, since someone may carry or drive it."""
-        is_absent = np.isin(np.arange(self._swarm.size), self.absent)
+        is_absent = mask_of(self.absent, self._swarm.size)
         self._stops_left = np.where(is_absent, self._stops_left - 1, REPEATS)
         for robot in np.flatnonzero(is_absent & (self._stops_left >= 0)).tolist():
             self._send_stop(robot)
@@ -130,7 +130,9 @@ class Ros2Plant(BuiltInPlant):
             self._has_begun = True
             self._begin()  # the agents have taken their time to join
             for mismatch in filter(None, map(self._node.mismatch_on, self._topics.commands)):
-                self._warn(f"{mismatch} if that is the robot. Another listener takes our type, and may be a recorder")
+                self._warn(
+                    f"{mismatch}. A second listener does read the type that is sent; if that is the robot, ignore this"
+                )
             self._other_nodes.look_at_all()
             self._prepare()
         self._other_nodes.look_at_some()

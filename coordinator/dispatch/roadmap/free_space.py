@@ -1,4 +1,4 @@
-"""Where robots of one scenario can be: inside a region, and clear of obstacles and of robots that will not move."""
+"""Where robots of one scenario can be: inside a region, and clear of obstacles and of bodies that will not move."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,7 +44,7 @@ class FreeSpace:
 
     walls: Bounds | None
     obstacles: tuple[Obstacle, ...]
-    standing: tuple[tuple[Vector, float], ...]  # the centre and the radius of each robot that will not move
+    standing: tuple[tuple[Vector, float], ...]  # the centre and the radius of each robot or mover that stays put
     low: Vector  # of the region that is filled with nodes
     high: Vector
     least_radius: float

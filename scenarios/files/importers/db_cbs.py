@@ -123,7 +123,7 @@ def _check_types(key: str, entries: object, supported: list[str]) -> None:
 
 def _robot(key: str, robot: _Robot, kind: _Type, axes: int) -> dict[str, Any]:
     if ("z" in kind.state) != (axes == 3):
-        raise InputError(f"{key}.type: {robot.type!r} shares no space with the first robot")
+        raise InputError(f"{key}.type: {robot.type!r} and the first robot must both be 2-D, or both 3-D")
     pose = axes + ("heading" in kind.state)
     if len(robot.start) != len(kind.state) or len(robot.goal) != len(kind.state) or any(robot.goal[pose:]):
         at_rest = ", ".join([*kind.state[:pose], *"0" * (len(kind.state) - pose)])

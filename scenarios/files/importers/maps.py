@@ -1,10 +1,9 @@
 """Map files: those of ROS, as Nav2's map server reads them, and those of MovingAI."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from msgspec import Meta
 
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.errors import InputError, naming, printable, shortened
@@ -14,7 +13,7 @@ from swarmcbf.scenarios.files.plain_yaml import parse_yaml
 from swarmcbf.scenarios.files.text_files import path_from, read_text
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.maps.cells import map_of
-from swarmcbf.scenarios.schema import Map, Positive, Share, Table, Vector
+from swarmcbf.scenarios.schema import Map, Place, Positive, Share, Table
 
 UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
 LIGHT_IN_A_JPEG = 0.1  # occupancy. Its compression smears that grey toward white
@@ -23,7 +22,7 @@ LIGHT_IN_A_JPEG = 0.1  # occupancy. Its compression smears that grey toward whit
 class _Description(Table, frozen=True, kw_only=True):
     image: str
     resolution: Positive
-    origin: Annotated[Vector, Meta(min_length=2, max_length=3)]
+    origin: Place
     negate: bool = False
     occupied_thresh: Share
     free_thresh: Share

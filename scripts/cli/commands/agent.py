@@ -12,9 +12,11 @@ from swarmcbf.cli.shared import options
 @click.option("--id", "robot", required=True, help="The robot's id in the coordinator's scenario.")
 @click.option("--coordinator", required=True, metavar="ADDR", help="The coordinator's HOST:PORT.")
 @click.option(
-    "--bind", metavar="ADDR", help="Where neighbours reach this robot. [default: a free port, toward the coordinator]"
+    "--bind",
+    metavar="ADDR",
+    help="The HOST:PORT to listen on for neighbours. [default: a free port, on the coordinator's network]",
 )
-@click.option("--advertise", metavar="ADDR", help="The address that neighbours are told, if it is not the bound one.")
+@click.option("--advertise", metavar="ADDR", help="The HOST:PORT that neighbours connect to, if not that of --bind.")
 @options.security_options
 @options.plugin_option
 @click.option(

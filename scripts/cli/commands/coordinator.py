@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.option("--bind", metavar="ADDR", help="The HOST:PORT to listen on. On board, only a witness listens.")
 @options.security_options
 @click.option("--wait", type=options.Positive(), default=60, show_default=True, help="Seconds to wait for the agents.")
-@click.option("--allow-missing", is_flag=True, help="Then start without those that have not joined, as parked.")
+@click.option("--allow-missing", is_flag=True, help="After --wait, start anyway. Missing robots count as parked.")
 @options.run_options
 def coordinator(
     source: str,

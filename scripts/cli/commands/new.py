@@ -16,7 +16,7 @@ GENERATORS = {
 
 @click.command(context_settings={"show_default": True})
 @click.argument("kind", required=False)
-@click.option("--from", "source", metavar="FILE", help="Print this file as a scenario, or one on this map.")
+@click.option("--from", "source", metavar="FILE", help="Convert this file to a scenario, or place robots on this map.")
 @click.option(
     "--robots", type=click.IntRange(min=1), default=10, help="How many; from a file of robots, the first so many."
 )
@@ -90,6 +90,8 @@ def _converted(source: str, robots: int, seed: int, body: dict[str, float], spac
     _refuse_options(source, but=("source", "robots"))
     if _is_given("robots") and isinstance(tables.get("robots"), list):
         tables["robots"] = tables["robots"][:robots]
+    elif _is_given("robots") and isinstance(tables.get("generate"), dict):
+        tables["generate"]["robots"] = robots
     with naming(source):
         try:
             resolve(tables, (), Path(source).parent)

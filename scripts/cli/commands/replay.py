@@ -39,9 +39,7 @@ def replay(
 
     trace = (traces := with_messages(path))[0]
     if trace.header.onboard and overrides:
-        raise InputError(
-            "--set: on board a robot steers its own reference, so its trace cannot answer for other settings"
-        )
+        raise InputError("--set: a trace made on board can be replayed only with its own settings; run again instead")
     if usable_solver(trace.header.solver) != trace.header.solver:
         options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
     with tqdm(unit=" steps", disable=None, leave=False) as bar:
@@ -76,8 +74,8 @@ def _what_if(what_if: "WhatIf", extent: str) -> list[str]:
         lines.append(f"{what_if.changed:,} of {answered:,} inputs change, by at most {what_if.largest_change:.4g}.")
     if what_if.given_recorded_replies:
         lines.append(
-            f"In {what_if.given_recorded_replies:,} cases the robot has sent other messages by then. Those answers, "
-            "marked ~, assume that its neighbours replied as recorded."
+            f"{what_if.given_recorded_replies:,} inputs, marked ~, are estimates: the robot would have sent other "
+            "messages, and the replay assumes that its neighbours replied as recorded."
         )
     if what_if.unanswerable:
         lines.append(

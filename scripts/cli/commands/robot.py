@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     "--plant", metavar="ros2|MODULE:CLASS", help="Its body: over ROS 2, or your own Plant. [default: a simulation]"
 )
 @click.option(
-    "--bind", metavar="ADDR", help="Where it listens. [default: its address as a witness, or a free port toward them]"
+    "--bind",
+    metavar="ADDR",
+    help="The HOST:PORT to listen on. [default: its address in onboard.witnesses, or else a free port]",
 )
-@click.option("--advertise", metavar="ADDR", help="The address that neighbours are told, if it is not the bound one.")
+@click.option("--advertise", metavar="ADDR", help="The HOST:PORT that neighbours connect to, if not that of --bind.")
 @options.security_options
-@click.option("--add", is_flag=True, help="It has been put down anew, wherever it stands.")
+@click.option("--add", is_flag=True, help="Join from where the robot stands now, if it was absent or has been moved.")
 @click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C.")
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder for its trace. [default: runs/robots]"

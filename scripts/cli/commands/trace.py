@@ -17,7 +17,7 @@ from swarmcbf.scenarios.errors import InputError
 if TYPE_CHECKING:
     from swarmcbf.coordinator.traces.listing import Event
 
-MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "timeout", "claim", "echo")
+MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "own", "timeout", "claim", "echo")
 
 
 @click.command()

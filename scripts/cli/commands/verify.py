@@ -14,10 +14,16 @@ from swarmcbf.cli.shared import options
 @click.option("--samples", type=int, help="R, the number of sampled states. [default: the scenario's, or 2000]")
 @click.option("--missions", type=click.IntRange(min=1), help="Certify this many whole runs, and not single instants.")
 @click.option("--onboard", is_flag=True, default=None, help="Run the missions on board.")
-@click.option("--beta", type=float, help="Each robot's βᵢ, or for missions the whole β. [default: 0.1 in all]")
+@click.option(
+    "--beta",
+    type=float,
+    help="The risk that the certificate is wrong: for each robot, or with --missions in all. [default: 0.1 in all]",
+)
 @click.option("--seed", type=int, help="Seeds the samples or the missions.")
 @click.option("--sampler", metavar="sequential|joint", help="Algorithm 3, or uniform joint rejection sampling.")
-@click.option("--program", metavar="exact|primal", help="Solve the scenario program exactly, or by Algorithm 1.")
+@click.option(
+    "--program", metavar="exact|primal", help="Compute the certificate exactly, or by the paper's distributed method."
+)
 @click.option("--guard/--no-guard", default=None, help="Verify the input after the guard, or before it.")
 @options.controller_option
 @click.option("--validate", is_flag=True, help="Also run 100 experiments of 50 fresh samples, and draw them.")

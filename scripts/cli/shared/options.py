@@ -114,7 +114,7 @@ def run_options(command: F) -> F:
         set_option,
         click.option("--no-report", is_flag=True, help="Draw no figures and no page."),
         click.option(
-            "--trace/--no-trace", default=None, help="Record trace.mcap. [default: yes, but for large inline swarms]"
+            "--trace/--no-trace", default=None, help="Record trace.mcap. [default: yes, except for large inline swarms]"
         ),
         overwrite_option,
         out_option,
@@ -122,7 +122,7 @@ def run_options(command: F) -> F:
             "--control",
             type=click.IntRange(0, 65535),
             metavar="[PORT]",
-            help="As --watch, on a page that gives orders.",
+            help="Like --watch, and you can give the robots orders from the page.",
         ),
         click.option(
             "--watch", type=click.IntRange(0, 65535), metavar="[PORT]", help="Show the run live, in your browser."
@@ -134,7 +134,7 @@ def run_options(command: F) -> F:
         ),
         click.option("--onboard", is_flag=True, help="Each robot steers itself, and the coordinator only assists."),
         click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C."),
-        click.option("--realtime", is_flag=True, help="Give each step the deadline dt. [default: lockstep]"),
+        click.option("--realtime", is_flag=True, help="End each step after dt seconds. [default: wait for all robots]"),
     ):
         command = option(command)
     return command
@@ -142,7 +142,7 @@ def run_options(command: F) -> F:
 
 def security_options(command: F) -> F:
     keys = click.option("--keys", type=click.Path(path_type=Path), help="This machine's key file, or its folder.")
-    return keys(click.option("--insecure", is_flag=True, help="Go beyond this machine without keys.")(command))
+    return keys(click.option("--insecure", is_flag=True, help="Connect to other machines without keys.")(command))
 
 
 def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: str) -> "Security":
@@ -159,7 +159,7 @@ def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: s
 
 def notify(message: str) -> None:
     """Writes to stderr, over any progress bar. That nobody can read it must not stop a run, or change its status."""
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, AttributeError):  # a closed stderr is None
         click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
 
 
