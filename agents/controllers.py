@@ -1,6 +1,7 @@
 """A user's controller of the whole swarm, which takes the place of our navigation and negotiation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,22 @@ def imported(controller: Controller | str) -> Controller:
     return import_function(controller) if isinstance(controller, str) else controller
 
 
+def class_of(controller: Controller) -> type | None:
+    """Also of a class whose parameters a `functools.partial` has set."""
+    if isinstance(controller, partial):
+        return class_of(controller.func)
+    return controller if isinstance(controller, type) else None
+
+
 def started(controller: Controller | str, scenario: Scenario) -> Callable[[Floats], Any]:
-    if not isinstance(controller := imported(controller), type):
+    if not (kind := class_of(controller := imported(controller))):
         return controller
     try:
         function = controller(scenario)
     except (Exception, SystemExit) as error:
-        raise InputError(f"the controller {controller.__name__}(scenario) raised {raised_at(error)}") from error
+        raise InputError(f"the controller {kind.__name__}(scenario) raised {raised_at(error)}") from error
     if not callable(function):
-        raise InputError(f"the controller {controller.__name__} needs a method __call__(self, states)")
+        raise InputError(f"the controller {kind.__name__} needs a method __call__(self, states)")
     return function  # type: ignore[no-any-return]
 
 

@@ -68,3 +68,4 @@ def pytest_collection_modifyitems(items):
             if cases[item.function] % 5:
                 item.add_marker(pytest.mark.extended)
             cases[item.function] += 1
+    items.sort(key=lambda item: not item.get_closest_marker("timeout"))  # the longest must not be left for last

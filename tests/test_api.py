@@ -68,6 +68,7 @@ def test_a_users_model_and_barrier_run_in_both_drivers():
     assert inline.inputs.shape == (120, 3, 2)
 
 
+@pytest.mark.extended
 def test_a_users_model_and_barrier_can_be_verified():
     scenario = swarmcbf.build_scenario(fleet())
     good = swarmcbf.verify(scenario, samples=300)
@@ -80,6 +81,7 @@ def test_a_users_model_and_barrier_can_be_verified():
     assert good.direct.upper < 0.1 < 0.5 < careless.direct.lower
 
 
+@pytest.mark.extended
 def test_a_nan_from_a_users_class_is_a_failure_in_both_drivers():
     scenario = swarmcbf.build_scenario(fleet(nominal={"kind": "erratic"}, duration=0.5, **PATIENT))
     inline, processes = (swarmcbf.run(scenario, engine=engine) for engine in ("inline", "processes"))

@@ -15,7 +15,7 @@ from support.scenes import ROOT
 @pytest.mark.extended
 @pytest.mark.oldest
 @pytest.mark.timeout(900)
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest versions have wheels for the oldest Python only")
+@pytest.mark.skipif(sys.version_info >= (3, 11), reason="it is for the oldest Python; see scripts/check --python")
 def test_the_main_job_on_the_oldest_versions(tmp_path):
     project = tomli.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]

@@ -74,8 +74,8 @@ def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
     assert children.apart_from_ctrl_c() == {"creationflags": 0x200}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["inline", "processes"])
-@pytest.mark.sampled
 def test_32_bit_indices(imitate, engine, tmp_path):
     tables = chained(method="admm") | {"duration": 1, "room": {"min": [-9, -9], "max": [9, 9]}}
     tables["robots"][0]["velocity"] = [2, 0.4]  # too fast for the invariant, so recovery runs too

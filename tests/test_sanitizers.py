@@ -21,7 +21,7 @@ compiled.sightings(np.lib.stride_tricks.as_strided(np.zeros(3999), (2000, 2), (1
 # Each robot's phase also counts in one shared variable, with no lock.
 PHASE = "links->phase(call, links, links->first + i, links->members + i);"
 RACE = f"{{ static volatile int count; count++; {PHASE} }}"
-THREADED = [ROOT / "tests/agents/test_threads.py::test_a_large_swarm_moves_alike_on_any_number"]
+THREADED = ROOT / "tests/agents/test_threads.py::test_a_large_swarm_moves_alike_on_any_number"
 
 pytestmark = [
     pytest.mark.extended,
@@ -74,9 +74,7 @@ def test_addresses_and_undefined_behaviour(tmp_path):
 
 def test_threads(tmp_path):
     racing = sanitized(tmp_path / "racing", "thread", "libtsan.so", lambda text: text.replace(PHASE, RACE))
-    assert "data race" in run_tests(racing, *THREADED).stderr
+    assert "data race" in run_tests(racing, f"{THREADED}[admm]").stderr
     batches = ROOT / "tests/coordinator/test_batches.py"
-    done = run_tests(
-        sanitized(tmp_path / "ours", "thread", "libtsan.so"), *THREADED, batches, "-k", "large or separate"
-    )
+    done = run_tests(sanitized(tmp_path / "ours", "thread", "libtsan.so"), THREADED, batches, "-k", "large or separate")
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[:3000]

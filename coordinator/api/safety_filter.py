@@ -150,6 +150,8 @@ def _checked_mask(name: str, given: Any, shape: tuple[int, ...], each: str) -> B
         return given
     try:
         values = as_floats(given)
+        if each == "world" and shape <= (2,) and np.asarray(given).dtype.kind == "i":  # [0, 1] might list the worlds
+            values = np.empty(0)
     except (TypeError, ValueError, RuntimeError):
         values = np.empty(0)
     if values.shape not in (shape, (*shape, 1), () if shape == (1,) else shape) or not np.isin(values, (0, 1)).all():

@@ -20,6 +20,7 @@ Disc = tuple[Floats, float]
 class LingeringMovers:
     def __init__(self, swarm: Swarm) -> None:
         self._movers = swarm.movers
+        self._dt = swarm.scenario.dt
         self._every = max(round(SAMPLE_PERIOD / swarm.scenario.dt), 1)  # steps
         self._period = self._every * swarm.scenario.dt
         self._track: deque[Floats] = deque(maxlen=round(WINDOWS[-1] / self._period) + NEWEST)
@@ -39,6 +40,12 @@ class LingeringMovers:
             if disc is not None:
                 self.discs[mover] = disc
         return self.discs.keys() != before.keys() or any(disc is not before[k] for k, disc in self.discs.items())
+
+    def ground_of(self, mover: int) -> Disc:
+        """Its disc, and the rim in which the guard lets no robot move. A plan through that would never be done."""
+        assert self._movers is not None
+        centre, radius = self.discs[mover]
+        return centre, radius + 2 * self._dt * float(self._movers.max_speed[mover])
 
     def _disc_around(self, track: Floats, radius: float, slow: float) -> Disc | None:
         for window in WINDOWS:

@@ -47,7 +47,7 @@ class Obstructions:
 
     def discs(self, states: Floats) -> dict[int, Disc]:
         """Each standing robot, where it will have stopped, and each lingering mover, numbered after the robots."""
-        discs = {self._swarm.size + mover: disc for mover, disc in self.movers.discs.items()}
+        discs = {self._swarm.size + mover: self.movers.ground_of(mover) for mover in self.movers.discs}
         if not self.standing.any():
             return discs
         stops, radii = self._swarm.stop_points(states), self._scope.radii

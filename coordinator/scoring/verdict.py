@@ -104,7 +104,7 @@ def problems(summary: Summary) -> list[str]:
     stuck = [name for name in summary.not_arrived if summary.status.get(name) in ("refused", "blocked", "waiting")]
     sentences += [f"Robot {name}: {summary.status[name]}. {summary.reason[name]}" for name in stuck[:MOST_REASONS]]
     counts = {
-        "{} steps were unprotected: in those, the guard could not rule out a contact.": summary.unprotected_steps,
+        "{} steps were unprotected: the guard was off, or could not rule out a contact.": summary.unprotected_steps,
         f"{{}} sensed state(s) did not follow the model. {CURE}.": summary.off_model_frames,
         "A robot was unseen {} times: the sensors gave no pose for it.": summary.unseen_frames,
         "{} sensed pose(s) were wild (too far off to be true), and were set aside.": summary.wild_frames,
@@ -140,7 +140,8 @@ def figures(summary: Summary) -> dict[str, str]:
         "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
         **tracking,
         **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
-        "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,}",
+        "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,} "
+        "before the guard",
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
         **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from swarmcbf.agents.controllers import Controller, check_controller, imported, started
+from swarmcbf.agents.controllers import Controller, check_controller, class_of, imported, started
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.coordinator.trials.crew import Crew
 from swarmcbf.coordinator.trials.trial import Result, Trial
@@ -68,7 +68,7 @@ class MissionStudy:
         self._drawn = drawn_parts(scenario)
         if controller is not None:
             started(controller, swarm.scenario)
-        if not (self._drawn or (controller is not None and isinstance(imported(controller), type))):
+        if not (self._drawn or (controller is not None and class_of(imported(controller)))):
             raise InputError(ALL_THE_SAME)  # a controller's class is given the seed, and may draw from it
 
     def _trial(self, seed: int) -> Trial:

@@ -17,6 +17,7 @@ WIDEST = 900  # pixels
 PICTURES = {
     "paper.md": [
         ("--out swap", "swap/snapshots.png", "snapshots"),
+        ("--out plain", "plain/slack.png", "slack"),
         ("--validate", "proof/validation.png", "validation"),
     ],
     "compare.md": [("--out mine", "mine/time.png", "sweep")],

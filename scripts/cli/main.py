@@ -1,6 +1,7 @@
 """The entry point. Commands import what they need when they run, so that --help stays quick."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -62,6 +63,7 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no ρ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(10_000)  # the default spends a tenth of the start on collecting what imports make
     status = _status()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

@@ -43,6 +43,7 @@ def test_one_lambda_per_direction_link_and_constraint():
     assert [exchange.round for exchange in seen if exchange.kind == "state"] == [0, 1, 2, 3]
 
 
+@pytest.mark.extended
 def test_idle_links_save_messages_and_change_no_iterate(monkeypatch):
     tables = circle(8, rounds=10) | {"duration": 6, "network": {"sensing_range": 20}}
     thrifty, thrifty_log = run(tables)

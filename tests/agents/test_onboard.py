@@ -56,6 +56,7 @@ def test_once_the_faults_end_every_live_robot_with_a_way_arrives(seed):
     assert outcome.least_gap > 0 and short == []
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", [167, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (55, 263))])
 def test_a_wheeled_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
     assert go_to_goals(seed)[1] == []
@@ -149,6 +150,7 @@ def test_without_the_coordinator_robots_keep_to_their_own_routes():
     ).summary.success
 
 
+@pytest.mark.extended
 def test_a_corridor_is_dispatched_though_the_coordinator_dies_and_returns():
     corridor = read_tables(str(DATA / "traffic/corridor2.toml")) | {"dt": 0.1}
     faults = {"delay": 0.025, "loss": 0.05, "crashes": [{"robot": "coordinator", "at": 3, "restart": 5}]}

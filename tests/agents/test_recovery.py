@@ -27,6 +27,7 @@ def least_distance_of_a_swap(seed, **control):
     return rig.clearance + 0.6
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(2, 21))])
 def test_robots_of_half_their_declared_size_never_touch(seed):
     assert least_distance_of_a_swap(seed) > 0.3

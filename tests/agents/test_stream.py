@@ -136,8 +136,8 @@ def test_rounds_are_ignored():
     np.testing.assert_array_equal(run(tables)[1].inputs, run(other)[1].inputs)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("placement", [(), ("--workers", 2), ("--engine", "processes")])
-@pytest.mark.sampled
 def test_it_can_be_verified(placement):
     verify = "verify", "paper-verify", "--samples", 400, "--set"
     streamed, split = document(*verify, "control.method=stream", *placement), document(*verify, "control.method=split")

@@ -38,9 +38,9 @@ def test_alone_it_does_what_was_asked(twist, model):
     assert lab.summary.success and lab.summary.ending == "duration" and lab.summary.status == {"0": "idle"}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("offset", [0, 0.1, -0.1, -0.25])
 @pytest.mark.parametrize("localises", [False, True])
-@pytest.mark.sampled
 def test_two_behind_nav2_pass_each_other(offset, localises):
     starts, goals = [[-1.5, 0, 0], [1.5, offset, np.pi]], [[1.5, 0], [-1.5, offset]]
     errors = {"errors": LAB["errors"] | {"localisation": 0.05}, "defaults": BODY | {"tracking_error": 0.13}}
@@ -49,6 +49,7 @@ def test_two_behind_nav2_pass_each_other(offset, localises):
     assert lab.summary.success and lab.least_distance > 2 * BODY["radius"]
 
 
+@pytest.mark.extended
 def test_two_joysticks_held_forward_pass_and_keep_their_courses():
     lab = behind([joystick(0.15)] * 2, [[-1.5, 0, 0], [1.5, 0, np.pi]], out="out", duration=30)
     assert lab.poses[0, 0] > 2 and lab.poses[1, 0] < -2 and np.abs(lab.poses[:, 1]).max() < 0.6
@@ -56,8 +57,8 @@ def test_two_joysticks_held_forward_pass_and_keep_their_courses():
     assert lab.least_distance > 2 * BODY["radius"] and document("replay", "out")["identical"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("count", [4, 6])
-@pytest.mark.sampled
 def test_a_circle_behind_nav2_swaps(count):
     angles = 2 * np.pi * np.arange(count) / count
     starts = np.column_stack([1.5 * np.cos(angles), 1.5 * np.sin(angles), angles + np.pi])
@@ -65,6 +66,7 @@ def test_a_circle_behind_nav2_swaps(count):
     assert np.linalg.norm(lab.poses[:, :2] + starts[:, :2], axis=1).max() < 0.2 and lab.summary.success
 
 
+@pytest.mark.extended
 def test_a_robot_whose_upstream_is_silent_stands_and_is_driven_round():
     starts = [[-1.5, 0, 0], [0.3, 0, np.pi]]
     lab = behind([nav2(starts[0], [1.5, 0]), joystick(0.15, until=2)], starts)

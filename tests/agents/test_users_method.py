@@ -112,6 +112,7 @@ def test_a_method_that_fails_makes_its_robot_brake_and_is_named(name):
     assert result.states[-1, 0, 0] > -1.9
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", ["raises", "chatters", pytest.param("spins", marks=pytest.mark.extended)])
 def test_in_processes_too_and_no_neighbour_waits_for_it(name, tmp_path):
     path = save(faulty(name) | {"network": {"timeout": 6}}, tmp_path)

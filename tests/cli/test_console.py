@@ -15,13 +15,14 @@ from support.console import LAB, ask, controlled, has_arrived, robots_at
 from support.scenes import save
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "engine",
     [
         ("--engine", "inline"),
         ("--realtime",),
         ("--onboard", "--engine", "inline"),
-        pytest.param(("--onboard",), marks=pytest.mark.extended),
+        ("--onboard",),
     ],
     ids=["inline", "real-time", "on board, inline", "on board"],
 )
@@ -89,6 +90,7 @@ def test_a_watched_run_takes_no_orders(tmp_path):
         assert b"Hold all" not in ask(link, "GET", "/")[1] and document("order", link)["robots"][0]["id"] == "a"
 
 
+@pytest.mark.extended
 def test_a_coordinator_starts_without_the_agent_of_an_absent_robot(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"

@@ -37,6 +37,7 @@ def earlier(tmp_path):
     assert contents(tmp_path / "out") == before and not (tmp_path / "runs").exists()
 
 
+@pytest.mark.extended
 def test_a_scenario_too_large_for_a_message(earlier, tmp_path):
     tables = circle(2)
     tables["robots"][0]["waypoints"] = [[0.1 * k + 0.01, 5.3] for k in range(60_000)]

@@ -71,6 +71,7 @@ def test_a_released_trace(tmp_path):
     assert len(read(tmp_path / "scene.mcap")[0]["/poses"]) > 1
 
 
+@pytest.mark.extended
 def test_nothing_is_lost(tmp_path):
     trace, out = record(circle(3) | {"duration": 3}, tmp_path / "run"), tmp_path / "scene.mcap"
     out.write_text("earlier")

@@ -117,6 +117,7 @@ def test_an_absent_robot_is_named_or_parked(tmp_path):
     assert (swarm.states()[:, 1] == [9, 0, 0, 0]).all()
 
 
+@pytest.mark.extended
 def test_a_run_does_not_start_with_no_agent_at_all(tmp_path):
     robots = [CROSSING["robots"][0], CROSSING["robots"][1] | {"present": False}]
     with LanSwarm(CROSSING | {"robots": robots}, tmp_path) as swarm:
@@ -124,6 +125,7 @@ def test_a_run_does_not_start_with_no_agent_at_all(tmp_path):
         assert "did not join" in swarm.coordinator.communicate()[1] and swarm.coordinator.returncode == 3
 
 
+@pytest.mark.extended
 def test_agents_exit_3_when_the_coordinator_vanishes(tmp_path):
     with LanSwarm(CROSSING | {"network": {"timeout": 0.5}}, tmp_path) as swarm:
         swarm.start("--realtime")
@@ -174,6 +176,7 @@ def test_a_plant_that_cannot_be_made(tmp_path, code, status, words):
     assert words in swarmcbf("run", "paper-swap", "--plant", "lab.py:Rig", status=status).stderr
 
 
+@pytest.mark.extended
 def test_a_labs_own_plant(tmp_path):
     (tmp_path / "lab.py").write_text(
         "import pathlib, numpy as np, swarmcbf\n"

@@ -19,6 +19,8 @@ from swarmcbf.scenarios.files.map_scenes import scene_on_map
 DOOR = [{"start": [1.3, 0.25, 0], "goal": [3.2, 1]}, {"start": [3.2, 0.25, 3.14], "goal": [1.3, 1]}]
 
 
+@pytest.mark.extended
+@pytest.mark.oldest
 def test_from_a_map_to_a_run_whose_trace_needs_the_map_no_more(tmp_path):
     Path("maps").mkdir()
     path = save_map(two_rooms(), "maps", free_thresh=0.25)
@@ -36,6 +38,7 @@ def test_from_a_map_to_a_run_whose_trace_needs_the_map_no_more(tmp_path):
     command("export", "out", "--out", "out.mcap")
 
 
+@pytest.mark.extended
 def test_a_map_alone_is_refused_with_the_cure_and_a_small_one_holds_few():
     path = save_map(two_rooms(), ".")
     assert "new --from" in command("run", path, status=2).stderr
@@ -49,8 +52,8 @@ def test_new_from_a_moving_ai_map():
     assert swarmcbf.run(swarmcbf.load_scenario("a.toml")).summary.arrived == 4
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.sampled
 def test_a_fleet_crosses_an_office_on_roadmaps_along_its_routes(seed, monkeypatch):
     monkeypatch.setattr(scope, "MOST_NODES", 0)
     path = save_map(office(seed, 3, angle=17 * seed), ".")
@@ -59,8 +62,8 @@ def test_a_fleet_crosses_an_office_on_roadmaps_along_its_routes(seed, monkeypatc
     assert run.summary.success and Pixels(path).least_gap(run.states, scenario.defaults.radius) > 0
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("dispatch", [True, False])
-@pytest.mark.sampled
 def test_robot_processes_get_the_map_and_agree_with_the_inline_engine(dispatch):
     robots = [DOOR[0] | {"start": [1.3, -1, 0]}, DOOR[1] | {"goal": [4, 0]}]
     tables = {"dt": 0.1, "map": save_map(two_rooms(), "."), "robots": robots, "duration": 8}

@@ -31,6 +31,8 @@ def status_of(link, name):
     return robots_at(link).get(name, {}).get("status")
 
 
+@pytest.mark.extended
+@pytest.mark.oldest
 def test_run_starts_it_all_and_leaves_nothing_behind(tmp_path, socket_folder):
     with started("run", save(SWAP, tmp_path), "--onboard", "--out", "out", "--no-report", "--json") as run:
         until(lambda: steps_done(Path("out")) > 0)
@@ -44,6 +46,7 @@ def test_run_starts_it_all_and_leaves_nothing_behind(tmp_path, socket_folder):
     assert len(Path("out/trajectory.csv").read_text().splitlines()) == 1 + 3 * (summary["steps"] + 1)
 
 
+@pytest.mark.extended
 def test_launched_robots_end_when_their_launcher_is_killed(tmp_path):
     with started("run", save(ROW, tmp_path), "--onboard", "--forever", "--out", "out") as run:
         until(lambda: steps_done(Path("out")) > 0)
@@ -133,6 +136,7 @@ def test_a_second_process_and_another_scenario_are_refused(tmp_path):
         assert robots[3].finish().startswith("OK: robot 3 has arrived")
 
 
+@pytest.mark.extended
 def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
     make_keys(tmp_path / "other", ["3"])
     with OnboardLan(ROW, tmp_path, "0", keys=True) as lan, zmq.Context() as context:
@@ -164,6 +168,7 @@ def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
         until(lambda: stored() == 7)
 
 
+@pytest.mark.extended
 def test_bad_starts_are_refused_with_the_cause(tmp_path):
     lan = OnboardLan(SWAP, tmp_path, "012", keys=True)
     old = tomli.loads((key := tmp_path / "keys/robot-0.key").read_text())
@@ -192,6 +197,7 @@ def test_bad_starts_are_refused_with_the_cause(tmp_path):
     assert "no robot has been heard" in said and not Path("out").exists()
 
 
+@pytest.mark.extended
 def test_only_a_run_that_starts_the_robots_replaces_their_traces(tmp_path):
     (theirs := Path("out/robots/robot-tb1.1.mcap")).parent.mkdir(parents=True)
     theirs.write_text("of a robot that was started by hand")
@@ -233,6 +239,7 @@ class Plant(swarmcbf.Plant):
 """
 
 
+@pytest.mark.extended
 def test_a_users_plant_holds_one_robot_and_is_braked_before_it_is_stopped(tmp_path):
     Path("lab.py").write_text(PLANT)
     with OnboardLan(ROW, tmp_path, "1") as lan:
@@ -336,6 +343,7 @@ def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
     assert summary["success"] and summary["missed_inputs"] >= 3 and document("replay", "out")["identical"]
 
 
+@pytest.mark.extended
 def test_the_page_shows_claims_and_the_age_of_the_news(tmp_path, browse):
     tables = ROW | {"name": HOSTILE_NAME, "faults": {"crashes": [{"robot": "3", "at": 1}]}}
     with controlled(tmp_path, "--onboard", "--engine", "inline", tables=tables) as (run, link):

@@ -39,6 +39,7 @@ def test_a_swarm_of_one(tmp_path):
     assert (summary["arrived"], summary["messages"], summary["min_clearance"]) == (1, 0, None)
 
 
+@pytest.mark.extended
 def test_an_earlier_run_is_replaced_only_on_request(tmp_path):
     short = ("run", "paper-swap", "--out", "here", *QUICK, "--set")
     swarmcbf(*short, "duration=0.1", status=1)
@@ -68,6 +69,7 @@ def test_bad_input_starts_nothing(tmp_path, arguments, words):
     assert [path.name for path in tmp_path.iterdir()] == ["big.toml"]
 
 
+@pytest.mark.extended
 def test_step_over_real_sockets_matches_the_reference(tmp_path):
     case = reference("steps")[-1]
     answer = document("step", save(reference_state(case), tmp_path))
@@ -95,6 +97,7 @@ def test_a_robot_process_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []
 
 
+@pytest.mark.extended
 def test_paper_groups_talks_only_along_its_chains():
     swarmcbf("run", "paper-groups", "--set", "duration=0.1", "--no-report", "--out", "out", status=1)
     links = {"".join(sorted(event["from"] + event["to"])) for event in document("trace", "out")}

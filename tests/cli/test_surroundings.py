@@ -19,6 +19,7 @@ from swarmcbf.protocol.wire.keys import load_keys, make_keys
 SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("variables", "settings"),
     [
@@ -26,7 +27,6 @@ SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
         ({"MPLBACKEND": "inline"}, "text.usetex: True\nsavefig.format: pgf\nfigure.dpi: 100000"),
     ],
 )
-@pytest.mark.sampled
 def test_matplotlib_settings_do_not_reach_our_pictures(variables, settings, tmp_path):
     (tmp_path / "matplotlibrc").write_text(settings)
     path, options = save(SHORT, tmp_path), {"env": os.environ | variables}
@@ -35,6 +35,7 @@ def test_matplotlib_settings_do_not_reach_our_pictures(variables, settings, tmp_
     assert {(tmp_path / "out" / name).read_bytes()[:4] for name in ("paths.png", "validation.png")} == {b"\x89PNG"}
 
 
+@pytest.mark.extended
 def test_a_failed_picture_never_costs_the_verdict(tmp_path):
     (tmp_path / "broken/matplotlib").mkdir(parents=True)
     (tmp_path / "broken/matplotlib/__init__.py").write_text("raise OSError('no fonts')")
@@ -46,8 +47,8 @@ def test_a_failed_picture_never_costs_the_verdict(tmp_path):
     assert "no fonts" in command("report", "out", status=3, **options).stderr
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
-@pytest.mark.sampled
 def test_documents_are_utf_8_under_any_code_page(encoding):
     def output(*arguments):
         done = subprocess.run(

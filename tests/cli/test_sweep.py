@@ -53,6 +53,7 @@ def test_one_worker_two_a_cluster_and_a_killed_sweep_give_the_same_rows(tmp_path
         assert Path(folder, "table.csv").read_bytes() == Path("one/table.csv").read_bytes()
 
 
+@pytest.mark.extended
 def test_ctrl_c_keeps_what_is_finished_and_says_how_to_go_on(tmp_path):
     with started("sweep", save(CROWD, tmp_path), "--seeds", 5000, "--workers", 2, "--out", "out") as sweep:
         until(lambda: finished("out"))
@@ -64,6 +65,7 @@ def test_ctrl_c_keeps_what_is_finished_and_says_how_to_go_on(tmp_path):
     assert len(rows_in("out")) == len(finished("out"))
 
 
+@pytest.mark.extended
 def test_the_printed_command_repeats_a_row(tmp_path):
     path = save(CROWD | {"duration": 2}, tmp_path, "my scene's.toml")
     vary = "--vary", "defaults.radius=0.2,0.3", "--vary", 'movers=[{id = "a b", path = [[0, 0], [1, 0]]}]'
@@ -75,6 +77,7 @@ def test_the_printed_command_repeats_a_row(tmp_path):
     assert (again["min_clearance"], again["messages"]) == (float(first["min_clearance"]), int(first["messages"]))
 
 
+@pytest.mark.extended
 def test_a_changed_controller_is_not_mixed_with_its_earlier_runs(tmp_path):
     job = (
         "sweep",
@@ -93,6 +96,7 @@ def test_a_changed_controller_is_not_mixed_with_its_earlier_runs(tmp_path):
     assert document(*job, "--overwrite")["table"][0]["errors"] == 0
 
 
+@pytest.mark.extended
 def test_users_text_stays_text(tmp_path, browse):
     names = [HOSTILE_NAME, "=cmd|' /C calc'!A0", "\t@SUM(1)", '_-1,"2"\n+3']
     Path("mine.py").write_text(f"def steer(states):\n    raise ValueError({HOSTILE_NAME!r})\n")

@@ -5,6 +5,8 @@ import re
 import signal
 import time
 
+import pytest
+
 import swarmcbf
 from support.commands import started, steps_done, until
 from support.commands import swarmcbf as command
@@ -14,6 +16,7 @@ from swarmcbf.coordinator.dispatch import planning
 LATE = circle(3, size=4, method="stream") | {"dt": 0.05, "faults": {"input_loss": 0.33}}
 
 
+@pytest.mark.extended
 def test_ctrl_c_with_many_late_inputs_is_no_plain_ok(tmp_path):
     with started("run", save(LATE, tmp_path), "--engine", "inline", "--forever", "--out", "out") as run:
         until(lambda: steps_done(tmp_path / "out") > 500)
@@ -23,6 +26,7 @@ def test_ctrl_c_with_many_late_inputs_is_no_plain_ok(tmp_path):
     assert "of the latest inputs were late" in said and 'class="doubtful"' in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.extended
 def test_violated_barriers_are_explained_and_the_longest_step_is_given(tmp_path):
     done = command("run", "door", "--engine", "inline", "--no-report", "--out", "out")
     assert re.search(r"In \d+ steps the inputs violated a barrier.*The guard still kept the robots clear", done.stdout)

@@ -33,6 +33,7 @@ def test_workers_and_a_dask_cluster_give_the_certificate_of_one_process():
         assert cluster.scheduler.n_tasks > 1
 
 
+@pytest.mark.extended
 def test_a_users_function_in_both_engines(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def control(states):\n    print('hello')\n    assert states[0, 0] < 3\n    return -2 * states[:, 2:]\n"

@@ -72,6 +72,7 @@ def stream_from(port):
     return until(lambda: (answer := ask(port, "/frames")).status == 200 and answer)
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the socket's queue in /proc")
 def test_a_browser_that_stalls_or_leaves_holds_nothing_up(tmp_path):
     with watched(save(scattered(300, 0, method="admm"), tmp_path), "--engine", "inline", "--watch") as (run, _, port):

@@ -220,6 +220,7 @@ def test_a_bad_row_is_named_and_changes_nothing(change, words):
         (lambda shield, states, desired: shield(states, desired, present=[True, False]), "present must be a mask"),
         (lambda shield, *_: shield.reset([0, 2]), "envs must be a mask"),
         (lambda shield, *_: shield.reset([0, 1, 2]), "envs must be a mask"),
+        (lambda *_: head_on(2)[0].reset([0, 1]), "envs must be a mask"),
         (lambda *_: head_on(0), "envs must be a whole number"),
         (lambda *_: head_on(room={"min": [0, 0]}), "room.max"),
         (lambda *_: head_on(method="adm"), "did you mean 'admm'"),

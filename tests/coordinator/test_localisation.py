@@ -66,13 +66,13 @@ def test_a_robot_whose_wheels_are_blocked_is_not_taken_for_one_that_jumps():
     assert swarmcbf.run(scenario, plant=Stuck(scenario)).summary.strayed
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("onboard", [False, True])
 @pytest.mark.parametrize(
     "tables",
     [LOCALISED, circle(4, size=5) | {"dt": 0.05, "errors": MILD | {"localisation": 0.05, "dropout": 0.05}}],
     ids=["wheels", "derived"],
 )
-@pytest.mark.sampled
 def test_the_simulation_jumps_and_the_true_error_keeps_the_bound(tables, onboard):
     scenario = swarmcbf.build_scenario(tables)
     summary = swarmcbf.run(scenario, out="out", onboard=onboard).summary

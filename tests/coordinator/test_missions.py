@@ -57,6 +57,7 @@ def test_the_interval_is_exact_and_the_certificate_repeats_itself(tmp_path):
     assert max(one.time for one in again if one.success) == missions["time"]["value"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("flags", [(), ("--onboard",)], ids=["coordinated", "on board"])
 def test_under_errors_faults_and_people(tmp_path, flags):
     path = save(circle(2, size=3) | TROUBLE, tmp_path)

@@ -8,6 +8,7 @@ import swarmcbf
 from support.commands import document
 from support.commands import swarmcbf as command
 from support.imperfect import MILD
+from support.manual import save_files_of
 from support.scenes import record, run, save, swarm_of
 from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
@@ -152,6 +153,14 @@ class Lab(swarmcbf.Plant):
 class WatchedLab(Lab):
     def sense_movers(self):
         return walker_at(self.step) + (np.nan if self.step in self.hidden else 0)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("path", [[[7, 1], [4, 1]], [[7, 1.8], [1, 1.8]]])
+def test_no_plan_leads_so_near_a_standing_person_that_the_robot_could_not_move(tmp_path, path):
+    save_files_of("fleet.md", tmp_path)
+    scenario = swarmcbf.load_scenario("office.toml", {"movers": [{"path": path, "speed": 0.5}]})
+    assert swarmcbf.run(scenario).summary.success
 
 
 def test_a_plant_senses_movers_and_robots_stand_while_one_may_be_anywhere():

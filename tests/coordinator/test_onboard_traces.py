@@ -60,6 +60,7 @@ def test_each_robots_trace_replays_alone(swap):
     assert kinds == {"claim", "echo", "stream"}
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_restarts_pauses_tracking_and_dispatch_replay():
     faults = {"crashes": [{"robot": "0", "at": 1, "restart": 2}], "pauses": [{"robot": "1", "at": 6, "until": 6.5}]}
@@ -90,6 +91,7 @@ def test_replay_notices_a_changed_input(swap, change):
     assert (difference.step, difference.robot) == (20, "1")
 
 
+@pytest.mark.extended
 def test_the_coordinators_trace_and_the_robots_own_give_the_runs_verdict(swap):
     folder, summary = swap
     assert summary.success and judge(folder) == summary
@@ -124,6 +126,7 @@ def test_traces_whose_clocks_disagree_are_refused(swap):
     assert "clock of robot 1 was at least 2." in command("report", edited(swap, set_back), status=2).stderr
 
 
+@pytest.mark.extended
 def test_traces_of_other_runs_are_refused(swap):
     recorded(SWAP | {"onboard": {"lease": 2}, "duration": 1}, Path("other"))
     said = command("report", swap[0] / "robots/robot-0.1.mcap", "other/robots", status=2).stderr
@@ -131,6 +134,7 @@ def test_traces_of_other_runs_are_refused(swap):
     assert "trace of a whole run" in command("report", swap[0], "other/robots", status=2).stderr
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("key", ["sensed", "movers", "goal"])
 def test_a_damaged_trace_is_refused(swap, key):
     def spoil(ticks):

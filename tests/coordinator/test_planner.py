@@ -49,6 +49,7 @@ def is_solvable(graph, travellers):
     return tuple(one.stops[0] for one in travellers) in found
 
 
+@pytest.mark.extended
 def test_a_plan_is_found_exactly_when_there_is_one():
     outcomes = set()
     for seed in range(60):

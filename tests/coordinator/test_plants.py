@@ -68,6 +68,7 @@ def test_wheeled_robots_are_driven_by_twists():
     assert swarmcbf.run(scenario, plant=wheels).summary.success and wheels.least > 0.22
 
 
+@pytest.mark.extended
 def test_in_real_time_the_references_run_ahead(monkeypatch):
     """So the bodies get each command right after they were sensed, and the time to decide is no delay."""
     scenario = swarmcbf.build_scenario(PAIR | {"errors": {"lag": 0.02}, "dt": 0.2, "control": {"method": "split"}})
@@ -178,6 +179,7 @@ def test_the_simulated_errors_reach_their_bounds_and_follow_the_seed():
     assert np.ptp(simulated({"delay": 0.05, "jitter": 0.03}, [1.0] * 50)[0][-1, :, 2]) == pytest.approx(0.06)
 
 
+@pytest.mark.extended
 def test_the_table_has_bodies_and_references_and_collisions_go_by_bodies():
     """With a bound that is far too hopeful, the references stay apart and the bodies do not."""
     robots = [{"start": [0, 0.61 * k], "desired": [0, 0]} for k in range(6)]
@@ -191,6 +193,7 @@ def test_the_table_has_bodies_and_references_and_collisions_go_by_bodies():
     assert np.diff(table[..., 3]).min() < 0.6 < np.diff(table[..., 9]).min()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("key", "field"), [("sensed", "command"), ("states", "reference")])
 def test_replay_notices_a_changed_frame_or_reference(key, field):
     swarmcbf.run(swarmcbf.build_scenario(PAIR | {"errors": MILD, "duration": 0.4}), out="out")
@@ -201,6 +204,7 @@ def test_replay_notices_a_changed_frame_or_reference(key, field):
     assert (found.step, found.robot) == (9, "1") and found.field in (field, "reading")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("delay", [0.02, 0.08])
 def test_late_robots_come_to_rest_without_tracking_too(delay):
     scenario = swarmcbf.build_scenario(PAIR | {"duration": 0.5})

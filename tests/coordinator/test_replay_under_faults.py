@@ -42,9 +42,9 @@ def faulty_swap(seed, method, model, dimensions, fault):
     return {"robots": robots, "defaults": {"model": model}} | settings | extras[rng.integers(3)]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
-@pytest.mark.sampled
 def test_every_method_and_model_replays_under_every_fault(method, model, dimensions, tmp_path):
     for seed, fault in enumerate(FAULTS):
         result = replay(Trace(record(faulty_swap(seed, method, model, dimensions, fault), tmp_path / fault)))

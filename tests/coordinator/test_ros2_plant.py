@@ -77,7 +77,9 @@ def test_refusals(changes, words):
         ros2_plant(swarm_of(FLEET | changes), print)
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(find_spec("rclpy") is not None, reason="ROS 2 is installed here")
+@pytest.mark.oldest
 def test_without_ros_it_says_what_to_do(tmp_path):
     said = swarmcbf("run", save(FLEET, tmp_path), "--plant", "ros2", "--out", "out", status=2).stderr
     assert "needs rclpy" in said and "setup.bash" in said and not (tmp_path / "out").exists()

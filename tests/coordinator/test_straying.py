@@ -47,6 +47,7 @@ def shoved(step, share=0.0):
     return spoil
 
 
+@pytest.mark.extended
 def test_five_percent_of_frames_lost_cost_nothing():
     declared = (
         swarmcbf.run(swarmcbf.build_scenario(SWAP | {"errors": MILD | {"dropout": share}})) for share in (0, 0.05)
@@ -80,6 +81,7 @@ def test_a_long_gap_stops_the_robot(tables):
     assert speeds[40] > 1 and speeds[125:140].max() < 0.15 and rig.clearance > 0
 
 
+@pytest.mark.extended
 def test_an_exact_plant_loses_nothing_in_a_short_gap():
     def masked(rig, sensed):
         return np.ma.masked_invalid(hidden(50, 55)(rig, sensed))
@@ -112,6 +114,7 @@ def test_others_go_around_a_body_that_is_stuck_away_from_its_reference(kind):
     assert rig.clearance > 0 and (run.summary.not_arrived, run.summary.strayed) == (["1"], ["1"])
 
 
+@pytest.mark.extended
 def test_a_robot_shoved_against_a_wall_resumes():
     def spoil(rig, sensed):
         rig.p = np.array([[rig.p[0, 0], 0.69]]) if rig.step == 30 else rig.p

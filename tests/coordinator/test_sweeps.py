@@ -69,6 +69,7 @@ def test_a_seed_gives_the_same_scene_whatever_the_robots_need():
         assert len(starts) == 16 and len(set(starts)) == 2 and not any(row["error"] for row in rows)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_run_that_raises_is_a_failed_row(workers):
     def controller(states):
@@ -140,6 +141,7 @@ def test_it_warns_where_the_seeds_change_nothing(recwarn):
     assert not [warning for warning in recwarn if "seeds" in str(warning.message)]
 
 
+@pytest.mark.extended
 def test_it_goes_on_with_more_seeds_and_refuses_to_mix_in_another_sweep():
     started = []
 
@@ -193,6 +195,7 @@ def closed_over(gain):
     return lambda states: damped(states, gain)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("make", [Damper, Slotted, closed_over, lambda gain: functools.partial(damped, gain=gain)])
 def test_a_controller_with_other_settings_is_another_controller(make):
     def sweep(gain):
@@ -210,6 +213,18 @@ def test_an_object_starts_afresh_in_each_run_and_controllers_can_be_named():
     assert untimed(rows[1::2]) == untimed(swarmcbf.sweep(crowd(duration=0.5), vary, [1], workers=1))
     unnamed = swarmcbf.sweep(crowd(duration=0.1), {"controller": [Damper(1), functools.partial(damped, gain=2)]}, 1)
     assert [row["controller"] for row in unnamed] == ["Damper", "damped(gain=2)"]
+
+
+def test_a_partial_sets_the_parameters_of_a_class():
+    class Pushed:
+        def __init__(self, scenario, push):
+            self.inputs = np.full((len(scenario.robots), 2), push)
+
+        def __call__(self, states):
+            return self.inputs
+
+    rows = swarmcbf.sweep(crowd(duration=0.2), {"controller": [functools.partial(Pushed, push=0.5)]}, 1, workers=1)
+    assert [(row["controller"], row["error"]) for row in rows] == [("Pushed(push=0.5)", None)]
 
 
 def test_a_contact_counts_though_the_run_then_raises():

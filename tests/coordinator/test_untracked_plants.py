@@ -53,6 +53,7 @@ def test_a_plant_that_differs_a_little_succeeds_with_a_warning(quirk):
     assert "robot 0 did not move as its model says" in warning and "tracking_error" in warning
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("quirk", "words"),
     [

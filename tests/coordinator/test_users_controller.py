@@ -50,6 +50,7 @@ def test_the_guard_changes_only_what_it_must_in_every_engine():
     np.testing.assert_array_equal(swarmcbf.run(scene(), controller=ram, engine="processes").states, run.states)
 
 
+@pytest.mark.extended
 def test_it_stays_safe_with_errors_and_faults():
     faults = {"input_loss": 0.1, "crashes": [{"robot": "0", "at": 1, "restart": 2}]}
     tables = SWAP | {"errors": {"position": 0.002, "disturbance": 0.02}, "faults": faults}
@@ -58,6 +59,7 @@ def test_it_stays_safe_with_errors_and_faults():
     assert document("replay", "out")["identical"]
 
 
+@pytest.mark.extended
 def test_a_class_on_the_command_line(tmp_path):
     Path("homing.py").write_text(HOMING)
     path = save({"robots": [{"start": [0, y], "goal": [2, y]} for y in (0, 2)], "dt": 0.1} | PATIENT, tmp_path)
@@ -96,6 +98,7 @@ def test_a_run_names_its_axes_and_prints_briefly():
     assert str(run.summary).splitlines()[0] == repr(run).splitlines()[0]
 
 
+@pytest.mark.extended
 def test_earlier_results_are_replaced_only_when_asked():
     swarmcbf.run(swarmcbf.load_scenario("paper-swap", {"duration": 0.02}), out="out")
     longer = swarmcbf.load_scenario("paper-swap", {"duration": 0.04})

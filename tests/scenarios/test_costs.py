@@ -37,8 +37,8 @@ def boxes(count):
     return f"{ONE}obstacles = [{','.join(listed)}]"
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("members", "megabytes"), [(250, 700), (1000, 1200)])
-@pytest.mark.sampled
 def test_a_large_group_runs_in_little_memory(members, megabytes, tmp_path):
     run = "run", save(one_group(members), tmp_path), "--engine", "inline", "--no-report"
     assert "in 2 steps" in command(*run, status=1, **within(megabytes)).stdout
@@ -58,6 +58,7 @@ def test_groups_give_the_same_without_their_messages(control, tmp_path):
     assert sum(step.messages for step in steps) == summary.messages
 
 
+@pytest.mark.extended
 def test_running_out_of_memory_is_exit_3(tmp_path):
     tables = one_group(5000) | {"groups": [], "network": {"sensing_range": 1000}}
     said = command("run", save(tables, tmp_path), "--engine", "inline", status=3, **within(900)).stderr

@@ -85,6 +85,7 @@ def test_a_circle_stands_in_the_middle_of_a_room_and_fits_it():
     assert ((ahead * (goals - starts[:, :2])).sum(axis=1) > 2).all()
 
 
+@pytest.mark.extended
 def test_overrides_draw_anew_and_a_trace_keeps_its_robots(tmp_path):
     path = save({"dt": 0.1, "generate": {"robots": 3}}, tmp_path)
     changes = {"seed": 4, "generate.robots": 2, "defaults.radius": 0.2}

@@ -84,6 +84,7 @@ def test_the_filter_takes_the_union_or_each_robots_own_row():
     assert first.reference.tolist() == [[0.75, 0, -1, 0, 0, 0], [-0.75, 0, 0, 0, 0.1, 0.5]]
 
 
+@pytest.mark.extended
 def test_a_fleet_is_verified_and_its_worst_sample_runs(tmp_path):
     path = save(fleet(size=2, rounds=0) | {"defaults": {}}, tmp_path)
     inline, remote = (

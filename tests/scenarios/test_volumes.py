@@ -88,6 +88,7 @@ def test_drones_keep_out_of_the_downwash():
     assert nearest(0.15) < 1 < nearest(0.45)
 
 
+@pytest.mark.extended
 def test_tracked_drones_start_and_end_on_the_floor_and_replay(tmp_path):
     tables = window(2, 1.2, 1.4, 0) | {"dt": 0.04, "errors": MILD}
     summary, log = run(tables)

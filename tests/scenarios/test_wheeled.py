@@ -121,8 +121,8 @@ class Rovers(swarmcbf.Plant):
         pass
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tracking", [{}, {"tracking_error": 0.02}])
-@pytest.mark.sampled
 def test_drive_and_a_new_goal_with_a_heading(tracking, tmp_path):
     tables = wheeled_swap(3, "brisk", 0)
     tables["robots"][2] |= {"model": "unicycle"}
