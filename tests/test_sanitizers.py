@@ -67,7 +67,7 @@ def test_addresses_and_undefined_behaviour(tmp_path):
     python = sanitized(tmp_path, "address,undefined,float-cast-overflow", "libasan.so")
     assert "heap-buffer-overflow" in python("-c", OVERRUN).stderr
     done = run_tests(
-        python, *THREADED, *(ROOT / "tests/agents" / name for name in ("test_kernel.py", "test_solvers.py"))
+        python, f"{THREADED}[admm]", *(ROOT / "tests/agents" / name for name in ("test_kernel.py", "test_solvers.py"))
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[:3000]
 
