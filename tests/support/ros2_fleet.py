@@ -167,6 +167,7 @@ def run(
     path = []
     largest = [0.0]  # of any number in any command
     latest = 0.0  # s by which it has fallen behind the wall clock
+    pause, last_tick = 0.0, math.inf  # the longest time between two rounds of poses, once someone listens
 
     def listener(robot):
         def take(message):
@@ -193,6 +194,8 @@ def run(
                 sensed = stacks[robot].step((*pose[0][:2], pose[1]), ticks * TICK, now())
             if robot not in muted:
                 publishers[robot].publish(filled(kind(), *sensed))
+        if any(publisher.get_subscription_count() for publisher in publishers):
+            pause, last_tick = max(pause, time.monotonic() - last_tick), time.monotonic()
         path.append([position for position, _ in poses])
         if select.select([sys.stdin], [], [], 0)[0]:
             orders = json.loads(sys.stdin.readline())
@@ -212,6 +215,7 @@ def run(
             positions, headings = zip(*poses, strict=True)
             account = {"positions": positions, "headings": headings, "least": least, "time": ticks * TICK}
             account |= {"commands": robots.commands, "largest": largest[0], "heard": heard, "late": latest}
+            account["pause"] = pause
             account["modes"] = robots.modes()
             account["path"] = path[::2] if "path" in orders else None
             account["navigated"] = [stack.has_arrived for stack in stacks]
