@@ -135,7 +135,8 @@ class NominalControl:
                 stage.observe(self._intent, decision)
 
     def forget(self, robots: Bools) -> None:
-        if self._intent is not None:  # a filter never navigates, and must not pay for routes
-            self._navigator.forget(robots)
+        if self._intent is None:  # a filter never navigates, and must not pay for routes
+            return
+        self._navigator.forget(robots)
         for stage in self._stages.values():
             stage.forget(robots)

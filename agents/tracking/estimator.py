@@ -48,12 +48,13 @@ class Estimator:
 
     def forget(self, robots: Bools, states: Floats | None = None) -> None:
         """Makes these robots as they are when new, or after `begin_at` with the `states`."""
-        self.states = np.where(robots[:, None], self._start if states is None else states, self.states)
+        places = np.flatnonzero(robots)  # usually few of a large batch
+        self.states, self.gap = self.states.copy(), self.gap.copy()
+        self.states[places] = (self._start if states is None else states)[places]
         self._filters = np.where(robots, states is not None and self._rejects_wild_frames, self._filters)
-        self.gap = self.gap * ~robots
-        self._position_drift[robots] = self._velocity_drift[robots] = 0.0
-        self._usual_jump[robots] = self._rejected[robots] = 0
-        self._doubted[robots] = np.nan
+        self._position_drift[places] = self._velocity_drift[places] = self._usual_jump[places] = 0.0
+        self.gap[places] = self._rejected[places] = 0
+        self._doubted[places] = np.nan
         self._actuator.forget(robots)
 
     def restart(self, robots: Bools) -> None:

@@ -76,7 +76,7 @@ def release() -> None:
 
         for cores in on_cores():
             title = f"256 × 8 on {cores}, against shifted worlds in {RELEASE}"
-            compare(title, partial(call_time, batch, calls), shifted, "ms", 1e3, REPEATS)
+            compare(title, partial(call_time, batch, calls), shifted, "ms", 1e3, 3 * REPEATS)
 
 
 def manual_loop(is_shielded: bool) -> tuple[float, float, int]:
