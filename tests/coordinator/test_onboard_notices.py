@@ -1,0 +1,39 @@
+"""What an operator is told of robots on board."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from support.scenes import circle, swarm_of
+from swarmcbf.coordinator.results.onboard_notices import OnboardNotices
+from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def told(*conditions):
+    """For each condition of robot 0, one step after the other: what is said then."""
+    swarm, said, each = Swarm(for_onboard(swarm_of(circle(3)).scenario)), [], []
+    notices, first = OnboardNotices(swarm, said.append, said.append), np.array([True, False, False])
+    for step, condition in enumerate(conditions, 1000):
+        notices.add(
+            SimpleNamespace(
+                reading=SimpleNamespace(step=step),
+                news_ages=[9.0 if condition == "lost" else 0.0, 0.0, 0.0],
+                without_lease=[(0, "It has no lease.")] * (condition == "no lease"),
+                responses=SimpleNamespace(lost=first & (condition in ("lost", "absent"))),
+                observation=SimpleNamespace(present=~(first & (condition == "absent"))),
+            )
+        )
+        each.append(" ".join(said))
+        said.clear()
+    return each
+
+
+def test_a_lost_robot_is_heard_again_but_a_removed_one_is_not():
+    lost, still_lost, back, _, removed = told("lost", "lost", "well", "lost", "absent")
+    assert "is lost" in lost and "heard again" in back and still_lost == removed == ""
+
+
+def test_a_robot_without_a_lease_is_named_again_when_it_is_lost():
+    without_lease, lost = told("no lease", "lost")
+    assert "no lease" in without_lease and "is lost" in lost
