@@ -38,7 +38,7 @@ class Sensors:
         observer, seen = found or sightings_within(swarm.model.position(states), ranges, absentees)
         return Reading(step, states, observer, seen, None, NOBODY, keep_outs, None, movers)
 
-    def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int] = ()) -> Bools:
+    def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""
         size, count = self._swarm.size, len(references)
         swept, is_absent = Swept.of(self._swarm, np.vstack([references, setpoints])), mask_of(absent, count)

@@ -5,7 +5,7 @@ import difflib
 import reprlib
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType
 
@@ -108,4 +108,4 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
     """For an argument from Python, where 2.0 is as good as 2."""
     if isinstance(value, bool) or not isinstance(value, Real) or value < least or not value <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {reprlib.repr(value)}")
-    return int(float(value))
+    return int(value) if isinstance(value, Integral) else int(float(value))  # a float cannot hold every seed

@@ -49,6 +49,10 @@ class Movers:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def standstill_gaps(self, dt: float) -> Floats:
+        """Within this of each, the guard allows an exact robot no speed."""
+        return np.asarray(2 * dt * self.max_speed)
+
     def on_their_paths(self, time: float) -> Floats:
         """Positions and velocities. A mover stays at the end of its path, and one without a path is NaN."""
         rows = []

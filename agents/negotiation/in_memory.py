@@ -67,7 +67,8 @@ class InMemory:
             reading.own_shares = rows
             return rows
         pairs = PairRows(block, reading, reading.seen_states)
+        a, c = np.ascontiguousarray(pairs.a[:, 0]), pairs.c[:, 0]
         if not sees_one_brake:
-            return [np.ascontiguousarray(pairs.a[:, 0]), np.ascontiguousarray(pairs.c[:, 0])]
+            return [a, np.ascontiguousarray(c)]
         linked, lost = linked_and_lost(block, self._relay, reading)
-        return [np.ascontiguousarray(pairs.a[:, 0]), pairs.without_links(pairs.c[:, 0], ~linked, lost), linked]
+        return [a, pairs.without_links(c, ~linked, lost), linked]

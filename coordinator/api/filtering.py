@@ -99,20 +99,19 @@ class FilterCycle:
         if any_of(unsure := observation.strayed | observation.wild):
             covered &= ~unsure & self._clear_of_strays(observation, command.setpoint)
         violations = worst_violations(block, reading, command.steered, observation.absent)
-        rows: list[Any] = [
-            swarm.input_columns.shown(command.inputs, block.start),
-            covered,
-            decision.guarded,
-            decision.certified,
-            decision.failed,
-            swarm.state_columns.shown(observation.blanked(command.setpoint), block.start).copy(),
-        ]
+        certified, failed = decision.certified, decision.failed
         if observation.absent:  # what was computed for them is about a place where they are not
-            rows[3], rows[4] = rows[3] | self.cycle.orders.absent, rows[4] & ~self.cycle.orders.absent
-        if self._worlds is not None:
-            rows = [values.reshape(self.shape + values.shape[1:]) for values in rows]
-        worst = violations if self._worlds else float(violations[0])
-        return Filtered(*rows[:5], worst, rows[5]), observation  # type: ignore[call-arg]
+            certified, failed = certified | self.cycle.orders.absent, failed & ~self.cycle.orders.absent
+        inputs = swarm.input_columns.shown(command.inputs, block.start)
+        reference = swarm.state_columns.shown(observation.blanked(command.setpoint), block.start).copy()
+        if self._worlds is None:
+            worst = float(violations[0])
+            return Filtered(inputs, covered, decision.guarded, certified, failed, worst, reference), observation
+        inputs, reference = inputs.reshape(*self.shape, -1), reference.reshape(*self.shape, -1)
+        covered, guarded, certified, failed = (
+            flags.reshape(self.shape) for flags in (covered, decision.guarded, certified, failed)
+        )
+        return Filtered(inputs, covered, guarded, certified, failed, violations, reference), observation
 
     def _clear_of_strays(self, observation: Observation, setpoints: Floats) -> Bools:
         """In a world where a robot has strayed, the references no longer speak for the bodies."""

@@ -45,7 +45,7 @@ class LingeringMovers:
         """Its disc, and the rim in which the guard lets no robot move. A plan through that would never be done."""
         assert self._movers is not None
         centre, radius = self.discs[mover]
-        return centre, radius + 2 * self._dt * float(self._movers.max_speed[mover])
+        return centre, radius + float(self._movers.standstill_gaps(self._dt)[mover])
 
     def _disc_around(self, track: Floats, radius: float, slow: float) -> Disc | None:
         for window in WINDOWS:

@@ -1,6 +1,7 @@
 """What a run came to: summary.json."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, Literal, get_args, get_type_hints
 
 import msgspec
@@ -104,8 +105,13 @@ def flattened(document: dict[str, Any]) -> dict[str, Any]:
     return dict(_flat_items(document, Summary, ""))
 
 
+@cache
+def _fields_of(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind)
+
+
 def _flat_items(document: dict[str, Any], kind: type[Struct], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, annotation in get_type_hints(kind).items():
+    for name, annotation in _fields_of(kind).items():
         options = annotation, *get_args(annotation)
         if inner := next((one for one in options if isinstance(one, type(Struct))), None):
             yield from _flat_items(document.get(name) or {}, inner, f"{prefix}{name}.")

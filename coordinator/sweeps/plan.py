@@ -180,15 +180,10 @@ def _overlap(one: list[str], other: list[str]) -> bool:
 def _checked_seeds(seeds: object, first: int, most: int) -> Sequence[int]:
     if not isinstance(seeds, Iterable) or isinstance(seeds, str | bytes):
         return range(first, min(first + whole_number("seeds", seeds, 1, most), 2**63))
-    listed = [_seed(seed) for seed in itertools.islice(seeds, most + 1)]
+    listed = [whole_number("a seed", seed, 0, 2**63) for seed in itertools.islice(seeds, most + 1)]
     if not 0 < len(set(listed)) == len(listed) <= most:
         raise InputError(f"seeds must be a count, or a list of 1 to {most:,} different seeds")
     return listed
-
-
-def _seed(given: Any) -> int:
-    whole_number("a seed", given, 0, 2**63)
-    return int(given)
 
 
 def _cell(base: Base, given: dict[str, Any], controller: Controller | str | None) -> Cell:

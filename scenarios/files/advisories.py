@@ -125,7 +125,7 @@ def standstill_gaps(swarm: Swarm) -> Floats:
     """For each robot and mover, the gap between their bodies below which the guard allows the robot no speed."""
     movers, bodies = swarm.movers, swarm.physical.movers
     assert movers is not None and bodies is not None
-    of_movers = movers.radius - bodies.radius + 2 * swarm.scenario.dt * movers.max_speed
+    of_movers = movers.radius - bodies.radius + movers.standstill_gaps(swarm.scenario.dt)
     return np.asarray(swarm.tracking_bounds[:, None] + of_movers)
 
 
