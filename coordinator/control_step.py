@@ -19,6 +19,8 @@ from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
 from swarmcbf.scenarios.errors import printable
 from swarmcbf.scenarios.swarm import Swarm
 
+MOST_COMPLAINTS = 5
+
 
 @dataclass(frozen=True)
 class Failures:
@@ -56,9 +58,21 @@ class ControlStep:
         return not self.worst_violation <= VIOLATION_TOLERANCE
 
 
-def complaint_of(swarm: Swarm, control_step: ControlStep, robot: int) -> str:
-    when, why = control_step.reading.step * swarm.scenario.dt, control_step.responses.complaints[robot]
-    return f"t = {when:.2f} s: robot {swarm.ids[robot]} braked, because {printable(why)}"
+class FirstComplaints:
+    """When and why a user's method first failed, for the first few robots."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+        self.by_robot: dict[int, str] = {}
+
+    def add(self, control_step: ControlStep) -> list[str]:
+        """Gives the new ones."""
+        complaints, when = control_step.responses.complaints, control_step.reading.step * self._swarm.scenario.dt
+        robots = sorted(complaints.keys() - self.by_robot.keys())[: MOST_COMPLAINTS - len(self.by_robot)]
+        for robot in robots:
+            why = printable(complaints[robot])
+            self.by_robot[robot] = f"t = {when:.2f} s: robot {self._swarm.ids[robot]} braked, because {why}"
+        return [self.by_robot[robot] for robot in robots]
 
 
 def first_step(swarm: Swarm, engine: Engine, movers: Floats | None = None) -> ControlStep:

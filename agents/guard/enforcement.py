@@ -73,9 +73,8 @@ class Guard:
         recovery, states, allowance = self._recovery, reading.states, self._allowance
         model, dt, own = block.swarm.model, block.swarm.scenario.dt, _segments(block, states)
         near = separations_of(block, reading, own, recovery.further_range(block) if recovery else 0.0)
-        front, gap = near.front_and_gap(own)
+        bound, gap = near.bound_and_gap(own, allowance)
         intact = gap > (-allowance if recovery else -DEEP_OVERLAP * near.radii)
-        bound = front + near.share * np.maximum(gap - allowance, 0)
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
         if reading.fences is not None:
             fences = fences.joined(_of_claims(reading.fences))
@@ -114,9 +113,9 @@ class Guard:
         if block.swarm.volume:
             own = _segments(block, reading.states)
             near = separations_from_obstacles(block, reading.states, own)
-            front, gap = near.front_and_gap(own)
+            bound, gap = near.bound_and_gap(own, self._allowance)
             skipped = skipped | any_by(near.owner, ~(gap > -self._allowance), len(block))
-            given = Fences(near.owner, near.normal, front + near.share * np.maximum(gap - self._allowance, 0))
+            given = Fences(near.owner, near.normal, bound)
         if reading.fences is not None:
             given = given.joined(_of_claims(reading.fences))
         keep_outs = reading.keep_out_table if reading.keep_outs else self._no_keep_outs

@@ -32,10 +32,14 @@ class Separations:
     normal: Floats  # toward the other party; between ellipsoids, the stretch of a unit vector
     stretch: Floats  # that makes the two round
 
-    def front_and_gap(self, own: Segments) -> tuple[Floats, Floats]:
-        """Both are measured along the normal as it is, so an inexact normal costs room and not safety."""
+    def bound_and_gap(self, own: Segments, allowance: float) -> tuple[Floats, Floats]:
+        """Where each row's fence stands, and the free gap. With a negative gap, that fence vouches for nothing.
+
+        Both are measured along the normal as it is, so an inexact normal costs room and not safety.
+        """
         front = np.maximum(dot(self.normal, own[0][self.owner]), dot(self.normal, own[1][self.owner]))
-        return front, np.minimum(dot(self.normal, self.start), dot(self.normal, self.end)) - front - self.radii
+        gap = np.minimum(dot(self.normal, self.start), dot(self.normal, self.end)) - front - self.radii
+        return front + self.share * np.maximum(gap - allowance, 0), gap
 
 
 def separations_of(block: Block, reading: Reading, own: Segments, farther: Floats | float) -> Separations:

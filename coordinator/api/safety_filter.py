@@ -136,6 +136,8 @@ class SafetyFilter:
         chosen = np.ones(worlds, dtype=np.bool_)
         if envs is not None:
             chosen = _checked_mask("envs", envs, (worlds,), "world")
+            if worlds <= 2 and np.asarray(envs).dtype.kind == "i":  # [0, 1] might list the worlds
+                raise InputError("envs must be a mask of True and False, and not the numbers of the worlds")
         robots = chosen.repeat(self._swarm.size)
         self._due = robots if self._due is None else robots | self._due
         self._awaited = np.where(robots, self._listed_absent, self._awaited)
@@ -150,8 +152,6 @@ def _checked_mask(name: str, given: Any, shape: tuple[int, ...], each: str) -> B
         return given
     try:
         values = as_floats(given)
-        if each == "world" and shape <= (2,) and np.asarray(given).dtype.kind == "i":  # [0, 1] might list the worlds
-            values = np.empty(0)
     except (TypeError, ValueError, RuntimeError):
         values = np.empty(0)
     if values.shape not in (shape, (*shape, 1), () if shape == (1,) else shape) or not np.isin(values, (0, 1)).all():

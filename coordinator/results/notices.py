@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swarmcbf.coordinator.control_step import ControlStep, complaint_of
+from swarmcbf.coordinator.control_step import ControlStep, FirstComplaints
 from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.scenarios.arrays import Floats, norm
@@ -13,7 +13,7 @@ from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
 from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
 
-MOST_NOTICES = 5  # for each robot, and of failures
+MOST_NOTICES = 5  # for each robot
 LATENESS_OVER, BETWEEN_LATENESS_NOTICES = 2.0, 60.0  # s
 HELD_WITHIN, LONG_HOLD = 3.0, 5.0  # steps of a mover's max_speed, at two of which a robot stands; s
 
@@ -128,15 +128,12 @@ class MethodNotices(Observer):
     """Names the first robots whose method fails."""
 
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._swarm = swarm
+        self._complaints = FirstComplaints(swarm)
         self._warn = warn
-        self._named: set[int] = set()
 
     def add(self, control_step: ControlStep) -> None:
-        for robot in sorted(control_step.responses.complaints):
-            if robot not in self._named and len(self._named) < MOST_NOTICES:
-                self._named.add(robot)
-                self._warn(complaint_of(self._swarm, control_step, robot))
+        for complaint in self._complaints.add(control_step):
+            self._warn(complaint)
 
 
 def robot_notices(swarm: Swarm, warn: Notify, notify: Notify) -> list[Observer]:

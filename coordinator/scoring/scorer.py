@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses, statuses_of
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.control_step import ControlStep, Failures, complaint_of
+from swarmcbf.coordinator.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.durations import Durations
@@ -21,7 +21,6 @@ from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
 AT_REST = 1e-6  # of max_speed
-MOST_COMPLAINTS = 5
 NO_PLAN = Holdup("blocked", "No plan takes it to its goal.")
 
 
@@ -42,7 +41,7 @@ class Scorer:
         self._kept_groups: set[int] = set()
         self._broken_groups: set[int] = set()
         self._missed = self._dropped = 0
-        self._complaints: dict[int, str] = {}  # the first of each robot
+        self._complaints = FirstComplaints(swarm)
         self.lost = np.zeros(swarm.size, dtype=np.bool_)
 
     def add(self, control_step: ControlStep) -> None:
@@ -63,9 +62,7 @@ class Scorer:
         self._unconverged += not decision.converged.all()
         self._guarded += int(decision.guarded.sum())
         self._failed += int(decision.failed.sum())
-        for robot in sorted(control_step.responses.complaints.keys() - self._complaints.keys()):
-            if len(self._complaints) < MOST_COMPLAINTS:
-                self._complaints[robot] = complaint_of(self._swarm, control_step, robot)
+        self._complaints.add(control_step)
         self._messages += control_step.responses.messages
         self._missed += int(control_step.missed.sum())
         self._dropped += control_step.responses.dropped
@@ -191,7 +188,7 @@ class Scorer:
             off_model_frames=assumptions.off_model_frames,
             status=dict(zip(swarm.ids, statuses.words(), strict=True)),
             reason={swarm.ids[robot]: why for robot, why in sorted(statuses.reasons.items())},
-            complaints=list(self._complaints.values()),
+            complaints=list(self._complaints.by_robot.values()),
         )
 
     def _names(self, robots: Bools) -> list[str]:

@@ -91,11 +91,10 @@ def _check_vectors(key: str, robot: Robot, model: Model, needs_goal: bool) -> No
 
 
 def check_method(control: Control) -> None:
-    if control.method in METHODS:
-        return
-    if control.method not in REGISTERED[Method]:
+    is_users = control.method not in METHODS
+    if is_users and control.method not in REGISTERED[Method]:
         raise InputError(f"control.method: {unknown(Method, shortened(control.method))}")
-    if control.rounds == "converge":
+    if control.rounds == "converge" and (is_users or control.method == "admm"):
         raise InputError(f'control.rounds: "converge" is for the method "primal"; give {control.method} a number')
 
 
@@ -108,8 +107,6 @@ def check_settings(scenario: Scenario) -> None:
             'control.max_rounds: with rounds = "converge", agreeing to stop takes a round for each robot; '
             f"use at least {len(scenario.robots)}"
         )
-    if control.rounds == "converge" and control.method == "admm":
-        raise InputError('control.rounds: "converge" is for the method "primal"; give admm a number')
     if (errors := scenario.errors) is not None:
         if scenario.dt < SHORTEST_TRACKED_STEP and control.tracking is not False:
             raise InputError(f"dt: with [errors], {scenario.dt:g} s is below the limit of {SHORTEST_TRACKED_STEP:g} s")
