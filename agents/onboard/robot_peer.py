@@ -163,13 +163,15 @@ class RobotPeer(Peer):
         self._last_free = self._last_free if in_the_way else now
         if now - self._last_free > NOTABLE_OVERLAP * self.membership.terms.lease:
             overlapping = name_some(names[robot] for robot in in_the_way)
-            return Holdup("blocked", f"The claim of robot {overlapping} overlaps it, until that moves or is removed.")
+            cure = "It goes on once that robot has moved away, or has been given the order remove."
+            return Holdup("blocked", f"It stands on ground that robot {overlapping} has claimed. {cure}")
         if self.robot.permit or claimant.obstacle == "removed":
             return None
         if claimant.obstacle == "id in use":
             return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
-            return Holdup("blocked", "It is not where it was last known to be. Put it back, or add it anew.")
+            cure = "Put it back there, or restart it with --add."
+            return Holdup("blocked", f"It is misplaced: it is not where the fleet last knew it. {cure}")
         return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
 
     def _why_no_lease(self, now: float) -> str:

@@ -292,7 +292,7 @@ def test_a_misplaced_robot_is_driven_round_and_can_be_added(tmp_path):
     with OnboardLan(ROW | {"robots": robots}, tmp_path, "2") as lan:
         lan.robot(2, "--forever"), lan.robot(0, "--forever")
         _, link = lan.console()
-        lan.robot(1, "--plant", "lab.py:Plant", "--forever").await_words("warning: robot 1 stands. It is not where")
+        lan.robot(1, "--plant", "lab.py:Plant", "--forever").await_words("warning: robot 1 stands. It is misplaced")
         until(lambda: status_of(link, "1") == "blocked")
         swarmcbf("order", link, "goto", 0, 3, 0)
         until(lambda: has_arrived(link, "0", [3, 0]))
