@@ -24,7 +24,7 @@ COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#00
 MARKERS = "osD^vP"
 FORMATS: dict[str, dict[str, Any]] = {"png": {"dpi": 300}, "pdf": {"metadata": {"CreationDate": None}}}
 STYLE: Any = {"font.size": 8, "text.parse_math": False, "pdf.fonttype": 42, "axes.formatter.useoffset": False}
-WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.3, 0.16  # inches
+WIDTH, HEIGHT, LEGEND_ROW, FAILURE_ROW = 3.5, 2.3, 0.16, 0.11  # inches
 MOST_DOTS, MOST_TICKS, MOST_IN_LEGEND = 200, 10, 24
 
 
@@ -82,10 +82,13 @@ class _Layout:
         labels = [", ".join(map(_shown, values)) for values in self._series][:MOST_IN_LEGEND]
         columns = max(1, min(len(labels), 52 // (max(map(len, labels)) + 8)))
         legend_rows = (1 + -(-len(labels) // columns)) * (len(labels) > 1)
-        figure = Figure(figsize=(WIDTH, HEIGHT + LEGEND_ROW * legend_rows), layout="constrained")
+        failing = self._series_with_failures() if name == "time" else {}
+        height = HEIGHT + LEGEND_ROW * legend_rows + FAILURE_ROW * len(failing)
+        figure = Figure(figsize=(WIDTH, height), layout="constrained")
         axes = figure.subplots()
         handles = [self._draw(axes, name, number, own) for number, own in enumerate(self._series.values())]
         self._label_axes(axes, name)
+        self._count_failures(axes, failing)
         if name == "time" and not any(len(one.samples[name]) for own in self._series.values() for one in own):
             axes.text(0.5, 0.5, "No run succeeded", transform=axes.transAxes, ha="center", va="center")
             axes.set_yticks([])
@@ -108,6 +111,23 @@ class _Layout:
         style: Any = {"color": colour, "marker": MARKERS[series % len(MARKERS)], "markersize": 4, "linewidth": 1}
         bars = np.abs([middle - low, high - middle])
         return axes.errorbar(x, middle, bars, capsize=2, linestyle="-" if self._is_numeric else "none", **style)
+
+    def _series_with_failures(self) -> dict[int, list[Tally]]:
+        shown = enumerate(list(self._series.values())[:MOST_IN_LEGEND])
+        return {series: tallies for series, tallies in shown if any(tally.failures for tally in tallies)}
+
+    def _count_failures(self, axes: Axes, failing: dict[int, list[Tally]]) -> None:
+        """A row above the plot for each series. Failed runs have no time, so giving up often would look quick."""
+        for row, (series, tallies) in enumerate(reversed(failing.items())):
+            style: Any = {"color": COLOURS[series % len(COLOURS)], "fontsize": 6, "textcoords": "offset points"}
+            rise = 3 + 72 * FAILURE_ROW * row
+            axes.annotate("failed:", (0, 1), (-3, rise), xycoords="axes fraction", ha="right", **style)
+            for tally in tallies:
+                if tally.failures:
+                    place = self._place(tally), 1
+                    axes.annotate(
+                        str(tally.failures), place, (0, rise), ("data", "axes fraction"), ha="center", **style
+                    )
 
     def _label_axes(self, axes: Axes, name: str) -> None:
         axes.set(xlabel=_shown(self._key), ylabel=LABELS[name], xscale="log" if self._is_log else "linear")

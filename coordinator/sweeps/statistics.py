@@ -31,6 +31,7 @@ class Tally:
             if len(checksums) < 2:
                 checksums.add(result.checksum)
         self.samples = {"time": np.array(times), "min_clearance": np.array(gaps)}
+        self.failures = self.runs - len(times)
         self.seeds_change_nothing = self.runs > 1 and len(checksums) == 1 and not self.errors
         self.row = self._row()
 

@@ -6,7 +6,7 @@ import hashlib
 import pickle
 import sys
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import cloudpickle
@@ -30,7 +30,8 @@ class UsersCode:
     @cached_property
     def packed(self) -> bytes:
         """What a worker could not import by name, such as the classes of a notebook or a lone file, travels whole."""
-        modules = {sys.modules.get(getattr(one, "__module__", None) or "") for one in self._definitions}
+        definitions = [one.func if isinstance(one, partial) else one for one in self._definitions]
+        modules = {sys.modules.get(getattr(one, "__module__", None) or "") for one in definitions}
         controller = self.controller if self.controller is None else imported(self.controller)
         with contextlib.ExitStack() as stack:
             for module in modules:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 import swarmcbf
@@ -50,6 +51,16 @@ def test_each_row_is_the_run_of_its_settings_and_the_table_sums_them_up():
     assert all(
         Path("out", f"{name}.{kind}").stat().st_size > 5000 for name in ("success", "time") for kind in ("png", "pdf")
     )
+
+
+def test_the_time_plot_says_how_many_runs_it_leaves_out(monkeypatch):
+    drawn, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *to, **how: (drawn.append(figure), save(figure, *to, **how)))
+    rows = swarmcbf.sweep(crowd(), {"duration": [0.2, 3.5, 30]}, seeds=5, workers=1, out="out")
+    failed = [sum(not row["success"] for row in rows if row["duration"] == duration) for duration in (0.2, 3.5, 30)]
+    assert failed[0] == 5 and 0 < failed[1] < 5 and failed[2] == 0
+    axes = next(figure.axes[0] for figure in drawn if figure.axes[0].get_ylabel().startswith("Time"))
+    assert [(text.xy[0], text.get_text()) for text in axes.texts] == [(0, "failed:"), (0.2, "5"), (3.5, str(failed[1]))]
 
 
 def test_a_seed_gives_the_same_scene_whatever_the_robots_need():
@@ -212,7 +223,7 @@ def test_an_object_starts_afresh_in_each_run_and_controllers_can_be_named():
     assert [row["controller"] for row in rows[::2]] == ["soft", "firm", "ours"]
     assert untimed(rows[1::2]) == untimed(swarmcbf.sweep(crowd(duration=0.5), vary, [1], workers=1))
     unnamed = swarmcbf.sweep(crowd(duration=0.1), {"controller": [Damper(1), functools.partial(damped, gain=2)]}, 1)
-    assert [row["controller"] for row in unnamed] == ["Damper", "damped(gain=2)"]
+    assert [(row["controller"], row["error"]) for row in unnamed] == [("Damper", None), ("damped(gain=2)", None)]
 
 
 def test_a_partial_sets_the_parameters_of_a_class():
