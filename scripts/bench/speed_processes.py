@@ -5,7 +5,7 @@ from functools import partial
 
 import bare
 import psutil
-from measure import REPEATS, compare, print_table, seconds
+from measure import REPEATS, compare, print_table, seconds, spread
 from scenes import Log, dense, run, step_time, swarm_of
 
 from swarmcbf.coordinator.control_step import ControlStep
@@ -21,7 +21,7 @@ from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
 METHODS = "primal", "admm", "stream"
-PAIRS = 9  # of runs; a single ratio of ten processes on two cores varies by a third
+TURNS = 9  # a single run of ten processes on two cores varies by a third
 RATES = {"primal": (25, 50), "admm": (25, 50), "stream": (50, 100, 150)}
 
 
@@ -49,13 +49,22 @@ def message_plans(swarm: Swarm) -> list[bare.Negotiated]:
 
 
 def messages() -> None:
+    """All take turns, and the ratios are those of the medians, so that the table's columns agree."""
     swarms = {method: paper_swap(method) for method in METHODS}
-    ours = {method: partial(step_time, swarm, "processes") for method, swarm in swarms.items()}
-    for method in ("primal", "admm"):
-        baseline = partial(bare.median_step, message_plans(swarms[method]))
-        compare(f"A paper-swap step by {method}, against bare pyzmq", ours[method], baseline, "ms", 1e3, PAIRS)
-    for method in ("admm", "stream"):
-        compare(f"{method}, against primal", ours[method], ours["primal"], "ms", 1e3, PAIRS)
+    works = {method: partial(step_time, swarm, "processes") for method, swarm in swarms.items()}
+    works |= {f"bare {name}": partial(bare.median_step, message_plans(swarms[name])) for name in ("primal", "admm")}
+    turns = [{name: work() for name, work in works.items()} for _ in range(TURNS)]
+    times = {name: [turn[name] for turn in turns] for name in works}
+
+    def row(method: str) -> list[str]:
+        own, primal = statistics.median(times[method]), statistics.median(times["primal"])
+        cells = [f"`{method}`", spread(times[method], 1e3), f"{primal / own:.1f}"]
+        if baseline := times.get(f"bare {method}"):
+            return [*cells, spread(baseline, 1e3), f"{own / statistics.median(baseline):.1f}"]
+        return [*cells, "", ""]
+
+    header = ["Method", "A step (ms)", "Times as fast as `primal`", "Bare pyzmq (ms)", "Time over bare pyzmq's"]
+    print_table(header, map(row, METHODS))
 
 
 class ThreadTimes(Observer):

@@ -24,9 +24,9 @@ from swarmcbf.scenarios.swarm import Swarm
 CASES = {
     "`primal`, η = 30": ("primal", 1, 0.0, False),
     "`stream`": ("stream", 1, 0.0, False),
-    "The whole QP, knowing as little": ("stream", 1, 0.0, True),
-    "`stream`, notes 1 to 4 steps old, 20% lost": ("stream", 4, 0.2, False),
-    "The whole QP, knowing as little as that": ("stream", 4, 0.2, True),
+    "Best possible with fresh notes": ("stream", 1, 0.0, True),
+    "`stream` with late notes": ("stream", 4, 0.2, False),
+    "Best possible with late notes": ("stream", 4, 0.2, True),
 }
 
 
