@@ -62,11 +62,14 @@ class SafetyFilter:
         room: Any = None,
         obstacles: Any = (),
         method: str = "admm",
+        gain: float | None = None,
+        margin: float | None = None,
         **body: Any,
     ) -> "SafetyFilter":
         """A filter for equal robots. `body` takes the keys of `[defaults]`, such as `radius` and `model`.
 
         `room` and `obstacles` are as in a scenario: `{"min": [0, 0], "max": [5, 5]}`, and a list of such dicts.
+        A higher `gain`, by default 1, makes robots brake later. `margin` is the gap to aim for, by default 0.05 m.
         """
         count, dimensions = whole_number("count", count, 1, MAX_ROBOTS), whole_number("dimensions", dimensions, 2, 3)
         starts = np.zeros((count, dimensions))
@@ -77,7 +80,10 @@ class SafetyFilter:
         if (walls := surroundings.room) and len(walls.min) == len(walls.max) == dimensions == 3:
             starts[:, 2] = walls.max[2]  # a start below the floor would lower it
         robots = [{"start": start, "goal": start} for start in starts.tolist()]
-        scenario = build_scenario({"dt": dt, "defaults": body, "robots": robots, "control": {"method": method}})
+        barrier = {key: value for key, value in (("gain", gain), ("margin", margin)) if value is not None}
+        scenario = build_scenario(
+            {"dt": dt, "defaults": body, "robots": robots, "barrier": barrier, "control": {"method": method}}
+        )
         swarm = Swarm(replace(scenario, room=walls, obstacles=surroundings.obstacles))
         check_surroundings(swarm)
         made = cls(scenario) if cls.__init__ is not SafetyFilter.__init__ else cls.__new__(cls)

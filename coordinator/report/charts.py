@@ -17,13 +17,13 @@ NAMED_UP_TO = 12  # lines in a legend
 def slack(frame_log: FrameLog) -> Figure | None:
     """The paper's method always has it. The others have it where there was any, and one panel if that is all."""
     times, rho = [frame.time for frame in frame_log.frames], np.array([frame.rho for frame in frame_log.frames])
-    titles = ["Slack after the first round", "Slack after the last round"]
+    titles = ["Cost of the slack before the rounds", "Cost of the slack after the rounds"]
     if frame_log.swarm.scenario.control.method != "primal":
         if not (rho > NO_SLACK).any():
             return None
-        titles = ["Slack"] if np.array_equal(rho[:, 0], rho[:, 1], equal_nan=True) else titles
+        titles = ["Cost of the slack"] if np.array_equal(rho[:, 0], rho[:, 1], equal_nan=True) else titles
     figure = Figure(figsize=(11, 3), layout="constrained")
-    (panels,) = figure.subplots(1, len(titles), sharey=True, squeeze=False)
+    (panels,) = figure.subplots(1, len(titles), squeeze=False)
     for axes, values, title in zip(panels, rho.T, titles, strict=False):
         axes.plot(times, values)
         axes.set(xlabel="t (s)", ylabel=r"$\rho_\mathrm{sum}$", title=title)

@@ -18,10 +18,7 @@ _WHY_IT_ENDED = {
     "stopped": "",
     "aborted": "The run broke off.",
 }
-_BARRIERS_VIOLATED = (
-    "In {} steps the inputs violated a barrier, which is the optimiser's own, more cautious rule. "
-    "The guard still kept the robots clear, so this needs no action."
-)
+_HARMLESS_VIOLATIONS = "need no action: a barrier is only the optimiser's own rule, and the guard kept the robots clear"
 
 
 def headline(summary: Summary) -> str:
@@ -101,6 +98,11 @@ def problems(summary: Summary) -> list[str]:
             f"Not judged: {onboard.unjudged_steps:,} steps of {robots}. "
             "The coordinator did not hear enough to say whether they touched anything."
         )
+    if summary.strayed and (error := summary.tracking) and error.largest > error.allowed:
+        sentences.append(
+            f"Robot {error.robot} was {error.largest:.3g} m from its reference, where {error.allowed:g} m is allowed. "
+            "Raise its tracking_error, or reduce its errors."
+        )
     stuck = [name for name in summary.not_arrived if summary.status.get(name) in ("refused", "blocked", "waiting")]
     sentences += [f"Robot {name}: {summary.status[name]}. {summary.reason[name]}" for name in stuck[:MOST_REASONS]]
     counts = {
@@ -110,7 +112,6 @@ def problems(summary: Summary) -> list[str]:
         "{} sensed pose(s) were wild (too far off to be true), and were set aside.": summary.wild_frames,
         "{} inputs were late or missing; the plant braked those robots.": summary.missed_inputs,
         "{} bad messages or connections were refused.": summary.dropped_messages,
-        _BARRIERS_VIOLATED: summary.violated_steps * (summary.success and not summary.unprotected_steps),
         "The optimiser did not converge in {} steps.": summary.unconverged_steps,
         f"{_what_failed(summary)} {{}} times; those robots braked.": summary.solver_failures,
     }
@@ -135,13 +136,15 @@ def figures(summary: Summary) -> dict[str, str]:
         onboard = {"round trips": _times(claims.round_trip_ms), "lease": without_lease}
     error = summary.tracking
     tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
+    is_harmless = summary.violated_steps and summary.success and not summary.unprotected_steps
     return {
         "time": f"{summary.time:g} s in {summary.steps:,} steps",
         "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
         **tracking,
         **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,} "
-        "before the guard",
+        f"of {summary.steps:,} steps before the guard",
+        **({"violations": _HARMLESS_VIOLATIONS} if is_harmless else {}),
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
         **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),

@@ -24,7 +24,7 @@ MOST_PAIRS = 20_000_000  # in range of each other; each takes about 700 bytes in
 def checked_swarm(scenario: Scenario) -> Swarm:
     swarm = Swarm(without_tracking(scenario) if scenario.control.tracking else scenario)
     _check_overlap(swarm)
-    _check_room(swarm)
+    _check_room(swarm, scenario)
     if scenario.control.tracking:
         swarm = _tracked_swarm(scenario, swarm)
     _ = swarm.routes
@@ -44,7 +44,7 @@ def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
         swarm = Swarm(scenario, trackers)
         _check_overlap(swarm)
         _check_goals(swarm, physical)
-        _check_room(swarm, is_physical=False)
+        _check_room(swarm, scenario)
         _ = swarm.routes
     except InputError as error:
         _ = physical.routes
@@ -132,7 +132,8 @@ def check_surroundings(swarm: Swarm) -> None:
     _ = swarm.room, swarm.volume  # each refuses a shape that makes no sense
 
 
-def _check_room(swarm: Swarm, is_physical: bool = True) -> None:
+def _check_room(swarm: Swarm, scenario: Scenario) -> None:
+    """`swarm` is the scenario's bodies, or their references."""
     if not swarm.has_obstacles:
         return
     check_surroundings(swarm)
@@ -146,15 +147,26 @@ def _check_room(swarm: Swarm, is_physical: bool = True) -> None:
         places += [(index, key, point[:axes]) for key, point in own.items() if point]
     robots, points = np.array([place[0] for place in places]), np.array([place[2] for place in places])
     free = fits(swarm, robots, points, -ROUNDING)
-    if is_physical and swarm.volume is not None:  # only a reference may reach into the floor
+    if not swarm.trackers and swarm.volume is not None:  # only a reference may reach into the floor
         free &= points[:, 2] - half_heights(swarm.bodies)[robots] >= swarm.volume.low[2] - ROUNDING
     if not free.all():
         index, key, _ = places[free.argmin()]
-        above = f", and {half_heights(swarm.bodies)[index]:g} m above and below" * (axes == 3)
         raise InputError(
             f"robots[{index}].{key}: here robot {swarm.ids[index]!r} overlaps an obstacle, "
-            f"or is outside the room; keep its centre {swarm.bodies.radius[index]:g} m clear of them{above}"
+            f"or is outside the room; {_room_needed(swarm, scenario, index)}"
         )
+
+
+def _room_needed(swarm: Swarm, scenario: Scenario, robot: int) -> str:
+    words = f"keep its centre {swarm.bodies.radius[robot]:g} m clear of them"
+    if swarm.model.dimensions == 3:
+        words += f", and {half_heights(swarm.bodies)[robot]:g} m above and below"
+    if scenario.control.tracking and not swarm.trackers:
+        words += f", plus {design_trackers(scenario, swarm.own_models)[robot].bound:g} m for tracking"
+    if swarm.room and (cells := swarm.room.cells):
+        low, high = ("({:g}, {:g})".format(*corner) for corner in (cells.low, cells.high))
+        words += f". The map's free cells lie between {low} and {high}"
+    return words
 
 
 def _try_out(swarm: Swarm) -> None:

@@ -82,6 +82,18 @@ def test_step_over_real_sockets_matches_the_reference(tmp_path):
     assert answer["rounds"] == 30
 
 
+def test_step_says_why_it_has_no_good_answer(tmp_path):
+    (tmp_path / "slip.py").write_text(
+        "import swarmcbf\n\n@swarmcbf.register('slip')\nclass Slip(swarmcbf.Method):\n"
+        "    def negotiate(self, problem):\n        yield problem.desird\n"
+    )
+    step = "step", save(reference_state(reference("steps")[-1]), tmp_path), "--engine", "inline", "--json"
+    done = swarmcbf(*step, "--plugin", "slip.py", "--set", "control.method=slip", status=1)
+    assert "desird" in done.stderr and "line 6 of slip.py" in done.stderr and json.loads(done.stdout)["solver_failures"]
+    done = swarmcbf(*step, "--set", "control.rounds=converge", "--set", "control.max_rounds=12")
+    assert "did not converge in 12 rounds" in done.stderr and json.loads(done.stdout)["converged"] is False
+
+
 def test_a_plant_loads_nothing_of_the_coordinator():
     code = "import sys, swarmcbf; swarmcbf.Plant; print(*(name for name in sys.modules if 'swarmcbf.' in name))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout

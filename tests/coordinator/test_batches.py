@@ -156,6 +156,19 @@ def test_with_tracking_a_reset_world_acts_at_once():
     np.testing.assert_array_equal(after.inputs[0], first[0])
 
 
+def test_for_robots_takes_the_barriers_gain_and_margin():
+    robots = [{"start": [x, 0], "goal": [x, 0]} for x in (-1, 1)]
+    call = [[-0.6, 0, 0.5, 0], [0.6, 0, -0.5, 0]], [[1, 0], [-1, 0]]
+    answers = []
+    for barrier in ({}, {"gain": 2}, {"margin": 0}):
+        tables = {"dt": 0.05, "robots": robots, "barrier": barrier, "control": {"method": "admm"}}
+        answers.append(swarmcbf.SafetyFilter.for_robots(2, dt=0.05, **barrier)(*call).inputs)
+        np.testing.assert_array_equal(answers[-1], swarmcbf.SafetyFilter(swarmcbf.build_scenario(tables))(*call).inputs)
+    assert answers[0][0, 0] < min(answers[1][0, 0], answers[2][0, 0])
+    with pytest.raises(swarmcbf.InputError, match="gain: -1 cannot be used"):
+        swarmcbf.SafetyFilter.for_robots(2, dt=0.05, gain=-1)
+
+
 def test_for_robots_takes_a_room_obstacles_and_a_method():
     circle = {"kind": "circle", "centre": [0, 3], "radius": 0.5}
     shield = swarmcbf.SafetyFilter.for_robots(

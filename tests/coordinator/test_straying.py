@@ -129,6 +129,7 @@ def test_a_bound_that_is_too_tight_never_passes():
     with pytest.warns(UserWarning, match="may stray"):
         run = swarmcbf.run(swarmcbf.build_scenario(SWAP | {"defaults": {"tracking_error": 0.005}, "duration": 3}))
     assert run.summary.strayed and run.summary.tracking.largest > run.summary.tracking.allowed == 0.005
+    assert any("0.005 m is allowed. Raise its tracking_error" in sentence for sentence in problems(run.summary))
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,15 @@ def test_refusals(words):
     assert re.search(words, str(caught.value))
 
 
+def test_a_start_in_a_wall_is_told_all_the_room_that_it_needs_and_where_the_map_is():
+    tables = {"map": save_map(np.full((20, 40), FREE), ".", origin=[-6, -4, 0], resolution=0.1)}
+    tables |= {"defaults": {"radius": 0.17, "tracking_error": 0.06}}
+    words = r"0\.17 m clear of them, plus 0\.06 m for tracking\. .* between \(-6, -4\) and \(-2, -2\)"
+    with pytest.raises(swarmcbf.InputError, match=words):
+        swarmcbf.build_scenario(tables | {"robots": [{"start": [-5.9, -3], "goal": [-3, -3]}]})
+    swarmcbf.build_scenario(tables | {"robots": [{"start": [-5.769, -3], "goal": [-3, -3]}]})
+
+
 def test_a_map_is_found_beside_its_scenario_and_adds_to_the_obstacles(tmp_path):
     (folder := tmp_path / "site").mkdir()
     save_map(GREY, folder)

@@ -17,7 +17,7 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
     """Solve the start state of SCENARIO once, and print each robot's input."""
     from swarmcbf.agents.plants.simulated import movers_on_their_paths
     from swarmcbf.agents.tracking.mover_sightings import MoverSightings
-    from swarmcbf.coordinator.control_step import first_step
+    from swarmcbf.coordinator.control_step import FirstComplaints, first_step
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.scenarios.errors import RunError
@@ -40,6 +40,13 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
         "certified": bool(decision.certified.all()),
         "solver_failures": int(decision.failed.sum()),
     }
+    for complaint in FirstComplaints(swarm).add(control_step):
+        options.warn(complaint)
+    if totals["converged"] is False and not totals["solver_failures"]:
+        options.warn(
+            f"Algorithm 1 did not converge in {totals['rounds']:,} rounds. "
+            "If worst_violation is large, try a smaller control.step_size"
+        )
     if as_document:
         listed = [{"id": name, "u": u, "guarded": guarded} for name, u, guarded in robots]
         click.echo(as_json({"robots": listed, **totals}).encode(), nl=False)
