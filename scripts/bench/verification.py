@@ -19,7 +19,13 @@ from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 SEEDS, FRESH = 200, 200_000
-ROUNDS = (0, 1, 2, 4, 8, 15, 30, 60, 120)
+EVEN, ODD = (0, 2, 4, 8, 16, 30, 60, 120), (1, 3, 5, 9, 15, 31, 61, 121)
+CURVES = {
+    "primal, even rounds": (EVEN, ()),
+    "primal, odd rounds": (ODD, ()),
+    "primal, step_size = 0.0001": (EVEN, ("control.step_size=0.0001",)),
+    "admm": (EVEN, ("control.method=admm",)),
+}
 
 
 def prepared(*overrides: str) -> Swarm:
@@ -66,13 +72,12 @@ def coverage() -> None:
 def risk_by_rounds() -> None:
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes, samples = figure.subplots(), 20_000
-    for method in ("primal", "admm"):
-        settings = f"control.method={method}", f"verification.samples={samples}"
-        found = [verified(*settings, f"control.rounds={rounds}")[1] for rounds in ROUNDS]
-        axes.plot(ROUNDS, [max(one.violations / samples, 1e-5) for one in found], marker="o", label=method)
-        axes.fill_between(ROUNDS, [one.lower for one in found], [one.upper for one in found], alpha=0.25)
+    for label, (counts, settings) in CURVES.items():
+        found = [verified(*settings, f"verification.samples={samples}", f"control.rounds={n}")[1] for n in counts]
+        axes.plot(counts, [max(one.violations / samples, 1e-5) for one in found], marker="o", label=label)
+        axes.fill_between(counts, [one.lower for one in found], [one.upper for one in found], alpha=0.25)
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
-    axes.set_xticks(ROUNDS, [str(rounds) for rounds in ROUNDS])
+    axes.set_xticks(EVEN, [str(rounds) for rounds in EVEN])
     axes.set(
         yscale="log",
         xlabel="rounds η",
