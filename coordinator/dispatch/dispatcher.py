@@ -178,6 +178,7 @@ class Dispatcher:
             way = np.vstack([positions[robot], execution.roadmap.nodes[nodes]])
             from_trouble = min(norm(way[:, None] - self._sites).min(initial=np.inf), self._lanes.distance_from(way))
             is_beyond = len(nodes) == 1 and not self._plan.space.contains(self._goals.navigator.goals[[robot]])[0]
+            is_beyond |= robot in self._approach.departed
             if (is_done and settled) or is_beyond or from_trouble > LOOKAHEAD * self._scope.spacing:
                 execution.remove(robot)
         if not execution.robots:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.coordinator.dispatch.execution import Execution
+from swarmcbf.coordinator.dispatch.execution import Execution, Ticket
 from swarmcbf.coordinator.dispatch.planning import Plan
 from swarmcbf.coordinator.dispatch.scope import Scope
 from swarmcbf.scenarios.arrays import Floats, norm, unit
@@ -20,6 +20,8 @@ class FinalApproach:
         self._scope = scope
         self._since: dict[int, int] = {}  # the step in which each robot began to approach a stop that others wait for
         self._stopping: list[int] = []
+        self._leaving: dict[int, Ticket] = {}  # the last visit of each robot that goes on from it to a far goal
+        self.departed: set[int] = set()  # those that have left its node. Sent back to it, they would shuttle
 
     def stops_done(self, execution: Execution, step: int) -> list[int]:
         """A goal that cannot be had for now is skipped, or its robot would hold up the others for ever."""
@@ -42,7 +44,8 @@ class FinalApproach:
         """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
         navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
         short = {*(plan.short if plan else ()), *yielding}
-        self._stopping = []
+        self._stopping, self.departed = [], set()
+        was_leaving, self._leaving = self._leaving, {}
         for robot in execution.robots:
             ticket = execution.heading_for(robot)
             must_stop = ticket.must_stop(stops_done[robot])
@@ -52,12 +55,16 @@ class FinalApproach:
             beside = float(norm(stop - node))
             reach = NEAR_NODE * spacing + beside * (beside < spacing)
             if min(norm(positions[robot] - node), norm(positions[robot] - stop)) > reach:
-                continue
+                if not (ticket.is_last and was_leaving.get(robot) is ticket):
+                    continue
+                self.departed.add(robot)
             if must_stop:
                 self._stopping.append(robot)
             elif (plan and plan.is_partial and beside > spacing) or self._has_traffic(execution, robot, stop, beside):
                 continue
             points[robot] = stop if beside < spacing else own_way[robot]
+            if ticket.is_last and beside >= spacing:
+                self._leaving[robot] = ticket
         self._make_room(execution.robots, points)
 
     def _has_traffic(self, execution: Execution, robot: int, goal: Floats, beside: float) -> bool:

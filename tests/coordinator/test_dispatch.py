@@ -9,6 +9,7 @@ from traffic_scenes import NAMES, scene, variant
 
 import swarmcbf
 from support.imperfect import MILD
+from support.pixels import FREE, save_map
 from support.scenes import circle, record, run
 from swarmcbf.agents.process import background
 from swarmcbf.coordinator.scoring.verdict import problems
@@ -172,3 +173,21 @@ def test_in_real_time_the_steps_go_on_while_a_plan_is_made(monkeypatch):
 @pytest.mark.parametrize("name", ["door", "warehouse"])
 def test_the_built_in_scenes(name):
     assert swarmcbf.run(swarmcbf.load_scenario(name)).summary.success
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_robot_whose_plan_ends_far_from_its_goal_drives_on_without_shuttling(seed):
+    """The parked robot covers the only node that leads into the room, though there is floor to pass it on."""
+    rows = ["#" * 16, *["#......#.......#"] * 4, "##..########..##", *["#" + "." * 14 + "#"] * 4, "#" * 16]
+    body = {"model": "differential_drive", "radius": 0.17, "max_speed": 0.5, "max_accel": 1, "tracking_error": 0.08}
+    robots = [
+        {"start": [6.8, 4.2, 0], "goal": [6.8, 4.2]},
+        {"start": [2.6, 4.2, 0], "goal": [5, 4.2]},
+        {"start": [5, 3.6, 0], "goal": [2.6, 3.6]},
+    ]
+    office = save_map(FREE * (np.array([list(row) for row in rows]) == "."), ".", resolution=0.5, origin=[0, 0, 0])
+    tables = {"map": office, "dt": 0.1, "seed": seed, "defaults": body, "control": {"method": "stream"}}
+    done = swarmcbf.run(swarmcbf.build_scenario(tables | {"robots": robots}))
+    x, y, _, speed = done.states[:, 1].T
+    directions = np.sign(speed[(x > 4) & (y > 3) & (abs(speed) > 0.1)])
+    assert done.summary.success and np.count_nonzero(np.diff(directions)) <= 2
