@@ -54,8 +54,8 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest valid one, and all of them."""
     names = list(valid)
     nearest = difflib.get_close_matches(shortened(str(word)).strip().lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return f"{hint}Use one of: {name_some(names, most=24)}"
+    start = f"did you mean {nearest[0]!r}? Use" if nearest else "use"
+    return f"{start} one of: {name_some(names, most=24)}"
 
 
 def shortened(text: str, most: int = 80) -> str:

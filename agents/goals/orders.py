@@ -76,7 +76,7 @@ class Orders:
         if verb == "cancel" and not np.isnan(swarm.fixed_inputs[robot, 0]):
             return "it has a fixed desired input; hold it instead"
         if verb == "add" and is_on_floor:
-            return "it is on the floor already"
+            return "it is on the floor already. If it has been moved, give the order remove first"
         if verb == "remove" and not is_on_floor:
             return "it is not on the floor"
         if verb == "remove" and any(robot in group.members for group in swarm.groups):

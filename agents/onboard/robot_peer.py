@@ -170,8 +170,8 @@ class RobotPeer(Peer):
         if claimant.obstacle == "id in use":
             return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
-            cure = "Put it back there, or restart it with --add."
-            return Holdup("blocked", f"It is misplaced: it is not where the fleet last knew it. {cure}")
+            cure = "Put it back, or check its pose and give it the orders remove and add, or restart it with --add."
+            return Holdup("blocked", f"It is misplaced: it is not where the witnesses expect it. {cure}")
         return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
 
     def _why_no_lease(self, now: float) -> str:

@@ -1,5 +1,7 @@
 """What a lab implements to put its own robots in place of the simulation."""
 
+from __future__ import annotations  # or help() would spell out ArrayLike
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 

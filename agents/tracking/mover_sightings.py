@@ -39,7 +39,10 @@ def checked_movers(name: str, given: Any, swarm: Swarm, worlds: int | None = Non
     count, axes = len(swarm.scenario.movers), swarm.model.dimensions
     if not count:
         if given is not None and np.size(given):
-            raise InputError(f"{name}: the scenario has none; declare each under [[movers]], with its max_speed")
+            raise InputError(
+                f"{name}: the scenario has none; declare each with its max_speed, "
+                "under [[movers]] or in for_robots(movers=...)"
+            )
         return None
     if given is None:
         raise InputError(f"{name}: the scenario has {count}, so give a position and a velocity for each")

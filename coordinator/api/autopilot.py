@@ -1,5 +1,7 @@
 """The whole controller for someone else's control loop: routes, deadlock resolution, dispatch and the filter."""
 
+from __future__ import annotations  # or help() would spell out ArrayLike
+
 import warnings
 import weakref
 from collections.abc import Iterable

@@ -99,7 +99,7 @@ def verify(
             return study.certify(_warn, advance)
     swarm, placement = Swarm(with_domain(scenario)), Placement(engine, _worker_count(workers), scheduler)
     placement.check(swarm, controller)
-    return certify(swarm, controller, placement)
+    return certify(swarm, controller, placement, warn=_warn)
 
 
 def _worker_count(workers: object) -> int | None:

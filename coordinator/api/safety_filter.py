@@ -1,5 +1,7 @@
 """The swarm's controller as a filter in someone else's control loop."""
 
+from __future__ import annotations  # or help() would spell out ArrayLike
+
 import copy
 from typing import Any
 
@@ -61,14 +63,16 @@ class SafetyFilter:
         envs: int | None = None,
         room: Any = None,
         obstacles: Any = (),
+        movers: Any = (),
         method: str = "admm",
         gain: float | None = None,
         margin: float | None = None,
         **body: Any,
-    ) -> "SafetyFilter":
+    ) -> SafetyFilter:
         """A filter for equal robots. `body` takes the keys of `[defaults]`, such as `radius` and `model`.
 
         `room` and `obstacles` are as in a scenario: `{"min": [0, 0], "max": [5, 5]}`, and a list of such dicts.
+        `movers` lists people in the same way: `[{"radius": 0.3, "max_speed": 1.4}]`.
         A higher `gain`, by default 1, makes robots brake later. `margin` is the gap to aim for, by default 0.05 m.
         """
         count, dimensions = whole_number("count", count, 1, MAX_ROBOTS), whole_number("dimensions", dimensions, 2, 3)
@@ -81,9 +85,8 @@ class SafetyFilter:
             starts[:, 2] = walls.max[2]  # a start below the floor would lower it
         robots = [{"start": start, "goal": start} for start in starts.tolist()]
         barrier = {key: value for key, value in (("gain", gain), ("margin", margin)) if value is not None}
-        scenario = build_scenario(
-            {"dt": dt, "defaults": body, "robots": robots, "barrier": barrier, "control": {"method": method}}
-        )
+        tables = {"dt": dt, "defaults": body, "robots": robots, "movers": () if movers is None else movers}
+        scenario = build_scenario(tables | {"barrier": barrier, "control": {"method": method}})
         swarm = Swarm(replace(scenario, room=walls, obstacles=surroundings.obstacles))
         check_surroundings(swarm)
         made = cls(scenario) if cls.__init__ is not SafetyFilter.__init__ else cls.__new__(cls)
@@ -149,7 +152,7 @@ class SafetyFilter:
         self._awaited = np.where(robots, self._listed_absent, self._awaited)
         self._cycle.cycle.movers.forget(chosen)
 
-    def __copy__(self) -> "SafetyFilter":
+    def __copy__(self) -> SafetyFilter:
         return copy.deepcopy(self)
 
 

@@ -13,7 +13,7 @@ from swarmcbf.coordinator.onboard.hearing import Hearing
 from swarmcbf.coordinator.order_checks import check_room_for, in_words, robots_for
 from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation
 from swarmcbf.protocol.wire.onboard import Order
-from swarmcbf.scenarios.errors import InputError, Notify, name_some, printable
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some, printable
 from swarmcbf.scenarios.schema import FARTHEST
 
 PATIENCE = 4.0  # leases, of which a removal takes over two
@@ -97,11 +97,11 @@ class OrderRelay:
         if late and now < given.deadline:
             return False
         if late:
-            order.answer.set_exception(InputError(self._given_up(given, late)))
+            order.answer.set_exception(RunError(self._given_up(given, late)))
         elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
             if not self._hearing.is_silent(given.robots[0], now):
                 return False
-            order.answer.set_exception(InputError(f"robot {order.robot} was lost while planning its way to the goal"))
+            order.answer.set_exception(RunError(f"robot {order.robot} was lost while planning its way to the goal"))
         elif order.verb == "goto" and news.refusal:
             order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(news.refusal)}"))
         else:
@@ -122,6 +122,7 @@ class OrderRelay:
         for robot in late:
             self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]
         standing = {order.verb for robot in late for order in self.unconfirmed[robot]}
-        return f"{words}. It is not sent again, but it may have got through" + "".join(
-            f". An earlier {verb} is still being sent" for verb in NEVER_WITHDRAWN if verb in standing
+        return (
+            f"{words}. It is not sent again, but it may have got through. Give it again once the robot answers"
+            + "".join(f". An earlier {verb} is still being sent" for verb in NEVER_WITHDRAWN if verb in standing)
         )

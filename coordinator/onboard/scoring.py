@@ -4,6 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.onboard.timeline import Piece
@@ -41,6 +42,7 @@ class OnboardScorer(Scorer):
         self._without_lease = self._off_model = self._steps_down = 0
         self._unjudged = np.zeros(self._swarm.size, dtype=np.int64)
         self._was_seen: set[int] = set()
+        self._why_no_lease: dict[int, str] = {}
         self.has_begun = False  # a robot has had a lease. Until then none can move
 
     def add_pieced(self, control_step: ControlStep, motion: Motion, pieces: list[list[Piece]]) -> None:
@@ -48,6 +50,7 @@ class OnboardScorer(Scorer):
         running = [one.news for one in sightings if not one.is_down]
         off_model = sum(news.is_off_model for news in running)
         self._own_assumptions.is_off_model = off_model > 0
+        self._why_no_lease = dict(control_step.without_lease)
         self.add(control_step)
         self._motion_of_last = motion
         self._off_model += off_model
@@ -63,6 +66,11 @@ class OnboardScorer(Scorer):
             if one.robot not in self._was_seen:  # it may have been driving since before the first step
                 self._was_seen.add(one.robot)
                 self._unjudged[one.robot] = max(self._unjudged[one.robot], one.news.leased)
+
+    def _statuses(self, observation: Observation) -> Statuses:
+        """A robot that has arrived, or is idle, also says why it could not move."""
+        statuses = super()._statuses(observation)
+        return Statuses(statuses.codes, self._why_no_lease | statuses.reasons)
 
     def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
         assert self._motion_of_last

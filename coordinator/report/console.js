@@ -11,8 +11,8 @@
     try {
       const body = JSON.stringify({ verb, robot: robot === null ? null : run.ids[robot], numbers });
       const reply = await fetch("orders", { method: "POST", headers: { Authorization: `Bearer ${secret}` }, body });
-      const { done, refused } = await reply.json();
-      show(done ? `Done: ${done}` : `Refused: ${refused}`, done ? "" : "refused");
+      const { done, refused, unconfirmed } = await reply.json();
+      show(done ? `Done: ${done}` : refused ? `Refused: ${refused}` : `Not confirmed: ${unconfirmed}`, done ? "" : "refused");
     } catch {
       show("The run did not answer, so the order may not have been carried out.", "refused");
     }

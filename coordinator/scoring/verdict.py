@@ -25,6 +25,8 @@ def headline(summary: Summary) -> str:
     with_goal = summary.arrived + len(summary.not_arrived)
     excused = "no robot had to arrive" if {"held", "absent"} & set(summary.status.values()) else "no robot has a goal"
     arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else excused
+    if with_goal and (others := summary.robots - with_goal) and {"held", "absent"} & set(summary.status.values()):
+        arrivals += f" ({others} more did not have to)"
     contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
     if summary.mover_contacts:
         contact = contact if summary.collisions else "none collided"

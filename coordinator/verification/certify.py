@@ -16,6 +16,7 @@ from swarmcbf.coordinator.verification.violations import Violations
 from swarmcbf.protocol.wire.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Ints, count_by
 from swarmcbf.scenarios.constraints.catalogue import constraints_on
+from swarmcbf.scenarios.errors import Notify, ignore
 from swarmcbf.scenarios.swarm import Swarm
 
 EXPERIMENTS, SAMPLES_EACH = 100, 50
@@ -36,6 +37,7 @@ def certify(
     placement: Placement,
     validate: bool = False,
     advance: Callable[[int], object] = lambda samples: None,
+    warn: Notify = ignore,
 ) -> form.Certificate:
     """`swarm` has its domain filled in. `advance` hears of each chunk's samples as they are done."""
     scenario, samples, size = swarm.scenario, swarm.scenario.verification.samples, chunk_size(swarm)
@@ -47,6 +49,11 @@ def certify(
         conclusions = verifiers.conclude()
         theorem = _theorem(swarm, conclusions)
         validation = _validate(swarm, verifiers, conclusions, theorem) if validate else None
+    if violations.out_of_range and controller is None:
+        warn(
+            f"in {violations.out_of_range:,} of the {violations.count:,} violations, the two robots are too far apart "
+            f"to sense each other. To let them act, raise network.sensing_range from {swarm.sensing_range:g} m"
+        )
     risk = sum(robot.beta for robot in theorem.robots)
     direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
     return form.Certificate(

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from swarmcbf.agents.verification.program import is_unevaluated
 from swarmcbf.protocol.wire.messages import Findings
-from swarmcbf.scenarios.arrays import Floats, total
+from swarmcbf.scenarios.arrays import Bools, Floats, norm, total
 from swarmcbf.scenarios.constraints.catalogue import constraints_of
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
@@ -27,7 +27,7 @@ class BadSample:
 class Violations:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm = swarm
-        self.count = self.unevaluated = self.infeasible = 0
+        self.count = self.unevaluated = self.infeasible = self.out_of_range = 0
         self.worst: list[BadSample] = []
         self.complaint = ""
 
@@ -44,9 +44,20 @@ class Violations:
         self.count += len(samples)
         self.unevaluated += int(np.isinf(violation).sum())
         self.infeasible += int(infeasible.sum())
+        self.out_of_range += int(self._has_unsensed_pair(states, findings).sum())
         for k in np.argsort(-violation, kind="stable")[:WORST_KEPT]:
             self.worst.append(BadSample(first_sample + samples[k], float(violation[k]), bool(infeasible[k]), states[k]))
         self.worst = sorted(self.worst, key=lambda sample: -sample.violation)[:WORST_KEPT]
+
+    def _has_unsensed_pair(self, states: Floats, findings: list[Findings]) -> Bools:
+        """The samples in which a violated pair is out of range, so that no method knew of its constraint."""
+        swarm, found = self._swarm, np.zeros(len(states), dtype=np.bool_)
+        positions = swarm.model.position(states)
+        for robot, own in enumerate(findings if swarm.has_pair_barrier else ()):
+            apart = norm(np.delete(positions, robot, axis=1) - positions[:, [robot]])
+            excess = np.reshape(own.excess[: swarm.size - 1], apart.T.shape).T  # a robot's pairs come first
+            found |= ((excess > 0) & ~is_unevaluated(excess) & (apart > swarm.sensing_range)).any(axis=1)
+        return found
 
 
 def least_violation(swarm: Swarm, states: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Console:
         return hmac.compare_digest(authorization.encode(errors="replace"), f"Bearer {self.secret}".encode())
 
     def give(self, body: bytes, is_over: threading.Event) -> str:
-        """What the run did. It raises InputError if the order is refused."""
+        """What the run did. Raises InputError if the order is refused, and RunError if its fate is unknown."""
         try:
             request = msgspec.json.decode(body, type=_Request)
         except (msgspec.MsgspecError, UnicodeError) as error:

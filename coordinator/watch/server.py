@@ -19,7 +19,7 @@ import msgspec
 
 from swarmcbf.coordinator.watch.console import Console
 from swarmcbf.coordinator.watch.live_run import LiveRun
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, RunError
 
 # Another site can point its own name at 127.0.0.1, but cannot make a browser send ours. A tunnel may change the port.
 OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
@@ -99,6 +99,8 @@ class _Handler(BaseHTTPRequestHandler):
                 self._reply(HTTPStatus.OK, {"done": console.give(body, self.server.live_run.is_over)})
             except InputError as error:
                 self._reply(HTTPStatus.UNPROCESSABLE_ENTITY, {"refused": str(error)})
+            except RunError as error:
+                self._reply(HTTPStatus.GATEWAY_TIMEOUT, {"unconfirmed": str(error)})
 
     def _reply(self, status: HTTPStatus, document: object) -> None:
         self._begin("application/json", status)

@@ -1,5 +1,7 @@
 """A numerical check for barriers that users write."""
 
+from __future__ import annotations  # or help() would spell out ArrayLike
+
 import numpy as np
 from numpy.typing import ArrayLike
 

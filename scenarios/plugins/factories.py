@@ -22,7 +22,9 @@ WIDEST_EXCHANGE = 64  # numbers on a link
 
 def unknown(role: type, name: str, built_in: tuple[str, ...] | None = None) -> InputError:
     known = [*(built_in or BUILT_IN[role]), *REGISTERED[role]]
-    return InputError(f"{name!r} is not known; {suggest(name, known)}. Your own classes need --plugin")
+    return InputError(
+        f"{name!r} is not known. If it is your own, load its file with --plugin. Otherwise, {suggest(name, known)}"
+    )
 
 
 def model_of(scenario: Scenario) -> tuple[Model, list[int]]:

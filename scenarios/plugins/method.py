@@ -1,5 +1,7 @@
 """The base class of a user's negotiation method, and what it is given in each step."""
 
+from __future__ import annotations  # or help() would spell out ArrayLike
+
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import Protocol

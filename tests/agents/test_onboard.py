@@ -130,6 +130,13 @@ def test_dispatch_plans_round_a_dead_robot_in_one_of_two_doors():
     assert done.summary.status["0"] == "arrived" and done.states[:, 0, 1].min() < -1 and not done.summary.collisions
 
 
+def test_a_robot_at_its_goal_also_says_that_it_has_no_lease():
+    robots = [*SWAP["robots"][:2], {"start": [9, 9], "goal": [9, 9]}]
+    faults = {"partitions": [{"robots": [name], "at": 1} for name in "01"]}
+    summary = run(SWAP | {"robots": robots, "faults": faults, "duration": 3}).summary
+    assert summary.status["2"] == "arrived" and "no answer from 0, 1." in summary.reason["2"]
+
+
 def test_without_a_majority_all_stand_say_why_and_go_on_by_themselves():
     tables = SWAP | {"faults": {"partitions": [{"robots": [name], "at": 1, "until": 6} for name in "01"]}}
     stuck, done = run(tables | {"duration": 5}).summary, run(tables)

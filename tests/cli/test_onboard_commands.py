@@ -111,7 +111,7 @@ def test_a_dead_robot_is_removed_and_added_again(tmp_path):
         swarmcbf("order", link, "goto", 3, 1, 7)
         robots[3].process.kill()
         until(lambda: status_of(link, "3") == "lost")
-        assert "has not confirmed" in swarmcbf("order", link, "goto", 3, 1, 6, status=2).stderr
+        assert "has not confirmed" in swarmcbf("order", link, "goto", 3, 1, 6, status=3).stderr
         assert robots_at(link)["3"]["news_age"] > 4
         swarmcbf("order", link, "remove", 3)
         swarmcbf("order", link, "goto", 2, 0.2, 6.2)

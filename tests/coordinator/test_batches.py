@@ -169,6 +169,13 @@ def test_for_robots_takes_the_barriers_gain_and_margin():
         swarmcbf.SafetyFilter.for_robots(2, dt=0.05, gain=-1)
 
 
+def test_for_robots_takes_movers():
+    shield = swarmcbf.SafetyFilter.for_robots(1, dt=0.1, envs=2, movers=[{"radius": 0.3, "max_speed": 1}])
+    people = [[[0.7, 0, 0, 0]], [[50, 0, 0, 0]]]
+    inputs = shield(np.zeros((2, 1, 4)), np.tile([1.0, 0], (2, 1, 1)), movers=people).inputs
+    assert inputs[0, 0, 0] <= 0 and inputs[1, 0, 0] == 1
+
+
 def test_for_robots_takes_a_room_obstacles_and_a_method():
     circle = {"kind": "circle", "centre": [0, 3], "radius": 0.5}
     shield = swarmcbf.SafetyFilter.for_robots(

@@ -1,11 +1,13 @@
 import itertools
 import sys
+import warnings
 
 import numpy as np
 import osqp
 import pytest
 from scipy import sparse, stats
 
+import swarmcbf
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, chained, swarm_of
 from swarmcbf.agents.transport import run_all_exchanges
@@ -232,3 +234,16 @@ def test_chunks_and_streams_are_fresh():
         for label in ((0, 0), (0, 1), (1, 0))
     ]
     assert len(set(firsts)) == 3
+
+
+def test_violations_between_robots_out_of_range_are_pointed_out():
+    def violations(reach):
+        scenario = swarmcbf.load_scenario("paper-verify", {"network.sensing_range": reach, "control.method": "central"})
+        return swarmcbf.verify(scenario, samples=200).direct.violations
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        in_range = violations(100)
+    with pytest.warns(UserWarning, match="too far apart to sense each other") as told:
+        short_sighted = violations(0.61)
+    assert in_range == 0 and f"in {short_sighted} of the {short_sighted} violations" in str(told[0].message)

@@ -33,7 +33,7 @@ class RobotProblem:
         self.rows = np.searchsorted(rows, whole.links.row[ports])
         self.neighbours = whole.links.ports.receiver[ports] % size
         self.rounds = rounds
-        self.solutions: list[Solution] = []  # the first and the last
+        self.solutions: list[Solution] = []  # the first and the last, for the logs
 
     def solve(self, c: ArrayLike, weight: ArrayLike = 1.0, penalty: ArrayLike | None = None) -> tuple[Floats, Floats]:
         local, links = self._local, self._whole.links

@@ -72,10 +72,12 @@ def _ask(link: str, request: dict[str, Any] | None) -> dict[str, Any]:
         reply = None
     finally:
         connection.close()
-    if not (isinstance(reply, dict) and reply.keys() & {"done" if request else "robots", "refused"}):
+    if not (isinstance(reply, dict) and reply.keys() & {"done" if request else "robots", "refused", "unconfirmed"}):
         raise RunError(f"no run answered at {address}" + ", so the order may not have been carried out" * bool(request))
     if "refused" in reply:
         raise InputError(f"refused: {printable(str(reply['refused']))}")
+    if "unconfirmed" in reply:
+        raise RunError(printable(str(reply["unconfirmed"])))
     return reply
 
 

@@ -91,7 +91,7 @@ def verify(
                 swarm = Swarm(with_domain(scenario))
                 placement.check(swarm, controller)
             with progress(scenario.verification.samples, "samples") as advance:
-                certificate = certify(swarm, controller, placement, validate, advance)
+                certificate = certify(swarm, controller, placement, validate, advance, options.warn)
     words = in_words(certificate, {"results": str(results.claim(certificate_files(certificate, options.warn)))})
     click.echo(as_json(certificate).encode() if as_document else words, nl=False)
     return 1 if certificate.unevaluated else 0
