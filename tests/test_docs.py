@@ -62,6 +62,13 @@ def test_links_and_paths_lead_somewhere(page):
         assert (ROOT / path).exists(), path
 
 
+@every_page
+def test_a_file_to_be_saved_is_named_where_a_reader_sees_it(page):
+    """Rendered Markdown hides what follows a fence's language."""
+    named = re.findall(r"^(.*)\n\n```\w+ file=(\S+)", page.read_text(encoding="utf-8"), re.M)
+    assert [name for line, name in named if f"{name}`" not in line] == []
+
+
 def test_the_index_lists_every_page():
     index = (ROOT / "docs/README.md").read_text(encoding="utf-8")
     assert [page.name for page in PAGES if page.name != "README.md" and f"{page.name})" not in index] == []
