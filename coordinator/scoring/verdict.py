@@ -145,7 +145,7 @@ def figures(summary: Summary) -> dict[str, str]:
         **tracking,
         **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,} "
-        f"of {summary.steps:,} steps before the guard",
+        f"of {summary.steps:,} (certified before the guard, violated after it)",
         **({"violations": _HARMLESS_VIOLATIONS} if is_harmless else {}),
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),

@@ -122,9 +122,9 @@ class _Layout:
             style: Any = {"color": COLOURS[series % len(COLOURS)], "fontsize": 6, "textcoords": "offset points"}
             rise = 3 + 72 * FAILURE_ROW * row
             axes.annotate("failed:", (0, 1), (-3, rise), xycoords="axes fraction", ha="right", **style)
-            for tally in tallies:
+            for x, tally in zip(self._dodged(list(map(self._place, tallies)), series), tallies, strict=True):
                 if tally.failures:
-                    place = self._place(tally), 1
+                    place = x, 1
                     axes.annotate(
                         str(tally.failures), place, (0, rise), ("data", "axes fraction"), ha="center", **style
                     )

@@ -60,7 +60,11 @@ def test_the_time_plot_says_how_many_runs_it_leaves_out(monkeypatch):
     failed = [sum(not row["success"] for row in rows if row["duration"] == duration) for duration in (0.2, 3.5, 30)]
     assert failed[0] == 5 and 0 < failed[1] < 5 and failed[2] == 0
     axes = next(figure.axes[0] for figure in drawn if figure.axes[0].get_ylabel().startswith("Time"))
-    assert [(text.xy[0], text.get_text()) for text in axes.texts] == [(0, "failed:"), (0.2, "5"), (3.5, str(failed[1]))]
+    assert [(round(text.xy[0], 9), text.get_text()) for text in axes.texts] == [
+        (0, "failed:"),
+        (0.2, "5"),
+        (3.5, str(failed[1])),
+    ]
 
 
 def test_a_seed_gives_the_same_scene_whatever_the_robots_need():
