@@ -1,12 +1,10 @@
 """The shield for learning: its speed on batches of worlds, and 100 million steps without contact.
 
-Give names to run only some: release, simulator, costs, contact. `simulator` needs `pip install vmas`.
+Give names to run only some: simulator, costs, contact. `simulator` needs `pip install vmas`.
 """
 
 import os
-import pickle
 import runpy
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,8 +18,7 @@ from unittest.mock import patch
 
 import numpy as np
 from batches import DT, ROBOTS, Batch, Call, recorded
-from measure import compare, on_cores, print_table, spread
-from speed_release import install_release
+from measure import on_cores, print_table, spread
 
 import swarmcbf
 from swarmcbf.scenarios.arrays import Bools
@@ -30,20 +27,6 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from support.manual import save_files_of
 
 REPEATS = 9
-RELEASE = "c39e158"
-# It knows no worlds, so they lie 100 m apart in one filter. It has no reset either.
-SHIFTED = """
-import pickle, time, numpy as np, swarmcbf
-dt, body, calls = pickle.load(open("calls", "rb"))
-worlds, robots, _ = calls[0][0].shape
-shifts = np.pad(100.0 * np.stack(np.divmod(np.arange(worlds), 16), axis=-1), ((0, 0), (0, 2)))[:, None]
-shield, times = swarmcbf.SafetyFilter.for_robots(worlds * robots, dt=dt, **body), []
-for states, actions, _ in calls:
-    began = time.perf_counter()
-    shield((states + shifts).reshape(-1, 4), actions.reshape(-1, 2))
-    times.append(time.perf_counter() - began)
-print(np.mean(times[1:]))
-"""
 TRACKED = {"defaults": Batch().body | {"tracking_error": 0.005}}
 MODELS = "double_integrator", "single_integrator", "unicycle", "differential_drive"
 CONTACT_WORLDS, CONTACT_STEPS = 512, 764  # for each of 32 settings, which makes 100 million agent-steps
@@ -62,21 +45,6 @@ def call_time(batch: Batch, calls: list[Call], present: Bools | None = None) -> 
 
 def timing(batch: Batch, present: Bools | None = None) -> Callable[[], float]:
     return partial(call_time, batch, recorded(batch), present)
-
-
-def release() -> None:
-    calls = recorded(batch := Batch())
-    with tempfile.TemporaryDirectory() as folder:
-        install_release(RELEASE, folder)
-        Path(folder, "calls").write_bytes(pickle.dumps((DT, batch.body, calls)))
-
-        def shifted() -> float:
-            environment = os.environ | {"PYTHONPATH": "release"}
-            return float(subprocess.check_output([sys.executable, "-c", SHIFTED], cwd=folder, env=environment))
-
-        for cores in on_cores():
-            title = f"256 × 8 on {cores}, against shifted worlds in {RELEASE}"
-            compare(title, partial(call_time, batch, calls), shifted, "ms", 1e3, 3 * REPEATS)
 
 
 def manual_loop(is_shielded: bool) -> tuple[float, float, int]:
@@ -150,6 +118,7 @@ def costs() -> None:
         "Tracking": (timing(Batch(tables=TRACKED)), usual),
         "A quarter strayed, against none": (with_strays(0.25), with_strays(0)),
     }
+    print(f"A call for 256 × 8 takes {spread([usual() for _ in range(REPEATS)], 1e3)} ms")
     ratios = {
         cores: [spread([ours() / baseline() for _ in range(REPEATS)]) for ours, baseline in pairs.values()]
         for cores in on_cores()
@@ -188,6 +157,6 @@ def contact() -> None:
 
 
 if __name__ == "__main__":
-    for part in (release, simulator, costs, contact):
+    for part in (simulator, costs, contact):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -1,6 +1,6 @@
 """Every speed target, each as a ratio to a baseline measured in the same run. Run it on an idle machine.
 
-Give names to run only some: messages, profile, filter_call, inline, mixed, scale, processes, startup, realtime.
+Give names to run only some: messages, profile, filter_call, inline, scale, processes, startup, realtime.
 """
 
 import subprocess
@@ -11,7 +11,6 @@ from measure import compare, seconds
 from speed_filter import filter_call
 from speed_inline import inline, scale
 from speed_processes import messages, processes, profile, realtime
-from speed_release import mixed
 
 
 def startup() -> None:
@@ -29,6 +28,6 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    for part in (messages, profile, filter_call, inline, mixed, scale, processes, startup, realtime):
+    for part in (messages, profile, filter_call, inline, scale, processes, startup, realtime):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
