@@ -324,7 +324,7 @@ def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
         _, link = lan.console()
         until(lambda: "may move" in robot.said and status_of(link, "1") == "arrived")
         witness.process.suspend()
-        assert "keeps sending it" in swarmcbf("order", link, "hold", 1, status=2).stderr
+        assert "keeps sending it" in swarmcbf("order", link, "hold", 1, status=3).stderr
         robot.process.kill()
         lan.robot(1, "--forever")
         witness.process.resume()
