@@ -49,7 +49,7 @@ def test_the_order_command(tmp_path, engine):
 def test_bad_orders_are_refused_with_the_cause(tmp_path):
     with controlled(tmp_path, "--engine", "inline") as (_, link):
         refusals = {
-            (link, "stop"): "use one of: goto, cancel",
+            (link, "stop"): "Use one of: goto, cancel",
             (link, "hold", "c"): "there is no robot 'c'",
             (link, "hold", "a", "b"): "for one robot",
             (link, "hold", "a", 1): "only goto takes numbers",
