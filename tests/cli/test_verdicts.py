@@ -29,7 +29,7 @@ def test_ctrl_c_with_many_late_inputs_is_no_plain_ok(tmp_path):
 @pytest.mark.extended
 def test_violated_barriers_are_explained_and_the_longest_step_is_given(tmp_path):
     done = command("run", "door", "--engine", "inline", "--no-report", "--out", "out")
-    assert re.search(r"In \d+ steps the inputs violated a barrier.*The guard still kept the robots clear", done.stdout)
+    assert re.search(r"violated in [1-9].*\n  violations +need no action.*the guard kept the robots clear", done.stdout)
     times = json.loads((tmp_path / "out/summary.json").read_text())["step_time_ms"]
     assert times["median"] <= times["p99"] <= times["most"] and " ms most" in done.stdout
 
