@@ -145,7 +145,7 @@ class SafetyFilter:
         chosen = np.ones(worlds, dtype=np.bool_)
         if envs is not None:
             chosen = _checked_mask("envs", envs, (worlds,), "world")
-            if worlds <= 2 and np.asarray(envs).dtype.kind == "i":  # [0, 1] might list the worlds
+            if worlds <= 2 and _has_integers(envs):  # [0, 1] might list the worlds
                 raise InputError("envs must be a mask of True and False, and not the numbers of the worlds")
         robots = chosen.repeat(self._swarm.size)
         self._due = robots if self._due is None else robots | self._due
@@ -154,6 +154,13 @@ class SafetyFilter:
 
     def __copy__(self) -> SafetyFilter:
         return copy.deepcopy(self)
+
+
+def _has_integers(given: ArrayLike) -> bool:
+    try:
+        return np.asarray(given).dtype.kind == "i"
+    except RuntimeError:  # a tensor that is part of a graph, which only floats can be
+        return False
 
 
 def _checked_mask(name: str, given: Any, shape: tuple[int, ...], each: str) -> Bools:

@@ -23,9 +23,10 @@ _HARMLESS_VIOLATIONS = "need no action: a barrier is only the optimiser's own ru
 
 def headline(summary: Summary) -> str:
     with_goal = summary.arrived + len(summary.not_arrived)
-    excused = "no robot had to arrive" if {"held", "absent"} & set(summary.status.values()) else "no robot has a goal"
-    arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else excused
-    if with_goal and (others := summary.robots - with_goal) and {"held", "absent"} & set(summary.status.values()):
+    any_excused = bool({"held", "absent"} & set(summary.status.values()))
+    nobody = "no robot had to arrive" if any_excused else "no robot has a goal"
+    arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else nobody
+    if with_goal and any_excused and (others := summary.robots - with_goal):
         arrivals += f" ({others} more did not have to)"
     contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
     if summary.mover_contacts:

@@ -205,6 +205,16 @@ class Tensor:
             raise RuntimeError("Can't call numpy() on Tensor that requires grad")
         return self._values
 
+    def __array__(self, *_, **__):
+        return self.numpy()
+
+
+def test_a_reset_takes_a_tensor_of_a_graph():
+    shield, states, desired = head_on(2, tracking_error=0.05)
+    shield(states, desired)
+    shield.reset(Tensor(np.array([1.0, 0.0])))
+    assert shield(states + [0, 5, 0, 0], desired).protected.all(axis=1).tolist() == [True, False]
+
 
 @pytest.mark.parametrize(
     "kind", [np.float32, Tensor, lambda values: Tensor(np.float32(values)), np.asfortranarray, np.ndarray.tolist]
