@@ -64,7 +64,7 @@ def browse():
 def pytest_collection_modifyitems(items):
     cases = Counter()
     for item in items:
-        if item.get_closest_marker("sampled"):
+        if item.get_closest_marker("sampled") and not item.get_closest_marker("extended"):
             if cases[item.function] % 5:
                 item.add_marker(pytest.mark.extended)
             cases[item.function] += 1

@@ -7,6 +7,7 @@ from support.scenes import PAPER_ONLY, circle, run, scattered
 from swarmcbf.coordinator.scoring.verdict import problems
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["primal", "admm", "stream"])
 @pytest.mark.parametrize(
     ("robots", "mixed"),

@@ -46,6 +46,8 @@ def cycle_for(block, others):
     return Cycle(block, supervisor_for(block), others, goals), goals
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("tracking", [True, False])
 @pytest.mark.parametrize("models", [MODELS[:1] * 4, MODELS[3:] * 4, MODELS], ids=["round", "wheeled", "mixed"])
 def test_a_block_of_one_gives_the_bits_of_the_whole(models, tracking):

@@ -88,6 +88,8 @@ def at_the_walls(swarm, seed):
     return lambda states: reckless_inputs(swarm, rng, states, 3 * swarm.goals)
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
 def test_ramming_crowds(method, model, dimensions, answered):
@@ -98,6 +100,8 @@ def test_ramming_crowds(method, model, dimensions, answered):
     assert min(answered[name] for name in (method, "pair_rows", "guard", "worst_violation", "unprotected")) >= 90
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("method", [*METHODS, "split"])
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator"])
 @pytest.mark.parametrize("nominal", [{}, {"anticipation": 0}, {"saturate": False}])
@@ -127,6 +131,8 @@ BODIES = {
 }
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("bodies", BODIES)
 def test_other_bodies(method, bodies, answered):

@@ -85,6 +85,7 @@ SCENES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("scene", SCENES)
 def test_a_swap_over_slow_links(scene):
     summary = run(SWAP | {"faults": SLOW_LINKS} | SCENES[scene]).summary

@@ -40,6 +40,7 @@ def repeated(tables, steps):
     return decision.inputs
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("case", reference("steps"))
 def test_at_a_fixed_state_it_reaches_the_optimum(case):
     np.testing.assert_allclose(repeated(reference_state(case, method="stream"), 3000), case["optimum"]["u"], atol=1e-3)

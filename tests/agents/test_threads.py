@@ -46,6 +46,8 @@ def test_a_bad_variable_is_named():
     assert "SWARMCBF_THREADS must be a whole number" in counted("many").stderr
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("method", ["primal", "admm", "stream"])
 def test_a_large_swarm_moves_alike_on_any_number(method):
     tables = scattered(700, 0, size=36, method=method, rounds=3, dispatch=False) | {"dt": 0.1, "duration": 1.5}

@@ -28,6 +28,7 @@ def joystick(speed, turn_rate=0.0, until=np.inf):
     return lambda pose, time: (speed, turn_rate) if time < until else None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", ["differential_drive", "unicycle"])
 @pytest.mark.parametrize("twist", [(0.15, 0), (0.1, 0.5), (-0.1, -0.3), (0, 1.0), (0.01, 0)])
 def test_alone_it_does_what_was_asked(twist, model):

@@ -64,6 +64,8 @@ def test_the_manuals_method_nears_the_central_optimum(prices):
     assert np.median(errors(0)) > 0.1 and errors(30).max() < 1e-2 and errors(100).max() < 1e-6
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize(
     ("method", "tables"),
     [("prices", SWAP | WALLS), ("uneven", SWAP), ("uneven", chained() | {"dt": 0.1, "duration": 2})],
@@ -81,6 +83,7 @@ def test_it_gives_the_same_bits_inline_and_in_processes_and_replays(prices, meth
     assert "--plugin" in command("replay", "out", status=2).stderr
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("method", ["prices", "uneven"])
 def test_under_faults_none_touch_and_the_trace_replays(prices, method):
     lossy = run(SWAP | {"faults": LOSSY, "control": {"method": method, "rounds": 6}}, out="out")

@@ -55,6 +55,8 @@ def test_the_drivers_agree_bit_for_bit(name):
     )
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize("name", ["primal in groups", "converge", "stream in groups"])
 def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
     tables = SCENES[name] | {"duration": 0.3}
@@ -71,6 +73,7 @@ def test_a_record_larger_than_a_message_arrives_in_pieces(tmp_path):
     assert len(records) == 2 and len(msgspec.msgpack.encode(records[0])) > 2**20
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("overrides", [[], ["control.rounds=converge", "control.max_rounds=150"]])
 def test_paper_swap(overrides):
     swarm = Swarm(load_scenario("paper-swap", overrides))

@@ -74,6 +74,7 @@ def test_a_robot_keeps_a_silent_neighbours_constraint_alone():
         assert not control_step.violated
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "dead",
     [

@@ -39,6 +39,7 @@ def test_the_same_jumps_make_robots_stray_unless_they_are_stated():
     assert swarmcbf.run(scenario, plant=WheeledLab(scenario, localises=True)).summary.strayed
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("jumps", "strays"), [([0.099], False), ([0.101], True), ([0.07, 0.07], True), ([0.09, -0.09], False)]
 )

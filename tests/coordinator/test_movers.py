@@ -97,6 +97,7 @@ def test_a_mover_that_breaks_its_bound_is_named(speed):
     assert summary.movers_too_fast == ["mover 0"] and not summary.success
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("control", [{}, {"method": "admm"}, {"method": "central"}, {"method": "split"}])
 def test_every_method_replays(control, tmp_path):
     tables = crossing(3, 2, 1) | {"control": control, "dt": 0.1, "duration": 4}
@@ -235,6 +236,7 @@ class SlowlySensed(Lab):
         return np.array([[-4 + 1.2 * self._frame / self._rate, 0, 1.2, 0]]) * (np.nan if before == self._frame else 1)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("rate", [10, 15, 30])
 def test_a_mover_that_is_sensed_at_its_own_rate_is_avoided_and_judged(rate):
     far_off = {"robots": [{"start": [0, 0], "goal": [0, 0.5]}], "duration": 12}

@@ -11,6 +11,7 @@ from swarmcbf.coordinator.dispatch.roadmap.graph import roadmap_of
 from swarmcbf.scenarios.schema import Bounds, Obstacle
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("layout", ["roomy", "tight", "corners first"])
 def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed, layout):

@@ -21,6 +21,8 @@ def small(tmp_path_factory):
     return record(SMALL, tmp_path_factory.mktemp("small"))
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize(
     "tables",
     [

@@ -169,6 +169,8 @@ def test_a_robot_sees_only_the_states_of_its_sub_networks():
     ]  # fmt: skip
 
 
+@pytest.mark.sampled
+@pytest.mark.oldest
 @pytest.mark.parametrize(
     ("tables", "settings"),
     [

@@ -175,6 +175,7 @@ def test_a_moving_ai_map_has_the_places_of_its_scen_files():
     assert one.length > 5 and shapely.hausdorff_distance(one, other) < 0.15
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(30))
 def test_outlines_hold_every_blocked_cell_and_stay_within_a_cell_of_them(seed):
     rng = np.random.default_rng(seed)

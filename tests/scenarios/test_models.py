@@ -47,6 +47,7 @@ def test_the_gradients_of_its_barriers(model, dimensions):
         )
 
 
+@pytest.mark.sampled
 @every_model
 @pytest.mark.parametrize("method", ["primal", "admm"])
 def test_an_eight_robot_swap(model, dimensions, method):

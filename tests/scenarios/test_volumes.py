@@ -181,6 +181,7 @@ def test_refusals(tables, words):
         swarm_of(tables)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("half_height", "gap"), [(0.3, 0), (0.45, 0.04), (0.45, 0.08), (0.3, 0.03)])
 def test_a_goal_above_a_table_is_reached_or_warned_of(half_height, gap):
     tables = {
@@ -203,6 +204,7 @@ def tracked_drone(height, **body):
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("height", [0.3, 0.35, 1.0])
 @pytest.mark.parametrize(("body", "floor"), [({"half_height": 0.3}, 0.3), ({}, 0.15)])
 def test_a_tracked_drone_may_use_the_floor_wherever_its_scenario_starts(height, body, floor):

@@ -36,6 +36,7 @@ def test_swaps_from_random_headings(robots, wheels):
     assert speeds[speeds > 0].sum() > 20 * -speeds[speeds < 0].sum()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "control", [{}, {"method": "central"}, {"method": "split"}, {"rounds": "converge", "max_rounds": 20}]
 )
@@ -48,6 +49,7 @@ def test_traffic(name):
     finished(wheeled_traffic(name, 1))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("start", [[-3, 1, 0], [-0.5, 2, 2], [-2, -2.5, -2]])
 def test_a_door_that_just_fits_the_body_and_its_margin(start):
     walls = [{"kind": "box", "centre": [0, y * (1.5 + 0.351 / 2)], "size": [0.2, 3 - 0.351]} for y in (1, -1)]
