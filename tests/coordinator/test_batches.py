@@ -215,7 +215,7 @@ def test_a_reset_takes_a_tensor_of_a_graph():
     shield, states, desired = head_on(2, tracking_error=0.05)
     shield(states, desired)
     shield.reset(Tensor(np.array([1.0, 0.0])))
-    assert shield(states + [0, 5, 0, 0], desired).protected.all(axis=1).tolist() == [True, False]
+    assert shield(np.add(states, [0, 5, 0, 0]), desired).protected.all(axis=1).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
