@@ -140,13 +140,14 @@ def figures(summary: Summary) -> dict[str, str]:
     error = summary.tracking
     tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
     is_harmless = summary.violated_steps and summary.success and not summary.unprotected_steps
+    order = " (certified before the guard, violated after it)" * bool(summary.guard_interventions)
     return {
         "time": f"{summary.time:g} s in {summary.steps:,} steps",
         "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
         **tracking,
         **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
         "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,} "
-        f"of {summary.steps:,} (certified before the guard, violated after it)",
+        f"of {summary.steps:,}{order}",
         **({"violations": _HARMLESS_VIOLATIONS} if is_harmless else {}),
         "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
         **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),

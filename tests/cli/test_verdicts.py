@@ -32,6 +32,8 @@ def test_violated_barriers_are_explained_and_the_longest_step_is_given(tmp_path)
     assert re.search(r"violated in [1-9].*\n  violations +need no action.*the guard kept the robots clear", done.stdout)
     times = json.loads((tmp_path / "out/summary.json").read_text())["step_time_ms"]
     assert times["median"] <= times["p99"] <= times["most"] and " ms most" in done.stdout
+    unguarded = command("run", "paper-swap", "--engine", "inline", "--no-report", "--set", "control.guard=false")
+    assert "certified before the guard" in done.stdout and "before the guard" not in unguarded.stdout
 
 
 def test_a_step_that_a_plan_holds_up_is_the_longest(monkeypatch):
