@@ -55,3 +55,11 @@ def test_the_animation_and_an_earlier_report(tmp_path):
     with Image.open(tmp_path / "drawn/animation.gif") as animation:
         assert animation.n_frames > 40
     assert "--overwrite" in swarmcbf("report", "run", "--out", "drawn", status=2).stderr
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("method", "is_drawn"), [("admm", True), ("stream", False)])
+def test_rounds_that_were_asked_for_are_drawn_or_warned_of(tmp_path, method, is_drawn):
+    record(circle(2, size=3, method=method) | {"duration": 1}, tmp_path / "run")
+    said = swarmcbf("report", "run", "--robot", 1).stderr
+    assert (tmp_path / "run/rounds.png").exists() == is_drawn and ("rounds.png is not drawn" in said) != is_drawn

@@ -59,6 +59,8 @@ def report(
             options.warn(f"{one.path}: {note}" if start_of(one) else note)
     written = report_files(frame_log, summary, None if trace.header.onboard else trace, _refuse, close_up, animate)
     results.claim(written)
+    if close_up != (None, None) and "rounds.png" not in written:
+        options.warn("rounds.png is not drawn: the trace has no rounds of primal or admm for that robot and step")
     files = [str(folder / name).encode(errors="replace").decode() for name in written]
     words = "\n".join([verdict.headline(summary), *files, ""])
     click.echo(as_json({"summary": summary, "files": files}).encode() if as_document else words, nl=False)
