@@ -1,15 +1,23 @@
 """What users stored with a release opens, whole. The files stand for theirs: never regenerate them."""
 
+import csv
 import json
+import shutil
+from pathlib import Path
 
 import msgspec
 import numpy as np
 import pytest
+import tomli
 
 import swarmcbf
-from support.releases import CERTIFICATES, TRACES
+from support.commands import document
+from support.commands import swarmcbf as command
+from support.releases import CERTIFICATES, ONBOARD_RUNS, TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
+from swarmcbf.coordinator.traces.onboard_files import traces_at
+from swarmcbf.coordinator.traces.onboard_restoring import judged
 from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
@@ -50,7 +58,7 @@ def test_a_released_trace_keeps_its_settings_and_its_summary(path):
 
 
 # A wall clock and a user's plant do not repeat. Nor need a plan: the robots replay the targets that it gave them.
-REPEATABLE = [path for path in TRACES if not path.stem.startswith(("real-time", "plant-", "dispatch"))]
+REPEATABLE = [path for path in TRACES if not path.stem.startswith(("real-time", "plant-", "dispatch", "map"))]
 
 
 @pytest.mark.parametrize("path", REPEATABLE, ids=lambda path: path.stem)
@@ -73,7 +81,44 @@ def test_one_changed_input_is_noticed(path, tmp_path):
 def test_a_released_certificate_repeats_itself(path):
     certified, stored = swarmcbf.load_scenario(path), json.loads(path.read_text())
     assert_holds(msgspec.to_builtins(certified), stored["scenario"])
-    assert swarmcbf.verify(certified).direct.violations == stored["direct"]["violations"] > 0
+    repeated = swarmcbf.verify(certified)
+    if missions := stored.get("missions"):
+        assert repeated.missions.failures == missions["failures"] > 0
+        assert repeated.missions.clearance.value == pytest.approx(missions["clearance"]["value"], abs=1e-6)
+    else:
+        assert repeated.direct.violations == stored["direct"]["violations"] > 0
+
+
+def test_the_worst_mission_of_a_released_certificate_still_fails():
+    assert not swarmcbf.run(swarmcbf.load_scenario(DATA / "releases/fa0d033/worst-1.toml")).summary.success
+
+
+@pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
+@pytest.mark.parametrize(("traces", "summary"), [("trace.mcap", "summary.json"), ("robots", "robots.json")])
+def test_released_traces_from_on_board_keep_their_summary(run, traces, summary):
+    traces = traces_at([run / traces])
+    rescored = judged(traces, swarm_in(traces[0]), [])
+    assert_holds(msgspec.to_builtins(rescored), json.loads((run / summary).read_text()))
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
+def test_released_traces_from_on_board_list_draw_and_export(run):
+    assert "echo" in command("trace", run, "--robot", "a").stdout
+    assert document("report", run / "robots", "--out", "drawn")["summary"]["arrived"] > 1
+    command("export", run, "--out", "exported.mcap")
+    assert Path("drawn/paths.png").stat().st_size and Path("exported.mcap").stat().st_size
+
+
+def test_a_released_sweep_goes_on_and_keeps_its_runs():
+    stored = DATA / "releases/fa0d033/sweep"
+    shutil.copytree(stored, "out")
+    shutil.copy(stored / "scenario.toml", ".")
+    command("sweep", "scenario.toml", "--vary", "control.method=admm,split", "--seeds", 3, "--out", "out")
+    then, now = (
+        list(csv.DictReader((folder / "runs.csv").read_text().splitlines())) for folder in (stored, Path("out"))
+    )
+    assert len(now) == 6 and all(any(old.items() <= new.items() for new in now) for old in then)
 
 
 def test_the_first_files_of_format_1():
@@ -84,9 +129,12 @@ def test_the_first_files_of_format_1():
     assert result.identical and result.robot_steps == 75
 
 
+@pytest.mark.parametrize("folder", ["format-1", "releases/fa0d033/keys"])
 @pytest.mark.parametrize(("name", "robot"), [("coordinator.key", None), ("robot-a.key", "a")])
-def test_keys_of_format_1(tmp_path, name, robot):
+def test_keys_of_format_1(tmp_path, folder, name, robot):
     """The fixtures guard nothing: they were made for this test."""
+    stored = (DATA / folder / f"{name}.toml").read_text()
     (tmp_path / name).touch(0o600)
-    (tmp_path / name).write_bytes((DATA / "format-1" / f"{name}.toml").read_bytes())
-    assert len(load_keys(tmp_path, robot).secret) == 40
+    (tmp_path / name).write_text(stored)
+    keys, written = load_keys(tmp_path, robot), tomli.loads(stored)
+    assert (keys.secret, keys.robots) == (written["secret"], written.get("robots", {}))

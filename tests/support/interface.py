@@ -96,7 +96,7 @@ def _fields(kind):
         case msgspec.inspect.UnionType():
             return {key: value for choice in kind.types for key, value in _fields(choice).items()}
         case msgspec.inspect.LiteralType():
-            return dict.fromkeys(kind.values, True)
+            return dict.fromkeys(map(str, kind.values), True)
     return _fields(kind.item_type) if hasattr(kind, "item_type") else {}
 
 
