@@ -12,7 +12,7 @@ MOST_FENCES = 32
 class Life(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True):
     """One process's tenure of a robot's id. A later one compares higher."""
 
-    incarnation: Natural
+    incarnation: Natural  # at least the time at which the process began, in ms by its wall clock
     tag: Natural  # random, so that two processes never share a life
     removes: bool = False  # it only takes the robot off the floor
 
@@ -48,6 +48,7 @@ class Claim(Part):
     is_settled: bool = False  # it has nowhere to go
     task: Task = field(default_factory=Task)
     address: Text = ""
+    calls: list[Natural] = field(default_factory=list)  # the roll calls that it answers
 
     @property
     def version(self) -> tuple[Life, int]:
@@ -73,10 +74,16 @@ class Join(Part):
     serial: Natural
     address: Text = ""
     misplaced: Claim | None = None  # where it stands, if that is outside its old claim
+    expected: Claim | None = None  # that old claim, which the witnesses may have forgotten
+    calls: list[Natural] = field(default_factory=list)  # as in a claim, if the robot is misplaced or off the floor
 
 
 class Starting(Part):
-    """Witness to robot: it runs, but does not serve yet."""
+    """Witness to robot: it runs, but gives no lease yet."""
+
+    witness: Index = 0
+    call: Natural = 0  # the tag of its process, which only a message made after its start can hold
+    missing: list[Index] = field(default_factory=list)  # some of the robots that have not answered that call
 
 
 class Reservation(Part):
@@ -88,6 +95,7 @@ class Reservation(Part):
     reserved: Life
     is_silent: bool  # no claim has been taken for two leases
     claim: Claim | None
+    call: Natural | None = None  # while it gives no lease yet
 
 
 class Ask(Part):
@@ -106,3 +114,5 @@ class Holdings(Part):
     claims: list[Claim]
     reserved: list[tuple[Index, Life]]
     addresses: list[tuple[Index, Text]] = field(default_factory=list)  # of the robots that ask to join
+    misplaced: list[Claim] = field(default_factory=list)
+    missing: list[Index] = field(default_factory=list)  # the robots that it waits for

@@ -21,6 +21,7 @@ def pytest_configure():
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "user-state"))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
 
 

@@ -3,15 +3,19 @@
 Invariants:
 - It makes no claim in a life until a majority has reserved that life.
 - Its first claim in a life lies within the robot's old claim, unless the robot has been put down anew.
+- It answers a witness's roll call only in a message that says where the robot may be.
 """
 
 from dataclasses import dataclass
 from typing import Literal
 
-from swarmcbf.agents.claims.joining import Joining
+import numpy as np
+from msgspec.structs import replace
+
+from swarmcbf.agents.claims.joining import Joining, first_life
 from swarmcbf.agents.claims.regions import contains
-from swarmcbf.agents.claims.terms import Terms
-from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation, Task
+from swarmcbf.agents.claims.terms import NO_LIFE, Terms
+from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation, Starting
 from swarmcbf.scenarios.arrays import Floats
 
 # Why a robot has no permit: too few witnesses answer; another process has its id; it is not where it last claimed to
@@ -32,44 +36,63 @@ class Permit:
 class Claimant:
     """Times are seconds on the robot's own clock."""
 
-    def __init__(self, robot: int, terms: Terms, tag: int, is_anew: bool = False, removes: bool = False) -> None:
-        """`tag` must be drawn anew by each process. With `removes`, any process can take the robot off the floor."""
-        self._robot = robot
+    def __init__(self, terms: Terms, life: Life, own: Claim, is_anew: bool = False) -> None:
+        """`life` is the first to try. `own` is the robot's last claim as its own memory has it."""
+        self._robot = own.robot
         self._terms = terms
-        self._is_anew = is_anew or removes
-        self._life = Life(1, tag, removes)
-        self._joining: Joining | None = Joining(robot, terms, self._life)
+        self._is_anew = is_anew or life.removes
+        self._life = life
+        self._joining: Joining | None = Joining(terms, life, own)
         self._number = 0
-        self._old_task = Task()  # which a removal passes on
         self._sent: dict[int, tuple[float, Region | None]] = {}  # by number, within the lease
         self._echoes: dict[int, Echo] = {}  # each witness's newest
+        self._calls: dict[int, int] = {}  # of the witnesses that do not serve yet
+        self._last = own
         self._is_superseded = False
         self.obstacle: Obstacle = "no majority"
         self.dropped = 0  # malformed messages
 
-    def receive(self, message: Echo | Reservation) -> None:
-        claims = message.others + message.misplaced if isinstance(message, Echo) else filter(None, [message.claim])
-        if message.witness >= self._terms.witnesses or not all(map(self._terms.admits, claims)):
+    def receive(self, message: Echo | Reservation | Starting) -> None:
+        if not self._is_well_formed(message):
             self.dropped += 1
-        elif self._joining:
-            if isinstance(message, Reservation):
+            return
+        if isinstance(message, Echo) or message.call is None:
+            self._calls.pop(message.witness, None)
+        else:
+            self._calls[message.witness] = message.call
+        if isinstance(message, Reservation):
+            if self._joining:
                 self._joining.receive(message, outbids_removal=self._is_anew)
-        elif isinstance(message, Reservation):
-            self._is_superseded |= message.asker == self._life < message.reserved
-        elif message.life == self._life and message.number in self._sent:
+            else:
+                self._is_superseded |= message.asker == self._life < message.reserved
+        elif isinstance(message, Echo) and message.life == self._life and message.number in self._sent:
             known = self._echoes.get(message.witness)
             if known is None or message.number >= known.number:
                 self._echoes[message.witness] = message
+
+    def _is_well_formed(self, message: Echo | Reservation | Starting) -> bool:
+        terms = self._terms
+        if message.witness >= terms.witnesses:
+            return False
+        if isinstance(message, Starting):
+            return max(message.missing, default=0) < terms.swarm.size
+        if isinstance(message, Echo):
+            return all(map(terms.admits, message.others + message.misplaced))
+        return message.claim is None or terms.admits(message.claim)
 
     def old_claim(self, now: float) -> Claim | None:
         """The last one of the robot's former life, while it joins, once that is known."""
         return self._joining.old_claim if self._joining and self._joining.is_done(now) else None
 
     @property
+    def newest_claim(self) -> Claim:
+        """In the robot's name, of those that it knows of."""
+        return self._joining.old_claim if self._joining else self._last
+
+    @property
     def newest_rival(self) -> tuple[Life, int] | None:
-        """While it joins: the newest claim in its name that it knows of. That changes while another process lives."""
-        claim = self._joining.old_claim if self._joining else None
-        return claim.version if claim else None
+        """While it joins: the newest claim in its name at the witnesses. That changes while another process lives."""
+        return max((claim.version for claim in self._joining.held), default=None) if self._joining else None
 
     def note_put_down(self) -> None:
         """The robot has been added anew, so its next life need not begin where the last one ended."""
@@ -101,35 +124,50 @@ class Claimant:
         sent, lease = self._sent, self._terms.lease
         return [echo for echo in self._echoes.values() if echo.number in sent and now - sent[echo.number][0] < lease]
 
-    def announce(self, now: float, region: Region | None, occupied: Floats) -> Claim | Join:
-        """For all witnesses. `region` must hold the points of `occupied`. The caller fills in the rest of a claim."""
+    def announce(self, now: float, claim: Claim, occupied: Floats, is_turned: bool = False) -> Claim | Join:
+        """For all witnesses: the claim, numbered, or a request to join. Its region must hold the `occupied` points."""
         if self._is_superseded and self.permit(now) is None:
             self._join_again()
-        if self._joining and not self._has_joined(self._joining, now, occupied):
-            return self._joining.request(now)
+        if self._joining and not self._has_joined(self._joining, now, occupied, is_turned):
+            return self._request(self._joining, now, claim)
         self._number += 1
         self._sent = {number: sent for number, sent in self._sent.items() if now - sent[0] < self._terms.lease}
-        self._sent[self._number] = now, region
-        return Claim(self._robot, self._life, self._number, region, task=self._old_task)
+        self._sent[self._number] = now, claim.region
+        self._last = replace(claim, life=self._life, number=self._number, calls=list(self._calls.values()))
+        return self._last
+
+    def announce_removal(self, now: float) -> Claim | Join:
+        """It passes on the robot's task."""
+        return self.announce(now, Claim(self._robot, NO_LIFE, 0, None, task=self.newest_claim.task), np.empty(0))
+
+    def _request(self, joining: Joining, now: float, claim: Claim) -> Join:
+        """A robot that will make no claim answers the roll call here, with all the ground on which it may stand."""
+        join = joining.request(now)
+        join.address = claim.address
+        if self.obstacle in ("misplaced", "removed"):
+            join.calls = list(self._calls.values())
+        if self.obstacle == "misplaced":
+            join.expected = joining.old_claim
+            join.misplaced = replace(claim, life=join.life, number=self._number) if claim.region else None
+        return join
 
     def _join_again(self) -> None:
-        self._joining = Joining(self._robot, self._terms, self._life)
+        self._joining = Joining(self._terms, self._life, self._last)
         self._is_superseded = False
         self._sent = {}
         self._echoes = {}
 
-    def _has_joined(self, joining: Joining, now: float, occupied: Floats) -> bool:
+    def _has_joined(self, joining: Joining, now: float, occupied: Floats, is_turned: bool) -> bool:
         self.obstacle = "no majority"
         if joining.is_removed and not self._is_anew:
             self.obstacle = "removed"
         elif not joining.is_done(now):
             if len(joining.answers(now)) >= self._terms.majority:
                 self.obstacle = "id in use"
-        elif not self._is_anew and not (joining.old_claim and joining.old_claim.region):
+        elif not self._is_anew and not joining.old_claim.region:
             self.obstacle = "removed"
-        elif self._is_anew or self._stands_in(joining.old_claim, occupied):
+        elif self._is_anew or (self._stands_in(joining.old_claim, occupied) and not is_turned):
             self._life = joining.life
-            self._old_task = joining.old_claim.task if joining.old_claim else Task()
             self._joining = None
             self._is_anew = self._life.removes
             return True
@@ -137,7 +175,13 @@ class Claimant:
             self.obstacle = "misplaced"
         return False
 
-    def _stands_in(self, claim: Claim | None, occupied: Floats) -> bool:
+    def _stands_in(self, claim: Claim, occupied: Floats) -> bool:
         """A tracked body may be off its old reference by its bound, and its localiser off the body."""
         slack = self._terms.swarm.tracking_bounds[self._robot] + self._terms.swarm.localisation_error
-        return bool(claim and claim.region and contains(claim.region, occupied, slack))
+        return bool(claim.region and contains(claim.region, occupied, slack))
+
+
+def remover_of(robot: int, terms: Terms, tag: int, wall_time: float) -> Claimant:
+    """With it, any process can take the robot off the floor."""
+    nothing = Claim(robot, NO_LIFE, 0, None)
+    return Claimant(terms, first_life(tag, wall_time, nothing, removes=True), nothing)

@@ -1,14 +1,21 @@
 """Reserving a life at a majority of the witnesses. Any life that has made a claim is then lower than this one."""
 
+from msgspec.structs import replace
+
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.protocol.claims import Claim, Join, Life, Reservation
 
 
+def first_life(tag: int, wall_time: float, own: Claim, removes: bool = False) -> Life:
+    """It outranks earlier lives even if every witness in reach has forgotten them. `tag` is the process's."""
+    return Life(max(int(1000 * wall_time), own.life.incarnation + 1), tag, removes)
+
+
 class Joining:
-    def __init__(self, robot: int, terms: Terms, life: Life) -> None:
-        """`life` is the first to try."""
-        self._robot = robot
+    def __init__(self, terms: Terms, life: Life, own: Claim) -> None:
+        """`life` is the first to try. `own` is the last claim that the robot itself knows of."""
         self._terms = terms
+        self._own = own
         self.life = life
         self._sent_at: dict[int, float] = {}  # by serial number, within the lease
         self._serial = 0
@@ -20,7 +27,7 @@ class Joining:
         self._serial += 1
         self._sent_at = {serial: time for serial, time in self._sent_at.items() if now - time < self._terms.lease}
         self._sent_at[self._serial] = now
-        return Join(self._robot, self.life, self._serial)
+        return Join(self._own.robot, self.life, self._serial)
 
     def receive(self, answer: Reservation, outbids_removal: bool) -> None:
         if answer.asker != self.life or answer.serial not in self._sent_at:
@@ -43,7 +50,14 @@ class Joining:
         return granted >= self._terms.majority
 
     @property
-    def old_claim(self) -> Claim | None:
+    def held(self) -> list[Claim]:
+        """The robot's claims, as the witnesses have them."""
+        return [answer.claim for answer in self._answers.values() if answer.claim]
+
+    @property
+    def old_claim(self) -> Claim:
         """The robot's newest, once it `is_done`."""
-        claims = (answer.claim for answer in self._answers.values() if answer.claim)
-        return max(claims, key=lambda claim: claim.version, default=None)
+        newest = max([*self.held, self._own], key=lambda claim: claim.version)
+        if newest.life.removes and self._own.number:
+            return replace(newest, task=self._own.task)  # the remover may never have learned it
+        return newest

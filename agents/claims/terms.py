@@ -14,7 +14,8 @@ from swarmcbf.scenarios.swarm import Swarm
 
 NO_LIFE = Life(0, 0)
 SILENCE = 2.0  # leases. It outlasts any lease, on any clock that runs at least half as fast
-START_CLAIM = 2.0  # radii around a robot's start
+GROUND = 2.0  # radii around the place where a robot is expected
+KEPT_POSE_AGE = 1.0  # s by which the file of a moving robot may lag
 PADDING = 0.02  # m around every claim
 REMEMBERED = 6  # claims of each robot
 
@@ -42,7 +43,8 @@ class Terms:
     def widest(self) -> list[float]:
         """For each robot, the longest side of a claim's box. Without a limit, one bad claim could stop everybody."""
         bodies = self.swarm.bodies
-        reach = self.swarm.extents + START_CLAIM * bodies.radius + 2 * bodies.max_speed * self.lease + PADDING
+        travel = bodies.max_speed * max(2 * self.lease, KEPT_POSE_AGE)
+        reach = self.swarm.extents + GROUND * bodies.radius + travel + PADDING
         return list((2 * reach).tolist())
 
     def sizes(self, robot: int, others: ArrayLike) -> tuple[Floats, Floats]:
@@ -52,15 +54,16 @@ class Terms:
         radii = swarm.bodies.radius[others] + swarm.bodies.radius[robot]
         return radii, np.broadcast_to(stretch, (len(others), swarm.model.dimensions))
 
-    def start_claims(self) -> list[Claim]:
-        """Robots may be switched on in any order, so each has claimed the ground around its start from the outset."""
-        swarm, claims = self.swarm, []
-        segments = np.array([swarm.model.position(swarm.start), swarm.stop_points(swarm.start)])
-        for robot in sorted(set(range(swarm.size)) - set(swarm.absent_at_first)):
-            ends, reach = segments[:, robot], START_CLAIM * swarm.bodies.radius[robot]
-            region = Region((ends.min(axis=0) - reach).tolist(), (ends.max(axis=0) + reach).tolist())
-            claims.append(Claim(robot, NO_LIFE, 0, region, swarm.start[robot].tolist(), [0.0] * swarm.limits.shape[1]))
-        return claims
+    def start_claim(self, robot: int) -> Claim:
+        return self.ground_around(robot, self.swarm.start[[robot]], is_moving=False)
+
+    def ground_around(self, robot: int, state: Floats, is_moving: bool) -> Claim:
+        """Where a robot may be found that was last known in this state. Every real claim outranks it."""
+        swarm, body = self.swarm, self.swarm.bodies.take(np.array([robot]))
+        ends = np.concatenate([swarm.model.position(state), swarm.stop_points(state, body)])
+        reach = GROUND * body.radius + (body.max_speed * KEPT_POSE_AGE if is_moving else 0.0)
+        region = Region((ends.min(axis=0) - reach).tolist(), (ends.max(axis=0) + reach).tolist())
+        return Claim(robot, NO_LIFE, 0, region, state[0].tolist(), [0.0] * swarm.limits.shape[1])
 
     def admits(self, claim: Claim) -> bool:
         """Whether a claim is well formed. Every witness lists the same claims, and one check of each is enough."""

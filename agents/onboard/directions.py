@@ -1,6 +1,9 @@
 """What a robot takes from the coordinator: targets while they are fresh, and each order once."""
 
+from swarmcbf.agents.claims.claimant import Permit
+from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.wire.messages import Target
 from swarmcbf.protocol.wire.onboard import Directions, Order
 
@@ -12,7 +15,7 @@ class Follower:
         self.newest = Directions(0, 0.0)
         self._heard_at = float("-inf")
         self._taken = self.orders_done = 0  # serial numbers
-        self._first_claim: int | None = None  # the number of the first since the last order
+        self._first_claim: tuple[int, int] | None = None  # since the last order: its number, and the memory's revision
         self._orders: list[Order] = []
 
     def receive(self, directions: Directions, now: float) -> bool:
@@ -45,11 +48,14 @@ class Follower:
     def target(self, now: float) -> Target | None:
         return self.newest.target if self._is_fresh(self.newest, now) else None
 
-    def note_claim(self, number: int | None, stored_from: int | None) -> None:
-        """An order is confirmed once a majority holds a claim made after it. It then outlasts this process."""
-        self._first_claim = self._first_claim or number
-        if self._first_claim and stored_from and stored_from >= self._first_claim:
-            self.confirm()
+    def note_claim(self, claim: Claim | None, permit: Permit | None, memory: Memory) -> None:
+        """An order is confirmed once a claim made after it is held by a majority, and is in the robot's file."""
+        if claim and not self._first_claim:
+            self._first_claim = claim.number, memory.revision
+        if self._first_claim and permit:
+            number, revision = self._first_claim
+            if permit.oldest >= number and memory.saved >= revision:
+                self.confirm()
 
     def confirm(self) -> None:
         self.orders_done = self._taken

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 
+from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation, Starting
+from swarmcbf.protocol.state import State
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, Mismatch, News
+from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, Mismatch, News, Relayed
 
 Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | News  # a message that needs no answer
 
@@ -14,14 +16,15 @@ Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | News
 class Peer(ABC):
     """Times are seconds on the peer's own clock. Whoever carries a letter vouches for its sender."""
 
-    def __init__(self, number: int, membership: Membership, tag: int, now: float) -> None:
+    def __init__(self, number: int, membership: Membership, tag: int, now: float, state: State) -> None:
         """`tag` must be drawn anew by each process."""
         self.number = number
         self.membership = membership
         self.tag = tag
+        self.memory = Memory(membership.terms, state)
         self.witness: Witness | None = None
         if number in membership.witnesses:
-            self.witness = Witness(membership.witnesses.index(number), membership.terms, tag, now)
+            self.witness = Witness(membership.witnesses.index(number), membership.terms, tag, now, self.memory)
         self.mismatches: dict[int, str] = {}  # in what each witness's scenario differs
         self.dropped = 0  # bad messages
 
@@ -34,12 +37,11 @@ class Peer(ABC):
         elif checksum != self.membership.checksum:
             self.dropped += 1
             return Mismatch(self.membership.checksums)
-        elif not self._may_say(sender, message):
+        elif isinstance(message, Relayed) or not self._may_say(sender, message):  # the sockets unwrap the first
             self.dropped += 1
         elif isinstance(message, Claim | Join | Ask):
             if self.witness:
-                answer = self.witness.answer(message, now)
-                return Starting() if answer is None and not self.witness.is_serving else answer
+                return self.witness.answer(message, now)
         else:
             self.mismatches.pop(sender, None)
             if self.witness and isinstance(message, Holdings):
@@ -53,10 +55,8 @@ class Peer(ABC):
         if isinstance(message, Claim | Join):
             has_region = isinstance(message, Claim) and message.region is not None
             return sender == coordinator and not has_region if message.life.removes else sender == message.robot
-        if isinstance(message, Echo | Reservation | Holdings):
+        if isinstance(message, Echo | Reservation | Starting | Holdings):
             return witnesses[message.witness : message.witness + 1] == [sender]
-        if isinstance(message, Starting):
-            return sender in witnesses
         if isinstance(message, Note):
             return sender == message.sender < coordinator
         if isinstance(message, Ask):

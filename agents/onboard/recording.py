@@ -25,13 +25,12 @@ class RecordedPeer:
             self._note_said(answer)
         return answer
 
-    def step(self, now: float, tick: Tick | None) -> tuple[Mail, Outbox | None]:
-        """Without a tick, only its witness runs."""
-        outbox = None if tick is None else self.peer.step(tick)
-        mail = self.peer.questions(now) + (outbox.mail if outbox else [])
+    def step(self, tick: Tick) -> tuple[Mail, Outbox]:
+        outbox = self.peer.step(tick)
+        mail = self.peer.questions(tick.now) + outbox.mail
         if self.write:
             self._note_said(mail)
-            self.write(TickRecord(self._letters, now, tick, outbox.news if outbox else None, self._said))
+            self.write(TickRecord(self._letters, tick.now, tick, outbox.news, self._said))
             self._letters, self._said = [], 0
         return mail, outbox
 

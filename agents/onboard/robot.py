@@ -9,8 +9,10 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Claimant, Permit
 from swarmcbf.agents.claims.drawing import next_region, path_after
+from swarmcbf.agents.claims.joining import first_life
+from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.neighbours import Neighbours
-from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.claims.terms import NO_LIFE, Terms
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.cycle import Cycle, Step, supervisor_for
 from swarmcbf.agents.goals.state import Goals
@@ -20,6 +22,7 @@ from swarmcbf.agents.tracking.base import Frame
 from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.protocol.claims import Claim, Join, Task
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Targets
+from swarmcbf.protocol.trace.records import RobotStart
 from swarmcbf.protocol.wire.messages import Note, Target
 from swarmcbf.scenarios.arrays import Floats
 
@@ -29,29 +32,23 @@ LONGEST_CATCH_UP = 1000  # steps
 class OnboardRobot:
     """Times are seconds on the robot's own clock. Step it every `dt`, with whatever has been received by then."""
 
-    def __init__(
-        self,
-        robot: int,
-        terms: Terms,
-        tag: int,
-        is_anew: bool = False,
-        bodies_follow: bool = False,
-        jobs: Executor | None = None,
-    ) -> None:
-        """`tag` must be drawn anew by each process. `is_anew` says that the robot has just been put down."""
-        self._robot = robot
+    def __init__(self, terms: Terms, start: RobotStart, memory: Memory, jobs: Executor | None = None) -> None:
+        self._robot = robot = start.robot
         self._terms = terms
+        self._address = start.address
+        self._memory = memory
         self._block = block = Block.single(terms.swarm, robot)
-        self.claimant = Claimant(robot, terms, tag, is_anew)
+        own = memory.own_claim(robot)
+        self.claimant = Claimant(terms, first_life(start.tag, start.time, own), own, start.is_anew)
         self.goals = Goals(block, jobs)
         if self.goals.orders.absent[0]:  # whether it has been added by now is for the witnesses to say
             self.goals.order("add", [0])
         self.tasks = TaskKeeper(self.goals)
         self.neighbours = Neighbours(block, terms)
         self._agent = Agent(block)
-        self._cycle = Cycle(block, supervisor_for(block, bodies_follow), self.neighbours, self.goals)
+        self._cycle = Cycle(block, supervisor_for(block, start.follows), self.neighbours, self.goals)
         self._notes: dict[int, tuple[Note, int]] = {}  # each neighbour's newest, and the step before which it came
-        self._has_been_seen = self._is_stopping = False
+        self.has_been_seen = self._is_stopping = False
         self.permit: Permit | None = None  # of the last step
         self.task = Task()
 
@@ -76,7 +73,7 @@ class OnboardRobot:
         The next frame shows whether it did.
         """
         movers = None if frame.movers is None else frame.movers * np.nan
-        for _ in range(min(missed, LONGEST_CATCH_UP) * self._has_been_seen):
+        for _ in range(min(missed, LONGEST_CATCH_UP) * self.has_been_seen):
             self._cycle.observe(Frame(self._cycle.supervisor.prediction().sensed, movers))
             self._cycle.command(self._block.brakes(self._cycle.supervisor.states))
 
@@ -89,8 +86,9 @@ class OnboardRobot:
         desired: Floats | None = None,
     ) -> tuple[Step, Claim | Join | None]:
         """The step, and the message for all witnesses. `desired` takes the place of the nominal controller."""
-        if not self._has_been_seen:
+        if not self.has_been_seen:
             self._cycle.start_from(frame.sensed)
+            frame.jumps = None if frame.jumps is None else 0 * frame.jumps  # its first pose has those in it
         if old_claim := self.claimant.old_claim(now):
             self.tasks.inherit(old_claim.task)
         if self.claimant.obstacle == "removed" and not self.goals.orders.absent[0]:
@@ -99,10 +97,10 @@ class OnboardRobot:
         self.neighbours.update(now, self.permit)
         step = self._cycle.step(frame, partial(self._decide, target=target, desired=desired), goal)
         self.task = self.tasks.task()
-        if step.observation.added and self._has_been_seen:
+        if step.observation.added and self.has_been_seen:
             self.claimant.note_put_down()
-        self._has_been_seen |= not np.isnan(frame.sensed[0, 0])
-        return step, self._claim(now, step) if self._has_been_seen else None
+        self.has_been_seen |= not np.isnan(frame.sensed[0, 0])
+        return step, self._claim(now, step) if self.has_been_seen else None
 
     def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
         """Without leeway it brakes, but still works out what it wants. Its notes and its next claim need that."""
@@ -157,13 +155,14 @@ class OnboardRobot:
         round_trip = self.permit.round_trip if self.permit else 0.0
         region = next_region(block, self._terms, path, step.reading, command.setpoint, wanted, round_trip)
         is_absent = bool(step.observation.absent)
-        message = self.claimant.announce(now, None if is_absent else region, occupied)
-        claim = message if isinstance(message, Claim) else Claim(self._robot, message.life, 0, region)
+        claim = Claim(self._robot, NO_LIFE, 0, None if is_absent else region, task=self.task, address=self._address)
         claim.state = command.setpoint[0].tolist()
         claim.inputs = command.setpoint_inputs[0].tolist()
         claim.is_halted = is_halted
         claim.is_settled = bool(self.goals.settled[0] or is_absent)
-        claim.task = self.task
-        if isinstance(message, Join) and self.claimant.obstacle == "misplaced" and not is_absent:
-            message.misplaced = claim
+        message = self.claimant.announce(now, claim, occupied, self._memory.is_turned(self._robot, command.setpoint))
+        if isinstance(message, Claim):
+            self._memory.note_own(message, now)
+        elif self.claimant.obstacle == "removed" and self.tasks.has_inherited:
+            self._memory.note_own_absence(self.claimant.newest_claim, self.task, now)
         return message

@@ -10,13 +10,13 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.cycle import Step
 from swarmcbf.agents.goals.requests import AtOnce, padded_goal
-from swarmcbf.agents.guard.separations import ALLOWANCE
 from swarmcbf.agents.onboard.directions import Follower
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.agents.onboard.robot import OnboardRobot
 from swarmcbf.agents.onboard.routes import RouteJobs
 from swarmcbf.agents.tracking.base import Command, Frame
+from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import RobotStart, Tick
@@ -28,6 +28,7 @@ from swarmcbf.scenarios.errors import name_some
 
 NOTABLE_OVERLAP, FIRST_ANSWERS = 1.0, 0.5  # leases
 LONGEST_BACKLOG = 200  # steps
+ROLL_CALL = "The witnesses have started afresh, and have not heard robot"
 
 
 class Outbox(NamedTuple):
@@ -39,25 +40,24 @@ class Outbox(NamedTuple):
 class RobotPeer(Peer):
     def __init__(self, membership: Membership, start: RobotStart, jobs: Executor | None = None) -> None:
         """`jobs` finds the routes to new goals."""
-        super().__init__(start.robot, membership, start.tag, start.now)
-        self._address = start.address
+        super().__init__(start.robot, membership, start.tag, start.now, start.state)
         self._is_simulated = start.is_simulated
-        self._starting: dict[int, float] = {}  # when each witness last said so
+        self._starting: dict[int, tuple[float, list[int]]] = {}  # when each witness last said so, and whom it missed
         self.routes = RouteJobs(jobs or AtOnce())
-        self.robot = OnboardRobot(start.robot, membership.terms, start.tag, start.is_anew, start.follows, self.routes)
+        self.robot = OnboardRobot(membership.terms, start, self.memory, self.routes)
         self._block: Block = self.robot.goals.block
         self._follower = Follower(membership.terms, start.tag)
         self._serial = self._leased = self._dropped_so_far = 0
         steps = min(math.ceil(2 * membership.terms.silence / membership.swarm.scenario.dt), LONGEST_BACKLOG)
         self._backlog: deque[News] = deque(maxlen=steps)  # for a coordinator that has not found the robot yet
-        self._predicted: Floats | None = None
+        self.model_check = ModelCheck(self._block)
         self._last_free = start.now  # when no other robot's claim overlapped it
 
     def _take(self, sender: int, message: Unanswered, now: float) -> None:
-        if isinstance(message, Echo | Reservation):
+        if isinstance(message, Starting):
+            self._starting[sender] = now, message.missing
+        if isinstance(message, Echo | Reservation | Starting):
             self.robot.claimant.receive(message)
-        elif isinstance(message, Starting):
-            self._starting[sender] = now
         elif isinstance(message, Note):
             self.dropped += not self.robot.take_note(message)
         elif isinstance(message, Directions):
@@ -67,7 +67,7 @@ class RobotPeer(Peer):
         return self.robot.neighbours.addresses.get(robot, "")
 
     def step(self, tick: Tick) -> Outbox:
-        robot = self.robot
+        robot, self.memory.saved = self.robot, tick.saved
         frame = Frame(np.array([tick.sensed]), np.array(tick.movers) if tick.movers else None, _row(tick.truth))
         frame.jumps, frame.twists = _row(tick.jump), _row(tick.twist)
         if tick.missed:
@@ -79,11 +79,10 @@ class RobotPeer(Peer):
         self.routes.hand_over(tick.routes_ready)
         target = self._follower.target(tick.now)
         step, message = robot.step(tick.now, frame, _row(tick.goal), target, _row(tick.desired))
-        if message:
-            message.address = self._address
         claim = message if isinstance(message, Claim) else None
-        self._follower.note_claim(claim.number if claim else None, robot.permit.oldest if robot.permit else None)
-        if step.observation.absent and not claim and not robot.goals.orders.expected[0]:  # it has no claims to store
+        self._follower.note_claim(claim, robot.permit, self.memory)
+        stays_off_floor = step.observation.absent and not claim and not robot.goals.orders.expected[0]
+        if stays_off_floor and self.memory.saved == self.memory.revision:  # it has no claims for the witnesses
             self._follower.confirm()
         mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
         news = self._news(tick, step, claim, len(mail))
@@ -138,20 +137,19 @@ class RobotPeer(Peer):
             session=follower.newest.session,
             asked_at=follower.newest.sent_at,
             orders_done=follower.orders_done,
+            has_broken_model=bool(self.model_check.strayed[0]),
         )
 
     def _is_off_model(self, tick: Tick, step: Step) -> bool:
-        """Without tracking, the promise needs a body that does exactly as its model says."""
-        swarm, states = self._block.swarm, step.observation.states
-        if swarm.trackers:
+        """Only the robot itself has frames that are a step apart."""
+        if self._block.swarm.trackers:
             return False
-        predicted, self._predicted = (
-            self._predicted,
-            swarm.model.advance(states, step.command.inputs, swarm.scenario.dt),
-        )
-        if predicted is None or tick.missed or step.observation.added or step.observation.absent:
-            return False
-        return bool(np.abs(states - predicted).max() > ALLOWANCE * swarm.rounding_scale or step.observation.wild[0])
+        if tick.missed:
+            self.model_check.skip()
+        is_off_model = self.model_check.contradicts(step.observation)
+        if self.robot.has_been_seen:
+            self.model_check.expect(step.observation.states, step.command.inputs)
+        return is_off_model
 
     def _holdup(self, now: float) -> Holdup | None:
         """What only the robot itself knows."""
@@ -171,20 +169,23 @@ class RobotPeer(Peer):
             return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
             cure = "Put it back, or check its pose and give it the orders remove and add, or restart it with --add."
-            return Holdup("blocked", f"It is misplaced: it is not where the witnesses expect it. {cure}")
+            return Holdup("blocked", f"It is misplaced: its pose is not the one in which it was left. {cure}")
         return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
 
     def _why_no_lease(self, now: float) -> str:
-        membership = self.membership
-        silent = [membership.witnesses[witness] for witness in self.robot.claimant.silent_witnesses(now)]
-        starting = [peer for peer in silent if now - self._starting.get(peer, -math.inf) < membership.terms.lease]
-        missing = name_some(membership.names[peer] for peer in silent if peer not in starting)
-        if self._serial * membership.swarm.scenario.dt < FIRST_ANSWERS * membership.terms.lease:
+        membership, names, terms = self.membership, self.membership.names, self.membership.terms
+        if self._serial * membership.swarm.scenario.dt < FIRST_ANSWERS * terms.lease:
             return "It is joining."
-        if starting and missing:
-            return f"Witnesses that have just started need to hear the others, and there is no answer from {missing}."
-        if missing:
-            return f"It needs a majority of the witnesses, and has no answer from {missing}."
+        starting = {peer: missing for peer, (when, missing) in self._starting.items() if now - when < terms.lease}
+        silent = [membership.witnesses[witness] for witness in self.robot.claimant.silent_witnesses(now)]
+        silent = [peer for peer in silent if peer not in starting]
+        if terms.witnesses - len(silent) < terms.majority:
+            unreached = name_some(names[peer] for peer in silent)
+            return f"It needs a majority of the witnesses, and has no answer from {unreached}."
+        missing = {robot for robots in starting.values() for robot in robots} - {self.number}
+        if unheard := name_some(name for robot, name in enumerate(names) if robot in missing):
+            cure = "Start it, or take it away and give the order remove."
+            return f"{ROLL_CALL} {unheard}. {cure}"
         return "The witnesses are starting." if starting else "It is joining."
 
 

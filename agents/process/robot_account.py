@@ -3,6 +3,7 @@
 import math
 
 from swarmcbf.agents.onboard.robot_peer import RobotPeer
+from swarmcbf.agents.tracking.model_check import OFF_MODEL
 from swarmcbf.protocol.claims import Life
 from swarmcbf.protocol.wire.onboard import News
 from swarmcbf.scenarios.errors import Notify
@@ -41,7 +42,7 @@ class RobotAccount:
         if robot.permit or not robot.goals.settled[0]:  # the witnesses may have left before it
             is_over = robot.permit and robot.permit.all_settled
             self._settled_since = min(self._settled_since, news.clock) if is_over else math.inf
-        self.has_strayed |= news.has_strayed
+        self.has_strayed |= news.has_strayed or news.has_broken_model
         self.was_off_model |= news.is_off_model
         self._tell_of_holdup(news)
         self._tell_of_faults(news, before)
@@ -98,10 +99,11 @@ class RobotAccount:
         why = "it is not seen" if news.is_unseen or news.is_wild else "it is too far from its reference"
         warnings = {
             f"has strayed: {why}. It brakes": news.has_strayed and not (before and before.has_strayed),
-            "did not move as its model says, so it is not protected. Give it a tracking_error": news.is_off_model,
+            OFF_MODEL: news.is_off_model,
             f"keeps its goal. {news.refusal}": news.refusal and not (before and before.refusal),
             "is often too late for a step, and brakes instead. Raise dt, or take load off the machine": is_late,
         }
+        warnings |= {words: True for _, words in self._peer.model_check.findings}
         for peer, differences in self._peer.mismatches.items():
             warnings[f"has another scenario than {self._peer.membership.names[peer]}, in {differences}"] = True
         self._told = {words: when for words, when in self._told.items() if news.clock - when < SAME_NOTICE_AFTER}

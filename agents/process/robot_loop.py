@@ -5,7 +5,7 @@ import gc
 import secrets
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from swarmcbf.agents.process.background import BackgroundJobs
 from swarmcbf.agents.process.mail_sockets import MailSockets
 from swarmcbf.agents.process.robot_account import RobotAccount
 from swarmcbf.agents.process.robot_trace import RobotTrace
+from swarmcbf.agents.process.state_file import NoFile
 from swarmcbf.protocol.trace.records import RobotStart, Tick
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
 
@@ -32,6 +33,7 @@ class RobotOptions:
     is_anew: bool = False
     forever: bool = False
     traces: Path | None = None  # a folder
+    state_file: NoFile = field(default_factory=NoFile)
     epoch: float | None = None  # the wall time at which simulated movers set out
     notify: Notify = ignore
     warn: Notify = ignore
@@ -52,7 +54,10 @@ class RobotLoop:
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump
         start = RobotStart(robot, secrets.randbits(48), self._due, sockets.address, options.is_anew)
         start.follows, start.is_simulated = body.plant.bodies_follow, body.plant.simulation is not None
+        start.time, start.state = self._due + self._to_wall, options.state_file.state
         self._peer = RobotPeer(membership, start, self._jobs)
+        if start.is_simulated and start.state.robot and (own := self._peer.memory.own_claim(robot)).region:
+            body.put_down(np.array([own.state]))
         self.trace = RobotTrace(options.traces, swarm, start, options.epoch, options.warn) if options.traces else None
         self._process = RecordedPeer(self._peer, self.trace.add if self.trace else None)
         self._plant_orders = PlantOrders(body.plant, self._peer.robot.goals.orders, options.warn)
@@ -110,12 +115,12 @@ class RobotLoop:
         self._sockets.receive_until(self._due, self._process.receive)
         with uninterrupted():
             tick = self._tick(is_stopping)
-            mail, outbox = self._process.step(tick.now, tick)
-            assert outbox
+            mail, outbox = self._process.step(tick)
             self.account.add(outbox.news)
             if self._body.plant.simulation or self.account.may_command:
                 self._body.send(outbox.command)
             self._sockets.send(mail, self._peer.address_of)
+            self._options.state_file.save(self._peer.memory)
             self._seconds = time.monotonic() - tick.now
 
     def _tick(self, is_stopping: bool) -> Tick:
@@ -128,6 +133,7 @@ class RobotLoop:
         tick = body.sense(now, now + self._to_wall, self._options.epoch)
         tick.missed, tick.seconds, tick.dropped = missed, self._seconds, self._sockets.take_dropped()
         tick.routes_ready, tick.is_stopping = self._peer.routes.count_ready(), is_stopping
+        tick.saved = self._options.state_file.save(self._peer.memory)
         self._plant_orders.take(lambda verb, places: tick.orders.extend([verb] * len(places)))
         return self._where_it_was_left(tick) if body.plant.simulation else tick
 

@@ -11,6 +11,7 @@ from swarmcbf.coordinator.onboard.hearing import Hearing
 from swarmcbf.coordinator.onboard.mirror import news_fits
 from swarmcbf.coordinator.onboard.order_relay import OrderRelay
 from swarmcbf.protocol.claims import Ask, Echo, Holdings, Reservation, Starting
+from swarmcbf.protocol.state import State
 from swarmcbf.protocol.trace.records import WatchRecord
 from swarmcbf.protocol.wire.onboard import Directions, Mail, News
 
@@ -21,9 +22,16 @@ class CoordinatorPeer(Peer):
     """Its clock also dates the robots' news, so it should be near their wall clocks."""
 
     def __init__(
-        self, membership: Membership, tag: int, now: float, jobs: Executor, options: RunOptions, is_simulated: bool
+        self,
+        membership: Membership,
+        tag: int,
+        now: float,
+        state: State,
+        jobs: Executor,
+        options: RunOptions,
+        is_simulated: bool,
     ) -> None:
-        super().__init__(membership.coordinator, membership, tag, now)
+        super().__init__(membership.coordinator, membership, tag, now, state)
         self._console = options.console
         self._is_simulated = is_simulated
         self._hearing = Hearing(membership.terms, tag)
@@ -43,14 +51,15 @@ class CoordinatorPeer(Peer):
         return robot in self._hearing.claims and self._hearing.claims[robot].number > 0
 
     def _take(self, sender: int, message: Unanswered, now: float) -> None:
-        if isinstance(message, Echo | Reservation):
+        if isinstance(message, Echo | Reservation | Starting):
             self._relay.receive(message)
         elif isinstance(message, News) and news_fits(message, sender, self.membership):
             self._hearing.take_news(sender, message, now)
         elif isinstance(message, Holdings) and all(map(self.membership.terms.admits, message.claims)):
             self._hearing.take_claims(message.claims)
             self._hearing.take_addresses(message.addresses)
-        elif not isinstance(message, Starting):
+            self._hearing.missing[sender] = message.missing
+        else:
             self.dropped += 1
 
     def address_of(self, robot: int) -> str:

@@ -14,6 +14,7 @@ class Hearing:
         self._session = session
         self.latest: dict[int, Sighting] = {}
         self.claims: dict[int, Claim] = {}
+        self.missing: dict[int, list[int]] = {}  # the robots that each witness waits for
         self._addresses: dict[int, str] = {}
         self._heard_at = [-math.inf] * terms.swarm.size
         self._offsets: dict[int, float] = {}  # by a process's tag: from its wall clock to ours

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from swarmcbf.agents.claims.claimant import Claimant
+from swarmcbf.agents.claims.claimant import Claimant, remover_of
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
 from swarmcbf.coordinator.onboard.hearing import Hearing
 from swarmcbf.coordinator.order_checks import check_room_for, in_words, robots_for
-from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation
+from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation, Starting
 from swarmcbf.protocol.wire.onboard import Order
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some, printable
 from swarmcbf.scenarios.schema import FARTHEST
@@ -57,11 +55,14 @@ class OrderRelay:
             if verb == "remove" and (
                 self._hearing.is_silent(robot, now) or not self._hearing.latest[robot].news.region
             ):
-                self._removers[robot] = Claimant(robot, self._terms, self._session + self._serial + robot, removes=True)
+                self._removers[robot] = remover_of(robot, self._terms, self._session + self._serial + robot, now)
         self._open.append(_Open(order, robots, self._serial, now + PATIENCE * self._terms.lease))
 
     def _checked(self, order: OperatorOrder, is_simulated: bool) -> list[int]:
         goals, states = self._dispatching.goals, self._dispatching.states
+        named = self._terms.swarm.index.get(order.robot or "")
+        if order.verb == "remove" and any(named in missing for missing in self._hearing.missing.values()):
+            return goals.orders.places_of(order.robot)  # even if it was removed before the witnesses forgot
         robots = robots_for(order, goals)
         if max(map(abs, order.numbers), default=0) > FARTHEST:
             raise InputError(f"robot {order.robot} keeps its goal: the new one is past the limit of {FARTHEST:g}")
@@ -72,7 +73,7 @@ class OrderRelay:
             check_room_for(robots, goals, states, bodies, self._terms.lease)
         return robots
 
-    def receive(self, message: Echo | Reservation) -> None:
+    def receive(self, message: Echo | Reservation | Starting) -> None:
         for remover in self._removers.values():
             remover.receive(message)
 
@@ -81,7 +82,7 @@ class OrderRelay:
         for robot in [robot for robot, remover in self._removers.items() if remover.permit(now)]:
             del self._removers[robot]
             self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.verb != "remove"]
-        return [remover.announce(now, None, np.empty(0)) for remover in self._removers.values()]
+        return [remover.announce_removal(now) for remover in self._removers.values()]
 
     def answer(self, now: float) -> None:
         for robot, sighting in self._hearing.latest.items():

@@ -7,9 +7,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from pathlib import Path
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.process.mail_sockets import MailSockets
+from swarmcbf.agents.process.state_file import NoFile, state_file_for
 from swarmcbf.coordinator.dispatch.traffic import jobs_for
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
@@ -28,12 +30,13 @@ class RemoteFleet(Fleet):
         self._due = self._first_heard = time.monotonic()
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump
         self._unread: deque[WatchRecord] = deque()
+        self.state_file = NoFile()
         self.check: Callable[[], None] = lambda: None  # raises if the run cannot go on
 
     def start(self, is_simulated: bool = False) -> None:
         tag, now = secrets.randbits(48), time.monotonic() + self._to_wall
         self.coordinator = self._peer = CoordinatorPeer(
-            self._membership, tag, now, self._jobs, self._options, is_simulated
+            self._membership, tag, now, self.state_file.state, self._jobs, self._options, is_simulated
         )
 
     def await_news(self, wait: float) -> None:
@@ -55,6 +58,7 @@ class RemoteFleet(Fleet):
         self.sockets.receive_until(self._due, lambda letter, now: self._peer.receive(letter, now + self._to_wall))
         now = time.monotonic()
         self._due = max(self._due + self._membership.swarm.scenario.dt, now)
+        self._peer.memory.saved = self.state_file.save(self._peer.memory)
         mail, record = self._peer.step(now + self._to_wall)
         self.sockets.send(mail, self._peer.address_of)
         record.dropped += self.sockets.take_dropped()
@@ -81,10 +85,14 @@ def listening(
 
 @contextlib.contextmanager
 def joined(
-    membership: Membership, bind: str | None, security: Security, options: RunOptions, wait: float
+    membership: Membership, bind: str | None, security: Security, options: RunOptions, wait: float, state: Path | None
 ) -> Iterator[Fleet]:
-    """Robots that were started by hand, once one of them has been heard."""
-    with listening(membership, bind, security, options) as fleet:
+    """Robots that were started by hand, once one of them has been heard. `state` is the folder for its file."""
+    kept = NoFile()
+    if membership.coordinator in membership.witnesses:
+        kept = state_file_for(state, options.forever, membership, membership.coordinator, False, options.warn)
+    with contextlib.closing(kept), listening(membership, bind, security, options) as fleet:
+        fleet.state_file = kept
         options.notify("looking for the robots")
         fleet.start()
         fleet.await_news(math.inf if options.forever else wait)

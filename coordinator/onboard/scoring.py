@@ -50,6 +50,7 @@ class OnboardScorer(Scorer):
         running = [one.news for one in sightings if not one.is_down]
         off_model = sum(news.is_off_model for news in running)
         self._own_assumptions.is_off_model = off_model > 0
+        self._own_assumptions.strayed[[one.robot for one in sightings if one.news.has_broken_model]] = True
         self._why_no_lease = dict(control_step.without_lease)
         self.add(control_step)
         self._motion_of_last = motion

@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from swarmcbf.agents.claims.terms import NO_LIFE
 from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer
@@ -23,10 +24,12 @@ from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
 from swarmcbf.coordinator.onboard.faulty_network import Condition, FaultyNetwork
 from swarmcbf.coordinator.onboard.fleet import Fleet
 from swarmcbf.coordinator.onboard.timeline import without_process
+from swarmcbf.protocol.claims import Join
+from swarmcbf.protocol.state import State
 from swarmcbf.protocol.trace.records import RobotStart, Sighting, WatchRecord
 from swarmcbf.protocol.wire.onboard import Letter, Mail, News
 
-BOOT = 10.0  # leases, for which the witnesses run before the run begins
+BOOT = 10.0  # leases, from when the peers are switched on until the run begins
 
 
 class Simulation(Fleet):
@@ -59,17 +62,25 @@ class Simulation(Fleet):
         self._body_steps = [0] * swarm.size
         self._record = WatchRecord(0.0)
         self._sightings: list[Sighting] = []
-        self._is_under_way = False
+        self._files = [State()] * len(membership.names)  # they outlast a crash
         self._boot()
 
     def _boot(self) -> None:
-        dt = self._swarm.scenario.dt
-        self.epoch = BOOT * self.membership.terms.lease + 2 * dt
-        for peer in range(len(self.membership.names)):
+        """The peers are switched on long before the run, and each robot answers the roll call from its start."""
+        membership, dt, peers = self.membership, self._swarm.scenario.dt, range(len(self.membership.names))
+        self.epoch = BOOT * membership.terms.lease + 2 * dt
+        for peer in peers:
             self._start(peer)
+        self.now = self.epoch - dt
+        processes = {peer: self.robots.get(peer) or self.coordinator for peer in membership.witnesses}
+        calls = [witness.tag for witness in map(self.peer, membership.witnesses) if witness]
+        for robot in sorted(set(range(self._swarm.size)) - set(self._swarm.absent_at_first)):
+            answer = Join(robot, NO_LIFE, 0, expected=membership.terms.start_claim(robot), calls=calls)
+            for peer, process in processes.items():
+                assert process
+                process.receive(Letter(robot, membership.checksum, answer), self._clock(peer))
+        for peer in peers:  # every robot is to have taken a step by the epoch
             self._schedule(self._random.uniform(0, dt), self._tick, peer)
-        self._run_until(self.epoch - dt / min(self._rates))  # every robot is to have taken a step by the epoch
-        self._is_under_way = True
         self._run_until(self.epoch)
 
     def next_record(self) -> WatchRecord:
@@ -128,9 +139,11 @@ class Simulation(Fleet):
     def _start(self, peer: int) -> None:
         tag, now = self._random.getrandbits(48), self._clock(peer)
         if peer == self.membership.coordinator:
-            self.coordinator = CoordinatorPeer(self.membership, tag, now, AtOnce(), self._options, is_simulated=True)
+            self.coordinator = CoordinatorPeer(
+                self.membership, tag, now, self._files[peer], AtOnce(), self._options, is_simulated=True
+            )
             return
-        start = RobotStart(peer, tag, now)
+        start = RobotStart(peer, tag, now, time=self.now, state=self._files[peer])
         if self._folder:
             self._traces[peer] = RobotTrace(self._folder, self._swarm, start, self.epoch, self._options.warn)
         write = self._traces[peer].add if self._folder else None
@@ -165,28 +178,29 @@ class Simulation(Fleet):
         else:
             self._let_brake(peer)
 
+    def _save(self, peer: Peer) -> int:
+        """At the start of its next step, so that a crash loses the newest revision."""
+        self._files[peer.number] = peer.memory.state
+        return peer.memory.revision
+
     def _step_coordinator(self) -> None:
         assert self.coordinator
-        if self._is_under_way:
-            mail, self._record = self.coordinator.step(self.now)
-        else:
-            mail = self.coordinator.questions(self.now)
+        self.coordinator.memory.saved = self._save(self.coordinator)
+        mail, self._record = self.coordinator.step(self.now)
         self._post(self.membership.coordinator, mail)
 
     def _step_robot(self, robot: int) -> None:
-        process, body, now, tick = self.robots[robot], self.bodies[robot], self._clock(robot), None
-        if self._is_under_way:
-            tick = body.sense(now, self.now, self.epoch)
-            tick.missed, self._missed[robot] = self._missed[robot], 0
-            tick.desired, tick.seconds = self.desired(robot), self._seconds[robot]
-            tick.routes_ready = process.peer.routes.count_ready()
+        process, body = self.robots[robot], self.bodies[robot]
+        tick = body.sense(self._clock(robot), self.now, self.epoch)
+        tick.missed, self._missed[robot] = self._missed[robot], 0
+        tick.desired, tick.seconds = self.desired(robot), self._seconds[robot]
+        tick.routes_ready, tick.saved = process.peer.routes.count_ready(), self._save(process.peer)
         began = time.perf_counter()
-        mail, outbox = process.step(now, tick)
+        mail, outbox = process.step(tick)
         self._seconds[robot] = time.perf_counter() - began
-        if outbox:
-            self._last_news[robot] = outbox.news, self.now
-            self._note_body(robot, replace(outbox.news, body=body.true_state()))
-            body.send(outbox.command)
+        self._last_news[robot] = outbox.news, self.now
+        self._note_body(robot, replace(outbox.news, body=body.true_state()))
+        body.send(outbox.command)
         self._post(robot, mail)
 
     def _let_brake(self, robot: int) -> None:

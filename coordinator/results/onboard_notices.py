@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from swarmcbf.agents.onboard.robot_peer import ROLL_CALL
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.results.notices import MOST_NOTICES
@@ -36,8 +37,9 @@ class OnboardNotices(Observer):
                 troubles[robot] = LOST
         new: dict[str, list[int]] = {}
         told = {robot: why for robot, why in self._told.items() if present[robot]}
-        now_lost = {robot for robot, why in troubles.items() if why == LOST and told.get(robot) != LOST}
-        for robot in sorted((troubles.keys() ^ told.keys()) | now_lost):
+        changed = {robot for robot, why in troubles.items() if why != told.get(robot)}
+        needs_help = {robot for robot in changed if troubles[robot].startswith((LOST, ROLL_CALL))}
+        for robot in sorted((troubles.keys() ^ told.keys()) | needs_help):
             self._counts[robot] += robot in troubles
             if self._counts[robot] <= MOST_NOTICES:
                 new.setdefault(troubles.get(robot, ""), []).append(robot)

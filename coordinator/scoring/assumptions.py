@@ -3,9 +3,9 @@
 import numpy as np
 
 from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.audit import protected_in
 from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.scoring.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.summary import TrackingError
 from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.arrays import Floats, norm
@@ -23,15 +23,18 @@ def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
 class Assumptions:
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
         self._swarm, self._largest = swarm, np.zeros(swarm.size)
-        self._model_check = None if swarm.trackers else ModelCheck(swarm, warn)
-        self._last: ControlStep | None = None
+        self._model_check = None if swarm.trackers else ModelCheck(whole_block(swarm))
+        self._warn = warn
+        self._time = 0.0  # of the next frame
         self.strayed = np.zeros(swarm.size, dtype=np.bool_)  # at any time
         self.unprotected_steps = self.unseen_frames = self.wild_frames = 0
 
     def add(self, control_step: ControlStep) -> None:
         observation = control_step.observation
         self.unprotected_steps += not (self.watch(observation) and self._covers_all(control_step))
-        self._last = control_step
+        self._time = (control_step.reading.step + 1) * self._swarm.scenario.dt
+        if self._model_check:
+            self._model_check.expect(observation.states, control_step.commands)
         self.unseen_frames += int(observation.unseen.sum())
         self.wild_frames += int(observation.wild.sum())
 
@@ -46,8 +49,10 @@ class Assumptions:
         errors = tracking_errors(self._swarm, observation)
         strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
         self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
-        if self._model_check and self._last and self._model_check.contradicts(self._last, observation):
+        if self._model_check and self._model_check.contradicts(observation):
             self.strayed |= self._model_check.strayed
+            for robot, words in self._model_check.findings:
+                self._warn(f"t = {self._time:.2f} s: robot {self._swarm.ids[robot]} {words}")
             return False
         return not strayed.any()
 

@@ -41,7 +41,7 @@ def replay_robots(
             if difference := _difference(steps, membership.names[start.robot], recorded, replayed, tolerance):
                 result.identical, result.difference = False, difference
                 return result
-            steps += recorded.tick is not None
+            steps += 1
             advance()
             if until is not None and steps > until:
                 break
@@ -64,8 +64,9 @@ def _reruns(trace: Trace, membership: Membership) -> Iterator[tuple[TickRecord, 
                 process.receive(decode(data), now)
             except BadMessageError as error:
                 raise trace.corrupt(error) from None
-        process.step(record.now, record.tick)
-        yield record, written.pop()
+        if record.tick:
+            process.step(record.tick)
+            yield record, written.pop()
 
 
 def _difference(step: int, robot: str, old: TickRecord, new: TickRecord, tolerance: float) -> Difference | None:

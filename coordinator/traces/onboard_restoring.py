@@ -18,7 +18,7 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord
 from swarmcbf.protocol.wire.onboard import News
 from swarmcbf.scenarios.errors import InputError, naming
-from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.files.onboard import as_on_board
 from swarmcbf.scenarios.swarm import Swarm
 
 LONGEST_GAP = 600.0  # s in which no robot ran, within one run
@@ -37,7 +37,7 @@ def judged(traces: list[Trace], swarm: Swarm, observers: Sequence[Observer]) -> 
 def membership_in(trace: Trace, swarm: Swarm | None = None) -> Membership:
     swarm, start = swarm or swarm_in(trace), start_of(trace)
     with naming(trace.path):
-        if for_onboard(swarm.scenario) != swarm.scenario or (start and start.robot >= swarm.size):
+        if as_on_board(swarm.scenario) != swarm.scenario or (start and start.robot >= swarm.size):
             raise InputError("the trace is corrupt: its header is not that of a run on board")
     return Membership(swarm)
 

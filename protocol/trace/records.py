@@ -7,6 +7,7 @@ from msgspec import Struct
 from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
 from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Text
+from swarmcbf.protocol.state import State
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
@@ -31,6 +32,8 @@ class RobotStart(Struct):
     is_anew: bool = False
     follows: bool = False  # its body has a position controller
     is_simulated: bool = False  # its body ends with its process
+    time: Seconds = 0.0  # by its wall clock
+    state: State = State()  # from its file
 
 
 class OnboardHeader(Struct):
@@ -166,6 +169,7 @@ class Tick(Struct, omit_defaults=True):
     seconds: Seconds = 0.0  # that the last step took
     jump: list[Finite] | None = None  # of its localiser
     twist: list[Finite] | None = None  # that its upstream asks for
+    saved: Natural = 0  # the revision of its memory that is in its file
 
 
 class TickRecord(Struct):
@@ -173,7 +177,7 @@ class TickRecord(Struct):
 
     letters: list[tuple[Finite, bytes]]  # each with the time at which it came
     now: Finite
-    tick: Tick | None  # None while only its witness runs
+    tick: Tick | None  # None, in the simulations of earlier releases, while only its witness ran
     news: News | None
     said: Natural  # the checksum of all that it sent
 

@@ -66,6 +66,7 @@ class News(Part, kw_only=True):
     session: Natural  # this and the next two are of the newest directions
     asked_at: Seconds
     orders_done: Natural  # the serial number of the last that a majority of witnesses has stored
+    has_broken_model: bool = False  # so badly, at any time, that it counts as strayed
 
 
 class Mismatch(Part):
@@ -74,7 +75,14 @@ class Mismatch(Part):
     checksums: dict[Text, Natural]
 
 
-Message = Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | News | Mismatch
+class Relayed(Part):
+    """Directions or news that go by way of a witness, because the two ends do not reach each other."""
+
+    receiver: Index
+    letters: list[bytes]
+
+
+Message = Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | News | Mismatch | Relayed
 Mail = list[tuple[int, Message]]  # each with its receiver
 
 

@@ -7,9 +7,20 @@ from swarmcbf.scenarios.schema import COORDINATOR, METHODS, Onboard, Scenario
 
 MOST_ROBOTS = 1000  # all their claims must fit in one message between witnesses
 SHORTEST_LEASE = 3  # steps
+LONGEST_LEASE = 60.0  # s
 
 
 def for_onboard(scenario: Scenario, notify: Notify = ignore) -> Scenario:
+    """For a run that is about to start."""
+    if scenario.onboard and scenario.onboard.lease > LONGEST_LEASE:
+        raise InputError(
+            f"onboard.lease: it is in seconds, and {scenario.onboard.lease:g} is past the limit of {LONGEST_LEASE:g}. "
+            "Robots stand for two leases whenever they start; the default is 1"
+        )
+    return as_on_board(scenario, notify)
+
+
+def as_on_board(scenario: Scenario, notify: Notify = ignore) -> Scenario:
     """With its witnesses named, and a method that waits for nobody."""
     onboard = scenario.onboard or Onboard()
     _refuse_what_cannot_work(scenario, onboard)

@@ -18,6 +18,7 @@ def account(outcomes: list[Outcome]) -> str:
         f"{sum(outcome.came_near for outcome in outcomes):,} moved and came within 1 cm during the faults; "
         f"least gap {min(outcome.least_gap for outcome in outcomes):.2g} m, "
         f"{sum(outcome.restarts for outcome in outcomes):,} restarts, "
+        f"{sum(outcome.went_on for outcome in outcomes):,} went on after all witnesses had restarted at once, "
         f"{sum(outcome.dropped for outcome in outcomes)} messages dropped as bad"
     )
 

@@ -1,7 +1,7 @@
 /* A model of docs/explanations/claims.md for the Spin model checker: two robots on a line of three cells, and three witnesses.
 
    A claim that has been sent may reach any witness at any time, again and again, or never. An answer comes back at once,
-   and may be acted on arbitrarily late. There is no clock: a witness's silence ends in a step that makes its earlier
+   and may be acted on arbitrarily late. Time does not pass: a witness's silence ends in a step that makes its earlier
    answers run out. Each NO_... flag takes one rule out. */
 
 #ifndef CLAIMS_0
@@ -16,6 +16,9 @@
 #ifndef NEW_WITNESSES  /* that have never served */
 #define NEW_WITNESSES 0
 #endif
+#ifndef POWER_CUTS  /* in which two witnesses, or all, restart at once */
+#define POWER_CUTS 0
+#endif
 #ifndef NEW_LIVES  /* of robot 0: restarts, or with REMOVAL a removal and an adding */
 #define NEW_LIVES 0
 #endif
@@ -23,6 +26,12 @@
 #define MAJORITY 1
 #else
 #define MAJORITY 2
+#endif
+
+#ifdef NO_CLOCK
+#define LIFE_BY_THE_CLOCK 4
+#else
+#define LIFE_BY_THE_CLOCK 8
 #endif
 
 #define SLOTS 5
@@ -34,8 +43,7 @@
 
 #define SERVING 0
 #define SILENT 1
-#define FIRST_ROUND 2
-#define SECOND_ROUND 3
+#define AWAKE 2
 
 /* Claims, in the order in which they were sent. Number 0 is the scenario's. A region is a set of cells. */
 byte region[2 * SLOTS], life[2 * SLOTS], sent[2];
@@ -47,9 +55,8 @@ bool is_protected[2], is_removed;
 /* The process that is reserving a life for robot 0. A life is four times its incarnation, plus a tag. */
 byte wanted_life, granted, old_claim, lives_begun;
 
-/* Witnesses. */
-byte held[6], reserved[3], phase[3], answered[3], serving_answers[3], restarts, forgetful;
-bool saw_restart[3];
+/* Witnesses. Claims from `fresh_from` on can answer a roll call: the robot's newest at the restart may be made again. */
+byte held[6], reserved[3], phase[3], serving_answers[3], called[3], fresh_from[6], restarts, cuts;
 
 inline store(w, r, k) {
     if :: IS_NEWER(r, k, held[AT(w, r)]) -> held[AT(w, r)] = k :: else fi;
@@ -64,6 +71,35 @@ inline send(r, cells) { sent[r]++; region[CLAIM(r, sent[r])] = cells; life[CLAIM
 
 inline choose(x, n) { if :: x = 0 :: n >= 1 -> x = 1 :: n >= 2 -> x = 2 :: n >= 3 -> x = 3 :: n >= 4 -> x = 4 fi }
 
+inline restart(w) {
+    phase[w] = SILENT; held[AT(w, 0)] = 0; held[AT(w, 1)] = 0; reserved[w] = 0; serving_answers[w] = 0; called[w] = 0;
+    fresh_from[AT(w, 0)] = sent[0]; fresh_from[AT(w, 1)] = sent[1]
+}
+
+#ifdef NO_ROLL_CALL
+#define HAS_HEARD_ALL(w) true
+#else
+#define HAS_HEARD_ALL(w) (called[w] == 3)
+#endif
+#ifdef NO_WAIT_FOR_A_MAJORITY
+#define SERVING_ANSWERS 1
+#else
+#define SERVING_ANSWERS 2
+#endif
+
+inline try_to_serve(w) {
+    if
+    :: phase[w] == AWAKE && (HAS_HEARD_ALL(w) || COUNT(serving_answers[w]) >= SERVING_ANSWERS) ->
+        phase[w] = SERVING; serving_answers[w] = 0; called[w] = 0; fresh_from[AT(w, 0)] = 0; fresh_from[AT(w, 1)] = 0
+    :: else
+    fi
+}
+
+#ifdef NO_FRESHNESS
+#define IS_FRESH(w, r, k) true
+#else
+#define IS_FRESH(w, r, k) (k >= fresh_from[AT(w, r)])
+#endif
 #define MAY_SEND(r) (sent[r] < (r == 0 -> CLAIMS_0 : CLAIMS_1))
 #define NEXT_LIFE(w) (reserved[w] / 4 * 4 + 4 + wanted_life % 4)
 #define IS_LIVE(r) (own_life[r] != 0)
@@ -76,7 +112,13 @@ active proctype swarm() {
         reserved[0] = 5; reserved[1] = 5;
         cell[1] = 2; region[CLAIM(0, 0)] = BIT(0); region[CLAIM(1, 0)] = BIT(2);
         own_life[0] = 5; own_life[1] = 5; is_protected[0] = true; is_protected[1] = true;
-        for (w : 0 .. 2) { if :: w >= 3 - NEW_WITNESSES -> phase[w] = FIRST_ROUND; reserved[w] = 0 :: else fi };
+        for (w : 0 .. 2) { if :: w >= 3 - NEW_WITNESSES -> phase[w] = AWAKE; reserved[w] = 0 :: else fi };
+#ifdef FORGOTTEN_LIFE
+        /* It begins after a power cut of robot 0 and two witnesses. Only the third knows the robot's last life. */
+        send(0, BIT(0)); store(0, 0, 1);
+        for (w : 1 .. 2) { restart(w); phase[w] = AWAKE };
+        own_life[0] = 0; lives_begun = NEW_LIVES; wanted_life = LIFE_BY_THE_CLOCK;
+#endif
         w = 0
     }
 end:
@@ -90,6 +132,10 @@ end:
 
         /* A claim reaches a witness, whose echo may come back. */
         :: choose(k, sent[r]); store(w, r, k);
+            if
+            :: phase[w] != SERVING && IS_FRESH(w, r, k) -> called[w] = called[w] | BIT(r); try_to_serve(w)
+            :: else
+            fi;
             if
             :: phase[w] == SERVING && IS_LIVE(r) && IS_CURRENT(w, r) && life[CLAIM(r, k)] == own_life[r] &&
                life[CLAIM(r, held[AT(w, r)])] == own_life[r] && !(echoed[r] & BIT(w)) && COUNT(echoed[r]) < MAJORITY ->
@@ -121,60 +167,38 @@ end:
             :: else
             fi
 
-#if WITNESS_RESTARTS || NEW_WITNESSES
-        /* A witness restarts. At most one that has served is without its memory at a time. */
-        :: r == 0 && restarts < WITNESS_RESTARTS && !(forgetful & ~BIT(w)) ->
-            restarts++; forgetful = BIT(w); phase[w] = SILENT;
-            held[AT(w, 0)] = 0; held[AT(w, 1)] = 0; reserved[w] = 0;
-            answered[w] = 0; serving_answers[w] = 0; saw_restart[w] = false;
-            for (v : 0 .. 2) {
-                if
-                :: (phase[v] == FIRST_ROUND && answered[v] & BIT(w)) || (phase[v] == SECOND_ROUND && !(answered[v] & BIT(w))) ->
-                    saw_restart[v] = true
-                :: else
-                fi
-            }
+#if WITNESS_RESTARTS || NEW_WITNESSES || POWER_CUTS || defined(FORGOTTEN_LIFE)
+        :: r == 0 && restarts < WITNESS_RESTARTS -> restarts++; restart(w)
+        :: r == 0 && w == 0 && cuts < POWER_CUTS ->
+            cuts++; restart(1); restart(2);
+            if :: restart(0) :: true fi
         :: r == 0 && phase[w] == SILENT ->
-            phase[w] = FIRST_ROUND;
+            phase[w] = AWAKE;
 #ifndef NO_SILENCE
-            run_out(w, 0); run_out(w, 1); granted = granted & ~BIT(w)
+            run_out(w, 0); run_out(w, 1); granted = granted & ~BIT(w);
 #endif
-        :: phase[w] >= FIRST_ROUND ->
+            try_to_serve(w)
+
+        /* A witness that does not serve yet asks another. */
+        :: phase[w] == AWAKE ->
             v = (w + 1 + r) % 3;
             k = held[AT(v, 0)]; store(w, 0, k); k = held[AT(v, 1)]; store(w, 1, k);
             if :: reserved[v] > reserved[w] -> reserved[w] = reserved[v] :: else fi;
-            answered[w] = answered[w] | BIT(v);
             if :: phase[v] == SERVING -> serving_answers[w] = serving_answers[w] | BIT(v) :: else fi;
-            if
-#ifdef NO_WAIT_FOR_ALL
-            :: true -> k = true
-#else
-            :: COUNT(serving_answers[w]) == 2 -> k = true
-            :: COUNT(serving_answers[w]) < 2 && COUNT(answered[w]) == 2 ->
-                k = (phase[w] == SECOND_ROUND && !saw_restart[w]);
-                saw_restart[w] = saw_restart[w] && phase[w] == FIRST_ROUND;
-                phase[w] = SECOND_ROUND; answered[w] = 0
-            :: else -> k = false
-#endif
-            fi;
-            if
-            :: k ->
-                phase[w] = SERVING; forgetful = forgetful & ~BIT(w);
-                answered[w] = 0; serving_answers[w] = 0; saw_restart[w] = false
-            :: else
-            fi
+            try_to_serve(w)
 #endif
 
 #if NEW_LIVES
         /* Another process sets out to take robot 0's id. In a removal the old one lives on. */
         :: r == 0 && w == 0 && lives_begun < NEW_LIVES && MAY_SEND(0) ->
             lives_begun++; granted = 0; old_claim = 0; wanted_life = 4 + 2 * (lives_begun % 2);
+
 #ifdef REMOVAL
             if :: lives_begun == 1 :: else -> own_life[0] = 0; forget_echoes(0) fi
 #else
             own_life[0] = 0; forget_echoes(0)
 #endif
-        :: r == 0 && wanted_life && phase[w] == SERVING && COUNT(granted) < 2 && !(granted & BIT(w)) ->
+        :: r == 0 && wanted_life && phase[w] != SILENT && COUNT(granted) < 2 && !(granted & BIT(w)) ->
             if
 #ifdef NO_RESERVATION
             :: true ->

@@ -6,15 +6,16 @@ import msgspec
 import numpy as np
 import pytest
 
-from support.claims_line import LEASE, Line
+from support.claims_line import LEASE, RADIUS, Line
 from support.mutation import cut_out
 from support.onboard_schedules import NO_BARRIER, Ramming, membership_of
 from support.scenes import circle, swarm_of
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.claims.claimant import Claimant
+from swarmcbf.agents.claims.claimant import Claimant, remover_of
 from swarmcbf.agents.claims.drawing import next_region, path_after
 from swarmcbf.agents.claims.joining import Joining
 from swarmcbf.agents.claims.keeping import ClaimKeeper
+from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.regions import clear_of, half_planes_of, no_nearer_to
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.claims.witness import Witness
@@ -83,29 +84,138 @@ def a_restarted_witness_gets_an_old_answer():
     return line.has_touched
 
 
-def two_new_witnesses_meet():
-    line = Line(boots=False)
-    line.recover({0: [1, 2], 1: [0, 2]})
-    line.join(0, to=[0, 1])
+def a_robot_is_dead_after_a_power_cut():
+    line = Line()
+    line.go(0, 1)
+    line.power_cut()
+    line.roll_call([1])
+    line.go(1, 1)
+    return line.has_touched
+
+
+def a_surviving_witness_is_out_of_date():
+    line = Line()
     line.go(0, 1, to=[0, 1])
-    line.restart_witness(1)
-    line.recover({1: [2], 2: [1]})
-    line.join(1, to=[1, 2])
+    line.power_cut([0, 1])
+    line.recover({0: [1, 2], 1: [0, 2]})
+    line.roll_call([1])
+    line.go(1, 1)
+    return line.has_touched
+
+
+def a_claim_from_before_the_power_cut_arrives():
+    line = Line()
+    late = line.step(0, to=())
+    line.go(0, 1)
+    line.power_cut()
+    line.deliver(0, late)
+    line.roll_call([1])
+    line.go(1, 1)
+    return line.has_touched
+
+
+def a_forgotten_life_turns_up(**restart):
+    """Only the witness that was out of reach remembers it."""
+    line = Line()
+    line.now += 2 * LEASE
+    line.start_robot(0, tag=9, time=5.0)
+    line.join(0)
+    line.power_cut([0, 1])
+    line.start_robot(0, tag=1, **restart)
+    line.roll_call(to=[0, 1])
+    line.go(0, 1, to=[0, 1])
     line.go(1, 1, to=[1, 2])
     return line.has_touched
 
 
-def holders_restart_in_turn():
-    """Of five witnesses, at most two are ever without their memory."""
-    line = Line(witnesses=5)
-    line.go(0, 1, to=[0, 1, 2])
-    line.restart_witness(1)
-    line.restart_witness(2)
-    line.ask(1, [2, 3, 4])
-    line.recover({2: [0, 3, 4]})
-    line.restart_witness(0)
-    line.ask(1, [0])
-    line.go(1, 1, to=[1, 3, 4])
+def a_robot_without_a_file_outlives_its_witnesses():
+    return a_forgotten_life_turns_up(time=9.0)
+
+
+def a_robot_whose_clock_was_reset_outlives_its_witnesses():
+    return a_forgotten_life_turns_up(keeps_file=True)
+
+
+def a_robot_comes_up_where_it_stands():
+    line = Line()
+    line.go(0, -1)
+    line.step(0)
+    line.power_cut()
+    line.start_robot(0, keeps_file=True)
+    line.roll_call()
+    return not line.has_lease(0)
+
+
+def a_localiser_starts_at_the_wrong_place():
+    """The robot is at x = 1, as its file says."""
+    line = Line()
+    line.go(0, 1)
+    for _ in range(3):
+        line.step(0)
+        line.now += LEASE
+    line.power_cut()
+    line.x[0] = -3.0
+    claimant = line.start_robot(0, keeps_file=True)
+    line.roll_call()
+    line.go(1, 1)
+    return claimant.obstacle != "misplaced" or not line.has_lease(1) or line.x[1] < 1 + 2 * RADIUS
+
+
+def a_misplaced_robot_dies_and_the_witnesses_restart_in_turn():
+    line = Line(boots=False)
+    line.x[0] = 1.0
+    line.power_cut()
+    line.roll_call()
+    for index in line.everyone:
+        line.restart_witness(index)
+        line.recover({index: line.everyone})
+    line.go(1, 1.1)
+    return line.has_touched or not line.has_lease(1)
+
+
+def a_removed_robot_is_not_waited_for():
+    line = Line()
+    remove_robot_0(line)
+    line.power_cut(keeps_file=True)
+    line.roll_call([1])
+    return not line.has_lease(1)
+
+
+def a_missing_robot_is_removed():
+    line = Line()
+    line.power_cut()
+    line.roll_call([1], to=[0, 1])
+    remove_robot_0(line, to=[0, 1])
+    return not (line.has_lease("remover") and line.join(1, to=[0, 1]))
+
+
+def a_surviving_witness_has_missed_the_adding():
+    line = Line()
+    remove_robot_0(line)
+    line.x[0] = 1.0
+    line.start_robot(0, is_anew=True)
+    line.join(0, to=[0, 1], patience=3 * LEASE)
+    line.power_cut([0, 1])
+    line.recover({0: [1, 2], 1: [0, 2]})
+    line.roll_call([1])
+    line.go(1, 1)
+    return line.has_touched
+
+
+def the_power_fails_before_the_adding_is_saved():
+    line = Line()
+    remove_robot_0(line)
+    saved = [memory.state for memory in line.memories]
+    for memory in line.memories:
+        memory.saved = memory.revision
+    line.start_robot(0, is_anew=True)
+    line.join(0, patience=3 * LEASE)
+    line.go(0, 1)
+    for memory, state in zip(line.memories, saved, strict=True):
+        memory.state = state
+    line.power_cut(keeps_file=True)
+    line.roll_call([1])
+    line.go(1, 1)
     return line.has_touched
 
 
@@ -131,7 +241,8 @@ def echoes_reach_the_next_process():
     claimant = line.start_robot(0)
     while not isinstance(message := line.step(0, also=[1], to=()), Claim):
         line.deliver(0, message)
-    line.step(0, also=[1], to=())
+    while message.number < late_echoes[0].number:
+        message = line.step(0, also=[1], to=())
     line.go(1, 1)
     for echo in late_echoes:
         claimant.receive(echo)
@@ -157,16 +268,6 @@ def a_robot_restarts_elsewhere():
     line.x[0] = 1.0
     claimant = line.start_robot(0)
     return line.join(0, patience=3 * LEASE) or claimant.obstacle != "misplaced"
-
-
-def a_robot_has_not_started():
-    line = Line(boots=False)
-    line.recover(dict.fromkeys(range(3), range(3)))
-    line.start_robot(1, is_anew=True)
-    line.join(1)
-    line.go(1, 1)
-    line.go(1, 0)
-    return line.has_touched
 
 
 def a_robot_is_carried():
@@ -222,10 +323,9 @@ def a_misplaced_robot_is_rammed():
 
 
 def remove_robot_0(line, to=None):
-    line.processes["remover"] = (Claimant(0, line.terms, tag=7, removes=True),)
+    line.processes["remover"] = (remover := remover_of(0, line.terms, tag=7, wall_time=0.0),)
     for _ in range(100):
-        message = line.processes["remover"][0].announce(line.now, None, np.empty((0, 2)))
-        line.deliver("remover", message, to)
+        line.deliver("remover", message := remover.announce_removal(line.now), to)
         if isinstance(message, Claim):
             return
         line.now += LEASE / 20
@@ -242,8 +342,8 @@ def a_removed_robot_still_has_a_permit():
 
 def a_robot_steps_during_its_removal():
     line = Line()
-    line.processes["remover"] = (remover := Claimant(0, line.terms, tag=7, removes=True),)
-    while not isinstance(message := remover.announce(line.now, None, np.empty((0, 2))), Claim):
+    line.processes["remover"] = (remover := remover_of(0, line.terms, tag=7, wall_time=0.0),)
+    while not isinstance(message := remover.announce_removal(line.now), Claim):
         line.deliver("remover", message)
         line.step(0)
         line.now += LEASE / 10
@@ -312,6 +412,8 @@ ONLY_TELLS = (
     "return Reservation(self._index, join.life, join.serial, max(self._reserved[join.robot], join.life), True, "
     "self._claims.get(join.robot))"
 )
+TRUSTS_NO_REMOVAL = "self._memory.note_witnessed(claim)"
+TRUSTS_A_REMOVAL = "claim.region or self._missing.discard(robot)"
 WAITS_FOR_THE_DEAD = "self.age_of(claim, now) >= self._terms.silence"
 RULES = [
     (each_hears_one_witness, Claimant, "permit", "self._terms.majority", "1"),
@@ -328,14 +430,29 @@ RULES = [
     (an_echo_outlives_its_witness, Claimant, "_live_echoes", "< lease", "< 9 * lease"),
     (an_echo_outlives_its_witness, Witness, "__init__", "now + terms.silence", "now"),
     (a_restarted_witness_hears_one_other, Witness, "_merge", ">= self._terms.majority", ">= 1"),
-    (a_restarted_witness_gets_an_old_answer, Witness, "_merge", " or holdings.nonce != self._nonce", ""),
-    (two_new_witnesses_meet, Witness, "_has_heard_all", "self._terms.witnesses - 1", "self._terms.majority - 1"),
-    (holders_restart_in_turn, Witness, "_has_heard_all", "answers == earlier", "True"),
+    (a_restarted_witness_gets_an_old_answer, Witness, "_merge", " or holdings.nonce != self._tag", ""),
+    (a_robot_is_dead_after_a_power_cut, Witness, "_count_answers", " and not self._missing", ""),
+    (a_surviving_witness_is_out_of_date, Witness, "_store", "self._missing.add(robot)", "self._missing.discard(robot)"),
+    (a_claim_from_before_the_power_cut_arrives, Witness, "_tick_off", "self._tag in message.calls", "True"),
+    (a_robot_without_a_file_outlives_its_witnesses, OnboardRobot, "__init__", "start.time", "0.0"),
+    (a_robot_whose_clock_was_reset_outlives_its_witnesses, Memory, "own_claim", "if self.state.robot", "if False"),
+    (a_robot_comes_up_where_it_stands, Memory, "own_claim", "if self.state.robot", "if False"),
+    (a_localiser_starts_at_the_wrong_place, Witness, "_take_join", "if join.expected", "if False"),
+    (a_misplaced_robot_dies_and_the_witnesses_restart_in_turn, Witness, "_merge", "in holdings.misplaced", "in ()"),
+    (a_removed_robot_is_not_waited_for, Witness, "_store", "self._memory.note_witnessed(claim)", "pass"),
+    (a_missing_robot_is_removed, Witness, "answer", "if now >= self._awake_at", "if self.is_serving"),
+    (a_surviving_witness_has_missed_the_adding, Witness, "_store", TRUSTS_NO_REMOVAL, TRUSTS_A_REMOVAL),
+    (
+        the_power_fails_before_the_adding_is_saved,
+        Witness,
+        "_take_claim",
+        "self._memory.has_saved_presence(robot)",
+        "True",
+    ),
     (a_restart_leaves_one_claim_behind, Witness, "_take_join", RESERVES, ONLY_TELLS),
     (echoes_reach_the_next_process, Claimant, "receive", "message.life == self._life and ", ""),
     (a_second_process_starts, Witness, "_take_join", "join.life.removes or self._is_silent(join.robot, now)", "True"),
     (a_robot_restarts_elsewhere, Claimant, "_has_joined", "self._stands_in(joining.old_claim, occupied)", "True"),
-    (a_robot_has_not_started, Witness, "__init__", "terms.start_claims()", "()"),
     (
         a_robot_is_carried,
         OnboardRobot,
@@ -351,11 +468,11 @@ RULES = [
         a_robot_steps_during_its_removal,
         Claimant,
         "_join_again",
-        "terms, self._life)",
-        "terms, Life(2, self._life.tag))",
+        "terms, self._life,",
+        "terms, Life(2, self._life.tag),",
     ),
     (the_echo_of_a_removal_comes_after_the_adding, ClaimKeeper, "leeway", "None in permit.own", "not any(permit.own)"),
-    (a_claim_comes_after_the_removal, Witness, "_store", "claim.version > self._claims[robot].version", "True"),
+    (a_claim_comes_after_the_removal, Witness, "_store", "claim.version <= self._claims[robot].version", "False"),
     (
         a_witness_has_missed_the_removal,
         Witness,

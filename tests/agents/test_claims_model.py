@@ -13,7 +13,6 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("spin"), reason="it needs the program spin"),
 ]
 MODEL = Path(__file__).with_name("claims.pml")
-RESTART = "WITNESS_RESTARTS=1", "CLAIMS_0=1"
 
 
 def search(*flags):
@@ -30,17 +29,19 @@ def search(*flags):
     ("bounds", "cuts"),
     [
         ((), ["NO_MAJORITY", "NO_OLDER_CLAIMS"]),
-        (RESTART, ["NO_SILENCE"]),
+        (("WITNESS_RESTARTS=1", "CLAIMS_0=1"), ["NO_SILENCE", "NO_WAIT_FOR_A_MAJORITY"]),
         (("NEW_WITNESSES=3", "CLAIMS_0=1"), ["NO_MAJORITY"]),
-        (("NEW_WITNESSES=1", *RESTART), ["NO_WAIT_FOR_ALL"]),
+        (("POWER_CUTS=1", "CLAIMS_0=1"), ["NO_ROLL_CALL", "NO_FRESHNESS"]),
+        (("FORGOTTEN_LIFE", "NEW_LIVES=1"), ["NO_CLOCK"]),
         (("NEW_LIVES=2",), ["NO_RESERVATION"]),
         (("NEW_LIVES=2", "REMOVAL"), ["NO_WAIT_BEFORE_FREEING"]),
     ],
     ids=[
         "claims",
         "a witness restarts",
-        "a cold start",
-        "a restart during one",
+        "a first start",
+        "a power cut",
+        "a life that the witnesses have forgotten",
         "a robot restarts twice",
         "removal and adding",
     ],

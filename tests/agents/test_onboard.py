@@ -14,6 +14,7 @@ from support.onboard_schedules import NO_BARRIER, Schedule, go_to_goals, ram
 from support.scenes import DATA, chained, circle
 from swarmcbf.agents.claims.claimant import Claimant
 from swarmcbf.agents.claims.keeping import ClaimKeeper
+from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.scenarios.files.reading import read_tables
 
@@ -34,6 +35,7 @@ def test_robots_that_ram_each_other_come_near_and_never_touch(first):
     outcomes = [ram(seed) for seed in range(first, first + 7)]
     assert all(outcome.least_gap >= 0 and outcome.dropped == 0 for outcome in outcomes)
     assert sum(outcome.came_near for outcome in outcomes) >= 2 and sum(outcome.restarts for outcome in outcomes) >= 3
+    assert any(outcome.went_on for outcome in outcomes)
 
 
 @pytest.mark.parametrize(
@@ -47,6 +49,11 @@ def test_robots_that_ram_each_other_come_near_and_never_touch(first):
 def test_ramming_finds_a_robot_that_ignores(monkeypatch, cut):
     cut_out(monkeypatch, *cut)
     assert any(ram(seed).least_gap < 0 for seed in range(28))
+
+
+def test_ramming_finds_witnesses_that_call_no_roll(monkeypatch):
+    cut_out(monkeypatch, Witness, "_count_answers", " and not self._missing", "")
+    assert any(ram(seed).least_gap < 0 for seed in range(1, 100, 2))
 
 
 @pytest.mark.sampled
@@ -103,7 +110,7 @@ def test_the_seed_repeats_a_run_and_its_states_are_a_step_apart():
 
 def test_the_judge_finds_the_gap_that_independent_geometry_finds():
     tables = SWAP | NO_BARRIER | {"faults": SLOW_LINKS | {"pauses": [{"robot": "0", "at": 1, "until": 2}]}}
-    tables |= {"defaults": BODY | {"model": "single_integrator"}, "duration": 5}
+    tables |= {"defaults": BODY | {"model": "single_integrator"}, "duration": 5, "seed": 3}
     summary, schedule = run(tables).summary, Schedule(tables)
     for _ in range(summary.steps + 1):
         schedule.step()
@@ -116,6 +123,26 @@ def test_a_collision_fails_the_run(monkeypatch):
     cut_out(monkeypatch, Claimant, "permit", "for robot in sorted(newest)", "for robot in ()")
     summary = run(SWAP | NO_BARRIER).summary
     assert summary.collisions and not summary.success and summary.unprotected_steps
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "unicycle"])
+@pytest.mark.parametrize("gain", [0.5, 0.02])
+def test_robots_that_break_their_model_get_the_same_verdict_as_in_a_coordinated_run(model, gain):
+    robots = [{"start": [0, y], "goal": [3, y]} for y in (0, 9, 18)]
+    tables = {"dt": 0.1, "errors": {"gain": gain}, "control": {"tracking": False, "method": "stream"}, "robots": robots}
+    scenario = swarmcbf.build_scenario(tables | {"defaults": {"model": model, "max_speed": 1}})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        coordinated, onboard = (swarmcbf.run(scenario, onboard=onboard).summary for onboard in (False, True))
+    assert onboard.success == coordinated.success and onboard.off_model_frames and onboard.unprotected_steps
+    assert model != "single_integrator" or onboard.success == (gain < 0.1)
+
+
+def test_the_longest_lease_costs_a_simulation_nothing():
+    robots = [{"start": [0, y], "goal": [0.2, y]} for y in (0, 2, 4)]
+    schedule = Schedule({"dt": 0.001, "robots": robots, "onboard": {"lease": 60}})
+    assert next(schedule._ties) < 100  # the events that it has taken to start
 
 
 def test_a_dead_robot_is_driven_round():
@@ -194,7 +221,7 @@ def test_two_live_robots_whose_references_overlap_get_apart(monkeypatch):
     tick = Simulation._step_robot
 
     def pushed_once(simulation, robot):
-        if robot == 1 and simulation._is_under_way and not simulation.now > simulation.epoch:
+        if robot == 1 and not simulation.now > simulation.epoch:
             simulation.bodies[1].put_down(np.array([[0.45, 0, 0, 0.0]]))
         tick(simulation, robot)
 
@@ -215,6 +242,7 @@ def test_two_live_robots_whose_references_overlap_get_apart(monkeypatch):
         ({"control": {"guard": False}}, "control.guard"),
         ({"faults": {"input_loss": 0.1}}, "faults.input_loss"),
         ({"onboard": {"lease": 0.2}}, "onboard.lease"),
+        ({"onboard": {"lease": 1000}}, "onboard.lease: it is in seconds"),
         ({"onboard": {"witnesses": ["0"]}}, "write a table of names and addresses"),
         ({"onboard": {"witnesses": {0: 5600}}}, "onboard.witnesses: write a table of names and addresses"),
         ({"onboard": {"witnesses": {0: "", " x": ""}}}, "onboard.witnesses: there is no robot 'x'"),

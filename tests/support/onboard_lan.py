@@ -64,9 +64,9 @@ class OnboardLan(contextlib.ExitStack):
         options = "--onboard", "--no-report", "--out", self.folder / "out", "--overwrite", *self.keys, *options
         return self._started(0, "coordinator", self.path, *options)
 
-    def console(self):
+    def console(self, *options):
         """A coordinator that takes orders, and its link."""
-        coordinator = self.coordinator("--control", "--forever")
+        coordinator = self.coordinator("--control", "--forever", *options)
         return coordinator, coordinator.await_words(r"watch the run at (\S+)")[1]
 
     def summary(self):

@@ -27,34 +27,35 @@ def membership_of(tables):
 @dataclass
 class Outcome:
     least_gap: float
-    came_near: bool  # within a centimetre, between the first timed fault and the end of the last, having moved then
+    came_near: bool  # within a centimetre, having moved, during the timed faults or after a power cut
     travelled: float  # m, by all robots in that time
     restarts: int
     dropped: int
+    went_on: bool  # all witnesses were without their memory at once, and a robot then had a lease from them again
 
 
 class Schedule(Simulation):
-    """The promise asks that most witnesses keep their memory at any one time, so one more crash becomes a pause."""
-
     def __init__(self, tables):
         self.sightings, self.restarts, self.dropped = [], 0, 0
+        self.was_cold, self.went_on = False, False
         super().__init__(membership_of(tables), RunOptions())
 
     def is_serving(self, number):
         return bool((peer := self.peer(number)) and peer.witness and peer.witness.is_serving)
 
     def condition(self, peer):
-        condition, membership = super().condition(peer), self.membership
-        if condition == "crashed" and self.peer(peer) and peer in membership.witnesses:
-            forgetful = [other for other in membership.witnesses if other == peer or not self.is_serving(other)]
-            if len(forgetful) >= membership.terms.majority:
-                return "paused"
+        condition = super().condition(peer)
         self.restarts += condition == "running" and not self.peer(peer)
         return condition
 
     def step(self):
         record = self.next_record()
         self.sightings += record.sightings
+        witnesses = self.membership.witnesses
+        serving = sum(map(self.is_serving, witnesses))
+        self.was_cold |= serving == 0
+        if self.was_cold and serving >= self.membership.terms.majority:
+            self.went_on |= any(one.news.round_trip is not None and not one.is_down for one in record.sightings)
         self.dropped += record.dropped + sum(sighting.news.dropped for sighting in record.sightings)
 
     def paths(self):
@@ -82,10 +83,11 @@ class Schedule(Simulation):
         faults = scenario.faults
         spans = [(one.at, one.until) for one in (*faults.partitions, *faults.pauses)]
         spans += [(one.at, one.restart) for one in faults.crashes]
-        during = (times >= min(at for at, _ in spans)) & (times <= max(end or np.inf for _, end in spans))
+        last = np.inf if self.was_cold else max(end or np.inf for _, end in spans)
+        during = (times >= min(at for at, _ in spans)) & (times <= last)
         travelled = float(sum(np.linalg.norm(np.diff(path[during], axis=0), axis=1).sum() for path in paths))
         came_near = bool(gaps[during].min(initial=np.inf) < NEAR and travelled > 0.1)
-        return Outcome(float(gaps.min()), came_near, travelled, self.restarts, self.dropped)
+        return Outcome(float(gaps.min()), came_near, travelled, self.restarts, self.dropped, self.went_on)
 
 
 class Ramming(Schedule):
@@ -103,20 +105,26 @@ class Ramming(Schedule):
 
 
 def ram(seed):
-    """With no barrier. Seven seeds in a row have every model, and a mix."""
-    schedule = Ramming(_tables(seed, np.random.default_rng([seed, 1]), spread=0.07) | NO_BARRIER)
-    for _ in range(FAULTY_STEPS):
+    """With no barrier. Seven seeds in a row have every model, and a mix. Odd ones have a power cut."""
+    power_cut = seed % 2 == 1
+    tables = _tables(seed, np.random.default_rng([seed, 1]), spread=0.07, power_cut=power_cut)
+    schedule = Ramming(tables | NO_BARRIER)
+    for _ in range(FAULTY_STEPS + (round(3 * tables["onboard"]["lease"] / tables["dt"]) if power_cut else 0)):
         schedule.step()
     return schedule.outcome()
 
 
 def go_to_goals(seed):
-    """Returns the outcome, and the live robots with a way that did not arrive. One robot in four runs stays dead."""
+    """Returns the outcome, and the live robots with a way that did not arrive.
+
+    In one run of four a robot stays dead, and in another all witnesses restart at once.
+    """
     rng = np.random.default_rng([seed, 3])
-    tables = _tables(seed, rng, spread=1.0, longest_step=0.2)
+    tables = _tables(seed, rng, spread=1.0, longest_step=0.2, power_cut=seed % 4 == 1)
     dt, robots, faults = tables["dt"], tables["robots"], tables["faults"]
     for robot in robots:
         robot["goal"] = [-2 * x for x in robot["start"]]
+    faults["crashes"] = [crash for crash in faults["crashes"] if "restart" in crash]
     if seed % 4 == 3:  # with three witnesses, no other may then restart
         faults["crashes"] = [{"robot": str(rng.integers(len(robots))), "at": rng.uniform(5, 30) * dt}]
     schedule = Schedule(tables)
@@ -146,7 +154,7 @@ def _short_of_their_goals(schedule):
     return short
 
 
-def _tables(seed, rng, spread, longest_step=2.0):
+def _tables(seed, rng, spread, longest_step=2.0, power_cut=False):
     """The mean delay is up to 2 s. The step and the lease grow with it, or the robots would only stand."""
     delay = 2.0 * 100 ** -rng.random()
     dt = float(np.clip(delay, 0.05, longest_step))
@@ -172,6 +180,12 @@ def _tables(seed, rng, spread, longest_step=2.0):
         "pauses": [{"robot": who, "at": at, "until": until} for who, at, until in spans(1, 1)],
         "crashes": [{"robot": who, "at": at, "restart": until} for who, at, until in spans(1, 2)],
     }
+    if power_cut:
+        at = rng.uniform(0.05, 0.3) * FAULTY_STEPS * dt
+        cut = peers if rng.random() < 0.5 else witnesses
+        faults["crashes"] += [{"robot": who, "at": at, "restart": at + rng.exponential(lease / 4)} for who in cut]
+        if rng.random() < 0.3:  # one robot does not come back
+            faults["crashes"].append({"robot": str(rng.integers(len(robots))), "at": rng.uniform(0.5, 1) * at})
     onboard = {"lease": lease, "witnesses": dict.fromkeys(witnesses, "")}
     return {"seed": seed, "dt": dt, "robots": robots, "faults": faults, "onboard": onboard}
 

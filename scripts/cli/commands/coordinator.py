@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @options.security_options
 @click.option("--wait", type=options.Positive(), default=60, show_default=True, help="Seconds to wait for the agents.")
 @click.option("--allow-missing", is_flag=True, help="After --wait, start anyway. Missing robots count as parked.")
+@options.state_option
 @options.run_options
 def coordinator(
     source: str,
@@ -27,6 +28,7 @@ def coordinator(
     insecure: bool,
     wait: float,
     allow_missing: bool,
+    state: Path | None,
     overrides: tuple[str, ...],
     trace: bool | None,
     realtime: bool,
@@ -46,6 +48,8 @@ def coordinator(
 
     if bind is None and not onboard:
         raise click.MissingParameter(ctx=click.get_current_context(), param_hint="'--bind'", param_type="option")
+    if state and not onboard:
+        raise InputError("--state: only a coordinator of robots on board keeps anything; give --onboard")
     swarm = options.open_swarm(source, overrides, onboard)
     how = RunOptions(trace is not False, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
@@ -56,7 +60,7 @@ def coordinator(
         if allow_missing:
             raise InputError("--allow-missing: on board, robots start in any order, and nobody waits for all of them")
         return run_and_report(
-            swarm, _joining(source, swarm, bind, keys, insecure, wait), how, is_onboard=True, **results
+            swarm, _joining(source, swarm, bind, keys, insecure, wait, state), how, is_onboard=True, **results
         )
     address = resolved(bind or "")
     with open_hub(swarm, address, options.security(keys, insecure, None, address), how) as hub:
@@ -64,7 +68,9 @@ def coordinator(
         return run_and_report(swarm, runner, how, **results)
 
 
-def _joining(source: str, swarm: "Swarm", bind: str | None, keys: Path | None, insecure: bool, wait: float) -> "Runner":
+def _joining(
+    source: str, swarm: "Swarm", bind: str | None, keys: Path | None, insecure: bool, wait: float, state: Path | None
+) -> "Runner":
     from swarmcbf.agents.onboard.membership import Membership
     from swarmcbf.agents.process.onboard_addresses import bind_address, resolve_witnesses
     from swarmcbf.cli.shared.running import on_board
@@ -76,4 +82,4 @@ def _joining(source: str, swarm: "Swarm", bind: str | None, keys: Path | None, i
     is_witness = membership.coordinator in membership.witnesses
     address = bind_address(membership, membership.coordinator, bind) if is_witness else None
     security = options.security(keys, insecure, None, *membership.addresses.values(), *filter(None, [address]))
-    return on_board(membership, lambda how, _: joined(membership, address, security, how, wait))
+    return on_board(membership, lambda how, _: joined(membership, address, security, how, wait, state))

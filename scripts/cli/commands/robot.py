@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 @options.security_options
 @click.option("--add", is_flag=True, help="Join from where the robot stands now, if it was absent or has been moved.")
 @click.option("--forever", is_flag=True, help="Go on after all have arrived, until Ctrl-C.")
+@options.state_option
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder for its trace. [default: runs/robots]"
 )
@@ -45,6 +46,7 @@ def robot(
     insecure: bool,
     add: bool,
     forever: bool,
+    state: Path | None,
     out: Path | None,
     trace: bool,
     overrides: tuple[str, ...],
@@ -58,6 +60,7 @@ def robot(
     from swarmcbf.agents.process.mail_sockets import MailSockets
     from swarmcbf.agents.process.onboard_addresses import bind_address, reachable, resolve_witnesses
     from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
+    from swarmcbf.agents.process.state_file import state_file_for
     from swarmcbf.coordinator.documents import listing
     from swarmcbf.protocol.wire.sockets import Sockets
 
@@ -69,8 +72,9 @@ def robot(
     bind = bind_address(membership, number, bind)
     security = options.security(keys, insecure, name, bind, *membership.addresses.values())
     traces = (out or Path("runs", "robots")) if trace else None
-    how = RobotOptions(add, forever, traces, notify=options.notify, warn=options.warn)
-    with redirect_stdout(sys.stderr), closing(Sockets(security)) as sockets:  # users' code may print
+    kept = state_file_for(state, forever, membership, number, plant is None, options.warn)
+    how = RobotOptions(add, forever, traces, kept, notify=options.notify, warn=options.warn)
+    with redirect_stdout(sys.stderr), closing(kept), closing(Sockets(security)) as sockets:  # users' code may print
         mail = MailSockets(sockets, membership, number, bind, options.warn)
         mail.address = reachable(membership, mail.address, advertise, security)
         alone = swarm_of_one(swarm, number)

@@ -51,6 +51,12 @@ set_option = click.option(
     metavar="TABLE.KEY=VALUE",
     help="Override a setting. May be repeated.",
 )
+state_option = click.option(
+    "--state",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The folder for what must outlast a power cut. [default: with --forever the user's state folder, else none]",
+)
 json_option = click.option("--json", "as_document", is_flag=True, help="Print one JSON document and nothing else.")
 out_option = click.option(
     "--out",

@@ -1,0 +1,115 @@
+"""What a peer keeps over a power cut. Its driver saves each revision of `state`, and then says so in `saved`."""
+
+import math
+
+import numpy as np
+from msgspec.structs import astuple, replace
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.claims.terms import NO_LIFE, Terms
+from swarmcbf.protocol.claims import Claim, Life, Task
+from swarmcbf.protocol.state import Kept, State
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.errors import InputError
+
+NOTABLE_MOVE, NOTABLE_TURN = 0.25, 0.1  # radii and rad. Any less is not worth a write to a memory card
+AT_REST_AFTER = 1.0  # s without either
+MOST_TURNED = 0.5  # rad, by which a robot that was at rest may seem to have turned
+
+
+class Memory:
+    def __init__(self, terms: Terms, state: State) -> None:
+        self._terms = terms
+        self._swarm = terms.swarm
+        self.state = state
+        self.revision = self.saved = 0
+        self._presence_revisions = [0] * terms.swarm.size
+        self._last_move: tuple[list[float], float] | None = None  # to which pose, and when
+
+    def own_claim(self, robot: int) -> Claim:
+        """The last that the robot knows of. Without a file, that is the ground around its start."""
+        if self.state.robot:
+            return self._claim_of(robot, self.state.robot)
+        if self._swarm.scenario.robots[robot].present:
+            return self._terms.start_claim(robot)
+        return Claim(robot, NO_LIFE, 0, None)
+
+    def witnessed_claims(self) -> list[Claim]:
+        index = self._swarm.index
+        return [self._claim_of(index[name], kept) for name, kept in self.state.witnessed.items() if name in index]
+
+    def is_present(self, robot: int) -> bool:
+        kept = self.state.witnessed.get(self._swarm.ids[robot])
+        return kept.pose is not None if kept else self._swarm.scenario.robots[robot].present
+
+    def note_witnessed(self, claim: Claim) -> None:
+        """It is the robot's newest."""
+        if self.is_present(claim.robot) != (claim.region is not None):
+            witnessed = self.state.witnessed | {self._swarm.ids[claim.robot]: self._kept(claim, is_moving=True)}
+            self._revise(replace(self.state, witnessed=witnessed))
+            self._presence_revisions[claim.robot] = self.revision
+
+    def has_saved_presence(self, robot: int) -> bool:
+        return self._presence_revisions[robot] <= self.saved
+
+    def note_own(self, claim: Claim, now: float) -> None:
+        """A robot that stands, and keeps its task, causes no revision."""
+        kept, before = self._kept(claim, is_moving=False), self.state.robot
+        if kept.pose and self._has_moved_lately(claim.robot, kept.pose, now):
+            self._revise(replace(self.state, robot=replace(kept, is_moving=True)))
+        elif not before or _gist(kept) != _gist(before):
+            self._revise(replace(self.state, robot=kept))
+
+    def note_own_absence(self, old_claim: Claim, task: Task, now: float) -> None:
+        """A robot that another has removed makes no claims, but it still takes orders."""
+        if self.state.robot or task != old_claim.task:
+            self.note_own(Claim(old_claim.robot, old_claim.life, old_claim.number + 1, None, task=task), now)
+
+    def is_turned(self, robot: int, states: Floats) -> bool:
+        """Whether a robot that was left at rest now seems to face another way."""
+        kept = self.state.robot
+        if not (kept and kept.pose and self._swarm.is_wheeled[robot]) or kept.is_moving:
+            return False
+        return _angle_between(float(states[0, 2]), kept.pose[2]) > MOST_TURNED
+
+    def _revise(self, state: State) -> None:
+        self.state = state
+        self.revision += 1
+
+    def _has_moved_lately(self, robot: int, pose: list[float], now: float) -> bool:
+        before, when = self._last_move or (pose, -math.inf)
+        axes = self._swarm.model.dimensions
+        has_moved = math.dist(pose[:axes], before[:axes]) > NOTABLE_MOVE * self._swarm.bodies.radius[robot]
+        has_turned = len(pose) > axes and _angle_between(pose[axes], before[axes]) > NOTABLE_TURN
+        self._last_move = (pose, now) if has_moved or has_turned else (before, when)
+        return now - self._last_move[1] < AT_REST_AFTER
+
+    def _kept(self, claim: Claim, is_moving: bool) -> Kept:
+        swarm, pose = self._swarm, None
+        if claim.region:
+            pose = swarm.stop_points(np.array([claim.state]), swarm.bodies.take(np.array([claim.robot])))[0].tolist()
+            if swarm.is_wheeled[claim.robot]:
+                pose.append(claim.state[2])
+        return Kept(astuple(claim.life), claim.number, pose, is_moving, *astuple(claim.task))
+
+    def _claim_of(self, robot: int, kept: Kept) -> Claim:
+        swarm, axes = self._swarm, self._swarm.model.dimensions
+        pose_fits = kept.pose is None or len(kept.pose) == axes + swarm.is_wheeled[robot]
+        if not pose_fits or (kept.goal is not None and len(kept.goal) not in (axes, 3)):
+            raise InputError(f"the pose or the goal of robot {swarm.ids[robot]} is of another kind of robot")
+        task = Task(kept.goal, kept.legs, kept.is_cancelled, kept.is_held)
+        if kept.pose is None:
+            return Claim(robot, Life(*kept.life), kept.number, None, task=task)
+        state = Block.single(swarm, robot).at_rest(swarm.start[[robot]])
+        state[0, : len(kept.pose)] = kept.pose
+        ground = self._terms.ground_around(robot, state, kept.is_moving)
+        return replace(ground, life=Life(*kept.life), number=kept.number, task=task)
+
+
+def _gist(kept: Kept) -> Kept:
+    """Without what changes from step to step in a robot that stands."""
+    return replace(kept, number=0, pose=None if kept.pose is None else [])
+
+
+def _angle_between(one: float, other: float) -> float:
+    return abs(math.remainder(one - other, math.tau))
