@@ -15,6 +15,7 @@ from swarmcbf.agents.tracking.base import Frame, Observation
 from swarmcbf.agents.tracking.direct import TrustingSupervisor
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.agents.transport import deliver_within_block, run_exchanges
+from swarmcbf.coordinator.api.plant_check import PlantCheck
 from swarmcbf.coordinator.audit import protected_in, worst_violations
 from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.events import Decision, Reading
@@ -56,6 +57,7 @@ class FilterCycle:
         self.shape = (swarm.size,) if worlds is None else (worlds, swarm.size)
         self.like = block.start.reshape(*self.shape, -1)
         self._agent = Agent(block)
+        self._plant_check = PlantCheck(block)
         self._sensors = Sensors(swarm, worlds or 1)
         self._body_sensors = Sensors(swarm.physical, worlds or 1)
         # A caller who states no errors may jump from state to state, as between episodes.
@@ -85,6 +87,7 @@ class FilterCycle:
 
     def start_afresh(self, robots: Bools, frame: Frame) -> None:
         self._agent.forget(robots)
+        self._plant_check.forget(robots)
         self.cycle.supervisor.start_afresh(robots, frame.sensed)
 
     def decide(self, reading: Reading, desired: Floats | None = None) -> Decision:
@@ -98,6 +101,8 @@ class FilterCycle:
         covered = protected_in(block, reading, observation.absent)
         if any_of(unsure := observation.strayed | observation.wild):
             covered &= ~unsure & self._clear_of_strays(observation, command.setpoint)
+        if (exposed := self._plant_check.exposed(observation, reading, command)) is not None:
+            covered &= ~exposed
         violations = worst_violations(block, reading, command.steered, observation.absent)
         certified, failed = decision.certified, decision.failed
         if observation.absent:  # what was computed for them is about a place where they are not
