@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import zmq
 
 from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.process.detours import Detours
 from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.onboard import Letter, Mail, Message, News, decode, encode
+from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, News, Relayed, decode, encode
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Socket, Sockets, has_message, offer, sender_key
 from swarmcbf.scenarios.errors import InputError, Notify, name_some
 
@@ -55,6 +56,7 @@ class MailSockets:
         self._links: dict[int, _Link] = {}
         self._peers_by_socket: dict[Socket, int] = {}
         self._routes: dict[int, bytes] = {}  # the connection by which each peer last wrote to the inbox
+        self._detours = Detours(membership)
         self._renewal = max(RENEWAL * membership.terms.lease, SHORTEST_RENEWAL)
         self._next_sweep = 0.0
         self._dropped = 0
@@ -65,15 +67,28 @@ class MailSockets:
         if now >= self._next_sweep:
             self._sweep(now)
         last: tuple[Message | None, bytes] = None, b""
+        detoured: dict[tuple[int, int], list[bytes]] = {}  # by witness and receiver. A backlog would overflow a queue
         for peer, message in mail:
             if message is not last[0]:
                 last = message, self._encoded(message)
-            if isinstance(message, News):
+            witnesses = (
+                self._detours.witnesses_for(peer, message, now) if isinstance(message, Directions | News) else []
+            )
+            for witness in witnesses:
+                detoured.setdefault((witness, peer), []).append(last[1])
+            if not isinstance(message, News):
+                self._offer(peer, self._membership.addresses.get(peer) or address_of(peer), message, last[1], now)
+            elif not witnesses:
                 self._answer(self._routes.get(peer, b""), last[1])
-            elif link := self._link_to(peer, self._membership.addresses.get(peer) or address_of(peer), now):
-                link.used_at = now
-                if not (isinstance(message, Claim) and self._holds_back(link, message, now)):
-                    offer(link.socket, last[1])
+        for (witness, peer), letters in detoured.items():
+            relayed = Relayed(peer, letters)
+            self._offer(witness, self._membership.addresses[witness], relayed, self._encoded(relayed), now)
+
+    def _offer(self, peer: int, address: str, message: Message, data: bytes, now: float) -> None:
+        if link := self._link_to(peer, address, now):
+            link.used_at = now
+            if not (isinstance(message, Claim) and self._holds_back(link, message, now)):
+                offer(link.socket, data)
 
     def receive_until(self, deadline: float, receive: Receive) -> None:
         """It takes what is waiting even if the deadline has passed."""
@@ -113,8 +128,29 @@ class MailSockets:
         elif not is_answer and letter.terms == self._membership.checksum and sender < len(self._membership.names):
             self._routes[sender] = frames[0].bytes
         self._note_heard(letter, is_answer, now)
+        if letter.terms == self._membership.checksum:
+            if isinstance(letter.message, Relayed):
+                self._take_relayed(sender, letter.message, is_answer, receive)
+                return
+            if isinstance(letter.message, Directions | News):
+                self._detours.note_direct(sender, now)
         if (answer := receive(letter, now)) and not is_answer:
             self._answer(frames[0].bytes, self._encoded(answer))
+
+    def _take_relayed(self, sender: int, relayed: Relayed, is_answer: bool, receive: Receive) -> None:
+        """A witness passes on only what the sender wrote itself, and the receiver takes the witness's word for that."""
+        letters = _opened(relayed)
+        if not letters:
+            self._dropped += 1
+        elif is_answer and sender in self._membership.witnesses and relayed.receiver == self._number:
+            now = time.monotonic()
+            self._detours.note_relayed(letters[0].sender, sender, now)
+            for letter in letters:
+                receive(letter, now)
+        elif not is_answer and all(letter.sender == sender for letter in letters):
+            self._answer(self._routes.get(relayed.receiver, b""), self._encoded(relayed))
+        else:
+            self._dropped += 1
 
     def _note_heard(self, letter: Letter, is_answer: bool, now: float) -> None:
         """A link that carries only notes gets no answers, so the notes that come the other way must do."""
@@ -182,6 +218,15 @@ class MailSockets:
             self._poller.unregister(link.socket)
             del self._peers_by_socket[link.socket]
             link.socket.close()
+
+
+def _opened(relayed: Relayed) -> list[Letter]:
+    """None, if any of them is not fit to be relayed."""
+    try:
+        letters = [decode(data) for data in relayed.letters]
+    except BadMessageError:
+        return []
+    return letters if all(isinstance(letter.message, Directions | News) for letter in letters) else []
 
 
 def _public_keys(sockets: Sockets, membership: Membership) -> list[str]:
