@@ -38,7 +38,7 @@ def checked_swarm(scenario: Scenario) -> Swarm:
 
 
 def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
-    """The bodies fit, so what does not fit now lacks room for the tracking error alone."""
+    """A refusal gives the room that the references need, even where the bodies alone would lack it too."""
     trackers = design_trackers(scenario, physical.own_models)
     try:
         swarm = Swarm(scenario, trackers)
@@ -47,16 +47,24 @@ def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
         _check_room(swarm, scenario)
         _ = swarm.routes
     except InputError as error:
-        _ = physical.routes
         widest = max(range(len(trackers)), key=lambda robot: trackers[robot].bound)
         robot = scenario.robots[widest]
         integrator, cause = Integrator.of(robot, physical.own_models[widest], scenario.dt), "as tracking_error states"
         if robot.tracking_error is None and integrator and scenario.errors is not None:
             cause = integrator.blame(scenario.errors, "bound")
-        raise InputError(
-            f"{error}. The bodies alone would fit, but tracking needs {trackers[widest].bound:g} m around each, {cause}"
-        ) from None
+        need = f"{trackers[widest].bound:g} m around each"
+        if _has_routes(physical):
+            raise InputError(f"{error}. The bodies alone would fit, but tracking needs {need}, {cause}") from None
+        raise InputError(f"{error}. That includes what tracking needs: {need} body, {cause}") from None
     return swarm
+
+
+def _has_routes(swarm: Swarm) -> bool:
+    try:
+        _ = swarm.routes
+    except InputError:
+        return False
+    return True
 
 
 def _check_goals(swarm: Swarm, physical: Swarm) -> None:

@@ -10,12 +10,16 @@ from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import darts
+from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
 from swarmcbf.scenarios.swarm import Swarm
 
 ROOMINESS = 2.0, 1.5, 1.2, 1.02  # of what a robot needs. The first at which all fit is taken
 MOST_THROWS = 50
 ANCHORS = 5
+WALLED = 0.75  # of a room's outline
+BUILT_UP = 1 / 3  # of the floor between a building's outermost walls
+SMALLEST_BUILDING = 10  # squares that each hold a robot
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class FreeSpace:
 
 
 def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeSpace:
-    """The largest connected floor within a box. On a map it is the one with the most walls, which is indoors."""
+    """The largest connected floor within a box. On a map it is the one indoors with the most walls."""
     clearance *= ROOMINESS[-1]
     within = shapely.box(*low, *high)
     parts = shapely.get_parts(shapely.difference(within, room.grown(clearance)))
@@ -49,6 +53,8 @@ def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeS
             f"no place on the {'map' if room.cells else 'floor'} is {clearance:.3g} m from every wall; "
             "use a smaller radius"
         )
+    if room.cells and (shelter := shelter_of(room.cells)) is not None:
+        parts = _indoors(parts, shelter, clearance)
     walls = shapely.length(shapely.intersection(shapely.boundary(parts), within.buffer(-1.1 * clearance)))
     floor: Shape = parts[np.lexsort((shapely.area(parts), walls * bool(room.cells)))[-1]]
     shapely.prepare(floor)
@@ -58,6 +64,16 @@ def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeS
         return np.asarray(points[room.is_free(points, np.full(len(points), wanted))])
 
     return FreeSpace(np.array(floor.bounds[:2]), np.array(floor.bounds[2:]), keep)
+
+
+def _indoors(parts: Shape, shelter: Shape, clearance: float) -> Shape:
+    """The rooms among these parts of the floor. All parts stay if the walls only stand about, as shelves in a hall."""
+    rooms = shapely.get_parts(shapely.intersection(parts, shelter))
+    openings = shapely.length(shapely.intersection(rooms, shelter.buffer(-0.01 * clearance).boundary))
+    rooms = rooms[openings < (1 - WALLED) * shapely.length(rooms)]
+    between_walls = shapely.area(shapely.intersection(parts, shelter.convex_hull)).sum()
+    least = max(BUILT_UP * between_walls, SMALLEST_BUILDING * (2 * clearance) ** 2)
+    return rooms if shapely.area(rooms).sum() >= least else parts
 
 
 def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, count: int) -> FreeSpace:

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from swarmcbf.scenarios.arrays import norm
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, Notify, ignore
 from swarmcbf.scenarios.files.free_places import main_floor
 from swarmcbf.scenarios.files.importers.grids import GRID_BODY
 from swarmcbf.scenarios.files.importers.maps import is_moving_ai, read_map
+from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import room_of
 from swarmcbf.scenarios.schema import LARGEST, MAX_ROBOTS
 
@@ -19,11 +21,16 @@ MARGIN = 0.03
 DETOURS = 12  # times the time to cross the floor
 
 
-def scene_on_map(path: Path, robots: int, seed: int, body: dict[str, float], spacing: float | None) -> dict[str, Any]:
+def scene_on_map(
+    path: Path, robots: int, seed: int, body: dict[str, float], spacing: float | None, notify: Notify = ignore
+) -> dict[str, Any]:
     """The tables of a scenario. `body` has the sizes and limits that the user has chosen."""
     if robots > MAX_ROBOTS:
         raise InputError(f"{robots:,} robots is past the limit of {MAX_ROBOTS:,}")
-    room, generator = room_of(None, (), read_map(path)[0]), np.random.default_rng(seed)
+    table, notes = read_map(path)
+    for note in notes:  # before any refusal, whose reason they may hold
+        notify(note)
+    room, generator = room_of(None, (), table), np.random.default_rng(seed)
     is_wheeled = not is_moving_ai(path)
     body = (WHEELED_BODY if is_wheeled else GRID_BODY) | body
     clearance = body["radius"] + body.get("tracking_error", 0.0) + MARGIN
@@ -34,7 +41,16 @@ def scene_on_map(path: Path, robots: int, seed: int, body: dict[str, float], spa
     starts, goals = (floor.places(robots, clearance, spacing, generator) for _ in range(2))
     if (fitting := min(len(starts), len(goals))) < robots:
         cure = "--spacing" if spacing else "--radius"
-        raise InputError(f"only about {fitting} robots of this size fit on the map; use fewer, or a smaller {cure}")
+        raise InputError(
+            f"only about {fitting} robots of this size fit on the map's main floor, where each can reach all the "
+            f"others; use fewer, or a smaller {cure}"
+        )
+    shelter = shelter_of(room.cells)
+    if shelter is not None and not shapely.intersects_xy(shelter, [*starts, *goals]).all():
+        notify(
+            "the map's floor runs along the border of its image, and no walls close it in, so some starts and goals "
+            "may lie outside the building. If they do, paint the ground outside grey"
+        )
     if is_wheeled:
         starts = np.column_stack([starts, generator.uniform(-np.pi, np.pi, robots).round(2)])
     crossing = float(norm(floor.high - floor.low)) / body["max_speed"]

@@ -3,6 +3,7 @@
 Scalars stay text until the key that holds them asks for a number. So the name 010 is "010", and the coordinate is ten.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,9 +15,12 @@ DEEPEST = 32
 MOST_REPEATED = 200_000  # values that aliases stand for
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map", "python/tuple")}
 _NOTHING = {"", "~", "null", "Null", "NULL"}
+# ROS reads these, and PyYAML does not: OpenCV's %YAML:1.0, and tabs on a line that is empty or a comment.
+_IGNORED = re.compile(r"^%YAML\b.*|^[ \t]+(?=#|$)", re.MULTILINE)
 
 
 def parse_yaml(text: str) -> Any:
+    text = _IGNORED.sub("", text)
     try:
         return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
     except (yaml.YAMLError, ValueError) as error:

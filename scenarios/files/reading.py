@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
-from swarmcbf.scenarios.files.text_files import KINDS, parse_toml, read_text
+from swarmcbf.scenarios.files.text_files import KINDS, parse_toml, read_text, refuse_image
 from swarmcbf.scenarios.revisions import completed
 from swarmcbf.scenarios.schema import MAX_OBSTACLES
 
@@ -54,6 +54,7 @@ def is_imported(source: str) -> bool:
 
 
 def _text_of(source: str) -> str:
+    refuse_image(Path(source))
     try:
         return builtins().get(source) or read_text(Path(source))
     except FileNotFoundError:

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli
 
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, printable
 from swarmcbf.scenarios.schema import MAX_FILE_BYTES
 
 KINDS = (
@@ -16,6 +16,7 @@ KINDS = (
     "libMultiRobotPlanning (.yaml); MovingAI's .scen with its .map; and by new --from, a ROS or MovingAI map, or "
     "Crazyswarm2's crazyflies.yaml"
 )
+IMAGES = ".pgm", ".pbm", ".ppm", ".pnm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"
 MOST_KEY_PARTS = 16  # the parser's time grows with their square
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,8 +29,16 @@ _LONG_KEY = re.compile(rf"\.(?:[ \t]*[\w-]+[ \t]*\.){{{MOST_KEY_PARTS - 1}}}")
 
 
 def path_from(folder: Path, written: str) -> Path:
-    """The file that another one in this folder names."""
-    return folder / os.path.expanduser(written)  # noqa: PTH111  Path's own raises for an unknown user
+    """The file that another one in this folder names, perhaps with the backslashes of Windows."""
+    return folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111  Path's raises for an unknown user
+
+
+def refuse_image(path: Path) -> None:
+    if path.suffix.lower() in IMAGES:
+        raise InputError(
+            "this is a map's image; name its .yaml file, which gives the image's resolution and origin, "
+            f"such as {printable(path.stem)}.yaml"
+        )
 
 
 def read_text(path: Path) -> str:
@@ -77,6 +86,5 @@ def _check_code_page(text: str) -> None:
     """A file does not say which code page it uses, so accents outside its comments cannot be read with certainty."""
     for number, line in enumerate(text.splitlines(), start=1):
         if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
-            raise InputError(
-                f"line {number} has a letter of an unknown code page: {line.strip()[:60]}; save the file as UTF-8"
-            )
+            shown = printable(line.strip()[:60])
+            raise InputError(f"line {number} has a letter of an unknown code page: {shown}; save the file as UTF-8")

@@ -20,18 +20,18 @@ class Cells:
     def __init__(self, table: Map) -> None:
         check_cell_count(table.width, table.height)
         self.free = _unpacked(table)  # by row and column
-        self._origin = np.array(table.origin)
-        self._resolution = table.resolution
+        self.origin = np.array(table.origin)
+        self.resolution = table.resolution
         if not self.free.any():
             raise InputError("map: it has no free cell")
         used = [np.flatnonzero(self.free.any(axis=axis)) for axis in (0, 1)]
-        self.low = self._origin + self._resolution * np.array([one[0] for one in used])  # around the free cells
-        self.high = self._origin + self._resolution * np.array([one[-1] + 1 for one in used])
+        self.low = self.origin + self.resolution * np.array([one[0] for one in used])  # around the free cells
+        self.high = self.origin + self.resolution * np.array([one[-1] + 1 for one in used])
         if np.abs([self.low, self.high]).max() > FARTHEST:
             raise InputError(f"map: it reaches past the limit of {FARTHEST:g} m")
 
     def is_free(self, points: Floats) -> Bools:
-        cells = np.floor((points - self._origin) / self._resolution)
+        cells = np.floor((points - self.origin) / self.resolution)
         inside: Bools = ((cells >= 0) & (cells < self.free.shape[::-1])).all(axis=1)
         column, row = cells[inside].astype(np.intp).T
         inside[inside] = self.free[row, column]
@@ -40,8 +40,8 @@ class Cells:
     @cached_property
     def outlines(self) -> list[Floats]:
         """Closed rings, with what is blocked on their left."""
-        depth = min(LARGEST_NOTCH / self._resolution, 1.0)
-        return [self._origin + self._resolution * ring for ring in outlines_of(self.free, depth)]
+        depth = min(LARGEST_NOTCH / self.resolution, 1.0)
+        return [self.origin + self.resolution * ring for ring in outlines_of(self.free, depth)]
 
 
 @lru_cache(maxsize=2)

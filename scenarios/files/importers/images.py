@@ -9,22 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
-from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.maps.cells import check_cell_count
 from swarmcbf.scenarios.schema import MAX_CELLS
 
 WHITE = 3 * 255  # a shade is the sum of red, green and blue
+OPAQUE = np.uint8(255)
 FORMATS = "PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"  # PPM stands for PGM and PBM too
 MOST_BYTES = 4 * MAX_CELLS + 2**20
 _BINARY_HEADER = re.compile(rb"P[56](?:(?:\s|#[^\n]*\n)+\d+){3}\r(?=\n)")
 
 
-def read_shades(path: Path) -> tuple[NDArray[np.uint16], Bools]:
-    """Each pixel's shade, and whether it is opaque. The top row comes first."""
+def read_shades(path: Path) -> tuple[NDArray[np.uint16], NDArray[np.uint8]]:
+    """Each pixel's shade and alpha. The top row comes first."""
     try:
-        if not path.is_file():
-            raise InputError("there is no such image. It is looked for from the folder of the map's .yaml file")
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"the image is too large for the limit of {MAX_CELLS:,} cells; crop or coarsen the map")
         with warnings.catch_warnings():
@@ -50,12 +48,12 @@ def _with_unix_header(content: bytes, image: Image.Image) -> bytes:
     return content
 
 
-def _shades_of(image: Image.Image) -> tuple[NDArray[np.uint16], Bools]:
+def _shades_of(image: Image.Image) -> tuple[NDArray[np.uint16], NDArray[np.uint8]]:
     if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
         levels = np.asarray(image).astype(np.uint32)
         shades = (levels.clip(0, 65535) * WHITE + 32767) // 65535
-        return shades.astype(np.uint16), levels != image.info.get("transparency")
+        return shades.astype(np.uint16), OPAQUE * (levels != image.info.get("transparency"))
     if image.mode in ("1", "L") and "transparency" not in image.info:
-        return np.asarray(image.convert("L")) * np.uint16(3), np.array(True)
+        return np.asarray(image.convert("L")) * np.uint16(3), np.full(image.size[::-1], OPAQUE)
     pixels = np.asarray(image.convert("RGBA"))
-    return pixels[..., :3].sum(axis=2, dtype=np.uint16), pixels[..., 3] == 255
+    return pixels[..., :3].sum(axis=2, dtype=np.uint16), pixels[..., 3]

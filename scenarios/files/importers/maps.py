@@ -1,5 +1,7 @@
 """Map files: those of ROS, as Nav2's map server reads them, and those of MovingAI."""
 
+import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,15 +10,17 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.errors import InputError, naming, printable, shortened
 from swarmcbf.scenarios.files.importers.grids import FREE, rows_of
-from swarmcbf.scenarios.files.importers.images import WHITE, read_shades
+from swarmcbf.scenarios.files.importers.images import OPAQUE, WHITE, read_shades
 from swarmcbf.scenarios.files.plain_yaml import parse_yaml
-from swarmcbf.scenarios.files.text_files import path_from, read_text
+from swarmcbf.scenarios.files.text_files import path_from, read_text, refuse_image
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.maps.cells import map_of
+from swarmcbf.scenarios.maps.specks import specks_of
 from swarmcbf.scenarios.schema import Map, Place, Positive, Share, Table
 
 UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
 LIGHT_IN_A_JPEG = 0.1  # occupancy. Its compression smears that grey toward white
+_ZERO = re.compile(r"[+-]?[0.]+([eE][+-]?\d+)?")
 
 
 class _Description(Table, frozen=True, kw_only=True):
@@ -39,6 +43,7 @@ def describes_a_map(keys: dict[str, Any]) -> bool:
 
 def read_map(path: Path) -> tuple[Map, list[str]]:
     """The map, and what the user should know about how it was read."""
+    refuse_image(path)
     try:
         text = read_text(path)
     except FileNotFoundError:
@@ -56,27 +61,48 @@ def read_map(path: Path) -> tuple[Map, list[str]]:
 
 def _from_ros(keys: dict[str, Any], folder: Path) -> tuple[Map, list[str]]:
     known = {key: value for key, value in keys.items() if key in _Description.__struct_fields__ and value is not None}
+    notes = []
+    if isinstance(origin := known.get("origin"), list) and len(origin) == 3:
+        known["origin"] = origin[:2]  # the yaw need not be a number: some savers write -nan
+        if not _ZERO.fullmatch(yaw := str(origin[2]).strip()):
+            notes.append(
+                f"the yaw of the map's origin, {_shown(yaw)}, is ignored, as Nav2's localiser and costmaps ignore it"
+            )
     description = validate(known, _Description)
     image = path_from(folder, description.image)
-    with naming(printable(shortened(str(image), 300))):
-        free, notes = _free_cells(description, *read_shades(image))
-        if not free.any():
-            raise InputError("no cell is free; check negate, mode and free_thresh")
-    x, y, yaw = (*description.origin, 0.0)[:3]
-    if yaw:
-        notes.append(f"the yaw of the map's origin, {yaw:g}, is ignored, as Nav2's localiser and costmaps ignore it")
-    return map_of(free[::-1], description.resolution, (x, y)), notes
+    if not os.path.isfile(image):  # noqa: PTH113  Path's raises for a folder that we may not enter
+        image = _image_beside(image, folder)
+        notes.append(
+            f"the map's image {_shown(description.image)} is not on this machine, so {_shown(image.name)} beside the "
+            "map's .yaml file is used"
+        )
+    with naming(_shown(image)):
+        free, about_cells = _free_cells(description, *read_shades(image))
+    x, y = description.origin
+    return map_of(free[::-1], description.resolution, (x, y)), notes + about_cells
 
 
-def _free_cells(description: _Description, shades: Any, opaque: Bools) -> tuple[Bools, list[str]]:
+def _shown(text: str | Path) -> str:
+    return printable(shortened(str(text), 200))
+
+
+def _image_beside(missing: Path, folder: Path) -> Path:
+    """Savers write the path that the image had on their own machine."""
+    if not os.path.isfile(image := folder / missing.name):  # noqa: PTH113
+        raise InputError(f"{_shown(missing)}: there is no such image; put it beside the map's .yaml file")
+    return image
+
+
+def _free_cells(description: _Description, shades: Any, alpha: Any) -> tuple[Bools, list[str]]:
     """Each shade is judged once, and the pixels look theirs up."""
-    grey = np.arange(WHITE + 1) / WHITE * 255
+    grey, opaque = np.arange(WHITE + 1) / WHITE * 255, alpha == OPAQUE
     if description.mode == "raw":
         occupancy = grey.round() / 100
     else:
         grey = 255 - grey if description.negate else grey
         occupancy = 1 - grey / 255
-    is_free = ((occupancy < description.free_thresh) | (occupancy == 0)) & (occupancy <= description.occupied_thresh)
+    is_occupied = occupancy > description.occupied_thresh
+    is_free = ((occupancy < description.free_thresh) | (occupancy == 0)) & ~is_occupied
     is_unknown = (grey.round() == UNKNOWN_GREY) & (description.mode != "raw")
     notes = []
     if description.image.lower().endswith((".jpg", ".jpeg")):
@@ -88,4 +114,30 @@ def _free_cells(description: _Description, shades: Any, opaque: Bools) -> tuple[
             f"the map's free_thresh of {description.free_thresh:g} makes Nav2 take the grey of unknown cells for free "
             "floor. Here those cells are blocked. Set it to 0.196, so that both agree"
         )
-    return is_free[shades] & opaque, notes
+    free = is_free[shades] & opaque
+    notes += _lack_of_floor(free, opaque)
+    # A darker grey is unknown to ROS too. But there the laser was sometimes stopped, as by the leg of a chair.
+    is_unseen = occupancy > 1 if description.mode == "raw" else (grey.round() >= UNKNOWN_GREY) & ~is_occupied
+    background = np.unique(np.concatenate([shades[[0, -1]], shades[:, [0, -1]]], axis=None))
+    if len(background) == 1 and not is_occupied[background[0]] and is_occupied[shades].any():
+        is_unseen[background] = True  # Cartographer has a grey of its own, and frames its maps in it
+    specks = specks_of(free, (is_unseen[shades] & opaque) | (alpha == 0), description.resolution)
+    if specks.any():
+        notes.append(
+            f"small specks of unknown cells in the map's open floor were freed, {specks.sum():,} cells in all. "
+            "If one is an obstacle, paint it black"
+        )
+    return free | specks, notes
+
+
+def _lack_of_floor(free: Bools, opaque: Bools) -> list[str]:
+    """Drawing programs leave the floor transparent. A label or the rim of a wall may still be white."""
+    cause = (
+        f"{1 - opaque.mean():.0%} of the image's pixels are transparent, and those count as unknown. "
+        "If they are the floor, save the image with a white background"
+    )
+    if not free.any():
+        raise InputError(f"no cell is free; {'check negate, mode and free_thresh' if opaque.all() else cause}")
+    if free.sum() < min((opaque & ~free).sum(), (~opaque).sum()):
+        return [f"the map has little free floor: {cause}"]
+    return []

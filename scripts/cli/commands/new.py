@@ -83,9 +83,8 @@ def _converted(source: str, robots: int, seed: int, body: dict[str, float], spac
         except MapAloneError:
             if _is_given("size") or _is_given("area"):
                 raise InputError("--size and --area are for circle and random; a map has its own") from None
-            tables = scene_on_map(Path(source), robots, seed, body, spacing)
-            for note in resolve(tables, (), Path()).notes:
-                warn(note)
+            tables = scene_on_map(Path(source), robots, seed, body, spacing, warn)
+            resolve(tables, (), Path())
             return f"# The path of the map counts from this file's folder.\n{tables_text(tables)}"
     _refuse_options(source, but=("source", "robots"))
     if _is_given("robots") and isinstance(tables.get("robots"), list):
