@@ -24,6 +24,9 @@ def parse_yaml(text: str) -> Any:
     try:
         return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
     except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        if mark and text[mark.index :].startswith("\t"):
+            raise InputError(f"line {mark.line + 1}: YAML allows no tab here; use spaces") from None
         raise InputError(f"this is not plain, valid YAML: {' '.join(str(error).split())}") from None
 
 

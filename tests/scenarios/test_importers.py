@@ -211,7 +211,7 @@ def test_crazyflies_become_a_scenario_to_fill_in(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("a.xml", b"<robots/>"), ("a.yaml", b"robot: 1"), ("a.json", b"{}"), ("a.png", b"\x89PNG\xff\n")],
+    [("a.xml", b"<robots/>"), ("a.yaml", b"robot: 1"), ("a.json", b"{}"), ("a.pbstream", b"\x89PNG\xff\n")],
 )
 def test_a_file_of_an_unknown_kind_gets_the_list(name, content, tmp_path):
     (tmp_path / name).write_bytes(content)

@@ -112,7 +112,7 @@ def cut(name):
 REFUSALS = {
     "no such file": lambda: "nowhere.yaml",
     "no such image": lambda: describe(".", "nowhere.pgm"),
-    "Name the map's .yaml|no ROS map|not plain": lambda: save_map(GREY, ".").with_suffix(".pgm"),
+    "a map's image; name its .yaml": lambda: save_map(GREY, ".").with_suffix(".pgm"),
     "cut off or damaged": lambda: cut("a.pgm"),
     "a.png: the image cannot be read": lambda: cut("a.png"),
     "cut off or damaged .not enough": lambda: written("a.pgm", ascii_pgm(GREY)[:999]),

@@ -59,13 +59,20 @@ def office(seed, rooms=3, angle=0.0):
 
 
 class Pixels:
-    """Of a trinary map that is not negated. Only what is lighter than the unknown grey is free."""
+    """Of a trinary map that is not negated. Only specks, and what is lighter than the unknown grey, are free."""
 
     def __init__(self, path):
         keys = yaml.safe_load(Path(path).read_text())
         grey = np.asarray(Image.open(Path(path).parent / keys["image"]).convert("RGB")).mean(axis=2)[::-1]
         self.cell = keys["resolution"]
         self.free = np.pad((1 - grey / 255 < keys["free_thresh"]) & (grey > UNKNOWN), 1)
+        patches = ndimage.label(~self.free, np.ones((3, 3)))[0]
+        padded = np.pad(grey, 1, constant_values=OCCUPIED)
+        for number, box in enumerate(ndimage.find_objects(patches), start=1):
+            patch = patches[box] == number
+            is_small = patch.sum() * self.cell**2 < 0.0501 and max(patch.shape) * self.cell < 1.001
+            if is_small and padded[box][patch].min() >= UNKNOWN:
+                self.free[box] |= patch
         self._first = np.array(keys["origin"][:2]) - self.cell / 2
         self._walls = KDTree(
             self.centres(np.argwhere(~self.free & ndimage.binary_dilation(self.free, np.ones((3, 3)))))
