@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.maps.cells import LARGEST_NOTCH
 from swarmcbf.scenarios.revisions import TUNINGS
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.obstacles import room_of
@@ -85,9 +86,13 @@ class Router:
                 if (route := _stored_route(self._world, size, self._heights, stops)) is None:
                     height = 2 * size.half_height * (1 + size.margin / size.radius)
                     higher = f" and higher than {height:g} m" * bool(self._heights)
+                    width = f"{2 * (size.radius + size.margin):g} m"
+                    if scenario.map:
+                        ragged = 2 * min(scenario.map.resolution, LARGEST_NOTCH)
+                        width += f" (up to {ragged:g} m more between ragged walls)"
                     raise InputError(
                         f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
-                        f"open a passage wider than {2 * (size.radius + size.margin):g} m{higher}, "
+                        f"open a passage wider than {width}{higher}, "
                         "or lower barrier.margin"
                         + '. A unicycle needs room for its look_ahead, and a "differential_drive" does not'
                         * (robot.model == "unicycle")
