@@ -2,12 +2,16 @@
 
 import contextlib
 import os
+import pickle
 import pkgutil
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from functools import partial
+from importlib import metadata
 from typing import Any
 
 import loky
@@ -17,6 +21,16 @@ from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, describe
 
 MOST_WORKERS = 10_000
 CONNECT_TIME = 10  # s
+OTHER_VERSION = "a Dask {} has swarmcbf {}, and this is {}; install the same version there"
+
+_one_at_a_time = threading.Lock()  # a Dask worker has threads, and the cached geometry is not safe to share
+
+
+@contextlib.contextmanager
+def as_a_job() -> Iterator[None]:
+    """Around the work that a worker does."""
+    with _one_at_a_time, contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        yield
 
 
 def check_workers(workers: int | None) -> None:
@@ -66,7 +80,7 @@ def dask_pool(address: str) -> Iterator[Executor]:
         try:
             client.wait_for_workers(1, timeout=6 * CONNECT_TIME)
             _check_installed(client)
-            yield client.get_executor(pure=False)
+            yield _SameVersion(client.get_executor(pure=False))
         except SwarmError:
             raise
         except (Exception, CancelledError) as error:  # Dask passes on whatever its machines raise
@@ -75,8 +89,30 @@ def dask_pool(address: str) -> Iterator[Executor]:
 
 def _check_installed(client: Any) -> None:
     """The scheduler unpacks each job too."""
-    for where, run in {"scheduler": client.run_on_scheduler, "workers": client.run}.items():
+    for where, run in {"scheduler": client.run_on_scheduler, "worker": client.run}.items():
         try:
             run(pkgutil.resolve_name, "swarmcbf:__name__")
+            found = run(metadata.version, "swarmcbf")
         except ImportError:
             raise RunError(f"the Dask {where} cannot import swarmcbf; install the same version there") from None
+        for theirs in found.values() if isinstance(found, dict) else [found]:
+            if theirs != (ours := metadata.version("swarmcbf")):
+                raise RunError(OTHER_VERSION.format(where, theirs, ours))
+
+
+class _SameVersion(Executor):
+    """A worker may join at any time, so each job checks the worker that it runs on."""
+
+    def __init__(self, pool: Executor) -> None:
+        self._pool = pool
+        self._version = metadata.version("swarmcbf")
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        ours, job = self._version, pickle.dumps(partial(function, *arguments, **keywords))
+
+        def checked(job: bytes) -> Any:  # it travels whole, and unpacks nothing that another version may lack
+            if (theirs := metadata.version("swarmcbf")) != ours:
+                raise RunError(OTHER_VERSION.format("worker", theirs, ours))
+            return pickle.loads(job)()
+
+        return self._pool.submit(checked, job)

@@ -10,7 +10,7 @@ from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.protocol.events import Exchange, Exchanges, Kind, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
-from swarmcbf.scenarios.constraints.catalogue import constraints_on
+from swarmcbf.scenarios.constraints.catalogue import constraints_on, present_robots
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -21,6 +21,8 @@ class LocalView:
         self.swarm, self.robot = swarm, robot
         self.constraints = constraints_on(swarm, robot)
         self.everyone = np.delete(np.arange(swarm.size), robot)
+        has_pairs = swarm.has_pair_barrier and robot not in swarm.absent_at_first
+        self.paired = np.setdiff1d(present_robots(swarm), robot) if has_pairs else self.everyone[:0]
         known = np.concatenate([[robot], *(kind.members.ravel() for kind in self.constraints)])
         self.partners = self.everyone if sees_all else np.setdiff1d(known, robot)
         self.sizes = np.array([float(kind.members.shape[1]) for kind in self.constraints for _ in range(len(kind))])
@@ -30,8 +32,7 @@ class LocalView:
 
     def links(self) -> Links:
         """The links of the rows in `constraints`."""
-        block = Block.single(self.swarm, self.robot)
-        seen = self.everyone if self.swarm.has_pair_barrier else self.everyone[:0]
+        block, seen = Block.single(self.swarm, self.robot), self.paired
         reading = Reading(0, np.empty(0), np.zeros_like(seen), seen, np.empty(0), seen[:0])
         return Links(block, Relay(block), reading, np.ones(len(seen), dtype=np.bool_))
 

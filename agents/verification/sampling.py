@@ -9,9 +9,12 @@ import numpy as np
 
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges
+from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.constraints.catalogue import present_robots
 from swarmcbf.scenarios.constraints.domain import draw_states
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.swarm import Swarm
 
 DRAWS_BEFORE_EMPTY = 100
 MOST_BACKTRACKS = 100
@@ -22,16 +25,34 @@ Generators = dict[int, "np.random.Generator"]  # of the robots in `views`
 _CURE = "enlarge verification.max_distance, lower verification.max_speed, or use fewer or smaller robots"
 
 
+def generator_for(swarm: Swarm, chunk: Chunk, robot: int) -> "np.random.Generator":
+    """Absent robots are not counted, so they change nobody's draws."""
+    rank = int(np.searchsorted(present_robots(swarm), robot))
+    return np.random.default_rng([swarm.scenario.seed, chunk.stream, chunk.number, rank])
+
+
+def draw_last_inputs(swarm: Swarm, chunk: Chunk) -> Floats:
+    """(samples, robots, input). Under `max_turn_accel` the last turn rate is part of the state, so it is drawn too."""
+    inputs = np.zeros((chunk.count, *swarm.limits.shape))
+    if swarm.largest_changes is not None:
+        for robot in present_robots(swarm):
+            if np.isfinite(swarm.largest_changes[robot, 1]):
+                most = swarm.limits[robot, 1]
+                inputs[:, robot, 1] = generator_for(swarm, chunk, robot).spawn(1)[0].uniform(-most, most, chunk.count)
+    return inputs
+
+
 def sample_in_sequence(views: Sequence[LocalView], generators: Generators, count: int) -> Exchanges[Floats]:
     """Algorithm 3: robots draw in turn, and one that finds no room sends the turn back by F robots.
 
     F counts a sample's failures, and starts at 0 for each sample. Samples are i.i.d. but not uniform on H.
     """
     swarm, here = views[0].swarm, {view.robot: view for view in views}
+    order = np.concatenate([np.array(swarm.absent_at_first, dtype=np.int64), present_robots(swarm)])
     states = np.full((count, *swarm.start.shape), np.nan)
     turn, failures = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
-    while (robot := int(turn.min())) < swarm.size:
-        due = np.flatnonzero(turn == robot)
+    while (place := int(turn.min())) < swarm.size:
+        robot, due = int(order[place]), np.flatnonzero(turn == place)
         drawn, found = states[due, robot], np.zeros(len(due))
         if robot in here:
             drawn, found = _draw_beside_earlier_robots(here[robot], generators[robot], states[due])
@@ -40,7 +61,7 @@ def sample_in_sequence(views: Sequence[LocalView], generators: Generators, count
             drawn = yield from views[0].announce("sample", robot, views[0].partners, drawn)
         states[due, robot] = drawn
         failures[due] += found == 0
-        turn[due] = np.where(found == 1, robot + 1, np.maximum(robot - failures[due], 0))
+        turn[due] = np.where(found == 1, place + 1, np.maximum(place - failures[due], len(swarm.absent_at_first)))
         if failures.max() > MOST_BACKTRACKS:
             raise InputError(
                 f"the safe set is empty or too small to hit: after {MOST_BACKTRACKS} backtracks, "

@@ -10,7 +10,7 @@ from swarmcbf.agents.transport import deliver_within_block, run_all_exchanges, r
 from swarmcbf.agents.verification import program
 from swarmcbf.agents.verification.inputs import inputs_at, swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
-from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
+from swarmcbf.agents.verification.sampling import draw_last_inputs, generator_for, sample_in_sequence, sample_jointly
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.protocol.wire.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Floats, Ints
@@ -34,7 +34,8 @@ class ViolatingSamples:
 
 def chunk_size(swarm: Swarm) -> int:
     """Fixed by the swarm alone, so that no result depends on the workers. It keeps messages under 1 MiB."""
-    return max(1, min(2000, 100_000 // (swarm.size**2 * (1 + len(swarm.groups)) * swarm.start.shape[1] // 4 + 1)))
+    pairs = max(swarm.size - len(swarm.absent_at_first), swarm.size // 4) ** 2  # absent robots cost a little memory
+    return max(1, min(2000, 100_000 // (pairs * (1 + len(swarm.groups)) * swarm.start.shape[1] // 4 + 1)))
 
 
 class Verifier:
@@ -47,7 +48,8 @@ class Verifier:
     def evaluate_samples(self, chunk: Chunk) -> Exchanges[ViolatingSamples]:
         view = LocalView(self._swarm, self._robot, self._sees_all)
         states = yield from _sampled([view], chunk)
-        return (yield from self._scored(view, states, *(yield from inputs_at(view, states, self._controller))))
+        inputs, complaint = yield from inputs_at(view, states, draw_last_inputs(self._swarm, chunk), self._controller)
+        return (yield from self._scored(view, states, inputs, complaint))
 
     def _scored(self, view: LocalView, states: Floats, inputs: Floats, complaint: str) -> Exchanges[ViolatingSamples]:
         sizes = view.sizes[:, None]
@@ -89,7 +91,7 @@ def evaluate_together(swarm: Swarm, controller: Controller | None, chunk: Chunk)
     views = [LocalView(swarm, robot, verifiers[0]._sees_all) for robot in range(swarm.size)]
     states = run_exchanges(_sampled(views, chunk), deliver_within_block)
     known = np.array([np.isin(np.arange(swarm.size), view.partners) for view in views])
-    inputs, complaint = swarm_inputs(swarm, states, controller, known)
+    inputs, complaint = swarm_inputs(swarm, states, draw_last_inputs(swarm, chunk), controller, known)
     scored = zip(verifiers, views, inputs.swapaxes(0, 1), strict=True)
     return run_all_exchanges(
         [one._scored(view, states, own, complaint * (view.robot == 0)) for one, view, own in scored]
@@ -98,8 +100,7 @@ def evaluate_together(swarm: Swarm, controller: Controller | None, chunk: Chunk)
 
 def _sampled(views: Sequence[LocalView], chunk: Chunk) -> Exchanges[Floats]:
     swarm = views[0].swarm
-    seed = swarm.scenario.seed, chunk.stream, chunk.number
-    generators = {view.robot: np.random.default_rng([*seed, view.robot]) for view in views}
+    generators = {view.robot: generator_for(swarm, chunk, view.robot) for view in views}
     if swarm.scenario.verification.sampler == "joint":
         return sample_jointly(views, generators, chunk.count, chunk_size(swarm))
     return sample_in_sequence(views, generators, chunk.count)

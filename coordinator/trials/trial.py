@@ -1,8 +1,5 @@
 """One run on the inline engine, of which only the summary is kept. Whatever goes wrong is its result."""
 
-import contextlib
-import sys
-import threading
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,14 +17,13 @@ from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
 from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.pools import as_a_job
 from swarmcbf.coordinator.scoring.summary import Summary, flattened
 from swarmcbf.coordinator.trials.users_code import UsersCode
 from swarmcbf.scenarios.errors import Notify, SwarmError, ignore, printable, raised_at, shortened
 from swarmcbf.scenarios.files.loading import resolve
 from swarmcbf.scenarios.files.onboard import for_onboard
 from swarmcbf.scenarios.swarm import Swarm
-
-_one_at_a_time = threading.Lock()  # a Dask worker has threads, and the cached geometry is not safe to share
 
 
 class Result(Struct, frozen=True):
@@ -86,7 +82,7 @@ class Trial:
 
 
 def run_in_worker(tables: dict[str, Any], packed_code: bytes, onboard: bool) -> Result:
-    with _one_at_a_time, contextlib.redirect_stdout(sys.stderr):  # users' code may print
+    with as_a_job():
         try:
             code = UsersCode.unpacked(packed_code)
         except Exception as error:

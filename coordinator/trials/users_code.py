@@ -14,6 +14,7 @@ import cloudpickle
 from swarmcbf.agents.controllers import Controller, imported, name_of
 from swarmcbf.coordinator.trials.fingerprint import fingerprint
 from swarmcbf.scenarios.errors import InputError, described
+from swarmcbf.scenarios.plugins.importing import import_source
 from swarmcbf.scenarios.plugins.registry import register, source_of
 
 
@@ -39,8 +40,11 @@ class UsersCode:
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             try:
-                return bytes(cloudpickle.dumps((controller, self.classes)))
+                return bytes(cloudpickle.dumps((controller, self.classes, [])))
             except Exception as error:
+                sources = [source_of(kind) for _, kind in self.classes]
+                if all(sources) and not callable(self.controller):  # a worker can load these files itself
+                    return pickle.dumps((self.controller, (), sources))
                 raise InputError(
                     f"your code cannot be sent to a worker: {described(error)}. Use one worker, or make what "
                     "cannot be pickled inside a class's __init__"
@@ -48,10 +52,12 @@ class UsersCode:
 
     @staticmethod
     def unpacked(packed: bytes) -> "UsersCode":
-        code = UsersCode(*pickle.loads(packed))
-        for name, kind in code.classes:
+        controller, classes, sources = pickle.loads(packed)
+        for source in sources:
+            import_source(source)
+        for name, kind in classes:
             register(name)(kind)
-        return code
+        return UsersCode(controller, classes)
 
     @cached_property
     def digest(self) -> bytes:

@@ -47,6 +47,7 @@ class WorstSample(Struct, frozen=True):
     violation: float | None  # None if it could not be evaluated
     infeasible: bool
     states: list[list[float]]
+    turn_rates: dict[str, float] = {}  # in the step before, in rad/s, of the robots that have a max_turn_accel
 
 
 class Validation(Struct, frozen=True):

@@ -12,11 +12,12 @@ from swarmcbf.coordinator.verification import certificate as form
 from swarmcbf.coordinator.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
 from swarmcbf.coordinator.verification.executors import VerifierPool
 from swarmcbf.coordinator.verification.placement import Placement, open_verifiers
-from swarmcbf.coordinator.verification.violations import Violations
+from swarmcbf.coordinator.verification.violations import BadSample, Violations
 from swarmcbf.protocol.wire.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Ints, count_by
-from swarmcbf.scenarios.constraints.catalogue import constraints_on
+from swarmcbf.scenarios.constraints.catalogue import constraints_on, present_robots
 from swarmcbf.scenarios.errors import Notify, ignore
+from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
 EXPERIMENTS, SAMPLES_EACH = 100, 50
@@ -43,9 +44,10 @@ def certify(
     scenario, samples, size = swarm.scenario, swarm.scenario.verification.samples, chunk_size(swarm)
     violations = Violations(swarm)
     with open_verifiers(swarm, controller, placement, math.ceil(samples / size)) as verifiers:
-        for number, findings in enumerate(verifiers.evaluate_samples(chunks(swarm, 0, samples))):
-            violations.add(number * size, findings)
-            advance(min(size, samples - number * size))
+        answers = verifiers.evaluate_samples(chunks(swarm, 0, samples))
+        for chunk, findings in zip(chunks(swarm, 0, samples), answers, strict=True):
+            violations.add(chunk, findings)
+            advance(chunk.count)
         conclusions = verifiers.conclude()
         theorem = _theorem(swarm, conclusions)
         validation = _validate(swarm, verifiers, conclusions, theorem) if validate else None
@@ -56,6 +58,11 @@ def certify(
         )
     risk = sum(robot.beta for robot in theorem.robots)
     direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
+    distribution = DISTRIBUTIONS[scenario.verification.sampler]
+    if swarm.largest_changes is not None:
+        distribution += "; last turn rates uniform within their limits"
+    if swarm.absent_at_first:
+        distribution += f"; without the {len(swarm.absent_at_first)} absent robot(s)"
     return form.Certificate(
         statement=form.statement(direct, samples),
         samples=samples,
@@ -66,13 +73,14 @@ def certify(
         complaint=violations.complaint or None,
         controller=_describe(swarm, controller),
         input="after the guard" if scenario.control.guard else "before the guard",
-        distribution=DISTRIBUTIONS[scenario.verification.sampler],
+        distribution=distribution,
         worst=[
             form.WorstSample(
                 bad.number,
                 bad.violation if bad.violation < math.inf else None,
                 bad.infeasible,
                 swarm.state_columns.shown(bad.states, swarm.start).tolist(),
+                _turn_rates(swarm, bad),
             )
             for bad in violations.worst
         ],
@@ -83,10 +91,21 @@ def certify(
     )
 
 
+def _turn_rates(swarm: Swarm, sample: BadSample) -> dict[str, float]:
+    rates = {}
+    for robot in np.flatnonzero(sample.last_inputs.any(axis=1)):
+        model = swarm.own_models[robot]
+        assert isinstance(model, Wheeled)
+        twist = model.twist(sample.states[robot], sample.last_inputs[robot, :2], swarm.scenario.dt)
+        rates[swarm.ids[robot]] = float(twist[1])
+    return rates
+
+
 def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
     settings, robots, levels = swarm.scenario.verification, [], []
     assert isinstance(settings.beta, tuple)
-    for robot, (beta, conclusion) in enumerate(zip(settings.beta, conclusions, strict=True)):
+    for robot in present_robots(swarm).tolist():
+        beta, conclusion = settings.beta[robot], conclusions[robot]
         bounds = scenario_bounds(conclusion.support, settings.samples, beta)
         robots.append(form.RobotBounds(swarm.ids[robot], beta, conclusion.support, *bounds))
         constraints = [members for kind in constraints_on(swarm, robot) for members in kind.members.tolist()]
@@ -95,7 +114,7 @@ def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
                 levels.append(form.Level([swarm.ids[member] for member in members], level))
     return form.Theorem(
         *swarm_bounds([(robot.lower, robot.upper) for robot in robots]),
-        confidence=1 - math.fsum(settings.beta),
+        confidence=1 - math.fsum(robot.beta for robot in robots),
         support=[robot.support for robot in robots],
         level=max(entry.level for entry in levels),
         robots=robots,

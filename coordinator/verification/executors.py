@@ -1,22 +1,20 @@
 """The robots that do the verification: in this process, on a pool of workers, or in their own processes."""
 
-import contextlib
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Protocol
 
-from swarmcbf.agents.controllers import Controller, imported
+from swarmcbf.agents.controllers import imported
 from swarmcbf.agents.process.verification_jobs import findings_of
 from swarmcbf.agents.transport import run_all_exchanges
 from swarmcbf.agents.verification.verifier import Verifier, ViolatingSamples, evaluate_together
 from swarmcbf.coordinator.network.hub import Hub
+from swarmcbf.coordinator.pools import as_a_job
+from swarmcbf.coordinator.trials.users_code import UsersCode
 from swarmcbf.protocol.wire.messages import Chunk, Conclude, Conclusion, Findings, Result
-from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.plugins.importing import import_source
-from swarmcbf.scenarios.plugins.registry import sources_used
+from swarmcbf.scenarios.errors import InputError, RunError, raised_at
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -32,22 +30,22 @@ class VerifierPool(Protocol):
     def conclude(self) -> list[Conclusion]: ...
 
 
-def _evaluate(swarm: Swarm, controller: Controller | str | None, chunk: Chunk) -> list[ViolatingSamples]:
-    return evaluate_together(swarm, None if controller is None else imported(controller), chunk)
+def _evaluate(swarm: Swarm, code: UsersCode, chunk: Chunk) -> list[ViolatingSamples]:
+    return evaluate_together(swarm, None if code.controller is None else imported(code.controller), chunk)
 
 
-def _evaluate_in_worker(
-    scenario: Scenario, plugins: list[str], controller: Controller | str | None, chunk: Chunk
-) -> list[ViolatingSamples]:
-    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        for plugin in plugins:
-            import_source(plugin)
-        return _evaluate(Swarm(scenario), controller, chunk)
+def _evaluate_in_worker(scenario: Scenario, packed_code: bytes, chunk: Chunk) -> list[ViolatingSamples]:
+    with as_a_job():
+        try:
+            code = UsersCode.unpacked(packed_code)
+        except Exception as error:
+            raise RunError(f"a worker could not load your code: {raised_at(error)}") from None
+        return _evaluate(Swarm(scenario), code, chunk)
 
 
 class InlineVerifiers:
-    def __init__(self, swarm: Swarm, controller: Controller | str | None, pool: Executor | None) -> None:
-        self._swarm, self._controller, self._pool = swarm, controller, pool
+    def __init__(self, swarm: Swarm, code: UsersCode, pool: Executor | None) -> None:
+        self._swarm, self._code, self._pool = swarm, code, pool
         self._violating: list[list[ViolatingSamples]] = []
 
     def evaluate_samples(self, chunks: Iterable[Chunk]) -> Iterator[list[Findings]]:
@@ -60,9 +58,9 @@ class InlineVerifiers:
         running: deque[tuple[Chunk, Future[list[ViolatingSamples]]]] = deque()
         for chunk in chunks:
             if self._pool is None:
-                yield chunk, _evaluate(self._swarm, self._controller, chunk)
+                yield chunk, _evaluate(self._swarm, self._code, chunk)
                 continue
-            job = self._swarm.scenario, sources_used(self._swarm.scenario), self._controller, chunk
+            job = self._swarm.scenario, self._code.packed, chunk
             running.append((chunk, self._pool.submit(_evaluate_in_worker, *job)))
             if len(running) >= CHUNKS_IN_FLIGHT:
                 oldest, future = running.popleft()

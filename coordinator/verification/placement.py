@@ -12,9 +12,11 @@ from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.network.launcher import launched
 from swarmcbf.coordinator.pools import check_workers, core_count, dask_pool, local_pool
+from swarmcbf.coordinator.trials.crew import Crew
+from swarmcbf.coordinator.trials.users_code import UsersCode
 from swarmcbf.coordinator.verification.executors import LONGEST_JOB, InlineVerifiers, ProcessVerifiers, VerifierPool
 from swarmcbf.scenarios.errors import InputError, RunError
-from swarmcbf.scenarios.plugins.registry import sources_used
+from swarmcbf.scenarios.plugins.registry import classes_by_name
 from swarmcbf.scenarios.swarm import Swarm
 
 WORTH_A_POOL = 20  # chunks; fewer are done before workers would have started
@@ -43,6 +45,7 @@ class Placement:
 def open_verifiers(
     swarm: Swarm, controller: Controller | str | None, placement: Placement, chunks: int
 ) -> Iterator[VerifierPool]:
+    code = UsersCode(controller, tuple(classes_by_name(swarm.scenario)))
     if placement.engine == "processes":
         # A chunk can keep a robot busy for long, and the launcher notices a death without any time-out.
         patient = replace(swarm.scenario, network=replace(swarm.scenario.network, timeout=LONGEST_JOB))
@@ -53,20 +56,18 @@ def open_verifiers(
             yield ProcessVerifiers(hub, check_alive)
     elif placement.scheduler:
         with dask_pool(placement.scheduler) as pool:
-            yield InlineVerifiers(swarm, controller, pool)
-    elif (workers := placement.workers or _usual_workers(swarm, chunks)) > 1:
+            yield InlineVerifiers(swarm, code, pool)
+    elif (workers := placement.workers or _usual_workers(code, chunks)) > 1:
         try:
             with local_pool(min(workers, chunks)) as pool:
-                yield InlineVerifiers(swarm, controller, pool)
+                yield InlineVerifiers(swarm, code, pool)
         except BrokenExecutor:
             raise RunError("a worker process died, so nothing is certified") from None
     else:
-        yield InlineVerifiers(swarm, controller, None)
+        yield InlineVerifiers(swarm, code, None)
 
 
-def _usual_workers(swarm: Swarm, chunks: int) -> int:
-    try:
-        sources_used(swarm.scenario)
-    except InputError:
-        return 1  # only this process knows the scenario's classes
-    return core_count() if chunks >= WORTH_A_POOL else 1
+def _usual_workers(code: UsersCode, chunks: int) -> int:
+    if chunks < WORTH_A_POOL:
+        return 1
+    return Crew().checked([code]).workers or core_count()

@@ -9,7 +9,7 @@ from swarmcbf.coordinator.verification.certificate import Certificate, Mission, 
 from swarmcbf.coordinator.verification.missions import mission_tables
 from swarmcbf.scenarios.errors import InputError, Notify
 from swarmcbf.scenarios.files.loading import resolve
-from swarmcbf.scenarios.files.toml_text import scenario_text, tables_text
+from swarmcbf.scenarios.files.toml_text import scenario_text, tables_text, toml_value
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -23,6 +23,9 @@ def certificate_files(certificate: Certificate, warn: Notify) -> dict[str, bytes
             "could not be evaluated" if sample.violation is None else f"violates a constraint by {sample.violation:.6g}"
         )
         heading = f"# Sample {sample.sample} {fault}." + " No input satisfies them all." * sample.infeasible
+        if sample.turn_rates:
+            rates = toml_value(sample.turn_rates)
+            heading += f"\n# Its last turn rates were {rates}. A run starts from 0, so its inputs may differ."
         text = scenario_text(_starting_at(certificate.scenario, sample))
         files[f"worst-{rank}.toml"] = f"{heading}\n{text}".encode()
     for rank, mission in enumerate(certificate.missions.worst if certificate.missions else (), start=1):

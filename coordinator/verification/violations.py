@@ -7,9 +7,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from swarmcbf.agents.verification.program import is_unevaluated
-from swarmcbf.protocol.wire.messages import Findings
+from swarmcbf.agents.verification.sampling import draw_last_inputs
+from swarmcbf.agents.verification.verifier import chunk_size
+from swarmcbf.protocol.wire.messages import Chunk, Findings
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, total
-from swarmcbf.scenarios.constraints.catalogue import constraints_of
+from swarmcbf.scenarios.constraints.catalogue import present_robots, verified_constraints
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -22,6 +24,7 @@ class BadSample:
     violation: float  # infinite if it could not be evaluated
     infeasible: bool
     states: Floats
+    last_inputs: Floats
 
 
 class Violations:
@@ -31,7 +34,7 @@ class Violations:
         self.worst: list[BadSample] = []
         self.complaint = ""
 
-    def add(self, first_sample: int, findings: list[Findings]) -> None:
+    def add(self, chunk: Chunk, findings: list[Findings]) -> None:
         samples, tolerance = findings[0].samples, self._swarm.scenario.verification.tolerance
         self.complaint = self.complaint or findings[0].complaint
         if not samples:
@@ -45,17 +48,22 @@ class Violations:
         self.unevaluated += int(np.isinf(violation).sum())
         self.infeasible += int(infeasible.sum())
         self.out_of_range += int(self._has_unsensed_pair(states, findings).sum())
+        first, last_inputs = chunk.number * chunk_size(self._swarm), draw_last_inputs(self._swarm, chunk)[samples]
         for k in np.argsort(-violation, kind="stable")[:WORST_KEPT]:
-            self.worst.append(BadSample(first_sample + samples[k], float(violation[k]), bool(infeasible[k]), states[k]))
+            self.worst.append(
+                BadSample(first + samples[k], float(violation[k]), bool(infeasible[k]), states[k], last_inputs[k])
+            )
         self.worst = sorted(self.worst, key=lambda sample: -sample.violation)[:WORST_KEPT]
 
     def _has_unsensed_pair(self, states: Floats, findings: list[Findings]) -> Bools:
         """The samples in which a violated pair is out of range, so that no method knew of its constraint."""
         swarm, found = self._swarm, np.zeros(len(states), dtype=np.bool_)
-        positions = swarm.model.position(states)
-        for robot, own in enumerate(findings if swarm.has_pair_barrier else ()):
-            apart = norm(np.delete(positions, robot, axis=1) - positions[:, [robot]])
-            excess = np.reshape(own.excess[: swarm.size - 1], apart.T.shape).T  # a robot's pairs come first
+        if not swarm.has_pair_barrier:
+            return found
+        positions, present = swarm.model.position(states), present_robots(swarm)
+        for robot in present:
+            apart = norm(positions[:, present[present != robot]] - positions[:, [robot]])
+            excess = np.reshape(findings[robot].excess[: len(present) - 1], apart.T.shape).T  # its pairs come first
             found |= ((excess > 0) & ~is_unevaluated(excess) & (apart > swarm.sensing_range)).any(axis=1)
         return found
 
@@ -65,7 +73,7 @@ def least_violation(swarm: Swarm, states: Floats) -> Floats:
     count, width = len(states), swarm.limits.shape[1]
     per_sample = swarm.limits.size + 1  # the inputs, and then the violation
     blocks, bounds = [], []
-    for shares in (kind.shares(states) for kind in constraints_of(swarm)):
+    for shares in (kind.shares(states) for kind in verified_constraints(swarm)):
         sample, members = np.divmod(shares.members, swarm.size)
         inputs = (members[..., None] * width + np.arange(width)).reshape(len(members), members.shape[1] * width)
         columns = sample[:, :1] * per_sample + np.column_stack([inputs, np.full(len(members), per_sample - 1)])

@@ -105,11 +105,23 @@ def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]
     return found if not swarm.has_obstacles else [*found, RoomConstraints(swarm, np.arange(swarm.size)[:, None])]
 
 
+def present_robots(swarm: Swarm) -> Ints:
+    """Those that a certificate is about."""
+    return np.setdiff1d(np.arange(swarm.size), swarm.absent_at_first)
+
+
+def verified_constraints(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]:
+    """Those whose members are all present."""
+    present, kinds = present_robots(swarm), constraints_of(swarm, pairs)
+    kinds = [kind.only(np.asarray(np.isin(kind.members, present).all(axis=1))) for kind in kinds]
+    return [kind for kind in kinds if len(kind)]
+
+
 def constraints_on(swarm: Swarm, robot: int) -> list[Constraints]:
-    """One robot's constraints."""
+    """One robot's constraints in a certificate."""
     others = np.delete(np.arange(swarm.size), robot)
     pairs = np.column_stack([np.minimum(others, robot), np.maximum(others, robot)])
-    own = (kind.only(np.asarray((kind.members == robot).any(axis=1))) for kind in constraints_of(swarm, pairs))
+    own = (kind.only(np.asarray((kind.members == robot).any(axis=1))) for kind in verified_constraints(swarm, pairs))
     return [kind for kind in own if len(kind)]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import TINY, Floats, in_ball, norm
+from swarmcbf.scenarios.constraints.catalogue import present_robots, verified_constraints
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.mixed import embedded
@@ -22,19 +23,22 @@ def with_domain(scenario: Scenario) -> Scenario:
         raise InputError("verification.onboard: only whole missions can run on board; add --missions N")
     if swarm.size > MAX_VERIFIED_ROBOTS:
         raise InputError(f"robots: {swarm.size:,} is past the limit of {MAX_VERIFIED_ROBOTS} robots for verification")
-    if not (swarm.groups or swarm.has_obstacles or (swarm.has_pair_barrier and swarm.size > 1)):
-        raise InputError("robots: there is no constraint to verify; add a second robot, a pair barrier or a group")
+    if not verified_constraints(swarm):
+        raise InputError(
+            "robots: there is no constraint to verify; add a second robot that is present, a pair barrier or a group"
+        )
     if scenario.faults != Faults():
         raise InputError("faults: verification assumes a perfect network; use --set faults={}, or --missions N")
     if scenario.movers:
         raise InputError("movers: verification samples the robots' states alone; use --set movers=[], or --missions N")
-    beta = _per_robot("beta", settings.beta or DEFAULT_RISK / swarm.size, swarm.size)
-    if round(sum(beta), 12) >= 1:
+    present = present_robots(swarm)
+    beta = _per_robot("beta", settings.beta or DEFAULT_RISK / len(present), swarm.size)
+    if round(risk := sum(beta[robot] for robot in present), 12) >= 1:
         raise InputError(
-            f"verification.beta: the robots' β add up to {sum(beta):g}, which leaves no confidence; "
-            f"use less than {1 / swarm.size:.3g} for each"
+            f"verification.beta: the robots' β add up to {risk:g}, which leaves no confidence; "
+            f"use less than {1 / len(present):.3g} for each"
         )
-    places = np.concatenate([swarm.model.position(swarm.start), swarm.goals[swarm.has_goal]])
+    places = np.concatenate([swarm.model.position(swarm.start[present]), swarm.goals[present[swarm.has_goal[present]]]])
     centre = settings.centre or tuple(((places.min(axis=0) + places.max(axis=0)) / 2).tolist())
     if len(centre) != swarm.model.dimensions:
         raise InputError(f"verification.centre: write {swarm.model.dimensions} numbers, as for a start")
@@ -43,7 +47,7 @@ def with_domain(scenario: Scenario) -> Scenario:
         beta=beta,
         penalty=_per_robot("penalty", settings.penalty, swarm.size),
         centre=centre,
-        max_distance=settings.max_distance or float(norm(places - centre).max() + swarm.bodies.radius.max()),
+        max_distance=settings.max_distance or float(norm(places - centre).max() + swarm.bodies.radius[present].max()),
     )
     return replace(scenario, verification=filled)
 
@@ -58,6 +62,8 @@ def _per_robot(key: str, value: float | tuple[float, ...], robots: int) -> tuple
 
 def draw_states(swarm: Swarm, robot: int, generator: "np.random.Generator", count: int) -> Floats:
     """Uniform draws from one robot's Xᵢ."""
+    if robot in swarm.absent_at_first:  # a controller of the whole swarm finds it at its start, as in a run
+        return np.tile(swarm.start[robot], (count, 1))
     settings = swarm.scenario.verification
     assert settings.max_distance is not None
     positions = np.array(settings.centre) + in_ball(generator, count, swarm.model.dimensions, settings.max_distance)

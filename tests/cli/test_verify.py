@@ -1,9 +1,14 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
 
 from support.commands import document, swarmcbf
+from support.scenes import save
+from swarmcbf.coordinator.pools import dask_pool
+from swarmcbf.scenarios.errors import RunError
 
 
 @pytest.mark.extended
@@ -65,3 +70,42 @@ def test_bad_input(tmp_path, arguments, words):
 def test_bounds():
     answer = document("bounds", "--support", 7, "--samples", 500, "--beta", 0.01)
     assert answer == pytest.approx({"lower": 0.002156871016720606, "upper": 0.0417960173411154})
+
+
+@pytest.mark.extended
+def test_workers_load_a_file_that_cannot_be_pickled():
+    Path("mine.py").write_text(
+        "import threading\nlock = threading.Lock()\n"
+        "def control(states):\n    with lock:\n        return -states[:, 2:]\n"
+    )
+    job = "verify", "paper-verify", "--samples", 50, "--controller", "mine.py:control"
+    assert document(*job, "--workers", 2) == document(*job, "--workers", 1)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("kind", ["--samples", "--missions"])
+def test_a_controller_that_only_raises_leaves_the_earlier_certificate(tmp_path, kind):
+    Path("mine.py").write_text("def control(states):\n    raise ValueError('a typo')\n")
+    job = "verify", save({"dt": 0.1, "duration": 0.3, "generate": {"robots": 2}}, tmp_path), kind, 3, "--workers", 1
+    swarmcbf(*job, "--out", "out")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    done = swarmcbf(*job, "--out", "out", "--overwrite", "--controller", "mine.py:control", status=1)
+    assert "a typo" in done.stdout and "earlier results in out are kept" in done.stderr
+    assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
+
+
+@pytest.mark.extended
+def test_a_dask_worker_of_another_version_is_refused_whenever_it_joins(tmp_path):
+    (other := tmp_path / "other/swarmcbf-0.1.0.dist-info").mkdir(parents=True)
+    (other / "METADATA").write_text("Metadata-Version: 2.1\nName: swarmcbf\nVersion: 0.1.0\n")
+    words = r"worker has swarmcbf 0\.1\.0, and this is"
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        with dask_pool(cluster.scheduler_address) as pool, cluster.get_client() as client:
+            assert pool.submit(abs, -1).result() == 1
+            client.run(lambda: __import__("sys").path.insert(0, str(other.parent)))
+            with pytest.raises(RunError, match=words):
+                pool.submit(abs, -1).result()
+        for command in ("verify", "sweep"):
+            said = swarmcbf(command, "paper-verify", "--scheduler", cluster.scheduler_address, status=3).stderr
+            assert re.search(words, said)
+    assert not Path("runs").exists()

@@ -11,6 +11,7 @@ import swarmcbf
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, chained, swarm_of
 from swarmcbf.agents.transport import run_all_exchanges
+from swarmcbf.agents.verification.inputs import swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.agents.verification.verifier import Verifier
@@ -249,3 +250,98 @@ def test_violations_between_robots_out_of_range_are_pointed_out():
     with pytest.warns(UserWarning, match="too far apart to sense each other") as told:
         short_sighted = violations(0.61)
     assert in_range == 0 and f"in {short_sighted} of the {short_sighted} violations" in str(told[0].message)
+
+
+def with_absent(tables, *places):
+    robots = list(tables["robots"])
+    for place in places:
+        robots.insert(place, {"id": f"away {place}", "start": [0.1 * place, 0], "goal": [9, 9], "present": False})
+    return tables | {"robots": robots}
+
+
+CROWDED = {
+    "robots": [{"id": name, "start": [k, 0], "goal": [-k, 1]} for k, name in enumerate("abc")],
+    "barrier": {"gain": 0.3},
+    "control": {"guard": False, "rounds": 2},
+    "verification": {"samples": 150},
+}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {},
+        {"control": {"method": "central"}},
+        {"room": {"min": [-4, -3], "max": [11, 11]}, "control": {"method": "admm"}},
+        {"verification": {"samples": 150, "sampler": "joint", "program": "primal", "program_rounds": 600}},
+    ],
+)
+@pytest.mark.parametrize("controller", [None, lambda states: -states[:, :2]])
+def test_absent_robots_change_nothing_in_a_certificate(tables, controller):
+    alone, beside = (
+        swarmcbf.verify(swarmcbf.build_scenario(one), controller=controller)
+        for one in (CROWDED | tables, with_absent(CROWDED | tables, 0, 2))
+    )
+    assert alone.direct.violations > 0
+    assert (beside.direct, beside.theorem) == (alone.direct, alone.theorem)
+    assert beside.infeasible_share == alone.infeasible_share
+    assert swarmcbf.verify(beside.scenario, controller=controller) == beside
+
+
+def test_a_controller_finds_an_absent_robot_at_its_start_and_one_robot_is_no_swarm():
+    seen = []
+    scenario = swarmcbf.build_scenario(with_absent(CROWDED, 1))
+    swarmcbf.verify(scenario, controller=lambda states: seen.append(states[1].tolist()) or np.zeros((4, 2)))
+    assert seen == [[0.1, 0, 0, 0]] * 150
+    with pytest.raises(InputError, match="no constraint to verify"):
+        swarmcbf.verify(swarmcbf.build_scenario(with_absent({"robots": CROWDED["robots"][:1]}, 1)))
+
+
+TURNING = CROWDED | {"defaults": {"model": "unicycle", "max_turn_rate": 2, "max_turn_accel": 1}}
+
+
+@pytest.mark.parametrize("guard", [False, True])
+def test_a_robot_may_be_in_any_turn_and_cannot_leave_it_at_once(guard):
+    """A unicycle drives at a wall. Its look-ahead point breaks the barrier or not by the turn that it is in."""
+    body = {"model": "unicycle", "max_turn_rate": 2, "start": [0, 0, 0], "goal": [0.1, 0]}
+    tables = {"room": {"min": [-1, -1], "max": [1, 1]}, "control": {"guard": guard}, "dt": 0.01}
+
+    def share(controller, **limit):
+        scenario = swarmcbf.build_scenario(tables | {"robots": [body | limit]})
+        return swarmcbf.verify(scenario, samples=2000, controller=controller).direct
+
+    turns = np.random.default_rng(1)
+    stuck = share(lambda states: [[0, 0]], max_turn_accel=1e-6)
+    at_random = share(lambda states: [[0, 0.15 * turns.uniform(-2, 2)]])
+    assert share(lambda states: [[0, 0]]).violations == 0
+    assert 0 < at_random.lower < stuck.upper and stuck.lower < at_random.upper
+
+
+def test_our_own_controller_is_verified_in_a_turn_too():
+    certificate = swarmcbf.verify(swarmcbf.build_scenario(TURNING))
+    rates = np.array([list(sample.turn_rates.values()) for sample in certificate.worst])
+    assert rates.shape == (5, 3) and -2 <= rates.min() < -1 and 1 < rates.max() <= 2
+    swarm, states = Swarm(certificate.scenario), np.array([certificate.worst[0].states])
+    last = np.column_stack([np.zeros(3), 0.15 * rates[0]])
+    inputs, _ = swarm_inputs(swarm, states, last[None], None)
+    assert np.abs(inputs[0, :, 1] / 0.15 - rates[0]).max() <= swarm.scenario.dt + 1e-9
+    violation = max(part.violation(inputs[0][part.members]).max() for part in every_share(swarm, states[0]))
+    assert violation == pytest.approx(certificate.worst[0].violation)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("method", ["primal", "central"])
+def test_robot_processes_agree_on_absent_and_turning_robots(method):
+    swarm = prepared(with_absent(TURNING, 0, 2), {"method": method})
+    assert certify(swarm, None, Placement("processes")) == certify(swarm, None, Placement())
+
+
+@pytest.mark.extended
+def test_a_class_that_only_this_process_has_reaches_the_workers():
+    @swarmcbf.register("inward")
+    class Inward(swarmcbf.NominalController):
+        def desired(self, states, targets, bodies):
+            return -states[:, :2]
+
+    scenario = swarmcbf.build_scenario(CROWDED | {"nominal": {"kind": "inward"}})
+    assert swarmcbf.verify(scenario, samples=2100, workers=2) == swarmcbf.verify(scenario, samples=2100, workers=1)

@@ -92,6 +92,11 @@ def verify(
                 placement.check(swarm, controller)
             with progress(scenario.verification.samples, "samples") as advance:
                 certificate = certify(swarm, controller, placement, validate, advance, options.warn)
-    words = in_words(certificate, {"results": str(results.claim(certificate_files(certificate, options.warn)))})
+    has_earlier = out is not None and any(any(out.glob(pattern)) for pattern in CERTIFICATE_FILES)
+    if has_earlier and certificate.unevaluated == certificate.samples:
+        options.warn(f"nothing could be evaluated, so the earlier results in {out} are kept")
+        words = in_words(certificate)
+    else:
+        words = in_words(certificate, {"results": str(results.claim(certificate_files(certificate, options.warn)))})
     click.echo(as_json(certificate).encode() if as_document else words, nl=False)
     return 1 if certificate.unevaluated else 0
