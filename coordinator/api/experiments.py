@@ -12,8 +12,9 @@ from swarmcbf.agents.controllers import Controller
 from swarmcbf.coordinator.api.whole_runs import folder_path
 from swarmcbf.coordinator.pools import MOST_WORKERS
 from swarmcbf.coordinator.progress import progress
+from swarmcbf.coordinator.sweeps.ownership import SCENARIO
 from swarmcbf.coordinator.sweeps.plan import Base, Plan
-from swarmcbf.coordinator.sweeps.running import SCENARIO, Sweep
+from swarmcbf.coordinator.sweeps.running import Sweep
 from swarmcbf.coordinator.trials.crew import Crew
 from swarmcbf.coordinator.verification.certificate import Certificate
 from swarmcbf.coordinator.verification.certify import certify
@@ -44,24 +45,25 @@ def sweep(
     Each run gives a flat dict: the varied keys, `seed`, all of `Summary.as_dict()`, and `error`, which is None unless
     the run raised. With `out` it writes what `swarmcbf sweep` writes, and goes on from the runs that are there.
     Raises InputError, before anything runs, for a key or a value that no scenario could have.
+    Raises RunError, and keeps the earlier results, if with `overwrite` every run raises an error.
 
     >>> scenario = swarmcbf.build_scenario({"dt": 0.1, "generate": {"robots": 2}})
     >>> rows = swarmcbf.sweep(scenario, {"control.method": ["primal", "admm"]}, seeds=2, workers=1)
     >>> [(row["control.method"], row["seed"], row["success"]) for row in rows[:3]]
     [('primal', 0, True), ('primal', 1, True), ('admm', 0, True)]
     """
-    out, files = folder_path(out), {}
+    out, text = folder_path(out), None
     if isinstance(scenario, str | os.PathLike):
         base = Base.of_file(os.fsdecode(scenario))
     else:
         base = Base(reopened(tables_of(scenario)), Path(), [str((out or Path()) / SCENARIO)])
-        files[SCENARIO] = tables_text(base.tables).encode(errors="replace")
+        text = tables_text(base.tables).encode(errors="replace")
     plan = Plan(base, {} if vary is None else vary, seeds, controller, onboard)
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swarmcbf-")))
-        job = Sweep(plan, Crew(_worker_count(workers), scheduler), folder, overwrite, _warn)
+        job = Sweep(plan, Crew(_worker_count(workers), scheduler), folder, overwrite, _warn, text)
         advance = stack.enter_context(progress(len(plan), "runs", len(plan) - job.journal.missing))
-        findings = stack.enter_context(job.finished(advance, files))
+        findings = stack.enter_context(job.finished(advance))
         if out:
             job.sum_up(findings)
         return job.rows()

@@ -29,16 +29,15 @@ class Findings:
         self._plan = plan
         self.failures: list[Failure] = []
         self._first_error = self._first_complaint = ""
-        seeds = len(plan.seeds)
+        self._other_versions = journal.other_versions()
         self.tallies = [
-            Tally(cell, (self._noted(number, journal.result(number)) for number in range(k * seeds, (k + 1) * seeds)))
+            Tally(cell, (self._noted(number, journal.result(number)) for number in plan.runs_of(k)))
             for k, cell in enumerate(plan.cells)
         ]
         self.errors = sum(tally.errors for tally in self.tallies)
 
     def _noted(self, number: int, result: Result) -> Result:
-        cell, seed = self._plan.run(number)
-        label = printable(", ".join(filter(None, [cell.label, f"seed {seed}"])))
+        label = self._plan.label(number)
         if result.error and not self._first_error:
             self._first_error = f"with {label}: {result.error}"
         if result.summary.get("complaints") and not self._first_complaint:
@@ -56,6 +55,8 @@ class Findings:
             'Use [generate] with kind = "random", [errors] or random [faults]': alike,
             f"{self.errors:,} run(s) raised an error and count as failed, first {self._first_error}": self.errors,
             self._first_complaint: self._first_complaint,
+            f"some runs were made by swarmcbf {printable(name_some(sorted(self._other_versions)))}, and this version "
+            "may move the robots otherwise. --overwrite does them again": self._other_versions,
         }
         return [sentence for sentence, applies in found.items() if applies]
 

@@ -7,7 +7,7 @@ import math
 import reprlib
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ import msgspec
 from swarmcbf.agents.controllers import Controller, check_controller, imported
 from swarmcbf.coordinator.trials.trial import Trial
 from swarmcbf.coordinator.trials.users_code import UsersCode
-from swarmcbf.scenarios.errors import InputError, Notify, naming, shortened, whole_number
+from swarmcbf.scenarios.errors import InputError, Notify, naming, printable, shortened, whole_number
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.drawn_scenes import filled_in
 from swarmcbf.scenarios.files.loading import model_robot, named_tables, reopened, typed, with_map
@@ -104,9 +104,19 @@ class Plan:
         """Its cell and its seed."""
         return self.cells[number // len(self.seeds)], self.seeds[number % len(self.seeds)]
 
+    def runs_of(self, cell: int) -> range:
+        return range(cell * len(self.seeds), (cell + 1) * len(self.seeds))
+
+    def label(self, number: int) -> str:
+        cell, seed = self.run(number)
+        return printable(", ".join(filter(None, [cell.label, f"seed {seed}"])))
+
     def trial(self, number: int) -> Trial:
         cell, seed = self.run(number)
         return Trial(cell.tables | {"seed": seed}, cell.code, self.onboard)
+
+    def trials(self, numbers: Iterable[int]) -> Iterator[tuple[int, Trial]]:
+        return ((number, self.trial(number)) for number in numbers)
 
     def try_out(self, warn: Notify) -> None:
         """Tells what a run would tell before it starts. It refuses a sweep only if no cell can start."""

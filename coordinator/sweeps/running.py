@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,42 +11,51 @@ from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.coordinator.results.folder import ResultFolder, write_together
 from swarmcbf.coordinator.sweeps.findings import Findings
 from swarmcbf.coordinator.sweeps.journal import JOURNAL, Journal
+from swarmcbf.coordinator.sweeps.ownership import RUNS, SCENARIO, SUMMING_UP, refuse_foreign
 from swarmcbf.coordinator.sweeps.plan import Plan
+from swarmcbf.coordinator.sweeps.spot_check import spot_check
 from swarmcbf.coordinator.sweeps.tables import csv_line
 from swarmcbf.coordinator.trials.crew import Crew
 from swarmcbf.coordinator.trials.trial import Result
-from swarmcbf.scenarios.errors import Notify
-
-RUNS, SCENARIO = "runs.csv", "swept.toml"
-_PLOTS = (f"{name}.{kind}" for name in ("success", "contact", "time", "min_clearance") for kind in ("png", "pdf"))
-SUMMING_UP = ("table.csv", "report.html", *_PLOTS)
+from swarmcbf.scenarios.errors import Notify, RunError
 
 
 class Sweep:
-    def __init__(self, plan: Plan, crew: Crew, out: Path | None, overwrite: bool, warn: Notify) -> None:
-        """Refuses at once what cannot work. Nothing on the disk changes yet."""
+    def __init__(
+        self, plan: Plan, crew: Crew, out: Path | None, overwrite: bool, warn: Notify, scenario: bytes | None = None
+    ) -> None:
+        """Refuses at once what cannot work. Nothing on the disk changes yet. `scenario` is the text of swept.toml."""
         self._plan = plan
         self._warn = warn
         self._crew = crew.checked(cell.code for cell in plan.cells)
+        self._files = {SCENARIO: scenario} if scenario else {}
+        self._overwrite = overwrite
         self.journal = Journal(plan)
         goes_on = out is not None and not overwrite and os.path.isfile(out / JOURNAL)  # noqa: PTH113, it never raises
-        replaced = SUMMING_UP if goes_on else (JOURNAL, RUNS, *SUMMING_UP)
+        replaced = SUMMING_UP if goes_on else (JOURNAL, RUNS, *SUMMING_UP, *self._files)
         self.folder = ResultFolder(out, plan.cells[0].settings.name, replaced, overwrite or goes_on)
+        self._at_stake = out if out and overwrite and any((out / name).exists() for name in replaced) else None
         plan.try_out(warn)
         if out and goes_on:
-            self.journal.take_over(out / JOURNAL)
+            with (out / JOURNAL).open("rb") as file:
+                self.journal.take_over(file, out / JOURNAL)
+                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario or b"")
+                spot_check(plan, self.journal, self._crew, warn)
 
     @contextlib.contextmanager
-    def finished(self, advance: Callable[[int], object], files: dict[str, bytes] | None = None) -> Iterator[Findings]:
+    def finished(self, advance: Callable[[int], object]) -> Iterator[Findings]:
         """Does the runs that are missing. `rows` can be read within the block."""
-        plan, journal, folder = self._plan, self.journal, self.folder.claim(files)
-        journal.open(folder / JOURNAL)
-        with contextlib.closing(journal):
+        plan, journal = self._plan, self.journal
+        trials = plan.trials(number for number in range(len(plan)) if not journal.has(number))
+        with contextlib.ExitStack() as stack:
+            results = stack.enter_context(contextlib.closing(self._crew.results(trials, journal.missing)))
+            first = self._first_results(results)
+            folder = self.folder.claim(self._files)
+            journal.open(folder / JOURNAL)
+            stack.callback(journal.close)
             self._write_runs(folder)
-            trials = ((number, plan.trial(number)) for number in range(len(plan)) if not journal.has(number))
-            results = self._crew.results(trials, journal.missing)
-            with (folder / RUNS).open("ab") as runs, contextlib.closing(results):
-                for number, result in results:
+            with (folder / RUNS).open("ab") as runs:
+                for number, result in chain(first, results):
                     with uninterrupted():
                         journal.add(number, result)
                         runs.write(csv_line(self._csv_row(number, result).values()))
@@ -57,8 +67,26 @@ class Sweep:
                 self._warn(message)
             yield findings
 
+    def _first_results(self, results: Iterator[tuple[int, Result]]) -> list[tuple[int, Result]]:
+        """The folder is left alone until a run has ended. Earlier results give way only to one without an error."""
+        first = []
+        for number, result in results:
+            first.append((number, result))
+            if result.error is None or not self._at_stake:
+                return first
+        if first:
+            number, result = min(first, key=lambda numbered: numbered[0])
+            raise RunError(
+                f"every run raised an error, so the earlier results in {self._at_stake} are kept. "
+                f"First with {self._plan.label(number)}: {result.error}"
+            )
+        return first
+
     def sum_up(self, findings: Findings) -> None:
-        write_together(self.folder.claim(), findings.files(self._warn))
+        folder = self.folder.claim()
+        if not self._overwrite:  # a sweep takes long enough for files to appear
+            refuse_foreign(folder, SUMMING_UP)
+        write_together(folder, findings.files(self._warn))
 
     def rows(self) -> list[dict[str, Any]]:
         return [self._row(number, self.journal.result(number)) for number in range(len(self._plan))]

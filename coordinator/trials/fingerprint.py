@@ -2,7 +2,10 @@
 
 import contextlib
 import functools
+import hashlib
 import inspect
+import sys
+import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,18 @@ DEEPEST = 40
 def fingerprint(definition: object) -> Iterator[bytes]:
     """Its source, and the values that it holds: a partial's arguments, attributes, defaults and closures."""
     yield from _parts(definition, {}, 0)
+
+
+def modules_digest() -> str:
+    """Of the files of all loaded modules that are no installed library, and so may be the user's."""
+    digest, standard = hashlib.sha256(), sysconfig.get_path("stdlib")
+    for name, module in sorted(sys.modules.copy().items()):
+        file = getattr(module, "__dict__", {}).get("__file__") or standard
+        is_library = file.startswith(standard) or "site-packages" in file or "dist-packages" in file
+        if not (is_library or name.partition(".")[0] in ("swarmcbf", "__main__", "__mp_main__")):
+            with contextlib.suppress(OSError):
+                digest.update(Path(file).read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def _parts(value: Any, seen: dict[int, object], depth: int) -> Iterator[bytes]:

@@ -58,9 +58,8 @@ def sweep(
                 job.sum_up(findings)
         except BaseException:
             if job.folder.claimed:
-                options.notify(
-                    f"The finished runs are kept. To go on, repeat the command with --out {job.folder.claimed}"
-                )
+                how = f"with --out {job.folder.claimed}" + (" and without --overwrite" if overwrite else "")
+                options.notify(f"The finished runs are kept. To go on, repeat the command {how}")
             raise
     folder = job.folder.claim()
     document = {"runs": len(plan), "errors": findings.errors, "table": [tally.row for tally in findings.tallies]}

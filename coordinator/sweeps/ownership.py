@@ -1,0 +1,38 @@
+"""The files of a sweep's folder, and how a sweep that goes on tells them from a user's files of the same names."""
+
+import base64
+from pathlib import Path
+
+from swarmcbf.scenarios.errors import InputError
+
+RUNS, SCENARIO, TABLE, PAGE = "runs.csv", "swept.toml", "table.csv", "report.html"
+_PLOTS = (f"{name}.{kind}" for name in ("success", "contact", "time", "min_clearance") for kind in ("png", "pdf"))
+SUMMING_UP = (TABLE, PAGE, *_PLOTS)
+
+
+def refuse_foreign(folder: Path, names: tuple[str, ...], scenario: bytes = b"") -> None:
+    """`scenario` is what the sweep would write as swept.toml."""
+    for path in (folder / name for name in names):
+        if path.is_symlink() or (path.exists() and not (path.is_file() and _is_ours(path, scenario))):
+            raise InputError(
+                f"{path} would be replaced, and does not look like this sweep's. Move it away, and repeat the command"
+            )
+
+
+def _is_ours(path: Path, scenario: bytes) -> bool:
+    if path.suffix == ".csv":
+        with path.open("rb") as file:
+            return file.readline().rstrip().endswith((b",error,command", b",seeds_change_nothing"))
+    content = path.read_bytes()
+    if path.name == SCENARIO:
+        return _without_seed(content) == _without_seed(scenario)
+    if path.name == PAGE:
+        return b" swarmcbf sweep</title>" in content
+    if path.suffix == ".pdf":  # unless it is told otherwise, Matplotlib dates a file
+        return b"/Creator (Matplotlib" in content and b"/CreationDate" not in content
+    page = path.with_name(PAGE)
+    return page.is_file() and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
+
+
+def _without_seed(scenario: bytes) -> list[bytes]:
+    return [line for line in scenario.splitlines() if not line.startswith(b"seed = ")]
