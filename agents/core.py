@@ -55,6 +55,10 @@ class Agent:
         self._nominal.observe(decision)
         return decision
 
+    def start_after(self, inputs: Floats) -> None:
+        """Takes these for the inputs before its first step, which are otherwise 0."""
+        self._guard.window.start_after(inputs)
+
     def forget(self, robots: Bools) -> None:
         """Makes some robots of the block start afresh, as a restarted process would."""
         self._negotiation.forget(robots)

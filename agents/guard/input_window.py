@@ -50,5 +50,8 @@ class InputWindow:
             self._last_headings = reading.states[:, 2].copy()
             self._last_step = reading.step
 
+    def start_after(self, inputs: Floats) -> None:
+        self._last = inputs.copy()
+
     def forget(self, robots: Bools) -> None:
         self._last[robots] = 0.0
