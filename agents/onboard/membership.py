@@ -1,6 +1,7 @@
 """Who takes part on board. Peers are numbered as the robots are, and the coordinator comes last."""
 
 import zlib
+from importlib.metadata import version
 
 import msgspec
 
@@ -29,6 +30,7 @@ class Membership:
         scenario = self.swarm.scenario
         errors, robots = scenario.errors or Errors(), scenario.robots
         return {
+            "the version of swarmcbf": version("swarmcbf"),
             "the witnesses": self.witnesses,
             "onboard.lease": self.terms.lease,
             "dt": scenario.dt,
