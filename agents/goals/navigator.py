@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Guidance:
     way: Floats  # toward the next corner or target; zero for a robot without a goal
+    points: Floats  # where the way ends. In open space that is the waypoint or the goal itself, without rounding
     remaining: Floats  # m, to the goal by way of the waypoints
     on_last_leg: Bools
 
@@ -76,7 +77,8 @@ class Navigator:
             way[places], distance[places] = self._follower.follow(positions[places], self.legs[places], targets[places])
             way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
             way[self.cancelled] = distance[self.cancelled] = 0.0
-        return Guidance(way, distance + later, on_last_leg)
+            targets[places] = positions[places] + way[places]
+        return Guidance(way, targets, distance + later, on_last_leg)
 
     def way(self, positions: Floats) -> Floats:
         """That of the guidance."""

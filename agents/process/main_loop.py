@@ -59,7 +59,6 @@ class _Robot:
         self._uplink, self._neighbours = uplink, neighbours
         self._swarm = Swarm(scenario)
         self._swarm.routes = {welcome.index: welcome.route} if welcome.route else {}
-        self._swarm.prepare_routes([] if scenario.control.dispatch else [welcome.index])
         self._agent = Agent(Block.single(self._swarm, welcome.index))
         self._recorder = Recorder(self._agent) if welcome.record else None
         verifier = Verifier(self._swarm, welcome.index, controller)

@@ -30,7 +30,7 @@ class Traffic:
         self._warn = warn
         self._dispatcher = Dispatcher(goals, jobs, warn) if swarm.scenario.control.dispatch else None
         self._holdups = Holdups(goals, self._dispatcher)
-        self._has_new_goal = np.zeros(swarm.size, dtype=np.bool_)
+        self._has_new_goals = False
         self._unrecorded: set[int] = set()
         self._recorded_roadmap: object = None
         self._recorded_refusals: dict[int, str] = {}
@@ -45,8 +45,7 @@ class Traffic:
         if goals.changed or goals.ordered or goals.seeks_routes:
             self.last_busy = step
         if goals.changed or goals.ordered:
-            self._has_new_goal[goals.changed] = True
-            self._has_new_goal |= goals.navigator.cancelled
+            self._has_new_goals |= bool(goals.changed or goals.navigator.cancelled.any())
             self._unrecorded.update(goals.changed)
             self._holdups.forget(goals.ordered)
         if self._dispatcher:
@@ -60,34 +59,31 @@ class Traffic:
     def holdups(self) -> dict[int, Holdup]:
         return self._holdups.found
 
-    def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets | None:
+    def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets:
         """A target that is the robot's goal carries the goal's heading."""
         if self._goals.twists is not None:
             return Targets.of_twists(self._goals.twists)
         targets = self._targets(reading, lost, all_listen)
         self._holdups.observe(reading)
         navigator = self._goals.navigator
-        if targets is None or np.isnan(navigator.headings).all():
+        if np.isnan(navigator.headings).all():
             return targets
         is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
         return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
 
-    def _targets(self, reading: Reading, lost: Bools, all_listen: bool) -> Targets | None:
-        """A plan needs every robot to listen. Without dispatch, only a robot with a new goal is sent targets."""
+    def _targets(self, reading: Reading, lost: Bools, all_listen: bool) -> Targets:
+        """A plan needs every robot to listen. Without one they still get targets, as a restart makes them forget."""
         if self._dispatcher and all_listen:
             targets = self._dispatcher.targets(reading, lost)
             if self._dispatcher.is_advancing:
                 self.last_busy = reading.step
             return targets
-        if not all_listen and not self._has_warned and (self._dispatcher or self._has_new_goal.any()):
+        if not all_listen and not self._has_warned and (self._dispatcher or self._has_new_goals):
             self._has_warned = True
             self._warn(
                 "an agent is of an earlier release, so dispatch is off, and that robot cannot be given a new goal"
             )
-        if not self._has_new_goal.any():
-            return None
-        points = self._swarm.model.position(reading.states) + self._goals.guidance(reading.states).way
-        return Targets(np.where(self._has_new_goal[:, None], points, np.nan), self._has_new_goal & False)
+        return Targets(self._goals.guidance(reading.states).points, np.zeros(self._swarm.size, dtype=np.bool_))
 
     def record(self, orders: list[tuple[Verb, int]]) -> DispatchRecord | None:
         """What has happened since the last call."""

@@ -23,12 +23,15 @@ class FaultSimulator(InlineEngine):
         self._network = SimulatedNetwork(swarm, self._random)
         self._down = np.zeros(swarm.size, dtype=np.bool_)
         self._time = 0.0
+        self._has_restarted = False  # some robot, in the last step
 
     def decide(self, reading: Reading) -> Responses:
         swarm, self._time = self._swarm, round(reading.step * self._swarm.scenario.dt, 9)
         was_down, down = self._down, self._crashed()
         self._down = down
-        if (restarted := was_down & ~down).any():
+        restarted = was_down & ~down
+        self._has_restarted = bool(restarted.any())
+        if self._has_restarted:
             self._agent.forget(restarted)
             if self._recorder:
                 self._recorder.forget(restarted)
@@ -48,7 +51,8 @@ class FaultSimulator(InlineEngine):
         return Responses(decision, missing, down, self._network.sent, records, complaints=complaints)
 
     def keeps_waiting(self) -> bool:
-        return any(
+        """With tracking a step is decided ahead, so a robot that has restarted in it still counts as lost."""
+        return self._has_restarted or any(
             crash.restart is not None and crash.at <= self._time < crash.restart for crash in self._faults.crashes
         )
 

@@ -71,6 +71,19 @@ def test_a_restarted_agent_completes_its_trip(tmp_path):
 
 
 @pytest.mark.extended
+def test_without_dispatch_a_restarted_agent_does_not_drive_back_to_its_waypoints(tmp_path):
+    robots = [{"start": [0, 0], "goal": [30, 0], "waypoints": [[1, 0]]}, {"start": [0, 9], "goal": [0, 9]}]
+    tables = {"dt": 0.02, "robots": robots, "defaults": {"max_speed": 1}, "control": {"dispatch": False}}
+    with LanSwarm(tables | {"duration": 900, "network": {"rejoin_wait": 60}}, tmp_path) as swarm:
+        swarm.start()
+        swarm.await_steps(200)
+        swarm.agents[0].kill()
+        swarm.start_agent(0)
+        assert swarm.finish()["missed_inputs"] > 0
+        assert np.diff(swarm.states()[:, 0, 0]).min() > -1e-3
+
+
+@pytest.mark.extended
 def test_a_partition_between_robots_that_are_closing_in(tmp_path, namespaces):
     network = namespaces(4)
     for host in (1, 2):

@@ -56,7 +56,7 @@ def test_turned_scenes_with_mixed_robots_finish(name):
 
 def test_without_dispatch_a_corridor_jams():
     summary, log = run(CORRIDOR | {"control": {"dispatch": False, "method": "admm"}, "patience": 5})
-    assert summary.arrived == 0 and log.control_steps[0].reading.targets is None
+    assert summary.arrived == 0 and not was_ordered(log).any()
 
 
 def test_open_floor_and_far_robots_are_left_alone():
@@ -140,10 +140,25 @@ def test_a_lost_robot_is_an_obstacle_and_the_other_aisle_is_taken():
     assert summary.success and log.states[:, 0, 1].min() < -0.8 and summary.time < 25
 
 
-def test_a_restarted_robot_goes_on_from_the_waypoint_that_it_had_reached():
+@pytest.mark.parametrize("control", [{}, {"dispatch": False}, {"unstick": False}], ids=str)
+@pytest.mark.parametrize(
+    "more", [{}, {"room": {"min": [-1, -1], "max": [7, 2]}}, {"errors": MILD}], ids=["open", "room", "tracked"]
+)
+def test_a_restarted_robot_goes_on_from_the_waypoint_that_it_had_reached(control, more):
     robots = [{"start": [0, 0], "goal": [6, 0], "waypoints": [[1, 1], [5, 1]]}]
-    summary, log = run(QUICK | {"robots": robots, "faults": {"crashes": [{"robot": 0, "at": 4, "restart": 5}]}})
+    crash = {"faults": {"crashes": [{"robot": 0, "at": 4, "restart": 5}]}}
+    summary, log = run(QUICK | more | crash | {"robots": robots, "control": control, "goal_tolerance": 0.2})
     assert summary.success and np.diff(log.states[:, 0, 0]).min() > -1e-3
+
+
+@pytest.mark.extended
+def test_without_dispatch_waypoints_give_one_trajectory_in_both_engines(tmp_path):
+    robots = [{"start": [-3, y], "goal": [3, -y], "waypoints": [[-2, -y]]} for y in (-1, 1)]
+    box = {"obstacles": [{"kind": "box", "centre": [0, 0], "size": [1, 2.5]}]}
+    tables = QUICK | box | {"robots": robots, "control": {"dispatch": False, "method": "admm"}}
+    paths = [record(tables, tmp_path / engine, engine) for engine in ("inline", "processes")]
+    inline, remote = (path.with_name("trajectory.csv").read_bytes() for path in paths)
+    assert inline == remote and all(replay(Trace(path)).identical for path in paths)
 
 
 @pytest.mark.extended
