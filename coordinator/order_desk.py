@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from swarmcbf.agents.goals.requests import padded_goal
+from swarmcbf.agents.goals.requests import GoalRequest, padded_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.orders import PlantOrders
@@ -23,7 +23,8 @@ class OrderDesk:
         self._options = options
         self._plant_orders = PlantOrders(plant, goals.orders, options.warn)
         self._unrecorded: list[tuple[Verb, int]] = []
-        self._unanswered: list[tuple[list[int], OperatorOrder]] = []
+        self._done: list[tuple[OperatorOrder, list[int]]] = []  # and not yet confirmed
+        self._proposed: list[tuple[OperatorOrder, list[int], GoalRequest]] = []
 
     @property
     def is_open(self) -> bool:
@@ -43,12 +44,15 @@ class OrderDesk:
 
     def answer(self) -> None:
         """Follows a step, so that the statuses show what was done. A goal may have to wait longer for its route."""
-        waiting, self._unanswered = self._unanswered, []
-        for robots, order in waiting:
-            if order.verb == "goto" and self._goals.awaiting_routes[robots[0]]:
-                self._unanswered.append((robots, order))
-            elif order.verb == "goto" and (why := self._goals.refusals.get(robots[0])):
-                order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {why}"))
+        done, proposed = self._done, self._proposed
+        self._done, self._proposed = [], []
+        for order, robots in done:
+            self._confirm(order, robots)
+        for order, robots, request in proposed:
+            if request.is_open:
+                self._proposed.append((order, robots, request))
+            elif request.objection:
+                order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {request.refusal}"))
             else:
                 self._confirm(order, robots)
 
@@ -57,10 +61,11 @@ class OrderDesk:
             robots = robots_for(order, self._goals)
             if order.verb == "goto":
                 _check_listens(engine)
-                self._goals.send(robots[0], padded_goal(order.numbers, self._swarm.model.dimensions))
+                goal = padded_goal(order.numbers, self._swarm.model.dimensions)
+                self._proposed.append((order, robots, self._goals.propose(robots[0], goal)))
             else:
                 self._carry_out(order.verb, robots, engine, states)
-            self._unanswered.append((robots, order))
+                self._done.append((order, robots))
         except InputError as error:
             order.answer.set_exception(error)
 

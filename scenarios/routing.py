@@ -66,10 +66,10 @@ class Router:
         return _route(self._world, self.sizes[robot], self._heights, stops)
 
     def extended(self, robot: int, route: Route, targets: Floats, reach: float) -> Route:
-        """With a leg for each target. Where a volume has too many corners, the route stays as it is for good."""
+        """With a leg for each target. Where no graph can be built, the route stays as it is for good."""
         try:
             return _graph(self._world, self.sizes[robot], self._heights, route.is_sharp).route_within(targets, reach)
-        except InputError:
+        except Exception:  # this is called within a step, and one blocked robot is better than the end of the run
             return replace(route, reach=WHOLE)
 
     def prepare(self, robots: list[int]) -> None:

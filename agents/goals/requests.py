@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, checked_array
 from swarmcbf.scenarios.constraints.surfaces import fits
-from swarmcbf.scenarios.errors import Notify
+from swarmcbf.scenarios.errors import Notify, described, printable, shortened
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
@@ -20,26 +22,47 @@ class AtOnce(Executor):
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
-        future.set_result(function(*arguments, **keywords))
+        try:
+            future.set_result(function(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
         return future
 
 
+@dataclass
+class GoalRequest:
+    """The sender of a *proposal* waits for its answer, so one that is refused leaves no mark on the robot."""
+
+    goal: Floats  # a position, followed by its heading or NaN
+    is_proposal: bool = False
+    search: Future[Route | None] | None = None  # once it has begun
+    is_open: bool = True
+    objection: str = ""  # why it is refused
+
+    def refuse(self, objection: str) -> None:
+        self.is_open, self.objection = False, objection
+
+    @property
+    def refusal(self) -> str:
+        """As a sentence about the robot."""
+        return f"It cannot go to [{', '.join(f'{x:g}' for x in self.goal[:-1])}], because {self.objection}."
+
+
 class GoalRequests:
-    """A goal is a position, followed by its heading or NaN."""
+    """Each robot's requests are decided one at a time, in their order."""
 
     def __init__(self, block: Block, jobs: Executor, warn: Notify) -> None:
         self._block = block
         self._jobs = jobs
         self._warn = warn
         self._asked = np.column_stack([block.swarm.goals, block.swarm.headings])[block.robots]  # the last of each
-        self._requested: dict[int, Floats] = {}  # the newest of each, from any source
         self._was_given = np.zeros(len(block), dtype=np.bool_)  # in the last call of `ask`
         self._overruled = np.zeros(len(block), dtype=np.bool_)  # an order has taken the place of what was asked
-        self._objections: dict[int, str] = {}  # a goal that moves within a wall is reported once
+        self._refused: dict[int, GoalRequest] = {}
         self.refusals: dict[int, str] = {}  # why a robot's newest goal is refused
-        self.routing: dict[int, Future[Route | None]] = {}
+        self.queues: dict[int, list[GoalRequest]] = {}  # of the robots that have open requests
 
-    def ask(self, goals: Floats | None, positions: Floats) -> None:
+    def ask(self, goals: Floats | None) -> None:
         """For a source that may repeat its goals in every step. The same place without a heading is no new goal.
 
         A goal that an order has overruled counts again only after a row of NaN, or None.
@@ -54,56 +77,100 @@ class GoalRequests:
         for place in np.flatnonzero(is_new).tolist():
             self._asked[place] = goals[place]
             self._overruled[place] = False
-            self.request(place, goals[place].copy(), positions[place])
+            self.add(place, GoalRequest(goals[place].copy()))
 
-    def reconsider(self, places: list[int], positions: Floats) -> None:
+    def add(self, place: int, request: GoalRequest) -> None:
+        """Of a goal that moves faster than routes are found, only the newest place waits for its turn."""
+        queue = self.queues.setdefault(place, [])
+        if queue and not (request.is_proposal or queue[-1].is_proposal or queue[-1].search):
+            queue.pop()
+        queue.append(request)
+
+    def reconsider(self, places: list[int]) -> None:
         """These robots have been carried, perhaps into the room that holds a goal that was refused."""
-        for place in set(places) & self.refusals.keys():
-            self.request(place, self._requested[place], positions[place])
+        for place in set(places) & self._refused.keys():
+            queue = self.queues.setdefault(place, [])
+            if all(request.is_proposal for request in queue):
+                queue.insert(0, GoalRequest(self._refused[place].goal))
 
     def overrule(self, place: int) -> None:
         self._overruled[place] = True
-        self.routing.pop(place, None)
         self._forget_refusal(place)
+        for request in self.queues.pop(place, ()):
+            request.refuse("a later order came before its way was found")
 
-    def request(self, place: int, goal: Floats, position: Floats) -> None:
-        swarm, robot, point = self._block.swarm, int(self._block.robots[place]), goal[:-1]
-        self._requested[place] = goal
-        self.routing.pop(place, None)
-        if swarm.follows_upstream:
-            self._refuse(place, point, "it follows ros2.upstream")
-        elif not np.isnan(swarm.fixed_inputs[robot, 0]):
-            self._refuse(place, point, "it has a fixed desired input")
-        elif np.abs(point).max() > FARTHEST:
-            self._refuse(place, point, f"it is past the limit of {FARTHEST:g}")
-        elif not swarm.has_obstacles:
-            self.routing[place] = AtOnce().submit(lambda: None)  # open space needs no route
-        elif not fits(swarm, np.array([robot]), point[None], -ROUNDING)[0]:
-            self._refuse(place, point, "there it would overlap an obstacle, or be outside the room")
-        else:
-            stops = tuple(position.tolist()), tuple(point.tolist())
-            self.routing[place] = self._jobs.submit(swarm.router.route, robot, stops)
+    @contextmanager
+    def proposals_aside(self, place: int) -> Iterator[None]:
+        """What is ordered or requested within the block comes before the robot's open proposals."""
+        queue = self.queues.pop(place, [])
+        for request in queue:
+            if not request.is_proposal:
+                self.add(place, request)
+        yield
+        for request in queue:
+            if request.is_proposal:
+                self.add(place, request)
 
-    def accepted(self) -> Iterator[tuple[int, Floats, Route | None]]:
+    def accepted(self, positions: Floats) -> Iterator[tuple[int, Floats, Route | None]]:
         """The place in the block, the goal and the route of each request that has now been met."""
-        for place in [place for place, future in self.routing.items() if future.done()]:
-            goal, route = self._requested[place], self.routing.pop(place).result()
-            if route is None and self._block.swarm.has_obstacles:
-                self._refuse(place, goal[:-1], "that place is walled in")
-            else:
-                self._forget_refusal(place)
-                yield place, goal, route
+        for place, queue in list(self.queues.items()):
+            while queue:
+                route = self._look_into(place, request := queue[0], positions[place])
+                if request.is_open:
+                    break
+                del queue[0]
+                if not request.objection:
+                    self._overruled[place] |= all(one.is_proposal for one in (request, *queue))
+                    self._forget_refusal(place)
+                    yield place, request.goal, route
+                elif not request.is_proposal:
+                    self._note_refusal(place, request)
+            if not queue:
+                del self.queues[place]
 
-    def _refuse(self, place: int, point: Floats, why: str) -> None:
-        words = f"cannot go to [{', '.join(f'{x:g}' for x in point)}], because {why}"
-        self.refusals[place] = f"It {words}."
-        if self._objections.get(place) != why:
-            self._objections[place] = why
-            self._warn(f"robot {self._block.swarm.ids[self._block.robots[place]]} keeps its goal: it {words}")
+    def _look_into(self, place: int, request: GoalRequest, position: Floats) -> Route | None:
+        """Takes the request as far as it can go without waiting."""
+        swarm, robot = self._block.swarm, int(self._block.robots[place])
+        if request.search is None:
+            if (objection := self._objection(robot, request.goal)) or not swarm.has_obstacles:
+                request.is_open, request.objection = False, objection  # open space needs no route
+                return None
+            stops = tuple(position.tolist()), tuple(request.goal[:-1].tolist())
+            request.search = self._jobs.submit(swarm.router.route, robot, stops)
+        if not request.search.done():
+            return None
+        if error := request.search.exception():
+            request.refuse(f"the search for a way failed: {printable(shortened(described(error), 300))}")
+            return None
+        if (route := request.search.result()) is None:
+            request.refuse("that place is walled in")
+        request.is_open = False
+        return route
+
+    def _objection(self, robot: int, goal: Floats) -> str:
+        swarm = self._block.swarm
+        if swarm.follows_upstream:
+            return "it follows ros2.upstream"
+        if not np.isnan(swarm.fixed_inputs[robot, 0]):
+            return "it has a fixed desired input"
+        if np.abs(goal[:-1]).max() > FARTHEST:
+            return f"it is past the limit of {FARTHEST:g}"
+        if abs(goal[-1]) > FARTHEST:
+            return f"its heading is past the limit of {FARTHEST:g}"
+        if swarm.has_obstacles and not fits(swarm, np.array([robot]), goal[None, :-1], -ROUNDING)[0]:
+            return "there it would overlap an obstacle, or be outside the room"
+        return ""
+
+    def _note_refusal(self, place: int, request: GoalRequest) -> None:
+        """A goal that moves within a wall is reported once."""
+        before, self._refused[place] = self._refused.get(place), request
+        self.refusals[place] = request.refusal
+        if before is None or before.objection != request.objection:
+            self._warn(f"robot {self._block.swarm.ids[self._block.robots[place]]} keeps its goal. {request.refusal}")
 
     def _forget_refusal(self, place: int) -> None:
         self.refusals.pop(place, None)
-        self._objections.pop(place, None)
+        self._refused.pop(place, None)
 
 
 def padded_goal(goal: list[float], axes: int) -> Floats:

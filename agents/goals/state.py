@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.navigator import Guidance, Navigator
 from swarmcbf.agents.goals.orders import Orders
-from swarmcbf.agents.goals.requests import AtOnce, GoalRequests
+from swarmcbf.agents.goals.requests import AtOnce, GoalRequest, GoalRequests
 from swarmcbf.agents.goals.stillness import Landings, Unresponsive
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.protocol.events import Verb
@@ -38,6 +38,7 @@ class Goals:
         self.is_final = False  # the run is over, and braking changes no result
         self._requests = GoalRequests(block, jobs or AtOnce(), warn)
         self.refusals = self._requests.refusals
+        self.proposals_aside = self._requests.proposals_aside
         self._new_orders: list[int] = []
         self._braking = np.zeros(len(block))  # s that a cancelled robot has left of it
         self._was_seen = np.zeros(len(block), dtype=np.bool_)
@@ -72,11 +73,11 @@ class Goals:
 
     @property
     def seeks_routes(self) -> bool:
-        return bool(self._requests.routing)
+        return bool(self._requests.queues)
 
     @property
     def awaiting_routes(self) -> Bools:
-        return mask_of(list(self._requests.routing), len(self.block))
+        return mask_of(list(self._requests.queues), len(self.block))
 
     def guidance(self, states: Floats) -> Guidance:
         if self._guidance is None or self._guidance[0] is not states:
@@ -95,20 +96,25 @@ class Goals:
                 self._braking[place] = np.inf
 
     def send(self, place: int, goal: Floats) -> None:
-        """An operator's goal. It overrules the one that the plant may be repeating, and `update` takes it in."""
+        """A goal that was granted before. It overrules the one that the plant may be repeating."""
         self._requests.overrule(place)
-        self._requests.request(place, goal, self._positions[place])
+        self._requests.add(place, GoalRequest(goal))
+
+    def propose(self, place: int, goal: Floats) -> GoalRequest:
+        """An operator's goal, which `update` decides on. Only if it is accepted does it overrule the plant's."""
+        self._requests.add(place, request := GoalRequest(goal, is_proposal=True))
+        return request
 
     def update(self, observation: Observation, asked: Floats | None) -> None:
         """Takes in new goals, and then observes."""
         self._note_motion(observation)
         positions = self.block.swarm.model.position(observation.states)
         if self.refusals:
-            self._requests.reconsider(self.relocated, positions)
-        self._requests.ask(asked, positions)
+            self._requests.reconsider(self.relocated)
+        self._requests.ask(asked)
         self.changed = []
         self.ordered, self._new_orders = self._new_orders, []
-        for place, goal, route in self._requests.accepted():
+        for place, goal, route in self._requests.accepted(positions):
             self.change(place, goal, route)
         self.observe(observation)
 

@@ -213,14 +213,19 @@ class Dispatcher:
         assert self._planning is not None
         future, request, after_stall = self._planning
         self._planning = None
+        members = [member.robot for member in request.members]
+        self._stalls.restart(members)
+        self._last_plan = self._step
+        if error := future.exception():
+            self.execution = None
+            self.setbacks.note_failure(self._step, [k for k in members if not self._goals.settled[k]], error)
+            return
         self._plan = plan = future.result()
         self.plans += 1
-        self._last_plan = self._last_advance = self._step
+        self._last_advance = self._step
         self._briefing.space = plan.space
         self.execution = self.execution or Execution(plan.roadmap, plan.space, self._goals.block.is_wheeled.tolist())
         self.execution.add(plan, positions, {member.robot: member.first_stop for member in request.members})
-        members = [member.robot for member in request.members]
-        self._stalls.restart(members)
         short = [robot for robot in plan.short if not self._goals.settled[robot]]
         surroundings = self._goals.navigator, self._obstructions.present, self._obstructions.discs(states)
         blockers = {robot: self._scope.blockers_of(robot, positions, *surroundings) for robot in short}

@@ -9,8 +9,9 @@ from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.coordinator.dispatch.conflicts import LOOKAHEAD
 from swarmcbf.coordinator.dispatch.lingering import Disc
 from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace, Layout, Tubes
-from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.geometry.polylines import sampled
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.polylines import lengths_along, sampled
+from swarmcbf.scenarios.geometry.segments import shortest_link
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_NODES = 8000  # of a room that is covered whole
@@ -84,8 +85,16 @@ class Scope:
         return replace(self._space(low, high, near), tubes=tubes)
 
     def covered(self, route: Floats) -> Floats:
-        """Points along a route that a plan must cover. Among walls, a way cannot be guessed from its end."""
-        return sampled(route, self.spacing / 2, np.inf if self._swarm.room else 3 * LOOKAHEAD * self.spacing)
+        """Points along a route that a plan must cover. Among walls, a way cannot be guessed from its end.
+
+        Beyond them it can, and there a goal may be any distance away.
+        """
+        longest = 3 * LOOKAHEAD * self.spacing
+        if (bounds := self._room_bounds()) is not None:
+            low, high = bounds
+            is_among_walls = ((route >= low) & (route <= high)).all(axis=1)
+            longest += lengths_along(route)[is_among_walls].max(initial=0.0) + norm(high - low)
+        return sampled(route, self.spacing / 2, longest)
 
     def fallbacks_for(self, space: FreeSpace, members: list[int]) -> list[FreeSpace]:
         """More of a vast floor, for a detour. Then the same floor, laid out tightly and for just these robots."""
@@ -103,9 +112,12 @@ class Scope:
         self, robot: int, positions: Floats, navigator: Navigator, present: Bools, standing: dict[int, Disc]
     ) -> set[int]:
         """The bodies on its route that will not move, or else the robots that are near its way."""
-        whole_way = KDTree(sampled(route_of(robot, positions, navigator), self.spacing / 4, np.inf))
-        reach = self.radii[robot] + self.spacing / 2
-        found = {body for body, (centre, radius) in standing.items() if whole_way.query(centre)[0] < reach + radius}
+        route, reach = route_of(robot, positions, navigator), self.radii[robot] + self.spacing / 2
+        found = {
+            body
+            for body, (centre, radius) in standing.items()
+            if norm(shortest_link(route[:-1], route[1:], centre, centre)).min() < reach + radius
+        }
         way = KDTree(self.way_of(robot, positions, navigator))
         return found or set(np.flatnonzero(present & (way.query(positions)[0] < self.spacing)).tolist()) - {robot}
 

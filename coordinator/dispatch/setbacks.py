@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from swarmcbf.scenarios.errors import Notify, name_some
+from swarmcbf.scenarios.errors import Notify, described, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -16,6 +16,7 @@ class Setbacks:
         self.fruitless = 0  # stalls in a row
         self.declined = np.zeros(swarm.size, dtype=np.bool_)  # no plan was found, so only a stall calls for another
         self.no_plan = np.zeros(swarm.size, dtype=np.bool_)  # given up
+        self._last_failure = ""
 
     def forget(self, robots: list[int]) -> None:
         """Something has changed for these robots, which gives hope to them and to those that they blocked."""
@@ -33,12 +34,21 @@ class Setbacks:
         self.declined[members] = False
         self.declined[list(short)] = self.no_plan[given_up] = True
         self.blockers |= short
+        self._last_failure = ""
         if given_up:
             ids = self._swarm.ids
             others = {other for robot in given_up for other in short[robot]} - set(given_up)
             past = f", past {bodies_named(self._swarm, others, 'robot(s)')}" * bool(others)
             names, time = name_some(ids[robot] for robot in given_up), step * self._swarm.scenario.dt
             self._warn(f"t = {time:.1f} s: no plan takes robot(s) {names} to their goals{past}")
+
+    def note_failure(self, step: int, robots: list[int], error: BaseException) -> None:
+        """The planner gave no answer. These robots keep to their own routes, and the next stall tries it again."""
+        self.declined[robots] = True
+        if (why := printable(described(error))) != self._last_failure:
+            self._last_failure = why
+            names, time = name_some(self._swarm.ids[robot] for robot in robots), step * self._swarm.scenario.dt
+            self._warn(f"t = {time:.1f} s: robot(s) {names} go on without a plan, because planning failed: {why}")
 
 
 def bodies_named(swarm: Swarm, bodies: Collection[int], noun: str = "") -> str:

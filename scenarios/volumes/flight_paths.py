@@ -1,5 +1,6 @@
 """Short paths through a volume, on a visibility graph of points along the edges of its grown obstacles."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,13 +28,19 @@ class FlightGraph(CornerGraph):
         self._size = radius, half_height, margin
         self._heights = heights
 
-    def _find_corners(self) -> Corners:
+    @cached_property
+    def _points(self) -> Floats:
+        """Kept even if they are too many, so that the next goal is refused at once."""
         volume, heights, (radius, half_height, margin) = self._volume, self._heights, self._size
         inset = np.array([radius + margin, radius + margin, half_height * (1 + margin / radius)]) * (1 - 1e-9)
         low, high = volume.low + inset, volume.high - inset
         low[2] = volume.low[2] + half_height  # the floor has no margin
         corners = self._along_edges(low[2], high[2], heights, 2 * radius) if volume.obstacle_count else np.empty((0, 3))
-        corners = corners[((corners >= low) & (corners <= high)).all(axis=1) & self._sight.is_outside(corners)]
+        is_free: Bools = ((corners >= low) & (corners <= high)).all(axis=1) & self._sight.is_outside(corners)
+        return corners[is_free]
+
+    def _find_corners(self) -> Corners:
+        corners = self._points
         if len(corners) > MOST_POINTS:
             raise InputError(f"obstacles: {len(corners):,} points on their edges is past the limit of {MOST_POINTS:,}")
         pairs = _pairs_to_try(corners)

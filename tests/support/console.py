@@ -24,6 +24,16 @@ LAB = {
     "control": {"method": "admm"},
     "network": {"timeout": 30},
 }
+# Its obstacles have more points on their edges than a route may bend round.
+CROWDED_VOLUME = {
+    "dt": 0.05,
+    "room": {"min": [-2, -2, 0], "max": [27, 27, 3]},
+    "obstacles": [
+        {"kind": "box", "centre": [2 + 2 * (k // 12), 2 + 2 * (k % 12), 0.5], "size": [0.5, 0.5, 1 + k % 40 / 25]}
+        for k in range(144)
+    ],
+    "robots": [{"id": "a", "start": [0, 0, 0.6], "goal": [1, 0, 0.6]}],
+}
 
 
 @contextlib.contextmanager

@@ -16,12 +16,14 @@ from swarmcbf.coordinator.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.coordinator.dispatch.roadmap.medial_axis import MedialAxis
 from swarmcbf.coordinator.dispatch.roadmap.openings import through_openings
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.geometry.polylines import evenly_divided
 from swarmcbf.scenarios.rooms.corner_graph import convex_corners
 from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
 
 LEAST_APART = 0.95  # of the spacing
 GAP_FILLING, MOST_CANDIDATES = 4, 100_000  # a finer lattice fills the gaps, where the region is small enough
+LARGEST_LATTICE = 3e7  # points, which take a few gigabytes
 
 
 class _Placed:
@@ -133,6 +135,8 @@ def _lattice(space: FreeSpace, fineness: int) -> Floats:
         fineness = 1
     pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(low)] / space.stretch
     counts = ((high - low) / pitch).astype(np.int64) + 1
+    if counts.prod(dtype=np.float64) > LARGEST_LATTICE:
+        raise RunError("the robots and their routes lie too far apart for one roadmap")
     cells = np.indices(tuple(counts)).reshape(len(counts), -1).T.astype(np.float64)
     cells[:, 0] += cells[:, 1] % 2 / 2
     points: Floats = low + cells * pitch
