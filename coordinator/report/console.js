@@ -1,7 +1,8 @@
 // Gives orders, through watch/server.py. The secret is the link's fragment, which a browser sends to no server.
 "use strict";
 {
-  const secret = location.hash.slice(1), answer = element("answer");
+  const answer = element("answer");
+  let secret = location.hash.slice(1);
   const [forAll, forOne] = [".all", ".one"].map((part) => [...document.querySelectorAll(`#console ${part} button`)]);
   let draft = null; // the goal that is being placed
 
@@ -21,7 +22,7 @@
   operator.choose = () => {
     const place = chosen !== null && run.turns[chosen] ? "click a place to send it, or drag for a heading" : "click a place to send it";
     const invitation = chosen === null ? "Click a robot, and then a place." : `${run.ids[chosen]}: ${place}.`;
-    element("chosen").textContent = secret ? invitation : "To give orders, open the whole link that the run printed.";
+    element("chosen").textContent = secret ? invitation : "To give orders, open the whole link, with the secret after its #.";
     for (const button of forAll) button.disabled = !secret;
     for (const button of forOne) button.disabled = !secret || chosen === null;
     for (const { canvas } of viewports) canvas.style.cursor = chosen !== null && secret ? "crosshair" : "";
@@ -50,5 +51,7 @@
   operator.draw = () => { for (const port of draft ? viewports : []) drawGoal(port, chosen, draft); };
   for (const button of forAll) button.onclick = () => order(button.dataset.verb, null);
   for (const button of forOne) button.onclick = () => order(button.dataset.verb, chosen);
+  // A browser does not load the page again when only the secret is added to its address.
+  window.onhashchange = () => { secret = location.hash.slice(1); operator.choose(); };
   operator.choose();
 }

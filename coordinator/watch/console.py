@@ -1,7 +1,6 @@
 """Hands an operator's orders from the server's threads to the control loop, and waits for its answers."""
 
 import hmac
-import secrets
 import threading
 import time
 from concurrent.futures import wait
@@ -23,12 +22,12 @@ class _Request(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Console:
-    def __init__(self) -> None:
-        self.secret = secrets.token_urlsafe(18)
+    def __init__(self, secret: str) -> None:
+        self._secret = secret
         self.orders: SimpleQueue[OperatorOrder] = SimpleQueue()
 
     def admits(self, authorization: str) -> bool:
-        return hmac.compare_digest(authorization.encode(errors="replace"), f"Bearer {self.secret}".encode())
+        return hmac.compare_digest(authorization.encode(errors="replace"), f"Bearer {self._secret}".encode())
 
     def give(self, body: bytes, is_over: threading.Event) -> str:
         """What the run did. Raises InputError if the order is refused, and RunError if its fate is unknown."""

@@ -18,6 +18,7 @@ from typing import Any
 import msgspec
 
 from swarmcbf.coordinator.watch.console import Console
+from swarmcbf.coordinator.watch.link import VARIABLE, Link, lasting_link
 from swarmcbf.coordinator.watch.live_run import LiveRun
 from swarmcbf.scenarios.errors import InputError, RunError
 
@@ -33,8 +34,10 @@ LAST_EVENT = 0.5  # s for which the end waits for browsers
 class _Server(socketserver.ThreadingTCPServer):
     daemon_threads, block_on_close, allow_reuse_address = True, False, sys.platform != "win32"
 
-    def __init__(self, live_run: LiveRun, console: Console | None, port: int) -> None:
-        super().__init__(("127.0.0.1", port), _Handler)
+    def __init__(self, live_run: LiveRun, console: Console | None, link: Link) -> None:
+        is_ipv6 = link.host == "[::1]"
+        self.address_family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
+        super().__init__(("::1" if is_ipv6 else "127.0.0.1", link.port), _Handler)
         self.live_run = live_run
         self.console = console
         self.streams = threading.Semaphore(MOST_STREAMS)
@@ -85,9 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif not OUR_HOST.fullmatch(host) or self.headers.get("Origin") != f"http://{host}":
             self._reply(HTTPStatus.FORBIDDEN, {"refused": "an order must come from the run's own page"})
         elif not console.admits(self.headers.get("Authorization", "")):
-            self._reply(
-                HTTPStatus.FORBIDDEN, {"refused": "the secret is wrong; use the whole link that the run printed"}
-            )
+            self._reply(HTTPStatus.FORBIDDEN, {"refused": "the secret is wrong; use this run's whole link"})
         elif self.path != "/orders":
             self.send_error(HTTPStatus.NOT_FOUND)
         elif not fits:
@@ -120,17 +121,18 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextlib.contextmanager
-def serving(live_run: LiveRun, port: int, console: Console | None = None) -> Iterator[str]:
-    """Gives the URL. Port 0 is any free one."""
+def serving(live_run: LiveRun, link: Link, console: Console | None = None) -> Iterator[str]:
+    """Gives the URL, without a secret. Port 0 is any free one."""
     try:
-        server = _Server(live_run, console, port)
+        server = _Server(live_run, console, link)
     except OSError as error:
         flag = "--control" if console else "--watch"
-        raise InputError(f"{flag}: cannot listen on port {port}: {error.strerror}; give another, or none") from None
+        cure = f"give another in {VARIABLE}" if console and lasting_link() else "give another, or none"
+        raise InputError(f"{flag}: cannot listen on port {link.port}: {error.strerror}; {cure}") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_address[1]}/" + (f"#{console.secret}" if console else "")
+            yield f"http://{link.host}:{server.server_address[1]}/"
         finally:
             live_run.close()
             server.shutdown()

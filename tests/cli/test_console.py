@@ -11,12 +11,10 @@ from playwright.sync_api import expect
 
 from support.browser import HOSTILE_NAME
 from support.commands import document, started, swarmcbf, until
-from support.console import LAB, ask, controlled, has_arrived, robots_at
+from support.console import CROWDED_VOLUME, LAB, ask, controlled, has_arrived, robots_at
 from support.scenes import save
 
-
-@pytest.mark.extended
-@pytest.mark.parametrize(
+every_engine = pytest.mark.parametrize(
     "engine",
     [
         ("--engine", "inline"),
@@ -26,6 +24,10 @@ from support.scenes import save
     ],
     ids=["inline", "real-time", "on board, inline", "on board"],
 )
+
+
+@pytest.mark.extended
+@every_engine
 def test_the_order_command(tmp_path, engine):
     with controlled(tmp_path, *engine) as (run, link):
         assert swarmcbf("order", link, "hold").stdout == "Done: hold a, b, spare\n"
@@ -34,7 +36,7 @@ def test_the_order_command(tmp_path, engine):
         swarmcbf("order", link, "resume")
         assert "robot b is too near" in swarmcbf("order", link, "add", "spare", status=2).stderr
         assert "overlap an obstacle" in swarmcbf("order", link, "goto", "b", 0, 1, status=2).stderr
-        assert [robot["status"] for robot in document("order", link)["robots"]][1:] == ["refused", "absent"]
+        assert [robot["status"] for robot in document("order", link)["robots"]][1:] == ["arrived", "absent"]
         swarmcbf("order", link, "remove", "b")
         swarmcbf("order", link, "add", "spare")
         until(lambda: has_arrived(link, "a", [-2, 1.5]) and has_arrived(link, "spare", [2, 1.5]))
@@ -44,6 +46,20 @@ def test_the_order_command(tmp_path, engine):
     swarmcbf("export", "out", "--out", "view.mcap")
     swarmcbf("report", "out", "--out", "drawn")
     assert "the run may be over" in swarmcbf("order", link, "hold", status=3).stderr
+
+
+@pytest.mark.extended
+@every_engine
+def test_a_goal_whose_search_fails_is_refused_and_the_run_still_succeeds(tmp_path, engine):
+    with controlled(tmp_path, *engine, tables=CROWDED_VOLUME | {"network": {"timeout": 30}}) as (run, link):
+        until(lambda: has_arrived(link, "a", [1, 0, 0.6]))
+        swarmcbf("order", link, "goto", "a", 0, 0, 0.6)
+        until(lambda: has_arrived(link, "a", [0, 0, 0.6]))
+        assert "past the limit of 8,000" in swarmcbf("order", link, "goto", "a", 3, 3, 0.6, status=2).stderr
+        assert has_arrived(link, "a", [0, 0, 0.6])
+        run.send_signal(signal.SIGINT)
+        assert "OK: 1 of 1" in run.communicate()[0] and run.returncode == 0
+    assert document("replay", "out")["identical"]
 
 
 def test_bad_orders_are_refused_with_the_cause(tmp_path):
@@ -56,8 +72,10 @@ def test_bad_orders_are_refused_with_the_cause(tmp_path):
             (link, "goto"): "goto needs a robot",
             (link, "goto", "a", 1): "X Y, and if you like a heading",
             (link, "goto", "a", 1, "nan"): "no finite number",
+            (link, "goto", "a", 0, 1): "overlap an obstacle",
+            (link, "goto", "a", 1, 0, 1e300): "heading is past the limit",
             (link.partition("#")[0], "hold"): "the secret is wrong",
-            ("http://example.org:80/#secret", "hold"): "LINK must be",
+            ("", "hold"): "LINK must be",
         }
         for arguments, words in refusals.items():
             assert words in swarmcbf("order", *arguments, status=2).stderr
@@ -136,12 +154,6 @@ def test_a_browser_sends_a_robot_by_clicking_and_holds_and_resumes_all(tmp_path,
         until(lambda: has_arrived(link, "a", [-2, 1]))
         page.wait_for_function("() => Math.abs(frame.headings[0] - 0.75 * Math.PI) < 0.15")
 
-        page.click("#robots tr:nth-child(2)")
-        page.mouse.click(*pixel_of(page, [0, 1]))
-        expect(page.locator("#answer")).to_contain_text("Refused: robot b keeps its goal")
-        expect(page.locator("#robots tr:nth-child(2)")).to_contain_text("refusedIt cannot go to")
-        expect(page.locator("#warnings")).to_contain_text("overlap an obstacle")
-
         page.evaluate("(name) => { run.ids[1] = name; }", "<img src=x onerror=alert(1)>")
         page.click("#robots tr:nth-child(2)")
         page.click("#console .one >> text=Hold")
@@ -149,6 +161,23 @@ def test_a_browser_sends_a_robot_by_clicking_and_holds_and_resumes_all(tmp_path,
         assert page.locator("img").count() == 0
         run.send_signal(signal.SIGINT)
         expect(page.locator("#console")).to_have_count(0)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("mode", [(), ("--onboard",)], ids=["coordinated", "on board"])
+def test_a_click_that_is_refused_changes_nothing(tmp_path, browse, mode):
+    with controlled(tmp_path, "--engine", "inline", *mode) as (run, link):
+        page = browse(link.partition("#")[0])
+        expect(page.locator("text=Hold all")).to_be_disabled()
+        page.goto(link)  # as when the whole link is pasted over the first
+        expect(page.locator("text=Hold all")).to_be_enabled()
+        page.click("#robots tr:nth-child(2)")
+        page.mouse.click(*pixel_of(page, [0, 1]))
+        expect(page.locator("#answer")).to_contain_text("Refused: robot b keeps its goal. It cannot go to")
+        page.wait_for_function("(then) => frame.time > then + 1", arg=page.evaluate("frame.time"))
+        expect(page.locator("#robots td:nth-child(2)")).to_have_text(["arrived", "arrived", "absent"])
+        run.send_signal(signal.SIGINT)
+        assert run.communicate()[0].startswith("OK: 2 of") and run.returncode == 0
 
 
 @pytest.mark.extended

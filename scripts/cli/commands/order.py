@@ -1,12 +1,12 @@
 """swarmcbf order"""
 
 import json
-import re
 from typing import Any
 
 import click
 
 from swarmcbf.cli.shared import options
+from swarmcbf.coordinator.watch.link import FORM, VARIABLE, Link, lasting_link, parsed_link
 from swarmcbf.scenarios.errors import InputError, RunError, printable, shortened
 
 PATIENCE = 120.0  # s; a goal is answered once its route is found
@@ -14,26 +14,41 @@ LONGEST_REPLY = 2**26  # bytes
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # a coordinate may be negative
-@click.argument("link")
-@click.argument("verb", required=False)
-@click.argument("robot", metavar="[ID]", required=False)
-@click.argument("numbers", nargs=-1)
+@click.argument("first", metavar="[VERB]", required=False)
+@click.argument("second", metavar="[ID]", required=False)
+@click.argument("third", metavar="[NUMBERS]...", required=False)
+@click.argument("rest", metavar="", nargs=-1)
 @options.json_option
-def order(link: str, verb: str | None, robot: str | None, numbers: tuple[str, ...], as_document: bool) -> int:
-    """Give an order to a run, through the LINK that its --control printed.
+def order(first: str | None, second: str | None, third: str | None, rest: tuple[str, ...], as_document: bool) -> int:
+    """Give an order to the run with --control whose link is in the variable SWARMCBF_LINK.
 
     VERB is goto, cancel, hold, resume, remove or add. Without an ID it is for all robots. goto takes X Y, and then Z or
     a heading in radians. Without a VERB, this prints each robot's status.
 
+    The link may also stand before the VERB, but there every user of this machine can read its secret.
+
     A hold is no emergency stop.
     """
-    request = None if verb is None else {"verb": verb.lower(), "robot": robot, "numbers": list(map(_number, numbers))}
+    link, words = _link_and_order([word for word in (first, second, third, *rest) if word is not None])
+    request = None
+    if words:
+        robot = words[1] if len(words) > 1 else None
+        request = {"verb": words[0].lower(), "robot": robot, "numbers": list(map(_number, words[2:]))}
     reply = _ask(link, request)
     if as_document:
         click.echo(json.dumps(reply, indent=2))
     else:
         click.echo("\n".join(map(printable, [f"Done: {reply['done']}"] if request else _table(reply["robots"]))))
     return 0
+
+
+def _link_and_order(words: list[str]) -> tuple[Link, list[str]]:
+    """An empty first word is a script's link that came out empty. Its order must not go to another run."""
+    if words and (not words[0] or any(sign in words[0] for sign in ":/#")):
+        return parsed_link(words[0], "LINK"), words[1:]
+    if link := lasting_link():
+        return link, words
+    raise InputError(f"set the variable {VARIABLE} to the link of a run with --control, which has the form {FORM}")
 
 
 def _number(word: str) -> float:
@@ -54,14 +69,14 @@ def _table(robots: list[dict[str, Any]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _ask(link: str, request: dict[str, Any] | None) -> dict[str, Any]:
+def _ask(link: Link, request: dict[str, Any] | None) -> dict[str, Any]:
     from http.client import HTTPConnection, HTTPException
 
-    address, secret = _parts_of(link)
+    address = link.address
     connection = HTTPConnection(address, timeout=PATIENCE)  # unlike urllib, it shows the secret to no proxy
     try:
         if request:
-            headers = {"Origin": f"http://{address}", "Authorization": f"Bearer {secret}"}
+            headers = {"Origin": f"http://{address}", "Authorization": f"Bearer {link.secret}"}
             connection.request("POST", "/orders", json.dumps(request), headers)
         else:
             connection.request("GET", "/robots")
@@ -79,16 +94,3 @@ def _ask(link: str, request: dict[str, Any] | None) -> dict[str, Any]:
     if "unconfirmed" in reply:
         raise RunError(printable(str(reply["unconfirmed"])))
     return reply
-
-
-def _parts_of(link: str) -> tuple[str, str]:
-    """The address and the secret."""
-    found = re.fullmatch(
-        r"(?:http://)?((?:127\.0\.0\.1|localhost|\[::1\]):(\d{1,5}))/?(?:#([\w-]*))?", link.strip(), re.ASCII
-    )
-    if not found or int(found[2]) > 65535:
-        raise InputError(
-            "LINK must be the one that --control printed, such as http://127.0.0.1:8000/#SECRET. "
-            "From another machine, forward its port with ssh -L"
-        )
-    return found[1], found[3] or ""
