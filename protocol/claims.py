@@ -66,7 +66,7 @@ class Echo(Part):
     misplaced: list[Claim] = field(default_factory=list)  # the ground on which such robots say that they stand
 
 
-class Join(Part, omit_defaults=True):
+class Join(Part):
     """Robot to witness: a request to reserve a life, before any claim is made in it."""
 
     robot: Index

@@ -23,6 +23,7 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "user-state"))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    monkeypatch.delenv("SWARMCBF_LINK", raising=False)  # it may lead to the developer's own fleet
 
 
 @pytest.fixture

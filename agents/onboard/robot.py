@@ -90,7 +90,8 @@ class OnboardRobot:
             self._cycle.start_from(frame.sensed)
             frame.jumps = None if frame.jumps is None else 0 * frame.jumps  # its first pose has those in it
         if old_claim := self.claimant.old_claim(now):
-            self.tasks.inherit(old_claim.task)
+            with self.goals.proposals_aside(0):  # one that is refused must leave the robot its old goal
+                self.tasks.inherit(old_claim.task)
         if self.claimant.obstacle == "removed" and not self.goals.orders.absent[0]:
             self.goals.order("remove", [0])
         self.permit = self.claimant.permit(now)

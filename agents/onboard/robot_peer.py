@@ -11,6 +11,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.cycle import Step
 from swarmcbf.agents.goals.requests import AtOnce, padded_goal
 from swarmcbf.agents.onboard.directions import Follower
+from swarmcbf.agents.onboard.gotos import Gotos
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.agents.onboard.robot import OnboardRobot
@@ -47,6 +48,7 @@ class RobotPeer(Peer):
         self.robot = OnboardRobot(membership.terms, start, self.memory, self.routes)
         self._block: Block = self.robot.goals.block
         self._follower = Follower(membership.terms, start.tag)
+        self._gotos = Gotos(start.tag)
         self._serial = self._leased = self._dropped_so_far = 0
         steps = min(math.ceil(2 * membership.terms.silence / membership.swarm.scenario.dt), LONGEST_BACKLOG)
         self._backlog: deque[News] = deque(maxlen=steps)  # for a coordinator that has not found the robot yet
@@ -96,7 +98,8 @@ class RobotPeer(Peer):
     def _obey(self, order: Order) -> None:
         goals = self.robot.goals
         if order.verb == "goto":
-            goals.send(0, padded_goal(order.goal, self._block.swarm.model.dimensions))
+            request = goals.propose(0, padded_goal(order.goal, self._block.swarm.model.dimensions))
+            self._gotos.add(self._follower.newest.session, order.serial, request)
         elif order.verb != "add" or goals.orders.absent[0]:
             self.robot.tasks.order(order.verb)
 
@@ -122,7 +125,7 @@ class RobotPeer(Peer):
             claim_number=claim.number if claim else 0,
             round_trip=robot.permit.round_trip if robot.permit else None,
             task=robot.task,
-            is_routing=robot.goals.seeks_routes,
+            is_routing=self._gotos.are_open,
             refusal=robot.goals.refusals.get(0),
             holdup=self._holdup(tick.now),
             is_simulated=self._is_simulated,
@@ -138,6 +141,7 @@ class RobotPeer(Peer):
             asked_at=follower.newest.sent_at,
             orders_done=follower.orders_done,
             has_broken_model=bool(self.model_check.strayed[0]),
+            refused_orders=self._gotos.refusals(tick.now, follower.newest),
         )
 
     def _is_off_model(self, tick: Tick, step: Step) -> bool:

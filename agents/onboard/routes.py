@@ -21,4 +21,7 @@ class RouteJobs(Executor):
     def hand_over(self, count: int) -> None:
         for _ in range(min(count, len(self._pending))):
             job, answer = self._pending.popleft()
-            answer.set_result(job.result())
+            if error := job.exception():
+                answer.set_exception(error)
+            else:
+                answer.set_result(job.result())

@@ -61,8 +61,6 @@ class Dispatching:
         targets = self._traffic.targets(reading, stands)
         self.is_busy = self._traffic.last_busy == self._step
         self._step += 1
-        if targets is None:
-            return {}
         headings = [math.nan] * swarm.size if targets.headings is None else targets.headings.tolist()
         return {
             robot: Target(

@@ -94,21 +94,30 @@ class OrderRelay:
 
     def _is_answered(self, given: _Open, now: float) -> bool:
         order, ids = given.order, self._terms.swarm.ids
+        if order.verb == "goto" and (why := self._refusal_of(given)):
+            robot = given.robots[0]  # its next process must not get the order either
+            self.unconfirmed[robot] = [one for one in self.unconfirmed[robot] if one.serial != given.serial]
+            order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(why)}"))
+            return True
         late = [robot for robot in given.robots if self._is_awaited(robot, given)]
         if late and now < given.deadline:
             return False
         if late:
             order.answer.set_exception(RunError(self._given_up(given, late)))
-        elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
+        elif order.verb == "goto" and self._hearing.latest[given.robots[0]].news.is_routing:
             if not self._hearing.is_silent(given.robots[0], now):
                 return False
             order.answer.set_exception(RunError(f"robot {order.robot} was lost while planning its way to the goal"))
-        elif order.verb == "goto" and news.refusal:
-            order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(news.refusal)}"))
         else:
             self._notify(f"order: {(words := in_words(order, [ids[robot] for robot in given.robots]))}")
             order.answer.set_result(words)
         return True
+
+    def _refusal_of(self, given: _Open) -> str | None:
+        sighting = self._hearing.latest.get(given.robots[0])
+        if sighting is None or sighting.news.session != self._session:
+            return None
+        return dict(sighting.news.refused_orders).get(given.serial)
 
     def _is_awaited(self, robot: int, given: _Open) -> bool:
         is_being_removed = given.order.verb == "remove" and robot in self._removers

@@ -51,8 +51,8 @@ class News(Part, kw_only=True):
     claim_number: Natural  # 0 while it joins
     round_trip: Seconds | None  # None without a lease
     task: Task
-    is_routing: bool  # it seeks the way to a new goal
-    refusal: Text | None  # of its newest goal
+    is_routing: bool  # it seeks the way for an order goto
+    refusal: Text | None  # of the newest goal from its plant
     holdup: Holdup | None
     is_simulated: bool  # its body ends with its process
     is_absent: bool
@@ -67,6 +67,7 @@ class News(Part, kw_only=True):
     asked_at: Seconds
     orders_done: Natural  # the serial number of the last that a majority of witnesses has stored
     has_broken_model: bool = False  # so badly, at any time, that it counts as strayed
+    refused_orders: list[tuple[Natural, Text]] = field(default_factory=list)  # by serial number, and why
 
 
 class Mismatch(Part):

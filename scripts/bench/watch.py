@@ -17,6 +17,7 @@ from speed_processes import paper_swap
 
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.watch.link import Link
 from swarmcbf.coordinator.watch.live_run import LiveRun
 from swarmcbf.coordinator.watch.server import serving
 from swarmcbf.scenarios.swarm import Swarm
@@ -39,7 +40,7 @@ class Clock(Observer):
 
 @contextlib.contextmanager
 def watched(swarm: Swarm) -> Iterator[list[Observer]]:
-    with serving(live_run := LiveRun(swarm), 0) as url:
+    with serving(live_run := LiveRun(swarm), Link(0)) as url:
         clients = subprocess.Popen([sys.executable, "-c", CLIENTS, url], stdout=subprocess.PIPE)
         assert clients.stdout and clients.stdout.readline()
         yield [live_run]

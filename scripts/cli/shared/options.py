@@ -128,7 +128,8 @@ def run_options(command: F) -> F:
             "--control",
             type=click.IntRange(0, 65535),
             metavar="[PORT]",
-            help="Like --watch, and you can give the robots orders from the page.",
+            help="Like --watch, and you can give the robots orders from the page. "
+            "The variable SWARMCBF_LINK sets the port and the secret.",
         ),
         click.option(
             "--watch", type=click.IntRange(0, 65535), metavar="[PORT]", help="Show the run live, in your browser."

@@ -93,13 +93,21 @@ def _watched(
         yield [], None
         return
     from swarmcbf.coordinator.watch.console import Console
+    from swarmcbf.coordinator.watch.link import VARIABLE, Link, lasting_link, link_for_console
     from swarmcbf.coordinator.watch.live_run import LiveRun
     from swarmcbf.coordinator.watch.server import serving
 
-    console = None if control is None else Console()
+    port = control or watch or 0
+    link = Link(port) if control is None else link_for_console(port)
+    console = None if control is None else Console(link.secret)
     live_run = LiveRun(swarm, latest_warnings, console is not None, is_onboard)
-    with serving(live_run, control or watch or 0, console) as url:
-        notify(f"watch the run at {url}")
-        if console:
+    with serving(live_run, link, console) as url:
+        if console is None:
+            notify(f"watch the run at {url}")
+        elif lasting_link():  # a secret that outlasts the run must stay out of its logs
+            notify(f"watch the run at {url}")
+            notify(f"whoever has the whole link in {VARIABLE} can give orders. A hold is no emergency stop")
+        else:
+            notify(f"watch the run at {url}#{link.secret}")
             notify("whoever has that link can give orders. A hold is no emergency stop")
         yield [live_run], console.orders if console else None
