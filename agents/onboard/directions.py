@@ -8,6 +8,21 @@ from swarmcbf.protocol.wire.messages import Target
 from swarmcbf.protocol.wire.onboard import Directions, Order
 
 
+class _Storing:
+    """A change outlasts the process once the next claim is held by a majority, and is in the robot's file."""
+
+    def __init__(self) -> None:
+        self._first_claim: tuple[int, int] | None = None  # its number, and the revision of the memory with it
+
+    def is_reached(self, claim: Claim | None, permit: Permit | None, memory: Memory) -> bool:
+        if claim and not self._first_claim:
+            self._first_claim = claim.number, memory.revision
+        if not (self._first_claim and permit):
+            return False
+        number, revision = self._first_claim
+        return permit.oldest >= number and memory.saved >= revision
+
+
 class Follower:
     def __init__(self, terms: Terms, tag: int) -> None:
         self._terms = terms
@@ -15,7 +30,8 @@ class Follower:
         self.newest = Directions(0, 0.0)
         self._heard_at = float("-inf")
         self._taken = self.orders_done = 0  # serial numbers
-        self._first_claim: tuple[int, int] | None = None  # since the last order: its number, and the memory's revision
+        self._orders_stored = _Storing()
+        self._goal_stored: _Storing | None = None
         self._orders: list[Order] = []
 
     def receive(self, directions: Directions, now: float) -> bool:
@@ -36,7 +52,7 @@ class Follower:
             if order.serial > self._taken:
                 self._orders.append(order)
                 self._taken = order.serial
-                self._first_claim = None
+                self._orders_stored = _Storing()
         return True
 
     def _is_fresh(self, directions: Directions, now: float) -> bool:
@@ -48,17 +64,24 @@ class Follower:
     def target(self, now: float) -> Target | None:
         return self.newest.target if self._is_fresh(self.newest, now) else None
 
-    def note_claim(self, claim: Claim | None, permit: Permit | None, memory: Memory) -> None:
-        """An order is confirmed once a claim made after it is held by a majority, and is in the robot's file."""
-        if claim and not self._first_claim:
-            self._first_claim = claim.number, memory.revision
-        if self._first_claim and permit:
-            number, revision = self._first_claim
-            if permit.oldest >= number and memory.saved >= revision:
-                self.confirm()
+    def note_step(self, claim: Claim | None, permit: Permit | None, memory: Memory, is_routing: bool) -> None:
+        """A goto changes the robot's task only once its way is found, which may take longer than an order may."""
+        if self._orders_stored.is_reached(claim, permit, memory):
+            self.orders_done = self._taken
+        if is_routing:
+            self._goal_stored = _Storing()
+        elif self._goal_stored and self._goal_stored.is_reached(claim, permit, memory):
+            self._goal_stored = None
 
-    def confirm(self) -> None:
+    def note_off_the_floor(self, is_routing: bool) -> None:
+        """It has no claims for the witnesses, and its file is up to date."""
         self.orders_done = self._taken
+        if not is_routing:
+            self._goal_stored = None
+
+    @property
+    def awaits_goal(self) -> bool:
+        return self._goal_stored is not None
 
     def take_orders(self) -> list[Order]:
         orders, self._orders = self._orders, []

@@ -82,10 +82,10 @@ class RobotPeer(Peer):
         target = self._follower.target(tick.now)
         step, message = robot.step(tick.now, frame, _row(tick.goal), target, _row(tick.desired))
         claim = message if isinstance(message, Claim) else None
-        self._follower.note_claim(claim, robot.permit, self.memory)
+        self._follower.note_step(claim, robot.permit, self.memory, self._gotos.are_open)
         stays_off_floor = step.observation.absent and not claim and not robot.goals.orders.expected[0]
-        if stays_off_floor and self.memory.saved == self.memory.revision:  # it has no claims for the witnesses
-            self._follower.confirm()
+        if stays_off_floor and self.memory.saved == self.memory.revision:
+            self._follower.note_off_the_floor(self._gotos.are_open)
         mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
         news = self._news(tick, step, claim, len(mail))
         self._leased += robot.permit is not None
@@ -125,7 +125,7 @@ class RobotPeer(Peer):
             claim_number=claim.number if claim else 0,
             round_trip=robot.permit.round_trip if robot.permit else None,
             task=robot.task,
-            is_routing=self._gotos.are_open,
+            is_routing=follower.awaits_goal,
             refusal=robot.goals.refusals.get(0),
             holdup=self._holdup(tick.now),
             is_simulated=self._is_simulated,

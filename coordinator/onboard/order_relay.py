@@ -104,10 +104,11 @@ class OrderRelay:
             return False
         if late:
             order.answer.set_exception(RunError(self._given_up(given, late)))
-        elif order.verb == "goto" and self._hearing.latest[given.robots[0]].news.is_routing:
-            if not self._hearing.is_silent(given.robots[0], now):
+        elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
+            may_store = news.round_trip is not None or news.is_absent or now < given.deadline
+            if may_store and not self._hearing.is_silent(given.robots[0], now):
                 return False
-            order.answer.set_exception(RunError(f"robot {order.robot} was lost while planning its way to the goal"))
+            order.answer.set_exception(RunError(f"robot {order.robot} was cut off while planning its way to the goal"))
         else:
             self._notify(f"order: {(words := in_words(order, [ids[robot] for robot in given.robots]))}")
             order.answer.set_result(words)

@@ -51,7 +51,7 @@ class News(Part, kw_only=True):
     claim_number: Natural  # 0 while it joins
     round_trip: Seconds | None  # None without a lease
     task: Task
-    is_routing: bool  # it seeks the way for an order goto
+    is_routing: bool  # it seeks the way for an order goto, or has yet to store that goal
     refusal: Text | None  # of the newest goal from its plant
     holdup: Holdup | None
     is_simulated: bool  # its body ends with its process

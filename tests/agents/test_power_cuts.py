@@ -13,6 +13,7 @@ import swarmcbf
 from support.commands import until
 from support.onboard_schedules import membership_of
 from swarmcbf.agents.claims.memory import Memory
+from swarmcbf.agents.onboard.routes import RouteJobs
 from swarmcbf.agents.process import state_file
 from swarmcbf.agents.process.state_file import StateFile, state_file_for
 from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
@@ -100,6 +101,15 @@ def test_an_order_outlasts_a_power_cut_in_the_instant_after_it_was_confirmed(ord
     fleet.go_until(25)
     assert fleet.pose(0)[0] == pytest.approx(3, abs=0.1)
     assert fleet.pose(2)[:2] == pytest.approx(order[1:] or [1.9, 3], abs=0.3)
+
+
+def test_a_goto_whose_way_takes_long_to_find_is_done_only_when_its_goal_is_kept(monkeypatch):
+    fleet = Operated(FLEET | {"room": {"min": [0, 0], "max": [6, 6]}})
+    fleet.go_until(2)
+    ready = RouteJobs.count_ready
+    monkeypatch.setattr(RouteJobs, "count_ready", lambda jobs: ready(jobs) * (fleet.now > fleet.epoch + 8))
+    fleet.order("goto", "c", 1, 5)
+    assert fleet.now > fleet.epoch + 8 and fleet._files[2].robot.goal == [1, 5]
 
 
 def test_an_order_is_not_confirmed_until_it_is_in_the_file(monkeypatch):
