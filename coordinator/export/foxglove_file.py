@@ -41,7 +41,7 @@ def export_trace(traces: list[Trace], out: Path, overwrite: bool) -> Summary:
             ids = {f"robot {number}": name for number, name in enumerate(swarm.ids)}
             writer.write_metadata("swarmcbf", {"format": str(FORMAT), "scenario": swarm.scenario.name} | ids)
             summary = judged(traces, swarm, [_Messages(swarm, context)])
-        if not (trace.whole_steps or trace.end):
+        if not (any(one.whole_steps > one.first_step for one in traces) or trace.end):
             raise trace.error("it ends before its first whole step, so there is nothing to export")
         draft.replace(out)
     except (OSError, RuntimeError) as error:

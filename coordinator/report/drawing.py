@@ -14,6 +14,7 @@ from swarmcbf.scenarios.errors import Notify, described
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+GIF_COMMENT = b"drawn by swarmcbf report"
 # Red and orange are kept for alarms.
 COLOURS = "#1f77b4 #2a9d8f #7b61c4 #4c9a2a #3aa6d9 #8a7565 #b565b8 #2f4b8c #8a9a3c #5c7c8a".split()  # noqa: SIM905
 

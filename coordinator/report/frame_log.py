@@ -25,11 +25,13 @@ class FrameLog(Observer):
         self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
         self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
         self._stride = 1
+        self.steps = range(0)  # that it has been shown
         self.roadmaps: dict[int, list[list[list[float]]]] = {}
         self.waypoints = [robot.waypoints for robot in swarm.scenario.robots]
 
     def add(self, control_step: ControlStep) -> None:
         step, decision = control_step.reading.step, control_step.responses.decision
+        self.steps = range(self.steps.start if self.steps else step, step + 1)
         self._maker.follow(control_step)
         if self._maker.roadmap[0] == step:
             shown = [frame.roadmap for frame in self.frames if frame.roadmap in self.roadmaps]
@@ -38,7 +40,7 @@ class FrameLog(Observer):
         pressure = sum_by(decision.pressed[:, 0], decision.mu, self.swarm.size)
         self.busiest = max(self.busiest, (float(pressure.max()), step, int(pressure.argmax())), key=lambda x: x[0])
         frame = self._maker.of_step(control_step)
-        if step % self._stride:
+        if (step - self.steps.start) % self._stride:
             self.frames[-1].absorb(frame)
             return
         if len(self.frames) == self._most:

@@ -70,8 +70,10 @@ class FrameMaker:
         self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
         self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
         self.goals: Floats | None = None  # once any has changed
+        self._next_step = 0
 
     def follow(self, control_step: ControlStep) -> None:
+        self._next_step = control_step.reading.step + 1
         if (dispatch := control_step.dispatch) is None:
             return
         if dispatch.roadmap is not None:
@@ -104,7 +106,8 @@ class FrameMaker:
         summary, index = end.summary, self._swarm.index
         codes = np.array([STATUSES.index(status) for status in summary.status.values()])
         statuses = Statuses(codes, {index[name]: why for name, why in summary.reason.items()})
-        return self._of(summary.time, end.observation, np.isin(self._swarm.ids, summary.lost), statuses)
+        time = round(self._next_step * self._swarm.scenario.dt, 12)
+        return self._of(time, end.observation, np.isin(self._swarm.ids, summary.lost), statuses)
 
     def _of(self, time: float, observation: Observation, lost: Bools, statuses: Statuses) -> Frame:
         swarm, axes, bodies = self._swarm, self._swarm.model.dimensions, observation.blanked(observation.bodies)

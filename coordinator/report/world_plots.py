@@ -13,7 +13,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.transforms import Bbox, TransformedBbox
 from PIL import Image
 
-from swarmcbf.coordinator.report.drawing import COLOURS
+from swarmcbf.coordinator.report.drawing import COLOURS, GIF_COMMENT
 from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.outlines import FROM_ABOVE, View
 from swarmcbf.scenarios.arrays import Floats
@@ -156,5 +156,6 @@ def animation(frame_log: FrameLog) -> bytes:
         append_images=rest,
         duration=[80] * len(rest) + [1200] if rest else 80,
         loop=0,
+        comment=GIF_COMMENT,
     )
     return content.getvalue()

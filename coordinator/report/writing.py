@@ -1,12 +1,18 @@
 """The report of a run: its figures and its page."""
 
-from swarmcbf.coordinator.report.drawing import as_png, default_style, optional_picture
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+
+from swarmcbf.coordinator.report.drawing import GIF_COMMENT, as_png, default_style, optional_picture
 from swarmcbf.coordinator.report.frame_log import FrameLog
 from swarmcbf.coordinator.report.page import render_page
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord
 from swarmcbf.scenarios.errors import Notify
+
+PAGE_MARKS = " · swarmcbf</title>".encode(), b'<header id="verdict"'
 
 
 def report_files(
@@ -16,13 +22,13 @@ def report_files(
     warn: Notify,
     close_up: tuple[int | None, int | None] = (None, None),
     animation: bool = False,
+    notes: Sequence[str] = (),
 ) -> dict[str, bytes]:
     """By name. `close_up` is the step and the robot whose rounds are drawn; by default, where μ was largest."""
-    notes = [f"Note: {note}."] if trace and trace.whole_steps and (note := trace.ending_note()) else []
     step, robot = (
         busiest if chosen is None else chosen for chosen, busiest in zip(close_up, frame_log.busiest[1:], strict=True)
     )
-    record = _record_of(trace, frame_log, step, robot) if trace else None
+    record = _record_of(trace, frame_log, step, robot) if trace and step >= trace.first_step else None
     pictures, film = dict[str, bytes](), {}
     with optional_picture("the pictures", warn), default_style():
         from swarmcbf.coordinator.report import charts, world_plots  # matplotlib is slow to load
@@ -38,8 +44,21 @@ def report_files(
         }
         pictures.update((name, as_png(figure)) for name, figure in figures.items() if figure)
         film = {"animation.gif": world_plots.animation(frame_log)} if animation else {}
-    page = {"report.html": render_page(frame_log, summary, pictures, notes).encode()}
+    page = {"report.html": render_page(frame_log, summary, pictures, [f"Note: {note}." for note in notes]).encode()}
     return {f"{name}.png": picture for name, picture in pictures.items()} | page | film
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a file of a report is as we drew it. The page holds a copy of each picture, in every release."""
+    if not path.is_file():
+        return False
+    content = path.read_bytes()
+    if path.name == "animation.gif":
+        return GIF_COMMENT in content
+    if path.name == "report.html":
+        return all(mark in content for mark in PAGE_MARKS) and content.rstrip().endswith(b"</html>")
+    page = path.with_name("report.html")
+    return is_ours(page) and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
 
 
 def _record_of(trace: Trace, frame_log: FrameLog, step: int, robot: int) -> RobotRecord | None:

@@ -3,12 +3,16 @@
 import contextlib
 import os
 import re
+import shutil
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
 
 from swarmcbf.agents.interrupts import uninterrupted
+from swarmcbf.protocol.trace.parts import later_parts
 from swarmcbf.protocol.trace.records import ROBOT_TRACES
 from swarmcbf.scenarios.errors import InputError, RunError
 
@@ -23,7 +27,8 @@ REPORT_FILES = (
     "rounds.png",
 )
 ROBOTS_FOLDER = "robots"  # for the traces that robots write on board
-RUN_FILES = ("summary.json", "trajectory.csv", "steps.csv", "trace.mcap", "animation.gif", *REPORT_FILES)
+_RECORDS = "trajectory.csv", "steps.csv", "trace.mcap"
+RUN_FILES = ("summary.json", *_RECORDS, *map(later_parts, _RECORDS), "animation.gif", *REPORT_FILES)
 # Only a run that starts the robots itself may replace their traces.
 ONBOARD_RUN_FILES = (*RUN_FILES, f"{ROBOTS_FOLDER}/{ROBOT_TRACES}")
 LONGEST_NAME = 255  # bytes
@@ -36,6 +41,10 @@ class ResultFolder:
         """Refuses a folder that cannot be written to, or that holds earlier results, which match `patterns`."""
         self._wanted, self._name, self._patterns, self._overwrite = wanted, name, patterns, overwrite
         self.claimed: Path | None = None
+        self._is_on_trial = False
+        self._aside: Path | None = None  # a folder that holds the earlier results meanwhile
+        self._moved: dict[Path, Path] = {}
+        self._remover = ThreadPoolExecutor(1)
         place = wanted or Path("runs")
         if "\0" in str(place) or max(len(os.fsencode(part)) for part in (*place.parts, "")) > LONGEST_NAME:
             raise InputError(f"cannot write to {str(place)!r:.80}: no folder can have that name; choose another --out")
@@ -64,9 +73,48 @@ class ResultFolder:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"cannot write to {error.filename}: {error.strerror}; choose another --out") from None
-            write_together(folder, files or {}, earlier)
+            if earlier and self._is_on_trial:
+                self._set_aside(folder, earlier)
+            else:
+                write_together(folder, files or {}, earlier)
             self.claimed = folder
         return self.claimed
+
+    @contextlib.contextmanager
+    def on_trial(self) -> Iterator[None]:
+        """For results that are written as they come. If they break off before `confirm`, the earlier ones return."""
+        self._is_on_trial = True
+        with self._remover:
+            try:
+                yield
+            except BaseException:
+                self._put_back()
+                raise
+            self.confirm()
+
+    def confirm(self) -> None:
+        """Deletes the earlier results, in a thread, since a control loop may be running."""
+        aside, self._aside = self._aside, None
+        if aside:
+            self._remover.submit(shutil.rmtree, aside)
+
+    def _set_aside(self, folder: Path, earlier: list[Path]) -> None:
+        with uninterrupted():
+            self._aside = Path(tempfile.mkdtemp(prefix="earlier-", dir=folder))
+            for path in earlier:
+                self._moved[path] = Path(shutil.move(path, self._aside))
+
+    def _put_back(self) -> None:
+        if self._aside is None:
+            return
+        with uninterrupted():
+            if self.claimed:
+                for path in self._earlier():  # by now, these are the new ones
+                    path.unlink()
+            for path, moved in self._moved.items():
+                shutil.move(moved, path)
+            self._aside.rmdir()
+            self._aside = self.claimed = None
 
 
 def write_together(folder: Path, files: dict[str, bytes], outdated: Sequence[Path] = ()) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.connection import PlantConnection
+from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.lifecycle import simulate
 from swarmcbf.coordinator.observers import Observer, Observers
@@ -18,11 +19,13 @@ from swarmcbf.coordinator.report.writing import report_files
 from swarmcbf.coordinator.results.folder import ROBOTS_FOLDER, ResultFolder, write_together
 from swarmcbf.coordinator.results.tables import Tables
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.coordinator.traces.onboard_files import traces_at
 from swarmcbf.coordinator.traces.step_log import StepLog
-from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.parts import Parts, bound_for, new_files
 from swarmcbf.scenarios.swarm import Swarm
 
 RECORDED_INLINE_UP_TO = 50  # robots; a larger swarm's messages take far longer to write than to simulate
+TRIAL = 1.0  # s for which robots must have been steered before a run that breaks off replaces earlier results
 
 
 def records_by_default(swarm: Swarm, engine: str) -> bool:
@@ -30,21 +33,30 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
 
 
 class _Files(Observers):
-    """Replaces earlier results only once the robots have joined and the plant has given a frame."""
+    """Touches the folder only once the robots have joined and the plant has given a frame."""
 
-    def __init__(self, swarm: Swarm, folder: ResultFolder, trace: bool = False, bodies_follow: bool = False) -> None:
+    def __init__(self, swarm: Swarm, folder: ResultFolder, options: RunOptions, bodies_follow: bool = False) -> None:
         super().__init__([])
         self._swarm = swarm
         self._bodies_follow = bodies_follow
         self._folder = folder
-        self._trace = trace
+        self._options = options
+        self._steered = 0  # steps
 
     def begin(self, goals: Goals) -> None:
-        folder = self._folder.claim()
-        self._observers = [Tables(self._swarm, folder)]
-        if self._trace:
-            self._observers.append(StepLog(self._swarm, folder / "trace.mcap", self._bodies_follow))
+        folder, bound = self._folder.claim(), bound_for(self._options.forever)
+        self._observers = [Tables(self._swarm, folder, bound)]
+        if self._options.record:
+            parts = Parts(new_files(folder / "trace.mcap"), bound)
+            self._observers.append(StepLog(self._swarm, parts, self._bodies_follow))
         super().begin(goals)
+
+    def add(self, control_step: ControlStep) -> None:
+        super().add(control_step)
+        answered = self._swarm.size - int(control_step.responses.missing.sum())
+        self._steered += answered > len(control_step.without_lease)
+        if self._steered * self._swarm.scenario.dt > TRIAL:
+            self._folder.confirm()
 
 
 def run_into(
@@ -55,7 +67,7 @@ def run_into(
     observers: Sequence[Observer] = (),
     report: bool = True,
 ) -> Summary:
-    files = _Files(plant.swarm, folder, options.record, plant.bodies_follow)
+    files = _Files(plant.swarm, folder, options, plant.bodies_follow)
 
     def run(frame_logs: list[FrameLog]) -> Summary:
         return simulate(plant.swarm, engine, [*observers, files, *frame_logs], plant, options)
@@ -72,7 +84,7 @@ def watch_into(
     report: bool = True,
 ) -> Summary:
     """The same, on board."""
-    files = _Files(membership.swarm, folder)
+    files = _Files(membership.swarm, folder, replace(options, record=False))
 
     def run(frame_logs: list[FrameLog]) -> Summary:
         with open_fleet(options, lambda: folder.claim() / ROBOTS_FOLDER) as fleet:
@@ -86,9 +98,10 @@ def _with_report(
     run: Callable[[list[FrameLog]], Summary], swarm: Swarm, folder: ResultFolder, options: RunOptions, report: bool
 ) -> Summary:
     frame_logs = [FrameLog(swarm)] if report else []
-    summary = run(frame_logs)
+    with folder.on_trial():
+        summary = run(frame_logs)
     for frame_log in frame_logs:
         with optional_picture("the report", options.warn):
-            recorded = Trace(folder.claim()) if options.record else None
+            recorded = traces_at([folder.claim()])[0] if options.record else None
             write_together(folder.claim(), report_files(frame_log, summary, recorded, options.warn))
     return summary

@@ -1,5 +1,6 @@
 """A run's tables and its summary, as files."""
 
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -10,23 +11,42 @@ from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.results.folder import write_together
+from swarmcbf.protocol.trace.parts import Parts, new_files
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
 
 STEP_COLUMNS = "t,rho_sum_first,rho_sum,rounds,converged,certified,worst_violation,guard_interventions,messages"
 
 
+class _Table:
+    """Each of its parts begins with the columns' names."""
+
+    def __init__(self, path: Path, columns: str, bound: int | None) -> None:
+        self._parts = Parts(new_files(path), bound)
+        self._heading = f"{columns}\n".encode()
+        self._parts.file.write(self._heading)
+
+    def write(self, rows: str) -> None:
+        if self._parts.is_due(self._parts.file.tell()):
+            self._parts.roll()
+            self._parts.file.write(self._heading)
+        self._parts.file.write(rows.encode())
+        self._parts.file.flush()
+
+    def close(self) -> None:
+        self._parts.close()
+
+
 class Tables(Observer):
     """trajectory.csv and steps.csv, written as the run goes, and summary.json at its end."""
 
-    def __init__(self, swarm: Swarm, folder: Path) -> None:
+    def __init__(self, swarm: Swarm, folder: Path, bound: int | None) -> None:
         self._swarm, self._folder = swarm, folder
-        self._trajectory = (folder / "trajectory.csv").open("x", encoding="utf-8", newline="")
-        self._steps = (folder / "steps.csv").open("x", encoding="utf-8", newline="")
         names = swarm.state_columns.names
         references = [f"ref_{name}" for name in names if swarm.trackers]
-        self._trajectory.write(",".join(("t", "robot", *names, *swarm.input_columns.names, *references)) + "\n")
-        self._steps.write(STEP_COLUMNS + "\n")
+        columns = ",".join(("t", "robot", *names, *swarm.input_columns.names, *references))
+        self._trajectory = _Table(folder / "trajectory.csv", columns, bound)
+        self._steps = _Table(folder / "steps.csv", STEP_COLUMNS, bound)
 
     def add(self, control_step: ControlStep) -> None:
         decision, t = control_step.responses.decision, round(control_step.reading.step * self._swarm.scenario.dt, 12)
@@ -36,10 +56,9 @@ class Tables(Observer):
             f"{int(decision.converged.all())},{int(decision.certified.all())},{control_step.worst_violation},"
             f"{decision.guarded.sum()},{control_step.responses.messages}\n"
         )
-        self._steps.flush()
 
     def finish(self, end: Finish) -> None:
-        with self._trajectory, self._steps:
+        with closing(self._trajectory), closing(self._steps):
             self._write_states(end.summary.time, end.observation, np.zeros_like(self._swarm.limits))
         write_together(self._folder, {"summary.json": as_json(end.summary).encode()})
 
@@ -56,4 +75,3 @@ class Tables(Observer):
             .split("],[")
         )
         self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))
-        self._trajectory.flush()

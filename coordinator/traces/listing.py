@@ -54,7 +54,7 @@ def _events_of(record: RobotRecord, ids: tuple[str, ...], with_received: bool) -
 
 def onboard_events(trace: Trace, steps: range) -> Iterator[Event]:
     """What one robot received on board. A claim is shown as its number and its box, and an echo as its number."""
-    membership, start, step = membership_in(trace), start_of(trace), 0
+    membership, start, step = membership_in(trace), start_of(trace), trace.first_step
     assert start
     own = membership.names[start.robot]
     for record in ticks_in(trace, membership):

@@ -11,12 +11,12 @@ from swarmcbf.agents.onboard.robot_peer import RobotPeer
 from swarmcbf.coordinator.traces.differences import Difference
 from swarmcbf.coordinator.traces.onboard_files import start_of
 from swarmcbf.coordinator.traces.onboard_restoring import membership_in, ticks_in
-from swarmcbf.coordinator.traces.replay import Replay, check_tolerance, made_by, robot_index
+from swarmcbf.coordinator.traces.replay import Replay, check_tolerance, made_by, robot_index, without_its_start
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import TickRecord
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.onboard import decode
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, Notify, ignore
 
 CLOSE_ENOUGH = "state", "command"  # the fields that a tolerance applies to; flags can flip on the last bit
 
@@ -27,6 +27,7 @@ def replay_robots(
     until: int | None = None,
     tolerance: float = 0.0,
     advance: Callable[[], object] = lambda: None,
+    warn: Notify = ignore,
 ) -> Replay:
     """Each trace replays alone. `until` counts each one's own steps."""
     check_tolerance(tolerance)
@@ -35,6 +36,11 @@ def replay_robots(
         membership, start = membership_in(trace), start_of(trace)
         assert start
         if robot is not None and robot_index(membership.swarm, robot) != start.robot:
+            continue
+        if trace.lacks_its_start:
+            warn(without_its_start(trace))
+            result.skipped += sum(record.tick is not None for record in ticks_in(trace, membership))
+            result.identical = False
             continue
         result.made_by, steps = made_by(trace), 0
         for recorded, replayed in _reruns(trace, membership):
@@ -46,7 +52,7 @@ def replay_robots(
             if until is not None and steps > until:
                 break
         else:
-            result.cut_short = result.cut_short or trace.ending_note()
+            result.cut_short = result.cut_short or trace.ending_note() or trace.part_note()
         result.steps, result.robot_steps = max(result.steps, steps), result.robot_steps + steps
     if not result.robot_steps:
         whose = "a robot" if robot is None else f"robot {robot}"

@@ -4,7 +4,9 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby, islice
+
+from msgspec.structs import replace
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.observers import Observer, Observers
@@ -15,6 +17,7 @@ from swarmcbf.coordinator.traces.clock_check import ClockCheck
 from swarmcbf.coordinator.traces.onboard_files import start_of
 from swarmcbf.coordinator.traces.restoring import check_dispatch, rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord
 from swarmcbf.protocol.wire.onboard import News
 from swarmcbf.scenarios.errors import InputError, naming
@@ -28,10 +31,38 @@ LONGEST_STALL = 86_400.0  # s between two of a coordinator's records
 def judged(traces: list[Trace], swarm: Swarm, observers: Sequence[Observer]) -> Summary:
     """Shows any kind of recorded run to the observers. `swarm` is that of the first trace."""
     if traces[0].header.onboard is None:
-        return rescore(traces[0], swarm, observers)
-    if start_of(traces[0]):
-        return _judge_robots(traces, membership_in(traces[0], swarm), Observers(observers))
-    return _judge_watch(traces[0], membership_in(traces[0], swarm), Observers(observers))
+        summary = rescore(traces[0], swarm, observers)
+    elif start_of(traces[0]):
+        summary = _judge_robots(traces, membership_in(traces[0], swarm), Observers(observers))
+    else:
+        summary = _judge_watch(traces[0], membership_in(traces[0], swarm), Observers(observers))
+    return as_partial(summary) if any(trace.part_note() for trace in traces) else summary
+
+
+def as_partial(summary: Summary) -> Summary:
+    """Anything may have happened in the rest of the record."""
+    return replace(summary, success=False, ending="aborted" if summary.ending == "aborted" else "partial")
+
+
+def latest_run(traces: list[Trace]) -> list[Trace]:
+    """A robot that is started as a service leaves the traces of many runs in its folder."""
+    if len(traces) == 1 or not any(trace.header.part for trace in traces):
+        return traces
+    spans = {}
+    for trace in traces:
+        times = (record.news.time for record in trace.onboard_steps(TickRecord) if record.news)
+        if (first := next(times, None)) is not None:
+            spans[trace] = first, max(times, default=first)
+    newest_first = sorted(spans, key=lambda trace: -spans[trace][1])
+    if not (newest_first and newest_first[0].header.part):
+        return traces
+    membership, began, latest = membership_in(newest_first[0]), spans[newest_first[0]][0], set()
+    for trace in newest_first:
+        if spans[trace][1] < began - LONGEST_GAP or membership.differences(membership_in(trace).checksums):
+            return [one for one in traces if one in latest]
+        began = min(began, spans[trace][0])
+        latest.add(trace)
+    return traces
 
 
 def membership_in(trace: Trace, swarm: Swarm | None = None) -> Membership:
@@ -68,9 +99,29 @@ def _fits(tick: Tick, membership: Membership) -> bool:
 def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Summary:
     """The run may have ended between the steps that its last record made ready, so those are held back."""
     assert trace.header.onboard
-    judge, before = Judge(membership.terms, observer, trace.header.onboard.epoch), trace.header.onboard.epoch
+    judge = Judge(membership.terms, observer, trace.header.onboard.epoch)
+    if trace.lacks_its_start:
+        records = islice(
+            _watched(trace, membership), math.ceil(membership.terms.silence / membership.swarm.scenario.dt)
+        )
+        judge.begin_with(_earliest(one for record in records for one in record.sightings))
     observer.begin(judge.goals)
+    for record in _watched(trace, membership):
+        while judge.is_ready():
+            judge.step()
+        judge.take(record)
+    end = trace.onboard_end
+    while judge.is_ready() and (end is None or judge.scorer.steps < end.steps):
+        judge.step()
+    return judge.finish(_ending_of(trace))
+
+
+def _watched(trace: Trace, membership: Membership) -> Iterator[WatchRecord]:
+    assert trace.header.onboard
+    before = None if trace.lacks_its_start else trace.header.onboard.epoch
     for record in trace.onboard_steps(WatchRecord):
+        if before is None and trace.header.part:
+            record.dispatch = recap(trace.header.part.dispatch, record.dispatch)
         times = [record.time, *(one.time for one in record.sightings)]
         fits = all(
             one.robot < membership.swarm.size and news_fits(one.news, one.robot, membership) for one in record.sightings
@@ -81,14 +132,19 @@ def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Su
         ):
             raise trace.corrupt("a step does not fit the scenario")
         check_dispatch(trace, membership.swarm, record.dispatch)
-        while judge.is_ready():
-            judge.step()
-        judge.take(record)
+        yield record
         before = record.time
-    end = trace.onboard_end
-    while judge.is_ready() and (end is None or judge.scorer.steps < end.steps):
-        judge.step()
-    return judge.finish(known_ending(end.ending if end else ""))
+
+
+def _earliest(sightings: Iterable[Sighting]) -> list[Sighting]:
+    """Of each robot."""
+    return list({one.robot: one for one in sorted(sightings, key=lambda one: -one.time)}.values())
+
+
+def _ending_of(trace: Trace) -> Ending:
+    if trace.is_continued:
+        return "stopped"
+    return known_ending(trace.onboard_end.ending if trace.onboard_end else "")
 
 
 def _judge_robots(traces: list[Trace], membership: Membership, observer: Observer) -> Summary:
@@ -99,8 +155,13 @@ def _judge_robots(traces: list[Trace], membership: Membership, observer: Observe
     epoch = traces[0].header.onboard.epoch if traces[0].header.onboard else None
     end, ending = _end_of(traces, membership)
     judge, dt = Judge(membership.terms, observer, epoch), membership.swarm.scenario.dt
+    firsts = {trace: first for trace in traces if (first := next(_sightings(trace, membership), None))}
+    if any(trace.lacks_its_start for trace in traces):
+        judge.begin_with(_earliest(firsts.values()))
     observer.begin(judge.goals)
-    sightings = heapq.merge(*(_sightings(trace, membership) for trace in traces), key=lambda one: one.time)
+    # Each file is opened only when its time has come, since there may be more than can be open at once.
+    each = (chain([first], islice(_sightings(trace, membership), 1, None)) for trace, first in firsts.items())
+    sightings = heapq.merge(*each, key=lambda one: one.time)
     for _, group in groupby(sightings, lambda one: one.time // dt):
         judge.take(WatchRecord((batch := list(group))[-1].time, batch))
         while judge.is_ready() and judge.time + dt <= end:
@@ -129,7 +190,7 @@ def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]
                 tails[-1].append(record.news)
                 clocks.add(start.robot, record.news, record.letters)
         if times:
-            spans.append((times[0], times[-1], known_ending(trace.onboard_end.ending if trace.onboard_end else "")))
+            spans.append((times[0], times[-1], _ending_of(trace)))
     if not spans:
         raise traces[0].error("no robot's trace holds a whole step")
     clocks.check()

@@ -65,6 +65,13 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"the tolerance must be a finite number, 0 or more, not {tolerance}")
 
 
+def without_its_start(trace: Trace) -> str:
+    return (
+        f"{trace.path} begins at step {trace.first_step}, and cannot be replayed without the parts before it: "
+        "what a robot decides depends on all that it has heard since it started"
+    )
+
+
 def has_corrected_fault(trace: Trace) -> bool:
     scenario = swarm_in(trace).scenario
     is_affected = scenario.control.method == "admm" or scenario.control.rounds == "converge"
@@ -109,7 +116,7 @@ def replay(
     result.identical = not result.skipped and not (
         result.what_if and (result.what_if.changed or result.what_if.unanswerable)
     )
-    result.cut_short = None if until is not None and result.steps > until else trace.ending_note()
+    result.cut_short = None if until is not None and result.steps > until else trace.ending_note() or trace.part_note()
     return result
 
 

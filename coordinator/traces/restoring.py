@@ -16,6 +16,7 @@ from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
 from swarmcbf.coordinator.sensors import Sensors, whole_block
 from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
@@ -113,12 +114,19 @@ def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summar
     observer.begin(goals)
     last = None
     for step, _ in trace.steps(robots=()):
+        if last is None and (part := trace.header.part) and trace.lacks_its_start:
+            if len(part.legs) != swarm.size:
+                raise trace.corrupt("its header does not fit the scenario")
+            goals.navigator.count_legs(part.legs)
+            step.dispatch = recap(part.dispatch, step.dispatch or DispatchRecord())
         last = control_step_in(trace, swarm, step)
         _follow_goals(trace, goals, last.observation, step.dispatch)
         goals.is_final |= step.stopping
         scorer.add(last)
         observer.add(last)
-    ending: Ending = "aborted"
+    if last is None and trace.lacks_its_start:
+        raise trace.error("this part holds no whole step")
+    ending: Ending = "stopped" if trace.is_continued else "aborted"
     end = replace(Observation.exact(swarm.start), absent=swarm.absent_at_first)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)

@@ -1,7 +1,6 @@
 """Writes a run's control steps to its trace."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.observers import Finish, Observer
+from swarmcbf.protocol.trace.parts import Parts
 from swarmcbf.protocol.trace.records import BodyRecord, EndRecord, StepRecord
 from swarmcbf.protocol.trace.writer import TraceWriter
 from swarmcbf.protocol.wire.conversions import outcomes_of
@@ -16,9 +16,9 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 class StepLog(Observer):
-    def __init__(self, swarm: Swarm, path: Path, bodies_follow: bool) -> None:
+    def __init__(self, swarm: Swarm, parts: Parts, bodies_follow: bool) -> None:
         self._numbers = np.arange(swarm.size)
-        self._writer = TraceWriter(path, swarm, solver_in_use(swarm.scenario.control), bodies_follow)
+        self._writer = TraceWriter(parts, swarm, solver_in_use(swarm.scenario.control), bodies_follow)
 
     def add(self, control_step: ControlStep) -> None:
         reading, responses = control_step.reading, control_step.responses
@@ -40,7 +40,9 @@ class StepLog(Observer):
             list(control_step.halted),
             sorted(responses.complaints.items()),
         )
-        self._writer.add_step(*((f"/robot/{record.robot}", record) for record in responses.records), ("/step", step))
+        records = [(f"/robot/{record.robot}", record) for record in responses.records]
+        legs = self._goals.navigator.legs.tolist()
+        self._writer.add_step(*records, ("/step", step), dispatch=step.dispatch, legs=legs)
 
     def finish(self, end: Finish) -> None:
         self._writer.close(

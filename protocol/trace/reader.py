@@ -43,18 +43,36 @@ class _WholeReads(io.BufferedReader):
 
 
 class Trace:
+    """One file, and any later parts that have been joined to it."""
+
     def __init__(self, path: Path) -> None:
         self.path = path / "trace.mcap" if path.is_dir() else path
         self.end: EndRecord | None = None  # known once the steps have been read
         self.onboard_end: OnboardEnd | None = None
-        self.whole_steps = 0
+        self.is_continued = False  # likewise: it goes on in a part that has not been joined
+        self.whole_steps = 0  # counted from the run's start
         self._finished = self._has_both_ends()
-        topic, data = next(self._messages(), ("", b""))
+        self._later: list[Trace] = []
+        topic, data = next(self._own_messages(), ("", b""))
         if topic != "/header":
             raise self.error("the file ends before the trace's header")
         if (found := self._decode(data, _Version).format) != FORMAT:
             raise self.error(f"this swarmcbf reads traces of format {FORMAT}, not {found}; a newer release may read it")
         self.header = self._decode(data, Header)
+        self.first_step = self.header.part.first_step if self.header.part else 0
+
+    @property
+    def lacks_its_start(self) -> bool:
+        return self.header.part is not None and self.header.part.number > 1
+
+    def join(self, later: "Trace") -> bool:
+        """Takes in a part, if that is the next one."""
+        last = self._later[-1] if self._later else self
+        ours, theirs = last.header.part, later.header.part
+        if not (last._finished and ours and theirs and (ours.tag, ours.number + 1) == (theirs.tag, theirs.number)):
+            return False
+        self._later.append(later)
+        return True
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")
@@ -72,7 +90,7 @@ class Trace:
         """Each whole step, with the records that the chosen robots delivered during it."""
         topics = None if robots is None else {f"/robot/{robot}" for robot in robots}
         pending: list[RobotRecord] = []
-        self.whole_steps = 0
+        self.whole_steps = self.first_step
         for topic, data in self._messages():
             if topic == "/step":
                 step = self._decode(data, StepRecord)
@@ -88,7 +106,7 @@ class Trace:
 
     def onboard_steps(self, kind: type[T]) -> Iterator[T]:
         """A robot's tick records, or the coordinator's watch records."""
-        self.whole_steps = 0
+        self.whole_steps = self.first_step
         for topic, data in self._messages():
             if topic in ("/tick", "/watch"):
                 yield self._decode(data, kind)
@@ -98,10 +116,20 @@ class Trace:
 
     def ending_note(self) -> str | None:
         """What to tell the user after reading to the end of a trace that was cut short."""
-        if self.end or self.onboard_end:
+        if self.end or self.onboard_end or self.is_continued:
             return None
-        last = f"its last whole step is {self.whole_steps - 1}" if self.whole_steps else "it holds no whole step"
+        has_steps = self.whole_steps > self.first_step
+        last = f"its last whole step is {self.whole_steps - 1}" if has_steps else "it holds no whole step"
         return f"the trace was cut short; {last}"
+
+    def part_note(self) -> str | None:
+        """Likewise, for a trace whose first or last parts are missing."""
+        if not (self.lacks_its_start or self.is_continued):
+            return None
+        return f"this is only a part of the trace, from step {self.first_step} to step {self.whole_steps - 1}"
+
+    def notes(self) -> list[str]:
+        return [note for note in (self.part_note(), self.ending_note()) if note]
 
     def _has_both_ends(self) -> bool:
         try:
@@ -113,6 +141,13 @@ class Trace:
             raise self.error(f"the file cannot be read: {error.strerror}") from None
 
     def _messages(self) -> Iterator[tuple[str, bytes]]:
+        for part in (self, *self._later):
+            for topic, data in part._own_messages():
+                self.is_continued = topic == "/continued"
+                yield topic, data
+                part.whole_steps = self.whole_steps  # for its errors
+
+    def _own_messages(self) -> Iterator[tuple[str, bytes]]:
         topics: dict[int, str] = {}
         with _WholeReads(io.FileIO(self.path)) as file:
             try:

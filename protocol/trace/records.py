@@ -18,7 +18,7 @@ from swarmcbf.scenarios.swarm import Swarm
 T = TypeVar("T")
 FORMAT = 1
 PROFILE = "swarmcbf"
-ROBOT_TRACES = "robot-*.mcap"  # on board: the id, and the number of its process
+ROBOT_TRACES = "robot-*.mcap"  # on board: the id, and the number of the file
 SENSED = [name for name in Sense.__struct_fields__ if name != "budget"]  # a robot's record has these too
 
 
@@ -41,6 +41,16 @@ class OnboardHeader(Struct):
     epoch: Seconds | None = None  # the wall time at which a simulated run began
 
 
+class Part(Struct):
+    """Of a trace that is kept within a bound."""
+
+    tag: Natural  # the same in all the parts that one process writes
+    number: Natural = 1
+    first_step: Natural = 0
+    dispatch: "DispatchRecord | None" = None  # the sum of those before this part
+    legs: list[Natural] = []  # the waypoints that each robot has visited
+
+
 class Header(Struct):
     format: int
     version: str
@@ -50,6 +60,7 @@ class Header(Struct):
     trackers: list[TrackerDesign] = []
     bodies_follow: bool = False  # by a position controller of their own
     onboard: OnboardHeader | None = None
+    part: Part | None = None
 
 
 class Turn(Struct, array_like=True):

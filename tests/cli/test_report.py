@@ -61,5 +61,20 @@ def test_the_animation_and_an_earlier_report(tmp_path):
 @pytest.mark.parametrize(("method", "is_drawn"), [("admm", True), ("stream", False)])
 def test_rounds_that_were_asked_for_are_drawn_or_warned_of(tmp_path, method, is_drawn):
     record(circle(2, size=3, method=method) | {"duration": 1}, tmp_path / "run")
-    said = swarmcbf("report", "run", "--robot", 1).stderr
+    said = swarmcbf("report", "run", "--robot", 1, status=1).stderr
     assert (tmp_path / "run/rounds.png").exists() == is_drawn and ("rounds.png is not drawn" in said) != is_drawn
+
+
+def test_the_exit_status_is_that_of_the_verdict(tmp_path):
+    robots = [{"start": [-side, 0], "goal": [3 * side, 0], "velocity": [2 * side, 0]} for side in (1, -1)]
+    scene = save({"robots": robots, "duration": 1}, tmp_path)
+    swarmcbf("run", scene, "--onboard", "--engine", "inline", "--no-report", "--out", "run", status=1)
+    assert "1 pair(s) collided" in swarmcbf("report", "run/robots", status=1).stdout
+    assert (tmp_path / "run/robots/report.html").exists()
+
+
+@pytest.mark.extended
+def test_a_run_that_is_not_judged_is_no_success(tmp_path):
+    scene = save({"robots": [{"start": [0, 0], "goal": [1, 0]}, {"start": [0, 3], "goal": [0, 3]}]}, tmp_path)
+    swarmcbf("run", scene, "--onboard", "--engine", "inline", "--no-report", "--out", "run")
+    assert swarmcbf("report", "run/robots/robot-0.1.mcap", status=1).stdout.startswith("NOT JUDGED")

@@ -58,7 +58,7 @@ def test_kill_9_loses_at_most_the_last_second(tmp_path):
     result = document("replay", "out")
     assert result["identical"] and result["steps"] >= done
     assert f"last whole step is {result['steps'] - 1}" in result["cut_short"]
-    assert "cut short" in swarmcbf("report", "out").stderr
+    assert "cut short" in swarmcbf("report", "out", status=1).stderr
 
 
 def test_a_full_disk_ends_the_run_and_keeps_the_trace(tmp_path):

@@ -24,6 +24,15 @@ def document(*arguments, **options):
     return json.loads(swarmcbf(*arguments, "--json", **options).stdout)
 
 
+def reported(*arguments):
+    """The summary that `report` prints, whatever its verdict."""
+    done = subprocess.run([*COMMAND, "report", *arguments, "--json"], capture_output=True, text=True, check=False)
+    assert done.stdout, done.stderr
+    summary = json.loads(done.stdout)["summary"]
+    assert done.returncode == (0 if summary["success"] else 1)
+    return summary
+
+
 @contextlib.contextmanager
 def started(*arguments, prefix=(), **options):
     """A running command, killed with its children at the end of the block."""

@@ -18,15 +18,13 @@ def export(path: Path, out: Path, overwrite: bool, as_document: bool) -> None:
     """Turn a trace into a file with a 3-D scene, for Foxglove."""
     if find_spec("foxglove") is None:
         raise InputError("export needs foxglove-sdk; install it with: pip install foxglove-sdk")
+    from swarmcbf.cli.shared.recorded import notes_on, traces_to_draw
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.export.foxglove_file import export_trace
-    from swarmcbf.coordinator.traces.onboard_files import traces_at
 
-    summary, name = (
-        export_trace(traces := traces_at([path]), out, overwrite),
-        str(out).encode(errors="replace").decode(),
-    )
-    if note := traces[0].ending_note():
+    traces, left_out = traces_to_draw([path])
+    summary, name = export_trace(traces, out, overwrite), str(out).encode(errors="replace").decode()
+    for note in left_out + notes_on(traces):
         options.warn(note)
     words = f"Wrote {name}: {summary.robots} robots, {summary.time:g} s. Open it in Foxglove, with a 3D panel.\n"
     document = {"file": name, "robots": summary.robots, "steps": summary.steps}

@@ -34,17 +34,19 @@ def replay(
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.traces.onboard_files import with_messages
     from swarmcbf.coordinator.traces.onboard_replay import replay_robots
-    from swarmcbf.coordinator.traces.replay import has_corrected_fault
+    from swarmcbf.coordinator.traces.replay import has_corrected_fault, without_its_start
     from swarmcbf.coordinator.traces.replay import replay as replay_trace
 
     trace = (traces := with_messages(path))[0]
+    if all(one.lacks_its_start for one in traces):
+        raise InputError(f"{without_its_start(trace)}. If those are still kept, give their folder")
     if trace.header.onboard and overrides:
         raise InputError("--set: a trace made on board can be replayed only with its own settings; run again instead")
     if usable_solver(trace.header.solver) != trace.header.solver:
         options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
     with tqdm(unit=" steps", disable=None, leave=False) as bar:
         if trace.header.onboard:
-            result = replay_robots(traces, robot, until, tolerance, bar.update)
+            result = replay_robots(traces, robot, until, tolerance, bar.update, options.warn)
         else:
             result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
     if result.difference and has_corrected_fault(trace):

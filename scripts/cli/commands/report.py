@@ -1,11 +1,14 @@
 """swarmcbf report"""
 
+import os
 from pathlib import Path
 
 import click
 
 from swarmcbf.cli.shared import options
 from swarmcbf.scenarios.errors import InputError, RunError
+
+MOST_NOTES = 5  # on the page
 
 
 @click.command()
@@ -28,42 +31,56 @@ def report(
     step: int | None,
     robot: str | None,
     as_document: bool,
-) -> None:
+) -> int:
     """Draw a trace: figures, and report.html with a player.
 
     The traces that robots wrote on board, or the folders that hold them, give one report together.
+    The exit status is 1 unless the run was a success.
     """
+    from swarmcbf.cli.shared.recorded import notes_on, traces_to_draw
     from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.report.frame_log import FrameLog
-    from swarmcbf.coordinator.report.writing import report_files
+    from swarmcbf.coordinator.report.writing import is_ours, report_files
     from swarmcbf.coordinator.results.folder import REPORT_FILES, ResultFolder
     from swarmcbf.coordinator.scoring import verdict
-    from swarmcbf.coordinator.traces.onboard_files import start_of, traces_at
-    from swarmcbf.coordinator.traces.onboard_restoring import judged
+    from swarmcbf.coordinator.traces.onboard_files import run_traces_in, start_of
+    from swarmcbf.coordinator.traces.onboard_restoring import as_partial, judged
     from swarmcbf.coordinator.traces.replay import robot_index
     from swarmcbf.coordinator.traces.restoring import swarm_in
 
-    trace = (traces := traces_at([path, *more]))[0]
+    traces, left_out = traces_to_draw([path, *more])
+    trace = traces[0]
     swarm, folder = swarm_in(trace), out or (path if path.is_dir() else trace.path.parent)
-    # The report beside a run's own trace is drawn from it, so drawing it again loses nothing.
-    is_its_own = trace.path.resolve() == (folder / "trace.mcap").resolve()
-    is_its_own |= bool(start_of(trace)) and out is None and not (folder / "trace.mcap").exists()
-    replaced = REPORT_FILES + ("animation.gif",) * (overwrite and not is_its_own)
-    results = ResultFolder(folder, "", replaced, overwrite or is_its_own)
+    # The report beside a trace is drawn from it, so drawing it again loses nothing.
+    runs = [file.resolve() for file in run_traces_in(folder)]
+    is_its_own = trace.path.resolve() in runs or bool(start_of(trace) and out is None and not runs)
+    names: tuple[str, ...] = REPORT_FILES
+    if animate or (overwrite and not is_its_own):
+        names += ("animation.gif",)
+    ResultFolder(folder, "", names, overwrite or is_its_own)  # it refuses before the work
     close_up, frame_log = (step, None if robot is None else robot_index(swarm, robot)), FrameLog(swarm)
     summary = judged(traces, swarm, [frame_log])
-    if step is not None and step >= summary.steps:
-        raise InputError(f"--step {step}: the trace has only {summary.steps} steps")
-    for one in traces:
-        if note := one.ending_note():
-            options.warn(f"{one.path}: {note}" if start_of(one) else note)
-    written = report_files(frame_log, summary, None if trace.header.onboard else trace, _refuse, close_up, animate)
-    results.claim(written)
+    if left_out:
+        summary = as_partial(summary)
+    if step is not None and step not in frame_log.steps:
+        raise InputError(f"--step {step}: the trace has only {summary.steps} steps, from step {frame_log.steps.start}")
+    for note in (notes := left_out + notes_on(traces)):
+        options.warn(note)
+    if runs and is_its_own and trace.part_note():  # the run's own report shows all of it, and cannot be drawn again
+        folder /= "partial"
+    with_rounds = None if trace.header.onboard else trace
+    written = report_files(frame_log, summary, with_rounds, _refuse, close_up, animate, notes[:MOST_NOTES])
+    for file in (folder / name for name in names):
+        is_unchanged = file.is_file() and file.read_bytes() == written.get(file.name)
+        if os.path.lexists(file) and not (overwrite or is_unchanged or is_ours(file)):
+            raise InputError(f"{file} is not known as a part of our report; choose another --out, or give --overwrite")
+    ResultFolder(folder, "", names, overwrite=True).claim(written)
     if close_up != (None, None) and "rounds.png" not in written:
         options.warn("rounds.png is not drawn: the trace has no rounds of primal or admm for that robot and step")
     files = [str(folder / name).encode(errors="replace").decode() for name in written]
     words = "\n".join([verdict.headline(summary), *files, ""])
     click.echo(as_json({"summary": summary, "files": files}).encode() if as_document else words, nl=False)
+    return 0 if summary.success else 1
 
 
 def _refuse(problem: str) -> None:

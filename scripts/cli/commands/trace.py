@@ -63,7 +63,12 @@ def trace(
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on its way out
         return
-    if recorded.whole_steps < steps.stop and (note := recorded.ending_note()):
+    for one in traces:
+        if steps.start < one.first_step:
+            options.warn(f"{one.path} is a later part of the trace, and begins at step {one.first_step}")
+    if recorded.whole_steps < steps.stop and recorded.is_continued:
+        options.warn(f"the trace goes on in a later part, from step {recorded.whole_steps}")
+    elif recorded.whole_steps < steps.stop and (note := recorded.ending_note()):
         options.warn(note)
     elif recorded.whole_steps <= steps.start:
         options.warn(f"the trace has only {recorded.whole_steps} steps")
