@@ -39,7 +39,8 @@ def replay(
 
     trace = (traces := with_messages(path))[0]
     if all(one.lacks_its_start for one in traces):
-        raise InputError(f"{without_its_start(trace)}. If those are still kept, give their folder")
+        cure = "Those are no longer kept" if path.is_dir() else "If those are still kept, give their folder"
+        raise InputError(f"{without_its_start(trace)}. {cure}")
     if trace.header.onboard and overrides:
         raise InputError("--set: a trace made on board can be replayed only with its own settings; run again instead")
     if usable_solver(trace.header.solver) != trace.header.solver:
