@@ -19,6 +19,7 @@ import swarmcbf
 from support.commands import started, until
 from support.scenes import circle, save, swarm_of
 from support.traces import read_plainly, write_plainly
+from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.agents.process.robot_trace import RobotTrace
@@ -94,6 +95,7 @@ class Seen(Observer):
 @pytest.fixture
 def bound(monkeypatch):
     monkeypatch.setattr("swarmcbf.protocol.trace.writer.Writer", partial(Writer, chunk_size=2000))
+    monkeypatch.setattr(parts, "ThreadPoolExecutor", lambda _: AtOnce())  # so that load cannot make a part longer
 
     def choose(size, count):
         monkeypatch.setattr(parts, "BOUND", size)
@@ -145,7 +147,7 @@ def test_a_run_keeps_the_newest_of_each_record_within_the_bound(bound):
     summary = run_coordinated(1200)
     assert summary.success and Path("out/trace.mine.mcap").read_text() == "mine"
     for record in ("trace", "trajectory", "steps"):
-        assert 8_000 < size_of(f"out/{record}*") <= 20_000 * 1.25  # a thread makes the next file, and may be late
+        assert 8_000 < size_of(f"out/{record}*") <= 20_000
     times = [float(row["t"]) for path in files("out/steps*") for row in csv.DictReader(path.read_text().splitlines())]
     assert times == pytest.approx(0.1 * np.arange(summary.steps - len(times), summary.steps)) and times[0] > 0
     assert [event["step"] for event in listed("out")][-1] == 1200
@@ -217,7 +219,7 @@ def test_on_board_parts_make_the_whole_and_stand_alone(bound):
 def test_on_board_the_robots_of_one_run_share_a_bound(bound):
     bound(300_000, 5)
     run_on_board(300)
-    assert 100_000 < size_of("out/robots/*") <= 300_000 * 1.25 and not files("out/robots/robot-0.1.mcap")
+    assert 100_000 < size_of("out/robots/*") <= 300_000 and not files("out/robots/robot-0.1.mcap")
     kept = judge(Path("out/robots"))
     assert headline(kept).startswith("NOT JUDGED: 3 of 3 robots arrived") and kept.steps < 200
 
@@ -266,8 +268,8 @@ def test_of_a_robots_many_runs_the_latest_is_drawn():
 
 
 @pytest.mark.parametrize("slow", ["open", "unlink"])
-def test_no_step_waits_for_a_file_to_be_made_or_deleted(bound, monkeypatch, slow):
-    bound(10_000, 5)
+def test_no_step_waits_for_a_file_to_be_made_or_deleted(monkeypatch, slow):
+    monkeypatch.setattr(parts, "BOUND", 10_000)
     is_over, waited, real = threading.Event(), [], getattr(Path, slow)
 
     def hang(path, *arguments, **options):
