@@ -87,7 +87,7 @@ class Goals:
     def order(self, verb: Verb, places: list[int]) -> None:
         """`Orders.checked` has passed it."""
         self.orders.carry_out(verb, places)
-        self._new_orders += places
+        self._new_orders = sorted({*self._new_orders, *places})  # a judge never updates, and may run for months
         for place in places if verb == "cancel" else ():
             self._requests.overrule(place)
             if self.navigator.has_goal[place]:

@@ -48,6 +48,7 @@ class Start(msgspec.Struct):
     addresses: dict[int, str]  # of the witnesses
     epoch: float | None
     traces: str | None
+    trace_bound: int | None = None
 
 
 def _serve(briefing: Briefing, answer: Callable[[Readiness], None]) -> None:
@@ -66,7 +67,9 @@ def _serve(briefing: Briefing, answer: Callable[[Readiness], None]) -> None:
         threading.Thread(target=_await_dismissal, args=(dismissed,), daemon=True).start()
         membership.addresses = start.addresses
         traces = Path(start.traces) if start.traces else None
-        options = RobotOptions(forever=True, traces=traces, epoch=start.epoch, is_dismissed=dismissed.is_set)
+        options = RobotOptions(
+            forever=True, traces=traces, trace_bound=start.trace_bound, epoch=start.epoch, is_dismissed=dismissed.is_set
+        )
         RobotLoop(membership, robot, OwnBody(swarm, robot, connection), mail, options).run()
 
 

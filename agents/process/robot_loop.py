@@ -33,6 +33,7 @@ class RobotOptions:
     is_anew: bool = False
     forever: bool = False
     traces: Path | None = None  # a folder
+    trace_bound: int | None = None  # bytes
     state_file: NoFile = field(default_factory=NoFile)
     epoch: float | None = None  # the wall time at which simulated movers set out
     notify: Notify = ignore
@@ -58,7 +59,9 @@ class RobotLoop:
         self._peer = RobotPeer(membership, start, self._jobs)
         if start.is_simulated and start.state.robot and (own := self._peer.memory.own_claim(robot)).region:
             body.put_down(np.array([own.state]))
-        self.trace = RobotTrace(options.traces, swarm, start, options.epoch, options.warn) if options.traces else None
+        self.trace = None
+        if options.traces:
+            self.trace = RobotTrace(options.traces, swarm, start, options.epoch, options.warn, options.trace_bound)
         self._process = RecordedPeer(self._peer, self.trace.add if self.trace else None)
         self._plant_orders = PlantOrders(body.plant, self._peer.robot.goals.orders, options.warn)
         self.account = RobotAccount(self._peer, options.notify, options.warn)

@@ -56,6 +56,12 @@ class Judge:
         self._added: set[int] = set()
         self.last: ControlStep | None = None
 
+    def begin_with(self, firsts: list[Sighting]) -> None:
+        """For a record that has lost its start. These are the first that is left of each robot."""
+        self._begin = min((sighting.time for sighting in firsts), default=None)
+        for sighting in firsts:
+            self._standing[sighting.robot] = sighting.news.body
+
     def take(self, record: WatchRecord) -> None:
         self._now = record.time
         self._records.append(record)

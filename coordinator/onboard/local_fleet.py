@@ -22,6 +22,7 @@ from swarmcbf.coordinator.network.launcher import check_launchable, private_addr
 from swarmcbf.coordinator.onboard.fleet import Fleet, OpenFleet
 from swarmcbf.coordinator.onboard.remote_fleet import listening
 from swarmcbf.coordinator.onboard.simulation import Simulation
+from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, printable
 from swarmcbf.scenarios.plugins.registry import sources_used
@@ -71,6 +72,7 @@ def _launched(
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
         fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before
         start = Start(membership.addresses, fleet.epoch, str(traces().absolute()) if options.record else None)
+        start.trace_bound = bound_for(options.forever, sharers=swarm.size)
         for child in children:
             _tell(child, start)
         fleet.check = partial(_check_alive, dict(zip(swarm.ids, children, strict=True)), options.warn)

@@ -26,6 +26,7 @@ from swarmcbf.coordinator.onboard.fleet import Fleet
 from swarmcbf.coordinator.onboard.timeline import without_process
 from swarmcbf.protocol.claims import Join
 from swarmcbf.protocol.state import State
+from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.trace.records import RobotStart, Sighting, WatchRecord
 from swarmcbf.protocol.wire.onboard import Letter, Mail, News
 
@@ -145,7 +146,8 @@ class Simulation(Fleet):
             return
         start = RobotStart(peer, tag, now, time=self.now, state=self._files[peer])
         if self._folder:
-            self._traces[peer] = RobotTrace(self._folder, self._swarm, start, self.epoch, self._options.warn)
+            bound = bound_for(self._options.forever, sharers=self._swarm.size)
+            self._traces[peer] = RobotTrace(self._folder, self._swarm, start, self.epoch, self._options.warn, bound)
         write = self._traces[peer].add if self._folder else None
         self.robots[peer] = RecordedPeer(RobotPeer(self.membership, start), write)
         self._missed[peer] = 0

@@ -12,6 +12,7 @@ from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.onboard.fleet import Fleet
 from swarmcbf.coordinator.onboard.judge import Judge
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.protocol.trace.parts import Parts, bound_for, new_files
 from swarmcbf.protocol.trace.records import OnboardEnd, OnboardHeader
 from swarmcbf.protocol.trace.writer import TraceWriter
 from swarmcbf.scenarios.arrays import mask_of
@@ -34,7 +35,8 @@ class Watch:
                 self._observers.begin(self._judge.goals)
                 if trace:
                     solver, header = solver_in_use(self._swarm.scenario.control), OnboardHeader(epoch=self._fleet.epoch)
-                    self._writer = TraceWriter(trace, self._swarm, solver, onboard=header)
+                    parts = Parts(new_files(trace), bound_for(self._options.forever))
+                    self._writer = TraceWriter(parts, self._swarm, solver, onboard=header)
             ending = self._judge_until_the_end()
         except KeyboardInterrupt:
             ending = "stopped" if self._options.forever else "interrupted"
@@ -52,7 +54,7 @@ class Watch:
             record = self._fleet.next_record()
             with uninterrupted():
                 if self._writer:
-                    self._writer.add_step(("/watch", record))
+                    self._writer.add_step(("/watch", record), dispatch=record.dispatch)
                 self._judge.take(record)
                 while self._judge.is_ready():
                     self._judge.step()

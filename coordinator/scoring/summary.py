@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 
 FORMAT = 1
-Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted", "stopped"]
+Ending = Literal["arrived", "standstill", "duration", "interrupted", "aborted", "stopped", "partial"]
 
 
 class StepTime(Struct, frozen=True):

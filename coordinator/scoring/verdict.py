@@ -17,6 +17,7 @@ _WHY_IT_ENDED = {
     "interrupted": "The run was interrupted.",
     "stopped": "",
     "aborted": "The run broke off.",
+    "partial": "This is only a part of the record. It does not show whether anything touched at another time.",
 }
 _HARMLESS_VIOLATIONS = "need no action: a barrier is only the optimiser's own rule, and the guard kept the robots clear"
 
@@ -41,6 +42,9 @@ def headline(summary: Summary) -> str:
 
 
 def _first_word(summary: Summary) -> str:
+    if summary.ending == "partial":  # robots may have arrived later
+        is_unsafe = summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
+        return "FAILED" if is_unsafe else "NOT JUDGED"
     is_short = summary.no_plan if summary.ending == "stopped" else summary.not_arrived
     has_failed = is_short or summary.collisions or summary.strayed or summary.movers_too_fast
     if summary.onboard and summary.onboard.unjudged and not has_failed:
@@ -83,7 +87,7 @@ def problems(summary: Summary) -> list[str]:
         "Faster than their max_speed, so safety was not guaranteed": summary.movers_too_fast,
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
         "No plan was found for": [f"robot {name}" for name in summary.no_plan],
-        "Still under way" if summary.ending == "stopped" else "Did not arrive": [
+        "Still under way" if summary.ending in ("stopped", "partial") else "Did not arrive": [
             f"robot {name}" for name in summary.not_arrived
         ],
         "Strayed": [f"robot {name}" for name in summary.strayed],

@@ -122,7 +122,7 @@ def test_in_processes_too_and_no_neighbour_waits_for_it(name, tmp_path):
     done = command("run", path, "--plugin", methods.__file__, "--out", "out", "--no-report", status=1)
     assert "robot b braked, because the method faulty" in done.stderr and methods.FAULTS[name][1] in done.stdout
     assert "Lost" not in done.stdout and "timeout" not in command("trace", "out", "--plugin", methods.__file__).stdout
-    command("report", "out", "--plugin", methods.__file__, "--out", "drawn")
+    command("report", "out", "--plugin", methods.__file__, "--out", "drawn", status=1)
     assert "robot b braked" in Path("drawn/report.html").read_text()
 
 

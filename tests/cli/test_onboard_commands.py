@@ -13,7 +13,7 @@ import zmq
 from playwright.sync_api import expect
 
 from support.browser import HOSTILE_NAME, picture
-from support.commands import alive, document, started, steps_done, swarmcbf, until
+from support.commands import alive, document, reported, started, steps_done, swarmcbf, until
 from support.console import controlled, has_arrived, robots_at
 from support.onboard_lan import OnboardLan
 from support.onboard_schedules import membership_of
@@ -98,7 +98,7 @@ def test_orders_outlast_the_coordinator_and_the_robots_process(tmp_path):
         until(lambda: has_arrived(link, "3", [4, 6]) and has_arrived(link, "0", [-7, 0]))
         coordinator.process.send_signal(signal.SIGINT)
         assert coordinator.finish(status=1).startswith("NOT JUDGED: 4 of 4")
-        assert document("report", "robots")["summary"]["collisions"] == 0
+        assert reported("robots")["collisions"] == 0
         lan.assert_replays()
 
 
@@ -300,7 +300,7 @@ def test_a_misplaced_robot_is_driven_round_and_can_be_added(tmp_path):
         until(lambda: status_of(link, "1") == "absent")
         swarmcbf("order", link, "add", 1)
         until(lambda: has_arrived(link, "1", [0, 2]))
-    summary = document("report", "robots")["summary"]
+    summary = reported("robots")
     assert summary["collisions"] == 0 and summary["min_clearance"] < 0.5
 
 
@@ -353,7 +353,7 @@ def test_the_page_shows_claims_and_the_age_of_the_news(tmp_path, browse):
         assert page.locator("#robots tr td:nth-child(4)").all_inner_texts()[3].endswith(" s")
         run.send_signal(signal.SIGINT)
         run.communicate()
-    swarmcbf("report", "out")
+    reported("out")
     page = browse((tmp_path / "out/report.html").as_uri())
     page.evaluate("current = 5; draw()")
     with_claims = picture(page)

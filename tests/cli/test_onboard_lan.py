@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from support.commands import document, until
+from support.commands import reported, until
 from support.onboard_lan import OnboardLan
 from support.remote_bodies import asked
 from support.scenes import ROOT
@@ -77,7 +77,7 @@ def test_six_robots_and_every_kind_of_failure(tmp_path, namespaces, socket_folde
     assert all(math.dist(world["poses"][str(k)][:2], goals[k]) < 0.12 for k in range(1, 7))
     assert world["least"] > 2 * RADIUS and "0" in lan.summary()["onboard"]["unjudged"]
     lan.assert_replays()
-    merged = document("report", "robots")["summary"]
+    merged = reported("robots")
     print(merged["onboard"], merged["missed_inputs"], merged["steps"], merged["tracking"])
     assert merged["collisions"] == 0 and merged["arrived"] == 6
     clock.require(not merged["strayed"] and merged["missed_inputs"] < 0.02 * 6 * merged["steps"])

@@ -7,6 +7,9 @@ import pytest
 from support.interface import PARTS
 from support.releases import RELEASES
 
+# Changed on purpose. docs/changelog.md has the upgrade step.
+ANNOUNCED = {"report/status was 0 and is 1"}  # of a run that failed
+
 
 def breaks(released, present, place=""):
     """Additions are welcome, unless an old caller would now have to supply them."""
@@ -27,7 +30,8 @@ def breaks(released, present, place=""):
 def test_all_that_a_release_offered_is_still_there(part):
     present = PARTS[part]()
     for release in RELEASES:
-        assert breaks(json.loads((release / "interface.json").read_text())[part], present, release.name) == []
+        found = breaks(json.loads((release / "interface.json").read_text())[part], present, release.name)
+        assert [one for one in found if one.partition("/")[2] not in ANNOUNCED] == []
 
 
 @pytest.mark.parametrize(

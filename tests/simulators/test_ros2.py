@@ -14,7 +14,7 @@ import tomli
 import tomli_w
 
 from support import ros2
-from support.commands import document, swarmcbf, until
+from support.commands import document, reported, swarmcbf, until
 from support.manual import examples, page_named, save_files_of
 from support.pixels import Pixels
 from support.wall_clock import WallClock
@@ -271,7 +271,7 @@ def test_four_turtlebots_on_board_with_no_coordinator(lab):
     fleet, clock = lab.fleet(**settings), WallClock()
     robots = [lab.start("swarmcbf", "robot", "lab.toml", "--id", name, "--plant", "ros2") for name in settings["ids"]]
     said = [robot.communicate() for robot in robots]
-    account, summary = fleet.ask(), document("report", "runs/robots")["summary"]
+    account, summary = fleet.ask(), reported("runs/robots")
     print(
         f"least distance {account['least']:.3f} m in {summary['time']} s; {summary['tracking']}; {summary['onboard']}"
     )
@@ -287,7 +287,7 @@ def test_four_localised_turtlebots_on_board_take_turns_at_a_door(lab):
     coordinator = lab.start(*command_in("walkthrough.md", 2))
     robots = [lab.start(*command_in("walkthrough.md", 1, name)) for name in settings["ids"]]
     said = [process.communicate() for process in (*robots, coordinator)]
-    account, summary = fleet.ask(path=True), document("report", "runs/robots")["summary"]
+    account, summary = fleet.ask(path=True), reported("runs/robots")
     gap = Pixels("floor.yaml").least_gap(np.array(account["path"]), 0.11)
     print(f"least distance {account['least']:.3f} m, {gap:.3f} m from walls, in {summary['time']} s")
     print(f"jumps {account['jumps']}; {summary['tracking']}; strayed {summary['strayed']}")

@@ -34,7 +34,9 @@ if TYPE_CHECKING:
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder for its trace. [default: runs/robots]"
 )
-@click.option("--trace/--no-trace", default=True, help="Record a trace. Each start adds a file. [default: yes]")
+@click.option(
+    "--trace/--no-trace", default=True, help="Record a trace. Under --forever, the newest 500 MB stay. [default: yes]"
+)
 @options.set_option
 def robot(
     source: str,
@@ -62,6 +64,7 @@ def robot(
     from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
     from swarmcbf.agents.process.state_file import state_file_for
     from swarmcbf.coordinator.documents import listing
+    from swarmcbf.protocol.trace.parts import bound_for
     from swarmcbf.protocol.wire.sockets import Sockets
 
     swarm = options.open_swarm(source, overrides, onboard=True)
@@ -73,7 +76,7 @@ def robot(
     security = options.security(keys, insecure, name, bind, *membership.addresses.values())
     traces = (out or Path("runs", "robots")) if trace else None
     kept = state_file_for(state, forever, membership, number, plant is None, options.warn)
-    how = RobotOptions(add, forever, traces, kept, notify=options.notify, warn=options.warn)
+    how = RobotOptions(add, forever, traces, bound_for(forever), kept, notify=options.notify, warn=options.warn)
     with redirect_stdout(sys.stderr), closing(kept), closing(Sockets(security)) as sockets:  # users' code may print
         mail = MailSockets(sockets, membership, number, bind, options.warn)
         mail.address = reachable(membership, mail.address, advertise, security)
@@ -92,7 +95,7 @@ def robot(
     strayed = strayed or "; but it did not follow its model, so safety was not guaranteed" * account.was_off_model
     verb = "has" if account.status == "arrived" else "is"
     sentence = f"{'FAILED' if has_failed else 'OK'}: robot {name} {verb} {account.status}{strayed}."
-    click.echo(listing([sentence], {"trace": str(loop.trace.path)} if loop.trace else {}), nl=False)
+    click.echo(listing([sentence], {"trace": str(loop.trace.path)} if loop.trace and loop.trace.path else {}), nl=False)
     return int(has_failed)
 
 
