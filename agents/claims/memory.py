@@ -53,8 +53,8 @@ class Memory:
         return self._presence_revisions[robot] <= self.saved
 
     def note_own(self, claim: Claim, now: float) -> None:
-        """A robot that stands, and keeps its task, causes no revision."""
-        kept, before = self._kept(claim, is_moving=False), self.state.robot
+        """A robot that stands, and keeps its task, causes no revision. One that may set off counts as moving."""
+        kept, before = self._kept(claim, is_moving=not (claim.is_settled or claim.is_halted)), self.state.robot
         if kept.pose and self._has_moved_lately(claim.robot, kept.pose, now):
             self._revise(replace(self.state, robot=replace(kept, is_moving=True)))
         elif not before or _gist(kept) != _gist(before):

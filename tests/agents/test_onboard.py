@@ -63,6 +63,10 @@ def test_once_the_faults_end_every_live_robot_with_a_way_arrives(seed):
     assert outcome.least_gap > 0 and short == []
 
 
+def test_a_robot_that_loses_its_power_in_its_first_quick_turn_is_not_misplaced():
+    assert go_to_goals(97)[1] == []
+
+
 @pytest.mark.extended
 @pytest.mark.parametrize("seed", [167, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (55, 263))])
 def test_a_wheeled_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
