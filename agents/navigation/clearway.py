@@ -1,7 +1,8 @@
 """The nearest velocity that leads past what is in the way.
 
 The barriers slide a robot along whatever it pushes against, but only if it can move sideways. For a wheeled robot, and
-for one that has left its route to let a mover pass, the nominal velocity itself is bent.
+for one that has left its route to let a mover pass, the nominal velocity itself is bent. On board it is also bent along a dead
+robot's claim, of which the barriers know nothing.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ class Clearway(Stage):
         parts = [(_along_robots(block, intent.reading), ROBOTS)] if block.wheeled else []
         if block.swarm.has_obstacles and (minds_walls := block.is_wheeled | intent.off_route).any():
             parts.append((_along_walls(block, intent.reading.states, minds_walls), WALLS))
-        if intent.reading.lasting_fences and block.swarm.is_wheeled[block.robots].all():
+        if intent.reading.lasting_fences:
             parts.append((_along_fences(block, intent.reading.states, *intent.reading.lasting_fences), WALLS))
         if not parts:
             return

@@ -59,7 +59,7 @@ def stages_for(block: Block) -> list[type[Stage]]:
         TurnRight: True,
         Headway: block.anticipation,
         StepAside: swarm.movers,
-        Clearway: block.wheeled or swarm.movers or (swarm.scenario.onboard and swarm.is_wheeled.any()),
+        Clearway: block.wheeled or swarm.movers or swarm.scenario.onboard,
         Track: True,
         SteerAside if swarm.follows_upstream else Steer: block.wheeled,
     }
@@ -75,7 +75,8 @@ class NominalControl:
         stages = stages or stages_for(block)
         self._stages = {kind: kind(block, backend) for kind in stages}
         in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
-        self._ending_is_compiled = block.has_compiled_navigation and stages[-len(in_kernel) :] == in_kernel
+        usual = [kind for kind in stages if kind is not Clearway or block.swarm.movers]  # but for lasting fences
+        self._ending_is_compiled = block.has_compiled_navigation and usual[-len(in_kernel) :] == in_kernel
         self._intent: Intent | None = None
 
     @cached_property
@@ -114,6 +115,8 @@ class NominalControl:
 
     def _compiled_ending(self, intent: Intent) -> bool:
         """The stages from `Pace` on, in one call. False if the kernel declines."""
+        if intent.reading.lasting_fences:
+            return False
         turn = self._stages[TurnRight]
         assert isinstance(turn, TurnRight)
         block, scenario = self._block, self._block.swarm.scenario

@@ -69,7 +69,7 @@ def test_a_robot_that_loses_its_power_in_its_first_quick_turn_is_not_misplaced()
 
 @pytest.mark.extended
 @pytest.mark.parametrize("seed", [167, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (55, 263))])
-def test_a_wheeled_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
+def test_a_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
     assert go_to_goals(seed)[1] == []
 
 
