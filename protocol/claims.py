@@ -49,6 +49,7 @@ class Claim(Part):
     task: Task = field(default_factory=Task)
     address: Text = ""
     calls: list[Natural] = field(default_factory=list)  # the roll calls that it answers
+    is_simulated: bool = False  # its body is
 
     @property
     def version(self) -> tuple[Life, int]:

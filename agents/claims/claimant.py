@@ -82,7 +82,9 @@ class Claimant:
 
     def old_claim(self, now: float) -> Claim | None:
         """The last one of the robot's former life, while it joins, once that is known."""
-        return self._joining.old_claim if self._joining and self._joining.is_done(now) else None
+        if self._joining and (self._joining.is_done(now) or self._joining.is_removed):
+            return self._joining.old_claim
+        return None
 
     @property
     def newest_claim(self) -> Claim:
@@ -94,9 +96,13 @@ class Claimant:
         """While it joins: the newest claim in its name at the witnesses. That changes while another process lives."""
         return max((claim.version for claim in self._joining.held), default=None) if self._joining else None
 
-    def note_put_down(self) -> None:
-        """The robot has been added anew, so its next life need not begin where the last one ended."""
-        self._is_anew |= self._joining is not None
+    def note_put_down(self, now: float) -> None:
+        """The robot has been added anew, so its next life need not begin where the last one ended.
+
+        Without a lease it may have been removed, whether or not it knows of that yet.
+        """
+        if self.permit(now) is None:
+            self._is_anew, self.obstacle = True, "no majority"
 
     def silent_witnesses(self, now: float) -> list[int]:
         """Those with no answer that still counts."""
@@ -128,6 +134,8 @@ class Claimant:
         """For all witnesses: the claim, numbered, or a request to join. Its region must hold the `occupied` points."""
         if self._is_superseded and self.permit(now) is None:
             self._join_again()
+        elif self._is_anew and self.permit(now):
+            self._is_anew = self._life.removes
         if self._joining and not self._has_joined(self._joining, now, occupied, is_turned):
             return self._request(self._joining, now, claim)
         self._number += 1

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, astuple, replace
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.terms import NO_LIFE, Terms
@@ -24,6 +24,7 @@ class Memory:
         self.state = state
         self.revision = self.saved = 0
         self._presence_revisions = [0] * terms.swarm.size
+        self._are_simulated: dict[int, bool] = {}  # of the robots that it has witnessed on the floor
         self._last_move: tuple[list[float], float] | None = None  # to which pose, and when
 
     def own_claim(self, robot: int) -> Claim:
@@ -42,12 +43,22 @@ class Memory:
         kept = self.state.witnessed.get(self._swarm.ids[robot])
         return kept.pose is not None if kept else self._swarm.scenario.robots[robot].present
 
+    def witnessed_life(self, robot: int) -> Life:
+        life = self.state.lives.get(self._swarm.ids[robot])
+        return Life(*life) if life else NO_LIFE
+
     def note_witnessed(self, claim: Claim) -> None:
-        """It is the robot's newest."""
-        if self.is_present(claim.robot) != (claim.region is not None):
-            witnessed = self.state.witnessed | {self._swarm.ids[claim.robot]: self._kept(claim, is_moving=True)}
-            self._revise(replace(self.state, witnessed=witnessed))
-            self._presence_revisions[claim.robot] = self.revision
+        """It is the robot's newest. A remover cannot say whether it removes a simulated robot."""
+        robot, name = claim.robot, self._swarm.ids[claim.robot]
+        if claim.region:
+            self._are_simulated[robot] = claim.is_simulated
+        if claim.life > self.witnessed_life(robot) and not claim.life.removes:
+            self._revise(replace(self.state, lives=self.state.lives | {name: astuple(claim.life)}))
+        if self.is_present(robot) != (claim.region is not None):
+            is_simulated = self._are_simulated.get(robot, any(self._are_simulated.values()))
+            kept = replace(self._kept(claim, is_moving=True), is_simulated=is_simulated)
+            self._revise(replace(self.state, witnessed=self.state.witnessed | {name: kept}))
+            self._presence_revisions[robot] = self.revision
 
     def has_saved_presence(self, robot: int) -> bool:
         return self._presence_revisions[robot] <= self.saved
@@ -60,10 +71,10 @@ class Memory:
         elif not before or _gist(kept) != _gist(before):
             self._revise(replace(self.state, robot=kept))
 
-    def note_own_absence(self, old_claim: Claim, task: Task, now: float) -> None:
+    def note_own_absence(self, old_claim: Claim, unsent: Claim, now: float) -> None:
         """A robot that another has removed makes no claims, but it still takes orders."""
-        if self.state.robot or task != old_claim.task:
-            self.note_own(Claim(old_claim.robot, old_claim.life, old_claim.number + 1, None, task=task), now)
+        if self.state.robot or unsent.task != old_claim.task:
+            self.note_own(replace(unsent, life=old_claim.life, number=old_claim.number + 1), now)
 
     def is_turned(self, robot: int, states: Floats) -> bool:
         """Whether a robot that was left at rest now seems to face another way."""
@@ -90,7 +101,8 @@ class Memory:
             pose = swarm.stop_points(np.array([claim.state]), swarm.bodies.take(np.array([claim.robot])))[0].tolist()
             if swarm.is_wheeled[claim.robot]:
                 pose.append(claim.state[2])
-        return Kept(astuple(claim.life), claim.number, pose, is_moving, *astuple(claim.task))
+        task = asdict(claim.task)
+        return Kept(astuple(claim.life), claim.number, pose, is_moving, **task, is_simulated=claim.is_simulated)
 
     def _claim_of(self, robot: int, kept: Kept) -> Claim:
         swarm, axes = self._swarm, self._swarm.model.dimensions
@@ -103,7 +115,7 @@ class Memory:
         state = Block.single(swarm, robot).at_rest(swarm.start[[robot]])
         state[0, : len(kept.pose)] = kept.pose
         ground = self._terms.ground_around(robot, state, kept.is_moving)
-        return replace(ground, life=Life(*kept.life), number=kept.number, task=task)
+        return replace(ground, life=Life(*kept.life), number=kept.number, task=task, is_simulated=kept.is_simulated)
 
 
 def _gist(kept: Kept) -> Kept:

@@ -32,7 +32,7 @@ class Witness:
         self._boxes = np.full((2, size, axes), np.nan)  # the lows and the highs
         self._misplaced: dict[int, Claim] = {}  # the ground of each such robot, until it makes a claim
         self._addresses: dict[int, str] = {}  # of the robots that ask to join
-        self._reserved = [NO_LIFE] * size
+        self._reserved = [memory.witnessed_life(robot) for robot in range(size)]
         self._heard_at = [-np.inf] * size
         self._awaited_until = np.full(size, -np.inf)  # a robot with somewhere to go, unless it claims again
         self._next_question = now + terms.silence
@@ -89,7 +89,8 @@ class Witness:
         if robot in self._claims and claim.version <= self._claims[robot].version:
             return
         self._claims[robot] = claim
-        self._memory.note_witnessed(claim)
+        if claim.region or robot not in self._missing:  # another's memory of a removal may be out of date
+            self._memory.note_witnessed(claim)
         self._addresses.pop(robot, None)
         if robot in self._misplaced and claim.version > self._misplaced[robot].version:
             del self._misplaced[robot]
@@ -151,9 +152,14 @@ class Witness:
 
     def _tick_off(self, message: Claim | Join, now: float) -> None:
         if self._tag in message.calls:
-            self._called.add(message.robot)
-            self._missing.discard(message.robot)
+            self._take_off_the_roll(message.robot)
             self._count_answers(now)
+
+    def _take_off_the_roll(self, robot: int) -> None:
+        self._called.add(robot)
+        self._missing.discard(robot)
+        if robot in self._claims:
+            self._memory.note_witnessed(self._claims[robot])
 
     def _holdings(self, nonce: int) -> Holdings:
         reserved = [(robot, life) for robot, life in enumerate(self._reserved) if life != NO_LIFE]
@@ -174,7 +180,8 @@ class Witness:
             self._reserved[robot] = max(self._reserved[robot], life)
         self._answers[holdings.witness] = holdings.is_serving or self._answers.get(holdings.witness, False)
         if sum(self._answers.values()) >= self._terms.majority:
-            self._missing.clear()
+            for robot in sorted(self._missing):
+                self._take_off_the_roll(robot)
             self._awake_at = now
         self._count_answers(now)
 

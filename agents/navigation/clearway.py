@@ -1,8 +1,8 @@
 """The nearest velocity that leads past what is in the way.
 
 The barriers slide a robot along whatever it pushes against, but only if it can move sideways. For a wheeled robot, and
-for one that has left its route to let a mover pass, the nominal velocity itself is bent. On board it is also bent along a dead
-robot's claim, of which the barriers know nothing.
+for one that has left its route to let a mover pass, the nominal velocity itself is bent. On board it is also
+bent along a dead robot's claim, of which the barriers know nothing.
 """
 
 import numpy as np

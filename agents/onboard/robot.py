@@ -36,6 +36,7 @@ class OnboardRobot:
         self._robot = robot = start.robot
         self._terms = terms
         self._address = start.address
+        self._is_simulated = start.is_simulated
         self._memory = memory
         self._block = block = Block.single(terms.swarm, robot)
         own = memory.own_claim(robot)
@@ -99,7 +100,7 @@ class OnboardRobot:
         step = self._cycle.step(frame, partial(self._decide, target=target, desired=desired), goal)
         self.task = self.tasks.task()
         if step.observation.added and self.has_been_seen:
-            self.claimant.note_put_down()
+            self.claimant.note_put_down(now)
         self.has_been_seen |= not np.isnan(frame.sensed[0, 0])
         return step, self._claim(now, step) if self.has_been_seen else None
 
@@ -160,10 +161,11 @@ class OnboardRobot:
         claim.state = command.setpoint[0].tolist()
         claim.inputs = command.setpoint_inputs[0].tolist()
         claim.is_halted = is_halted
+        claim.is_simulated = self._is_simulated
         claim.is_settled = bool(self.goals.settled[0] or is_absent)
         message = self.claimant.announce(now, claim, occupied, self._memory.is_turned(self._robot, command.setpoint))
         if isinstance(message, Claim):
             self._memory.note_own(message, now)
-        elif self.claimant.obstacle == "removed" and self.tasks.has_inherited:
-            self._memory.note_own_absence(self.claimant.newest_claim, self.task, now)
+        elif self.claimant.obstacle == "removed" and is_absent:
+            self._memory.note_own_absence(self.claimant.newest_claim, claim, now)
         return message

@@ -75,7 +75,7 @@ class RobotPeer(Peer):
         if tick.missed:
             robot.catch_up(tick.missed, frame)
         for order in [*(Order(0, verb) for verb in tick.orders), *self._follower.take_orders()]:
-            self._obey(order)
+            self._obey(order, tick.now)
         if tick.is_stopping:
             robot.begin_to_stop()
         self.routes.hand_over(tick.routes_ready)
@@ -95,12 +95,14 @@ class RobotPeer(Peer):
             self._backlog.clear()
         return Outbox(step.command, mail, news)
 
-    def _obey(self, order: Order) -> None:
+    def _obey(self, order: Order, now: float) -> None:
         goals = self.robot.goals
         if order.verb == "goto":
             request = goals.propose(0, padded_goal(order.goal, self._block.swarm.model.dimensions))
             self._gotos.add(self._follower.newest.session, order.serial, request)
-        elif order.verb != "add" or goals.orders.absent[0]:
+        elif order.verb == "add" and not goals.orders.absent[0]:
+            self.robot.claimant.note_put_down(now)
+        else:
             self.robot.tasks.order(order.verb)
 
     def _news(self, tick: Tick, step: Step, claim: Claim | None, sent: int) -> News:
@@ -167,12 +169,12 @@ class RobotPeer(Peer):
             overlapping = name_some(names[robot] for robot in in_the_way)
             cure = "It goes on once that robot has moved away, or has been given the order remove."
             return Holdup("blocked", f"It stands on ground that robot {overlapping} has claimed. {cure}")
-        if self.robot.permit or claimant.obstacle == "removed":
+        if self.robot.permit or (claimant.obstacle == "removed" and self.robot.goals.orders.absent[0]):
             return None
         if claimant.obstacle == "id in use":
             return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
-            cure = "Put it back, or check its pose and give it the orders remove and add, or restart it with --add."
+            cure = "Correct its localiser. If it was really moved, put it back, or give it the orders remove and add."
             return Holdup("blocked", f"It is misplaced: its pose is not the one in which it was left. {cure}")
         return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
 

@@ -12,7 +12,6 @@ class TaskKeeper:
         self._goal: list[float] | None = None
         self._awaits_route = False  # to an inherited goal. It stands meanwhile, as if cancelled
         self._inherits_goal = self._inherits_hold = True  # until something newer is asked for
-        self.has_inherited = False
 
     def order(self, verb: Verb) -> None:
         self._goals.order(verb, [0])
@@ -34,7 +33,6 @@ class TaskKeeper:
                 goals.send(0, padded_goal(task.goal, goals.block.swarm.model.dimensions))
                 self._goal, self._awaits_route = task.goal, True
         self._inherits_goal = self._inherits_hold = False
-        self.has_inherited = True
 
     def task(self) -> Task:
         """Follows each update of the goals."""

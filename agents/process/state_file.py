@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import msgspec
 import platformdirs
+from msgspec.structs import replace
 
 from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.terms import KEPT_POSE_AGE
@@ -33,7 +34,11 @@ class NoFile:
 
 
 class StateFile(NoFile):
-    def __init__(self, folder: Path, membership: Membership, peer: int, is_simulated: bool, warn: Notify) -> None:
+    def __init__(
+        self, folder: Path, membership: Membership, peer: int, is_simulated: bool, warn: Notify, only_real: bool = False
+    ) -> None:
+        """With `only_real`, nothing of a simulated robot gets into the file."""
+        self._only_real = only_real
         name = "coordinator" if peer == membership.coordinator else f"robot-{_file_name(membership.names[peer])}"
         self.path = folder / f"{name}.json"
         self.state = self._read(membership, peer)
@@ -91,13 +96,20 @@ class StateFile(NoFile):
                 self._has_news.set()
 
     def _write(self, state: State) -> bool:
+        if self._only_real:
+            real = {name: kept for name, kept in state.witnessed.items() if not kept.is_simulated}
+            own = self.state.robot if state.robot and state.robot.is_simulated else state.robot
+            state = replace(state, robot=own, witnessed=self.state.witnessed | real)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             _replace_durably(self.path, msgspec.json.format(msgspec.json.encode(state)) + b"\n")
             self._has_failed = False
         except OSError as error:
             if not self._has_failed:
-                self._warn(f"cannot write to {self.path}: {error.strerror}. Until it can, it confirms no order")
+                self._warn(
+                    f"cannot write to {self.path}: {error.strerror}. Until it can, this process confirms no order, "
+                    "and as a witness it does not answer a robot that is added or removed"
+                )
             self._has_failed = True
         return not self._has_failed
 
@@ -105,12 +117,18 @@ class StateFile(NoFile):
 def state_file_for(
     folder: Path | None, forever: bool, membership: Membership, peer: int, is_simulated: bool, warn: Notify
 ) -> NoFile:
-    """A rehearsal has a default folder of its own, or a real robot would inherit its goals."""
-    if folder is None and forever:
-        folder = platformdirs.user_state_path("swarmcbf") / f"fleet-{_file_name(membership.swarm.scenario.name)}"
-        if is_simulated:
-            folder /= f"simulated-{membership.checksum:08x}"
-    return StateFile(folder, membership, peer, is_simulated, warn) if folder else NoFile()
+    """By default a rehearsal leaves nothing to the real fleet, whose robots would inherit its goals and removals.
+
+    A simulated robot gets a folder of its own. One that is not present may be a fixed witness, which serves both.
+    """
+    if folder:
+        return StateFile(folder, membership, peer, is_simulated, warn)
+    if not forever:
+        return NoFile()
+    folder = platformdirs.user_state_path("swarmcbf") / f"fleet-{_file_name(membership.swarm.scenario.name)}"
+    if is_simulated and peer not in membership.swarm.absent_at_first:
+        return StateFile(folder / f"simulated-{membership.checksum:08x}", membership, peer, is_simulated, warn)
+    return StateFile(folder, membership, peer, False, warn, only_real=True)
 
 
 def _file_name(text: str) -> str:

@@ -28,6 +28,8 @@ class PlantCheck:
         self._is_new: Bools | None = ~self._nobody  # nothing is expected of them in the next frame
         self._doubted: Bools | None = None  # off their model, and not seen to follow it since
         self._was_pushed: Bools = self._nobody  # by a telling input, in the last step
+        self._frames = 0
+        self._last_jump = np.full(len(block), -2)  # the frame, of each robot's world
         self._has_warned = False
 
     def forget(self, robots: Bools) -> None:
@@ -42,6 +44,7 @@ class PlantCheck:
         if self._doubted is not None or not self._forecast.is_met(observation):
             self._judge(observation)
         self._is_new = None
+        self._frames += 1
         self._forecast.expect(observation.states, command.inputs)
         if self._doubted is None:
             return None
@@ -53,12 +56,13 @@ class PlantCheck:
         return exposed
 
     def _judge(self, observation: Observation) -> None:
-        """A jump that no motion explains is taken for a new episode of that world."""
+        """A jump that no motion explains is taken for a new episode of that world, unless it jumped just before."""
         size = self._block.swarm.size
         miss, differs = self._forecast.misses(observation)
         is_new = self._nobody if self._is_new is None else self._is_new
-        has_jumped = (miss > self._longest_step) & ~is_new
-        is_new = is_new | has_jumped.reshape(-1, size).any(axis=1).repeat(size)
+        has_jumped = ((miss > self._longest_step) & ~is_new).reshape(-1, size).any(axis=1).repeat(size)
+        is_new = is_new | (has_jumped & (self._last_jump < self._frames - 1))
+        self._last_jump[has_jumped] = self._frames
         doubted = differs & ~observation.wild
         if self._doubted is not None:
             doubted |= self._doubted & ~(self._was_pushed & believed_in(observation))

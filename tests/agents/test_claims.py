@@ -150,6 +150,7 @@ def a_localiser_starts_at_the_wrong_place():
     """The robot is at x = 1, as its file says."""
     line = Line()
     line.go(0, 1)
+    line.processes[0][1].goals.order("hold", [0])
     for _ in range(3):
         line.step(0)
         line.now += LEASE
@@ -200,6 +201,32 @@ def a_surviving_witness_has_missed_the_adding():
     line.roll_call([1])
     line.go(1, 1)
     return line.has_touched
+
+
+def an_old_removal_is_passed_on_and_saved():
+    line = Line()
+    remove_robot_0(line, to=[1, 2])
+    line.x[0] = 1.0
+    line.start_robot(0, is_anew=True)
+    line.join(0, to=[0, 1], patience=3 * LEASE)
+    line.power_cut(keeps_file=True)
+    line.ask(0, [2])
+    line.power_cut([0], keeps_file=True)
+    line.roll_call([1], to=[0, 2])
+    line.go(1, 1, to=[0, 2])
+    return line.has_touched
+
+
+def a_robot_whose_clock_is_ahead_is_removed_after_a_power_cut():
+    line = Line()
+    line.now += 2 * LEASE
+    line.start_robot(0, time=3600.0)
+    line.join(0)
+    line.power_cut(keeps_file=True)
+    line.roll_call([1])
+    remove_robot_0(line)
+    line.start_robot(0, keeps_file=True, time=3700.0)
+    return line.join(0, patience=3 * LEASE)
 
 
 def the_power_fails_before_the_adding_is_saved():
@@ -412,8 +439,8 @@ ONLY_TELLS = (
     "return Reservation(self._index, join.life, join.serial, max(self._reserved[join.robot], join.life), True, "
     "self._claims.get(join.robot))"
 )
-TRUSTS_NO_REMOVAL = "self._memory.note_witnessed(claim)"
-TRUSTS_A_REMOVAL = "claim.region or self._missing.discard(robot)"
+TRUSTS_NO_REMOVAL = "self._claims[robot] = claim"
+TRUSTS_A_REMOVAL = f"{TRUSTS_NO_REMOVAL}; claim.region or self._missing.discard(robot)"
 WAITS_FOR_THE_DEAD = "self.age_of(claim, now) >= self._terms.silence"
 RULES = [
     (each_hears_one_witness, Claimant, "permit", "self._terms.majority", "1"),
@@ -439,7 +466,9 @@ RULES = [
     (a_robot_comes_up_where_it_stands, Memory, "own_claim", "if self.state.robot", "if False"),
     (a_localiser_starts_at_the_wrong_place, Witness, "_take_join", "if join.expected", "if False"),
     (a_misplaced_robot_dies_and_the_witnesses_restart_in_turn, Witness, "_merge", "in holdings.misplaced", "in ()"),
-    (a_removed_robot_is_not_waited_for, Witness, "_store", "self._memory.note_witnessed(claim)", "pass"),
+    (a_removed_robot_is_not_waited_for, Memory, "is_present", "if kept else", "if False else"),
+    (an_old_removal_is_passed_on_and_saved, Witness, "_store", "claim.region or robot not in self._missing", "True"),
+    (a_robot_whose_clock_is_ahead_is_removed_after_a_power_cut, Memory, "witnessed_life", "if life", "if False"),
     (a_missing_robot_is_removed, Witness, "answer", "if now >= self._awake_at", "if self.is_serving"),
     (a_surviving_witness_has_missed_the_adding, Witness, "_store", TRUSTS_NO_REMOVAL, TRUSTS_A_REMOVAL),
     (

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import swarmcbf
 from support.commands import until
@@ -132,6 +133,29 @@ def test_a_robot_that_was_removed_while_it_was_dead_is_still_held_when_it_is_add
     assert fleet.pose(2)[0] < 1.5 and fleet._last_news[2][0].round_trip is not None
 
 
+@pytest.mark.parametrize("mishap", ["crashes", "partitions"])
+def test_an_add_counts_though_the_robot_has_yet_to_learn_of_its_removal(mishap):
+    faults = {"crashes": crashes("c", 1, 8), "partitions": [{"robots": ["c"], "at": 1, "until": 8}]}
+    fleet = Operated(FLEET | {"faults": {mishap: faults[mishap]}})
+    fleet.go_until(3)
+    fleet.order("remove", "c")
+    fleet.go_until(7.9)
+    fleet.order("add", "c")
+    fleet.go_until(20)
+    assert fleet.pose(2)[0] == pytest.approx(3, abs=0.1)
+
+
+def test_a_hold_is_kept_though_the_robot_was_removed_while_it_joined():
+    fleet = Operated(FLEET | {"faults": {"crashes": [*crashes("c", 1, 1.1), *crashes("c", 10, 10.1)]}})
+    fleet.go_until(1.5)
+    fleet.order("remove", "c")
+    fleet.order("hold", "c")
+    fleet.go_until(14)
+    fleet.order("add", "c")
+    fleet.go_until(19)
+    assert fleet.pose(2)[0] < 1.5 and fleet._last_news[2][0].round_trip is not None
+
+
 @pytest.mark.parametrize("pose", [[1, 3, 0], [3, 3, 2]], ids=["at its start", "turned"])
 def test_a_robot_whose_pose_disagrees_with_its_file_stands_and_the_others_go_on(pose):
     fleet = Operated(FLEET | {"faults": {"crashes": crashes(EVERYONE, 13, 14)}})
@@ -223,3 +247,16 @@ def test_only_a_process_that_runs_for_ever_keeps_a_file_unasked_and_a_rehearsal_
     assert not isinstance(file_of(False, False), StateFile)
     real, rehearsed = file_of(True, False).path, file_of(True, True).path
     assert real != rehearsed and Path.cwd() / "user-state/swarmcbf" in set(real.parents) & set(rehearsed.parents)
+
+
+@pytest.mark.parametrize("is_rehearsal", [False, True])
+@pytest.mark.parametrize("peer", [2, 3], ids=["a fixed machine", "the coordinator"])
+def test_a_witness_without_a_body_keeps_only_the_removals_of_real_robots(peer, is_rehearsal):
+    membership = membership_of(FLEET | {"robots": [*ROWS[:2], ROWS[2] | {"present": False}]})
+    file, memory = state_file_for(None, True, membership, peer, peer == 2, print), Memory(membership.terms, State())
+    memory.note_witnessed(replace(membership.terms.start_claim(0), is_simulated=is_rehearsal))
+    memory.note_witnessed(Claim(1, Life(5, 6, True), 1, None))
+    file.save(memory)
+    file.close()
+    edited = membership_of(FLEET | {"robots": [*ROWS[:2], ROWS[2] | {"present": False}], "onboard": {"lease": 2}})
+    assert ("b" in state_file_for(None, True, edited, peer, peer == 2, print).state.witnessed) != is_rehearsal

@@ -42,6 +42,16 @@ def test_a_plant_with_another_gain_is_unprotected_from_the_second_call_on(gain):
     assert flags == [True] + [False] * 39 and len(said) == 1 and said[0].filename == __file__
 
 
+def test_a_plant_so_far_off_that_each_step_is_a_jump_is_unprotected_from_the_third_call_on():
+    shield, states, flags = swarmcbf.SafetyFilter.for_robots(1, dt=DT, model="single_integrator"), np.zeros((1, 2)), []
+    with pytest.warns(UserWarning, match="did not move as its model says"):
+        for _ in range(6):
+            result = shield(states, [[2, 0]])
+            states = states + 10 * DT * result.inputs
+            flags.append(bool(result.protected[0]))
+    assert flags == [True, True, False, False, False, False]
+
+
 def test_in_a_batch_only_that_robot_and_those_near_it_are_unprotected_until_the_reset():
     shield = swarmcbf.SafetyFilter.for_robots(3, dt=DT, envs=2)
     states, gains = np.tile([[0.0, 0, 0, 0], [0, 2, 0, 0], [0, 90, 0, 0]], (2, 1, 1)), np.ones((2, 3, 1))

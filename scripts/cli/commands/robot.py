@@ -62,7 +62,7 @@ def robot(
     from swarmcbf.agents.process.mail_sockets import MailSockets
     from swarmcbf.agents.process.onboard_addresses import bind_address, reachable, resolve_witnesses
     from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
-    from swarmcbf.agents.process.state_file import state_file_for
+    from swarmcbf.agents.process.state_file import StateFile, state_file_for
     from swarmcbf.coordinator.documents import listing
     from swarmcbf.protocol.trace.parts import bound_for
     from swarmcbf.protocol.wire.sockets import Sockets
@@ -85,6 +85,8 @@ def robot(
         with connected(lambda: alone, made) as connection:
             loop = RobotLoop(membership, number, OwnBody(swarm, number, connection), mail, how)
             options.notify(f"robot {name} listens on {mail.address}")
+            if isinstance(kept, StateFile):
+                options.notify(f"it {'goes on from' if kept.state.robot else 'keeps'} its state in {kept.path}")
             ending = loop.run()
     if ending == "interrupted":
         raise KeyboardInterrupt
