@@ -296,6 +296,20 @@ def test_four_localised_turtlebots_on_board_take_turns_at_a_door(lab):
     require_no_stray(clock, account, summary, robots)
 
 
+def test_a_base_with_an_ekf_is_found_by_tf_and_not_by_its_wheels(lab):
+    tables = tomli.loads(Path("building.toml").read_text())
+    starts, goals = [[-1.5, -1.3, np.pi / 2], [1.5, 0.8, -np.pi / 2]], np.array([[-1.5, 0.5], [1.5, -1.0]])
+    robots = zip(("tb1", "tb2"), starts, goals.tolist(), strict=True)
+    tables["robots"] = [{"id": name, "start": start, "goal": goal} for name, start, goal in robots]
+    del tables["onboard"]
+    Path("building.toml").write_text(tomli_w.dumps(tables))
+    fleet = lab.fleet(ids=["tb1", "tb2"], starts=starts, command_type="twist_stamped", has_nav2=True, has_ekf=True)
+    said = lab.start("swarmcbf", "run", "building.toml", "--plant", "ros2", *QUIET).communicate()
+    account = fleet.ask()
+    print(f"off their goals by {np.linalg.norm(np.array(account['positions'])[:, :2] - goals, axis=1)} m", *said)
+    assert all_at(goals, 0.2)(account) and document("replay", "out")["identical"], said
+
+
 def test_a_localiser_that_is_missing_is_named_and_one_that_falls_silent_stops_its_robot(lab):
     fleet = lab.fleet(**fleet_of("building.toml")[0], has_nav2=True)
     fleet.ask(unlocalised=[1])

@@ -135,8 +135,10 @@ class Crazyflies:
         return [firmware.mode for firmware in self._firmware]
 
 
-def filled(message, frame, position, heading):
+def filled(message, frame, position, heading, base=""):
     pose = message.pose.pose if isinstance(message, Odometry) else message.pose
+    if base:
+        message.child_frame_id = base
     message.header.frame_id, message.header.stamp = frame, rclpy.time.Time(seconds=now()).to_msg()
     pose.position.x, pose.position.y, pose.position.z = map(float, position)
     pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
@@ -155,6 +157,7 @@ def run(
     muted=(),
     clock_offset=0,
     has_nav2=False,
+    has_ekf=False,
     **options,
 ):
     robots = (Crazyflies if command_type == "full_state" else TurtleBots)(ids, starts, command_type, **options)
@@ -163,7 +166,7 @@ def run(
     goals = [node.create_publisher(PoseStamped, f"/{name}/goal_pose", 10) for name in ids]
     heard, least, ticks, began = [0] * len(ids), math.inf, 0, time.monotonic()
 
-    stacks = [Nav2(node, k, name, starts[k]) for k, name in enumerate(ids) if has_nav2]
+    stacks = [Nav2(node, k, name, starts[k], has_ekf) for k, name in enumerate(ids) if has_nav2]
     path = []
     largest = [0.0]  # of any number in any command
     latest = 0.0  # s by which it has fallen behind the wall clock

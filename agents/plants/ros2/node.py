@@ -24,6 +24,8 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"
 TRANSFORMS_KEPT = 50  # for each robot. The localiser's comes among those of its wheels and its odometry
 DELIVERY = 1.0  # s that the last commands may take
 
+TakesTransform = Callable[[Pose, float], None]  # with the time at which it came
+
 
 class Node:
     def __init__(self, command_type: str, command_topics: list[str]) -> None:
@@ -63,18 +65,26 @@ class Node:
 
         self._listen(topic, kind, receive, 1)
 
-    def subscribe_to_transforms(self, topic: str, takers: list[Callable[[str, Pose, float], None]]) -> None:
-        """Each is given the child frame, its pose in the parent frame, and the time."""
+    def subscribe_to_transforms(self, topic: str, takers: list[TakesTransform], latched: bool = False) -> None:
+        """Static transforms are `latched`: they were sent once, maybe long ago."""
 
         def receive(message: Any) -> None:
             for one in message.transforms:
-                pose = _pose_of(one.header, one.transform.translation, one.transform.rotation)
+                pose = _pose_of(one, one.transform.translation, one.transform.rotation)
                 for take in takers:
-                    take(one.child_frame_id.removeprefix("/"), pose, time.perf_counter())
+                    take(pose, time.perf_counter())
 
-        self._listen(topic, TRANSFORMS, receive, TRANSFORMS_KEPT * len(takers))
+        self._listen(topic, TRANSFORMS, receive, TRANSFORMS_KEPT * len(takers), reliable=latched, latched=latched)
 
-    def _listen(self, topic: str, kind: str, accept: Callable[[Any], None], depth: int, reliable: bool = False) -> None:
+    def _listen(
+        self,
+        topic: str,
+        kind: str,
+        accept: Callable[[Any], None],
+        depth: int,
+        reliable: bool = False,
+        latched: bool = False,
+    ) -> None:
         """Best effort suits a publisher of either reliability. Only the newest `depth` messages are kept."""
 
         def receive(message: Any) -> None:
@@ -83,9 +93,9 @@ class Node:
 
         qos = _imported("rclpy.qos")
         reliability = qos.ReliabilityPolicy.RELIABLE if reliable else qos.ReliabilityPolicy.BEST_EFFORT
-        self._node.create_subscription(
-            _message_class(kind), topic, receive, qos.QoSProfile(depth=depth, reliability=reliability)
-        )
+        durability = qos.DurabilityPolicy.TRANSIENT_LOCAL if latched else qos.DurabilityPolicy.VOLATILE
+        profile = qos.QoSProfile(depth=depth, reliability=reliability, durability=durability)
+        self._node.create_subscription(_message_class(kind), topic, receive, profile)
         self._most_waiting += depth
 
     def take_in(self) -> None:
@@ -176,12 +186,12 @@ def _message_class(kind: str) -> Any:
 
 def _pose_in(message: Any) -> Pose:
     pose = getattr(message.pose, "pose", message.pose)
-    return _pose_of(message.header, pose.position, pose.orientation)
+    return _pose_of(message, pose.position, pose.orientation)
 
 
-def _pose_of(header: Any, p: Any, q: Any) -> Pose:
+def _pose_of(message: Any, p: Any, q: Any) -> Pose:
     sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
     heading = math.atan2(sine, cosine) if sine or cosine else math.nan
-    return Pose(
-        header.frame_id.removeprefix("/"), header.stamp.sec + 1e-9 * header.stamp.nanosec, (p.x, p.y, p.z), heading
-    )
+    header, child = message.header, getattr(message, "child_frame_id", "")
+    stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
+    return Pose(header.frame_id.removeprefix("/"), stamp, (p.x, p.y, p.z), heading, child.removeprefix("/"))

@@ -45,15 +45,17 @@ class Ros2Plant(BuiltInPlant):
         self._node = Node(settings.command_type, self._topics.commands)
         self._other_nodes = OtherNodes(self._node, self._topics, swarm.scenario.dt, warn)
         self._localisers = [
-            Localiser(name, topic, settings.map_frame, warn, self._topics.transforms.count(topic) > 1)
+            Localiser(name, topic, settings.map_frame, settings.max_age, warn, self._topics.transforms.count(topic) > 1)
             for name, topic in zip(swarm.ids, self._topics.transforms, strict=False)
         ]
         if self._localisers and not swarm.localisation_error:
             warn("ros2.tf is set but errors.localisation is not, so a jump of the localiser may make a robot stray")
         try:
             for topic in set(self._topics.transforms):
-                sharing = zip(self._localisers, self._topics.transforms, strict=True)
-                self._node.subscribe_to_transforms(topic, [one.add for one, its_topic in sharing if its_topic == topic])
+                topics = zip(self._localisers, self._topics.transforms, strict=True)
+                sharing = [one for one, its_topic in topics if its_topic == topic]
+                self._node.subscribe_to_transforms(topic, [one.add for one in sharing])
+                self._node.subscribe_to_transforms(f"{topic}_static", [one.add_static for one in sharing], latched=True)
             for robot, topic in enumerate(self._topics.goals):
                 for reliable in (True, False):  # a goal comes only once, so it is asked for reliably where it can be
                     self._node.subscribe(topic, POSE_STAMPED, partial(self._new_goals.__setitem__, robot), reliable)
@@ -69,7 +71,7 @@ class Ros2Plant(BuiltInPlant):
             stream.take()  # it may have waited for long
         self._await_robots()
         unused = {k: stream.unused for k, stream in enumerate(self._streams) if stream.unused and k not in self.absent}
-        poses = {place: self._carried(place, pose)[0] or pose for place, pose in unused.items()}
+        poses = {place: self._located(place, pose) for place, pose in unused.items()}
         self._frame = SharedFrame(list(poses.values()), [self._topics.states[k] for k in poses], self._warn)
         self._first = {robot: pose for robot, pose in poses.items() if robot < self._swarm.size}
         if not self._is_onboard:  # there it may be restarting, and the witnesses know where it must stand
@@ -159,14 +161,16 @@ class Ros2Plant(BuiltInPlant):
         return rows
 
     def _take(self, place: int) -> Located:
-        pose, jump = self._carried(place, taken) if (taken := self._streams[place].take()) else NOT_LOCATED
+        pose, jump = self._streams[place].take(), None
+        if place < len(self._localisers):
+            pose, jump = self._localisers[place].take(pose, time.perf_counter())
         return (pose, jump) if pose and self._frame.holds(pose, self._topics.states[place]) else NOT_LOCATED
 
-    def _carried(self, place: int, pose: Pose) -> Located:
+    def _located(self, place: int, pose: Pose) -> Pose:
         """Movers have no localiser."""
         if place >= len(self._localisers):
-            return pose, None
-        return self._localisers[place].carried(pose, time.perf_counter())
+            return pose
+        return self._localisers[place].located(pose, time.perf_counter()) or pose
 
     def goals(self) -> Floats | None:
         if not self._new_goals:

@@ -28,6 +28,7 @@ class Pose:
     stamp: float  # s on the sender's clock, or 0 if it gives none
     position: tuple[float, float, float]
     heading: float  # NaN if its quaternion is none
+    child: str = ""  # the frame whose pose it is, where the message names one
 
     @property
     def is_sane(self) -> bool:
