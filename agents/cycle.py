@@ -5,6 +5,7 @@ tracking it decides a step ahead of the frame.
 
 With tracking, the agent steers an exact *reference* in place of each body. A body that leaves its reference has
 *strayed*: it brakes toward a *setpoint* of its own, and the others stay out of the *keep-out* around that.
+So does one that is *relocating*, after its localiser has jumped past its bound.
 A robot is *halted* while it is held, absent, landed, or stopped by a cancel or its upstream. It brakes, whatever its
 agent says.
 """
@@ -135,6 +136,6 @@ class Cycle:
         if added or self.orders.absentees:
             strayed = observation.strayed & ~self.orders.absent
             observation = replace(observation, strayed=strayed, absent=self.orders.absentees, added=added)
-        if self.movers.latest is None and truth is None:
-            return observation
-        return replace(observation, movers=self.movers.latest, bodies=observation.bodies if truth is None else truth)
+        if truth is not None:
+            observation = replace(observation, bodies=truth, behind=None)
+        return observation if self.movers.latest is None else replace(observation, movers=self.movers.latest)

@@ -43,6 +43,7 @@ class Observation:
     absent: tuple[int, ...] = ()  # off the floor, so their rows mean nothing
     added: tuple[int, ...] = ()  # put down since the last observation
     jumps: Floats | None = None  # as the plant gave them
+    behind: Floats | None = None  # m, from each estimate to its localiser's latest position
 
     @staticmethod
     def exact(states: Floats) -> "Observation":
@@ -109,6 +110,11 @@ class Supervisor(ABC):
     def setpoint(self) -> Floats:
         """Where each body is headed. For a robot that has strayed, that is a stop where it was found."""
 
+    @property
+    def _parted(self) -> Bools:
+        """The robots whose `states` no longer speak for their bodies. They brake, and have a keep-out."""
+        return self._strayed
+
     def start_from(self, sensed: Floats) -> None:
         """Takes a first frame, if `states` must be known before the first `observe`."""
 
@@ -144,12 +150,12 @@ class Supervisor(ABC):
         return Observation(self.states, bodies, sensed, self._strayed & False, self._strayed)
 
     def keep_outs(self, absent: Bools) -> list[KeepOut]:
-        if not any_of(self._strayed):
+        if not any_of(parted := self._parted):
             return []
         block = self._block
         starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)
         columns = block.numbers, starts, ends, block.bodies.radius + self.uncertainty()
-        return list(map(KeepOut, *(column[self._strayed & ~absent].tolist() for column in columns)))
+        return list(map(KeepOut, *(column[parted & ~absent].tolist() for column in columns)))
 
     def _twists(self, states: Floats, inputs: Floats) -> Floats | None:
         twists = np.empty((len(states), 2))
@@ -159,8 +165,9 @@ class Supervisor(ABC):
             twists[places] = model.twist(states[places], inputs[places], self._dt)
         return twists
 
-    def _braking_if_strayed(self, states: Floats, inputs: Floats) -> Floats:
-        return np.where(self._strayed[:, None], self._block.brakes(states), inputs) if self._strayed.any() else inputs
+    def _braking_if_parted(self, states: Floats, inputs: Floats) -> Floats:
+        parted = self._parted
+        return np.where(parted[:, None], self._block.brakes(states), inputs) if parted.any() else inputs
 
 
 def completed(sensed: Floats, otherwise: Floats) -> Floats:

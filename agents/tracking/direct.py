@@ -30,7 +30,7 @@ class DirectSupervisor(Supervisor):
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:
         states = self.states
-        inputs = self._stopping() if self._is_stopping else self._braking_if_strayed(states, inputs)
+        inputs = self._stopping() if self._is_stopping else self._braking_if_parted(states, inputs)
         self._estimator.predict(inputs)
         return Command(inputs, inputs, states, inputs, self._twists(states, inputs))
 

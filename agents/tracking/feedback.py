@@ -7,7 +7,7 @@ from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
-from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.models.wheeled import Wheeled, reverse_limit
 
 HEADING_GAIN, LATERAL_FREQUENCY = 1.5, 0.75  # a wheeled robot's, at full speed, over its position gain
 DAMPING = 0.9
@@ -59,6 +59,19 @@ class Feedback:
         """The unicycle's law, for differential drives that are commanded by their speed."""
         along, _, angle = _pose_error(bodies, targets)
         return np.asarray(targets[:, 3] * (np.cos(angle) - 1) + self._k_p * along)
+
+
+def uncorrectable(block: Block, bodies: Floats, targets: Floats) -> Floats:
+    """How much of its error each body cannot mend while its target stands.
+
+    Wheels do not move sideways, and some may not reverse.
+    """
+    is_wheeled = block.swarm.is_wheeled[block.robots]
+    if not is_wheeled.any():
+        return np.zeros(len(block))
+    along, aside, _ = _pose_error(bodies, targets)
+    too_far = np.where(reverse_limit(block.physical.bodies) > 0, 0.0, np.minimum(along, 0))
+    return np.where(is_wheeled, np.hypot(aside, too_far), 0.0)
 
 
 def _pose_error(bodies: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,11 @@ from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.error_bounds.actuator import ON_A_SAMPLE
 
 
+def translated(states: Floats, offsets: Floats) -> Floats:
+    axes = offsets.shape[1]
+    return np.hstack([states[:, :axes] + offsets, states[:, axes:]])
+
+
 class History:
     def __init__(self, block: Block, states: Floats, span: float) -> None:
         """It reaches back `span` seconds, during which the robots have coasted."""
@@ -46,6 +51,11 @@ class History:
         for age, (own, theirs) in enumerate(zip(list(self._past), other._past, strict=True)):
             self._past[age] = np.where(rows, theirs[0], own[0]), np.where(rows, theirs[1], own[1])
         self.now = np.where(rows, other.now, self.now)
+
+    def translate(self, offsets: Floats) -> None:
+        for age, (old, inputs) in enumerate(list(self._past)):
+            self._past[age] = translated(old, offsets), inputs
+        self.now = translated(self.now, offsets)
 
     def move(self, robots: Bools, bodies: Floats) -> None:
         """Makes these trajectories pass through `bodies` a span ago. Their inputs stay, being already on their way."""

@@ -2,6 +2,9 @@
 
 The smooth position moves with the odometry, and takes in each jump bit by bit. It is then a blend of positions that are
 each within `errors.localisation` of the truth, and so is within that too, but for the odometry's drift meanwhile.
+
+But a push that the odometry misses looks just like a jump, and then only the latest position is right. So the tracker
+keeps that within the robot's bound too.
 """
 
 import math
@@ -45,6 +48,11 @@ class Blend:
         is_followed = norm(errors + step) <= np.maximum(norm(errors), allowed)
         self.behind = self.behind - step * is_followed[:, None]
 
-    def shifted(self, states: Floats, sign: float) -> Floats:
-        axes = self.behind.shape[1]
-        return np.hstack([states[:, :axes] + sign * self.behind, states[:, axes:]])
+    def take_in_excess(self, robots: Bools) -> Floats:
+        """Takes in, at once, what these robots are behind by more than the localiser's bound, and returns it.
+
+        The rest stays, or a localiser that swings from side to side would be followed all the way each time.
+        """
+        excess: Floats = (self.behind - shorten(self.behind, np.full(len(robots), self._bound))) * robots[:, None]
+        self.behind = self.behind - excess
+        return excess

@@ -3,7 +3,10 @@
 Invariants:
 - A reference moves only by the model, except that it jumps to its body's setpoint when that robot resumes or is added.
 - A body is within its bound of its setpoint as it was `delay + lag` ago, or the robot has strayed.
-- The setpoint is the reference, unless the robot has strayed. Then both brake, and the others keep clear of both.
+- So is the body as its localiser last had it. Where a jump would break that, the setpoint moves toward the new
+  position, and the robot is *relocating*. That is no stray, since an honest localiser can cause it.
+- The setpoint is the reference, unless the robot has strayed or is relocating. Then both brake, and the others keep
+  clear of both.
 """
 
 from dataclasses import replace
@@ -12,8 +15,8 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
-from swarmcbf.agents.tracking.feedback import Feedback
-from swarmcbf.agents.tracking.history import History
+from swarmcbf.agents.tracking.feedback import Feedback, uncorrectable
+from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
@@ -47,7 +50,7 @@ class Tracker(Supervisor):
         self._settled = np.zeros(size)  # s
         self._error = np.zeros(size)
         self._may_move = np.ones(size, dtype=np.bool_)
-        self._is_put_down = self._nobody = np.zeros(size, dtype=np.bool_)
+        self._is_put_down = self._relocating = self._nobody = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
         self._blend = Blend(block, errors) if errors.localisation else None
         self._allowed = block.tracking_bounds - errors.localisation  # of the error that can be seen
@@ -75,6 +78,7 @@ class Tracker(Supervisor):
         self._last_commands = np.where(rows, 0.0, self._last_commands)
         self._settled, self._error = np.where(robots, 0.0, [self._settled, self._error])
         self._strayed = self._strayed & ~robots
+        self._relocating = self._relocating & ~robots
         self._may_move = self._may_move | robots
         if self._blend:
             self._blend.behind[robots] = 0.0
@@ -84,6 +88,7 @@ class Tracker(Supervisor):
         if self._blend:
             self._blend.behind[robots] = 0.0
         self._is_put_down = robots
+        self._relocating = self._relocating & ~robots
         self._history.rest_at(robots, self._block.at_rest(self._bodies_in(sensed)))
         self._references = np.where(robots[:, None], self._history.now, self._references)
 
@@ -108,16 +113,25 @@ class Tracker(Supervisor):
     def setpoint(self) -> Floats:
         return self._history.now
 
+    @property
+    def _parted(self) -> Bools:
+        return self._strayed | self._relocating
+
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
         estimator, position, bound = self._estimator, self._model.position, self._allowed
         expected = self._history.ago(self._shift)
         smooth, mislocated = self._smoothed(sensed, jumps, position(expected))
         wild = estimator.update(completed(smooth, expected), norm(position(smooth) - position(expected)) > bound)
+        if self._blend:
+            expected = self._relocated(self._blend, expected)
         self._error = norm(position(estimator.states - expected))
         beyond = self._error + estimator.drift() > bound
         # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
         self._may_move |= ~self._strayed | wild | estimator.out_of_sight
-        if (far_off := (self._may_move & (self._error > FAR_OFF * bound) | mislocated) & (estimator.gap == 0)).any():
+        far_off = self._may_move & (self._error > FAR_OFF * bound) | mislocated
+        if beyond.any():  # one that cannot be drawn back would wait for ever
+            far_off |= beyond & (uncorrectable(self._block, estimator.states, expected) > bound / 2)
+        if (far_off := far_off & (estimator.gap == 0)).any():
             self._history.move(far_off, estimator.states)
             self._may_move = self._may_move & ~far_off
             self._error = self._error * ~far_off
@@ -125,7 +139,26 @@ class Tracker(Supervisor):
         self._strayed = self._strayed | unsure
         self._settled = np.where(unsure, 0.0, self._settled + self._dt)
         bodies, strayed = estimator.states, self._strayed
-        return Observation(self._references, bodies, sensed, wild, strayed, position(expected), jumps=jumps)
+        observation = Observation(self._references, bodies, sensed, wild, strayed, position(expected), jumps=jumps)
+        return replace(observation, behind=self._blend.behind.copy()) if self._blend else observation
+
+    def _relocated(self, blend: Blend, expected: Floats) -> Floats:
+        """Keeps the localiser's latest positions within the bounds, and returns where the bodies are then expected.
+
+        The estimate and the setpoint move alike, so the feedback notices nothing.
+        """
+        estimator = self._estimator
+        latest_error = norm(self._model.position(estimator.states - expected) + blend.behind) + estimator.drift()
+        offsets = blend.take_in_excess(latest_error > self._block.tracking_bounds)
+        if not offsets.any():
+            return expected
+        estimator.states = translated(estimator.states, offsets)
+        self._history.translate(offsets)
+        self._last_positions = self._last_positions + offsets
+        begins = offsets.any(axis=1) & ~self._parted
+        self._settled = np.where(begins, SETTLING + self._shift, self._settled)  # it need only wait for room
+        self._relocating = self._relocating | begins
+        return translated(expected, offsets)
 
     def _smoothed(self, sensed: Floats, jumps: Floats | None, expected: Floats) -> tuple[Floats, Bools]:
         """The frame without the jumps that are held back, and the robots whose localiser has broken its bound."""
@@ -138,20 +171,23 @@ class Tracker(Supervisor):
         mislocated = blend.hold_back(found * ~self._is_put_down[:, None], are_guessed=jumps is None)
         self._is_put_down = self._nobody
         estimator.restart(mislocated)
-        moved = norm(position(self.setpoint) - self._last_positions) * ~self._strayed
+        moved = norm(position(self.setpoint) - self._last_positions) * ~self._parted
         self._last_positions = position(self.setpoint)
         blend.catch_up(position(sensed) - blend.behind - expected, moved, self._allowed / 2)
-        return blend.shifted(sensed, -1), mislocated
+        return translated(sensed, -blend.behind), mislocated
 
     def prediction(self) -> Observation:
         predicted = super().prediction()
-        return replace(predicted, sensed=self._blend.shifted(predicted.sensed, 1)) if self._blend else predicted
+        if self._blend is None:
+            return predicted
+        behind = self._blend.behind.copy()
+        return replace(predicted, sensed=translated(predicted.sensed, behind), behind=behind)
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:
         history, estimator = self._history, self._estimator
         setpoint = history.now
-        steered = self._braking_if_strayed(self._references, inputs)
-        commands = setpoint_inputs = self._braking_if_strayed(setpoint, steered)
+        steered = self._braking_if_parted(self._references, inputs)
+        commands = setpoint_inputs = self._braking_if_parted(setpoint, steered)
         twists = None
         if self._feedback:
             target = self._target()
@@ -162,10 +198,11 @@ class Tracker(Supervisor):
 
         history.advance(setpoint_inputs)
         estimator.predict(commands, None if offset is None else history.ago(self._shift) + offset)
-        if self._strayed.any():
+        if self._parted.any():
             self._references = self._model.advance(self._references, steered, self._dt)
-            self._strayed = self._strayed & ~self._may_resume(has_room)
-        self._references = np.where(self._strayed[:, None], self._references, history.now)
+            waits = ~self._may_resume(has_room)
+            self._strayed, self._relocating = self._strayed & waits, self._relocating & waits
+        self._references = np.where(self._parted[:, None], self._references, history.now)
         return Command(steered, commands, setpoint, setpoint_inputs, twists)
 
     def _limited(self, commands: Floats) -> Floats:
@@ -200,7 +237,7 @@ class Tracker(Supervisor):
         return target
 
     def _may_resume(self, has_room: HasRoom) -> Bools:
-        ready: Bools = self._strayed & (self._settled >= SETTLING + self._shift) & (self._estimator.gap == 0)
+        ready: Bools = self._parted & (self._settled >= SETTLING + self._shift) & (self._estimator.gap == 0)
         if len(places := np.flatnonzero(ready & (self._settled < LONGEST_WAIT))):
             ready[places] = has_room(places, self._references, self.setpoint)
         return ready
