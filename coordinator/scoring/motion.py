@@ -1,7 +1,7 @@
 """The bodies' continuous motion within one step, and the search for the least of a distance along it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,29 @@ class Motion:
             self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
         )
         return start, end if self.miss is None else end + self.miss, 2 * norm(middle - (start + end) / 2)
+
+
+@dataclass(frozen=True)
+class OffsetMotion(Motion):
+    """Another motion, moved by an offset that changes evenly over the step."""
+
+    base: Motion = field(kw_only=True)
+    first: Floats = field(kw_only=True)
+    last: Floats = field(kw_only=True)
+
+    @staticmethod
+    def around(base: Motion, first: Floats, last: Floats) -> "OffsetMotion":
+        return OffsetMotion(base.model, base.states, base.inputs, base.dt, base=base, first=first, last=last)
+
+    def at(self, robots: Ints, times: Floats) -> Floats:
+        first, last = self.first[robots, None, None], self.last[robots, None, None]
+        shares = (times / self.dt)[..., None]
+        return self.base.at(robots, times) + first + shares * (last - first)
+
+    @cached_property
+    def chords(self) -> tuple[Floats, Floats, Floats]:
+        start, end, bulge = self.base.chords
+        return start + self.first, end + self.last, bulge
 
 
 def chord_distance(start: Floats, end: Floats) -> Floats:

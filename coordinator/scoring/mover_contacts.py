@@ -8,6 +8,7 @@ import numpy as np
 
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap
 from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
+from swarmcbf.coordinator.scoring.unseen_movers import UnseenMovers
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.movers import lateness_allowed
@@ -29,12 +30,14 @@ class MoverContacts:
         self._recent: deque[Floats] = deque(maxlen=self._windows[-1])
         self.at_rest: set[tuple[int, int]] = set()  # a robot and a mover
         self.moving: set[tuple[int, int]] = set()
+        self.unseen = UnseenMovers(swarm, self._gaps, self._noise, JUMP * swarm.movers.max_speed)
         self.too_fast = np.zeros(len(swarm.movers), dtype=np.bool_)
         self.min_clearance = math.inf
 
     def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
         """A mover goes straight between sightings. Over a short gap it is reckoned, and a long one goes unjudged."""
         movers, (start, end, bulge) = self._movers, motion.chords
+        self.unseen.watch(motion, rests, before, after, off_floor)
         before = self._without_jumps(before, after, end, off_floor)
         self._check_speeds(before, after)
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))

@@ -1,6 +1,7 @@
 """Keeps count as a run goes, and sums it up."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,18 +10,17 @@ from swarmcbf.agents.goals.status import Statuses, statuses_of
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
-from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.durations import Durations
-from swarmcbf.coordinator.scoring.motion import Motion
-from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
+from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
+from swarmcbf.coordinator.scoring.rest import Rest
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.touches import Touches
 from swarmcbf.protocol.events import Holdup
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
-AT_REST = 1e-6  # of max_speed
 NO_PLAN = Holdup("blocked", "No plan takes it to its goal.")
 
 
@@ -28,8 +28,9 @@ class Scorer:
     def __init__(self, goals: Goals, warn: Notify = ignore) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
-        self._contacts = Contacts(swarm)
-        self._movers = MoverContacts(swarm.physical) if swarm.movers else None
+        self._rest = Rest(swarm)
+        self._touches = Touches(swarm)
+        self._latest: Touches | None = None  # by the localisers' latest poses, once there are any
         self._assumptions = Assumptions(swarm, warn)
         self._negotiation = NegotiationTally(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
@@ -71,11 +72,10 @@ class Scorer:
             self._step_times.add(control_step.seconds)
 
     def _failures(self) -> Failures | None:
-        movers = self._movers
         counts = (
-            len(self._contacts.pairs) + (len(movers.moving) if movers else 0),
+            self._touches.collisions,
             int(np.count_nonzero(self._assumptions.strayed)),
-            int(np.count_nonzero(movers.too_fast)) if movers else 0,
+            len(self._touches.movers_too_fast),
             len(self._broken_groups),
         )
         return Failures(*counts) if any(counts) else None
@@ -96,10 +96,9 @@ class Scorer:
             last = self._last.observation
             motion = self._motion(self._last, states)
             off_floor = *last.absent, *observation.absent, *observation.added, *self._last.unjudged
-            self._contacts.watch(motion, off_floor)
-            if self._movers and last.movers is not None and observation.movers is not None:
-                rests = self._rests(motion, last, observation)
-                self._movers.watch(motion, rests, last.movers, observation.movers, off_floor)
+            rests = self._rest.during(self._last, motion, observation)
+            self._touches.watch(motion, rests, last, observation, off_floor)
+            self._watch_latest_poses(motion, rests, last, observation, off_floor)
         # A group that starts outside its safe set may first gather.
         for number, group in enumerate(physical.groups):
             members = group.members[None]
@@ -112,24 +111,23 @@ class Scorer:
         model, dt = self._swarm.physical.model, self._swarm.scenario.dt
         return Motion.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
 
-    def _rests(self, motion: Motion, before: Observation, after: Observation) -> Bools:
-        """A tracked body never stands quite still, so it rests while it keeps near a reference that does."""
-        if before.expected is None or after.expected is None:
-            start, end, bulge = motion.chords
-            return (
-                norm(end - start) + bulge
-                <= AT_REST * self._swarm.bodies.max_speed * motion.dt + ROUNDING * self._swarm.rounding_scale
+    def _watch_latest_poses(
+        self, motion: Motion, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
+    ) -> None:
+        """The estimates leave out a localiser's newest jumps, and a jump may have been a push."""
+        if self._latest is None and after.behind is not None:
+            self._latest = Touches(self._swarm)
+        if self._latest:
+            first, last = (
+                np.zeros(self._swarm.goals.shape) if one.behind is None else one.behind for one in (before, after)
             )
-        return (norm(after.expected - before.expected) <= ROUNDING * self._swarm.rounding_scale) & ~after.strayed
-
-    def _with_movers(self, pairs: set[tuple[int, int]]) -> list[tuple[str, str]]:
-        return [(self._swarm.ids[robot], self._swarm.scenario.movers[mover].id) for robot, mover in sorted(pairs)]
+            self._latest.watch(OffsetMotion.around(motion, first, last), rests, before, after, off_floor)
 
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
-        swarm, contacts, assumptions = self._swarm, self._contacts, self._assumptions
+        swarm, touches, assumptions = self._swarm, self._touches, self._assumptions
         self._watch_bodies(end)
         off_floor = *end.absent, *(self._last.unjudged if self._last else ())
-        contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
+        touches.contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
@@ -137,17 +135,20 @@ class Scorer:
         is_short = (self._goals.navigator.has_goal | self._goals.refused) & ~(arrived | orders.held | orders.absent)
         not_arrived = self._names(is_short)
         no_plan = self._names(mask_of(self._dispatch.no_plan, swarm.size) & is_short)
-        movers = self._movers
-        least = min(contacts.min_clearance, self._movers.min_clearance if self._movers else math.inf)
-        collided = [(contacts.names[one], contacts.names[other]) for one, other in sorted(contacts.pairs)]
-        collided += self._with_movers(movers.moving) if movers else []
-        too_fast = [swarm.scenario.movers[mover].id for mover in np.flatnonzero(movers.too_fast)] if movers else []
+        latest, collided, too_fast = self._latest or touches, touches.collided, touches.movers_too_fast
+        least = min(touches.min_clearance, latest.min_clearance)
+        # What only the latest poses show may be the localiser's error, so it is neither a collision nor ruled out.
+        overlaps = sorted(set(latest.collided) - set(collided))
+        unseen = list(dict.fromkeys(touches.reached_unseen + latest.reached_unseen))
         return Summary(
             scenario=swarm.scenario.name,
             success=not (
                 (no_plan if ending == "stopped" else not_arrived)
                 or collided
                 or too_fast
+                or overlaps
+                or touches.may_have_collided_unseen
+                or latest.may_have_collided_unseen
                 or broken
                 or strayed
                 or ending in ("interrupted", "aborted")
@@ -181,8 +182,10 @@ class Scorer:
             replans=max(self._dispatch.plans - 1, 0),
             no_plan=no_plan,
             goals_reached=self._goals.reached,
-            mover_contacts=self._with_movers(movers.at_rest) if movers else [],
+            mover_contacts=list(dict.fromkeys(touches.touched_at_rest + latest.touched_at_rest)),
             movers_too_fast=too_fast,
+            unjudged_movers=unseen,
+            unjudged_overlaps=overlaps,
             rounds=self._negotiation.rounds,
             note_age=self._negotiation.note_age,
             off_model_frames=assumptions.off_model_frames,

@@ -89,6 +89,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     reason: dict[str, str] = {}
     onboard: OnboardSummary | None = None
     complaints: list[str] = []
+    unjudged_movers: list[tuple[str, str]] = []
+    unjudged_overlaps: list[tuple[str, str]] = []
 
     def as_dict(self) -> dict[str, Any]:
         """Flat, with names such as "step_time_ms.median", and without `status` and `reason`. Its keys never vary."""

@@ -33,11 +33,15 @@ def headline(summary: Summary) -> str:
     if summary.mover_contacts:
         contact = contact if summary.collisions else "none collided"
         contact += f", {len(summary.mover_contacts)} touched by a mover while at rest"
+    if not summary.collisions and (summary.unjudged_movers or (summary.onboard and summary.onboard.unjudged)):
+        contact += " while they were seen"
+    elif not summary.collisions and summary.unjudged_overlaps:
+        contact += " for certain"
+    if not summary.success and (may_have := len({*summary.unjudged_movers, *summary.unjudged_overlaps})):
+        contact += f"; {may_have} pair(s) may have touched"
     contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
     strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
     but = f"; but {', and '.join(caveats(summary))}" * bool(caveats(summary))
-    if summary.onboard and summary.onboard.unjudged:
-        contact += " while they were seen" * (not summary.collisions)
     return f"{_first_word(summary)}: {arrivals}, {contact}{strays}{but}."
 
 
@@ -45,18 +49,23 @@ def _first_word(summary: Summary) -> str:
     if summary.ending == "partial":  # robots may have arrived later
         is_unsafe = summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
         return "FAILED" if is_unsafe else "NOT JUDGED"
+    if summary.success:
+        return "OK"
     is_short = summary.no_plan if summary.ending == "stopped" else summary.not_arrived
-    has_failed = is_short or summary.collisions or summary.strayed or summary.movers_too_fast
-    if summary.onboard and summary.onboard.unjudged and not has_failed:
-        return "NOT JUDGED"
-    return "OK" if summary.success else "FAILED"
+    has_failed = is_short or summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
+    was_cut_short = summary.ending in ("interrupted", "aborted")
+    may_have_touched = (summary.unjudged_movers or summary.unjudged_overlaps) and not was_cut_short
+    is_unjudged = may_have_touched or (summary.onboard and summary.onboard.unjudged)
+    return "NOT JUDGED" if is_unjudged and not has_failed else "FAILED"
 
 
 def caveats(summary: Summary) -> list[str]:
     """What makes a success less than it seems."""
     late = summary.missed_inputs / max(summary.steps * summary.robots, 1)
     failing = "method" if summary.complaints else "solver"
+    unseen = summary.unjudged_movers
     found = {
+        f"{len(unseen)} pair(s) were not judged: an unseen mover may have touched a robot at rest": unseen,
         f"{late:.0%} of the inputs were late or missing": late >= NOTABLE_SHARE_LATE,
         f"{len(summary.lost)} robot(s) were lost": summary.lost,
         f"the {failing} failed {summary.solver_failures:,} times": summary.solver_failures,
@@ -84,6 +93,12 @@ def problems(summary: Summary) -> list[str]:
     lists = {
         "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
         "Touched while at rest": [f"robot {robot} by {mover}" for robot, mover in summary.mover_contacts],
+        "Not judged, because the mover was unseen for long enough to reach the robot": [
+            f"robot {robot} with {mover}" for robot, mover in summary.unjudged_movers
+        ],
+        "Not judged, because a localiser showed an overlap that may be its own error, or a push": [
+            f"robot {one} with {other}" for one, other in summary.unjudged_overlaps
+        ],
         "Faster than their max_speed, so safety was not guaranteed": summary.movers_too_fast,
         "Constraints broken": [f"groups[{number}]" for number in summary.broken_groups],
         "No plan was found for": [f"robot {name}" for name in summary.no_plan],

@@ -1,7 +1,5 @@
 """Poses that jump, as a localiser's do."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -10,8 +8,6 @@ from support.commands import document
 from support.imperfect import MILD
 from support.scenes import circle
 from support.wheeled_lab import BODY, LAB, WheeledLab
-from swarmcbf.agents.plants.ros2.localiser import Localiser
-from swarmcbf.agents.plants.ros2.poses import Pose
 
 ANGLES = np.pi / 2 * np.arange(4)
 SWAP = [{"start": [np.cos(a), np.sin(a), a + np.pi], "goal": [-np.cos(a), -np.sin(a)]} for a in ANGLES]
@@ -90,29 +86,24 @@ def test_a_derived_bound_grows_by_it_once_and_a_stated_one_must_hold_it():
         swarmcbf.build_scenario(LOCALISED | {"defaults": BODY | {"tracking_error": 0.05}})
 
 
-@pytest.mark.parametrize("parent", ["map", "tb1/map"])
-@pytest.mark.parametrize("child", ["odom", "tb1/odom"])
-@pytest.mark.parametrize("frame", ["odom", "tb1/odom"])
-def test_odometry_is_carried_into_the_map_however_frames_are_named(parent, child, frame):
-    localiser = Localiser("tb1", "/tf", "map", (said := []).append)
-    odometry = Pose(frame, 5.0, (1.0, 0.0, 0.0), 0.5)
-    localiser.add("tb2/odom", Pose("map", 6.0, (9.0, 9.0, 0.0), 0.0), 0.0)
-    localiser.add(child, Pose("earth", 6.0, (9.0, 9.0, 0.0), 0.0), 0.0)
-    assert "from 'map' to" in localiser.lacks(odometry, 0.0)
-    localiser.add(child, Pose(parent, 6.0, (2.0, 3.0, 0.0), math.pi / 2), 0.0)
-    pose, jump = localiser.carried(odometry, 0.1)
-    assert (pose.frame, *pose.position, pose.heading, *jump) == pytest.approx(
-        ("map", 2, 4, 0, 0.5 + math.pi / 2, 0, 0, 0)
-    )
-    localiser.add(child, moved := Pose(parent, 6.2, (2.05, 3.0, 0.0), math.pi / 2), 0.2)
-    assert localiser.carried(odometry, 1.1)[1] == pytest.approx([0.05, 0, 0]) and not said
-    localiser.add(child, moved, 1.2)
-    assert localiser.carried(odometry, 1.3) == localiser.carried(odometry, 1.4) == (None, None) and len(said) == 1
+@pytest.mark.sampled
+@pytest.mark.parametrize("onboard", [False, True])
+@pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
+def test_jumps_that_are_longer_than_the_whole_bound_are_no_strays(model, onboard):
+    robots = [robot | {"start": robot["start"][: 3 if model == "differential_drive" else 2]} for robot in SWAP]
+    body = {"model": model, "radius": 0.11, "max_speed": 0.3, "tracking_error": 0.18}
+    tables = {"dt": 0.05, "errors": {"localisation": 0.13}, "defaults": body, "robots": robots}
+    summary = swarmcbf.run(swarmcbf.build_scenario(tables), onboard=onboard, engine="inline").summary
+    assert summary.success and summary.min_clearance > 0
 
 
-def test_on_a_shared_topic_a_plain_frame_could_be_any_robots():
-    localiser, odometry = Localiser("tb1", "/tf", "map", print, is_shared=True), Pose("odom", 5.0, (0.0, 0.0, 0.0), 0.0)
-    localiser.add("odom", Pose("map", 6.0, (9.0, 9.0, 0.0), 0.0), 0.0)
-    assert localiser.lacks(odometry, 0.0) == "/tf, from 'map' to 'tb1/odom'"
-    localiser.add("tb1/odom", Pose("map", 6.0, (2.0, 3.0, 0.0), 0.0), 0.0)
-    assert localiser.carried(odometry, 0.0)[0].position == (2, 3, 0)
+@pytest.mark.sampled
+@pytest.mark.parametrize("onboard", [False, True])
+@pytest.mark.parametrize("model", ["differential_drive", "single_integrator"])
+def test_a_robot_that_relocates_while_a_person_touches_it_is_still_at_rest(model, onboard):
+    start = [0, 0, 0] if model == "differential_drive" else [0, 0]
+    robots = [{"start": start, "desired": [0, 0], "model": model, "max_speed": 0.3, "tracking_error": 0.16}]
+    tables = {"dt": 0.05, "duration": 15, "errors": {"localisation": 0.15}, "robots": robots}
+    scenario = swarmcbf.build_scenario(tables | {"movers": [{"path": [[1, 0], [0, 0]]}]})
+    summary = swarmcbf.run(scenario, onboard=onboard, engine="inline").summary
+    assert summary.mover_contacts and not summary.collisions

@@ -173,6 +173,7 @@ def test_a_plant_senses_movers_and_robots_stand_while_one_may_be_anywhere():
     lab.hidden = range(15, 120)
     with pytest.warns(UserWarning, match="mover 0 is not seen"):
         result = swarmcbf.run(scenario, plant=lab)
+    assert result.summary.unjudged_movers == [("0", "mover 0")]
     assert result.summary.success and np.abs(result.states[60:120, 0, 2:]).max() < 1e-9 < np.abs(
         result.states[10, 0, 2]
     )
