@@ -144,6 +144,8 @@ class Goals:
         is_there = off_goal <= tolerance + swarm.localisation_error
         if swarm.localisation_error:  # no robot can know that part of its distance
             is_there &= norm(swarm.model.position(observation.states) - self.navigator.goals) <= tolerance
+        if observation.behind is not None and observation.expected is not None:  # it may be relocating
+            is_there &= norm(observation.expected - self.navigator.goals) <= tolerance
         if not np.isnan(headings := self.navigator.headings).all():
             self.turn_left = np.where(is_there, np.abs(wrapped(observation.bodies[:, 2] - headings)), np.nan)
             is_there &= ~(self.turn_left > swarm.scenario.heading_tolerance)

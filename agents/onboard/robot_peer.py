@@ -120,6 +120,7 @@ class RobotPeer(Peer):
             state=seen.states[0].tolist(),
             body=seen.bodies[0].tolist(),
             expected=None if seen.expected is None else seen.expected[0].tolist(),
+            behind=None if seen.behind is None else seen.behind[0].tolist(),
             command=step.command.inputs[0].tolist(),
             outcome=outcomes_of(step.decision, self._block.numbers)[0],
             movers=[] if seen.movers is None else seen.movers.tolist(),

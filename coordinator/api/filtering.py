@@ -99,10 +99,10 @@ class FilterCycle:
         swarm, block = self._swarm, self.block
         observation, reading, decision, command = self.cycle.step(frame, decide, goals)
         covered = protected_in(block, reading, observation.absent)
-        if any_of(unsure := observation.strayed | observation.wild):
-            covered &= ~unsure & self._clear_of_strays(observation, command.setpoint)
         if (exposed := self._plant_check.exposed(observation, reading, command)) is not None:
             covered &= ~exposed
+        if any_of(unsure := observation.strayed | observation.wild) or reading.keep_outs:
+            covered &= ~unsure & self._clear_of_strays(observation, reading, command.setpoint)
         violations = worst_violations(block, reading, command.steered, observation.absent)
         certified, failed = decision.certified, decision.failed
         if observation.absent:  # what was computed for them is about a place where they are not
@@ -118,10 +118,11 @@ class FilterCycle:
         )
         return Filtered(inputs, covered, guarded, certified, failed, violations, reference), observation
 
-    def _clear_of_strays(self, observation: Observation, setpoints: Floats) -> Bools:
-        """In a world where a robot has strayed, the references no longer speak for the bodies."""
+    def _clear_of_strays(self, observation: Observation, reading: Reading, setpoints: Floats) -> Bools:
+        """In a world where a robot has a keep-out, the references no longer speak for the bodies."""
         size, absent = self._swarm.size, observation.absent
-        has_none = ~observation.strayed.reshape(-1, size).any(axis=1).repeat(size)
+        parted = self.block.holds(reading.braking[: len(reading.keep_outs)])
+        has_none = ~parted.reshape(-1, size).any(axis=1).repeat(size)
         if has_none.all():
             return has_none
         headed = protected_in(self.block, self._sensors.reading(0, setpoints, absent=absent), absent)

@@ -33,7 +33,16 @@ def observation_at(swarm: Swarm, time: float, pieces: list[Piece], standing: Flo
             states[robots] = model.advance(np.array([news.state for news in first]), inputs, shares * dt)
         flags = [(news.is_unseen, news.is_wild, news.has_strayed) for news in first]
         unseen[robots], wild[robots], strayed[robots] = np.array(flags).T
-    return Observation(states, bodies, np.where(unseen[:, None], np.nan, bodies), wild, strayed, expected)
+    sensed = np.where(unseen[:, None], np.nan, bodies)
+    return Observation(states, bodies, sensed, wild, strayed, expected, behind=_behind_at(swarm, time, pieces))
+
+
+def _behind_at(swarm: Swarm, time: float, pieces: list[Piece]) -> Floats | None:
+    behind = np.zeros(swarm.goals.shape)
+    for piece in pieces:
+        if (first := piece.first.news.behind) and (last := piece.last.news.behind):
+            behind[piece.first.robot] = first + piece.share_at(time) * np.subtract(last, first)
+    return behind if behind.any() else None
 
 
 def movers_at(swarm: Swarm, time: float, pieces: list[Piece], epoch: float | None) -> Floats | None:

@@ -19,6 +19,7 @@ def news_fits(news: News, robot: int, membership: Membership) -> bool:
         and (len(swarm.models) == 1 or news.state[-1] == news.body[-1] == swarm.kinds[robot])
         and len(news.command) == swarm.limits.shape[1]
         and len(news.expected or ()) == axes * bool(swarm.trackers)
+        and (news.behind is None or len(news.behind) == axes)
         and [len(row) for row in news.movers] == [2 * axes + 1] * len(swarm.scenario.movers)
         and outcome_fits(news.outcome, swarm)
     )

@@ -62,6 +62,7 @@ def observation_in(trace: Trace, swarm: Swarm, record: StepRecord | EndRecord) -
         _robots_in(trace, swarm, bodies.absent),
         _robots_in(trace, swarm, bodies.added),
         None if bodies.jumps is None else array_in(trace, bodies.jumps, swarm.goals.shape),
+        None if bodies.behind is None else array_in(trace, bodies.behind, swarm.goals.shape),
     )
 
 

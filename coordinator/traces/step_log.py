@@ -72,4 +72,5 @@ def _body_record(observation: Observation) -> BodyRecord | None:
         list(observation.absent),
         list(observation.added),
         None if observation.jumps is None else observation.jumps.tolist(),
+        None if observation.behind is None else observation.behind.tolist(),
     )

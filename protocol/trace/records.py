@@ -110,6 +110,7 @@ class BodyRecord(Struct):
     absent: list[Index] = []
     added: list[Index] = []  # put down in this step
     jumps: list[list[Finite]] | None = None  # of each robot's localiser, where the plant knows them
+    behind: list[list[Finite]] | None = None  # from each of `states` to its localiser's latest position
 
 
 class DispatchRecord(Struct, omit_defaults=True):

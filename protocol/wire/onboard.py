@@ -68,6 +68,7 @@ class News(Part, kw_only=True):
     orders_done: Natural  # the serial number of the last that a majority of witnesses has stored
     has_broken_model: bool = False  # so badly, at any time, that it counts as strayed
     refused_orders: list[tuple[Natural, Text]] = field(default_factory=list)  # by serial number, and why
+    behind: list[Finite] | None = None  # from `body` to its localiser's latest position
 
 
 class Mismatch(Part):
