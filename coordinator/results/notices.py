@@ -116,6 +116,12 @@ class StrayNotices(Observer):
                 self._notify(f"{who} resumes")
             elif observation.expected is None or observation.unseen[robot] or observation.wild[robot]:
                 self._warn(f"{who} has strayed: it is not seen. It brakes, and the others keep clear")
+            elif swarm.localisation_error:
+                self._warn(
+                    f"{who} has strayed: it is farther from its reference than the "
+                    f"{swarm.tracking_bounds[robot] - swarm.localisation_error:.3g} m that errors.localisation leaves "
+                    "of its bound, or its localiser has jumped too far. It brakes, and the others keep clear"
+                )
             else:
                 error = norm(swarm.model.position(observation.sensed[robot]) - observation.expected[robot])
                 self._warn(

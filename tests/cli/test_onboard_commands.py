@@ -58,7 +58,7 @@ def test_launched_robots_end_when_their_launcher_is_killed(tmp_path):
 def test_robots_start_in_any_order_and_finish_with_no_coordinator(tmp_path):
     with OnboardLan(SWAP, tmp_path, "012", keys=True) as lan:
         last = lan.robot(2)
-        last.await_words("need to hear the others, and there is no answer from 0, 1")
+        last.await_words("needs a majority of the witnesses, and has no answer from 0, 1")
         robots = [last, lan.robot(0), lan.robot(1)]
         assert all("has arrived" in robot.finish() for robot in robots)
         lan.assert_replays()
