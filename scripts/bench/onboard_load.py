@@ -19,7 +19,7 @@ from support.onboard_lan import OnboardLan
 from support.onboard_schedules import membership_of
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.simulation import Simulation
-from swarmcbf.protocol.claims import Claim, Echo, Life, Region
+from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation
 from swarmcbf.protocol.wire.keys import load_keys
 from swarmcbf.protocol.wire.onboard import Letter, Mail, decode, encode
 
@@ -98,7 +98,7 @@ def witness(folder: Path) -> None:
         lan.callback(context.destroy, 0)
         serving, poller, sockets = lan.robot(0, "--forever"), zmq.Poller(), dict[int, Any]()
         checksum = membership_of(tables | {"onboard": {"witnesses": lan.addresses}}).checksum
-        serving.await_words("may move")
+        serving.await_words("have not heard")
         for robot in range(1, 101):
             keys, socket = load_keys(folder / "keys", str(robot)), context.socket(zmq.DEALER)
             socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
@@ -106,6 +106,13 @@ def witness(folder: Path) -> None:
             socket.connect(f"tcp://{lan.addresses['0']}")
             poller.register(sockets.setdefault(robot, socket), zmq.POLLIN)
         time.sleep(2)
+        for robot, socket in sockets.items():  # they answer the roll call, from off the floor
+            socket.send(encode(Letter(robot, checksum, Join(robot, Life(1, 1), 1))))
+            answer = decode(socket.recv()).message
+            assert isinstance(answer, Reservation) and answer.call
+            socket.send(encode(Letter(robot, checksum, Join(robot, Life(1, 1), 2, calls=[answer.call]))))
+            socket.recv()
+        serving.await_words("may move")
         counts: Counter[str] = Counter()
 
         def claim_for_a_while() -> None:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from measure import IMAGES, compare, print_table, seconds
 from scipy.stats import binom
 
+from swarmcbf.coordinator.trials.users_code import UsersCode
 from swarmcbf.coordinator.verification.bounds import scenario_bounds
 from swarmcbf.coordinator.verification.certificate import Direct, Theorem
 from swarmcbf.coordinator.verification.certify import certify, chunks
@@ -43,7 +44,7 @@ def fresh_violations() -> Floats:
     swarm = prepared()
     return np.hstack([
         np.array([row for robot, own in enumerate(findings) for row in own.excess[robot:]])
-        for findings in InlineVerifiers(swarm, None, None).evaluate_samples(chunks(swarm, 2, FRESH))
+        for findings in InlineVerifiers(swarm, UsersCode(), None).evaluate_samples(chunks(swarm, 2, FRESH))
     ])  # fmt: skip
 
 

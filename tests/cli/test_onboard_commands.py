@@ -25,6 +25,7 @@ from swarmcbf.protocol.wire.onboard import Letter, decode, encode
 BODY = {"radius": 0.2, "max_speed": 1, "max_accel": 2}
 SWAP = circle(3, size=3) | {"dt": 0.1, "defaults": BODY}
 ROW = SWAP | {"robots": [{"start": [0, y], "goal": [0, y]} for y in (0, 2, 4, 6)]}
+PAIR = ROW | {"robots": ROW["robots"][:2]}
 
 
 def status_of(link, name):
@@ -141,7 +142,7 @@ def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
     make_keys(tmp_path / "other", ["3"])
     with OnboardLan(ROW, tmp_path, "0", keys=True) as lan, zmq.Context() as context:
         witness, checksum = lan.robot(0, "--forever"), membership_of(tomli.loads(lan.path.read_text())).checksum
-        witness.await_words("may move")
+        witness.await_words("have not heard robot 1, 2, 3")
 
         def send(keys, sender, message):
             socket = lan.enter_context(context.socket(zmq.DEALER))
@@ -157,7 +158,7 @@ def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
         def stored():
             holdings = until(lambda: send(load_keys(tmp_path / "keys", None), 4, Ask(0)))
             assert isinstance(holdings, Holdings)
-            return next(claim.number for claim in holdings.claims if claim.robot == 3)
+            return next((claim.number for claim in holdings.claims if claim.robot == 3), 0)
 
         claim = Claim(3, Life(1, 1), 7, Region([0, 6], [0.1, 6.1]), [0, 6, 0, 0], [0, 0])
         robot_2 = load_keys(tmp_path / "keys", "2")
@@ -203,7 +204,7 @@ def test_only_a_run_that_starts_the_robots_replaces_their_traces(tmp_path):
     theirs.write_text("of a robot that was started by hand")
     run = "run", save(ROW, tmp_path), "--engine", "inline", "--out", "out", "--no-report", "--overwrite"
     swarmcbf(*run)
-    with OnboardLan(ROW, tmp_path, "0") as lan:
+    with OnboardLan(ROW | {"duration": 3}, tmp_path, "0") as lan:
         lan.robot(0, "--forever")
         watching = "coordinator", lan.path, "--onboard", "--out", "out", "--no-report", "--overwrite"
         swarmcbf(*watching, status=1)
@@ -242,7 +243,7 @@ class Plant(swarmcbf.Plant):
 @pytest.mark.extended
 def test_a_users_plant_holds_one_robot_and_is_braked_before_it_is_stopped(tmp_path):
     Path("lab.py").write_text(PLANT)
-    with OnboardLan(ROW, tmp_path, "1") as lan:
+    with OnboardLan(PAIR | {"robots": [ROW["robots"][0] | {"present": False}, ROW["robots"][1]]}, tmp_path, "1") as lan:
         robot = lan.robot(1, "--plant", "lab.py:Plant")
         until(Path("moving").exists)
         robot.process.send_signal(signal.SIGTERM)
@@ -310,7 +311,7 @@ def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
     Path("twin.py").write_text(
         PLANT.replace("        self.state = self.state +", "        1 / 0\n        self.state +")
     )
-    with OnboardLan(ROW, tmp_path, "0") as lan:
+    with OnboardLan(PAIR, tmp_path, "0") as lan:
         lan.robot(0, "--forever")
         lan.robot(1, "--plant", "lab.py:Plant", "--forever").await_words("may move")
         lan.robot(1, "--plant", "twin.py:Plant").finish(status=2)
@@ -319,7 +320,7 @@ def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
 
 @pytest.mark.extended
 def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
-    with OnboardLan(ROW, tmp_path, "0") as lan:
+    with OnboardLan(PAIR, tmp_path, "0") as lan:
         witness, robot = lan.robot(0, "--forever"), lan.robot(1, "--forever")
         _, link = lan.console()
         until(lambda: "may move" in robot.said and status_of(link, "1") == "arrived")
