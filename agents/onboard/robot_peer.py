@@ -1,7 +1,7 @@
 """A robot's whole process but for its sockets, clock and plant: letters and ticks in, mail and a command out."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -186,10 +186,11 @@ class RobotPeer(Peer):
         starting = {peer: missing for peer, (when, missing) in self._starting.items() if now - when < terms.lease}
         silent = [membership.witnesses[witness] for witness in self.robot.claimant.silent_witnesses(now)]
         silent = [peer for peer in silent if peer not in starting]
-        if terms.witnesses - len(silent) < terms.majority:
+        if (spare := terms.witnesses - len(silent) - terms.majority) < 0:
             unreached = name_some(names[peer] for peer in silent)
             return f"It needs a majority of the witnesses, and has no answer from {unreached}."
-        missing = {robot for robots in starting.values() for robot in robots} - {self.number}
+        counts = Counter(robot for robots in starting.values() for robot in robots if robot != self.number)
+        missing = {robot for robot in counts if counts[robot] > spare} or set(counts)  # a minority holds nobody up
         if unheard := name_some(name for robot, name in enumerate(names) if robot in missing):
             cure = "Start it, or take it away and give the order remove."
             return f"{ROLL_CALL} {unheard}. {cure}"

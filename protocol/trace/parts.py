@@ -43,7 +43,7 @@ class Parts:
         self.bound = bound
         self.file = next(files)
         self._files = files
-        self._began = time.monotonic()
+        self._began = time.perf_counter()
         self._kept: deque[tuple[Path, int]] = deque()
         self._worker = ThreadPoolExecutor(1)
         self._next: Future[BinaryIO] | None = None
@@ -54,7 +54,7 @@ class Parts:
         if self.bound is None or self._chore is None or not self._chore.done():
             return False
         self._chore.result()
-        if self._next is None and (size * PARTS >= self.bound or time.monotonic() - self._began > LONGEST_PART):
+        if self._next is None and (size * PARTS >= self.bound or time.perf_counter() - self._began > LONGEST_PART):
             self._next = self._worker.submit(next, self._files)
         return self._next is not None and self._next.done()
 
@@ -62,7 +62,7 @@ class Parts:
         """`finish` writes the end of the old file."""
         assert self._next
         old, self.file = self.file, self._next.result()
-        self._next, self._began = None, time.monotonic()
+        self._next, self._began = None, time.perf_counter()
         self._chore = self._worker.submit(self._retire, old, finish)
 
     def close(self) -> None:

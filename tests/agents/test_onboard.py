@@ -132,15 +132,20 @@ def test_a_collision_fails_the_run(monkeypatch):
 @pytest.mark.sampled
 @pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "unicycle"])
 @pytest.mark.parametrize("gain", [0.5, 0.02])
-def test_robots_that_break_their_model_get_the_same_verdict_as_in_a_coordinated_run(model, gain):
-    robots = [{"start": [0, y], "goal": [3, y]} for y in (0, 9, 18)]
+def test_robots_that_break_their_model_are_judged_as_in_a_coordinated_run(model, gain):
+    """The two ways draw different errors, so each verdict is held against its own robots' speeds."""
+    robots = [{"start": [0, y], "goal": [4, y]} for y in (0, 9, 18)]
     tables = {"dt": 0.1, "errors": {"gain": gain}, "control": {"tracking": False, "method": "stream"}, "robots": robots}
     scenario = swarmcbf.build_scenario(tables | {"defaults": {"model": model, "max_speed": 1}})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        coordinated, onboard = (swarmcbf.run(scenario, onboard=onboard).summary for onboard in (False, True))
-    assert onboard.success == coordinated.success and onboard.off_model_frames and onboard.unprotected_steps
-    assert model != "single_integrator" or onboard.success == (gain < 0.1)
+    for onboard in (False, True):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            done = swarmcbf.run(scenario, onboard=onboard)
+        summary, speeds = done.summary, (done.states[10:, :, 0] - done.states[:-10, :, 0]).max(axis=0)
+        strayed = np.isin(["0", "1", "2"], summary.strayed)
+        assert strayed[speeds > 1.12].all() and not strayed[speeds < 1.05].any() and summary.success != strayed.any()
+        assert summary.off_model_frames and summary.unprotected_steps
+        assert model != "single_integrator" or summary.success == (gain < 0.1)
 
 
 def test_the_longest_lease_costs_a_simulation_nothing():

@@ -105,7 +105,10 @@ def test_released_traces_from_on_board_keep_their_summary(run, traces, summary):
 @pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
 def test_released_traces_from_on_board_list_draw_and_export(run):
     assert "echo" in command("trace", run, "--robot", "a").stdout
-    assert document("report", run / "robots", "--out", "drawn")["summary"]["arrived"] > 1
+    stored = json.loads((run / "robots.json").read_text())
+    assert_holds(
+        document("report", run / "robots", "--out", "drawn", status=int(not stored["success"]))["summary"], stored
+    )
     command("export", run, "--out", "exported.mcap")
     assert Path("drawn/paths.png").stat().st_size and Path("exported.mcap").stat().st_size
 
