@@ -69,7 +69,8 @@ class RobotPeer(Peer):
         return self.robot.neighbours.addresses.get(robot, "")
 
     def step(self, tick: Tick) -> Outbox:
-        robot, self.memory.saved = self.robot, tick.saved
+        robot = self.robot
+        self.memory.saved = tick.saved
         frame = Frame(np.array([tick.sensed]), np.array(tick.movers) if tick.movers else None, _row(tick.truth))
         frame.jumps, frame.twists = _row(tick.jump), _row(tick.twist)
         if tick.missed:

@@ -33,7 +33,7 @@ class RobotTrace:
         self._warn = warn
         self._has_failed = False
         self._writer: TraceWriter | None = None
-        name, solver = quote(swarm.ids[start.robot], safe=" ")[:200], solver_in_use(swarm.scenario.control)
+        name, solver = as_file_name(swarm.ids[start.robot]), solver_in_use(swarm.scenario.control)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             earlier = _numbered(folder, name)
@@ -56,7 +56,7 @@ class RobotTrace:
             return
         try:
             with uninterrupted():  # half a record would make the file unreadable
-                self._writer.add_step(("/tick", record), counts=record.news is not None)
+                self._writer.add_step(("/tick", record))
         except OSError as error:
             self._note_failure(error)
 
@@ -75,6 +75,10 @@ class RobotTrace:
             self._warn(
                 f"cannot write to {self.path or self._folder}: {error.strerror}. The robot goes on without a trace"
             )
+
+
+def as_file_name(text: str) -> str:
+    return quote(text, safe=" ")[:200]
 
 
 def _numbered(folder: Path, name: str) -> dict[int, Path]:

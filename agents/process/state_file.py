@@ -5,7 +5,6 @@ import os
 import sys
 import threading
 from pathlib import Path
-from urllib.parse import quote
 
 import msgspec
 import platformdirs
@@ -14,6 +13,7 @@ from msgspec.structs import replace
 from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.terms import KEPT_POSE_AGE
 from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.process.robot_trace import as_file_name
 from swarmcbf.protocol.state import State
 from swarmcbf.scenarios.errors import InputError, Notify
 
@@ -39,7 +39,7 @@ class StateFile(NoFile):
     ) -> None:
         """With `only_real`, nothing of a simulated robot gets into the file."""
         self._only_real = only_real
-        name = "coordinator" if peer == membership.coordinator else f"robot-{_file_name(membership.names[peer])}"
+        name = "coordinator" if peer == membership.coordinator else f"robot-{as_file_name(membership.names[peer])}"
         self.path = folder / f"{name}.json"
         self.state = self._read(membership, peer)
         self._warn = warn
@@ -125,14 +125,10 @@ def state_file_for(
         return StateFile(folder, membership, peer, is_simulated, warn)
     if not forever:
         return NoFile()
-    folder = platformdirs.user_state_path("swarmcbf") / f"fleet-{_file_name(membership.swarm.scenario.name)}"
+    folder = platformdirs.user_state_path("swarmcbf") / f"fleet-{as_file_name(membership.swarm.scenario.name)}"
     if is_simulated and peer not in membership.swarm.absent_at_first:
         return StateFile(folder / f"simulated-{membership.checksum:08x}", membership, peer, is_simulated, warn)
     return StateFile(folder, membership, peer, False, warn, only_real=True)
-
-
-def _file_name(text: str) -> str:
-    return quote(text, safe=" ")[:200]
 
 
 def _replace_durably(path: Path, data: bytes) -> None:

@@ -67,7 +67,7 @@ class TraceWriter:
         self._step_ns = max(round(swarm.scenario.dt * 1e9), 1)
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._failure: OSError | None = None
-        self._time = self._steps = 0
+        self._steps = 0
         self._dispatch: DispatchRecord | None = None  # the sum of all so far
         settings = msgspec.to_builtins(swarm.scenario), REVISION, list(swarm.trackers), bodies_follow, onboard
         part = Part(secrets.randbits(48)) if parts.bound else None
@@ -81,9 +81,8 @@ class TraceWriter:
         *records: tuple[str, object],
         dispatch: DispatchRecord | None = None,
         legs: Sequence[int] = (),
-        counts: bool = True,
     ) -> None:
-        """Each record has its topic. The rest is for the header of a later part, which numbers the steps that count."""
+        """Each record has its topic. The rest is for the header of a later part."""
         with self._lock:
             if self._failure:
                 raise self._failure
@@ -97,8 +96,7 @@ class TraceWriter:
             except OSError as error:
                 self._failure = error
                 raise
-            self._time += self._step_ns
-            self._steps += counts
+            self._steps += 1
 
     def close(self, end: EndRecord | OnboardEnd) -> None:
         self._closing.set()
@@ -109,6 +107,10 @@ class TraceWriter:
             self._file.finish("/end", end, self._time)
         finally:
             self._parts.close()
+
+    @property
+    def _time(self) -> int:
+        return self._steps * self._step_ns
 
     def _roll(self, part: Part) -> None:
         self._parts.roll(partial(self._file.finish, "/continued", {}, self._time))
