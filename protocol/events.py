@@ -20,7 +20,7 @@ Kind = Literal[
 Verb = Literal["cancel", "hold", "resume", "remove", "add"]  # the orders that a robot takes, besides goals
 
 
-class Holdup(Part):
+class BlockedReason(Part):
     """Why a robot that has somewhere to go does not get there."""
 
     status: Literal["blocked", "waiting"]

@@ -25,7 +25,7 @@ fingerprint() (
     {
         pwd
         cat pyproject.toml agents/kernel/*.[ch]
-        find agents coordinator protocol scenarios scripts/cli scripts/package \
+        find agents coordinator protocol scenarios scripts/cli scripts/api \
             -type f ! -name '*.pyc' ! -name '*.so' | LC_ALL=C sort
     } | cksum
 )

@@ -12,7 +12,7 @@ import pytest
 from support.scenes import ROOT
 
 FOLDERS = {name: f"{name}/" for name in ("agents", "coordinator", "protocol", "scenarios")}
-FOLDERS |= {"scripts/cli": "cli/", "scripts/package": ""}
+FOLDERS |= {"scripts/cli": "cli/", "scripts/api": ""}
 
 
 def copy_source(source):

@@ -12,7 +12,7 @@ import pytest
 from support.commands import document
 from support.lan import LanSwarm
 from support.scenes import chained, circle, save
-from swarmcbf.agents.process import children
+from swarmcbf.agents.system import children
 from swarmcbf.protocol.wire.keys import load_keys, make_keys
 
 SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}

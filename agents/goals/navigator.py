@@ -11,7 +11,7 @@ from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
-    from swarmcbf.scenarios.rooms.following import Follower, Views
+    from swarmcbf.scenarios.rooms.following import RouteFollower, Views
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Navigator:
             if (waypoints := swarm.scenario.robots[robot].waypoints)
         }
         self.legs = np.zeros(len(robots), dtype=np.int64)  # the waypoints that each has visited
-        self._follower: Follower | None = None
+        self._follower: RouteFollower | None = None
         self._routed = np.flatnonzero(np.isin(robots, list(swarm.routes)))  # the places of robots with a route
         if len(self._routed):
             from swarmcbf.scenarios.rooms import following
@@ -50,7 +50,7 @@ class Navigator:
             self._views = _views_of(swarm, routed)
             routes = [swarm.routes[robot] for robot in routed.tolist()]
             lines_up = block.is_wheeled[self._routed] & block.tuning.lines_up
-            self._follower = following.Follower(
+            self._follower = following.RouteFollower(
                 self._views, routes, self._extended, self._bodies.radius, lines_up, block.tuning.heads_straight
             )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.protocol.events import Holdup
+from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.scenarios.arrays import Bools, Ints
 
 # A robot's status is the first of these that applies.
@@ -27,11 +27,13 @@ class Statuses:
         return [self.reasons.get(place, "") for place in range(len(self.codes))]
 
 
-def statuses_of(goals: Goals, observation: Observation, lost: Bools, holdups: Mapping[int, Holdup]) -> Statuses:
+def statuses_of(
+    goals: Goals, observation: Observation, lost: Bools, blocked_reasons: Mapping[int, BlockedReason]
+) -> Statuses:
     orders = goals.orders
     codes = np.full(len(lost), MOVING)
-    for place, holdup in holdups.items():
-        codes[place] = STATUSES.index(holdup.status)
+    for place, blocked_reason in blocked_reasons.items():
+        codes[place] = STATUSES.index(blocked_reason.status)
     codes[goals.arrived] = ARRIVED
     codes[~goals.navigator.has_goal] = IDLE
     codes[goals.refused] = REFUSED
@@ -40,7 +42,11 @@ def statuses_of(goals: Goals, observation: Observation, lost: Bools, holdups: Ma
     codes[lost] = LOST
     codes[orders.absent] = ABSENT
 
-    reasons = {place: holdup.reason for place, holdup in holdups.items() if codes[place] in (BLOCKED, WAITING)}
+    reasons = {
+        place: blocked_reason.reason
+        for place, blocked_reason in blocked_reasons.items()
+        if codes[place] in (BLOCKED, WAITING)
+    }
     if np.count_nonzero(codes <= REFUSED):
         reasons |= {place: why for place, why in goals.refusals.items() if codes[place] == REFUSED}
         causes = {

@@ -1,4 +1,4 @@
-/* What the states alone show of a step, for a block that holds whole swarms: coordinator/audit.py. */
+/* What the states alone show of a step, for a block that holds whole swarms: coordinator/scoring/audit.py. */
 #include "barriers.h"
 #include "motion.h"
 

@@ -8,13 +8,13 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
-from swarmcbf.agents.navigation.clearway import Clearway
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.right_hand_rule import TurnRight
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
 from swarmcbf.agents.navigation.upstream import AskedPace, Course, SteerAside
+from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, shorten
@@ -59,7 +59,7 @@ def stages_for(block: Block) -> list[type[Stage]]:
         TurnRight: True,
         Headway: block.anticipation,
         StepAside: swarm.movers,
-        Clearway: block.wheeled or swarm.movers or swarm.scenario.onboard,
+        WallAvoidance: block.wheeled or swarm.movers or swarm.scenario.onboard,
         Track: True,
         SteerAside if swarm.follows_upstream else Steer: block.wheeled,
     }
@@ -75,7 +75,7 @@ class NominalControl:
         stages = stages or stages_for(block)
         self._stages = {kind: kind(block, backend) for kind in stages}
         in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
-        usual = [kind for kind in stages if kind is not Clearway or block.swarm.movers]  # but for lasting fences
+        usual = [kind for kind in stages if kind is not WallAvoidance or block.swarm.movers]  # but for lasting fences
         self._ending_is_compiled = block.has_compiled_navigation and usual[-len(in_kernel) :] == in_kernel
         self._intent: Intent | None = None
 

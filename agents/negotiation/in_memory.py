@@ -11,7 +11,7 @@ from swarmcbf.agents.negotiation.methods.primal import Primal
 from swarmcbf.agents.negotiation.pair_rows import PairRows
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import linked_and_lost, links_every_pair, rows_alone
-from swarmcbf.agents.negotiation.step_problem import Method
+from swarmcbf.agents.negotiation.step_problem import RoundMethod
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Floats
 
@@ -27,7 +27,7 @@ class InMemory:
         self._step_sizes = np.array([method.step_size(k) for k in rounds] if isinstance(method, Primal) else [])
 
     @staticmethod
-    def of(block: Block, relay: Relay, method: Method) -> "InMemory | None":
+    def of(block: Block, relay: Relay, method: RoundMethod) -> "InMemory | None":
         applies = block.is_compiled and block.shares_memory and links_every_pair(block.swarm)
         return InMemory(block, relay, method) if applies and (type(method) is Primal or type(method) is Admm) else None
 

@@ -6,14 +6,14 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.in_memory import InMemory
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import USABLE, build_problem
-from swarmcbf.agents.negotiation.step_problem import Method, Negotiated, StepProblem
+from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, any_by, sum_by
 
 
 class Rounds:
-    def __init__(self, block: Block, method: Method) -> None:
+    def __init__(self, block: Block, method: RoundMethod) -> None:
         self._block, self._method, self._relay = block, method, Relay(block)
         self._in_memory = InMemory.of(block, self._relay, method)
 

@@ -94,7 +94,7 @@ class Negotiated:
     converged: Bools | None = None  # None for a method that makes no such claim
 
 
-class Method(Protocol):
+class RoundMethod(Protocol):
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]: ...
 
     def forget(self, robots: Bools) -> None:

@@ -23,7 +23,7 @@ class _Storing:
         return permit.oldest >= number and memory.saved >= revision
 
 
-class Follower:
+class DirectionsReceiver:
     def __init__(self, terms: Terms, tag: int) -> None:
         self._terms = terms
         self._tag = tag

@@ -1,4 +1,4 @@
-"""The goals that an operator has sent a robot. The news repeats each refusal until the coordinator has heard it."""
+"""The goals that an operator has sent a robot. Its telemetry repeats each refusal until it has been heard."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ class _Goto:
     session: int
     serial: int
     request: GoalRequest
-    first_told: float = float("inf")  # the robot's clock in the first news with its refusal
+    first_told: float = float("inf")  # the robot's clock in the first telemetry with its refusal
 
 
 class Gotos:
@@ -27,7 +27,7 @@ class Gotos:
         return any(one.request.is_open for one in self._gotos)
 
     def refusals(self, now: float, newest: Directions) -> list[tuple[int, str]]:
-        """For the news of this step. The `newest` directions say which news the coordinator has had."""
+        """For the telemetry of this step. The `newest` directions say which telemetry the coordinator has had."""
         heard = newest.clock if newest.tag == self._tag else float("-inf")
         self._gotos = [
             one

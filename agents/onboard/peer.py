@@ -8,13 +8,13 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation, Starting
 from swarmcbf.protocol.state import State
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import Directions, Letter, Mail, Message, Mismatch, News, Relayed
+from swarmcbf.protocol.wire.onboard import Directions, Envelope, Mail, Message, Mismatch, Relayed, Telemetry
 
-Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | News  # a message that needs no answer
+Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | Telemetry  # a message that needs no answer
 
 
 class Peer(ABC):
-    """Times are seconds on the peer's own clock. Whoever carries a letter vouches for its sender."""
+    """Times are seconds on the peer's own clock. Whoever carries a message vouches for its sender."""
 
     def __init__(self, number: int, membership: Membership, tag: int, now: float, state: State) -> None:
         """`tag` must be drawn anew by each process."""
@@ -28,9 +28,9 @@ class Peer(ABC):
         self.mismatches: dict[int, str] = {}  # in what each witness's scenario differs
         self.dropped = 0  # bad messages
 
-    def receive(self, letter: Letter, now: float) -> Message | None:
-        """Returns the answer, for the letter's sender."""
-        sender, checksum, message = letter
+    def receive(self, envelope: Envelope, now: float) -> Message | None:
+        """Returns the answer, for the message's sender."""
+        sender, checksum, message = envelope
         if isinstance(message, Mismatch):
             if sender in self.membership.witnesses and (differences := self.membership.differences(message.checksums)):
                 self.mismatches[sender] = differences

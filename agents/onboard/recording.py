@@ -7,20 +7,20 @@ import msgspec
 
 from swarmcbf.agents.onboard.robot_peer import Outbox, RobotPeer
 from swarmcbf.protocol.trace.records import Tick, TickRecord
-from swarmcbf.protocol.wire.onboard import Letter, Mail, Message, encode
+from swarmcbf.protocol.wire.onboard import Envelope, Mail, Message, encode
 
 
 class RecordedPeer:
     def __init__(self, peer: RobotPeer, write: Callable[[TickRecord], object] | None) -> None:
         self.peer = peer
         self.write = write
-        self._letters: list[tuple[float, bytes]] = []
+        self._envelopes: list[tuple[float, bytes]] = []
         self._said = 0
 
-    def receive(self, letter: Letter, now: float) -> Message | None:
+    def receive(self, envelope: Envelope, now: float) -> Message | None:
         if self.write:
-            self._letters.append((now, encode(letter)))
-        answer = self.peer.receive(letter, now)
+            self._envelopes.append((now, encode(envelope)))
+        answer = self.peer.receive(envelope, now)
         if self.write:
             self._note_said(answer)
         return answer
@@ -30,8 +30,8 @@ class RecordedPeer:
         mail = self.peer.questions(tick.now) + outbox.mail
         if self.write:
             self._note_said(mail)
-            self.write(TickRecord(self._letters, tick.now, tick, outbox.news, self._said))
-            self._letters, self._said = [], 0
+            self.write(TickRecord(self._envelopes, tick.now, tick, outbox.telemetry, self._said))
+            self._envelopes, self._said = [], 0
         return mail, outbox
 
     def _note_said(self, said: object) -> None:

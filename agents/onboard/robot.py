@@ -19,10 +19,10 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE
 from swarmcbf.agents.onboard.task import TaskKeeper
 from swarmcbf.agents.tracking.base import Frame
-from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.protocol.claims import Claim, Join, Task
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Targets
 from swarmcbf.protocol.trace.records import RobotStart
+from swarmcbf.protocol.transport import run_exchanges
 from swarmcbf.protocol.wire.messages import Note, Target
 from swarmcbf.scenarios.arrays import Floats
 

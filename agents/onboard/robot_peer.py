@@ -1,4 +1,4 @@
-"""A robot's whole process but for its sockets, clock and plant: letters and ticks in, mail and a command out."""
+"""A robot's whole process but for its sockets, clock and plant: messages and ticks in, mail and a command out."""
 
 import math
 from collections import Counter, deque
@@ -10,7 +10,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.cycle import Step
 from swarmcbf.agents.goals.requests import AtOnce, padded_goal
-from swarmcbf.agents.onboard.directions import Follower
+from swarmcbf.agents.onboard.directions import DirectionsReceiver
 from swarmcbf.agents.onboard.gotos import Gotos
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer, Unanswered
@@ -19,11 +19,11 @@ from swarmcbf.agents.onboard.routes import RouteJobs
 from swarmcbf.agents.tracking.base import Command, Frame
 from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
-from swarmcbf.protocol.events import Holdup
+from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import RobotStart, Tick
 from swarmcbf.protocol.wire.conversions import outcomes_of
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import Directions, Mail, News, Order
+from swarmcbf.protocol.wire.onboard import Directions, Mail, Order, Telemetry
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import name_some
 
@@ -35,7 +35,7 @@ ROLL_CALL = "The witnesses have started afresh, and have not heard robot"
 class Outbox(NamedTuple):
     command: Command
     mail: Mail
-    news: News
+    telemetry: Telemetry
 
 
 class RobotPeer(Peer):
@@ -47,11 +47,11 @@ class RobotPeer(Peer):
         self.routes = RouteJobs(jobs or AtOnce())
         self.robot = OnboardRobot(membership.terms, start, self.memory, self.routes)
         self._block: Block = self.robot.goals.block
-        self._follower = Follower(membership.terms, start.tag)
+        self._follower = DirectionsReceiver(membership.terms, start.tag)
         self._gotos = Gotos(start.tag)
         self._serial = self._leased = self._dropped_so_far = 0
         steps = min(math.ceil(2 * membership.terms.silence / membership.swarm.scenario.dt), LONGEST_BACKLOG)
-        self._backlog: deque[News] = deque(maxlen=steps)  # for a coordinator that has not found the robot yet
+        self._backlog: deque[Telemetry] = deque(maxlen=steps)  # for a coordinator that has not found the robot yet
         self.model_check = ModelCheck(self._block)
         self._last_free = start.now  # when no other robot's claim overlapped it
 
@@ -88,13 +88,13 @@ class RobotPeer(Peer):
         if stays_off_floor and self.memory.saved == self.memory.revision:
             self._follower.note_off_the_floor(self._gotos.are_open)
         mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
-        news = self._news(tick, step, claim, len(mail))
+        telemetry = self._telemetry(tick, step, claim, len(mail))
         self._leased += robot.permit is not None
-        self._backlog.appendleft(news)
+        self._backlog.appendleft(telemetry)
         if self._follower.is_watched(tick.now):
             mail += [(self.membership.coordinator, one) for one in self._backlog]
             self._backlog.clear()
-        return Outbox(step.command, mail, news)
+        return Outbox(step.command, mail, telemetry)
 
     def _obey(self, order: Order, now: float) -> None:
         goals = self.robot.goals
@@ -106,12 +106,12 @@ class RobotPeer(Peer):
         else:
             self.robot.tasks.order(order.verb)
 
-    def _news(self, tick: Tick, step: Step, claim: Claim | None, sent: int) -> News:
+    def _telemetry(self, tick: Tick, step: Step, claim: Claim | None, sent: int) -> Telemetry:
         robot, seen, follower = self.robot, step.observation, self._follower
         dropped = self.dropped + robot.claimant.dropped + (self.witness.dropped if self.witness else 0)
         dropped, self._dropped_so_far = dropped - self._dropped_so_far, dropped
         self._serial += 1
-        return News(
+        return Telemetry(
             tag=self.tag,
             serial=self._serial,
             missed=tick.missed,
@@ -131,7 +131,7 @@ class RobotPeer(Peer):
             task=robot.task,
             is_routing=follower.awaits_goal,
             refusal=robot.goals.refusals.get(0),
-            holdup=self._holdup(tick.now),
+            blocked_reason=self._blocked_reason(tick.now),
             is_simulated=self._is_simulated,
             is_absent=bool(seen.absent),
             is_unseen=bool(seen.unseen[0]),
@@ -159,7 +159,7 @@ class RobotPeer(Peer):
             self.model_check.expect(step.observation.states, step.command.inputs)
         return is_off_model
 
-    def _holdup(self, now: float) -> Holdup | None:
+    def _blocked_reason(self, now: float) -> BlockedReason | None:
         """What only the robot itself knows."""
         names, claimant, in_the_way = (
             self.membership.names,
@@ -170,15 +170,15 @@ class RobotPeer(Peer):
         if now - self._last_free > NOTABLE_OVERLAP * self.membership.terms.lease:
             overlapping = name_some(names[robot] for robot in in_the_way)
             cure = "It goes on once that robot has moved away, or has been given the order remove."
-            return Holdup("blocked", f"It stands on ground that robot {overlapping} has claimed. {cure}")
+            return BlockedReason("blocked", f"It stands on ground that robot {overlapping} has claimed. {cure}")
         if self.robot.permit or (claimant.obstacle == "removed" and self.robot.goals.orders.absent[0]):
             return None
         if claimant.obstacle == "id in use":
-            return Holdup("waiting", "It waits until the last process with its id has fallen silent.")
+            return BlockedReason("waiting", "It waits until the last process with its id has fallen silent.")
         if claimant.obstacle == "misplaced":
             cure = "Correct its localiser. If it was really moved, put it back, or give it the orders remove and add."
-            return Holdup("blocked", f"It is misplaced: its pose is not the one in which it was left. {cure}")
-        return Holdup("blocked" if self._leased else "waiting", self._why_no_lease(now))
+            return BlockedReason("blocked", f"It is misplaced: its pose is not the one in which it was left. {cure}")
+        return BlockedReason("blocked" if self._leased else "waiting", self._why_no_lease(now))
 
     def _why_no_lease(self, now: float) -> str:
         membership, names, terms = self.membership, self.membership.names, self.membership.terms

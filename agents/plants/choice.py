@@ -1,7 +1,7 @@
 """Makes the plant that --plant names."""
 
-from swarmcbf.agents.interrupts import end_on_every_signal
 from swarmcbf.agents.plants.base import Plant
+from swarmcbf.agents.system.interrupts import end_on_every_signal
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, SwarmError
 from swarmcbf.scenarios.plugins.importing import ROS2_PLANT, import_function
 from swarmcbf.scenarios.swarm import Swarm

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from swarmcbf.agents.goals.requests import checked_goals
-from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.plants.base import BuiltInPlant, Plant
 from swarmcbf.agents.plants.simulated import SimulatedPlant
+from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.agents.tracking.base import Command, Frame
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.scenarios.arrays import Floats

@@ -7,20 +7,31 @@ import numpy as np
 import zmq
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.controllers import Controller
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.navigation.users_controller import Controller
 from swarmcbf.agents.process.peers import PeerSockets
+from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.agents.process.uplink import AgentConfig, Uplink
 from swarmcbf.agents.process.verification_jobs import VerificationJobs
-from swarmcbf.agents.recorder import Recorder
 from swarmcbf.agents.solvers.choice import usable_solver
-from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
+from swarmcbf.protocol.transport import run_exchanges
 from swarmcbf.protocol.wire.addresses import without_wildcard
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
-from swarmcbf.protocol.wire.messages import Chunk, Conclude, Directory, Echo, Log, Probe, Report, Sense, Stop, Welcome
+from swarmcbf.protocol.wire.messages import (
+    Chunk,
+    Conclude,
+    Directory,
+    Log,
+    Probe,
+    ProbeReply,
+    Report,
+    Sense,
+    Stop,
+    Welcome,
+)
 from swarmcbf.protocol.wire.sockets import Sockets
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
@@ -94,7 +105,7 @@ class _Robot:
             for round in range(first, first + probe.exchanges):
                 self._neighbours.carry(Exchange("probe", round, wires, np.zeros((len(peers), 1))))
             self._neighbours.sent = 0
-        self._uplink.send(Echo(self._uplink.incarnation, probe.number))
+        self._uplink.send(ProbeReply(self._uplink.incarnation, probe.number))
         self._uplink.open_spare()
 
     def _step(self, sense: Sense) -> None:

@@ -1,9 +1,9 @@
 """Verification in a robot process."""
 
 from swarmcbf.agents.process.peers import PeerSockets
-from swarmcbf.agents.transport import run_exchanges
 from swarmcbf.agents.verification.verifier import Verifier, ViolatingSamples
 from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.transport import run_exchanges
 from swarmcbf.protocol.wire.messages import Chunk, Conclude, Failure, Findings, Result
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.controllers import Controller, ask, started
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.guard.enforcement import Guard
+from swarmcbf.agents.navigation.users_controller import Controller, ask, started
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.agents.transport import deliver_within_block, run_exchanges
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges, Reading
+from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 from swarmcbf.scenarios.arrays import Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmcbf.agents.controllers import Controller
-from swarmcbf.agents.transport import deliver_within_block, run_all_exchanges, run_exchanges
+from swarmcbf.agents.navigation.users_controller import Controller
 from swarmcbf.agents.verification import program
 from swarmcbf.agents.verification.inputs import inputs_at, swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import draw_last_inputs, generator_for, sample_in_sequence, sample_jointly
 from swarmcbf.protocol.events import Exchanges
+from swarmcbf.protocol.transport import deliver_within_block, run_all_exchanges, run_exchanges
 from swarmcbf.protocol.wire.messages import Chunk, Conclusion
 from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.errors import InputError, RunError

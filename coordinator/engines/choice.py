@@ -9,9 +9,9 @@ from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.engines.fault_simulator import FaultSimulator
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.engines.lockstep import LockstepEngine
+from swarmcbf.coordinator.engines.network.hub import Hub
+from swarmcbf.coordinator.engines.network.launcher import check_launchable, launched
 from swarmcbf.coordinator.engines.real_time import RealTimeEngine
-from swarmcbf.coordinator.network.hub import Hub
-from swarmcbf.coordinator.network.launcher import check_launchable, launched
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.files.onboard import refuse_onboard_faults
 from swarmcbf.scenarios.schema import Faults

@@ -4,11 +4,11 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.recorder import Recorder
-from swarmcbf.agents.transport import Transport, deliver_within_block, run_exchanges
+from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading
 from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.protocol.transport import Transport, deliver_within_block, run_exchanges
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.engines.choice import remote_engine
-from swarmcbf.coordinator.network.hub import Hub
+from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.addresses import is_local
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import RunError, name_some

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Collection
 
+from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.coordinator.engines.remote import RemoteEngine
-from swarmcbf.coordinator.network.hub import Hub
 from swarmcbf.scenarios.swarm import Swarm
 
 

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Collection
 
+from swarmcbf.coordinator.engines.network.hub import Hub
+from swarmcbf.coordinator.engines.network.round_trips import measure_round_trips
 from swarmcbf.coordinator.engines.remote import RemoteEngine
 from swarmcbf.coordinator.engines.timing_advice import exchanges_per_step, timing_advice
-from swarmcbf.coordinator.network.hub import Hub
-from swarmcbf.coordinator.network.round_trips import measure_round_trips
 from swarmcbf.protocol.wire.messages import Probe
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm

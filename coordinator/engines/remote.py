@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from swarmcbf.coordinator.engines.base import Engine, Responses
-from swarmcbf.coordinator.network.hub import POLL_INTERVAL, Hub
+from swarmcbf.coordinator.engines.network.hub import POLL_INTERVAL, Hub
 from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import RobotRecord, check_record
 from swarmcbf.protocol.wire.codec import BadMessageError

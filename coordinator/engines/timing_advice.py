@@ -2,7 +2,7 @@
 
 import math
 
-from swarmcbf.coordinator.network.round_trips import RoundTrips
+from swarmcbf.coordinator.engines.network.round_trips import RoundTrips
 from swarmcbf.scenarios.swarm import Swarm
 
 TOO_LATE, FOR_ROUNDS, ADVISED = 0.85, 0.7, 0.6  # shares of dt

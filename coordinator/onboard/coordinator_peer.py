@@ -7,19 +7,19 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
-from swarmcbf.coordinator.onboard.hearing import Hearing
-from swarmcbf.coordinator.onboard.mirror import news_fits
+from swarmcbf.coordinator.onboard.fleet_state import FleetState
+from swarmcbf.coordinator.onboard.mirror import telemetry_fits
 from swarmcbf.coordinator.onboard.order_relay import OrderRelay
 from swarmcbf.protocol.claims import Ask, Echo, Holdings, Reservation, Starting
 from swarmcbf.protocol.state import State
 from swarmcbf.protocol.trace.records import WatchRecord
-from swarmcbf.protocol.wire.onboard import Directions, Mail, News
+from swarmcbf.protocol.wire.onboard import Directions, Mail, Telemetry
 
 SEARCHING_PERIOD = 0.5  # leases between questions to the witnesses, while a robot is not heard
 
 
 class CoordinatorPeer(Peer):
-    """Its clock also dates the robots' news, so it should be near their wall clocks."""
+    """Its clock also dates the robots' telemetry, so it should be near their wall clocks."""
 
     def __init__(
         self,
@@ -34,9 +34,9 @@ class CoordinatorPeer(Peer):
         super().__init__(membership.coordinator, membership, tag, now, state)
         self._console = options.console
         self._is_simulated = is_simulated
-        self._hearing = Hearing(membership.terms, tag)
-        self._dispatching = Dispatching(membership.swarm, self._hearing, jobs, options.warn)
-        self._relay = OrderRelay(membership.terms, tag, self._hearing, self._dispatching, options.notify)
+        self._fleet_state = FleetState(membership.terms, tag)
+        self._dispatching = Dispatching(membership.swarm, self._fleet_state, jobs, options.warn)
+        self._relay = OrderRelay(membership.terms, tag, self._fleet_state, self._dispatching, options.notify)
         self._next_search = -math.inf
 
     @property
@@ -48,26 +48,26 @@ class CoordinatorPeer(Peer):
         return self._relay.is_busy
 
     def has_ever_claimed(self, robot: int) -> bool:
-        return robot in self._hearing.claims and self._hearing.claims[robot].number > 0
+        return robot in self._fleet_state.claims and self._fleet_state.claims[robot].number > 0
 
     def _take(self, sender: int, message: Unanswered, now: float) -> None:
         if isinstance(message, Echo | Reservation | Starting):
             self._relay.receive(message)
-        elif isinstance(message, News) and news_fits(message, sender, self.membership):
-            self._hearing.take_news(sender, message, now)
+        elif isinstance(message, Telemetry) and telemetry_fits(message, sender, self.membership):
+            self._fleet_state.take_telemetry(sender, message, now)
         elif isinstance(message, Holdings) and all(map(self.membership.terms.admits, message.claims)):
-            self._hearing.take_claims(message.claims)
-            self._hearing.take_addresses(message.addresses)
-            self._hearing.missing[sender] = message.missing
+            self._fleet_state.take_claims(message.claims)
+            self._fleet_state.take_addresses(message.addresses)
+            self._fleet_state.missing[sender] = message.missing
         else:
             self.dropped += 1
 
     def address_of(self, robot: int) -> str:
-        return self._hearing.address_of(robot)
+        return self._fleet_state.address_of(robot)
 
     def step(self, now: float) -> tuple[Mail, WatchRecord]:
-        hearing, robots = self._hearing, range(self.membership.swarm.size)
-        targets = self._dispatching.targets(now) if hearing.latest else {}
+        fleet_state, robots = self._fleet_state, range(self.membership.swarm.size)
+        targets = self._dispatching.targets(now) if fleet_state.latest else {}
         self._relay.answer(now)
         while self._console is not None and not self._console.empty():
             if (order := self._console.get()).answer.set_running_or_notify_cancel():
@@ -76,15 +76,18 @@ class CoordinatorPeer(Peer):
         mail = self.questions(now)
         for removal in self._relay.removals(now):
             mail += self._to_witnesses(removal)
-        if now >= self._next_search and any(hearing.is_silent(robot, now) for robot in robots):
+        if now >= self._next_search and any(fleet_state.is_silent(robot, now) for robot in robots):
             self._next_search = now + SEARCHING_PERIOD * self.membership.terms.lease
             mail += self._to_witnesses(Ask(0))
         for robot in robots:
             directions = Directions(self.tag, now, target=targets.get(robot), orders=self._relay.unconfirmed[robot][:])
-            if robot in hearing.latest:
-                directions.tag, directions.clock = hearing.latest[robot].news.tag, hearing.latest[robot].news.clock
+            if robot in fleet_state.latest:
+                directions.tag, directions.clock = (
+                    fleet_state.latest[robot].telemetry.tag,
+                    fleet_state.latest[robot].telemetry.clock,
+                )
             mail.append((robot, directions))
         dropped, self.dropped = self.dropped, 0
         return mail, WatchRecord(
-            now, hearing.sightings(), hearing.silent_claims(now), self._dispatching.record(), dropped
+            now, fleet_state.sightings(), fleet_state.silent_claims(now), self._dispatching.record(), dropped
         )

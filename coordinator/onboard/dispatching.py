@@ -1,4 +1,4 @@
-"""Dispatch for robots on board. It works on where their news says that they will be when its answer reaches them."""
+"""Dispatch for robots on board. It works on where they will be, by their telemetry, when its answer reaches them."""
 
 import math
 from concurrent.futures import Executor
@@ -8,13 +8,13 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.neighbours import keep_out_of, predicted
+from swarmcbf.agents.dispatch.sensors import Sensors
+from swarmcbf.agents.dispatch.traffic import Traffic
 from swarmcbf.agents.goals.requests import padded_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.dispatch.traffic import Traffic
-from swarmcbf.coordinator.onboard.hearing import Hearing
+from swarmcbf.coordinator.onboard.fleet_state import FleetState
 from swarmcbf.coordinator.onboard.mirror import Mirror
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.messages import Target
@@ -24,9 +24,9 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 class Dispatching:
-    def __init__(self, swarm: Swarm, hearing: Hearing, jobs: Executor, warn: Notify) -> None:
+    def __init__(self, swarm: Swarm, fleet_state: FleetState, jobs: Executor, warn: Notify) -> None:
         self._swarm = swarm
-        self._hearing = hearing
+        self._fleet_state = fleet_state
         self._mirror = Mirror(swarm)
         self.goals = Goals(Block.whole(swarm), jobs)
         self._traffic = Traffic(self.goals, jobs, warn)
@@ -37,23 +37,24 @@ class Dispatching:
 
     def targets(self, now: float) -> dict[int, Target]:
         """For the robots that follow an order of passage. The others keep to their own routes."""
-        swarm, goals, latest = self._swarm, self.goals, self._hearing.latest
-        silent = self._hearing.silent_claims(now)
-        heard = {robot: sighting for robot, sighting in latest.items() if not self._hearing.is_silent(robot, now)}
+        swarm, goals, latest = self._swarm, self.goals, self._fleet_state.latest
+        silent = self._fleet_state.silent_claims(now)
+        heard = {robot: sighting for robot, sighting in latest.items() if not self._fleet_state.is_silent(robot, now)}
         for robot, sighting in heard.items():
-            self._mirror.note_news(robot, sighting.news)
+            self._mirror.note_telemetry(robot, sighting.telemetry)
         for claim in silent:
             self._mirror.note_claim(claim)
         self.states = self._predicted(now, list(heard), silent)
-        strayed = mask_of([robot for robot, sighting in heard.items() if sighting.news.has_strayed], swarm.size)
+        strayed = mask_of([robot for robot, sighting in heard.items() if sighting.telemetry.has_strayed], swarm.size)
         self._follow(replace(Observation.exact(self.states), strayed=strayed))
 
         absent = goals.orders.absentees
         stands = (
-            ~mask_of([robot for robot, one in heard.items() if not one.news.holdup], swarm.size) & ~goals.orders.absent
+            ~mask_of([robot for robot, one in heard.items() if not one.telemetry.blocked_reason], swarm.size)
+            & ~goals.orders.absent
         )
         keep_outs = [keep_out_of(swarm, one.robot, one.region) for one in silent if one.region and one.number]
-        movers = max(latest.values(), key=lambda one: one.time).news.movers if latest and swarm.movers else None
+        movers = max(latest.values(), key=lambda one: one.time).telemetry.movers if latest and swarm.movers else None
         reading = self._sensors.reading(
             self._step, self.states, keep_outs, np.array(movers) if movers else None, absent
         )
@@ -70,7 +71,7 @@ class Dispatching:
         }
 
     def record(self) -> DispatchRecord | None:
-        """Goals and orders are left to the robots' own news."""
+        """Goals and orders are left to the robots' own telemetry."""
         if record := self._traffic.record([]):
             record.goals, record.refusals = [], []
         return record
@@ -83,10 +84,10 @@ class Dispatching:
         if lost := sorted(set(range(swarm.size)) - set(heard)):
             states[lost] = Block(swarm, np.array(lost)).stopped(states[lost])
         if heard:
-            sightings = [self._hearing.latest[robot] for robot in heard]
-            ages = np.array([now - one.time + (one.news.round_trip or 0.0) / 2 for one in sightings])
-            inputs = np.array([one.news.outcome.inputs for one in sightings])
-            states[heard] = predicted(swarm, np.array([one.news.state for one in sightings]), inputs, ages)
+            sightings = [self._fleet_state.latest[robot] for robot in heard]
+            ages = np.array([now - one.time + (one.telemetry.round_trip or 0.0) / 2 for one in sightings])
+            inputs = np.array([one.telemetry.outcome.inputs for one in sightings])
+            states[heard] = predicted(swarm, np.array([one.telemetry.state for one in sightings]), inputs, ages)
         return states
 
     def _follow(self, observation: Observation) -> None:

@@ -18,20 +18,26 @@ def observation_at(swarm: Swarm, time: float, pieces: list[Piece], standing: Flo
     if pieces:
         robots = [piece.first.robot for piece in pieces]
         shares = np.array([[piece.share_at(time)] for piece in pieces])
-        first, last = [piece.first.news for piece in pieces], [piece.last.news for piece in pieces]
-        begins, ends = np.array([news.body for news in first]), np.array([news.body for news in last])
-        commands = np.array([news.command for news in first])
+        first, last = [piece.first.telemetry for piece in pieces], [piece.last.telemetry for piece in pieces]
+        begins, ends = (
+            np.array([telemetry.body for telemetry in first]),
+            np.array([telemetry.body for telemetry in last]),
+        )
+        commands = np.array([telemetry.command for telemetry in first])
         bodies[robots] = model.advance(begins, commands, shares * dt)
         if expected is None:
             bodies[robots, :axes] += shares * model.position(ends - model.advance(begins, commands, dt))
             states = bodies
         else:  # both go straight, so that the error is no larger than it was found to be
             bodies[robots, :axes] = model.position(begins + shares * (ends - begins))
-            begins, ends = np.array([news.expected for news in first]), np.array([news.expected for news in last])
+            begins, ends = (
+                np.array([telemetry.expected for telemetry in first]),
+                np.array([telemetry.expected for telemetry in last]),
+            )
             expected[robots] = begins + shares * (ends - begins)
-            inputs = np.array([news.outcome.inputs for news in first])
-            states[robots] = model.advance(np.array([news.state for news in first]), inputs, shares * dt)
-        flags = [(news.is_unseen, news.is_wild, news.has_strayed) for news in first]
+            inputs = np.array([telemetry.outcome.inputs for telemetry in first])
+            states[robots] = model.advance(np.array([telemetry.state for telemetry in first]), inputs, shares * dt)
+        flags = [(telemetry.is_unseen, telemetry.is_wild, telemetry.has_strayed) for telemetry in first]
         unseen[robots], wild[robots], strayed[robots] = np.array(flags).T
     sensed = np.where(unseen[:, None], np.nan, bodies)
     return Observation(states, bodies, sensed, wild, strayed, expected, behind=_behind_at(swarm, time, pieces))
@@ -40,7 +46,7 @@ def observation_at(swarm: Swarm, time: float, pieces: list[Piece], standing: Flo
 def _behind_at(swarm: Swarm, time: float, pieces: list[Piece]) -> Floats | None:
     behind = np.zeros(swarm.goals.shape)
     for piece in pieces:
-        if (first := piece.first.news.behind) and (last := piece.last.news.behind):
+        if (first := piece.first.telemetry.behind) and (last := piece.last.telemetry.behind):
             behind[piece.first.robot] = first + piece.share_at(time) * np.subtract(last, first)
     return behind if behind.any() else None
 
@@ -53,8 +59,8 @@ def movers_at(swarm: Swarm, time: float, pieces: list[Piece], epoch: float | Non
         return np.column_stack([swarm.movers.on_their_paths(max(time - epoch, 0.0)), np.zeros(len(swarm.movers))])
     if not (pieces := [piece for piece in pieces if not (piece.first.is_down or piece.last.is_down)]):
         return MoverSightings(swarm).latest
-    first = np.array([piece.first.news.movers for piece in pieces])
-    last = np.array([piece.last.news.movers for piece in pieces])
+    first = np.array([piece.first.telemetry.movers for piece in pieces])
+    last = np.array([piece.last.telemetry.movers for piece in pieces])
     between = first + np.array([piece.share_at(time) for piece in pieces])[:, None, None] * (last - first)
     between[..., -1] = np.maximum(first[..., -1], last[..., -1])
     return np.asarray(between[between[..., -1].argmin(axis=0), np.arange(len(swarm.movers))])

@@ -8,31 +8,31 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.control_step import ControlStep, control_step_of
 from swarmcbf.coordinator.engines.base import Responses
-from swarmcbf.coordinator.observers import Finish, Observer
 from swarmcbf.coordinator.onboard.instants import movers_at, observation_at
 from swarmcbf.coordinator.onboard.mirror import Mirror
 from swarmcbf.coordinator.onboard.scoring import OnboardScorer
 from swarmcbf.coordinator.onboard.timeline import Piece, Timeline, motion_of
+from swarmcbf.coordinator.scoring.control_step import ControlStep, control_step_of
+from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.recorded_goals import follow_record
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.claims import Claim, Region
-from swarmcbf.protocol.events import Holdup
+from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord, Sighting, WatchRecord, changes_in
 from swarmcbf.protocol.wire.conversions import decision_of
 from swarmcbf.scenarios.errors import printable
 
 
 class Judge:
-    """It stays behind the present for as long as news may still come."""
+    """It stays behind the present for as long as telemetry may still come."""
 
     def __init__(self, terms: Terms, observer: Observer, epoch: float | None) -> None:
-        """A simulated run has an `epoch`, at which it begins. Any other begins with the first news."""
+        """A simulated run has an `epoch`, at which it begins. Any other begins with the first telemetry."""
         self._terms = terms
         self._swarm = swarm = terms.swarm
         self._observer = observer
@@ -47,8 +47,8 @@ class Judge:
         self._records: deque[WatchRecord] = deque()  # that the steps have not reached
         self._silent: dict[int, Claim] = {}
         self.dispatch = DispatchRecord()
-        self._dispatch_holdups: dict[int, Holdup | None] = {}
-        self._holdups: dict[int, Holdup] = {}
+        self._dispatch_blocked_reasons: dict[int, BlockedReason | None] = {}
+        self._blocked_reasons: dict[int, BlockedReason] = {}
         self._refusals: dict[int, str] = {}
         self._regions: list[Region | None] = [None] * swarm.size
         self._standing = swarm.start.copy()  # where each robot was last known to be
@@ -60,7 +60,7 @@ class Judge:
         """For a record that has lost its start. These are the first that is left of each robot."""
         self._begin = min((sighting.time for sighting in firsts), default=None)
         for sighting in firsts:
-            self._standing[sighting.robot] = sighting.news.body
+            self._standing[sighting.robot] = sighting.telemetry.body
 
     def take(self, record: WatchRecord) -> None:
         self._now = record.time
@@ -70,7 +70,7 @@ class Judge:
             self._heard_at[sighting.robot] = record.time
         if self._begin is None and record.sightings:
             self._begin = min(sighting.time for sighting in record.sightings)
-        if not self._has_seen_a_lease and any(one.news.round_trip is not None for one in record.sightings):
+        if not self._has_seen_a_lease and any(one.telemetry.round_trip is not None for one in record.sightings):
             self._has_seen_a_lease = True  # only now can the witnesses say where the other robots are reached
             self._heard_at[np.isinf(self._heard_at) & ~self.goals.orders.absent] = record.time
 
@@ -98,15 +98,15 @@ class Judge:
 
         unjudged = tuple(k for k, own in enumerate(pieces) if not own and k not in observation.absent)
         reading = Sensors(swarm).reading(self.scorer.steps, observation.states, absent=(*observation.absent, *unjudged))
-        seconds = max((one.news.seconds for one in running.values()), default=0.0)
+        seconds = max((one.telemetry.seconds for one in running.values()), default=0.0)
         done = control_step_of(swarm, reading, self._responses(running, dropped), seconds)
-        done.commands = np.array([own[0].first.news.command if own else 0 * swarm.limits[0] for own in pieces])
+        done.commands = np.array([own[0].first.telemetry.command if own else 0 * swarm.limits[0] for own in pieces])
         done.observation, done.dispatch, done.unjudged = observation, record, unjudged
-        done.claims, done.news_ages = list(self._regions), list(map(self._age_of, range(swarm.size)))
+        done.claims, done.telemetry_ages = list(self._regions), list(map(self._age_of, range(swarm.size)))
         done.without_lease = [
-            (robot, printable(one.news.holdup.reason))
+            (robot, printable(one.telemetry.blocked_reason.reason))
             for robot, one in running.items()
-            if one.news.holdup and one.news.round_trip is None
+            if one.telemetry.blocked_reason and one.telemetry.round_trip is None
         ]
         self.scorer.add_pieced(done, motion_of(self._terms, pieces, begin, self._standing), pieces)
         self.last = done
@@ -127,7 +127,7 @@ class Judge:
             dropped += record.dropped
             self._silent = {claim.robot: claim for claim in record.silent}
             self.dispatch = record.dispatch or DispatchRecord(plans=self.dispatch.plans)
-            self._dispatch_holdups.update(self.dispatch.holdups)
+            self._dispatch_blocked_reasons.update(self.dispatch.blocked_reasons)
             roadmap = self.dispatch.roadmap or roadmap
         return dropped, DispatchRecord([], self.dispatch.plans, self.dispatch.no_plan, self.dispatch.waits, roadmap)
 
@@ -135,18 +135,25 @@ class Judge:
         """Adds what the robots themselves say. Of the others, the witnesses know the most."""
         for robot in range(self._swarm.size):
             if robot in running:
-                self._mirror.note_news(robot, running[robot].news)
-                self._regions[robot] = running[robot].news.region
+                self._mirror.note_telemetry(robot, running[robot].telemetry)
+                self._regions[robot] = running[robot].telemetry.region
             elif claim := self._silent.get(robot):
                 self._mirror.note_claim(claim)
                 self._regions[robot] = claim.region
                 if claim.region and not self._timeline.last_before(robot, time):
                     self._standing[robot] = claim.state
-        changes, news = self._mirror.changes(), {robot: sighting.news for robot, sighting in running.items()}
+        changes, telemetry = self._mirror.changes(), {robot: sighting.telemetry for robot, sighting in running.items()}
         record.orders, record.goals = changes.orders, changes.goals
-        holdups = {robot: one.holdup or self._dispatch_holdups.get(robot) for robot, one in news.items()}
-        record.holdups = changes_in(self._holdups, {robot: holdup for robot, holdup in holdups.items() if holdup})
-        record.refusals = changes_in(self._refusals, {robot: one.refusal for robot, one in news.items() if one.refusal})
+        blocked_reasons = {
+            robot: one.blocked_reason or self._dispatch_blocked_reasons.get(robot) for robot, one in telemetry.items()
+        }
+        record.blocked_reasons = changes_in(
+            self._blocked_reasons,
+            {robot: blocked_reason for robot, blocked_reason in blocked_reasons.items() if blocked_reason},
+        )
+        record.refusals = changes_in(
+            self._refusals, {robot: one.refusal for robot, one in telemetry.items() if one.refusal}
+        )
         self.goals.navigator.count_legs([task.legs for task in self._mirror.tasks])
         return record
 
@@ -161,11 +168,11 @@ class Judge:
 
     def _responses(self, running: dict[int, Sighting], dropped: int) -> Responses:
         """A robot that has only missed a few steps is not lost."""
-        swarm, news = self._swarm, [sighting.news for sighting in running.values()]
-        outcomes = [running[robot].news.outcome if robot in running else None for robot in range(swarm.size)]
+        swarm, telemetry = self._swarm, [sighting.telemetry for sighting in running.values()]
+        outcomes = [running[robot].telemetry.outcome if robot in running else None for robot in range(swarm.size)]
         missing = np.array([outcome is None for outcome in outcomes])
         is_late = [bool(own) and own[0].first.down_for == 0 for own in self._pieces]
-        sent, dropped = sum(one.sent for one in news), dropped + sum(one.dropped for one in news)
+        sent, dropped = sum(one.sent for one in telemetry), dropped + sum(one.dropped for one in telemetry)
         return Responses(decision_of(outcomes, swarm), missing, missing & ~np.array(is_late), sent, dropped=dropped)
 
     def _age_of(self, robot: int) -> float | None:

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import msgspec
 
-from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.onboard.process import launched_robot
+from swarmcbf.agents.onboard.process.launched_robot import LaunchSettings, Readiness, Start
 from swarmcbf.agents.plants.simulated import movers_on_their_paths
-from swarmcbf.agents.process import launched_robot
-from swarmcbf.agents.process.children import Child, cause_of_exit, start_child
-from swarmcbf.agents.process.launched_robot import Briefing, Readiness, Start
+from swarmcbf.agents.system.children import Child, cause_of_exit, start_child
+from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine_name
-from swarmcbf.coordinator.network.launcher import check_launchable, private_address
+from swarmcbf.coordinator.engines.network.launcher import check_launchable, private_address
 from swarmcbf.coordinator.onboard.fleet import Fleet, OpenFleet
 from swarmcbf.coordinator.onboard.remote_fleet import listening
 from swarmcbf.coordinator.onboard.simulation import Simulation
@@ -67,7 +67,7 @@ def _launched(
                 children.append(start_child(f"robot {name!r}", launched_robot.__name__, has_users_code=has_users_code))
         for robot, child in enumerate(children):
             route, bind = swarm.route_to_send(robot), private_address(private, str(robot))
-            _tell(child, Briefing(robot, swarm.scenario, list(swarm.trackers), route, plugins, plant, bind))
+            _tell(child, LaunchSettings(robot, swarm.scenario, list(swarm.trackers), route, plugins, plant, bind))
         addresses = [*map(_address_of, swarm.ids, children), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
         fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before
@@ -80,7 +80,7 @@ def _launched(
         yield fleet
 
 
-def _tell(child: Child, line: Briefing | Start) -> None:
+def _tell(child: Child, line: LaunchSettings | Start) -> None:
     assert child.stdin
     with contextlib.suppress(OSError):  # its answer says why
         child.stdin.write(msgspec.json.encode(line) + b"\n")

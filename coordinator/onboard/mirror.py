@@ -6,22 +6,22 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Claim, Task
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import outcome_fits
-from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.protocol.wire.onboard import Telemetry
 from swarmcbf.scenarios.swarm import Swarm
 
 
-def news_fits(news: News, robot: int, membership: Membership) -> bool:
+def telemetry_fits(telemetry: Telemetry, robot: int, membership: Membership) -> bool:
     swarm, axes = membership.swarm, membership.swarm.model.dimensions
-    claim = Claim(robot, NO_LIFE, 0, news.region, news.state, news.command, task=news.task)
+    claim = Claim(robot, NO_LIFE, 0, telemetry.region, telemetry.state, telemetry.command, task=telemetry.task)
     return (
         membership.terms.is_well_formed(claim)
-        and len(news.state) == len(news.body) == swarm.start.shape[1]
-        and (len(swarm.models) == 1 or news.state[-1] == news.body[-1] == swarm.kinds[robot])
-        and len(news.command) == swarm.limits.shape[1]
-        and len(news.expected or ()) == axes * bool(swarm.trackers)
-        and (news.behind is None or len(news.behind) == axes)
-        and [len(row) for row in news.movers] == [2 * axes + 1] * len(swarm.scenario.movers)
-        and outcome_fits(news.outcome, swarm)
+        and len(telemetry.state) == len(telemetry.body) == swarm.start.shape[1]
+        and (len(swarm.models) == 1 or telemetry.state[-1] == telemetry.body[-1] == swarm.kinds[robot])
+        and len(telemetry.command) == swarm.limits.shape[1]
+        and len(telemetry.expected or ()) == axes * bool(swarm.trackers)
+        and (telemetry.behind is None or len(telemetry.behind) == axes)
+        and [len(row) for row in telemetry.movers] == [2 * axes + 1] * len(swarm.scenario.movers)
+        and outcome_fits(telemetry.outcome, swarm)
     )
 
 
@@ -34,10 +34,10 @@ class Mirror:
         self.absent = set(swarm.absent_at_first)
         self._record = DispatchRecord()
 
-    def note_news(self, robot: int, news: News) -> None:
+    def note_telemetry(self, robot: int, telemetry: Telemetry) -> None:
         """A robot that has not joined knows neither its task nor whether it is on the floor."""
-        if news.region or news.is_absent:
-            self._note(robot, news.task, news.is_absent)
+        if telemetry.region or telemetry.is_absent:
+            self._note(robot, telemetry.task, telemetry.is_absent)
 
     def note_claim(self, claim: Claim) -> None:
         self._note(claim.robot, claim.task, claim.region is None)

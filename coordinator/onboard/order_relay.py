@@ -7,8 +7,8 @@ from swarmcbf.agents.claims.claimant import Claimant, remover_of
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
-from swarmcbf.coordinator.onboard.hearing import Hearing
-from swarmcbf.coordinator.order_checks import check_room_for, in_words, robots_for
+from swarmcbf.coordinator.onboard.fleet_state import FleetState
+from swarmcbf.coordinator.run.order_checks import check_room_for, in_words, robots_for
 from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation, Starting
 from swarmcbf.protocol.wire.onboard import Order
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some, printable
@@ -27,10 +27,12 @@ class _Open:
 
 
 class OrderRelay:
-    def __init__(self, terms: Terms, session: int, hearing: Hearing, dispatching: Dispatching, notify: Notify) -> None:
+    def __init__(
+        self, terms: Terms, session: int, fleet_state: FleetState, dispatching: Dispatching, notify: Notify
+    ) -> None:
         self._terms = terms
         self._session = session
-        self._hearing = hearing
+        self._fleet_state = fleet_state
         self._dispatching = dispatching
         self._notify = notify
         self._serial = 0
@@ -53,7 +55,7 @@ class OrderRelay:
         for robot in robots:
             self.unconfirmed[robot].append(Order(self._serial, verb, order.numbers))
             if verb == "remove" and (
-                self._hearing.is_silent(robot, now) or not self._hearing.latest[robot].news.region
+                self._fleet_state.is_silent(robot, now) or not self._fleet_state.latest[robot].telemetry.region
             ):
                 self._removers[robot] = remover_of(robot, self._terms, self._session + self._serial + robot, now)
         self._open.append(_Open(order, robots, self._serial, now + PATIENCE * self._terms.lease))
@@ -61,15 +63,15 @@ class OrderRelay:
     def _checked(self, order: OperatorOrder, is_simulated: bool) -> list[int]:
         goals, states = self._dispatching.goals, self._dispatching.states
         named = self._terms.swarm.index.get(order.robot or "")
-        if order.verb == "remove" and any(named in missing for missing in self._hearing.missing.values()):
+        if order.verb == "remove" and any(named in missing for missing in self._fleet_state.missing.values()):
             return goals.orders.places_of(order.robot)  # even if it was removed before the witnesses forgot
         robots = robots_for(order, goals)
         if max(map(abs, order.numbers), default=0) > FARTHEST:
             raise InputError(f"robot {order.robot} keeps its goal: the new one is past the limit of {FARTHEST:g}")
         if order.verb == "add" and is_simulated:
             bodies = states.copy()
-            for robot, sighting in self._hearing.latest.items():
-                bodies[robot] = sighting.news.body
+            for robot, sighting in self._fleet_state.latest.items():
+                bodies[robot] = sighting.telemetry.body
             check_room_for(robots, goals, states, bodies, self._terms.lease)
         return robots
 
@@ -85,10 +87,10 @@ class OrderRelay:
         return [remover.announce_removal(now) for remover in self._removers.values()]
 
     def answer(self, now: float) -> None:
-        for robot, sighting in self._hearing.latest.items():
-            if self.unconfirmed[robot] and sighting.news.session == self._session:
+        for robot, sighting in self._fleet_state.latest.items():
+            if self.unconfirmed[robot] and sighting.telemetry.session == self._session:
                 self.unconfirmed[robot] = [
-                    one for one in self.unconfirmed[robot] if one.serial > sighting.news.orders_done
+                    one for one in self.unconfirmed[robot] if one.serial > sighting.telemetry.orders_done
                 ]
         self._open = [one for one in self._open if not self._is_answered(one, now)]
 
@@ -104,9 +106,9 @@ class OrderRelay:
             return False
         if late:
             order.answer.set_exception(RunError(self._given_up(given, late)))
-        elif order.verb == "goto" and (news := self._hearing.latest[given.robots[0]].news).is_routing:
-            may_store = news.round_trip is not None or news.is_absent or now < given.deadline
-            if may_store and not self._hearing.is_silent(given.robots[0], now):
+        elif order.verb == "goto" and (telemetry := self._fleet_state.latest[given.robots[0]].telemetry).is_routing:
+            may_store = telemetry.round_trip is not None or telemetry.is_absent or now < given.deadline
+            if may_store and not self._fleet_state.is_silent(given.robots[0], now):
                 return False
             order.answer.set_exception(RunError(f"robot {order.robot} was cut off while planning its way to the goal"))
         else:
@@ -115,10 +117,10 @@ class OrderRelay:
         return True
 
     def _refusal_of(self, given: _Open) -> str | None:
-        sighting = self._hearing.latest.get(given.robots[0])
-        if sighting is None or sighting.news.session != self._session:
+        sighting = self._fleet_state.latest.get(given.robots[0])
+        if sighting is None or sighting.telemetry.session != self._session:
             return None
-        return dict(sighting.news.refused_orders).get(given.serial)
+        return dict(sighting.telemetry.refused_orders).get(given.serial)
 
     def _is_awaited(self, robot: int, given: _Open) -> bool:
         is_being_removed = given.order.verb == "remove" and robot in self._removers

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 
+from swarmcbf.agents.dispatch.traffic import jobs_for
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.agents.process.mail_sockets import MailSockets
-from swarmcbf.agents.process.state_file import NoFile, state_file_for
-from swarmcbf.coordinator.dispatch.traffic import jobs_for
+from swarmcbf.agents.onboard.process.mail_sockets import MailSockets
+from swarmcbf.agents.onboard.process.state_file import NoFile, state_file_for
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
 from swarmcbf.coordinator.onboard.fleet import Fleet
@@ -39,7 +39,7 @@ class RemoteFleet(Fleet):
             self._membership, tag, now, self.state_file.state, self._jobs, self._options, is_simulated
         )
 
-    def await_news(self, wait: float) -> None:
+    def await_telemetry(self, wait: float) -> None:
         """Until then, there is nothing to replace earlier results with."""
         deadline = time.monotonic() + wait
         while not (record := self.next_record()).sightings:
@@ -55,7 +55,7 @@ class RemoteFleet(Fleet):
     def next_record(self) -> WatchRecord:
         if self._unread:
             return self._unread.popleft()
-        self.sockets.receive_until(self._due, lambda letter, now: self._peer.receive(letter, now + self._to_wall))
+        self.sockets.receive_until(self._due, lambda envelope, now: self._peer.receive(envelope, now + self._to_wall))
         now = time.monotonic()
         self._due = max(self._due + self._membership.swarm.scenario.dt, now)
         self._peer.memory.saved = self.state_file.save(self._peer.memory)
@@ -95,5 +95,5 @@ def joined(
         fleet.state_file = kept
         options.notify("looking for the robots")
         fleet.start()
-        fleet.await_news(math.inf if options.forever else wait)
+        fleet.await_telemetry(math.inf if options.forever else wait)
         yield fleet

@@ -1,4 +1,4 @@
-"""The scorer, for steps that are pieced together from the robots' news."""
+"""The scorer, for steps that are pieced together from the robots' telemetry."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -6,9 +6,9 @@ from msgspec.structs import replace
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.onboard.timeline import Piece
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
+from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.scorer import Scorer
@@ -47,26 +47,26 @@ class OnboardScorer(Scorer):
 
     def add_pieced(self, control_step: ControlStep, motion: Motion, pieces: list[list[Piece]]) -> None:
         sightings = [own[0].first for own in pieces if own and control_step.observation.present[own[0].first.robot]]
-        running = [one.news for one in sightings if not one.is_down]
-        off_model = sum(news.is_off_model for news in running)
+        running = [one.telemetry for one in sightings if not one.is_down]
+        off_model = sum(telemetry.is_off_model for telemetry in running)
         self._own_assumptions.is_off_model = off_model > 0
-        self._own_assumptions.strayed[[one.robot for one in sightings if one.news.has_broken_model]] = True
+        self._own_assumptions.strayed[[one.robot for one in sightings if one.telemetry.has_broken_model]] = True
         self._why_no_lease = dict(control_step.without_lease)
         self.add(control_step)
         self._motion_of_last = motion
         self._off_model += off_model
         self._steps_down += len(sightings) - len(running)
-        for news in running:
-            if news.round_trip is None:
+        for telemetry in running:
+            if telemetry.round_trip is None:
                 self._without_lease += 1
             else:
-                self._round_trips.add(news.round_trip)
+                self._round_trips.add(telemetry.round_trip)
                 self.has_begun = True
         self._unjudged[list(control_step.unjudged)] += self.has_begun
         for one in sightings:
             if one.robot not in self._was_seen:  # it may have been driving since before the first step
                 self._was_seen.add(one.robot)
-                self._unjudged[one.robot] = max(self._unjudged[one.robot], one.news.leased)
+                self._unjudged[one.robot] = max(self._unjudged[one.robot], one.telemetry.leased)
 
     def _statuses(self, observation: Observation) -> Statuses:
         """A robot that has arrived, or is idle, also says why it could not move."""

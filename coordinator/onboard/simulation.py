@@ -14,11 +14,11 @@ from swarmcbf.agents.claims.terms import NO_LIFE
 from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer
+from swarmcbf.agents.onboard.process.robot_trace import RobotTrace
 from swarmcbf.agents.onboard.recording import RecordedPeer
 from swarmcbf.agents.onboard.robot_peer import RobotPeer
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
-from swarmcbf.agents.process.robot_trace import RobotTrace
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
 from swarmcbf.coordinator.onboard.faulty_network import Condition, FaultyNetwork
@@ -28,7 +28,7 @@ from swarmcbf.protocol.claims import Join
 from swarmcbf.protocol.state import State
 from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.trace.records import RobotStart, Sighting, WatchRecord
-from swarmcbf.protocol.wire.onboard import Letter, Mail, News
+from swarmcbf.protocol.wire.onboard import Envelope, Mail, Telemetry
 
 BOOT = 10.0  # leases, from when the peers are switched on until the run begins
 
@@ -56,10 +56,10 @@ class Simulation(Fleet):
         self.robots: dict[int, RecordedPeer] = {}  # those that are alive
         self.coordinator = None
         self._traces: dict[int, RobotTrace] = {}
-        self._paused: dict[int, list[Letter]] = {}  # and the letters that wait for each
+        self._paused: dict[int, list[Envelope]] = {}  # and the messages that wait for each
         self._missed = [0] * swarm.size
         self._seconds = [0.0] * swarm.size
-        self._last_news: dict[int, tuple[News, float]] = {}
+        self._last_telemetry: dict[int, tuple[Telemetry, float]] = {}
         self._body_steps = [0] * swarm.size
         self._record = WatchRecord(0.0)
         self._sightings: list[Sighting] = []
@@ -79,7 +79,7 @@ class Simulation(Fleet):
             answer = Join(robot, NO_LIFE, 0, expected=membership.terms.start_claim(robot), calls=calls)
             for peer, process in processes.items():
                 assert process
-                process.receive(Letter(robot, membership.checksum, answer), self._clock(peer))
+                process.receive(Envelope(robot, membership.checksum, answer), self._clock(peer))
         for peer in peers:  # every robot is to have taken a step by the epoch
             self._schedule(self._random.uniform(0, dt), self._tick, peer)
         self._run_until(self.epoch)
@@ -170,8 +170,8 @@ class Simulation(Fleet):
         else:
             if not self.peer(peer):
                 self._start(peer)
-            for letter in self._paused.pop(peer, ()):
-                self._deliver(peer, letter)
+            for envelope in self._paused.pop(peer, ()):
+                self._deliver(peer, envelope)
         if peer == self.membership.coordinator:
             if condition == "running":
                 self._step_coordinator()
@@ -200,32 +200,32 @@ class Simulation(Fleet):
         began = time.perf_counter()
         mail, outbox = process.step(tick)
         self._seconds[robot] = time.perf_counter() - began
-        self._last_news[robot] = outbox.news, self.now
-        self._note_body(robot, replace(outbox.news, body=body.true_state()))
+        self._last_telemetry[robot] = outbox.telemetry, self.now
+        self._note_body(robot, replace(outbox.telemetry, body=body.true_state()))
         body.send(outbox.command)
         self._post(robot, mail)
 
     def _let_brake(self, robot: int) -> None:
-        (news, heard_at), body = self._last_news[robot], self.bodies[robot]
+        (telemetry, heard_at), body = self._last_telemetry[robot], self.bodies[robot]
         self._missed[robot] += 1
         state, command = body.true_state(), body.brake()
-        self._note_body(robot, without_process(replace(news, body=state, command=command)), self.now - heard_at)
+        self._note_body(robot, without_process(replace(telemetry, body=state, command=command)), self.now - heard_at)
 
-    def _note_body(self, robot: int, news: News, down_for: float = 0.0) -> None:
+    def _note_body(self, robot: int, telemetry: Telemetry, down_for: float = 0.0) -> None:
         """A body's steps follow each other, whichever process takes them."""
         self._body_steps[robot] += 1
-        news = replace(news, tag=0, serial=self._body_steps[robot], missed=0, leased=0)
-        self._sightings.append(Sighting(robot, self.now, news, down_for > 0, down_for))
+        telemetry = replace(telemetry, tag=0, serial=self._body_steps[robot], missed=0, leased=0)
+        self._sightings.append(Sighting(robot, self.now, telemetry, down_for > 0, down_for))
 
     def _post(self, sender: int, mail: Mail) -> None:
         run_time, checksum = self._run_time, self.membership.checksum
         for receiver, message in mail:
             for delay in self.network.delays(sender, receiver, run_time):
-                self._schedule(delay, self._deliver, receiver, Letter(sender, checksum, message))
+                self._schedule(delay, self._deliver, receiver, Envelope(sender, checksum, message))
 
-    def _deliver(self, receiver: int, letter: Letter) -> None:
+    def _deliver(self, receiver: int, envelope: Envelope) -> None:
         process = self.coordinator if receiver == self.membership.coordinator else self.robots.get(receiver)
         if receiver in self._paused:
-            self._paused[receiver].append(letter)
-        elif process and (answer := process.receive(letter, self._clock(receiver))):
-            self._post(receiver, [(letter.sender, answer)])
+            self._paused[receiver].append(envelope)
+        elif process and (answer := process.receive(envelope, self._clock(receiver))):
+            self._post(receiver, [(envelope.sender, answer)])

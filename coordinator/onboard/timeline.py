@@ -13,7 +13,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.protocol.trace.records import Sighting
-from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.protocol.wire.onboard import Telemetry
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
 
 
@@ -35,12 +35,12 @@ class Timeline:
 
     def add(self, sighting: Sighting) -> None:
         """A restarted process simulates its body at the start until it has learned where the last one left it."""
-        own, news = self._sightings[sighting.robot], sighting.news
-        is_restarted = self._first_tags.setdefault(sighting.robot, news.tag) != news.tag
-        if is_restarted and news.is_simulated and not (news.claim_number or news.is_absent):
+        own, telemetry = self._sightings[sighting.robot], sighting.telemetry
+        is_restarted = self._first_tags.setdefault(sighting.robot, telemetry.tag) != telemetry.tag
+        if is_restarted and telemetry.is_simulated and not (telemetry.claim_number or telemetry.is_absent):
             return
         place = bisect_right(own, sighting.time, key=lambda one: one.time)
-        if not (place and own[place - 1].news == sighting.news):
+        if not (place and own[place - 1].telemetry == sighting.telemetry):
             own.insert(place, sighting)
 
     def newest(self, robot: int) -> Sighting | None:
@@ -56,10 +56,13 @@ class Timeline:
         """Those that cover this time without a gap, or none."""
         pieces: list[Piece] = []
         for first, last in pairwise(self._sightings[robot] if self.last_before(robot, begin) else ()):
-            was_brief = last.news.missed * self._terms.swarm.scenario.dt <= self._terms.lease
-            if (first.news.tag, first.news.serial + 1) != (last.news.tag, last.news.serial) or not was_brief:
+            was_brief = last.telemetry.missed * self._terms.swarm.scenario.dt <= self._terms.lease
+            if (first.telemetry.tag, first.telemetry.serial + 1) != (
+                last.telemetry.tag,
+                last.telemetry.serial,
+            ) or not was_brief:
                 break
-            pieces += self._with_missed_steps(first, last) if last.news.missed else [Piece(first, last)]
+            pieces += self._with_missed_steps(first, last) if last.telemetry.missed else [Piece(first, last)]
             if last.time >= end:
                 return [piece for piece in pieces if piece.last.time > begin and piece.first.time < end]
         return []
@@ -68,18 +71,18 @@ class Timeline:
         """The body has braked in those."""
         swarm, chain = self._terms.swarm.physical, [first]
         block = Block.single(swarm, first.robot)
-        for time in np.linspace(first.time, last.time, last.news.missed + 2)[1:-1].tolist():
-            before = chain[-1].news
+        for time in np.linspace(first.time, last.time, last.telemetry.missed + 2)[1:-1].tolist():
+            before = chain[-1].telemetry
             body = swarm.model.advance(np.array([before.body]), np.array([before.command]), swarm.scenario.dt)
-            news = replace(before, body=body[0].tolist(), command=block.brakes(body)[0].tolist())
-            chain.append(Sighting(first.robot, time, without_process(news), is_down=True))
+            telemetry = replace(before, body=body[0].tolist(), command=block.brakes(body)[0].tolist())
+            chain.append(Sighting(first.robot, time, without_process(telemetry), is_down=True))
         return list(map(Piece, chain, [*chain[1:], last]))
 
 
-def without_process(news: News) -> News:
+def without_process(telemetry: Telemetry) -> Telemetry:
     """For a step in which only the body went on. Nothing was decided, and there was no reference to keep to."""
-    expected = news.expected and news.body[: len(news.expected)]
-    return replace(news, state=news.body, expected=expected, sent=0, dropped=0, missed=0)
+    expected = telemetry.expected and telemetry.body[: len(telemetry.expected)]
+    return replace(telemetry, state=telemetry.body, expected=expected, sent=0, dropped=0, missed=0)
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,11 @@ def motion_of(terms: Terms, pieces: list[list[Piece]], begin: float, standing: F
     for robot, own in enumerate(pieces):
         for number, (first, last) in enumerate(own):
             place = robot, number
-            states[place], inputs[place], ends[place] = first.news.body, first.news.command, last.news.body
+            states[place], inputs[place], ends[place] = (
+                first.telemetry.body,
+                first.telemetry.command,
+                last.telemetry.body,
+            )
             begins[place], spans[place] = first.time - begin, max(last.time - first.time, TINY)
     miss = swarm.model.position(ends - swarm.model.advance(states, inputs, swarm.scenario.dt))
     return PiecewiseMotion(swarm.model, states, inputs, swarm.scenario.dt, miss, begins=begins, spans=spans)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from swarmcbf.agents.claims.terms import Terms
-from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.ending import EndCheck
+from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.base import RunOptions
-from swarmcbf.coordinator.observers import Observer, Observers
 from swarmcbf.coordinator.onboard.fleet import Fleet
 from swarmcbf.coordinator.onboard.judge import Judge
+from swarmcbf.coordinator.run.ending import EndCheck
+from swarmcbf.coordinator.scoring.observers import Observer, Observers
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.protocol.trace.parts import Parts, bound_for, new_files
 from swarmcbf.protocol.trace.records import OnboardEnd, OnboardHeader
@@ -75,7 +75,7 @@ class Watch:
             return None
         assert judge.last
         awaited = (lost & ~goals.arrived).nonzero()[0].tolist()
-        may_return = any(fleet.may_return(robot, judge.last.news_ages[robot]) for robot in awaited)
+        may_return = any(fleet.may_return(robot, judge.last.telemetry_ages[robot]) for robot in awaited)
         has_orders = coordinator and coordinator.has_open_orders
         if step < swarm.step_limit and (awaits_movers or may_return or has_orders):
             return None

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.agents.tracking.model_check import ModelCheck
-from swarmcbf.coordinator.audit import protected_in
-from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.scoring.audit import protected_in
+from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.summary import TrackingError
-from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import Notify

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.control_step import ControlStep
+from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
 from swarmcbf.scenarios.swarm import Swarm

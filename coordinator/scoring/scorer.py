@@ -8,20 +8,20 @@ import numpy as np
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses, statuses_of
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
+from swarmcbf.coordinator.scoring.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.rest import Rest
 from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.coordinator.scoring.touches import Touches
-from swarmcbf.protocol.events import Holdup
+from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
-NO_PLAN = Holdup("blocked", "No plan takes it to its goal.")
+NO_PLAN = BlockedReason("blocked", "No plan takes it to its goal.")
 
 
 class Scorer:
@@ -36,7 +36,7 @@ class Scorer:
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
         self._dispatch = DispatchRecord()
-        self._holdups: dict[int, Holdup] = {}
+        self._blocked_reasons: dict[int, BlockedReason] = {}
         self._step_times = Durations()
         self._violated = self._certified = self._unconverged = self._guarded = self._failed = self._messages = 0
         self._kept_groups: set[int] = set()
@@ -68,7 +68,7 @@ class Scorer:
         self._missed += int(control_step.missed.sum())
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost & control_step.observation.present
-        if control_step.seconds:  # on board, there may be no news of any
+        if control_step.seconds:  # on board, there may be no telemetry of any
             self._step_times.add(control_step.seconds)
 
     def _failures(self) -> Failures | None:
@@ -82,13 +82,17 @@ class Scorer:
 
     def note_dispatch(self, record: DispatchRecord | None) -> None:
         self._dispatch = record or self._dispatch
-        for robot, holdup in record.holdups if record else ():
-            self._holdups.pop(robot, None)
-            self._holdups |= {robot: Holdup(holdup.status, printable(holdup.reason))} if holdup else {}
+        for robot, blocked_reason in record.blocked_reasons if record else ():
+            self._blocked_reasons.pop(robot, None)
+            self._blocked_reasons |= (
+                {robot: BlockedReason(blocked_reason.status, printable(blocked_reason.reason))}
+                if blocked_reason
+                else {}
+            )
 
     def _statuses(self, observation: Observation) -> Statuses:
         given_up = dict.fromkeys(self._dispatch.no_plan, NO_PLAN)  # all that a trace of revision 2 says
-        return statuses_of(self._goals, observation, self.lost, given_up | self._holdups)
+        return statuses_of(self._goals, observation, self.lost, given_up | self._blocked_reasons)
 
     def _watch_bodies(self, observation: Observation) -> None:
         physical, states = self._swarm.physical, observation.bodies

@@ -25,7 +25,7 @@ class UnseenMovers:
         self._gaps, self._noise, self._leaves_beyond = gaps, noise, leaves_beyond
         self._stride = swarm.movers.max_speed * swarm.scenario.dt
         self._robot, self._mover = np.divmod(np.arange(swarm.size * len(swarm.movers)), len(swarm.movers))
-        self._last: Floats | None = None  # each mover's last sighting, aged since. On board, news of it can lapse
+        self._last: Floats | None = None  # each mover's last sighting, aged since. On board, its sightings can lapse
         self._place = np.zeros((len(self._robot), self._axes))  # of the robot, when the mover could first be there
         self._range = np.full(len(self._robot), -np.inf)  # how far from there it can be by now, if it has touched
         self._has_moved = np.zeros(len(self._robot), dtype=np.bool_)  # the robot, while the mover could be there

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from swarmcbf.agents.tracking.model_check import CURE
-from swarmcbf.coordinator.control_step import Failures
-from swarmcbf.coordinator.documents import listing
+from swarmcbf.coordinator.scoring.control_step import Failures
+from swarmcbf.coordinator.scoring.documents import listing
 from swarmcbf.coordinator.scoring.summary import Spread, StepTime, Summary
 from swarmcbf.scenarios.errors import name_some
 

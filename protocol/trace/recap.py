@@ -27,5 +27,5 @@ def recap(earlier: DispatchRecord | None, later: DispatchRecord | None) -> Dispa
         goals=list(goals.items()),
         roadmap=later.roadmap or earlier.roadmap,
         refusals=list(dict(earlier.refusals + later.refusals).items()),
-        holdups=list(dict(earlier.holdups + later.holdups).items()),
+        blocked_reasons=list(dict(earlier.blocked_reasons + later.blocked_reasons).items()),
     )

@@ -2,16 +2,16 @@
 
 from typing import Any, TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from swarmcbf.protocol.claims import Claim
-from swarmcbf.protocol.events import Holdup, KeepOut, Kind, Verb
+from swarmcbf.protocol.events import BlockedReason, KeepOut, Kind, Verb
 from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Text
 from swarmcbf.protocol.state import State
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import check_sense, outcome_fits
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
-from swarmcbf.protocol.wire.onboard import News, Seconds
+from swarmcbf.protocol.wire.onboard import Seconds, Telemetry
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -41,7 +41,7 @@ class OnboardHeader(Struct):
     epoch: Seconds | None = None  # the wall time at which a simulated run began
 
 
-class Part(Struct):
+class TracePart(Struct):
     """Of a trace that is kept within a bound."""
 
     tag: Natural  # the same in all the parts that one process writes
@@ -60,7 +60,7 @@ class Header(Struct):
     trackers: list[TrackerDesign] = []
     bodies_follow: bool = False  # by a position controller of their own
     onboard: OnboardHeader | None = None
-    part: Part | None = None
+    part: TracePart | None = None
 
 
 class Turn(Struct, array_like=True):
@@ -123,7 +123,7 @@ class DispatchRecord(Struct, omit_defaults=True):
     roadmap: list[list[list[Finite]]] | None = None  # the points of each edge, when it has changed
     orders: list[tuple[Verb, Index]] = []  # that were carried out, before any of the `goals`
     refusals: list[tuple[Index, str | None]] = []  # that changed: why the newest goal is refused
-    holdups: list[tuple[Index, Holdup | None]] = []  # that changed
+    blocked_reasons: list[tuple[Index, BlockedReason | None]] = field(default=[], name="holdups")  # that changed
 
 
 def changes_in(recorded: dict[int, T], now: dict[int, T]) -> list[tuple[int, T | None]]:
@@ -164,7 +164,7 @@ class EndRecord(Struct):
 
 
 class Tick(Struct, omit_defaults=True):
-    """On board: all that a robot is given for a step, besides its letters."""
+    """On board: all that a robot is given for a step, besides its messages."""
 
     now: Finite  # by its own clock
     time: Seconds  # by its wall clock
@@ -187,21 +187,21 @@ class Tick(Struct, omit_defaults=True):
 class TickRecord(Struct):
     """On board: what went into and came out of a robot's process since the last record."""
 
-    letters: list[tuple[Finite, bytes]]  # each with the time at which it came
+    envelopes: list[tuple[Finite, bytes]] = field(name="letters")  # each with the time at which it came
     now: Finite
     tick: Tick | None  # None, in the simulations of earlier releases, while only its witness ran
-    news: News | None
+    telemetry: Telemetry | None = field(name="news")
     said: Natural  # the checksum of all that it sent
 
 
 class Sighting(Struct, array_like=True):
-    """On board: a robot's news, at the coordinator's time."""
+    """On board: a robot's telemetry, at the coordinator's time."""
 
     robot: Index
     time: Seconds
-    news: News
+    telemetry: Telemetry = field(name="news")
     is_down: bool = False  # its process took no step, and its body braked
-    down_for: Seconds = 0.0  # since its last news, where a simulation knows that it is dead or paused
+    down_for: Seconds = 0.0  # since its last telemetry, where a simulation knows that it is dead or paused
 
 
 class WatchRecord(Struct, omit_defaults=True):

@@ -21,7 +21,7 @@ from swarmcbf.protocol.trace.records import (
     Header,
     OnboardEnd,
     OnboardHeader,
-    Part,
+    TracePart,
 )
 from swarmcbf.scenarios.revisions import REVISION
 from swarmcbf.scenarios.swarm import Swarm
@@ -70,7 +70,7 @@ class TraceWriter:
         self._steps = 0
         self._dispatch: DispatchRecord | None = None  # the sum of all so far
         settings = msgspec.to_builtins(swarm.scenario), REVISION, list(swarm.trackers), bodies_follow, onboard
-        part = Part(secrets.randbits(48)) if parts.bound else None
+        part = TracePart(secrets.randbits(48)) if parts.bound else None
         self._header = Header(FORMAT, version("swarmcbf"), solver, *settings, part)
         self._file = _McapFile(parts.file, self._header, 0)
         self._flusher = threading.Thread(target=self._keep_flushing, daemon=True)
@@ -89,7 +89,7 @@ class TraceWriter:
             try:
                 if part := self._header.part:
                     if self._parts.is_due(self._parts.file.tell() - self._file.header_size):
-                        self._roll(Part(part.tag, part.number + 1, self._steps, self._dispatch, list(legs)))
+                        self._roll(TracePart(part.tag, part.number + 1, self._steps, self._dispatch, list(legs)))
                     self._dispatch = recap(self._dispatch, dispatch)
                 for topic, record in records:
                     self._file.write(topic, record, self._time)
@@ -112,7 +112,7 @@ class TraceWriter:
     def _time(self) -> int:
         return self._steps * self._step_ns
 
-    def _roll(self, part: Part) -> None:
+    def _roll(self, part: TracePart) -> None:
         self._parts.roll(partial(self._file.finish, "/continued", {}, self._time))
         self._header = replace(self._header, part=part)
         self._file = _McapFile(self._parts.file, self._header, self._time)

@@ -12,7 +12,7 @@ from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
 _awaited = attrgetter("awaited")
 
 
-class Network(Protocol):
+class NoteCarrier(Protocol):
     """Carries notes to the mailboxes that it serves, and owns the clock."""
 
     def send(self, notes: Outgoing) -> None: ...
@@ -25,7 +25,7 @@ class Network(Protocol):
 
 
 def exchange_notes(
-    network: Network, mailboxes: Sequence[RoundMailbox], exchanges: Sequence[Exchange]
+    network: NoteCarrier, mailboxes: Sequence[RoundMailbox], exchanges: Sequence[Exchange]
 ) -> list[Delivery]:
     """One exchange for each mailbox. A neighbour that timed out before is not waited for, unless it has been heard."""
     awaits_suspects = False
@@ -46,7 +46,7 @@ def exchange_notes(
     return list(map(RoundMailbox.close, mailboxes))
 
 
-def collect_notes(network: Network, mailbox: StreamMailbox, exchange: Exchange, lockstep: bool) -> Delivery:
+def collect_notes(network: NoteCarrier, mailbox: StreamMailbox, exchange: Exchange, lockstep: bool) -> Delivery:
     """For `stream`: exactly the last step's notes in lockstep, and otherwise the newest, without waiting."""
     if not lockstep:
         network.drain()

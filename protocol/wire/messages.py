@@ -135,7 +135,7 @@ class Probe(Message):
     exchanges: Annotated[int, Meta(ge=0, le=100)]
 
 
-class Echo(Message):
+class ProbeReply(Message):
     """Agent to coordinator: the answer to a `Probe`."""
 
     incarnation: Natural

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta, Raw, field
 
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Starting, Task
-from swarmcbf.protocol.events import Holdup, Verb
+from swarmcbf.protocol.events import BlockedReason, Verb
 from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.messages import Note, Outcome, Target
@@ -22,22 +22,22 @@ class Order(Part):
 
 
 class Directions(Part):
-    """Coordinator to robot, in every step. The robot answers with news, for as long as they keep coming."""
+    """Coordinator to robot, in every step. The robot answers with telemetry, for as long as they keep coming."""
 
     session: Natural  # drawn anew by each coordinator
     sent_at: Seconds  # by the coordinator's wall clock
-    tag: Natural = 0  # this and `clock` are from the robot's newest news, by which it knows how old these are
+    tag: Natural = 0  # this and `clock` are from the robot's newest telemetry, by which it knows how old these are
     clock: Finite = 0.0
     target: Target | None = None
     orders: list[Order] = field(default_factory=list)  # all that it has not confirmed
 
 
-class News(Part, kw_only=True):
+class Telemetry(Part, kw_only=True):
     """Robot to coordinator, and to its own trace: one step."""
 
     tag: Natural  # of its process
     serial: Natural
-    missed: Count  # steps since the last news, for which the process was too late. Its body braked
+    missed: Count  # steps since the last telemetry, for which the process was too late. Its body braked
     leased: Natural  # its earlier steps that had a lease, and so could move it
     time: Seconds  # by its wall clock
     clock: Finite  # by its own, monotonic clock
@@ -53,7 +53,7 @@ class News(Part, kw_only=True):
     task: Task
     is_routing: bool  # it seeks the way for an order goto, or has yet to store that goal
     refusal: Text | None  # of the newest goal from its plant
-    holdup: Holdup | None
+    blocked_reason: BlockedReason | None
     is_simulated: bool  # its body ends with its process
     is_absent: bool
     is_unseen: bool
@@ -61,7 +61,7 @@ class News(Part, kw_only=True):
     has_strayed: bool
     is_off_model: bool
     sent: Count  # messages, in this step
-    dropped: Count  # bad messages since the last news
+    dropped: Count  # bad messages since the last telemetry
     seconds: Seconds  # that the step before took
     session: Natural  # this and the next two are of the newest directions
     asked_at: Seconds
@@ -78,17 +78,19 @@ class Mismatch(Part):
 
 
 class Relayed(Part):
-    """Directions or news that go by way of a witness, because the two ends do not reach each other."""
+    """Directions or telemetry that go by way of a witness, because the two ends do not reach each other."""
 
     receiver: Index
-    letters: list[bytes]
+    envelopes: list[bytes]
 
 
-Message = Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | News | Mismatch | Relayed
+Message = (
+    Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | Telemetry | Mismatch | Relayed
+)
 Mail = list[tuple[int, Message]]  # each with its receiver
 
 
-class Letter(NamedTuple):
+class Envelope(NamedTuple):
     sender: int
     terms: int  # the checksum of all on which the peers must agree
     message: Message
@@ -100,15 +102,17 @@ _open = msgspec.msgpack.Decoder(tuple[Literal["onboard"], int, Index, Natural, s
 _pack = msgspec.msgpack.Encoder().encode
 
 
-def encode(letter: Letter) -> bytes:
-    return _pack(("onboard", VERSION, letter.sender, letter.terms, _NAMES[type(letter.message)], letter.message))
+def encode(envelope: Envelope) -> bytes:
+    return _pack(
+        ("onboard", VERSION, envelope.sender, envelope.terms, _NAMES[type(envelope.message)], envelope.message)
+    )
 
 
-def decode(data: bytes) -> Letter:
+def decode(data: bytes) -> Envelope:
     try:
         _, version, sender, terms, name, message = _open(data)
         if version == VERSION and len(data) <= MAX_MESSAGE_BYTES:
-            return Letter(sender, terms, _DECODERS[name](message))
+            return Envelope(sender, terms, _DECODERS[name](message))
     except (ValueError, KeyError, RecursionError, msgspec.MsgspecError):
         pass
     raise BadMessageError(f"this is no message of version {VERSION} of the on-board protocol")

@@ -14,7 +14,7 @@ from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
-    from swarmcbf.scenarios.files.free_places import FreeSpace
+    from swarmcbf.scenarios.files.free_places import FreePlaces
 
 LEEWAY = 1.02  # of the clearance, so that rounding cannot bring two robots too near
 
@@ -100,8 +100,8 @@ def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -
     return starts, goals
 
 
-def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreeSpace":
-    from swarmcbf.scenarios.files.free_places import FreeSpace, main_airspace, main_floor  # they load shapely
+def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreePlaces":
+    from swarmcbf.scenarios.files.free_places import FreePlaces, main_airspace, main_floor  # they load shapely
 
     walls, middle = _walls(one), _middle(one)
     side = settings.size or float((walls[1] - walls[0]).max() if walls else 0)
@@ -118,10 +118,10 @@ def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreeSpace"
         if walls and not settings.size:
             raise
         raise InputError(f"within the size of {side:.3g} m, {error}, or give a larger size") from None
-    return FreeSpace(low, high, lambda points, _: points)
+    return FreePlaces(low, high, lambda points, _: points)
 
 
-def _clear_of_movers(space: "FreeSpace", one: Swarm, end: int) -> "FreeSpace":
+def _clear_of_movers(space: "FreePlaces", one: Swarm, end: int) -> "FreePlaces":
     """Of where they start, or with `end` = -1, of where they come to rest."""
     movers = [mover for mover in one.scenario.movers if mover.path]
 

@@ -23,7 +23,7 @@ SMALLEST_BUILDING = 10  # squares that each hold a robot
 
 
 @dataclass(frozen=True)
-class FreeSpace:
+class FreePlaces:
     low: Floats
     high: Floats
     keep: Callable[[Floats, float], Floats]  # those of the points that lie in it, this far from every obstacle
@@ -41,7 +41,7 @@ class FreeSpace:
         return points
 
 
-def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeSpace:
+def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreePlaces:
     """The largest connected floor within a box. On a map it is the one indoors with the most walls."""
     clearance *= ROOMINESS[-1]
     within = shapely.box(*low, *high)
@@ -63,7 +63,7 @@ def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeS
         points = points[shapely.contains_xy(floor, points)]
         return np.asarray(points[room.is_free(points, np.full(len(points), wanted))])
 
-    return FreeSpace(np.array(floor.bounds[:2]), np.array(floor.bounds[2:]), keep)
+    return FreePlaces(np.array(floor.bounds[:2]), np.array(floor.bounds[2:]), keep)
 
 
 def _indoors(parts: Shape, shelter: Shape, clearance: float) -> Shape:
@@ -76,7 +76,7 @@ def _indoors(parts: Shape, shelter: Shape, clearance: float) -> Shape:
     return rooms if shapely.area(rooms).sum() >= least else parts
 
 
-def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, count: int) -> FreeSpace:
+def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, count: int) -> FreePlaces:
     """The part of a flight volume that the most points can reach. Routes are dear, so it keeps `count` at a time."""
     assert robot.volume is not None
     volume = robot.volume
@@ -101,4 +101,4 @@ def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, cou
         points = clear(points, wanted)[:count]
         return np.asarray(points[reach(anchor, points)])
 
-    return FreeSpace(low, high, keep)
+    return FreePlaces(low, high, keep)

@@ -50,7 +50,7 @@ class PlanarViews:
         return step_out(self._tight[places], points)
 
 
-class Follower:
+class RouteFollower:
     def __init__(
         self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools, heads_straight: bool
     ) -> None:

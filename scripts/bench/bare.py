@@ -10,7 +10,7 @@ from pathlib import Path
 
 import zmq
 
-from swarmcbf.coordinator.network.launcher import keep_on_one_core
+from swarmcbf.coordinator.engines.network.launcher import keep_on_one_core
 
 Step = list[list[tuple[int, int]]]  # for each exchange: each peer, and the size of the message to it
 Negotiated = list[tuple[list[int], Step]]  # for each step: the exchanges' labels, and the exchanges

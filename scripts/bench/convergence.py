@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from measure import IMAGES, print_table
 from scenes import Tables, swarm_of
 
-from swarmcbf.coordinator.control_step import ControlStep, first_step
 from swarmcbf.coordinator.engines.inline import InlineEngine
+from swarmcbf.coordinator.scoring.control_step import ControlStep, first_step
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.files.generators import scattered
 

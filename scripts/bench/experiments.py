@@ -12,7 +12,7 @@ import tomli_w
 from measure import compare, print_table, seconds
 
 import swarmcbf
-from swarmcbf.coordinator.verification.certificate import Missions
+from swarmcbf.coordinator.experiments.verification.certificate import Missions
 
 CROWD = {"dt": 0.05, "generate": {"robots": 8, "size": 6}}
 METHODS = "--vary", "generate.robots=4,8,16", "--vary", "control.method=primal,admm"

@@ -7,7 +7,7 @@ import numpy as np
 from measure import print_table
 from scenes import Tables, run, swap, swarm_of
 
-from swarmcbf.coordinator.observers import Finish, Observer
+from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.files.generators import scattered

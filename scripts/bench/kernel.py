@@ -13,7 +13,7 @@ from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.agents.solvers.native import NativeSolver
 from swarmcbf.agents.solvers.osqp_solver import OneRobot
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from swarmcbf.agents.transport import deliver_within_block
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.protocol.events import Delivery, Exchange
+from swarmcbf.protocol.transport import deliver_within_block
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
 

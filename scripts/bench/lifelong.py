@@ -12,8 +12,8 @@ from scenes import Tables
 from traffic_scenes import warehouse
 
 import swarmcbf
-from swarmcbf.coordinator.dispatch import dispatcher, planning
-from swarmcbf.coordinator.dispatch.roadmap.graph import roadmap_of
+from swarmcbf.agents.dispatch import dispatcher, planning
+from swarmcbf.agents.dispatch.roadmap.graph import roadmap_of
 from swarmcbf.scenarios.arrays import Floats
 
 DT = 0.05

@@ -18,7 +18,7 @@ from PIL import Image
 from scenes import Tables
 
 import swarmcbf
-from swarmcbf.coordinator.dispatch import dispatcher, planning
+from swarmcbf.agents.dispatch import dispatcher, planning
 from swarmcbf.scenarios.files.map_scenes import scene_on_map
 
 ROBOTS, FEW = 20, 100

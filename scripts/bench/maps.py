@@ -11,8 +11,8 @@ import numpy as np
 from measure import print_table
 
 import swarmcbf
+from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.files.map_scenes import scene_on_map
 from swarmcbf.scenarios.swarm import Swarm
 

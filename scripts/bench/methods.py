@@ -9,9 +9,9 @@ import numpy as np
 from measure import print_table
 from scenes import Tables, forty, run, swap, swarm_of
 
-from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.scoring.control_step import ControlStep
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.events import Decision
 from swarmcbf.scenarios.arrays import Floats

@@ -21,7 +21,7 @@ from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.claims import Claim, Echo, Join, Life, Region, Reservation
 from swarmcbf.protocol.wire.keys import load_keys
-from swarmcbf.protocol.wire.onboard import Letter, Mail, decode, encode
+from swarmcbf.protocol.wire.onboard import Envelope, Mail, decode, encode
 
 SECONDS = 10.0
 CLUSTER = 11
@@ -73,7 +73,7 @@ class Counted(Simulation):
 
     def _post(self, sender: int, mail: Mail) -> None:
         for receiver, message in mail:
-            self.bytes.update(dict.fromkeys((sender, receiver), len(encode(Letter(sender, 0, message)))))
+            self.bytes.update(dict.fromkeys((sender, receiver), len(encode(Envelope(sender, 0, message)))))
         super()._post(sender, mail)
 
 
@@ -107,10 +107,10 @@ def witness(folder: Path) -> None:
             poller.register(sockets.setdefault(robot, socket), zmq.POLLIN)
         time.sleep(2)
         for robot, socket in sockets.items():  # they answer the roll call, from off the floor
-            socket.send(encode(Letter(robot, checksum, Join(robot, Life(1, 1), 1))))
+            socket.send(encode(Envelope(robot, checksum, Join(robot, Life(1, 1), 1))))
             answer = decode(socket.recv()).message
             assert isinstance(answer, Reservation) and answer.call
-            socket.send(encode(Letter(robot, checksum, Join(robot, Life(1, 1), 2, calls=[answer.call]))))
+            socket.send(encode(Envelope(robot, checksum, Join(robot, Life(1, 1), 2, calls=[answer.call]))))
             socket.recv()
         serving.await_words("may move")
         counts: Counter[str] = Counter()
@@ -121,7 +121,7 @@ def witness(folder: Path) -> None:
                 robot, (x, y) = turn % 100 + 1, places[turn % 100 + 1]
                 region = Region([x - 0.3, y - 0.3], [x + 0.3, y + 0.3], [[0.6, 0.8]] * 4, [x + y + turn] * 4)
                 claim = Claim(robot, Life(1, 2**47), turn + 1, region, [x, y, 0.1, 0.1], [0.1, 0.1], address="x" * 24)
-                sockets[robot].send(data := encode(Letter(robot, checksum, claim)))
+                sockets[robot].send(data := encode(Envelope(robot, checksum, claim)))
                 counts.update(claims=1, bytes=len(data))
                 for socket, _ in poller.poll(max(int(1000 * (began - time.monotonic())) + turn, 0)):
                     echo = decode(data := socket.recv()).message

@@ -6,10 +6,10 @@ from typing import Any
 
 import tomli
 
-from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.coordinator.scoring.control_step import ControlStep
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.files.loading import build_scenario
 from swarmcbf.scenarios.files.reading import read_tables

@@ -12,8 +12,8 @@ from measure import REPEATS, compare, seconds, spread
 from scenes import Log, dense, run, step_time
 from scipy import sparse
 
-from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.sensors import pairs_in
+from swarmcbf.agents.dispatch.sensors import pairs_in
+from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.swarm import Swarm

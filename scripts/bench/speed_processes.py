@@ -8,13 +8,13 @@ import psutil
 from measure import REPEATS, compare, print_table, seconds, spread
 from scenes import Log, dense, run, step_time, swarm_of
 
-from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.observers import Observer
-from swarmcbf.coordinator.traces.differences import by_peer
-from swarmcbf.coordinator.traces.playback import Cores
+from swarmcbf.coordinator.records.traces.differences import by_peer
+from swarmcbf.coordinator.records.traces.playback import Cores
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.coordinator.scoring.control_step import ControlStep
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.protocol.wire.codec import encode
 from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.scenarios.files.reading import read_tables

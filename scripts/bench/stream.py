@@ -13,9 +13,9 @@ from measure import print_table
 from methods import DistanceFromOptimum
 from scenes import Tables, forty, swap, swarm_of
 
-from swarmcbf.coordinator.control_step import ControlStep
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.lifecycle import simulate
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.scenarios.arrays import Floats, Ints
 from swarmcbf.scenarios.files.loading import DEFAULT_ANTICIPATION
 from swarmcbf.scenarios.files.reading import read_tables

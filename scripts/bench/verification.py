@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from measure import IMAGES, compare, print_table, seconds
 from scipy.stats import binom
 
-from swarmcbf.coordinator.trials.users_code import UsersCode
-from swarmcbf.coordinator.verification.bounds import scenario_bounds
-from swarmcbf.coordinator.verification.certificate import Direct, Theorem
-from swarmcbf.coordinator.verification.certify import certify, chunks
-from swarmcbf.coordinator.verification.executors import InlineVerifiers
-from swarmcbf.coordinator.verification.placement import Placement
+from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
+from swarmcbf.coordinator.experiments.verification.bounds import scenario_bounds
+from swarmcbf.coordinator.experiments.verification.certificate import Direct, Theorem
+from swarmcbf.coordinator.experiments.verification.certify import certify, chunks
+from swarmcbf.coordinator.experiments.verification.executors import InlineVerifiers
+from swarmcbf.coordinator.experiments.verification.placement import Placement
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.files.loading import load_scenario

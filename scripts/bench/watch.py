@@ -15,11 +15,11 @@ from measure import compare
 from scenes import dense, run
 from speed_processes import paper_swap
 
-from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.observers import Observer
-from swarmcbf.coordinator.watch.link import Link
-from swarmcbf.coordinator.watch.live_run import LiveRun
-from swarmcbf.coordinator.watch.server import serving
+from swarmcbf.coordinator.pages.live.link import Link
+from swarmcbf.coordinator.pages.live.live_run import LiveRun
+from swarmcbf.coordinator.pages.live.server import serving
+from swarmcbf.coordinator.scoring.control_step import ControlStep
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.scenarios.swarm import Swarm
 
 CLIENTS = """

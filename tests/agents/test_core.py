@@ -4,12 +4,12 @@ import pytest
 from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, reference_state, run, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.in_memory import InMemory
 from swarmcbf.agents.negotiation.links import Links
-from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.events import Delivery
+from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 
 STEPS = reference("steps")
 

@@ -7,11 +7,11 @@ from support.scenes import circle, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.cycle import Cycle, supervisor_for
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.plants.simulated import SimulatedPlant
 from swarmcbf.agents.tracking.base import Frame
-from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 
 MODELS = ["double_integrator", "single_integrator", "unicycle", "differential_drive"]
 

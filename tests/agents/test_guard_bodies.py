@@ -9,9 +9,9 @@ import support.sled  # noqa: F401
 from support.paths import FLAT, size_of, spheroid_gap
 from support.ramming import ROOM, VOLUME, motley_crowd, paths_of, ram, reckless_inputs
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Sensors
 
 PLANAR = ["double_integrator", "single_integrator", "unicycle", "differential_drive", "sled"]
 SPATIAL = list(combinations_with_replacement(["double_integrator", "single_integrator"], 2))

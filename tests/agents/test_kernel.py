@@ -11,13 +11,13 @@ from support.ramming import MODELS, ROOM, VOLUME, motley_crowd, reckless_inputs
 from support.scenes import REPORTED, chained, scattered, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.dispatch.sensors import Sensors, sightings_within
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.kernel import arguments, compiled
 from swarmcbf.agents.solvers.native import NativeSolver
-from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.audit import protected_in, worst_violations
-from swarmcbf.coordinator.sensors import Sensors, sightings_within
+from swarmcbf.coordinator.scoring.audit import protected_in, worst_violations
 from swarmcbf.protocol.events import KeepOut
+from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 from swarmcbf.scenarios.models.wheeled import ahead
 
 MIXED = ["differential_drive", "single_integrator", "unicycle", "double_integrator"]

@@ -14,9 +14,9 @@ import swarmcbf
 from support.commands import until
 from support.onboard_schedules import membership_of
 from swarmcbf.agents.claims.memory import Memory
+from swarmcbf.agents.onboard.process import state_file
+from swarmcbf.agents.onboard.process.state_file import StateFile, state_file_for
 from swarmcbf.agents.onboard.routes import RouteJobs
-from swarmcbf.agents.process import state_file
-from swarmcbf.agents.process.state_file import StateFile, state_file_for
 from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.claims import Claim, Life, Region, Task
@@ -57,9 +57,9 @@ class Operated(Simulation):
     def pose(self, robot):
         return np.array(self.bodies[robot].true_state()[:3])
 
-    def holdup(self, robot):
-        holdup = self._last_news[robot][0].holdup
-        return holdup.reason if holdup else ""
+    def blocked_reason(self, robot):
+        blocked_reason = self._last_telemetry[robot][0].blocked_reason
+        return blocked_reason.reason if blocked_reason else ""
 
 
 def test_a_dead_robot_is_not_forgotten_when_all_witnesses_restart():
@@ -79,7 +79,7 @@ def test_a_dead_robot_is_not_forgotten_when_all_witnesses_restart():
 def test_the_fleet_goes_on_once_the_missing_robot_is_removed_though_it_was_a_witness():
     fleet = Operated(FLEET | {"faults": {"crashes": [*crashes(["a", "b", "coordinator"], 3, 4), *crashes("c", 3)]}})
     fleet.go_until(10)
-    assert "have not heard robot c." in fleet.holdup(0) and fleet.pose(0)[0] < 2
+    assert "have not heard robot c." in fleet.blocked_reason(0) and fleet.pose(0)[0] < 2
     fleet.order("remove", "c")
     fleet.go_until(20)
     assert fleet.pose(0)[:2] == pytest.approx([3, 1], abs=0.1)
@@ -130,7 +130,7 @@ def test_a_robot_that_was_removed_while_it_was_dead_is_still_held_when_it_is_add
     fleet.go_until(19)
     fleet.order("add", "c")
     fleet.go_until(24)
-    assert fleet.pose(2)[0] < 1.5 and fleet._last_news[2][0].round_trip is not None
+    assert fleet.pose(2)[0] < 1.5 and fleet._last_telemetry[2][0].round_trip is not None
 
 
 @pytest.mark.parametrize("mishap", ["crashes", "partitions"])
@@ -153,7 +153,7 @@ def test_a_hold_is_kept_though_the_robot_was_removed_while_it_joined():
     fleet.go_until(14)
     fleet.order("add", "c")
     fleet.go_until(19)
-    assert fleet.pose(2)[0] < 1.5 and fleet._last_news[2][0].round_trip is not None
+    assert fleet.pose(2)[0] < 1.5 and fleet._last_telemetry[2][0].round_trip is not None
 
 
 @pytest.mark.parametrize("pose", [[1, 3, 0], [3, 3, 2]], ids=["at its start", "turned"])
@@ -162,11 +162,15 @@ def test_a_robot_whose_pose_disagrees_with_its_file_stands_and_the_others_go_on(
     fleet.go_until(13.5)
     fleet.bodies[2].put_down(np.array([[*pose, 0.0]]))
     fleet.go_until(19)
-    assert "misplaced" in fleet.holdup(2) and fleet.pose(2) == pytest.approx(pose, abs=0.01) and not fleet.holdup(0)
+    assert (
+        "misplaced" in fleet.blocked_reason(2)
+        and fleet.pose(2) == pytest.approx(pose, abs=0.01)
+        and not fleet.blocked_reason(0)
+    )
     fleet.order("remove", "c")
     fleet.order("add", "c")
     fleet.go_until(fleet.now - fleet.epoch + 1)
-    assert not fleet.holdup(2)
+    assert not fleet.blocked_reason(2)
 
 
 def test_a_robot_that_stands_writes_nothing():

@@ -7,16 +7,16 @@ import pytest
 
 from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
-from swarmcbf.agents.navigation.clearway import Clearway
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.nominal import NominalControl, Pace, Track, stages_for
 from swarmcbf.agents.navigation.right_hand_rule import TurnRight
 from swarmcbf.agents.navigation.stage import Stage
 from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
+from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.protocol.wire.conversions import decision_of
 
 EASTWARD = {"start": [0, 0], "goal": [9, 0]}
@@ -71,7 +71,11 @@ def test_a_wheeled_robot_turns_before_it_drives_and_is_led_round_a_body():
     accel, turn_rate = desired(behind, only(Pace, Track, Steer))
     assert accel == 0 and turn_rate > 0 > desired(behind, only(Pace, Track))[0]
     blocked = WHEELS | {"robots": [EASTWARD, {"start": [0.9, -0.3], "goal": [9, 9]}]}
-    assert desired(blocked, only(Pace, Track, Steer))[1] == 0 < desired(blocked, only(Pace, Clearway, Track, Steer))[1]
+    assert (
+        desired(blocked, only(Pace, Track, Steer))[1]
+        == 0
+        < desired(blocked, only(Pace, WallAvoidance, Track, Steer))[1]
+    )
 
 
 def test_the_kernel_never_skips_a_new_stage():

@@ -24,9 +24,9 @@ from support.scenes import (
 )
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.transport import deliver_within_block, run_exchanges
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.sensors import Sensors
+from swarmcbf.agents.dispatch.sensors import Sensors
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 
 BUILT_IN = sorted(path.stem for path in (ROOT / "scenarios/builtin").glob("*.toml"))
 

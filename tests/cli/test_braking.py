@@ -12,8 +12,8 @@ from support.imperfect import Rig
 from support.scenes import save, swarm_of
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.observers import Observer
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.coordinator.scoring.observers import Observer
 
 FAR = {"robots": [{"start": [0, 0], "goal": [20, 0]}], "dt": 0.05}
 LAB = """

@@ -20,7 +20,7 @@ from support.onboard_schedules import membership_of
 from support.scenes import circle, save
 from swarmcbf.protocol.claims import Ask, Claim, Holdings, Life, Region
 from swarmcbf.protocol.wire.keys import load_keys, make_keys
-from swarmcbf.protocol.wire.onboard import Letter, decode, encode
+from swarmcbf.protocol.wire.onboard import Envelope, decode, encode
 
 BODY = {"radius": 0.2, "max_speed": 1, "max_accel": 2}
 SWAP = circle(3, size=3) | {"dt": 0.1, "defaults": BODY}
@@ -151,7 +151,7 @@ def test_only_a_robots_own_key_gets_its_claim_stored(tmp_path):
                 socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
                 socket.curve_serverkey = load_keys(tmp_path / "keys", "0").public.encode()
             socket.connect(f"tcp://{lan.addresses['0']}")
-            socket.send(encode(Letter(sender, checksum, message)))
+            socket.send(encode(Envelope(sender, checksum, message)))
             with socket:
                 return decode(socket.recv()).message if socket.poll(1500) else None
 
@@ -345,7 +345,7 @@ def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
 
 
 @pytest.mark.extended
-def test_the_page_shows_claims_and_the_age_of_the_news(tmp_path, browse):
+def test_the_page_shows_claims_and_the_age_of_the_telemetry(tmp_path, browse):
     tables = ROW | {"name": HOSTILE_NAME, "faults": {"crashes": [{"robot": "3", "at": 1}]}}
     with controlled(tmp_path, "--onboard", "--engine", "inline", tables=tables) as (run, link):
         page = browse(link)

@@ -102,7 +102,7 @@ def test_a_plant_loads_nothing_of_the_coordinator():
 
 def test_a_robot_process_loads_no_heavy_library():
     program = (
-        "import sys, swarmcbf.agents.__main__, swarmcbf.agents.process.main_loop;"
+        "import sys, swarmcbf.agents.process.__main__, swarmcbf.agents.process.main_loop;"
         "ours = 'swarmcbf.coordinator', 'swarmcbf.agents.plants', 'swarmcbf.agents.tracking';"
         "print(*(m for m in sys.modules if m.startswith(('scipy', 'matplotlib', 'networkx', 'shapely', *ours))))"
     )

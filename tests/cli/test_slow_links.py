@@ -9,8 +9,8 @@ from support.imperfect import MILD
 from support.lan import LanSwarm
 from support.scenes import circle, swarm_of
 from support.wall_clock import WallClock
+from swarmcbf.coordinator.engines.network.round_trips import RoundTrips
 from swarmcbf.coordinator.engines.timing_advice import timing_advice
-from swarmcbf.coordinator.network.round_trips import RoundTrips
 
 
 def slow_network(namespaces, robots, milliseconds, jitter):

@@ -11,7 +11,7 @@ import swarmcbf
 from support.commands import started, steps_done, until
 from support.commands import swarmcbf as command
 from support.scenes import circle, save
-from swarmcbf.coordinator.dispatch import planning
+from swarmcbf.agents.dispatch import planning
 
 LATE = circle(3, size=4, method="stream") | {"dt": 0.05, "faults": {"input_loss": 0.33}}
 

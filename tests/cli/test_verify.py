@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from support.commands import document, swarmcbf
 from support.scenes import save
-from swarmcbf.coordinator.pools import dask_pool
+from swarmcbf.coordinator.experiments.pools import dask_pool
 from swarmcbf.scenarios.errors import RunError
 
 

@@ -148,7 +148,7 @@ def test_a_browser_sees_robots_move_get_lost_and_finish(tmp_path, browse):
         before, place = picture(page), page.evaluate("frame.points[0]")
         page.wait_for_function("(x) => Math.abs(frame.points[0] - x) > 0.5", arg=place, timeout=90_000)
         assert picture(page) != before
-        next(child for child in run.children() if "swarmcbf.agents" in child.cmdline()).kill()
+        next(child for child in run.children() if "swarmcbf.agents.process" in child.cmdline()).kill()
         expect(page.locator("#status")).to_contain_text("1 lost", timeout=30_000)
 
         page.fill("#time", "1")

@@ -21,22 +21,22 @@ from support.scenes import circle, save, swarm_of
 from support.traces import read_plainly, write_plainly
 from swarmcbf.agents.goals.requests import AtOnce
 from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.onboard.process.robot_trace import RobotTrace
 from swarmcbf.agents.plants.connection import connected
-from swarmcbf.agents.process.robot_trace import RobotTrace
 from swarmcbf.cli.main import swarmcbf as commands
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
-from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.saved_run import run_into, watch_into
+from swarmcbf.coordinator.records.results.folder import RUN_FILES, ResultFolder
+from swarmcbf.coordinator.records.results.saved_run import run_into, watch_into
+from swarmcbf.coordinator.records.traces.onboard_files import traces_at
+from swarmcbf.coordinator.records.traces.onboard_restoring import judged
+from swarmcbf.coordinator.records.traces.restoring import swarm_in
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.verdict import headline
-from swarmcbf.coordinator.traces.onboard_files import traces_at
-from swarmcbf.coordinator.traces.onboard_restoring import judged
-from swarmcbf.coordinator.traces.restoring import swarm_in
 from swarmcbf.protocol.trace import parts
 from swarmcbf.protocol.trace.records import RobotStart
-from swarmcbf.protocol.wire.onboard import News
+from swarmcbf.protocol.wire.onboard import Telemetry
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.onboard import for_onboard
 from swarmcbf.scenarios.swarm import Swarm
@@ -260,7 +260,7 @@ def test_of_a_robots_many_runs_the_latest_is_drawn():
         messages = read_plainly(path)
         messages[0][1]["onboard"]["epoch"] += 86_400
         for record in (record for topic, record in messages if topic == "/tick" and record["news"]):
-            record["news"][News.__struct_fields__.index("time")] += 86_400
+            record["news"][Telemetry.__struct_fields__.index("time")] += 86_400
         write_plainly(path.with_name(path.name.replace(".1.mcap", ".2.mcap")), messages)
     done = command("report", "out/robots", status=1)
     assert done.stdout.startswith("NOT JUDGED: 3 of 3") and "robot-0.1.mcap" in done.stderr

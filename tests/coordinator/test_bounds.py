@@ -4,8 +4,8 @@ import pytest
 from scipy.stats import binom
 
 from support.scenes import reference
-from swarmcbf.coordinator.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
-from swarmcbf.coordinator.verification.certificate import percent_range
+from swarmcbf.coordinator.experiments.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
+from swarmcbf.coordinator.experiments.verification.certificate import percent_range
 from swarmcbf.scenarios.errors import InputError
 
 

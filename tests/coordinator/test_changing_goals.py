@@ -13,8 +13,8 @@ import swarmcbf
 from support.commands import document, started, steps_done, until
 from support.imperfect import Rig
 from support.scenes import save
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 QUICK = {"dt": 0.1, "defaults": {"max_speed": 1, "max_accel": 2}, "control": {"method": "admm"}}

@@ -7,8 +7,8 @@ from body_scenes import crossing, window
 
 from support.scenes import REPORTED, chained, circle, record, run, scattered
 from swarmcbf.coordinator.engines.choice import prepare_engine
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.files.loading import load_scenario
 from swarmcbf.scenarios.swarm import Swarm

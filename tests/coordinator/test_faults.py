@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.scenes import chained, circle, record, run, scattered
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import InputError
 

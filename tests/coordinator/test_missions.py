@@ -10,8 +10,8 @@ import swarmcbf
 from support.commands import document
 from support.commands import swarmcbf as command
 from support.scenes import circle, save
-from swarmcbf.coordinator.verification.certificate import Mission
-from swarmcbf.coordinator.verification.missions import bounds_of
+from swarmcbf.coordinator.experiments.verification.certificate import Mission
+from swarmcbf.coordinator.experiments.verification.missions import bounds_of
 
 CROWD = {"dt": 0.2, "duration": 4, "generate": {"robots": 3}}
 PERSON = {"movers": [{"path": [[-3, 0], [3, 0]], "max_speed": 1}]}

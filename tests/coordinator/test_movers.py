@@ -10,8 +10,8 @@ from support.commands import swarmcbf as command
 from support.imperfect import MILD
 from support.manual import save_files_of
 from support.scenes import record, run, save, swarm_of
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 WALKER = walker_at_a_parked_robot(1.4, 4, 0) | {"dt": 0.05}

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from support.scenes import circle, swarm_of
-from swarmcbf.coordinator.results.onboard_notices import OnboardNotices
+from swarmcbf.coordinator.records.results.onboard_notices import OnboardNotices
 from swarmcbf.scenarios.files.onboard import for_onboard
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -18,7 +18,7 @@ def told(*conditions):
         notices.add(
             SimpleNamespace(
                 reading=SimpleNamespace(step=step),
-                news_ages=[9.0 if condition == "lost" else 0.0, 0.0, 0.0],
+                telemetry_ages=[9.0 if condition == "lost" else 0.0, 0.0, 0.0],
                 without_lease=[(0, "It has no lease.")] * (condition == "no lease"),
                 responses=SimpleNamespace(lost=first & (condition in ("lost", "absent"))),
                 observation=SimpleNamespace(present=~(first & (condition == "absent"))),

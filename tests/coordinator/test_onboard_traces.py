@@ -15,11 +15,11 @@ from support.commands import document
 from support.commands import swarmcbf as command
 from support.scenes import circle
 from support.traces import read_plainly, write_plainly
+from swarmcbf.coordinator.records.traces.onboard_files import traces_at, with_messages
+from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
+from swarmcbf.coordinator.records.traces.onboard_restoring import judged
+from swarmcbf.coordinator.records.traces.restoring import swarm_in
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.coordinator.traces.onboard_files import traces_at, with_messages
-from swarmcbf.coordinator.traces.onboard_replay import replay_robots
-from swarmcbf.coordinator.traces.onboard_restoring import judged
-from swarmcbf.coordinator.traces.restoring import swarm_in
 
 LINKS = {"delay": 0.05, "loss": 0.2, "duplication": 0.1, "clock_drift": 0.02}
 SWAP = circle(3, size=3) | {"dt": 0.1, "faults": LINKS, "defaults": {"radius": 0.2, "max_speed": 1, "max_accel": 2}}
@@ -81,11 +81,11 @@ def moves_the_body(ticks):
     ticks[20]["tick"]["sensed"][0] += 1e-6
 
 
-def loses_the_letters(ticks):
+def loses_the_envelopes(ticks):
     ticks[20]["letters"] = []
 
 
-@pytest.mark.parametrize("change", [moves_the_body, loses_the_letters])
+@pytest.mark.parametrize("change", [moves_the_body, loses_the_envelopes])
 def test_replay_notices_a_changed_input(swap, change):
     difference = replay_robots(with_messages(edited(swap, change))).difference
     assert (difference.step, difference.robot) == (20, "1")
@@ -108,7 +108,7 @@ def test_a_robot_whose_trace_is_missing_is_not_judged(swap):
     assert not summary.success and summary.onboard.unjudged == ["2"] and summary.onboard.unjudged_steps == summary.steps
 
 
-def test_a_gap_in_a_robots_news_is_not_judged(swap):
+def test_a_gap_in_a_robots_telemetry_is_not_judged(swap):
     def skip(ticks):
         for tick in ticks[20:25]:
             tick["tick"] = tick["news"] = None

@@ -12,8 +12,8 @@ from fleet_rig import Fleet
 import swarmcbf
 from support.imperfect import MILD, Rig
 from support.traces import read_plainly, write_plainly
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 ROBOTS = [{"id": "a", "start": [-3, 0], "goal": [3, 0]}, {"id": "b", "start": [3, 0.1], "goal": [-3, 0.1]}]

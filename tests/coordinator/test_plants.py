@@ -13,7 +13,7 @@ from support.scenes import circle, swarm_of
 from support.traces import read_plainly, write_plainly
 from swarmcbf.agents.plants.simulated import SimulatedPlant
 from swarmcbf.coordinator.engines.remote import RemoteEngine
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
 PAIR = circle(2, size=4, method="admm") | {"defaults": {"max_accel": 3}}

@@ -104,10 +104,10 @@ class Operated(simulation.Simulation):
         return order.answer
 
     def run(self, seconds):
-        """Gives robot a's last news."""
+        """Gives robot a's last telemetry."""
         for _ in range(round(seconds / 0.1)):
             sightings = self.next_record().sightings
-        return [one.news for one in sightings if one.robot == 0][-1]
+        return [one.telemetry for one in sightings if one.robot == 0][-1]
 
 
 @pytest.fixture
@@ -120,10 +120,10 @@ def test_on_board_each_goto_gets_its_own_answer(no_waiting, faults):
     fleet = Operated(faults)
     fleet.run(3)
     answers = [fleet.goto(place) for place in (WALLED_IN, [-3, 1], IN_THE_WALL)]
-    news = fleet.run(15)
+    telemetry = fleet.run(15)
     assert "walled in" in str(answers[0].exception(0)) and "overlap" in str(answers[2].exception(0))
-    assert answers[1].result(0) == "goto a -3 1" and np.allclose(news.body[:2], [-3, 1], atol=0.1)
-    assert news.refusal is None and news.refused_orders == []
+    assert answers[1].result(0) == "goto a -3 1" and np.allclose(telemetry.body[:2], [-3, 1], atol=0.1)
+    assert telemetry.refusal is None and telemetry.refused_orders == []
 
 
 def test_on_board_a_restarted_robot_keeps_its_old_goal_through_a_goto_that_it_refuses(no_waiting, monkeypatch):
@@ -135,6 +135,6 @@ def test_on_board_a_restarted_robot_keeps_its_old_goal_through_a_goto_that_it_re
         slow.setattr(RouteJobs, "count_ready", lambda _: 0)
         answer = fleet.goto(WALLED_IN)
         fleet.run(6)
-    news = fleet.run(8)
+    telemetry = fleet.run(8)
     assert "walled in" in str(answer.exception(0))
-    assert news.refusal is None and np.allclose(news.body[:2], [-3, 1], atol=0.1)
+    assert telemetry.refusal is None and np.allclose(telemetry.body[:2], [-3, 1], atol=0.1)

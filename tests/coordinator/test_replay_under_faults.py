@@ -7,7 +7,7 @@ import tomli
 from support.commands import swarmcbf
 from support.ramming import MODELS
 from support.scenes import DATA, record
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
 METHODS = {

@@ -1,7 +1,7 @@
 import pytest
 
 from support.scenes import circle, swarm_of
-from swarmcbf.coordinator.network.roster import Roster
+from swarmcbf.coordinator.engines.network.roster import Roster
 from swarmcbf.protocol.wire.messages import Hello, Pulse, Refusal, Welcome
 
 ADDRESS = "tcp://127.0.0.1:1"

@@ -8,9 +8,9 @@ import pytest
 import swarmcbf
 from support.imperfect import MILD, Rig, filtered
 from support.scenes import circle
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.coordinator.scoring.verdict import headline, problems
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 pytestmark = pytest.mark.filterwarnings("ignore:t = .* has strayed")

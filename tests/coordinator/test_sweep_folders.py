@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import swarmcbf
-from swarmcbf.coordinator.sweeps.findings import Findings
+from swarmcbf.coordinator.experiments.sweeps.findings import SweepFindings
 
 PAIR = {"dt": 0.1, "duration": 0.5, "generate": {"robots": 2}}
 
@@ -30,7 +30,7 @@ class Policy:
 
 @pytest.fixture
 def without_plots(monkeypatch):
-    monkeypatch.setattr(Findings, "files", lambda *_: {})
+    monkeypatch.setattr(SweepFindings, "files", lambda *_: {})
 
 
 def sweep(seeds=2, vary=None, out="out", workers=1, **options):

@@ -7,8 +7,8 @@ from mcap.writer import Writer
 
 from support.scenes import chained, circle, record, run
 from support.traces import read_plainly, robot_record, write_plainly
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.reading import read_tables

@@ -9,8 +9,8 @@ import pytest
 import swarmcbf
 from swarmcbf.agents.plants.own_body import OwnBody
 from swarmcbf.coordinator.onboard import instants, judge
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.coordinator.scoring.verdict import grade, headline, problems
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 pytestmark = pytest.mark.filterwarnings("ignore:p is not seen")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import swarmcbf
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
 TRIP = {"dt": 0.05, "robots": [{"start": [-4, 0], "goal": [8, 0]}, {"start": [1, 3], "goal": [1, 3]}]}

@@ -10,15 +10,15 @@ from scipy import sparse, stats
 import swarmcbf
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, chained, swarm_of
-from swarmcbf.agents.transport import run_all_exchanges
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.verification.inputs import swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.sensors import Sensors
-from swarmcbf.coordinator.verification.certify import certify
-from swarmcbf.coordinator.verification.placement import Placement
+from swarmcbf.coordinator.experiments.verification.certify import certify
+from swarmcbf.coordinator.experiments.verification.placement import Placement
+from swarmcbf.protocol.transport import run_all_exchanges
 from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.domain import with_domain

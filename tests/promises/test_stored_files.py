@@ -16,10 +16,10 @@ from support.commands import swarmcbf as command
 from support.releases import CERTIFICATES, ONBOARD_RUNS, TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
-from swarmcbf.coordinator.traces.onboard_files import traces_at
-from swarmcbf.coordinator.traces.onboard_restoring import judged
-from swarmcbf.coordinator.traces.replay import replay
-from swarmcbf.coordinator.traces.restoring import rescore, swarm_in
+from swarmcbf.coordinator.records.traces.onboard_files import traces_at
+from swarmcbf.coordinator.records.traces.onboard_restoring import judged
+from swarmcbf.coordinator.records.traces.replay import replay
+from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.keys import load_keys
 

@@ -9,9 +9,9 @@ import pytest
 import swarmcbf
 from support.commands import swarmcbf as command
 from support.scenes import DATA, chained, circle, record, run, save, swarm_of
-from swarmcbf.agents.transport import run_all_exchanges
 from swarmcbf.agents.verification.verifier import Verifier, evaluate_together
 from swarmcbf.protocol.trace.reader import Trace
+from swarmcbf.protocol.transport import run_all_exchanges
 from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.rooms.corner_graph import shortest_path_tree

@@ -15,8 +15,8 @@ import swarmcbf
 from support.onboard_schedules import membership_of
 from support.pixels import FREE, OCCUPIED, UNKNOWN, Pixels, describe, office, save_map, two_rooms
 from support.scenes import swarm_of
+from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.files.importers.maps import read_map
 from swarmcbf.scenarios.maps.cells import cells_of
 from swarmcbf.scenarios.maps.outlines import outlines_of

@@ -11,7 +11,7 @@ from support.commands import document
 from support.imperfect import MILD
 from support.ramming import ROOM
 from support.scenes import circle, record, run, save, swarm_of
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
 FLEET = ["double_integrator", "differential_drive", "single_integrator", "unicycle"]

@@ -5,8 +5,8 @@ import pytest
 
 import swarmcbf
 from support.scenes import swarm_of
+from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.coordinator.sensors import whole_block
 from swarmcbf.scenarios.rooms import shortest_paths
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.route import NO_PATH, WHOLE

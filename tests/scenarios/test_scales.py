@@ -9,7 +9,7 @@ from support.commands import document
 from support.commands import swarmcbf as command
 from support.ramming import motley_crowd, ram
 from support.scenes import DATA, record, save, swarm_of
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
@@ -106,7 +106,7 @@ def test_a_derived_range_beyond_the_usual_bound(tmp_path):
 @pytest.mark.parametrize("seed", range(40))
 @pytest.mark.sampled
 def test_whatever_loads_also_reaches_agents_replays_and_passes_the_api(seed, tmp_path):
-    from swarmcbf.coordinator.network.roster import Roster
+    from swarmcbf.coordinator.engines.network.roster import Roster
     from swarmcbf.protocol.wire.codec import decode, encode
     from swarmcbf.protocol.wire.messages import Hello
 

@@ -7,7 +7,7 @@ from body_scenes import wheeled_swap
 import swarmcbf
 from support.ir_sim import BURGER
 from support.scenes import record
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
 DT = 0.05

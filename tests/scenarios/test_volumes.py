@@ -9,10 +9,10 @@ from support.imperfect import MILD
 from support.paths import least_gaps, obstacle_gap, size_of, spheroid_gap
 from support.ramming import VOLUME, motley_crowd
 from support.scenes import DATA, record, run, swarm_of
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
 from swarmcbf.coordinator.scoring.motion import Motion
-from swarmcbf.coordinator.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.files.advisories import goal_warnings

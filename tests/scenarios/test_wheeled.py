@@ -7,7 +7,7 @@ from body_scenes import WHEELS, wheeled_swap, wheeled_traffic
 import swarmcbf
 from support.imperfect import MILD
 from support.scenes import DATA, record, run, swarm_of
-from swarmcbf.coordinator.traces.replay import replay
+from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.files.advisories import ignored_keys
 

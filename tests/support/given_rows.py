@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from support.scenes import PAPER_ONLY, swarm_of
-from swarmcbf.coordinator.control_step import first_step
 from swarmcbf.coordinator.engines.inline import InlineEngine
+from swarmcbf.coordinator.scoring.control_step import first_step
 from swarmcbf.scenarios.barriers.base import Barrier
 
 

@@ -55,8 +55,8 @@ class Schedule(Simulation):
         serving = sum(map(self.is_serving, witnesses))
         self.was_cold |= serving == 0
         if self.was_cold and serving >= self.membership.terms.majority:
-            self.went_on |= any(one.news.round_trip is not None and not one.is_down for one in record.sightings)
-        self.dropped += record.dropped + sum(sighting.news.dropped for sighting in record.sightings)
+            self.went_on |= any(one.telemetry.round_trip is not None and not one.is_down for one in record.sightings)
+        self.dropped += record.dropped + sum(sighting.telemetry.dropped for sighting in record.sightings)
 
     def paths(self):
         """Common times, and each body's positions then. Only the bodies' first states and their inputs are believed."""
@@ -64,9 +64,9 @@ class Schedule(Simulation):
         for number, robot in enumerate(swarm.scenario.robots):
             own, points, times = [one for one in self.sightings if one.robot == number], [], []
             for first, last in itertools.pairwise(own):
-                body, command = np.array(first.news.body), np.array(first.news.command)
+                body, command = np.array(first.telemetry.body), np.array(first.telemetry.command)
                 path = path_of(robot, body, command, swarm.scenario.dt, swarm.look_aheads[number])
-                assert np.abs(path[-1] - last.news.body[: path.shape[1]]).max() < 1e-3
+                assert np.abs(path[-1] - last.telemetry.body[: path.shape[1]]).max() < 1e-3
                 points.append(path[:-1:5])
                 times.append(np.linspace(first.time, last.time, len(path))[:-1:5])
             tracks.append((np.concatenate(times) - self.epoch, np.concatenate(points)))
@@ -145,7 +145,7 @@ def _short_of_their_goals(schedule):
     for robot in set(range(swarm.size)) - set(dead):
         goal, has_way = swarm.goals[robot], True
         for other in dead:
-            if region := last[other].news.region:
+            if region := last[other].telemetry.region:
                 corner = np.linalg.norm(np.subtract(region.high, region.low)) / 2
                 reach = corner + (swarm.bodies.radius[[robot, other]].sum() + 0.1) * swarm.elongation
                 has_way = np.linalg.norm(goal - np.add(region.low, region.high) / 2) > reach

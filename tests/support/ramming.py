@@ -6,9 +6,9 @@ from support.oracles import least_distance
 from support.paths import WHEELED, least_gaps, path_of
 from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.coordinator.sensors import Sensors
 from swarmcbf.scenarios.files.generators import scattered
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 

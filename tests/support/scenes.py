@@ -8,14 +8,14 @@ import tomli
 import tomli_w
 
 from swarmcbf.agents.plants.connection import PlantConnection
-from swarmcbf.coordinator import control_step as control_steps
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.lifecycle import simulate
-from swarmcbf.coordinator.observers import Observer
-from swarmcbf.coordinator.results.folder import ResultFolder
-from swarmcbf.coordinator.results.saved_run import run_into
+from swarmcbf.coordinator.records.results.folder import ResultFolder
+from swarmcbf.coordinator.records.results.saved_run import run_into
+from swarmcbf.coordinator.run.lifecycle import simulate
+from swarmcbf.coordinator.scoring import control_step as control_steps
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.protocol.wire.messages import Outcome
 from swarmcbf.scenarios.files.loading import build_scenario
 from swarmcbf.scenarios.files.toml_text import generate

@@ -8,7 +8,7 @@ from swarmcbf.agents.negotiation.methods.split import Split
 from swarmcbf.agents.negotiation.methods.stream import Stream
 from swarmcbf.agents.negotiation.methods.users import UsersMethod
 from swarmcbf.agents.negotiation.rounds import Rounds
-from swarmcbf.agents.negotiation.step_problem import Method
+from swarmcbf.agents.negotiation.step_problem import RoundMethod
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.scenarios.schema import METHODS, Control
 
@@ -22,7 +22,7 @@ def negotiation_for(block: Block, backend: Backend) -> Rounds | Stream | UsersMe
     return Rounds(block, method_for(control, backend, block.swarm.size))
 
 
-def method_for(control: Control, backend: Backend, swarm_size: int) -> Method:
+def method_for(control: Control, backend: Backend, swarm_size: int) -> RoundMethod:
     if control.method == "central":
         from swarmcbf.agents.negotiation.methods.central import Central  # robot processes do without scipy
 

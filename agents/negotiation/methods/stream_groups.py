@@ -31,11 +31,11 @@ class StreamedGroups:
         is_cell[wires.link_starts] = False
         cells = self._wire_cell[np.isin(self._wires.sender, wires.sender)]  # a robot that has restarted has no wires
         entries = heard[is_cell]
-        news = np.flatnonzero(
+        telemetry = np.flatnonzero(
             ~unheard[is_cell] & (entries[:, MADE] > self._table[cells, MADE]) & (entries[:, MADE] <= step)
         )
-        news = news[np.argsort(entries[news, MADE], kind="stable")]
-        self._table[cells[news]] = entries[news]
+        telemetry = telemetry[np.argsort(entries[telemetry, MADE], kind="stable")]
+        self._table[cells[telemetry]] = entries[telemetry]
 
     def rows(self, reading: Reading) -> list[SharedRows]:
         return [self._rows_of(one, reading) for one in self._relay.group_rows]

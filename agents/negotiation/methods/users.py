@@ -17,7 +17,7 @@ from swarmcbf.agents.negotiation.rounds import decision_from
 from swarmcbf.agents.negotiation.rows import USABLE, build_problem
 from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems, Solution
-from swarmcbf.agents.time_limit import OutOfTime, within
+from swarmcbf.agents.system.time_limit import OutOfTime, within
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
 from swarmcbf.protocol.wire.conversions import spans_of
 from swarmcbf.scenarios.arrays import Bools, Floats

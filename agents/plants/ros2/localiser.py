@@ -23,17 +23,17 @@ NOT_LOCATED: Located = None, None
 
 
 @dataclass(frozen=True)
-class Link:
+class FrameLink:
     transform: Pose
     arrival: float  # inf for a static one, which never grows old
 
 
 class Chain(NamedTuple):
-    corrections: list[Link]  # from the map down to the odometry's frame
-    odometry: list[Link]  # and on to the base
+    corrections: list[FrameLink]  # from the map down to the odometry's frame
+    odometry: list[FrameLink]  # and on to the base
 
     @property
-    def moving(self) -> Link | None:
+    def moving(self) -> FrameLink | None:
         """The link that changes as the robot drives."""
         return next((link for link in self.odometry if math.isfinite(link.arrival)), None)
 
@@ -50,9 +50,9 @@ class Localiser:
         self._topic = topic
         self._warn = warn
         self.map_frame = map_frame.strip().removeprefix("/")
-        self._links: dict[str, Link] = {}  # by the child frame
+        self._links: dict[str, FrameLink] = {}  # by the child frame
         self._odometry = PoseStream(topic, max_age, warn)
-        self._last_moving: Link | None = None
+        self._last_moving: FrameLink | None = None
         self._state: Pose | None = None  # the newest
         self._state_came = -math.inf
         self._used: Pose | None = None  # the last correction
@@ -65,12 +65,12 @@ class Localiser:
         """AMCL's stamp lies in the future, so an age counts from the arrival. A repeated stamp is no sign of life."""
         known = self._links.get(transform.child)
         if not (known and transform.stamp and transform.stamp == known.transform.stamp):
-            self._keep(Link(transform, now))
+            self._keep(FrameLink(transform, now))
 
     def add_static(self, transform: Pose, now: float) -> None:
-        self._keep(Link(transform, math.inf))
+        self._keep(FrameLink(transform, math.inf))
 
-    def _keep(self, link: Link) -> None:
+    def _keep(self, link: FrameLink) -> None:
         if link.transform.is_sane and math.isfinite(link.transform.heading):
             self._links[link.transform.child] = link
 
@@ -110,7 +110,7 @@ class Localiser:
         self._used = correction
         return after, [new - old for new, old in zip(after.position, before.position, strict=True)]
 
-    def _is_fresh(self, moving: Link | None) -> bool:
+    def _is_fresh(self, moving: FrameLink | None) -> bool:
         if moving and moving is not self._last_moving:
             self._odometry.add(moving.transform, moving.arrival)
         self._last_moving = moving
@@ -124,9 +124,9 @@ class Localiser:
         chains = (Chain(links[:end], links[end:]) for end in [*ends, 1])
         return next((chain for chain in chains if chain.moving), None)
 
-    def _way_up(self, frame: str, now: float) -> list[Link]:
+    def _way_up(self, frame: str, now: float) -> list[FrameLink]:
         """The links from the map down to this frame, or none if one of them is missing or old."""
-        links: list[Link] = []
+        links: list[FrameLink] = []
         while not self.is_map(frame):
             link = next(filter(None, map(self._links.get, self._names_of(frame))), None)
             if link is None or now - link.arrival > LONGEST_SILENCE or link in links:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from swarmcbf.agents.interrupts import uninterrupted
 from swarmcbf.agents.plants.ros2.poses import Pose
+from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.scenarios.errors import InputError, described
 
 POSE_STAMPED = "geometry_msgs/msg/PoseStamped"

@@ -14,7 +14,7 @@ from swarmcbf.cli.shared import options
 @options.json_option
 def bounds(support: int, samples: int, beta: float, as_document: bool) -> None:
     """Print the scenario bounds of Theorem 2 on the probability of a violation."""
-    from swarmcbf.coordinator.verification.bounds import scenario_bounds
+    from swarmcbf.coordinator.experiments.verification.bounds import scenario_bounds
 
     lower, upper = scenario_bounds(support, samples, beta)
     click.echo(json.dumps({"lower": lower, "upper": upper}) if as_document else f"lower  {lower!r}\nupper  {upper!r}")

@@ -43,7 +43,7 @@ def coordinator(
     from swarmcbf.cli.shared.running import coordinated, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.lan import joined_swarm, open_hub
-    from swarmcbf.coordinator.network.launcher import check_distributable
+    from swarmcbf.coordinator.engines.network.launcher import check_distributable
     from swarmcbf.protocol.wire.addresses import resolved
 
     if bind is None and not onboard:
@@ -72,7 +72,7 @@ def _joining(
     source: str, swarm: "Swarm", bind: str | None, keys: Path | None, insecure: bool, wait: float, state: Path | None
 ) -> "Runner":
     from swarmcbf.agents.onboard.membership import Membership
-    from swarmcbf.agents.process.onboard_addresses import bind_address, resolve_witnesses
+    from swarmcbf.agents.onboard.process.addresses import bind_address, resolve_witnesses
     from swarmcbf.cli.shared.running import on_board
     from swarmcbf.coordinator.onboard.remote_fleet import joined
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from swarmcbf.cli.shared import options
-from swarmcbf.coordinator.watch.link import FORM, VARIABLE, Link, lasting_link, parsed_link
+from swarmcbf.coordinator.pages.live.link import FORM, VARIABLE, Link, lasting_link, parsed_link
 from swarmcbf.scenarios.errors import InputError, RunError, printable, shortened
 
 PATIENCE = 120.0  # s; a goal is answered once its route is found

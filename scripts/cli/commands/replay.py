@@ -9,7 +9,7 @@ from swarmcbf.cli.shared import options
 from swarmcbf.scenarios.errors import InputError
 
 if TYPE_CHECKING:
-    from swarmcbf.coordinator.traces.replay import Replay, WhatIf
+    from swarmcbf.coordinator.records.traces.replay import Replay, WhatIf
 
 CHANGES_SHOWN = 10
 
@@ -31,11 +31,11 @@ def replay(
     from tqdm import tqdm
 
     from swarmcbf.agents.solvers.choice import usable_solver
-    from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.traces.onboard_files import with_messages
-    from swarmcbf.coordinator.traces.onboard_replay import replay_robots
-    from swarmcbf.coordinator.traces.replay import has_corrected_fault, without_its_start
-    from swarmcbf.coordinator.traces.replay import replay as replay_trace
+    from swarmcbf.coordinator.records.traces.onboard_files import with_messages
+    from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
+    from swarmcbf.coordinator.records.traces.replay import has_corrected_fault, without_its_start
+    from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
+    from swarmcbf.coordinator.scoring.documents import as_json
 
     trace = (traces := with_messages(path))[0]
     if all(one.lacks_its_start for one in traces):

@@ -38,15 +38,15 @@ def report(
     The exit status is 1 unless the run was a success.
     """
     from swarmcbf.cli.shared.recorded import notes_on, traces_to_draw
-    from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.report.frame_log import FrameLog
-    from swarmcbf.coordinator.report.writing import is_ours, report_files
-    from swarmcbf.coordinator.results.folder import REPORT_FILES, ResultFolder
+    from swarmcbf.coordinator.pages.report.frame_log import FrameLog
+    from swarmcbf.coordinator.pages.report.writing import is_ours, report_files
+    from swarmcbf.coordinator.records.results.folder import REPORT_FILES, ResultFolder
+    from swarmcbf.coordinator.records.traces.onboard_files import run_traces_in, start_of
+    from swarmcbf.coordinator.records.traces.onboard_restoring import as_partial, judged
+    from swarmcbf.coordinator.records.traces.replay import robot_index
+    from swarmcbf.coordinator.records.traces.restoring import swarm_in
     from swarmcbf.coordinator.scoring import verdict
-    from swarmcbf.coordinator.traces.onboard_files import run_traces_in, start_of
-    from swarmcbf.coordinator.traces.onboard_restoring import as_partial, judged
-    from swarmcbf.coordinator.traces.replay import robot_index
-    from swarmcbf.coordinator.traces.restoring import swarm_in
+    from swarmcbf.coordinator.scoring.documents import as_json
 
     traces, left_out = traces_to_draw([path, *more])
     trace = traces[0]

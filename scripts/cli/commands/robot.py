@@ -56,14 +56,14 @@ def robot(
     """Run one robot of SCENARIO on board, with no need of a coordinator."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy loads
     from swarmcbf.agents.onboard.membership import Membership
+    from swarmcbf.agents.onboard.process.addresses import bind_address, reachable, resolve_witnesses
+    from swarmcbf.agents.onboard.process.mail_sockets import MailSockets
+    from swarmcbf.agents.onboard.process.robot_loop import RobotLoop, RobotOptions
+    from swarmcbf.agents.onboard.process.state_file import StateFile, state_file_for
     from swarmcbf.agents.plants.choice import plant_named
     from swarmcbf.agents.plants.connection import connected
     from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
-    from swarmcbf.agents.process.mail_sockets import MailSockets
-    from swarmcbf.agents.process.onboard_addresses import bind_address, reachable, resolve_witnesses
-    from swarmcbf.agents.process.robot_loop import RobotLoop, RobotOptions
-    from swarmcbf.agents.process.state_file import StateFile, state_file_for
-    from swarmcbf.coordinator.documents import listing
+    from swarmcbf.coordinator.scoring.documents import listing
     from swarmcbf.protocol.trace.parts import bound_for
     from swarmcbf.protocol.wire.sockets import Sockets
 
@@ -90,7 +90,7 @@ def robot(
             ending = loop.run()
     if ending == "interrupted":
         raise KeyboardInterrupt
-    account = loop.account
+    account = loop.reporter
     is_short = ending != "stopped" and account.status in ("under way", "refused")
     has_failed = is_short or account.has_strayed
     strayed = "; it strayed, so safety was not guaranteed" * account.has_strayed

@@ -26,14 +26,14 @@ def run(
     **results: Any,
 ) -> int:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
-    from swarmcbf.agents.controllers import steering
+    from swarmcbf.agents.navigation.users_controller import steering
     from swarmcbf.agents.onboard.membership import Membership
     from swarmcbf.cli.shared.running import coordinated, on_board, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.coordinator.onboard.local_fleet import local_fleet
-    from swarmcbf.coordinator.results.folder import ONBOARD_RUN_FILES, RUN_FILES
-    from swarmcbf.coordinator.results.saved_run import records_by_default
+    from swarmcbf.coordinator.records.results.folder import ONBOARD_RUN_FILES, RUN_FILES
+    from swarmcbf.coordinator.records.results.saved_run import records_by_default
     from swarmcbf.scenarios.errors import naming
 
     swarm = options.open_swarm(source, overrides, onboard, controller is not None)

@@ -17,9 +17,9 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
     """Solve the start state of SCENARIO once, and print each robot's input."""
     from swarmcbf.agents.plants.simulated import movers_on_their_paths
     from swarmcbf.agents.tracking.mover_sightings import MoverSightings
-    from swarmcbf.coordinator.control_step import FirstComplaints, first_step
-    from swarmcbf.coordinator.documents import as_json
     from swarmcbf.coordinator.engines.choice import prepare_engine
+    from swarmcbf.coordinator.scoring.control_step import FirstComplaints, first_step
+    from swarmcbf.coordinator.scoring.documents import as_json
     from swarmcbf.scenarios.errors import RunError
 
     swarm = options.open_swarm(source, overrides)

@@ -42,14 +42,14 @@ def sweep(
 
     Give the same command again to go on after an interruption.
     """
-    from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.progress import progress
-    from swarmcbf.coordinator.sweeps.plan import Base, Plan
-    from swarmcbf.coordinator.sweeps.running import Sweep
-    from swarmcbf.coordinator.trials.crew import Crew
+    from swarmcbf.coordinator.experiments.progress import progress
+    from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
+    from swarmcbf.coordinator.experiments.sweeps.running import Sweep
+    from swarmcbf.coordinator.experiments.trials.crew import Crew
+    from swarmcbf.coordinator.scoring.documents import as_json
 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        plan = Plan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
+        plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
         job = Sweep(plan, Crew(workers, scheduler), out, overwrite, options.warn)
         if done := len(plan) - job.journal.missing:
             options.notify(f"{done:,} of {len(plan):,} runs are in {out} already")

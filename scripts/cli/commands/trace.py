@@ -15,7 +15,7 @@ from swarmcbf.cli.shared import options
 from swarmcbf.scenarios.errors import InputError
 
 if TYPE_CHECKING:
-    from swarmcbf.coordinator.traces.listing import Event
+    from swarmcbf.coordinator.records.traces.listing import Event
 
 MESSAGE_KINDS = ("state", "lambda", "mu", "opening", "closing", "stream", "own", "timeout", "claim", "echo")
 
@@ -37,10 +37,10 @@ def trace(
     path: Path, robot: str | None, step: str | None, kinds: tuple[str, ...], as_lines: bool, as_document: bool
 ) -> None:
     """Print the messages in a trace."""
-    from swarmcbf.coordinator.traces.listing import events, onboard_events
-    from swarmcbf.coordinator.traces.onboard_files import start_of, with_messages
-    from swarmcbf.coordinator.traces.replay import robot_index
-    from swarmcbf.coordinator.traces.restoring import swarm_in
+    from swarmcbf.coordinator.records.traces.listing import events, onboard_events
+    from swarmcbf.coordinator.records.traces.onboard_files import start_of, with_messages
+    from swarmcbf.coordinator.records.traces.replay import robot_index
+    from swarmcbf.coordinator.records.traces.restoring import swarm_in
 
     if as_lines and as_document:
         raise InputError("--json and --jsonl exclude each other; give one")

@@ -53,15 +53,15 @@ def verify(
 
     SCENARIO may also be an earlier certificate.json, which is then repeated.
     """
-    from swarmcbf.coordinator.documents import as_json
-    from swarmcbf.coordinator.progress import progress
-    from swarmcbf.coordinator.results.folder import ResultFolder
-    from swarmcbf.coordinator.trials.crew import Crew
-    from swarmcbf.coordinator.verification.certificate import in_words
-    from swarmcbf.coordinator.verification.certify import certify
-    from swarmcbf.coordinator.verification.missions import MissionStudy, refuse_for_missions
-    from swarmcbf.coordinator.verification.placement import Placement
-    from swarmcbf.coordinator.verification.saving import CERTIFICATE_FILES, certificate_files
+    from swarmcbf.coordinator.experiments.progress import progress
+    from swarmcbf.coordinator.experiments.trials.crew import Crew
+    from swarmcbf.coordinator.experiments.verification.certificate import in_words
+    from swarmcbf.coordinator.experiments.verification.certify import certify
+    from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
+    from swarmcbf.coordinator.experiments.verification.placement import Placement
+    from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
+    from swarmcbf.coordinator.records.results.folder import ResultFolder
+    from swarmcbf.coordinator.scoring.documents import as_json
     from swarmcbf.scenarios.constraints.domain import with_domain
     from swarmcbf.scenarios.errors import InputError, naming
     from swarmcbf.scenarios.files.reading import certified_function

@@ -176,7 +176,7 @@ def warn(message: str) -> None:
 
 
 def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has_controller: bool = False) -> "Swarm":
-    from swarmcbf.agents.controllers import for_controller
+    from swarmcbf.agents.navigation.users_controller import for_controller
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.scenarios.errors import naming
     from swarmcbf.scenarios.files.advisories import start_warnings

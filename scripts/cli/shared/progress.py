@@ -4,8 +4,8 @@ import math
 
 from tqdm import tqdm
 
-from swarmcbf.coordinator.control_step import ControlStep
-from swarmcbf.coordinator.observers import Finish, Observer
+from swarmcbf.coordinator.scoring.control_step import ControlStep
+from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.scenarios.swarm import Swarm
 
 

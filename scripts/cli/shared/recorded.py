@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from swarmcbf.coordinator.traces.onboard_files import start_of, traces_at
-from swarmcbf.coordinator.traces.onboard_restoring import latest_run
+from swarmcbf.coordinator.records.traces.onboard_files import start_of, traces_at
+from swarmcbf.coordinator.records.traces.onboard_restoring import latest_run
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import name_some
 

@@ -14,15 +14,15 @@ from swarmcbf.agents.plants.choice import plant_named
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.shared.options import latest_warnings, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
-from swarmcbf.coordinator.documents import as_json
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
-from swarmcbf.coordinator.observers import Observer
 from swarmcbf.coordinator.onboard.fleet import OpenFleet
-from swarmcbf.coordinator.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
-from swarmcbf.coordinator.results.onboard_notices import OnboardNotices
-from swarmcbf.coordinator.results.saved_run import run_into, watch_into
+from swarmcbf.coordinator.records.results.folder import RUN_FILES, ResultFolder
+from swarmcbf.coordinator.records.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
+from swarmcbf.coordinator.records.results.onboard_notices import OnboardNotices
+from swarmcbf.coordinator.records.results.saved_run import run_into, watch_into
 from swarmcbf.coordinator.scoring import verdict
+from swarmcbf.coordinator.scoring.documents import as_json
+from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
 from swarmcbf.scenarios.swarm import Swarm
@@ -92,10 +92,10 @@ def _watched(
     if watch is None and control is None:
         yield [], None
         return
-    from swarmcbf.coordinator.watch.console import Console
-    from swarmcbf.coordinator.watch.link import VARIABLE, Link, lasting_link, link_for_console
-    from swarmcbf.coordinator.watch.live_run import LiveRun
-    from swarmcbf.coordinator.watch.server import serving
+    from swarmcbf.coordinator.pages.live.console import Console
+    from swarmcbf.coordinator.pages.live.link import VARIABLE, Link, lasting_link, link_for_console
+    from swarmcbf.coordinator.pages.live.live_run import LiveRun
+    from swarmcbf.coordinator.pages.live.server import serving
 
     port = control or watch or 0
     link = Link(port) if control is None else link_for_console(port)

@@ -1,0 +1,107 @@
+"""All that a control loop asks of dispatch: it reads the goals, and gives targets."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from swarmcbf.agents.dispatch.blocked_reasons import BlockedReasons
+from swarmcbf.agents.dispatch.dispatcher import Dispatcher
+from swarmcbf.agents.dispatch.planning import make_plan
+from swarmcbf.agents.goals.requests import AtOnce, listed_goal
+from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.system.background import BackgroundJobs
+from swarmcbf.protocol.events import BlockedReason, Reading, Targets, Verb
+from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
+from swarmcbf.scenarios.arrays import Bools, norm
+from swarmcbf.scenarios.errors import Notify
+from swarmcbf.scenarios.swarm import Swarm
+
+
+def jobs_for(swarm: Swarm, realtime: bool) -> Executor:
+    is_needed = realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles)
+    return BackgroundJobs(make_plan.__module__) if is_needed else AtOnce()
+
+
+class Traffic:
+    def __init__(self, goals: Goals, jobs: Executor, warn: Notify) -> None:
+        self._goals = goals
+        self._swarm = swarm = goals.block.swarm
+        self._warn = warn
+        self._dispatcher = Dispatcher(goals, jobs, warn) if swarm.scenario.control.dispatch else None
+        self._blocked_reasons = BlockedReasons(goals, self._dispatcher)
+        self._has_new_goals = False
+        self._unrecorded: set[int] = set()
+        self._recorded_roadmap: object = None
+        self._recorded_refusals: dict[int, str] = {}
+        self._recorded_blocked_reasons: dict[int, BlockedReason] = {}
+        self._has_warned = False
+        # The last step in which an order came, a goal changed, a route was sought or a plan advanced.
+        self.last_busy = 0
+
+    def note_changes(self, step: int) -> None:
+        """Follows each update of the goals."""
+        goals = self._goals
+        if goals.changed or goals.ordered or goals.seeks_routes:
+            self.last_busy = step
+        if goals.changed or goals.ordered:
+            self._has_new_goals |= bool(goals.changed or goals.navigator.cancelled.any())
+            self._unrecorded.update(goals.changed)
+            self._blocked_reasons.forget(goals.ordered)
+        if self._dispatcher:
+            self._dispatcher.note_changes()
+
+    @property
+    def no_plan(self) -> Bools:
+        return (
+            self._dispatcher.plan_failures.no_plan if self._dispatcher else np.zeros(self._swarm.size, dtype=np.bool_)
+        )
+
+    @property
+    def blocked_reasons(self) -> dict[int, BlockedReason]:
+        return self._blocked_reasons.found
+
+    def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets:
+        """A target that is the robot's goal carries the goal's heading."""
+        if self._goals.twists is not None:
+            return Targets.of_twists(self._goals.twists)
+        targets = self._targets(reading, lost, all_listen)
+        self._blocked_reasons.observe(reading)
+        navigator = self._goals.navigator
+        if np.isnan(navigator.headings).all():
+            return targets
+        is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
+        return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
+
+    def _targets(self, reading: Reading, lost: Bools, all_listen: bool) -> Targets:
+        """A plan needs every robot to listen. Without one they still get targets, as a restart makes them forget."""
+        if self._dispatcher and all_listen:
+            targets = self._dispatcher.targets(reading, lost)
+            if self._dispatcher.is_advancing:
+                self.last_busy = reading.step
+            return targets
+        if not all_listen and not self._has_warned and (self._dispatcher or self._has_new_goals):
+            self._has_warned = True
+            self._warn(
+                "an agent is of an earlier release, so dispatch is off, and that robot cannot be given a new goal"
+            )
+        return Targets(self._goals.guidance(reading.states).points, np.zeros(self._swarm.size, dtype=np.bool_))
+
+    def record(self, orders: list[tuple[Verb, int]]) -> DispatchRecord | None:
+        """What has happened since the last call."""
+        navigator = self._goals.navigator
+        record = DispatchRecord(orders=orders)
+        for robot in sorted(self._unrecorded):
+            record.goals.append((robot, listed_goal(navigator.goals[robot], navigator.headings[robot])))
+        self._unrecorded = set()
+        record.refusals = changes_in(self._recorded_refusals, self._goals.refusals)
+        record.blocked_reasons = changes_in(self._recorded_blocked_reasons, self.blocked_reasons)
+        if (dispatcher := self._dispatcher) is not None:
+            record.plans = dispatcher.plans
+            record.no_plan = np.flatnonzero(self.no_plan).tolist()
+            if (execution := dispatcher.execution) is not None:
+                record.waits = list(execution.waits.items())
+                if execution.roadmap is not self._recorded_roadmap:
+                    self._recorded_roadmap = execution.roadmap
+                    record.roadmap = execution.roadmap.lines()
+        return None if record == DispatchRecord() else record

@@ -1,0 +1,1 @@
+"""An on-board robot's OS process: its main loop, sockets, state file and trace."""

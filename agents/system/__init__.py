@@ -1,0 +1,1 @@
+"""What we ask of the operating system: child processes, signals and time limits."""

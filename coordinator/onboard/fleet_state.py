@@ -1,0 +1,63 @@
+"""What the coordinator has heard of each robot, from the robot itself or from the witnesses."""
+
+import math
+
+from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.protocol.claims import Claim
+from swarmcbf.protocol.trace.records import Sighting
+from swarmcbf.protocol.wire.onboard import Telemetry
+
+
+class FleetState:
+    def __init__(self, terms: Terms, session: int) -> None:
+        self._terms = terms
+        self._session = session
+        self.latest: dict[int, Sighting] = {}
+        self.claims: dict[int, Claim] = {}
+        self.missing: dict[int, list[int]] = {}  # the robots that each witness waits for
+        self._addresses: dict[int, str] = {}
+        self._heard_at = [-math.inf] * terms.swarm.size
+        self._offsets: dict[int, float] = {}  # by a process's tag: from its wall clock to ours
+        self._unrecorded: list[Sighting] = []
+
+    def take_telemetry(self, robot: int, telemetry: Telemetry, now: float) -> None:
+        """It was made after the directions that it answers, and before now. A clock that says otherwise is reset."""
+        offset = self._offsets.get(telemetry.tag, 0.0)
+        if telemetry.session == self._session and not telemetry.asked_at <= telemetry.time + offset <= now:
+            offset = self._offsets[telemetry.tag] = (telemetry.asked_at + now) / 2 - telemetry.time
+        sighting = Sighting(robot, min(max(telemetry.time + offset, 0.0), now), telemetry)
+        self._unrecorded.append(sighting)
+        known = self.latest.get(robot)
+        if known is None or (
+            telemetry.serial > known.telemetry.serial
+            if telemetry.tag == known.telemetry.tag
+            else sighting.time > known.time
+        ):
+            self.latest[robot] = sighting
+            self._heard_at[robot] = now
+            if telemetry.claim_number:  # what the witnesses said earlier is out of date
+                self.claims.pop(robot, None)
+
+    def take_claims(self, claims: list[Claim]) -> None:
+        for claim in claims:
+            if claim.robot not in self.claims or claim.version > self.claims[claim.robot].version:
+                self.claims[claim.robot] = claim
+                self._addresses[claim.robot] = claim.address or self._addresses.get(claim.robot, "")
+
+    def take_addresses(self, addresses: list[tuple[int, str]]) -> None:
+        """Of robots that ask to join, and so have no claim that gives theirs."""
+        self._addresses.update(addresses)
+
+    def address_of(self, robot: int) -> str:
+        return self._addresses.get(robot, "")
+
+    def is_silent(self, robot: int, now: float) -> bool:
+        return now - self._heard_at[robot] > self._terms.lease
+
+    def silent_claims(self, now: float) -> list[Claim]:
+        return [claim for robot, claim in sorted(self.claims.items()) if self.is_silent(robot, now)]
+
+    def sightings(self) -> list[Sighting]:
+        """Since the last call."""
+        sightings, self._unrecorded = self._unrecorded, []
+        return sightings
