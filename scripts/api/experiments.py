@@ -9,22 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from swarmcbf.agents.navigation.users_controller import Controller
-from swarmcbf.coordinator.experiments.pools import MOST_WORKERS
 from swarmcbf.coordinator.experiments.progress import progress
 from swarmcbf.coordinator.experiments.sweeps.ownership import SCENARIO
 from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.running import Sweep
-from swarmcbf.coordinator.experiments.trials.crew import Crew
 from swarmcbf.coordinator.experiments.verification.certificate import Certificate
-from swarmcbf.coordinator.experiments.verification.certify import certify
+from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
 from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
-from swarmcbf.coordinator.experiments.verification.placement import Placement
-from swarmcbf.scenarios.constraints.domain import with_domain
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.errors import whole_number
 from swarmcbf.scenarios.files.loading import rechecked, reopened, tables_of
 from swarmcbf.scenarios.files.toml_text import tables_text
 from swarmcbf.scenarios.schema import Scenario
-from swarmcbf.scenarios.swarm import Swarm
 from swarmcbf.whole_runs import folder_path
 
 
@@ -61,7 +57,7 @@ def sweep(
     plan = SweepPlan(base, {} if vary is None else vary, seeds, controller, onboard)
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swarmcbf-")))
-        job = Sweep(plan, Crew(_worker_count(workers), scheduler), folder, overwrite, _warn, text)
+        job = Sweep(plan, WorkerPool(workers, scheduler), folder, overwrite, _warn, text)
         advance = stack.enter_context(progress(len(plan), "runs", len(plan) - job.journal.missing))
         findings = stack.enter_context(job.finished(advance))
         if out:
@@ -94,18 +90,13 @@ def verify(
         "verification.onboard": onboard or None,
     }
     scenario = rechecked(scenario, {key: value for key, value in asked.items() if value is not None})
+    pool = WorkerPool(workers, scheduler)
     if scenario.verification.missions:
         refuse_for_missions({"samples": samples is not None, f"the engine {engine}": engine != "inline"})
-        study = MissionStudy(scenario, controller, Crew(_worker_count(workers), scheduler))
+        study = MissionStudy(scenario, controller, pool)
         with progress(scenario.verification.missions, "missions") as advance:
             return study.certify(_warn, advance)
-    swarm, placement = Swarm(with_domain(scenario)), Placement(engine, _worker_count(workers), scheduler)
-    placement.check(swarm, controller)
-    return certify(swarm, controller, placement, warn=_warn)
-
-
-def _worker_count(workers: object) -> int | None:
-    return None if workers is None else whole_number("workers", workers, 1, MOST_WORKERS)
+    return InstantStudy(scenario, controller, pool, engine).certify(_warn)
 
 
 def _warn(message: str) -> None:

@@ -1,4 +1,5 @@
 import itertools
+import os
 import sys
 import warnings
 
@@ -16,13 +17,13 @@ from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.experiments.verification.certify import certify
-from swarmcbf.coordinator.experiments.verification.placement import Placement
+from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.protocol.transport import run_all_exchanges
 from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.domain import with_domain
-from swarmcbf.scenarios.errors import InputError, RunError
+from swarmcbf.scenarios.errors import InputError, RunError, ignore
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -39,6 +40,10 @@ def prepared(tables, control=None, **settings):
         "control": tables.get("control", {}) | (control or {}),
     }
     return Swarm(with_domain(swarm_of(tables | changes).scenario))
+
+
+def certify(swarm, controller=None, engine="inline"):
+    return InstantStudy(swarm.scenario, controller, WorkerPool(), engine).certify(ignore)
 
 
 def draw(swarm, count, sampler=sample_in_sequence, *extra):
@@ -94,7 +99,7 @@ def test_the_agents_solve_the_whole_program(tables, penalty, program):
     swarm = prepared(tables, {"rounds": 3}, samples=60, penalty=penalty, program=program, program_rounds=2500)
     violations = violations_one_by_one(swarm, joined(draw(swarm, 60)))
     members, levels = whole_program(swarm, violations)
-    certificate = certify(swarm, None, Placement())
+    certificate = certify(swarm)
     found = {tuple(entry.members): entry.level for entry in certificate.theorem.levels}
     assert [found[tuple(swarm.ids[k] for k in group)] for group in members] == pytest.approx(levels, abs=1e-5)
     assert certificate.direct.violations == (violations > 0).any(axis=1).sum() > 3
@@ -105,7 +110,7 @@ def test_the_agents_solve_the_whole_program(tables, penalty, program):
 
 def test_an_unfinished_algorithm_1_certifies_nothing():
     with pytest.raises(RunError, match="program_rounds"):
-        certify(prepared(PAPER, samples=300, penalty=1, program="primal", program_rounds=3), None, Placement())
+        certify(prepared(PAPER, samples=300, penalty=1, program="primal", program_rounds=3))
 
 
 @pytest.mark.parametrize(
@@ -120,7 +125,7 @@ def test_an_unfinished_algorithm_1_certifies_nothing():
 )
 def test_every_controller_is_verified_as_it_would_run(control):
     swarm = prepared(PAPER, control, samples=150, max_distance=1.5)
-    certificate = certify(swarm, None, Placement())
+    certificate = certify(swarm)
     assert (
         certificate.direct.violations == (violations_one_by_one(swarm, joined(draw(swarm, 150))) > 0).any(axis=1).sum()
     )
@@ -160,7 +165,7 @@ def test_only_joint_sampling_is_uniform_and_algorithm_3_backtracks():
 @pytest.mark.parametrize("sampler", ["sequential", "joint"])
 def test_an_empty_safe_set_is_reported(sampler):
     with pytest.raises(InputError, match="empty or too small"):
-        certify(prepared(PAPER, samples=5, max_distance=0.2, sampler=sampler), None, Placement())
+        certify(prepared(PAPER, samples=5, max_distance=0.2, sampler=sampler))
 
 
 def test_a_robot_sees_only_the_states_of_its_sub_networks():
@@ -181,8 +186,8 @@ def test_a_robot_sees_only_the_states_of_its_sub_networks():
 )
 def test_robot_processes_give_the_same_certificate(tables, settings):
     swarm = prepared(tables, **settings)
-    inline = certify(swarm, None, Placement())
-    assert certify(swarm, None, Placement("processes")) == inline
+    inline = certify(swarm)
+    assert certify(swarm, engine="processes") == inline
     assert inline.direct.violations > 0
 
 
@@ -195,7 +200,7 @@ def test_the_infeasible_share_is_that_of_the_centralised_qp():
     infeasible = [
         central_optimum(0 * swarm.limits, swarm.limits, every_share(swarm, x)) is None for x in joined(draw(swarm, 400))
     ]
-    assert certify(swarm, None, Placement()).infeasible_share == np.mean(infeasible) > 0
+    assert certify(swarm).infeasible_share == np.mean(infeasible) > 0
 
 
 def failing(states):
@@ -214,9 +219,7 @@ def failing(states):
 )
 @pytest.mark.parametrize(("program", "guard"), [("exact", True), ("primal", False)])
 def test_a_failing_controller_is_never_safe(controller, words, program, guard):
-    certificate = certify(
-        prepared(PAPER, {"guard": guard}, samples=30, program=program, program_rounds=5), controller, Placement()
-    )
+    certificate = certify(prepared(PAPER, {"guard": guard}, samples=30, program=program, program_rounds=5), controller)
     assert (certificate.unevaluated, certificate.direct.violations, certificate.theorem.support) == (30, 30, [30] * 4)
     assert certificate.theorem.upper == certificate.direct.upper == 1
     assert words in certificate.complaint
@@ -225,7 +228,7 @@ def test_a_failing_controller_is_never_safe(controller, words, program, guard):
 def test_a_function_gets_no_credit_beyond_the_input_limits():
     swarm = prepared(PAPER, samples=300)
     huge, clipped = (lambda x: -1e6 * x[:, 2:]), (lambda x: np.clip(-1e6 * x[:, 2:], -swarm.limits, swarm.limits))
-    assert certify(swarm, huge, Placement()).direct == certify(swarm, clipped, Placement()).direct
+    assert certify(swarm, huge).direct == certify(swarm, clipped).direct
 
 
 def test_chunks_and_streams_are_fresh():
@@ -333,7 +336,7 @@ def test_our_own_controller_is_verified_in_a_turn_too():
 @pytest.mark.parametrize("method", ["primal", "central"])
 def test_robot_processes_agree_on_absent_and_turning_robots(method):
     swarm = prepared(with_absent(TURNING, 0, 2), {"method": method})
-    assert certify(swarm, None, Placement("processes")) == certify(swarm, None, Placement())
+    assert certify(swarm, engine="processes") == certify(swarm)
 
 
 @pytest.mark.extended
@@ -345,3 +348,9 @@ def test_a_class_that_only_this_process_has_reaches_the_workers():
 
     scenario = swarmcbf.build_scenario(CROWDED | {"nominal": {"kind": "inward"}})
     assert swarmcbf.verify(scenario, samples=2100, workers=2) == swarmcbf.verify(scenario, samples=2100, workers=1)
+
+
+@pytest.mark.extended
+def test_samples_that_kill_their_worker_certify_nothing():
+    with pytest.raises(RunError, match=r"nothing is certified.*its process died"):
+        swarmcbf.verify(swarmcbf.load_scenario("paper-verify"), samples=5, controller=lambda _: os._exit(1), workers=2)

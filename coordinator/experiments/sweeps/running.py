@@ -14,8 +14,8 @@ from swarmcbf.coordinator.experiments.sweeps.ownership import RUNS, SCENARIO, SU
 from swarmcbf.coordinator.experiments.sweeps.plan import SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.spot_check import spot_check
 from swarmcbf.coordinator.experiments.sweeps.tables import csv_line
-from swarmcbf.coordinator.experiments.trials.crew import Crew
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.coordinator.records.results.folder import ResultFolder, write_together
 from swarmcbf.scenarios.errors import Notify, RunError
 
@@ -24,7 +24,7 @@ class Sweep:
     def __init__(
         self,
         plan: SweepPlan,
-        crew: Crew,
+        pool: WorkerPool,
         out: Path | None,
         overwrite: bool,
         warn: Notify,
@@ -33,7 +33,7 @@ class Sweep:
         """Refuses at once what cannot work. Nothing on the disk changes yet. `scenario` is the text of swept.toml."""
         self._plan = plan
         self._warn = warn
-        self._crew = crew.checked(cell.code for cell in plan.cells)
+        self._pool = pool.able_to_run(cell.code for cell in plan.cells)
         self._files = {SCENARIO: scenario} if scenario else {}
         self._overwrite = overwrite
         self.journal = Journal(plan)
@@ -46,7 +46,7 @@ class Sweep:
             with (out / JOURNAL).open("rb") as file:
                 self.journal.take_over(file, out / JOURNAL)
                 refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario or b"")
-                spot_check(plan, self.journal, self._crew, warn)
+                spot_check(plan, self.journal, self._pool, warn)
 
     @contextlib.contextmanager
     def finished(self, advance: Callable[[int], object]) -> Iterator[SweepFindings]:
@@ -54,7 +54,7 @@ class Sweep:
         plan, journal = self._plan, self.journal
         trials = plan.trials(number for number in range(len(plan)) if not journal.has(number))
         with contextlib.ExitStack() as stack:
-            results = stack.enter_context(contextlib.closing(self._crew.results(trials, journal.missing)))
+            results = stack.enter_context(contextlib.closing(self._pool.results(trials, journal.missing)))
             first = self._first_results(results)
             folder = self.folder.claim(self._files)
             journal.open(folder / JOURNAL)

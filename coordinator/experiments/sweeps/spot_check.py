@@ -4,23 +4,23 @@ from collections.abc import Iterable
 
 from swarmcbf.coordinator.experiments.sweeps.journal import START_AFRESH, Journal
 from swarmcbf.coordinator.experiments.sweeps.plan import SweepPlan
-from swarmcbf.coordinator.experiments.trials.crew import Crew
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.errors import InputError, Notify
 
 COMPARED = "success", "messages", "violated_steps"  # which can change while the motion does not
 
 
-def spot_check(plan: SweepPlan, journal: Journal, crew: Crew, warn: Notify) -> None:
+def spot_check(plan: SweepPlan, journal: Journal, pool: WorkerPool, warn: Notify) -> None:
     """Refuses if the code has changed. Code that never repeats a run cannot be checked, so its runs are done again."""
     cells = [plan.runs_of(place) for place, cell in enumerate(plan.cells) if cell.code != UsersCode()]
     if journal.modules_have_changed:  # a change of code may show in a single run
         numbers = [number for runs in cells for number in filter(journal.has, runs)]
     else:
         numbers = [number for runs in cells for number in sorted(_telling_runs(journal, runs))]
-    suspects = _differing(plan, journal, crew, numbers)
-    for number, again in sorted(crew.results(plan.trials(suspects), len(suspects))):
+    suspects = _differing(plan, journal, pool, numbers)
+    for number, again in sorted(pool.results(plan.trials(suspects), len(suspects))):
         if error := suspects[number].error or again.error:
             raise InputError(f"the stored run with {plan.label(number)} now fails: {error}. {START_AFRESH}")
         if _alike(suspects[number], again):
@@ -37,11 +37,11 @@ def spot_check(plan: SweepPlan, journal: Journal, crew: Crew, warn: Notify) -> N
         )
 
 
-def _differing(plan: SweepPlan, journal: Journal, crew: Crew, numbers: list[int]) -> dict[int, TrialResult]:
+def _differing(plan: SweepPlan, journal: Journal, pool: WorkerPool, numbers: list[int]) -> dict[int, TrialResult]:
     """For each cell, one of these runs that does not go as it is stored, if there is any."""
     by_cell: dict[int, tuple[int, TrialResult]] = {}
     undecided = (number for number in numbers if number // len(plan.seeds) not in by_cell)
-    for number, result in crew.results(plan.trials(undecided), len(numbers)):
+    for number, result in pool.results(plan.trials(undecided), len(numbers)):
         if not _alike(result, journal.result(number)):
             by_cell.setdefault(number // len(plan.seeds), (number, result))
     return dict(by_cell.values())

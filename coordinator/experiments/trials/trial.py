@@ -12,7 +12,6 @@ from swarmcbf.agents.navigation.users_controller import for_controller, steering
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine, prepare_engine
-from swarmcbf.coordinator.experiments.pools import as_a_job
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
 from swarmcbf.coordinator.onboard.watching import Watch
@@ -46,6 +45,8 @@ class TrialResult(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Trial:
+    """A job for a `WorkerPool`."""
+
     tables: dict[str, Any]  # of a scenario that names no file
     code: UsersCode
     onboard: bool = False
@@ -71,6 +72,9 @@ class Trial:
         finally:
             set_threads(threads)
 
+    def failed(self, cause: str) -> TrialResult:
+        return TrialResult.of_error(cause)
+
     def _simulate(self, observer: Observer) -> Summary:
         swarm = self.swarm()
         options = RunOptions(controller=steering(self.code.fresh_controller(), swarm))
@@ -79,15 +83,6 @@ class Trial:
         membership = Membership(swarm)
         with local_fleet(membership, "inline", realtime=False)(options, Path) as fleet:
             return Watch(membership.terms, fleet, [observer], options).run()
-
-
-def run_in_worker(tables: dict[str, Any], packed_code: bytes, onboard: bool) -> TrialResult:
-    with as_a_job():
-        try:
-            code = UsersCode.unpacked(packed_code)
-        except Exception as error:
-            return TrialResult.of_error(f"a worker could not load your code: {raised_at(error)}")
-        return Trial(tables, code, onboard).run()
 
 
 class _Record(Observer):

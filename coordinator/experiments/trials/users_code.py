@@ -24,23 +24,30 @@ class UsersCode:
     classes: tuple[tuple[str, type], ...] = ()
 
     @cached_property
-    def _definitions(self) -> list[object]:
-        controllers = [] if self.controller is None else [imported(self.controller)]
-        return [*controllers, *(kind for _, kind in self.classes)]
+    def imported_controller(self) -> Controller | None:
+        return None if self.controller is None else imported(self.controller)
 
     @cached_property
-    def packed(self) -> bytes:
+    def _definitions(self) -> list[object]:
+        controllers = [] if self.controller is None else [self.imported_controller]
+        return [*controllers, *(kind for _, kind in self.classes)]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Raises InputError for code that cannot be pickled. Unpickling registers the classes."""
+        return _unpacked, (self._packed,)
+
+    @cached_property
+    def _packed(self) -> bytes:
         """What a worker could not import by name, such as the classes of a notebook or a lone file, travels whole."""
         definitions = [one.func if isinstance(one, partial) else one for one in self._definitions]
         modules = {sys.modules.get(getattr(one, "__module__", None) or "") for one in definitions}
-        controller = self.controller if self.controller is None else imported(self.controller)
         with contextlib.ExitStack() as stack:
             for module in modules:
                 if module and not _is_importable(module.__name__):
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             try:
-                return bytes(cloudpickle.dumps((controller, self.classes, [])))
+                return bytes(cloudpickle.dumps((self.imported_controller, self.classes, [])))
             except Exception as error:
                 sources = [source_of(kind) for _, kind in self.classes]
                 if all(sources) and not callable(self.controller):  # a worker can load these files itself
@@ -49,15 +56,6 @@ class UsersCode:
                     f"your code cannot be sent to a worker: {described(error)}. Use one worker, or make what "
                     "cannot be pickled inside a class's __init__"
                 ) from None
-
-    @staticmethod
-    def unpacked(packed: bytes) -> "UsersCode":
-        controller, classes, sources = pickle.loads(packed)
-        for source in sources:
-            import_source(source)
-        for name, kind in classes:
-            register(name)(kind)
-        return UsersCode(controller, classes)
 
     @cached_property
     def digest(self) -> bytes:
@@ -70,11 +68,10 @@ class UsersCode:
 
     def fresh_controller(self) -> Controller | None:
         """A worker gets a copy for each run. So must this process, or a run would depend on those before it."""
-        controller = self.controller if self.controller is None else imported(self.controller)
         try:
-            return copy.deepcopy(controller)
+            return copy.deepcopy(self.imported_controller)
         except Exception:
-            return controller
+            return self.imported_controller
 
     @cached_property
     def flags(self) -> list[str] | None:
@@ -87,6 +84,15 @@ class UsersCode:
             source, name = _from_here(source_of(self.controller)), name_of(self.controller).rpartition(":")[2]
             flags += ["--controller", f"{source}:{name}" if source and name.isidentifier() else ""]
         return flags if all(flags) else None
+
+
+def _unpacked(packed: bytes) -> UsersCode:
+    controller, classes, sources = pickle.loads(packed)
+    for source in sources:
+        import_source(source)
+    for name, kind in classes:
+        register(name)(kind)
+    return UsersCode(controller, classes)
 
 
 def _is_importable(module: str) -> bool:

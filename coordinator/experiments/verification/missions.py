@@ -1,5 +1,6 @@
 """A certificate for whole missions: independent runs, each with a scene, errors and faults of its own."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,11 @@ from msgspec.structs import replace
 
 from swarmcbf.agents.navigation.users_controller import Controller, check_controller, class_of, imported, started
 from swarmcbf.agents.solvers.choice import solver_in_use
-from swarmcbf.coordinator.experiments.trials.crew import Crew
 from swarmcbf.coordinator.experiments.trials.trial import Trial, TrialResult
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.experiments.verification import certificate as form
 from swarmcbf.coordinator.experiments.verification.bounds import binomial_bounds, contact_bounds, scenario_bounds
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.constraints.domain import DEFAULT_RISK
 from swarmcbf.scenarios.errors import InputError, Notify
 from swarmcbf.scenarios.files.loading import reopened, tables_of
@@ -47,12 +48,13 @@ def drawn_parts(scenario: Scenario) -> list[str]:
 
 
 def refuse_for_missions(given: dict[str, object]) -> None:
-    for name in (name for name, is_given in given.items() if is_given):
-        raise InputError(f"{name} is for a certificate of single instants, and not for missions")
+    for name, is_given in given.items():
+        if is_given:
+            raise InputError(f"{name} is for a certificate of single instants, and not for missions")
 
 
 class MissionStudy:
-    def __init__(self, scenario: Scenario, controller: Controller | str | None, crew: Crew) -> None:
+    def __init__(self, scenario: Scenario, controller: Controller | str | None, pool: WorkerPool) -> None:
         """Refuses at once what no mission could run."""
         check_controller(controller)
         self._scenario = scenario
@@ -61,7 +63,7 @@ class MissionStudy:
         if self._risk >= 1:
             raise InputError(f"verification.beta: a risk of {self._risk:g} in all leaves no confidence")
         self._code = UsersCode(controller, tuple(classes_by_name(scenario)))
-        self._crew = crew.checked([self._code])
+        self._pool = pool.able_to_run([self._code])
         self._tables = mission_tables(scenario)
         swarm = self._trial(scenario.seed).swarm()
         self._control = swarm.scenario.control
@@ -81,17 +83,18 @@ class MissionStudy:
     def certify(self, warn: Notify, advance: Callable[[int], object]) -> form.Certificate:
         count = self._settings.missions
         found: dict[int, form.Mission] = {}
-        checksums, by_movers, complaints = set(), 0, dict[int, str]()
+        complaints: dict[int, str] = {}
+        checksums, by_movers = set(), 0
         trials = ((number, self._trial(self._seed(number))) for number in range(count))
-        for number, result in self._crew.results(trials, count):
-            found[number] = _mission(self._seed(number), result)
-            checksums.add(result.checksum)
-            by_movers += bool(result.summary["mover_contacts"])
-            if result.summary["complaints"]:
-                complaints[number] = (
-                    f"in the mission with seed {self._seed(number)}, at {result.summary['complaints'][0]}"
-                )
-            advance(1)
+        with contextlib.closing(self._pool.results(trials, count)) as results:
+            for number, result in results:
+                seed = self._seed(number)
+                found[number] = _mission(seed, result)
+                checksums.add(result.checksum)
+                by_movers += bool(result.summary["mover_contacts"])
+                if result.summary["complaints"]:
+                    complaints[number] = f"in the mission with seed {seed}, at {result.summary['complaints'][0]}"
+                advance(1)
         missions = [found[number] for number in range(count)]
         errors = [mission.error for mission in missions if mission.error]
         if len(checksums) == 1 and not errors:
@@ -160,7 +163,10 @@ def _worst(missions: list[form.Mission]) -> list[form.Mission]:
     def gap(mission: form.Mission) -> float:
         return math.inf if mission.min_clearance is None else mission.min_clearance
 
+    def time(mission: form.Mission) -> float:
+        return (mission.time or 0) if mission.success else 0
+
     ranked = sorted(missions, key=lambda one: (not one.collisions, not one.error, one.success, gap(one)))
-    extremes = min(ranked, key=gap), max(ranked, key=lambda one: one.success * (one.time or 0))
+    extremes = min(ranked, key=gap), max(ranked, key=time)
     chosen = list(dict.fromkeys([*extremes, *ranked[:WORST_KEPT]]))[:WORST_KEPT]
     return sorted(chosen, key=ranked.index)

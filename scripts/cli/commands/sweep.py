@@ -45,12 +45,12 @@ def sweep(
     from swarmcbf.coordinator.experiments.progress import progress
     from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
     from swarmcbf.coordinator.experiments.sweeps.running import Sweep
-    from swarmcbf.coordinator.experiments.trials.crew import Crew
+    from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
     from swarmcbf.coordinator.scoring.documents import as_json
 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
         plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
-        job = Sweep(plan, Crew(workers, scheduler), out, overwrite, options.warn)
+        job = Sweep(plan, WorkerPool(workers, scheduler), out, overwrite, options.warn)
         if done := len(plan) - job.journal.missing:
             options.notify(f"{done:,} of {len(plan):,} runs are in {out} already")
         try:

@@ -54,19 +54,16 @@ def verify(
     SCENARIO may also be an earlier certificate.json, which is then repeated.
     """
     from swarmcbf.coordinator.experiments.progress import progress
-    from swarmcbf.coordinator.experiments.trials.crew import Crew
     from swarmcbf.coordinator.experiments.verification.certificate import in_words
-    from swarmcbf.coordinator.experiments.verification.certify import certify
+    from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
     from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
-    from swarmcbf.coordinator.experiments.verification.placement import Placement
     from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
+    from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
     from swarmcbf.coordinator.records.results.folder import ResultFolder
     from swarmcbf.coordinator.scoring.documents import as_json
-    from swarmcbf.scenarios.constraints.domain import with_domain
     from swarmcbf.scenarios.errors import InputError, naming
     from swarmcbf.scenarios.files.reading import certified_function
     from swarmcbf.scenarios.plugins.importing import import_function
-    from swarmcbf.scenarios.swarm import Swarm
 
     flags = {"seed": seed, "control.guard": guard} | {f"verification.{key}": value for key, value in settings.items()}
     assignments = [f"{key}={value}".lower() for key, value in flags.items() if value is not None]
@@ -78,20 +75,19 @@ def verify(
         if controller:
             import_function(controller)
         results = ResultFolder(out, scenario.name, CERTIFICATE_FILES, overwrite)
+        pool = WorkerPool(workers, scheduler)
         if missions := scenario.verification.missions:
             given = {f"--{key}": settings[key] is not None for key in ("samples", "sampler", "program")}
             refuse_for_missions({**given, "--validate": validate, "--engine processes": engine != "inline"})
             with naming(source):
-                study = MissionStudy(scenario, controller, Crew(workers, scheduler))
+                of_missions = MissionStudy(scenario, controller, pool)
             with progress(missions, "missions", notify=options.notify) as advance:
-                certificate = study.certify(options.warn, advance)
+                certificate = of_missions.certify(options.warn, advance)
         else:
-            placement = Placement(engine, workers, scheduler)
             with naming(source):
-                swarm = Swarm(with_domain(scenario))
-                placement.check(swarm, controller)
+                of_instants = InstantStudy(scenario, controller, pool, engine, validate)
             with progress(scenario.verification.samples, "samples") as advance:
-                certificate = certify(swarm, controller, placement, validate, advance, options.warn)
+                certificate = of_instants.certify(options.warn, advance)
     has_earlier = out is not None and any(any(out.glob(pattern)) for pattern in CERTIFICATE_FILES)
     if has_earlier and certificate.unevaluated == certificate.samples:
         options.warn(f"nothing could be evaluated, so the earlier results in {out} are kept")

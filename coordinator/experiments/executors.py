@@ -1,11 +1,10 @@
-"""Worker processes on this machine, or a Dask cluster, behind one interface."""
+"""Starts and ends the processes of a worker pool, or connects to its Dask cluster."""
 
 import contextlib
 import os
 import pickle
 import pkgutil
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,27 +18,8 @@ import loky
 from swarmcbf.agents.system.children import ONE_THREAD
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 
-MOST_WORKERS = 10_000
 CONNECT_TIME = 10  # s
 OTHER_VERSION = "a Dask {} has swarmcbf {}, and this is {}; install the same version there"
-
-_one_at_a_time = threading.Lock()  # a Dask worker has threads, and the cached geometry is not safe to share
-
-
-@contextlib.contextmanager
-def as_a_job() -> Iterator[None]:
-    """Around the work that a worker does."""
-    with _one_at_a_time, contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        yield
-
-
-def check_workers(workers: int | None) -> None:
-    if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(f"workers must be 1 or more, and at most {MOST_WORKERS:,}, not {workers}")
-
-
-def core_count() -> int:
-    return int(loky.cpu_count())
 
 
 def _serve(parent: int) -> None:
@@ -56,16 +36,16 @@ def _serve(parent: int) -> None:
 
 
 @contextlib.contextmanager
-def local_pool(workers: int) -> Iterator[Executor]:
-    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
+def local_executor(workers: int) -> Iterator[Executor]:
+    executor = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
     try:
-        yield pool
+        yield executor
     finally:
-        pool.shutdown(kill_workers=True)
+        executor.shutdown(kill_workers=True)
 
 
 @contextlib.contextmanager
-def dask_pool(address: str) -> Iterator[Executor]:
+def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
@@ -89,13 +69,17 @@ def dask_pool(address: str) -> Iterator[Executor]:
 
 def _check_installed(client: Any) -> None:
     """The scheduler unpacks each job too."""
-    for where, run in {"scheduler": client.run_on_scheduler, "worker": client.run}.items():
+
+    def on_scheduler(*call: object) -> dict[str, object]:
+        return {"scheduler": client.run_on_scheduler(*call)}
+
+    for where, run in {"scheduler": on_scheduler, "worker": client.run}.items():
         try:
             run(pkgutil.resolve_name, "swarmcbf:__name__")
-            found = run(metadata.version, "swarmcbf")
+            versions = run(metadata.version, "swarmcbf")
         except ImportError:
             raise RunError(f"the Dask {where} cannot import swarmcbf; install the same version there") from None
-        for theirs in found.values() if isinstance(found, dict) else [found]:
+        for theirs in versions.values():
             if theirs != (ours := metadata.version("swarmcbf")):
                 raise RunError(OTHER_VERSION.format(where, theirs, ours))
 
@@ -103,8 +87,8 @@ def _check_installed(client: Any) -> None:
 class _SameVersion(Executor):
     """A worker may join at any time, so each job checks the worker that it runs on."""
 
-    def __init__(self, pool: Executor) -> None:
-        self._pool = pool
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
         self._version = metadata.version("swarmcbf")
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
@@ -115,4 +99,4 @@ class _SameVersion(Executor):
                 raise RunError(OTHER_VERSION.format("worker", theirs, ours))
             return pickle.loads(job)()
 
-        return self._pool.submit(checked, job)
+        return self._executor.submit(checked, job)

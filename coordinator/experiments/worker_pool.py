@@ -1,0 +1,141 @@
+"""Does jobs in this process, on worker processes or on a Dask cluster. No result depends on which."""
+
+import contextlib
+import pickle
+import sys
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+import loky
+
+from swarmcbf.coordinator.experiments.executors import dask_executor, local_executor
+from swarmcbf.scenarios.errors import InputError, raised_at, whole_number
+
+MOST_WORKERS = 10_000
+ON_A_CLUSTER = 1000  # jobs under way at a time
+DIED = "its process died; it may have crashed, or run out of memory"
+
+R = TypeVar("R", covariant=True)
+
+_one_at_a_time = threading.Lock()  # a Dask worker has threads, and the cached geometry is not safe to share
+
+
+class Job(Protocol[R]):
+    """A piece of work that can be pickled."""
+
+    def run(self) -> R: ...
+
+    def failed(self, cause: str) -> R:
+        """Its result if a worker could not load it, or died of it."""
+
+
+class WorkerPool:
+    """Its workers live only while `results` is being read."""
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        """By default there is a worker for each core. One worker is this process itself."""
+        self._workers = loky.cpu_count() if workers is None else whole_number("workers", workers, 1, MOST_WORKERS)
+        self._scheduler = scheduler
+        self.is_default = workers is None and not scheduler
+
+    @property
+    def _is_this_process(self) -> bool:
+        return self._workers == 1 and not self._scheduler
+
+    def able_to_run(self, codes: Iterable[object]) -> "WorkerPool":
+        """Users' code that cannot be sent to workers runs in this process, unless workers were asked for."""
+        if self._is_this_process:
+            return self
+        try:
+            for code in codes:
+                pickle.dumps(code)
+        except InputError:
+            if self.is_default:
+                return WorkerPool(1)
+            raise
+        return self
+
+    def results(self, jobs: Iterator[tuple[int, Job[R]]], count: int) -> Generator[tuple[int, R], None, None]:
+        """Each with its job's number, as they finish. There are at most `count` jobs, and few are taken ahead."""
+        if not count:
+            return
+        if self._is_this_process:
+            yield from ((number, job.run()) for number, job in jobs)
+        elif self._scheduler:
+            with dask_executor(self._scheduler) as executor:
+                yield from _as_they_finish(executor, jobs, ON_A_CLUSTER, {})
+        else:
+            yield from _on_processes(jobs, min(self._workers, count))
+
+    def results_in_order(self, jobs: Iterable[Job[R]], count: int) -> Generator[R, None, None]:
+        early: dict[int, R] = {}
+        due = 0
+        with contextlib.closing(self.results(enumerate(jobs), count)) as results:
+            for number, result in results:
+                early[number] = result
+                while due in early:
+                    yield early.pop(due)
+                    due += 1
+
+
+def _on_processes(jobs: Iterator[tuple[int, Job[R]]], workers: int) -> Iterator[tuple[int, R]]:
+    """A worker that dies takes the others with it. Each job that was under way then runs alone, to find the cause."""
+    while True:
+        under_way: dict[int, Job[R]] = {}
+        try:
+            with local_executor(workers) as executor:
+                yield from _as_they_finish(executor, jobs, 2 * workers, under_way)
+                return
+        except BrokenExecutor:
+            for number, job in under_way.items():
+                yield number, _alone(job)
+
+
+def _alone(job: Job[R]) -> R:
+    try:
+        with local_executor(1) as executor:
+            return _result(job, executor.submit(_load_and_run, pickle.dumps(job)))
+    except BrokenExecutor:
+        return job.failed(DIED)
+
+
+def _as_they_finish(
+    executor: Executor, jobs: Iterator[tuple[int, Job[R]]], most: int, under_way: dict[int, Job[R]]
+) -> Iterator[tuple[int, R]]:
+    numbers: dict[Future[R], int] = {}
+    while True:
+        for number, job in islice(jobs, most - len(numbers)):
+            under_way[number] = job
+            numbers[executor.submit(_load_and_run, pickle.dumps(job))] = number
+        if not numbers:
+            return
+        for future in wait(numbers, return_when=FIRST_COMPLETED).done:
+            number = numbers.pop(future)
+            result = _result(under_way[number], future)
+            del under_way[number]
+            yield number, result
+
+
+class _NotLoaded(Exception):
+    pass
+
+
+def _load_and_run(pickled_job: bytes) -> Any:
+    with _one_at_a_time, contextlib.redirect_stdout(sys.stderr):  # users' code may print
+        try:
+            job = pickle.loads(pickled_job)
+        except Exception as error:
+            raise _NotLoaded(f"a worker could not load your code: {raised_at(error)}") from None
+        return job.run()
+
+
+def _result(job: Job[R], future: Future[R]) -> R:
+    error = future.exception()
+    if isinstance(error, _NotLoaded):
+        return job.failed(str(error))
+    if type(error).__name__ == "KilledWorker":  # Dask has tried it on several
+        return job.failed(DIED)
+    return future.result()
