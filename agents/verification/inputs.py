@@ -22,7 +22,8 @@ def readings(block: Block, states: Floats, known: Bools | None = None) -> Readin
     in_range = norm(positions[copy] - swarm.model.position(own)[:, None]) <= swarm.sensing_range
     in_range[np.arange(len(block)), block.robots] = False
     in_range &= is_present & is_present[block.robots, None]
-    in_range &= known is None or known[block.robots]
+    if known is not None:
+        in_range &= known[block.robots]
     observer, other = np.nonzero(in_range)
     return Reading(0, own, observer, copy[observer] * swarm.size + other, states[copy[observer], other], other[:0])
 

@@ -42,7 +42,9 @@ def own_level_by_algorithm_1(links: Links, shares: Floats, least_penalty: Floats
     scale = yield from links.mean("opening", largest)
     first_step = (scale / (4 * np.minimum(least_penalty[:, None], 2 * scale)))[links.row]
     own, (level, _) = np.zeros((len(links.row), shares.shape[1])), _solve_locally(shares, least_penalty)
-    for round in range(rounds if len(own) else 0):
+    if not len(own):
+        return level
+    for round in range(rounds):
         shifted = shares.copy()
         np.add.at(shifted, links.row, own - (yield from links.swap("lambda", round, own)))
         level, mu = _solve_locally(shifted, least_penalty)

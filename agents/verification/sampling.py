@@ -98,9 +98,8 @@ def sample_jointly(views: Sequence[LocalView], generators: Generators, count: in
         for robot, generator in generators.items():
             states[:, robot] = draw_states(swarm, robot, generator, batch)
         if len(views) < swarm.size:
-            states[:, view.partners] = (yield from view.swap("sample", view.partners, states[:, view.robot])).swapaxes(
-                0, 1
-            )
+            heard = yield from view.swap("sample", view.partners, states[:, view.robot])
+            states[:, view.partners] = heard.swapaxes(0, 1)
             states = states[~(yield from view.anyone(~_closes_safely(view, states)))]
         else:
             for each in views:

@@ -92,10 +92,9 @@ def evaluate_together(swarm: Swarm, controller: Controller | None, chunk: Chunk)
     states = run_exchanges(_sampled(views, chunk), deliver_within_block)
     known = np.array([np.isin(np.arange(swarm.size), view.partners) for view in views])
     inputs, complaint = swarm_inputs(swarm, states, draw_last_inputs(swarm, chunk), controller, known)
-    scored = zip(verifiers, views, inputs.swapaxes(0, 1), strict=True)
-    return run_all_exchanges(
-        [one._scored(view, states, own, complaint * (view.robot == 0)) for one, view, own in scored]
-    )
+    complaints = [complaint] + [""] * (swarm.size - 1)  # it is the first robot that runs a user's controller
+    robots = zip(verifiers, views, inputs.swapaxes(0, 1), complaints, strict=True)
+    return run_all_exchanges([one._scored(view, states, own, words) for one, view, own, words in robots])
 
 
 def _sampled(views: Sequence[LocalView], chunk: Chunk) -> Exchanges[Floats]:

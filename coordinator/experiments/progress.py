@@ -12,7 +12,7 @@ from swarmcbf.scenarios.errors import Notify, ignore
 @contextlib.contextmanager
 def progress(total: int, unit: str, done: int = 0, notify: Notify = ignore) -> Iterator[Callable[[int], object]]:
     """A bar on a terminal and in a notebook. Elsewhere, as in the log of a batch job, `notify` hears of each tenth."""
-    disable = False if "ipykernel" in sys.modules else None
+    disable = False if "ipykernel" in sys.modules else None  # to tqdm, None means "unless on a terminal"
     with tqdm(total=total, initial=done, unit=f" {unit}", unit_scale=total > 9999, disable=disable, leave=False) as bar:
 
         def advance(count: int) -> None:

@@ -1,1 +1,4 @@
-"""What people look at: the figures and the page of a report, and the live page with its console."""
+"""What people look at in a browser: the report of a finished run, and the live page with its console.
+
+Both use the player in `report/`. `templates` fills in any page of ours, a sweep's too.
+"""

@@ -5,7 +5,7 @@ from __future__ import annotations  # or help() would spell out ArrayLike
 import warnings
 import weakref
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,11 +24,11 @@ from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Piloted(Filtered):
     arrived: Bools  # at the newest goal that it was given
-    status: list[str] = field(default_factory=list)  # a word for each robot, such as "moving" or "held"
-    reason: list[str] = field(default_factory=list)  # a sentence on why it does not move, or ""
+    status: list[str]  # a word for each robot, such as "moving" or "held"
+    reason: list[str]  # a sentence on why it does not move, or ""
 
 
 class Autopilot:

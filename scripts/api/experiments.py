@@ -48,7 +48,7 @@ def sweep(
     >>> [(row["control.method"], row["seed"], row["success"]) for row in rows[:3]]
     [('primal', 0, True), ('primal', 1, True), ('admm', 0, True)]
     """
-    out, text = folder_path(out), None
+    out, text = folder_path(out), b""
     if isinstance(scenario, str | os.PathLike):
         base = Base.of_file(os.fsdecode(scenario))
     else:

@@ -42,7 +42,7 @@ class Filtered:
     certified: Bools  # the optimiser's ρ were all 0
     failed: Bools  # no solver gave an answer, so the input is the brake
     worst_violation: Any  # of any barrier constraint by the steered inputs, or 0: a float, or one for each world
-    reference: Floats | None = None  # the states that are steered; without tracking, the bodies' own
+    reference: Floats  # the states that are steered; without tracking, the bodies' own
 
 
 class FilterCycle:

@@ -51,7 +51,7 @@ class SafetyFilter:
         self._nobody = np.zeros(len(block), dtype=np.bool_)
         self._listed_absent = np.isin(block.robots, swarm.absent_at_first)
         self._awaited = self._listed_absent  # absent until they are first given a state
-        self._due: Bools | None = ~self._nobody  # to start afresh in the next call
+        self._due = ~self._nobody  # to start afresh in the next call
 
     @classmethod
     def for_robots(
@@ -89,7 +89,7 @@ class SafetyFilter:
         scenario = build_scenario(tables | {"barrier": barrier, "control": {"method": method}})
         swarm = Swarm(replace(scenario, room=walls, obstacles=surroundings.obstacles))
         check_surroundings(swarm)
-        made = cls(scenario) if cls.__init__ is not SafetyFilter.__init__ else cls.__new__(cls)
+        made = cls.__new__(cls) if cls.__init__ is SafetyFilter.__init__ else cls(scenario)  # a subclass's must run
         made._set_up(swarm, envs)
         return made
 
@@ -108,26 +108,27 @@ class SafetyFilter:
         frame = cycle.frame(states, movers, exists)
         wanted = self._swarm.input_columns.checked("desired", desired, cycle.like, present=exists)
         wanted = wanted.reshape(self._desired.shape)
-        absent, awaited, new = self._nobody if exists is None else ~exists.ravel(), self._awaited, self._due
+        absent = self._nobody if exists is None else ~exists.ravel()
+        awaited, new = self._awaited, self._due
         if self._swarm.absent_at_first:
             awaited = awaited & (absent | np.isnan(frame.sensed[:, 0]))
             absent = absent | awaited
-        if has_changed := (absent is not self._nobody or bool(orders.absentees)) and (absent != orders.absent).any():
-            new = orders.absent & ~absent | (False if new is None else new)
-        cycle.check_seen(frame, False if new is None else new, absent)
+        if has_changed := any_of(absent != orders.absent):
+            new = new | (orders.absent & ~absent)
+        cycle.check_seen(frame, new, absent)
         if any_of(gaps := np.isnan(wanted)):
             wanted = self._without_gaps(wanted, gaps & np.isnan(frame.sensed[:, :1]), new)
 
         if has_changed:
             orders.set_absent(absent)
-        if new is not None and new.any():
+        if any_of(new):
             cycle.start_afresh(new, frame)
-        self._desired, self._awaited, self._due = wanted, awaited, None
+        self._desired, self._awaited, self._due = wanted, awaited, self._nobody
         return cycle.step(frame, lambda reading: cycle.decide(reading, wanted))[0]
 
-    def _without_gaps(self, wanted: Floats, unseen: Bools, new: Bools | None) -> Floats:
+    def _without_gaps(self, wanted: Floats, unseen: Bools, new: Bools) -> Floats:
         """An unseen robot goes on wanting what it last did."""
-        last = self._desired if new is None else np.where(new[:, None], 0.0, self._desired)
+        last = np.where(new[:, None], 0.0, self._desired)
         kept = np.where(unseen, last, wanted).reshape(*self._cycle.shape, -1)
         return checked_array("desired", kept, kept.shape).reshape(wanted.shape)
 
@@ -148,7 +149,7 @@ class SafetyFilter:
             if worlds <= 2 and _has_integers(envs):  # [0, 1] might list the worlds
                 raise InputError("envs must be a mask of True and False, and not the numbers of the worlds")
         robots = chosen.repeat(self._swarm.size)
-        self._due = robots if self._due is None else robots | self._due
+        self._due = self._due | robots
         self._awaited = np.where(robots, self._listed_absent, self._awaited)
         self._cycle.cycle.movers.forget(chosen)
 
@@ -170,6 +171,7 @@ def _checked_mask(name: str, given: Any, shape: tuple[int, ...], each: str) -> B
         values = as_floats(given)
     except (TypeError, ValueError, RuntimeError):
         values = np.empty(0)
-    if values.shape not in (shape, (*shape, 1), () if shape == (1,) else shape) or not np.isin(values, (0, 1)).all():
+    fits = values.shape in (shape, (*shape, 1)) or (shape == (1,) and values.ndim == 0)
+    if not (fits and np.isin(values, (0, 1)).all()):
         raise InputError(f"{name} must be a mask of the shape {shape}, with True or False for each {each}")
     return np.asarray(values.reshape(shape) == 1)

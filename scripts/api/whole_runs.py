@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +47,9 @@ class Run:
     summary: Summary
     states: Floats  # (steps + 1, robots, state), dt apart: the bodies', or NaN while absent
     inputs: Floats  # (steps, robots, input)
-    times: Floats = field(default_factory=lambda: np.empty(0))  # (steps + 1,): of the states, in s
-    ids: tuple[str, ...] = ()  # of the robots
-    columns: tuple[str, ...] = ()  # of a state, such as x, y, vx, vy
+    times: Floats  # (steps + 1,): of the states, in s
+    ids: tuple[str, ...]  # of the robots
+    columns: tuple[str, ...]  # of a state, such as x, y, vx, vy
 
     def __repr__(self) -> str:
         arrays = {"states": f"{self.states.shape}: {', '.join(self.columns)}", "inputs": str(self.inputs.shape)}
@@ -103,7 +103,8 @@ def run(
             raise InputError("on board each robot has a plant of its own; use swarmcbf run --onboard --plant")
         swarm, history = bodies.swarm, _History()
         observers = [history, StartCheck(swarm, warnings.warn), *robot_notices(swarm, warnings.warn, ignore)]
-        observers += [LateInputNotices(swarm, warnings.warn)] * (realtime or (onboard and engine == "processes"))
+        if realtime or (onboard and engine == "processes"):
+            observers.append(LateInputNotices(swarm, warnings.warn))
         for message in scenario_warnings(swarm):
             warnings.warn(message, stacklevel=2)
         record = out is not None and records_by_default(swarm, engine)

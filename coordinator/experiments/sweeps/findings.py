@@ -1,17 +1,16 @@
 """What a finished sweep has found, for the terminal and for report.html."""
 
-import base64
 from dataclasses import dataclass
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from swarmcbf.coordinator.experiments.sweeps.journal import Journal
+from swarmcbf.coordinator.experiments.sweeps.ownership import PAGE, TABLE
 from swarmcbf.coordinator.experiments.sweeps.plan import SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.statistics import Tally
 from swarmcbf.coordinator.experiments.sweeps.tables import HOW_TO_READ, aligned, table_csv, table_in_words
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
 from swarmcbf.coordinator.pages.report.drawing import default_style, optional_picture
+from swarmcbf.coordinator.pages.templates import rendered
 from swarmcbf.scenarios.errors import Notify, name_some, printable
 
 MOST_FAILURES = 50
@@ -48,24 +47,31 @@ class SweepFindings:
 
     @property
     def warnings(self) -> list[str]:
-        alike = [tally.cell.label for tally in self.tallies if tally.seeds_change_nothing]
-        where = "" if len(alike) == len(self.tallies) else f" with {name_some(f'({one})' for one in alike)}"
-        found = {
-            f"the seeds change nothing{printable(where)}: they all give the same run, so the intervals mean nothing. "
-            'Use [generate] with kind = "random", [errors] or random [faults]': alike,
-            f"{self.errors:,} run(s) raised an error and count as failed, first {self._first_error}": self.errors,
-            self._first_complaint: self._first_complaint,
-            f"some runs were made by swarmcbf {printable(name_some(sorted(self._other_versions)))}, and this version "
-            "may move the robots otherwise. --overwrite does them again": self._other_versions,
-        }
-        return [sentence for sentence, applies in found.items() if applies]
+        found = []
+        if alike := [tally.cell.label for tally in self.tallies if tally.seeds_change_nothing]:
+            where = "" if len(alike) == len(self.tallies) else f" with {name_some(f'({one})' for one in alike)}"
+            found.append(
+                f"the seeds change nothing{printable(where)}: they all give the same run, so the intervals mean "
+                'nothing. Use [generate] with kind = "random", [errors] or random [faults]'
+            )
+        if self.errors:
+            found.append(f"{self.errors:,} run(s) raised an error and count as failed, first {self._first_error}")
+        if self._first_complaint:
+            found.append(self._first_complaint)
+        if self._other_versions:
+            found.append(
+                f"some runs were made by swarmcbf {printable(name_some(sorted(self._other_versions)))}, and this "
+                "version may move the robots otherwise. --overwrite does them again"
+            )
+        return found
 
     @property
     def headline(self) -> str:
         plan, successes = self._plan, sum(tally.row["success.count"] for tally in self.tallies)
         contacts = sum(tally.contacts for tally in self.tallies)
+        runs = "runs on board" if plan.onboard else "runs"
         return (
-            f"{len(plan):,} runs{' on board' * plan.onboard}, with {len(plan.seeds):,} seed(s) for each setting: "
+            f"{len(plan):,} {runs}, with {len(plan.seeds):,} seed(s) for each setting: "
             f"{successes:,} succeeded, and {contacts:,} had contact."
         )
 
@@ -83,17 +89,18 @@ class SweepFindings:
             from swarmcbf.coordinator.experiments.sweeps.plots import LABELS, plot_files  # matplotlib is slow to load
 
             plots, labels = plot_files(self.tallies), LABELS
-        templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-        page = templates.get_template("report.html").render(
+        page = rendered(
+            __package__,
+            "report.html",
             name=self._plan.cells[0].settings.name,
             headline=self.headline,
             warnings=[sentence[0].upper() + sentence[1:] + "." for sentence in self.warnings],
             table=table_in_words(self.tallies),
             how_to_read=HOW_TO_READ,
-            pictures={label: base64.b64encode(plots[f"{name}.png"]).decode() for name, label in labels.items()},
+            pictures={label: plots[f"{name}.png"] for name, label in labels.items()},
             failures=self.failures,
         )
-        return plots | {"table.csv": table_csv(self.tallies), "report.html": page.encode(errors="replace")}
+        return plots | {TABLE: table_csv(self.tallies), PAGE: page.encode(errors="replace")}
 
 
 def _why(summary: dict[str, Any]) -> str:
@@ -104,6 +111,5 @@ def _why(summary: dict[str, Any]) -> str:
         "mover(s) broke their max_speed": len(summary["movers_too_fast"]),
         "group(s) broke their constraint": len(summary["broken_groups"]),
     }
-    return (
-        "; ".join(f"{count} {words}" for words, count in counts.items() if count) or f"it ended as {summary['ending']}"
-    )
+    causes = [f"{count} {words}" for words, count in counts.items() if count]
+    return "; ".join(causes) or f"it ended as {summary['ending']}"

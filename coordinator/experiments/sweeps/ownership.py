@@ -1,8 +1,8 @@
 """The files of a sweep's folder, and how a sweep that goes on tells them from a user's files of the same names."""
 
-import base64
 from pathlib import Path
 
+from swarmcbf.coordinator.pages.templates import holds_picture
 from swarmcbf.scenarios.errors import InputError
 
 RUNS, SCENARIO, TABLE, PAGE = "runs.csv", "swept.toml", "table.csv", "report.html"
@@ -30,8 +30,7 @@ def _is_ours(path: Path, scenario: bytes) -> bool:
         return b" swarmcbf sweep</title>" in content
     if path.suffix == ".pdf":  # unless it is told otherwise, Matplotlib dates a file
         return b"/Creator (Matplotlib" in content and b"/CreationDate" not in content
-    page = path.with_name(PAGE)
-    return page.is_file() and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
+    return holds_picture(path.with_name(PAGE), content)
 
 
 def _without_seed(scenario: bytes) -> list[bytes]:

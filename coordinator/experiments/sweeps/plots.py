@@ -1,6 +1,7 @@
 """A sweep's plots, each as wide as a column of a paper."""
 
 import io
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -81,7 +82,7 @@ class _Layout:
     def figure(self, name: str) -> Figure:
         labels = [", ".join(map(_shown, values)) for values in self._series][:MOST_IN_LEGEND]
         columns = max(1, min(len(labels), 52 // (max(map(len, labels)) + 8)))
-        legend_rows = (1 + -(-len(labels) // columns)) * (len(labels) > 1)
+        legend_rows = 1 + math.ceil(len(labels) / columns) if len(labels) > 1 else 0
         failing = self._series_with_failures() if name == "time" else {}
         height = HEIGHT + LEGEND_ROW * legend_rows + FAILURE_ROW * len(failing)
         figure = Figure(figsize=(WIDTH, height), layout="constrained")
@@ -105,9 +106,11 @@ class _Layout:
         parts = ("lower", "rate", "upper") if is_rate else ("q25", "median", "q75")
         rows = [[tally.row[f"{name}.{part}"] for tally in tallies] for part in parts]
         low, middle, high = np.array(rows, dtype=np.float64) * (100 if is_rate else 1)
-        for place, tally in zip(x, tallies if not is_rate else (), strict=False):
-            dots = tally.samples[name][:MOST_DOTS]
-            axes.plot(np.full(len(dots), place), dots, ".", color=colour, markersize=3, alpha=0.3, markeredgewidth=0)
+        if not is_rate:
+            faint: Any = {"color": colour, "markersize": 3, "alpha": 0.3, "markeredgewidth": 0}
+            for place, tally in zip(x, tallies, strict=True):
+                dots = tally.samples[name][:MOST_DOTS]
+                axes.plot(np.full(len(dots), place), dots, ".", **faint)
         style: Any = {"color": colour, "marker": MARKERS[series % len(MARKERS)], "markersize": 4, "linewidth": 1}
         bars = np.abs([middle - low, high - middle])
         return axes.errorbar(x, middle, bars, capsize=2, linestyle="-" if self._is_numeric else "none", **style)
@@ -135,7 +138,7 @@ class _Layout:
         axes.grid(axis="y", linewidth=0.4, alpha=0.5)
         axes.minorticks_off()
         ticks = sorted(self._ticks.items(), key=lambda tick: tick[1])
-        ticks = ticks[:: -(-len(ticks) // MOST_TICKS)] if self._is_numeric else ticks
+        ticks = ticks[:: math.ceil(len(ticks) / MOST_TICKS)] if self._is_numeric else ticks
         texts = [_shown(text) for text, _ in ticks]
         slant: Any = {"rotation": 30, "ha": "right"} if len(texts) * max(map(len, texts)) > 44 else {}
         axes.set_xticks([place for _, place in ticks], texts, **slant)

@@ -28,9 +28,12 @@ class Sweep:
         out: Path | None,
         overwrite: bool,
         warn: Notify,
-        scenario: bytes | None = None,
+        scenario: bytes = b"",
     ) -> None:
-        """Refuses at once what cannot work. Nothing on the disk changes yet. `scenario` is the text of swept.toml."""
+        """Refuses at once what cannot work. Nothing on the disk changes yet.
+
+        `scenario` is the text of swept.toml, for a scenario that has no file of its own.
+        """
         self._plan = plan
         self._warn = warn
         self._pool = pool.able_to_run(cell.code for cell in plan.cells)
@@ -45,7 +48,7 @@ class Sweep:
         if out and goes_on:
             with (out / JOURNAL).open("rb") as file:
                 self.journal.take_over(file, out / JOURNAL)
-                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario or b"")
+                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario)
                 spot_check(plan, self.journal, self._pool, warn)
 
     @contextlib.contextmanager

@@ -26,8 +26,10 @@ class Tally:
             self.contacts += result.has_contact
             self._unknown += result.error is not None and not result.has_contact
             self.complaints += bool(result.summary["complaints"])
-            times += [result.summary["time"]] * result.summary["success"]
-            gaps += [gap for gap in [result.summary["min_clearance"]] if gap is not None]
+            if result.summary["success"]:
+                times.append(result.summary["time"])
+            if (gap := result.summary["min_clearance"]) is not None:
+                gaps.append(gap)
             if len(checksums) < 2:
                 checksums.add(result.checksum)
         self.samples = {"time": np.array(times), "min_clearance": np.array(gaps)}

@@ -76,14 +76,19 @@ class UsersCode:
     @cached_property
     def flags(self) -> list[str] | None:
         """Those that load it on the command line. None for code that only this process has."""
-        sources = dict.fromkeys(source_of(kind) for _, kind in self.classes)
-        flags = [word for source in sources for word in ("--plugin", _from_here(source))]
+        flags = []
+        for source in dict.fromkeys(source_of(kind) for _, kind in self.classes):
+            if source is None:
+                return None
+            flags += ["--plugin", _from_here(source)]
         if isinstance(self.controller, str):
             flags += ["--controller", self.controller]
         elif self.controller is not None:
-            source, name = _from_here(source_of(self.controller)), name_of(self.controller).rpartition(":")[2]
-            flags += ["--controller", f"{source}:{name}" if source and name.isidentifier() else ""]
-        return flags if all(flags) else None
+            source, name = source_of(self.controller), name_of(self.controller).rpartition(":")[2]
+            if source is None or not name.isidentifier():
+                return None
+            flags += ["--controller", f"{_from_here(source)}:{name}"]
+        return flags
 
 
 def _unpacked(packed: bytes) -> UsersCode:
@@ -100,6 +105,6 @@ def _is_importable(module: str) -> bool:
     return package != "__main__" and any(finder.find_spec(package, None) for finder in sys.meta_path)
 
 
-def _from_here(source: str | None) -> str:
-    path = Path(source or "")
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else source or ""
+def _from_here(source: str) -> str:
+    path = Path(source)
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else source

@@ -19,21 +19,27 @@ CERTIFICATE_FILES = ("certificate.json", "worst-[0-9].toml", "validation.png")
 def certificate_files(certificate: Certificate, warn: Notify) -> dict[str, bytes]:
     files = {"certificate.json": as_json(certificate).encode()}
     for rank, sample in enumerate(certificate.worst, start=1):
-        fault = (
-            "could not be evaluated" if sample.violation is None else f"violates a constraint by {sample.violation:.6g}"
-        )
-        heading = f"# Sample {sample.sample} {fault}." + " No input satisfies them all." * sample.infeasible
-        if sample.turn_rates:
-            rates = toml_value(sample.turn_rates)
-            heading += f"\n# Its last turn rates were {rates}. A run starts from 0, so its inputs may differ."
-        text = scenario_text(_starting_at(certificate.scenario, sample))
-        files[f"worst-{rank}.toml"] = f"{heading}\n{text}".encode()
-    for rank, mission in enumerate(certificate.missions.worst if certificate.missions else (), start=1):
-        files[f"worst-{rank}.toml"] = _mission_text(certificate, mission).encode()
+        files[f"worst-{rank}.toml"] = _sample_text(certificate, sample).encode()
+    if certificate.missions:
+        for rank, mission in enumerate(certificate.missions.worst, start=1):
+            files[f"worst-{rank}.toml"] = _mission_text(certificate, mission).encode()
     if certificate.validation:
         with optional_picture("validation.png", warn), default_style():
             files["validation.png"] = _validation_picture(certificate, certificate.validation)
     return files
+
+
+def _sample_text(certificate: Certificate, sample: WorstSample) -> str:
+    if sample.violation is None:
+        heading = f"# Sample {sample.sample} could not be evaluated."
+    else:
+        heading = f"# Sample {sample.sample} violates a constraint by {sample.violation:.6g}."
+    if sample.infeasible:
+        heading += " No input satisfies them all."
+    if sample.turn_rates:
+        rates = toml_value(sample.turn_rates)
+        heading += f"\n# Its last turn rates were {rates}. A run starts from 0, so its inputs may differ."
+    return f"{heading}\n{scenario_text(_starting_at(certificate.scenario, sample))}"
 
 
 def _mission_text(certificate: Certificate, mission: Mission) -> str:
@@ -42,15 +48,24 @@ def _mission_text(certificate: Certificate, mission: Mission) -> str:
         text = scenario_text(resolve(tables, ()))
     except InputError:  # its scene could not be drawn
         text = tables_text(tables)
+    flags = "--engine inline"
+    if certificate.scenario.verification.onboard:
+        flags += " --onboard"
+    if certificate.controller.startswith("function "):
+        flags += ", and your --controller"
+    return f"# This mission {_outcome(mission)}.\n# swarmcbf run repeats it with {flags}.\n{text}"
+
+
+def _outcome(mission: Mission) -> str:
     if mission.error:
-        outcome = "raised an error"
-    else:
-        outcome = "had contact" if mission.collisions else "succeeded" if mission.success else "failed"
-        outcome += f", and ended after {mission.time:g} s"
-        outcome += "" if mission.min_clearance is None else f". Its least gap was {mission.min_clearance:.4g} m"
-    flags = " --onboard" * certificate.scenario.verification.onboard
-    flags += ", and your --controller" * certificate.controller.startswith("function ")
-    return f"# This mission {outcome}.\n# swarmcbf run repeats it with --engine inline{flags}.\n{text}"
+        return "raised an error"
+    words = "succeeded" if mission.success else "failed"
+    if mission.collisions:
+        words = "had contact"
+    words += f", and ended after {mission.time:g} s"
+    if mission.min_clearance is not None:
+        words += f". Its least gap was {mission.min_clearance:.4g} m"
+    return words
 
 
 def _starting_at(scenario: Scenario, sample: WorstSample) -> Scenario:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
@@ -20,10 +20,10 @@ SHARE_OF_TIME = 0.02  # that one browser's frames may take; a large swarm gets f
 
 class LiveRun(Observer):
     def __init__(
-        self, swarm: Swarm, warnings: deque[str] | None = None, takes_orders: bool = False, is_onboard: bool = False
+        self, swarm: Swarm, warnings: Iterable[str] = (), takes_orders: bool = False, is_onboard: bool = False
     ) -> None:
         """`warnings` are the latest, which the caller keeps up to date."""
-        self._warnings = deque[str]() if warnings is None else warnings
+        self._warnings = warnings
         self._swarm, self._maker, self._digits = swarm, FrameMaker(swarm), digits_for(swarm)
         self.page = render_live_page(swarm, takes_orders, is_onboard).encode()
         self._latest: ControlStep | None = None
@@ -52,7 +52,7 @@ class LiveRun(Observer):
             for name, status, reason, position in rows
         ]
         for robot, age in zip(robots, latest.telemetry_ages, strict=False):
-            robot["news_age"] = age and round(age, 3)
+            robot["news_age"] = None if age is None else round(age, 3)
         return {"format": 1, "time": round(latest.reading.step * self._swarm.scenario.dt, 12), "robots": robots}
 
     def events(self) -> Iterator[bytes]:
@@ -100,7 +100,7 @@ class LiveRun(Observer):
             "status": frame.statuses.codes.tolist(),
             "reasons": frame.statuses.reasons,
         }
-        if frame.goals is not None and frame.goals is not (before and before.goals):
+        if frame.goals is not None and (before is None or frame.goals is not before.goals):
             shown["goals"] = shown_goals(frame.goals, self._digits)
         if before is None or frame.roadmap != before.roadmap:
             shown["roadmap"] = self._maker.roadmap[1]

@@ -57,11 +57,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._begin("text/html; charset=utf-8")
             self.wfile.write(self.server.live_run.page)
         elif self.path == "/robots":
-            robots = self.server.live_run.robots()
-            self._reply(
-                HTTPStatus.OK if robots else HTTPStatus.SERVICE_UNAVAILABLE,
-                robots or {"refused": "the run has not begun"},
-            )
+            if robots := self.server.live_run.robots():
+                self._reply(HTTPStatus.OK, robots)
+            else:
+                self._refuse(HTTPStatus.SERVICE_UNAVAILABLE, "the run has not begun")
         elif self.path != "/frames":
             self.send_error(HTTPStatus.NOT_FOUND)
         elif self.server.streams.acquire(timeout=LAST_EVENT):
@@ -76,32 +75,30 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, f"At most {MOST_STREAMS} browsers can watch")
 
     def do_POST(self) -> None:
-        console, host, length = (
-            self.server.console,
-            self.headers.get("Host", ""),
-            self.headers.get("Content-Length", ""),
-        )
+        console = self.server.console
+        host, length = self.headers.get("Host", ""), self.headers.get("Content-Length", "")
         fits = length.isascii() and length.isdigit() and len(length) < 6 and int(length) <= LONGEST_ORDER
         body = self.rfile.read(int(length)) if fits else b""  # left unread, it would cut the reply off
         if console is None:
-            self._reply(HTTPStatus.NOT_IMPLEMENTED, {"refused": "this run takes no orders; start it with --control"})
+            self._refuse(HTTPStatus.NOT_IMPLEMENTED, "this run takes no orders; start it with --control")
         elif not OUR_HOST.fullmatch(host) or self.headers.get("Origin") != f"http://{host}":
-            self._reply(HTTPStatus.FORBIDDEN, {"refused": "an order must come from the run's own page"})
+            self._refuse(HTTPStatus.FORBIDDEN, "an order must come from the run's own page")
         elif not console.admits(self.headers.get("Authorization", "")):
-            self._reply(HTTPStatus.FORBIDDEN, {"refused": "the secret is wrong; use this run's whole link"})
+            self._refuse(HTTPStatus.FORBIDDEN, "the secret is wrong; use this run's whole link")
         elif self.path != "/orders":
             self.send_error(HTTPStatus.NOT_FOUND)
         elif not fits:
-            self._reply(
-                HTTPStatus.BAD_REQUEST, {"refused": f"an order states its length, of at most {LONGEST_ORDER} bytes"}
-            )
+            self._refuse(HTTPStatus.BAD_REQUEST, f"an order states its length, of at most {LONGEST_ORDER} bytes")
         else:
             try:
                 self._reply(HTTPStatus.OK, {"done": console.give(body, self.server.live_run.is_over)})
             except InputError as error:
-                self._reply(HTTPStatus.UNPROCESSABLE_ENTITY, {"refused": str(error)})
+                self._refuse(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
             except RunError as error:
                 self._reply(HTTPStatus.GATEWAY_TIMEOUT, {"unconfirmed": str(error)})
+
+    def _refuse(self, status: HTTPStatus, why: str) -> None:
+        self._reply(status, {"refused": why})
 
     def _reply(self, status: HTTPStatus, document: object) -> None:
         self._begin("application/json", status)

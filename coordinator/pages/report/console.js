@@ -13,7 +13,8 @@
       const body = JSON.stringify({ verb, robot: robot === null ? null : run.ids[robot], numbers });
       const reply = await fetch("orders", { method: "POST", headers: { Authorization: `Bearer ${secret}` }, body });
       const { done, refused, unconfirmed } = await reply.json();
-      show(done ? `Done: ${done}` : refused ? `Refused: ${refused}` : `Not confirmed: ${unconfirmed}`, done ? "" : "refused");
+      if (done) show(`Done: ${done}`, "");
+      else show(refused ? `Refused: ${refused}` : `Not confirmed: ${unconfirmed}`, "refused");
     } catch {
       show("The run did not answer, so the order may not have been carried out.", "refused");
     }

@@ -26,14 +26,16 @@ function drawTable() {
   while (tableBody.rows.length > listed.length) tableBody.deleteRow(-1);
   while (tableBody.rows.length < listed.length) tableBody.insertRow().append(...Array.from({ length: columns }, () => made("td")));
   listed.forEach((robot, number) => {
-    const row = tableBody.rows[number], [name, status, reason, news] = row.cells;
+    const row = tableBody.rows[number], [name, status, reason, lastHeard] = row.cells;
     if (row.robot !== robot) name.style.borderLeftColor = colour(robot);
     row.robot = robot;
     row.classList.toggle("chosen", robot === chosen);
     setText(name, run.ids[robot]);
     if (status.className !== statusOf(robot)) status.className = status.textContent = statusOf(robot);
     setText(reason, frame.reasons[robot] ?? "");
-    if (news) setText(news, !frame.ages.length ? "" : frame.ages[robot] === null ? "none" : `${frame.ages[robot].toFixed(1)} s`);
+    const age = frame.ages[robot];
+    if (lastHeard && age === null) setText(lastHeard, "none");
+    else if (lastHeard) setText(lastHeard, age === undefined ? "" : `${age.toFixed(1)} s`);
   });
   const left = matching.length - listed.length;
   setText(element("more"), left ? `And ${left} more. Click a status above to list only those robots.` : "");

@@ -1,6 +1,7 @@
 """A run thinned to a bounded number of frames, for drawing."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,19 @@ MOST_ROADMAPS = 8  # the latest
 NEAR_THE_MOTION = 0.3  # of its extent
 
 
+class Pressure(NamedTuple):
+    """The sum of one robot's μ in one step."""
+
+    mu: float
+    step: int
+    robot: int
+
+
 class FrameLog(Observer):
     def __init__(self, swarm: Swarm) -> None:
         self.swarm, self.steered, self._maker = swarm.physical, swarm, FrameMaker(swarm)
         self.frames: list[AnimationFrame] = []
-        self.busiest: tuple[float, int, int] = (0.0, 0, 0)  # the largest sum of one robot's μ, its step, the robot
+        self.busiest = Pressure(0.0, 0, 0)
         self._most = min(MOST_FRAMES, max(MOST_POSITIONS // swarm.size, 20)) // 2 * 2
         self._stride = 1
         self.steps = range(0)  # that it has been shown
@@ -38,7 +47,8 @@ class FrameLog(Observer):
             kept = list(dict.fromkeys(shown))[1 - MOST_ROADMAPS :]
             self.roadmaps = {key: self.roadmaps[key] for key in kept} | dict([self._maker.roadmap])
         pressure = sum_by(decision.pressed[:, 0], decision.mu, self.swarm.size)
-        self.busiest = max(self.busiest, (float(pressure.max()), step, int(pressure.argmax())), key=lambda x: x[0])
+        if pressure.max() > self.busiest.mu:
+            self.busiest = Pressure(float(pressure.max()), step, int(pressure.argmax()))
         frame = self._maker.of_step(control_step)
         if (step - self.steps.start) % self._stride:
             self.frames[-1].absorb(frame)
@@ -85,13 +95,15 @@ class FrameLog(Observer):
         low, high = points.min(axis=0), points.max(axis=0)
         near = NEAR_THE_MOTION * max((high - low).max(), 10 * swarm.bodies.radius.max())
         limits = (-np.inf, np.inf) if whole_room else (low - near, high + near)
-        for axes, ring in ((list(axes), ring) for axes, rings in self.outlines.items() for ring in rings):
-            low[axes], high[axes] = np.minimum(low[axes], ring.min(axis=0)), np.maximum(high[axes], ring.max(axis=0))
+        for view, rings in self.outlines.items():
+            axes = list(view)
+            for ring in rings:
+                low[axes] = np.minimum(low[axes], ring.min(axis=0))
+                high[axes] = np.maximum(high[axes], ring.max(axis=0))
         low, high = np.clip([low, high], *limits)
         largest = max(
             *swarm.bodies.radius, *half_heights(swarm.bodies), *(mover.radius for mover in swarm.scenario.movers)
         )
-        border = np.maximum(
-            largest + 0.03 * (high - low).max(), ((high - low).max() / 3 - (high - low)) / 2
-        )  # no thin strip
+        size = high - low
+        border = np.maximum(largest + 0.03 * size.max(), (size.max() / 3 - size) / 2)  # no thin strip
         return low - border, high + border

@@ -98,7 +98,7 @@ class FrameMaker:
             self._gaps(one, other, frame.positions[one] - frame.positions[other]).min(initial=np.inf)
         )
         frame.claims = [outline_of(region) if region else [] for region in control_step.claims]
-        frame.telemetry_ages = [age and round(age, 1) for age in control_step.telemetry_ages]
+        frame.telemetry_ages = [None if age is None else round(age, 1) for age in control_step.telemetry_ages]
         frame.waits = control_step.dispatch.waits if control_step.dispatch else []
         return frame
 
@@ -127,7 +127,7 @@ class FrameMaker:
             links=np.empty((0, 2), dtype=np.int64),
             mu=np.empty(0),
             lost=lost,
-            guarded=lost & False,
+            guarded=np.zeros_like(lost),
             rho=np.full(2, np.nan),
             clearance=np.inf,
             strayed=observation.strayed,

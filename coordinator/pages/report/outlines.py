@@ -41,11 +41,14 @@ def outline_of(region: Region) -> list[list[float]]:
     """A claim from above: its box, cut by its fences. In space, the box alone."""
     (left, bottom), (right, top) = region.low[:2], region.high[:2]
     corners = [[left, bottom], [right, bottom], [right, top], [left, top]]
-    for (nx, ny), bound in zip(region.normals, region.bounds, strict=True) if len(region.low) == 2 else ():
+    if len(region.low) != 2:
+        return corners
+    for (nx, ny), bound in zip(region.normals, region.bounds, strict=True):
         uncut, corners = corners, []
         for (x, y), (next_x, next_y) in zip(uncut, uncut[1:] + uncut[:1], strict=True):
             beyond, next_beyond = nx * x + ny * y - bound, nx * next_x + ny * next_y - bound
-            corners += [[x, y]] * (beyond <= 0)
+            if beyond <= 0:
+                corners.append([x, y])
             if beyond * next_beyond < 0:
                 share = beyond / (beyond - next_beyond)
                 corners.append([x + share * (next_x - x), y + share * (next_y - y)])

@@ -4,12 +4,12 @@ import base64
 import math
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from swarmcbf.agents.goals.status import STATUSES
 from swarmcbf.coordinator.pages.report.drawing import COLOURS
 from swarmcbf.coordinator.pages.report.frame_log import FrameLog
 from swarmcbf.coordinator.pages.report.frames import MOST_LINKS, AnimationFrame, first_goals
+from swarmcbf.coordinator.pages.templates import rendered
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats
@@ -20,7 +20,7 @@ MOST_CLAIMS = 50
 
 
 def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes], notes: list[str]) -> str:
-    return _rendered(
+    return _player_page(
         frame_log,
         summary.onboard is not None,
         live=False,
@@ -29,7 +29,7 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
         headline=verdict.headline(summary),
         problems=[*verdict.problems(summary), *notes],
         figures=verdict.figures(summary),
-        pictures={name: _base64(picture) for name, picture in pictures.items()},
+        pictures=pictures,
         dispatched=bool(frame_log.roadmaps),
         run=_scene(frame_log) | _recording(frame_log),
     )
@@ -37,23 +37,25 @@ def render_page(frame_log: FrameLog, summary: Summary, pictures: dict[str, bytes
 
 def render_live_page(swarm: Swarm, takes_orders: bool, is_onboard: bool) -> str:
     """The same player, without frames. It asks for them as they come."""
-    empty, dispatched = FrameLog(swarm), swarm.scenario.control.dispatch
-    nothing: dict[str, object] = {"problems": [], "figures": {}, "pictures": {}}
-    return _rendered(
+    empty = FrameLog(swarm)
+    return _player_page(
         empty,
         is_onboard,
         live=True,
         console=takes_orders,
         headline="Starting…",
-        dispatched=dispatched,
+        problems=[],
+        figures={},
+        pictures={},
+        dispatched=swarm.scenario.control.dispatch,
         run=_scene(empty),
-        **nothing,
     )
 
 
-def _rendered(frame_log: FrameLog, is_onboard: bool, **values: object) -> str:
-    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    return templates.get_template("page.html").render(
+def _player_page(frame_log: FrameLog, is_onboard: bool, **values: object) -> str:
+    return rendered(
+        __package__,
+        "page.html",
         name=frame_log.swarm.scenario.name,
         in_space=len(frame_log.outlines) > 1,
         has_movers=bool(frame_log.swarm.movers),

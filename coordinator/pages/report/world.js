@@ -114,7 +114,10 @@ function drawRobot(port, robot) {
 
 // Those that need attention come first, and so win where labels would overlap.
 function drawLabels(port) {
-  const rank = (robot) => (robot === chosen ? 0 : frame.reasons[robot] ? 1 : 2);
+  function rank(robot) {
+    if (robot === chosen) return 0;
+    return frame.reasons[robot] ? 1 : 2;
+  }
   const order = [...run.ids.keys()].filter((robot) => robot === chosen || halfSizes(port, robot)[0] >= LABELS_FROM_PIXELS);
   port.bodies = order.map((robot) => [place(port, robot), halfSizes(port, robot)]).filter(([at]) => port.shows(at));
   for (const robot of order.sort((one, other) => rank(one) - rank(other))) {

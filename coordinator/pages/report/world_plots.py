@@ -30,7 +30,7 @@ def robot_colours(count: int) -> Floats:
 
 
 class _WorldPlot:
-    def __init__(self, frame_log: FrameLog, axes: Axes, view: View = FROM_ABOVE, labelled: bool = False) -> None:
+    def __init__(self, frame_log: FrameLog, axes: Axes, view: View = FROM_ABOVE) -> None:
         swarm, self._view = frame_log.swarm, list(view)
         low, high = (corner[self._view] for corner in frame_log.extent(whole_room=False))
         self._frame_log = frame_log
@@ -60,22 +60,22 @@ class _WorldPlot:
         if view != FROM_ABOVE and swarm.volume is not None and swarm.volume.has_floor:  # where columns end
             floor, ceiling = swarm.volume.low[2], swarm.volume.high[2]
             self._movers.set_clip_box(TransformedBbox(Bbox([[low[0], floor], [high[0], ceiling]]), axes.transData))
-        axes.scatter(
-            frame_log.goals[:, view[0]],
-            frame_log.goals[:, view[1]],
-            marker="x",
-            c=self._colours,
-            s=30 if few else 4,
-            linewidths=1,
-        )
+        across, up = frame_log.goals[:, self._view].T
+        axes.scatter(across, up, marker="x", c=self._colours, s=30 if few else 4, linewidths=1)
         axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-        if labelled:
-            axes.set(xlabel=f"{'xyz'[view[0]]} (m)", ylabel=f"{'xyz'[view[1]]} (m)")
+
+    def show_end(self) -> None:
+        """With the names of the axes, and of the robots if they are few."""
+        self.show(len(self._frame_log.frames) - 1)
+        swarm, (across, up) = self._frame_log.swarm, self._view
+        self._axes.set(xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)")
+        if swarm.size > LABELLED_UP_TO:
+            return
         names = *swarm.ids, *(mover.id for mover in swarm.scenario.movers)
         ends = np.concatenate([self._positions[-1], self._mover_paths[-1]]).tolist()
-        for name, (x, y) in zip(names, ends, strict=True) if labelled and few else ():
+        for name, (x, y) in zip(names, ends, strict=True):
             if not np.isnan(x):
-                axes.text(x, y, name[:8], ha="center", va="center", size=8, parse_math=False, zorder=5)
+                self._axes.text(x, y, name[:8], ha="center", va="center", size=8, parse_math=False, zorder=5)
 
     def _ellipses(self, half_width: Floats, half_height: Floats) -> EllipseCollection:
         centres = np.zeros((len(half_width), 2))
@@ -114,7 +114,7 @@ def paths(frame_log: FrameLog) -> Figure:
     figure = Figure(
         figsize=(min(max(5.5 / aspect, 3), 11), min(max(10 * aspect, 1.5), 5.5) + 0.9), layout="constrained"
     )
-    _WorldPlot(frame_log, figure.subplots(), labelled=True).show(len(frame_log.frames) - 1)
+    _WorldPlot(frame_log, figure.subplots()).show_end()
     figure.suptitle(frame_log.swarm.scenario.name, parse_math=False)
     return figure
 
@@ -124,10 +124,9 @@ def side_views(frame_log: FrameLog) -> Figure | None:
         return None
     low, high = frame_log.extent(whole_room=False)
     figure = Figure(figsize=(11, 4), layout="constrained")
-    for axes, view in zip(
-        figure.subplots(1, 2, sharey=True, width_ratios=(high - low)[:2].tolist()), views, strict=True
-    ):
-        _WorldPlot(frame_log, axes, view, labelled=True).show(len(frame_log.frames) - 1)
+    panels = figure.subplots(1, 2, sharey=True, width_ratios=(high - low)[:2].tolist())
+    for axes, view in zip(panels, views, strict=True):
+        _WorldPlot(frame_log, axes, view).show_end()
     return figure
 
 
@@ -141,9 +140,9 @@ def snapshots(frame_log: FrameLog) -> Figure:
 def animation(frame_log: FrameLog) -> bytes:
     figure = Figure(figsize=(3.8, 4), dpi=100)
     canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.02, 0.02, 0.96, 0.9), xticks=[], yticks=[])
-    world_plots, images = _WorldPlot(frame_log, axes), []
+    plot, images = _WorldPlot(frame_log, axes), []
     for index in np.unique(np.linspace(0, len(frame_log.frames) - 1, ANIMATION_FRAMES).round().astype(int)):
-        world_plots.show(index)
+        plot.show(index)
         canvas.draw()  # type: ignore[no-untyped-call]
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))  # type: ignore[no-untyped-call]
     # One palette lets each frame store only what changed.

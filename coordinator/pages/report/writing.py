@@ -1,12 +1,12 @@
 """The report of a run: its figures and its page."""
 
-import base64
 from collections.abc import Sequence
 from pathlib import Path
 
 from swarmcbf.coordinator.pages.report.drawing import GIF_COMMENT, as_png, default_style, optional_picture
 from swarmcbf.coordinator.pages.report.frame_log import FrameLog
 from swarmcbf.coordinator.pages.report.page import render_page
+from swarmcbf.coordinator.pages.templates import holds_picture
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord
@@ -20,16 +20,16 @@ def report_files(
     summary: Summary,
     trace: Trace | None,
     warn: Notify,
-    close_up: tuple[int | None, int | None] = (None, None),
+    step: int | None = None,
+    robot: int | None = None,
     animation: bool = False,
     notes: Sequence[str] = (),
 ) -> dict[str, bytes]:
-    """By name. `close_up` is the step and the robot whose rounds are drawn; by default, where μ was largest."""
-    step, robot = (
-        busiest if chosen is None else chosen for chosen, busiest in zip(close_up, frame_log.busiest[1:], strict=True)
-    )
+    """By name. The rounds of `robot` in `step` are drawn; by default, where μ was largest."""
+    step = frame_log.busiest.step if step is None else step
+    robot = frame_log.busiest.robot if robot is None else robot
     record = _record_of(trace, frame_log, step, robot) if trace and step >= trace.first_step else None
-    pictures, film = dict[str, bytes](), {}
+    pictures, gif = dict[str, bytes](), {}
     with optional_picture("the pictures", warn), default_style():
         from swarmcbf.coordinator.pages.report import charts, world_plots  # matplotlib is slow to load
 
@@ -43,13 +43,14 @@ def report_files(
             "paths": world_plots.paths(frame_log),
         }
         pictures.update((name, as_png(figure)) for name, figure in figures.items() if figure)
-        film = {"animation.gif": world_plots.animation(frame_log)} if animation else {}
+        if animation:
+            gif["animation.gif"] = world_plots.animation(frame_log)
     page = {"report.html": render_page(frame_log, summary, pictures, [f"Note: {note}." for note in notes]).encode()}
-    return {f"{name}.png": picture for name, picture in pictures.items()} | page | film
+    return {f"{name}.png": picture for name, picture in pictures.items()} | page | gif
 
 
 def is_ours(path: Path) -> bool:
-    """Whether a file of a report is as we drew it. The page holds a copy of each picture, in every release."""
+    """Whether a file of a report is as we drew it."""
     if not path.is_file():
         return False
     content = path.read_bytes()
@@ -58,7 +59,7 @@ def is_ours(path: Path) -> bool:
     if path.name == "report.html":
         return all(mark in content for mark in PAGE_MARKS) and content.rstrip().endswith(b"</html>")
     page = path.with_name("report.html")
-    return is_ours(page) and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
+    return is_ours(page) and holds_picture(page, content)
 
 
 def _record_of(trace: Trace, frame_log: FrameLog, step: int, robot: int) -> RobotRecord | None:

@@ -61,7 +61,9 @@ class SwarmShapes:
             if math.isnan(at[0]):  # absent
                 continue
             radius, height = self._radii[robot], self._heights[robot]
-            code = STRAYED if frame.strayed[robot] else LOST if frame.lost[robot] else self._colours[robot]
+            code = LOST if frame.lost[robot] else self._colours[robot]
+            if frame.strayed[robot]:
+                code = STRAYED
             spheres.append(_ellipsoid(at, radius, height, _colour(code)))
             if not math.isnan(heading):
                 sizes = {"shaft_length": radius, "shaft_diameter": radius / 5, "head_length": radius / 2}
@@ -113,12 +115,13 @@ def room(swarm: Swarm, stamp: fox.Timestamp) -> fox.SceneEntity:
             continue
         low, high = (np.column_stack([ring, np.full(len(ring), height)]) for height in (bottom, top))
         lines += [_line(rim, fox.LinePrimitiveLineType.LineStrip) for rim in (low, high)]
-        for one, other in pairwise(range(len(ring) * has_sides)):
-            faces += np.array([low[one], low[other], high[other], low[one], high[other], high[one]]).tolist()
-    sides = fox.TriangleListPrimitive(pose=pose_at((0, 0)), points=_points(faces), color=_colour(WALL, 0.6))
-    return fox.SceneEntity(
-        timestamp=stamp, frame_id=WORLD, id="room", lines=lines, spheres=balls, triangles=[sides] * bool(faces)
-    )
+        if has_sides:
+            for one, other in pairwise(range(len(ring))):
+                faces += np.array([low[one], low[other], high[other], low[one], high[other], high[one]]).tolist()
+    sides = []
+    if faces:
+        sides.append(fox.TriangleListPrimitive(pose=pose_at((0, 0)), points=_points(faces), color=_colour(WALL, 0.6)))
+    return fox.SceneEntity(timestamp=stamp, frame_id=WORLD, id="room", lines=lines, spheres=balls, triangles=sides)
 
 
 def _outlines(swarm: Swarm) -> Iterator[tuple[Floats, Sequence[float], bool]]:
@@ -126,7 +129,8 @@ def _outlines(swarm: Swarm) -> Iterator[tuple[Floats, Sequence[float], bool]]:
     volume, size = swarm.volume, float(half_heights(swarm.bodies).max())
     detail = float(swarm.bodies.radius.min()) / 100
     if volume is None:
-        yield from ((ring, (-size, size), True) for ring in (swarm.room.outlines(detail) if swarm.room else ()))
+        if swarm.room:
+            yield from ((ring, (-size, size), True) for ring in swarm.room.outlines(detail))
         return
     flown = np.append(swarm.start[:, 2], swarm.goals[swarm.has_goal, 2])
     ends = (volume.low[2], volume.high[2]) if volume.has_floor else (flown.min() - 4 * size, flown.max() + 4 * size)

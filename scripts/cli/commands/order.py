@@ -1,6 +1,7 @@
 """swarmcbf order"""
 
 import json
+import math
 from typing import Any
 
 import click
@@ -14,12 +15,9 @@ LONGEST_REPLY = 2**26  # bytes
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # a coordinate may be negative
-@click.argument("first", metavar="[VERB]", required=False)
-@click.argument("second", metavar="[ID]", required=False)
-@click.argument("third", metavar="[NUMBERS]...", required=False)
-@click.argument("rest", metavar="", nargs=-1)
+@click.argument("arguments", metavar="[VERB] [ID] [NUMBERS]...", nargs=-1)
 @options.json_option
-def order(first: str | None, second: str | None, third: str | None, rest: tuple[str, ...], as_document: bool) -> int:
+def order(arguments: tuple[str, ...], as_document: bool) -> int:
     """Give an order to the run with --control whose link is in the variable SWARMCBF_LINK.
 
     VERB is goto, cancel, hold, resume, remove or add. Without an ID it is for all robots. goto takes X Y, and then Z or
@@ -29,7 +27,7 @@ def order(first: str | None, second: str | None, third: str | None, rest: tuple[
 
     A hold is no emergency stop.
     """
-    link, words = _link_and_order([word for word in (first, second, third, *rest) if word is not None])
+    link, words = _link_and_order(list(arguments))
     request = None
     if words:
         robot = words[1] if len(words) > 1 else None
@@ -37,8 +35,10 @@ def order(first: str | None, second: str | None, third: str | None, rest: tuple[
     reply = _ask(link, request)
     if as_document:
         click.echo(json.dumps(reply, indent=2))
+    elif request:
+        click.echo(printable(f"Done: {reply['done']}"))
     else:
-        click.echo("\n".join(map(printable, [f"Done: {reply['done']}"] if request else _table(reply["robots"]))))
+        click.echo("\n".join(map(printable, _table(reply["robots"]))))
     return 0
 
 
@@ -53,7 +53,7 @@ def _link_and_order(words: list[str]) -> tuple[Link, list[str]]:
 
 def _number(word: str) -> float:
     try:
-        if abs(number := float(word)) < float("inf"):
+        if math.isfinite(number := float(word)):
             return number
     except ValueError:
         pass
@@ -88,7 +88,8 @@ def _ask(link: Link, request: dict[str, Any] | None) -> dict[str, Any]:
     finally:
         connection.close()
     if not (isinstance(reply, dict) and reply.keys() & {"done" if request else "robots", "refused", "unconfirmed"}):
-        raise RunError(f"no run answered at {address}" + ", so the order may not have been carried out" * bool(request))
+        doubt = ", so the order may not have been carried out" if request else ""
+        raise RunError(f"no run answered at {address}{doubt}")
     if "refused" in reply:
         raise InputError(f"refused: {printable(str(reply['refused']))}")
     if "unconfirmed" in reply:

@@ -58,7 +58,8 @@ def report(
     if animate or (overwrite and not is_its_own):
         names += ("animation.gif",)
     ResultFolder(folder, "", names, overwrite or is_its_own)  # it refuses before the work
-    close_up, frame_log = (step, None if robot is None else robot_index(swarm, robot)), FrameLog(swarm)
+    index = None if robot is None else robot_index(swarm, robot)
+    frame_log = FrameLog(swarm)
     summary = judged(traces, swarm, [frame_log])
     if left_out:
         summary = as_partial(summary)
@@ -69,13 +70,13 @@ def report(
     if runs and is_its_own and trace.part_note():  # the run's own report shows all of it, and cannot be drawn again
         folder /= "partial"
     with_rounds = None if trace.header.onboard else trace
-    written = report_files(frame_log, summary, with_rounds, _refuse, close_up, animate, notes[:MOST_NOTES])
+    written = report_files(frame_log, summary, with_rounds, _refuse, step, index, animate, notes[:MOST_NOTES])
     for file in (folder / name for name in names):
         is_unchanged = file.is_file() and file.read_bytes() == written.get(file.name)
         if os.path.lexists(file) and not (overwrite or is_unchanged or is_ours(file)):
             raise InputError(f"{file} is not known as a part of our report; choose another --out, or give --overwrite")
     ResultFolder(folder, "", names, overwrite=True).claim(written)
-    if close_up != (None, None) and "rounds.png" not in written:
+    if (step is not None or robot is not None) and "rounds.png" not in written:
         options.warn("rounds.png is not drawn: the trace has no rounds of primal or admm for that robot and step")
     files = [str(folder / name).encode(errors="replace").decode() for name in written]
     words = "\n".join([verdict.headline(summary), *files, ""])

@@ -52,8 +52,11 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
         click.echo(as_json({"robots": listed, **totals}).encode(), nl=False)
     else:
         for name, u, guarded in robots:
-            click.echo(f"{name:>8}  u =" + "".join(f" {x:10.6f}" for x in u) + "  (changed by the guard)" * guarded)
+            note = "  (changed by the guard)" if guarded else ""
+            click.echo(f"{name:>8}  u =" + "".join(f" {x:10.6f}" for x in u) + note)
         for label, value in totals.items():
-            if value is not None:
-                click.echo(f"{label:<17}{str(value).lower() if isinstance(value, bool) else f'{value:.6g}'}")
-    return int(decision.failed.any())
+            if isinstance(value, bool):
+                click.echo(f"{label:<17}{str(value).lower()}")
+            elif value is not None:
+                click.echo(f"{label:<17}{value:.6g}")
+    return 1 if decision.failed.any() else 0

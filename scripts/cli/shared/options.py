@@ -102,11 +102,10 @@ class RunCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         pages = {"--watch", "--control"}
         with_values = {name for one in self.params if not getattr(one, "is_flag", True) for name in one.opts} - pages
-        words = list(args)
-        for place, word in enumerate(args):
-            is_value, has_port = place and args[place - 1] in with_values, "".join(args[place + 1 :][:1]).isdigit()
-            if word in pages and not (is_value or has_port):
-                words[place] = f"{word}=0"
+        words = []
+        for before, word, after in zip(["", *args], args, [*args[1:], ""], strict=False):
+            lacks_its_port = word in pages and before not in with_values and not after.isdigit()
+            words.append(f"{word}=0" if lacks_its_port else word)
         return super().parse_args(ctx, words)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -167,7 +166,8 @@ def security(keys: Path | None, insecure: bool, robot: str | None, *addresses: s
 def notify(message: str) -> None:
     """Writes to stderr, over any progress bar. That nobody can read it must not stop a run, or change its status."""
     with contextlib.suppress(OSError, AttributeError):  # a closed stderr is None
-        click.echo("\r\x1b[K" * sys.stderr.isatty() + message, err=True)
+        clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
+        click.echo(clear_line + message, err=True)
 
 
 def warn(message: str) -> None:
