@@ -97,7 +97,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[R]]], workers: int) -> Iterator[
 def _alone(job: Job[R]) -> R:
     try:
         with local_executor(1) as executor:
-            return _result(job, executor.submit(_load_and_run, pickle.dumps(job)))
+            return _result(job, _submit(executor, job))
     except BrokenExecutor:
         return job.failed(DIED)
 
@@ -109,7 +109,7 @@ def _as_they_finish(
     while True:
         for number, job in islice(jobs, most - len(numbers)):
             under_way[number] = job
-            numbers[executor.submit(_load_and_run, pickle.dumps(job))] = number
+            numbers[_submit(executor, job)] = number
         if not numbers:
             return
         for future in wait(numbers, return_when=FIRST_COMPLETED).done:
@@ -117,6 +117,11 @@ def _as_they_finish(
             result = _result(under_way[number], future)
             del under_way[number]
             yield number, result
+
+
+def _submit(executor: Executor, job: Job[R]) -> Future[R]:
+    """We pickle it ourselves: a job that the executor could not load would break all of its workers."""
+    return executor.submit(_load_and_run, pickle.dumps(job))
 
 
 class _NotLoaded(Exception):
