@@ -15,7 +15,6 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.models.wheeled import Wheeled
-from swarmcbf.scenarios.revisions import TUNINGS, Tuning
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -102,11 +101,9 @@ class Block:
     @cached_property
     def anticipation(self) -> float:
         """How far ahead a robot looks out for others, in s."""
-        return (self.swarm.scenario.nominal.anticipation or 0.0) * self.swarm.scenario.control.unstick
-
-    @cached_property
-    def tuning(self) -> Tuning:
-        return TUNINGS[self.swarm.scenario.nominal.tuning]
+        if not self.swarm.scenario.control.unstick:
+            return 0.0
+        return self.swarm.scenario.nominal.anticipation or 0.0
 
     @cached_property
     def wheeled(self) -> list[tuple[Wheeled, Ints]]:

@@ -92,10 +92,7 @@ class Cycle:
         absent, keep_outs = self.orders.absentees, self.supervisor.keep_outs(self.orders.absent)
         reading = self._others.reading(self.number, self.supervisor.states, keep_outs, self.movers.latest, absent)
         if halted := self.halted:
-            reading.halted = [
-                *reading.halted,
-                *(halted if self._block.is_whole else self._block.numbers[halted].tolist()),
-            ]
+            reading.halted = [*reading.halted, *self._block.numbers[halted].tolist()]
         return reading
 
     def command(self, inputs: Floats) -> Command:

@@ -11,12 +11,11 @@ from msgspec.structs import replace
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.maps.cells import LARGEST_NOTCH
-from swarmcbf.scenarios.revisions import TUNINGS
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.obstacles import room_of
 from swarmcbf.scenarios.rooms.route import WHOLE, Route
 from swarmcbf.scenarios.rooms.shortest_paths import VisibilityGraph
-from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Scenario, Vector
+from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Robot, Scenario, Vector
 from swarmcbf.scenarios.volumes.flight_paths import FlightGraph
 from swarmcbf.scenarios.volumes.solids import volume_of
 
@@ -28,11 +27,10 @@ class _World:
     bounds: Bounds | None
     obstacles: tuple[Obstacle, ...]
     floor_plan: Map | None
-    all_pairs_up_to: int
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process then finds the graphs that it has built for the same world."""
-        return _same_world, (self.bounds, self.obstacles, self.floor_plan, self.all_pairs_up_to)
+        return _same_world, (self.bounds, self.obstacles, self.floor_plan)
 
 
 @lru_cache(maxsize=2)
@@ -51,8 +49,7 @@ class Router:
     """It can be sent to another process. Checking a scenario plans it, and running it finds those plans again."""
 
     def __init__(self, scenario: Scenario, look_aheads: list[float], dimensions: int) -> None:
-        all_pairs_up_to = TUNINGS[scenario.nominal.tuning].all_pairs_up_to
-        self._world = _same_world(scenario.room, scenario.obstacles, scenario.map, all_pairs_up_to)
+        self._world = _same_world(scenario.room, scenario.obstacles, scenario.map)
         self._dimensions = dimensions
         self.sizes = [
             Size(robot.radius, robot.half_height or robot.radius, scenario.barrier.margin + look_ahead)
@@ -84,21 +81,20 @@ class Router:
             if robot.goal is not None and robot.desired is None:
                 stops = tuple(stop[: self._dimensions] for stop in (robot.start, *robot.waypoints, robot.goal))
                 if (route := _stored_route(self._world, size, self._heights, stops)) is None:
-                    height = 2 * size.half_height * (1 + size.margin / size.radius)
-                    higher = f" and higher than {height:g} m" * bool(self._heights)
-                    width = f"{2 * (size.radius + size.margin):g} m"
-                    if scenario.map:
-                        ragged = 2 * min(scenario.map.resolution, LARGEST_NOTCH)
-                        width += f" (up to {ragged:g} m more between ragged walls)"
-                    raise InputError(
-                        f"robots[{index}].goal: robot {robot.id!r} has a goal or a waypoint that is walled in; "
-                        f"open a passage wider than {width}{higher}, "
-                        "or lower barrier.margin"
-                        + '. A unicycle needs room for its look_ahead, and a "differential_drive" does not'
-                        * (robot.model == "unicycle")
-                    )
+                    raise InputError(f"robots[{index}].goal: {self._walled_in(robot, size)}")
                 routes[index] = route
         return routes
+
+    def _walled_in(self, robot: Robot, size: Size) -> str:
+        passage = f"wider than {2 * (size.radius + size.margin):g} m"
+        if floor_plan := self._world.floor_plan:
+            passage += f" (up to {2 * min(floor_plan.resolution, LARGEST_NOTCH):g} m more between ragged walls)"
+        if self._heights:
+            passage += f" and higher than {2 * size.half_height * (1 + size.margin / size.radius):g} m"
+        cure = f"open a passage {passage}, or lower barrier.margin"
+        if robot.model == "unicycle":
+            cure += '. A unicycle needs room for its look_ahead, and a "differential_drive" does not'
+        return f"robot {robot.id!r} has a goal or a waypoint that is walled in; {cure}"
 
 
 def _route(world: _World, size: Size, heights: tuple[float, float] | None, stops: tuple[Vector, ...]) -> Route | None:
@@ -114,5 +110,5 @@ _stored_route = lru_cache(maxsize=2048)(_route)
 def _graph(world: _World, size: Size, heights: tuple[float, float] | None, sharp: bool) -> CornerGraph:
     if heights is None:
         room = room_of(world.bounds, world.obstacles, world.floor_plan)
-        return VisibilityGraph(room, size.radius, size.margin, sharp, world.all_pairs_up_to)
+        return VisibilityGraph(room, size.radius, size.margin, sharp)
     return FlightGraph(volume_of(world.bounds, world.obstacles), size.radius, size.half_height, size.margin, heights)

@@ -136,9 +136,7 @@ class Swarm:
         """How deep each reference may reach into the floor, so that its body can stand on it."""
         if self.volume is None or not self.volume.has_floor:
             return np.zeros(self.size)
-        lowest = np.fmin(self.start[:, 2], self.goals[:, 2])
-        for_its_trip = self.volume.low[2] + half_heights(self.bodies) - lowest  # all that revision 2 allowed
-        return np.asarray(np.maximum(for_its_trip, [robot.floor_overlap or 0.0 for robot in self.steered.robots]))
+        return np.array([robot.floor_overlap or 0.0 for robot in self.steered.robots])
 
     @cached_property
     def router(self) -> "Router":

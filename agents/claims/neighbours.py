@@ -40,11 +40,12 @@ class Neighbours:
         """The neighbours' states are guesses, for navigation and negotiation. Safety rests on the fences alone."""
         swarm = self._block.swarm
         self.leeway = self._leeway_at(states)
-        claims = [claim for claim in (self._permit.others if self._permit else ()) if claim.region]
+        claims = [claim for claim in self._permit.others if claim.region] if self._permit else []
         seen = np.array([claim.robot for claim in claims], dtype=np.int64)
         self.addresses.update((claim.robot, claim.address) for claim in claims)
         guesses, silent = self._guesses(claims)
-        silent += self._permit.misplaced if self._permit else ()
+        if self._permit:
+            silent += self._permit.misplaced
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
         fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))

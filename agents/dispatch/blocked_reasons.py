@@ -28,7 +28,7 @@ class BlockedReasons:
         self.found: dict[int, BlockedReason] = {}
 
     def forget(self, robots: list[int]) -> None:
-        self.found = {robot: blocked_reason for robot, blocked_reason in self.found.items() if robot not in robots}
+        self.found = {robot: why for robot, why in self.found.items() if robot not in robots}
 
     def observe(self, reading: Reading) -> None:
         if reading.step % self._every:
@@ -51,17 +51,13 @@ class BlockedReasons:
             suspect |= dispatcher.plan_failures.declined | dispatcher.plan_failures.no_plan
             suspect[dispatcher.yielding.standing_by] = True
         robots = np.flatnonzero(suspect & travelling).tolist()
-        self.found = {
-            robot: blocked_reason
-            for robot in robots
-            if (blocked_reason := self._blocked_reason_of(robot, reading, stands[robot]))
-        }
+        self.found = {robot: why for robot in robots if (why := self._reason_of(robot, reading, stands[robot]))}
 
-    def _blocked_reason_of(self, robot: int, reading: Reading, stands: bool) -> BlockedReason | None:
+    def _reason_of(self, robot: int, reading: Reading, stands: bool) -> BlockedReason | None:
         if self._goals.unresponsive.robots[robot]:
             return BlockedReason("blocked", "It does not move as it is told to. Check its motors and its stop button.")
-        if self._dispatcher and (blocked_reason := self._by_dispatch(self._dispatcher, robot, stands)):
-            return blocked_reason
+        if self._dispatcher and (why := self._by_dispatch(self._dispatcher, robot, stands)):
+            return why
         if not stands:
             return None
         execution = self._dispatcher.execution if self._dispatcher else None
@@ -82,14 +78,12 @@ class BlockedReasons:
         if robot in yielding.taken:
             return BlockedReason("waiting", f"Its goal is taken by {self._named(yielding.taken[robot])}.")
         if robot in yielding.overtaken:
-            return BlockedReason(
-                "waiting", f"It lets {self._named(yielding.overtaken[robot])} go first, by its priority."
-            )
+            other = self._named(yielding.overtaken[robot])
+            return BlockedReason("waiting", f"It lets {other} go first, by its priority.")
         if plan_failures.no_plan[robot] or (plan_failures.declined[robot] and stands):
-            blockers = plan_failures.blockers.get(robot)
-            return BlockedReason(
-                "blocked", f"No way is known past {self._named(*blockers)}." if blockers else "No way is known."
-            )
+            if blockers := plan_failures.blockers.get(robot):
+                return BlockedReason("blocked", f"No way is known past {self._named(*blockers)}.")
+            return BlockedReason("blocked", "No way is known.")
         return None
 
     def _movers_near(self, robot: int, reading: Reading) -> list[int]:

@@ -64,8 +64,10 @@ class SingleLanes:
 
     def contested(self, robots: Bools, travelling: Bools) -> list[int]:
         """The robots that share a network with another, if one of them has somewhere to go."""
+        if self._tree is None:
+            return []
         users = defaultdict(list)
-        for robot in np.flatnonzero(robots).tolist() if self._tree else ():
+        for robot in np.flatnonzero(robots).tolist():
             for passage in self._used[robot]:
                 users[passage].append(robot)
         return [

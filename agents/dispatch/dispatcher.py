@@ -113,7 +113,9 @@ class Dispatcher:
         self._stalls.restart(changed)
         self.plan_failures.forget(list(range(self._swarm.size)))
         self._note_yielding(reading.states)
-        wanted = self._members() | {one.robot for one in (self._planning[1].members if self._planning else ())}
+        wanted = self._members()
+        if self._planning:
+            wanted = wanted | {one.robot for one in self._planning[1].members}
         self._planning = None
         self._request(wanted - self._carried, reading.states, afresh=True)
         self._carried.clear()

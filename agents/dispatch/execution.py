@@ -169,7 +169,9 @@ class Execution:
                 seen.add(robot)
                 chain.append(robot)
                 robot = self.waits[robot]
-            for member in chain[chain.index(robot) :] if robot in chain else ():
+            if robot not in chain:
+                continue
+            for member in chain[chain.index(robot) :]:
                 own = self._robots[member]
                 own.granted.append(own.pending.popleft())
                 del self.waits[member]

@@ -43,7 +43,7 @@ class FinalApproach:
     ) -> None:
         """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
         navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
-        short = {*(plan.short if plan else ()), *yielding}
+        short = yielding.union(plan.short) if plan else yielding
         self._stopping, self.departed = [], set()
         was_leaving, self._leaving = self._leaving, {}
         for robot in execution.robots:

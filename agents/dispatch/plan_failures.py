@@ -38,7 +38,7 @@ class PlanFailures:
         if given_up:
             ids = self._swarm.ids
             others = {other for robot in given_up for other in short[robot]} - set(given_up)
-            past = f", past {bodies_named(self._swarm, others, 'robot(s)')}" * bool(others)
+            past = f", past {bodies_named(self._swarm, others, 'robot(s)')}" if others else ""
             names, time = name_some(ids[robot] for robot in given_up), step * self._swarm.scenario.dt
             self._warn(f"t = {time:.1f} s: no plan takes robot(s) {names} to their goals{past}")
 
@@ -56,5 +56,9 @@ def bodies_named(swarm: Swarm, bodies: Collection[int], noun: str = "") -> str:
     robots = [swarm.ids[body] for body in sorted(bodies) if body < swarm.size]
     movers = [swarm.scenario.movers[body - swarm.size].id for body in sorted(bodies) if body >= swarm.size]
     noun = noun or ("robots" if len(robots) > 1 else "robot")
-    parts = [f"{noun} {name_some(robots)}"] * bool(robots) + [name_some(movers)] * bool(movers)
+    parts = []
+    if robots:
+        parts.append(f"{noun} {name_some(robots)}")
+    if movers:
+        parts.append(name_some(movers))
     return " and ".join(parts)

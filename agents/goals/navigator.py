@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.protocol.events import Targets
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
@@ -49,10 +50,8 @@ class Navigator:
             self._bodies = swarm.bodies.take(routed)
             self._views = _views_of(swarm, routed)
             routes = [swarm.routes[robot] for robot in routed.tolist()]
-            lines_up = block.is_wheeled[self._routed] & block.tuning.lines_up
-            self._follower = following.RouteFollower(
-                self._views, routes, self._extended, self._bodies.radius, lines_up, block.tuning.heads_straight
-            )
+            lines_up = block.is_wheeled[self._routed]
+            self._follower = following.RouteFollower(self._views, routes, self._extended, self._bodies.radius, lines_up)
 
     def _extended(self, routed: int, route: Route, reach: float) -> Route:
         place = int(self._routed[routed])
@@ -79,12 +78,6 @@ class Navigator:
             way[self.cancelled] = distance[self.cancelled] = 0.0
             targets[places] = positions[places] + way[places]
         return Guidance(way, targets, distance + later, on_last_leg)
-
-    def way(self, positions: Floats) -> Floats:
-        """That of the guidance."""
-        if self._waypoints or self._follower:
-            return self.guidance(positions).way
-        return np.where(self.has_goal[:, None], self.goals, positions) - positions
 
     def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
         if (volume := self._swarm.volume) is None or not volume.has_floor:
@@ -128,14 +121,17 @@ class Navigator:
         self.has_goal[place] = False
         self.cancelled[place] = True
 
-    def forget(self, robots: Bools) -> None:
-        self.legs[robots] = 0
-        self.relocate(robots)
-
     def relocate(self, robots: Bools) -> None:
         """These robots look afresh for the corner to head for."""
         if self._follower:
             self._follower.forget(robots[self._routed])
+
+
+def first_targets(block: Block, states: Floats) -> Targets:
+    """Where robots in these states would head in the first step of a run without dispatch."""
+    navigator = Navigator(block)
+    points = navigator.guidance(block.swarm.model.position(states)).points
+    return Targets(points, np.zeros(len(block), dtype=np.bool_), navigator.headings)
 
 
 def _views_of(swarm: Swarm, robots: Ints) -> "Views":

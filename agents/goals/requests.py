@@ -186,7 +186,7 @@ def listed_goal(position: Floats, heading: float) -> list[float]:
 def checked_goals(name: str, given: Any, swarm: Swarm) -> Floats:
     """A user's goals, each followed by its heading or NaN. Only a differential drive has one."""
     turns = swarm.takes_heading
-    shapes = [swarm.goals.shape, *[(swarm.size, 3)] * bool(turns.any())]
+    shapes = [swarm.goals.shape, (swarm.size, 3)] if turns.any() else [swarm.goals.shape]
     axes = swarm.model.dimensions
     positions = checked_array(name, given, *shapes, gaps=True, applies=np.tile(np.arange(3) < axes, (swarm.size, 1)))
     headings = np.ma.array(given, dtype=np.float64).filled(np.nan)[:, axes] if positions.shape[1] > axes else np.nan

@@ -88,12 +88,16 @@ class Goals:
         """`Orders.checked` has passed it."""
         self.orders.carry_out(verb, places)
         self._new_orders = sorted({*self._new_orders, *places})  # a judge never updates, and may run for months
-        for place in places if verb == "cancel" else ():
-            self._requests.overrule(place)
-            if self.navigator.has_goal[place]:
-                self.navigator.cancel(place)
-                self._leave_goal(place)
-                self._braking[place] = np.inf
+        if verb == "cancel":
+            for place in places:
+                self._cancel(place)
+
+    def _cancel(self, place: int) -> None:
+        self._requests.overrule(place)
+        if self.navigator.has_goal[place]:
+            self.navigator.cancel(place)
+            self._leave_goal(place)
+            self._braking[place] = np.inf
 
     def send(self, place: int, goal: Floats) -> None:
         """A goal that was granted before. It overrules the one that the plant may be repeating."""

@@ -27,13 +27,12 @@ NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a 
 FENCE_PENALTY = 1e3
 EVASION_WEIGHT = 100.0  # on the square, so that evasions which conflict meet in the middle
 TOWARD_BRAKE = np.array([0.0, 0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0])
-DEEP_OVERLAP = 0.1  # without recovery: the overlap, as a share of the radii, past which a fence is dropped
 
 
 class Guard:
     def __init__(self, block: Block, backend: Backend) -> None:
         self._block, self._backend = block, backend
-        self._recovery = Recovery() if block.swarm.scenario.control.recovery else None
+        self._recovery = Recovery()
         self.window = InputWindow(block)
         self._allowance = ALLOWANCE * block.swarm.rounding_scale
         self._is_wheeled = bool(block.swarm.is_wheeled[block.robots].all())
@@ -53,7 +52,7 @@ class Guard:
             nobody = reading.seen[:0]
             reading = replace(reading, observer=nobody, seen=nobody, others=reading.states[:0], keep_outs=())
         skipped = halted
-        if self._recovery and self._recovery.is_under_way:
+        if self._recovery.is_under_way:
             self._recovery.forget(block.numbers[halted])
             skipped = halted | block.holds(self._recovery.robots)
         found = self._compiled(reading, wanted, window, skipped)
@@ -72,15 +71,15 @@ class Guard:
         """For some of the guard's robots. They must include all that are recovering."""
         recovery, states, allowance = self._recovery, reading.states, self._allowance
         model, dt, own = block.swarm.model, block.swarm.scenario.dt, _segments(block, states)
-        near = separations_of(block, reading, own, recovery.further_range(block) if recovery else 0.0)
+        near = separations_of(block, reading, own, recovery.further_range(block))
         bound, gap = near.bound_and_gap(own, allowance)
-        intact = gap > (-allowance if recovery else -DEEP_OVERLAP * near.radii)
+        intact = gap > -allowance
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
         if reading.fences is not None:
             fences = fences.joined(_of_claims(reading.fences))
         movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
-        evasions = recovery.evasions(block, states, own, near, ~intact) if recovery else None
+        evasions = recovery.evasions(block, states, own, near, ~intact)
 
         low, high = window
         inputs = model.within_limits(states, np.clip(wanted, low, high), block.bodies, dt)
@@ -108,7 +107,7 @@ class Guard:
     def _compiled(self, reading: Reading, wanted: Floats, window: Box, skipped: Bools) -> list[Any] | None:
         """`_in_numpy` in one call. It also tells which robots it leaves to NumPy: those whose invariant is broken."""
         block, given = self._block, self._no_fences
-        if not block.fleet or reading.movers is not None or (reading.keep_outs and block.tuning.heeds_all_keep_outs):
+        if not block.fleet or reading.movers is not None:
             return None
         if block.swarm.volume:
             own = _segments(block, reading.states)
@@ -127,7 +126,7 @@ class Guard:
 
     def forget(self, robots: Bools) -> None:
         self.window.forget(robots)
-        if self._recovery and self._recovery.is_under_way:
+        if self._recovery.is_under_way:
             self._recovery.forget(self._block.numbers[robots])
 
     def _nearest(

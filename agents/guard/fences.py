@@ -59,9 +59,10 @@ class AdmissibleSet:
     @cached_property
     def owner(self) -> Ints:
         """The robot of each limit: the fences, one on each robot's speed, and then the movers' fences."""
-        return np.concatenate(
-            [self.fences.owner, np.arange(len(self.states)), *([self.movers.owner] if self.movers else [])]
-        )
+        owners = [self.fences.owner, np.arange(len(self.states))]
+        if self.movers:
+            owners.append(self.movers.owner)
+        return np.concatenate(owners)
 
     def excess(self, candidates: Floats) -> Floats:
         """By how much each candidate oversteps each limit."""
@@ -72,10 +73,10 @@ class AdmissibleSet:
         outline += model.bulges(self.states[:, None], candidates, self.dt)
         front = reduce(np.maximum, (dot(fences.normal[:, None], point[fences.owner]) for point in outline))
         speeding = norm(model.velocity(after, candidates)) - bodies.max_speed - SPEED_ROUNDING
-        reached = (
-            [self.movers.excess(outline, self.dt + model.stop_time(after, bodies, self.dt))] if self.movers else []
-        )
-        return np.concatenate([front - fences.bound[:, None], speeding, *reached])
+        excesses = [front - fences.bound[:, None], speeding]
+        if self.movers:
+            excesses.append(self.movers.excess(outline, self.dt + model.stop_time(after, bodies, self.dt)))
+        return np.concatenate(excesses)
 
     def admits(self, candidates: Floats) -> Bools:
         robots, count = candidates.shape[:2]

@@ -109,9 +109,7 @@ def _from_keep_outs(block: Block, own: Segments, extent: Floats, strays: Ints, t
     row, owner = matches(strays // swarm.size, block.worlds)
     offset = start[row] - own[0][owner]
     near = extent[owner] + (radius * swarm.elongation + norm(end - start))[row]
-    kept = (block.numbers[owner] != strays[row]) & (
-        (dot(offset, offset) <= near * near) | block.tuning.heeds_all_keep_outs
-    )
+    kept = (block.numbers[owner] != strays[row]) & (dot(offset, offset) <= near * near)
     row, owner = row[kept], owner[kept]
     stray, segment = strays[row] % swarm.size, (start[row], end[row])
     stretch = np.broadcast_to(swarm.pair_stretch(block.robots[owner], stray), segment[0].shape)

@@ -11,6 +11,7 @@ KEEP_RIGHT = 0.1, 0.45  # of that distance: robots that would miss by less on th
 URGENCY = 2.0, 1.0
 SOONEST = 0.3  # s
 LARGEST_SIDESTEP = 1.5  # of the speed
+LEAN = 0.1  # of the speed, away from a robot that is a diameter too near
 MOVING, TRAVELLING = 0.2, 0.5  # of max_speed
 
 
@@ -52,7 +53,7 @@ class Headway(Stage):
             return
         owner = near.owner[rows]
         within = np.minimum(headway[rows] - gap[rows], headway[rows]) / (2 * bodies.radius[owner])
-        push = self.block.tuning.lean * speed[owner] * near.share_of_speed(rows, MOVING) * within
+        push = LEAN * speed[owner] * near.share_of_speed(rows, MOVING) * within
         change = near.summed(rows, unit(near.offset[rows]) * push[:, None])
         leaning = shorten(velocity - change, np.maximum(speed, TINY))
         intent.velocity = np.where(change.any(axis=1, keepdims=True), leaning, velocity)

@@ -1,13 +1,10 @@
 """The nominal controller: it walks a list of stages from each robot's way to its desired input."""
 
-from functools import cached_property
-
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.agents.kernel import compiled
-from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
+from swarmcbf.agents.navigation.anticipation import LEAN, Headway, Sidestep
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.right_hand_rule import TurnRight
 from swarmcbf.agents.navigation.stage import Intent, Stage
@@ -79,11 +76,6 @@ class NominalControl:
         self._ending_is_compiled = block.has_compiled_navigation and usual[-len(in_kernel) :] == in_kernel
         self._intent: Intent | None = None
 
-    @cached_property
-    def _navigator(self) -> Navigator:
-        """For a robot that is sent no target, and so follows the scenario's route by itself."""
-        return Navigator(self._block)
-
     def desired(self, reading: Reading) -> Floats:
         if self._fixed_count == self._fixed.size:
             return self._fixed
@@ -105,13 +97,9 @@ class NominalControl:
             intent.twists = 0 * positions if reading.targets is None else np.nan_to_num(reading.targets.points)
             return intent
         if (targets := reading.targets) is None:
-            return Intent(block, reading, self._navigator.way(positions), nobody, self._navigator.headings)
-        way = targets.points - positions
+            return Intent(block, reading, 0 * positions, nobody, np.full(len(block), np.nan))
         headings = np.full(len(block), np.nan) if targets.headings is None else targets.headings
-        if (unset := np.isnan(way[:, 0])).any():
-            way = np.where(unset[:, None], self._navigator.way(positions), way)
-            headings = np.where(unset, self._navigator.headings, headings)
-        return Intent(block, reading, way, targets.ordered, headings)
+        return Intent(block, reading, np.nan_to_num(targets.points - positions), targets.ordered, headings)
 
     def _compiled_ending(self, intent: Intent) -> bool:
         """The stages from `Pace` on, in one call. False if the kernel declines."""
@@ -121,7 +109,7 @@ class NominalControl:
         assert isinstance(turn, TurnRight)
         block, scenario = self._block, self._block.swarm.scenario
         gains = block.position_gain, block.velocity_gain
-        settings = *gains, scenario.barrier.margin, block.anticipation, block.tuning.lean, scenario.nominal.saturate
+        settings = *gains, scenario.barrier.margin, block.anticipation, LEAN, scenario.nominal.saturate
         found = compiled.head_for(block.seeing(intent.reading), intent.way, intent.ordered, turn.blocked, *settings)
         if found:
             intent.velocity, intent.inputs = found
@@ -138,8 +126,5 @@ class NominalControl:
                 stage.observe(self._intent, decision)
 
     def forget(self, robots: Bools) -> None:
-        if self._intent is None:  # a filter never navigates, and must not pay for routes
-            return
-        self._navigator.forget(robots)
         for stage in self._stages.values():
             stage.forget(robots)

@@ -44,7 +44,7 @@ class Intent:
     inputs: Floats = field(init=False)
     twists: Floats = field(init=False)  # that an upstream asks for
     off_route: Bools | bool = False  # nothing has checked the velocity against the walls
-    unbent: Floats | None = None  # the velocity before the clearway bent it
+    unbent: Floats | None = None  # the velocity before `WallAvoidance` bent it
 
     @cached_property
     def encounters(self) -> Encounters:

@@ -10,6 +10,7 @@ from swarmcbf.scenarios.models.wheeled import Wheeled, reverse_limit, wrapped
 DRIFT = 0.3  # of the radius: how far a robot may get off its line while it turns onto it
 SETTLED, NEAR = 0.3, 0.8  # of the goal tolerance
 UNDO_SHARE = 0.6  # of max_turn_accel, planned for ending a turn
+BACKS_UP = 3.0  # radii: the farthest target that a robot reverses to, rather than turn round
 CREEP = 0.05  # of max_speed; the direction of a slower wish says little
 
 
@@ -35,11 +36,9 @@ class Steer(Stage):
         wish, heading = intent.velocity[places], intent.reading.states[places, 2]
         speed, distance = norm(wish), norm(intent.way)[places]
         error = wrapped(np.arctan2(wish[:, 1], wish[:, 0]) - heading)
-        tuning, backward = self.block.tuning, reverse_limit(bodies)
-        beats_turning = tuning.backs_up_slowly & (distance < backward * np.pi / model.turn_limit(bodies))
-        backs = (
-            (np.abs(error) > 2) & (distance < tuning.backs_up * bodies.radius) & ((speed <= backward) | beats_turning)
-        )
+        backward = reverse_limit(bodies)
+        beats_turning = distance < backward * np.pi / model.turn_limit(bodies)
+        backs = (np.abs(error) > 2) & (distance < BACKS_UP * bodies.radius) & ((speed <= backward) | beats_turning)
         error = np.where(backs, wrapped(error + np.pi), error)
         turn_rate = _stoppable(model.turn_limit(bodies), bodies, error)
         within_drift = 2 * DRIFT * bodies.radius * turn_rate / np.maximum(error**2, TINY)

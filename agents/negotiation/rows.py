@@ -67,8 +67,11 @@ def rows_alone(block: Block, relay: Relay, reading: Reading) -> Rows:
         parts += _speed_rows(block, reading, np.unique(relay.owners))
     found = _compiled_rows_alone(block, reading)
     parts += [found] if found else _drive_rows(block, reading)
-    alone = [room_shares(swarm, block.robots, reading.states)] if swarm.volume or (swarm.room and not found) else []
-    alone += [] if reading.movers is None else [mover_shares(swarm, block.numbers, reading.states, reading.movers)]
+    alone = []
+    if swarm.volume or (swarm.room and not found):
+        alone.append(room_shares(swarm, block.robots, reading.states))
+    if reading.movers is not None:
+        alone.append(mover_shares(swarm, block.numbers, reading.states, reading.movers))
     parts += [(shares.members[:, 0], shares.a[:, 0], shares.c[:, 0]) for shares in alone]
     if found and len(parts) == 1:
         return found
@@ -76,8 +79,7 @@ def rows_alone(block: Block, relay: Relay, reading: Reading) -> Rows:
 
 
 def _compiled_rows_alone(block: Block, reading: Reading) -> Rows | None:
-    """They come robot by robot. `central` would then round otherwise than in its earlier traces."""
-    if not (block.fleet and (block.wheeled or block.swarm.room)) or block.swarm.scenario.control.method == "central":
+    if not (block.fleet and (block.wheeled or block.swarm.room)):
         return None
     found = compiled.rows_alone(block.seeing(reading), *block.barrier, *block.edges)
     return (found[0], found[1], found[2]) if found else None

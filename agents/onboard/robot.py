@@ -16,14 +16,15 @@ from swarmcbf.agents.claims.terms import NO_LIFE, Terms
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.cycle import Cycle, Step, supervisor_for
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT
 from swarmcbf.agents.onboard.task import TaskKeeper
 from swarmcbf.agents.tracking.base import Frame
 from swarmcbf.protocol.claims import Claim, Join, Task
-from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Targets
+from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.protocol.trace.records import RobotStart
 from swarmcbf.protocol.transport import run_exchanges
 from swarmcbf.protocol.wire.messages import Note, Target
+from swarmcbf.protocol.wire.stream_mailbox import UnsyncedMailbox
 from swarmcbf.scenarios.arrays import Floats
 
 LONGEST_CATCH_UP = 1000  # steps
@@ -48,7 +49,7 @@ class OnboardRobot:
         self.neighbours = Neighbours(block, terms)
         self._agent = Agent(block)
         self._cycle = Cycle(block, supervisor_for(block, start.follows), self.neighbours, self.goals)
-        self._notes: dict[int, tuple[Note, int]] = {}  # each neighbour's newest, and the step before which it came
+        self._mailbox = UnsyncedMailbox(robot, terms.swarm.size, terms.lease / terms.swarm.scenario.dt)
         self.has_been_seen = self._is_stopping = False
         self.permit: Permit | None = None  # of the last step
         self.task = Task()
@@ -57,10 +58,8 @@ class OnboardRobot:
         """False if it is malformed."""
         if len(note.values) != INPUT + self._block.limits.shape[1]:
             return False
-        known = self._notes.get(note.sender)
-        is_restarted = known and self._cycle.number - known[1] > self._terms.lease / self._block.swarm.scenario.dt
-        if known is None or note.step > known[0].step or is_restarted:
-            self._notes[note.sender] = note, self._cycle.number
+        self._mailbox.begin_step(self._cycle.number, lost=())
+        self._mailbox.accept(note)
         return True
 
     def begin_to_stop(self) -> None:
@@ -107,7 +106,8 @@ class OnboardRobot:
     def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
         """Without leeway it brakes, but still works out what it wants. Its notes and its next claim need that."""
         reading.targets = self._targets(reading, target)
-        decision = run_exchanges(self._agent.step(reading, desired), self._newest_notes)
+        newest_notes = partial(self._mailbox.collect, from_this_step=True)
+        decision = run_exchanges(self._agent.step(reading, desired), newest_notes)
         if self.neighbours.leeway.fences is None or self._is_stopping:
             decision.inputs = self._block.brakes(reading.states)
             decision.guarded = np.array([self.permit is not None and not self._is_stopping])
@@ -125,23 +125,12 @@ class OnboardRobot:
         headings = np.where(guidance.on_last_leg, self.goals.navigator.headings, np.nan)
         return Targets(points, np.zeros(1, dtype=np.bool_), headings)
 
-    def _newest_notes(self, exchange: Exchange) -> Delivery:
-        """Robots share no count of steps, so a note is dated by when it came."""
-        values = np.zeros_like(exchange.values)
-        silent = np.ones(len(values), dtype=np.bool_)
-        for wire, sender in enumerate(exchange.wires.receiver.tolist()):
-            if known := self._notes.get(sender):
-                values[wire] = known[0].values
-                values[wire, MADE] = known[1] - 1
-                silent[wire] = False
-        return Delivery(values, silent)
-
     def notes_of(self, step: Step) -> dict[int, Note]:
         """By receiver."""
-        if (notes := step.decision.notes) is None:
+        if step.decision.notes is None:
             return {}
-        rows = zip(notes.wires.receiver.tolist(), notes.values.tolist(), strict=True)
-        return {receiver: Note(0, self._robot, step.reading.step, "stream", 0, values) for receiver, values in rows}
+        self._mailbox.begin_step(step.reading.step, lost=())
+        return dict(self._mailbox.post(step.decision.notes))
 
     def _claim(self, now: float, step: Step) -> Claim | Join:
         """The setpoint is the reference, or for a robot that has strayed, where its body is to stop."""

@@ -48,7 +48,8 @@ class SimulatedPlant(BuiltInPlant):
         self._unattended = 0
         if (most := self._largest_changes) is not None:
             inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
-        for output, seconds in self._errors.actuated(inputs) if self._errors else [(inputs, dt)]:
+        outputs = self._errors.actuated(inputs) if self._errors else [(inputs, dt)]
+        for output, seconds in outputs:
             self.states = self._swarm.model.advance(self.states, output, seconds)
         self._steps += 1
         if self._errors and self._swarm.volume and self._lands.any():

@@ -15,8 +15,9 @@ class NativeSolver:
     def solve(self, c: Floats) -> Solution:
         u, mu, rho, rejected = compiled.solve(*self._arrays, c)
         solution = Solution(u, mu, rho, [])
-        for robot in np.flatnonzero(np.isnan(u[:, 0])).tolist() if rejected else ():
-            self._ask_osqp(robot, c, solution)
+        if rejected:
+            for robot in np.flatnonzero(np.isnan(u[:, 0])).tolist():
+                self._ask_osqp(robot, c, solution)
         return solution
 
     def _ask_osqp(self, robot: int, c: Floats, solution: Solution) -> None:

@@ -88,10 +88,11 @@ class Estimator:
 
     def predict(self, commands: Floats, moved: Floats | None = None) -> None:
         """Moves on a step. `moved` replaces the model for bodies that follow by their own controller."""
-        states = self.states
-        for output, seconds in self._actuator.respond(commands) if moved is None else ():
-            states = self._model.advance(states, output, seconds)
-        self.states = states if moved is None else moved
+        if moved is None:
+            for output, seconds in self._actuator.respond(commands):
+                self.states = self._model.advance(self.states, output, seconds)
+        else:
+            self.states = moved
         push = self._least_push + self._errors.gain * np.abs(commands).max(axis=1)
         self._position_drift, self._velocity_drift = self._drifted(push, self._dt)
 

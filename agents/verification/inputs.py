@@ -4,6 +4,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.navigation.users_controller import Controller, ask, started
 from swarmcbf.agents.solvers.choice import backend_named
@@ -30,7 +31,9 @@ def readings(block: Block, states: Floats, known: Bools | None = None) -> Readin
 def _cold_inputs(block: Block, states: Floats, last_inputs: Floats, known: Bools | None = None) -> Exchanges[Floats]:
     agent = Agent(block)
     agent.start_after(last_inputs[block.worlds, block.robots])
-    decision = yield from agent.step(readings(block, states, known))
+    reading = readings(block, states, known)
+    reading.targets = first_targets(block, reading.states)
+    decision = yield from agent.step(reading)
     return np.where(decision.failed[:, None], np.nan, decision.inputs)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swarmcbf.agents.dispatch.sensors import Sensors, whole_block
+from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.engines.base import Engine, Responses
@@ -78,6 +79,7 @@ class FirstComplaints:
 def first_step(swarm: Swarm, engine: Engine, movers: Floats | None = None) -> ControlStep:
     reading = Sensors(swarm).reading(0, swarm.start, movers=movers, absent=swarm.absent_at_first)
     reading.halted = swarm.absent_at_first
+    reading.targets = first_targets(whole_block(swarm), swarm.start)
     return control_step_of(swarm, reading, engine.decide(reading))
 
 

@@ -1,6 +1,7 @@
 """A robot's notes under `stream`. Of each sender's it keeps the two newest, since a partner may be a step ahead."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from swarmcbf.protocol.events import Delivery, Exchange
 from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
@@ -59,3 +60,19 @@ class StreamMailbox(Mailbox):
                 unheard.append(peer)
         values = np.array(flat).reshape(exchange.values.shape)
         return Delivery(values, np.isin(exchange.wires.receiver, unheard) if unheard else None)
+
+
+class UnsyncedMailbox(StreamMailbox):
+    """For robots on board. They share no count of steps, so a note is dated by when it came."""
+
+    def __init__(self, robot: int, swarm_size: int, restart_after: float) -> None:
+        """A sender that has been silent for `restart_after` steps may have begun its count again."""
+        super().__init__(0, robot, swarm_size)
+        self._restart_after = restart_after
+        self._came_in: dict[int, int] = {}
+
+    def _file(self, note: Note) -> None:
+        newest = self._newest.get(note.sender)
+        if newest is None or note.step > newest.step or self._step - self._came_in[note.sender] > self._restart_after:
+            self._newest[note.sender] = replace(note, values=[self._step - 1, *note.values[1:]])
+            self._came_in[note.sender] = self._step

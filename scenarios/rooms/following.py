@@ -51,12 +51,9 @@ class PlanarViews:
 
 
 class RouteFollower:
-    def __init__(
-        self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools, heads_straight: bool
-    ) -> None:
+    def __init__(self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools) -> None:
         """Where there is room, a robot swings wide of a corner, or if it `lines_up`, onto the leg that follows."""
         self._extend = extend
-        self._heads_straight = heads_straight
         self._views = views
         self._routes = routes
         self._radius = radii
@@ -110,7 +107,7 @@ class RouteFollower:
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         """The same corner as on a route that covers the whole room."""
         target = self._views.step_out(place, target[None])[0]
-        if self._heads_straight and self._are_in_view(place, position, outside, target[None])[0]:
+        if self._are_in_view(place, position, outside, target[None])[0]:
             return TARGET
         while True:
             route = self._routes[place]

@@ -17,17 +17,17 @@ from swarmcbf.scenarios.rooms.sight_lines import SightLines
 
 NEAREST = 120  # corners, against which each is tried where there are too many to try all pairs
 PAIRS_AT_ONCE = 200_000
+ALL_PAIRS_UP_TO = 600  # corners. With more, each is joined only to those near it
 GRAZING = 0.999  # a path may touch the grown obstacles
 SHAKE = 1e-4  # of the clearance
 
 
 class VisibilityGraph(CornerGraph):
-    def __init__(self, room: Room, radius: float, margin: float, sharp: bool, all_pairs_up_to: int) -> None:
+    def __init__(self, room: Room, radius: float, margin: float, sharp: bool) -> None:
         self.is_sharp = sharp
         self._room = room
         self._radius = radius
         self._clearance = radius + margin
-        self._all_pairs_up_to = all_pairs_up_to
         self._tight = room.grown(GRAZING * self._clearance)
         self._loose = room.grown(BODY * radius)
         self._sight = SightLines(self._tight)
@@ -39,9 +39,10 @@ class VisibilityGraph(CornerGraph):
         corners, before, after = every.points[inside], every.before[inside], every.after[inside]
         outward = -self._radius * unit(before + after)
         roomy = room.is_free(corners + outward, np.full(len(corners), self._clearance))
-        is_small = len(corners) <= self._all_pairs_up_to
+        is_small = len(corners) <= ALL_PAIRS_UP_TO
         found = [np.empty((0, 2), dtype=np.int64)]
-        for pairs in _all_pairs(len(corners)) if is_small else _near_pairs(corners):
+        candidates = _all_pairs(len(corners)) if is_small else _near_pairs(corners)
+        for pairs in candidates:
             # A shortest path only ever runs along a line that is tangent at both corners.
             for end in (0, 1):
                 lines, at = corners[pairs[:, 1]] - corners[pairs[:, 0]], pairs[:, end]

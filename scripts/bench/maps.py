@@ -33,7 +33,7 @@ def arrival(job: tuple[Path, int]) -> list[str]:
     summary, gap = run.summary, Pixels(path).least_gap(run.states, scenario.defaults.radius)
     return [
         f"{path.stem}, seed {seed}",
-        f"{summary.arrived}" + " (failed)" * (not summary.success),
+        f"{summary.arrived}" if summary.success else f"{summary.arrived} (failed)",
         f"{summary.time:.0f}",
         f"{summary.collisions}",
         f"{gap:.3f}",

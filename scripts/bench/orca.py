@@ -23,8 +23,9 @@ def simulator_of(swarm: Swarm) -> pyrvo.RVOSimulator:
         simulator.add_agent(
             tuple(start), 2 * HORIZON * speed, NEIGHBOURS, HORIZON, WALL_HORIZON, radius + margin / 2, speed
         )
-    for ring in rings_of(shapely.simplify(swarm.room.grown(1e-3, sharp=True), 1e-4)) if swarm.room else ():
-        simulator.add_obstacle([tuple(point) for point in ring[:-1]])
+    if swarm.room:
+        for ring in rings_of(shapely.simplify(swarm.room.grown(1e-3, sharp=True), 1e-4)):
+            simulator.add_obstacle([tuple(point) for point in ring[:-1]])
     simulator.process_obstacles()
     return simulator
 

@@ -24,8 +24,9 @@ Tables = dict[str, Any]
 
 def swap(robots: int, mixed: bool, size: float | None = None) -> Tables:
     tables = tomli.loads(generate("circle", robots, Body(), size, None, 0))
-    for robot in tables["robots"][robots // 2 :] if mixed else []:
-        robot["max_accel"] = 10.0
+    if mixed:
+        for robot in tables["robots"][robots // 2 :]:
+            robot["max_accel"] = 10.0
     return tables | {"duration": 120}
 
 

@@ -59,7 +59,9 @@ class Shift:
         self.people[:, :2] += self.people[:, 2:] * self.dt
         self.least_to_people = min(self.least_to_people, self._gaps_from(self.people[:, :2]).min())
         self._check_reasons(result.reason)
-        for robot in np.flatnonzero(result.arrived).tolist() if is_disturbed else ():
+        if not is_disturbed:
+            return
+        for robot in np.flatnonzero(result.arrived).tolist():
             if robot not in self.busy:
                 self.counts["goals"] += 1
                 self.longest_trip = max(self.longest_trip, fleet.time - self.set_out[robot])

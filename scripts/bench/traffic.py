@@ -60,11 +60,9 @@ def against_orca(pool: ProcessPoolExecutor) -> None:
         for controller in ("ours", "ORCA"):
             touched, arrived, times, reversed_, late = zip(*(next(results) for _ in range(SEEDS)), strict=True)
             finished = [time for time, share in zip(times, arrived, strict=True) if share == 1]
-            time = (
-                f"{statistics.median(finished):.0f}" + f" ({len(finished)} of {SEEDS})" * (len(finished) < SEEDS)
-                if finished
-                else "never"
-            )
+            time = f"{statistics.median(finished):.0f}" if finished else "never"
+            if 0 < len(finished) < SEEDS:
+                time += f" ({len(finished)} of {SEEDS})"
             sides.append([sum(touched), f"{statistics.mean(arrived):.0%}", time, statistics.median(reversed_)])
             if name == "random200":
                 print(f"random200, {controller}: mean arrival over straight-line time {statistics.median(late):.2f}")

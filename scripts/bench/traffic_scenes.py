@@ -24,8 +24,9 @@ def scene(name: str) -> Tables:
 def jittered(name: str, seed: int) -> Tables:
     """Seed 0 is the scene itself. The others move each start by up to 3 cm on each axis."""
     tables, rng = scene(name), np.random.default_rng(seed)
-    for robot in tables["robots"] if seed else ():
-        robot["start"] = (robot["start"] + rng.uniform(-0.03, 0.03, 2)).tolist()
+    if seed:
+        for robot in tables["robots"]:
+            robot["start"] = (robot["start"] + rng.uniform(-0.03, 0.03, 2)).tolist()
     return tables
 
 

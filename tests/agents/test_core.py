@@ -1,10 +1,19 @@
 import numpy as np
 import pytest
 
-from support.scenes import PAPER_ONLY, chained, circle, first_step, reference, reference_state, run, swarm_of
+from support.scenes import (
+    PAPER_ONLY,
+    chained,
+    circle,
+    first_step,
+    reading_at,
+    reference,
+    reference_state,
+    run,
+    swarm_of,
+)
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.in_memory import InMemory
 from swarmcbf.agents.negotiation.links import Links
@@ -21,7 +30,7 @@ def exchanges(tables):
         seen.append(exchange)
         return deliver_within_block(exchange)
 
-    run_exchanges(Agent(Block.whole(swarm)).step(Sensors(swarm).reading(0, swarm.start)), carry)
+    run_exchanges(Agent(Block.whole(swarm)).step(reading_at(swarm, swarm.start)), carry)
     return seen
 
 
@@ -72,7 +81,7 @@ def test_a_warm_start_carries_the_work_of_earlier_steps(method, places):
 
     def error_after_repeats(warm_start):
         swarm = swarm_of(reference_state(case, method=method, rounds=2, warm_start=warm_start))
-        agent, reading = Agent(Block.whole(swarm)), Sensors(swarm).reading(0, swarm.start)
+        agent, reading = Agent(Block.whole(swarm)), reading_at(swarm, swarm.start)
         inputs = [run_exchanges(agent.step(reading), deliver_within_block).inputs for _ in range(300)]
         return np.abs(inputs[-1] - optimum).max()
 
@@ -92,7 +101,7 @@ def test_a_robot_brakes_when_no_solver_can_answer(monkeypatch, method, guard):
 
 def step_with(agent, tamper):
     swarm = agent.block.swarm
-    reading = Sensors(swarm).reading(0, swarm.start)
+    reading = reading_at(swarm, swarm.start)
     return run_exchanges(agent.step(reading), lambda exchange: tamper(exchange, deliver_within_block(exchange)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from support.ramming import MODELS, ROOM, VOLUME, motley_crowd, reckless_inputs
-from support.scenes import REPORTED, chained, scattered, swarm_of
+from support.scenes import REPORTED, chained, reading_at, scattered, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.dispatch.sensors import Sensors, sightings_within
@@ -66,7 +66,7 @@ def assert_same_run(swarm, steps, wish=lambda states: None, noise=0.0, change=la
     blocks, states, rng = blocks_of(swarm), swarm.start, np.random.default_rng(0)
     agents, constrained = list(map(Agent, blocks)), 0
     for step in range(steps):
-        reading, desired = change(Sensors(swarm).reading(step, states)), wish(states)
+        reading, desired = change(reading_at(swarm, states, step)), wish(states)
         (ours, messages), (reference, their_messages) = (decide(one, reading, desired) for one in agents)
         for field in REPORTED:
             np.testing.assert_array_equal(getattr(ours, field), getattr(reference, field), err_msg=f"{field} {step}")

@@ -34,9 +34,8 @@ def test_robots_of_half_their_declared_size_never_touch(seed):
 
 
 @pytest.mark.extended
-def test_without_recovery_robots_that_never_swerve_fly_through_each_other():
-    with_it, without = (least_distance_of_a_swap(0, unstick=False, recovery=on) for on in (True, False))
-    assert without < 0.3 < with_it
+def test_robots_that_never_swerve_do_not_fly_through_each_other():
+    assert least_distance_of_a_swap(0, unstick=False) > 0.3
 
 
 def pair(states, errors=None, steps=200, **tables):

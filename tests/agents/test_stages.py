@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.scenes import swarm_of
+from support.scenes import reading_at, swarm_of
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.nominal import NominalControl, Pace, Track, stages_for
@@ -30,7 +29,7 @@ def other(x, y, velocity=(0, 0)):
 def desired(tables, change, lost=(), movers=None, steps=1):
     """Of robot 0, which is given no input in any step."""
     swarm = swarm_of({"nominal": {"saturate": True}} | tables)
-    block, reading = Block.whole(swarm), Sensors(swarm).reading(0, swarm.start, movers=movers)
+    block, reading = Block.whole(swarm), reading_at(swarm, swarm.start, movers=movers)
     nominal = NominalControl(block, backend_named("osqp"), change(stages_for(block)))
     for _ in range(steps):
         wanted = nominal.desired(replace(reading, lost=np.array(lost, dtype=np.int64)))

@@ -16,6 +16,7 @@ from support.scenes import (
     chained,
     circle,
     first_step,
+    reading_at,
     reference,
     reference_state,
     run,
@@ -24,7 +25,6 @@ from support.scenes import (
 )
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 
@@ -36,7 +36,7 @@ def repeated(tables, steps):
     swarm = swarm_of(tables)
     agent = Agent(Block.whole(swarm))
     for step in range(steps):
-        decision = run_exchanges(agent.step(Sensors(swarm).reading(step, swarm.start)), deliver_within_block)
+        decision = run_exchanges(agent.step(reading_at(swarm, swarm.start, step)), deliver_within_block)
     return decision.inputs
 
 
@@ -108,7 +108,7 @@ def test_ramming_through_a_bad_network(model, dimensions):
     states, least = swarm.start, np.inf
     for step in range(150):
         wanted = reckless_inputs(swarm, rng, states, np.roll(swarm.model.position(states), 1 + step // 50, axis=0))
-        reading = Sensors(swarm).reading(step, states)
+        reading = reading_at(swarm, states, step)
         inputs = run_exchanges(agent.step(reading, wanted), network.carry).inputs
         least = min(least, least_gaps(swarm.scenario, paths_of(swarm, states, inputs)[:, ::10])[0])
         states = swarm.model.advance(states, inputs, 0.1)

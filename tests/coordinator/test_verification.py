@@ -9,8 +9,7 @@ from scipy import sparse, stats
 
 import swarmcbf
 from support.oracles import central_optimum
-from support.scenes import PAPER_ONLY, chained, swarm_of
-from swarmcbf.agents.dispatch.sensors import Sensors
+from support.scenes import PAPER_ONLY, chained, reading_at, swarm_of
 from swarmcbf.agents.verification.inputs import swarm_inputs
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
@@ -62,7 +61,7 @@ def violations_one_by_one(swarm, samples):
     """(samples, constraints), by the ordinary control step."""
     rows = []
     for states in samples:
-        inputs = InlineEngine(swarm).decide(Sensors(swarm).reading(0, states)).decision.inputs
+        inputs = InlineEngine(swarm).decide(reading_at(swarm, states)).decision.inputs
         rows.append(np.concatenate([part.violation(inputs[part.members]) for part in every_share(swarm, states)]))
     return np.array(rows) - 1e-6
 

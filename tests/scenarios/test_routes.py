@@ -68,15 +68,13 @@ def test_nearby_corners_alone_lead_everywhere_and_nearly_as_directly(seed, neare
         clutter(seed, 150 if is_sharp else 60, 35 if is_sharp else 22)
         | {"robots": [{"start": [0, 0], "desired": [0, 0]}]}
     ).room
-    sparse, full = (
-        np.array(
-            shortest_paths.VisibilityGraph(room, 0.3, 0.05, is_sharp, most)
-            .route_within(np.zeros((1, 2)), WHOLE)
-            .legs[0]
-            .distance
-        )
-        for most in (0, 10**6)
-    )
+
+    def distances(all_pairs_up_to):
+        monkeypatch.setattr(shortest_paths, "ALL_PAIRS_UP_TO", all_pairs_up_to)
+        graph = shortest_paths.VisibilityGraph(room, 0.3, 0.05, is_sharp)
+        return np.array(graph.route_within(np.zeros((1, 2)), WHOLE).legs[0].distance)
+
+    sparse, full = distances(0), distances(10**6)
     reached = full != NO_PATH
     assert reached.sum() > 300 and (sparse[reached] != NO_PATH).all()
     assert np.quantile(sparse[reached] / full[reached], 0.95) < detour

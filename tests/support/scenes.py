@@ -7,6 +7,9 @@ import numpy as np
 import tomli
 import tomli_w
 
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.dispatch.sensors import Sensors
+from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
@@ -30,6 +33,13 @@ REPORTED = Outcome.__struct_fields__  # the fields of a decision that a robot re
 
 def reference(name):
     return json.loads((DATA / f"{name}.json").read_text())
+
+
+def reading_at(swarm, states, step=0, **sensed):
+    """With the targets that a run would give."""
+    reading = Sensors(swarm).reading(step, states, **sensed)
+    reading.targets = first_targets(Block.whole(swarm), states)
+    return reading
 
 
 def swarm_of(tables):

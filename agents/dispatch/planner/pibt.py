@@ -27,9 +27,10 @@ class Pibt:
             one.hops[leg] if one.stops else self._anywhere for one, leg in zip(self._travellers, legs, strict=True)
         ]
         self._reserved: dict[int, float] = {}  # waypoints, for the highest priority that is headed there
-        for one, leg in zip(self._travellers, legs, strict=True) if self._has_waypoints else ():
-            if leg < len(one.stops) - 1:
-                self._reserved[one.stops[leg]] = max(one.priority, self._reserved.get(one.stops[leg], one.priority))
+        if self._has_waypoints:
+            for one, leg in zip(self._travellers, legs, strict=True):
+                if leg < len(one.stops) - 1:
+                    self._reserved[one.stops[leg]] = max(one.priority, self._reserved.get(one.stops[leg], one.priority))
         for robot, node in fixed:
             if node in self._claimant or self._closes_small_ring(robot, node):
                 return None

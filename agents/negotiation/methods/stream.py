@@ -51,7 +51,7 @@ class Stream:
         if self._groups:
             self._groups.hear(self._notes.wires, heard, unheard, reading.step)
         pairs, links, contact, silent_pairs = self._pair_rows(reading, heard, unheard)
-        shared = [pairs, *(self._groups.rows(reading) if self._groups else ())]
+        shared = [pairs, *self._groups.rows(reading)] if self._groups else [pairs]
         rows = joined([*((part.owner, part.a, part.c) for part in shared), rows_alone(block, self._relay, reading)])
         desired, (owner, a, c), failed = made_usable(desired, rows)
         age, weight, is_linked = (

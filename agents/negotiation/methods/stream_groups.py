@@ -31,11 +31,11 @@ class StreamedGroups:
         is_cell[wires.link_starts] = False
         cells = self._wire_cell[np.isin(self._wires.sender, wires.sender)]  # a robot that has restarted has no wires
         entries = heard[is_cell]
-        telemetry = np.flatnonzero(
+        newer = np.flatnonzero(
             ~unheard[is_cell] & (entries[:, MADE] > self._table[cells, MADE]) & (entries[:, MADE] <= step)
         )
-        telemetry = telemetry[np.argsort(entries[telemetry, MADE], kind="stable")]
-        self._table[cells[telemetry]] = entries[telemetry]
+        newer = newer[np.argsort(entries[newer, MADE], kind="stable")]
+        self._table[cells[newer]] = entries[newer]
 
     def rows(self, reading: Reading) -> list[SharedRows]:
         return [self._rows_of(one, reading) for one in self._relay.group_rows]
