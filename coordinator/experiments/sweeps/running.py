@@ -43,7 +43,8 @@ class Sweep:
         goes_on = out is not None and not overwrite and os.path.isfile(out / JOURNAL)  # noqa: PTH113, it never raises
         replaced = SUMMING_UP if goes_on else (JOURNAL, RUNS, *SUMMING_UP, *self._files)
         self.folder = ResultFolder(out, plan.cells[0].settings.name, replaced, overwrite or goes_on)
-        self._at_stake = out if out and overwrite and any((out / name).exists() for name in replaced) else None
+        self._out = out
+        self._replaces_results = out is not None and overwrite and any((out / name).exists() for name in replaced)
         plan.try_out(warn)
         if out and goes_on:
             with (out / JOURNAL).open("rb") as file:
@@ -81,12 +82,12 @@ class Sweep:
         first = []
         for number, result in results:
             first.append((number, result))
-            if result.error is None or not self._at_stake:
+            if result.error is None or not self._replaces_results:
                 return first
         if first:
             number, result = min(first, key=lambda numbered: numbered[0])
             raise RunError(
-                f"every run raised an error, so the earlier results in {self._at_stake} are kept. "
+                f"every run raised an error, so the earlier results in {self._out} are kept. "
                 f"First with {self._plan.label(number)}: {result.error}"
             )
         return first

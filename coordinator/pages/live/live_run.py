@@ -100,7 +100,7 @@ class LiveRun(Observer):
             "status": frame.statuses.codes.tolist(),
             "reasons": frame.statuses.reasons,
         }
-        if frame.goals is not None and (before is None or frame.goals is not before.goals):
+        if before is None or frame.goals is not before.goals:
             shown["goals"] = shown_goals(frame.goals, self._digits)
         if before is None or frame.roadmap != before.roadmap:
             shown["roadmap"] = self._maker.roadmap[1]

@@ -64,7 +64,7 @@ class FrameLog(Observer):
     @property
     def goals(self) -> Floats:
         """The last ones."""
-        return self.swarm.goals if self._maker.goals is None else self._maker.goals[:, :-1]
+        return self._maker.goals[:, :-1]
 
     def _points(self) -> Floats:
         moving = (frame.points for frame in self.frames)

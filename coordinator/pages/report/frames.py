@@ -37,9 +37,9 @@ class AnimationFrame:
     strayed: Bools
     tracking_error: float  # the largest, as a share of its robot's bound
     statuses: Statuses
+    goals: Floats  # each with its heading, or NaN. Frames share the array until a goal changes
     waits: list[tuple[int, int]] = field(default_factory=list)  # the first waits for the second
     roadmap: int = -1  # its key in the log's
-    goals: Floats | None = None  # once any has changed: each with its heading. NaN where there is none
     claims: list[list[list[float]]] = field(default_factory=list)  # on board: the outline of each, seen from above
     telemetry_ages: list[float | None] = field(default_factory=list)
 
@@ -69,7 +69,7 @@ class FrameMaker:
     def __init__(self, swarm: Swarm) -> None:
         self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
         self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
-        self.goals: Floats | None = None  # once any has changed
+        self.goals = first_goals(self._swarm)
         self._next_step = 0
 
     def follow(self, control_step: ControlStep) -> None:
@@ -80,7 +80,7 @@ class FrameMaker:
             self.roadmap = control_step.reading.step, dispatch.roadmap
         cancelled = [robot for verb, robot in dispatch.orders if verb == "cancel"]
         if dispatch.goals or cancelled:
-            goals = first_goals(self._swarm) if self.goals is None else self.goals.copy()
+            goals = self.goals.copy()
             goals[cancelled] = np.nan
             for robot, goal in dispatch.goals:
                 goals[robot] = [*goal, np.nan][: goals.shape[1]]

@@ -89,7 +89,7 @@ def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list
     """The frame, the robot and its new goal."""
     changes, before = [], first_goals(frame_log.swarm)
     for number, frame in enumerate(frame_log.frames):
-        if frame.goals is not None and frame.goals is not before:
+        if frame.goals is not before:
             changed = np.flatnonzero(~np.isclose(frame.goals, before, 0, 0, equal_nan=True).all(axis=1)).tolist()
             goals = shown_goals(frame.goals[changed], digits)
             changes += [(number, robot, goal) for robot, goal in zip(changed, goals, strict=True)]

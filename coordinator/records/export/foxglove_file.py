@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import foxglove
+import numpy as np
 from foxglove import channels
 from foxglove import messages as fox
 
@@ -66,7 +67,7 @@ class _Messages(Observer):
         self._swarm, self._context, self._maker, self._shapes = swarm, context, FrameMaker(swarm), SwarmShapes(swarm)
         self._poses = channels.PosesInFrameChannel("/poses", context=context)
         self._scenes: dict[str, channels.SceneUpdateChannel] = {}
-        self._drawn_goals: Floats | None = None
+        self._drawn_goals: Floats = np.empty(0)
 
     def add(self, control_step: ControlStep) -> None:
         self._maker.follow(control_step)
@@ -77,7 +78,7 @@ class _Messages(Observer):
 
     def _write(self, frame: AnimationFrame) -> None:
         shapes, time = self._shapes, round(frame.time * 1e9)
-        stamp, goals = fox.Timestamp(*divmod(time, 10**9)), self._swarm.goals if frame.goals is None else frame.goals
+        stamp, goals = fox.Timestamp(*divmod(time, 10**9)), frame.goals
         poses = list(map(pose_at, frame.positions.tolist(), frame.headings.tolist()))
         self._poses.log(fox.PosesInFrame(timestamp=stamp, frame_id=WORLD, poses=poses), log_time=time)
         entities = {"robots": shapes.robots(frame, stamp)}
@@ -85,7 +86,7 @@ class _Messages(Observer):
             entities["references"] = shapes.references(frame, stamp)
         if len(frame.movers):
             entities["movers"] = shapes.movers(frame, stamp)
-        if self._drawn_goals is None and self._swarm.has_obstacles:
+        if self._swarm.has_obstacles and "room" not in self._scenes:
             entities["room"] = room(self._swarm, stamp)
         if goals is not self._drawn_goals:
             entities["goals"], self._drawn_goals = shapes.goals(goals[:, : self._swarm.model.dimensions], stamp), goals
