@@ -332,10 +332,11 @@ def test_our_own_controller_is_verified_in_a_turn_too():
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("method", ["primal", "central"])
-def test_robot_processes_agree_on_absent_and_turning_robots(method):
-    swarm = prepared(with_absent(TURNING, 0, 2), {"method": method})
-    assert certify(swarm, engine="processes") == certify(swarm)
+@pytest.mark.parametrize("controller", [None, "mine.py:control"], ids=["each robot's own", "handed out by the first"])
+def test_robot_processes_agree_on_absent_and_turning_robots(controller, tmp_path):
+    (tmp_path / "mine.py").write_text("def control(states):\n    return -states[:, :2]\n")
+    swarm = prepared(with_absent(TURNING, 0, 2), {"method": "primal"})
+    assert certify(swarm, controller, "processes") == certify(swarm, controller)
 
 
 @pytest.mark.extended
