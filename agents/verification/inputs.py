@@ -43,9 +43,9 @@ def inputs_at(
 ) -> Exchanges[tuple[Floats, str]]:
     """The inputs, and the first complaint about the controller, if any."""
     swarm, robot = view.swarm, view.robot
-    if controller is None and swarm.scenario.control.method != "central":
+    if controller is None:
         return (yield from _cold_inputs(Block.single(swarm, robot, len(states)), states, last_inputs)), ""
-    # A controller that needs every state runs once, on the first robot, which hands out the inputs.
+    # A user's controller needs every state. It runs once, on the first robot, which hands out the inputs.
     everyones, complaint = np.zeros((len(states), *swarm.limits.shape)), ""
     if robot == 0:
         everyones, complaint = swarm_inputs(swarm, states, last_inputs, controller)
