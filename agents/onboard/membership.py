@@ -1,7 +1,6 @@
 """Who takes part on board. Peers are numbered as the robots are, and the coordinator comes last."""
 
 import zlib
-from importlib.metadata import version
 
 import msgspec
 
@@ -30,7 +29,6 @@ class Membership:
         scenario = self.swarm.scenario
         errors, robots = scenario.errors or Errors(), scenario.robots
         return {
-            "the version of swarmcbf": version("swarmcbf"),
             "the witnesses": self.witnesses,
             "onboard.lease": self.terms.lease,
             "dt": scenario.dt,
@@ -42,6 +40,12 @@ class Membership:
             "the map": scenario.map and _contents_of(scenario.map),
             "errors.delay + errors.lag": round(errors.delay + errors.lag, 9),
         }
+
+    def called(self, peer: int) -> str:
+        """A peer with another scenario may have any number."""
+        if peer < self.coordinator:
+            return f"robot {self.names[peer]}"
+        return "the coordinator" if peer == self.coordinator else "a peer"
 
     def differences(self, checksums: dict[str, int]) -> str:
         return ", and in ".join(name for name, own in self.checksums.items() if checksums.get(name) != own)

@@ -7,8 +7,18 @@ from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Reservation, Starting
 from swarmcbf.protocol.state import State
+from swarmcbf.protocol.wire.codec import releases_differ
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import Directions, Envelope, Mail, Message, Mismatch, Relayed, Telemetry
+from swarmcbf.protocol.wire.onboard import (
+    Directions,
+    Envelope,
+    Mail,
+    Message,
+    Mismatch,
+    OtherRelease,
+    Relayed,
+    Telemetry,
+)
 
 Unanswered = Echo | Reservation | Starting | Holdings | Note | Directions | Telemetry  # a message that needs no answer
 
@@ -26,6 +36,7 @@ class Peer(ABC):
         if number in membership.witnesses:
             self.witness = Witness(membership.witnesses.index(number), membership.terms, tag, now, self.memory)
         self.mismatches: dict[int, str] = {}  # in what each witness's scenario differs
+        self._other_releases: dict[int, str] = {}  # of the witnesses that run one
         self.dropped = 0  # bad messages
 
     def receive(self, envelope: Envelope, now: float) -> Message | None:
@@ -35,15 +46,18 @@ class Peer(ABC):
             if sender in self.membership.witnesses and (differences := self.membership.differences(message.checksums)):
                 self.mismatches[sender] = differences
         elif checksum != self.membership.checksum:
+            if isinstance(message, OtherRelease) and sender in self.membership.witnesses:
+                self._other_releases[sender] = message.release
             self.dropped += 1
             return Mismatch(self.membership.checksums)
-        elif isinstance(message, Relayed) or not self._may_say(sender, message):  # the sockets unwrap the first
-            self.dropped += 1
+        elif isinstance(message, OtherRelease | Relayed) or not self._may_say(sender, message):
+            self.dropped += 1  # the sockets unwrap what is rightly relayed
         elif isinstance(message, Claim | Join | Ask):
             if self.witness:
                 return self.witness.answer(message, now)
         else:
             self.mismatches.pop(sender, None)
+            self._other_releases.pop(sender, None)
             if self.witness and isinstance(message, Holdings):
                 self.witness.answer(message, now)
             self._take(sender, message, now)
@@ -53,8 +67,10 @@ class Peer(ABC):
         """A peer speaks only for itself, except that the coordinator may remove a robot."""
         coordinator, witnesses = self.membership.coordinator, self.membership.witnesses
         if isinstance(message, Claim | Join):
+            if not message.life.removes:
+                return sender == message.robot
             has_region = isinstance(message, Claim) and message.region is not None
-            return sender == coordinator and not has_region if message.life.removes else sender == message.robot
+            return sender == coordinator and not has_region
         if isinstance(message, Echo | Reservation | Starting | Holdings):
             return witnesses[message.witness : message.witness + 1] == [sender]
         if isinstance(message, Note):
@@ -74,10 +90,13 @@ class Peer(ABC):
 
     @property
     def disagreement(self) -> str | None:
-        """Why this peer cannot take part, once too few witnesses can have its scenario."""
+        """Why this peer cannot take part, once too few witnesses can have its release and its scenario."""
         terms, names = self.membership.terms, self.membership.names
-        if terms.witnesses - len(self.mismatches) >= terms.majority:
+        if terms.witnesses - len(self.mismatches | self._other_releases) >= terms.majority:
             return None
+        if self._other_releases:
+            witness, release = min(self._other_releases.items())
+            return releases_differ(f"the witness {names[witness]}", release)
         peers = sorted(self.mismatches)
         return (
             f"the scenario differs from that of the witnesses {', '.join(names[peer] for peer in peers)}, "

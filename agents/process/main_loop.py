@@ -40,24 +40,24 @@ LOG_PIECE = MAX_MESSAGE_BYTES // 2
 LONGEST_PROBE = 1.0  # s
 
 
-def serve(member: AgentConfig, controller: Controller | None = None) -> None:
+def serve(config: AgentConfig, controller: Controller | None = None) -> None:
     """Joins a swarm and works until its run is over."""
-    sockets = Sockets(member.security)
+    sockets = Sockets(config.security)
     try:
         inbox = sockets.create(zmq.PULL)
-        bound = sockets.bind(inbox, member.bind)
-        uplink = Uplink(sockets, member, member.advertise or without_wildcard(bound, member.coordinator))
-        member.notify(f"robot {member.robot} is looking for the coordinator at {member.coordinator}")
+        bound = sockets.bind(inbox, config.bind)
+        uplink = Uplink(sockets, config, config.advertise or without_wildcard(bound, config.coordinator))
+        config.notify(f"robot {config.robot} is looking for the coordinator at {config.coordinator}")
         while not isinstance(message := uplink.receive(), Welcome | Stop):
             continue
         if isinstance(message, Welcome):
             robot = _Robot(message, PeerSockets(sockets, inbox, message, uplink.stay_in_touch), uplink, controller)
-            member.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
+            config.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
             gc.freeze()  # what has been loaded stays, and need not be searched for garbage
             message = robot.work()
         if not message.completed:
             raise RunError("the coordinator stopped before the run was complete")
-        member.notify("the run is over")
+        config.notify("the run is over")
     finally:
         sockets.close()
 
@@ -69,7 +69,6 @@ class _Robot:
         scenario = welcome.scenario
         self._uplink, self._neighbours = uplink, neighbours
         self._swarm = Swarm(scenario)
-        self._swarm.routes = {welcome.index: welcome.route} if welcome.route else {}
         self._agent = Agent(Block.single(self._swarm, welcome.index))
         self._recorder = Recorder(self._agent) if welcome.record else None
         verifier = Verifier(self._swarm, welcome.index, controller)

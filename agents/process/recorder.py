@@ -1,6 +1,5 @@
 """Notes what goes into and comes out of the core, as one record for each robot and step."""
 
-from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -12,15 +11,13 @@ from swarmcbf.protocol.trace.records import SENSED, RobotRecord, Turn
 from swarmcbf.protocol.transport import Transport, run_exchanges
 from swarmcbf.protocol.wire.conversions import outcomes_of, senses_of, spans_of
 from swarmcbf.scenarios.arrays import Bools
-from swarmcbf.scenarios.revisions import REVISION
 
 
 class Recorder:
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
         self._numbers = agent.block.numbers
-        solver = solver_in_use(agent.block.swarm.scenario.control)
-        self._new_record = partial(RobotRecord, solver=solver, revision=REVISION)
+        self._solver = solver_in_use(agent.block.swarm.scenario.control)
         self._serial = np.zeros(len(self._numbers), dtype=np.int64)
 
     def step(self, reading: Reading, carry: Transport) -> tuple[Decision, list[RobotRecord]]:
@@ -36,7 +33,9 @@ class Recorder:
         parts = senses_of(reading), self._turns(log), outcomes_of(decision, self._numbers)
         for robot, serial, sense, turns, outcome in zip(self._numbers.tolist(), serials, *parts, strict=True):
             sensed = {name: getattr(sense, name) for name in SENSED}
-            records.append(self._new_record(robot, serial=serial, turns=turns, outcome=outcome, **sensed))
+            records.append(
+                RobotRecord(robot, serial=serial, solver=self._solver, turns=turns, outcome=outcome, **sensed)
+            )
         self._serial += 1
         return decision, records
 

@@ -9,11 +9,10 @@ import zmq
 from msgspec.structs import replace
 
 from swarmcbf.protocol.wire.addresses import greets_like_zeromq, is_ipc
-from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, UnreadableWelcomeError, decode, encode
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherReleaseError, decode, encode, releases_differ
 from swarmcbf.protocol.wire.messages import Copy, Hello, Message, Outcome, Pulse, Refusal
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Socket, Sockets, has_message, offer
 from swarmcbf.scenarios.errors import Notify, RunError, ignore, printable
-from swarmcbf.scenarios.revisions import REVISION
 
 LONGEST_BEAT = 0.25  # s
 PATIENCE = 5  # time-outs of silence after which the coordinator counts as gone
@@ -37,23 +36,23 @@ class AgentConfig:
 class Uplink:
     """Silence is counted in unanswered beats, so a process that was itself paused does not give up."""
 
-    def __init__(self, sockets: Sockets, member: AgentConfig, address: str) -> None:
-        self._coordinator, self._orphaned, keys = member.coordinator, member.orphaned, member.security.keys
+    def __init__(self, sockets: Sockets, config: AgentConfig, address: str) -> None:
+        self._coordinator, self._orphaned, keys = config.coordinator, config.orphaned, config.security.keys
         self._socket = sockets.create(zmq.DEALER)
         self._handshakes = FailedHandshakes(self._socket)
         self._broken_handshakes, self._next_probe, self._was_greeted = 0, 3, False
-        sockets.connect(self._socket, member.coordinator, keys.coordinator if keys else None)
+        sockets.connect(self._socket, config.coordinator, keys.coordinator if keys else None)
         self._sockets, self._poller = sockets, zmq.Poller()
         self._spare: Socket | None = None
         self._poller.register(self._socket, zmq.POLLIN)
-        self._hello = Hello(secrets.randbits(62), member.robot, address, 0, f"revision {REVISION}")
-        self._beat, self._patience = LONGEST_BEAT, member.wait
+        self._hello = Hello(secrets.randbits(62), config.robot, address, 0, "")
+        self._beat, self._patience = LONGEST_BEAT, config.wait
         self._next_beat = 0.0
         self.incarnation = self._hello.incarnation
         self.dropped = 0
 
     def declare_ready(self, run: int, solver: str, timeout: float) -> None:
-        self._hello = replace(self._hello, run=run, solver_or_revision=solver)
+        self._hello = replace(self._hello, run=run, solver=solver)
         self._beat, self._patience = min(LONGEST_BEAT, timeout / 4), max(PATIENCE * timeout, 2.0)
         self.send(self._hello)
 
@@ -86,7 +85,7 @@ class Uplink:
             self.stay_in_touch()
             if not (block or self._spare or has_message(self._socket)):
                 return None
-            if not (ready := self._poller.poll(block * (int(1000 * self._beat) + 1))):
+            if not (ready := self._poller.poll(int(1000 * self._beat) + 1 if block else 0)):
                 if not block:
                     return None
                 silence += self._beat
@@ -116,13 +115,11 @@ class Uplink:
     def _read(self, socket: Socket) -> Message | None:
         try:
             message = decode(socket.recv())
-        except OtherVersionError as error:
-            raise RunError(f"the coordinator is of another release: {error}") from None
-        except UnreadableWelcomeError as error:
-            raise RunError(
-                f"the coordinator's scenario cannot be used here, so it may be of a later release: {error}"
-            ) from None
-        except BadMessageError:
+        except OtherReleaseError as error:
+            raise RunError(releases_differ(f"the coordinator at {self._coordinator}", error.release)) from None
+        except BadMessageError as error:
+            if not self._hello.run:  # asking again would only bring the same welcome
+                raise RunError(f"the coordinator's answer cannot be read: {printable(str(error))}") from None
             self.dropped += 1
             return None
         if isinstance(message, Refusal):

@@ -56,10 +56,6 @@ class Engine(ABC):
     def await_tick(self) -> None:
         """Returns when the next step is due."""
 
-    def takes_targets(self) -> bool:
-        """False while an agent is too old to be dispatched."""
-        return True
-
     def stay_in_touch(self) -> None:
         """Called in steps for which the robots are not asked."""
 

@@ -48,7 +48,7 @@ def _await_agents(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allo
         problem = f"these robots did not join within {wait:g} s: {name_some(awaited, most=100)}"
         some_joined = any(slot.ready for slot in hub.roster.slots)
         if not (allow_missing and some_joined):
-            cure = ", or pass --allow-missing to treat them as parked" * some_joined
+            cure = ", or pass --allow-missing to treat them as parked" if some_joined else ""
             raise RunError(f"{problem}. Start their agents{cure}")
         options.notify(f"{problem}. They count as parked, and may still join")
     if len({is_local(slot.address) for slot in hub.roster.slots if slot.ready}) > 1:

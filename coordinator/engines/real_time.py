@@ -27,7 +27,7 @@ class RealTimeEngine(RemoteEngine):
 
     def await_tick(self) -> None:
         for robot, slot in enumerate(self._hub.roster.slots):
-            if slot.ready and slot.revision >= 2 and slot.incarnation not in self._probed:
+            if slot.ready and slot.incarnation not in self._probed:
                 self._probed.add(slot.incarnation)
                 self._hub.send(robot, Probe(0, [], 0))  # it tells a late arrival to open its spare connection
         self._await_schedule()

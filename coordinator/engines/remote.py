@@ -16,7 +16,6 @@ from swarmcbf.protocol.trace.records import RobotRecord, check_record
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
 from swarmcbf.protocol.wire.messages import Copy, Outcome, Report
-from swarmcbf.scenarios.revisions import REVISION
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -50,12 +49,6 @@ class RemoteEngine(Engine):
     def start_clock(self) -> None:
         self._tick = time.perf_counter()
 
-    def takes_targets(self) -> bool:
-        return self._least_revision() >= 2
-
-    def _least_revision(self) -> int:
-        return min((slot.revision for slot in self._hub.roster.slots if slot.ready), default=REVISION)
-
     def stay_in_touch(self) -> None:
         self._listen(0, step=None)
 
@@ -66,9 +59,7 @@ class RemoteEngine(Engine):
     def decide(self, reading: Reading) -> Responses:
         hub, roster, began = self._hub, self._hub.roster, self._tick or time.perf_counter()
         budget, deadline = self._time_allowed(began)
-        # Both ends of a link must agree on who negotiates, and an earlier release cannot be told who is halted.
-        halted = reading.halted if reading.halted and self._least_revision() >= 3 else ()
-        senses = senses_of(replace(reading, lost=np.array(roster.not_ready(), dtype=np.int64), halted=halted), budget)
+        senses = senses_of(replace(reading, lost=np.array(roster.not_ready(), dtype=np.int64)), budget)
         asked = {robot: slot for robot, slot in enumerate(roster.slots) if slot.ready}
         for robot in asked:
             hub.send(robot, senses[robot])

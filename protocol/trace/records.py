@@ -1,4 +1,7 @@
-"""The records of a trace, format 1. docs/reference/trace.md is the specification."""
+"""The records of a trace, format 1. docs/reference/trace.md is the specification.
+
+Stored traces must open, so a new field needs a default, and a field that is renamed keeps its `name` in the file.
+"""
 
 from typing import Any, TypeVar
 
@@ -56,7 +59,6 @@ class Header(Struct):
     version: str
     solver: str
     scenario: dict[str, Any]
-    revision: int = 1
     trackers: list[TrackerDesign] = []
     bodies_follow: bool = False  # by a position controller of their own
     onboard: OnboardHeader | None = None
@@ -89,7 +91,6 @@ class RobotRecord(Struct):
     turns: list[Turn]
     outcome: Outcome
     keep_outs: list[KeepOut] = []
-    revision: Natural = 1  # of the agent, which decides the keys that it was told
     target: Target | None = None
     movers: list[list[Finite]] = []
     halted: list[Index] = []
@@ -189,7 +190,7 @@ class TickRecord(Struct):
 
     envelopes: list[tuple[Finite, bytes]] = field(name="letters")  # each with the time at which it came
     now: Finite
-    tick: Tick | None  # None, in the simulations of earlier releases, while only its witness ran
+    tick: Tick | None  # None in a simulation by 0.1.0, while only its witness ran
     telemetry: Telemetry | None = field(name="news")
     said: Natural  # the checksum of all that it sent
 

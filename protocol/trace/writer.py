@@ -4,7 +4,6 @@ import secrets
 import threading
 from collections.abc import Sequence
 from functools import partial
-from importlib.metadata import version
 from typing import BinaryIO
 
 import msgspec
@@ -23,7 +22,7 @@ from swarmcbf.protocol.trace.records import (
     OnboardHeader,
     TracePart,
 )
-from swarmcbf.scenarios.revisions import REVISION
+from swarmcbf.protocol.wire.codec import RELEASE
 from swarmcbf.scenarios.swarm import Swarm
 
 FLUSH_EVERY = 0.25  # s of wall time
@@ -69,9 +68,9 @@ class TraceWriter:
         self._failure: OSError | None = None
         self._steps = 0
         self._dispatch: DispatchRecord | None = None  # the sum of all so far
-        settings = msgspec.to_builtins(swarm.scenario), REVISION, list(swarm.trackers), bodies_follow, onboard
+        scenario = msgspec.to_builtins(swarm.scenario)
         part = TracePart(secrets.randbits(48)) if parts.bound else None
-        self._header = Header(FORMAT, version("swarmcbf"), solver, *settings, part)
+        self._header = Header(FORMAT, RELEASE, solver, scenario, list(swarm.trackers), bodies_follow, onboard, part)
         self._file = _McapFile(parts.file, self._header, 0)
         self._flusher = threading.Thread(target=self._keep_flushing, daemon=True)
         self._flusher.start()

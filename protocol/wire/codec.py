@@ -1,50 +1,81 @@
-"""Messages to bytes and back: the msgpack array [version, type, field, ...]."""
+"""Messages to bytes and back: the msgpack array [release, type, field, ...]."""
 
+import re
+from importlib.metadata import version
 from types import GenericAlias
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec.structs import astuple, fields, replace
+from msgspec import Meta, Struct
+from msgspec.structs import astuple, fields
 
-from swarmcbf.protocol.wire.messages import Message, Note, Report, Sense, Welcome
+from swarmcbf.protocol.wire.messages import Message, Note
 from swarmcbf.scenarios.errors import SwarmError
-from swarmcbf.scenarios.revisions import REVISION, completed, tables_for
 
-VERSION = 1
+RELEASE = version("swarmcbf")
 MAX_MESSAGE_BYTES = 2**20
-
-_TYPES: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in Message.__subclasses__()}
-_NAMES = {kind: name for name, kind in _TYPES.items()}
-
-_pack = msgspec.msgpack.Encoder().encode
-_unpack = msgspec.msgpack.Decoder().decode
-_NOTE_FIELDS: Any = Literal[1], Literal["note"], *(field.type for field in fields(Note))
-_unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
+UNREADABLE = ValueError, TypeError, KeyError, RecursionError, msgspec.MsgspecError  # what decoding may raise
 
 
 class BadMessageError(SwarmError):
     """The peer's fault: what it sent is no valid message."""
 
 
-class OtherVersionError(BadMessageError):
-    """The peer speaks another version of the protocol."""
+class OtherReleaseError(BadMessageError):
+    """Nothing can be read of such a message but its head."""
+
+    def __init__(self, head: int | str) -> None:
+        self.head = head
+        self.release = "0.1.0" if head in (1, "onboard") else str(head)  # which did not name itself
+        super().__init__(releases_differ("the sender", self.release))
 
 
-class UnreadableWelcomeError(BadMessageError):
-    """Asking again would only bring the same."""
+def releases_differ(peer: str, release: str) -> str:
+    return f"{peer} runs swarmcbf {release}, which cannot work with {RELEASE}; install one release on every machine"
 
 
-def encode(message: Message, revision: int = REVISION) -> bytes:
-    """Leaves out what an agent of this revision would not know."""
-    if type(message) is Welcome:
-        route = astuple(message.route)[:3] if message.route and message.route.is_whole else message.route
-        message = replace(message, scenario=tables_for(message.scenario, revision), route=route)
-    values = astuple(message)
-    if revision < 3 and type(message) is Sense:
-        values = values[: Sense.__struct_fields__.index("keep_outs" if revision < 2 else "halted")]
-    elif type(message) is Report and not message.complaint:
-        values = values[:-1]
-    return _pack((VERSION, _NAMES[type(message)], *values))
+def wire_name(kind: type) -> str:
+    return re.sub(r"\B(?=[A-Z])", "_", kind.__name__).lower()
+
+
+class _Head(Struct, array_like=True):
+    release: Literal[1] | Annotated[str, Meta(pattern=r"\A(onboard|\d[\w.+!-]{0,40})\Z")]
+
+
+_TYPES: dict[str, type[Message]] = {wire_name(kind): kind for kind in Message.__subclasses__()}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+
+_pack = msgspec.msgpack.Encoder().encode
+_unpack = msgspec.msgpack.Decoder().decode
+_unpack_head = msgspec.msgpack.Decoder(_Head).decode
+_NOTE_FIELDS: Any = Literal[RELEASE], Literal["note"], *(field.type for field in fields(Note))
+_unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
+
+
+def check_head(data: bytes) -> None:
+    """Every message, coordinated or on board, begins with its sender's release."""
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
+    try:
+        head = _unpack_head(data).release
+    except UNREADABLE:
+        raise BadMessageError("malformed message: it is no array that begins with a release of swarmcbf") from None
+    if head != RELEASE:
+        raise OtherReleaseError(head)
+
+
+def encode(message: Message, head: int | str = RELEASE) -> bytes:
+    """A refusal has the same form in every release. Given a peer's own `head`, that peer can read it."""
+    return _pack((head, _NAMES[type(message)], *astuple(message)))
+
+
+def decode(data: bytes) -> Message:
+    check_head(data)
+    try:
+        _, name, *values = _unpack(data)
+        return msgspec.convert(values, _TYPES[name])
+    except UNREADABLE as error:
+        raise BadMessageError(f"malformed message: {error!r:.200}") from None
 
 
 def decode_note(data: bytes) -> Note:
@@ -52,24 +83,6 @@ def decode_note(data: bytes) -> Note:
     try:
         if len(data) <= MAX_MESSAGE_BYTES:
             return Note(*_unpack_note(data)[2:])
-    except (ValueError, RecursionError, msgspec.MsgspecError):
+    except UNREADABLE:
         pass
     raise BadMessageError("only valid notes pass between robots")
-
-
-def decode(data: bytes) -> Message:
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
-    name = None
-    try:
-        version, name, *values = _unpack(data)
-        if version != VERSION and type(version) is int:
-            raise OtherVersionError(f"protocol version {version} was used where version {VERSION} is spoken")
-        if type(version) is not int:
-            raise BadMessageError("the message does not begin with a protocol version")
-        if name == "welcome":  # its only table is the scenario
-            values = [completed(value) if isinstance(value, dict) else value for value in values]
-        return msgspec.convert(values, _TYPES[name])
-    except (ValueError, TypeError, KeyError, RecursionError, msgspec.MsgspecError) as error:
-        kind = UnreadableWelcomeError if name == "welcome" else BadMessageError
-        raise kind(f"malformed message: {error!r:.200}") from None

@@ -42,9 +42,9 @@ def _targets_of(reading: Reading) -> list[Target | None]:
     if reading.targets is None:
         return [None] * len(reading.states)
     points, headings = reading.targets.points.tolist(), reading.targets.headings
-    facing = (
-        [None] * len(points) if headings is None else [None if math.isnan(one) else one for one in headings.tolist()]
-    )
+    facing: list[float | None] = [None] * len(points)
+    if headings is not None:
+        facing = [None if math.isnan(heading) else heading for heading in headings.tolist()]
     rows = zip(points, reading.targets.ordered.tolist(), facing, strict=True)
     return [None if math.isnan(row[0][0]) else Target(*row) for row in rows]
 

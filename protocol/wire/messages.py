@@ -1,14 +1,12 @@
 """Every message of the wire protocol. docs/reference/protocol.md is the specification."""
 
-import re
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta
 
 from swarmcbf.protocol.events import KeepOut, Kind
 from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Part, Text
 from swarmcbf.protocol.wire.keys import Key
-from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Scenario
 
 
@@ -34,12 +32,7 @@ class Hello(Message):
     id: Text
     address: Text  # where the agent takes its neighbours' notes
     run: Natural  # 0 until the agent has been welcomed and is ready
-    solver_or_revision: Text  # the back end that it runs, once ready; before that, "revision N"
-
-    def revision(self) -> int:
-        """Of an agent that is not yet ready. The first ones named none."""
-        match = re.fullmatch(r"revision ([1-9]\d{0,5})", self.solver_or_revision)
-        return int(match[1]) if match else 1
+    solver: Text  # the back end that it runs, once it is ready
 
 
 class Welcome(Message):
@@ -50,7 +43,6 @@ class Welcome(Message):
     scenario: Scenario
     record: bool  # send a record of each step, for the trace
     keys: list[Key]  # every robot's public key, or none
-    route: Route | None = None
 
 
 class Refusal(Message):
@@ -84,11 +76,11 @@ class Sense(Message):
     seen_states: list[Finite]
     lost: list[Index]
     budget: Annotated[float, Meta(ge=0, le=1e6)] | None  # in real time, the seconds allowed for the rounds
-    keep_outs: list[KeepOut] = field(default_factory=list)
-    target: Target | None = None
-    movers: list[list[Finite]] = field(default_factory=list)
-    halted: list[Index] = field(default_factory=list)
-    proposed: list[Finite] | None = None  # the input of a user's controller
+    keep_outs: list[KeepOut]
+    target: Target | None
+    movers: list[list[Finite]]
+    halted: list[Index]
+    proposed: list[Finite] | None  # the input of a user's controller
 
 
 class Outcome(Part):
@@ -116,7 +108,7 @@ class Report(Message):
     sent: Count  # notes in this step
     dropped: Count  # bad messages since the last report
     log: bytes  # the step's record, or the last piece of it
-    complaint: Text = ""  # why a user's method failed. Left out when empty
+    complaint: Text  # why a user's method failed, or empty
 
 
 class Copy(Message):

@@ -3,15 +3,14 @@
 from typing import Annotated, Literal, NamedTuple, get_args
 
 import msgspec
-from msgspec import Meta, Raw, field
+from msgspec import Meta, Raw, Struct, field
 
 from swarmcbf.protocol.claims import Ask, Claim, Echo, Holdings, Join, Region, Reservation, Starting, Task
 from swarmcbf.protocol.events import BlockedReason, Verb
 from swarmcbf.protocol.fields import Count, Finite, Index, Natural, Part, Text
-from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
+from swarmcbf.protocol.wire.codec import RELEASE, UNREADABLE, BadMessageError, OtherReleaseError, check_head, wire_name
 from swarmcbf.protocol.wire.messages import Note, Outcome, Target
 
-VERSION = 1
 Seconds = Annotated[float, Meta(ge=0, le=1e12)]
 
 
@@ -66,6 +65,7 @@ class Telemetry(Part, kw_only=True):
     session: Natural  # this and the next two are of the newest directions
     asked_at: Seconds
     orders_done: Natural  # the serial number of the last that a majority of witnesses has stored
+    # Traces of 0.1.0 lack the rest.
     has_broken_model: bool = False  # so badly, at any time, that it counts as strayed
     refused_orders: list[tuple[Natural, Text]] = field(default_factory=list)  # by serial number, and why
     behind: list[Finite] | None = None  # from `body` to its localiser's latest position
@@ -77,6 +77,12 @@ class Mismatch(Part):
     checksums: dict[Text, Natural]
 
 
+class OtherRelease(Part):
+    """Stands for any message of a peer that runs another release."""
+
+    release: Text
+
+
 class Relayed(Part):
     """Directions or telemetry that go by way of a witness, because the two ends do not reach each other."""
 
@@ -85,7 +91,19 @@ class Relayed(Part):
 
 
 Message = (
-    Claim | Echo | Join | Reservation | Starting | Ask | Holdings | Note | Directions | Telemetry | Mismatch | Relayed
+    Claim
+    | Echo
+    | Join
+    | Reservation
+    | Starting
+    | Ask
+    | Holdings
+    | Note
+    | Directions
+    | Telemetry
+    | Mismatch
+    | OtherRelease
+    | Relayed
 )
 Mail = list[tuple[int, Message]]  # each with its receiver
 
@@ -96,23 +114,44 @@ class Envelope(NamedTuple):
     message: Message
 
 
-_NAMES = {kind: kind.__name__.lower() for kind in get_args(Message)}
+class _Sender(Struct, array_like=True):
+    """The front of an envelope, which is the same in every release."""
+
+    release: Raw
+    protocol: Raw
+    sender: Index
+
+
+_NAMES = {kind: wire_name(kind) for kind in get_args(Message)}
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for kind, name in _NAMES.items()}
-_open = msgspec.msgpack.Decoder(tuple[Literal["onboard"], int, Index, Natural, str, Raw]).decode
+_open = msgspec.msgpack.Decoder(tuple[Raw, Raw, Index, Natural, str, Raw]).decode
 _pack = msgspec.msgpack.Encoder().encode
+
+# A witness of 0.1.0 ignores our envelopes. It answers this, and so shows its release. Later ones pass over it.
+KNOCK = _pack(("onboard", 1, 0, 0, "ask", [0]))
 
 
 def encode(envelope: Envelope) -> bytes:
-    return _pack(
-        ("onboard", VERSION, envelope.sender, envelope.terms, _NAMES[type(envelope.message)], envelope.message)
-    )
+    sender, terms, message = envelope
+    return _pack((RELEASE, "onboard", sender, terms, _NAMES[type(message)], message))
 
 
 def decode(data: bytes) -> Envelope:
+    """For what comes from a peer."""
     try:
-        _, version, sender, terms, name, message = _open(data)
-        if version == VERSION and len(data) <= MAX_MESSAGE_BYTES:
-            return Envelope(sender, terms, _DECODERS[name](message))
-    except (ValueError, KeyError, RecursionError, msgspec.MsgspecError):
-        pass
-    raise BadMessageError(f"this is no message of version {VERSION} of the on-board protocol")
+        check_head(data)
+    except OtherReleaseError as error:
+        try:
+            return Envelope(msgspec.msgpack.decode(data, type=_Sender).sender, 0, OtherRelease(error.release))
+        except UNREADABLE:
+            raise error from None
+    return decode_stored(data)
+
+
+def decode_stored(data: bytes) -> Envelope:
+    """For what a trace holds, whichever release wrote it."""
+    try:
+        _, _, sender, terms, name, message = _open(data)
+        return Envelope(sender, terms, _DECODERS[name](message))
+    except UNREADABLE:
+        raise BadMessageError("this is no message of the on-board protocol") from None

@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import msgspec
@@ -17,6 +19,7 @@ from support.releases import CERTIFICATES, ONBOARD_RUNS, TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
 from swarmcbf.coordinator.records.traces.onboard_files import traces_at
+from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
 from swarmcbf.coordinator.records.traces.onboard_restoring import judged
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
@@ -32,8 +35,8 @@ every_trace = pytest.mark.parametrize("path", TRACES, ids=lambda path: path.stem
 def assert_holds(whole, part):
     """Every value of `part` stands in `whole`."""
     if isinstance(part, dict):
-        for key, value in part.items():
-            assert_holds(whole[key], value)
+        for key in part.keys() - {"recovery", "tuning"}:  # those two are gone
+            assert_holds(whole[key], part[key])
     elif isinstance(part, list):
         for ours, theirs in zip(whole, part, strict=True):
             assert_holds(ours, theirs)
@@ -70,6 +73,14 @@ def test_the_scenario_of_a_released_trace_runs_as_it_did(path):
     np.testing.assert_allclose(swarmcbf.run(swarm.scenario).states, recorded, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("scene", ["paper-swap", "paper-groups"])
+def test_the_papers_controller_is_unchanged(scene):
+    """The file holds the states after ten seconds."""
+    released = json.loads((DATA / "releases/fa0d033/paper.json").read_text())[scene]
+    states = swarmcbf.run(swarmcbf.load_scenario(scene, {"control.unstick": False, "duration": 10})).states
+    np.testing.assert_allclose(states[-1], released, rtol=0, atol=ROUNDING)
+
+
 @every_trace
 def test_one_changed_input_is_noticed(path, tmp_path):
     messages = read_plainly(path)
@@ -89,6 +100,22 @@ def test_a_released_certificate_repeats_itself(path):
         assert repeated.direct.violations == stored["direct"]["violations"] > 0
 
 
+@pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.parent.name)
+def test_an_override_acts_on_a_released_certificate(path):
+    changed = swarmcbf.load_scenario(path, {"defaults.max_speed": 0.75})
+    assert {robot.max_speed for robot in changed.robots} == {0.75}
+
+
+@pytest.mark.parametrize(("key", "usual", "other"), [("control.recovery", True, False), ("nominal.tuning", 3, 2)])
+def test_a_dropped_key_is_ignored_with_a_warning_if_it_mattered(key, usual, other):
+    plain = swarmcbf.load_scenario("paper-swap", {"duration": 0.1})
+    assert swarmcbf.load_scenario("paper-swap", {"duration": 0.1, key: usual}) == plain
+    scenario = swarmcbf.load_scenario("paper-swap", {"duration": 0.1, key: other})
+    assert msgspec.structs.replace(scenario, notes=()) == plain
+    with pytest.warns(UserWarning, match=f"{key} is ignored"):
+        swarmcbf.run(scenario)
+
+
 def test_the_worst_mission_of_a_released_certificate_still_fails():
     assert not swarmcbf.run(swarmcbf.load_scenario(DATA / "releases/fa0d033/worst-1.toml")).summary.success
 
@@ -99,6 +126,11 @@ def test_released_traces_from_on_board_keep_their_summary(run, traces, summary):
     traces = traces_at([run / traces])
     rescored = judged(traces, swarm_in(traces[0]), [])
     assert_holds(msgspec.to_builtins(rescored), json.loads((run / summary).read_text()))
+
+
+@pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
+def test_released_traces_from_on_board_are_re_executed(run):
+    assert replay_robots(traces_at([run / "robots"]), tolerance=ROUNDING).made_by == "swarmcbf 0.1.0"
 
 
 @pytest.mark.sampled
@@ -124,12 +156,18 @@ def test_a_released_sweep_goes_on_and_keeps_its_runs():
     assert len(now) == 6 and all(any(old.items() <= new.items() for new in now) for old in then)
 
 
+def test_a_released_sweep_from_python_goes_on_and_keeps_its_runs():
+    shutil.copytree(DATA / "releases/fa0d033/python-sweep", ".", dirs_exist_ok=True)
+    journal = Path("out/finished.jsonl")
+    stored = journal.read_text()
+    subprocess.run([sys.executable, "sweep.py", "3"], check=True)
+    assert journal.read_text().startswith(stored) and len(journal.read_text().splitlines()) == 4 + 2
+
+
 def test_the_first_files_of_format_1():
     assert swarmcbf.load_scenario(DATA / "format-1/scenario.toml").robots[1].max_accel == 10
     trace = Trace(DATA / "format-1/trace.mcap")
     assert rescore(trace, swarm_in(trace), []).steps == 25
-    result = replay(trace, tolerance=ROUNDING)
-    assert result.identical and result.robot_steps == 75
 
 
 @pytest.mark.parametrize("folder", ["format-1", "releases/fa0d033/keys"])

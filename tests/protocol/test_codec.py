@@ -4,11 +4,11 @@ import random
 import msgpack
 import pytest
 
-from swarmcbf.protocol.wire.codec import BadMessageError, OtherVersionError, decode, decode_note, encode
+from swarmcbf.protocol.wire.codec import RELEASE, BadMessageError, OtherReleaseError, decode, decode_note, encode
 from swarmcbf.protocol.wire.messages import Hello, Message, Note, Welcome
 from swarmcbf.scenarios.files.loading import load_scenario
 
-NOTE = [1, "note", 5, 2, 7, "mu", 3, [0.1]]
+NOTE = [RELEASE, "note", 5, 2, 7, "mu", 3, [0.1]]
 
 
 def test_a_note_is_plain_msgpack():
@@ -24,7 +24,19 @@ def test_the_scenario_crosses_the_wire_unchanged():
 
 @pytest.mark.parametrize(
     ("field", "value"),
-    [(0, "1"), (0, True), (1, "exec"), (1, []), (3, -1), (3, 1.5), (5, "other"), (7, 0.1), (7, ["1"]), (7, [[1.0]])]
+    [
+        (0, "1"),
+        (0, 1),
+        (0, True),
+        (1, "exec"),
+        (1, []),
+        (3, -1),
+        (3, 1.5),
+        (5, "other"),
+        (7, 0.1),
+        (7, ["1"]),
+        (7, [[1.0]]),
+    ]
     + [(7, [bad]) for bad in (float("nan"), float("inf"), 1e200)]
     + [pytest.param(7, [0.1] * 2**17, id="oversized")],
 )
@@ -34,9 +46,10 @@ def test_bad_fields(field, value, decoder):
         decoder(msgpack.packb([*NOTE[:field], value, *NOTE[field + 1 :]]))
 
 
-def test_another_version_is_named():
-    with pytest.raises(OtherVersionError, match="version 2"):
-        decode(msgpack.packb([2, "anything"]))
+@pytest.mark.parametrize(("head", "release"), [("9.0.1", "9.0.1"), (1, "0.1.0"), ("onboard", "0.1.0")])
+def test_another_release_is_named_whatever_follows(head, release):
+    with pytest.raises(OtherReleaseError, match=f"runs swarmcbf {release}, which cannot work with {RELEASE}"):
+        decode(msgpack.packb([head, "anything", {"at": "all"}]))
 
 
 def test_arbitrary_bytes_give_a_message_or_our_error():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 import zmq
 
 from swarmcbf.coordinator.engines.network.roster import Roster
-from swarmcbf.protocol.wire.codec import BadMessageError, decode, encode
+from swarmcbf.protocol.wire.codec import BadMessageError, OtherReleaseError, decode, encode, releases_differ
 from swarmcbf.protocol.wire.messages import Copy, Hello, Log, Message, ProbeReply, Refusal, Report, Result, Stop
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, sender_key
 from swarmcbf.scenarios.errors import InputError, Notify, name_some, printable
@@ -47,13 +47,13 @@ class Hub:
         if not slot.knows_addresses:
             self._reply(slot.route, self.roster.directory())
             slot.knows_addresses = True
-        data = encode(message, slot.revision)
+        data = encode(message)
         self._send_on(slot.route, data)
         if slot.spare_route:
             self._send_on(slot.spare_route, data)
 
-    def _reply(self, route: bytes, message: Message, revision: int = 1) -> None:
-        self._send_on(route, encode(message, revision))
+    def _reply(self, route: bytes, message: Message) -> None:
+        self._send_on(route, encode(message))
 
     def _send_on(self, route: bytes, data: bytes) -> None:
         # A ROUTER drops what it cannot queue, so this never blocks.
@@ -115,11 +115,15 @@ class Hub:
                 raise BadMessageError("only an agent that has joined may report")
             robot = roster.by_incarnation[message.incarnation]
             self._check_key(robot, frame)
+        except OtherReleaseError as error:
+            reason = releases_differ("the agent", error.release)
+            self._complain(reason)
+            self._send_on(route, encode(Refusal(reason), error.head))
+            return None
         except BadMessageError as error:
             self._complain(str(error))
-            if all(
-                route not in (slot.route, slot.spare_route) for slot in roster.slots
-            ):  # one bad message does not cost a slot
+            has_slot = any(route in (slot.route, slot.spare_route) for slot in roster.slots)
+            if not has_slot:  # one bad message does not cost a slot
                 self._reply(route, Refusal(str(error)))
             return None
         slot = roster.slots[robot]
@@ -140,7 +144,7 @@ class Hub:
             self._check_key(robot, frame)
         absent = robot is not None and not self.roster.slots[robot].ready
         answer = self.roster.greet(hello, route, time.perf_counter())
-        self._reply(route, answer, hello.revision())
+        self._reply(route, answer)
         if isinstance(answer, Refusal):
             self._complain(f"robot {hello.id[:64]!r}: {answer.reason}")
         elif absent and robot is not None and self.roster.slots[robot].ready:

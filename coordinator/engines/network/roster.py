@@ -7,7 +7,6 @@ from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, encode
 from swarmcbf.protocol.wire.messages import Directory, Hello, Message, Pulse, Refusal, Welcome
 from swarmcbf.scenarios.errors import InputError, suggest
-from swarmcbf.scenarios.revisions import revision_needed
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_CHALLENGERS = 100
@@ -21,7 +20,6 @@ class Slot:
     spare_route: bytes = b""
     address: str = ""
     solver: str = ""
-    revision: int = 1
     heard: float = 0.0
     ready: bool = False  # welcomed, and not given up since
     knows_addresses: bool = False
@@ -34,21 +32,18 @@ class Roster:
     def __init__(self, swarm: Swarm, address: str, keys: list[str], record: bool) -> None:
         self._address, self._keys, self._record = address, keys, record
         self._swarm = swarm
-        self._revision_needed = revision_needed(swarm.scenario)
         self._timeout = swarm.scenario.network.timeout
         self.run = 1 + secrets.randbits(61)
         self.slots = [Slot() for _ in swarm.ids]
         self.by_incarnation: dict[int, int] = {}
 
-        routes = {robot: route for robot in swarm.routes if (route := swarm.route_to_send(robot))}
-        fullest = max(routes, key=lambda robot: len(routes[robot].legs), default=0)
-        if len(encode(self._welcome(fullest))) > MAX_MESSAGE_BYTES:
+        if len(encode(self._welcome(swarm.size - 1))) > MAX_MESSAGE_BYTES:
             raise InputError(
                 "the scenario is past the limit of 1 MiB for a message, so robot processes cannot be given it"
             )
 
     def _welcome(self, index: int) -> Welcome:
-        return Welcome(self.run, index, self._swarm.steered, self._record, self._keys, self._swarm.route_to_send(index))
+        return Welcome(self.run, index, self._swarm.steered, self._record, self._keys)
 
     def greet(self, hello: Hello, route: bytes, now: float) -> Message:
         """The answer to a hello."""
@@ -59,11 +54,6 @@ class Roster:
             return Refusal("it belongs to an earlier run; start it again")
         if not (is_ipc if is_ipc(self._address) else is_numeric_tcp)(hello.address):
             return Refusal("its address must be like the coordinator's: tcp:// with a numeric host, or ipc://")
-        revision, feature = self._revision_needed
-        if not hello.run and hello.revision() < revision:
-            return Refusal(
-                f"the scenario uses {feature}, which needs an agent of revision {revision}; update swarmcbf there"
-            )
         slot = self.slots[index]
         if slot.incarnation != hello.incarnation:
             if hello.run or hello.incarnation in self.by_incarnation:
@@ -74,7 +64,7 @@ class Roster:
         self.hear(slot, route, now)
         if not hello.run:
             return self._welcome(index)
-        slot.ready, slot.solver = now >= slot.suspended_until, hello.solver_or_revision
+        slot.ready, slot.solver = now >= slot.suspended_until, hello.solver
         return Pulse()
 
     def _challenge(self, slot: Slot, hello: Hello, now: float) -> Message:
@@ -88,7 +78,7 @@ class Roster:
     def _reassign(self, index: int, hello: Hello) -> Slot:
         self.by_incarnation = {key: held for key, held in self.by_incarnation.items() if held != index}
         self.by_incarnation[hello.incarnation] = index
-        self.slots[index] = Slot(hello.incarnation, address=hello.address, revision=hello.revision())
+        self.slots[index] = Slot(hello.incarnation, address=hello.address)
         for slot in self.slots:
             slot.knows_addresses = False
         return self.slots[index]

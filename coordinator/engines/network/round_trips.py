@@ -24,8 +24,8 @@ class RoundTrips:
 
 
 def measure_round_trips(swarm: Swarm, hub: Hub, between_robots: bool) -> RoundTrips | None:
-    """None if no agent is recent enough to answer."""
-    robots = [robot for robot, slot in enumerate(hub.roster.slots) if slot.ready and slot.revision >= 2]
+    """None if no agent is there to answer."""
+    robots = [robot for robot, slot in enumerate(hub.roster.slots) if slot.ready]
     if not robots:
         return None
     prober = _Prober(hub, swarm.scenario.network.timeout)

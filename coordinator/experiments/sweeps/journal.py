@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable
-from importlib.metadata import version
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +11,7 @@ from msgspec import Struct
 from swarmcbf.coordinator.experiments.sweeps.plan import SweepPlan
 from swarmcbf.coordinator.experiments.trials.fingerprint import modules_digest
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
+from swarmcbf.protocol.wire.codec import RELEASE
 from swarmcbf.scenarios.errors import InputError
 
 JOURNAL = "finished.jsonl"
@@ -36,7 +36,6 @@ class Journal:
         self._plan = plan
         self._digests = [cell.digest(plan.onboard) for cell in plan.cells]
         self._offsets = array("q", [-1]) * len(plan)
-        self._version = version("swarmcbf")
         self._modules = modules_digest()
         self.modules_have_changed = False  # since the last line was written
 
@@ -45,7 +44,8 @@ class Journal:
 
         So is a run that raised an error or whose process died, since the cause may be gone.
         """
-        cells = {digest: place for place, digest in enumerate(self._digests)}
+        cells = {cell.earlier_digest(self._plan.onboard): place for place, cell in enumerate(self._plan.cells)}
+        cells |= {digest: place for place, digest in enumerate(self._digests)}
         seeds = {seed: place for place, seed in enumerate(self._plan.seeds)}
         self._file = file
         if not _LINE_START.startswith(file.readline(len(_LINE_START)).rstrip(b"\n")):
@@ -78,7 +78,8 @@ class Journal:
         self._file = path.open("a+b")
         if self._file.tell():
             self._file.seek(-1, 2)
-            self._file.write(b"\n" * (self._file.read(1) != b"\n"))
+            if self._file.read(1) != b"\n":
+                self._file.write(b"\n")
 
     def close(self) -> None:
         self._file.close()
@@ -92,7 +93,7 @@ class Journal:
 
     def add(self, number: int, result: TrialResult) -> None:
         cell, seed = self._digests[number // len(self._plan.seeds)], self._plan.run(number)[1]
-        entry = _Entry(FORMAT, cell, seed, result, self._version, self._modules)
+        entry = _Entry(FORMAT, cell, seed, result, RELEASE, self._modules)
         line = msgspec.json.encode(entry) + b"\n"
         self._file.seek(0, 2)
         self._file.write(line)
@@ -108,4 +109,4 @@ class Journal:
 
     def other_versions(self) -> set[str]:
         """Those of swarmcbf that made any of the runs."""
-        return {self._entry(number).version for number in range(len(self._plan))} - {self._version}
+        return {self._entry(number).version for number in range(len(self._plan))} - {RELEASE}

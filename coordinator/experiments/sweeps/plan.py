@@ -24,6 +24,7 @@ from swarmcbf.scenarios.files.drawn_scenes import filled_in
 from swarmcbf.scenarios.files.loading import model_robot, named_tables, reopened, typed, with_map
 from swarmcbf.scenarios.files.overrides import overridden, path_of
 from swarmcbf.scenarios.files.toml_text import toml_value
+from swarmcbf.scenarios.migration import as_swept_by_0_1_0
 from swarmcbf.scenarios.plugins.registry import classes_by_name
 from swarmcbf.scenarios.schema import Generate, Scenario
 
@@ -45,7 +46,8 @@ class Base:
     def of_file(source: str, assignments: Sequence[str] = ()) -> "Base":
         with naming(source):
             tables = overridden(reopened(named_tables(source)), assignments)
-        words = ["./" * source.startswith("-") + source, *(word for one in assignments for word in ("--set", one))]
+        name = f"./{source}" if source.startswith("-") else source
+        words = [name, *(word for one in assignments for word in ("--set", one))]
         return Base(tables, Path(source).parent, words)
 
 
@@ -67,8 +69,14 @@ class Cell:
         return ", ".join(f"{key} = {text_of(value)}" for key, value in self.values.items())
 
     def digest(self, onboard: bool) -> str:
-        """Of all that decides its runs. Keys that are left to their defaults, and the seed, are no part of it."""
-        stated = {key: value for key, value in self.tables.items() if key != "seed"}
+        """Of all that decides its runs. Keys that a file leaves out, and the seed, are no part of it."""
+        return self._digest_with(self.tables, onboard)
+
+    def earlier_digest(self, onboard: bool) -> str:
+        return self._digest_with(as_swept_by_0_1_0(self.tables), onboard)
+
+    def _digest_with(self, tables: dict[str, Any], onboard: bool) -> str:
+        stated = {key: value for key, value in tables.items() if key != "seed"}
         settings = msgspec.json.encode([self.values, _plain(stated), onboard], order="sorted")
         return hashlib.sha256(settings + self.code.digest).hexdigest()[:16]
 
@@ -87,7 +95,8 @@ class SweepPlan:
         if (cells := math.prod(map(len, self.varied.values()))) > MOST_CELLS:
             raise InputError(f"vary: {cells:,} combinations is past the limit of {MOST_CELLS:,}")
         with contextlib.suppress(InputError):  # once for all cells. One that keeps a bad map says so itself
-            base = base if "map" in self.varied else replace(base, tables=with_map(base.tables, base.folder))
+            if "map" not in self.varied:
+                base = replace(base, tables=with_map(base.tables, base.folder))
         combinations = (dict(zip(self.varied, one, strict=True)) for one in itertools.product(*self.varied.values()))
         self.cells = [_cell(base, values, controller) for values in combinations]
         _draw_alike(self.cells)
@@ -142,7 +151,9 @@ class SweepPlan:
         if cell.code.flags is None or _needs_none(self.base, cell, overrides):
             return ""
         settings = [word for key, value in overrides.items() for word in ("--set", f"{key}={_word_for(value)}")]
-        flags = [*["--onboard"] * self.onboard, *cell.code.flags, *settings, "--set", f"seed={seed}"]
+        flags = [*cell.code.flags, *settings, "--set", f"seed={seed}"]
+        if self.onboard:
+            flags.insert(0, "--onboard")
         return shlex.join(["swarmcbf", "run", *self.base.words, "--engine", "inline", *flags])
 
 
@@ -154,7 +165,9 @@ def _needs_none(base: Base, cell: Cell, overrides: dict[str, Any]) -> bool:
 
 
 def text_of(value: object) -> str:
-    return value if isinstance(value, str) else "none" if value is None else toml_value(value)
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else toml_value(value)
 
 
 def _word_for(value: object) -> str:

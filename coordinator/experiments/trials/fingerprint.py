@@ -86,6 +86,9 @@ def _variables_of(function: Any) -> list[object]:
 
 
 def _source_text(definition: Any) -> str:
+    """Our own is left out, or a sweep could not go on after an upgrade. Its journal has the version."""
+    if str(definition.__module__).partition(".")[0] == "swarmcbf":
+        return ""
     with contextlib.suppress(OSError, UnicodeError):
         if (source := source_of(definition)) and source.endswith(".py"):
             return Path(source).read_text(encoding="utf-8")

@@ -138,8 +138,9 @@ def library_versions() -> dict[str, str]:
 def controller_in_words(control: Control, controller: Controller | str | None) -> str:
     if controller is not None:
         return f"function {name_of(controller)}"
-    has_rounds = control.method not in ("central", "split", "stream")
-    return control.method + f", rounds = {control.rounds}" * has_rounds
+    if control.method in ("central", "split", "stream"):
+        return control.method
+    return f"{control.method}, rounds = {control.rounds}"
 
 
 def percent_range(lower: float, upper: float) -> str:
@@ -173,10 +174,15 @@ def statement(direct: Direct, samples: int) -> str:
 def missions_statement(missions: Missions, errors: int) -> str:
     contact, clearance, time = missions.contact, missions.clearance, missions.time
     sentences = [
-        f"Of {missions.runs:,} simulated missions, {missions.failures:,} failed, and {contact.missions:,} had contact.",
-        f"{errors:,} of the failures raised an error, and count against every bound." * bool(errors),
-        f"In {contact.by_movers:,}, a mover touched a robot at rest, which is not counted." * bool(contact.by_movers),
-        f"In {missions.complaints:,}, your method failed and a robot braked for it." * bool(missions.complaints),
+        f"Of {missions.runs:,} simulated missions, {missions.failures:,} failed, and {contact.missions:,} had contact."
+    ]
+    if errors:
+        sentences.append(f"{errors:,} of the failures raised an error, and count against every bound.")
+    if contact.by_movers:
+        sentences.append(f"In {contact.by_movers:,}, a mover touched a robot at rest, which is not counted.")
+    if missions.complaints:
+        sentences.append(f"In {missions.complaints:,}, your method failed and a robot braked for it.")
+    sentences += [
         f"{_with_confidence(missions.confidence)}, all of this holds for missions drawn in the same way.",
         f"{percent_range(missions.lower, missions.upper).capitalize()} fail.",
         f"{percent_range(contact.lower, contact.upper).capitalize()} have contact.",
@@ -186,7 +192,7 @@ def missions_statement(missions: Missions, errors: int) -> str:
         sentences.append(f"At most {_percent_up(clearance.upper)} have a gap below {gap:.10g} m.")
     if time:
         sentences.append(f"At most {_percent_up(time.upper)} fail or take longer than {time.value:.10g} s.")
-    return " ".join(filter(None, sentences))
+    return " ".join(sentences)
 
 
 def in_words(certificate: Certificate, more_rows: dict[str, str] | None = None) -> str:

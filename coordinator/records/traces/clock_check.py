@@ -6,7 +6,7 @@ import math
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.protocol.claims import Echo
 from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.onboard import Telemetry, decode
+from swarmcbf.protocol.wire.onboard import Telemetry, decode_stored
 from swarmcbf.scenarios.errors import InputError
 
 SAMPLED = 5  # one claim in this many
@@ -25,11 +25,15 @@ class ClockCheck:
             self._made[telemetry.tag, telemetry.claim_number] = telemetry.time, robot
         for _, data in envelopes:
             with contextlib.suppress(BadMessageError):
-                echo = decode(data).message
-                for claim in echo.others if isinstance(echo, Echo) else ():
-                    if claim.number % SAMPLED == 1:
-                        version = claim.life.tag, claim.number
-                        self._seen[version] = min(self._seen.get(version, (math.inf, 0)), (telemetry.time, robot))
+                message = decode_stored(data).message
+                if isinstance(message, Echo):
+                    self._note_seen(message, telemetry.time, robot)
+
+    def _note_seen(self, echo: Echo, time: float, robot: int) -> None:
+        for claim in echo.others:
+            if claim.number % SAMPLED == 1:
+                version = claim.life.tag, claim.number
+                self._seen[version] = min(self._seen.get(version, (math.inf, 0)), (time, robot))
 
     def check(self) -> None:
         both = ((self._made[version], self._seen[version]) for version in self._made.keys() & self._seen.keys())

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
+from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.records.traces.differences import by_peer
 from swarmcbf.coordinator.records.traces.onboard_files import start_of
 from swarmcbf.coordinator.records.traces.onboard_restoring import membership_in, ticks_in
 from swarmcbf.protocol.claims import Claim, Echo
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.protocol.trace.records import RobotRecord
+from swarmcbf.protocol.trace.records import RobotRecord, TickRecord
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import decode
+from swarmcbf.protocol.wire.onboard import decode_stored
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -58,20 +59,26 @@ def onboard_events(trace: Trace, steps: range) -> Iterator[Event]:
     assert start
     own = membership.names[start.robot]
     for record in ticks_in(trace, membership):
-        for _, data in record.envelopes if step in steps else ():
+        if step in steps:
             try:
-                sender, _, message = decode(data)
+                yield from _events_of_tick(record, step, own, membership)
             except BadMessageError as error:
                 raise trace.corrupt(error) from None
-            name = membership.names[min(sender, membership.coordinator)]
-            if isinstance(message, Note):
-                yield Event(step, None, "stream", name, own, message.values)
-            elif isinstance(message, Claim):
-                box = [*message.region.low, *message.region.high] if message.region else []
-                yield Event(step, None, "claim", name, own, [message.number, *box])
-            elif isinstance(message, Echo):
-                yield Event(step, None, "echo", name, own, [message.number])
-        if record.telemetry and step in steps:
-            yield Event(step, None, "reading", None, own, record.telemetry.state)
-            yield Event(step, None, "input", own, None, record.telemetry.outcome.inputs)
-        step += record.telemetry is not None
+        if record.telemetry:
+            step += 1
+
+
+def _events_of_tick(record: TickRecord, step: int, own: str, membership: Membership) -> Iterator[Event]:
+    for _, data in record.envelopes:
+        sender, _, message = decode_stored(data)
+        name = membership.names[min(sender, membership.coordinator)]
+        if isinstance(message, Note):
+            yield Event(step, None, "stream", name, own, message.values)
+        elif isinstance(message, Claim):
+            box = [*message.region.low, *message.region.high] if message.region else []
+            yield Event(step, None, "claim", name, own, [message.number, *box])
+        elif isinstance(message, Echo):
+            yield Event(step, None, "echo", name, own, [message.number])
+    if record.telemetry:
+        yield Event(step, None, "reading", None, own, record.telemetry.state)
+        yield Event(step, None, "input", own, None, record.telemetry.outcome.inputs)

@@ -15,7 +15,7 @@ from swarmcbf.coordinator.records.traces.replay import Replay, check_tolerance, 
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import TickRecord
 from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.onboard import decode
+from swarmcbf.protocol.wire.onboard import Telemetry, decode_stored
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
 
 CLOSE_ENOUGH = "state", "command"  # the fields that a tolerance applies to; flags can flip on the last bit
@@ -67,7 +67,7 @@ def _reruns(trace: Trace, membership: Membership) -> Iterator[tuple[TickRecord, 
     for record in ticks_in(trace, membership):
         for now, data in record.envelopes:
             try:
-                process.receive(decode(data), now)
+                process.receive(decode_stored(data), now)
             except BadMessageError as error:
                 raise trace.corrupt(error) from None
         if record.tick:
@@ -76,9 +76,7 @@ def _reruns(trace: Trace, membership: Membership) -> Iterator[tuple[TickRecord, 
 
 
 def _difference(step: int, robot: str, old: TickRecord, new: TickRecord, tolerance: float) -> Difference | None:
-    for field in (
-        () if not (old.telemetry and new.telemetry) else CLOSE_ENOUGH if tolerance else old.telemetry.__struct_fields__
-    ):
+    for field in CLOSE_ENOUGH if tolerance else Telemetry.__struct_fields__:
         recorded, replayed = getattr(old.telemetry, field), getattr(new.telemetry, field)
         if not (np.allclose(recorded, replayed, 0, tolerance) if tolerance else recorded == replayed):
             return Difference(step, None, robot, field, msgspec.to_builtins(recorded), msgspec.to_builtins(replayed))

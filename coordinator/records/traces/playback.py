@@ -17,7 +17,6 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
 from swarmcbf.protocol.transport import deliver_within_block
 from swarmcbf.protocol.wire.conversions import reading_of, targets_in
-from swarmcbf.scenarios.revisions import as_seen_by
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -67,18 +66,18 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
 class Cores:
     def __init__(self, swarm: Swarm, own_solver: bool) -> None:
         self._swarm, self._own_solver = swarm, own_solver
-        self._variants: dict[tuple[str, int], Swarm] = {}
+        self._variants: dict[str, Swarm] = {}  # by solver
         self._cores: dict[int, tuple[Recorder, int]] = {}  # and the serial number that each expects next
 
     def _swarm_of(self, record: RobotRecord) -> Swarm:
-        """The swarm as the record's agent knew it."""
-        if (key := (record.solver, record.revision)) not in self._variants:
-            scenario = as_seen_by(self._swarm.steered, max(record.revision, 1))
-            if not self._own_solver:
-                solver = "osqp" if record.solver == "osqp" else "native"
-                scenario = replace(scenario, control=replace(scenario.control, solver=solver))
-            self._variants[key] = Swarm(scenario)
-        return self._variants[key]
+        """Each agent may have had another solver."""
+        scenario = self._swarm.steered
+        solver = scenario.control.solver
+        if not self._own_solver:
+            solver = "osqp" if record.solver == "osqp" else "native"
+        if solver not in self._variants:
+            self._variants[solver] = Swarm(replace(scenario, control=replace(scenario.control, solver=solver)))
+        return self._variants[solver]
 
     def rerun(self, record: RobotRecord) -> ReplayedStep:
         swarm = self._swarm_of(record)

@@ -13,7 +13,6 @@ from swarmcbf.coordinator.records.traces.restoring import swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import StepRecord
 from swarmcbf.scenarios.errors import InputError, printable, suggest
-from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 CHANGES_KEPT = 1000
@@ -47,7 +46,7 @@ class Replay(Struct):
     cut_short: str | None = None
     difference: Difference | None = None
     what_if: WhatIf | None = None
-    made_by: str = ""  # the version and the revision that wrote the trace
+    made_by: str = ""  # the version that wrote the trace
 
 
 def robot_index(swarm: Swarm, name: str) -> int:
@@ -57,7 +56,7 @@ def robot_index(swarm: Swarm, name: str) -> int:
 
 
 def made_by(trace: Trace) -> str:
-    return f"swarmcbf {printable(trace.header.version)}, revision {trace.header.revision}"
+    return f"swarmcbf {printable(trace.header.version)}"
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -70,12 +69,6 @@ def without_its_start(trace: Trace) -> str:
         f"{trace.path} begins at step {trace.first_step}, and cannot be replayed without the parts before it: "
         "what a robot decides depends on all that it has heard since it started"
     )
-
-
-def has_corrected_fault(trace: Trace) -> bool:
-    scenario = swarm_in(trace).scenario
-    is_affected = scenario.control.method == "admm" or scenario.control.rounds == "converge"
-    return trace.header.revision < 2 and is_affected and scenario.faults != Faults()
 
 
 def replay(
@@ -97,8 +90,7 @@ def replay(
     result = Replay(what_if=WhatIf() if overrides else None, made_by=made_by(trace))
     diverged: set[int] = set()
     own_solver = swarm.scenario.control.solver != recorded.scenario.control.solver
-    replays_cycle = trace.header.revision >= 2 and robot is None and not overrides
-    cycle = CycleReplay(trace, swarm, tolerance) if replays_cycle else None
+    cycle = CycleReplay(trace, swarm, tolerance) if robot is None and not overrides else None
     cross_check = CrossCheck(swarm.ids)
     for step, reruns in rerun(trace, swarm, None if robot is None else robot_index(swarm, robot), until, own_solver):
         result.steps += 1

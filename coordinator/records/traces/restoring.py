@@ -22,7 +22,7 @@ from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import naming
 from swarmcbf.scenarios.files.loading import resolve
-from swarmcbf.scenarios.revisions import completed
+from swarmcbf.scenarios.migration import completed
 from swarmcbf.scenarios.swarm import Swarm
 
 

@@ -33,9 +33,10 @@ def replay(
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.coordinator.records.traces.onboard_files import with_messages
     from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
-    from swarmcbf.coordinator.records.traces.replay import has_corrected_fault, without_its_start
     from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
+    from swarmcbf.coordinator.records.traces.replay import without_its_start
     from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.wire.codec import RELEASE
 
     trace = (traces := with_messages(path))[0]
     if all(one.lacks_its_start for one in traces):
@@ -50,11 +51,8 @@ def replay(
             result = replay_robots(traces, robot, until, tolerance, bar.update, options.warn)
         else:
             result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
-    if result.difference and has_corrected_fault(trace):
-        options.warn(
-            f"{result.made_by} made this trace. Under simulated faults, it let a robot with silent links go on "
-            "negotiating after a robot process would have stopped. That is corrected, and may be this difference"
-        )
+    if trace.header.version != RELEASE:
+        options.warn(f"{result.made_by} made this trace, and {RELEASE} replays it. Their robots may decide differently")
     click.echo(as_json(result).encode() if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
     return 0 if result.identical else 1
 
@@ -68,7 +66,9 @@ def _in_words(result: "Replay") -> list[str]:
         lines.append(
             f"INCOMPLETE: {result.skipped:,} robot steps follow a gap in the robot's records and were not replayed."
         )
-    return lines + [f"Note: {result.cut_short}."] * bool(result.cut_short)
+    if result.cut_short:
+        lines.append(f"Note: {result.cut_short}.")
+    return lines
 
 
 def _what_if(what_if: "WhatIf", extent: str) -> list[str]:

@@ -47,13 +47,14 @@ def trace(
     recorded, steps = (traces := with_messages(path))[0], _steps(step)
     swarm = swarm_in(recorded)
     number = None if robot is None else robot_index(swarm, robot)
+    found: Iterable[Event]
     if recorded.header.onboard:
         traces = [one for one in traces if (start := start_of(one)) and number in (None, start.robot)]
         if not traces:
             raise InputError(f"{path} holds no trace of robot {robot}")
         recorded, found = traces[0], chain.from_iterable(onboard_events(one, steps) for one in traces)
     else:
-        found = chain(events(recorded, swarm, number, steps))
+        found = events(recorded, swarm, number, steps)
     chosen = (event for event in found if event.kind in (kinds or MESSAGE_KINDS))
     if (as_lines or as_document) and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -101,5 +102,6 @@ def _json(events: Iterable["Event"], as_lines: bool) -> Iterator[str]:
         yield from (f"{line}\n" for line in lines)
     else:
         yield "["
-        yield from (f"{',' * bool(number)}\n{line}" for number, line in enumerate(lines))
+        for number, line in enumerate(lines):
+            yield f",\n{line}" if number else f"\n{line}"
         yield "\n]\n"

@@ -1,13 +1,13 @@
-"""An agent of wire protocol 1, written from the manual alone. It stands for those already deployed, so a change to
-the product is never a reason to change it.
+"""An agent that is written from docs/reference/protocol.md alone, and uses no code of swarmcbf.
 
 It plays a planar double integrator with a fixed `desired` input: `primal` with a number of rounds, the braking
-barrier, no guard, lockstep, no keys. It expects no faults, and fails on anything that version 1 does not list.
+barrier, no guard, lockstep, no keys. It expects no faults, and fails on any message that the page does not list.
 """
 
 import contextlib
 import secrets
 import time
+from importlib.metadata import version
 
 import msgpack
 import numpy as np
@@ -15,51 +15,23 @@ import zmq
 
 from support.oracles import HUGE, solve_qp
 
+RELEASE = version("swarmcbf")  # your own agent names the one that it was written for
 SOLVER = "daqp"
 PATIENCE = 60  # seconds for any one wait, so that a broken swarm fails and does not hang
 FIELDS = {
-    "welcome": "run index scenario record keys route",
+    "welcome": "run index scenario record keys",
     "refusal": "reason",
     "pulse": "",
     "directory": "addresses",
-    "sense": "step state seen seen_states lost budget",
+    "sense": "step state seen seen_states lost budget keep_outs target movers halted proposed",
     "note": "run sender step kind round values",
     "stop": "completed",
 }
-BODY = "model radius max_accel max_speed look_ahead"
-FORMAT_1 = {  # the keys of each table. Any other map, such as a built-in barrier's `parameters`, has none
-    "": "format name dt duration goal_tolerance patience seed defaults robots groups room obstacles barrier control "
-    "nominal network faults verification",
-    "defaults": BODY,
-    "robots": f"{BODY} id start goal velocity waypoints desired",
-    "groups": "members links barrier distance parameters hops",
-    "room": "min max",
-    "obstacles": "kind centre radius size points thickness",
-    "barrier": "kind parameters gain power margin",
-    "control": "method rounds step_size step_decay max_rounds tolerance penalty warm_start guard unstick solver",
-    "nominal": "kind parameters position_gain velocity_gain saturate",
-    "network": "sensing_range links timeout rejoin_wait",
-    "faults": "loss duplication delay input_loss partitions crashes",
-    "faults.partitions": "robots at until",
-    "faults.crashes": "robot at restart",
-    "verification": "samples beta sampler centre max_distance max_speed penalty tolerance program program_rounds",
-}
-
-
-def check_keys(value, table=""):
-    if isinstance(value, list):
-        for entry in value:
-            check_keys(entry, table)
-    elif isinstance(value, dict):
-        for key, entry in value.items():
-            path = f"{table}.{key}" if table else key
-            assert key in FORMAT_1.get(table, "").split(), f"format 1 has no key {path}"
-            check_keys(entry, path)
 
 
 def decode(frame):
-    version, kind, *fields = msgpack.unpackb(frame)
-    assert version == 1 and kind in FIELDS, f"protocol 1 has no message {[version, kind]}"
+    release, kind, *fields = msgpack.unpackb(frame)
+    assert release == RELEASE and kind in FIELDS, (release, kind)
     return kind, dict(zip(FIELDS[kind].split(), fields, strict=True))  # fails on a field too many or too few
 
 
@@ -81,7 +53,7 @@ class Agent(contextlib.ExitStack):
             assert time.monotonic() < deadline, "the swarm fell silent"
             if time.monotonic() >= self.next_hello:
                 hello = self.incarnation, self.id, self.pull.last_endpoint.decode(), self.run, SOLVER
-                self.dealer.send(msgpack.packb([1, "hello", *hello]))
+                self.dealer.send(msgpack.packb([RELEASE, "hello", *hello]))
                 self.next_hello = time.monotonic() + 0.25  # enough for a network.timeout above 1 s
             for socket in zmq.select([self.dealer, self.pull], [], [], 0.05)[0]:
                 kind, message = decode(socket.recv())
@@ -95,10 +67,6 @@ class Agent(contextlib.ExitStack):
     def join(self):
         self.wait(lambda: "welcome" in self.inbox)
         welcome = self.inbox["welcome"]
-        check_keys(welcome["scenario"])
-        assert welcome["scenario"]["format"] == 1
-        if route := welcome["route"]:
-            assert len(route) == 3 and all(len(leg) == 2 for leg in route[2]), "protocol 1 has no such route"
         self.run, self.index, self.scenario, self.next_hello = welcome["run"], welcome["index"], welcome["scenario"], 0
 
     def play(self):
@@ -109,13 +77,14 @@ class Agent(contextlib.ExitStack):
                 assert not self.notes, f"notes that belong to no exchange: {self.notes}"
                 return self.inbox["stop"]["completed"]
             sense = self.inbox.pop("sense")
-            assert sense.pop("budget") is None and not sense["lost"], sense
+            assert sense.pop("budget") is None and not (sense["lost"] or sense["halted"] or sense["keep_outs"]), sense
             self.step, self.turns, self.sent = sense["step"], [], 0
             outcome = self.primal(sense["state"], sense["seen"])
             record = {"robot": self.index, "serial": len(self.records), "solver": SOLVER, **sense}
             self.records.append(record | {"turns": self.turns, "outcome": outcome})
             log = msgpack.packb(self.records[-1]) if self.inbox["welcome"]["record"] else b""
-            self.dealer.send(msgpack.packb([1, "report", self.incarnation, self.step, outcome, self.sent, 0, log]))
+            report = self.incarnation, self.step, outcome, self.sent, 0, log, ""
+            self.dealer.send(msgpack.packb([RELEASE, "report", *report]))
 
     def exchange(self, kind, round_, peers, entries):
         """Sends each peer its row of `entries`, and returns the peers' rows."""
@@ -123,7 +92,8 @@ class Agent(contextlib.ExitStack):
             if peer not in self.pushes:
                 self.pushes[peer] = self.context.socket(zmq.PUSH)
                 self.pushes[peer].connect(self.inbox["directory"]["addresses"][peer])
-            self.pushes[peer].send(msgpack.packb([1, "note", self.run, self.index, self.step, kind, round_, values]))
+            note = self.run, self.index, self.step, kind, round_, values
+            self.pushes[peer].send(msgpack.packb([RELEASE, "note", *note]))
         due = [(peer, self.step, kind, round_) for peer in peers]
         self.wait(lambda: all(key in self.notes for key in due))
         received = np.reshape([self.notes.pop(key) for key in due], entries.shape)

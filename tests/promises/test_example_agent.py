@@ -1,13 +1,12 @@
-"""Agents of wire protocol 1, ours and other people's, join every later coordinator."""
+"""The protocol's page is enough to write an agent from."""
 
 import json
 
 import numpy as np
-import pytest
 
 from support.commands import document
+from support.example_agent import Agent
 from support.lan import LanSwarm
-from support.protocol_1_agent import Agent
 
 # Robot 2 starts alone, comes to press on both others, and leaves them again.
 CROSSING = {
@@ -20,22 +19,6 @@ CROSSING = {
     ],
     "control": {"method": "primal", "rounds": 5, "guard": False, "unstick": False},
     "network": {"timeout": 20, "sensing_range": 3},
-}
-PAIR = [{"start": [-4, 0], "goal": [4, 0]}, {"start": [-4, 1], "goal": [4, 1]}]
-WELCOMES = {
-    "defaults": {},
-    "room": {
-        "room": {"min": [-5, -3], "max": [5, 3]},
-        "obstacles": [
-            {"kind": "circle", "centre": [0, 0], "radius": 1},
-            {"kind": "box", "centre": [2.5, 1], "size": [0.5, 2]},
-            {"kind": "polygon", "points": [[-3, -2], [-2, -2], [-2, 1]]},
-            {"kind": "wall", "points": [[2, -3], [2, -1], [3, -1]], "thickness": 0.1},
-        ],
-    },
-    "group": {"groups": [{"members": [0, 1], "distance": 2}]},
-    "unicycle": {"defaults": {"model": "unicycle"}},
-    "admm": {"control": {"method": "admm"}},
 }
 
 
@@ -62,25 +45,3 @@ def test_an_agent_written_from_the_manual_drives_as_ours_do(tmp_path):
     assert any(record["outcome"][9] == [0, 1] for record in records)
     assert any(record["seen"] and record["turns"][-1][2] != record["seen"] for record in records)
     assert any(not record["seen"] for record in records)
-
-
-@pytest.mark.parametrize("name", WELCOMES)
-def test_the_welcome_to_a_format_1_scenario_holds_nothing_newer(name, tmp_path):
-    with LanSwarm({"robots": PAIR, **WELCOMES[name]}, tmp_path) as swarm, Agent(0, swarm.network.coordinator) as agent:
-        swarm.start_coordinator()
-        agent.join()  # fails on any field or key that version 1 lacks
-
-
-@pytest.mark.parametrize(
-    ("body", "words"),
-    [
-        ({"tracking_error": 0.05}, "uses tracking, which needs an agent of revision 2"),
-        ({"model": "unicycle", "max_turn_accel": 3}, "uses max_turn_accel, which needs an agent of revision 3"),
-    ],
-)
-def test_an_agent_of_the_first_revision_is_told_when_a_scenario_needs_more(tmp_path, body, words):
-    tables = {"robots": PAIR, "defaults": body}
-    with LanSwarm(tables, tmp_path) as swarm, Agent(0, swarm.network.coordinator) as agent:
-        swarm.start_coordinator()
-        with pytest.raises(AssertionError, match=words):
-            agent.join()
