@@ -143,7 +143,6 @@ class Control(Table, frozen=True, kw_only=True):
     guard: bool = True
     unstick: bool = True
     solver: Literal["native", "osqp"] = "native"
-    recovery: bool | None = None
     tracking: bool | None = None
     dispatch: bool | None = None
     parameters: dict[str, Number] = {}  # of a user's method
@@ -156,7 +155,6 @@ class Nominal(Table, frozen=True, kw_only=True):
     velocity_gain: Positive = 4.0
     saturate: bool = True
     anticipation: NonNegative | None = None
-    tuning: Literal[2, 3] = 3
 
 
 class Network(Table, frozen=True, kw_only=True):

@@ -21,7 +21,9 @@ def timing_advice(swarm: Swarm, trips: RoundTrips) -> str | None:
     dt, method, exchanges = swarm.scenario.dt, swarm.scenario.control.method, exchanges_per_step(swarm)
     with_rounds = trips.to_robot + exchanges * trips.exchange
     if trips.to_robot > TOO_LATE * dt:
-        cure = f"--set dt={_dt_for(trips.to_robot):g}" + " --set control.method=stream" * bool(exchanges)
+        cure = f"--set dt={_dt_for(trips.to_robot):g}"
+        if exchanges:
+            cure += " --set control.method=stream"
         return (
             f"a round trip to robot {swarm.ids[trips.slowest]} takes {_ms(trips.to_robot)}, and dt is {_ms(dt)}, "
             f"so its inputs will be late and it will brake instead. Use {cure}"

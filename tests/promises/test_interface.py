@@ -8,7 +8,11 @@ from support.interface import PARTS
 from support.releases import RELEASES
 
 # Changed on purpose. docs/changelog.md has the upgrade step.
-ANNOUNCED = {"report/status was 0 and is 1"}  # of a run that failed
+ANNOUNCED = (
+    "report/status was 0 and is 1",  # of a run that failed
+    "control/recovery is gone",
+    "nominal/tuning is gone",
+)
 
 
 def breaks(released, present, place=""):
@@ -31,7 +35,7 @@ def test_all_that_a_release_offered_is_still_there(part):
     present = PARTS[part]()
     for release in RELEASES:
         found = breaks(json.loads((release / "interface.json").read_text())[part], present, release.name)
-        assert [one for one in found if one.partition("/")[2] not in ANNOUNCED] == []
+        assert [one for one in found if not one.endswith(ANNOUNCED)] == []
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -15,12 +16,15 @@ import tomli
 import swarmcbf
 from support.commands import document
 from support.commands import swarmcbf as command
-from support.releases import CERTIFICATES, ONBOARD_RUNS, TRACES
+from support.releases import CERTIFICATES, ONBOARD_RUNS, RELEASES, TRACES
 from support.scenes import DATA
 from support.traces import read_plainly, robot_record, write_plainly
+from swarmcbf.coordinator.experiments.trials.fingerprint import fingerprint
+from swarmcbf.coordinator.records.traces.listing import events
 from swarmcbf.coordinator.records.traces.onboard_files import traces_at
 from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
 from swarmcbf.coordinator.records.traces.onboard_restoring import judged
+from swarmcbf.coordinator.records.traces.playback import rerun
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
@@ -45,10 +49,13 @@ def assert_holds(whole, part):
 
 
 @every_trace
-def test_a_released_trace_replays(path):
-    result = replay(Trace(path), tolerance=ROUNDING)
-    assert result.identical, result.difference
-    assert result.robot_steps == sum(topic.startswith("/robot/") for topic, _ in read_plainly(path)) > 0
+def test_a_released_trace_lists_and_is_re_executed_to_its_end(path):
+    """It need not give the same numbers."""
+    trace, records = Trace(path), sum(topic.startswith("/robot/") for topic, _ in read_plainly(path))
+    swarm = swarm_in(trace)
+    assert sum(event.kind == "input" for event in events(trace, swarm, None, range(sys.maxsize))) == records > 0
+    assert sum(bool(one.replayed) for _, step in rerun(trace, swarm, None, None, False) for one in step) == records
+    assert replay(trace, tolerance=ROUNDING).made_by == "swarmcbf 0.1.0"
 
 
 @every_trace
@@ -60,8 +67,10 @@ def test_a_released_trace_keeps_its_settings_and_its_summary(path):
     assert msgspec.convert(summary, swarmcbf.Summary).steps == summary["steps"]
 
 
-# A wall clock and a user's plant do not repeat. Nor need a plan: the robots replay the targets that it gave them.
-REPEATABLE = [path for path in TRACES if not path.stem.startswith(("real-time", "plant-", "dispatch", "map"))]
+# Each method and model, with the paper's negotiation. A wall clock does not repeat, and the guard now recovers.
+REPEATABLE = [
+    path for path in sorted(RELEASES[0].glob("runs/*.mcap")) if path.stem not in ("real-time", "too-fast-start")
+]
 
 
 @pytest.mark.parametrize("path", REPEATABLE, ids=lambda path: path.stem)
@@ -81,15 +90,17 @@ def test_the_papers_controller_is_unchanged(scene):
     np.testing.assert_allclose(states[-1], released, rtol=0, atol=ROUNDING)
 
 
-@every_trace
-def test_one_changed_input_is_noticed(path, tmp_path):
+@pytest.mark.parametrize("path", sorted(RELEASES[-1].glob("runs/*.mcap")), ids=lambda path: path.stem)
+def test_a_trace_of_the_last_release_replays_and_one_changed_input_is_noticed(path, tmp_path):
+    assert replay(Trace(path), tolerance=ROUNDING).identical
     messages = read_plainly(path)
     robot_record(messages, 0, 3)["outcome"][0][0] += 1e-6
     assert replay(Trace(write_plainly(tmp_path / "changed.mcap", messages)), tolerance=ROUNDING).difference.field == "u"
 
 
 @pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.parent.name)
-def test_a_released_certificate_repeats_itself(path):
+def test_a_released_certificate_is_verified_again(path):
+    """The first two releases steered otherwise, so their counts are not ours."""
     certified, stored = swarmcbf.load_scenario(path), json.loads(path.read_text())
     assert_holds(msgspec.to_builtins(certified), stored["scenario"])
     repeated = swarmcbf.verify(certified)
@@ -97,7 +108,7 @@ def test_a_released_certificate_repeats_itself(path):
         assert repeated.missions.failures == missions["failures"] > 0
         assert repeated.missions.clearance.value == pytest.approx(missions["clearance"]["value"], abs=1e-6)
     else:
-        assert repeated.direct.violations == stored["direct"]["violations"] > 0
+        assert repeated.samples == stored["samples"] and repeated.direct.violations > 0
 
 
 @pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.parent.name)
@@ -162,6 +173,13 @@ def test_a_released_sweep_from_python_goes_on_and_keeps_its_runs():
     stored = journal.read_text()
     subprocess.run([sys.executable, "sweep.py", "3"], check=True)
     assert journal.read_text().startswith(stored) and len(journal.read_text().splitlines()) == 4 + 2
+
+
+def test_an_upgrade_does_not_count_as_a_change_of_the_users_code():
+    def parts(radius):
+        return list(fingerprint(partial(print, swarmcbf.load_scenario("paper-swap", {"defaults.radius": radius}))))
+
+    assert parts(0.2) != parts(0.25) and not any(b"class Scenario" in part for part in parts(0.2))
 
 
 def test_the_first_files_of_format_1():

@@ -17,6 +17,9 @@ from swarmcbf.scenarios.errors import InputError
 JOURNAL = "finished.jsonl"
 FORMAT = 1
 START_AFRESH = "Choose another folder, or give --overwrite (in Python, overwrite=True)"
+OTHER_RUNS = (
+    "the scenario or your code has changed, values or seeds are left out, or larger robots have changed the scenes"
+)
 _LINE_START = b'{"format":'
 
 
@@ -61,10 +64,10 @@ class Journal:
             if entry is None or entry.format != FORMAT:
                 raise InputError(f"{path}: this swarmcbf reads sweeps of format {FORMAT} only")
             if entry.cell not in cells or entry.seed not in seeds:
-                raise InputError(
-                    f"{path.parent} holds runs that are not of this sweep: the scenario or your code has changed, "
-                    f"values or seeds are left out, or larger robots have changed the scenes. {START_AFRESH}"
-                )
+                causes = OTHER_RUNS
+                if entry.version == "0.1.0":  # whose digests took in its own source
+                    causes += ". Since 0.1.0 made them, code that holds an object of swarmcbf also counts as changed"
+                raise InputError(f"{path.parent} holds runs that are not of this sweep: {causes}. {START_AFRESH}")
             number = cells[entry.cell] * len(seeds) + seeds[entry.seed]
             self._offsets[number] = file.tell() - len(line) if entry.result.error is None else -1
             self.modules_have_changed = entry.modules not in ("", self._modules)

@@ -11,7 +11,7 @@ from swarmcbf.agents.tracking.base import Frame
 from swarmcbf.coordinator.records.traces.differences import Difference
 from swarmcbf.coordinator.records.traces.restoring import control_step_in
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.protocol.trace.records import StepRecord
+from swarmcbf.protocol.trace.records import DispatchRecord, StepRecord
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -31,7 +31,7 @@ class CycleReplay:
             self._cycle.supervisor.begin_at(before.states)
         if step.stopping:
             self._cycle.supervisor.begin_to_stop()
-        for verb, robot in step.dispatch.orders if step.dispatch else ():
+        for verb, robot in (step.dispatch or DispatchRecord()).orders:
             if robot < self._swarm.size:
                 self._cycle.orders.carry_out(verb, [robot])
         decision = replace(recorded.responses.decision, inputs=recorded.inputs)

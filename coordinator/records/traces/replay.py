@@ -108,7 +108,8 @@ def replay(
     result.identical = not result.skipped and not (
         result.what_if and (result.what_if.changed or result.what_if.unanswerable)
     )
-    result.cut_short = None if until is not None and result.steps > until else trace.ending_note() or trace.part_note()
+    if until is None or result.steps <= until:
+        result.cut_short = trace.ending_note() or trace.part_note()
     return result
 
 
@@ -127,7 +128,8 @@ def _first_difference(
         for difference in compare(one.recorded, one.replayed, ids, tolerance)
     ]
     found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
-    found += cycle.differences(step) if cycle else ()
+    if cycle:
+        found += cycle.differences(step)
     if tolerance == 0:
         found += cross_check.differences(step.step, [one.recorded for one in reruns])
     return min(found, key=Difference.when, default=None)

@@ -52,7 +52,7 @@ def replay(
         else:
             result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
     if trace.header.version != RELEASE:
-        options.warn(f"{result.made_by} made this trace, and {RELEASE} replays it. Their robots may decide differently")
+        options.warn(f"{result.made_by} made this trace, and the code of {RELEASE} has replayed it")
     click.echo(as_json(result).encode() if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
     return 0 if result.identical else 1
 
