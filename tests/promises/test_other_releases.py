@@ -52,6 +52,17 @@ def test_the_coordinator_refuses_an_agent_in_words_that_it_can_read(sockets, hea
     assert not hub.roster.by_incarnation
 
 
+def test_a_robot_on_board_that_knocks_at_a_coordinator_is_not_taken_for_an_old_agent(sockets):
+    said = []
+    with contextlib.ExitStack() as stack:
+        hub = Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append)
+        stack.callback(hub.close, completed=False)
+        sockets.connect(robot := sockets.create(zmq.DEALER), hub.address, None)
+        robot.send(KNOCK)
+        until(lambda: hub.collect(0.01) or said)
+    assert "needs --onboard" in said[0]
+
+
 def serve_a_coordinator_that_answers(sockets, answer):
     address = sockets.bind(coordinator := sockets.create(zmq.ROUTER), ANY_PORT)
 
