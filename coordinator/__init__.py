@@ -1,1 +1,1 @@
-"""The control loop, the engines that drive the agents, dispatch, and the results."""
+"""What sees the whole swarm: it runs, judges, records and shows it."""

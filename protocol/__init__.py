@@ -1,1 +1,1 @@
-"""What crosses a wire or lands in a trace."""
+"""What crosses a wire or lands in a file. `events.py` is what goes into and comes out of the agent."""

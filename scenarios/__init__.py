@@ -1,1 +1,1 @@
-"""The problem: robots, barriers, sub-networks and scenario files."""
+"""The problem. `schema.py` has every key of a scenario file, and `swarm.py` the same as arrays."""

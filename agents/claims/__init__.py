@@ -1,1 +1,1 @@
-"""Safety without a coordinator: each robot claims where it may be, and witnesses remember. No I/O and no clock."""
+"""The protocol of safety without a coordinator: claims, leases, witnesses and power cuts. No I/O and no clock."""

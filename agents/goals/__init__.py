@@ -1,1 +1,1 @@
-"""Each robot's goal, its way there, and how far it has come. Scoring and dispatch only read these."""
+"""What each robot is asked to do: its goal or an upstream's twists, its orders, its progress and its status."""

@@ -1,1 +1,1 @@
-"""Safety that rests on neither the optimiser nor the network."""
+"""The last test of every input, which keeps braking segments apart. It rests on neither optimiser nor network."""

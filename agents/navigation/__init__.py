@@ -1,1 +1,1 @@
-"""What a robot would do if it were alone, and its ways out of a deadlock."""
+"""Each robot's desired input, in stages: its pace, sidestepping, ways out of a deadlock, and steering on wheels."""

@@ -1,1 +1,1 @@
-"""A robot that needs no coordinator. Nothing here has I/O or a clock."""
+"""A robot that needs no coordinator: its step under claims, and its mail. All I/O and clocks are in `process`."""

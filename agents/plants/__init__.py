@@ -1,1 +1,1 @@
-"""The robots' bodies: simulated, or a lab's own."""
+"""The robots' bodies and sensors: simulated, over ROS 2, or a lab's own."""

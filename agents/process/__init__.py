@@ -1,1 +1,1 @@
-"""A robot's own OS process: its sockets and its main loop."""
+"""The OS process of an agent in a coordinated run: its main loop, and its sockets to neighbours and coordinator."""

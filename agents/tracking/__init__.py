@@ -1,1 +1,1 @@
-"""Between the bodies and the controller: what was sensed, who has strayed, and the feedback. No I/O and no clock."""
+"""Between bodies and controller: estimates, a localiser's jumps, who has strayed, and feedback. No I/O and no clock."""

@@ -1,1 +1,1 @@
-"""A robot's part in the probabilistic safety verification."""
+"""A robot's part in the probabilistic safety verification: sampling, and the scenario program."""

@@ -1,1 +1,1 @@
-"""The drivers that get each step's inputs from the agents."""
+"""How readings reach the agents and inputs come back: inline, under simulated faults, or over a network."""

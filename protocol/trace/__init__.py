@@ -1,1 +1,1 @@
-"""The trace file: its records, its writer and its reader."""
+"""The format of a trace file: its records, its writer and its reader."""

@@ -1,1 +1,1 @@
-"""Messages between processes, and the sockets that carry them."""
+"""Messages between processes, their sockets and keys, and how long a robot waits for a neighbour."""

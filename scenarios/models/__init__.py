@@ -1,1 +1,1 @@
-"""Robot dynamics."""
+"""Robot dynamics: integrators, wheeled robots, and mixed fleets."""

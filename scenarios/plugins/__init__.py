@@ -1,1 +1,1 @@
-"""Users' own classes, and the choice between them and the built-in ones."""
+"""Users' own models, barriers, controllers and methods, and the choice between them and the built-in ones."""

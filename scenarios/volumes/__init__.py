@@ -1,1 +1,1 @@
-"""Rooms in space: solids, and the paths around them."""
+"""Flight volumes: obstacles in space, and the paths around them."""

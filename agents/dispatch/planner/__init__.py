@@ -1,1 +1,1 @@
-"""Collision-free paths on a graph, for all robots at once."""
+"""Collision-free paths on a graph, for all robots at once: LaCAM and PIBT."""
