@@ -1,7 +1,6 @@
 """CURVE key files, format 1. Each machine needs only its own file."""
 
 import os
-import re
 import stat
 import unicodedata
 import zlib
@@ -20,7 +19,7 @@ from swarmcbf.scenarios.files.onboard import MOST_ROBOTS
 from swarmcbf.scenarios.files.text_files import parse_toml, read_text
 
 FORMAT = 1
-Key = Annotated[str, Meta(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]  # Z85
+Key = Annotated[str, Meta(min_length=40, max_length=40, pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]*\Z")]  # Z85
 
 
 class Keys(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -54,7 +53,8 @@ def make_keys(folder: Path, ids: Sequence[str]) -> list[Path]:
     first_spelling: dict[str, str] = {}
     for robot, own in robots.items():
         is_first = first_spelling.setdefault(robot.casefold(), robot) == robot
-        files[(key_file if is_first else _marked_key_file)(folder, robot)] = own
+        path = key_file(folder, robot) if is_first else _marked_key_file(folder, robot)
+        files[path] = own
     with ExitStack() as undo:
         path = folder
         try:
@@ -98,32 +98,20 @@ def _parsed(path: Path) -> Keys:
     if os.name == "posix" and stat.S_IMODE(path.stat().st_mode) & 0o077:
         raise InputError("other users can read this secret key; make it private with chmod 600")
     try:
-        tables = parse_toml(read_text(path))
-    except InputError as error:  # the rest of its message might quote the secret
-        raise _damaged(", ".join(re.findall(r"unknown code page|not valid TOML|line \d+|16 MiB", str(error)))) from None
-    if str(tables.get("format", FORMAT)).strip() != str(FORMAT):
+        tables = parse_toml(unicodedata.normalize("NFC", read_text(path)))  # ids are spelt as in a scenario
+    except InputError as error:
+        raise _damaged(error) from None
+    if str(tables.get("format", FORMAT)) != str(FORMAT):
         raise InputError(f"this swarmcbf reads keys of format {FORMAT} only; a newer release may read it")
     try:
-        keys = msgspec.convert(_stripped(tables), Keys, strict=False)
-        if zmq.curve_public(keys.secret.encode()).decode() == keys.public:
-            return keys
-    except msgspec.ValidationError as error:
-        raise _damaged(
-            re.sub(r"Expected `str` matching regex .* - at", "no key of 40 characters at", str(error))
-        ) from None
-    except (ValueError, zmq.ZMQError):
-        pass
-    raise _damaged("its two keys do not match")
+        keys = msgspec.convert(tables, Keys, strict=False)  # unlike `validate`, it quotes no value, and so no secret
+        public = zmq.curve_public(keys.secret.encode()).decode()
+    except (msgspec.ValidationError, ValueError, zmq.ZMQError) as error:
+        raise _damaged(error) from None
+    if public != keys.public:
+        raise _damaged("its two keys do not match")
+    return keys
 
 
-def _damaged(why: str) -> InputError:
-    return InputError(
-        f"this is no intact key file ({why or 'unreadable'}); copy it again, or make keys with swarmcbf keys"
-    )
-
-
-def _stripped(value: object) -> object:
-    """No key holds a space, so those that pasting adds can go."""
-    if isinstance(value, dict):
-        return {unicodedata.normalize("NFC", name): _stripped(item) for name, item in value.items()}
-    return value.strip() if isinstance(value, str) else value
+def _damaged(cause: object) -> InputError:
+    return InputError(f"this is no intact key file ({cause}); copy it again, or make keys with swarmcbf keys")

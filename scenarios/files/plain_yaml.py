@@ -1,6 +1,9 @@
 """YAML as plain lists, tables and text, at a cost that fits the size of the file.
 
 Scalars stay text until the key that holds them asks for a number. So the name 010 is "010", and the coordinate is ten.
+
+PyYAML parses, but its loaders do not build the values. They expand aliases without limit, take 400 bytes for each
+value, silently keep the last of two equal keys, and refuse an anchor that is defined again, which YAML allows.
 """
 
 import re
@@ -27,7 +30,8 @@ def parse_yaml(text: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         if mark and text[mark.index :].startswith("\t"):
             raise InputError(f"line {mark.line + 1}: YAML allows no tab here; use spaces") from None
-        raise InputError(f"this is not plain, valid YAML: {' '.join(str(error).split())}") from None
+        problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise InputError(f"this is not plain, valid YAML: {problem}") from None
 
 
 class _Builder:
@@ -75,7 +79,9 @@ class _Builder:
                 raise _refusal(event, f"the key {key[:60]!r} stands twice in its mapping")
             table[key] = self._value(next(self._events), depth)
         merged = table.pop("<<", [])
-        for inherited in merged if isinstance(merged, list) else [merged]:
+        if not isinstance(merged, list):
+            merged = [merged]
+        for inherited in merged:
             if not isinstance(inherited, dict):
                 raise InputError("the merge key << needs a mapping")
             table = inherited | table

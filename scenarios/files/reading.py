@@ -39,7 +39,7 @@ def read_tables(source: str, to_fill_in: bool = False) -> dict[str, Any]:
     try:
         return parse_toml(text)
     except InputError as error:
-        raise InputError(str(error) + f". {KINDS}" * (path.suffix.lower() != ".toml")) from None
+        raise _with_kinds(error, source) from None
 
 
 def certified_function(source: str) -> str | None:
@@ -61,8 +61,14 @@ def _text_of(source: str) -> str:
         cure = suggest(Path(source).name, builtins())
         raise InputError(f"there is no such file or built-in scenario; {cure}") from None
     except InputError as error:
-        is_known = is_imported(source) or source.lower().endswith((".toml", ".json")) or "cannot be read" in str(error)
-        raise InputError(str(error) + f". {KINDS}" * (not is_known)) from None
+        raise _with_kinds(error, source) from None
+
+
+def _with_kinds(error: InputError, source: str) -> InputError:
+    """A file whose name does not say what it holds may be of a kind that we do not read."""
+    if is_imported(source) or source.lower().endswith(".toml"):
+        return error
+    return InputError(f"{error}. {KINDS}")
 
 
 def _as_certificate(text: str) -> dict[str, Any]:
@@ -74,7 +80,7 @@ def _as_certificate(text: str) -> dict[str, Any]:
         raise InputError(f"this is neither TOML nor valid JSON: {error}") from None
     if certificate.get("kind") != CERTIFICATE_KIND or not isinstance(certificate.get("scenario"), dict):
         raise InputError(f"this JSON file is no certificate. {KINDS}")
-    if certificate.get("format") != CERTIFICATE_FORMAT:
+    if certificate.get("format") not in (CERTIFICATE_FORMAT, str(CERTIFICATE_FORMAT)):
         raise InputError(f"format: this swarmcbf reads certificates of format {CERTIFICATE_FORMAT} only")
     return dict(certificate)
 

@@ -1,6 +1,7 @@
 """Reads the text of a user's file, however it was saved, and parses TOML at a bounded cost."""
 
-import codecs
+import io
+import json
 import os
 import re
 from pathlib import Path
@@ -17,14 +18,8 @@ KINDS = (
     "Crazyswarm2's crazyflies.yaml"
 )
 IMAGES = ".pgm", ".pbm", ".ppm", ".pnm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"
-MOST_KEY_PARTS = 16  # the parser's time grows with their square
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_TEXT_OR_COMMENT = re.compile(r""""[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'?|#.*""")
+MOST_KEY_PARTS = 16  # the parser's time grows with their square, and it allows 1,000
+_TEXT_OR_COMMENT = re.compile(r"""("[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'?)|#.*""")
 _LONG_KEY = re.compile(rf"\.(?:[ \t]*[\w-]+[ \t]*\.){{{MOST_KEY_PARTS - 1}}}")
 
 
@@ -52,7 +47,18 @@ def read_text(path: Path) -> str:
         raise InputError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError("the file is larger than the limit of 16 MiB")
-    return _decode(content)
+    # This tells UTF-8, UTF-16 and UTF-32 apart, and never guesses a code page, which would silently misread names.
+    text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), errors="replace").read()
+    _refuse_unread_letters(text)
+    return text.replace("\xa0", " ").lstrip("\ufeff")  # pasting and joining files leave these behind
+
+
+def _refuse_unread_letters(text: str) -> None:
+    """In a comment they do no harm."""
+    before, unread, _ = _TEXT_OR_COMMENT.sub(r"\1", text).partition("\ufffd")
+    if unread:
+        line = before.count("\n") + 1
+        raise InputError(f"line {line} has a letter of an unknown code page, or a damaged one; save the file as UTF-8")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -66,25 +72,3 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}") from None
     except RecursionError:
         raise InputError("this is not valid TOML: its brackets are nested too deeply") from None
-
-
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in content[:2]:  # UTF-16 without a mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"the file looks like {encoding} text but is not; save it as UTF-8") from None
-        text = content.decode(encoding, errors="replace")
-        _check_code_page(text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").lstrip("\ufeff")
-
-
-def _check_code_page(text: str) -> None:
-    """A file does not say which code page it uses, so accents outside its comments cannot be read with certainty."""
-    for number, line in enumerate(text.splitlines(), start=1):
-        if "\ufffd" in re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line):
-            shown = printable(line.strip()[:60])
-            raise InputError(f"line {number} has a letter of an unknown code page: {shown}; save the file as UTF-8")

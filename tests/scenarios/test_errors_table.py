@@ -23,10 +23,10 @@ DOOR = {
     ("changes", "words"),
     [
         ({"errors": {"delay": -0.01}}, "errors.delay: -0.01 cannot be used"),
-        ({"errors": {"dropout": 5}}, "errors.dropout.*0.05 for 5%"),
+        ({"errors": {"dropout": 5}}, "errors.dropout: 5 cannot be used.* < 1"),
         ({"errors": {"delay": 40}}, "errors.delay.*in seconds"),
         ({"errors": {"latency": 0.1}}, "errors.latency: unknown key"),
-        ({"defaults": {"tracking_error": -1}}, "defaults.tracking_error.*positive"),
+        ({"defaults": {"tracking_error": -1}}, "defaults.tracking_error: -1 cannot be used.* >= 1e-09"),
         ({"control": {"tracking": True}}, r"robot '0', and there is no \[errors\] table"),
         ({"errors": MILD, "defaults": {"model": "unicycle"}}, "none can be derived for a unicycle"),
         ({"errors": MILD | {"disturbance": 2.5}}, "no gains can keep robot '0'.*errors.disturbance = 2.5"),

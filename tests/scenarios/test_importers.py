@@ -109,6 +109,11 @@ def test_anchors_and_merge_keys(tmp_path):
     )
 
 
+def test_an_anchor_may_be_defined_again(tmp_path):
+    text = DB_CBS.replace("min: [0, 0]", "min: &corner [0, 0]").replace("max: [4, 3]", "max: &corner [4, 3]")
+    assert load(tmp_path, text) == load(tmp_path, DB_CBS)
+
+
 def problem(*robots, obstacles=(), corner=(5, 5)):
     listed = [{"type": kind, "start": start, "goal": goal} for kind, start, goal in robots]
     boxes = [{"type": "box", "center": centre, "size": size} for centre, size in obstacles]
