@@ -1,12 +1,11 @@
-"""The robots of `[generate]`. Each function takes a swarm of one robot, which stands for them all."""
+"""The robots of `[generate]`, and so of `new`. Each function takes a swarm of one robot, which stands for them all."""
 
-from dataclasses import replace as with_fields
 from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
 
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import USUAL_SPACING, circle, scattered, usual_size
@@ -48,12 +47,15 @@ def drawn_robots(one: Swarm) -> tuple[Robot, ...]:
     if one.model.dimensions not in (2, 3):
         raise InputError("it needs a model in two or three dimensions")
     settings, generator = filled_in(one), np.random.default_rng([one.scenario.seed, 3])
-    starts, goals = _on_a_circle(one, settings) if settings.kind == "circle" else _at_random(one, settings, generator)
+    if settings.kind == "circle":
+        starts, goals = _on_a_circle(one, settings)
+        headings = np.arctan2(*(goals - starts).T[1::-1])
+    else:
+        starts, goals = _at_random(one, settings, generator)
+        headings = generator.uniform(-np.pi, np.pi, len(starts)).round(2)
     if max(abs(starts).max(), abs(goals).max()) > FARTHEST:
         raise InputError(f"the scene would reach past the limit of {FARTHEST:g} m; use fewer or smaller robots")
     if one.is_wheeled[0]:
-        inward = np.arctan2(*(goals - starts).T[::-1])
-        headings = inward if settings.kind == "circle" else generator.uniform(-np.pi, np.pi, len(starts)).round(2)
         starts = np.column_stack([starts, headings])
     return tuple(
         replace(one.scenario.robots[0], id=str(number), start=tuple(start), goal=tuple(goal))
@@ -92,11 +94,16 @@ def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -
         return scattered(count, settings.size, settings.spacing, scenario.seed)
     clearance = settings.clearance or (settings.spacing or 0.0) / 2
     space = _free_space(one, settings, clearance)
-    starts, goals = (
-        _clear_of_movers(space, one, end).places(count, clearance, settings.spacing, generator) for end in (0, -1)
-    )
+    movers = [mover for mover in scenario.movers if mover.path]
+    for_starts = space.without([(mover.path[0], 2 * mover.radius) for mover in movers])
+    for_goals = space.without([(mover.path[-1], 2 * mover.radius) for mover in movers])
+    starts = for_starts.places(count, clearance, settings.spacing, generator)
+    goals = for_goals.places(count, clearance, settings.spacing, generator)
     if (fitting := min(len(starts), len(goals))) < count:
-        raise InputError(f"only about {fitting} of these robots fit; use fewer, a smaller spacing, or more room")
+        raise InputError(
+            f"only about {fitting} robots of this size fit where each can reach all the others; "
+            "use fewer, a smaller radius or spacing, or more room"
+        )
     return starts, goals
 
 
@@ -119,16 +126,3 @@ def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreePlaces
             raise
         raise InputError(f"within the size of {side:.3g} m, {error}, or give a larger size") from None
     return FreePlaces(low, high, lambda points, _: points)
-
-
-def _clear_of_movers(space: "FreePlaces", one: Swarm, end: int) -> "FreePlaces":
-    """Of where they start, or with `end` = -1, of where they come to rest."""
-    movers = [mover for mover in one.scenario.movers if mover.path]
-
-    def keep(points: Floats, wanted: float) -> Floats:
-        for mover in movers:
-            place = np.array(mover.path[end][: points.shape[1]])
-            points = points[norm(points[:, : len(place)] - place) > 2 * mover.radius + wanted]
-        return space.keep(points, wanted)
-
-    return with_fields(space, keep=keep)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generators import darts
 from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
+from swarmcbf.scenarios.schema import Vector
 from swarmcbf.scenarios.swarm import Swarm
 
 ROOMINESS = 2.0, 1.5, 1.2, 1.02  # of what a robot needs. The first at which all fit is taken
@@ -40,6 +41,17 @@ class FreePlaces:
                 break
         return points
 
+    def without(self, discs: list[tuple[Vector, float]]) -> "FreePlaces":
+        """Each is a centre and a radius. In space it is a ball, or a column if its centre is planar."""
+
+        def keep(points: Floats, wanted: float) -> Floats:
+            for centre, radius in discs:
+                place = np.array(centre[: points.shape[1]])
+                points = points[norm(points[:, : len(place)] - place) > radius + wanted]
+            return self.keep(points, wanted)
+
+        return replace(self, keep=keep)
+
 
 def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreePlaces:
     """The largest connected floor within a box. On a map it is the one indoors with the most walls."""
@@ -53,10 +65,12 @@ def main_floor(room: Room, clearance: float, low: Floats, high: Floats) -> FreeP
             f"no place on the {'map' if room.cells else 'floor'} is {clearance:.3g} m from every wall; "
             "use a smaller radius"
         )
-    if room.cells and (shelter := shelter_of(room.cells)) is not None:
-        parts = _indoors(parts, shelter, clearance)
-    walls = shapely.length(shapely.intersection(shapely.boundary(parts), within.buffer(-1.1 * clearance)))
-    floor: Shape = parts[np.lexsort((shapely.area(parts), walls * bool(room.cells)))[-1]]
+    walls = np.zeros(len(parts))
+    if room.cells:
+        if (shelter := shelter_of(room.cells)) is not None:
+            parts = _indoors(parts, shelter, clearance)
+        walls = shapely.length(shapely.intersection(shapely.boundary(parts), within.buffer(-1.1 * clearance)))
+    floor: Shape = parts[np.lexsort((shapely.area(parts), walls))[-1]]
     shapely.prepare(floor)
 
     def keep(points: Floats, wanted: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Start and goal positions for generated scenes."""
+"""Starts and goals on open floor: on a circle, or scattered in a square."""
 
 import math
 from collections.abc import Callable

@@ -10,6 +10,7 @@ from support.commands import document
 from support.pixels import Pixels, save_map, two_rooms
 from support.scenes import circle, save, scattered
 from swarmcbf.scenarios.files.loading import rechecked
+from swarmcbf.scenarios.files.new_scenes import scene_on_map
 
 # A wall cuts off the left third, and a closed ring encloses a pocket.
 ROOM = {
@@ -33,6 +34,13 @@ def test_in_open_space_it_draws_what_new_does():
     for tables, places in ((scattered(8, 3), drawn(3)), (circle(8, size=7), drawn(3, kind="circle", size=7))):
         for key, own in zip(("start", "goal"), places, strict=True):
             np.testing.assert_array_equal([robot[key] for robot in tables["robots"]], own)
+
+
+def test_on_a_map_it_draws_what_new_does():
+    tables = scene_on_map(save_map(two_rooms(), "."), 8, 3, {}, None)
+    robots = tables.pop("robots")
+    for key, own in zip(("start", "goal"), drawn(3, tables), strict=True):
+        np.testing.assert_array_equal([robot[key] for robot in robots], own)
 
 
 @pytest.mark.parametrize("seed", range(5))

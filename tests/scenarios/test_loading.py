@@ -1,9 +1,12 @@
 import msgspec
 import pytest
+import tomli
 
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.loading import build_scenario, load_scenario, resolve
+from swarmcbf.scenarios.files.overrides import parsed_value
 from swarmcbf.scenarios.files.reading import builtins
+from swarmcbf.scenarios.files.toml_text import tables_text, toml_value
 
 TWO = """
 [[robots]]
@@ -44,13 +47,17 @@ def load(tmp_path):
         (TWO.replace("start = [3, 0]", "start = [-2.5, 0]"), ["robots[1].start", "'a' and 'b' overlap", "0.6 m"]),
         (TWO.replace("start = [3, 0]", "start = [-3, 0]"), ["'a' and 'b' overlap"]),
         (TWO.replace("start = [3, 0]", "start = [3]"), ["robots[1].start", "[x, y]"]),
-        (TWO.replace("start = [3, 0]", "start = [3, nan]"), ["robots[1].start[1]", "finite"]),
-        (TWO.replace("start = [3, 0]", "start = 3"), ["robots[1].start", "list of numbers"]),
-        ("dt = 0" + TWO, ["dt", "positive"]),
-        ("dt = inf" + TWO, ["dt", "finite"]),
-        ("dt = true" + TWO, ["dt", "positive"]),
-        (TWO + "[defaults]\nradius = -1", ["defaults.radius", "positive"]),
-        (TWO + "[control]\nrounds = -1", ["control.rounds", "whole number", '"converge"']),
+        (TWO.replace("start = [3, 0]", "start = [3, nan]"), ["robots[1].start[1]: nan cannot be used"]),
+        (TWO.replace("start = [3, 0]", "start = 3"), ["robots[1].start: 3 cannot be used", "array"]),
+        ("dt = 0" + TWO, ["dt: 0 cannot be used", ">= 1e-09"]),
+        ("dt = inf" + TWO, ["dt: inf cannot be used", "<= 1000000"]),
+        ("dt = true" + TWO, ["dt: True cannot be used", "float"]),
+        (TWO + "[defaults]\nradius = -1", ["defaults.radius: -1 cannot be used", ">= 1e-09"]),
+        (TWO + "[control]\nrounds = -1", ["control.rounds: -1 cannot be used", ">= 0"]),
+        (TWO + '[control]\nrounds = "convrge"', ["control.rounds", "did you mean 'converge'", "whole number"]),
+        (TWO + '[control]\nsolver = "OSPQ"', ["control.solver", "did you mean 'osqp'"]),
+        (TWO + '[control.parameters]\ngain = "x"', ["control.parameters: {'gain': 'x'} cannot be used", "float"]),
+        (TWO + '[control]\n"\\u001b[2J" = 1', ["control.?[2J: unknown key"]),
         (TWO + '[control]\nmethod = "adm"', ["control.method", "did you mean 'admm'"]),
         (TWO + '[control]\nmethod = "admm"\nrounds = "converge"', ["control.rounds", "primal"]),
         (TWO + '[barrier]\nkind = "breaking"', ["barrier.kind", "'braking'"]),
@@ -63,7 +70,7 @@ def load(tmp_path):
         (GROUP.replace('"b", "c"]', '"b", "d"]'), ["groups[0].members", "no robot 'd'"]),
         ("format = 2" + TWO, ["format", "newer"]),
         ("", ["robots", "[[robots]]"]),
-        ("robots = 3", ["robots", "list of tables"]),
+        ("robots = 3", ["robots: 3 cannot be used", "array"]),
         ("dt = = 1", ["TOML", "line 1"]),
         pytest.param("[[robots]]\n" * 20_001, ["limit of 20,000"], id="too many"),
         pytest.param("#" * (16 * 2**20 + 1), ["16 MiB"], id="too large"),
@@ -104,6 +111,15 @@ def test_bad_overrides(load, override):
         load(TWO, override)
 
 
+def test_what_is_written_reads_the_same():
+    odd = 'a,\n] "[\n\x1b\\'
+    tables = {"notes": [odd, odd], "errors": {}, "robots": [{"start": [0, 1e-9], "waypoints": [[1, 2], [3, 4]]}]}
+    text = tables_text(tables | {"map": None, "groups": []})
+    assert tomli.loads(text) == {"format": 1} | tables and "\nwaypoints = [[1, 2], [3, 4]]\n" in text
+    for value in (odd, True, [], [[]], tables, [{"a b": 1}]):
+        assert parsed_value(toml_value(value)) == value and "\n" not in toml_value(value)
+
+
 @pytest.mark.parametrize("name", builtins())
 def test_a_resolved_scenario_resolves_to_itself(name):
     scenario = load_scenario(name)
@@ -140,6 +156,10 @@ def test_files_as_people_save_them(load, saved):
 def test_what_is_unclear_is_named(load):
     with pytest.raises(InputError, match=r"line 1 has a letter of an unknown code page.*UTF-8"):
         load(CLEAN.encode("cp1252"))
+    with pytest.raises(InputError, match="line 2 has a letter"):
+        load(f'# déjà vu\nname = "Lab #2, Café"{TWO}'.encode("cp1252"))
+    with pytest.raises(InputError, match=r"line 15 has .* a damaged one"):
+        load(CLEAN.encode("utf-16")[:-3])
     with pytest.raises(InputError, match="dt: '0,001' cannot be used"):
         load(CLEAN.replace("0.001", '"0,001"'))
 
