@@ -44,14 +44,10 @@ def start_warnings(swarm: Swarm, states: Floats | None = None) -> list[str]:
 
 def scenario_warnings(swarm: Swarm) -> list[str]:
     """What every run and every sweep says about its scenario before it starts."""
-    hasty = [repr(mover.id) for mover in swarm.scenario.movers if (mover.speed or 0) > mover.max_speed]
-    return [
-        *map(printable, swarm.scenario.notes),
-        *ignored_keys(swarm),
-        *[f"movers {name_some(hasty)} have a speed above their max_speed, which robots rely on"] * bool(hasty),
-        *tolerance_warnings(swarm),
-        *tracking_warnings(swarm),
-    ]
+    found = [*map(printable, swarm.scenario.notes), *ignored_keys(swarm)]
+    if hasty := [repr(mover.id) for mover in swarm.scenario.movers if (mover.speed or 0) > mover.max_speed]:
+        found.append(f"movers {name_some(hasty)} have a speed above their max_speed, which robots rely on")
+    return found + tolerance_warnings(swarm) + tracking_warnings(swarm)
 
 
 def ignored_keys(swarm: Swarm) -> list[str]:
@@ -113,11 +109,10 @@ def goal_warnings(swarm: Swarm) -> list[str]:
     if (tight := ~fits(swarm, robots, goals, 2 * swarm.look_aheads[robots] + scenario.barrier.margin - forgiven)).any():
         names = [repr(swarm.ids[robot]) for robot in robots[tight]]
         needed = clearance[tight] + scenario.barrier.margin
-        vertical = f", and {(needed * tall[tight]).max():.3g} m above or below one" * bool((tall[tight] != 1).any())
-        found.append(
-            f"robots {name_some(names)} may not arrive: their goals should be {needed.max():.3g} m from any obstacle"
-            + vertical
-        )
+        room = f"{needed.max():.3g} m from any obstacle"
+        if (tall[tight] != 1).any():
+            room += f", and {(needed * tall[tight]).max():.3g} m above or below one"
+        found.append(f"robots {name_some(names)} may not arrive: their goals should be {room}")
     return found
 
 
@@ -133,18 +128,26 @@ def tracking_notice(swarm: Swarm) -> str:
     """The bound and the reserve, to be shown before the run."""
 
     def span(values: Floats) -> str:
-        return f"{values.min():.3g}" + f" to {values.max():.3g}" * bool(values.min() < values.max())
+        if values.min() < values.max():
+            return f"{values.min():.3g} to {values.max():.3g}"
+        return f"{values.min():.3g}"
 
     stated = {robot.tracking_error is not None for robot in swarm.scenario.robots}
-    source = " or ".join(("derived from [errors]", "as stated")[one] for one in sorted(stated))
+    source = " or ".join("as stated" if is_stated else "derived from [errors]" for is_stated in sorted(stated))
     left, whole = swarm.limits[:, 0], swarm.physical.limits[:, 0]
-    unit = " m/s²" if swarm.has_inertia.all() else " m/s" * swarm.model.is_velocity_controlled
-    return (
+    unit = ""
+    if swarm.has_inertia.all():
+        unit = " m/s²"
+    elif swarm.model.is_velocity_controlled:
+        unit = " m/s"
+    notice = (
         f"tracking: each body may be {span(swarm.tracking_bounds)} m from its reference (its planned position), "
         f"{source}. Of the input limit, {span(whole - left)}{unit} is the reserve for corrections, which leaves "
         f"{span(left)}{unit} for moving"
-        + (f". A robot stands still while a mover is within {span(standstill_gaps(swarm))} m" if swarm.movers else "")
     )
+    if swarm.movers:
+        notice += f". A robot stands still while a mover is within {span(standstill_gaps(swarm))} m"
+    return notice
 
 
 def tracking_warnings(swarm: Swarm) -> list[str]:
@@ -152,7 +155,9 @@ def tracking_warnings(swarm: Swarm) -> list[str]:
     if errors is None:
         return []
     if not swarm.trackers:
-        return ["tracking is off, so [errors] may make robots touch; turn control.tracking on"] * scenario.control.guard
+        if scenario.control.guard:
+            return ["tracking is off, so [errors] may make robots touch; turn control.tracking on"]
+        return []
     hopeful, worst, offset, found = [], 0.0, 0.0, []
     for robot, model, tracker in zip(scenario.robots, swarm.own_models, swarm.trackers, strict=True):
         if integrator := Integrator.of(robot, model, scenario.dt):

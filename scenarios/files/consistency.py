@@ -9,7 +9,7 @@ from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.plugins.factories import model_of, unknown
 from swarmcbf.scenarios.plugins.method import Method
 from swarmcbf.scenarios.plugins.registry import REGISTERED
-from swarmcbf.scenarios.schema import COORDINATOR, METHODS, Control, Faults, Robot, Scenario, Vector, follows_upstream
+from swarmcbf.scenarios.schema import COORDINATOR, METHODS, Control, Faults, Robot, Scenario, follows_upstream
 
 LONGEST_DEAD_TIME = 250  # steps
 SHORTEST_TRACKED_STEP = 5e-4  # s; deriving a tracker simulates many seconds, step by step
@@ -61,7 +61,7 @@ def check_models(scenario: Scenario) -> None:
         raise InputError("map: it is a floor plan, for robots in the plane; give robots in space a room and obstacles")
     for index, mover in enumerate(scenario.movers):
         if len({len(point) for point in mover.path}) > 1 or any(len(point) > whole.dimensions for point in mover.path):
-            allowed = "[x, y]" + ", or all as [x, y, z]" * (whole.dimensions == 3)
+            allowed = "[x, y], or all as [x, y, z]" if whole.dimensions == 3 else "[x, y]"
             raise InputError(f"movers[{index}].path: write all of its points as {allowed}")
 
 
@@ -73,21 +73,21 @@ def _check_vectors(key: str, robot: Robot, model: Model, needs_goal: bool) -> No
         raise InputError(f"{key}.floor_overlap: tracking works this out from the bound; remove the key")
     if robot.velocity is not None and not model.is_acceleration_controlled:
         raise InputError(f"{key}.velocity: a {robot.model} has no velocity in its state; remove the key")
-    pose = [model.state_names[:3]] if isinstance(model, DifferentialDrive) else []
-    expected: dict[str, tuple[Vector | None, list[tuple[str, ...]]]]
-    expected = {
-        "start": (robot.start, [position, *pose, *[model.state_names] * (not model.is_acceleration_controlled)])
-    }
-    expected |= {"velocity": (robot.velocity, [rest]), "goal": (robot.goal, [position, *pose])}
-    expected |= {"desired": (robot.desired, [model.input_names])}
-    expected |= {f"waypoints[{number}]": (point, [position]) for number, point in enumerate(robot.waypoints)}
-    for name, (vector, forms) in expected.items():
+    goals = [position, model.state_names[:3]] if isinstance(model, DifferentialDrive) else [position]
+    starts = goals if model.is_acceleration_controlled else [*goals, model.state_names]
+    expected = [
+        ("start", robot.start, starts),
+        ("velocity", robot.velocity, [rest]),
+        ("goal", robot.goal, goals),
+        ("desired", robot.desired, [model.input_names]),
+        *((f"waypoints[{number}]", point, [position]) for number, point in enumerate(robot.waypoints)),
+    ]
+    for name, vector, forms in expected:
         if vector is not None and len(vector) not in map(len, forms):
-            written = " or ".join(f"[{', '.join(form)}]" for form in dict.fromkeys(forms))
-            other = '. For a goal heading, use the model "differential_drive"' * (
-                name == "goal" and robot.model == "unicycle"
-            )
-            raise InputError(f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; write {written}{other}")
+            cure = "write " + " or ".join(f"[{', '.join(form)}]" for form in dict.fromkeys(forms))
+            if name == "goal" and robot.model == "unicycle":
+                cure += '. For a goal heading, use the model "differential_drive"'
+            raise InputError(f"{key}.{name}: robot {robot.id!r} has {len(vector)} numbers here; {cure}")
 
 
 def check_method(control: Control) -> None:
@@ -139,8 +139,9 @@ def check_faults(scenario: Scenario, ids: set[str]) -> None:
 
 
 def check_witnesses(scenario: Scenario, ids: set[str]) -> None:
-    names = scenario.onboard.witnesses if scenario.onboard else ()
-    check_known("onboard.witnesses", tuple(name for name in names if name != COORDINATOR), ids)
+    if scenario.onboard:
+        robots = tuple(name for name in scenario.onboard.witnesses if name != COORDINATOR)
+        check_known("onboard.witnesses", robots, ids)
 
 
 def check_known(key: str, robots: tuple[str, ...], ids: set[str]) -> None:

@@ -9,7 +9,7 @@ from swarmcbf.scenarios.files.consistency import check_known
 from swarmcbf.scenarios.schema import Group
 
 MOST_MEMBER_PAIRS = 2_000_000  # every member evaluates its group's barrier on every member's state
-SPELLED_OUT_UP_TO = 250  # members; the first agents need every link named, and no larger group reaches an agent
+SPELLED_OUT_UP_TO = 250  # members; the links of a larger group would swell the scenario, so only `Swarm` lists them
 
 
 def connected_groups(groups: tuple[Group, ...], ids: set[str]) -> tuple[Group, ...]:

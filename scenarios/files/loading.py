@@ -166,16 +166,18 @@ def _built(tables: dict[str, Any]) -> Scenario:
 def _without_goals(scenario: Scenario) -> Scenario:
     """Dispatch could not make an upstream take turns."""
     robots = tuple(replace(robot, goal=None, waypoints=(), desired=None) for robot in scenario.robots)
-    notes = ("the robots follow ros2.upstream, so their goals are ignored",) * (robots != scenario.robots)
+    notes = scenario.notes
+    if robots != scenario.robots:
+        notes += ("the robots follow ros2.upstream, so their goals are ignored",)
     control = replace(scenario.control, dispatch=False)
-    return replace(scenario, robots=robots, control=control, notes=scenario.notes + notes)
+    return replace(scenario, robots=robots, control=control, notes=notes)
 
 
 def model_robot(scenario: Scenario) -> Swarm:
     """One robot of those that `[generate]` is to draw, alone among the scenario's obstacles."""
-    is_in_space = len(scenario.room.min if scenario.room else ()) == 3
+    is_in_space = scenario.room is not None and len(scenario.room.min) == 3
     is_in_space |= any(one.heights or len(one.centre or ()) == 3 for one in scenario.obstacles)
-    origin = (0.0,) * (2 + is_in_space)
+    origin = (0.0, 0.0, 0.0) if is_in_space else (0.0, 0.0)
     robot = Robot(id="0", start=origin, goal=origin, **asdict(scenario.defaults))
     alone = _with_tracking(replace(scenario, robots=(robot,), groups=()))
     try:

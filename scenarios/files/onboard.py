@@ -40,29 +40,26 @@ def _usual_witnesses(scenario: Scenario) -> list[str]:
 
 
 def _refuse_what_cannot_work(scenario: Scenario, onboard: Onboard) -> None:
-    objections = {
-        "groups: a group's barrier needs its members' states at one instant, which no robot has on board": (
-            scenario.groups
-        ),
-        "control.guard: on board, it is the guard that keeps a robot inside its claims; leave it on": (
-            not scenario.control.guard
-        ),
-        f"control.method: {scenario.control.method} waits for its neighbours, which no robot does on board": (
-            scenario.control.method not in METHODS
-        ),
-        f"robots: on board, {COORDINATOR!r} cannot be a robot's id": _has_robot_named_coordinator(scenario),
-        f"robots: {len(scenario.robots):,} is past the limit of {MOST_ROBOTS:,} on board": (
-            len(scenario.robots) > MOST_ROBOTS
-        ),
-        "faults.input_loss: on board no input crosses the network; use faults.pauses or faults.loss": (
-            scenario.faults.input_loss
-        ),
-        f"onboard.lease: {onboard.lease:g} s would run out before a robot could use it; "
-        f"give it at least {SHORTEST_LEASE} steps of dt": onboard.lease < SHORTEST_LEASE * scenario.dt * (1 - 1e-9),
-    }
-    for objection, applies in objections.items():
-        if applies:
-            raise InputError(objection)
+    control = scenario.control
+    if scenario.groups:
+        raise InputError(
+            "groups: a group's barrier needs its members' states at one instant, which no robot has on board"
+        )
+    if not control.guard:
+        raise InputError("control.guard: on board, it is the guard that keeps a robot inside its claims; leave it on")
+    if control.method not in METHODS:
+        raise InputError(f"control.method: {control.method} waits for its neighbours, which no robot does on board")
+    if _has_robot_named_coordinator(scenario):
+        raise InputError(f"robots: on board, {COORDINATOR!r} cannot be a robot's id")
+    if len(scenario.robots) > MOST_ROBOTS:
+        raise InputError(f"robots: {len(scenario.robots):,} is past the limit of {MOST_ROBOTS:,} on board")
+    if scenario.faults.input_loss:
+        raise InputError("faults.input_loss: on board no input crosses the network; use faults.pauses or faults.loss")
+    if onboard.lease < SHORTEST_LEASE * scenario.dt * (1 - 1e-9):
+        raise InputError(
+            f"onboard.lease: {onboard.lease:g} s would run out before a robot could use it; "
+            f"give it at least {SHORTEST_LEASE} steps of dt"
+        )
 
 
 def _has_robot_named_coordinator(scenario: Scenario) -> bool:

@@ -21,8 +21,10 @@ class _Type:
 
 
 def _integrator(order: int, axes: str, radius: float) -> _Type:
-    body = {"radius": radius, "max_speed": 0.5} | ({"max_accel": 2.0} if order == 2 else {"model": "single_integrator"})
-    return _Type((*axes, *(f"v{axis}" for axis in axes * (order - 1))), body)
+    body = {"radius": radius, "max_speed": 0.5}
+    if order == 1:
+        return _Type(tuple(axes), body | {"model": "single_integrator"})
+    return _Type((*axes, *(f"v{axis}" for axis in axes)), body | {"max_accel": 2.0})
 
 
 def _wheeled(radius: float, turn_rate: float, accel: float = 2.0) -> _Type:
@@ -101,20 +103,26 @@ def from_db_cbs(content: dict[str, Any]) -> dict[str, Any]:
     robots = [_robot(f"robots[{number}]", robot, types[number], axes) for number, robot in enumerate(problem.robots)]
     is_uniform = all(kind == types[0] for kind in types)
     notes = list(dict.fromkeys(note for kind in types for note in kind.notes))
-    return {
-        "notes": notes + [_ONE_ROOM] * (len({kind.body["radius"] for kind in types}) > 1),
+    radii = {kind.body["radius"] for kind in types}
+    if len(radii) > 1:
+        notes.append(_ONE_ROOM)
+    tables = {
+        "notes": notes,
         "defaults": dict(types[0].body) if is_uniform else {},
         "robots": robots if is_uniform else [robot | kind.body for robot, kind in zip(robots, types, strict=True)],
-        # The disc around a box is a margin already, and passages are cut to the box.
-        **({"barrier": {"margin": _BOX_MARGIN}} if all(kind.body["radius"] == _DISC for kind in types) else {}),
         "room": _room(problem, types, axes),
         "obstacles": [_obstacle(number, one) for number, one in enumerate(problem.environment.obstacles or ())],
     }
+    if radii == {_DISC}:  # the disc around a box is a margin already, and passages are cut to the box
+        return tables | {"barrier": {"margin": _BOX_MARGIN}}
+    return tables
 
 
 def _check_types(key: str, entries: object, supported: list[str]) -> None:
     """Before the other keys, which differ from type to type."""
-    for number, entry in enumerate(entries if isinstance(entries, list) else ()):
+    if not isinstance(entries, list):
+        return
+    for number, entry in enumerate(entries):
         if isinstance(entry, dict) and (kind := str(entry.get("type", supported[0]))).strip().lower() not in supported:
             raise InputError(
                 f"{key}[{number}].type: {shortened(kind)!r} is not supported; these are: {name_some(supported, 20)}"
@@ -124,9 +132,9 @@ def _check_types(key: str, entries: object, supported: list[str]) -> None:
 def _robot(key: str, robot: _Robot, kind: _Type, axes: int) -> dict[str, Any]:
     if ("z" in kind.state) != (axes == 3):
         raise InputError(f"{key}.type: {robot.type!r} and the first robot must both be 2-D, or both 3-D")
-    pose = axes + ("heading" in kind.state)
+    pose = axes + 1 if "heading" in kind.state else axes
     if len(robot.start) != len(kind.state) or len(robot.goal) != len(kind.state) or any(robot.goal[pose:]):
-        at_rest = ", ".join([*kind.state[:pose], *"0" * (len(kind.state) - pose)])
+        at_rest = ", ".join([*kind.state[:pose], *("0" for _ in kind.state[pose:])])
         raise InputError(f"{key}: write start as [{', '.join(kind.state)}], and goal as [{at_rest}]")
     if "vx" in kind.state:
         return {"start": robot.start[:axes], "velocity": robot.start[axes:], "goal": robot.goal[:axes]}
