@@ -19,7 +19,7 @@ from swarmcbf.scenarios.schema import FORMAT, LARGEST, MAX_ROBOTS, METHODS, Body
 from swarmcbf.scenarios.swarm import Swarm
 
 PRIMAL_UP_TO = 30  # robots; beyond, admm saves most of the messages
-WHEELED_BODY = {
+WHEELED_BODY: dict[str, Any] = {
     "model": "differential_drive",
     "radius": 0.17,
     "max_speed": 0.45,
