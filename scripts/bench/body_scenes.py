@@ -6,7 +6,7 @@ from scenes import Tables
 from traffic_scenes import jittered
 
 from swarmcbf.scenarios.files.generators import scattered
-from swarmcbf.scenarios.files.toml_text import generate
+from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 
 WHEELS = {

@@ -4,8 +4,8 @@ from scipy.spatial.distance import pdist
 
 from support.commands import swarmcbf
 from swarmcbf.scenarios.files.loading import build_scenario
+from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.files.reading import builtins
-from swarmcbf.scenarios.files.toml_text import generate
 from swarmcbf.scenarios.schema import Body
 
 
