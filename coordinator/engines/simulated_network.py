@@ -1,13 +1,12 @@
 """A seeded, faulty network with a virtual clock, between the robots' real mailboxes."""
 
 import heapq
-import math
-import random
 from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
 
+from swarmcbf.coordinator.engines.fault_schedule import FaultSchedule
 from swarmcbf.protocol.events import Delivery, Exchange, Wires
 from swarmcbf.protocol.wire.conversions import spans_of
 from swarmcbf.protocol.wire.exchange_policy import collect_notes, exchange_notes
@@ -15,7 +14,6 @@ from swarmcbf.protocol.wire.mailbox import Mailbox, Outgoing
 from swarmcbf.protocol.wire.messages import Note
 from swarmcbf.protocol.wire.round_mailbox import RoundMailbox
 from swarmcbf.protocol.wire.stream_mailbox import StreamMailbox
-from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
 
 RUN = 1
@@ -24,29 +22,25 @@ RUN = 1
 class SimulatedNetwork:
     """Waiting takes time on the network's clock and none in the plant. `stream` never waits, and has the plant's."""
 
-    def __init__(self, swarm: Swarm, generator: random.Random) -> None:
-        self._swarm, self._faults, self._random = swarm, swarm.scenario.faults, generator
+    def __init__(self, swarm: Swarm, faults: FaultSchedule) -> None:
+        self._swarm, self._faults = swarm, faults
         self._mailboxes: dict[int, Mailbox] = {}
         self._in_flight: list[tuple[float, int, int, Note]] = []  # arrival, a tie-breaker, receiver, note
         self._ties = count()
         self._now = 0.0
-        self._islands: list[set[int]] = []
+        self._plant_time = 0.0
         self._split: tuple[Wires, dict[int, tuple[slice, Wires]]] | None = None
         self.sent = 0
 
-    def begin_step(self, step: int, running: list[int], lost: list[int]) -> None:
+    def begin_step(self, step: int, time: float, running: list[int], lost: list[int]) -> None:
         """A robot that is not running loses its mailbox, and gets a new one when it restarts."""
-        swarm, time = self._swarm, round(step * self._swarm.scenario.dt, 9)
+        swarm, self._plant_time = self._swarm, time
         kind = StreamMailbox if swarm.scenario.control.method == "stream" else RoundMailbox
         self._mailboxes = {robot: self._mailboxes.get(robot) or kind(RUN, robot, swarm.size) for robot in running}
-        self._now = time if kind is StreamMailbox else self._now
+        if kind is StreamMailbox:
+            self._now = time
         for mailbox in self._mailboxes.values():
             mailbox.begin_step(step, lost)
-        self._islands = [
-            {swarm.index[name] for name in partition.robots}
-            for partition in self._faults.partitions
-            if partition.at <= time < (math.inf if partition.until is None else partition.until)
-        ]
         self.sent = 0
 
     def carry(self, exchange: Exchange) -> Delivery:
@@ -95,22 +89,14 @@ class SimulatedNetwork:
     def send(self, notes: Outgoing) -> None:
         self.sent += len(notes)
         for receiver, note in notes:
-            if all((note.sender in island) == (receiver in island) for island in self._islands):
-                for delay in drawn_delays(self._faults, self._random):
-                    heapq.heappush(self._in_flight, (self._now + delay, next(self._ties), receiver, note))
+            for delay in self._faults.delays(note.sender, receiver, self._plant_time):
+                heapq.heappush(self._in_flight, (self._now + delay, next(self._ties), receiver, note))
 
     def _deliver_next(self) -> None:
         arrival, _, receiver, note = heapq.heappop(self._in_flight)
         self._now = max(self._now, arrival)
         if receiver in self._mailboxes:
             self._mailboxes[receiver].accept(note)
-
-
-def drawn_delays(faults: Faults, generator: random.Random) -> list[float]:
-    """One for each copy of a message that arrives."""
-    if generator.random() < faults.loss:
-        return []
-    return [faults.delay * generator.expovariate(1.0) for _ in range(1 + (generator.random() < faults.duplication))]
 
 
 def _streaming(mailboxes: list[Mailbox], exchanges: list[Exchange]) -> list[tuple[StreamMailbox, Exchange]]:

@@ -20,8 +20,8 @@ from swarmcbf.agents.onboard.robot_peer import RobotPeer
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
 from swarmcbf.coordinator.engines.base import RunOptions
+from swarmcbf.coordinator.engines.fault_schedule import Condition, FaultSchedule
 from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
-from swarmcbf.coordinator.onboard.faulty_network import Condition, FaultyNetwork
 from swarmcbf.coordinator.onboard.fleet import Fleet
 from swarmcbf.coordinator.onboard.timeline import without_process
 from swarmcbf.protocol.claims import Join
@@ -45,9 +45,9 @@ class Simulation(Fleet):
         self._options = options
         self._folder = traces
         self._random = generator = random.Random(swarm.scenario.seed)
-        self.network = FaultyNetwork(membership, generator)
-        drift, robots = swarm.scenario.faults.clock_drift, range(swarm.size)
-        self._rates = [*(1 + generator.uniform(-drift, drift) for _ in robots), 1.0]
+        self.faults = FaultSchedule(swarm.scenario.faults, membership.names, generator)
+        robots = range(swarm.size)
+        self._rates = [*(self.faults.clock_rate() for _ in robots), 1.0]
         self._offsets = [*(generator.uniform(0, 1e4) for _ in robots), 0.0]
         self.bodies = [OwnBody(swarm, robot, PlantConnection(swarm_of_one(swarm, robot))) for robot in robots]
         self.now = self._due = 0.0
@@ -95,13 +95,11 @@ class Simulation(Fleet):
         return record
 
     def may_return(self, robot: int, silent_for: float | None) -> bool:
-        return (
-            self.network.will_end(self._run_time - self._swarm.scenario.dt, robot)
-            or robot in self.robots.keys() - self._paused.keys()
-        )
+        is_running = robot in self.robots and robot not in self._paused
+        return is_running or self.faults.will_return(robot, self._run_time - self._swarm.scenario.dt)
 
     def is_disturbed(self) -> bool:
-        return self.network.will_end(self._run_time)
+        return self.faults.anyone_will_return(self._run_time) or self.faults.partition_will_end(self._run_time)
 
     def close(self) -> None:
         for trace in self._traces.values():
@@ -117,9 +115,7 @@ class Simulation(Fleet):
         return None
 
     def condition(self, peer: int) -> Condition:
-        period = self._swarm.scenario.dt / self._rates[peer]
-        has_crashed = self.network.crashes_within(peer, self._run_time - period, self._run_time)
-        return "crashed" if has_crashed else self.network.condition(peer, self._run_time)
+        return self.faults.condition(peer, self._run_time, period=self._swarm.scenario.dt / self._rates[peer])
 
     @property
     def _run_time(self) -> float:
@@ -220,7 +216,7 @@ class Simulation(Fleet):
     def _post(self, sender: int, mail: Mail) -> None:
         run_time, checksum = self._run_time, self.membership.checksum
         for receiver, message in mail:
-            for delay in self.network.delays(sender, receiver, run_time):
+            for delay in self.faults.delays(sender, receiver, run_time):
                 self._schedule(delay, self._deliver, receiver, Envelope(sender, checksum, message))
 
     def _deliver(self, receiver: int, envelope: Envelope) -> None:
