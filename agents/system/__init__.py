@@ -1,1 +1,1 @@
-"""What we ask of the operating system: child processes, signals and time limits."""
+"""What we ask of the operating system: child processes, signals, time limits, and files that appear whole."""

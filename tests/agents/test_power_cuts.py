@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import queue
 import warnings
 from pathlib import Path
@@ -17,6 +18,7 @@ from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.onboard.process import state_file
 from swarmcbf.agents.onboard.process.state_file import StateFile, state_file_for
 from swarmcbf.agents.onboard.routes import RouteJobs
+from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.claims import Claim, Life, Region, Task
@@ -242,6 +244,22 @@ def test_nothing_counts_as_saved_while_the_disk_is_full(monkeypatch):
     until(lambda: file.save(memory) == memory.revision)
     file.close()
     assert opened("kept").state == memory.state and len(said) == 1
+
+
+def test_the_draft_that_a_power_cut_leaves_goes_at_the_next_start():
+    file = opened("kept")
+    file.save(memory := held_memory())
+    file.close()
+    with draft_of(Path("kept/robot-b.json")) as of_another_robot:
+        of_another_robot.touch()
+        if not (writer := os.fork()):
+            with draft_of(file.path) as draft:
+                draft.write_text("{")
+                os._exit(0)
+        os.waitpid(writer, 0)
+        assert len(list(Path("kept").iterdir())) == 3
+        assert opened("kept").state == memory.state
+        assert set(Path("kept").iterdir()) == {file.path, of_another_robot}
 
 
 def test_only_a_process_that_runs_for_ever_keeps_a_file_unasked_and_a_rehearsal_has_its_own():

@@ -14,6 +14,7 @@ from swarmcbf.agents.claims.memory import Memory
 from swarmcbf.agents.claims.terms import KEPT_POSE_AGE
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.process.robot_trace import as_file_name
+from swarmcbf.agents.system.drafts import draft_of, remove_drafts_of
 from swarmcbf.protocol.state import State
 from swarmcbf.scenarios.errors import InputError, Notify
 
@@ -48,7 +49,7 @@ class StateFile(NoFile):
         self._newest = 0, self.state
         self._saved = 0
         self._has_failed = False
-        self._has_telemetry, self._is_closed = threading.Event(), threading.Event()
+        self._has_work, self._is_closed = threading.Event(), threading.Event()
         self._writer = threading.Thread(target=self._keep_writing, daemon=True)
         self._writer.start()
 
@@ -57,6 +58,7 @@ class StateFile(NoFile):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             if not os.access(self.path.parent, os.W_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+            remove_drafts_of(self.path)
             memory = Memory(membership.terms, msgspec.json.decode(self.path.read_bytes(), type=State))
             memory.witnessed_claims()
             if peer != membership.coordinator:
@@ -75,25 +77,25 @@ class StateFile(NoFile):
     def save(self, memory: Memory) -> int:
         if memory.revision != self._newest[0]:
             self._newest = memory.revision, memory.state
-            self._has_telemetry.set()
+            self._has_work.set()
         return self._saved
 
     def close(self) -> None:
         self._is_closed.set()
-        self._has_telemetry.set()
+        self._has_work.set()
         self._writer.join()
 
     def _keep_writing(self) -> None:
         is_last = False
         while not is_last:
-            self._has_telemetry.wait()
-            self._has_telemetry.clear()
+            self._has_work.wait()
+            self._has_work.clear()
             is_last, (revision, state) = self._is_closed.is_set(), self._newest
             if revision != self._saved and self._write(state):
                 self._saved = revision
             if self._has_failed or self._is_closed.wait(self._pause):
                 self._is_closed.wait(RETRY_AFTER)
-                self._has_telemetry.set()
+                self._has_work.set()
 
     def _write(self, state: State) -> bool:
         if self._only_real:
@@ -133,12 +135,10 @@ def state_file_for(
 
 def _replace_durably(path: Path, data: bytes) -> None:
     """After a power cut the file is the old one or the new one, and after this call the new one."""
-    draft = path.with_suffix(".new")
-    with draft.open("wb") as file:
+    with draft_of(path) as draft, draft.open("wb") as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
     if sys.platform != "win32":
         folder = os.open(path.parent, os.O_RDONLY)
         try:

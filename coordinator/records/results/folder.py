@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
 
+from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.protocol.trace.parts import later_parts
 from swarmcbf.protocol.trace.records import ROBOT_TRACES
@@ -54,7 +55,9 @@ class ResultFolder:
         self._earlier()
 
     def _earlier(self) -> list[Path]:
-        earlier = [path for pattern in self._patterns for path in self._wanted.glob(pattern)] if self._wanted else []
+        if self._wanted is None:
+            return []
+        earlier = [path for pattern in self._patterns for path in self._wanted.glob(pattern)]
         if earlier and not self._overwrite:
             raise InputError(
                 f"{self._wanted} already holds {earlier[0].name}; "
@@ -119,21 +122,16 @@ class ResultFolder:
 
 def write_together(folder: Path, files: dict[str, bytes], outdated: Sequence[Path] = ()) -> None:
     """Either every file is written whole and the outdated ones go, or nothing changes."""
-    drafts = {name: folder / f".{name}.{os.getpid()}" for name in files}
-    try:
-        for name, draft in drafts.items():
+    with contextlib.ExitStack() as drafts:
+        for name, data in files.items():
             try:
-                draft.write_bytes(files[name])
+                drafts.enter_context(draft_of(folder / name)).write_bytes(data)
             except OSError as error:
                 raise RunError(f"cannot write to {folder / name}: {error.strerror}") from None
         with uninterrupted():
             for path in outdated:
                 path.unlink()
-            for name, draft in drafts.items():
-                draft.replace(folder / name)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+            drafts.close()
 
 
 def _new_folder(name: str) -> Path:
