@@ -1,43 +1,115 @@
-"""How we start a process of our own."""
+"""A process of our own, and the two ends of the pipes to it.
 
+Messages are pickled onto the child's standard input and output. The end of its input dismisses the child, so a parent
+that is killed dismisses it too.
+
+The processes of multiprocessing and loky will not do. They import from the working directory, where a user's
+random.py then stands in for Python's, and a daemon, such as a worker of multiprocessing.Pool, cannot start them.
+"""
+
+import contextlib
 import os
+import pickle
+import queue
 import subprocess
 import sys
-from typing import Any
+import threading
+from typing import IO, Any
 
 from swarmcbf.scenarios.errors import RunError
 
+BAD_INPUT, FAILED = 2, 3  # exit statuses
 NEW_PROCESS_GROUP = 0x200  # Windows' flag
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SWARMCBF_THREADS"), "1")
-# As `python -P -m`, which Python 3.10 lacks: a file in the working directory must not stand in for a library.
+# As `python -P -m`, which Python 3.10 lacks.
 RUN_MODULE = (
     "import sys; sys.path[:] = filter(None, sys.path); "
     "import runpy; runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
 )
 
-Child = subprocess.Popen[bytes]
+
+class Child:
+    """The parent's end."""
+
+    def __init__(self, role: str, module: str, *arguments: str, has_users_code: bool = False) -> None:
+        """Runs a module. `role` names the process in an error."""
+        users_path = {"PYTHONPATH": os.pathsep.join(sys.path)} if has_users_code else {}
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", RUN_MODULE, module, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | ONE_THREAD | users_path,
+                **apart_from_ctrl_c(),
+            )
+        except OSError as error:
+            raise RunError(f"cannot start the process of {role}: {error.strerror}") from None
+        assert self.process.stdin and self.process.stdout
+        self._input, self._output = self.process.stdin, self.process.stdout
+
+    def send(self, message: object) -> None:
+        _write(self._input, message)
+
+    def receive(self) -> Any:
+        """Raises EOFError if the process ends first."""
+        return pickle.loads(_read(self._output))
+
+    def has_ended(self) -> bool:
+        return self.process.poll() is not None
+
+    def dismiss(self) -> None:
+        with contextlib.suppress(OSError):  # its input may hold a message that it never read
+            self._input.close()
+
+    def close(self, wait: float = 0.0) -> None:
+        """Kills the process unless it ends within `wait` seconds."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(wait)
+        self.process.kill()
+        self.process.wait()
+        self.dismiss()
+        self._output.close()
 
 
-def start_child(role: str, module: str, *arguments: str, has_users_code: bool = False, is_piped: bool = True) -> Child:
-    """Runs a module. `role` names the process in an error."""
-    users_code = {"PYTHONPATH": os.pathsep.join(sys.path)} if has_users_code else {}
-    stream = subprocess.PIPE if is_piped else subprocess.DEVNULL
-    try:
-        return subprocess.Popen(
-            [sys.executable, "-c", RUN_MODULE, module, *arguments],
-            stdin=stream,
-            stdout=stream,
-            env=os.environ | ONE_THREAD | users_code,
-            **apart_from_ctrl_c(),
-        )
-    except OSError as error:
-        raise RunError(f"cannot start the process of {role}: {error.strerror}") from None
+class Parent:
+    """The child's end. It takes the standard input and output for itself, so that users' code may print."""
 
+    def __init__(self) -> None:
+        self._input, self._output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self.dismissed = threading.Event()
+        threading.Thread(target=self._listen, daemon=True).start()
 
-def cause_of_exit(status: int) -> str:
-    return f"signal {-status}" if status < 0 else f"exit status {status}"
+    def _listen(self) -> None:
+        while data := _read(self._input):
+            self._inbox.put(data)
+        self.dismissed.set()
+        self._inbox.put(b"")
+
+    def send(self, message: object) -> None:
+        _write(self._output, message)
+
+    def receive(self) -> Any:
+        """Raises EOFError if this process is dismissed first."""
+        return pickle.loads(self._inbox.get())
 
 
 def apart_from_ctrl_c() -> dict[str, Any]:
     """Arguments of Popen by which Ctrl-C reaches the parent alone, which then ends the rest."""
     return {"creationflags": NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+
+
+def _write(pipe: IO[bytes], message: object) -> None:
+    """The outer pickle is a frame, which can be read without importing anything."""
+    with contextlib.suppress(OSError):  # the other end has gone, as reading will show
+        pickle.dump(pickle.dumps(message), pipe)
+        pipe.flush()
+
+
+def _read(pipe: IO[bytes]) -> bytes:
+    try:
+        return bytes(pickle.load(pipe))
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return b""

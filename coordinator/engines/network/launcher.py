@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from urllib.parse import quote
@@ -11,7 +12,8 @@ from urllib.parse import quote
 import zmq
 
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.agents.system.children import Child, cause_of_exit, start_child
+from swarmcbf.agents.process.launched_agent import AgentSettings
+from swarmcbf.agents.system.children import Child
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
@@ -44,35 +46,12 @@ def check_launchable(swarm: Swarm) -> None:
 
 
 @contextlib.contextmanager
-def launched(
-    swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
-) -> Iterator[tuple[Hub, Callable[[], None]]]:
-    """The hub with every robot joined, and a check that raises if one of their processes has died."""
-    plugins = sources_used(swarm.scenario)
-    children: list[Child] = []
+def private_folder() -> Iterator[Path]:
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
-    hub, completed, private = None, False, Path(folder.name)
     try:
-        hub = Hub(swarm, private_address(private, "hub"), Security(), record, notify)
-        for index, robot in enumerate(swarm.ids):
-            inbox, reason = private_address(private, str(index)), str(private / f"{index}.reason")
-            with uninterrupted():
-                children.append(_spawn(robot, [hub.address, inbox, reason], controller, plugins))
-            keep_on_one_core(children[-1].pid, index, swarm.size)
-        wait = START_TIME + swarm.size
-        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, private, "starting")):
-            raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
-        yield hub, lambda: _check_alive(swarm, children, private, "working")
-        completed = True
+        yield Path(folder.name)
     finally:
         with uninterrupted():
-            # The children hold nothing worth saving, and a paused one would never read a request to stop.
-            for child in children:
-                child.kill()
-            for child in children:
-                child.wait()
-            if hub is not None:
-                hub.close(completed)
             folder.cleanup()
 
 
@@ -83,12 +62,72 @@ def private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -> Child:
-    arguments = quote(robot), *places, str(os.getpid()), controller, *plugins  # a code page may lack the id's letters
-    has_users_code = bool(plugins or controller)
-    return start_child(
-        f"robot {robot!r}", "swarmcbf.agents.process", *arguments, has_users_code=has_users_code, is_piped=False
-    )
+class RobotProcess(Child):
+    """It imports the `plugins`, and calls the `main` of `module` with its end of the pipes."""
+
+    def __init__(self, robot: str, module: str, reason_file: Path, plugins: list[str], has_users_code: bool) -> None:
+        self.robot = robot
+        self._reason_file = reason_file
+        label = quote(robot)  # for a list of processes. A code page may lack the id's letters
+        arguments = label, str(reason_file), *plugins, module
+        super().__init__(f"robot {robot!r}", "swarmcbf.agents.process", *arguments, has_users_code=has_users_code)
+
+    def exit_status(self) -> int:
+        return self.process.wait()
+
+    def cause_of_exit(self) -> str:
+        status = self.exit_status()
+        return f"signal {-status}" if status < 0 else f"exit status {status}"
+
+    def reason(self) -> str:
+        """Why it has ended, if it could say so."""
+        return printable(self._reason_file.read_text("utf-8", "replace")) if self._reason_file.exists() else ""
+
+
+@contextlib.contextmanager
+def robot_processes(
+    swarm: Swarm, module: str, folder: Path, has_users_code: bool, stopping_time: float
+) -> Iterator[list[RobotProcess]]:
+    """After the block they have `stopping_time` seconds to end by themselves, which a paused one would never do."""
+    plugins = sources_used(swarm.scenario)
+    has_users_code = has_users_code or bool(plugins)
+    processes: list[RobotProcess] = []
+    try:
+        for index, robot in enumerate(swarm.ids):
+            with uninterrupted():
+                processes.append(RobotProcess(robot, module, folder / f"{index}.reason", plugins, has_users_code))
+        yield processes
+    finally:
+        with uninterrupted():
+            deadline = time.perf_counter() + stopping_time
+            for process in processes:
+                process.dismiss()
+            for process in processes:
+                process.close(deadline - time.perf_counter())
+
+
+@contextlib.contextmanager
+def launched(
+    swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
+) -> Iterator[tuple[Hub, Callable[[], None]]]:
+    """The hub with every agent joined, and a check that raises if one of their processes has died."""
+    with private_folder() as folder:
+        hub, completed = Hub(swarm, private_address(folder, "hub"), Security(), record, notify), False
+        try:
+            # Agents hold nothing worth saving.
+            with robot_processes(swarm, AgentSettings.__module__, folder, bool(controller), stopping_time=0) as agents:
+                for index, agent in enumerate(agents):
+                    keep_on_one_core(agent.process.pid, index, swarm.size)
+                    agent.send(AgentSettings(agent.robot, hub.address, private_address(folder, str(index)), controller))
+                wait = START_TIME + swarm.size
+                if absent := hub.gather(wait, lambda: _check_alive(agents, "starting")):
+                    names = name_some(swarm.ids[robot] for robot in absent)
+                    raise RunError(f"robots {names} did not start in {wait:g} s")
+                yield hub, lambda: _check_alive(agents, "working")
+                completed = True
+        finally:
+            with uninterrupted():
+                hub.close(completed)
 
 
 def keep_on_one_core(process: int, index: int, robots: int) -> None:
@@ -98,9 +137,8 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
             os.sched_setaffinity(process, {cores[index % len(cores)]})
 
 
-def _check_alive(swarm: Swarm, children: list[Child], private: Path, doing: str) -> None:
-    for index, child in enumerate(children):
-        if (status := child.poll()) is not None:
-            cause, reason = cause_of_exit(status), private / f"{index}.reason"
-            why = f": {printable(reason.read_text('utf-8'))}" if reason.exists() else ""
-            raise RunError(f"the process of robot {swarm.ids[index]!r} died while {doing} ({cause}){why}")
+def _check_alive(agents: list[RobotProcess], doing: str) -> None:
+    for agent in agents:
+        if agent.has_ended():
+            death = f"the process of robot {agent.robot!r} died while {doing} ({agent.cause_of_exit()})"
+            raise RunError(f"{death}: {reason}" if (reason := agent.reason()) else death)
