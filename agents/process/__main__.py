@@ -1,33 +1,26 @@
-"""Where every robot process of a local run begins, coordinated or on board. `RobotProcess` passes the arguments."""
+"""Where every robot process of a local run begins. The launcher's first message is the function that it is to run."""
 
-import contextlib
-import importlib
 import shutil
 import sys
-from pathlib import Path
 
-from swarmcbf.agents.system.children import BAD_INPUT, FAILED, Parent
-from swarmcbf.scenarios.errors import InputError, described
+from swarmcbf.agents.system.children import FAILED, Parent
 from swarmcbf.scenarios.plugins.importing import import_source
 
 
-def main(launcher: Parent, module: str, reason_file: Path, plugins: list[str]) -> int:
-    """Calls the `main` of `module`. If that fails, the launcher looks in `reason_file` for why."""
+def main(launcher: Parent, label: str, folder: str, *plugins: str) -> int:
+    """The `label` only tells the robots apart in a list of processes."""
     try:
-        robot_main = importlib.import_module(module).main  # a failed import is a reason too
         for plugin in plugins:
             import_source(plugin)
-        robot_main(launcher)
+        launcher.receive()(launcher)
     except (Exception, SystemExit) as error:
-        with contextlib.suppress(OSError):
-            reason_file.write_text(described(error), "utf-8", "replace")
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
+        launcher.send_error(error)
+        return FAILED
     finally:
         if launcher.dismissed.is_set():  # a launcher that was killed cannot remove its folder
-            shutil.rmtree(reason_file.parent, ignore_errors=True)
+            shutil.rmtree(folder, ignore_errors=True)
     return 0
 
 
 if __name__ == "__main__":
-    _label, reason_file, *plugins, module = sys.argv[1:]
-    sys.exit(main(Parent(), module, Path(reason_file), plugins))
+    sys.exit(main(Parent(), *sys.argv[1:]))

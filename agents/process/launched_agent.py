@@ -3,7 +3,6 @@
 import contextlib
 import os
 import sys
-from dataclasses import dataclass
 
 from swarmcbf.agents.process.main_loop import serve
 from swarmcbf.agents.process.uplink import AgentConfig
@@ -12,23 +11,14 @@ from swarmcbf.scenarios.errors import described
 from swarmcbf.scenarios.plugins.importing import import_function
 
 
-@dataclass
-class AgentSettings:
-    robot: str
-    coordinator: str
-    bind: str
-    controller: str
-
-
-def main(launcher: Parent) -> None:
+def run_agent(robot: str, coordinator: str, bind: str, controller: str, launcher: Parent) -> None:
     _share_cores()
-    settings: AgentSettings = launcher.receive()
-    config = AgentConfig(settings.robot, settings.coordinator, settings.bind, orphaned=launcher.dismissed.is_set)
+    config = AgentConfig(robot, coordinator, bind, orphaned=launcher.dismissed.is_set)
     try:
-        serve(config, import_function(settings.controller) if settings.controller else None)
+        serve(config, import_function(controller) if controller else None)
     except (Exception, SystemExit) as error:
         if not launcher.dismissed.is_set():  # a run goes on without this robot, and never asks why
-            print(f"robot {settings.robot}: {described(error)}", file=sys.stderr)
+            print(f"robot {robot}: {described(error)}", file=sys.stderr)
         raise
 
 

@@ -10,11 +10,11 @@ from functools import partial
 from typing import Any
 
 from swarmcbf.agents.system.children import Child, Parent
-from swarmcbf.scenarios.errors import RunError, described
+from swarmcbf.scenarios.errors import RunError, SwarmError
 
 
 class BackgroundJobs(Executor):
-    """A job that raises, or whose process dies, fails alone, with a RunError. The next job starts a new process."""
+    """A job that raises, or whose process dies, fails alone, with a SwarmError. The next job starts a new process."""
 
     def __init__(self, module: str | None = None) -> None:
         """With a `module` it starts at once and loads that, so that the first job need not wait."""
@@ -29,14 +29,9 @@ class BackgroundJobs(Executor):
     def _call(self, job: Callable[[], Any]) -> Any:
         child = self._living_child()
         child.send(job)
-        try:
-            result, failure = child.receive()
-        except EOFError:
-            child.close()
-            raise RunError("the planner's process has died") from None
-        if failure:
-            raise RunError(failure)
-        return result
+        if isinstance(answer := child.receive(), SwarmError):
+            raise RunError("the planner's process has died") if child.has_ended() else answer
+        return answer
 
     def _living_child(self) -> Child:
         with self._lock:
@@ -69,9 +64,9 @@ def _serve(parent: Parent, modules: list[str]) -> None:
         importlib.import_module(module)
     while not parent.dismissed.is_set():
         try:
-            parent.send((parent.receive()(), ""))
+            parent.send(parent.receive()())
         except Exception as error:
-            parent.send((None, described(error)))
+            parent.send_error(error)
 
 
 if __name__ == "__main__":

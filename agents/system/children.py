@@ -16,9 +16,9 @@ import sys
 import threading
 from typing import IO, Any
 
-from swarmcbf.scenarios.errors import RunError
+from swarmcbf.scenarios.errors import InputError, RunError, described, printable, shortened
 
-BAD_INPUT, FAILED = 2, 3  # exit statuses
+FAILED = 3  # the exit status of a child that has sent its error
 NEW_PROCESS_GROUP = 0x200  # Windows' flag
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SWARMCBF_THREADS"), "1")
 # As `python -P -m`, which Python 3.10 lacks.
@@ -51,8 +51,13 @@ class Child:
         _write(self._input, message)
 
     def receive(self) -> Any:
-        """Raises EOFError if the process ends first."""
-        return pickle.loads(_read(self._output))
+        """Its next message, which may be a SwarmError. If it ends first, a RunError that says how."""
+        data = _read(self._output)
+        return pickle.loads(data) if data else RunError(self.cause_of_exit())
+
+    def cause_of_exit(self) -> str:
+        status = self.process.wait()
+        return f"signal {-status}" if status < 0 else f"exit status {status}"
 
     def has_ended(self) -> bool:
         return self.process.poll() is not None
@@ -90,6 +95,11 @@ class Parent:
 
     def send(self, message: object) -> None:
         _write(self._output, message)
+
+    def send_error(self, error: BaseException) -> None:
+        """Short enough to wait in the pipe, which the parent may read only after this process has ended."""
+        kind = InputError if isinstance(error, InputError) else RunError
+        self.send(kind(printable(shortened(described(error), 1000))))
 
     def receive(self) -> Any:
         """Raises EOFError if this process is dismissed first."""

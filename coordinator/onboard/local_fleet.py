@@ -7,14 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.agents.onboard.process import launched_robot
-from swarmcbf.agents.onboard.process.launched_robot import RobotSettings, Start
+from swarmcbf.agents.onboard.process.launched_robot import Start, run_robot
 from swarmcbf.agents.plants.simulated import movers_on_their_paths
-from swarmcbf.agents.system.children import BAD_INPUT
+from swarmcbf.agents.system.children import Child
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine_name
 from swarmcbf.coordinator.engines.network.launcher import (
-    RobotProcess,
     check_launchable,
     private_address,
     private_folder,
@@ -25,7 +23,7 @@ from swarmcbf.coordinator.onboard.remote_fleet import listening
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, Notify, RunError
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, SwarmError
 
 STOPPING_TIME = 30.0  # s for all robots to brake and close their traces
 
@@ -59,34 +57,31 @@ def _launched(
     with (
         private_folder() as folder,
         listening(membership, private_address(folder, "hub"), Security(), options) as fleet,
-        robot_processes(swarm, launched_robot.__name__, folder, bool(plant), STOPPING_TIME) as processes,
+        robot_processes(swarm, folder, bool(plant), STOPPING_TIME) as processes,
     ):
         for robot, process in enumerate(processes):
             route, bind = swarm.route_to_send(robot), private_address(folder, str(robot))
-            process.send(RobotSettings(robot, swarm.scenario, list(swarm.trackers), route, plant, bind))
-        addresses = [*map(_address_of, processes), fleet.sockets.address]
+            process.send(partial(run_robot, robot, swarm.scenario, list(swarm.trackers), route, plant, bind))
+        addresses = [*map(_address_of, swarm.ids, processes), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
         fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before
         trace_folder = traces().absolute() if options.record else None
         start = Start(membership.addresses, fleet.epoch, trace_folder, bound_for(options.forever, sharers=swarm.size))
         for process in processes:
             process.send(start)
-        fleet.check = partial(_check_alive, list(processes), options.warn)
+        fleet.check = partial(_check_alive, dict(zip(swarm.ids, processes, strict=True)), options.warn)
         fleet.start(is_simulated=plant is None)
         yield fleet
 
 
-def _address_of(process: RobotProcess) -> str:
-    try:
-        return str(process.receive())
-    except EOFError:
-        kind = InputError if process.exit_status() == BAD_INPUT else RunError
-        raise kind(f"robot {process.robot} could not start: {process.reason() or process.cause_of_exit()}") from None
+def _address_of(name: str, process: Child) -> str:
+    if isinstance(answer := process.receive(), SwarmError):
+        raise type(answer)(f"robot {name} could not start: {answer}")
+    return str(answer)
 
 
-def _check_alive(living: list[RobotProcess], warn: Notify) -> None:
-    for process in list(filter(RobotProcess.has_ended, living)):
-        living.remove(process)
-        warn(f"the process of robot {process.robot} has ended: {process.reason() or process.cause_of_exit()}")
+def _check_alive(living: dict[str, Child], warn: Notify) -> None:
+    for name in [name for name, process in living.items() if process.has_ended()]:
+        warn(f"the process of robot {name} has ended: {living.pop(name).receive()}")
     if not living:
         raise RunError("every robot has been lost")

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support.commands import alive, started, steps_done, until
+from support.commands import alive, started, steps_done, swarmcbf, until
 from support.scenes import save
 from swarmcbf.agents.system.background import BackgroundJobs
 
@@ -54,6 +54,19 @@ def test_a_job_may_print_and_a_shutdown_waits_for_none():
         endless = jobs.submit(time.sleep, 1000)
         until(endless.running)
     assert endless.exception()
+
+
+def test_a_robot_that_fails_at_great_length_still_ends_the_run(tmp_path):
+    Path("wordy.py").write_text(
+        "import sys, swarmcbf\n"
+        "@swarmcbf.register('wordy')\n"
+        "class Wordy(swarmcbf.NominalController):\n"
+        "    def __init__(self): assert 'agents' not in sys.argv[0], 'no' * 100_000\n"
+        "    def desired(self, states, targets, bodies): return 0 * targets\n"
+    )
+    path = save(PAIR | {"nominal": {"kind": "wordy"}}, tmp_path)
+    said = swarmcbf("run", path, "--plugin", "wordy.py", status=3).stderr
+    assert "died while starting (exit status 3): AssertionError: nono" in said
 
 
 @pytest.mark.extended

@@ -21,20 +21,8 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 @dataclass
-class RobotSettings:
-    """The first message. The robot answers with its address."""
-
-    robot: int
-    scenario: Scenario
-    trackers: list[TrackerDesign]
-    route: Route | None
-    plant: str | None
-    bind: str
-
-
-@dataclass
 class Start:
-    """The second message, once all are ready."""
+    """What the launcher sends once every robot has sent its address."""
 
     addresses: dict[int, str]  # of the witnesses
     epoch: float | None
@@ -42,14 +30,21 @@ class Start:
     trace_bound: int | None
 
 
-def main(launcher: Parent) -> None:
-    settings: RobotSettings = launcher.receive()
-    robot, swarm = settings.robot, Swarm(settings.scenario, settings.trackers)
-    swarm.routes = {robot: settings.route} if settings.route else {}
+def run_robot(
+    robot: int,
+    scenario: Scenario,
+    trackers: list[TrackerDesign],
+    route: Route | None,
+    plant_name: str | None,
+    bind: str,
+    launcher: Parent,
+) -> None:
+    swarm = Swarm(scenario, trackers)
+    swarm.routes = {robot: route} if route else {}
     membership, alone = Membership(swarm), swarm_of_one(swarm, robot)
-    plant = plant_named(settings.plant, alone, _warn, is_onboard=True) if settings.plant else None
+    plant = plant_named(plant_name, alone, _warn, is_onboard=True) if plant_name else None
     with connected(lambda: alone, plant) as connection, contextlib.closing(Sockets(Security())) as sockets:
-        mail = MailSockets(sockets, membership, robot, settings.bind, ignore)
+        mail = MailSockets(sockets, membership, robot, bind, ignore)
         launcher.send(mail.address)
         start: Start = launcher.receive()
         membership.addresses = start.addresses

@@ -6,18 +6,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 import zmq
 
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.agents.process.launched_agent import AgentSettings
-from swarmcbf.agents.system.children import Child
+from swarmcbf.agents.process.launched_agent import run_agent
+from swarmcbf.agents.system.children import FAILED, Child
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some, printable
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
@@ -62,40 +63,17 @@ def private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-class RobotProcess(Child):
-    """It imports the `plugins`, and calls the `main` of `module` with its end of the pipes."""
-
-    def __init__(self, robot: str, module: str, reason_file: Path, plugins: list[str], has_users_code: bool) -> None:
-        self.robot = robot
-        self._reason_file = reason_file
-        label = quote(robot)  # for a list of processes. A code page may lack the id's letters
-        arguments = label, str(reason_file), *plugins, module
-        super().__init__(f"robot {robot!r}", "swarmcbf.agents.process", *arguments, has_users_code=has_users_code)
-
-    def exit_status(self) -> int:
-        return self.process.wait()
-
-    def cause_of_exit(self) -> str:
-        status = self.exit_status()
-        return f"signal {-status}" if status < 0 else f"exit status {status}"
-
-    def reason(self) -> str:
-        """Why it has ended, if it could say so."""
-        return printable(self._reason_file.read_text("utf-8", "replace")) if self._reason_file.exists() else ""
-
-
 @contextlib.contextmanager
-def robot_processes(
-    swarm: Swarm, module: str, folder: Path, has_users_code: bool, stopping_time: float
-) -> Iterator[list[RobotProcess]]:
-    """After the block they have `stopping_time` seconds to end by themselves, which a paused one would never do."""
+def robot_processes(swarm: Swarm, folder: Path, has_users_code: bool, stopping_time: float) -> Iterator[list[Child]]:
+    """Each waits to be sent its function. After the block, those that outlast the `stopping_time` are killed."""
     plugins = sources_used(swarm.scenario)
     has_users_code = has_users_code or bool(plugins)
-    processes: list[RobotProcess] = []
+    processes: list[Child] = []
     try:
-        for index, robot in enumerate(swarm.ids):
+        for robot in swarm.ids:
+            command = "swarmcbf.agents.process", quote(robot), str(folder), *plugins  # a code page may lack its letters
             with uninterrupted():
-                processes.append(RobotProcess(robot, module, folder / f"{index}.reason", plugins, has_users_code))
+                processes.append(Child(f"robot {robot!r}", *command, has_users_code=has_users_code))
         yield processes
     finally:
         with uninterrupted():
@@ -114,16 +92,16 @@ def launched(
     with private_folder() as folder:
         hub, completed = Hub(swarm, private_address(folder, "hub"), Security(), record, notify), False
         try:
-            # Agents hold nothing worth saving.
-            with robot_processes(swarm, AgentSettings.__module__, folder, bool(controller), stopping_time=0) as agents:
+            with robot_processes(swarm, folder, bool(controller), stopping_time=0) as agents:  # they keep nothing
                 for index, agent in enumerate(agents):
                     keep_on_one_core(agent.process.pid, index, swarm.size)
-                    agent.send(AgentSettings(agent.robot, hub.address, private_address(folder, str(index)), controller))
+                    bind = private_address(folder, str(index))
+                    agent.send(partial(run_agent, swarm.ids[index], hub.address, bind, controller))
                 wait = START_TIME + swarm.size
-                if absent := hub.gather(wait, lambda: _check_alive(agents, "starting")):
+                if absent := hub.gather(wait, lambda: _check_alive(swarm, agents, "starting")):
                     names = name_some(swarm.ids[robot] for robot in absent)
                     raise RunError(f"robots {names} did not start in {wait:g} s")
-                yield hub, lambda: _check_alive(agents, "working")
+                yield hub, lambda: _check_alive(swarm, agents, "working")
                 completed = True
         finally:
             with uninterrupted():
@@ -137,8 +115,8 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
             os.sched_setaffinity(process, {cores[index % len(cores)]})
 
 
-def _check_alive(agents: list[RobotProcess], doing: str) -> None:
-    for agent in agents:
+def _check_alive(swarm: Swarm, agents: list[Child], doing: str) -> None:
+    for robot, agent in zip(swarm.ids, agents, strict=True):
         if agent.has_ended():
-            death = f"the process of robot {agent.robot!r} died while {doing} ({agent.cause_of_exit()})"
-            raise RunError(f"{death}: {reason}" if (reason := agent.reason()) else death)
+            why = f": {agent.receive()}" if agent.process.returncode == FAILED else ""
+            raise RunError(f"the process of robot {robot!r} died while {doing} ({agent.cause_of_exit()}){why}")
