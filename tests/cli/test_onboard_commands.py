@@ -5,7 +5,6 @@ import signal
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 import tomli
 import tomli_w
@@ -336,7 +335,7 @@ def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
 def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
     with started("run", save(SWAP, tmp_path), "--onboard", "--out", "out", "--no-report", "--json") as run:
         until(lambda: steps_done(Path("out")) > 12)
-        robot = next(child for child in psutil.Process(run.pid).children() if "launched_robot" in child.cmdline()[-1])
+        robot = next(child for child in run.children() if "swarmcbf.agents.process" in child.cmdline())
         robot.suspend()
         time.sleep(0.5)
         robot.resume()

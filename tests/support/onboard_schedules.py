@@ -130,7 +130,7 @@ def go_to_goals(seed):
     schedule = Schedule(tables)
     for _ in range(FAULTY_STEPS):
         schedule.step()
-    schedule.network.delays = lambda *_: [0.005]
+    schedule.faults.delays = lambda *_: [0.005]
     while (short := _short_of_their_goals(schedule)) and schedule.now < schedule.epoch + 90 + 6 * tables["onboard"][
         "lease"
     ]:

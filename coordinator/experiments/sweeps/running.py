@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.experiments.sweeps.findings import SweepFindings
 from swarmcbf.coordinator.experiments.sweeps.journal import JOURNAL, Journal
@@ -107,15 +108,10 @@ class Sweep:
 
     def _write_runs(self, folder: Path) -> None:
         """In the order of the plan, and a row at a time."""
-        draft = folder / f".{RUNS}.{os.getpid()}"
-        try:
-            with draft.open("wb") as file:
-                file.write(csv_line(self._csv_row(0, TrialResult.of_error(""))))
-                for number in filter(self.journal.has, range(len(self._plan))):
-                    file.write(csv_line(self._csv_row(number, self.journal.result(number)).values()))
-            draft.replace(folder / RUNS)
-        finally:
-            draft.unlink(missing_ok=True)
+        with draft_of(folder / RUNS) as draft, draft.open("wb") as file:
+            file.write(csv_line(self._csv_row(0, TrialResult.of_error(""))))
+            for number in filter(self.journal.has, range(len(self._plan))):
+                file.write(csv_line(self._csv_row(number, self.journal.result(number)).values()))
 
 
 _SUMMARY_KEYS = list(TrialResult.of_error("").summary)

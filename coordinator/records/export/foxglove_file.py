@@ -1,12 +1,12 @@
 """Writes a recorded run's poses and scene, step by step."""
 
-import os
 from pathlib import Path
 
 import foxglove
 from foxglove import channels
 from foxglove import messages as fox
 
+from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.coordinator.pages.report.frames import AnimationFrame, FrameMaker
 from swarmcbf.coordinator.records.export.shapes import WORLD, SwarmShapes, pose_at, room
 from swarmcbf.coordinator.records.traces.onboard_restoring import judged
@@ -35,19 +35,16 @@ def export_trace(traces: list[Trace], out: Path, overwrite: bool) -> Summary:
         raise InputError(f"--out: {out} is the trace of another run; choose another name")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists already; choose another name, or give the command --overwrite")
-    swarm, context, draft = swarm_in(trace), foxglove.Context(), out.with_name(f".export.{os.getpid()}")
+    swarm, context = swarm_in(trace), foxglove.Context()
     try:
-        with draft.open("wb") as file, foxglove.open_mcap(file, context=context) as writer:
+        with draft_of(out) as draft, draft.open("wb") as file, foxglove.open_mcap(file, context=context) as writer:
             ids = {f"robot {number}": name for number, name in enumerate(swarm.ids)}
             writer.write_metadata("swarmcbf", {"format": str(FORMAT), "scenario": swarm.scenario.name} | ids)
             summary = judged(traces, swarm, [_Messages(swarm, context)])
-        if not (any(one.whole_steps > one.first_step for one in traces) or trace.end):
-            raise trace.error("it ends before its first whole step, so there is nothing to export")
-        draft.replace(out)
+            if not (any(one.whole_steps > one.first_step for one in traces) or trace.end):
+                raise trace.error("it ends before its first whole step, so there is nothing to export")
     except (OSError, RuntimeError) as error:
         raise RunError(f"cannot write to {out}: {getattr(error, 'strerror', None) or error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
     return summary
 
 
