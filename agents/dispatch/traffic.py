@@ -27,15 +27,12 @@ class Traffic:
     def __init__(self, goals: Goals, jobs: Executor, warn: Notify) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
-        self._warn = warn
         self._dispatcher = Dispatcher(goals, jobs, warn) if swarm.scenario.control.dispatch else None
         self._blocked_reasons = BlockedReasons(goals, self._dispatcher)
-        self._has_new_goals = False
         self._unrecorded: set[int] = set()
         self._recorded_roadmap: object = None
         self._recorded_refusals: dict[int, str] = {}
         self._recorded_blocked_reasons: dict[int, BlockedReason] = {}
-        self._has_warned = False
         # The last step in which an order came, a goal changed, a route was sought or a plan advanced.
         self.last_busy = 0
 
@@ -45,7 +42,6 @@ class Traffic:
         if goals.changed or goals.ordered or goals.seeks_routes:
             self.last_busy = step
         if goals.changed or goals.ordered:
-            self._has_new_goals |= bool(goals.changed or goals.navigator.cancelled.any())
             self._unrecorded.update(goals.changed)
             self._blocked_reasons.forget(goals.ordered)
         if self._dispatcher:
@@ -61,11 +57,11 @@ class Traffic:
     def blocked_reasons(self) -> dict[int, BlockedReason]:
         return self._blocked_reasons.found
 
-    def targets(self, reading: Reading, lost: Bools, all_listen: bool = True) -> Targets:
+    def targets(self, reading: Reading, lost: Bools) -> Targets:
         """A target that is the robot's goal carries the goal's heading."""
         if self._goals.twists is not None:
             return Targets.of_twists(self._goals.twists)
-        targets = self._targets(reading, lost, all_listen)
+        targets = self._targets(reading, lost)
         self._blocked_reasons.observe(reading)
         navigator = self._goals.navigator
         if np.isnan(navigator.headings).all():
@@ -73,18 +69,13 @@ class Traffic:
         is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
         return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
 
-    def _targets(self, reading: Reading, lost: Bools, all_listen: bool) -> Targets:
-        """A plan needs every robot to listen. Without one they still get targets, as a restart makes them forget."""
-        if self._dispatcher and all_listen:
+    def _targets(self, reading: Reading, lost: Bools) -> Targets:
+        """Without dispatch the robots still get targets, as a restart makes them forget."""
+        if self._dispatcher:
             targets = self._dispatcher.targets(reading, lost)
             if self._dispatcher.is_advancing:
                 self.last_busy = reading.step
             return targets
-        if not all_listen and not self._has_warned and (self._dispatcher or self._has_new_goals):
-            self._has_warned = True
-            self._warn(
-                "an agent is of an earlier release, so dispatch is off, and that robot cannot be given a new goal"
-            )
         return Targets(self._goals.guidance(reading.states).points, np.zeros(self._swarm.size, dtype=np.bool_))
 
     def record(self, orders: list[tuple[Verb, int]]) -> DispatchRecord | None:

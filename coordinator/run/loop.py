@@ -113,7 +113,7 @@ class Loop:
 
     def _observe(self, frame: Frame, engine: Engine) -> Observation:
         if self._order_handler.is_open and not self._goals.is_final:
-            self._order_handler.take(engine, self.cycle.supervisor.states)
+            self._order_handler.take(self.cycle.supervisor.states)
         with uninterrupted():
             self._pending = self.cycle.observe(frame)
             self._goals.observe(self._pending)  # an arrival counts before a new goal replaces the old one
@@ -123,7 +123,7 @@ class Loop:
         began = time.perf_counter()
         reading = self.cycle.reading()
         self._absent_from_reading = self._goals.orders.absentees
-        reading.targets = self._traffic.targets(reading, self._scorer.lost, engine.takes_targets())
+        reading.targets = self._traffic.targets(reading, self._scorer.lost)
         if self._options.controller:
             reading.proposed = self._options.controller(reading.states)
         decided = control_step_of(self._swarm, reading, engine.decide(reading))

@@ -6,7 +6,7 @@ from swarmcbf.agents.goals.requests import GoalRequest, padded_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.orders import PlantOrders
-from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
+from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
 from swarmcbf.coordinator.run.order_checks import check_room_for, in_words, robots_for
 from swarmcbf.protocol.events import Verb
 from swarmcbf.scenarios.arrays import Floats
@@ -31,11 +31,11 @@ class OrderHandler:
         """Whether orders can come at all."""
         return self._plant.gives_orders or self._options.console is not None
 
-    def take(self, engine: Engine, states: Floats) -> None:
-        self._plant_orders.take(lambda verb, robots: self._carry_out(verb, robots, engine, states))
+    def take(self, states: Floats) -> None:
+        self._plant_orders.take(lambda verb, robots: self._carry_out(verb, robots, states))
         while (console := self._options.console) is not None and not console.empty():
             if (order := console.get()).answer.set_running_or_notify_cancel():
-                self._obey(order, engine, states)
+                self._obey(order, states)
 
     def carried_out(self) -> list[tuple[Verb, int]]:
         """Since the last call."""
@@ -56,15 +56,14 @@ class OrderHandler:
             else:
                 self._confirm(order, robots)
 
-    def _obey(self, order: OperatorOrder, engine: Engine, states: Floats) -> None:
+    def _obey(self, order: OperatorOrder, states: Floats) -> None:
         try:
             robots = robots_for(order, self._goals)
             if order.verb == "goto":
-                _check_listens(engine)
                 goal = padded_goal(order.numbers, self._swarm.model.dimensions)
                 self._proposed.append((order, robots, self._goals.propose(robots[0], goal)))
             else:
-                self._carry_out(order.verb, robots, engine, states)
+                self._carry_out(order.verb, robots, states)
                 self._done.append((order, robots))
         except InputError as error:
             order.answer.set_exception(error)
@@ -74,15 +73,8 @@ class OrderHandler:
         self._options.notify(f"order: {words}")
         order.answer.set_result(words)
 
-    def _carry_out(self, verb: Any, robots: list[int], engine: Engine, states: Floats) -> None:
-        if verb == "cancel":
-            _check_listens(engine)
+    def _carry_out(self, verb: Any, robots: list[int], states: Floats) -> None:
         if verb == "add" and (simulation := self._plant.simulation):
             check_room_for(robots, self._goals, states, simulation.states, BLIND_STEPS * self._swarm.scenario.dt)
         self._goals.order(verb, robots)
         self._unrecorded += [(verb, robot) for robot in robots]
-
-
-def _check_listens(engine: Engine) -> None:
-    if not engine.takes_targets():
-        raise InputError("an agent is of an earlier release, which takes no new goals; update swarmcbf there")

@@ -18,6 +18,7 @@ from swarmcbf.scenarios.files.overrides import Overrides, overridden
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.text_files import path_from
 from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.migration import without_dropped_keys
 from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Robot, Scenario, follows_upstream
 from swarmcbf.scenarios.swarm import Swarm
@@ -207,7 +208,9 @@ def typed(tables: dict[str, Any]) -> Scenario:
         )
     if isinstance(obstacles := tables.get("obstacles"), list | tuple):
         check_obstacle_count(len(obstacles))
+    tables, notes = without_dropped_keys(tables)
     settings = validate({**tables, "robots": []}, Scenario)
+    settings = replace(settings, notes=settings.notes + notes)
     consistency.check_method(settings.control)
     if settings.generate and not _is_complete(tables):
         if tables.get("robots") not in (None, [], ()):
@@ -238,7 +241,6 @@ def _with_schedule(control: Control) -> Control:
         control,
         rounds=_default_rounds(control) if control.rounds is None else control.rounds,
         dispatch=control.unstick if control.dispatch is None else control.dispatch,
-        recovery=control.recovery is not False,
         step_size=control.step_size or size,
         step_decay=decay if control.step_decay is None else control.step_decay,
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from swarmcbf.scenarios.errors import InputError, suggest
 from swarmcbf.scenarios.files.text_files import KINDS, parse_toml, read_text, refuse_image
-from swarmcbf.scenarios.revisions import completed
+from swarmcbf.scenarios.migration import completed
 from swarmcbf.scenarios.schema import MAX_OBSTACLES
 
 CERTIFICATE_KIND, CERTIFICATE_FORMAT = "swarmcbf certificate", 1

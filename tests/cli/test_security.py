@@ -12,7 +12,7 @@ from support.commands import swarmcbf
 from support.lan import LanSwarm
 from support.scenes import circle
 from support.traces import read_plainly
-from swarmcbf.protocol.wire.codec import decode, encode
+from swarmcbf.protocol.wire.codec import RELEASE, decode, encode
 from swarmcbf.protocol.wire.keys import load_keys, make_keys
 from swarmcbf.protocol.wire.messages import Note, Welcome
 from swarmcbf.protocol.wire.sockets import Security, Sockets
@@ -72,7 +72,7 @@ def test_bad_messages_are_dropped_and_counted(tmp_path):
         uplink.setsockopt(zmq.RCVTIMEO, 30_000)
         sockets.connect(uplink, f"tcp://{swarm.network.coordinator}", keys.coordinator)
         bad = {
-            msgpack.packb([2, "hello"]): "protocol version 2",
+            msgpack.packb([RELEASE, "greeting"]): "malformed",
             b"\xc1": "malformed",
             bytes(2**20 + 1): "limit of 1 MiB",
         }
@@ -80,7 +80,7 @@ def test_bad_messages_are_dropped_and_counted(tmp_path):
             uplink.send(data)
             assert words in decode(uplink.recv()).reason
 
-        uplink.send(msgpack.packb([1, "hello", 1, "2", "tcp://127.0.0.1:1", 0, ""]))
+        uplink.send(msgpack.packb([RELEASE, "hello", 1, "2", "tcp://127.0.0.1:1", 0, ""]))
         welcome = decode(uplink.recv())
         assert isinstance(welcome, Welcome)
         sockets.connect(outbox, re.search(r"robot 0 joined from '(.*?)'", said)[1], welcome.keys[0])

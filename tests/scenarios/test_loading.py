@@ -171,7 +171,7 @@ def test_an_override_acts_on_a_stored_scenario_as_on_its_file(load, override):
     assert resolve(msgspec.to_builtins(load(TWO)), [override]) == load(TWO, override)
 
 
-@pytest.mark.parametrize("control", ['method = "admm"', "unstick = false", "dispatch = false", "recovery = false"])
+@pytest.mark.parametrize("control", ['method = "admm"', "unstick = false", "dispatch = false"])
 def test_an_override_leaves_the_other_settings_of_a_stored_scenario(load, control):
     text = f"{TWO}[control]\n{control}"
     assert resolve(msgspec.to_builtins(load(text)), ["seed=4"]) == load(text, "seed=4")

@@ -125,7 +125,7 @@ def test_whatever_loads_also_reaches_agents_replays_and_passes_the_api(seed, tmp
     except swarmcbf.InputError as error:
         assert "with the tracking error" in str(error) or "errors: the tracker" in str(error)
         return
-    welcome = Roster(swarm, "ipc://hub", [], True).greet(Hello(1, "0", "ipc://a", 0, "revision 2"), b"", 0)
+    welcome = Roster(swarm, "ipc://hub", [], True).greet(Hello(1, "0", "ipc://a", 0, ""), b"", 0)
     assert decode(encode(welcome)).scenario == swarm.steered
     assert replay(Trace(record(tables, tmp_path))).identical
     assert np.isfinite(swarmcbf.SafetyFilter(swarm.scenario)(swarm.start, np.zeros((2, 2))).inputs).all()

@@ -16,8 +16,19 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.process.relays import Relays
 from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
-from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.onboard import Directions, Envelope, Mail, Message, Relayed, Telemetry, decode, encode
+from swarmcbf.protocol.wire.codec import BadMessageError, releases_differ
+from swarmcbf.protocol.wire.onboard import (
+    KNOCK,
+    Directions,
+    Envelope,
+    Mail,
+    Message,
+    OtherRelease,
+    Relayed,
+    Telemetry,
+    decode,
+    encode,
+)
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Socket, Sockets, has_message, offer, sender_key
 from swarmcbf.scenarios.errors import InputError, Notify, name_some
 
@@ -61,6 +72,7 @@ class MailSockets:
         self._next_sweep = 0.0
         self._dropped = 0
         self._has_warned = False
+        self._of_other_releases: set[int] = set()  # the peers of which the user has been told
 
     def send(self, mail: Mail, address_of: Callable[[int], str]) -> None:
         now = time.monotonic()
@@ -110,6 +122,8 @@ class MailSockets:
     def _take_one(self, socket: Socket, receive: Receive) -> None:
         frames = socket.recv_multipart(copy=False)
         is_answer = socket is not self._inbox
+        if frames[-1].bytes == KNOCK:
+            return
         try:
             envelope = decode(frames[-1].bytes)
         except BadMessageError:
@@ -120,6 +134,9 @@ class MailSockets:
             is_genuine = sender == self._peers_by_socket[socket]
         else:
             is_genuine = not self._keys or self._keys[sender : sender + 1] == [sender_key(frames[-1])]
+        if isinstance(envelope.message, OtherRelease):
+            self._warn_of_release(self._peers_by_socket.get(socket, sender), envelope.message.release)
+            is_genuine = False  # it may be a forgotten twin of a witness, so only its answers count
         if not is_genuine and envelope.terms == self._membership.checksum:
             self._dropped += 1
             return
@@ -136,6 +153,11 @@ class MailSockets:
                 self._relays.note_direct(sender, now)
         if (answer := receive(envelope, now)) and not is_answer:
             self._answer(frames[0].bytes, self._encoded(answer))
+
+    def _warn_of_release(self, peer: int, release: str) -> None:
+        if peer not in self._of_other_releases:
+            self._of_other_releases.add(peer)
+            self._warn(releases_differ(self._membership.called(peer), release))
 
     def _take_relayed(self, sender: int, relayed: Relayed, is_answer: bool, receive: Receive) -> None:
         """A witness passes on only what the sender wrote itself, and the receiver takes the witness's word for that."""
@@ -209,6 +231,8 @@ class MailSockets:
         for peer, link in list(self._links.items()):
             if now - min(link.heard_at, link.used_at) > self._renewal:
                 self._close(peer)
+            elif peer in self._membership.addresses and now - link.heard_at > self._membership.terms.lease:
+                offer(link.socket, KNOCK)
         refused = sum(event != zmq.Event.HANDSHAKE_FAILED_NO_DETAIL for event in self._refused.take())
         self._dropped += refused
         if refused and not self._has_warned:

@@ -3,7 +3,10 @@
 import base64
 from pathlib import Path
 
+import tomli
+
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.files.loading import typed
 
 RUNS, SCENARIO, TABLE, PAGE = "runs.csv", "swept.toml", "table.csv", "report.html"
 _PLOTS = (f"{name}.{kind}" for name in ("success", "contact", "time", "min_clearance") for kind in ("png", "pdf"))
@@ -25,7 +28,7 @@ def _is_ours(path: Path, scenario: bytes) -> bool:
             return file.readline().rstrip().endswith((b",error,command", b",seeds_change_nothing"))
     content = path.read_bytes()
     if path.name == SCENARIO:
-        return _without_seed(content) == _without_seed(scenario)
+        return _says_the_same(content, scenario)
     if path.name == PAGE:
         return b" swarmcbf sweep</title>" in content
     if path.suffix == ".pdf":  # unless it is told otherwise, Matplotlib dates a file
@@ -34,5 +37,10 @@ def _is_ours(path: Path, scenario: bytes) -> bool:
     return page.is_file() and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
 
 
-def _without_seed(scenario: bytes) -> list[bytes]:
-    return [line for line in scenario.splitlines() if not line.startswith(b"seed = ")]
+def _says_the_same(stored: bytes, ours: bytes) -> bool:
+    """But for the seed. Another release may have spelt it otherwise, and a comment is the user's."""
+    try:
+        then, now = (typed(tomli.loads(text.decode()) | {"seed": 0}) for text in (stored, ours))
+    except (ValueError, RecursionError, InputError):
+        return False
+    return then == now and stored.count(b"#") == ours.count(b"#")
