@@ -18,6 +18,7 @@ from swarmcbf.scenarios.files.overrides import Overrides, overridden
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables
 from swarmcbf.scenarios.files.text_files import path_from
 from swarmcbf.scenarios.files.typed_tables import validate
+from swarmcbf.scenarios.migration import without_dropped_keys
 from swarmcbf.scenarios.plugins.factories import model_of
 from swarmcbf.scenarios.schema import FORMAT, MAX_ROBOTS, Control, Map, Robot, Scenario, follows_upstream
 from swarmcbf.scenarios.swarm import Swarm
@@ -166,16 +167,18 @@ def _built(tables: dict[str, Any]) -> Scenario:
 def _without_goals(scenario: Scenario) -> Scenario:
     """Dispatch could not make an upstream take turns."""
     robots = tuple(replace(robot, goal=None, waypoints=(), desired=None) for robot in scenario.robots)
-    notes = ("the robots follow ros2.upstream, so their goals are ignored",) * (robots != scenario.robots)
+    notes = scenario.notes
+    if robots != scenario.robots:
+        notes += ("the robots follow ros2.upstream, so their goals are ignored",)
     control = replace(scenario.control, dispatch=False)
-    return replace(scenario, robots=robots, control=control, notes=scenario.notes + notes)
+    return replace(scenario, robots=robots, control=control, notes=notes)
 
 
 def model_robot(scenario: Scenario) -> Swarm:
     """One robot of those that `[generate]` is to draw, alone among the scenario's obstacles."""
-    is_in_space = len(scenario.room.min if scenario.room else ()) == 3
+    is_in_space = scenario.room is not None and len(scenario.room.min) == 3
     is_in_space |= any(one.heights or len(one.centre or ()) == 3 for one in scenario.obstacles)
-    origin = (0.0,) * (2 + is_in_space)
+    origin = (0.0, 0.0, 0.0) if is_in_space else (0.0, 0.0)
     robot = Robot(id="0", start=origin, goal=origin, **asdict(scenario.defaults))
     alone = _with_tracking(replace(scenario, robots=(robot,), groups=()))
     try:
@@ -205,7 +208,9 @@ def typed(tables: dict[str, Any]) -> Scenario:
         )
     if isinstance(obstacles := tables.get("obstacles"), list | tuple):
         check_obstacle_count(len(obstacles))
+    tables, notes = without_dropped_keys(tables)
     settings = validate({**tables, "robots": []}, Scenario)
+    settings = replace(settings, notes=settings.notes + notes)
     consistency.check_method(settings.control)
     if settings.generate and not _is_complete(tables):
         if tables.get("robots") not in (None, [], ()):
@@ -236,7 +241,6 @@ def _with_schedule(control: Control) -> Control:
         control,
         rounds=_default_rounds(control) if control.rounds is None else control.rounds,
         dispatch=control.unstick if control.dispatch is None else control.dispatch,
-        recovery=control.recovery is not False,
         step_size=control.step_size or size,
         step_decay=decay if control.step_decay is None else control.step_decay,
     )
