@@ -14,7 +14,7 @@ from swarmcbf.coordinator.experiments.sweeps.ownership import SCENARIO
 from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.running import Sweep
 from swarmcbf.coordinator.experiments.verification.certificate import Certificate
-from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
+from swarmcbf.coordinator.experiments.verification.instants import certify_instants
 from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.errors import whole_number
@@ -96,7 +96,7 @@ def verify(
         study = MissionStudy(scenario, controller, pool)
         with progress(scenario.verification.missions, "missions") as advance:
             return study.certify(_warn, advance)
-    return InstantStudy(scenario, controller, pool, engine).certify(_warn)
+    return certify_instants(scenario, controller, pool, engine, _warn)
 
 
 def _warn(message: str) -> None:

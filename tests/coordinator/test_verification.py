@@ -16,7 +16,7 @@ from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.agents.verification.sampling import sample_in_sequence, sample_jointly
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.coordinator.engines.inline import InlineEngine
-from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
+from swarmcbf.coordinator.experiments.verification.instants import certify_instants
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.protocol.transport import run_all_exchanges
 from swarmcbf.protocol.wire.messages import Chunk
@@ -42,7 +42,7 @@ def prepared(tables, control=None, **settings):
 
 
 def certify(swarm, controller=None, engine="inline"):
-    return InstantStudy(swarm.scenario, controller, WorkerPool(), engine).certify(ignore)
+    return certify_instants(swarm.scenario, controller, WorkerPool(), engine, ignore)
 
 
 def draw(swarm, count, sampler=sample_in_sequence, *extra):

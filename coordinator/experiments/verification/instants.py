@@ -40,63 +40,56 @@ DISTRIBUTIONS = {
 }
 
 
-class InstantStudy:
-    def __init__(
-        self,
-        scenario: Scenario,
-        controller: Controller | str | None,
-        pool: WorkerPool,
-        engine: str,
-        validate: bool = False,
-    ) -> None:
-        """Refuses at once what cannot work. With `validate`, fresh samples put the bounds to the test."""
-        self._swarm = Swarm(with_domain(scenario))
-        self._controller = controller
-        self._verifiers = _verifiers_for(self._swarm, controller, engine, pool)
-        self._validates = validate
-
-    def certify(self, warn: Notify, advance: Callable[[int], object] = lambda samples: None) -> form.Certificate:
-        """It can be called once. `advance` hears of each chunk's samples as they are done."""
-        swarm, scenario, samples = self._swarm, self._swarm.scenario, self._swarm.scenario.verification.samples
-        violations = Violations(swarm)
-        with self._verifiers as verifiers, contextlib.closing(verifiers.evaluate_samples(0, samples)) as evaluated:
+def certify_instants(
+    scenario: Scenario,
+    controller: Controller | str | None,
+    pool: WorkerPool,
+    engine: str,
+    warn: Notify,
+    validate: bool = False,
+    advance: Callable[[int], object] = lambda samples: None,
+) -> form.Certificate:
+    """With `validate`, fresh samples put the bounds to the test. `advance` hears of samples as they are done."""
+    swarm = Swarm(with_domain(scenario))
+    scenario, samples = swarm.scenario, swarm.scenario.verification.samples
+    violations = Violations(swarm)
+    with _verifiers_for(swarm, controller, engine, pool) as verifiers:
+        with contextlib.closing(verifiers.evaluate_samples(0, samples)) as evaluated:  # which ends the workers
             for chunk, findings in evaluated:
                 violations.add(chunk, findings)
                 advance(chunk.count)
-            conclusions = verifiers.conclude()
-            theorem = _theorem(swarm, conclusions)
-            validation = _validate(swarm, verifiers, conclusions, theorem) if self._validates else None
-        if violations.out_of_range and self._controller is None:
-            warn(
-                f"in {violations.out_of_range:,} of the {violations.count:,} violations, the two robots are too far "
-                "apart to sense each other. To let them act, "
-                f"raise network.sensing_range from {swarm.sensing_range:g} m"
-            )
-        risk = sum(robot.beta for robot in theorem.robots)
-        direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
-        return form.Certificate(
-            statement=form.statement(direct, samples),
-            samples=samples,
-            theorem=theorem,
-            direct=direct,
-            infeasible_share=violations.infeasible / samples,
-            unevaluated=violations.unevaluated,
-            complaint=violations.complaint or None,
-            controller=_controller_in_words(swarm, self._controller),
-            input="after the guard" if scenario.control.guard else "before the guard",
-            distribution=_distribution_in_words(swarm),
-            worst=[_worst_sample(swarm, sample) for sample in violations.worst],
-            validation=validation,
-            solver=solver_in_use(scenario.control),
-            versions=form.library_versions(),
-            scenario=scenario,
+        conclusions = verifiers.conclude()
+        theorem = _theorem(swarm, conclusions)
+        validation = _validate(swarm, verifiers, conclusions, theorem) if validate else None
+    if violations.out_of_range and controller is None:
+        warn(
+            f"in {violations.out_of_range:,} of the {violations.count:,} violations, the two robots are too far apart "
+            f"to sense each other. To let them act, raise network.sensing_range from {swarm.sensing_range:g} m"
         )
+    risk = sum(robot.beta for robot in theorem.robots)
+    direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
+    return form.Certificate(
+        statement=form.statement(direct, samples),
+        samples=samples,
+        theorem=theorem,
+        direct=direct,
+        infeasible_share=violations.infeasible / samples,
+        unevaluated=violations.unevaluated,
+        complaint=violations.complaint or None,
+        controller=_controller_in_words(swarm, controller),
+        input="after the guard" if scenario.control.guard else "before the guard",
+        distribution=_distribution_in_words(swarm),
+        worst=[_worst_sample(swarm, sample) for sample in violations.worst],
+        validation=validation,
+        solver=solver_in_use(scenario.control),
+        versions=form.library_versions(),
+        scenario=scenario,
+    )
 
 
 def _verifiers_for(
     swarm: Swarm, controller: Controller | str | None, engine: str, pool: WorkerPool
 ) -> contextlib.AbstractContextManager[Verifiers]:
-    """Nothing starts until the result is entered."""
     check_engine(swarm, engine)
     check_relayed_values(swarm, "or verify the pairs alone")
     check_controller(controller)

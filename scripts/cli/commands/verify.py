@@ -55,7 +55,7 @@ def verify(
     """
     from swarmcbf.coordinator.experiments.progress import progress
     from swarmcbf.coordinator.experiments.verification.certificate import in_words
-    from swarmcbf.coordinator.experiments.verification.instants import InstantStudy
+    from swarmcbf.coordinator.experiments.verification.instants import certify_instants
     from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
     from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
@@ -80,14 +80,12 @@ def verify(
             given = {f"--{key}": settings[key] is not None for key in ("samples", "sampler", "program")}
             refuse_for_missions({**given, "--validate": validate, "--engine processes": engine != "inline"})
             with naming(source):
-                of_missions = MissionStudy(scenario, controller, pool)
+                study = MissionStudy(scenario, controller, pool)
             with progress(missions, "missions", notify=options.notify) as advance:
-                certificate = of_missions.certify(options.warn, advance)
+                certificate = study.certify(options.warn, advance)
         else:
-            with naming(source):
-                of_instants = InstantStudy(scenario, controller, pool, engine, validate)
-            with progress(scenario.verification.samples, "samples") as advance:
-                certificate = of_instants.certify(options.warn, advance)
+            with naming(source), progress(scenario.verification.samples, "samples") as advance:
+                certificate = certify_instants(scenario, controller, pool, engine, options.warn, validate, advance)
     has_earlier = out is not None and any(any(out.glob(pattern)) for pattern in CERTIFICATE_FILES)
     if has_earlier and certificate.unevaluated == certificate.samples:
         options.warn(f"nothing could be evaluated, so the earlier results in {out} are kept")
