@@ -13,7 +13,7 @@ from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.methods.choice import negotiation_for
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.protocol.events import Decision, Exchanges, Reading
+from swarmcbf.protocol.events import Decision, Exchanges, Proposal, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, any_of
 
 
@@ -29,24 +29,25 @@ class Agent:
     def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""
         block = self.block
-        if desired is None:
-            desired = self._nominal.desired(reading) if reading.proposed is None else reading.proposed
-        self._guard.window.twists = self._nominal.twists
+        if isinstance(reading.request, Proposal):
+            desired = reading.request.inputs
+        elif desired is None:
+            desired = self._nominal.desired(reading)
         if reading.keep_outs or reading.halted:
             brakes = block.brakes(reading.states)
             desired = np.where(block.holds(reading.braking)[:, None], brakes, desired)
-        if reading.proposed is None:
-            decision = yield from self._negotiation.negotiate(reading, desired)
-        else:
+        if isinstance(reading.request, Proposal):
             decision = Decision.as_given(np.clip(desired, -block.limits, block.limits))
+        else:
+            decision = yield from self._negotiation.negotiate(reading, desired)
 
         if any_of(decision.failed):
             decision.inputs = np.where(decision.failed[:, None], block.brakes(reading.states), decision.inputs)
             self._guard.window.forget(decision.failed)
         if self._control.guard:
-            decision.inputs, decision.guarded = self._guard(reading, decision.inputs)
+            decision.inputs, decision.guarded = self._guard(reading, decision.inputs, self._nominal.allowed)
         else:
-            decision.inputs = self._guard.limited(reading, decision.inputs)
+            decision.inputs = self._guard.limited(reading, decision.inputs, self._nominal.allowed)
         if reading.halted:  # the brake needs no test
             halted = block.holds(reading.halted_numbers)
             decision.inputs = np.where(halted[:, None], brakes, decision.inputs)

@@ -18,13 +18,14 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.orders import Orders
+from swarmcbf.agents.goals.sources import source_for
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.tracking.base import Command, Frame, Observation, Supervisor
 from swarmcbf.agents.tracking.direct import DirectSupervisor
 from swarmcbf.agents.tracking.mover_sightings import MoverSightings
 from swarmcbf.agents.tracking.tracker import Tracker
 from swarmcbf.protocol.events import Decision, KeepOut, Reading
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, mask_of
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
 
 class Others(Protocol):
@@ -57,13 +58,14 @@ class Cycle:
         self.supervisor = supervisor
         self.movers = MoverSightings(block.swarm, int(block.worlds[-1]) + 1)
         self.number = 0  # of the present step
-        self.orders = goals.orders if goals else Orders(block)
+        self._source = goals.source if goals else source_for(block)
+        self.orders = goals.orders if goals else Orders(block, self._source)
         self._block = block
         self._others = others
         self._goals = goals
 
     def step(self, frame: Frame, decide: Callable[[Reading], Decision], goals: Floats | None = None) -> Step:
-        """`decide` adds to the reading the targets that the goals call for, and asks the agent of core.py."""
+        """`decide` adds to the reading what the robots are asked to do, and asks the agent of core.py."""
         observation = self.observe(frame)
         if self._goals:
             self._goals.update(observation, goals)
@@ -78,8 +80,7 @@ class Cycle:
     def observe(self, frame: Frame) -> Observation:
         """Where the bodies and the movers are, who has strayed, and who has been put down."""
         self.movers.update(frame.movers)
-        if self._goals and frame.twists is not None:
-            self._goals.twists = frame.twists
+        self._source.take(frame)
         added: tuple[int, ...] = ()
         if self.orders.absentees and (is_new := self.orders.take_in(frame.sensed)).any():
             self.supervisor.put_down(is_new, frame.sensed)
@@ -105,14 +106,8 @@ class Cycle:
         command = self.supervisor.command(inputs, self._has_room)
         if self._goals:
             self._goals.note_inputs(states, command.steered)
-        if halted and self._block.swarm.follows_upstream and command.twists is not None:
-            command = replace(command, twists=command.twists * ~self._stands(command, halted)[:, None])
+        command = self._source.last_word(command, halted)
         return command.without(self.orders.absent) if self.orders.absentees else command
-
-    def _stands(self, command: Command, halted: list[int]) -> Bools:
-        """Not even the tracker may move a robot that its upstream has stopped."""
-        is_at_rest = self._block.swarm.speeds(command.setpoint) <= ROUNDING
-        return is_at_rest & mask_of(halted, len(self._block))
 
     def prediction(self, truth: Floats | None) -> Observation:
         """Stands in for the observation after a command, when the run ends before one is made."""

@@ -38,15 +38,28 @@ class KeepOut(Part):
 
 @dataclass(frozen=True)
 class Targets:
-    """Where the coordinator sends each robot of a block next."""
+    """Where each robot of a block should head next."""
 
-    points: Floats  # NaN for a robot that finds its own way. With `ros2.upstream`, the twists that are asked for
+    points: Floats
     ordered: Bools  # it follows an order of passage, so it must head straight there
     headings: Floats | None = None  # to turn to once there; NaN where any will do
 
-    @staticmethod
-    def of_twists(twists: Floats) -> "Targets":
-        return Targets(twists, np.zeros(len(twists), dtype=np.bool_))
+
+@dataclass(frozen=True)
+class Twists:
+    """The speed and the turn rate that an upstream planner asks of each robot."""
+
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The inputs of a user's controller. Only the guard acts on them."""
+
+    inputs: Floats
+
+
+Request = Targets | Twists | Proposal
 
 
 @dataclass
@@ -60,13 +73,9 @@ class Reading:
     others: Floats | None  # the states that were seen; None if `seen` points into `states`
     lost: Ints  # the robots that take no part in this step, and brake
     keep_outs: Sequence[KeepOut] = ()
-    targets: Targets | None = None
     movers: Floats | None = None  # a sighting of each, world by world
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
-    # On board, all that the guard knows of other robots: normal · x ≤ bound.
-    fences: tuple[Floats, Floats] | None = None
-    lasting_fences: tuple[Floats, Floats] | None = None  # those toward silent robots, which are as good as walls
-    proposed: Floats | None = None  # the inputs of a user's controller. Only the guard acts on them
+    request: Request | None = None  # added once it is known who is where; a filter gets its inputs by itself
 
     # What kernels have found: a block with its handle on this reading, and each sighting's own a and c.
     in_kernel: tuple[object, object] = field(default=(None, None), init=False, repr=False, compare=False)
@@ -108,6 +117,18 @@ class Reading:
     @property
     def all_negotiate(self) -> bool:
         return not (len(self.lost) or self.keep_outs or self.halted)
+
+
+@dataclass(kw_only=True)
+class OnboardReading(Reading):
+    """Of a robot on board. Its sightings are only guesses, and all that the guard may rely on is the fences."""
+
+    fences: tuple[Floats, Floats]  # toward the others' claims: normal · x ≤ bound
+    lasting_fences: list[tuple[Floats, Floats]]  # toward each silent robot, which is as good as a wall
+
+    def without_guesses(self) -> "OnboardReading":
+        nobody = self.seen[:0]
+        return replace(self, observer=nobody, seen=nobody, others=self.states[:0], keep_outs=())
 
 
 @dataclass

@@ -15,6 +15,7 @@ from swarmcbf.scenarios.errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Box = tuple[Floats, Floats]  # the lowest and the highest inputs
 
 LONG = 1000
 TINY = 1e-12

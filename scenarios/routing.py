@@ -1,6 +1,7 @@
 """Each robot's route to its goal, through a room or a flight volume."""
 
 import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,7 @@ from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.obstacles import room_of
 from swarmcbf.scenarios.rooms.route import WHOLE, Route
 from swarmcbf.scenarios.rooms.shortest_paths import VisibilityGraph
-from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import MAX_ROBOTS, Bounds, Map, Obstacle, Robot, Scenario, Vector
 from swarmcbf.scenarios.volumes.flight_paths import FlightGraph
 from swarmcbf.scenarios.volumes.solids import volume_of
 
@@ -74,10 +75,11 @@ class Router:
             with contextlib.suppress(InputError):
                 _ = _graph(self._world, size, self._heights, True).corners
 
-    def routes(self, scenario: Scenario) -> dict[int, Route]:
-        """Refuses a scenario in which a robot cannot get to its goal."""
+    def first_routes(self, scenario: Scenario, robots: Iterable[int]) -> dict[int, Route]:
+        """For those with a goal, as far as their starts need. It refuses a goal that cannot be reached."""
         routes = {}
-        for index, (robot, size) in enumerate(zip(scenario.robots, self.sizes, strict=True)):
+        for index in robots:
+            robot, size = scenario.robots[index], self.sizes[index]
             if robot.goal is not None and robot.desired is None:
                 stops = tuple(stop[: self._dimensions] for stop in (robot.start, *robot.waypoints, robot.goal))
                 if (route := _stored_route(self._world, size, self._heights, stops)) is None:
@@ -103,7 +105,7 @@ def _route(world: _World, size: Size, heights: tuple[float, float] | None, stops
     return route if route or heights else _graph(world, size, heights, False).route(np.array(stops))
 
 
-_stored_route = lru_cache(maxsize=2048)(_route)
+_stored_route = lru_cache(maxsize=MAX_ROBOTS)(_route)
 
 
 @lru_cache(maxsize=64)

@@ -19,7 +19,7 @@ from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
-from swarmcbf.scenarios.rooms.route import WHOLE, Route, without_corners
+from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector, follows_upstream
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Swarm:
     """What the controller steers. Robots are known by their index in the scenario's list.
 
     With tracking that is the references, so sizes and limits are theirs, and `physical` has the bodies' own.
+    Everything here follows from the scenario, and nothing changes during a run.
     """
 
     def __init__(self, scenario: Scenario, trackers: Sequence[TrackerDesign] = ()) -> None:
@@ -144,23 +145,13 @@ class Swarm:
 
         return Router(self.steered, self.look_aheads.tolist(), self.model.dimensions)
 
-    @cached_property
-    def routes(self) -> dict[int, Route]:
-        """The shortest paths past the obstacles, as far as the starts need them."""
-        return self.router.routes(self.steered) if self.has_obstacles else {}
-
-    def route_to_send(self, robot: int) -> Route | None:
-        """A process that is given a whole route does without SciPy. On a map, that might not fit in a message."""
-        if (route := self.routes.get(robot)) and self.scenario.map:
-            return without_corners(len(route.legs), route.is_sharp)
-        if route and not route.is_whole:
-            targets = np.vstack([*self.scenario.robots[robot].waypoints, self.goals[robot]])
-            self.routes[robot] = self.router.extended(robot, route, targets, WHOLE)
-        return self.routes.get(robot)
+    def first_routes(self, robots: Iterable[int]) -> dict[int, Route]:
+        """The shortest paths past the obstacles, from the starts."""
+        return self.router.first_routes(self.steered, robots) if self.has_obstacles else {}
 
     def prepare_routes(self, robots: Iterable[int]) -> None:
         """Builds the graphs on which these robots' routes are extended, so that no step in real time has to."""
-        if partial := [robot for robot in robots if robot in self.routes and not self.routes[robot].is_whole]:
+        if partial := [robot for robot, route in self.first_routes(robots).items() if not route.is_whole]:
             self.router.prepare(partial)
 
     @cached_property

@@ -8,10 +8,9 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Permit
 from swarmcbf.agents.claims.drawing import braking_segment
 from swarmcbf.agents.claims.keeping import ClaimKeeper, Leeway
-from swarmcbf.agents.claims.regions import joined
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.protocol.claims import Claim, Region
-from swarmcbf.protocol.events import KeepOut, Reading
+from swarmcbf.protocol.events import KeepOut, OnboardReading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -36,8 +35,7 @@ class Neighbours:
 
     def reading(
         self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None, absent: Sequence[int]
-    ) -> Reading:
-        """The neighbours' states are guesses, for navigation and negotiation. Safety rests on the fences alone."""
+    ) -> OnboardReading:
         swarm = self._block.swarm
         self.leeway = self._leeway_at(states)
         claims = [claim for claim in self._permit.others if claim.region] if self._permit else []
@@ -49,10 +47,9 @@ class Neighbours:
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
         fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))
-        reading = Reading(step, states, 0 * seen, seen, guesses, seen[:0], keep_outs, None, movers, halted, fences)
-        if lasting := [self.leeway.toward[claim.robot] for claim in silent if claim.robot in self.leeway.toward]:
-            reading.lasting_fences = joined(lasting)
-        return reading
+        lasting = [self.leeway.toward[claim.robot] for claim in silent if claim.robot in self.leeway.toward]
+        sensed = states, 0 * seen, seen, guesses, seen[:0], keep_outs, movers, halted
+        return OnboardReading(step, *sensed, fences=fences, lasting_fences=lasting)
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         return np.array([self._leeway_at(setpoints).fences is not None])

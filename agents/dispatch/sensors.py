@@ -36,7 +36,7 @@ class Sensors:
         absentees = np.array(absent, dtype=np.int64) if absent else NOBODY
         found = compiled.sightings(states, swarm.model.dimensions, ranges, absentees) if IS_BUILT else None
         observer, seen = found or sightings_within(swarm.model.position(states), ranges, absentees)
-        return Reading(step, states, observer, seen, None, NOBODY, keep_outs, None, movers)
+        return Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from swarmcbf.agents.dispatch.planning import make_plan
 from swarmcbf.agents.goals.requests import AtOnce, listed_goal
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.system.background import BackgroundJobs
-from swarmcbf.protocol.events import BlockedReason, Reading, Targets, Verb
+from swarmcbf.protocol.events import BlockedReason, Reading, Request, Targets, Verb
 from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
 from swarmcbf.scenarios.arrays import Bools, norm
 from swarmcbf.scenarios.errors import Notify
@@ -57,10 +58,11 @@ class Traffic:
     def blocked_reasons(self) -> dict[int, BlockedReason]:
         return self._blocked_reasons.found
 
-    def targets(self, reading: Reading, lost: Bools) -> Targets:
+    def request(self, reading: Reading, lost: Bools) -> Request:
+        return self._goals.source.request(partial(self._targets_with_headings, reading, lost))
+
+    def _targets_with_headings(self, reading: Reading, lost: Bools) -> Targets:
         """A target that is the robot's goal carries the goal's heading."""
-        if self._goals.twists is not None:
-            return Targets.of_twists(self._goals.twists)
         targets = self._targets(reading, lost)
         self._blocked_reasons.observe(reading)
         navigator = self._goals.navigator

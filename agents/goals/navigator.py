@@ -40,7 +40,8 @@ class Navigator:
         }
         self.legs = np.zeros(len(robots), dtype=np.int64)  # the waypoints that each has visited
         self._follower: RouteFollower | None = None
-        self._routed = np.flatnonzero(np.isin(robots, list(swarm.routes)))  # the places of robots with a route
+        first_routes = swarm.first_routes(np.unique(robots).tolist())
+        self._routed = np.flatnonzero(np.isin(robots, list(first_routes)))  # the places of robots with a route
         if len(self._routed):
             from swarmcbf.scenarios.rooms import following
 
@@ -49,7 +50,7 @@ class Navigator:
             self._robots = robots
             self._bodies = swarm.bodies.take(routed)
             self._views = _views_of(swarm, routed)
-            routes = [swarm.routes[robot] for robot in routed.tolist()]
+            routes = [first_routes[robot] for robot in routed.tolist()]
             lines_up = block.is_wheeled[self._routed]
             self._follower = following.RouteFollower(self._views, routes, self._extended, self._bodies.radius, lines_up)
 

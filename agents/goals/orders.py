@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.goals.sources import IntentSource
 from swarmcbf.protocol.events import Verb
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.errors import InputError, shortened, suggest
@@ -17,8 +18,9 @@ VERBS: tuple[Verb, ...] = get_args(Verb)
 
 
 class Orders:
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Block, source: IntentSource) -> None:
         self._block = block
+        self._source = source
         self.held = np.zeros(len(block), dtype=np.bool_)
         self.absent = np.isin(block.robots, block.swarm.absent_at_first)
         self.expected = np.zeros(len(block), dtype=np.bool_)  # added, and absent until it is seen
@@ -43,8 +45,8 @@ class Orders:
         """The places that the order applies to. None stands for all the robots that have a use for it."""
         if not isinstance(verb, str) or verb not in VERBS:
             raise InputError(f"there is no order {reprlib.repr(verb)}; {suggest(verb, VERBS)}")
-        if verb == "cancel" and self._block.swarm.follows_upstream:
-            raise InputError("cannot cancel: the robots follow ros2.upstream, and have no goals; hold them instead")
+        if verb == "cancel" and self._source.objection_to_cancel:
+            raise InputError(f"cannot cancel: {self._source.objection_to_cancel}")
         if robots is not None:
             places = self.places_of(robots)
         else:

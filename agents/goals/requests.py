@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from swarmcbf.agents.block import Block
+from swarmcbf.agents.goals.sources import IntentSource
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, checked_array
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import Notify, described, printable, shortened
@@ -51,7 +52,8 @@ class GoalRequest:
 class GoalRequests:
     """Each robot's requests are decided one at a time, in their order."""
 
-    def __init__(self, block: Block, jobs: Executor, warn: Notify) -> None:
+    def __init__(self, block: Block, source: IntentSource, jobs: Executor, warn: Notify) -> None:
+        self._source = source
         self._block = block
         self._jobs = jobs
         self._warn = warn
@@ -149,8 +151,8 @@ class GoalRequests:
 
     def _objection(self, robot: int, goal: Floats) -> str:
         swarm = self._block.swarm
-        if swarm.follows_upstream:
-            return "it follows ros2.upstream"
+        if self._source.objection_to_goals:
+            return self._source.objection_to_goals
         if not np.isnan(swarm.fixed_inputs[robot, 0]):
             return "it has a fixed desired input"
         if np.abs(goal[:-1]).max() > FARTHEST:

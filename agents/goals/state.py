@@ -8,6 +8,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.navigator import Guidance, Navigator
 from swarmcbf.agents.goals.orders import Orders
 from swarmcbf.agents.goals.requests import AtOnce, GoalRequest, GoalRequests
+from swarmcbf.agents.goals.sources import source_for
 from swarmcbf.agents.goals.stillness import Landings, Unresponsive
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.protocol.events import Verb
@@ -22,21 +23,21 @@ class Goals:
         """`jobs` finds the routes to new goals."""
         self.block = block
         self.navigator = Navigator(block)
-        self.orders = Orders(block)
+        self.source = source_for(block)
+        self.orders = Orders(block, self.source)
         self.unresponsive = Unresponsive(block)
         self.landings = Landings(block)
         self.changed: list[int] = []  # in the last update
         self.relocated: list[int] = []  # found somewhere else by the last observation
         self.ordered: list[int] = []  # given an order between the last two updates
         self.settled = np.zeros(len(block), dtype=np.bool_)  # it has nowhere to go: it is at its goal, or cancelled
-        self.twists = np.zeros((len(block), 2)) if block.swarm.follows_upstream else None  # in place of goals
         self.bodies = block.start  # as last observed
         self.remaining = np.zeros(len(block))  # m, along each robot's way
         self.turn_left = np.full(len(block), np.nan)  # rad, once there
         self.has_reached = np.zeros(len(block), dtype=np.bool_)  # its present goal, at any time
         self.reached = 0  # all robots' goals so far
         self.is_final = False  # the run is over, and braking changes no result
-        self._requests = GoalRequests(block, jobs or AtOnce(), warn)
+        self._requests = GoalRequests(block, self.source, jobs or AtOnce(), warn)
         self.refusals = self._requests.refusals
         self.proposals_aside = self._requests.proposals_aside
         self._new_orders: list[int] = []
@@ -64,7 +65,7 @@ class Goals:
     def halted(self) -> Bools:
         """The robots that brake, and move for nobody."""
         halted: Bools = self.orders.held | self.orders.absent | (self._braking > TINY) | self.landings.landed
-        return halted if self.twists is None else halted | ~self.twists.any(axis=1)
+        return self.source.with_the_stopped(halted)
 
     @property
     def stops_done(self) -> Ints:

@@ -6,21 +6,20 @@ Only an input that has passed this exact test leaves the guard; the search may b
 Where the invariant is broken there is no fence, and `recovery` steers the search instead.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.fences import AdmissibleSet, Fences
-from swarmcbf.agents.guard.input_window import Box, InputWindow
+from swarmcbf.agents.guard.input_window import InputWindow
 from swarmcbf.agents.guard.passive_safety import mover_fences
 from swarmcbf.agents.guard.recovery import Evasions, Recovery
 from swarmcbf.agents.guard.separations import ALLOWANCE, Segments, separations_from_obstacles, separations_of
 from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
-from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, any_of, dot, norm
+from swarmcbf.protocol.events import OnboardReading, Reading
+from swarmcbf.scenarios.arrays import TINY, Bools, Box, Floats, Ints, any_by, any_of, dot, norm
 
 LINEARISATIONS = 2
 NUDGE = 1e-4  # of the input limit: the finite difference, and how far inside a fence the search aims
@@ -41,16 +40,15 @@ class Guard:
         self._no_fences = Fences(np.empty(0, dtype=np.int64), np.empty((0, axes)), np.empty(0))
         self._no_keep_outs = self._no_fences.owner, np.empty((0, 2 * axes + 1))
 
-    def __call__(self, reading: Reading, wanted: Floats) -> tuple[Floats, Bools]:
+    def __call__(self, reading: Reading, wanted: Floats, allowed: Box | None = None) -> tuple[Floats, Bools]:
         """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed.
 
         It passes over the halted robots, whose inputs the caller must replace by the brake.
         """
-        block, window = self._block, self.window.at(reading)
+        block, window = self._block, self.window.at(reading, allowed)
         halted = block.holds(reading.halted_numbers) if reading.halted else self._nobody
-        if reading.fences is not None:  # its sightings are then only guesses
-            nobody = reading.seen[:0]
-            reading = replace(reading, observer=nobody, seen=nobody, others=reading.states[:0], keep_outs=())
+        if isinstance(reading, OnboardReading):
+            reading = reading.without_guesses()
         skipped = halted
         if self._recovery.is_under_way:
             self._recovery.forget(block.numbers[halted])
@@ -75,8 +73,8 @@ class Guard:
         bound, gap = near.bound_and_gap(own, allowance)
         intact = gap > -allowance
         fences = Fences(near.owner[intact], near.normal[intact], bound[intact])
-        if reading.fences is not None:
-            fences = fences.joined(_of_claims(reading.fences))
+        if isinstance(reading, OnboardReading):
+            fences = fences.joined(_of_claims(reading))
         movers = None if reading.movers is None else mover_fences(block, reading.movers, own, allowance)
         admissible = AdmissibleSet(model, dt, states, block.bodies, fences, movers)
         evasions = recovery.evasions(block, states, own, near, ~intact)
@@ -94,13 +92,13 @@ class Guard:
         return inputs, refused
 
     def _may_spin(self, reading: Reading) -> bool:
-        return reading.fences is not None and self._is_wheeled
+        return isinstance(reading, OnboardReading) and self._is_wheeled
 
-    def limited(self, reading: Reading, wanted: Floats) -> Floats:
+    def limited(self, reading: Reading, wanted: Floats, allowed: Box | None = None) -> Floats:
         """With the guard off, a robot still keeps its own limits."""
         block, swarm = self._block, self._block.swarm
-        if swarm.largest_changes is not None or swarm.follows_upstream:
-            wanted = np.clip(wanted, *self.window.at(reading))
+        if swarm.largest_changes is not None or allowed is not None:
+            wanted = np.clip(wanted, *self.window.at(reading, allowed))
             self.window.note(reading, wanted)
         return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
 
@@ -115,8 +113,8 @@ class Guard:
             bound, gap = near.bound_and_gap(own, self._allowance)
             skipped = skipped | any_by(near.owner, ~(gap > -self._allowance), len(block))
             given = Fences(near.owner, near.normal, bound)
-        if reading.fences is not None:
-            given = given.joined(_of_claims(reading.fences))
+        if isinstance(reading, OnboardReading):
+            given = given.joined(_of_claims(reading))
         keep_outs = reading.keep_out_table if reading.keep_outs else self._no_keep_outs
         return compiled.guard(
             block.seeing(reading), *block.edges, *keep_outs,
@@ -170,8 +168,9 @@ def _segments(block: Block, states: Floats) -> Segments:
     return swarm.model.position(states), swarm.model.stop_point(states, block.bodies, swarm.scenario.dt)
 
 
-def _of_claims(fences: tuple[Floats, Floats]) -> Fences:
-    return Fences(np.zeros(len(fences[1]), dtype=np.int64), *fences)
+def _of_claims(reading: OnboardReading) -> Fences:
+    normals, bounds = reading.fences
+    return Fences(np.zeros(len(bounds), dtype=np.int64), normals, bounds)
 
 
 def _rows(

@@ -4,37 +4,25 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
-
-Box = tuple[Floats, Floats]  # the lowest and the highest inputs
+from swarmcbf.scenarios.arrays import Bools, Box, Floats
 
 
 class InputWindow:
     def __init__(self, block: Block) -> None:
         changes = block.swarm.largest_changes
         self._changes = None if changes is None else changes[block.robots]
-        self._block = block
         self._limits = block.limits
         self._box = -block.limits, block.limits
         self._last = np.zeros(block.limits.shape)
         self._last_headings = np.full(len(block), np.nan)
         self._last_step = -1
-        self.twists: Floats | None = None  # that an upstream asks for in this step
 
-    def at(self, reading: Reading) -> Box:
+    def at(self, reading: Reading, allowed: Box | None) -> Box:
+        """As much of `allowed` as the robot can reach."""
         box = self._after_the_last(reading)
-        return box if self.twists is None else self._within_asked_speeds(reading.states, self.twists, box)
-
-    def _within_asked_speeds(self, states: Floats, twists: Floats, box: Box) -> Box:
-        """The upstream may see what we do not. So a robot goes no faster than it asks, and never the other way."""
-        narrowed = box[0].copy(), box[1].copy()
-        for model, places in self._block.wheeled:
-            for side, extreme in zip(narrowed, (np.minimum, np.maximum), strict=True):
-                needed = model.toward_twist(
-                    states[places], extreme(twists[places], 0), 1 / self._block.swarm.scenario.dt
-                )
-                side[places, 0] = np.clip(needed[:, 0], box[0][places, 0], box[1][places, 0])
-        return narrowed
+        if allowed is None:
+            return box
+        return np.clip(allowed[0], *box), np.clip(allowed[1], *box)
 
     def _after_the_last(self, reading: Reading) -> Box:
         if self._changes is None:

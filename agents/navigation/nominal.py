@@ -13,8 +13,8 @@ from swarmcbf.agents.navigation.stepping_aside import StepAside
 from swarmcbf.agents.navigation.upstream import AskedPace, Course, SteerAside
 from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
 from swarmcbf.agents.solvers.local_qp import Backend
-from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, norm, shorten
+from swarmcbf.protocol.events import Decision, OnboardReading, Reading, Targets, Twists
+from swarmcbf.scenarios.arrays import Bools, Box, Floats, norm, shorten
 
 
 class Pace(Stage):
@@ -46,19 +46,24 @@ class UsersController(Stage):
 def stages_for(block: Block) -> list[type[Stage]]:
     """In their order, and only those that the scenario needs."""
     swarm = block.swarm
-    if swarm.nominal and not swarm.follows_upstream:
-        return [Detour, UsersController] if swarm.scenario.control.unstick else [UsersController]
+    detour: list[type[Stage]] = [Detour] if swarm.scenario.control.unstick else []
+    if swarm.follows_upstream:
+        return [Course, *detour, AskedPace, *_from_velocity_to_inputs(block, SteerAside)]
+    if swarm.nominal:
+        return [*detour, UsersController]
+    return [*detour, Pace, *_from_velocity_to_inputs(block, Steer)]
+
+
+def _from_velocity_to_inputs(block: Block, steer: type[Stage]) -> list[type[Stage]]:
+    swarm = block.swarm
     needed: dict[type[Stage], object] = {
-        Course: swarm.follows_upstream,
-        Detour: swarm.scenario.control.unstick,
-        AskedPace if swarm.follows_upstream else Pace: True,
         Sidestep: block.anticipation,
         TurnRight: True,
         Headway: block.anticipation,
         StepAside: swarm.movers,
         WallAvoidance: block.wheeled or swarm.movers or swarm.scenario.onboard,
         Track: True,
-        SteerAside if swarm.follows_upstream else Steer: block.wheeled,
+        steer: block.wheeled,
     }
     return [stage for stage, is_needed in needed.items() if is_needed]
 
@@ -79,7 +84,7 @@ class NominalControl:
     def desired(self, reading: Reading) -> Floats:
         if self._fixed_count == self._fixed.size:
             return self._fixed
-        self._intent = intent = self._toward_targets(reading)
+        self._intent = intent = self._first_intent(reading)
         for kind, stage in self._stages.items():
             if kind is Pace and self._ending_is_compiled and self._compiled_ending(intent):
                 break
@@ -88,22 +93,20 @@ class NominalControl:
             return np.where(self._is_fixed, self._fixed, intent.inputs)
         return intent.inputs
 
-    def _toward_targets(self, reading: Reading) -> Intent:
-        block = self._block
-        positions = self._block.swarm.model.position(reading.states)
-        nobody = np.zeros(len(block), dtype=np.bool_)
-        if block.swarm.follows_upstream:
-            intent = Intent(block, reading, 0 * positions, nobody, np.full(len(block), np.nan))
-            intent.twists = 0 * positions if reading.targets is None else np.nan_to_num(reading.targets.points)
-            return intent
-        if (targets := reading.targets) is None:
-            return Intent(block, reading, 0 * positions, nobody, np.full(len(block), np.nan))
-        headings = np.full(len(block), np.nan) if targets.headings is None else targets.headings
-        return Intent(block, reading, np.nan_to_num(targets.points - positions), targets.ordered, headings)
+    def _first_intent(self, reading: Reading) -> Intent:
+        """A robot that is asked nothing stays where it is."""
+        block, request = self._block, reading.request
+        positions = block.swarm.model.position(reading.states)
+        any_heading = np.full(len(block), np.nan)
+        twists = np.nan_to_num(request.values) if isinstance(request, Twists) else np.zeros((len(block), 2))
+        if isinstance(request, Targets):
+            headings = any_heading if request.headings is None else request.headings
+            return Intent(block, reading, request.points - positions, request.ordered, headings, twists)
+        return Intent(block, reading, 0 * positions, np.zeros(len(block), dtype=np.bool_), any_heading, twists)
 
     def _compiled_ending(self, intent: Intent) -> bool:
         """The stages from `Pace` on, in one call. False if the kernel declines."""
-        if intent.reading.lasting_fences:
+        if isinstance(intent.reading, OnboardReading) and intent.reading.lasting_fences:
             return False
         turn = self._stages[TurnRight]
         assert isinstance(turn, TurnRight)
@@ -116,9 +119,9 @@ class NominalControl:
         return bool(found)
 
     @property
-    def twists(self) -> Floats | None:
-        """Those that the last desired inputs were to follow."""
-        return self._intent.twists if self._intent and self._block.swarm.follows_upstream else None
+    def allowed(self) -> Box | None:
+        """The bounds that came with the last desired inputs."""
+        return self._intent.allowed if self._intent else None
 
     def observe(self, decision: Decision) -> None:
         if self._intent is not None:

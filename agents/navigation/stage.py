@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, sum_by
+from swarmcbf.scenarios.arrays import Bools, Box, Floats, Ints, norm, sum_by
 
 
 class Encounters:
@@ -40,9 +40,10 @@ class Intent:
     way: Floats  # toward the target, and as long as there is room to brake in
     ordered: Bools  # the robot follows an order of passage, so it must not swerve for other robots
     headings: Floats  # to turn to at the target; NaN where any will do
+    twists: Floats  # that an upstream asks for, or else 0
     velocity: Floats = field(init=False)
     inputs: Floats = field(init=False)
-    twists: Floats = field(init=False)  # that an upstream asks for
+    allowed: Box | None = None  # the inputs that not even the guard may leave, but to brake
     off_route: Bools | bool = False  # nothing has checked the velocity against the walls
     unbent: Floats | None = None  # the velocity before `WallAvoidance` bent it
 

@@ -53,8 +53,17 @@ class Course(Stage):
 
 
 class AskedPace(Stage):
+    """The upstream may see what we do not. So a robot goes no faster than it asks, and never the other way."""
+
     def shape(self, intent: Intent) -> None:
         intent.velocity = unit(intent.way) * np.maximum(intent.twists[:, :1], 0)
+        low, high = -self.block.limits, self.block.limits.copy()
+        gain = 1 / self.block.swarm.scenario.dt
+        for model, places in self.block.wheeled:
+            states, twists = intent.reading.states[places], intent.twists[places]
+            low[places, 0] = model.toward_twist(states, np.minimum(twists, 0), gain)[:, 0]
+            high[places, 0] = model.toward_twist(states, np.maximum(twists, 0), gain)[:, 0]
+        intent.allowed = low, high
 
 
 class SteerAside(Steer):

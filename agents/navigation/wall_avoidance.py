@@ -10,7 +10,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.agents.solvers.local_qp import LocalProblems
-from swarmcbf.protocol.events import Reading
+from swarmcbf.protocol.events import OnboardReading, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, norm, shorten, unit
 from swarmcbf.scenarios.constraints.surfaces import surfaces_near
 
@@ -26,8 +26,9 @@ class WallAvoidance(Stage):
         parts = [(_along_robots(block, intent.reading), ROBOTS)] if block.wheeled else []
         if block.swarm.has_obstacles and (minds_walls := block.is_wheeled | intent.off_route).any():
             parts.append((_along_walls(block, intent.reading.states, minds_walls), WALLS))
-        if intent.reading.lasting_fences:
-            parts.append((_along_fences(block, intent.reading.states, *intent.reading.lasting_fences), WALLS))
+        if isinstance(intent.reading, OnboardReading):
+            for fences in intent.reading.lasting_fences:
+                parts.append((_along_fences(block, intent.reading.states, *fences), WALLS))
         if not parts:
             return
         owner, a, c = (np.concatenate(column) for column in zip(*(rows for rows, _ in parts), strict=True))

@@ -23,6 +23,7 @@ from swarmcbf.protocol.claims import Claim, Join, Task
 from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.protocol.trace.records import RobotStart
 from swarmcbf.protocol.transport import run_exchanges
+from swarmcbf.protocol.wire.conversions import targets_of
 from swarmcbf.protocol.wire.messages import Note, Target
 from swarmcbf.protocol.wire.stream_mailbox import UnsyncedMailbox
 from swarmcbf.scenarios.arrays import Floats
@@ -105,7 +106,7 @@ class OnboardRobot:
 
     def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
         """Without leeway it brakes, but still works out what it wants. Its notes and its next claim need that."""
-        reading.targets = self._targets(reading, target)
+        reading.request = self.goals.source.request(partial(self._targets, reading, target))
         newest_notes = partial(self._mailbox.collect, from_this_step=True)
         decision = run_exchanges(self._agent.step(reading, desired), newest_notes)
         if self.neighbours.leeway.fences is None or self._is_stopping:
@@ -115,11 +116,8 @@ class OnboardRobot:
 
     def _targets(self, reading: Reading, target: Target | None) -> Targets:
         """Dispatch's, or else the next corner of the robot's own route."""
-        if self.goals.twists is not None:
-            return Targets.of_twists(self.goals.twists)
         if target:
-            heading = np.nan if target.heading is None else target.heading
-            return Targets(np.array([target.point]), np.array([target.ordered]), np.array([heading]))
+            return targets_of([target])
         guidance = self.goals.guidance(reading.states)
         points = self._block.swarm.model.position(reading.states) + guidance.way
         headings = np.where(guidance.on_last_leg, self.goals.navigator.headings, np.nan)

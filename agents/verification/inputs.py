@@ -32,7 +32,7 @@ def _cold_inputs(block: Block, states: Floats, last_inputs: Floats, known: Bools
     agent = Agent(block)
     agent.start_after(last_inputs[block.worlds, block.robots])
     reading = readings(block, states, known)
-    reading.targets = first_targets(block, reading.states)
+    reading.request = first_targets(block, reading.states)
     decision = yield from agent.step(reading)
     return np.where(decision.failed[:, None], np.nan, decision.inputs)
 

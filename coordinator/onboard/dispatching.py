@@ -1,6 +1,5 @@
 """Dispatch for robots on board. It works on where they will be, by their telemetry, when its answer reaches them."""
 
-import math
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -16,7 +15,9 @@ from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.onboard.fleet_state import FleetState
 from swarmcbf.coordinator.onboard.mirror import Mirror
 from swarmcbf.protocol.claims import Claim
+from swarmcbf.protocol.events import Targets
 from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.protocol.wire.conversions import listed_targets
 from swarmcbf.protocol.wire.messages import Target
 from swarmcbf.scenarios.arrays import Floats, mask_of
 from swarmcbf.scenarios.errors import Notify
@@ -59,16 +60,12 @@ class Dispatching:
             self._step, self.states, keep_outs, np.array(movers) if movers else None, absent
         )
         reading.lost = np.flatnonzero(stands)
-        targets = self._traffic.targets(reading, stands)
+        request = self._traffic.request(reading, stands)
         self.is_busy = self._traffic.last_busy == self._step
         self._step += 1
-        headings = [math.nan] * swarm.size if targets.headings is None else targets.headings.tolist()
-        return {
-            robot: Target(
-                targets.points[robot].tolist(), True, None if math.isnan(headings[robot]) else headings[robot]
-            )
-            for robot in np.flatnonzero(targets.ordered).tolist()
-        }
+        if not isinstance(request, Targets):
+            return {}
+        return {robot: target for robot, target in enumerate(listed_targets(request)) if target.ordered}
 
     def record(self) -> DispatchRecord | None:
         """Goals and orders are left to the robots' own telemetry."""

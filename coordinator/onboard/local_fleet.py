@@ -60,8 +60,8 @@ def _launched(
         robot_processes(swarm, folder, bool(plant), STOPPING_TIME) as processes,
     ):
         for robot, process in enumerate(processes):
-            route, bind = swarm.route_to_send(robot), private_address(folder, str(robot))
-            process.send(partial(run_robot, robot, swarm.scenario, list(swarm.trackers), route, plant, bind))
+            bind = private_address(folder, str(robot))
+            process.send(partial(run_robot, robot, swarm.scenario, list(swarm.trackers), plant, bind))
         addresses = [*map(_address_of, swarm.ids, processes), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
         fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before

@@ -20,6 +20,7 @@ from swarmcbf.coordinator.scoring.control_step import ControlStep, braking_step,
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending
+from swarmcbf.protocol.events import Proposal
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
 
@@ -123,9 +124,9 @@ class Loop:
         began = time.perf_counter()
         reading = self.cycle.reading()
         self._absent_from_reading = self._goals.orders.absentees
-        reading.targets = self._traffic.targets(reading, self._scorer.lost)
+        reading.request = self._traffic.request(reading, self._scorer.lost)
         if self._options.controller:
-            reading.proposed = self._options.controller(reading.states)
+            reading.request = Proposal(self._options.controller(reading.states))
         decided = control_step_of(self._swarm, reading, engine.decide(reading))
         decided.seconds = time.perf_counter() - began
         return decided

@@ -79,7 +79,7 @@ class FirstComplaints:
 def first_step(swarm: Swarm, engine: Engine, movers: Floats | None = None) -> ControlStep:
     reading = Sensors(swarm).reading(0, swarm.start, movers=movers, absent=swarm.absent_at_first)
     reading.halted = swarm.absent_at_first
-    reading.targets = first_targets(whole_block(swarm), swarm.start)
+    reading.request = first_targets(whole_block(swarm), swarm.start)
     return control_step_of(swarm, reading, engine.decide(reading))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.summary import Spread
+from swarmcbf.protocol.events import Proposal
 from swarmcbf.scenarios.arrays import count_by, mask_of
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -21,7 +22,7 @@ class NegotiationTally:
     def add(self, control_step: ControlStep) -> None:
         responses, observer = control_step.responses, control_step.reading.observer
         counted = responses.decision.rounds > 0
-        if self._method in ("primal", "admm") and control_step.reading.proposed is None:
+        if self._method in ("primal", "admm") and not isinstance(control_step.reading.request, Proposal):
             counted |= self._in_a_group
             if self._links_pairs:
                 counted[observer[~responses.lost[control_step.reading.seen]]] = True

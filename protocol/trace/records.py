@@ -95,6 +95,7 @@ class RobotRecord(Struct):
     movers: list[list[Finite]] = []
     halted: list[Index] = []
     proposed: list[Finite] | None = None
+    twist: list[Finite] | None = None
 
     def sense(self) -> Sense:
         return Sense(budget=None, **{name: getattr(self, name) for name in SENSED})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import astuple
 
-from swarmcbf.protocol.events import Decision, Reading, Targets
+from swarmcbf.protocol.events import Decision, Proposal, Reading, Request, Targets, Twists
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
 from swarmcbf.scenarios.arrays import Floats, Ints
@@ -30,29 +30,44 @@ def senses_of(reading: Reading, budget: float | None = None) -> list[Sense]:
     movers = [] if reading.movers is None else reading.movers.tolist()
     seen, seen_states, width = reading.seen.tolist(), reading.seen_states.ravel().tolist(), reading.states.shape[1]
     spans = spans_of(reading.observer, np.arange(len(reading.states)))
-    proposed = [None] * len(spans) if reading.proposed is None else reading.proposed.tolist()
     senses = []
-    for state, own, target, inputs in zip(reading.states.tolist(), spans, _targets_of(reading), proposed, strict=True):
+    for state, own in zip(reading.states.tolist(), spans, strict=True):
         sightings = seen[own], seen_states[own.start * width : own.stop * width]
-        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, target, movers, halted, inputs))
+        senses.append(Sense(reading.step, state, *sightings, lost, budget, keep_outs, None, movers, halted, None, None))
+    _hand_out(reading.request, senses)
     return senses
 
 
-def _targets_of(reading: Reading) -> list[Target | None]:
-    if reading.targets is None:
-        return [None] * len(reading.states)
-    points, headings = reading.targets.points.tolist(), reading.targets.headings
-    facing: list[float | None] = [None] * len(points)
-    if headings is not None:
-        facing = [None if math.isnan(heading) else heading for heading in headings.tolist()]
-    rows = zip(points, reading.targets.ordered.tolist(), facing, strict=True)
-    return [None if math.isnan(row[0][0]) else Target(*row) for row in rows]
+def _hand_out(request: Request | None, senses: list[Sense]) -> None:
+    match request:
+        case Targets():
+            for sense, target in zip(senses, listed_targets(request), strict=True):
+                sense.target = target
+        case Twists(values):
+            for sense, twist in zip(senses, values.tolist(), strict=True):
+                sense.twist = twist
+        case Proposal(inputs):
+            for sense, proposed in zip(senses, inputs.tolist(), strict=True):
+                sense.proposed = proposed
 
 
-def targets_in(senses: Sequence[Sense], swarm: Swarm) -> Targets | None:
-    if not any(sense.target for sense in senses):
-        return None
-    targets = [sense.target or Target([math.nan] * swarm.model.dimensions, False) for sense in senses]
+def request_in(senses: Sequence[Sense]) -> Request | None:
+    if all(sense.proposed for sense in senses):
+        return Proposal(np.array([sense.proposed for sense in senses]))
+    if all(sense.twist for sense in senses):
+        return Twists(np.array([sense.twist for sense in senses]))
+    targets = [sense.target for sense in senses if sense.target]
+    return targets_of(targets) if len(targets) == len(senses) else None
+
+
+def listed_targets(targets: Targets) -> list[Target]:
+    headings: list[float | None] = [None] * len(targets.points)
+    if targets.headings is not None:
+        headings = [None if math.isnan(heading) else heading for heading in targets.headings.tolist()]
+    return list(map(Target, targets.points.tolist(), targets.ordered.tolist(), headings))
+
+
+def targets_of(targets: Sequence[Target]) -> Targets:
     headings = np.array([math.nan if one.heading is None else one.heading for one in targets])
     return Targets(np.array([one.point for one in targets]), np.array([one.ordered for one in targets]), headings)
 
@@ -66,6 +81,7 @@ def check_sense(sense: Sense, swarm: Swarm) -> None:
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
     fits &= all(len(one.start) == len(one.end) == swarm.model.dimensions for one in sense.keep_outs)
     fits &= sense.target is None or len(sense.target.point) == swarm.model.dimensions
+    fits &= sense.twist is None or len(sense.twist) == 2
     fits &= sense.proposed is None or len(sense.proposed) == swarm.limits.shape[1]
     fits &= [len(row) for row in sense.movers] == [2 * swarm.model.dimensions + 1] * len(swarm.scenario.movers)
     if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
@@ -76,11 +92,10 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     check_sense(sense, swarm)
     seen, lost = np.array(sense.seen, dtype=np.int64), np.array(sense.lost, dtype=np.int64)
     sightings = np.zeros(len(seen), dtype=np.int64), seen, np.array(sense.seen_states).reshape(-1, len(sense.state))
-    targets = targets_in([sense], swarm)
-    state = np.array([sense.state])
-    reading = Reading(sense.step, state, *sightings, lost, sense.keep_outs, targets, movers_in(sense), sense.halted)
-    reading.proposed = None if sense.proposed is None else np.array([sense.proposed])
-    return reading
+    states = np.array([sense.state])
+    return Reading(
+        sense.step, states, *sightings, lost, sense.keep_outs, movers_in(sense), sense.halted, request_in([sense])
+    )
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

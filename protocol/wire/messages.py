@@ -81,6 +81,7 @@ class Sense(Message):
     movers: list[list[Finite]]
     halted: list[Index]
     proposed: list[Finite] | None  # the input of a user's controller
+    twist: list[Finite] | None  # that an upstream planner asks for
 
 
 class Outcome(Part):

@@ -27,7 +27,7 @@ def checked_swarm(scenario: Scenario) -> Swarm:
     _check_room(swarm, scenario)
     if scenario.control.tracking:
         swarm = _tracked_swarm(scenario, swarm)
-    _ = swarm.routes
+    swarm.first_routes(range(swarm.size))
     _check_range(swarm)
     _check_derived(swarm)
     if scenario.control.method not in METHODS:
@@ -45,7 +45,7 @@ def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
         _check_overlap(swarm)
         _check_goals(swarm, physical)
         _check_room(swarm, scenario)
-        _ = swarm.routes
+        swarm.first_routes(range(swarm.size))
     except InputError as error:
         widest = max(range(len(trackers)), key=lambda robot: trackers[robot].bound)
         robot = scenario.robots[widest]
@@ -61,7 +61,7 @@ def _tracked_swarm(scenario: Scenario, physical: Swarm) -> Swarm:
 
 def _has_routes(swarm: Swarm) -> bool:
     try:
-        _ = swarm.routes
+        swarm.first_routes(range(swarm.size))
     except InputError:
         return False
     return True

@@ -79,5 +79,5 @@ class Autopilot:
 
     def _decide(self, reading: Reading) -> Decision:
         self._traffic.note_changes(reading.step)
-        reading.targets = self._traffic.targets(reading, self._nobody)
+        reading.request = self._traffic.request(reading, self._nobody)
         return self._cycle.decide(reading)

@@ -35,7 +35,7 @@ def with_body(tables, **body):
 
 
 def was_ordered(log):
-    return np.any([step.reading.targets.ordered for step in log.control_steps], axis=0)
+    return np.any([step.reading.request.ordered for step in log.control_steps], axis=0)
 
 
 @pytest.mark.extended

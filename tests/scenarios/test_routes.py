@@ -28,7 +28,7 @@ def test_straight_ways_need_no_graph(height, monkeypatch):
 
 def test_a_short_detour_covers_only_the_corners_near_it():
     boxes = [{"kind": "box", "centre": [4 * x, 4 * y], "size": [1, 1]} for x in range(20) for y in range(20)]
-    route = swarm_of({"robots": [{"start": [38, 40], "goal": [42, 40]}], "obstacles": boxes}).routes[0]
+    route = swarm_of({"robots": [{"start": [38, 40], "goal": [42, 40]}], "obstacles": boxes}).first_routes([0])[0]
     assert 4 <= len(route.corners) < 40
 
 
@@ -43,10 +43,12 @@ def test_a_walled_in_goal_is_named_however_many_corners_there_are():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_robot_that_is_carried_about_is_guided_as_by_a_whole_route(seed):
-    """So robot processes, which are given whole routes, agree with the inline engine to the last bit."""
     tables = clutter(seed) | {"robots": [{"start": [0, -2], "waypoints": [[0, 0]], "goal": [6, 0]}]}
     partial, whole = swarm_of(tables), swarm_of(tables)
-    assert whole.route_to_send(0).is_whole and not partial.routes[0].corners
+    first = partial.first_routes([0])[0]
+    covering = whole.router.extended(0, first, np.array([[0.0, 0.0], [6.0, 0.0]]), WHOLE)
+    assert covering.is_whole and not first.corners
+    whole.first_routes = lambda _: {0: covering}
     navigators = [Navigator(whole_block(swarm)) for swarm in (partial, whole)]
     places = np.random.default_rng(seed).uniform(0, 20, (60, 2))
     places = places[partial.room.is_free(places, np.full(60, 0.3))]
@@ -85,5 +87,5 @@ def test_a_long_corridor_is_used_although_the_corners_nearest_to_it_are_behind_i
     walls = [{"kind": "box", "centre": [30, y], "size": [60, 0.8]} for y in (-1, 1)]
     swarm = swarm_of({"robots": [{"start": [-3, 2], "goal": [63, -2]}], "obstacles": posts + walls})
     navigator = Navigator(whole_block(swarm))
-    assert navigator.guidance(swarm.start[:, :2]).remaining[0] < 68 and len(swarm.routes[0].corners) > 600
+    assert navigator.guidance(swarm.start[:, :2]).remaining[0] < 68 and len(swarm.first_routes([0])[0].corners) > 600
     assert np.abs(navigator.points_ahead(0)[:-1, 1]).max() < 2

@@ -23,7 +23,7 @@ FIELDS = {
     "refusal": "reason",
     "pulse": "",
     "directory": "addresses",
-    "sense": "step state seen seen_states lost budget keep_outs target movers halted proposed",
+    "sense": "step state seen seen_states lost budget keep_outs target movers halted proposed twist",
     "note": "run sender step kind round values",
     "stop": "completed",
 }

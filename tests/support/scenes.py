@@ -38,7 +38,7 @@ def reference(name):
 def reading_at(swarm, states, step=0, **sensed):
     """With the targets that a run would give."""
     reading = Sensors(swarm).reading(step, states, **sensed)
-    reading.targets = first_targets(Block.whole(swarm), states)
+    reading.request = first_targets(Block.whole(swarm), states)
     return reading
 
 

@@ -15,7 +15,6 @@ from swarmcbf.agents.system.children import Parent
 from swarmcbf.protocol.wire.sockets import Security, Sockets
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.errors import ignore
-from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -31,16 +30,9 @@ class Start:
 
 
 def run_robot(
-    robot: int,
-    scenario: Scenario,
-    trackers: list[TrackerDesign],
-    route: Route | None,
-    plant_name: str | None,
-    bind: str,
-    launcher: Parent,
+    robot: int, scenario: Scenario, trackers: list[TrackerDesign], plant_name: str | None, bind: str, launcher: Parent
 ) -> None:
     swarm = Swarm(scenario, trackers)
-    swarm.routes = {robot: route} if route else {}
     membership, alone = Membership(swarm), swarm_of_one(swarm, robot)
     plant = plant_named(plant_name, alone, _warn, is_onboard=True) if plant_name else None
     with connected(lambda: alone, plant) as connection, contextlib.closing(Sockets(Security())) as sockets:

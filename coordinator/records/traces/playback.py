@@ -16,7 +16,7 @@ from swarmcbf.protocol.events import Delivery, Exchange, Reading
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
 from swarmcbf.protocol.transport import deliver_within_block
-from swarmcbf.protocol.wire.conversions import reading_of, targets_in
+from swarmcbf.protocol.wire.conversions import reading_of, request_in
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -58,8 +58,7 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
         observer=np.repeat(np.arange(swarm.size), [len(one.seen) for one in readings]),
         seen=np.concatenate([one.seen for one in readings]),
         others=np.concatenate([one.seen_states for one in readings]),
-        targets=targets_in(senses, swarm),
-        proposed=np.array([one.proposed for one in senses]) if all(one.proposed for one in senses) else None,
+        request=request_in(senses),
     )
 
 
