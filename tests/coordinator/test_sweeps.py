@@ -65,6 +65,7 @@ def test_the_time_plot_says_how_many_runs_it_leaves_out(monkeypatch):
         (0.2, "5"),
         (3.5, str(failed[1])),
     ]
+    assert axes.get_xlim()[0] < 0.2  # or its count would run into the word "failed"
 
 
 def test_a_seed_gives_the_same_scene_whatever_the_robots_need():

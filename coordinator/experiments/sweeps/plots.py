@@ -106,6 +106,7 @@ class _Layout:
         parts = ("lower", "rate", "upper") if is_rate else ("q25", "median", "q75")
         rows = [[tally.row[f"{name}.{part}"] for tally in tallies] for part in parts]
         low, middle, high = np.array(rows, dtype=np.float64) * (100 if is_rate else 1)
+        axes.update_datalim([(place, 0) for place in x], updatey=False)  # also the settings that have no value
         if not is_rate:
             faint: Any = {"color": colour, "markersize": 3, "alpha": 0.3, "markeredgewidth": 0}
             for place, tally in zip(x, tallies, strict=True):
