@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from measure import IMAGES, compare, print_table, seconds
 from scipy.stats import binom
 
+from swarmcbf import verify
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.experiments.verification.bounds import scenario_bounds
 from swarmcbf.coordinator.experiments.verification.certificate import Direct, Theorem
-from swarmcbf.coordinator.experiments.verification.certify import certify, chunks
-from swarmcbf.coordinator.experiments.verification.executors import InlineVerifiers
-from swarmcbf.coordinator.experiments.verification.placement import Placement
+from swarmcbf.coordinator.experiments.verification.verifiers import PoolVerifiers
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.files.loading import load_scenario
@@ -34,7 +34,7 @@ def prepared(*overrides: str) -> Swarm:
 
 
 def verified(*overrides: str) -> tuple[Theorem, Direct]:
-    certificate = certify(prepared(*overrides), None, Placement(workers=1))
+    certificate = verify(load_scenario("paper-verify", overrides), workers=1)
     assert certificate.theorem and certificate.direct
     return certificate.theorem, certificate.direct
 
@@ -44,7 +44,7 @@ def fresh_violations() -> Floats:
     swarm = prepared()
     return np.hstack([
         np.array([row for robot, own in enumerate(findings) for row in own.excess[robot:]])
-        for findings in InlineVerifiers(swarm, UsersCode(), None).evaluate_samples(chunks(swarm, 2, FRESH))
+        for _, findings in PoolVerifiers(swarm, UsersCode(), WorkerPool(1)).evaluate_samples(2, FRESH)
     ])  # fmt: skip
 
 

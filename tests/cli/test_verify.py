@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from support.commands import document, swarmcbf
 from support.scenes import save
-from swarmcbf.coordinator.experiments.pools import dask_pool
+from swarmcbf.coordinator.experiments.executors import dask_executor
 from swarmcbf.scenarios.errors import RunError
 
 
@@ -100,7 +100,7 @@ def test_a_dask_worker_of_another_version_is_refused_whenever_it_joins(tmp_path)
     (other / "METADATA").write_text("Metadata-Version: 2.1\nName: swarmcbf\nVersion: 0.1.0\n")
     words = r"worker has swarmcbf 0\.1\.0, and this is"
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        with dask_pool(cluster.scheduler_address) as pool, cluster.get_client() as client:
+        with dask_executor(cluster.scheduler_address) as pool, cluster.get_client() as client:
             assert pool.submit(abs, -1).result() == 1
             client.run(lambda: __import__("sys").path.insert(0, str(other.parent)))
             with pytest.raises(RunError, match=words):

@@ -12,6 +12,15 @@ ANNOUNCED = (
     "report/status was 0 and is 1",  # of a run that failed
     "control/recovery is gone",
     "nominal/tuning is gone",
+    *(f"order/argument {place} is gone" for place in (1, 2, 3)),  # the first takes all the words, as they were
+    "Filtered/parameters/reference is new and required",
+    "Filtered/parameters/reference/required was False and is True",
+    "Run/parameters/times is new and required",
+    "Run/parameters/times/required was False and is True",
+    "Run/parameters/ids is new and required",
+    "Run/parameters/ids/required was False and is True",
+    "Run/parameters/columns is new and required",
+    "Run/parameters/columns/required was False and is True",
 )
 
 
