@@ -2,10 +2,7 @@
 
 The names in `__all__` are the public API; docs/reference/python.md shows them in use. `__init__.pyi` lists them. Each
 loads on first use, so that the command line and the robot processes import only what they need.
-
-The modules beside this one are what Python programs call: they check a caller's arguments, and shape the results.
-`whole_runs` has `run`, and `experiments` has `sweep` and `verify`. `safety_filter` and `autopilot` are for a caller's
-own control loop, and share `filtering` and `plant_check`.
+The modules beside this one check a caller's arguments, and shape the results.
 """
 
 import lazy_loader
