@@ -40,34 +40,18 @@ def chunk_size(swarm: Swarm) -> int:
 
 class Verifier:
     def __init__(self, swarm: Swarm, robot: int, controller: Controller | None) -> None:
-        control = swarm.scenario.control
         self._swarm, self._robot, self._controller = swarm, robot, controller
         self._settings = swarm.scenario.verification
-        self._sees_all = control.guard or controller is not None or control.method == "central"
 
     def evaluate_samples(self, chunk: Chunk) -> Exchanges[ViolatingSamples]:
-        view = LocalView(self._swarm, self._robot, self._sees_all)
+        view = _view_of(self._swarm, self._robot, self._controller)
         states = yield from _sampled([view], chunk)
         inputs, complaint = yield from inputs_at(view, states, draw_last_inputs(self._swarm, chunk), self._controller)
-        return (yield from self._scored(view, states, inputs, complaint))
-
-    def _scored(self, view: LocalView, states: Floats, inputs: Floats, complaint: str) -> Exchanges[ViolatingSamples]:
-        sizes = view.sizes[:, None]
-        shares = self._own_shares(view, states, inputs) - self._settings.tolerance / sizes
-        excess = sizes * (yield from view.links().mean("share", shares))
-        unevaluated = program.is_unevaluated(excess)
-        shares[unevaluated] = excess[unevaluated] = program.UNEVALUATED
-        kept = np.flatnonzero((yield from view.anyone(excess.max(axis=0, initial=-1.0) >= 0)))
-        return ViolatingSamples(kept, states[kept, self._robot], shares[:, kept], excess[:, kept], complaint)
-
-    def _own_shares(self, view: LocalView, states: Floats, inputs: Floats) -> Floats:
-        parts = [kind.own_share(self._robot, states, inputs) for kind in view.constraints]
-        own = np.concatenate([np.empty((0, len(states))), *parts])
-        return np.where(program.is_unevaluated(np.abs(own)) | np.isnan(own), program.UNEVALUATED, own)
+        return (yield from _scored(view, states, inputs, complaint))
 
     def conclude(self, violating: Sequence[ViolatingSamples]) -> Exchanges[Conclusion]:
         """The level of each constraint, and the support count sᵢ of Theorem 4."""
-        view, penalties = LocalView(self._swarm, self._robot, self._sees_all), np.array(self._settings.penalty)
+        view, penalties = _view_of(self._swarm, self._robot, self._controller), np.array(self._settings.penalty)
         excess, sizes = np.hstack([part.excess for part in violating]), view.sizes
         least_penalty = np.array([least for kind in view.constraints for least in penalties[kind.members].min(axis=1)])
         slope = sizes * least_penalty / 2
@@ -87,14 +71,19 @@ class Verifier:
 
 def evaluate_together(swarm: Swarm, controller: Controller | None, chunk: Chunk) -> list[ViolatingSamples]:
     """What every robot's `evaluate_samples` gives, to the last bit, with the sampling and the control in one block."""
-    verifiers = [Verifier(swarm, robot, controller) for robot in range(swarm.size)]
-    views = [LocalView(swarm, robot, verifiers[0]._sees_all) for robot in range(swarm.size)]
+    views = [_view_of(swarm, robot, controller) for robot in range(swarm.size)]
     states = run_exchanges(_sampled(views, chunk), deliver_within_block)
     known = np.array([np.isin(np.arange(swarm.size), view.partners) for view in views])
     inputs, complaint = swarm_inputs(swarm, states, draw_last_inputs(swarm, chunk), controller, known)
-    complaints = [complaint] + [""] * (swarm.size - 1)  # it is the first robot that runs a user's controller
-    robots = zip(verifiers, views, inputs.swapaxes(0, 1), complaints, strict=True)
-    return run_all_exchanges([one._scored(view, states, own, words) for one, view, own, words in robots])
+    # It is the first robot that runs a user's controller.
+    return run_all_exchanges(
+        [_scored(view, states, inputs[:, view.robot], complaint if view.robot == 0 else "") for view in views]
+    )
+
+
+def _view_of(swarm: Swarm, robot: int, controller: Controller | None) -> LocalView:
+    control = swarm.scenario.control
+    return LocalView(swarm, robot, sees_all=control.guard or controller is not None or control.method == "central")
 
 
 def _sampled(views: Sequence[LocalView], chunk: Chunk) -> Exchanges[Floats]:
@@ -103,6 +92,19 @@ def _sampled(views: Sequence[LocalView], chunk: Chunk) -> Exchanges[Floats]:
     if swarm.scenario.verification.sampler == "joint":
         return sample_jointly(views, generators, chunk.count, chunk_size(swarm))
     return sample_in_sequence(views, generators, chunk.count)
+
+
+def _scored(view: LocalView, states: Floats, inputs: Floats, complaint: str) -> Exchanges[ViolatingSamples]:
+    parts = [kind.own_share(view.robot, states, inputs) for kind in view.constraints]
+    own = np.concatenate([np.empty((0, len(states))), *parts])
+    own = np.where(program.is_unevaluated(np.abs(own)) | np.isnan(own), program.UNEVALUATED, own)
+    sizes = view.sizes[:, None]
+    shares = own - view.swarm.scenario.verification.tolerance / sizes
+    excess = sizes * (yield from view.links().mean("share", shares))
+    unevaluated = program.is_unevaluated(excess)
+    shares[unevaluated] = excess[unevaluated] = program.UNEVALUATED
+    kept = np.flatnonzero((yield from view.anyone(excess.max(axis=0, initial=-1.0) >= 0)))
+    return ViolatingSamples(kept, states[kept, view.robot], shares[:, kept], excess[:, kept], complaint)
 
 
 def _accept(levels: Floats, optimum: Floats) -> Floats:

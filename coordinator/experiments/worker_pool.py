@@ -40,10 +40,7 @@ class WorkerPool:
         self._workers = loky.cpu_count() if workers is None else whole_number("workers", workers, 1, MOST_WORKERS)
         self._scheduler = scheduler
         self.is_default = workers is None and not scheduler
-
-    @property
-    def _is_this_process(self) -> bool:
-        return self._workers == 1 and not self._scheduler
+        self._is_this_process = self._workers == 1 and not scheduler
 
     def able_to_run(self, codes: Iterable[object]) -> "WorkerPool":
         """Users' code that cannot be sent to workers runs in this process, unless workers were asked for."""

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from swarmcbf.agents.navigation.users_controller import Controller
-from swarmcbf.coordinator.experiments.progress import progress
 from swarmcbf.coordinator.experiments.sweeps.ownership import SCENARIO
 from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.running import Sweep
 from swarmcbf.coordinator.experiments.verification.certificate import Certificate
 from swarmcbf.coordinator.experiments.verification.instants import certify_instants
-from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
+from swarmcbf.coordinator.experiments.verification.missions import certify_missions, refuse_for_missions
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.errors import whole_number
 from swarmcbf.scenarios.files.loading import rechecked, reopened, tables_of
@@ -48,18 +47,17 @@ def sweep(
     >>> [(row["control.method"], row["seed"], row["success"]) for row in rows[:3]]
     [('primal', 0, True), ('primal', 1, True), ('admm', 0, True)]
     """
-    out, text = folder_path(out), b""
+    out = folder_path(out)
     if isinstance(scenario, str | os.PathLike):
         base = Base.of_file(os.fsdecode(scenario))
     else:
-        base = Base(reopened(tables_of(scenario)), Path(), [str((out or Path()) / SCENARIO)])
-        text = tables_text(base.tables).encode(errors="replace")
+        tables, path = reopened(tables_of(scenario)), (out or Path()) / SCENARIO
+        base = Base(tables, Path(), [str(path)], tables_text(tables).encode(errors="replace"))
     plan = SweepPlan(base, {} if vary is None else vary, seeds, controller, onboard)
     with contextlib.ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swarmcbf-")))
-        job = Sweep(plan, WorkerPool(workers, scheduler), folder, overwrite, _warn, text)
-        advance = stack.enter_context(progress(len(plan), "runs", len(plan) - job.journal.missing))
-        findings = stack.enter_context(job.finished(advance))
+        job = Sweep(plan, WorkerPool(workers, scheduler), folder, overwrite, warnings.warn)
+        findings = stack.enter_context(job.finished())
         if out:
             job.sum_up(findings)
         return job.rows()
@@ -93,11 +91,5 @@ def verify(
     pool = WorkerPool(workers, scheduler)
     if scenario.verification.missions:
         refuse_for_missions({"samples": samples is not None, f"the engine {engine}": engine != "inline"})
-        study = MissionStudy(scenario, controller, pool)
-        with progress(scenario.verification.missions, "missions") as advance:
-            return study.certify(_warn, advance)
-    return certify_instants(scenario, controller, pool, engine, _warn)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+        return certify_missions(scenario, controller, pool, warnings.warn)
+    return certify_instants(scenario, controller, pool, engine, warnings.warn)

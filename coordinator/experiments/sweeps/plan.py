@@ -41,6 +41,7 @@ class Base:
     tables: dict[str, Any]
     folder: Path  # from which a map file is looked for
     words: list[str]  # that name it on the command line
+    text: bytes = b""  # of swept.toml, if it has no file of its own
 
     @staticmethod
     def of_file(source: str, assignments: Sequence[str] = ()) -> "Base":
@@ -89,15 +90,15 @@ class SweepPlan:
     ) -> None:
         self.base = base
         self.onboard = onboard
-        self.varied = _checked_lists(vary)
-        if controller is not None and CONTROLLER in self.varied:
+        varied = _checked_lists(vary)
+        if controller is not None and CONTROLLER in varied:
             raise InputError("give the controller, or vary it, but not both")
-        if (cells := math.prod(map(len, self.varied.values()))) > MOST_CELLS:
+        if (cells := math.prod(map(len, varied.values()))) > MOST_CELLS:
             raise InputError(f"vary: {cells:,} combinations is past the limit of {MOST_CELLS:,}")
         with contextlib.suppress(InputError):  # once for all cells. One that keeps a bad map says so itself
-            if "map" not in self.varied:
+            if "map" not in varied:
                 base = replace(base, tables=with_map(base.tables, base.folder))
-        combinations = (dict(zip(self.varied, one, strict=True)) for one in itertools.product(*self.varied.values()))
+        combinations = (dict(zip(varied, one, strict=True)) for one in itertools.product(*varied.values()))
         self.cells = [_cell(base, values, controller) for values in combinations]
         _draw_alike(self.cells)
         if len({cell.label for cell in self.cells}) < cells:
@@ -181,10 +182,10 @@ def _checked_lists(vary: object) -> dict[str, list[Any]]:
     lists: dict[str, list[Any]] = {}
     for given, values in vary.items():
         with naming(f"vary: {shortened(str(given))}"):
-            key = given.strip() if path_of(given) else ""
-            if path_of(key) == ["seed"]:
+            path, key = path_of(given), given.strip()
+            if path == ["seed"]:
                 raise InputError("the seed cannot be varied; use --seeds (in Python, seeds=)")
-            if other := next((one for one in lists if _overlap(path_of(one), path_of(key))), None):
+            if other := next((one for one in lists if _overlap(path_of(one), path)), None):
                 raise InputError(f"it sets what {shortened(other)} sets too; vary only one of the two")
             if key == CONTROLLER and isinstance(values, Mapping):
                 values = [_Named(str(name), controller) for name, controller in values.items()]

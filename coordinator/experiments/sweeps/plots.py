@@ -71,12 +71,12 @@ class _Layout:
     def _place(self, tally: Tally) -> float:
         return float(self._ticks[text_of(tally.cell.values.get(self._key, "all runs"))])
 
-    def _dodged(self, places: list[float], series: int) -> Any:
+    def _dodged(self, tallies: list[Tally], series: int) -> Any:
         """Side by side, so that equal values do not hide each other."""
         forth, back = (np.log, np.exp) if self._is_log else (np.array, np.array)
         ticks = forth(np.unique(list(self._ticks.values())))
         room = min(np.diff(ticks).min(), np.ptp(ticks) / 4) if self._is_numeric and len(ticks) > 1 else 1.0
-        count = len(self._series)
+        places, count = list(map(self._place, tallies)), len(self._series)
         return back(forth(places) + room * min(0.14, 0.6 / count) * (series - (count - 1) / 2))
 
     def figure(self, name: str) -> Figure:
@@ -101,7 +101,7 @@ class _Layout:
         return figure
 
     def _draw(self, axes: Axes, name: str, series: int, tallies: list[Tally]) -> Any:
-        colour, x = COLOURS[series % len(COLOURS)], self._dodged(list(map(self._place, tallies)), series)
+        colour, x = COLOURS[series % len(COLOURS)], self._dodged(tallies, series)
         is_rate = name in ("success", "contact")
         parts = ("lower", "rate", "upper") if is_rate else ("q25", "median", "q75")
         rows = [[tally.row[f"{name}.{part}"] for tally in tallies] for part in parts]
@@ -122,16 +122,14 @@ class _Layout:
 
     def _count_failures(self, axes: Axes, failing: dict[int, list[Tally]]) -> None:
         """A row above the plot for each series. Failed runs have no time, so giving up often would look quick."""
+        above_the_data = "data", "axes fraction"
         for row, (series, tallies) in enumerate(reversed(failing.items())):
             style: Any = {"color": COLOURS[series % len(COLOURS)], "fontsize": 6, "textcoords": "offset points"}
             rise = 3 + 72 * FAILURE_ROW * row
             axes.annotate("failed:", (0, 1), (-3, rise), xycoords="axes fraction", ha="right", **style)
-            for x, tally in zip(self._dodged(list(map(self._place, tallies)), series), tallies, strict=True):
+            for x, tally in zip(self._dodged(tallies, series), tallies, strict=True):
                 if tally.failures:
-                    place = x, 1
-                    axes.annotate(
-                        str(tally.failures), place, (0, rise), ("data", "axes fraction"), ha="center", **style
-                    )
+                    axes.annotate(str(tally.failures), (x, 1), (0, rise), above_the_data, ha="center", **style)
 
     def _label_axes(self, axes: Axes, name: str) -> None:
         axes.set(xlabel=_shown(self._key), ylabel=LABELS[name], xscale="log" if self._is_log else "linear")

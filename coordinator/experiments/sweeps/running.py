@@ -2,13 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.agents.system.interrupts import uninterrupted
+from swarmcbf.coordinator.experiments.progress import progress
 from swarmcbf.coordinator.experiments.sweeps.findings import SweepFindings
 from swarmcbf.coordinator.experiments.sweeps.journal import JOURNAL, Journal
 from swarmcbf.coordinator.experiments.sweeps.ownership import RUNS, SCENARIO, SUMMING_UP, refuse_foreign
@@ -18,29 +19,18 @@ from swarmcbf.coordinator.experiments.sweeps.tables import csv_line
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.coordinator.records.results.folder import ResultFolder, write_together
-from swarmcbf.scenarios.errors import Notify, RunError
+from swarmcbf.scenarios.errors import Notify, RunError, ignore
 
 
 class Sweep:
-    def __init__(
-        self,
-        plan: SweepPlan,
-        pool: WorkerPool,
-        out: Path | None,
-        overwrite: bool,
-        warn: Notify,
-        scenario: bytes = b"",
-    ) -> None:
-        """Refuses at once what cannot work. Nothing on the disk changes yet.
-
-        `scenario` is the text of swept.toml, for a scenario that has no file of its own.
-        """
+    def __init__(self, plan: SweepPlan, pool: WorkerPool, out: Path | None, overwrite: bool, warn: Notify) -> None:
+        """Refuses at once what cannot work. Nothing on the disk changes yet."""
         self._plan = plan
         self._warn = warn
         self._pool = pool.able_to_run(cell.code for cell in plan.cells)
-        self._files = {SCENARIO: scenario} if scenario else {}
+        self._files = {SCENARIO: plan.base.text} if plan.base.text else {}
         self._overwrite = overwrite
-        self.journal = Journal(plan)
+        self._journal = Journal(plan)
         goes_on = out is not None and not overwrite and os.path.isfile(out / JOURNAL)  # noqa: PTH113, it never raises
         replaced = SUMMING_UP if goes_on else (JOURNAL, RUNS, *SUMMING_UP, *self._files)
         self.folder = ResultFolder(out, plan.cells[0].settings.name, replaced, overwrite or goes_on)
@@ -49,16 +39,19 @@ class Sweep:
         plan.try_out(warn)
         if out and goes_on:
             with (out / JOURNAL).open("rb") as file:
-                self.journal.take_over(file, out / JOURNAL)
-                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario)
-                spot_check(plan, self.journal, self._pool, warn)
+                self._journal.take_over(file, out / JOURNAL)
+                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), plan.base.text)
+                spot_check(plan, self._journal, self._pool, warn)
 
     @contextlib.contextmanager
-    def finished(self, advance: Callable[[int], object]) -> Iterator[SweepFindings]:
+    def finished(self, notify: Notify = ignore) -> Iterator[SweepFindings]:
         """Does the runs that are missing. `rows` can be read within the block."""
-        plan, journal = self._plan, self.journal
+        plan, journal = self._plan, self._journal
+        if done := len(plan) - journal.missing:
+            notify(f"{done:,} of {len(plan):,} runs are in {self._out} already")
         trials = plan.trials(number for number in range(len(plan)) if not journal.has(number))
         with contextlib.ExitStack() as stack:
+            advance = stack.enter_context(progress(len(plan), "runs", done, notify))
             results = stack.enter_context(contextlib.closing(self._pool.results(trials, journal.missing)))
             first = self._first_results(results)
             folder = self.folder.claim(self._files)
@@ -100,7 +93,7 @@ class Sweep:
         write_together(folder, findings.files(self._warn))
 
     def rows(self) -> list[dict[str, Any]]:
-        return [self._row(number, self.journal.result(number)) for number in range(len(self._plan))]
+        return [self._row(number, self._journal.result(number)) for number in range(len(self._plan))]
 
     def _row(self, number: int, result: TrialResult) -> dict[str, Any]:
         cell, seed = self._plan.run(number)
@@ -114,8 +107,8 @@ class Sweep:
         """In the order of the plan, and a row at a time."""
         with draft_of(folder / RUNS) as draft, draft.open("wb") as file:
             file.write(csv_line(self._csv_row(0, TrialResult.of_error(""))))
-            for number in filter(self.journal.has, range(len(self._plan))):
-                file.write(csv_line(self._csv_row(number, self.journal.result(number)).values()))
+            for number in filter(self._journal.has, range(len(self._plan))):
+                file.write(csv_line(self._csv_row(number, self._journal.result(number)).values()))
 
 
 _SUMMARY_KEYS = list(TrialResult.of_error("").summary)

@@ -4,7 +4,7 @@ import math
 import textwrap
 from importlib.metadata import version
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from swarmcbf.agents.navigation.users_controller import Controller, name_of
 from swarmcbf.coordinator.scoring.documents import listing
@@ -97,6 +97,10 @@ class Missions(Struct, frozen=True):
     complaints: int = 0  # missions in which a user's method failed, and its robot braked
 
 
+def _library_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("swarmcbf", "numpy", "osqp")}
+
+
 class Certificate(Struct, frozen=True, kw_only=True):
     """What `verify` has found. `statement` says it in words, and docs/reference/results.md describes each field.
 
@@ -112,27 +116,23 @@ class Certificate(Struct, frozen=True, kw_only=True):
     format: int = CERTIFICATE_FORMAT
     statement: str
     samples: int
-    theorem: Theorem | None
-    direct: Direct | None
-    infeasible_share: float | None
+    theorem: Theorem | None = None
+    direct: Direct | None = None
+    infeasible_share: float | None = None
     unevaluated: int
     complaint: str | None
     controller: str
     input: str
     distribution: str
-    worst: list[WorstSample]
-    validation: Validation | None
+    worst: list[WorstSample] = []
+    validation: Validation | None = None
     solver: str
-    versions: dict[str, str]
+    versions: dict[str, str] = field(default_factory=_library_versions)
     scenario: Scenario
     missions: Missions | None = None
 
     def __repr__(self) -> str:
         return in_words(self).rstrip()
-
-
-def library_versions() -> dict[str, str]:
-    return {name: version(name) for name in ("swarmcbf", "numpy", "osqp")}
 
 
 def controller_in_words(control: Control, controller: Controller | str | None) -> str:

@@ -82,7 +82,6 @@ def certify_instants(
         worst=[_worst_sample(swarm, sample) for sample in violations.worst],
         validation=validation,
         solver=solver_in_use(scenario.control),
-        versions=form.library_versions(),
         scenario=scenario,
     )
 

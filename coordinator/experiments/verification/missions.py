@@ -2,21 +2,20 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from swarmcbf.agents.navigation.users_controller import Controller, check_controller, class_of, imported, started
 from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.coordinator.experiments.progress import progress
 from swarmcbf.coordinator.experiments.trials.trial import Trial, TrialResult
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.experiments.verification import certificate as form
 from swarmcbf.coordinator.experiments.verification.bounds import binomial_bounds, contact_bounds, scenario_bounds
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.scenarios.constraints.domain import DEFAULT_RISK
-from swarmcbf.scenarios.errors import InputError, Notify
+from swarmcbf.scenarios.errors import InputError, Notify, ignore
 from swarmcbf.scenarios.files.loading import reopened, tables_of
 from swarmcbf.scenarios.plugins.registry import classes_by_name
 from swarmcbf.scenarios.schema import Scenario
@@ -53,78 +52,66 @@ def refuse_for_missions(given: dict[str, object]) -> None:
             raise InputError(f"{name} is for a certificate of single instants, and not for missions")
 
 
-class MissionStudy:
-    def __init__(self, scenario: Scenario, controller: Controller | str | None, pool: WorkerPool) -> None:
-        """Refuses at once what no mission could run."""
-        check_controller(controller)
-        self._scenario = scenario
-        self._settings = settings = scenario.verification
-        self._risk = math.fsum(np.atleast_1d(settings.beta or DEFAULT_RISK))
-        if self._risk >= 1:
-            raise InputError(f"verification.beta: a risk of {self._risk:g} in all leaves no confidence")
-        self._code = UsersCode(controller, tuple(classes_by_name(scenario)))
-        self._pool = pool.able_to_run([self._code])
-        self._tables = mission_tables(scenario)
-        swarm = self._trial(scenario.seed).swarm()
-        self._control = swarm.scenario.control
-        self._drawn = drawn_parts(scenario)
-        if controller is not None:
-            started(controller, swarm.scenario)
-        if not (self._drawn or (controller is not None and class_of(imported(controller)))):
-            raise InputError(ALL_THE_SAME)  # a controller's class is given the seed, and may draw from it
+def certify_missions(
+    scenario: Scenario, controller: Controller | str | None, pool: WorkerPool, warn: Notify, notify: Notify = ignore
+) -> form.Certificate:
+    """What no mission could run is refused before the first. `notify` hears how far they have come."""
+    check_controller(controller)
+    settings, drawn = scenario.verification, drawn_parts(scenario)
+    risk = math.fsum(np.atleast_1d(settings.beta or DEFAULT_RISK))
+    if risk >= 1:
+        raise InputError(f"verification.beta: a risk of {risk:g} in all leaves no confidence")
+    code, tables = UsersCode(controller, tuple(classes_by_name(scenario))), mission_tables(scenario)
+    pool = pool.able_to_run([code])
+    as_run = Trial(tables | {"seed": scenario.seed}, code, settings.onboard).swarm().scenario
+    if controller is not None:
+        started(controller, as_run)
+    if not (drawn or (controller is not None and class_of(imported(controller)))):
+        raise InputError(ALL_THE_SAME)  # a controller's class is given the seed, and may draw from it
 
-    def _trial(self, seed: int) -> Trial:
-        return Trial(self._tables | {"seed": seed}, self._code, self._settings.onboard)
+    count = settings.missions
+    trials = (Trial(tables | {"seed": _seed(scenario, number)}, code, settings.onboard) for number in range(count))
+    missions, complaints, checksums, by_movers = [], [], set(), 0
+    with (
+        progress(count, "missions", notify=notify) as advance,
+        contextlib.closing(pool.results_in_order(trials, count)) as results,
+    ):
+        for number, result in enumerate(results):
+            seed = _seed(scenario, number)
+            missions.append(_mission(seed, result))
+            checksums.add(result.checksum)
+            by_movers += bool(result.summary["mover_contacts"])
+            if result.summary["complaints"]:
+                complaints.append(f"in the mission with seed {seed}, at {result.summary['complaints'][0]}")
+            advance(1)
 
-    def _seed(self, mission: int) -> int:
-        """Certificates of neighbouring seeds must share no missions."""
-        return int(np.random.default_rng([self._scenario.seed, 4, mission]).integers(2**63))
+    errors = [mission.error for mission in missions if mission.error]
+    if len(checksums) == 1 and not errors:
+        if not drawn:
+            raise InputError(ALL_THE_SAME)
+        if count > 1:
+            warn(f"the robots moved alike in every mission, though the seed draws {' and '.join(drawn)}")
+    if complaints:
+        warn(complaints[0])
+    bounds = bounds_of(missions, risk, by_movers, len(complaints))
+    where = "on board" if settings.onboard else "coordinated"
+    return form.Certificate(
+        statement=form.missions_statement(bounds, len(errors)),
+        samples=count,
+        unevaluated=len(errors),
+        complaint=next(iter(errors + complaints), None),
+        controller=form.controller_in_words(as_run.control, controller),
+        input="after the guard" if as_run.control.guard else "without the guard",
+        distribution=f"simulated, {where}; each draws {', '.join(drawn) or 'what the controller draws'}",
+        solver=solver_in_use(as_run.control),
+        scenario=scenario,
+        missions=bounds,
+    )
 
-    def certify(self, warn: Notify, advance: Callable[[int], object]) -> form.Certificate:
-        count = self._settings.missions
-        found: dict[int, form.Mission] = {}
-        complaints: dict[int, str] = {}
-        checksums, by_movers = set(), 0
-        trials = ((number, self._trial(self._seed(number))) for number in range(count))
-        with contextlib.closing(self._pool.results(trials, count)) as results:
-            for number, result in results:
-                seed = self._seed(number)
-                found[number] = _mission(seed, result)
-                checksums.add(result.checksum)
-                by_movers += bool(result.summary["mover_contacts"])
-                if result.summary["complaints"]:
-                    complaints[number] = f"in the mission with seed {seed}, at {result.summary['complaints'][0]}"
-                advance(1)
-        missions = [found[number] for number in range(count)]
-        errors = [mission.error for mission in missions if mission.error]
-        if len(checksums) == 1 and not errors:
-            if not self._drawn:
-                raise InputError(ALL_THE_SAME)
-            if count > 1:
-                warn(f"the robots moved alike in every mission, though the seed draws {' and '.join(self._drawn)}")
-        complaint = complaints[min(complaints)] if complaints else None
-        if complaint:
-            warn(complaint)
-        bounds = replace(bounds_of(missions, self._risk, by_movers), complaints=len(complaints))
-        where = "on board" if self._settings.onboard else "coordinated"
-        return form.Certificate(
-            statement=form.missions_statement(bounds, len(errors)),
-            samples=count,
-            theorem=None,
-            direct=None,
-            infeasible_share=None,
-            unevaluated=len(errors),
-            complaint=errors[0] if errors else complaint,
-            controller=form.controller_in_words(self._control, self._code.controller),
-            input="after the guard" if self._control.guard else "without the guard",
-            distribution=f"simulated, {where}; each draws {', '.join(self._drawn) or 'what the controller draws'}",
-            worst=[],
-            validation=None,
-            solver=solver_in_use(self._control),
-            versions=form.library_versions(),
-            scenario=self._scenario,
-            missions=bounds,
-        )
+
+def _seed(scenario: Scenario, mission: int) -> int:
+    """Certificates of neighbouring seeds must share no missions."""
+    return int(np.random.default_rng([scenario.seed, 4, mission]).integers(2**63))
 
 
 def _mission(seed: int, result: TrialResult) -> form.Mission:
@@ -132,7 +119,7 @@ def _mission(seed: int, result: TrialResult) -> form.Mission:
     return form.Mission(seed=seed, error=result.error, **fields)
 
 
-def bounds_of(missions: list[form.Mission], risk: float, by_movers: int = 0) -> form.Missions:
+def bounds_of(missions: list[form.Mission], risk: float, by_movers: int = 0, complaints: int = 0) -> form.Missions:
     """A mission without a gap or a time is one more sample of the support, so the bound covers such missions too."""
     runs, beta = len(missions), risk / STATEMENTS
     errors = sum(mission.error is not None for mission in missions)
@@ -154,6 +141,7 @@ def bounds_of(missions: list[form.Mission], risk: float, by_movers: int = 0) -> 
         clearance=extreme(min(gaps), errors) if gaps else None,
         time=extreme(max(times), failures) if times else None,
         worst=_worst(missions),
+        complaints=complaints,
     )
 
 

@@ -1,4 +1,4 @@
-// Gives orders, through watch/server.py. The secret is the link's fragment, which a browser sends to no server.
+// Gives orders, through live/server.py. The secret is the link's fragment, which a browser sends to no server.
 "use strict";
 {
   const answer = element("answer");
@@ -49,7 +49,7 @@
     };
   };
 
-  operator.draw = () => { for (const port of draft ? viewports : []) drawGoal(port, chosen, draft); };
+  operator.draw = () => { if (draft) viewports.forEach((port) => drawGoal(port, chosen, draft)); };
   for (const button of forAll) button.onclick = () => order(button.dataset.verb, null);
   for (const button of forOne) button.onclick = () => order(button.dataset.verb, chosen);
   // A browser does not load the page again when only the secret is added to its address.

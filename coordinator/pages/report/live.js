@@ -1,4 +1,4 @@
-// Takes the frames of a run that is under way, as watch/live_run.py sends them.
+// Takes the frames of a run that is under way, as live/live_run.py sends them.
 "use strict";
 {
   const kept = Math.min(Math.max(600000 / robots, 20), 6000), events = new EventSource("frames");

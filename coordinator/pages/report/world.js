@@ -105,9 +105,8 @@ function drawRobot(port, robot) {
   else if (flag & GUARDED) ring("#111", 1);
   if (robot === chosen) ring("#1c2430", 2.5, 4);
   if (flag & LOST) port.cross(at, radius * Math.SQRT1_2, ALARM, 1.5);
-  for (const side of status === "held" ? [-0.25, 0.25] : []) {
-    port.stroke([-0.45, 0.45].map((down) => [at[0] + side * radius, at[1] + down * radius]), "#fff", radius / 4);
-  }
+  const bar = (side) => port.stroke([-0.45, 0.45].map((down) => [at[0] + side * radius, at[1] + down * radius]), "#fff", radius / 4);
+  if (status === "held") [-0.25, 0.25].forEach(bar);
   const angle = frame.headings[robot];
   if (angle !== null) port.stroke([along(at, angle, 0.65 * radius), along(at, angle, 1.25 * radius)], "#000", 2);
 }

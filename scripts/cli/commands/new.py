@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -32,12 +33,10 @@ def new(
     source: str | None,
     robots: int,
     seed: int,
-    radius: float,
-    max_accel: float,
-    max_speed: float,
     size: float | None,
     area: float | None,
     spacing: float | None,
+    **body: Any,
 ) -> None:
     """Print a commented scenario file: circle, random or a built-in. Without KIND, list them."""
     from swarmcbf.scenarios.files.reading import builtins
@@ -46,8 +45,7 @@ def new(
     if source is not None:
         if kind is not None:
             raise InputError("give a KIND or --from, not both")
-        sizes = {"radius": radius, "max_accel": max_accel, "max_speed": max_speed}
-        chosen = {key: value for key, value in sizes.items() if _is_given(key)}
+        chosen = {key: value for key, value in body.items() if _is_given(key)}
         click.echo(_converted(source, robots, seed, chosen, spacing).encode(), nl=False)
     elif kind is None:
         about = GENERATORS | {name: text.splitlines()[0].removeprefix("# ") for name, text in ready_made.items()}
@@ -63,8 +61,7 @@ def new(
             if size is not None:
                 raise InputError("--size and --area say the same thing; give one of them")
             size = math.sqrt(area if kind == "random" else 4 * area / math.pi)
-        body = Body(radius=radius, max_accel=max_accel, max_speed=max_speed)
-        click.echo(generate(kind, robots, body, size, spacing, seed).encode(), nl=False)
+        click.echo(generate(kind, robots, Body(**body), size, spacing, seed).encode(), nl=False)
     else:
         raise InputError(f"there is no scenario {kind!r}; {suggest(kind, [*GENERATORS, *ready_made])}")
 

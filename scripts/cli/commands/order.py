@@ -17,7 +17,7 @@ LONGEST_REPLY = 2**26  # bytes
 @click.command(context_settings={"ignore_unknown_options": True})  # a coordinate may be negative
 @click.argument("arguments", metavar="[VERB] [ID] [NUMBERS]...", nargs=-1)
 @options.json_option
-def order(arguments: tuple[str, ...], as_document: bool) -> int:
+def order(arguments: tuple[str, ...], as_document: bool) -> None:
     """Give an order to the run with --control whose link is in the variable SWARMCBF_LINK.
 
     VERB is goto, cancel, hold, resume, remove or add. Without an ID it is for all robots. goto takes X Y, and then Z or
@@ -39,7 +39,6 @@ def order(arguments: tuple[str, ...], as_document: bool) -> int:
         click.echo(printable(f"Done: {reply['done']}"))
     else:
         click.echo("\n".join(map(printable, _table(reply["robots"]))))
-    return 0
 
 
 def _link_and_order(words: list[str]) -> tuple[Link, list[str]]:

@@ -42,7 +42,6 @@ def sweep(
 
     Give the same command again to go on after an interruption.
     """
-    from swarmcbf.coordinator.experiments.progress import progress
     from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
     from swarmcbf.coordinator.experiments.sweeps.running import Sweep
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
@@ -51,10 +50,8 @@ def sweep(
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
         plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
         job = Sweep(plan, WorkerPool(workers, scheduler), out, overwrite, options.warn)
-        if done := len(plan) - job.journal.missing:
-            options.notify(f"{done:,} of {len(plan):,} runs are in {out} already")
         try:
-            with progress(len(plan), "runs", done, options.notify) as advance, job.finished(advance) as findings:
+            with job.finished(options.notify) as findings:
                 job.sum_up(findings)
         except BaseException:
             if job.folder.claimed:

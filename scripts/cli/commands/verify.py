@@ -56,7 +56,7 @@ def verify(
     from swarmcbf.coordinator.experiments.progress import progress
     from swarmcbf.coordinator.experiments.verification.certificate import in_words
     from swarmcbf.coordinator.experiments.verification.instants import certify_instants
-    from swarmcbf.coordinator.experiments.verification.missions import MissionStudy, refuse_for_missions
+    from swarmcbf.coordinator.experiments.verification.missions import certify_missions, refuse_for_missions
     from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
     from swarmcbf.coordinator.records.results.folder import ResultFolder
@@ -76,13 +76,11 @@ def verify(
             import_function(controller)
         results = ResultFolder(out, scenario.name, CERTIFICATE_FILES, overwrite)
         pool = WorkerPool(workers, scheduler)
-        if missions := scenario.verification.missions:
+        if scenario.verification.missions:
             given = {f"--{key}": settings[key] is not None for key in ("samples", "sampler", "program")}
             refuse_for_missions({**given, "--validate": validate, "--engine processes": engine != "inline"})
             with naming(source):
-                study = MissionStudy(scenario, controller, pool)
-            with progress(missions, "missions", notify=options.notify) as advance:
-                certificate = study.certify(options.warn, advance)
+                certificate = certify_missions(scenario, controller, pool, options.warn, options.notify)
         else:
             with naming(source), progress(scenario.verification.samples, "samples") as advance:
                 certificate = certify_instants(scenario, controller, pool, engine, options.warn, validate, advance)
