@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Shape, rings_of
-from swarmcbf.scenarios.rooms.route import FIRST_REACH, GROWTH, NO_PATH, TARGET, WHOLE, Leg, Route, without_corners
+from swarmcbf.scenarios.rooms.route import FIRST_REACH, GROWTH, TARGET, WHOLE, Leg, Route
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class CornerGraph(ABC):
 
     is_sharp = True
 
+    @cached_property
     @abstractmethod
-    def _find_corners(self) -> Corners: ...
+    def corners(self) -> Corners: ...
 
     @abstractmethod
     def sees(self, point: Floats, other: Floats) -> bool:
@@ -50,10 +51,6 @@ class CornerGraph(ABC):
 
     @abstractmethod
     def sees_corners(self, point: Floats, corners: Ints) -> Bools: ...
-
-    @cached_property
-    def corners(self) -> Corners:
-        return self._find_corners()
 
     def route(self, stops: Floats) -> Route | None:
         """None unless each stop can be reached from the one before it."""
@@ -72,8 +69,8 @@ class CornerGraph(ABC):
 
     def _within(self, targets: Floats, reach: float) -> tuple[Route, Ints]:
         """Also the corners that it covers."""
-        if not reach:
-            return without_corners(len(targets), self.is_sharp), np.empty(0, dtype=np.int64)
+        if not reach:  # it is extended as soon as its robot cannot see its target
+            return Route([], [], [Leg([], []) for _ in targets], 0.0, self.is_sharp), np.empty(0, dtype=np.int64)
         corners = self.corners
         covered = np.unique(np.concatenate([corners.near(target, reach) for target in targets]))
         edges = np.column_stack(corners.edges[covered][:, covered].nonzero())
@@ -87,14 +84,10 @@ class CornerGraph(ABC):
         points = np.vstack([self.corners.points[covered], target])
         edges = np.concatenate([edges, np.column_stack([np.full_like(seen, root), seen])])
         toward, distance = shortest_path_tree(edges, norm(points[edges[:, 0]] - points[edges[:, 1]]), root)
-        return Leg(
-            np.where(toward == root, TARGET, toward)[:-1].tolist(),
-            np.where(np.isinf(distance), NO_PATH, distance)[:-1].tolist(),
-        )
+        return Leg(np.where(toward == root, TARGET, toward)[:-1].tolist(), distance[:-1].tolist())
 
     def _leads_on(self, start: Floats, leg: Leg, covered: Ints, reach: float) -> bool:
-        beyond = np.array(leg.distance)
-        is_short = (beyond != NO_PATH) & (norm(self.corners.points[covered] - start) + beyond <= reach)
+        is_short = norm(self.corners.points[covered] - start) + leg.distance <= reach
         return bool(self.sees_corners(start, covered[is_short]).any())
 
 

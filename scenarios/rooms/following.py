@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
-from swarmcbf.scenarios.rooms.route import BODY, FIRST_REACH, GROWTH, NO_PATH, TARGET, Route
+from swarmcbf.scenarios.rooms.route import BODY, FIRST_REACH, GROWTH, TARGET, Route
 from swarmcbf.scenarios.rooms.sight_lines import SightLines
 
 UNDECIDED = -2
@@ -122,7 +122,7 @@ class RouteFollower:
         beyond = np.array([*route.legs[self._leg[place]].distance, 0.0])
         lengths = norm(points - position) + beyond
         ranked = np.argsort(lengths, kind="stable")
-        ranked = ranked[(beyond[ranked] != NO_PATH) & (lengths[ranked] <= route.reach)]
+        ranked = ranked[lengths[ranked] <= route.reach]
         count = FIRST_LOOK
         while len(ranked):
             some, ranked, count = ranked[:count], ranked[count:], 2 * count

@@ -32,7 +32,8 @@ class VisibilityGraph(CornerGraph):
         self._loose = room.grown(BODY * radius)
         self._sight = SightLines(self._tight)
 
-    def _find_corners(self) -> Corners:
+    @cached_property
+    def corners(self) -> Corners:
         room = self._room
         every = convex_corners(room.grown(self._clearance, self.is_sharp))
         inside = room.is_on_the_floor(every.points)

@@ -31,27 +31,29 @@ class FlightGraph(CornerGraph):
     @cached_property
     def _points(self) -> Floats:
         """Kept even if they are too many, so that the next goal is refused at once."""
-        volume, heights, (radius, half_height, margin) = self._volume, self._heights, self._size
+        volume, (radius, half_height, margin) = self._volume, self._size
         inset = np.array([radius + margin, radius + margin, half_height * (1 + margin / radius)]) * (1 - 1e-9)
         low, high = volume.low + inset, volume.high - inset
         low[2] = volume.low[2] + half_height  # the floor has no margin
-        corners = self._along_edges(low[2], high[2], heights, 2 * radius) if volume.obstacle_count else np.empty((0, 3))
+        corners = self._along_edges(low[2], high[2], 2 * radius) if volume.obstacle_count else np.empty((0, 3))
         is_free: Bools = ((corners >= low) & (corners <= high)).all(axis=1) & self._sight.is_outside(corners)
         return corners[is_free]
 
-    def _find_corners(self) -> Corners:
+    @cached_property
+    def corners(self) -> Corners:
         corners = self._points
         if len(corners) > MOST_POINTS:
             raise InputError(f"obstacles: {len(corners):,} points on their edges is past the limit of {MOST_POINTS:,}")
         pairs = _pairs_to_try(corners)
         return Corners.joined(corners, np.zeros_like(corners), pairs[self._sight.are_clear(*corners[pairs.T])])
 
-    def _along_edges(self, lowest: float, highest: float, heights: tuple[float, float], least_step: float) -> Floats:
+    def _along_edges(self, lowest: float, highest: float, least_step: float) -> Floats:
         """At each level: the corners of what is solid there, and the outline of what ends there."""
         sight, footprints = self._sight, self._sight.footprints()
         ends = np.concatenate([sight.bottom, sight.top])
         ends = ends[(ends > max(lowest, -1e8)) & (ends < min(highest, 1e8))]
-        levels = np.unique([*ends, *(np.array([lowest, highest]) if np.isfinite(lowest) else heights)])
+        outermost = (lowest, highest) if np.isfinite(lowest) else self._heights
+        levels = np.unique([*ends, *outermost])
         west, south, east, north = shapely.total_bounds(footprints)
         step = max(max(east - west, north - south, levels[-1] - levels[0]) / STEPS_ACROSS, least_step)
         between = [np.linspace(one, other, int((other - one) / step) + 2)[1:-1] for one, other in pairwise(levels)]
@@ -61,9 +63,8 @@ class FlightGraph(CornerGraph):
             ending = footprints[(sight.bottom == level) | (sight.top == level)]
             points = [convex_corners(shapely.union_all(solid))[0]] if len(solid) else []
             if len(ending):
-                rim = shapely.intersection(
-                    shapely.union_all([*solid, *ending]).boundary, shapely.union_all(ending).buffer(1e-6 * step)
-                )
+                outline = shapely.union_all([*solid, *ending]).boundary
+                rim = shapely.intersection(outline, shapely.union_all(ending).buffer(1e-6 * step))
                 points.append(shapely.get_coordinates(shapely.segmentize(rim, step)))
             found += [np.column_stack([some, np.full(len(some), level)]) for some in points]
         everywhere = np.concatenate(found)

@@ -9,7 +9,7 @@ from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.scenarios.rooms import shortest_paths
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
-from swarmcbf.scenarios.rooms.route import NO_PATH, WHOLE
+from swarmcbf.scenarios.rooms.route import WHOLE
 
 
 def clutter(seed, count=60, side=20):
@@ -77,8 +77,8 @@ def test_nearby_corners_alone_lead_everywhere_and_nearly_as_directly(seed, neare
         return np.array(graph.route_within(np.zeros((1, 2)), WHOLE).legs[0].distance)
 
     sparse, full = distances(0), distances(10**6)
-    reached = full != NO_PATH
-    assert reached.sum() > 300 and (sparse[reached] != NO_PATH).all()
+    reached = np.isfinite(full)
+    assert reached.sum() > 300 and np.isfinite(sparse[reached]).all()
     assert np.quantile(sparse[reached] / full[reached], 0.95) < detour
 
 
