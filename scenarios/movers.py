@@ -32,9 +32,8 @@ class Movers:
 
     def __init__(self, movers: tuple[Mover, ...], dimensions: int) -> None:
         self._dimensions, self.ids = dimensions, tuple(mover.id for mover in movers)
-        self.radius, self.max_speed = (
-            np.array([getattr(one, key) for one in movers]) for key in ("radius", "max_speed")
-        )
+        self.radius = np.array([mover.radius for mover in movers])
+        self.max_speed = np.array([mover.max_speed for mover in movers])
         self.is_column = np.array([dimensions == 3 and len((mover.path or [(0, 0)])[0]) == 2 for mover in movers])
         self.counted_axes = ~(self.is_column[:, None] & (np.arange(dimensions) == 2))  # a column's height says nothing
         self._paths = [

@@ -65,8 +65,7 @@ class Swarm:
         self.nominal = factories.nominal_of(scenario, self.model)
         self.bodies = self._bodies_of(robots)
         self.limits, axes = self.model.input_limits(self.bodies), self.model.dimensions
-        width = len(self.model.state_names)
-        self.start = np.array([(robot.start + (robot.velocity or ()) + (0.0,) * width)[:width] for robot in robots])
+        self.start = _with_gaps([robot.start + (robot.velocity or ()) for robot in robots], len(self.model.state_names))
         if len(self.models) > 1:
             self.start[:, -1] = self.kinds
         self.state_columns, self.input_columns = Columns.of_states(self.model), Columns.of_inputs(self.model)
@@ -258,4 +257,5 @@ class Swarm:
 
 
 def _with_gaps(vectors: list[Vector | None], width: int) -> Floats:
+    """Each is cut, or padded with zeros, to the width. One that is missing gives a row of NaN."""
     return np.array([(vector + (0.0,) * width)[:width] if vector else (np.nan,) * width for vector in vectors])

@@ -11,7 +11,7 @@ from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.agents.tracking.base import Command, Frame
 from swarmcbf.agents.tracking.mover_sightings import checked_movers
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.errors import InputError, RunError, SwarmError
+from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -155,8 +155,7 @@ def _called(method: Callable[..., Any], *arguments: object) -> Any:
         return method(*arguments)
     except (Exception, SystemExit) as error:
         name = getattr(method, "__name__", "method")
-        said = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
-        raise PlantError(f"the plant's {name} failed: {said}") from error
+        raise PlantError(f"the plant's {name} failed: {described(error)}") from error
 
 
 def _method_of(plant: Plant, swarm: Swarm) -> str:

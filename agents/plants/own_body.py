@@ -56,7 +56,8 @@ class OwnBody:
     def brake(self) -> list[float]:
         """A simulated body's step without a command. Returns its inputs."""
         assert self.plant.simulation
-        return [*self.plant.simulation.brake()[0].tolist(), *[0.0] * (self._swarm.limits.shape[1] - self._inputs)]
+        inputs: list[float] = self.plant.simulation.brake()[0].tolist()
+        return inputs + [0.0] * (self._swarm.limits.shape[1] - self._inputs)
 
     def put_down(self, states: Floats) -> None:
         assert self.plant.simulation

@@ -105,16 +105,14 @@ class _Imperfections:
         width = swarm.limits.shape[1]
         self._random = np.random.default_rng([scenario.seed, 1])
         self._dropout = errors.dropout
-        self._noise = _BoundedSignal(
-            self._random, size, sensing_noise(swarm.own_models, swarm.start.shape[1], errors), scenario.dt
-        )
+        noise = sensing_noise(swarm.own_models, swarm.start.shape[1], errors)
+        self._noise = _BoundedSignal(self._random, size, noise, scenario.dt)
         self._disturbance = _BoundedSignal(self._random, size, np.full(width, errors.disturbance), scenario.dt)
         # Half of the robots lie at one end of each range.
         strength, lateness = np.clip(self._random.uniform(-2, 2, (2, size)), -1, 1)
         self._strength = 1 + errors.gain * strength[:, None]
-        self._actuator = Actuator(
-            np.maximum(errors.delay + errors.jitter * lateness, 0), errors.lag, scenario.dt, width
-        )
+        delay = np.maximum(errors.delay + errors.jitter * lateness, 0)
+        self._actuator = Actuator(delay, errors.lag, scenario.dt, width)
 
     def sensed(self, states: Floats) -> Floats:
         unseen = self._random.random((len(states), 1)) < self._dropout

@@ -5,7 +5,6 @@ States have the shape (copies, robots, state). A copy is one sample in verificat
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.swarm import Swarm
-
-Kind = TypeVar("Kind", bound="Constraints")
 
 
 @dataclass(frozen=True)
@@ -29,16 +26,15 @@ class Constraints(ABC):
     def __len__(self) -> int:
         return len(self.members)
 
-    def only(self: Kind, chosen: Bools) -> Kind:
+    def only(self, chosen: Bools) -> "Constraints":
         return replace(self, members=self.members[chosen])
 
     def _numbers(self, states: Floats) -> Ints:
         """The members in every copy. Robot i of copy k has the number k · swarm.size + i."""
         if len(states) == 1:
             return self.members
-        return (self.swarm.size * np.arange(len(states))[:, None, None] + self.members).reshape(
-            -1, self.members.shape[1]
-        )
+        firsts = self.swarm.size * np.arange(len(states))
+        return (firsts[:, None, None] + self.members).reshape(-1, self.members.shape[1])
 
     @abstractmethod
     def shares(self, states: Floats) -> Shares: ...
@@ -102,7 +98,9 @@ def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]
         pairs = np.column_stack(np.triu_indices(swarm.size, 1)) if pairs is None else pairs
         found.append(BarrierConstraints(swarm, pairs, swarm.barrier))
     found += [BarrierConstraints(swarm, group.members[None], group.barrier) for group in swarm.groups]
-    return found if not swarm.has_obstacles else [*found, RoomConstraints(swarm, np.arange(swarm.size)[:, None])]
+    if swarm.has_obstacles:
+        found.append(RoomConstraints(swarm, np.arange(swarm.size)[:, None]))
+    return found
 
 
 def present_robots(swarm: Swarm) -> Ints:

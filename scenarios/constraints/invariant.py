@@ -51,9 +51,8 @@ class Swept:
             return np.zeros(len(rows), dtype=np.bool_)
         near = surfaces_near(swarm, robots, start, end, self.extent[rows] + norm(end - start) / 2)
         gaps = gaps_along(near.normal, start[near.owner], end[near.owner], near.start, near.end)
-        return any_by(near.owner, gaps < near.radii - slack_of(swarm), len(rows)) | ~fits(
-            swarm, robots, start, -ROUNDING
-        )
+        touches = any_by(near.owner, gaps < near.radii - slack_of(swarm), len(rows))
+        return touches | ~fits(swarm, robots, start, -ROUNDING)
 
 
 def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int]) -> tuple[Ints, Ints]:

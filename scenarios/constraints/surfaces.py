@@ -37,16 +37,8 @@ def surfaces_near(swarm: Swarm, robots: Ints, start: Floats, end: Floats, extent
     radii, stretch = volume.contact(bodies.take(owner), solid)
     prisms, reach = volume.lowered(solid, swarm.sunk[robots[owner]]), extent[owner] + radii / stretch[:, 2]
     normal, nearest = prisms.link_from(start[owner], end[owner], stretch, reach)
-    return Surfaces(
-        owner,
-        solid,
-        nearest / stretch,
-        nearest / stretch,
-        radii,
-        normal * stretch,
-        stretch,
-        margin * ~volume.is_floor[solid],
-    )
+    point = nearest / stretch
+    return Surfaces(owner, solid, point, point, radii, normal * stretch, stretch, margin * ~volume.is_floor[solid])
 
 
 def fits(swarm: Swarm, robots: Ints, positions: Floats, margin: Floats | float) -> Bools:
@@ -54,8 +46,6 @@ def fits(swarm: Swarm, robots: Ints, positions: Floats, margin: Floats | float) 
     bodies = swarm.bodies.take(robots)
     if swarm.volume is not None:
         return swarm.volume.is_free(positions, bodies, margin + np.zeros(len(robots)), swarm.sunk[robots])
-    return (
-        np.ones(len(robots), dtype=np.bool_)
-        if swarm.room is None
-        else swarm.room.is_free(positions, bodies.radius + margin)
-    )
+    if swarm.room is not None:
+        return swarm.room.is_free(positions, bodies.radius + margin)
+    return np.ones(len(robots), dtype=np.bool_)

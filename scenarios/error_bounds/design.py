@@ -73,7 +73,7 @@ class Integrator:
         order, dt, limit = self.order, self.dt, self.limit
         norms = sensitivity(order, dt, errors.delay, errors.jitter, errors.lag, errors.gain)
         disturbance = max(errors.disturbance, LEAST_DISTURBANCE * limit)
-        sources = errors.position, errors.velocity * (order == 2), disturbance
+        sources = errors.position, errors.velocity if order == 2 else 0.0, disturbance
         fixed, by_input = worst_case(norms.feedback, *sources)
         left = (limit - fixed) / (1 + by_input)  # for the reference
         fixed, by_input = worst_case(norms.error, *sources)
@@ -90,13 +90,8 @@ class Integrator:
         reserve = 1 - left / limit
         cost = np.where(reserve <= MOST_RESERVE, bound / np.maximum(1 - reserve, 1e-9) ** RESERVE_COST, np.inf)
         best = cost.argmin() if np.isfinite(cost).any() else reserve.argmin()
-        chosen = (
-            _rounded_up(bound[best] + errors.localisation),
-            _rounded_up(reserve[best]),
-            norms.position_gain[best],
-            norms.velocity_gain[best],
-        )
-        return TrackerDesign(*map(float, chosen))
+        gains = float(norms.position_gain[best]), float(norms.velocity_gain[best])
+        return TrackerDesign(_rounded_up(bound[best] + errors.localisation), _rounded_up(reserve[best]), *gains)
 
     def blame(self, errors: Errors, figure: str) -> str:
         """Names the error without which a figure of the design would be smallest."""

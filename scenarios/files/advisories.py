@@ -61,21 +61,17 @@ def ignored_keys(swarm: Swarm) -> list[str]:
             deaf = [robot for robot in deaf if getattr(robot, key) != getattr(scenario.defaults, key)]
         if deaf:
             cure = f"it is for {' and '.join(readers)}" if readers else "it is for robots in space"
-            found.append(
-                f"robots {name_some(repr(robot.id) for robot in deaf)} ignore {key} as a {deaf[0].model}; {cure}"
-            )
+            names = name_some(repr(robot.id) for robot in deaf)
+            found.append(f"robots {names} ignore {key} as a {deaf[0].model}; {cure}")
     return found
 
 
 def tolerance_warnings(swarm: Swarm) -> list[str]:
     """Trips that are over when they have hardly begun. A short step aside among longer trips is no mistake."""
-    axes = swarm.model.dimensions
-    trips = np.array(
-        [
-            norm(np.diff([robot.start[:axes], *robot.waypoints, robot.goal[:axes]], axis=0)).sum() if robot.goal else 0
-            for robot in swarm.scenario.robots
-        ]
-    )
+    axes, trips = swarm.model.dimensions, np.zeros(swarm.size)
+    for index, robot in enumerate(swarm.scenario.robots):
+        if robot.goal:
+            trips[index] = norm(np.diff([robot.start[:axes], *robot.waypoints, robot.goal[:axes]], axis=0)).sum()
     tolerance, matters = swarm.scenario.goal_tolerance, (trips > swarm.physical.bodies.radius) | (trips == trips.max())
     if not (swallowed := np.flatnonzero(matters & (trips > 0) & (trips <= 2 * tolerance))).size:
         return []
@@ -161,9 +157,8 @@ def tracking_warnings(swarm: Swarm) -> list[str]:
     hopeful, worst, offset, found = [], 0.0, 0.0, []
     for robot, model, tracker in zip(scenario.robots, swarm.own_models, swarm.trackers, strict=True):
         if integrator := Integrator.of(robot, model, scenario.dt):
-            steady = (
-                errors.position + (errors.disturbance + tracker.velocity_gain * errors.velocity) / tracker.position_gain
-            )
+            push = errors.disturbance + tracker.velocity_gain * errors.velocity
+            steady = errors.position + push / tracker.position_gain
             offset = max(offset, math.sqrt(swarm.model.dimensions) * steady)
             if (derived := derive(integrator, errors).bound) > tracker.bound:
                 hopeful.append(repr(robot.id))

@@ -79,7 +79,7 @@ def _middle(one: Swarm) -> Floats:
 
 def _on_a_circle(one: Swarm, settings: Generate) -> tuple[Floats, Floats]:
     assert settings.size is not None and settings.spacing is not None
-    offsets, middle = circle(settings.robots, settings.spacing, settings.size / 2)[0], _middle(one)
+    offsets, middle = circle(settings.robots, settings.spacing, settings.size / 2), _middle(one)
     offsets = np.pad(offsets, ((0, 0), (0, len(middle) - 2)))
     starts, goals = middle + offsets, middle - offsets
     if not fits(one, np.zeros(2 * len(starts), dtype=np.int64), np.vstack([starts, goals]), 0.0).all():

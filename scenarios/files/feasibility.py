@@ -1,11 +1,13 @@
 """What must hold of a swarm's start: robots that fit, a way to every goal, and the guard's assumptions."""
 
+import math
+
 import msgspec
 import numpy as np
 
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.constraints.catalogue import all_shares
+from swarmcbf.scenarios.constraints.catalogue import all_shares, present_robots
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator, TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import without_tracking
@@ -84,7 +86,7 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
 
 def _check_overlap(swarm: Swarm) -> None:
     positions, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    present = np.delete(np.arange(swarm.size), swarm.absent_at_first)
+    present = present_robots(swarm)
     if len(present) < 2:
         return
     # Nearest neighbours first: thousands of robots in a heap would make the search for pairs quadratic.
@@ -113,11 +115,9 @@ def _check_range(swarm: Swarm) -> None:
             f"network.sensing_range: at {swarm.sensing_range:g} m robots see each other too late to stop; "
             f"use at least {np.ceil(least * 1000) / 1000:g}, lower max_speed, or remove the key"
         )
-    could_be_many = swarm.size * (swarm.size - 1) // 2 > MOST_PAIRS
-    if (
-        could_be_many
-        and (pairs := count_pairs_within(swarm.model.position(swarm.start), swarm.sensing_range)) > MOST_PAIRS
-    ):
+    if math.comb(swarm.size, 2) <= MOST_PAIRS:
+        return
+    if (pairs := count_pairs_within(swarm.model.position(swarm.start), swarm.sensing_range)) > MOST_PAIRS:
         raise InputError(
             f"network.sensing_range: {pairs:,} pairs of robots start within {swarm.sensing_range:g} m, past the limit "
             f"of {MOST_PAIRS:,}; lower max_speed, raise max_accel, or spread the robots out"
@@ -147,11 +147,8 @@ def _check_room(swarm: Swarm, scenario: Scenario) -> None:
     check_surroundings(swarm)
     axes, places = swarm.model.dimensions, []
     for index, robot in enumerate(swarm.steered.robots):
-        own = {
-            "start": robot.start,
-            **{f"waypoints[{n}]": point for n, point in enumerate(robot.waypoints)},
-            "goal": robot.goal,
-        }
+        waypoints = {f"waypoints[{number}]": point for number, point in enumerate(robot.waypoints)}
+        own = {"start": robot.start, **waypoints, "goal": robot.goal}
         places += [(index, key, point[:axes]) for key, point in own.items() if point]
     robots, points = np.array([place[0] for place in places]), np.array([place[2] for place in places])
     free = fits(swarm, robots, points, -ROUNDING)

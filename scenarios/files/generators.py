@@ -28,8 +28,8 @@ def _least_circle(robots: int, spacing: float) -> float:
     return spacing / (2 * math.sin(math.pi / robots)) if robots > 1 else 0.0
 
 
-def circle(robots: int, spacing: float, circle_radius: float) -> tuple[Floats, Floats]:
-    """Starts evenly spaced on a circle, and goals exactly opposite."""
+def circle(robots: int, spacing: float, circle_radius: float) -> Floats:
+    """Evenly spaced points on a circle about the origin."""
     least = _least_circle(robots, spacing)
     if circle_radius < least * (1 + 1e-9):
         raise InputError(
@@ -37,8 +37,8 @@ def circle(robots: int, spacing: float, circle_radius: float) -> tuple[Floats, F
             f"they need more than {least:.4g} m"
         )
     angles = 2 * np.pi * np.arange(robots) / robots
-    starts = np.round(circle_radius * np.column_stack([np.cos(angles), np.sin(angles)]), 12) + 0.0
-    return starts, 0.0 - starts
+    points: Floats = np.round(circle_radius * np.column_stack([np.cos(angles), np.sin(angles)]), 12) + 0.0
+    return points
 
 
 def scattered(robots: int, side: float, spacing: float, seed: int) -> tuple[Floats, Floats]:

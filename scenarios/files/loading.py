@@ -149,9 +149,8 @@ def _built(tables: dict[str, Any]) -> Scenario:
     ids = {robot.id for robot in scenario.robots}
     consistency.check_faults(scenario, ids)
     consistency.check_witnesses(scenario, ids)
-    scenario = replace(
-        scenario, groups=connected_groups(scenario.groups, ids), control=_with_schedule(scenario.control)
-    )
+    groups = connected_groups(scenario.groups, ids)
+    scenario = replace(scenario, groups=groups, control=_with_schedule(scenario.control))
     if scenario.nominal.anticipation is None:
         scenario = replace(scenario, nominal=replace(scenario.nominal, anticipation=DEFAULT_ANTICIPATION))
     scenario = _with_tracking(scenario)

@@ -141,9 +141,9 @@ class Mixed(Composite):
         points: list[Floats] = []
         for kind, part in enumerate(self.parts):
             rows = _Rows(part, _spread(states[..., -1] == kind, inputs.shape[:-1]))
-            for number, own in enumerate(
-                part.bulges(rows.states(states), rows.inputs(inputs), dt) if rows.chosen.any() else ()
-            ):
+            if not rows.chosen.any():
+                continue
+            for number, own in enumerate(part.bulges(rows.states(states), rows.inputs(inputs), dt)):
                 if number == len(points):
                     points.append(self.position(self.advance(states, inputs, dt)))
                 points[number][rows.chosen] = own

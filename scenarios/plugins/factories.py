@@ -1,5 +1,7 @@
 """Makes the model, the barriers, the nominal controller and the method that a scenario names."""
 
+from typing import Any
+
 from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
 from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
@@ -14,17 +16,26 @@ from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.plugins.adapters import BarrierInColumns, NominalInColumns
 from swarmcbf.scenarios.plugins.method import Method
-from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED, NominalController, make_registered
+from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED, NominalController
 from swarmcbf.scenarios.schema import Control, Group, Robot, Scenario
 
 WIDEST_EXCHANGE = 64  # numbers on a link
 
 
-def unknown(role: type, name: str, built_in: tuple[str, ...] | None = None) -> InputError:
+def unknown(role: type, name: str, built_in: tuple[str, ...] = ()) -> InputError:
     known = [*(built_in or BUILT_IN[role]), *REGISTERED[role]]
     return InputError(
         f"{name!r} is not known. If it is your own, load its file with --plugin. Otherwise, {suggest(name, known)}"
     )
+
+
+def _make_registered(role: type, name: str, parameters: dict[str, float], built_in: tuple[str, ...] = ()) -> Any:
+    if name not in REGISTERED[role]:
+        raise unknown(role, name, built_in)
+    try:
+        return REGISTERED[role][name](**parameters)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be made from the parameters {parameters}: {error}") from None
 
 
 def model_of(scenario: Scenario) -> tuple[Model, list[int]]:
@@ -54,9 +65,7 @@ def _model_for(robot: Robot, scenario: Scenario) -> Model:
     if robot.model in ("double_integrator", "single_integrator"):
         kind = DoubleIntegrator if robot.model == "double_integrator" else SingleIntegrator
         return kind(3 if len(robot.start) == 3 else 2)
-    if robot.model not in REGISTERED[Model]:
-        raise unknown(Model, robot.model)
-    model: Model = make_registered(Model, robot.model, {})
+    model: Model = _make_registered(Model, robot.model, {})
     if not all(hasattr(model, name) for name in ("dimensions", "state_names", "input_names")):
         raise InputError(f"{robot.model} must set dimensions, state_names and input_names")
     return model
@@ -65,7 +74,7 @@ def _model_for(robot: Robot, scenario: Scenario) -> Model:
 def method_of(control: Control) -> Method:
     """A user's, for one robot."""
     with naming("control.method"):
-        method: Method = make_registered(Method, control.method, control.parameters)
+        method: Method = _make_registered(Method, control.method, control.parameters)
         whole_number(f"the width of {control.method}", method.width, 1, WIDEST_EXCHANGE)
     return method
 
@@ -87,9 +96,8 @@ def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier:
         "distance": Distance(margin, model),
         "none": NoBarrier(),
     }
-    is_plain = (model.is_acceleration_controlled or model.is_velocity_controlled) and not has_ellipsoids(
-        scenario, model
-    )
+    is_integrator = model.is_acceleration_controlled or model.is_velocity_controlled
+    is_plain = is_integrator and not has_ellipsoids(scenario, model)
     with naming("barrier.kind"):
         if kind not in built_in:
             return _users_barrier(kind, settings.parameters, tuple(built_in), model)
@@ -116,9 +124,7 @@ def group_barrier_of(key: str, group: Group, model: Model) -> Barrier:
 
 
 def _users_barrier(name: str, parameters: dict[str, float], built_in: tuple[str, ...], model: Model) -> Barrier:
-    if name not in REGISTERED[Barrier]:
-        raise unknown(Barrier, name, built_in)
-    barrier: Barrier = make_registered(Barrier, name, parameters)
+    barrier: Barrier = _make_registered(Barrier, name, parameters, built_in)
     return BarrierInColumns(barrier, model) if isinstance(model, Mixed) else barrier
 
 
@@ -130,7 +136,5 @@ def nominal_of(scenario: Scenario, model: Model) -> NominalController | None:
             if settings.parameters:
                 raise InputError("'goal' takes no parameters; remove nominal.parameters")
             return None
-        if settings.kind not in REGISTERED[NominalController]:
-            raise unknown(NominalController, settings.kind)
-        controller: NominalController = make_registered(NominalController, settings.kind, settings.parameters)
+        controller: NominalController = _make_registered(NominalController, settings.kind, settings.parameters)
     return NominalInColumns(controller, model) if isinstance(model, Mixed) else controller

@@ -64,23 +64,13 @@ def register(name: str) -> Callable[[C], C]:
         role = next((role for role in BUILT_IN if isinstance(kind, type) and issubclass(kind, role)), None)
         if role is None:
             raise InputError(f"{kind!r} must derive from Model, Barrier, NominalController or Method")
-        if (
-            not (isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name))
-            or name != name.lower()
-            or name in set(BUILT_IN[role]) - _OPEN_NAMES
-        ):
+        is_well_formed = isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name) and name == name.lower()
+        if not is_well_formed or name in set(BUILT_IN[role]) - _OPEN_NAMES:
             raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
         REGISTERED[role][name] = kind
         return kind
 
     return decorate
-
-
-def make_registered(role: type, name: str, parameters: dict[str, float]) -> Any:
-    try:
-        return REGISTERED[role][name](**parameters)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} cannot be made from the parameters {parameters}: {error}") from None
 
 
 def classes_by_name(scenario: Scenario) -> list[tuple[str, type]]:

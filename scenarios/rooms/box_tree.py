@@ -20,9 +20,8 @@ def box_tree(low: Floats, high: Floats) -> Floats:
     for height, span in enumerate(spans[1:], start=1):
         first = leaves[::span]
         own, last = rows[first] - height, rows[np.minimum(first + span, count) - 1]
-        table[own] = np.column_stack(
-            [np.minimum.reduceat(low, first), np.maximum.reduceat(high, first), own - last - 1]
-        )
+        corners = np.minimum.reduceat(low, first), np.maximum.reduceat(high, first)
+        table[own] = np.column_stack([*corners, own - last - 1])
     return table
 
 

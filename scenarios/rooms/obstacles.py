@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
-from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.maps.cells import cells_of
 from swarmcbf.scenarios.rooms.box_tree import box_tree
 from swarmcbf.scenarios.schema import Bounds, Map, Obstacle
@@ -29,7 +29,7 @@ class Room:
     A map's outlines are the last shapes. They are cut into short lines, so that only those nearby are looked at.
     """
 
-    def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: Map | None = None) -> None:
+    def __init__(self, bounds: Bounds | None, obstacles: tuple[Obstacle, ...], floor_plan: Map | None) -> None:
         self.names = [f"obstacles[{number}]" for number in range(len(obstacles))]
         if (bounds and len(bounds.min) == 3) or any(one.heights or len(one.centre or ()) == 3 for one in obstacles):
             key = "room" if bounds and len(bounds.min) == 3 else "obstacles"
@@ -48,9 +48,8 @@ class Room:
         self.cells = cells_of(floor_plan) if floor_plan else None
         if self.cells:
             self.names.append("the map's walls")
-            pieces = _lines(
-                [ring[k : k + PIECE + 1] for ring in self.cells.outlines for k in range(0, len(ring) - 1, PIECE)]
-            )
+            rings = self.cells.outlines
+            pieces = _lines([ring[k : k + PIECE + 1] for ring in rings for k in range(0, len(ring) - 1, PIECE)])
             self.shapes, self.padding = np.append(self.shapes, pieces), np.append(self.padding, np.zeros(len(pieces)))
         self._shape_tree = shapely.STRtree(self.shapes)
 
@@ -161,10 +160,8 @@ class Room:
         rings = rings_of(shapely.simplify(solid, detail / 2))
         if self.cells:
             border = FRAME * (self.cells.high - self.cells.low).max()
-            rings += [
-                *rings_of(shapely.box(*(self.cells.low - border), *(self.cells.high + border))),
-                *self.cells.outlines,
-            ]
+            frame = shapely.box(*(self.cells.low - border), *(self.cells.high + border))
+            rings += rings_of(frame) + self.cells.outlines
         return rings
 
 
@@ -231,14 +228,12 @@ def footprints(obstacles: tuple[Obstacle, ...]) -> tuple[Shape, Floats]:
     """Seen from above: an array of points, lines and polygons, and the padding around each."""
     shapes, padding, boxes = np.empty(len(obstacles), dtype=object), np.zeros(len(obstacles)), {}
     for number, obstacle in enumerate(obstacles):
-        try:
+        with naming(f"obstacles[{number}]"):
             _check_keys(obstacle)
             if obstacle.centre and obstacle.size:
                 boxes[number] = obstacle.centre[:2], obstacle.size[:2]
             else:
                 shapes[number], padding[number] = _shape_of(obstacle)
-        except InputError as error:
-            raise InputError(f"obstacles[{number}]: {error}") from None
     if boxes:
         centre, size = np.array(list(boxes.values())).swapaxes(0, 1)
         shapes[list(boxes)] = shapely.box(*(centre - size / 2).T, *(centre + size / 2).T)

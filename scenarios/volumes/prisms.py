@@ -46,16 +46,12 @@ class Prisms:
         """
         lowest, highest = np.minimum(start[:, 2], end[:, 2]) - reach, np.maximum(start[:, 2], end[:, 2]) + reach
         bottom, top = (np.clip(z, self.bottom, self.top) * stretch[:, 2] for z in (lowest, highest))
-        prisms, start, end, rows = (
-            Prisms(self.corners, bottom, top),
-            start * stretch,
-            end * stretch,
-            np.arange(len(start)),
-        )
+        prisms = Prisms(self.corners, bottom, top)
+        start, end = start * stretch, end * stretch
         heights = np.column_stack([bottom, top]).repeat(4, axis=1)
         vertices = np.concatenate([np.tile(self.corners, (1, 2, 1)), heights[..., None]], axis=2)
         to_edges = shortest_link(start[:, None], end[:, None], vertices[:, _EDGE_STARTS], vertices[:, _EDGE_ENDS])
         links = np.concatenate([-prisms.away(start)[0][:, None], -prisms.away(end)[0][:, None], to_edges], axis=1)
-        normal = unit(links[rows, norm(links).argmin(axis=1)])
+        normal = unit(links[np.arange(len(links)), norm(links).argmin(axis=1)])
         front = np.where((dot(normal, start) > dot(normal, end))[:, None], start, end)
         return normal, front + normal * dot(normal[:, None], vertices - front[:, None]).min(axis=1)[:, None]

@@ -23,9 +23,8 @@ class Sight:
         padding, self._grazing = volume.padding[: volume.obstacle_count], GRAZING * radius
         wide = radius + padding
         high = np.sqrt(wide * (half_height**2 / radius + padding)) * (1 + margin / wide)
-        self._normals = np.concatenate(
-            [np.broadcast_to(_AXES, prisms.corners.shape), _side_normals(prisms.corners)], axis=1
-        )
+        axes = np.broadcast_to(_AXES, prisms.corners.shape)
+        self._normals = np.concatenate([axes, _side_normals(prisms.corners)], axis=1)
         sides = dot(self._normals[:, :, None], prisms.corners[:, None]).max(axis=2) + (wide + margin)[:, None]
         self.bottom, self.top = prisms.bottom - high, prisms.top + high
         self._bounds = np.column_stack([sides, self.top, -self.bottom])
@@ -36,9 +35,8 @@ class Sight:
         """Of the grown obstacles. No side is redundant, so neighbours by angle meet in the corners."""
         outlines = []
         for normals, bounds in zip(self._normals, self._bounds, strict=True):
-            kept = np.unique(np.arctan2(*(normals + 0.0).T[::-1]).round(6) % (2 * round(np.pi, 6)), return_index=True)[
-                1
-            ]
+            angles = np.arctan2(*(normals + 0.0).T[::-1]).round(6) % (2 * round(np.pi, 6))
+            kept = np.unique(angles, return_index=True)[1]
             pairs = np.column_stack([kept, np.roll(kept, -1)])
             outlines.append(shapely.multipoints(np.linalg.solve(normals[pairs], bounds[pairs][..., None])[..., 0]))
         return shapely.convex_hull(np.array(outlines, dtype=object))

@@ -1,7 +1,7 @@
 """A flight volume: its floor, ceiling, walls and obstacles, as convex solids."""
 
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class Volume:
         if bounds is not None:
             check_bounds(bounds)
             self.low[: len(bounds.min)], self.high[: len(bounds.max)] = bounds.min, bounds.max
-            found += _enclosure(self.low, self.high, self.has_floor)
+            found += _enclosure(self.low, self.high, len(bounds.min))
         corners, bottom, top, self.padding = map(np.array, zip(*found, strict=True))
         self.prisms = Prisms(corners, bottom, top)
         self.is_floor = (np.arange(len(found)) == len(found) - 1) & self.has_floor
@@ -72,9 +72,8 @@ class Volume:
 
     def is_free(self, positions: Floats, bodies: Bodies, margin: Floats, sunk: Floats) -> Bools:
         """Which bodies lie inside the volume and keep the margin. A positive one does not hold for the floor."""
-        owner, solid = self.solids_near(
-            positions, bodies, np.maximum(margin, 0) * tallness(bodies) / bodies.radius + np.abs(margin)
-        )
+        reach = np.maximum(margin, 0) * tallness(bodies) / bodies.radius + np.abs(margin)
+        owner, solid = self.solids_near(positions, bodies, reach)
         radii, stretch = self.contact(bodies.take(owner), solid)
         gap = norm(self.lowered(solid, sunk[owner]).away(positions[owner])[0] * stretch) - radii
         needed = np.where(self.is_floor[solid], np.minimum(margin[owner], 0), margin[owner])
@@ -121,10 +120,10 @@ def _quadrilaterals(polygon: Shape) -> list[Floats]:
     return outlines
 
 
-def _enclosure(low: Floats, high: Floats, has_floor: bool) -> list[Solid]:
+def _enclosure(low: Floats, high: Floats, axes: int) -> list[Solid]:
     """A thick slab outside each face."""
-    thickness, solids = float((high - low)[: 2 + has_floor].max()), []
-    for axis, is_lower in [(axis, is_lower) for axis in range(2 + has_floor) for is_lower in (False, True)]:
+    thickness, solids = float((high - low)[:axes].max()), []
+    for axis, is_lower in product(range(axes), (False, True)):
         near, far = np.maximum(low - thickness, -ENDLESS), np.minimum(high + thickness, ENDLESS)
         near[axis], far[axis] = (near[axis], low[axis]) if is_lower else (high[axis], far[axis])
         outline = np.array([near[:2], [far[0], near[1]], far[:2], [near[0], far[1]]])

@@ -61,12 +61,12 @@ class DroneServices:
         levels = floor_levels(self._swarm.physical)
         is_clear = has_clear_descent(self._swarm, positions, levels)
         hovering = [robot for robot in drones if not is_clear[robot] and self._offers(robot, "go_to")]
-        orders = {
-            robot: self._hover(robot, positions[robot], headings[robot])
-            if robot in hovering
-            else self._land(robot, positions[robot, 2], levels[robot])
-            for robot in drones
-        }
+        orders = {}
+        for robot in drones:
+            if robot in hovering:
+                orders[robot] = self._hover(robot, positions[robot], headings[robot])
+            else:
+                orders[robot] = self._land(robot, positions[robot, 2], levels[robot])
         if hovering:
             self._warn(f"{self._names(hovering)} cannot land straight down, and will hover until you land them")
         self._await(orders, ANSWER, "land")

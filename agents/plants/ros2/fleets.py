@@ -35,7 +35,7 @@ def ros2_plant(swarm: Swarm, warn: Notify, is_onboard: bool = False) -> Ros2Plan
 
 
 class WheeledRobots(Ros2Plant):
-    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool) -> None:
         super().__init__(swarm, settings, warn, is_onboard)
         self._upstreams = {topic: TwistStream(topic, warn) for topic in self._topics.upstreams}
         self._unheard = dict(self._upstreams)
@@ -75,14 +75,11 @@ class WheeledRobots(Ros2Plant):
     def _row_of(self, pose: Pose) -> tuple[float, float, float]:
         return *pose.position[:2], pose.heading
 
-    def _fitted(self, goals: Floats) -> Floats:
-        return goals if self._swarm.takes_heading.any() else goals[:, :2]
-
 
 class Drones(Ros2Plant):
     """Each keeps the heading that it started with."""
 
-    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool) -> None:
         self._setpoints: Floats | None = None
         self._flying: list[int] = []  # those that were given the last setpoints
         super().__init__(swarm, settings, warn, is_onboard)

@@ -24,7 +24,7 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"
 TRANSFORMS_KEPT = 50  # for each robot. The localiser's comes among those of its wheels and its odometry
 DELIVERY = 1.0  # s that the last commands may take
 
-TakesTransform = Callable[[Pose, float], None]  # with the time at which it came
+TakesPose = Callable[[Pose, float], None]  # with the time at which it came
 
 
 class Node:
@@ -35,9 +35,8 @@ class Node:
         self.new_command = _message_class(self._command_type)
         self._context = rclpy.Context()
         # ROS's own handler would shut it down on Ctrl-C, before the robots have been stopped.
-        rclpy.init(
-            args=[], context=self._context, signal_handler_options=_imported("rclpy.signals").SignalHandlerOptions.NO
-        )
+        no_handler = _imported("rclpy.signals").SignalHandlerOptions.NO
+        rclpy.init(args=[], context=self._context, signal_handler_options=no_handler)
         self._node = rclpy.create_node(f"swarmcbf_{os.getpid()}", context=self._context, start_parameter_services=False)
         self._executor = _imported("rclpy.executors").SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
@@ -53,8 +52,8 @@ class Node:
             raise InputError(f"ros2.state: {topic} carries {found[0]}, but only {', '.join(POSE_TYPES)} can be read")
         return next((name for name in POSE_TYPES if name in found), None)
 
-    def subscribe(self, topic: str, kind: str, accept: Callable[[Pose], None], reliable: bool = False) -> None:
-        self._listen(topic, kind, lambda message: accept(_pose_in(message)), 1, reliable)
+    def subscribe(self, topic: str, kind: str, accept: TakesPose, reliable: bool = False) -> None:
+        self._listen(topic, kind, lambda message: accept(_pose_in(message), time.perf_counter()), 1, reliable)
 
     def subscribe_to_twists(self, topic: str, kind: str, accept: Callable[[float, float, float], None]) -> None:
         """`accept` is given the speed, the turn rate and the time."""
@@ -65,7 +64,7 @@ class Node:
 
         self._listen(topic, kind, receive, 1)
 
-    def subscribe_to_transforms(self, topic: str, takers: list[TakesTransform], latched: bool = False) -> None:
+    def subscribe_to_transforms(self, topic: str, takers: list[TakesPose], latched: bool = False) -> None:
         """Static transforms are `latched`: they were sent once, maybe long ago."""
 
         def receive(message: Any) -> None:
@@ -105,7 +104,7 @@ class Node:
             for _ in range(4 * self._most_waiting):
                 before = self._received
                 self._executor.spin_once(timeout_sec=0)
-                idle_spins = (idle_spins + 1) * (self._received == before)
+                idle_spins = idle_spins + 1 if self._received == before else 0
                 if idle_spins == 2:
                     return
 

@@ -26,7 +26,7 @@ REPEATS, BETWEEN_REPEATS = 3, 0.02  # of the stop, for robots that listen by bes
 
 
 class Ros2Plant(BuiltInPlant):
-    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool = False) -> None:
+    def __init__(self, swarm: Swarm, settings: Ros2, warn: Notify, is_onboard: bool) -> None:
         """Returns once every present robot has given a pose that fits the scenario, and listens for commands."""
         if len(swarm.absent_at_first) == swarm.size:
             raise InputError("--plant ros2 needs a robot that is present at the start, to know the frame of the poses")
@@ -58,7 +58,7 @@ class Ros2Plant(BuiltInPlant):
                 self._node.subscribe_to_transforms(f"{topic}_static", [one.add_static for one in sharing], latched=True)
             for robot, topic in enumerate(self._topics.goals):
                 for reliable in (True, False):  # a goal comes only once, so it is asked for reliably where it can be
-                    self._node.subscribe(topic, POSE_STAMPED, partial(self._new_goals.__setitem__, robot), reliable)
+                    self._node.subscribe(topic, POSE_STAMPED, partial(self._add_goal, robot), reliable)
             self._begin()
             self._other_nodes.look_at_all()
         except BaseException:
@@ -116,7 +116,7 @@ class Ros2Plant(BuiltInPlant):
     def _subscribe(self) -> None:
         for topic in list(self._unsubscribed):
             if kind := self._node.pose_type(topic):
-                self._node.subscribe(topic, kind, partial(_add_now, self._unsubscribed.pop(topic)))
+                self._node.subscribe(topic, kind, self._unsubscribed.pop(topic).add)
 
     def _commanded(self) -> list[int]:
         """Once a step. A removed robot is told to stop and then left alone, since someone may carry or drive it."""
@@ -172,6 +172,9 @@ class Ros2Plant(BuiltInPlant):
             return pose
         return self._localisers[place].located(pose, time.perf_counter()) or pose
 
+    def _add_goal(self, robot: int, pose: Pose, now: float) -> None:
+        self._new_goals[robot] = pose
+
     def goals(self) -> Floats | None:
         if not self._new_goals:
             return None
@@ -184,7 +187,7 @@ class Ros2Plant(BuiltInPlant):
             elif self._frame.holds(pose, self._topics.goals[robot]):
                 rows[robot] = self._goal_of(robot, pose)
         self._new_goals.clear()
-        return self._fitted(rows)
+        return rows if self._swarm.takes_heading.any() else rows[:, : self._swarm.model.dimensions]
 
     def stop(self) -> None:
         with contextlib.ExitStack() as each:  # one that fails must not keep the others from stopping
@@ -204,15 +207,8 @@ class Ros2Plant(BuiltInPlant):
     def _goal_of(self, robot: int, pose: Pose) -> tuple[float, float, float]:
         return self._row_of(pose)
 
-    def _fitted(self, goals: Floats) -> Floats:
-        return goals
-
     @abstractmethod
     def _row_of(self, pose: Pose) -> tuple[float, float, float]: ...
 
     @abstractmethod
     def _send_stop(self, robot: int) -> None: ...
-
-
-def _add_now(stream: PoseStream, pose: Pose) -> None:
-    stream.add(pose, time.perf_counter())

@@ -71,7 +71,9 @@ def _from_ros(keys: dict[str, Any], folder: Path) -> tuple[Map, list[str]]:
     description = validate(known, _Description)
     image = path_from(folder, description.image)
     if not os.path.isfile(image):  # noqa: PTH113  Path's raises for a folder that we may not enter
-        image = _image_beside(image, folder)
+        if not os.path.isfile(folder / image.name):  # noqa: PTH113
+            raise InputError(f"{_shown(image)}: there is no such image; put it beside the map's .yaml file")
+        image = folder / image.name  # savers write the path that it had on their own machine
         notes.append(
             f"the map's image {_shown(description.image)} is not on this machine, so {_shown(image.name)} beside the "
             "map's .yaml file is used"
@@ -84,13 +86,6 @@ def _from_ros(keys: dict[str, Any], folder: Path) -> tuple[Map, list[str]]:
 
 def _shown(text: str | Path) -> str:
     return printable(shortened(str(text), 200))
-
-
-def _image_beside(missing: Path, folder: Path) -> Path:
-    """Savers write the path that the image had on their own machine."""
-    if not os.path.isfile(image := folder / missing.name):  # noqa: PTH113
-        raise InputError(f"{_shown(missing)}: there is no such image; put it beside the map's .yaml file")
-    return image
 
 
 def _free_cells(description: _Description, shades: Any, alpha: Any) -> tuple[Bools, list[str]]:
