@@ -48,12 +48,16 @@ class DirectionsReceiver:
         self._heard_at = now
         if directions.sent_at >= self.newest.sent_at or not self._is_fresh(self.newest, now):
             self.newest = directions
-        for order in directions.orders if self._is_fresh(directions, now) else ():
+        if self._is_fresh(directions, now):
+            self._note_orders(directions.orders)
+        return True
+
+    def _note_orders(self, orders: list[Order]) -> None:
+        for order in orders:
             if order.serial > self._taken:
                 self._orders.append(order)
                 self._taken = order.serial
                 self._orders_stored = _Storing()
-        return True
 
     def _is_fresh(self, directions: Directions, now: float) -> bool:
         return directions.tag == self._tag and now - directions.clock < self._terms.lease

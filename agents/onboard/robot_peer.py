@@ -16,7 +16,7 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.peer import Peer, Unanswered
 from swarmcbf.agents.onboard.robot import OnboardRobot
 from swarmcbf.agents.onboard.routes import RouteJobs
-from swarmcbf.agents.tracking.base import Command, Frame
+from swarmcbf.agents.tracking.base import Command, Frame, Observation
 from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.events import BlockedReason
@@ -29,10 +29,10 @@ from swarmcbf.scenarios.errors import name_some
 
 NOTABLE_OVERLAP, FIRST_ANSWERS = 1.0, 0.5  # leases
 LONGEST_BACKLOG = 200  # steps
-ROLL_CALL = "The witnesses have started afresh, and have not heard robot"
 
 
 class Outbox(NamedTuple):
+    observation: Observation
     command: Command
     mail: Mail
     telemetry: Telemetry
@@ -47,7 +47,7 @@ class RobotPeer(Peer):
         self.routes = RouteJobs(jobs or AtOnce())
         self.robot = OnboardRobot(membership.terms, start, self.memory, self.routes)
         self._block: Block = self.robot.goals.block
-        self._follower = DirectionsReceiver(membership.terms, start.tag)
+        self._directions = DirectionsReceiver(membership.terms, start.tag)
         self._gotos = Gotos(start.tag)
         self._serial = self._leased = self._dropped_so_far = 0
         steps = min(math.ceil(2 * membership.terms.silence / membership.swarm.scenario.dt), LONGEST_BACKLOG)
@@ -63,7 +63,7 @@ class RobotPeer(Peer):
         elif isinstance(message, Note):
             self.dropped += not self.robot.take_note(message)
         elif isinstance(message, Directions):
-            self.dropped += not self._follower.receive(message, now)
+            self.dropped += not self._directions.receive(message, now)
 
     def address_of(self, robot: int) -> str:
         return self.robot.neighbours.addresses.get(robot, "")
@@ -75,39 +75,41 @@ class RobotPeer(Peer):
         frame.jumps, frame.twists = _row(tick.jump), _row(tick.twist)
         if tick.missed:
             robot.catch_up(tick.missed, frame)
-        for order in [*(Order(0, verb) for verb in tick.orders), *self._follower.take_orders()]:
+        for order in [*(Order(0, verb) for verb in tick.orders), *self._directions.take_orders()]:
             self._obey(order, tick.now)
         if tick.is_stopping:
             robot.begin_to_stop()
         self.routes.hand_over(tick.routes_ready)
-        target = self._follower.target(tick.now)
+        target = self._directions.target(tick.now)
         step, message = robot.step(tick.now, frame, _row(tick.goal), target, _row(tick.desired))
         claim = message if isinstance(message, Claim) else None
-        self._follower.note_step(claim, robot.permit, self.memory, self._gotos.are_open)
+        self._directions.note_step(claim, robot.permit, self.memory, self._gotos.are_open)
         stays_off_floor = step.observation.absent and not claim and not robot.goals.orders.expected[0]
         if stays_off_floor and self.memory.saved == self.memory.revision:
-            self._follower.note_off_the_floor(self._gotos.are_open)
-        mail: Mail = [*(self._to_witnesses(message) if message else ()), *robot.notes_of(step).items()]
+            self._directions.note_off_the_floor(self._gotos.are_open)
+        mail: Mail = self._to_witnesses(message) if message else []
+        mail += robot.notes_of(step).items()
         telemetry = self._telemetry(tick, step, claim, len(mail))
-        self._leased += robot.permit is not None
+        if robot.permit:
+            self._leased += 1
         self._backlog.appendleft(telemetry)
-        if self._follower.is_watched(tick.now):
+        if self._directions.is_watched(tick.now):
             mail += [(self.membership.coordinator, one) for one in self._backlog]
             self._backlog.clear()
-        return Outbox(step.command, mail, telemetry)
+        return Outbox(step.observation, step.command, mail, telemetry)
 
     def _obey(self, order: Order, now: float) -> None:
         goals = self.robot.goals
         if order.verb == "goto":
             request = goals.propose(0, padded_goal(order.goal, self._block.swarm.model.dimensions))
-            self._gotos.add(self._follower.newest.session, order.serial, request)
+            self._gotos.add(self._directions.newest.session, order.serial, request)
         elif order.verb == "add" and not goals.orders.absent[0]:
             self.robot.claimant.note_put_down(now)
         else:
             self.robot.tasks.order(order.verb)
 
     def _telemetry(self, tick: Tick, step: Step, claim: Claim | None, sent: int) -> Telemetry:
-        robot, seen, follower = self.robot, step.observation, self._follower
+        robot, seen, directions = self.robot, step.observation, self._directions
         dropped = self.dropped + robot.claimant.dropped + (self.witness.dropped if self.witness else 0)
         dropped, self._dropped_so_far = dropped - self._dropped_so_far, dropped
         self._serial += 1
@@ -129,7 +131,7 @@ class RobotPeer(Peer):
             claim_number=claim.number if claim else 0,
             round_trip=robot.permit.round_trip if robot.permit else None,
             task=robot.task,
-            is_routing=follower.awaits_goal,
+            is_routing=directions.awaits_goal,
             refusal=robot.goals.refusals.get(0),
             blocked_reason=self._blocked_reason(tick.now),
             is_simulated=self._is_simulated,
@@ -141,17 +143,15 @@ class RobotPeer(Peer):
             sent=sent,
             dropped=dropped + tick.dropped,
             seconds=tick.seconds,
-            session=follower.newest.session,
-            asked_at=follower.newest.sent_at,
-            orders_done=follower.orders_done,
+            session=directions.newest.session,
+            asked_at=directions.newest.sent_at,
+            orders_done=directions.orders_done,
             has_broken_model=bool(self.model_check.strayed[0]),
-            refused_orders=self._gotos.refusals(tick.now, follower.newest),
+            refused_orders=self._gotos.refusals(tick.now, directions.newest),
         )
 
     def _is_off_model(self, tick: Tick, step: Step) -> bool:
         """Only the robot itself has frames that are a step apart."""
-        if self._block.swarm.trackers:
-            return False
         if tick.missed:
             self.model_check.skip()
         is_off_model = self.model_check.contradicts(step.observation)
@@ -161,12 +161,10 @@ class RobotPeer(Peer):
 
     def _blocked_reason(self, now: float) -> BlockedReason | None:
         """What only the robot itself knows."""
-        names, claimant, in_the_way = (
-            self.membership.names,
-            self.robot.claimant,
-            self.robot.neighbours.leeway.in_the_way,
-        )
-        self._last_free = self._last_free if in_the_way else now
+        names, claimant = self.membership.names, self.robot.claimant
+        in_the_way = self.robot.neighbours.leeway.in_the_way
+        if not in_the_way:
+            self._last_free = now
         if now - self._last_free > NOTABLE_OVERLAP * self.membership.terms.lease:
             overlapping = name_some(names[robot] for robot in in_the_way)
             cure = "It goes on once that robot has moved away, or has been given the order remove."
@@ -194,7 +192,7 @@ class RobotPeer(Peer):
         missing = {robot for robot in counts if counts[robot] > spare} or set(counts)  # a minority holds nobody up
         if unheard := name_some(name for robot, name in enumerate(names) if robot in missing):
             cure = "Start it, or take it away and give the order remove."
-            return f"{ROLL_CALL} {unheard}. {cure}"
+            return f"The witnesses have started afresh, and have not heard robot {unheard}. {cure}"
         return "The witnesses are starting." if starting else "It is joining."
 
 

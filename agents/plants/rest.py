@@ -3,7 +3,10 @@
 import math
 from collections import deque
 
+import numpy as np
+
 from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.errors import Notify, name_some
 from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -15,10 +18,11 @@ SETTLING = 2.0  # s that are allowed beyond the braking time
 class RestDetector:
     """It goes by positions, which every plant senses."""
 
-    def __init__(self, swarm: Swarm, states: Floats) -> None:
+    def __init__(self, swarm: Swarm, states: Floats, warn: Notify) -> None:
         errors = swarm.scenario.errors or Errors()
         dt = swarm.scenario.dt
         self._swarm = swarm
+        self._warn = warn
         shift = errors.delay + errors.jitter + errors.lag
         self._recent: deque[Floats] = deque(maxlen=math.ceil((WINDOW + shift) / dt) + 1)
         self._still = (
@@ -26,7 +30,6 @@ class RestDetector:
             + swarm.tracking_bounds / 4
             + CREEP * swarm.bodies.max_speed * WINDOW
         )
-        self.has_rested = False
         braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
         self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
 
@@ -34,6 +37,10 @@ class RestDetector:
         """Takes one step's states. Wind or noise may keep a body moving, so the wait has a limit."""
         self._recent.append(self._swarm.model.position(bodies))
         self._steps_left -= 1
-        is_still = all((norm(earlier - self._recent[-1]) <= self._still).all() for earlier in self._recent)
-        self.has_rested = is_still and len(self._recent) == self._recent.maxlen
-        return self.has_rested or self._steps_left < 0
+        moves = ~(norm(np.array(self._recent) - self._recent[-1]) <= self._still).all(axis=0)
+        if not moves.any():
+            return len(self._recent) == self._recent.maxlen
+        if self._steps_left < 0:
+            names = name_some(self._swarm.ids[robot] for robot in np.flatnonzero(moves))
+            self._warn(f"robot {names} braked, but was still moving when the run ended; check that it stands")
+        return self._steps_left < 0

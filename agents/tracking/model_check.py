@@ -56,7 +56,7 @@ def believed_in(observation: Observation) -> Bools:
 
 
 class ModelCheck:
-    """For a run. A robot that is far off its model, or too fast, counts as strayed."""
+    """For a run. A robot that is far off its model, or too fast, counts as strayed. With tracking it finds nothing."""
 
     def __init__(self, block: Block) -> None:
         self._block = block
@@ -69,8 +69,9 @@ class ModelCheck:
         self.findings: list[tuple[int, str]] = []  # that were new in the last frame: a place in the block, and words
 
     def expect(self, states: Floats, commands: Floats) -> None:
-        self._earlier = states
-        self._forecast.expect(states, commands)
+        if not self._block.swarm.trackers:
+            self._earlier = states
+            self._forecast.expect(states, commands)
 
     def skip(self) -> None:
         """The next frame is not a step after the last."""
@@ -79,10 +80,10 @@ class ModelCheck:
 
     def contradicts(self, observation: Observation) -> bool:
         """Whether a frame differs from where the step before it should have led."""
-        block, positions = self._block, self._block.swarm.model.position(observation.states)
         self.findings = []
         if self._earlier is None:
             return False
+        block, positions = self._block, self._block.swarm.model.position(observation.states)
         if not self.frames and self._forecast.is_met(observation):
             self._positions.append(positions.copy())
             return False

@@ -81,13 +81,9 @@ class CoordinatorPeer(Peer):
             mail += self._to_witnesses(Ask(0))
         for robot in robots:
             directions = Directions(self.tag, now, target=targets.get(robot), orders=self._relay.unconfirmed[robot][:])
-            if robot in fleet_state.latest:
-                directions.tag, directions.clock = (
-                    fleet_state.latest[robot].telemetry.tag,
-                    fleet_state.latest[robot].telemetry.clock,
-                )
+            if latest := fleet_state.latest.get(robot):
+                directions.tag, directions.clock = latest.telemetry.tag, latest.telemetry.clock
             mail.append((robot, directions))
+        sightings, silent = fleet_state.sightings(), fleet_state.silent_claims(now)
         dropped, self.dropped = self.dropped, 0
-        return mail, WatchRecord(
-            now, fleet_state.sightings(), fleet_state.silent_claims(now), self._dispatching.record(), dropped
-        )
+        return mail, WatchRecord(now, sightings, silent, self._dispatching.record(), dropped)

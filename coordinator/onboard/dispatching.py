@@ -16,6 +16,7 @@ from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.onboard.fleet_state import FleetState
 from swarmcbf.coordinator.onboard.mirror import Mirror
 from swarmcbf.protocol.claims import Claim
+from swarmcbf.protocol.events import Targets
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.messages import Target
 from swarmcbf.scenarios.arrays import Floats, mask_of
@@ -48,33 +49,26 @@ class Dispatching:
         strayed = mask_of([robot for robot, sighting in heard.items() if sighting.telemetry.has_strayed], swarm.size)
         self._follow(replace(Observation.exact(self.states), strayed=strayed))
 
-        absent = goals.orders.absentees
-        stands = (
-            ~mask_of([robot for robot, one in heard.items() if not one.telemetry.blocked_reason], swarm.size)
-            & ~goals.orders.absent
-        )
+        may_move = mask_of([robot for robot, one in heard.items() if not one.telemetry.blocked_reason], swarm.size)
+        stands = ~may_move & ~goals.orders.absent
         keep_outs = [keep_out_of(swarm, one.robot, one.region) for one in silent if one.region and one.number]
-        movers = max(latest.values(), key=lambda one: one.time).telemetry.movers if latest and swarm.movers else None
-        reading = self._sensors.reading(
-            self._step, self.states, keep_outs, np.array(movers) if movers else None, absent
-        )
+        reading = self._sensors.reading(self._step, self.states, keep_outs, self._movers(), goals.orders.absentees)
         reading.lost = np.flatnonzero(stands)
         targets = self._traffic.targets(reading, stands)
         self.is_busy = self._traffic.last_busy == self._step
         self._step += 1
-        headings = [math.nan] * swarm.size if targets.headings is None else targets.headings.tolist()
-        return {
-            robot: Target(
-                targets.points[robot].tolist(), True, None if math.isnan(headings[robot]) else headings[robot]
-            )
-            for robot in np.flatnonzero(targets.ordered).tolist()
-        }
+        return {robot: _target_of(robot, targets) for robot in np.flatnonzero(targets.ordered).tolist()}
 
     def record(self) -> DispatchRecord | None:
         """Goals and orders are left to the robots' own telemetry."""
         if record := self._traffic.record([]):
             record.goals, record.refusals = [], []
         return record
+
+    def _movers(self) -> Floats | None:
+        """As the newest telemetry has them."""
+        newest = max(self._fleet_state.latest.values(), key=lambda one: one.time, default=None)
+        return np.array(newest.telemetry.movers) if newest and newest.telemetry.movers else None
 
     def _predicted(self, now: float, heard: list[int], silent: list[Claim]) -> Floats:
         swarm, states = self._swarm, self.states.copy()
@@ -101,3 +95,8 @@ class Dispatching:
         goals.update(observation, None)
         goals.note_inputs(observation.states, np.zeros_like(self._swarm.limits))
         self._traffic.note_changes(self._step)
+
+
+def _target_of(robot: int, targets: Targets) -> Target:
+    heading = math.nan if targets.headings is None else float(targets.headings[robot])
+    return Target(targets.points[robot].tolist(), True, None if math.isnan(heading) else heading)

@@ -27,12 +27,7 @@ class FleetState:
             offset = self._offsets[telemetry.tag] = (telemetry.asked_at + now) / 2 - telemetry.time
         sighting = Sighting(robot, min(max(telemetry.time + offset, 0.0), now), telemetry)
         self._unrecorded.append(sighting)
-        known = self.latest.get(robot)
-        if known is None or (
-            telemetry.serial > known.telemetry.serial
-            if telemetry.tag == known.telemetry.tag
-            else sighting.time > known.time
-        ):
+        if robot not in self.latest or _is_newer(sighting, self.latest[robot]):
             self.latest[robot] = sighting
             self._heard_at[robot] = now
             if telemetry.claim_number:  # what the witnesses said earlier is out of date
@@ -61,3 +56,10 @@ class FleetState:
         """Since the last call."""
         sightings, self._unrecorded = self._unrecorded, []
         return sightings
+
+
+def _is_newer(sighting: Sighting, known: Sighting) -> bool:
+    """Each process numbers its own telemetry. Between two processes, only the time can tell."""
+    if sighting.telemetry.tag == known.telemetry.tag:
+        return sighting.telemetry.serial > known.telemetry.serial
+    return sighting.time > known.time

@@ -19,25 +19,19 @@ def observation_at(swarm: Swarm, time: float, pieces: list[Piece], standing: Flo
         robots = [piece.first.robot for piece in pieces]
         shares = np.array([[piece.share_at(time)] for piece in pieces])
         first, last = [piece.first.telemetry for piece in pieces], [piece.last.telemetry for piece in pieces]
-        begins, ends = (
-            np.array([telemetry.body for telemetry in first]),
-            np.array([telemetry.body for telemetry in last]),
-        )
-        commands = np.array([telemetry.command for telemetry in first])
+        begins, ends = np.array([one.body for one in first]), np.array([one.body for one in last])
+        commands = np.array([one.command for one in first])
         bodies[robots] = model.advance(begins, commands, shares * dt)
         if expected is None:
             bodies[robots, :axes] += shares * model.position(ends - model.advance(begins, commands, dt))
             states = bodies
         else:  # both go straight, so that the error is no larger than it was found to be
             bodies[robots, :axes] = model.position(begins + shares * (ends - begins))
-            begins, ends = (
-                np.array([telemetry.expected for telemetry in first]),
-                np.array([telemetry.expected for telemetry in last]),
-            )
+            begins, ends = np.array([one.expected for one in first]), np.array([one.expected for one in last])
             expected[robots] = begins + shares * (ends - begins)
-            inputs = np.array([telemetry.outcome.inputs for telemetry in first])
-            states[robots] = model.advance(np.array([telemetry.state for telemetry in first]), inputs, shares * dt)
-        flags = [(telemetry.is_unseen, telemetry.is_wild, telemetry.has_strayed) for telemetry in first]
+            inputs = np.array([one.outcome.inputs for one in first])
+            states[robots] = model.advance(np.array([one.state for one in first]), inputs, shares * dt)
+        flags = [(one.is_unseen, one.is_wild, one.has_strayed) for one in first]
         unseen[robots], wild[robots], strayed[robots] = np.array(flags).T
     sensed = np.where(unseen[:, None], np.nan, bodies)
     return Observation(states, bodies, sensed, wild, strayed, expected, behind=_behind_at(swarm, time, pieces))

@@ -17,11 +17,12 @@ from swarmcbf.coordinator.onboard.instants import movers_at, observation_at
 from swarmcbf.coordinator.onboard.mirror import Mirror
 from swarmcbf.coordinator.onboard.scoring import OnboardScorer
 from swarmcbf.coordinator.onboard.timeline import Piece, Timeline, motion_of
-from swarmcbf.coordinator.scoring.control_step import ControlStep, control_step_of
+from swarmcbf.coordinator.scoring.control_step import control_step_of
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.recorded_goals import follow_record
-from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.protocol.claims import Claim, Region
+from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord, Sighting, WatchRecord, changes_in
 from swarmcbf.protocol.wire.conversions import decision_of
@@ -47,14 +48,13 @@ class Judge:
         self._records: deque[WatchRecord] = deque()  # that the steps have not reached
         self._silent: dict[int, Claim] = {}
         self.dispatch = DispatchRecord()
-        self._dispatch_blocked_reasons: dict[int, BlockedReason | None] = {}
-        self._blocked_reasons: dict[int, BlockedReason] = {}
+        self._dispatch_reasons: dict[int, BlockedReason | None] = {}
+        self._blocked_reasons: dict[int, BlockedReason] = {}  # as the steps have told them, like the refusals
         self._refusals: dict[int, str] = {}
         self._regions: list[Region | None] = [None] * swarm.size
         self._standing = swarm.start.copy()  # where each robot was last known to be
         self._pieces: list[list[Piece]] = []  # of the last step
-        self._added: set[int] = set()
-        self.last: ControlStep | None = None
+        self._added: set[int] = set()  # in the last step
 
     def begin_with(self, firsts: list[Sighting]) -> None:
         """For a record that has lost its start. These are the first that is left of each robot."""
@@ -81,9 +81,12 @@ class Judge:
 
     def is_ready(self) -> bool:
         end, silence = self.time + self._swarm.scenario.dt, self._terms.silence
-        awaited = np.flatnonzero(self._now - self._heard_at < silence).tolist() if self._now < end + silence else ()
-        newest = (self._timeline.newest(robot) for robot in awaited)
-        return end <= self._now and all(sighting and sighting.time >= end for sighting in newest)
+        if self._now < end:
+            return False
+        if self._now >= end + silence:
+            return True
+        awaited = np.flatnonzero(self._now - self._heard_at < silence).tolist()
+        return all(sighting and sighting.time >= end for sighting in map(self._timeline.newest, awaited))
 
     def step(self) -> None:
         swarm, begin = self._swarm, self.time
@@ -102,14 +105,13 @@ class Judge:
         done = control_step_of(swarm, reading, self._responses(running, dropped), seconds)
         done.commands = np.array([own[0].first.telemetry.command if own else 0 * swarm.limits[0] for own in pieces])
         done.observation, done.dispatch, done.unjudged = observation, record, unjudged
-        done.claims, done.telemetry_ages = list(self._regions), list(map(self._age_of, range(swarm.size)))
+        done.claims, done.telemetry_ages = list(self._regions), list(map(self.age_of, range(swarm.size)))
         done.without_lease = [
             (robot, printable(one.telemetry.blocked_reason.reason))
             for robot, one in running.items()
             if one.telemetry.blocked_reason and one.telemetry.round_trip is None
         ]
         self.scorer.add_pieced(done, motion_of(self._terms, pieces, begin, self._standing), pieces)
-        self.last = done
         self._observer.add(done)
 
     def finish(self, ending: Ending) -> Summary:
@@ -127,7 +129,7 @@ class Judge:
             dropped += record.dropped
             self._silent = {claim.robot: claim for claim in record.silent}
             self.dispatch = record.dispatch or DispatchRecord(plans=self.dispatch.plans)
-            self._dispatch_blocked_reasons.update(self.dispatch.blocked_reasons)
+            self._dispatch_reasons.update(self.dispatch.blocked_reasons)
             roadmap = self.dispatch.roadmap or roadmap
         return dropped, DispatchRecord([], self.dispatch.plans, self.dispatch.no_plan, self.dispatch.waits, roadmap)
 
@@ -142,18 +144,16 @@ class Judge:
                 self._regions[robot] = claim.region
                 if claim.region and not self._timeline.last_before(robot, time):
                     self._standing[robot] = claim.state
-        changes, telemetry = self._mirror.changes(), {robot: sighting.telemetry for robot, sighting in running.items()}
+        changes = self._mirror.changes()
         record.orders, record.goals = changes.orders, changes.goals
-        blocked_reasons = {
-            robot: one.blocked_reason or self._dispatch_blocked_reasons.get(robot) for robot, one in telemetry.items()
-        }
-        record.blocked_reasons = changes_in(
-            self._blocked_reasons,
-            {robot: blocked_reason for robot, blocked_reason in blocked_reasons.items() if blocked_reason},
-        )
-        record.refusals = changes_in(
-            self._refusals, {robot: one.refusal for robot, one in telemetry.items() if one.refusal}
-        )
+        blocked_reasons, refusals = {}, {}
+        for robot, sighting in running.items():
+            if blocked_reason := sighting.telemetry.blocked_reason or self._dispatch_reasons.get(robot):
+                blocked_reasons[robot] = blocked_reason
+            if sighting.telemetry.refusal:
+                refusals[robot] = sighting.telemetry.refusal
+        record.blocked_reasons = changes_in(self._blocked_reasons, blocked_reasons)
+        record.refusals = changes_in(self._refusals, refusals)
         self.goals.navigator.count_legs([task.legs for task in self._mirror.tasks])
         return record
 
@@ -175,6 +175,7 @@ class Judge:
         sent, dropped = sum(one.sent for one in telemetry), dropped + sum(one.dropped for one in telemetry)
         return Responses(decision_of(outcomes, swarm), missing, missing & ~np.array(is_late), sent, dropped=dropped)
 
-    def _age_of(self, robot: int) -> float | None:
+    def age_of(self, robot: int) -> float | None:
+        """Of its newest telemetry, in s. None if it has never been heard."""
         newest = self._timeline.newest(robot)
         return None if newest is None else max(self._now - newest.time, 0.0) + newest.down_for

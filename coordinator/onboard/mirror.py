@@ -18,7 +18,7 @@ def telemetry_fits(telemetry: Telemetry, robot: int, membership: Membership) -> 
         and len(telemetry.state) == len(telemetry.body) == swarm.start.shape[1]
         and (len(swarm.models) == 1 or telemetry.state[-1] == telemetry.body[-1] == swarm.kinds[robot])
         and len(telemetry.command) == swarm.limits.shape[1]
-        and len(telemetry.expected or ()) == axes * bool(swarm.trackers)
+        and len(telemetry.expected or ()) == (axes if swarm.trackers else 0)
         and (telemetry.behind is None or len(telemetry.behind) == axes)
         and [len(row) for row in telemetry.movers] == [2 * axes + 1] * len(swarm.scenario.movers)
         and outcome_fits(telemetry.outcome, swarm)
@@ -59,4 +59,5 @@ class Mirror:
             record.orders.append(("cancel", robot))
         elif not task.is_cancelled and (before.is_cancelled or task.goal != before.goal):
             goal = task.goal or listed_goal(self._swarm.goals[robot], self._swarm.headings[robot])
-            record.goals += [(robot, goal)] * bool(goal)
+            if goal:
+                record.goals.append((robot, goal))

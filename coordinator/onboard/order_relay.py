@@ -8,7 +8,7 @@ from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
 from swarmcbf.coordinator.onboard.fleet_state import FleetState
-from swarmcbf.coordinator.run.order_checks import check_room_for, in_words, robots_for
+from swarmcbf.coordinator.run.order_checks import check_form, check_room_for, in_words, robots_for
 from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation, Starting
 from swarmcbf.protocol.wire.onboard import Order
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some, printable
@@ -54,14 +54,16 @@ class OrderRelay:
         verb: Any = order.verb
         for robot in robots:
             self.unconfirmed[robot].append(Order(self._serial, verb, order.numbers))
-            if verb == "remove" and (
-                self._fleet_state.is_silent(robot, now) or not self._fleet_state.latest[robot].telemetry.region
-            ):
+            if verb == "remove" and not self._can_remove_itself(robot, now):
                 self._removers[robot] = remover_of(robot, self._terms, self._session + self._serial + robot, now)
         self._open.append(_Open(order, robots, self._serial, now + PATIENCE * self._terms.lease))
 
+    def _can_remove_itself(self, robot: int, now: float) -> bool:
+        return not self._fleet_state.is_silent(robot, now) and bool(self._fleet_state.latest[robot].telemetry.region)
+
     def _checked(self, order: OperatorOrder, is_simulated: bool) -> list[int]:
         goals, states = self._dispatching.goals, self._dispatching.states
+        check_form(order)
         named = self._terms.swarm.index.get(order.robot or "")
         if order.verb == "remove" and any(named in missing for missing in self._fleet_state.missing.values()):
             return goals.orders.places_of(order.robot)  # even if it was removed before the witnesses forgot
@@ -88,17 +90,15 @@ class OrderRelay:
 
     def answer(self, now: float) -> None:
         for robot, sighting in self._fleet_state.latest.items():
-            if self.unconfirmed[robot] and sighting.telemetry.session == self._session:
-                self.unconfirmed[robot] = [
-                    one for one in self.unconfirmed[robot] if one.serial > sighting.telemetry.orders_done
-                ]
+            if sighting.telemetry.session == self._session:
+                done = sighting.telemetry.orders_done
+                self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial > done]
         self._open = [one for one in self._open if not self._is_answered(one, now)]
 
     def _is_answered(self, given: _Open, now: float) -> bool:
         order, ids = given.order, self._terms.swarm.ids
         if order.verb == "goto" and (why := self._refusal_of(given)):
-            robot = given.robots[0]  # its next process must not get the order either
-            self.unconfirmed[robot] = [one for one in self.unconfirmed[robot] if one.serial != given.serial]
+            self._withdraw(given, given.robots)  # the robot's next process must not get the order either
             order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {printable(why)}"))
             return True
         late = [robot for robot in given.robots if self._is_awaited(robot, given)]
@@ -112,7 +112,8 @@ class OrderRelay:
                 return False
             order.answer.set_exception(RunError(f"robot {order.robot} was cut off while planning its way to the goal"))
         else:
-            self._notify(f"order: {(words := in_words(order, [ids[robot] for robot in given.robots]))}")
+            words = in_words(order, [ids[robot] for robot in given.robots])
+            self._notify(f"order: {words}")
             order.answer.set_result(words)
         return True
 
@@ -129,13 +130,16 @@ class OrderRelay:
     def _given_up(self, given: _Open, late: list[int]) -> str:
         names = name_some(self._terms.swarm.ids[robot] for robot in late)
         words = f"robot {names} has not confirmed the order {given.order.verb}"
-        words += ", though the others have" * (len(late) < len(given.robots))
+        if len(late) < len(given.robots):
+            words += ", though the others have"
         if given.order.verb in NEVER_WITHDRAWN:
             return f"{words}. The coordinator keeps sending it for as long as it runs"
-        for robot in late:
-            self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]
+        self._withdraw(given, late)
+        words += ". It is not sent again, but it may have got through. Give it again once the robot answers"
         standing = {order.verb for robot in late for order in self.unconfirmed[robot]}
-        return (
-            f"{words}. It is not sent again, but it may have got through. Give it again once the robot answers"
-            + "".join(f". An earlier {verb} is still being sent" for verb in NEVER_WITHDRAWN if verb in standing)
-        )
+        earlier = [f"An earlier {verb} is still being sent" for verb in NEVER_WITHDRAWN if verb in standing]
+        return ". ".join([words, *earlier])
+
+    def _withdraw(self, given: _Open, robots: list[int]) -> None:
+        for robot in robots:
+            self.unconfirmed[robot] = [order for order in self.unconfirmed[robot] if order.serial != given.serial]

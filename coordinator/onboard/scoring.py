@@ -1,5 +1,7 @@
 """The scorer, for steps that are pieced together from the robots' telemetry."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -7,39 +9,46 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.onboard.timeline import Piece
-from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.coordinator.scoring.scorer import Scorer
-from swarmcbf.coordinator.scoring.summary import Ending, OnboardSummary, Summary
+from swarmcbf.coordinator.scoring.scores import OnboardSummary
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.endings import Ending
+from swarmcbf.protocol.trace.records import Sighting
 from swarmcbf.scenarios.arrays import Floats, mask_of
-from swarmcbf.scenarios.constraints.invariant import protected
-from swarmcbf.scenarios.errors import ignore
-from swarmcbf.scenarios.swarm import Swarm
 
 
-class _Assumptions(Assumptions):
-    """Each robot holds its own body against its model, since only it has frames that are a step apart."""
+class _ReportedFindings:
+    """Each robot runs the `ModelCheck` of its own body, since only it has frames that are a step apart."""
 
-    def __init__(self, swarm: Swarm) -> None:
-        super().__init__(swarm, ignore)
-        self._model_check = None
-        self.is_off_model = False  # any robot, in the present step
+    findings: Sequence[tuple[int, str]] = ()  # the robot tells its own user
 
-    def _covers_all(self, control_step: ControlStep) -> bool:
-        seen = control_step.observation
-        covered = protected(self._swarm, seen.states, seen.movers, (*seen.absent, *control_step.unjudged))
-        return bool(covered.all()) and not self.is_off_model
+    def __init__(self, size: int) -> None:
+        self.strayed = mask_of((), size)
+        self.frames = 0
+        self._off_model = 0  # robots, in the present step
+
+    def take(self, sightings: list[Sighting]) -> None:
+        self.strayed[[one.robot for one in sightings if one.telemetry.has_broken_model]] = True
+        self._off_model = sum(one.telemetry.is_off_model for one in sightings if not one.is_down)
+        self.frames += self._off_model
+
+    def expect(self, states: Floats, commands: Floats) -> None:
+        pass
+
+    def contradicts(self, observation: Observation) -> bool:
+        return self._off_model > 0
 
 
 class OnboardScorer(Scorer):
     def __init__(self, goals: Goals) -> None:
-        super().__init__(goals)
-        self._assumptions = self._own_assumptions = _Assumptions(self._swarm)
+        self._reported = _ReportedFindings(len(goals.block))
+        super().__init__(goals, model_check=self._reported)
         self._motion_of_last: Motion | None = None
         self._round_trips = Durations()
-        self._without_lease = self._off_model = self._steps_down = 0
+        self._without_lease = self._steps_down = 0
         self._unjudged = np.zeros(self._swarm.size, dtype=np.int64)
         self._was_seen: set[int] = set()
         self._why_no_lease: dict[int, str] = {}
@@ -48,13 +57,10 @@ class OnboardScorer(Scorer):
     def add_pieced(self, control_step: ControlStep, motion: Motion, pieces: list[list[Piece]]) -> None:
         sightings = [own[0].first for own in pieces if own and control_step.observation.present[own[0].first.robot]]
         running = [one.telemetry for one in sightings if not one.is_down]
-        off_model = sum(telemetry.is_off_model for telemetry in running)
-        self._own_assumptions.is_off_model = off_model > 0
-        self._own_assumptions.strayed[[one.robot for one in sightings if one.telemetry.has_broken_model]] = True
+        self._reported.take(sightings)
         self._why_no_lease = dict(control_step.without_lease)
         self.add(control_step)
         self._motion_of_last = motion
-        self._off_model += off_model
         self._steps_down += len(sightings) - len(running)
         for telemetry in running:
             if telemetry.round_trip is None:
@@ -62,7 +68,8 @@ class OnboardScorer(Scorer):
             else:
                 self._round_trips.add(telemetry.round_trip)
                 self.has_begun = True
-        self._unjudged[list(control_step.unjudged)] += self.has_begun
+        if self.has_begun:
+            self._unjudged[list(control_step.unjudged)] += 1
         for one in sightings:
             if one.robot not in self._was_seen:  # it may have been driving since before the first step
                 self._was_seen.add(one.robot)
@@ -86,6 +93,5 @@ class OnboardScorer(Scorer):
             summary,
             success=summary.success and not names,
             missed_inputs=self._steps_down,
-            off_model_frames=self._off_model,
             onboard=OnboardSummary(self._round_trips.in_ms(), self._without_lease, int(unjudged.sum()), names),
         )

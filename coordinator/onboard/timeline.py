@@ -54,18 +54,21 @@ class Timeline:
 
     def pieces(self, robot: int, begin: float, end: float) -> list[Piece]:
         """Those that cover this time without a gap, or none."""
+        if not self.last_before(robot, begin):
+            return []
         pieces: list[Piece] = []
-        for first, last in pairwise(self._sightings[robot] if self.last_before(robot, begin) else ()):
-            was_brief = last.telemetry.missed * self._terms.swarm.scenario.dt <= self._terms.lease
-            if (first.telemetry.tag, first.telemetry.serial + 1) != (
-                last.telemetry.tag,
-                last.telemetry.serial,
-            ) or not was_brief:
+        for first, last in pairwise(self._sightings[robot]):
+            if not self._follows(first.telemetry, last.telemetry):
                 break
             pieces += self._with_missed_steps(first, last) if last.telemetry.missed else [Piece(first, last)]
             if last.time >= end:
                 return [piece for piece in pieces if piece.last.time > begin and piece.first.time < end]
         return []
+
+    def _follows(self, first: Telemetry, last: Telemetry) -> bool:
+        """Whether `last` is the next step of the same process, after a brief pause at most."""
+        was_brief = last.missed * self._terms.swarm.scenario.dt <= self._terms.lease
+        return last.tag == first.tag and last.serial == first.serial + 1 and was_brief
 
     def _with_missed_steps(self, first: Sighting, last: Sighting) -> list[Piece]:
         """The body has braked in those."""
@@ -102,12 +105,10 @@ class PiecewiseMotion(Motion):
     @cached_property
     def chords(self) -> tuple[Floats, Floats, Floats]:
         """A path that turns between pieces can stray from its chord by as much as it is long."""
-        start, middle, end = (
-            self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
-        )
-        lengths = (
-            norm(end - start) + 4 * norm(middle - (start + end) / 2) + (0 if self.miss is None else norm(self.miss))
-        )
+        start, middle, end = self.unbent_path()
+        lengths = norm(end - start) + 4 * norm(middle - (start + end) / 2)
+        if self.miss is not None:
+            lengths = lengths + norm(self.miss)
         ends = self.at(np.arange(len(self.states)), np.tile([0.0, self.dt], (len(self.states), 1, 1)))[:, 0]
         return ends[:, 0], ends[:, 1], lengths.sum(axis=1, where=np.isfinite(self.begins))
 
@@ -121,11 +122,8 @@ def motion_of(terms: Terms, pieces: list[list[Piece]], begin: float, standing: F
     for robot, own in enumerate(pieces):
         for number, (first, last) in enumerate(own):
             place = robot, number
-            states[place], inputs[place], ends[place] = (
-                first.telemetry.body,
-                first.telemetry.command,
-                last.telemetry.body,
-            )
+            states[place], inputs[place] = first.telemetry.body, first.telemetry.command
+            ends[place] = last.telemetry.body
             begins[place], spans[place] = first.time - begin, max(last.time - first.time, TINY)
     miss = swarm.model.position(ends - swarm.model.advance(states, inputs, swarm.scenario.dt))
     return PiecewiseMotion(swarm.model, states, inputs, swarm.scenario.dt, miss, begins=begins, spans=spans)

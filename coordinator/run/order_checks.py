@@ -12,13 +12,18 @@ from swarmcbf.scenarios.geometry.segments import shortest_link
 
 def robots_for(order: OperatorOrder, goals: Goals) -> list[int]:
     """Those that an operator's order applies to."""
+    check_form(order)
     if order.verb == "goto":
         return [_robot_to_send(order, goals)]
-    if order.verb not in VERBS:
-        raise InputError(f"there is no order {shortened(order.verb)!r}; {suggest(order.verb, ['goto', *VERBS])}")
-    if order.numbers:
-        raise InputError("only goto takes numbers")
     return goals.orders.checked(order.verb, order.robot)
+
+
+def check_form(order: OperatorOrder) -> None:
+    """What must hold whatever the robots are doing."""
+    if order.verb not in ("goto", *VERBS):
+        raise InputError(f"there is no order {shortened(order.verb)!r}; {suggest(order.verb, ['goto', *VERBS])}")
+    if order.numbers and order.verb != "goto":
+        raise InputError("only goto takes numbers")
 
 
 def _robot_to_send(order: OperatorOrder, goals: Goals) -> int:
@@ -28,7 +33,9 @@ def _robot_to_send(order: OperatorOrder, goals: Goals) -> int:
     (robot,) = goals.orders.places_of(order.robot)
     turns = bool(swarm.takes_heading[robot])
     if len(order.numbers) not in (axes, axes + turns) or not np.isfinite(order.numbers).all():
-        numbers = " ".join("XYZ"[:axes]) + ", and if you like a heading in radians" * turns
+        numbers = " ".join("XYZ"[:axes])
+        if turns:
+            numbers += ", and if you like a heading in radians"
         raise InputError(f"goto needs finite numbers for robot {order.robot}: {numbers}")
     return robot
 

@@ -1,14 +1,16 @@
 """How well a run kept to what the guard's promise assumes."""
 
+from collections.abc import Sequence
+from typing import Protocol
+
 import numpy as np
 
 from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.audit import protected_in
 from swarmcbf.coordinator.scoring.control_step import ControlStep
-from swarmcbf.coordinator.scoring.summary import TrackingError
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.coordinator.scoring.scores import TrackingError
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
@@ -20,10 +22,25 @@ def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
     return norm(swarm.model.position(observation.bodies) - observation.expected) * observation.present
 
 
+class ModelFindings(Protocol):
+    """A `ModelCheck` of the whole swarm, or on board what each robot has reported of its own."""
+
+    strayed: Bools
+    frames: int
+
+    @property
+    def findings(self) -> Sequence[tuple[int, str]]: ...
+
+    def expect(self, states: Floats, commands: Floats) -> None: ...
+
+    def contradicts(self, observation: Observation) -> bool: ...
+
+
 class Assumptions:
-    def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._swarm, self._largest = swarm, np.zeros(swarm.size)
-        self._model_check = None if swarm.trackers else ModelCheck(whole_block(swarm))
+    def __init__(self, swarm: Swarm, model_check: ModelFindings, warn: Notify) -> None:
+        self._swarm = swarm
+        self._largest = np.zeros(swarm.size)  # of each robot's tracking errors
+        self._model_check = model_check
         self._warn = warn
         self._time = 0.0  # of the next frame
         self.strayed = np.zeros(swarm.size, dtype=np.bool_)  # at any time
@@ -33,32 +50,31 @@ class Assumptions:
         observation = control_step.observation
         self.unprotected_steps += not (self.watch(observation) and self._covers_all(control_step))
         self._time = (control_step.reading.step + 1) * self._swarm.scenario.dt
-        if self._model_check:
-            self._model_check.expect(observation.states, control_step.commands)
+        self._model_check.expect(observation.states, control_step.commands)
         self.unseen_frames += int(observation.unseen.sum())
         self.wild_frames += int(observation.wild.sum())
 
     def _covers_all(self, control_step: ControlStep) -> bool:
         observation, reading = control_step.observation, control_step.reading
+        left_out = *observation.absent, *control_step.unjudged
         if observation.states is reading.states and observation.movers is reading.movers:
-            return bool(protected_in(whole_block(self._swarm), reading, observation.absent).all())
-        return bool(protected(self._swarm, observation.states, observation.movers, observation.absent).all())
+            return bool(protected_in(whole_block(self._swarm), reading, left_out).all())
+        return bool(protected(self._swarm, observation.states, observation.movers, left_out).all())
 
     def watch(self, observation: Observation) -> bool:
-        """Whether every body is within its bound. A simulation knows the true error, which noise can hide."""
+        """Whether every body keeps to its model, or its bound. A simulation knows the true error, which noise hides."""
         errors = tracking_errors(self._swarm, observation)
+        self._largest = np.maximum(self._largest, errors)
         strayed = observation.strayed | (errors > self._swarm.tracking_bounds)
-        self._largest, self.strayed = np.maximum(self._largest, errors), self.strayed | strayed
-        if self._model_check and self._model_check.contradicts(observation):
-            self.strayed |= self._model_check.strayed
-            for robot, words in self._model_check.findings:
-                self._warn(f"t = {self._time:.2f} s: robot {self._swarm.ids[robot]} {words}")
-            return False
-        return not strayed.any()
+        is_off_model = self._model_check.contradicts(observation)
+        self.strayed = self.strayed | strayed | self._model_check.strayed
+        for robot, words in self._model_check.findings:
+            self._warn(f"t = {self._time:.2f} s: robot {self._swarm.ids[robot]} {words}")
+        return not (is_off_model or strayed.any())
 
     @property
     def off_model_frames(self) -> int:
-        return self._model_check.frames if self._model_check else 0
+        return self._model_check.frames
 
     def tracking(self) -> TrackingError | None:
         if not self._swarm.trackers:

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.volumes.solids import Volume
 
 
+def _obstacles_of(swarm: Swarm) -> Sequence[str]:
+    if swarm.room:
+        return swarm.room.names
+    if swarm.volume:
+        return [*swarm.volume.names, "the room's walls or ceiling", "the floor"]
+    return []
+
+
 class Contacts:
     """Only what could collide or set a new least clearance is examined closely."""
 
@@ -27,14 +35,7 @@ class Contacts:
         # A tracked body that starts or ends on the floor touches it within its error.
         dip = self._heights - half_heights(steered.bodies) + steered.sunk + steered.tracking_bounds
         self._floor_allowance = np.where(steered.sunk > 0, dip, 0.0)
-        obstacles = (
-            swarm.room.names
-            if swarm.room
-            else [*swarm.volume.names, "the room's walls or ceiling", "the floor"]
-            if swarm.volume
-            else []
-        )
-        self.names = (*swarm.ids, *obstacles)
+        self.names = (*swarm.ids, *_obstacles_of(swarm))
         self._robots = np.arange(swarm.size)  # on the floor throughout the step that is being judged
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
@@ -60,13 +61,12 @@ class Contacts:
 
     def _watch_pairs(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         places = start[self._robots]
-        known = (
-            self.min_clearance if self.min_clearance < math.inf else norm(places - places[nearest_others(places)]).min()
-        )
+        known = self.min_clearance
+        if math.isinf(known):
+            known = norm(places - places[nearest_others(places)]).min()
         of_interest, size = max(known, 0.0), self._widest
-        one, other = self._robots[
-            pairs_within(places, 2 * (size + norm(end - start) + bulge)[self._robots].max() + of_interest)
-        ].T
+        reach = 2 * (size + norm(end - start) + bulge)[self._robots].max() + of_interest
+        one, other = self._robots[pairs_within(places, reach)].T
         lowest = chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
         suspect = lowest - size[one] - size[other] < of_interest
         if self._swarm.bodies.half_height is not None and suspect.any():
@@ -75,13 +75,10 @@ class Contacts:
             suspect &= self.gaps(one, other, start[one] - start[other]) - change < of_interest
         if suspect.any():
             one, other = one[suspect], other[suspect]
-            self._note(
-                one,
-                other,
-                least_over_step(
-                    lambda t: self.gaps(one, other, motion.at(one, t) - motion.at(other, t)), len(one), motion.dt
-                ),
+            least = least_over_step(
+                lambda t: self.gaps(one, other, motion.at(one, t) - motion.at(other, t)), len(one), motion.dt
             )
+            self._note(one, other, least)
 
     def _watch_room(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
         import shapely

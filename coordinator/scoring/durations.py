@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from swarmcbf.coordinator.scoring.summary import StepTime
+from swarmcbf.coordinator.scoring.scores import StepTime
 
 MOST_TIMES = 20_000  # that are kept; of more, an even sample
 

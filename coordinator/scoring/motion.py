@@ -30,9 +30,14 @@ class Motion:
     def at(self, robots: Ints, times: Floats) -> Floats:
         held = self.states[robots, None, None], self.inputs[robots, None, None]
         positions = self.model.position(self.model.advance(*held, times[..., None]))
-        return (
-            positions if self.miss is None else positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
-        )
+        if self.miss is None:
+            return positions
+        return positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
+
+    def unbent_path(self) -> list[Floats]:
+        """Where the inputs alone put the bodies at the start, the middle and the end of the step."""
+        states = (self.model.advance(self.states, self.inputs, time) for time in (0.0, self.dt / 2, self.dt))
+        return [self.model.position(one) for one in states]
 
     @cached_property
     def chords(self) -> tuple[Floats, Floats, Floats]:
@@ -40,9 +45,7 @@ class Motion:
 
         A parabola or an arc strays most at the middle; twice that leaves room for other curves.
         """
-        start, middle, end = (
-            self.model.position(self.model.advance(self.states, self.inputs, t)) for t in (0.0, self.dt / 2, self.dt)
-        )
+        start, middle, end = self.unbent_path()
         return start, end if self.miss is None else end + self.miss, 2 * norm(middle - (start + end) / 2)
 
 

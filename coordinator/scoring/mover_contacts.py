@@ -43,7 +43,8 @@ class MoverContacts:
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))
         first, last = movers.reckoned(before)[mover], movers.reckoned(after)[mover]
         seen, first, way = ~np.isnan(last - first)[:, 0], np.nan_to_num(first), np.nan_to_num(last - first)
-        seen &= ~np.isin(robot, off_floor) if off_floor else True
+        if off_floor:
+            seen &= ~np.isin(robot, off_floor)
         gaps = self._gaps(robot, mover, start[robot] - first)
         change = 4 * self._swarm.elongation**2 * ((norm(end - start) + bulge)[robot] + norm(way))
         suspect = seen & (gaps - change <= max(min(self.min_clearance, gaps.min(initial=math.inf, where=seen)), 0.0))

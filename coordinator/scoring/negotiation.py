@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmcbf.coordinator.scoring.control_step import ControlStep
-from swarmcbf.coordinator.scoring.summary import Spread
+from swarmcbf.coordinator.scoring.scores import Spread
 from swarmcbf.scenarios.arrays import count_by, mask_of
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -36,22 +36,25 @@ class Observers(Observer):
 
     def __init__(self, observers: Sequence[Observer]) -> None:
         self._observers = list(observers)
-        self.begun: list[Observer] = []
-        self.has_failed = False
+        self._begun: list[Observer] = []
+        self._has_failed = False
 
     def begin(self, goals: Goals) -> None:
         for observer in self._observers:
             observer.begin(goals)
-            self.begun.append(observer)
+            self._begun.append(observer)
 
     def add(self, control_step: ControlStep) -> None:
-        if not self.has_failed:
-            self.has_failed = True  # unless all of them return
+        if self._has_failed:  # a log with a step missing would not be whole
+            return
+        try:
             for observer in self._observers:
                 observer.add(control_step)
-            self.has_failed = False
+        except BaseException:
+            self._has_failed = True
+            raise
 
     def finish(self, end: Finish) -> None:
         with ExitStack() as each:
-            for observer in self.begun:
+            for observer in self._begun:
                 each.callback(observer.finish, end)

@@ -10,13 +10,15 @@ from swarmcbf.scenarios.errors import printable
 
 def follow_record(goals: Goals, observation: Observation, record: DispatchRecord) -> None:
     """Orders come first, and then an arrival at the old goal counts. Judging needs no routes."""
+    goals.changed = []
     for verb, robot in record.orders:
         goals.order(verb, [robot])
     goals.orders.take_in(observation.blanked(observation.states))
     goals.observe(observation)
     for robot, why in record.refusals:
         goals.refusals.pop(robot, None)
-        goals.refusals.update({robot: printable(why)} if why else {})
+        if why:
+            goals.refusals[robot] = printable(why)
     for robot, goal in record.goals:
         goals.change(robot, np.array(goal), None)
     goals.observe(observation)

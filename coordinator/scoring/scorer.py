@@ -5,17 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.goals.status import Statuses, statuses_of
+from swarmcbf.agents.goals.status import Statuses, short_of_their_goals, statuses_of
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.coordinator.scoring.assumptions import Assumptions
+from swarmcbf.agents.tracking.model_check import ModelCheck
+from swarmcbf.coordinator.scoring.assumptions import Assumptions, ModelFindings
 from swarmcbf.coordinator.scoring.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.rest import Rest
-from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.scoring.touches import Touches
+from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
@@ -25,13 +28,13 @@ NO_PLAN = BlockedReason("blocked", "No plan takes it to its goal.")
 
 
 class Scorer:
-    def __init__(self, goals: Goals, warn: Notify = ignore) -> None:
+    def __init__(self, goals: Goals, warn: Notify = ignore, model_check: ModelFindings | None = None) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
         self._rest = Rest(swarm)
         self._touches = Touches(swarm)
         self._latest: Touches | None = None  # by the localisers' latest poses, once there are any
-        self._assumptions = Assumptions(swarm, warn)
+        self._assumptions = Assumptions(swarm, model_check or ModelCheck(whole_block(swarm)), warn)
         self._negotiation = NegotiationTally(swarm)
         self._last: ControlStep | None = None  # its motion is judged once the bodies have been found again
         self.steps = 0
@@ -81,17 +84,16 @@ class Scorer:
         return Failures(*counts) if any(counts) else None
 
     def note_dispatch(self, record: DispatchRecord | None) -> None:
-        self._dispatch = record or self._dispatch
-        for robot, blocked_reason in record.blocked_reasons if record else ():
+        if record is None:
+            return
+        self._dispatch = record
+        for robot, blocked in record.blocked_reasons:
             self._blocked_reasons.pop(robot, None)
-            self._blocked_reasons |= (
-                {robot: BlockedReason(blocked_reason.status, printable(blocked_reason.reason))}
-                if blocked_reason
-                else {}
-            )
+            if blocked:
+                self._blocked_reasons[robot] = BlockedReason(blocked.status, printable(blocked.reason))
 
     def _statuses(self, observation: Observation) -> Statuses:
-        given_up = dict.fromkeys(self._dispatch.no_plan, NO_PLAN)  # all that a trace of revision 2 says
+        given_up = dict.fromkeys(self._dispatch.no_plan, NO_PLAN)  # an old trace holds no reasons
         return statuses_of(self._goals, observation, self.lost, given_up | self._blocked_reasons)
 
     def _watch_bodies(self, observation: Observation) -> None:
@@ -122,21 +124,19 @@ class Scorer:
         if self._latest is None and after.behind is not None:
             self._latest = Touches(self._swarm)
         if self._latest:
-            first, last = (
-                np.zeros(self._swarm.goals.shape) if one.behind is None else one.behind for one in (before, after)
-            )
+            no_jump = np.zeros(self._swarm.goals.shape)
+            first, last = (no_jump if one.behind is None else one.behind for one in (before, after))
             self._latest.watch(OffsetMotion.around(motion, first, last), rests, before, after, off_floor)
 
     def summary(self, end: Observation, ending: Ending, solver: str) -> Summary:
         swarm, touches, assumptions = self._swarm, self._touches, self._assumptions
         self._watch_bodies(end)
-        off_floor = *end.absent, *(self._last.unjudged if self._last else ())
+        off_floor = end.absent + self._last.unjudged if self._last else end.absent
         touches.contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)
-        orders, statuses = self._goals.orders, self._statuses(end)
-        is_short = (self._goals.navigator.has_goal | self._goals.refused) & ~(arrived | orders.held | orders.absent)
+        statuses, is_short = self._statuses(end), short_of_their_goals(self._goals)
         not_arrived = self._names(is_short)
         no_plan = self._names(mask_of(self._dispatch.no_plan, swarm.size) & is_short)
         latest, collided, too_fast = self._latest or touches, touches.collided, touches.movers_too_fast

@@ -4,8 +4,8 @@ from typing import Literal
 
 from swarmcbf.agents.tracking.model_check import CURE
 from swarmcbf.coordinator.scoring.control_step import Failures
-from swarmcbf.coordinator.scoring.documents import listing
-from swarmcbf.coordinator.scoring.summary import Spread, StepTime, Summary
+from swarmcbf.coordinator.scoring.scores import Scores, Spread, StepTime
+from swarmcbf.protocol.documents import listing
 from swarmcbf.scenarios.errors import name_some
 
 NOTABLE_SHARE_LATE = 0.05
@@ -22,44 +22,55 @@ _WHY_IT_ENDED = {
 _HARMLESS_VIOLATIONS = "need no action: a barrier is only the optimiser's own rule, and the guard kept the robots clear"
 
 
-def headline(summary: Summary) -> str:
-    with_goal = summary.arrived + len(summary.not_arrived)
-    any_excused = bool({"held", "absent"} & set(summary.status.values()))
-    nobody = "no robot had to arrive" if any_excused else "no robot has a goal"
-    arrivals = f"{summary.arrived} of {with_goal} robots arrived" if with_goal else nobody
-    if with_goal and any_excused and (others := summary.robots - with_goal):
-        arrivals += f" ({others} more did not have to)"
-    contact = f"{summary.collisions} pair(s) collided" if summary.collisions else "none touched"
-    if summary.mover_contacts:
-        contact = contact if summary.collisions else "none collided"
-        contact += f", {len(summary.mover_contacts)} touched by a mover while at rest"
-    if not summary.collisions and (summary.unjudged_movers or (summary.onboard and summary.onboard.unjudged)):
-        contact += " while they were seen"
-    elif not summary.collisions and summary.unjudged_overlaps:
-        contact += " for certain"
-    if not summary.success and (may_have := len({*summary.unjudged_movers, *summary.unjudged_overlaps})):
-        contact += f"; {may_have} pair(s) may have touched"
-    contact += f"; {len(summary.movers_too_fast)} mover(s) broke their max_speed" * bool(summary.movers_too_fast)
-    strays = f"; {len(summary.strayed)} strayed, so safety was not guaranteed" * bool(summary.strayed)
-    but = f"; but {', and '.join(caveats(summary))}" * bool(caveats(summary))
-    return f"{_first_word(summary)}: {arrivals}, {contact}{strays}{but}."
+def headline(summary: Scores) -> str:
+    clauses = [f"{_first_word(summary)}: {_arrivals(summary)}, {_contacts(summary)}"]
+    uncertain = {*summary.unjudged_movers, *summary.unjudged_overlaps}
+    if uncertain and not summary.success:
+        clauses.append(f"{len(uncertain)} pair(s) may have touched")
+    if summary.movers_too_fast:
+        clauses.append(f"{len(summary.movers_too_fast)} mover(s) broke their max_speed")
+    if summary.strayed:
+        clauses.append(f"{len(summary.strayed)} strayed, so safety was not guaranteed")
+    if found := caveats(summary):
+        clauses.append(f"but {', and '.join(found)}")
+    return "; ".join(clauses) + "."
 
 
-def _first_word(summary: Summary) -> str:
+def _first_word(summary: Scores) -> str:
+    is_unsafe = summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
     if summary.ending == "partial":  # robots may have arrived later
-        is_unsafe = summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
         return "FAILED" if is_unsafe else "NOT JUDGED"
     if summary.success:
         return "OK"
     is_short = summary.no_plan if summary.ending == "stopped" else summary.not_arrived
-    has_failed = is_short or summary.collisions or summary.strayed or summary.movers_too_fast or summary.broken_groups
     was_cut_short = summary.ending in ("interrupted", "aborted")
     may_have_touched = (summary.unjudged_movers or summary.unjudged_overlaps) and not was_cut_short
     is_unjudged = may_have_touched or (summary.onboard and summary.onboard.unjudged)
-    return "NOT JUDGED" if is_unjudged and not has_failed else "FAILED"
+    return "NOT JUDGED" if is_unjudged and not (is_short or is_unsafe) else "FAILED"
 
 
-def caveats(summary: Summary) -> list[str]:
+def _arrivals(summary: Scores) -> str:
+    with_goal = summary.arrived + len(summary.not_arrived)
+    any_excused = bool({"held", "absent"} & set(summary.status.values()))
+    if not with_goal:
+        return "no robot had to arrive" if any_excused else "no robot has a goal"
+    words = f"{summary.arrived} of {with_goal} robots arrived"
+    if any_excused and summary.robots > with_goal:
+        words += f" ({summary.robots - with_goal} more did not have to)"
+    return words
+
+
+def _contacts(summary: Scores) -> str:
+    at_rest = f", {len(summary.mover_contacts)} touched by a mover while at rest" if summary.mover_contacts else ""
+    if summary.collisions:
+        return f"{summary.collisions} pair(s) collided{at_rest}"
+    words = f"none collided{at_rest}" if at_rest else "none touched"
+    if summary.unjudged_movers or (summary.onboard and summary.onboard.unjudged):
+        return f"{words} while they were seen"
+    return f"{words} for certain" if summary.unjudged_overlaps else words
+
+
+def caveats(summary: Scores) -> list[str]:
     """What makes a success less than it seems."""
     late = summary.missed_inputs / max(summary.steps * summary.robots, 1)
     failing = "method" if summary.complaints else "solver"
@@ -74,8 +85,10 @@ def caveats(summary: Summary) -> list[str]:
     return [words for words, applies in found.items() if applies and summary.success]
 
 
-def grade(summary: Summary) -> Literal["good", "doubtful", "bad"]:
-    return "bad" if not summary.success else "doubtful" if caveats(summary) else "good"
+def grade(summary: Scores) -> Literal["good", "doubtful", "bad"]:
+    if not summary.success:
+        return "bad"
+    return "doubtful" if caveats(summary) else "good"
 
 
 def so_far(failures: Failures) -> str:
@@ -88,7 +101,7 @@ def so_far(failures: Failures) -> str:
     return "; ".join(f"{count} {words}" for words, count in counts.items() if count)
 
 
-def problems(summary: Summary) -> list[str]:
+def problems(summary: Scores) -> list[str]:
     """A sentence for each thing that went wrong."""
     lists = {
         "Collided": [f"robot {one} with {other}" for one, other in summary.collided],
@@ -142,39 +155,39 @@ def problems(summary: Summary) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def _what_failed(summary: Summary) -> str:
+def _what_failed(summary: Scores) -> str:
     return "The method failed" if summary.complaints else "No solver gave a valid answer"
 
 
-def in_words(summary: Summary, more_rows: dict[str, str] | None = None) -> str:
+def in_words(summary: Scores, more_rows: dict[str, str] | None = None) -> str:
     return listing([headline(summary), *problems(summary)], figures(summary) | (more_rows or {}))
 
 
-def figures(summary: Summary) -> dict[str, str]:
-    clearance = summary.min_clearance
-    onboard = {}
-    if claims := summary.onboard:
-        without_lease = f"missing in {claims.steps_without_lease:,} of {summary.steps * summary.robots:,} robot steps"
-        onboard = {"round trips": _times(claims.round_trip_ms), "lease": without_lease}
-    error = summary.tracking
-    tracking = {"tracking error": f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"} if error else {}
-    is_harmless = summary.violated_steps and summary.success and not summary.unprotected_steps
-    order = " (certified before the guard, violated after it)" * bool(summary.guard_interventions)
-    return {
-        "time": f"{summary.time:g} s in {summary.steps:,} steps",
-        "least clearance": "no other robot" if clearance is None else f"{clearance:.4g} m",
-        **tracking,
-        **({"goals reached": f"{summary.goals_reached:,}"} if summary.goals_reached > summary.robots else {}),
-        "barriers": f"violated in {summary.violated_steps:,} steps, certified by ρ = 0 in {summary.certified_steps:,} "
-        f"of {summary.steps:,}{order}",
-        **({"violations": _HARMLESS_VIOLATIONS} if is_harmless else {}),
-        "guard": f"changed {summary.guard_interventions:,} of {summary.steps * summary.robots:,} inputs",
-        **({"rounds done": _spread(summary.rounds)} if summary.rounds else {}),
-        **({"age of notes": f"{_spread(summary.note_age)}, in steps"} if summary.note_age else {}),
-        "messages": f"{summary.messages:,}",
-        **onboard,
-        "step time": f"{_times(summary.step_time_ms)}, {summary.solver} solver",
-    }
+def figures(summary: Scores) -> dict[str, str]:
+    clearance, robot_steps = summary.min_clearance, summary.steps * summary.robots
+    rows = {"time": f"{summary.time:g} s in {summary.steps:,} steps"}
+    rows["least clearance"] = "no other robot" if clearance is None else f"{clearance:.4g} m"
+    if error := summary.tracking:
+        rows["tracking error"] = f"at most {error.largest:.3g} m, of {error.allowed:g} m allowed"
+    if summary.goals_reached > summary.robots:
+        rows["goals reached"] = f"{summary.goals_reached:,}"
+    certified = f"certified by ρ = 0 in {summary.certified_steps:,} of {summary.steps:,}"
+    rows["barriers"] = f"violated in {summary.violated_steps:,} steps, {certified}"
+    if summary.guard_interventions:
+        rows["barriers"] += " (certified before the guard, violated after it)"
+    if summary.violated_steps and summary.success and not summary.unprotected_steps:
+        rows["violations"] = _HARMLESS_VIOLATIONS
+    rows["guard"] = f"changed {summary.guard_interventions:,} of {robot_steps:,} inputs"
+    if summary.rounds:
+        rows["rounds done"] = _spread(summary.rounds)
+    if summary.note_age:
+        rows["age of notes"] = f"{_spread(summary.note_age)}, in steps"
+    rows["messages"] = f"{summary.messages:,}"
+    if onboard := summary.onboard:
+        rows["round trips"] = _times(onboard.round_trip_ms)
+        rows["lease"] = f"missing in {onboard.steps_without_lease:,} of {robot_steps:,} robot steps"
+    rows["step time"] = f"{_times(summary.step_time_ms)}, {summary.solver} solver"
+    return rows
 
 
 def _times(times: StepTime) -> str:
@@ -186,4 +199,6 @@ def _ms(time: float | None) -> str:
 
 
 def _spread(counts: Spread) -> str:
-    return f"{counts.median:,}" + f" median, from {counts.least:,} to {counts.most:,}" * (counts.least < counts.most)
+    if counts.least == counts.most:
+        return f"{counts.median:,}"
+    return f"{counts.median:,} median, from {counts.least:,} to {counts.most:,}"

@@ -25,28 +25,28 @@ class PlantCheck:
         self._forecast = Forecast(block)
         self._longest_step = block.bodies.radius + 2 * block.bodies.max_speed * block.swarm.scenario.dt
         self._nobody = np.zeros(len(block), dtype=np.bool_)
-        self._is_new: Bools | None = ~self._nobody  # nothing is expected of them in the next frame
-        self._doubted: Bools | None = None  # off their model, and not seen to follow it since
+        self._is_new = ~self._nobody  # nothing is expected of them in the next frame
+        self._doubted = self._nobody  # off their model, and not seen to follow it since
         self._was_pushed: Bools = self._nobody  # by a telling input, in the last step
         self._frames = 0
         self._last_jump = np.full(len(block), -2)  # the frame, of each robot's world
         self._has_warned = False
 
     def forget(self, robots: Bools) -> None:
-        self._is_new = robots if self._is_new is None else self._is_new | robots
+        self._is_new = self._is_new | robots
 
     def exposed(self, observation: Observation, reading: Reading, command: Command) -> Bools | None:
-        """The robots that do not follow their model, and those that are in sight of one."""
+        """The robots that do not follow their model, and those that are in sight of one. None if there are none."""
         if self._block.swarm.trackers:
             if not self._has_warned and any_of(observation.strayed):
                 self._warn(observation.strayed, PAST_ITS_BOUND)
             return None
-        if self._doubted is not None or not self._forecast.is_met(observation):
+        if any_of(self._doubted) or not self._forecast.is_met(observation):
             self._judge(observation)
-        self._is_new = None
+        self._is_new = self._nobody
         self._frames += 1
         self._forecast.expect(observation.states, command.inputs)
-        if self._doubted is None:
+        if not any_of(self._doubted):
             return None
         if not self._has_warned:
             self._warn(self._doubted, OFF_MODEL)
@@ -59,15 +59,11 @@ class PlantCheck:
         """A jump that no motion explains is taken for a new episode of that world, unless it jumped just before."""
         size = self._block.swarm.size
         miss, differs = self._forecast.misses(observation)
-        is_new = self._nobody if self._is_new is None else self._is_new
-        has_jumped = ((miss > self._longest_step) & ~is_new).reshape(-1, size).any(axis=1).repeat(size)
-        is_new = is_new | (has_jumped & (self._last_jump < self._frames - 1))
+        has_jumped = ((miss > self._longest_step) & ~self._is_new).reshape(-1, size).any(axis=1).repeat(size)
+        is_new = self._is_new | (has_jumped & (self._last_jump < self._frames - 1))
         self._last_jump[has_jumped] = self._frames
-        doubted = differs & ~observation.wild
-        if self._doubted is not None:
-            doubted |= self._doubted & ~(self._was_pushed & believed_in(observation))
-        doubted &= ~is_new & observation.present
-        self._doubted = doubted if doubted.any() else None
+        is_not_cleared = self._doubted & ~(self._was_pushed & believed_in(observation))
+        self._doubted = ((differs & ~observation.wild) | is_not_cleared) & ~is_new & observation.present
 
     def _warn(self, robots: Bools, words: str) -> None:
         swarm = self._block.swarm

@@ -14,6 +14,8 @@ from swarmcbf.agents.onboard.routes import RouteJobs
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
 from swarmcbf.coordinator.onboard import simulation
+from swarmcbf.protocol.claims import Holdings
+from swarmcbf.protocol.wire.onboard import Envelope
 
 ROOM = {
     "dt": 0.1,
@@ -99,9 +101,12 @@ class Operated(simulation.Simulation):
         self._orders = SimpleQueue()
         super().__init__(membership_of(ROOM | {"faults": faults}), RunOptions(console=self._orders))
 
-    def goto(self, place):
-        self._orders.put(order := OperatorOrder("goto", "a", place))
+    def order(self, verb, robot, numbers):
+        self._orders.put(order := OperatorOrder(verb, robot, numbers))
         return order.answer
+
+    def goto(self, place):
+        return self.order("goto", "a", place)
 
     def run(self, seconds):
         """Gives robot a's last telemetry."""
@@ -124,6 +129,15 @@ def test_on_board_each_goto_gets_its_own_answer(no_waiting, faults):
     assert "walled in" in str(answers[0].exception(0)) and "overlap" in str(answers[2].exception(0))
     assert answers[1].result(0) == "goto a -3 1" and np.allclose(telemetry.body[:2], [-3, 1], atol=0.1)
     assert telemetry.refusal is None and telemetry.refused_orders == []
+
+
+def test_on_board_the_removal_of_a_missing_robot_takes_no_numbers(no_waiting):
+    fleet = Operated({})
+    fleet.run(1)
+    misses_a = Holdings(witness=1, nonce=0, tag=0, is_serving=False, claims=[], reserved=[], missing=[0])
+    fleet.coordinator.receive(Envelope(1, fleet.membership.checksum, misses_a), fleet.now)
+    answer = fleet.order("remove", "a", [1, 2])
+    assert not fleet.run(1).is_absent and "only goto takes numbers" in str(answer.exception(0))
 
 
 def test_on_board_a_restarted_robot_keeps_its_old_goal_through_a_goto_that_it_refuses(no_waiting, monkeypatch):

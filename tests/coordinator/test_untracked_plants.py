@@ -81,6 +81,22 @@ def test_a_robot_without_a_speed_in_its_state_is_held_to_max_speed_too(gain, suc
     assert run(Strong(), TRIP | {"defaults": {"model": "single_integrator"}})[0].success == succeeds
 
 
+def test_a_speed_that_shows_only_after_a_push_fails_the_run_too():
+    """The mean is over a second, so a push in the first second shows in frames that do follow the model."""
+
+    class Pushed(Lab):
+        def sense(self):
+            return self.states[:, :2]
+
+        def apply(self, inputs, dt):
+            self.step += 1
+            self.states[:, :2] += inputs * dt
+            self.states[0, 0] += 0.2 * (self.step == 5)
+
+    summary, said = run(Pushed(), TRIP | {"defaults": {"model": "single_integrator", "max_speed": 1}})
+    assert summary.strayed == ["0"] and "past its max_speed" in said[1]
+
+
 def test_a_fast_start_that_is_being_braked_is_no_stray():
     lab = Lab(within_a_step=0)
     lab.states[0, 2] = 3.5

@@ -71,9 +71,7 @@ class MailSockets:
         for peer, message in mail:
             if message is not last[0]:
                 last = message, self._encoded(message)
-            witnesses = (
-                self._relays.witnesses_for(peer, message, now) if isinstance(message, Directions | Telemetry) else []
-            )
+            witnesses = self._relays.witnesses_for(peer, message, now)
             for witness in witnesses:
                 detoured.setdefault((witness, peer), []).append(last[1])
             if not isinstance(message, Telemetry):
@@ -159,12 +157,9 @@ class MailSockets:
             link.heard_at = now
             if isinstance(envelope.message, Starting | Reservation):  # the link keeps up, though no claim is echoed
                 link.unanswered.clear()
-            while (
-                isinstance(envelope.message, Echo)
-                and link.unanswered
-                and link.unanswered[0][0] <= envelope.message.number
-            ):
-                link.unanswered.popleft()
+            if isinstance(envelope.message, Echo):
+                while link.unanswered and link.unanswered[0][0] <= envelope.message.number:
+                    link.unanswered.popleft()
 
     def _holds_back(self, link: _Link, claim: Claim, now: float) -> bool:
         """TCP loses nothing, so on a link that cannot keep up the claims would queue until all came too late."""
@@ -223,7 +218,7 @@ class MailSockets:
 
 
 def _opened(relayed: Relayed) -> list[Envelope]:
-    """None, if any of them is not fit to be relayed."""
+    """Empty, if any of them is not fit to be relayed."""
     try:
         envelopes = [decode(data) for data in relayed.envelopes]
     except BadMessageError:

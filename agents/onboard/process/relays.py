@@ -7,7 +7,7 @@ reaches it through them, even if the robot's address has changed or a firewall h
 import math
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.protocol.wire.onboard import Directions, Message
+from swarmcbf.protocol.wire.onboard import Directions, Message, Telemetry
 
 LASTS = 0.5  # leases: how long a way counts as open after a message came by it, and the time between searches
 
@@ -27,7 +27,9 @@ class Relays:
         self._heard_through[peer] = witness, now
 
     def witnesses_for(self, peer: int, message: Message, now: float) -> list[int]:
-        """Those that are to pass on these directions, or this telemetry."""
+        """Those that are to pass on a message. Only directions and telemetry ever take that way."""
+        if not isinstance(message, Directions | Telemetry):
+            return []
         if now - self._heard_directly.get(peer, -math.inf) < self._lasts:
             return []
         witness, when = self._heard_through.get(peer, (0, -math.inf))

@@ -1,11 +1,11 @@
 """The main loop of a robot on board: by its own clock, between its plant and its sockets."""
 
-import contextlib
 import gc
 import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +18,13 @@ from swarmcbf.agents.onboard.process.status_reporter import StatusReporter
 from swarmcbf.agents.onboard.recording import RecordedPeer
 from swarmcbf.agents.onboard.robot import LONGEST_CATCH_UP
 from swarmcbf.agents.onboard.robot_peer import RobotPeer
-from swarmcbf.agents.plants.connection import PlantError
+from swarmcbf.agents.plants.lifecycle import control_and_stop, run_and_finish, until_the_end
 from swarmcbf.agents.plants.orders import PlantOrders
 from swarmcbf.agents.plants.own_body import OwnBody
 from swarmcbf.agents.plants.rest import RestDetector
 from swarmcbf.agents.system.background import BackgroundJobs
-from swarmcbf.agents.system.interrupts import FROM_THE_TERMINAL, uninterrupted
+from swarmcbf.agents.system.interrupts import uninterrupted
+from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.trace.records import RobotStart, Tick
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
 
@@ -65,36 +66,16 @@ class RobotLoop:
         self._process = RecordedPeer(self._peer, self.trace.add if self.trace else None)
         self._plant_orders = PlantOrders(body.plant, self._peer.robot.goals.orders, options.warn)
         self.reporter = StatusReporter(self._peer, options.notify, options.warn)
-        self._seconds = 0.0
+        self._seconds = 0.0  # that the last step took
+        self._is_stopping = False
 
-    def run(self) -> str:
-        """Returns how it ended. However that is, the robot brakes along its claim first."""
+    def run(self) -> Ending:
+        """However it ends, the robot brakes along its claim first."""
         gc.freeze()  # what has been loaded stays, and need not be searched for garbage
-        ending = "aborted"
-        try:
-            while not (end := self._ending()):
-                self._step()
-            ending = end
-        except KeyboardInterrupt:
-            ending = "stopped" if self._options.forever else "interrupted"
-        except PlantError:
-            raise
-        except BaseException:
-            with contextlib.suppress(Exception):  # the first error is the one to report
-                self._brake_to_rest()
-            raise
-        finally:
-            try:
-                if ending != "aborted":
-                    self._brake_to_rest()
-            finally:
-                with uninterrupted():
-                    self._jobs.shutdown()
-                    if self.trace:
-                        self.trace.close(ending)
-        return ending
+        control = partial(until_the_end, self._step_unless_over, self._options.forever)
+        return run_and_finish(partial(control_and_stop, self._body.plant, control, self._brake), self._finish)
 
-    def _ending(self) -> str | None:
+    def _step_unless_over(self) -> Ending | None:
         if rival := self.reporter.rival:
             self._body.plant.leave_to_another()
             raise InputError(rival)
@@ -102,43 +83,61 @@ class RobotLoop:
             raise InputError(disagreement)
         if self._options.is_dismissed():
             return "stopped"
-        return None if self._options.forever else self.reporter.ending
+        if self.reporter.ending and not self._options.forever:
+            return self.reporter.ending
+        self._step()
+        return None
 
-    def _brake_to_rest(self) -> None:
-        if self._body.plant.simulation or not (self.reporter.last and self.reporter.may_command):
+    def _brake(self) -> None:
+        body, reporter = self._body, self.reporter
+        if not (reporter.last and reporter.may_command):
             return
-        rest = RestDetector(self._body.plant.swarm, self._body.narrowed(np.array([self.reporter.last.state])))
-        with uninterrupted(FROM_THE_TERMINAL):
-            while not rest.is_done(self._body.narrowed(np.array([self.reporter.last.body]))):
-                self._step(is_stopping=True)
-        if not rest.has_rested:
-            self._options.warn("the robot braked, but was still moving when the run ended; check that it stands")
+        self._is_stopping = True
+        rest = RestDetector(body.plant.swarm, body.narrowed(np.array([reporter.last.state])), self._options.warn)
+        while not rest.is_done(body.narrowed(np.array([reporter.last.body]))):
+            self._step()
 
-    def _step(self, is_stopping: bool = False) -> None:
+    def _finish(self, ending: Ending) -> Ending:
+        self._jobs.shutdown()
+        if self.trace:
+            self.trace.close(ending)
+        return ending
+
+    def _step(self) -> None:
         self._sockets.receive_until(self._due, self._process.receive)
         with uninterrupted():
-            tick = self._tick(is_stopping)
+            tick = self._tick()
             mail, outbox = self._process.step(tick)
-            self.reporter.add(outbox.telemetry)
+            self.reporter.add(outbox.telemetry, outbox.observation)
             if self._body.plant.simulation or self.reporter.may_command:
                 self._body.send(outbox.command)
             self._sockets.send(mail, self._peer.address_of)
             self._options.state_file.save(self._peer.memory)
             self._seconds = time.monotonic() - tick.now
 
-    def _tick(self, is_stopping: bool) -> Tick:
-        dt, body, now = self._swarm.scenario.dt, self._body, time.monotonic()
-        missed = int((now - self._due) / dt) if self.reporter.last else 0
-        self._due = self._due + (missed + 1) * dt if self.reporter.last else now + dt
+    def _tick(self) -> Tick:
+        body, now = self._body, time.monotonic()
+        missed = self._schedule_next(now)
         if body.plant.simulation:
             for _ in range(min(missed, LONGEST_CATCH_UP)):
                 body.brake()
         tick = body.sense(now, now + self._to_wall, self._options.epoch)
+        if not self._is_stopping:
+            tick.goal = body.goal()
+            self._plant_orders.take(lambda verb, places: tick.orders.extend(verb for _ in places))
         tick.missed, tick.seconds, tick.dropped = missed, self._seconds, self._sockets.take_dropped()
-        tick.routes_ready, tick.is_stopping = self._peer.routes.count_ready(), is_stopping
+        tick.routes_ready, tick.is_stopping = self._peer.routes.count_ready(), self._is_stopping
         tick.saved = self._options.state_file.save(self._peer.memory)
-        self._plant_orders.take(lambda verb, places: tick.orders.extend([verb] * len(places)))
         return self._where_it_was_left(tick) if body.plant.simulation else tick
+
+    def _schedule_next(self, now: float) -> int:
+        """Returns how many steps were missed before this one."""
+        dt = self._swarm.scenario.dt
+        if self.reporter.last is None:
+            self._due = now
+        missed = int((now - self._due) / dt)
+        self._due += (missed + 1) * dt
+        return missed
 
     def _where_it_was_left(self, tick: Tick) -> Tick:
         """A simulated body ends with its process. The next one puts it down where the last would have come to rest."""

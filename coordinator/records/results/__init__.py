@@ -1,1 +1,1 @@
-"""A run's folder and the files in it."""
+"""What a run leaves for its user: its folder, the tables in it, and the notices that are printed as it goes."""

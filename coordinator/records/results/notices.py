@@ -1,14 +1,18 @@
 """What a user is told while a run goes on."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
+from swarmcbf.agents.goals.status import CHANGED_NOTICE_AFTER
+from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.control_step import ControlStep, FirstComplaints
 from swarmcbf.coordinator.scoring.observers import Observer
-from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.errors import Notify
+from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.errors import Notify, ignore, name_some
 from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
 from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
@@ -16,25 +20,61 @@ from swarmcbf.scenarios.swarm import Swarm
 MOST_NOTICES = 5  # for each robot
 LATENESS_OVER, BETWEEN_LATENESS_NOTICES = 2.0, 60.0  # s
 HELD_WITHIN, LONG_HOLD = 3.0, 5.0  # steps of a mover's max_speed, at two of which a robot stands; s
+STARTING = 3.0  # leases, within which robots on board need no excuse for having none
+LOST = "It is lost: the coordinator does not hear it. The others keep out of its last claim."
 
 
-class StartCheck(Observer):
+class Notices(Observer):
+    def __init__(self, swarm: Swarm, warn: Notify, notify: Notify = ignore) -> None:
+        self._swarm = swarm
+        self._warn = warn
+        self._notify = notify
+
+    def _time_of(self, control_step: ControlStep) -> float:
+        return control_step.reading.step * self._swarm.scenario.dt
+
+
+class Troubles:
+    """Picks the robots to tell of, as they get into trouble and out of it. Only the first few times are told."""
+
+    def __init__(self) -> None:
+        self.told: dict[int, str] = {}  # of each robot that is in trouble
+        self._told_at: dict[int, float] = {}
+        self._counts: Counter[int] = Counter()
+
+    def changed(self, time: float, troubles: dict[int, str], present: Bools, urgent: Collection[int] = ()) -> list[int]:
+        """A trouble that only changes its words waits its turn, unless it is urgent. A removal is no recovery."""
+        changed = []
+        for robot in sorted(troubles.keys() | self.told.keys()):
+            if robot not in troubles:
+                del self.told[robot]
+            elif troubles[robot] == self.told.get(robot):
+                continue
+            elif robot not in self.told or robot in urgent:
+                self._counts[robot] += 1
+            elif time - self._told_at[robot] < CHANGED_NOTICE_AFTER:
+                continue
+            changed.append(robot)
+        self.told |= {robot: troubles[robot] for robot in changed if robot in troubles}
+        self._told_at |= dict.fromkeys(changed, time)
+        return [robot for robot in changed if present[robot] and self._counts[robot] <= MOST_NOTICES]
+
+
+class StartCheck(Notices):
     """Checks the guard's assumption on the start that a user's plant really has."""
 
-    def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._swarm, self._warn = swarm, warn
-
     def add(self, control_step: ControlStep) -> None:
-        reading = control_step.reading
-        for message in start_warnings(self._swarm, reading.states) if reading.step == 0 else ():
-            self._warn(message)
+        if control_step.reading.step == 0:
+            for message in start_warnings(self._swarm, control_step.reading.states):
+                self._warn(message)
 
 
-class MoverNotices(Observer):
+class MoverNotices(Notices):
     """Says why robots slow down or stand: for a mover that nobody can see, or for one that stays too near."""
 
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._swarm, self._warn, self._named = swarm, warn, set[int]()
+        super().__init__(swarm, warn)
+        self._named: set[int] = set()  # as unseen
         self._held_for = np.zeros((swarm.size, len(swarm.scenario.movers)))  # s; −∞ once it has been told
 
     def add(self, control_step: ControlStep) -> None:
@@ -54,32 +94,32 @@ class MoverNotices(Observer):
         for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
             self._held_for[robot, mover], gap = -np.inf, standstill_gaps(swarm)[robot, mover]
             self._warn(
-                f"t = {control_step.reading.step * dt:.2f} s: robot {swarm.ids[robot]} is held up by "
+                f"t = {self._time_of(control_step):.2f} s: robot {swarm.ids[robot]} is held up by "
                 f"{movers.ids[mover]}. A robot stands still within {gap:.2g} m of this mover, and only crawls "
                 "just beyond. That distance grows with dt, [errors] and the mover's max_speed"
             )
 
 
-class FailureNotices(Observer):
+class FailureNotices(Notices):
     """Tells of a collision at once, since a long run's verdict may be hours away. Strays have notices of their own."""
 
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._dt, self._warn, self._told = swarm.scenario.dt, warn, [""]
+        super().__init__(swarm, warn)
+        self._told: list[str] = []
 
     def add(self, control_step: ControlStep) -> None:
-        if control_step.failures and len(self._told) <= MOST_NOTICES:
+        if control_step.failures and len(self._told) < MOST_NOTICES:
             words = verdict.so_far(replace(control_step.failures, strayed=0))
-            if words != self._told[-1]:
+            if words and words not in self._told:
                 self._told.append(words)
-                self._warn(f"t = {control_step.reading.step * self._dt:.2f} s: {words}")
+                self._warn(f"t = {self._time_of(control_step):.2f} s: {words}")
 
 
-class LateInputNotices(Observer):
+class LateInputNotices(Notices):
     """Tells when many inputs are late. A lost robot has notices of its own."""
 
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
-        self._swarm = swarm
-        self._warn = warn
+        super().__init__(swarm, warn)
         self._period = max(round(LATENESS_OVER / swarm.scenario.dt), 20)  # steps
         self._late = 0
         self._next_notice = 0  # a step
@@ -99,43 +139,76 @@ class LateInputNotices(Observer):
             )
 
 
-class StrayNotices(Observer):
+class StrayNotices(Notices):
     """Names a robot in the step in which it strays, and when it resumes."""
 
     def __init__(self, swarm: Swarm, warn: Notify, notify: Notify) -> None:
-        self._swarm, self._warn, self._notify = swarm, warn, notify
-        self._strayed, self._count = np.zeros(swarm.size, dtype=np.bool_), np.zeros(swarm.size, dtype=np.int64)
+        super().__init__(swarm, warn, notify)
+        self._troubles = Troubles()
 
     def add(self, control_step: ControlStep) -> None:
-        swarm, observation = self._swarm, control_step.observation
-        changed, self._strayed = np.flatnonzero(observation.strayed != self._strayed), observation.strayed
-        self._count[changed] += observation.strayed[changed]
-        for robot in changed[(self._count[changed] <= MOST_NOTICES) & observation.present[changed]]:
-            who = f"t = {control_step.reading.step * swarm.scenario.dt:.2f} s: robot {swarm.ids[robot]}"
-            if not observation.strayed[robot]:
-                self._notify(f"{who} resumes")
-            elif observation.expected is None or observation.unseen[robot] or observation.wild[robot]:
-                self._warn(f"{who} has strayed: it is not seen. It brakes, and the others keep clear")
-            elif swarm.localisation_error:
-                self._warn(
-                    f"{who} has strayed: it is farther from its reference than the "
-                    f"{swarm.tracking_bounds[robot] - swarm.localisation_error:.3g} m that errors.localisation leaves "
-                    "of its bound, or its localiser has jumped too far. It brakes, and the others keep clear"
-                )
+        time, observation = self._time_of(control_step), control_step.observation
+        strays = dict.fromkeys(np.flatnonzero(observation.strayed).tolist(), "strayed")
+        for robot in self._troubles.changed(time, strays, observation.present):
+            who = f"t = {time:.2f} s: robot {self._swarm.ids[robot]}"
+            if robot in strays:
+                self._warn(f"{who} has strayed: {self._why(robot, observation)}. It brakes, and the others keep clear")
             else:
-                error = norm(swarm.model.position(observation.sensed[robot]) - observation.expected[robot])
-                self._warn(
-                    f"{who} has strayed: it is {error:.3g} m from its reference, where "
-                    f"{swarm.tracking_bounds[robot]:g} m is allowed. It brakes, and the others keep clear"
-                )
+                self._notify(f"{who} resumes")
+
+    def _why(self, robot: int, observation: Observation) -> str:
+        swarm, bound = self._swarm, self._swarm.tracking_bounds[robot]
+        if observation.expected is None or observation.unseen[robot] or observation.wild[robot]:
+            return "it is not seen"
+        if swarm.localisation_error:
+            return (
+                f"it is farther from its reference than the {bound - swarm.localisation_error:.3g} m that "
+                "errors.localisation leaves of its bound, or its localiser has jumped too far"
+            )
+        error = norm(swarm.model.position(observation.sensed[robot]) - observation.expected[robot])
+        return f"it is {error:.3g} m from its reference, where {bound:g} m is allowed"
 
 
-class MethodNotices(Observer):
+class OnboardNotices(Notices):
+    """Names the robots on board that are lost or have no lease, and says when they may move again."""
+
+    def __init__(self, swarm: Swarm, warn: Notify, notify: Notify) -> None:
+        super().__init__(swarm, warn, notify)
+        assert swarm.scenario.onboard
+        self._lease = swarm.scenario.onboard.lease
+        self._troubles = Troubles()
+
+    def add(self, control_step: ControlStep) -> None:
+        time, troubles = self._time_of(control_step), self._troubles_in(control_step)
+        lost = np.flatnonzero(control_step.responses.lost).tolist()
+        names: dict[str, list[str]] = {}  # of the robots that have the same trouble
+        for robot in self._troubles.changed(time, troubles, control_step.observation.present, urgent=lost):
+            names.setdefault(troubles.get(robot, ""), []).append(self._swarm.ids[robot])
+        for trouble, robots in names.items():
+            who = f"t = {time:.2f} s: robot {name_some(robots)}"
+            if trouble:
+                self._warn(f"{who}: {trouble}")
+            else:
+                self._notify(f"{who}: It is heard again, and may move.")
+
+    def _troubles_in(self, control_step: ControlStep) -> dict[int, str]:
+        has_started = self._time_of(control_step) >= STARTING * self._lease
+        troubles = dict(control_step.without_lease) if has_started else {}
+        for robot in np.flatnonzero(control_step.responses.lost).tolist():
+            age = control_step.telemetry_ages[robot]
+            if age is None and has_started:
+                troubles[robot] = "It has not been heard yet."
+            elif age is not None and (age > self._lease or robot in self._troubles.told):
+                troubles[robot] = LOST
+        return {robot: trouble for robot, trouble in troubles.items() if control_step.observation.present[robot]}
+
+
+class MethodNotices(Notices):
     """Names the first robots whose method fails."""
 
     def __init__(self, swarm: Swarm, warn: Notify) -> None:
+        super().__init__(swarm, warn)
         self._complaints = FirstComplaints(swarm)
-        self._warn = warn
 
     def add(self, control_step: ControlStep) -> None:
         for complaint in self._complaints.add(control_step):

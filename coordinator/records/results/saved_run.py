@@ -54,7 +54,8 @@ class _Files(Observers):
     def add(self, control_step: ControlStep) -> None:
         super().add(control_step)
         answered = self._swarm.size - int(control_step.responses.missing.sum())
-        self._steered += answered > len(control_step.without_lease)
+        if answered > len(control_step.without_lease):
+            self._steered += 1
         if self._steered * self._swarm.scenario.dt > TRIAL:
             self._folder.confirm()
 

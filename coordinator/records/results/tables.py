@@ -9,8 +9,8 @@ import numpy as np
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.records.results.folder import write_together
 from swarmcbf.coordinator.scoring.control_step import ControlStep
-from swarmcbf.coordinator.scoring.documents import as_json
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
+from swarmcbf.protocol.documents import as_json
 from swarmcbf.protocol.trace.parts import Parts, new_files
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.swarm import Swarm
@@ -43,7 +43,7 @@ class Tables(Observer):
     def __init__(self, swarm: Swarm, folder: Path, bound: int | None) -> None:
         self._swarm, self._folder = swarm, folder
         names = swarm.state_columns.names
-        references = [f"ref_{name}" for name in names if swarm.trackers]
+        references = [f"ref_{name}" for name in names] if swarm.trackers else []
         columns = ",".join(("t", "robot", *names, *swarm.input_columns.names, *references))
         self._trajectory = _Table(folder / "trajectory.csv", columns, bound)
         self._steps = _Table(folder / "steps.csv", STEP_COLUMNS, bound)
@@ -65,13 +65,10 @@ class Tables(Observer):
     def _write_states(self, t: float, observation: Observation, inputs: Floats) -> None:
         swarm = self._swarm
         parts = [(swarm.state_columns, observation.bodies), (swarm.input_columns, inputs)]
-        parts += [(swarm.state_columns, observation.states)] * bool(swarm.trackers)
+        if swarm.trackers:
+            parts.append((swarm.state_columns, observation.states))
         columns = [layout.shown(values, swarm.start, blank=np.nan) for layout, values in parts]
         # JSON gives the shortest digits that read back exactly, faster than repr. Adding 0 turns −0 to 0.
-        rows = (
-            msgspec.json.encode((observation.blanked(np.hstack(columns)) + 0.0).tolist())
-            .decode()
-            .replace("null", "")[2:-2]
-            .split("],[")
-        )
+        table = msgspec.json.encode((observation.blanked(np.hstack(columns)) + 0.0).tolist()).decode()
+        rows = table.replace("null", "").removeprefix("[[").removesuffix("]]").split("],[")
         self._trajectory.write("".join(f"{t},{name},{row}\n" for name, row in zip(self._swarm.ids, rows, strict=True)))

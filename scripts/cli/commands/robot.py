@@ -63,7 +63,7 @@ def robot(
     from swarmcbf.agents.plants.choice import plant_named
     from swarmcbf.agents.plants.connection import connected
     from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
-    from swarmcbf.coordinator.scoring.documents import listing
+    from swarmcbf.protocol.documents import listing
     from swarmcbf.protocol.trace.parts import bound_for
     from swarmcbf.protocol.wire.sockets import Sockets
 
@@ -88,17 +88,9 @@ def robot(
             if isinstance(kept, StateFile):
                 options.notify(f"it {'goes on from' if kept.state.robot else 'keeps'} its state in {kept.path}")
             ending = loop.run()
-    if ending == "interrupted":
-        raise KeyboardInterrupt
-    account = loop.reporter
-    is_short = ending != "stopped" and account.status in ("under way", "refused")
-    has_failed = is_short or account.has_strayed
-    strayed = "; it strayed, so safety was not guaranteed" * account.has_strayed
-    strayed = strayed or "; but it did not follow its model, so safety was not guaranteed" * account.was_off_model
-    verb = "has" if account.status == "arrived" else "is"
-    sentence = f"{'FAILED' if has_failed else 'OK'}: robot {name} {verb} {account.status}{strayed}."
-    click.echo(listing([sentence], {"trace": str(loop.trace.path)} if loop.trace and loop.trace.path else {}), nl=False)
-    return int(has_failed)
+    rows = {"trace": str(loop.trace.path)} if loop.trace and loop.trace.path else {}
+    click.echo(listing([loop.reporter.verdict(ending)], rows), nl=False)
+    return int(loop.reporter.has_failed(ending))
 
 
 def _checked_robot(swarm: "Swarm", name: str, plant: str | None) -> int:

@@ -17,13 +17,18 @@ from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
 from swarmcbf.coordinator.onboard.fleet import OpenFleet
 from swarmcbf.coordinator.records.results.folder import RUN_FILES, ResultFolder
-from swarmcbf.coordinator.records.results.notices import FailureNotices, LateInputNotices, StartCheck, robot_notices
-from swarmcbf.coordinator.records.results.onboard_notices import OnboardNotices
+from swarmcbf.coordinator.records.results.notices import (
+    FailureNotices,
+    LateInputNotices,
+    OnboardNotices,
+    StartCheck,
+    robot_notices,
+)
 from swarmcbf.coordinator.records.results.saved_run import run_into, watch_into
 from swarmcbf.coordinator.scoring import verdict
-from swarmcbf.coordinator.scoring.documents import as_json
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.documents import as_json
 from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -34,7 +39,8 @@ Runner = Callable[[ResultFolder, RunOptions, list[Observer], bool], Summary]
 def coordinated(swarm: Swarm, engine: AbstractContextManager[Engine], plant: str | None) -> Runner:
     def run(folder: ResultFolder, options: RunOptions, observers: list[Observer], report: bool) -> Summary:
         with connected(lambda: swarm, None if plant is None else plant_named(plant, swarm, warn)) as bodies:
-            observers = [*observers, *[StartCheck(swarm, warn)] * bool(plant)]
+            if plant:
+                observers = [*observers, StartCheck(swarm, warn)]
             return run_into(folder, bodies, engine, options, observers, report)
 
     return run
