@@ -62,10 +62,10 @@ class Loop:
         """The steps after the run's end, for which no robot is asked."""
         if not self._cycle.number:  # no robot has had a command
             return
-        self._goals.is_final = True
-        self._cycle.supervisor.begin_to_stop()
         rest = RestDetector(self._swarm, self._cycle.supervisor.states, self._options.warn)
         while not rest.is_done((observation := self._observation(engine)).bodies):
+            self._goals.is_final = True  # the first of these frames still counts, as it does in the trace
+            self._cycle.supervisor.begin_to_stop()
             self._cycle.number = self._scorer.steps  # an error may have kept a step from the logs
             self._act(braking_step(self._swarm, self._cycle.number, observation, self._scorer.lost), observation)
             engine.stay_in_touch()
