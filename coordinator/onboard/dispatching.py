@@ -1,6 +1,5 @@
 """Dispatch for robots on board. It works on where they will be, by their telemetry, when its answer reaches them."""
 
-import math
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -18,6 +17,7 @@ from swarmcbf.coordinator.onboard.mirror import Mirror
 from swarmcbf.protocol.claims import Claim
 from swarmcbf.protocol.events import Targets
 from swarmcbf.protocol.trace.records import DispatchRecord
+from swarmcbf.protocol.wire.conversions import listed_targets
 from swarmcbf.protocol.wire.messages import Target
 from swarmcbf.scenarios.arrays import Floats, mask_of
 from swarmcbf.scenarios.errors import Notify
@@ -54,10 +54,12 @@ class Dispatching:
         keep_outs = [keep_out_of(swarm, one.robot, one.region) for one in silent if one.region and one.number]
         reading = self._sensors.reading(self._step, self.states, keep_outs, self._movers(), goals.orders.absentees)
         reading.lost = np.flatnonzero(stands)
-        targets = self._traffic.targets(reading, stands)
+        request = self._traffic.request(reading, stands)
         self.is_busy = self._traffic.last_busy == self._step
         self._step += 1
-        return {robot: _target_of(robot, targets) for robot in np.flatnonzero(targets.ordered).tolist()}
+        if not isinstance(request, Targets):
+            return {}
+        return {robot: target for robot, target in enumerate(listed_targets(request)) if target.ordered}
 
     def record(self) -> DispatchRecord | None:
         """Goals and orders are left to the robots' own telemetry."""
@@ -95,8 +97,3 @@ class Dispatching:
         goals.update(observation, None)
         goals.note_inputs(observation.states, np.zeros_like(self._swarm.limits))
         self._traffic.note_changes(self._step)
-
-
-def _target_of(robot: int, targets: Targets) -> Target:
-    heading = math.nan if targets.headings is None else float(targets.headings[robot])
-    return Target(targets.points[robot].tolist(), True, None if math.isnan(heading) else heading)

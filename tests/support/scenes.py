@@ -21,7 +21,7 @@ from swarmcbf.coordinator.scoring import control_step as control_steps
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.protocol.wire.messages import Outcome
 from swarmcbf.scenarios.files.loading import build_scenario
-from swarmcbf.scenarios.files.toml_text import generate
+from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -38,7 +38,7 @@ def reference(name):
 def reading_at(swarm, states, step=0, **sensed):
     """With the targets that a run would give."""
     reading = Sensors(swarm).reading(step, states, **sensed)
-    reading.targets = first_targets(Block.whole(swarm), states)
+    reading.request = first_targets(Block.whole(swarm), states)
     return reading
 
 

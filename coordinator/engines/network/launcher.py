@@ -4,18 +4,21 @@ import contextlib
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 import zmq
 
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.agents.system.children import Child, cause_of_exit, start_child
+from swarmcbf.agents.process.launched_agent import run_agent
+from swarmcbf.agents.system.children import FAILED, Child
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
-from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some, printable
+from swarmcbf.scenarios.errors import InputError, Notify, RunError, ignore, name_some
 from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.schema import Faults
 from swarmcbf.scenarios.swarm import Swarm
@@ -44,35 +47,12 @@ def check_launchable(swarm: Swarm) -> None:
 
 
 @contextlib.contextmanager
-def launched(
-    swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
-) -> Iterator[tuple[Hub, Callable[[], None]]]:
-    """The hub with every robot joined, and a check that raises if one of their processes has died."""
-    plugins = sources_used(swarm.scenario)
-    children: list[Child] = []
+def private_folder() -> Iterator[Path]:
     folder = tempfile.TemporaryDirectory(prefix="swarmcbf-", ignore_cleanup_errors=True)
-    hub, completed, private = None, False, Path(folder.name)
     try:
-        hub = Hub(swarm, private_address(private, "hub"), Security(), record, notify)
-        for index, robot in enumerate(swarm.ids):
-            inbox, reason = private_address(private, str(index)), str(private / f"{index}.reason")
-            with uninterrupted():
-                children.append(_spawn(robot, [hub.address, inbox, reason], controller, plugins))
-            keep_on_one_core(children[-1].pid, index, swarm.size)
-        wait = START_TIME + swarm.size
-        if absent := hub.gather(wait, lambda: _check_alive(swarm, children, private, "starting")):
-            raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
-        yield hub, lambda: _check_alive(swarm, children, private, "working")
-        completed = True
+        yield Path(folder.name)
     finally:
         with uninterrupted():
-            # The children hold nothing worth saving, and a paused one would never read a request to stop.
-            for child in children:
-                child.kill()
-            for child in children:
-                child.wait()
-            if hub is not None:
-                hub.close(completed)
             folder.cleanup()
 
 
@@ -83,12 +63,49 @@ def private_address(folder: Path, name: str) -> str:
     return "tcp://127.0.0.1:0"
 
 
-def _spawn(robot: str, places: list[str], controller: str, plugins: list[str]) -> Child:
-    arguments = quote(robot), *places, str(os.getpid()), controller, *plugins  # a code page may lack the id's letters
-    has_users_code = bool(plugins or controller)
-    return start_child(
-        f"robot {robot!r}", "swarmcbf.agents.process", *arguments, has_users_code=has_users_code, is_piped=False
-    )
+@contextlib.contextmanager
+def robot_processes(swarm: Swarm, folder: Path, has_users_code: bool, stopping_time: float) -> Iterator[list[Child]]:
+    """Each waits to be sent its function. After the block, those that outlast the `stopping_time` are killed."""
+    plugins = sources_used(swarm.scenario)
+    has_users_code = has_users_code or bool(plugins)
+    processes: list[Child] = []
+    try:
+        for robot in swarm.ids:
+            command = "swarmcbf.agents.process", quote(robot), str(folder), *plugins  # a code page may lack its letters
+            with uninterrupted():
+                processes.append(Child(f"robot {robot!r}", *command, has_users_code=has_users_code))
+        yield processes
+    finally:
+        with uninterrupted():
+            deadline = time.perf_counter() + stopping_time
+            for process in processes:
+                process.dismiss()
+            for process in processes:
+                process.close(deadline - time.perf_counter())
+
+
+@contextlib.contextmanager
+def launched(
+    swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
+) -> Iterator[tuple[Hub, Callable[[], None]]]:
+    """The hub with every agent joined, and a check that raises if one of their processes has died."""
+    with private_folder() as folder:
+        hub, completed = Hub(swarm, private_address(folder, "hub"), Security(), record, notify), False
+        try:
+            with robot_processes(swarm, folder, bool(controller), stopping_time=0) as agents:  # they keep nothing
+                for index, agent in enumerate(agents):
+                    keep_on_one_core(agent.process.pid, index, swarm.size)
+                    bind = private_address(folder, str(index))
+                    agent.send(partial(run_agent, swarm.ids[index], hub.address, bind, controller))
+                wait = START_TIME + swarm.size
+                if absent := hub.gather(wait, lambda: _check_alive(swarm, agents, "starting")):
+                    names = name_some(swarm.ids[robot] for robot in absent)
+                    raise RunError(f"robots {names} did not start in {wait:g} s")
+                yield hub, lambda: _check_alive(swarm, agents, "working")
+                completed = True
+        finally:
+            with uninterrupted():
+                hub.close(completed)
 
 
 def keep_on_one_core(process: int, index: int, robots: int) -> None:
@@ -98,9 +115,8 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
             os.sched_setaffinity(process, {cores[index % len(cores)]})
 
 
-def _check_alive(swarm: Swarm, children: list[Child], private: Path, doing: str) -> None:
-    for index, child in enumerate(children):
-        if (status := child.poll()) is not None:
-            cause, reason = cause_of_exit(status), private / f"{index}.reason"
-            why = f": {printable(reason.read_text('utf-8'))}" if reason.exists() else ""
-            raise RunError(f"the process of robot {swarm.ids[index]!r} died while {doing} ({cause}){why}")
+def _check_alive(swarm: Swarm, agents: list[Child], doing: str) -> None:
+    for robot, agent in zip(swarm.ids, agents, strict=True):
+        if agent.has_ended():
+            why = f": {agent.receive()}" if agent.process.returncode == FAILED else ""
+            raise RunError(f"the process of robot {robot!r} died while {doing} ({agent.cause_of_exit()}){why}")
