@@ -56,7 +56,7 @@ class Loop:
         engine.start_clock()
         self._cycle.start_from(first)
         if not self._swarm.trackers:
-            self._observe(Frame(first, truth=self._plant.truth), engine)
+            self._observe(Frame(first, truth=self._plant.truth))
         return until_the_end(partial(self._step, engine), self._options.forever)
 
     def brake(self, engine: Engine) -> None:
@@ -112,7 +112,7 @@ class Loop:
         if self._options.console and not self._options.realtime:
             self._keep_to_the_wall_clock()
         engine.await_tick()
-        return self._observe(self._plant.sense(), engine)
+        return self._observe(self._plant.sense())
 
     def _keep_to_the_wall_clock(self) -> None:
         """An operator cannot follow a simulation that runs flat out."""
@@ -127,7 +127,7 @@ class Loop:
         self._cycle.movers.update(frame.movers)
         return frame.sensed
 
-    def _observe(self, frame: Frame, engine: Engine) -> Observation:
+    def _observe(self, frame: Frame) -> Observation:
         if self._order_handler.is_open and not self._goals.is_final:
             self._order_handler.take(self._cycle.supervisor.states)
         with uninterrupted():
