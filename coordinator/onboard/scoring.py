@@ -1,13 +1,12 @@
 """The scorer, for steps that are pieced together from the robots' telemetry."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses
 from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.onboard.timeline import Piece
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.durations import Durations
@@ -20,23 +19,15 @@ from swarmcbf.protocol.trace.records import Sighting
 from swarmcbf.scenarios.arrays import Floats, mask_of
 
 
-class _ReportedFindings:
-    """Each robot runs the `ModelCheck` of its own body, since only it has frames that are a step apart."""
+class _ReportedCheck(ModelCheck):
+    """What the robots report. Each checks its own body, since only it has frames that are a step apart."""
 
-    findings: Sequence[tuple[int, str]] = ()  # the robot tells its own user
-
-    def __init__(self, size: int) -> None:
-        self.strayed = mask_of((), size)
-        self.frames = 0
-        self._off_model = 0  # robots, in the present step
+    _off_model = 0  # robots, in the present step
 
     def take(self, sightings: list[Sighting]) -> None:
         self.strayed[[one.robot for one in sightings if one.telemetry.has_broken_model]] = True
         self._off_model = sum(one.telemetry.is_off_model for one in sightings if not one.is_down)
         self.frames += self._off_model
-
-    def expect(self, states: Floats, commands: Floats) -> None:
-        pass
 
     def contradicts(self, observation: Observation) -> bool:
         return self._off_model > 0
@@ -44,7 +35,7 @@ class _ReportedFindings:
 
 class OnboardScorer(Scorer):
     def __init__(self, goals: Goals) -> None:
-        self._reported = _ReportedFindings(len(goals.block))
+        self._reported = _ReportedCheck(goals.block)
         super().__init__(goals, model_check=self._reported)
         self._motion_of_last: Motion | None = None
         self._round_trips = Durations()

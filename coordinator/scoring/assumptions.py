@@ -1,16 +1,14 @@
 """How well a run kept to what the guard's promise assumes."""
 
-from collections.abc import Sequence
-from typing import Protocol
-
 import numpy as np
 
 from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.tracking.base import Observation
+from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.audit import protected_in
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.scores import TrackingError
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
@@ -22,22 +20,8 @@ def tracking_errors(swarm: Swarm, observation: Observation) -> Floats:
     return norm(swarm.model.position(observation.bodies) - observation.expected) * observation.present
 
 
-class ModelFindings(Protocol):
-    """A `ModelCheck` of the whole swarm, or on board what each robot has reported of its own."""
-
-    strayed: Bools
-    frames: int
-
-    @property
-    def findings(self) -> Sequence[tuple[int, str]]: ...
-
-    def expect(self, states: Floats, commands: Floats) -> None: ...
-
-    def contradicts(self, observation: Observation) -> bool: ...
-
-
 class Assumptions:
-    def __init__(self, swarm: Swarm, model_check: ModelFindings, warn: Notify) -> None:
+    def __init__(self, swarm: Swarm, model_check: ModelCheck, warn: Notify) -> None:
         self._swarm = swarm
         self._largest = np.zeros(swarm.size)  # of each robot's tracking errors
         self._model_check = model_check

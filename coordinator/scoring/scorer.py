@@ -10,7 +10,7 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.goals.status import Statuses, short_of_their_goals, statuses_of
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.agents.tracking.model_check import ModelCheck
-from swarmcbf.coordinator.scoring.assumptions import Assumptions, ModelFindings
+from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.durations import Durations
 from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
@@ -28,7 +28,7 @@ NO_PLAN = BlockedReason("blocked", "No plan takes it to its goal.")
 
 
 class Scorer:
-    def __init__(self, goals: Goals, warn: Notify = ignore, model_check: ModelFindings | None = None) -> None:
+    def __init__(self, goals: Goals, warn: Notify = ignore, model_check: ModelCheck | None = None) -> None:
         self._goals = goals
         self._swarm = swarm = goals.block.swarm
         self._rest = Rest(swarm)
