@@ -23,7 +23,8 @@ def readings(block: Block, states: Floats, known: Bools | None = None) -> Readin
     in_range = norm(positions[copy] - swarm.model.position(own)[:, None]) <= swarm.sensing_range
     in_range[np.arange(len(block)), block.robots] = False
     in_range &= is_present & is_present[block.robots, None]
-    in_range &= known is None or known[block.robots]
+    if known is not None:
+        in_range &= known[block.robots]
     observer, other = np.nonzero(in_range)
     return Reading(0, own, observer, copy[observer] * swarm.size + other, states[copy[observer], other], other[:0])
 
@@ -42,9 +43,9 @@ def inputs_at(
 ) -> Exchanges[tuple[Floats, str]]:
     """The inputs, and the first complaint about the controller, if any."""
     swarm, robot = view.swarm, view.robot
-    if controller is None and swarm.scenario.control.method != "central":
+    if controller is None:
         return (yield from _cold_inputs(Block.single(swarm, robot, len(states)), states, last_inputs)), ""
-    # A controller that needs every state runs once, on the first robot, which hands out the inputs.
+    # A user's controller needs every state. It runs once, on the first robot, which hands out the inputs.
     everyones, complaint = np.zeros((len(states), *swarm.limits.shape)), ""
     if robot == 0:
         everyones, complaint = swarm_inputs(swarm, states, last_inputs, controller)

@@ -1,10 +1,10 @@
 """The files of a sweep's folder, and how a sweep that goes on tells them from a user's files of the same names."""
 
-import base64
 from pathlib import Path
 
 import tomli
 
+from swarmcbf.coordinator.pages.templates import holds_picture
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.loading import typed
 
@@ -33,8 +33,7 @@ def _is_ours(path: Path, scenario: bytes) -> bool:
         return b" swarmcbf sweep</title>" in content
     if path.suffix == ".pdf":  # unless it is told otherwise, Matplotlib dates a file
         return b"/Creator (Matplotlib" in content and b"/CreationDate" not in content
-    page = path.with_name(PAGE)
-    return page.is_file() and b"base64," + base64.b64encode(content) + b'"' in page.read_bytes()
+    return holds_picture(path.with_name(PAGE), content)
 
 
 def _says_the_same(stored: bytes, ours: bytes) -> bool:

@@ -15,8 +15,8 @@ from swarmcbf.coordinator.experiments.sweeps.ownership import RUNS, SCENARIO, SU
 from swarmcbf.coordinator.experiments.sweeps.plan import SweepPlan
 from swarmcbf.coordinator.experiments.sweeps.spot_check import spot_check
 from swarmcbf.coordinator.experiments.sweeps.tables import csv_line
-from swarmcbf.coordinator.experiments.trials.crew import Crew
 from swarmcbf.coordinator.experiments.trials.trial import TrialResult
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.coordinator.records.results.folder import ResultFolder, write_together
 from swarmcbf.scenarios.errors import Notify, RunError
 
@@ -25,29 +25,33 @@ class Sweep:
     def __init__(
         self,
         plan: SweepPlan,
-        crew: Crew,
+        pool: WorkerPool,
         out: Path | None,
         overwrite: bool,
         warn: Notify,
-        scenario: bytes | None = None,
+        scenario: bytes = b"",
     ) -> None:
-        """Refuses at once what cannot work. Nothing on the disk changes yet. `scenario` is the text of swept.toml."""
+        """Refuses at once what cannot work. Nothing on the disk changes yet.
+
+        `scenario` is the text of swept.toml, for a scenario that has no file of its own.
+        """
         self._plan = plan
         self._warn = warn
-        self._crew = crew.checked(cell.code for cell in plan.cells)
+        self._pool = pool.able_to_run(cell.code for cell in plan.cells)
         self._files = {SCENARIO: scenario} if scenario else {}
         self._overwrite = overwrite
         self.journal = Journal(plan)
         goes_on = out is not None and not overwrite and os.path.isfile(out / JOURNAL)  # noqa: PTH113, it never raises
         replaced = SUMMING_UP if goes_on else (JOURNAL, RUNS, *SUMMING_UP, *self._files)
         self.folder = ResultFolder(out, plan.cells[0].settings.name, replaced, overwrite or goes_on)
-        self._at_stake = out if out and overwrite and any((out / name).exists() for name in replaced) else None
+        self._out = out
+        self._replaces_results = out is not None and overwrite and any((out / name).exists() for name in replaced)
         plan.try_out(warn)
         if out and goes_on:
             with (out / JOURNAL).open("rb") as file:
                 self.journal.take_over(file, out / JOURNAL)
-                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario or b"")
-                spot_check(plan, self.journal, self._crew, warn)
+                refuse_foreign(out, (RUNS, *SUMMING_UP, *self._files), scenario)
+                spot_check(plan, self.journal, self._pool, warn)
 
     @contextlib.contextmanager
     def finished(self, advance: Callable[[int], object]) -> Iterator[SweepFindings]:
@@ -55,7 +59,7 @@ class Sweep:
         plan, journal = self._plan, self.journal
         trials = plan.trials(number for number in range(len(plan)) if not journal.has(number))
         with contextlib.ExitStack() as stack:
-            results = stack.enter_context(contextlib.closing(self._crew.results(trials, journal.missing)))
+            results = stack.enter_context(contextlib.closing(self._pool.results(trials, journal.missing)))
             first = self._first_results(results)
             folder = self.folder.claim(self._files)
             journal.open(folder / JOURNAL)
@@ -79,12 +83,12 @@ class Sweep:
         first = []
         for number, result in results:
             first.append((number, result))
-            if result.error is None or not self._at_stake:
+            if result.error is None or not self._replaces_results:
                 return first
         if first:
             number, result = min(first, key=lambda numbered: numbered[0])
             raise RunError(
-                f"every run raised an error, so the earlier results in {self._at_stake} are kept. "
+                f"every run raised an error, so the earlier results in {self._out} are kept. "
                 f"First with {self._plan.label(number)}: {result.error}"
             )
         return first
