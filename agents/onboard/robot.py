@@ -106,12 +106,14 @@ class OnboardRobot:
 
     def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
         """Without leeway it brakes, but still works out what it wants. Its notes and its next claim need that."""
+        if self._is_stopping:  # the agent may be what has failed
+            return Decision.as_given(self._block.brakes(reading.states))
         reading.request = self.goals.source.request(partial(self._targets, reading, target))
         newest_notes = partial(self._mailbox.collect, from_this_step=True)
         decision = run_exchanges(self._agent.step(reading, desired), newest_notes)
-        if self.neighbours.leeway.fences is None or self._is_stopping:
+        if self.neighbours.leeway.fences is None:
             decision.inputs = self._block.brakes(reading.states)
-            decision.guarded = np.array([self.permit is not None and not self._is_stopping])
+            decision.guarded = np.array([self.permit is not None])
         return decision
 
     def _targets(self, reading: Reading, target: Target | None) -> Targets:

@@ -35,7 +35,7 @@ class OwnBody:
 
     def sense(self, now: float, time: float, epoch: float | None) -> Tick:
         """Simulated movers set out at `epoch`, by the wall clock."""
-        frame, goals = self.plant.sense(), self.plant.goals()
+        frame = self.plant.sense()
         if self.plant.simulation and self._swarm.movers and epoch is not None:
             frame.movers = self._swarm.movers.on_their_paths(max(time - epoch, 0.0))
         return Tick(
@@ -44,10 +44,13 @@ class OwnBody:
             self._widened(frame.sensed),
             [] if frame.movers is None else frame.movers.tolist(),
             None if frame.truth is None else self._widened(frame.truth),
-            None if goals is None else goals[0].tolist(),
             jump=None if frame.jumps is None else frame.jumps[0].tolist(),
             twist=None if frame.twists is None else frame.twists[0].tolist(),
         )
+
+    def goal(self) -> list[float] | None:
+        goals = self.plant.goals()
+        return None if goals is None else list(goals[0].tolist())
 
     def true_state(self) -> list[float]:
         assert self.plant.simulation

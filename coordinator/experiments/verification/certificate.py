@@ -7,7 +7,7 @@ from importlib.metadata import version
 from msgspec import Struct
 
 from swarmcbf.agents.navigation.users_controller import Controller, name_of
-from swarmcbf.coordinator.scoring.documents import listing
+from swarmcbf.protocol.documents import listing
 from swarmcbf.scenarios.files.reading import CERTIFICATE_FORMAT, CERTIFICATE_KIND
 from swarmcbf.scenarios.schema import Control, Scenario
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from swarmcbf.coordinator.experiments.verification.certificate import Certificate, Mission, Validation, WorstSample
 from swarmcbf.coordinator.experiments.verification.missions import mission_tables
 from swarmcbf.coordinator.pages.report.drawing import as_png, default_style, optional_picture
-from swarmcbf.coordinator.scoring.documents import as_json
+from swarmcbf.protocol.documents import as_json
 from swarmcbf.scenarios.errors import InputError, Notify
 from swarmcbf.scenarios.files.loading import resolve
 from swarmcbf.scenarios.files.toml_text import scenario_text, tables_text, toml_value

@@ -15,7 +15,8 @@ from swarmcbf.coordinator.records.traces.clock_check import ClockCheck
 from swarmcbf.coordinator.records.traces.onboard_files import start_of
 from swarmcbf.coordinator.records.traces.restoring import check_dispatch, rescore, swarm_in
 from swarmcbf.coordinator.scoring.observers import Observer, Observers
-from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.endings import Ending, known_ending
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord

@@ -14,7 +14,8 @@ from swarmcbf.coordinator.scoring.control_step import ControlStep, control_step_
 from swarmcbf.coordinator.scoring.observers import Finish, Observer, Observers
 from swarmcbf.coordinator.scoring.recorded_goals import follow_record
 from swarmcbf.coordinator.scoring.scorer import Scorer
-from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.endings import Ending, known_ending
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord

@@ -20,7 +20,7 @@ def export(path: Path, out: Path, overwrite: bool, as_document: bool) -> None:
         raise InputError("export needs foxglove-sdk; install it with: pip install foxglove-sdk")
     from swarmcbf.cli.shared.recorded import notes_on, traces_to_draw
     from swarmcbf.coordinator.records.export.foxglove_file import export_trace
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
 
     traces, left_out = traces_to_draw([path])
     summary, name = export_trace(traces, out, overwrite), str(out).encode(errors="replace").decode()

@@ -35,7 +35,7 @@ def replay(
     from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
     from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
     from swarmcbf.coordinator.records.traces.replay import without_its_start
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
     from swarmcbf.protocol.wire.codec import RELEASE
 
     trace = (traces := with_messages(path))[0]

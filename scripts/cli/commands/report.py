@@ -46,7 +46,7 @@ def report(
     from swarmcbf.coordinator.records.traces.replay import robot_index
     from swarmcbf.coordinator.records.traces.restoring import swarm_in
     from swarmcbf.coordinator.scoring import verdict
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
 
     traces, left_out = traces_to_draw([path, *more])
     trace = traces[0]

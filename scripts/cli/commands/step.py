@@ -19,7 +19,7 @@ def step(source: str, engine: str, overrides: tuple[str, ...], as_document: bool
     from swarmcbf.agents.tracking.mover_sightings import MoverSightings
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.coordinator.scoring.control_step import FirstComplaints, first_step
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
     from swarmcbf.scenarios.errors import RunError
 
     swarm = options.open_swarm(source, overrides)

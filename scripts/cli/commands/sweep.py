@@ -46,7 +46,7 @@ def sweep(
     from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
     from swarmcbf.coordinator.experiments.sweeps.running import Sweep
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
         plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)

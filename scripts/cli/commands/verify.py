@@ -60,7 +60,7 @@ def verify(
     from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
     from swarmcbf.coordinator.records.results.folder import ResultFolder
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
     from swarmcbf.scenarios.errors import InputError, naming
     from swarmcbf.scenarios.files.reading import certified_function
     from swarmcbf.scenarios.plugins.importing import import_function
