@@ -7,30 +7,16 @@ from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.engines.choice import remote_engine
 from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.addresses import is_local
-from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import RunError, name_some
 from swarmcbf.scenarios.swarm import Swarm
 
 
 @contextlib.contextmanager
-def open_hub(swarm: Swarm, address: str, security: Security, options: RunOptions) -> Iterator[Hub]:
-    """Apart from `joined_swarm`, so that a bad address is refused before a plant is made."""
-    hub = Hub(swarm, address, security, options.record, options.notify)
-    try:
-        yield hub
-    finally:
-        hub.close(completed=False)
-
-
-@contextlib.contextmanager
 def joined_swarm(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow_missing: bool) -> Iterator[Engine]:
-    completed = False
-    try:
+    """The hub is opened beforehand, so that a bad address is refused before a plant is made."""
+    with hub:
         _await_agents(swarm, hub, options, wait, allow_missing)
         yield remote_engine(swarm, hub, options)
-        completed = True
-    finally:
-        hub.close(completed)
 
 
 def _await_agents(swarm: Swarm, hub: Hub, options: RunOptions, wait: float, allow_missing: bool) -> None:

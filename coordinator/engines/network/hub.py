@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 
 import zmq
 
+from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.roster import Roster
 from swarmcbf.protocol.wire.codec import BadMessageError, OtherReleaseError, decode, encode, releases_differ
 from swarmcbf.protocol.wire.messages import Copy, Hello, Log, Message, ProbeReply, Refusal, Report, Result, Stop
@@ -23,7 +25,7 @@ _MORE = int(zmq.SNDMORE)
 Answer = Report | Copy | ProbeReply | Result
 
 
-class Hub:
+class Hub(AbstractContextManager["Hub"]):
     def __init__(self, swarm: Swarm, address: str, security: Security, record: bool, notify: Notify) -> None:
         self._keys = _public_keys(swarm, security)
         self._swarm, self._notify = swarm, notify
@@ -163,12 +165,14 @@ class Hub:
             self._complaints.add(text)
             self._notify(f"refused: {printable(text)}")
 
-    def close(self, completed: bool) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        """Tells the agents whether the run was completed. Of nested blocks, the innermost does."""
         if self._socket.closed:
             return
-        for robot in self.roster.by_incarnation.values():
-            self._reply(self.roster.slots[robot].route, Stop(completed))
-        self._sockets.close(linger_ms=1000)
+        with uninterrupted():
+            for robot in self.roster.by_incarnation.values():
+                self._reply(self.roster.slots[robot].route, Stop(completed=failure is None))
+            self._sockets.close(linger_ms=1000)
 
 
 def _public_keys(swarm: Swarm, security: Security) -> list[str]:

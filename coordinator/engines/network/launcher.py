@@ -89,23 +89,19 @@ def launched(
     swarm: Swarm, record: bool = False, notify: Notify = ignore, controller: str = ""
 ) -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every agent joined, and a check that raises if one of their processes has died."""
-    with private_folder() as folder:
-        hub, completed = Hub(swarm, private_address(folder, "hub"), Security(), record, notify), False
-        try:
-            with robot_processes(swarm, folder, bool(controller), stopping_time=0) as agents:  # they keep nothing
-                for index, agent in enumerate(agents):
-                    keep_on_one_core(agent.process.pid, index, swarm.size)
-                    bind = private_address(folder, str(index))
-                    agent.send(partial(run_agent, swarm.ids[index], hub.address, bind, controller))
-                wait = START_TIME + swarm.size
-                if absent := hub.gather(wait, lambda: _check_alive(swarm, agents, "starting")):
-                    names = name_some(swarm.ids[robot] for robot in absent)
-                    raise RunError(f"robots {names} did not start in {wait:g} s")
-                yield hub, lambda: _check_alive(swarm, agents, "working")
-                completed = True
-        finally:
-            with uninterrupted():
-                hub.close(completed)
+    with (
+        private_folder() as folder,
+        Hub(swarm, private_address(folder, "hub"), Security(), record, notify) as hub,
+        robot_processes(swarm, folder, bool(controller), stopping_time=0) as agents,  # they keep nothing
+    ):
+        for index, agent in enumerate(agents):
+            keep_on_one_core(agent.process.pid, index, swarm.size)
+            bind = private_address(folder, str(index))
+            agent.send(partial(run_agent, swarm.ids[index], hub.address, bind, controller))
+        wait = START_TIME + swarm.size
+        if absent := hub.gather(wait, lambda: _check_alive(swarm, agents, "starting")):
+            raise RunError(f"robots {name_some(swarm.ids[robot] for robot in absent)} did not start in {wait:g} s")
+        yield hub, lambda: _check_alive(swarm, agents, "working")
 
 
 def keep_on_one_core(process: int, index: int, robots: int) -> None:
