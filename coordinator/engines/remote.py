@@ -13,7 +13,7 @@ from swarmcbf.coordinator.engines.base import Engine, Responses
 from swarmcbf.coordinator.engines.network.hub import POLL_INTERVAL, Hub
 from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import RobotRecord, check_record
-from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.codec import UNREADABLE, BadMessageError
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits, senses_of
 from swarmcbf.protocol.wire.messages import Copy, Outcome, Report
 from swarmcbf.scenarios.swarm import Swarm
@@ -119,7 +119,7 @@ class RemoteEngine(Engine):
         )
 
     def _keep_record(self, robot: int, report: Report) -> None:
-        with contextlib.suppress(ValueError, RecursionError, msgspec.MsgspecError, BadMessageError):
+        with contextlib.suppress(*UNREADABLE, BadMessageError):
             record = check_record(msgspec.msgpack.decode(report.log, type=RobotRecord), self._swarm)
             if (record.robot, record.step) == (robot, report.step):
                 self._records.append(record)

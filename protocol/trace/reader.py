@@ -17,10 +17,13 @@ from swarmcbf.protocol.trace.records import (
     Header,
     OnboardEnd,
     RobotRecord,
+    RobotStart,
     StepRecord,
+    TickRecord,
     check_record,
 )
-from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.codec import UNREADABLE, BadMessageError
+from swarmcbf.protocol.wire.onboard import Envelope, decode_stored
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -60,6 +63,14 @@ class Trace:
             raise self.error(f"this swarmcbf reads traces of format {FORMAT}, not {found}; a newer release may read it")
         self.header = self._decode(data, Header)
         self.first_step = self.header.part.first_step if self.header.part else 0
+        self.is_of_a_robot = bool(self.header.onboard and self.header.onboard.start)
+        self.epoch = self.header.onboard.epoch if self.header.onboard else None
+
+    @property
+    def start(self) -> RobotStart:
+        """Of a robot's own trace."""
+        assert self.header.onboard and self.header.onboard.start
+        return self.header.onboard.start
 
     @property
     def lacks_its_start(self) -> bool:
@@ -83,6 +94,12 @@ class Trace:
     def checked(self, record: RobotRecord, swarm: Swarm) -> RobotRecord:
         try:
             return check_record(record, swarm)
+        except BadMessageError as error:
+            raise self.corrupt(error) from None
+
+    def envelopes(self, record: TickRecord) -> list[tuple[float, Envelope]]:
+        try:
+            return [(time, decode_stored(data)) for time, data in record.envelopes]
         except BadMessageError as error:
             raise self.corrupt(error) from None
 
@@ -169,5 +186,5 @@ class Trace:
     def _decode(self, data: bytes, kind: type[T]) -> T:
         try:
             return msgspec.msgpack.decode(data, type=kind)
-        except (ValueError, RecursionError, msgspec.MsgspecError) as error:
+        except UNREADABLE as error:
             raise self.corrupt(error) from None

@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 from swarmcbf.protocol.events import Decision, Proposal, Reading, Request, Targets, Twists
 from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.messages import Outcome, Sense, Target
-from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.arrays import Ints
 from swarmcbf.scenarios.swarm import Swarm
 
 _PER_ROBOT = Outcome.__struct_fields__[:-2]
@@ -72,10 +72,6 @@ def targets_of(targets: Sequence[Target]) -> Targets:
     return Targets(np.array([one.point for one in targets]), np.array([one.ordered for one in targets]), headings)
 
 
-def movers_in(sense: Sense) -> Floats | None:
-    return np.array(sense.movers) if sense.movers else None
-
-
 def check_sense(sense: Sense, swarm: Swarm) -> None:
     width = swarm.start.shape[1]
     fits = len(sense.state) == width and len(sense.seen_states) == width * len(sense.seen)
@@ -93,9 +89,8 @@ def reading_of(sense: Sense, swarm: Swarm) -> Reading:
     seen, lost = np.array(sense.seen, dtype=np.int64), np.array(sense.lost, dtype=np.int64)
     sightings = np.zeros(len(seen), dtype=np.int64), seen, np.array(sense.seen_states).reshape(-1, len(sense.state))
     states = np.array([sense.state])
-    return Reading(
-        sense.step, states, *sightings, lost, sense.keep_outs, movers_in(sense), sense.halted, request_in([sense])
-    )
+    movers = np.array(sense.movers) if sense.movers else None
+    return Reading(sense.step, states, *sightings, lost, sense.keep_outs, movers, sense.halted, request_in([sense]))
 
 
 def outcomes_of(decision: Decision, numbers: Ints) -> list[Outcome]:

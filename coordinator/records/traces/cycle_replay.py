@@ -44,5 +44,5 @@ class CycleReplay:
         if step.commands is not None:
             fields["command"] = recorded.commands, replayed.command.inputs
         for field, (old, new) in fields.items():
-            for k in np.flatnonzero(~(np.abs(old - new) <= self._tolerance).all(axis=1))[:1]:
+            for k in np.flatnonzero(~(np.abs(old - new) <= self._tolerance).all(axis=1)):
                 yield Difference(step.step, None, self._swarm.ids[k], field, old[k].tolist(), new[k].tolist())

@@ -41,6 +41,10 @@ def _first_apart(ours: Sequence[float], theirs: Sequence[float], tolerance: floa
     return None
 
 
+def _layout(turn: Turn) -> tuple[str, int, list[int], int]:
+    return turn.kind, turn.round, turn.peers, len(turn.sent)
+
+
 def _shape(turn: Turn | None, ids: Sequence[str]) -> str:
     if turn is None:
         return "no further exchange"
@@ -51,12 +55,7 @@ def _shape(turn: Turn | None, ids: Sequence[str]) -> str:
 def compare(recorded: RobotRecord, replayed: RobotRecord, ids: Sequence[str], tolerance: float) -> Iterator[Difference]:
     step, robot = recorded.step, ids[recorded.robot]
     for old, new in zip_longest(recorded.turns, replayed.turns):
-        if not (old and new) or (old.kind, old.round, old.peers, len(old.sent)) != (
-            new.kind,
-            new.round,
-            new.peers,
-            len(new.sent),
-        ):
+        if not (old and new) or _layout(old) != _layout(new):
             yield Difference(step, (new or old).round, robot, (new or old).kind, _shape(old, ids), _shape(new, ids))
             return
         if (place := _first_apart(old.sent, new.sent, tolerance)) is not None:

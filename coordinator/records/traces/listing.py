@@ -6,14 +6,11 @@ from msgspec import Struct
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.records.traces.differences import by_peer
-from swarmcbf.coordinator.records.traces.onboard_files import start_of
 from swarmcbf.coordinator.records.traces.onboard_restoring import membership_in, ticks_in
 from swarmcbf.protocol.claims import Claim, Echo
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, TickRecord
-from swarmcbf.protocol.wire.codec import BadMessageError
 from swarmcbf.protocol.wire.messages import Note
-from swarmcbf.protocol.wire.onboard import decode_stored
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -55,22 +52,17 @@ def _events_of(record: RobotRecord, ids: tuple[str, ...], with_received: bool) -
 
 def onboard_events(trace: Trace, steps: range) -> Iterator[Event]:
     """What one robot received on board. A claim is shown as its number and its box, and an echo as its number."""
-    membership, start, step = membership_in(trace), start_of(trace), trace.first_step
-    assert start
-    own = membership.names[start.robot]
+    membership, step = membership_in(trace), trace.first_step
     for record in ticks_in(trace, membership):
         if step in steps:
-            try:
-                yield from _events_of_tick(record, step, own, membership)
-            except BadMessageError as error:
-                raise trace.corrupt(error) from None
+            yield from _events_of_tick(trace, record, step, membership)
         if record.telemetry:
             step += 1
 
 
-def _events_of_tick(record: TickRecord, step: int, own: str, membership: Membership) -> Iterator[Event]:
-    for _, data in record.envelopes:
-        sender, _, message = decode_stored(data)
+def _events_of_tick(trace: Trace, record: TickRecord, step: int, membership: Membership) -> Iterator[Event]:
+    own = membership.names[trace.start.robot]
+    for _, (sender, _, message) in trace.envelopes(record):
         name = membership.names[min(sender, membership.coordinator)]
         if isinstance(message, Note):
             yield Event(step, None, "stream", name, own, message.values)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from swarmcbf.protocol.trace.parts import later_parts
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.protocol.trace.records import ROBOT_TRACES, RobotStart
+from swarmcbf.protocol.trace.records import ROBOT_TRACES
 from swarmcbf.scenarios.errors import InputError
 
 
@@ -27,7 +27,7 @@ def traces_at(paths: Sequence[Path]) -> list[Trace]:
         files.update((file.resolve(), file) for file in found or [path])
     traces = [Trace(file) for file in files.values() if len(files) == 1 or not _is_empty(file)] or [Trace(paths[0])]
     traces = _joined(traces)
-    of_runs = [trace for trace in traces if not start_of(trace)]
+    of_runs = [trace for trace in traces if not trace.is_of_a_robot]
     if len(of_runs) > 1 and of_runs[-1].lacks_its_start:
         raise of_runs[-1].error("the part before it is missing or was cut short; name parts that follow each other")
     if of_runs and len(traces) > 1:
@@ -52,15 +52,10 @@ def _is_empty(file: Path) -> bool:
     return file.is_file() and not file.stat().st_size
 
 
-def start_of(trace: Trace) -> RobotStart | None:
-    """None unless the trace is one robot's."""
-    return trace.header.onboard.start if trace.header.onboard else None
-
-
 def with_messages(path: Path) -> list[Trace]:
     """Those that can be replayed or listed. On board, only the robots' own traces hold messages."""
     traces = traces_at([path])
-    if traces[0].header.onboard is None or start_of(traces[0]):
+    if traces[0].header.onboard is None or traces[0].is_of_a_robot:
         return traces
     if files := robot_traces_in(traces[0].path.parent):
         return traces_at(files)

@@ -9,13 +9,11 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.recording import RecordedPeer
 from swarmcbf.agents.onboard.robot_peer import RobotPeer
 from swarmcbf.coordinator.records.traces.differences import Difference
-from swarmcbf.coordinator.records.traces.onboard_files import start_of
 from swarmcbf.coordinator.records.traces.onboard_restoring import membership_in, ticks_in
-from swarmcbf.coordinator.records.traces.replay import Replay, check_tolerance, made_by, robot_index, without_its_start
+from swarmcbf.coordinator.records.traces.replay import Replay, made_by, robot_index, without_its_start
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import TickRecord
-from swarmcbf.protocol.wire.codec import BadMessageError
-from swarmcbf.protocol.wire.onboard import Telemetry, decode_stored
+from swarmcbf.protocol.wire.onboard import Telemetry
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
 
 CLOSE_ENOUGH = "state", "command"  # the fields that a tolerance applies to; flags can flip on the last bit
@@ -30,12 +28,10 @@ def replay_robots(
     warn: Notify = ignore,
 ) -> Replay:
     """Each trace replays alone. `until` counts each one's own steps."""
-    check_tolerance(tolerance)
     result = Replay()
     for trace in traces:
-        membership, start = membership_in(trace), start_of(trace)
-        assert start
-        if robot is not None and robot_index(membership.swarm, robot) != start.robot:
+        membership = membership_in(trace)
+        if robot is not None and robot_index(membership.swarm, robot) != trace.start.robot:
             continue
         if trace.lacks_its_start:
             warn(without_its_start(trace))
@@ -44,7 +40,7 @@ def replay_robots(
             continue
         result.made_by, steps = made_by(trace), 0
         for recorded, replayed in _reruns(trace, membership):
-            if difference := _difference(steps, membership.names[start.robot], recorded, replayed, tolerance):
+            if difference := _difference(steps, membership.names[trace.start.robot], recorded, replayed, tolerance):
                 result.identical, result.difference = False, difference
                 return result
             steps += 1
@@ -61,22 +57,19 @@ def replay_robots(
 
 
 def _reruns(trace: Trace, membership: Membership) -> Iterator[tuple[TickRecord, TickRecord]]:
-    start, written = start_of(trace), list[TickRecord]()
-    assert start
-    process = RecordedPeer(RobotPeer(membership, start), written.append)
+    written: list[TickRecord] = []
+    process = RecordedPeer(RobotPeer(membership, trace.start), written.append)
     for record in ticks_in(trace, membership):
-        for now, data in record.envelopes:
-            try:
-                process.receive(decode_stored(data), now)
-            except BadMessageError as error:
-                raise trace.corrupt(error) from None
+        for now, envelope in trace.envelopes(record):
+            process.receive(envelope, now)
         if record.tick:
             process.step(record.tick)
             yield record, written.pop()
 
 
 def _difference(step: int, robot: str, old: TickRecord, new: TickRecord, tolerance: float) -> Difference | None:
-    for field in CLOSE_ENOUGH if tolerance else Telemetry.__struct_fields__:
+    compared = CLOSE_ENOUGH if tolerance else Telemetry.__struct_fields__
+    for field in compared:
         recorded, replayed = getattr(old.telemetry, field), getattr(new.telemetry, field)
         if not (np.allclose(recorded, replayed, 0, tolerance) if tolerance else recorded == replayed):
             return Difference(step, None, robot, field, msgspec.to_builtins(recorded), msgspec.to_builtins(replayed))

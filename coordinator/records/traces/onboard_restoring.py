@@ -12,10 +12,9 @@ from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.onboard.judge import Judge
 from swarmcbf.coordinator.onboard.mirror import telemetry_fits
 from swarmcbf.coordinator.records.traces.clock_check import ClockCheck
-from swarmcbf.coordinator.records.traces.onboard_files import start_of
-from swarmcbf.coordinator.records.traces.restoring import check_dispatch, rescore, swarm_in
+from swarmcbf.coordinator.records.traces.restoring import check_dispatch, ending_of, rescore, swarm_in
 from swarmcbf.coordinator.scoring.observers import Observer, Observers
-from swarmcbf.coordinator.scoring.summary import Ending, Summary, known_ending
+from swarmcbf.coordinator.scoring.summary import Ending, Summary
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord
@@ -32,7 +31,7 @@ def judged(traces: list[Trace], swarm: Swarm, observers: Sequence[Observer]) -> 
     """Shows any kind of recorded run to the observers. `swarm` is that of the first trace."""
     if traces[0].header.onboard is None:
         summary = rescore(traces[0], swarm, observers)
-    elif start_of(traces[0]):
+    elif traces[0].is_of_a_robot:
         summary = _judge_robots(traces, membership_in(traces[0], swarm), Observers(observers))
     else:
         summary = _judge_watch(traces[0], membership_in(traces[0], swarm), Observers(observers))
@@ -66,20 +65,18 @@ def latest_run(traces: list[Trace]) -> list[Trace]:
 
 
 def membership_in(trace: Trace, swarm: Swarm | None = None) -> Membership:
-    swarm, start = swarm or swarm_in(trace), start_of(trace)
+    swarm = swarm or swarm_in(trace)
     with naming(trace.path):
-        if as_on_board(swarm.scenario) != swarm.scenario or (start and start.robot >= swarm.size):
+        if as_on_board(swarm.scenario) != swarm.scenario or (trace.is_of_a_robot and trace.start.robot >= swarm.size):
             raise InputError("the trace is corrupt: its header is not that of a run on board")
     return Membership(swarm)
 
 
 def ticks_in(trace: Trace, membership: Membership) -> Iterator[TickRecord]:
-    start = start_of(trace)
-    assert start
     for record in trace.onboard_steps(TickRecord):
         tick, telemetry = record.tick, record.telemetry
         if (tick or telemetry) and not (
-            tick and telemetry and _fits(tick, membership) and telemetry_fits(telemetry, start.robot, membership)
+            tick and telemetry and _fits(tick, membership) and telemetry_fits(telemetry, trace.start.robot, membership)
         ):
             raise trace.corrupt("a step does not fit the scenario")
         yield record
@@ -98,8 +95,7 @@ def _fits(tick: Tick, membership: Membership) -> bool:
 
 def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Summary:
     """The run may have ended between the steps that its last record made ready, so those are held back."""
-    assert trace.header.onboard
-    judge = Judge(membership.terms, observer, trace.header.onboard.epoch)
+    judge = Judge(membership.terms, observer, trace.epoch)
     if trace.lacks_its_start:
         records = islice(
             _watched(trace, membership), math.ceil(membership.terms.silence / membership.swarm.scenario.dt)
@@ -113,12 +109,11 @@ def _judge_watch(trace: Trace, membership: Membership, observer: Observer) -> Su
     end = trace.onboard_end
     while judge.is_ready() and (end is None or judge.scorer.steps < end.steps):
         judge.step()
-    return judge.finish(_ending_of(trace))
+    return judge.finish(ending_of(trace))
 
 
 def _watched(trace: Trace, membership: Membership) -> Iterator[WatchRecord]:
-    assert trace.header.onboard
-    before = None if trace.lacks_its_start else trace.header.onboard.epoch
+    before = None if trace.lacks_its_start else trace.epoch
     for record in trace.onboard_steps(WatchRecord):
         if before is None and trace.header.part:
             record.dispatch = recap(trace.header.part.dispatch, record.dispatch)
@@ -142,20 +137,13 @@ def _earliest(sightings: Iterable[Sighting]) -> list[Sighting]:
     return list({one.robot: one for one in sorted(sightings, key=lambda one: -one.time)}.values())
 
 
-def _ending_of(trace: Trace) -> Ending:
-    if trace.is_continued:
-        return "stopped"
-    return known_ending(trace.onboard_end.ending if trace.onboard_end else "")
-
-
 def _judge_robots(traces: list[Trace], membership: Membership, observer: Observer) -> Summary:
     """Robots share only their wall clocks, so those put their steps in order."""
     for trace in traces[1:]:
         if differences := membership.differences(membership_in(trace).checksums):
             raise InputError(f"{trace.path} is of another run than {traces[0].path}: they differ in {differences}")
-    epoch = traces[0].header.onboard.epoch if traces[0].header.onboard else None
     end, ending = _end_of(traces, membership)
-    judge, dt = Judge(membership.terms, observer, epoch), membership.swarm.scenario.dt
+    judge, dt = Judge(membership.terms, observer, traces[0].epoch), membership.swarm.scenario.dt
     firsts = {trace: first for trace in traces if (first := next(_sightings(trace, membership), None))}
     if any(trace.lacks_its_start for trace in traces):
         judge.begin_with(_earliest(firsts.values()))
@@ -174,26 +162,24 @@ def _judge_robots(traces: list[Trace], membership: Membership, observer: Observe
 
 
 def _sightings(trace: Trace, membership: Membership) -> Iterator[Sighting]:
-    start = start_of(trace)
-    assert start
-    return (
-        Sighting(start.robot, one.telemetry.time, one.telemetry) for one in ticks_in(trace, membership) if one.telemetry
-    )
+    for record in ticks_in(trace, membership):
+        if record.telemetry:
+            yield Sighting(trace.start.robot, record.telemetry.time, record.telemetry)
 
 
 def _end_of(traces: list[Trace], membership: Membership) -> tuple[float, Ending]:
     """Robots that end together do so a little apart. If the others are at rest, the run ends with the first."""
     clocks, silence, spans, tails = ClockCheck(membership), membership.terms.silence, [], list[deque[Telemetry]]()
     for trace in traces:
-        start, times = start_of(trace), list[float]()
+        times: list[float] = []
         tails.append(deque(maxlen=math.ceil(2 * silence / membership.swarm.scenario.dt)))
         for record in ticks_in(trace, membership):
-            if start and record.telemetry:
+            if record.telemetry:
                 times[1:] = [record.telemetry.time]
                 tails[-1].append(record.telemetry)
-                clocks.add(start.robot, record.telemetry, record.envelopes)
+                clocks.add(trace.start.robot, record.telemetry, record.envelopes)
         if times:
-            spans.append((times[0], times[-1], _ending_of(trace)))
+            spans.append((times[0], times[-1], ending_of(trace)))
     if not spans:
         raise traces[0].error("no robot's trace holds a whole step")
     clocks.check()

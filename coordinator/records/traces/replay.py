@@ -1,7 +1,7 @@
 """Does the code still decide what the trace recorded? And what would it decide with other settings?"""
 
-import math
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -16,6 +16,8 @@ from swarmcbf.scenarios.errors import InputError, printable, suggest
 from swarmcbf.scenarios.swarm import Swarm
 
 CHANGES_KEPT = 1000
+
+_layout = attrgetter("ids", "start.shape", "limits.shape")  # of a swarm
 
 
 class Change(Struct, frozen=True):
@@ -59,11 +61,6 @@ def made_by(trace: Trace) -> str:
     return f"swarmcbf {printable(trace.header.version)}"
 
 
-def check_tolerance(tolerance: float) -> None:
-    if not 0 <= tolerance < math.inf:
-        raise InputError(f"the tolerance must be a finite number, 0 or more, not {tolerance}")
-
-
 def without_its_start(trace: Trace) -> str:
     return (
         f"{trace.path} begins at step {trace.first_step}, and cannot be replayed without the parts before it: "
@@ -79,13 +76,8 @@ def replay(
     overrides: Sequence[str] = (),
     advance: Callable[[], object] = lambda: None,
 ) -> Replay:
-    check_tolerance(tolerance)
     recorded, swarm = swarm_in(trace), swarm_in(trace, overrides)
-    if (swarm.ids, swarm.start.shape, swarm.limits.shape) != (
-        recorded.ids,
-        recorded.start.shape,
-        recorded.limits.shape,
-    ):
+    if _layout(swarm) != _layout(recorded):
         raise InputError("--set cannot change the robots' ids or model: the recorded readings would not fit")
     result = Replay(what_if=WhatIf() if overrides else None, made_by=made_by(trace))
     diverged: set[int] = set()
@@ -121,13 +113,12 @@ def _first_difference(
     ids: Sequence[str],
     tolerance: float,
 ) -> Difference | None:
-    found = [
-        difference
-        for one in reruns
-        if one.replayed
-        for difference in compare(one.recorded, one.replayed, ids, tolerance)
-    ]
-    found += [difference for one in reruns for difference in against_plant(one.recorded, step, ids)]
+    found: list[Difference] = []
+    for one in reruns:
+        if one.replayed:
+            found += compare(one.recorded, one.replayed, ids, tolerance)
+    for one in reruns:
+        found += against_plant(one.recorded, step, ids)
     if cycle:
         found += cycle.differences(step)
     if tolerance == 0:

@@ -107,6 +107,13 @@ def _follow_goals(trace: Trace, goals: Goals, observation: Observation, record: 
     follow_record(goals, observation, record or DispatchRecord())
 
 
+def ending_of(trace: Trace) -> Ending:
+    """Once it has been read."""
+    if end := trace.end or trace.onboard_end:
+        return known_ending(end.ending)
+    return "stopped" if trace.is_continued else "aborted"
+
+
 def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summary:
     """Shows the recorded run to the observers, and judges it anew."""
     goals = Goals(whole_block(swarm))
@@ -127,17 +134,15 @@ def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summar
         observer.add(last)
     if last is None and trace.lacks_its_start:
         raise trace.error("this part holds no whole step")
-    ending: Ending = "stopped" if trace.is_continued else "aborted"
     end = replace(Observation.exact(swarm.start), absent=swarm.absent_at_first)
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
-        ending = known_ending(trace.end.ending)
     elif last is not None:
         end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
         end = replace(end, absent=last.observation.absent)
     dispatch = trace.end.dispatch if trace.end else None
     _follow_goals(trace, goals, end, dispatch)
     scorer.note_dispatch(dispatch)
-    summary = scorer.summary(end, ending, trace.header.solver)
+    summary = scorer.summary(end, ending_of(trace), trace.header.solver)
     observer.finish(Finish(end, dispatch, summary))
     return summary

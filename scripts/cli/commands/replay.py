@@ -1,5 +1,6 @@
 """swarmcbf replay"""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,8 @@ def replay(
     from swarmcbf.coordinator.scoring.documents import as_json
     from swarmcbf.protocol.wire.codec import RELEASE
 
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"the tolerance must be a finite number, 0 or more, not {tolerance}")
     trace = (traces := with_messages(path))[0]
     if all(one.lacks_its_start for one in traces):
         cure = "Those are no longer kept" if path.is_dir() else "If those are still kept, give their folder"

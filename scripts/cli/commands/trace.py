@@ -1,7 +1,6 @@
 """swarmcbf trace"""
 
 import io
-import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -38,7 +37,7 @@ def trace(
 ) -> None:
     """Print the messages in a trace."""
     from swarmcbf.coordinator.records.traces.listing import events, onboard_events
-    from swarmcbf.coordinator.records.traces.onboard_files import start_of, with_messages
+    from swarmcbf.coordinator.records.traces.onboard_files import with_messages
     from swarmcbf.coordinator.records.traces.replay import robot_index
     from swarmcbf.coordinator.records.traces.restoring import swarm_in
 
@@ -49,7 +48,7 @@ def trace(
     number = None if robot is None else robot_index(swarm, robot)
     found: Iterable[Event]
     if recorded.header.onboard:
-        traces = [one for one in traces if (start := start_of(one)) and number in (None, start.robot)]
+        traces = [one for one in traces if one.is_of_a_robot and number in (None, one.start.robot)]
         if not traces:
             raise InputError(f"{path} holds no trace of robot {robot}")
         recorded, found = traces[0], chain.from_iterable(onboard_events(one, steps) for one in traces)
@@ -62,8 +61,7 @@ def trace(
         sys.stdout.writelines(_json(chosen, as_lines) if as_lines or as_document else _table(chosen, swarm.ids))
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on its way out
-        return
+        return  # the reader, such as head, has had enough
     for one in traces:
         if steps.start < one.first_step:
             options.warn(f"{one.path} is a later part of the trace, and begins at step {one.first_step}")
