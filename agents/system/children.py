@@ -19,7 +19,7 @@ from typing import IO, Any
 from swarmcbf.scenarios.errors import InputError, RunError, described, printable, shortened
 
 FAILED = 3  # the exit status of a child that has sent its error
-NEW_PROCESS_GROUP = 0x200  # Windows' flag
+NEW_PROCESS_GROUP = 0x200  # what Windows has in place of a new session
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SWARMCBF_THREADS"), "1")
 # As `python -P -m`, which Python 3.10 lacks.
 RUN_MODULE = (
@@ -40,7 +40,8 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | ONE_THREAD | users_path,
-                **apart_from_ctrl_c(),
+                start_new_session=True,  # so that Ctrl-C reaches the parent alone, which then ends the rest
+                creationflags=NEW_PROCESS_GROUP if sys.platform == "win32" else 0,
             )
         except OSError as error:
             raise RunError(f"cannot start the process of {role}: {error.strerror}") from None
@@ -104,11 +105,6 @@ class Parent:
     def receive(self) -> Any:
         """Raises EOFError if this process is dismissed first."""
         return pickle.loads(self._inbox.get())
-
-
-def apart_from_ctrl_c() -> dict[str, Any]:
-    """Arguments of Popen by which Ctrl-C reaches the parent alone, which then ends the rest."""
-    return {"creationflags": NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
 
 
 def _write(pipe: IO[bytes], message: object) -> None:

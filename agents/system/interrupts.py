@@ -41,5 +41,5 @@ def uninterrupted(signals: Sequence[int] = (*DELIBERATE, *FROM_THE_TERMINAL)) ->
     finally:
         for number, handler in zip(signals, before, strict=True):
             signal.signal(number, handler)
-        for received in held[:1]:
-            signal.raise_signal(received)
+        if held:
+            signal.raise_signal(held[0])

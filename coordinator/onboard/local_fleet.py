@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from swarmcbf.agents.onboard.membership import Membership
-from swarmcbf.agents.onboard.process.launched_robot import Start, run_robot
+from swarmcbf.agents.onboard.process.launched_robot import run_robot
+from swarmcbf.agents.onboard.process.robot_loop import RobotOptions
 from swarmcbf.agents.plants.simulated import movers_on_their_paths
 from swarmcbf.agents.system.children import Child
 from swarmcbf.coordinator.engines.base import RunOptions
@@ -66,9 +67,10 @@ def _launched(
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}
         fleet.epoch = None if plant else time.time() + membership.terms.silence  # no witness serves before
         trace_folder = traces().absolute() if options.record else None
-        start = Start(membership.addresses, fleet.epoch, trace_folder, bound_for(options.forever, sharers=swarm.size))
+        bound = bound_for(options.forever, sharers=swarm.size)
+        make_options = partial(RobotOptions, forever=True, traces=trace_folder, trace_bound=bound, epoch=fleet.epoch)
         for process in processes:
-            process.send(start)
+            process.send((membership.addresses, make_options))
         fleet.check = partial(_check_alive, dict(zip(swarm.ids, processes, strict=True)), options.warn)
         fleet.start(is_simulated=plant is None)
         yield fleet

@@ -2,8 +2,6 @@
 
 import contextlib
 import sys
-from dataclasses import dataclass
-from pathlib import Path
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.process.mail_sockets import MailSockets
@@ -19,16 +17,6 @@ from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
 
-@dataclass
-class Start:
-    """What the launcher sends once every robot has sent its address."""
-
-    addresses: dict[int, str]  # of the witnesses
-    epoch: float | None
-    traces: Path | None
-    trace_bound: int | None
-
-
 def run_robot(
     robot: int, scenario: Scenario, trackers: list[TrackerDesign], plant_name: str | None, bind: str, launcher: Parent
 ) -> None:
@@ -38,15 +26,8 @@ def run_robot(
     with connected(lambda: alone, plant) as connection, contextlib.closing(Sockets(Security())) as sockets:
         mail = MailSockets(sockets, membership, robot, bind, ignore)
         launcher.send(mail.address)
-        start: Start = launcher.receive()
-        membership.addresses = start.addresses
-        options = RobotOptions(
-            forever=True,
-            traces=start.traces,
-            trace_bound=start.trace_bound,
-            epoch=start.epoch,
-            is_dismissed=launcher.dismissed.is_set,
-        )
+        membership.addresses, make_options = launcher.receive()  # once every robot has sent its address
+        options: RobotOptions = make_options(is_dismissed=launcher.dismissed.is_set)
         RobotLoop(membership, robot, OwnBody(swarm, robot, connection), mail, options).run()
 
 

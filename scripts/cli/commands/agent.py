@@ -40,6 +40,7 @@ def agent(
     coordinator = addresses.resolved(coordinator)
     bind = bind and addresses.resolved(bind)
     advertise = advertise and addresses.resolved(advertise)
-    security = options.security(keys, insecure, robot, coordinator, *([bind] if bind else []))
+    given = [address for address in (coordinator, bind) if address]
+    security = options.security(keys, insecure, robot, *given)
     bind = bind or addresses.inbox_toward(coordinator)
     serve(AgentConfig(robot, coordinator, bind, advertise, wait, security, notify=options.notify))
