@@ -41,9 +41,7 @@ def both(release):
 @coordinated
 def test_the_coordinator_refuses_an_agent_in_words_that_it_can_read(sockets, head, release):
     said = []
-    with contextlib.ExitStack() as stack:
-        hub = Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append)
-        stack.callback(hub.close, completed=False)
+    with Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append) as hub:
         sockets.connect(agent := sockets.create(zmq.DEALER), hub.address, None)
         agent.send(msgpack.packb([head, "hello", 1, "0", "tcp://127.0.0.1:1", 0, "revision 3"]))
         until(lambda: hub.collect(0.01) or agent.poll(0))
@@ -54,9 +52,7 @@ def test_the_coordinator_refuses_an_agent_in_words_that_it_can_read(sockets, hea
 
 def test_a_robot_on_board_that_knocks_at_a_coordinator_is_not_taken_for_an_old_agent(sockets):
     said = []
-    with contextlib.ExitStack() as stack:
-        hub = Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append)
-        stack.callback(hub.close, completed=False)
+    with Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append) as hub:
         sockets.connect(robot := sockets.create(zmq.DEALER), hub.address, None)
         robot.send(KNOCK)
         until(lambda: hub.collect(0.01) or said)
