@@ -14,7 +14,8 @@ from swarmcbf.coordinator.onboard.mirror import telemetry_fits
 from swarmcbf.coordinator.records.traces.clock_check import ClockCheck
 from swarmcbf.coordinator.records.traces.restoring import check_dispatch, ending_of, rescore, swarm_in
 from swarmcbf.coordinator.scoring.observers import Observer, Observers
-from swarmcbf.coordinator.scoring.summary import Ending, Summary
+from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import Sighting, Tick, TickRecord, WatchRecord

@@ -36,7 +36,7 @@ def replay(
     from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
     from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
     from swarmcbf.coordinator.records.traces.replay import without_its_start
-    from swarmcbf.coordinator.scoring.documents import as_json
+    from swarmcbf.protocol.documents import as_json
     from swarmcbf.protocol.wire.codec import RELEASE
 
     if not 0 <= tolerance < math.inf:
