@@ -5,6 +5,7 @@ import re
 import resource
 import subprocess
 import sys
+from unittest import mock
 
 import psutil
 import pytest
@@ -71,7 +72,9 @@ def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
 
 def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert children.apart_from_ctrl_c() == {"creationflags": 0x200}
+    with mock.patch("subprocess.Popen") as popen:
+        children.Child("the planner", "planner")
+    assert popen.call_args.kwargs["creationflags"] == 0x200
 
 
 @pytest.mark.extended

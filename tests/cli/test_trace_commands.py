@@ -27,6 +27,11 @@ def test_replay_says_where_it_differs(trace, tmp_path):
     assert "no robot 'x'" in swarmcbf("replay", trace, "--robot", "x", status=2).stderr
 
 
+@pytest.mark.parametrize("tolerance", ["-1", "nan", "inf"])
+def test_replay_refuses_a_tolerance_that_means_nothing(trace, tolerance):
+    assert "must be a finite number" in swarmcbf("replay", trace, "--tolerance", tolerance, status=2).stderr
+
+
 def test_trace_filters(trace):
     lines = swarmcbf("trace", trace, "--robot", 1, "--step", "3:4", "--kind", "mu", "--jsonl").stdout.splitlines()
     events = [json.loads(line) for line in lines]

@@ -42,7 +42,8 @@ def coordinator(
     """
     from swarmcbf.cli.shared.running import coordinated, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
-    from swarmcbf.coordinator.engines.lan import joined_swarm, open_hub
+    from swarmcbf.coordinator.engines.lan import joined_swarm
+    from swarmcbf.coordinator.engines.network.hub import Hub
     from swarmcbf.coordinator.engines.network.launcher import check_distributable
     from swarmcbf.protocol.wire.addresses import resolved
 
@@ -63,7 +64,7 @@ def coordinator(
             swarm, _joining(source, swarm, bind, keys, insecure, wait, state), how, is_onboard=True, **results
         )
     address = resolved(bind or "")
-    with open_hub(swarm, address, options.security(keys, insecure, None, address), how) as hub:
+    with Hub(swarm, address, options.security(keys, insecure, None, address), how.record, how.notify) as hub:
         runner = coordinated(swarm, joined_swarm(swarm, hub, how, wait, allow_missing), plant)
         return run_and_report(swarm, runner, how, **results)
 

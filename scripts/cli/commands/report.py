@@ -41,7 +41,7 @@ def report(
     from swarmcbf.coordinator.pages.report.frame_log import FrameLog
     from swarmcbf.coordinator.pages.report.writing import is_ours, report_files
     from swarmcbf.coordinator.records.results.folder import REPORT_FILES, ResultFolder
-    from swarmcbf.coordinator.records.traces.onboard_files import run_traces_in, start_of
+    from swarmcbf.coordinator.records.traces.onboard_files import run_traces_in
     from swarmcbf.coordinator.records.traces.onboard_restoring import as_partial, judged
     from swarmcbf.coordinator.records.traces.replay import robot_index
     from swarmcbf.coordinator.records.traces.restoring import swarm_in
@@ -53,7 +53,7 @@ def report(
     swarm, folder = swarm_in(trace), out or (path if path.is_dir() else trace.path.parent)
     # The report beside a trace is drawn from it, so drawing it again loses nothing.
     runs = [file.resolve() for file in run_traces_in(folder)]
-    is_its_own = trace.path.resolve() in runs or bool(start_of(trace) and out is None and not runs)
+    is_its_own = trace.path.resolve() in runs or (trace.is_of_a_robot and out is None and not runs)
     names: tuple[str, ...] = REPORT_FILES
     if animate or (overwrite and not is_its_own):
         names += ("animation.gif",)

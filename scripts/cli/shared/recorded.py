@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from swarmcbf.coordinator.records.traces.onboard_files import start_of, traces_at
+from swarmcbf.coordinator.records.traces.onboard_files import traces_at
 from swarmcbf.coordinator.records.traces.onboard_restoring import latest_run
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.errors import name_some
@@ -20,4 +20,4 @@ def traces_to_draw(paths: list[Path]) -> tuple[list[Trace], list[str]]:
 
 def notes_on(traces: list[Trace]) -> list[str]:
     """Once they have been read."""
-    return [f"{trace.path}: {note}" if start_of(trace) else note for trace in traces for note in trace.notes()]
+    return [f"{trace.path}: {note}" if trace.is_of_a_robot else note for trace in traces for note in trace.notes()]
