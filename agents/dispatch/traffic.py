@@ -1,5 +1,6 @@
 """All that a control loop asks of dispatch: it reads the goals, and gives targets."""
 
+import pkgutil
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from swarmcbf.agents.dispatch.dispatcher import Dispatcher
 from swarmcbf.agents.dispatch.planning import make_plan
 from swarmcbf.agents.goals.requests import AtOnce, listed_goal
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.system.background import BackgroundJobs
+from swarmcbf.agents.system.background import planner_jobs
 from swarmcbf.protocol.events import BlockedReason, Reading, Request, Targets, Verb
 from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
 from swarmcbf.scenarios.arrays import Bools, norm
@@ -20,8 +21,11 @@ from swarmcbf.scenarios.swarm import Swarm
 
 
 def jobs_for(swarm: Swarm, realtime: bool) -> Executor:
-    is_needed = realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles)
-    return BackgroundJobs(make_plan.__module__) if is_needed else AtOnce()
+    if not (realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles)):
+        return AtOnce()
+    jobs = planner_jobs()
+    jobs.submit(pkgutil.resolve_name, f"{make_plan.__module__}:__name__")  # so that no plan waits for the imports
+    return jobs
 
 
 class Traffic:

@@ -1,6 +1,5 @@
-"""Runs pure functions in another process, so that they hold up no step, not even through the interpreter's lock."""
+"""Runs functions in other processes: plans and routes, which must hold up no step, and the jobs of experiments."""
 
-import importlib
 import os
 import sys
 import threading
@@ -13,55 +12,64 @@ from swarmcbf.agents.system.children import Child, Parent
 from swarmcbf.scenarios.errors import RunError, SwarmError
 
 
+class ProcessDiedError(RunError):
+    pass
+
+
 class BackgroundJobs(Executor):
     """A job that raises, or whose process dies, fails alone, with a SwarmError. The next job starts a new process."""
 
-    def __init__(self, module: str | None = None) -> None:
-        """With a `module` it starts at once and loads that, so that the first job need not wait."""
-        self._waiter = ThreadPoolExecutor(1)
-        self._child = Child("the planner", __name__, module) if module else None
+    def __init__(self, role: str, workers: int = 1, niceness: int = 0, has_users_code: bool = False) -> None:
+        """`role` names the processes in an error. Each starts when a job needs it."""
+        self._role = role
+        self._new_child = partial(Child, role, __name__, str(niceness), has_users_code=has_users_code)
+        self._waiters = ThreadPoolExecutor(workers)
+        self._children: dict[int, Child] = {}  # by the thread that waits for its answers
         self._lock = threading.Lock()  # no process may start during the shutdown
         self._is_shut_down = False
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        return self._waiter.submit(self._call, partial(function, *arguments, **keywords))
+        return self._waiters.submit(self._call, partial(function, *arguments, **keywords))
 
     def _call(self, job: Callable[[], Any]) -> Any:
-        child = self._living_child()
+        child = self._living_child(threading.get_ident())
         child.send(job)
         if isinstance(answer := child.receive(), SwarmError):
-            raise RunError("the planner's process has died") if child.has_ended() else answer
+            raise ProcessDiedError(f"{self._role}'s process has died") if child.has_ended() else answer
         return answer
 
-    def _living_child(self) -> Child:
+    def _living_child(self, thread: int) -> Child:
         with self._lock:
             if self._is_shut_down:
                 raise RunError("the run is over")
-            if self._child:
-                if not self._child.has_ended():
-                    return self._child
-                self._child.close()
-            self._child = Child("the planner", __name__)
-            return self._child
+            if child := self._children.get(thread):
+                if not child.has_ended():
+                    return child
+                child.close()
+            self._children[thread] = self._new_child()
+            return self._children[thread]
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         with self._lock:
             self._is_shut_down = True
-        if self._child:
-            self._child.close()
-        self._waiter.shutdown(wait, cancel_futures=cancel_futures)
+        for child in self._children.values():
+            child.close()
+        self._waiters.shutdown(wait, cancel_futures=cancel_futures)
 
 
-def _serve(parent: Parent, modules: list[str]) -> None:
+def planner_jobs() -> BackgroundJobs:
+    """They yield the processor to the control loop."""
+    return BackgroundJobs("the planner", niceness=10)
+
+
+def _serve(parent: Parent, niceness: int) -> None:
     def end_with_the_parent() -> None:
         parent.dismissed.wait()
         os._exit(0)
 
     threading.Thread(target=end_with_the_parent, daemon=True).start()
     if hasattr(os, "nice"):
-        os.nice(10)
-    for module in modules:
-        importlib.import_module(module)
+        os.nice(niceness)
     while not parent.dismissed.is_set():
         try:
             parent.send(parent.receive()())
@@ -70,4 +78,4 @@ def _serve(parent: Parent, modules: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _serve(Parent(), sys.argv[1:])
+    _serve(Parent(), int(sys.argv[1]))

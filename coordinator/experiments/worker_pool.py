@@ -5,13 +5,14 @@ import pickle
 import sys
 import threading
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import loky
 
-from swarmcbf.coordinator.experiments.executors import dask_executor, local_executor
+from swarmcbf.agents.system.background import BackgroundJobs, ProcessDiedError
+from swarmcbf.coordinator.experiments.cluster import dask_executor
 from swarmcbf.scenarios.errors import InputError, raised_at, whole_number
 
 MOST_WORKERS = 10_000
@@ -63,9 +64,10 @@ class WorkerPool:
             yield from ((number, job.run()) for number, job in jobs)
         elif self._scheduler:
             with dask_executor(self._scheduler) as executor:
-                yield from _as_they_finish(executor, jobs, ON_A_CLUSTER, {})
+                yield from _as_they_finish(executor, jobs, ON_A_CLUSTER)
         else:
-            yield from _on_processes(jobs, min(self._workers, count))
+            with BackgroundJobs("a worker", self._workers, has_users_code=True) as executor:
+                yield from _as_they_finish(executor, jobs, 2 * self._workers)
 
     def results_in_order(self, jobs: Iterable[Job[R]], count: int) -> Generator[R, None, None]:
         early: dict[int, R] = {}
@@ -78,51 +80,27 @@ class WorkerPool:
                     due += 1
 
 
-def _on_processes(jobs: Iterator[tuple[int, Job[R]]], workers: int) -> Iterator[tuple[int, R]]:
-    """A worker that dies takes the others with it. Each job that was under way then runs alone, to find the cause."""
+def _as_they_finish(executor: Executor, jobs: Iterator[tuple[int, Job[R]]], most: int) -> Iterator[tuple[int, R]]:
+    under_way: dict[Future[Any], tuple[int, Job[R]]] = {}
     while True:
-        under_way: dict[int, Job[R]] = {}
-        try:
-            with local_executor(workers) as executor:
-                yield from _as_they_finish(executor, jobs, 2 * workers, under_way)
-                return
-        except BrokenExecutor:
-            for number, job in under_way.items():
-                yield number, _alone(job)
-
-
-def _alone(job: Job[R]) -> R:
-    try:
-        with local_executor(1) as executor:
-            return _result(job, _submit(executor, job))
-    except BrokenExecutor:
-        return job.failed(DIED)
-
-
-def _as_they_finish(
-    executor: Executor, jobs: Iterator[tuple[int, Job[R]]], most: int, under_way: dict[int, Job[R]]
-) -> Iterator[tuple[int, R]]:
-    numbers: dict[Future[R], int] = {}
-    while True:
-        for number, job in islice(jobs, most - len(numbers)):
-            under_way[number] = job
-            numbers[_submit(executor, job)] = number
-        if not numbers:
+        for number, job in islice(jobs, most - len(under_way)):
+            under_way[_submit(executor, job)] = number, job
+        if not under_way:
             return
-        for future in wait(numbers, return_when=FIRST_COMPLETED).done:
-            number = numbers.pop(future)
-            result = _result(under_way[number], future)
-            del under_way[number]
-            yield number, result
+        for future in wait(under_way, return_when=FIRST_COMPLETED).done:
+            number, job = under_way.pop(future)
+            if isinstance(future.exception(), ProcessDiedError):  # it may have been killed for another's memory
+                future = _submit(executor, job)
+            yield number, _result(job, future)
 
 
-def _submit(executor: Executor, job: Job[R]) -> Future[R]:
-    """We pickle it ourselves: a job that the executor could not load would break all of its workers."""
+def _submit(executor: Executor, job: Job[R]) -> Future[Any]:
+    """We pickle it ourselves, so that a job which cannot be loaded fails alone."""
     return executor.submit(_load_and_run, pickle.dumps(job))
 
 
-class _NotLoaded(Exception):
-    pass
+class _NotLoaded(NamedTuple):
+    cause: str
 
 
 def _load_and_run(pickled_job: bytes) -> Any:
@@ -130,14 +108,13 @@ def _load_and_run(pickled_job: bytes) -> Any:
         try:
             job = pickle.loads(pickled_job)
         except Exception as error:
-            raise _NotLoaded(f"a worker could not load your code: {raised_at(error)}") from None
+            return _NotLoaded(f"a worker could not load your code: {raised_at(error)}")
         return job.run()
 
 
-def _result(job: Job[R], future: Future[R]) -> R:
+def _result(job: Job[R], future: "Future[R | _NotLoaded]") -> R:
     error = future.exception()
-    if isinstance(error, _NotLoaded):
-        return job.failed(str(error))
-    if type(error).__name__ == "KilledWorker":  # Dask has tried it on several
+    if isinstance(error, ProcessDiedError) or type(error).__name__ == "KilledWorker":  # the second is Dask's
         return job.failed(DIED)
-    return future.result()
+    result = future.result()
+    return job.failed(result.cause) if isinstance(result, _NotLoaded) else result

@@ -10,9 +10,9 @@ import pytest
 
 from support.commands import alive, started, steps_done, swarmcbf, until
 from support.scenes import save
-from swarmcbf.agents.system.background import BackgroundJobs
+from swarmcbf.agents.system.background import planner_jobs
 
-IMPORTS = "import multiprocessing, os, time\nfrom swarmcbf.agents.system.background import BackgroundJobs\n"
+IMPORTS = "import multiprocessing, os, time\nfrom swarmcbf.agents.system.background import planner_jobs\n"
 PAIR = {"dt": 0.1, "robots": [{"id": name, "start": [0, y], "goal": [0, y]} for name, y in (("Zoë", 0), ("робот", 3))]}
 
 
@@ -25,21 +25,21 @@ def script(code):
 
 def test_the_planner_runs_neither_the_users_script_nor_a_file_in_the_working_directory():
     Path("random.py").write_text("raise SystemExit('not the library')")
-    code = "import random\nprint(BackgroundJobs().submit(random.randrange, 1).result())"
+    code = "import random\nprint(planner_jobs().submit(random.randrange, 1).result())"
     done = subprocess.run(script(code), capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == ("0\n", "")
 
 
 def test_the_planner_starts_from_a_worker_of_multiprocessing():
     code = (
-        "def work(x): return BackgroundJobs().submit(abs, x).result()\n"
+        "def work(x): return planner_jobs().submit(abs, x).result()\n"
         "with multiprocessing.get_context('fork').Pool(1) as pool: print(pool.map(work, [-1]))"
     )
     assert subprocess.check_output(script(code), text=True) == "[1]\n"
 
 
 def test_the_planner_ends_in_the_middle_of_a_job_when_its_parent_is_killed():
-    code = 'BackgroundJobs().submit(exec, \'open("begun", "w"); import time; time.sleep(200)\').result()'
+    code = 'planner_jobs().submit(exec, \'open("begun", "w"); import time; time.sleep(200)\').result()'
     with psutil.Popen(script(code), stderr=subprocess.PIPE) as parent:
         until(Path("begun").exists)
         (planner,) = parent.children()
@@ -49,7 +49,7 @@ def test_the_planner_ends_in_the_middle_of_a_job_when_its_parent_is_killed():
 
 
 def test_a_job_may_print_and_a_shutdown_waits_for_none():
-    with BackgroundJobs() as jobs:
+    with planner_jobs() as jobs:
         assert jobs.submit(print, "noise", flush=True).result() is None
         endless = jobs.submit(time.sleep, 1000)
         until(endless.running)

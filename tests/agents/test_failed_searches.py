@@ -16,7 +16,7 @@ from support.commands import alive, until
 from support.console import CROWDED_VOLUME
 from support.imperfect import Rig
 from swarmcbf.agents.dispatch import dispatcher
-from swarmcbf.agents.system.background import BackgroundJobs
+from swarmcbf.agents.system.background import BackgroundJobs, planner_jobs
 from swarmcbf.scenarios.routing import Router
 
 NOWHERE = [np.nan, np.nan]
@@ -51,7 +51,7 @@ def test_a_heading_that_no_message_could_hold_is_refused():
 
 
 def test_a_job_that_raises_or_kills_its_process_fails_alone():
-    with BackgroundJobs() as jobs:
+    with planner_jobs() as jobs:
         first = jobs.submit(os.getpid).result()
         assert "ZeroDivisionError" in str(jobs.submit(divmod, 1, 0).exception())
         assert jobs.submit(os.getpid).result() == first

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from support.commands import document, swarmcbf
 from support.scenes import save
-from swarmcbf.coordinator.experiments.executors import dask_executor
+from swarmcbf.coordinator.experiments.cluster import dask_executor
 from swarmcbf.scenarios.errors import RunError
 
 

@@ -1,6 +1,5 @@
 """The pool that sweeps and certificates share."""
 
-import subprocess
 import sys
 from pathlib import Path
 
@@ -32,6 +31,13 @@ class Fatal(Job):
     def run(self):
         os._exit(1)
 
+class Unlucky(Job):
+    def run(self):
+        if not os.path.exists("killed"):
+            pathlib.Path("killed").touch()
+            os._exit(1)
+        return "done"
+
 class Unloadable(Job):
     def __reduce__(self):
         return int, ("no number",)
@@ -57,22 +63,15 @@ def test_a_job_that_kills_its_worker_or_cannot_be_loaded_fails_alone(jobs):
     assert (fatal, done) == (DIED, "done") and unloadable.startswith("a worker could not load your code: ValueError")
 
 
-SCRIPT = """
-import os
-from swarmcbf.coordinator.experiments.executors import local_executor
-
-with local_executor(1) as executor:
-    print([executor.submit(os.getenv, "PYTHONSAFEPATH").result()])
-print([os.getenv("PYTHONSAFEPATH", "")])
-"""
+@pytest.mark.extended
+def test_a_job_whose_worker_is_killed_once_is_done_again(jobs):
+    assert list(WorkerPool(2).results_in_order([jobs.Unlucky()], 1)) == ["done"]
 
 
-@pytest.mark.skipif(sys.version_info < (3, 11), reason="Python 3.10 has no PYTHONSAFEPATH")
-def test_workers_import_no_file_of_the_working_directory_and_users_programs_may(monkeypatch):
-    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+def test_workers_import_no_file_of_the_working_directory(jobs, monkeypatch):
+    Path("work").mkdir()
+    monkeypatch.chdir("work")
     for name in ("random.py", "copy.py", "signal.py"):
         Path(name).write_text("raise SystemExit('not the library')")
-    Path("scripts").mkdir()
-    Path("scripts/mine.py").write_text(SCRIPT)
-    done = subprocess.run([sys.executable, "scripts/mine.py"], capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("['']\n['']\n", "")
+    monkeypatch.setattr(sys, "path", list(filter(None, sys.path)))  # as under the command
+    assert list(WorkerPool(2).results_in_order([jobs.Job()], 1)) == ["done"]

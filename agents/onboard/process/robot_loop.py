@@ -22,7 +22,7 @@ from swarmcbf.agents.plants.lifecycle import control_and_stop, run_and_finish, u
 from swarmcbf.agents.plants.orders import PlantOrders
 from swarmcbf.agents.plants.own_body import OwnBody
 from swarmcbf.agents.plants.rest import RestDetector
-from swarmcbf.agents.system.background import BackgroundJobs
+from swarmcbf.agents.system.background import planner_jobs
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.trace.records import RobotStart, Tick
@@ -51,7 +51,7 @@ class RobotLoop:
         self._sockets = sockets
         self._options = options
         swarm.prepare_routes([robot])
-        self._jobs = BackgroundJobs()
+        self._jobs = planner_jobs()
         self._due = time.monotonic()
         self._to_wall = time.time() - self._due  # taken once, since a wall clock may jump
         start = RobotStart(robot, secrets.randbits(48), self._due, sockets.address, options.is_anew)

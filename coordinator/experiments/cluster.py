@@ -1,53 +1,18 @@
-"""Starts and ends the processes of a worker pool, or connects to its Dask cluster."""
+"""Connects a worker pool to a Dask cluster, which must run the same release."""
 
 import contextlib
-import os
 import pickle
 import pkgutil
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from functools import partial
 from importlib import metadata
 from typing import Any
 
-import loky
-
-from swarmcbf.agents.system.children import ONE_THREAD
 from swarmcbf.scenarios.errors import InputError, RunError, SwarmError, described
 
 CONNECT_TIME = 10  # s
-SAFE_PATH = "PYTHONSAFEPATH"  # since Python 3.11; an empty value is as good as none
 OTHER_VERSION = "a Dask {} has swarmcbf {}, and this is {}; install the same version there"
-
-
-def _serve(parent: int, users_safe_path: str) -> None:
-    """Ctrl-C is left to the parent. One that is killed cannot end its workers, so they watch it."""
-
-    def end_with_the_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    os.environ[SAFE_PATH] = users_safe_path  # for the programs that a user's code starts
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # on Windows a launcher stands between the two
-        threading.Thread(target=end_with_the_parent, daemon=True).start()
-
-
-@contextlib.contextmanager
-def local_executor(workers: int) -> Iterator[Executor]:
-    """Left alone, loky's processes would take a random.py in the working directory for Python's own."""
-    users_safe_path = os.environ.get(SAFE_PATH, "")
-    with contextlib.ExitStack() as stack:
-        os.environ[SAFE_PATH] = "1"  # loky's `env` would not reach its resource trackers
-        stack.callback(os.environ.update, {SAFE_PATH: users_safe_path})
-        arguments = os.getpid(), users_safe_path
-        executor = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=arguments, env=ONE_THREAD)
-        stack.callback(executor.shutdown, kill_workers=True)
-        yield executor
 
 
 @contextlib.contextmanager
