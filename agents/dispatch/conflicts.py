@@ -26,12 +26,17 @@ CIRCLING = 0.25  # the share of its time that counts, for a brisk robot near its
 IN_TRAFFIC, HEMMED_IN = 5, 0.5  # times the patience
 
 
+def way_ahead(robot: int, positions: Floats, navigator: Navigator, spacing: float) -> Floats:
+    """A point at every third of a spacing, as far toward its next stop as a conflict counts."""
+    return sampled(np.vstack([positions[robot], navigator.points_ahead(robot)]), spacing / 3, LOOKAHEAD * spacing)
+
+
 class SingleLanes:
     """Knows which networks of single lanes each robot is in, or is about to enter."""
 
-    def __init__(self, space: FreeSpace | None, robots: int, dt: float) -> None:
+    def __init__(self, space: FreeSpace | None, dt: float) -> None:
         self._tree: KDTree | None = None
-        self._used: list[set[int]] = [set() for _ in range(robots)]
+        self._used: dict[int, set[int]] = {}
         self.entries: dict[int, tuple[float, Floats]] = {}  # of robots outside: how far it is to a lane, and its mouth
         self._period = max(round(SURVEY_PERIOD / dt), 1)
         if space is not None and (axis := medial_axis(space)).narrow.any():
@@ -44,8 +49,7 @@ class SingleLanes:
         spacing = self._space.spacing
         due = np.flatnonzero(robots)
         for robot in (due if step == 0 else due[due % self._period == step % self._period]).tolist():
-            route = np.vstack([positions[robot], navigator.points_ahead(robot)])
-            distance, nearest = self._tree.query(sampled(route, spacing / 3, LOOKAHEAD * spacing))
+            distance, nearest = self._tree.query(way_ahead(robot, positions, navigator, spacing))
             inside = distance < spacing / 2
             self._used[robot] = set(self._passage[nearest[inside]].tolist())
             self.entries.pop(robot, None)
@@ -54,7 +58,7 @@ class SingleLanes:
 
     def forget(self, robots: list[int]) -> None:
         for robot in robots:
-            self._used[robot] = set()
+            self._used.pop(robot, None)
             self.entries.pop(robot, None)
 
     def lane_at(self, mouth: Floats) -> Floats:
@@ -64,12 +68,11 @@ class SingleLanes:
 
     def contested(self, robots: Bools, travelling: Bools) -> list[int]:
         """The robots that share a network with another, if one of them has somewhere to go."""
-        if self._tree is None:
-            return []
         users = defaultdict(list)
-        for robot in np.flatnonzero(robots).tolist():
-            for passage in self._used[robot]:
-                users[passage].append(robot)
+        for robot, passages in self._used.items():
+            if robots[robot]:
+                for passage in passages:
+                    users[passage].append(robot)
         return [
             robot for sharing in users.values() if len(sharing) > 1 and travelling[sharing].any() for robot in sharing
         ]

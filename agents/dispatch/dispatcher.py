@@ -28,20 +28,18 @@ class Dispatcher:
         self._jobs = jobs
         self._swarm = swarm = goals.block.swarm
         self._dt = swarm.scenario.dt
-        self._scope = scope = Scope(swarm)
-        self._lanes = SingleLanes(scope.whole_room(), swarm.size, self._dt)
+        self._scope = scope = Scope(swarm, goals.navigator)
+        self._lanes = SingleLanes(scope.whole_room(), self._dt)
         self._stalls = Stalls(swarm, scope.spacing)
         self._obstructions = Obstructions(goals, scope)
         self.yielding = Yielding(goals, scope, self._lanes)
         self._requests = PlanRequestBuilder(goals, scope, self.yielding)
-        self._approach = FinalApproach(goals, scope)
+        self._approach = FinalApproach(goals, scope, self.yielding)
         self.plan_failures = PlanFailures(swarm, warn)
         self.execution: Execution | None = None
         self.plans = 0
         self._planning: tuple[Future[Plan], Request, bool] | None = None  # and whether a stall called for it
-        self._plan: Plan | None = None
         self._is_outdated = False
-        self._carried: set[int] = set()  # found somewhere else, so their plans no longer hold
         self._sites = np.empty((0, swarm.model.dimensions))  # where robots have stalled, or met at a waypoint
         self._step = self._last_advance = self._most_arrived = 0
         self._last_plan = -np.inf
@@ -55,26 +53,20 @@ class Dispatcher:
     def is_planning(self) -> bool:
         return self._planning is not None
 
-    def note_changes(self) -> None:
-        """Follows each update of the goals."""
-        if robots := self._goals.relocated:
-            self._carried.update(robots)
-            self._stalls.restart(robots)
-            self._lanes.forget(robots)
-
     def targets(self, reading: Reading, lost: Bools) -> Targets:
+        """Once for each update of the goals."""
         self._step = step = reading.step
         positions = self._swarm.model.position(reading.states)
         guidance = self._goals.guidance(reading.states)
         self._reconsider(self._requests.renewed_goals(step, positions))
         self._note_obstructions(reading, lost)
-        speeds = (
-            self._swarm.speeds(reading.states) * ~self.plan_failures.declined
-        )  # pacing before a closed way is no swerve
+        # Pacing before a closed way is no swerve.
+        speeds = self._swarm.speeds(reading.states) * ~self.plan_failures.declined
         self._stalls.observe(guidance.remaining, self._goals.settled, speeds)
         if making_way := self._obstructions.movers.making_way(positions, self._scope.radii, reading.movers):
             self._stalls.restart(making_way)
-            self._last_advance = self._last_advance if self._members().isdisjoint(making_way) else step
+            if not self._members().isdisjoint(making_way):
+                self._last_advance = step
         if self._planning is None:
             self._look_for_conflicts(reading.states)
         if self._planning is not None and self._planning[0].done():
@@ -87,12 +79,10 @@ class Dispatcher:
                 self._last_advance = step
             for robot in execution.robots:
                 points[robot], ordered[robot] = execution.target(robot, places), True
-            own_way = positions + guidance.way
-            self._approach.steer(execution, positions, own_way, points, stops_done, self._plan, self.yielding.robots)
+            self._approach.steer(execution, positions, guidance.way, points, stops_done)
         self.plan_failures.no_plan &= ~self._goals.settled
-        waiting = list(
-            {*np.flatnonzero(self.plan_failures.no_plan).tolist(), *self.yielding.standing_by} - self._members()
-        )
+        given_up = np.flatnonzero(self.plan_failures.no_plan).tolist()
+        waiting = list({*given_up, *self.yielding.standing_by} - self._members())
         points[waiting], ordered[waiting] = positions[waiting], True  # or they would push for ever
         return Targets(points, ordered)
 
@@ -108,23 +98,23 @@ class Dispatcher:
 
     def _note_obstructions(self, reading: Reading, lost: Bools) -> None:
         """A change in them calls for a new roadmap."""
-        if (changed := self._obstructions.update(reading, lost, bool(self._carried))) is None:
+        if (changed := self._obstructions.update(reading, lost)) is None:
             return
+        carried = self._goals.relocated  # their plans no longer hold
+        self._lanes.forget(carried)
         self._stalls.restart(changed)
         self.plan_failures.forget(list(range(self._swarm.size)))
         self._note_yielding(reading.states)
         wanted = self._members()
         if self._planning:
-            wanted = wanted | {one.robot for one in self._planning[1].members}
+            wanted |= {one.robot for one in self._planning[1].members}
         self._planning = None
-        self._request(wanted - self._carried, reading.states, afresh=True)
-        self._carried.clear()
+        self._request(wanted.difference(carried), reading.states, afresh=True)
 
     def _note_yielding(self, states: Floats) -> None:
         travelling = self._obstructions.free & ~self._goals.settled
-        self._reconsider(
-            self.yielding.update(states, travelling, ~self.plan_failures.declined, self._obstructions.discs(states))
-        )
+        hopeful = ~self.plan_failures.declined
+        self._reconsider(self.yielding.update(states, travelling, hopeful, self._obstructions.discs(states)))
 
     def _resting(self) -> Bools:
         """The robots that want to go nowhere for now."""
@@ -168,22 +158,23 @@ class Dispatcher:
 
     def _runs_short(self) -> bool:
         """A plan that ends at its horizon is extended before a robot on its way comes to the end of it."""
-        assert self.execution and self._plan
+        assert self.execution
         resting = self._resting()
         waiting = (robot for robot in self.execution.robots if not resting[robot])
-        return self._plan.is_partial and any(len(self.execution.nodes_ahead(robot)) <= 2 for robot in waiting)
+        return self.execution.plan.is_partial and any(len(self.execution.nodes_ahead(robot)) <= 2 for robot in waiting)
 
     def _release(self, positions: Floats) -> None:
         """Leaves to themselves the robots whose way on is open floor, and all of them once the plan is done."""
-        if (execution := self.execution) is None or self._plan is None:
+        if (execution := self.execution) is None:
             return
+        plan = execution.plan
         ahead = {robot: execution.nodes_ahead(robot) for robot in execution.robots}
-        is_done = not (self._plan.is_partial or self._is_outdated) and all(len(nodes) == 1 for nodes in ahead.values())
+        is_done = not (plan.is_partial or self._is_outdated) and all(len(nodes) == 1 for nodes in ahead.values())
         settled = (self._resting() | self.plan_failures.no_plan | self.plan_failures.declined)[execution.robots].all()
         for robot, nodes in ahead.items():
             way = np.vstack([positions[robot], execution.roadmap.nodes[nodes]])
             from_trouble = min(norm(way[:, None] - self._sites).min(initial=np.inf), self._lanes.distance_from(way))
-            is_beyond = len(nodes) == 1 and not self._plan.space.contains(self._goals.navigator.goals[[robot]])[0]
+            is_beyond = len(nodes) == 1 and not plan.space.contains(self._goals.navigator.goals[[robot]])[0]
             is_beyond |= robot in self._approach.departed
             if (is_done and settled) or is_beyond or from_trouble > LOOKAHEAD * self._scope.spacing:
                 execution.remove(robot)
@@ -200,7 +191,7 @@ class Dispatcher:
             self.execution = None
             return
         widen = 2.0 ** min(self.plan_failures.fruitless - after_stall, 4)
-        robots = sorted(scope.with_those_in_the_way(wanted, free, positions, self._goals.navigator, widen))
+        robots = sorted(scope.with_those_in_the_way(wanted, free, positions, widen))
         if self.execution and not afresh and requests.serves(robots, positions):
             self.execution.withdraw_pending()
         else:
@@ -226,15 +217,15 @@ class Dispatcher:
             self.execution = None
             self.plan_failures.note_failure(self._step, [k for k in members if not self._goals.settled[k]], error)
             return
-        self._plan = plan = future.result()
+        plan = future.result()
         self.plans += 1
         self._last_advance = self._step
         self._requests.space = plan.space
-        self.execution = self.execution or Execution(plan.roadmap, plan.space, self._goals.block.is_wheeled.tolist())
+        self.execution = self.execution or Execution(plan, self._goals.block.is_wheeled.tolist())
         self.execution.add(plan, positions, {member.robot: member.first_stop for member in request.members})
         short = [robot for robot in plan.short if not self._goals.settled[robot]]
-        surroundings = self._goals.navigator, self._obstructions.present, self._obstructions.discs(states)
-        blockers = {robot: self._scope.blockers_of(robot, positions, *surroundings) for robot in short}
+        present, standing = self._obstructions.present, self._obstructions.discs(states)
+        blockers = {robot: self._scope.blockers_of(robot, positions, present, standing) for robot in short}
         has_tried_all = len(request.parked) == 0 or self.plan_failures.fruitless > 2
         certain = (short if has_tried_all else plan.outranked) if after_stall else []
         self.plan_failures.note_plan(self._step, members, blockers, certain)

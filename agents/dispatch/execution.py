@@ -13,8 +13,6 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from swarmcbf.agents.dispatch.planning import Plan
-from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
-from swarmcbf.agents.dispatch.roadmap.graph import Roadmap
 from swarmcbf.scenarios.arrays import Floats
 
 Point = list[float]
@@ -49,10 +47,12 @@ class _Progress:
 
 
 class Execution:
-    def __init__(self, roadmap: Roadmap, space: FreeSpace, is_wheeled: list[bool]) -> None:
+    def __init__(self, plan: Plan, is_wheeled: list[bool]) -> None:
+        """It is for the roadmap of this plan, which is still to be added."""
+        self.plan = plan  # the newest
         self._is_wheeled = is_wheeled
-        self.roadmap, self.spacing, self._nodes = roadmap, space.spacing, roadmap.nodes.tolist()
-        self._touching = 2 * space.largest_radius + space.margin
+        self.roadmap, self.spacing, self._nodes = plan.roadmap, plan.space.spacing, plan.roadmap.nodes.tolist()
+        self._touching = 2 * plan.space.largest_radius + plan.space.margin
         self._queues: defaultdict[int, deque[Ticket]] = defaultdict(deque)
         self._robots: dict[int, _Progress] = {}
         self.waits: dict[int, int] = {}  # each robot that has been granted no more, and whom it waits for
@@ -76,14 +76,14 @@ class Execution:
 
     def add(self, plan: Plan, positions: Floats, stops_done: dict[int, int]) -> None:
         """`stops_done` counts each robot's stops before those that the plan knows of."""
+        self.plan = plan
         last: dict[int, Ticket] = {}
         done: defaultdict[int, int] = defaultdict(int)
         for visit in plan.visits:
             robot, node = visit.robot, visit.node
             if robot in last:
-                ticket = Ticket(
-                    robot, node, deque([*self.roadmap.bends_between(last[robot].node, node), self._nodes[node]])
-                )
+                bends = self.roadmap.bends_between(last[robot].node, node)
+                ticket = Ticket(robot, node, deque([*bends, self._nodes[node]]))
                 self._robots[robot].pending.append(ticket)
                 self._queues[node].append(ticket)
             elif robot in plan.ways_in:
@@ -120,9 +120,8 @@ class Execution:
             while own.pending and len(own.granted) < GRANTED_AHEAD and not own.granted[-1].must_stop(stops_done[robot]):
                 queue = self._queues[own.pending[0].node]
                 first = queue[0]
-                if first is not own.pending[0] and not (
-                    queue[1] is own.pending[0] and self._robots[first.robot].leaving is first
-                ):
+                is_leaving = self._robots[first.robot].leaving is first
+                if queue[1 if is_leaving else 0] is not own.pending[0]:
                     if first.robot != robot:
                         self.waits[robot] = first.robot
                     break
@@ -135,9 +134,8 @@ class Execution:
         aim = ticket.points[0]
         length = math.dist(own.origin, aim)
         along = _along(own.origin, aim, position)
-        is_there = math.dist(position, aim) < NEAR * self.spacing or (
-            along >= length and math.dist(position, aim) < self.spacing / 2
-        )
+        left = math.dist(position, aim)
+        is_there = left < NEAR * self.spacing or (along >= length and left < self.spacing / 2)
         if own.leaving and len(ticket.points) == 1 and (is_there or along >= min(length, 1.2 * self.spacing) / 2):
             self._queues[own.leaving.node].remove(own.leaving)
             own.leaving, changed = None, True
@@ -215,6 +213,6 @@ class Execution:
 def _along(start: Point, end: Point, point: Point) -> float:
     """How far a point has come along the line from start to end."""
     length = math.dist(start, end)
-    return (
-        (length**2 + math.dist(start, point) ** 2 - math.dist(end, point) ** 2) / (2 * length) if length > 1e-9 else 0.0
-    )
+    if length <= 1e-9:
+        return 0.0
+    return (length**2 + math.dist(start, point) ** 2 - math.dist(end, point) ** 2) / (2 * length)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from swarmcbf.agents.dispatch.execution import Execution, Ticket
-from swarmcbf.agents.dispatch.planning import Plan
 from swarmcbf.agents.dispatch.scope import Scope
+from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.scenarios.arrays import Floats, norm, unit
 
@@ -14,10 +14,11 @@ LANE = 1.25  # spacings from a goal, within which a node's traffic is in the way
 
 
 class FinalApproach:
-    def __init__(self, goals: Goals, scope: Scope) -> None:
+    def __init__(self, goals: Goals, scope: Scope, yielding: Yielding) -> None:
         self._goals = goals
         self._swarm = goals.block.swarm
         self._scope = scope
+        self._yielding = yielding
         self._since: dict[int, int] = {}  # the step in which each robot began to approach a stop that others wait for
         self._stopping: list[int] = []
         self._leaving: dict[int, Ticket] = {}  # the last visit of each robot that goes on from it to a far goal
@@ -32,18 +33,12 @@ class FinalApproach:
         return list(self._goals.stops_done.tolist())
 
     def steer(
-        self,
-        execution: Execution,
-        positions: Floats,
-        own_way: Floats,
-        points: Floats,
-        stops_done: list[int],
-        plan: Plan | None,
-        yielding: set[int],
+        self, execution: Execution, positions: Floats, way: Floats, points: Floats, stops_done: list[int]
     ) -> None:
-        """Changes the `points` of robots at a stop to `own_way`, and moves those of their neighbours out of the way."""
+        """Changes the `points` of robots at a stop to follow their own `way`, and moves their neighbours' aside."""
         navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
-        short = yielding.union(plan.short) if plan else yielding
+        short = self._yielding.robots.union(execution.plan.short)
+        is_partial = execution.plan.is_partial
         self._stopping, self.departed = [], set()
         was_leaving, self._leaving = self._leaving, {}
         for robot in execution.robots:
@@ -60,9 +55,9 @@ class FinalApproach:
                 self.departed.add(robot)
             if must_stop:
                 self._stopping.append(robot)
-            elif (plan and plan.is_partial and beside > spacing) or self._has_traffic(execution, robot, stop, beside):
+            elif (is_partial and beside > spacing) or self._has_traffic(execution, robot, stop, beside):
                 continue
-            points[robot] = stop if beside < spacing else own_way[robot]
+            points[robot] = stop if beside < spacing else positions[robot] + way[robot]
             if ticket.is_last and beside >= spacing:
                 self._leaving[robot] = ticket
         self._make_room(execution.robots, points)

@@ -51,11 +51,11 @@ class LingeringMovers:
         for window in WINDOWS:
             if len(track) < (count := max(round(window / self._period), 1) + 1):
                 break
-            spread, settled_spread = (
-                norm(np.ptp(part, axis=0)) for part in (track[-count:], track[-count:][: max(count - NEWEST, 1)])
-            )
+            recent = track[-count:]
+            spread = norm(np.ptp(recent, axis=0))
+            settled_spread = norm(np.ptp(recent[: max(count - NEWEST, 1)], axis=0))
             if spread <= slow * window and spread - settled_spread <= slow * NEWEST * self._period:
-                return (track[-count:].min(axis=0) + track[-count:].max(axis=0)) / 2, radius + float(spread) / 2
+                return (recent.min(axis=0) + recent.max(axis=0)) / 2, radius + float(spread) / 2
         return None
 
     def making_way(self, positions: Floats, radii: Floats, sightings: Floats | None) -> list[int]:

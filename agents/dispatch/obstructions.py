@@ -3,13 +3,12 @@
 import numpy as np
 import shapely
 
-from swarmcbf.agents.dispatch.conflicts import LOOKAHEAD
+from swarmcbf.agents.dispatch.conflicts import LOOKAHEAD, way_ahead
 from swarmcbf.agents.dispatch.lingering import Disc, LingeringMovers
 from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.geometry.polylines import sampled
 
 
 class Obstructions:
@@ -25,7 +24,7 @@ class Obstructions:
         self._chokes: list[Disc] = []
         self._claimed: dict[int, Disc] = {}  # on board, a lost robot blocks all of its claim
 
-    def update(self, reading: Reading, lost: Bools, was_carried: bool) -> list[int] | None:
+    def update(self, reading: Reading, lost: Bools) -> list[int] | None:
         """None if nothing has changed, and otherwise the robots that have."""
         goals, swarm = self._goals, self._swarm
         present = ~goals.orders.absent
@@ -33,10 +32,10 @@ class Obstructions:
         changed = (standing != self.standing) | (present != self.present)
         claims = (keep_out for keep_out in reading.keep_outs if keep_out.robot in reading.lost)
         self._claimed, before = {one.robot: (np.array(one.end), one.radius) for one in claims}, self._claimed
-        changed[list(self._claimed.keys() - before.keys())] = True
+        changed[[*(self._claimed.keys() - before.keys()), *goals.relocated]] = True
         if standing.any():  # one may be pushed aside by hand
             changed |= standing & (norm(swarm.stop_points(goals.bodies) - self._stops) > self._scope.radii / 2)
-        if not (self.movers.observe(reading.step, reading.movers) | was_carried | changed.any()):
+        if not (self.movers.observe(reading.step, reading.movers) or changed.any()):
             return None
         self.standing = standing
         self.present = present
@@ -69,8 +68,7 @@ class Obstructions:
         spacing, found = self._scope.spacing, []
         is_near = (norm(positions[:, None] - centres) - radii < LOOKAHEAD * spacing).any(axis=1)
         for robot in np.flatnonzero(robots & is_near).tolist():
-            route = np.vstack([positions[robot], self._goals.navigator.points_ahead(robot)])
-            way = sampled(route, spacing / 3, LOOKAHEAD * spacing)
+            way = way_ahead(robot, positions, self._goals.navigator, spacing)
             if (norm(way[:, None] - centres) < radii + self._scope.radii[robot]).any():
                 found.append(robot)
         return found

@@ -9,7 +9,7 @@ from swarmcbf.agents.dispatch.execution import Execution
 from swarmcbf.agents.dispatch.lingering import Disc
 from swarmcbf.agents.dispatch.planning import Member, Request
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
-from swarmcbf.agents.dispatch.scope import Scope, route_of
+from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.scenarios.arrays import Floats, norm
@@ -58,21 +58,18 @@ class PlanRequestBuilder:
     def lay_out(self, robots: list[int], positions: Floats, standing: dict[int, Disc], stalls: int) -> None:
         """Chooses the floor for a new roadmap. One on which robots keep stalling is changed."""
         scope = self._scope
-        navigator = self._goals.navigator
-        routes = [route_of(robot, positions, navigator) for robot in robots]
-        space = scope.space_for(routes, standing, 2.0 ** min(stalls, MOST_DOUBLINGS))
+        space = scope.space_for(robots, positions, standing, 2.0 ** min(stalls, MOST_DOUBLINGS))
         spaces = deque([space, *scope.fallbacks_for(space, robots)])
         spaces.rotate(-(stalls // STALLS_PER_LAYOUT))
         self.space, *self._fallbacks = spaces
-        goals = map(tuple, navigator.goals[robots].tolist())
+        goals = map(tuple, self._goals.navigator.goals[robots].tolist())
         self._goal_nodes = tuple(zip(goals, scope.radii[robots].tolist(), strict=True))
 
     def serves(self, robots: list[int], positions: Floats) -> bool:
         """Whether the present roadmap will do for these robots."""
-        points, scope = positions[robots], self._scope
-        if self.space and self.space.tubes:
-            points = np.concatenate([scope.covered(route_of(k, positions, self._goals.navigator)) for k in robots])
-        return self.space is not None and self.space.serves(points, scope.radii[robots])
+        assert self.space is not None
+        points = self._scope.covered(robots, positions) if self.space.tubes else positions[robots]
+        return bool(self.space.contains(points).all() and self._scope.radii[robots].max() <= self.space.largest_radius)
 
     def member(self, step: int, robot: int, position: Floats, execution: Execution | None, was_short: bool) -> Member:
         """It goes on from the last node that it has been granted."""
@@ -84,9 +81,8 @@ class PlanRequestBuilder:
         first_stop = done - int(goals.has_reached[robot]) + skipped  # a goal that it has been at keeps its number
         node = granted[-1].node if granted else None
         rank = scenario.robots[robot].priority, (step - self._set_out[robot]) * scenario.dt
-        member = Member(
-            robot, float(self._scope.radii[robot]), position.copy(), node, stops[skipped:], first_stop, *rank, was_short
-        )
+        radius = float(self._scope.radii[robot])
+        member = Member(robot, radius, position.copy(), node, stops[skipped:], first_stop, *rank, was_short)
         if robot in self._yielding.robots or goals.navigator.cancelled[robot]:
             return replace(member, only_makes_way=True, barred=self._yielding.barred_lane(robot))
         return member

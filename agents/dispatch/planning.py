@@ -70,13 +70,8 @@ def make_plan(request: Request) -> Plan:
 
 def _plan(request: Request) -> Plan:
     roadmap = roadmap_of(request.space, request.goal_nodes)
-    usable = np.ones(len(roadmap.nodes), dtype=np.bool_)
-    if len(request.parked) and len(roadmap.nodes):
-        usable = (
-            KDTree(request.parked * request.space.stretch).query(roadmap.nodes * request.space.stretch)[0]
-            >= 2 * request.space.largest_radius
-        )
-        usable[[member.node for member in request.members if member.node is not None]] = True
+    usable = request.space.distance_to(request.parked, roadmap.nodes) >= 2 * request.space.largest_radius
+    usable[[member.node for member in request.members if member.node is not None]] = True
     members, ways_in = _on_the_roadmap(request, roadmap, usable)
     taken = _taken_goals(request, members)
     travellers, neighbours = _travellers(request, roadmap, usable, members, taken)
@@ -97,20 +92,13 @@ def _on_the_roadmap(
     """The members that have a node, and the way to it for those that had none."""
     joining, free = [member for member in request.members if member.node is None], usable.copy()
     free[request.held] = False
-    access = _access(request, roadmap, [one.position for one in joining], [one.radius for one in joining], free)
-    placed = [
-        (row, one, node)
-        for row, (one, node) in enumerate(zip(joining, access.assigned(), strict=True))
-        if node != NOWHERE
-    ]
-    members = [one for one in request.members if one.node is not None] + [
-        replace(one, node=node) for _, one, node in placed
-    ]
-    return members, {one.robot: access.way_to(row, node) for row, one, node in placed}
-
-
-def _access(request: Request, roadmap: Roadmap, points: list[Floats], radii: list[float], usable: Bools) -> Access:
-    return Access(request.space, roadmap, np.reshape(points, (-1, len(request.space.low))), np.array(radii), usable)
+    access = Access(request.space, roadmap, [(one.position, one.radius) for one in joining], free)
+    members, ways_in = [one for one in request.members if one.node is not None], {}
+    for row, (one, node) in enumerate(zip(joining, access.assigned(), strict=True)):
+        if node != NOWHERE:
+            members.append(replace(one, node=node))
+            ways_in[one.robot] = access.way_to(row, node)
+    return members, ways_in
 
 
 def _travellers(
@@ -131,12 +119,9 @@ def _travellers(
         hops: Floats = dijkstra(graph_for(radius)[0], True, node, unweighted=True)
         return hops
 
-    owners = [k for k, one in enumerate(members) for _ in one.stops]
-    stops = _access(
-        request, roadmap, [stop for one in members for stop in one.stops], [members[k].radius for k in owners], usable
-    )
-    for row, k in enumerate(owners):
-        stops.distance[row, np.isinf(hops_to(members[k].node or 0, members[k].radius))] = np.inf
+    stops = Access(request.space, roadmap, [(stop, one.radius) for one in members for stop in one.stops], usable)
+    for row, owner in enumerate(one for one in members for _ in one.stops):
+        stops.distance[row, np.isinf(hops_to(owner.node or 0, owner.radius))] = np.inf
     nodes, last = stops.nearest(), np.cumsum([len(one.stops) for one in members], dtype=np.int64) - 1
     stops.distance = stops.distance[last]
     stops.distance[taken] = np.inf
@@ -158,7 +143,6 @@ def _travellers(
 
 def _taken_goals(request: Request, members: list[Member]) -> Bools:
     """Goals that do not count for now, or which overlap that of a member who comes first."""
-    goals = np.reshape([one.stops[-1] for one in members], (-1, len(request.space.low)))
     radii = np.array([one.radius for one in members])
     taken = np.array([one.only_makes_way for one in members], dtype=np.bool_)
     if len(members) > 1 and not request.goals_keep_changing:
@@ -166,7 +150,7 @@ def _taken_goals(request: Request, members: list[Member]) -> Bools:
             (-one.priority, one.was_short, norm(one.stops[-1] - one.position) > one.radius / 2, one.robot)
             for one in members
         ]
-        goals = goals * request.space.stretch
+        goals = np.array([one.stops[-1] for one in members]) * request.space.stretch
         for pair in KDTree(goals).query_pairs(2 * radii.max(), output_type="ndarray").tolist():
             first, second = sorted(pair, key=rank.__getitem__)
             overlap = norm(goals[first] - goals[second]) < 0.75 * (radii[first] + radii[second])

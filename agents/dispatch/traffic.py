@@ -45,14 +45,12 @@ class Traffic:
         if goals.changed or goals.ordered:
             self._unrecorded.update(goals.changed)
             self._blocked_reasons.forget(goals.ordered)
-        if self._dispatcher:
-            self._dispatcher.note_changes()
 
     @property
     def no_plan(self) -> Bools:
-        return (
-            self._dispatcher.plan_failures.no_plan if self._dispatcher else np.zeros(self._swarm.size, dtype=np.bool_)
-        )
+        if self._dispatcher:
+            return self._dispatcher.plan_failures.no_plan
+        return np.zeros(self._swarm.size, dtype=np.bool_)
 
     @property
     def blocked_reasons(self) -> dict[int, BlockedReason]:

@@ -28,8 +28,10 @@ def best_search(
         return (len(found.unfinished), max(times, default=0.0) + float(np.dot(weights, times)) / robots), found, visits
 
     cost, best, visits = rated(search(travellers, neighbours, generator.getrandbits(32), whole_budget, horizon))
+    if horizon is not None or best.exhausted:
+        return best, visits
     spent = 0.0
-    for attempt in range(MOST_SEARCHES if horizon is None and not best.exhausted else 0):
+    for attempt in range(MOST_SEARCHES):
         share = max(spent / REFINING_BUDGET, attempt / MOST_SEARCHES)
         if share >= 1 or len(best.configurations) + len(best.unfinished) <= 2:
             break

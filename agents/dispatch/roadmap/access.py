@@ -21,13 +21,15 @@ NOWHERE = -1
 class Access:
     """The shortest ways from some points to the usable nodes, each for a robot of its radius."""
 
-    def __init__(self, space: FreeSpace, roadmap: Roadmap, points: Floats, radii: Floats, usable: Bools) -> None:
+    def __init__(self, space: FreeSpace, roadmap: Roadmap, places: list[tuple[Floats, float]], usable: Bools) -> None:
+        """Each place is a point and a radius."""
         size, self._roadmap = len(roadmap.nodes), roadmap
-        self.distance, self._before = np.full((len(points), size), np.inf), np.full((len(points), size), NOWHERE)
-        if not (size and len(points)):
+        self.distance, self._before = np.full((len(places), size), np.inf), np.full((len(places), size), NOWHERE)
+        if not (size and places):
             return
+        points, radii = map(np.array, zip(*places, strict=True))
         length, entry = KDTree(roadmap.nodes).query(points, k=range(1, min(ENTRIES, size) + 1))
-        origins = np.broadcast_to(points[:, None], (*entry.shape, points.shape[1])).reshape(-1, points.shape[1])
+        origins = points.repeat(entry.shape[1], axis=0)
         clearance = _clearance_onward(space, origins, roadmap.nodes[entry.ravel()]).reshape(entry.shape)
         in_view = (clearance >= BODY * radii[:, None]) | ~space.contains(points)[:, None]
         length -= np.where(space.contains(points), 0.0, length[:, 0])[:, None]  # what lies beyond is not planned

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from swarmcbf.agents.dispatch.roadmap.necks import Necks, necks_of
@@ -92,19 +93,20 @@ class FreeSpace:
         inside: Bools = np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
         return inside & self.tubes.hold(points) if self.tubes else inside
 
-    def serves(self, points: Floats, radii: Floats) -> bool:
-        return bool(self.contains(points).all() and (radii <= self.largest_radius).all())
+    def distance_to(self, others: ArrayLike, points: Floats) -> Floats:
+        """From each point to the nearest of the others, after the stretch. It is infinite if there are none."""
+        tree = KDTree(np.reshape(others, (-1, len(self.low))) * self.stretch)
+        return np.asarray(tree.query(points * self.stretch)[0])
 
     def clearance(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """Of points or segments, up to twice the spacing."""
         least = np.full(len(starts), 2 * self.spacing)
         ends = starts if ends is None else ends
         if self.room is not None and len(starts):
-            shapes = (
-                shapely.points(starts)
-                if ends is starts
-                else shapely.convex_hull(shapely.linestrings(np.stack([starts, ends], axis=1)))
-            )
+            if ends is starts:
+                shapes = shapely.points(starts)
+            else:
+                shapes = shapely.convex_hull(shapely.linestrings(np.stack([starts, ends], axis=1)))
             least = self.room.distances(shapes, 2 * self.spacing)
             self._necks.narrow(shapes, least)
             return np.where(self.room.is_on_the_floor(starts), least, 0.0)

@@ -55,9 +55,8 @@ def roadmap_of(space: FreeSpace, goals: tuple[tuple[Vector, float], ...]) -> Roa
         return Roadmap(nodes, node_fit, np.empty((0, 2), dtype=np.int64), np.empty(0), {})
     fits = _straight_edges(space, nodes, node_fit)
     bends = {} if axis is None else _add_bent_edges(space, axis, nodes, node_fit, fits)
-    return Roadmap(
-        nodes, node_fit, np.reshape(list(fits), (-1, 2)).astype(np.int64), np.array(list(fits.values())), bends
-    )
+    edges = np.array(list(fits), dtype=np.int64).reshape(-1, 2)
+    return Roadmap(nodes, node_fit, edges, np.array(list(fits.values())), bends)
 
 
 def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[tuple[int, int], float]:
@@ -69,9 +68,8 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
     start, end = nodes[edges[:, 0]], nodes[edges[:, 1]]
     from_middle, near = tree.query((start + end) / 2, k=range(1, min(NEAR_NODES, len(nodes)) + 1))
     is_other = (near != edges[:, :1]) & (near != edges[:, 1:])
-    passing = (
-        norm(shortest_link(start[:, None], end[:, None], nodes[near], nodes[near])) - node_fit[near] - space.margin / 2
-    )
+    from_edge = norm(shortest_link(start[:, None], end[:, None], nodes[near], nodes[near]))
+    passing = from_edge - node_fit[near] - space.margin / 2
     crossed = (is_other & (from_middle < 0.501 * norm(end - start)[:, None])).any(axis=1)
     between = np.where(is_other, passing, np.inf).min(axis=1)
     kept = ~crossed & (between >= SQUEEZE * space.least_radius)

@@ -88,10 +88,8 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
     narrow[ridges[is_narrow]] = True
     single_lane = narrow
     if narrow.any():
-        reach = dijkstra(
-            _graph(points, ridges), False, np.flatnonzero(narrow), min_only=True, limit=APPROACH * space.spacing
-        )
-        single_lane = np.isfinite(reach)
+        graph, reach = _graph(points, ridges), APPROACH * space.spacing
+        single_lane = np.isfinite(dijkstra(graph, False, np.flatnonzero(narrow), min_only=True, limit=reach))
     return MedialAxis(points, fit[used], ridges, narrow, single_lane)
 
 

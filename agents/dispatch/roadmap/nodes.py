@@ -38,18 +38,13 @@ class _Placed:
         return np.asarray(LEAST_APART * ((2 + self.space.slack) * radii + self.space.margin) / 2)
 
     def has_room_for(self, points: Floats, radius: float) -> Bools:
-        if not (self.points and len(points)):
-            return np.ones(len(points), dtype=np.bool_)
-        return np.asarray(
-            KDTree(self.points * self.space.stretch).query(points * self.space.stretch)[0] >= 2 * self.reach_of(radius)
-        )
+        return self.space.distance_to(self.points, points) >= 2 * self.reach_of(radius)
 
     def add(self, points: Floats, least_apart: float | None = None) -> Bools:
         space, taken = self.space, np.zeros(len(points), dtype=np.bool_)
         radii = np.full(len(points), space.largest_radius) if space.layout == "roomy" else space.fit(points)
-        for place, (point, reach) in enumerate(
-            zip((points * space.stretch).tolist(), self.reach_of(radii).tolist(), strict=True)
-        ):
+        stretched, reaches = (points * space.stretch).tolist(), self.reach_of(radii).tolist()
+        for place, (point, reach) in enumerate(zip(stretched, reaches, strict=True)):
             cell = tuple(math.floor(x / self._cell) for x in point)
             around = (one for near in product(*((k - 1, k, k + 1) for k in cell)) for one in self._cells.get(near, ()))
             if all(math.dist(point, other) >= (least_apart or reach + its_reach) for other, its_reach in around):
@@ -91,9 +86,8 @@ def place_nodes(space: FreeSpace, axis: MedialAxis | None, goals: Floats, radii:
     fit = space.fit(nodes)
     if len(radii) > 1:  # goals may be closer together than other nodes, and then share the room between them
         own = slice(first_goal, first_goal + len(radii))
-        distance, nearest = (
-            column[:, 1] for column in KDTree(nodes[own] * space.stretch).query(nodes[own] * space.stretch, k=2)
-        )
+        tree = KDTree(nodes[own] * space.stretch)
+        distance, nearest = (column[:, 1] for column in tree.query(tree.data, k=2))
         fit[own] = np.minimum(fit[own], radii + np.maximum(distance - radii - radii[nearest] - space.margin / 2, 0) / 2)
     return nodes, fit
 
@@ -127,10 +121,8 @@ def _lattice(space: FreeSpace, fineness: int) -> Floats:
     """Hexagonal, in layers."""
     low, high = np.array(space.low), np.array(space.high)
     if tubes := space.tubes:
-        low, high = (
-            np.maximum(low, tubes.tree.mins - tubes.radius),
-            np.minimum(high, tubes.tree.maxes + tubes.radius),
-        )
+        low = np.maximum(low, tubes.tree.mins - tubes.radius)
+        high = np.minimum(high, tubes.tree.maxes + tubes.radius)
     if np.prod((high - low) * space.stretch / space.spacing * fineness) > MOST_CANDIDATES:
         fineness = 1
     pitch = space.spacing / fineness * np.array([1, math.sqrt(3) / 2, 1])[: len(low)] / space.stretch

@@ -15,26 +15,19 @@ def through_openings(space: FreeSpace, volume: Volume) -> Floats:
     prisms, pitch = volume.prisms, space.spacing / space.stretch
     low = np.column_stack([prisms.corners.min(axis=1), prisms.bottom]) - volume.padding[:, None]
     high = np.column_stack([prisms.corners.max(axis=1), prisms.top]) + volume.padding[:, None]
-    faces = [
-        np.unique(column) for column in np.clip(np.vstack([low, high, space.low, space.high]), space.low, space.high).T
-    ]
+    corners = np.clip(np.vstack([low, high, space.low, space.high]), space.low, space.high)
+    faces = [np.unique(column) for column in corners.T]
     if not 0 < np.prod([len(cuts) - 1 for cuts in faces]) <= MOST_CELLS:
         return np.empty((0, 3))
-    first, last = (
-        np.stack(np.meshgrid(*(cuts[part] for cuts in faces)), axis=-1).reshape(-1, 3)
-        for part in (slice(-1), slice(1, None))
-    )
+    grid = np.stack(np.meshgrid(*faces), axis=-1)
+    first, last = grid[:-1, :-1, :-1].reshape(-1, 3), grid[1:, 1:, 1:].reshape(-1, 3)
     centres, sizes = (first + last) / 2, last - first
     free = space.fit(centres) >= space.least_radius
     centres, sizes, lines = centres[free], sizes[free], [np.empty((0, 3))]
     steps = np.eye(3) * 1.5 * pitch
-    is_blocked = np.array(
-        [
-            [space.clearance(centres, centres + sign * step) < space.least_radius / 2 for sign in (1, -1)]
-            for step in steps
-        ]
-    )
-    is_narrow = np.asarray(is_blocked.all(axis=1)).T
+    forward = np.column_stack([space.clearance(centres, centres + step) for step in steps])
+    backward = np.column_stack([space.clearance(centres, centres - step) for step in steps])
+    is_narrow = np.maximum(forward, backward) < space.least_radius / 2
     for cell in np.argsort(-is_narrow.sum(axis=1), kind="stable")[: is_narrow.any(axis=1).sum()]:
         counts = ((sizes[cell] / 2 / pitch).astype(np.intp) + APPROACH) * ~is_narrow[cell]
         if np.prod(2 * counts + 1) + sum(map(len, lines)) <= MOST_CELLS:
