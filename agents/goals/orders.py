@@ -10,7 +10,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.sources import IntentSource
 from swarmcbf.protocol.events import Verb
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
 from swarmcbf.scenarios.errors import InputError, shortened, suggest
 from swarmcbf.scenarios.models.base import can_brake
 
@@ -24,8 +24,7 @@ class Orders:
         self.held = np.zeros(len(block), dtype=np.bool_)
         self.absent = np.isin(block.robots, block.swarm.absent_at_first)
         self.expected = np.zeros(len(block), dtype=np.bool_)  # added, and absent until it is seen
-        self.absentees: tuple[int, ...] = ()  # the places of the absent, which every step asks for
-        self._list_absentees()
+        self.absentees = tuple(np.flatnonzero(self.absent).tolist())  # their places, which every step asks for
 
     def places_of(self, robots: Any) -> list[int]:
         """From a user's ids."""
@@ -89,9 +88,8 @@ class Orders:
         if verb in ("hold", "resume"):
             self.held[places] = verb == "hold"
         elif verb in ("remove", "add"):
-            self.absent[places] = True
+            self.set_absent(self.absent | mask_of(places, len(self._block)))
             self.expected[places] = verb == "add"
-            self._list_absentees()
 
     def take_in(self, sensed: Floats) -> Bools:
         """Returns the added robots that this frame shows for the first time. They are now on the floor."""
@@ -103,7 +101,4 @@ class Orders:
 
     def set_absent(self, absent: Bools) -> None:
         self.absent[:] = absent
-        self._list_absentees()
-
-    def _list_absentees(self) -> None:
         self.absentees = tuple(np.flatnonzero(self.absent).tolist())

@@ -47,14 +47,8 @@ class AdmissibleSet:
 
     def of(self, robots: Bools) -> "AdmissibleSet":
         bodies = self.bodies.take(np.flatnonzero(robots))
-        return AdmissibleSet(
-            self.model,
-            self.dt,
-            self.states[robots],
-            bodies,
-            self.fences.of(robots),
-            self.movers and self.movers.of(robots),
-        )
+        movers = self.movers and self.movers.of(robots)
+        return AdmissibleSet(self.model, self.dt, self.states[robots], bodies, self.fences.of(robots), movers)
 
     @cached_property
     def owner(self) -> Ints:

@@ -69,12 +69,12 @@ def _from_velocity_to_inputs(block: Block, steer: type[Stage]) -> list[type[Stag
 
 
 class NominalControl:
-    def __init__(self, block: Block, backend: Backend, stages: list[type[Stage]] | None = None) -> None:
+    def __init__(self, block: Block, backend: Backend) -> None:
         self._block = block
         self._fixed = block.swarm.fixed_inputs[block.robots]
         self._is_fixed = ~np.isnan(self._fixed)
         self._fixed_count = np.count_nonzero(self._is_fixed)
-        stages = stages or stages_for(block)
+        stages = stages_for(block)
         self._stages = {kind: kind(block, backend) for kind in stages}
         in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
         usual = [kind for kind in stages if kind is not WallAvoidance or block.swarm.movers]  # but for lasting fences

@@ -13,7 +13,7 @@ BLOCKED_TIME_CONSTANT = 0.5  # s
 # where a shallower turn pushes through it.
 SHARPEST_TURN = 0.5
 SHARPEST_ANTICIPATING = 0.25  # a sidestep adds to it
-SHARPEST_WHEELED = 0.8  # 77°, since it cannot push its way through; the clearway bends it further
+SHARPEST_WHEELED = 0.8  # 77°, since it cannot push its way through; `WallAvoidance` bends it further
 NEARBY = 3.0  # sums of radii
 
 

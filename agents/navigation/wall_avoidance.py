@@ -58,11 +58,8 @@ def _along_fences(block: Block, states: Floats, normals: Floats, bounds: Floats)
     """On board, where the block is one robot."""
     swarm, owner = block.swarm, np.zeros(len(bounds), dtype=np.int64)
     room = bounds - dot(normals, swarm.model.position(states))
-    return (
-        owner,
-        normals,
-        -_allowed(block, owner, room - swarm.scenario.barrier.margin - swarm.look_aheads[block.robots]),
-    )
+    gap = room - swarm.scenario.barrier.margin - swarm.look_aheads[block.robots]
+    return owner, normals, -_allowed(block, owner, gap)
 
 
 def _along_walls(block: Block, states: Floats, chosen: Bools) -> HalfPlanes:

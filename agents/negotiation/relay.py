@@ -60,8 +60,8 @@ class Relay:
         table[own_cell] = np.column_stack([values, np.ones(len(values))])
         for hop in range(1, self._hops + 1 if len(wires) else 0):
             heard = (yield Exchange(kind, hop, wires, table[wire_cell])).values
-            telemetry = (heard[:, width] == 1) & (table[wire_cell, width] == 0)
-            table[wire_cell[telemetry]] = heard[telemetry]
+            is_new = (heard[:, width] == 1) & (table[wire_cell, width] == 0)
+            table[wire_cell[is_new]] = heard[is_new]
         parts = [table[one.cells].reshape(-1, len(one.group.members), width + 1) for one in self.group_rows]
         return [Gathered(part[..., :width], part[..., width].min(axis=1) == 1) for part in parts]
 

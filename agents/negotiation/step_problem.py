@@ -1,9 +1,9 @@
 """One control step's problem, as the methods see it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -94,8 +94,9 @@ class Negotiated:
     converged: Bools | None = None  # None for a method that makes no such claim
 
 
-class RoundMethod(Protocol):
+class RoundMethod(ABC):
+    @abstractmethod
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]: ...
 
     def forget(self, robots: Bools) -> None:
-        """Drops the warm start of robots that begin anew."""
+        """Drops the warm start of robots that begin anew, if the method has one."""

@@ -73,8 +73,10 @@ class OnboardRobot:
 
         The next frame shows whether it did.
         """
+        if not self.has_been_seen:
+            return
         movers = None if frame.movers is None else frame.movers * np.nan
-        for _ in range(min(missed, LONGEST_CATCH_UP) * self.has_been_seen):
+        for _ in range(min(missed, LONGEST_CATCH_UP)):
             self._cycle.observe(Frame(self._cycle.supervisor.prediction().sensed, movers))
             self._cycle.command(self._block.brakes(self._cycle.supervisor.states))
 

@@ -64,7 +64,7 @@ class Solution:
     @staticmethod
     def blank(problems: LocalProblems) -> "Solution":
         rows = len(problems.owner)
-        return Solution(np.empty(problems.desired.shape), np.empty(rows), np.empty(rows), [])
+        return Solution(np.zeros(problems.desired.shape), np.zeros(rows), np.zeros(rows), [])
 
     def adopt(self, robot: int, rows: Ints, single: "Solution") -> None:
         """Takes one robot's answer from a solution of that robot alone."""

@@ -85,9 +85,8 @@ class Command:
         rows = robots[:, None]
         inputs, setpoint_inputs = np.where(rows, 0.0, self.inputs), np.where(rows, 0.0, self.setpoint_inputs)
         twists = None if self.twists is None else np.where(rows, 0.0, self.twists)
-        return Command(
-            self.steered, inputs, self.setpoint, setpoint_inputs, twists, tuple(np.flatnonzero(robots).tolist())
-        )
+        absent = tuple(np.flatnonzero(robots).tolist())
+        return Command(self.steered, inputs, self.setpoint, setpoint_inputs, twists, absent)
 
 
 class Supervisor(ABC):

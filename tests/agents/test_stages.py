@@ -1,6 +1,7 @@
 """Each stage of navigation does its own job, in a scene that needs it, and can be left out alone."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -30,7 +31,8 @@ def desired(tables, change, lost=(), movers=None, steps=1):
     """Of robot 0, which is given no input in any step."""
     swarm = swarm_of({"nominal": {"saturate": True}} | tables)
     block, reading = Block.whole(swarm), reading_at(swarm, swarm.start, movers=movers)
-    nominal = NominalControl(block, backend_named("osqp"), change(stages_for(block)))
+    with patch("swarmcbf.agents.navigation.nominal.stages_for", return_value=change(stages_for(block))):
+        nominal = NominalControl(block, backend_named("osqp"))
     for _ in range(steps):
         wanted = nominal.desired(replace(reading, lost=np.array(lost, dtype=np.int64)))
         nominal.observe(replace(decision_of([None] * swarm.size, swarm), desired=wanted))

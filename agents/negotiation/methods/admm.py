@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
-from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems, Solution
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.scenarios.arrays import Bools, Floats
@@ -18,7 +18,7 @@ FORGOTTEN_PRICE = 1e-6  # a price only ever decays toward 0, which would keep it
 ADAPTING_ROUNDS = 30  # σ is fixed from then on, which ADMM's convergence needs
 
 
-class Admm:
+class Admm(RoundMethod):
     """Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. A round is:
 
         solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ

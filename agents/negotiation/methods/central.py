@@ -4,18 +4,18 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.boxed_qp import BoxedQp
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
+from swarmcbf.scenarios.arrays import Floats, Ints, sum_by
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
 from swarmcbf.scenarios.schema import Control
 
 TOLERANCE = 1e-9
 
 
-class Central:
+class Central(RoundMethod):
     """Each connected component is solved apart, in the paper's relaxed form where it is infeasible."""
 
     def __init__(self, control: Control) -> None:
@@ -79,9 +79,6 @@ class Central:
             return None
         inputs = np.clip(answer[0][:size], -limit, limit)
         return inputs, np.maximum(matrix @ inputs - bound, 0)
-
-    def forget(self, robots: Bools) -> None:
-        """There is no warm start."""
 
 
 def _components(count: int, one: Ints, other: Ints) -> Ints:

@@ -4,14 +4,14 @@ import numpy as np
 
 from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
-from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
 from swarmcbf.scenarios.schema import Control
 
 
-class Primal:
+class Primal(RoundMethod):
     """Robot i owns λᵢₗ for each port. A round is:
 
     swap λ;  solve with hᵢₑ + Σₗ (λᵢₗ − λₗᵢ) ≤ ρᵢₑ;  swap μ;  λᵢₗ −= γₖ (μᵢₑ − μₗₑ)

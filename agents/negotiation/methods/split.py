@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.schema import Control
 
 
-class Split:
+class Split(RoundMethod):
     def __init__(self, control: Control, backend: Backend) -> None:
         self._penalty = control.penalty
         self._backend = backend
@@ -18,6 +17,3 @@ class Split:
         yield from ()
         solution = self._backend(problem.paper_problems(self._penalty)).solve(problem.c)
         return Negotiated(solution, solution, np.zeros(len(problem.desired), dtype=np.int64))
-
-    def forget(self, robots: Bools) -> None:
-        """There is no warm start."""

@@ -184,8 +184,7 @@ class UsersMethod:
 
     def _solution(self, local: LocalProblems, which: int) -> Solution:
         """Each robot's input, with the μ and ρ of its first or its last solve."""
-        rows = len(local.owner)
-        whole = Solution(np.zeros(local.desired.shape), np.zeros(rows), np.zeros(rows), [])
+        whole = Solution.blank(local)
         for place, side in enumerate(self._sides):
             if side.inputs is None:
                 whole.failed.append(place)
