@@ -90,21 +90,8 @@ class Relayed(Part):
     envelopes: list[bytes]
 
 
-Message = (
-    Claim
-    | Echo
-    | Join
-    | Reservation
-    | Starting
-    | Ask
-    | Holdings
-    | Note
-    | Directions
-    | Telemetry
-    | Mismatch
-    | OtherRelease
-    | Relayed
-)
+ClaimMessage = Claim | Echo | Join | Reservation | Starting | Ask | Holdings
+Message = ClaimMessage | Note | Directions | Telemetry | Mismatch | OtherRelease | Relayed
 Mail = list[tuple[int, Message]]  # each with its receiver
 
 
@@ -126,9 +113,6 @@ _NAMES = {kind: wire_name(kind) for kind in get_args(Message)}
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for kind, name in _NAMES.items()}
 _open = msgspec.msgpack.Decoder(tuple[Raw, Raw, Index, Natural, str, Raw]).decode
 _pack = msgspec.msgpack.Encoder().encode
-
-# A witness of 0.1.0 ignores our envelopes. It answers this, and so shows its release. Later ones pass over it.
-KNOCK = _pack(("onboard", 1, 0, 0, "ask", [0]))
 
 
 def encode(envelope: Envelope) -> bytes:

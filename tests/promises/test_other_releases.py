@@ -18,7 +18,7 @@ from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.claims import Ask, Life, Reservation
 from swarmcbf.protocol.trace.records import RobotStart
 from swarmcbf.protocol.wire.codec import RELEASE
-from swarmcbf.protocol.wire.onboard import KNOCK, Envelope, OtherRelease
+from swarmcbf.protocol.wire.onboard import Envelope, OtherRelease
 from swarmcbf.protocol.wire.sockets import Security, Sockets
 from swarmcbf.scenarios.errors import RunError
 
@@ -48,15 +48,6 @@ def test_the_coordinator_refuses_an_agent_in_words_that_it_can_read(sockets, hea
         *front, reason = msgpack.unpackb(agent.recv())
     assert front == [head, "refusal"] and both(release) in reason and said == [f"refused: {reason}"]
     assert not hub.roster.by_incarnation
-
-
-def test_a_robot_on_board_that_knocks_at_a_coordinator_is_not_taken_for_an_old_agent(sockets):
-    said = []
-    with Hub(swarm_of(circle(2)), ANY_PORT, Security(), False, said.append) as hub:
-        sockets.connect(robot := sockets.create(zmq.DEALER), hub.address, None)
-        robot.send(KNOCK)
-        until(lambda: hub.collect(0.01) or said)
-    assert "needs --onboard" in said[0]
 
 
 def serve_a_coordinator_that_answers(sockets, answer):
@@ -93,16 +84,15 @@ def test_a_witness_names_a_robot_once_and_goes_on(sockets, head, release):
         MailSockets(sockets, membership, 0, ANY_PORT, said.append),
     )
     sockets.connect(robot := sockets.create(zmq.DEALER), mail.address, None)
-    for data in (KNOCK, *[msgpack.packb([*head, 0, membership.checksum, "join", ["unreadable"]])] * 2):
-        robot.send(data)
+    for _ in range(2):
+        robot.send(msgpack.packb([*head, 0, membership.checksum, "join", ["unreadable"]]))
     until(lambda: mail.receive_until(0, peer.receive) or peer.dropped == 2)
     assert len(said) == 1 and f"robot 0 {both(release)}" in said[0]
     assert msgpack.unpackb(robot.recv())[:3] == [RELEASE, "onboard", 0]
     assert not (peer.disagreement or mail.take_dropped())
 
 
-@on_board
-def test_a_robot_ends_if_the_witnesses_run_another_release(sockets, head, release):
+def test_a_robot_ends_if_the_witnesses_run_another_release(sockets):
     membership = membership_of(FLEET)
     witnesses = {witness: sockets.create(zmq.ROUTER) for witness in membership.witnesses}
     membership.addresses = {witness: sockets.bind(socket, ANY_PORT) for witness, socket in witnesses.items()}
@@ -112,13 +102,12 @@ def test_a_robot_ends_if_the_witnesses_run_another_release(sockets, head, releas
         mail.send([(witness, Ask(0)) for witness in witnesses], peer.address_of)
         for witness, socket in witnesses.items():
             while socket.poll(0):
-                route, data = socket.recv_multipart()
-                if release != "0.1.0" or msgpack.unpackb(data) == ["onboard", 1, 0, 0, "ask", [0]]:
-                    socket.send_multipart([route, msgpack.packb([*head, witness, 7, "mismatch", [{}]])])
+                route, _ = socket.recv_multipart()
+                socket.send_multipart([route, msgpack.packb(["9.0.1", "onboard", witness, 7, "mismatch", [{}]])])
         mail.receive_until(0, peer.receive)
         return peer.disagreement
 
-    assert both(release) in until(disagreement)
+    assert both("9.0.1") in until(disagreement)
 
 
 def test_a_minority_of_another_release_ends_nobody_and_may_be_upgraded():

@@ -18,7 +18,6 @@ from swarmcbf.protocol.claims import Claim, Echo, Reservation, Starting
 from swarmcbf.protocol.wire.addresses import is_ipc, is_numeric_tcp
 from swarmcbf.protocol.wire.codec import BadMessageError, releases_differ
 from swarmcbf.protocol.wire.onboard import (
-    KNOCK,
     Directions,
     Envelope,
     Mail,
@@ -120,8 +119,6 @@ class MailSockets:
     def _take_one(self, socket: Socket, receive: Receive) -> None:
         frames = socket.recv_multipart(copy=False)
         is_answer = socket is not self._inbox
-        if frames[-1].bytes == KNOCK:
-            return
         try:
             envelope = decode(frames[-1].bytes)
         except BadMessageError:
@@ -226,8 +223,6 @@ class MailSockets:
         for peer, link in list(self._links.items()):
             if now - min(link.heard_at, link.used_at) > self._renewal:
                 self._close(peer)
-            elif peer in self._membership.addresses and now - link.heard_at > self._membership.terms.lease:
-                offer(link.socket, KNOCK)
         refused = sum(event != zmq.Event.HANDSHAKE_FAILED_NO_DETAIL for event in self._refused.take())
         self._dropped += refused
         if refused and not self._has_warned:

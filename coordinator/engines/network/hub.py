@@ -10,7 +10,6 @@ from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.roster import Roster
 from swarmcbf.protocol.wire.codec import BadMessageError, OtherReleaseError, decode, encode, releases_differ
 from swarmcbf.protocol.wire.messages import Copy, Hello, Log, Message, ProbeReply, Refusal, Report, Result, Stop
-from swarmcbf.protocol.wire.onboard import KNOCK
 from swarmcbf.protocol.wire.sockets import FailedHandshakes, Security, Sockets, sender_key
 from swarmcbf.scenarios.errors import InputError, Notify, name_some, printable
 from swarmcbf.scenarios.swarm import Swarm
@@ -107,8 +106,6 @@ class Hub(AbstractContextManager["Hub"]):
     def _handle(self, route: bytes, frame: zmq.Frame, data: bytes) -> tuple[int, Answer] | None:
         roster = self.roster
         try:
-            if data == KNOCK:  # it would pass for a message of 0.1.0
-                raise BadMessageError("a robot on board is looking for a witness here, which needs --onboard")
             message = decode(data)
             if isinstance(message, Hello):
                 self._greet(message, route, frame)
