@@ -58,8 +58,7 @@ class PlantConnection:
         return self.simulation.states if self.simulation and self.swarm.scenario.errors is not None else None
 
     def goals(self) -> Floats | None:
-        # A plant from before goals could change may keep data of its own under this name.
-        goals = _called(self._plant.goals) if callable(self._plant.goals) else None
+        goals = _called(self._plant.goals, name="goals")
         with _refused_as(RunError):  # the plant still senses and acts, so the robots can brake first
             return None if goals is None else checked_goals("what the plant gave as goals", goals, self.swarm)
 
@@ -150,11 +149,12 @@ def _stop(plant: Plant) -> None:
         _called(plant.stop)
 
 
-def _called(method: Callable[..., Any], *arguments: object) -> Any:
+def _called(method: Callable[..., Any], *arguments: object, name: str = "method") -> Any:
+    """`name` is for what has none of its own, such as data that a plant keeps in the place of a method."""
     try:
         return method(*arguments)
     except (Exception, SystemExit) as error:
-        name = getattr(method, "__name__", "method")
+        name = getattr(method, "__name__", name)
         raise PlantError(f"the plant's {name} failed: {described(error)}") from error
 
 

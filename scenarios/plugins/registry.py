@@ -43,7 +43,6 @@ BUILT_IN: dict[type, tuple[str, ...]] = {
     Method: METHODS,
 }
 REGISTERED: dict[type, dict[str, type]] = {role: {} for role in BUILT_IN}
-_OPEN_NAMES = {"differential_drive"}  # programs could register it before it was built in, and then theirs is meant
 C = TypeVar("C", bound=type)
 
 
@@ -65,7 +64,7 @@ def register(name: str) -> Callable[[C], C]:
         if role is None:
             raise InputError(f"{kind!r} must derive from Model, Barrier, NominalController or Method")
         is_well_formed = isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name) and name == name.lower()
-        if not is_well_formed or name in set(BUILT_IN[role]) - _OPEN_NAMES:
+        if not is_well_formed or name in BUILT_IN[role]:
             raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
         REGISTERED[role][name] = kind
         return kind

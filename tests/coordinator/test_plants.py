@@ -221,3 +221,11 @@ def test_the_first_error_is_kept_and_a_refused_scenario_stops_the_plant():
     with pytest.raises(swarmcbf.InputError, match="dt"):
         swarmcbf.run(msgspec.structs.replace(scenario, dt=-1), plant=rig)
     assert rig.stops == 1
+
+
+def test_data_that_hides_the_method_goals_is_named():
+    scenario = swarmcbf.build_scenario(STATED)
+    plant = Rig(scenario, MILD)
+    plant.goals = np.zeros((2, 2))
+    with pytest.raises(swarmcbf.RunError, match=r"the plant's goals failed: .* not callable"):
+        swarmcbf.run(scenario, plant=plant)
