@@ -20,7 +20,7 @@ from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import Movers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import LARGEST, Group, Robot, Scenario, Vector, follows_upstream
+from swarmcbf.scenarios.schema import LARGEST, Errors, Group, Robot, Scenario, Vector, follows_upstream
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
@@ -72,13 +72,17 @@ class Swarm:
         self.look_aheads, self.has_inertia = self.model.look_aheads(self.start), self.model.has_inertia(self.start)
         self.goals = _with_gaps([robot.goal for robot in robots], axes)
         self.headings = _with_gaps([(robot.goal or ())[axes:] for robot in robots], 1)[:, 0]  # at the goals
+        self.goals_with_headings = np.column_stack([self.goals, self.headings])
         self.has_goal = ~np.isnan(self.goals[:, 0])
         self.absent_at_first = tuple(index for index, robot in enumerate(robots) if not robot.present)
+        self.present_at_first: Ints = np.flatnonzero([robot.present for robot in robots])
         self.fixed_inputs = _with_gaps([robot.desired for robot in robots], self.limits.shape[1])
         self.movers = Movers(self.steered.movers, axes) if scenario.movers else None
         self.has_obstacles = bool(scenario.room or scenario.obstacles or scenario.map)
         self.follows_upstream = follows_upstream(scenario)
-        self.localisation_error = scenario.errors.localisation if scenario.errors else 0.0
+        self.errors = scenario.errors or Errors()
+        self.localisation_error = self.errors.localisation
+        self.position_noise = 2 * math.sqrt(axes) * self.errors.position  # m between two frames, by noise alone
         self.groups = tuple(self._sub_network(f"groups[{n}]", group) for n, group in enumerate(groups))
         self.sensing_range = scenario.network.sensing_range or self._comfortable_range()
 
@@ -132,6 +136,13 @@ class Swarm:
         return volume_of(self.scenario.room, self.scenario.obstacles)
 
     @cached_property
+    def floor_levels(self) -> Floats | None:
+        """The height of each body's centre when it stands on the floor. None without a floor."""
+        if self.volume is None or not self.volume.has_floor:
+            return None
+        return np.asarray(self.volume.low[2] + half_heights(self.physical.bodies))
+
+    @cached_property
     def sunk(self) -> Floats:
         """How deep each reference may reach into the floor, so that its body can stand on it."""
         if self.volume is None or not self.volume.has_floor:
@@ -169,6 +180,10 @@ class Swarm:
             return np.ones((1, 1))
         radius, tall, one, other = self.bodies.radius, tallness(self.bodies), one % self.size, other % self.size
         return rounding_stretch(radius[one] + radius[other], tall[one] + tall[other], 3)
+
+    def pair_distances(self, points: Floats, one: Ints, other: Ints) -> Floats:
+        """After that stretch. `points` has a row for each robot."""
+        return norm((points[one] - points[other]) * self.pair_stretch(one, other))
 
     @cached_property
     def largest_changes(self) -> Floats | None:

@@ -3,8 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
@@ -12,6 +10,7 @@ from swarmcbf.agents.dispatch.roadmap.medial_axis import medial_axis
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.agents.goals.progress import Progress
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.swarm import Swarm
@@ -131,7 +130,7 @@ class Stalls:
         if not (idle >= 1).any():
             return list(robots[is_stalled].tolist())
         pairs = KDTree(positions[robots]).query_pairs(NEIGHBOURHOOD * self._spacing, output_type="ndarray")
-        crowd = connected_components(sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(robots),) * 2), False)[1]
+        crowd = components(len(robots), *pairs.T)
         still_moves = np.isin(crowd, crowd[idle < 1])
         return list(robots[~still_moves | is_stalled].tolist())
 

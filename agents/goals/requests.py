@@ -57,7 +57,7 @@ class GoalRequests:
         self._block = block
         self._jobs = jobs
         self._warn = warn
-        self._asked = np.column_stack([block.swarm.goals, block.swarm.headings])[block.robots]  # the last of each
+        self._asked = block.swarm.goals_with_headings[block.robots]  # the last of each
         self._was_given = np.zeros(len(block), dtype=np.bool_)  # in the last call of `ask`
         self._overruled = np.zeros(len(block), dtype=np.bool_)  # an order has taken the place of what was asked
         self._refused: dict[int, GoalRequest] = {}

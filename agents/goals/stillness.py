@@ -5,7 +5,6 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, norm
-from swarmcbf.scenarios.bodies import half_heights
 
 PERSISTENT, FORGIVEN = 2.0, 8.0  # s: from the first failure to one that counts, and after the last
 LEAST_INPUT = 0.02  # of the limit; a body may stick at less
@@ -67,8 +66,8 @@ class Landings:
         self.landed = np.zeros(len(block), dtype=np.bool_)
         self._highest: Floats | None = None  # goal that counts as on the floor
         swarm = block.swarm
-        if swarm.scenario.control.dispatch and swarm.volume is not None and swarm.volume.has_floor:
-            self._highest = swarm.volume.low[2] + half_heights(block.physical.bodies) + swarm.scenario.goal_tolerance
+        if swarm.scenario.control.dispatch and swarm.floor_levels is not None:
+            self._highest = swarm.floor_levels[block.robots] + swarm.scenario.goal_tolerance
             for group in swarm.groups:  # its barrier counts on all its members to move
                 self._highest[np.isin(block.robots, group.members)] = -np.inf
 

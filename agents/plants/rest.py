@@ -7,7 +7,6 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import Notify, name_some
-from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
 WINDOW = 0.2  # s, over which a body must hardly have moved
@@ -19,17 +18,13 @@ class RestDetector:
     """It goes by positions, which every plant senses."""
 
     def __init__(self, swarm: Swarm, states: Floats, warn: Notify) -> None:
-        errors = swarm.scenario.errors or Errors()
+        errors = swarm.errors
         dt = swarm.scenario.dt
         self._swarm = swarm
         self._warn = warn
         shift = errors.delay + errors.jitter + errors.lag
         self._recent: deque[Floats] = deque(maxlen=math.ceil((WINDOW + shift) / dt) + 1)
-        self._still = (
-            2 * math.sqrt(swarm.model.dimensions) * errors.position
-            + swarm.tracking_bounds / 4
-            + CREEP * swarm.bodies.max_speed * WINDOW
-        )
+        self._still = swarm.position_noise + swarm.tracking_bounds / 4 + CREEP * swarm.bodies.max_speed * WINDOW
         braking = float((swarm.speeds(states) / swarm.bodies.max_accel).max())
         self._steps_left = math.ceil((braking + shift + SETTLING) / dt)
 

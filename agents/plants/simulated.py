@@ -5,11 +5,9 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.plants.base import BuiltInPlant
 from swarmcbf.scenarios.arrays import Floats, unit
-from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.schema import Errors
 from swarmcbf.scenarios.swarm import Swarm
 
 SHORTEST_WAVE, WAVE_RANGE = 0.1, 20.0  # s of a square wave's half-period, and how many times as long it can be
@@ -23,7 +21,7 @@ class SimulatedPlant(BuiltInPlant):
         self._steps = 0
         self._lifted: tuple[int, ...] = ()  # absent in the last step
         self._lands = steered.sunk > 0
-        self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm, swarm.scenario.errors)
+        self._errors = None if swarm.scenario.errors is None else _Imperfections(swarm)
         self._localiser = _Localiser(swarm) if swarm.localisation_error else None
         # An exact body is its model, whose brake straightens at once.
         self._largest_changes = swarm.largest_changes if self._errors or steered.trackers else None
@@ -52,8 +50,8 @@ class SimulatedPlant(BuiltInPlant):
         for output, seconds in outputs:
             self.states = self._swarm.model.advance(self.states, output, seconds)
         self._steps += 1
-        if self._errors and self._swarm.volume and self._lands.any():
-            self._rest_on_the_floor(self._swarm.volume.low[2] + half_heights(self._swarm.bodies))
+        if self._errors and self._swarm.floor_levels is not None and self._lands.any():
+            self._rest_on_the_floor(self._swarm.floor_levels)
         if self.absent:
             self._set_aside(before)
         self._lifted = self.absent
@@ -61,7 +59,7 @@ class SimulatedPlant(BuiltInPlant):
     def brake(self) -> Floats:
         """A step without a command. Those that are on their way still act, and then the bodies brake by themselves."""
         swarm, unattended = self._swarm, self._unattended + 1
-        errors, inputs = swarm.scenario.errors or Errors(), np.zeros(swarm.limits.shape)
+        errors, inputs = swarm.errors, np.zeros(swarm.limits.shape)
         if unattended * swarm.scenario.dt <= errors.delay + errors.lag:
             self.apply(inputs, swarm.scenario.dt)
         else:
@@ -99,7 +97,8 @@ def movers_on_their_paths(swarm: Swarm, time: float) -> Floats | None:
 
 
 class _Imperfections:
-    def __init__(self, swarm: Swarm, errors: Errors) -> None:
+    def __init__(self, swarm: Swarm) -> None:
+        errors = swarm.errors
         scenario = swarm.scenario
         size = swarm.size
         width = swarm.limits.shape[1]

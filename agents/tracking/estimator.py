@@ -9,7 +9,6 @@ from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import LEAST_DISTURBANCE, expected_gap
 from swarmcbf.scenarios.movers import SHORT_GAP
-from swarmcbf.scenarios.schema import Errors
 
 LONGEST_DRIFT = 3.0  # s unseen, after which a robot must have stopped by its own means
 PLAUSIBLE_JUMP = 0.1  # of the radius, beyond what noise and the inputs explain
@@ -22,7 +21,7 @@ class Estimator:
         swarm, size = block.swarm, len(block)
         self._model = model = swarm.model
         self._dt = dt = swarm.scenario.dt
-        self._errors = errors = swarm.scenario.errors or Errors()
+        self._errors = errors = swarm.errors
         self._max_speed = block.bodies.max_speed
         self._has_inertia = swarm.has_inertia[block.robots]
         self._actuator = Actuator(np.full(size, errors.delay), errors.lag, dt, block.limits.shape[1])

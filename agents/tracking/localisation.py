@@ -7,25 +7,22 @@ But a push that the odometry misses looks just like a jump, and then only the la
 keeps that within the robot's bound too.
 """
 
-import math
-
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, norm, shorten
-from swarmcbf.scenarios.schema import Errors
 
 BLEND_RATE = 0.3  # m for each metre that the robot moves
 MOST_BEHIND = 2.5  # times the bound on the localiser's error: two for a jump, and the rest for drift
 
 
 class Blend:
-    def __init__(self, block: Block, errors: Errors) -> None:
+    def __init__(self, block: Block) -> None:
         swarm = block.swarm
-        self._bound = errors.localisation
+        self._bound = swarm.localisation_error
         self._is_wheeled = swarm.is_wheeled[block.robots]
         self._longest_step = block.physical.bodies.max_speed * swarm.scenario.dt
-        self._noise = 2 * math.sqrt(swarm.model.dimensions) * errors.position
+        self._noise = swarm.position_noise
         self.behind = np.zeros((len(block), swarm.model.dimensions))  # the jumps that are still to be taken in
 
     def guessed_jumps(self, sensed: Floats, predicted: Floats, drift: Floats) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.schema import Errors
 
 SPEEDING = 1.1  # of max_speed
 MEAN_OVER = 1.0  # s; frames that hold no speed show one only through their noise
@@ -104,8 +103,7 @@ class ModelCheck:
         swarm, max_speed, positions = self._block.swarm, self._block.bodies.max_speed, self._positions
         self._top_speed = np.clip(swarm.speeds(earlier), max_speed, self._top_speed)
         positions.append(swarm.model.position(states).copy())
-        noise = 2 * math.sqrt(swarm.model.dimensions) * (swarm.scenario.errors or Errors()).position
-        travelled = norm(positions[-1] - positions[0]) - noise
+        travelled = norm(positions[-1] - positions[0]) - swarm.position_noise
         seconds = max((len(positions) - 1) * swarm.scenario.dt, MEAN_OVER)
         was_too_fast = self._top_speed > max_speed
         if was_too_fast.any():

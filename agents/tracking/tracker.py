@@ -19,13 +19,11 @@ from swarmcbf.agents.tracking.feedback import Feedback, uncorrectable
 from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.wheeled import reverse_limit
 from swarmcbf.scenarios.plugins.factories import models_named
-from swarmcbf.scenarios.schema import Errors
 
 SETTLING = 0.5  # s for which a body must be back within its bound
 FAR_OFF = 2.0  # bounds. A body that is nearer is drawn back; one beyond stops where it is
@@ -37,7 +35,7 @@ class Tracker(Supervisor):
         """With `bodies_follow`, the bodies have a position controller of their own."""
         super().__init__(block)
         swarm, size = block.swarm, len(block)
-        self._errors = errors = swarm.scenario.errors or Errors()
+        self._errors = errors = swarm.errors
         self._feedback = None if bodies_follow else Feedback.of(block)
         if not (bodies_follow or self._feedback):
             raise InputError(
@@ -52,7 +50,7 @@ class Tracker(Supervisor):
         self._may_move = np.ones(size, dtype=np.bool_)
         self._is_put_down = self._relocating = self._nobody = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
-        self._blend = Blend(block, errors) if errors.localisation else None
+        self._blend = Blend(block) if errors.localisation else None
         self._allowed = block.tracking_bounds - errors.localisation  # of the error that can be seen
         self.begin_at(block.start)
 
@@ -100,8 +98,8 @@ class Tracker(Supervisor):
             resting = (np.abs(bodies) <= noise)[:, model.dimensions :].all(axis=1, keepdims=True)
             bodies = np.where(resting & (np.arange(noise.shape[1]) >= model.dimensions), 0.0, bodies)
         bodies = np.where(np.abs(bodies - block.start) > noise, bodies, block.start)
-        if swarm.volume is not None and swarm.volume.has_floor:  # one that stands there may be sensed a little lower
-            depth = swarm.volume.low[2] + half_heights(block.physical.bodies) - bodies[:, 2]
+        if swarm.floor_levels is not None:  # one that stands there may be sensed a little lower
+            depth = swarm.floor_levels[block.robots] - bodies[:, 2]
             bodies[:, 2] += np.where((depth > 0) & (depth < block.tracking_bounds / 2), depth, 0.0)
         return bodies
 

@@ -10,7 +10,7 @@ from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.protocol.events import Exchange, Exchanges, Kind, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
-from swarmcbf.scenarios.constraints.catalogue import constraints_on, present_robots
+from swarmcbf.scenarios.constraints.catalogue import constraints_on
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -22,7 +22,7 @@ class LocalView:
         self.constraints = constraints_on(swarm, robot)
         self.everyone = np.delete(np.arange(swarm.size), robot)
         has_pairs = swarm.has_pair_barrier and robot not in swarm.absent_at_first
-        self.paired = np.setdiff1d(present_robots(swarm), robot) if has_pairs else self.everyone[:0]
+        self.paired = np.setdiff1d(swarm.present_at_first, robot) if has_pairs else self.everyone[:0]
         known = np.concatenate([[robot], *(kind.members.ravel() for kind in self.constraints)])
         self.partners = self.everyone if sees_all else np.setdiff1d(known, robot)
         self.sizes = np.array([float(kind.members.shape[1]) for kind in self.constraints for _ in range(len(kind))])

@@ -11,7 +11,6 @@ from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.protocol.wire.messages import Chunk
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.constraints.catalogue import present_robots
 from swarmcbf.scenarios.constraints.domain import draw_states
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
@@ -27,7 +26,7 @@ _CURE = "enlarge verification.max_distance, lower verification.max_speed, or use
 
 def generator_for(swarm: Swarm, chunk: Chunk, robot: int) -> "np.random.Generator":
     """Absent robots are not counted, so they change nobody's draws."""
-    rank = int(np.searchsorted(present_robots(swarm), robot))
+    rank = int(np.searchsorted(swarm.present_at_first, robot))
     return np.random.default_rng([swarm.scenario.seed, chunk.stream, chunk.number, rank])
 
 
@@ -35,7 +34,7 @@ def draw_last_inputs(swarm: Swarm, chunk: Chunk) -> Floats:
     """(samples, robots, input). Under `max_turn_accel` the last turn rate is part of the state, so it is drawn too."""
     inputs = np.zeros((chunk.count, *swarm.limits.shape))
     if swarm.largest_changes is not None:
-        for robot in present_robots(swarm):
+        for robot in swarm.present_at_first.tolist():
             if np.isfinite(swarm.largest_changes[robot, 1]):
                 most = swarm.limits[robot, 1]
                 inputs[:, robot, 1] = generator_for(swarm, chunk, robot).spawn(1)[0].uniform(-most, most, chunk.count)
@@ -48,7 +47,7 @@ def sample_in_sequence(views: Sequence[LocalView], generators: Generators, count
     F counts a sample's failures, and starts at 0 for each sample. Samples are i.i.d. but not uniform on H.
     """
     swarm, here = views[0].swarm, {view.robot: view for view in views}
-    order = np.concatenate([np.array(swarm.absent_at_first, dtype=np.int64), present_robots(swarm)])
+    order = np.concatenate([np.array(swarm.absent_at_first, dtype=np.int64), swarm.present_at_first])
     states = np.full((count, *swarm.start.shape), np.nan)
     turn, failures = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
     while (place := int(turn.min())) < swarm.size:

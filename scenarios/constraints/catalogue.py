@@ -103,14 +103,9 @@ def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]
     return found
 
 
-def present_robots(swarm: Swarm) -> Ints:
-    """Those that a certificate is about."""
-    return np.setdiff1d(np.arange(swarm.size), swarm.absent_at_first)
-
-
 def verified_constraints(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]:
-    """Those whose members are all present."""
-    present, kinds = present_robots(swarm), constraints_of(swarm, pairs)
+    """Those that a certificate is about: their members are all present."""
+    present, kinds = swarm.present_at_first, constraints_of(swarm, pairs)
     kinds = [kind.only(np.asarray(np.isin(kind.members, present).all(axis=1))) for kind in kinds]
     return [kind for kind in kinds if len(kind)]
 

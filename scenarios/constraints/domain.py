@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import TINY, Floats, in_ball, norm
-from swarmcbf.scenarios.constraints.catalogue import present_robots, verified_constraints
+from swarmcbf.scenarios.constraints.catalogue import verified_constraints
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.mixed import embedded
@@ -31,7 +31,7 @@ def with_domain(scenario: Scenario) -> Scenario:
         raise InputError("faults: verification assumes a perfect network; use --set faults={}, or --missions N")
     if scenario.movers:
         raise InputError("movers: verification samples the robots' states alone; use --set movers=[], or --missions N")
-    present = present_robots(swarm)
+    present = swarm.present_at_first
     beta = _per_robot("beta", settings.beta or DEFAULT_RISK / len(present), swarm.size)
     if round(risk := sum(beta[robot] for robot in present), 12) >= 1:
         raise InputError(

@@ -91,10 +91,8 @@ def goal_warnings(swarm: Swarm) -> list[str]:
     short = clearance - scenario.goal_tolerance
     if swarm.has_pair_barrier and len(robots) > 1:
         other = nearest_others(goals)
-        crowded = np.flatnonzero(
-            norm((goals - goals[other]) * swarm.pair_stretch(robots, robots[other]))
-            < short + short[other] + scenario.barrier.margin
-        )
+        apart = swarm.pair_distances(swarm.goals, robots, robots[other])
+        crowded = np.flatnonzero(apart < short + short[other] + scenario.barrier.margin)
         pairs = sorted({tuple(sorted((robots[k], robots[other[k]]))) for k in crowded})
         if names := [f"{swarm.ids[one]!r} and {swarm.ids[two]!r}" for one, two in pairs]:
             needed = (clearance + clearance[other])[crowded].max() + scenario.barrier.margin

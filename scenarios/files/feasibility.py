@@ -5,9 +5,9 @@ import math
 import msgspec
 import numpy as np
 
-from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import ROUNDING, norm
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.constraints.catalogue import all_shares, present_robots
+from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator, TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import without_tracking
@@ -74,7 +74,7 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
     if len(robots) < 2:
         return
     other = robots[nearest_others(swarm.goals[robots])]
-    distance = _distances(swarm, swarm.goals, robots, other)
+    distance = swarm.pair_distances(swarm.goals, robots, other)
     needed, bare = (some.bodies.radius[robots] + some.bodies.radius[other] - ROUNDING for some in (swarm, physical))
     if (tight := (bare <= distance) & (distance < needed)).any():
         one, two, k = robots[tight][0], other[tight][0], tight.argmax()
@@ -86,14 +86,14 @@ def _check_goals(swarm: Swarm, physical: Swarm) -> None:
 
 def _check_overlap(swarm: Swarm) -> None:
     positions, radius = swarm.model.position(swarm.start), swarm.bodies.radius
-    present = present_robots(swarm)
+    present = swarm.present_at_first
     if len(present) < 2:
         return
     # Nearest neighbours first: thousands of robots in a heap would make the search for pairs quadratic.
     one, other = np.sort([present, present[nearest_others(positions[present])]], axis=0)
-    if (_distances(swarm, positions, one, other) >= radius[one] + radius[other] - ROUNDING).all():
+    if (swarm.pair_distances(positions, one, other) >= radius[one] + radius[other] - ROUNDING).all():
         one, other = present[overlapping(positions[present], radius[present] * swarm.elongation).T]
-    distance, needed = _distances(swarm, positions, one, other), radius[one] + radius[other]
+    distance, needed = swarm.pair_distances(positions, one, other), radius[one] + radius[other]
     if (distance < needed - ROUNDING).any():
         worst = np.argmin(distance - needed)
         real = norm(positions[one[worst]] - positions[other[worst]])
@@ -102,10 +102,6 @@ def _check_overlap(swarm: Swarm) -> None:
             f"robots[{other[worst]}].start: robots {swarm.ids[one[worst]]!r} and {swarm.ids[other[worst]]!r} "
             f"overlap, {real:.6g} m apart; start them at least {needed[worst] * along:.6g} m apart"
         )
-
-
-def _distances(swarm: Swarm, points: Floats, one: Ints, other: Ints) -> Floats:
-    return norm((points[one] - points[other]) * swarm.pair_stretch(one, other))
 
 
 def _check_range(swarm: Swarm) -> None:

@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, count_by, norm, unit
+from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, Corners, convex_corners, cross
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
 from swarmcbf.scenarios.rooms.route import BODY
@@ -42,7 +41,7 @@ class VisibilityGraph(CornerGraph):
         roomy = room.is_free(corners + outward, np.full(len(corners), self._clearance))
         is_small = len(corners) <= ALL_PAIRS_UP_TO
         found = [np.empty((0, 2), dtype=np.int64)]
-        candidates = _all_pairs(len(corners)) if is_small else _near_pairs(corners)
+        candidates = [np.column_stack(np.triu_indices(len(corners), 1))] if is_small else _near_pairs(corners)
         for pairs in candidates:
             # A shortest path only ever runs along a line that is tangent at both corners.
             for end in (0, 1):
@@ -60,7 +59,7 @@ class VisibilityGraph(CornerGraph):
 
     def _bridges(self, corners: Floats, edges: Ints) -> Iterator[Ints]:
         """Corners on one stretch of floor that the edges leave apart are tried against all others, until they join."""
-        part = connected_components(sparse.coo_matrix((np.ones(len(edges)), edges.T), (len(corners),) * 2), False)[1]
+        part = components(len(corners), *edges.T)
         blocked = self._room.grown(GRAZING * self._clearance, self.is_sharp)
         floors = shapely.get_parts(shapely.difference(shapely.buffer(shapely.envelope(blocked), self._radius), blocked))
         floor, corner = shapely.STRtree(shapely.points(corners)).query(floors, "intersects")
@@ -95,20 +94,10 @@ class VisibilityGraph(CornerGraph):
         return self._sight.are_clear(outside, others + 1e-9) & they_get_out & gets_out
 
 
-def _batches(count: int, pairs_each: int) -> list[Ints]:
-    return np.array_split(np.arange(count), count * pairs_each // PAIRS_AT_ONCE + 1)
-
-
-def _all_pairs(count: int) -> Iterator[Ints]:
-    for some in _batches(count, count):
-        row, other = np.nonzero(some[:, None] < np.arange(count))
-        yield np.column_stack([some[row], other])
-
-
 def _near_pairs(corners: Floats) -> Iterator[Ints]:
     """Those that tie for the last place are left out, since libraries differ in which they would pick."""
     tree, count = KDTree(corners), min(NEAREST, len(corners))
-    for some in _batches(len(corners), count):
+    for some in np.array_split(np.arange(len(corners)), len(corners) * count // PAIRS_AT_ONCE + 1):
         near = tree.query(corners[some], count)[1]
         distance = norm(corners[near] - corners[some, None])
         row, column = np.nonzero((distance > 0) & (distance < (1 - 1e-9) * distance.max(axis=1, keepdims=True)))

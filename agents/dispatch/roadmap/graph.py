@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.agents.dispatch.roadmap.medial_axis import MedialAxis, medial_axis
 from swarmcbf.agents.dispatch.roadmap.nodes import place_nodes
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
+from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.geometry.segments import shortest_link
 from swarmcbf.scenarios.schema import Vector
 
@@ -78,7 +78,7 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
     fit = np.minimum(own_fit, between)
     # Goals may be packed so tightly that no edge leads in. Then the robots on them must give a little.
     wide = edges[fit >= space.least_radius]
-    part = connected_components(sparse.coo_matrix((np.ones(len(wide)), wide.T), (len(nodes),) * 2), False)[1]
+    part = components(len(nodes), *wide.T)
     fit = np.where(part[edges[:, 0]] != part[edges[:, 1]], np.minimum(own_fit, between / SQUEEZE), fit)
     found = zip(edges.tolist(), fit.tolist(), strict=True)
     return {(one, other): radius for (one, other), radius in found if radius >= space.least_radius}

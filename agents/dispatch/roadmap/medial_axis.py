@@ -8,11 +8,12 @@ from functools import lru_cache
 import numpy as np
 import shapely
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Voronoi
 
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, count_by, norm
+from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.rooms.obstacles import Room, merged
 
 SAMPLE_STEP, MOST_SAMPLES = 0.4, 60_000  # of the least radius
@@ -31,7 +32,7 @@ class MedialAxis:
 
     def passages(self) -> Ints:
         """A label for each point, which all points of one network of single lanes share."""
-        return np.asarray(connected_components(_graph(self.points, self._lane_ridges()), directed=False)[1])
+        return components(len(self.points), *self._lane_ridges().T)
 
     def _lane_ridges(self) -> Ints:
         return self.ridges[self.single_lane[self.ridges].all(axis=1)]
@@ -88,7 +89,9 @@ def medial_axis(space: FreeSpace) -> MedialAxis:
     narrow[ridges[is_narrow]] = True
     single_lane = narrow
     if narrow.any():
-        graph, reach = _graph(points, ridges), APPROACH * space.spacing
+        lengths = norm(points[ridges[:, 0]] - points[ridges[:, 1]]) + TINY
+        graph = sparse.csr_matrix((lengths, tuple(ridges.T)), (len(points), len(points)))
+        reach = APPROACH * space.spacing
         single_lane = np.isfinite(dijkstra(graph, False, np.flatnonzero(narrow), min_only=True, limit=reach))
     return MedialAxis(points, fit[used], ridges, narrow, single_lane)
 
@@ -116,8 +119,3 @@ def _subdivided(points: Floats, ridges: Ints, longest: float) -> tuple[Floats, I
     last = np.where(place + 1 < counts[whole], np.roll(first, -1), ridges[whole, 1])
     added = ends[whole, 0] + (place / counts[whole])[:, None] * (ends[whole, 1] - ends[whole, 0])
     return np.concatenate([points, added[inner]]), np.column_stack([first, last]), whole
-
-
-def _graph(points: Floats, edges: Ints) -> sparse.csr_matrix:
-    lengths = norm(points[edges[:, 0]] - points[edges[:, 1]]) + TINY
-    return sparse.csr_matrix((lengths, (edges[:, 0], edges[:, 1])), (len(points), len(points)))

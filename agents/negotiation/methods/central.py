@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.boxed_qp import BoxedQp
@@ -10,6 +9,7 @@ from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.scenarios.arrays import Floats, Ints, sum_by
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
+from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.schema import Control
 
 TOLERANCE = 1e-9
@@ -25,8 +25,8 @@ class Central(RoundMethod):
         yield from ()
         robots, rows = len(problem.desired), len(problem.c)
         twin_row = problem.links.row[problem.links.ports.twin]
-        constraint = _components(rows, problem.links.row, twin_row)
-        component = _components(robots, problem.port_owner, problem.owner[twin_row])
+        constraint = components(rows, problem.links.row, twin_row)
+        component = components(robots, problem.port_owner, problem.owner[twin_row])
         solution = Solution(np.clip(problem.desired, -problem.limit, problem.limit), np.zeros(rows), np.zeros(rows), [])
         violated = ~(sum_by(constraint, problem.h(solution.u), rows)[constraint] <= 0)
         row_component = component[problem.owner]
@@ -79,8 +79,3 @@ class Central(RoundMethod):
             return None
         inputs = np.clip(answer[0][:size], -limit, limit)
         return inputs, np.maximum(matrix @ inputs - bound, 0)
-
-
-def _components(count: int, one: Ints, other: Ints) -> Ints:
-    graph = sparse.coo_matrix((np.ones(len(one)), (one, other)), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)

@@ -36,7 +36,7 @@ class DroneServices:
 
     def prepare(self) -> None:
         """Arms the drones, which a Brushless needs and the others ignore."""
-        drones = [robot for robot in range(self._swarm.size) if robot not in self._swarm.absent_at_first]
+        drones = self._swarm.present_at_first.tolist()
         self._node.spin_until(lambda: all(self._offers(*key) for key in self._clients if key[0] in drones), DISCOVERY)
         if stranded := [robot for robot in drones if not self._can_land(robot)]:
             self._warn(
@@ -58,7 +58,8 @@ class DroneServices:
         self._node.await_delivery(HAND_OVER)  # a setpoint that came after the notice would undo it
         notices = {robot: self._call(robot, "notify_setpoints_stop", remain_valid_millisecs=100) for robot in drones}
         self._node.spin_until(lambda: all(future.done() for future in notices.values()), HAND_OVER)
-        levels = floor_levels(self._swarm.physical)
+        if (levels := self._swarm.floor_levels) is None:
+            levels = np.zeros(self._swarm.size)  # the floor as Crazyswarm2 has it
         is_clear = has_clear_descent(self._swarm, positions, levels)
         hovering = [robot for robot in drones if not is_clear[robot] and self._offers(robot, "go_to")]
         orders = {}
@@ -102,13 +103,6 @@ class DroneServices:
 
     def _names(self, robots: list[int]) -> str:
         return name_some(self._swarm.ids[robot] for robot in robots)
-
-
-def floor_levels(swarm: Swarm) -> Floats:
-    """The height of each drone's centre when it stands. Without a floor in the scenario, that is Crazyswarm2's 0."""
-    if swarm.volume is None or not swarm.volume.has_floor:
-        return np.zeros(swarm.size)
-    return np.asarray(swarm.volume.low[2] + half_heights(swarm.bodies))
 
 
 def has_clear_descent(swarm: Swarm, positions: Floats, levels: Floats) -> Bools:

@@ -113,7 +113,7 @@ def check_starts(swarm: Swarm, poses: list[Pose]) -> None:
 
     `poses` are those of the robots that are present.
     """
-    robots = np.delete(np.arange(swarm.size), swarm.absent_at_first)
+    robots = swarm.present_at_first
     axes, radius = swarm.model.dimensions, swarm.physical.bodies.radius[robots]
     positions = np.array([pose.position[:axes] for pose in poses])
     is_off = norm(positions - swarm.model.position(swarm.start[robots])) > NEAR_THE_START * radius

@@ -58,18 +58,13 @@ class AnimationFrame:
         return self
 
 
-def first_goals(swarm: Swarm) -> Floats:
-    """Each followed by its heading."""
-    return np.column_stack([swarm.goals, swarm.headings])
-
-
 class FrameMaker:
     """It must `follow` every step, and can then make the frame of any."""
 
     def __init__(self, swarm: Swarm) -> None:
         self._swarm, self._steered, self._gaps = swarm.physical, swarm, Contacts(swarm).gaps
         self.roadmap: tuple[int, list[list[list[float]]]] = -1, []  # the step in which it was made, and its lines
-        self.goals = first_goals(self._swarm)
+        self.goals = swarm.goals_with_headings
         self._next_step = 0
 
     def follow(self, control_step: ControlStep) -> None:

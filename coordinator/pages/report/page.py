@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.agents.goals.status import STATUSES
 from swarmcbf.coordinator.pages.report.drawing import COLOURS
 from swarmcbf.coordinator.pages.report.frame_log import FrameLog
-from swarmcbf.coordinator.pages.report.frames import MOST_LINKS, AnimationFrame, first_goals
+from swarmcbf.coordinator.pages.report.frames import MOST_LINKS, AnimationFrame
 from swarmcbf.coordinator.pages.templates import rendered
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -87,7 +87,7 @@ def shown_claims(frame: AnimationFrame, digits: int) -> list[list[list[float]]]:
 
 def _goal_changes(frame_log: FrameLog, digits: int) -> list[tuple[int, int, list[float] | None]]:
     """The frame, the robot and its new goal."""
-    changes, before = [], first_goals(frame_log.swarm)
+    changes, before = [], frame_log.swarm.goals_with_headings
     for number, frame in enumerate(frame_log.frames):
         if frame.goals is not before:
             changed = np.flatnonzero(~np.isclose(frame.goals, before, 0, 0, equal_nan=True).all(axis=1)).tolist()
@@ -114,7 +114,7 @@ def _scene(frame_log: FrameLog) -> dict[str, object]:
         "ids": swarm.ids,
         "colours": COLOURS,
         "radii": swarm.bodies.radius.tolist(),
-        "goals": shown_goals(first_goals(swarm), digits),
+        "goals": shown_goals(swarm.goals_with_headings, digits),
         "turns": swarm.takes_heading.tolist(),
         "statuses": STATUSES,
         "waypoints": frame_log.waypoints,
