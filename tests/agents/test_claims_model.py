@@ -13,12 +13,13 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("spin"), reason="it needs the program spin"),
 ]
 MODEL = Path(__file__).with_name("claims.pml")
+PLAIN_SEARCH = "-DSAFETY", "-DNOREDUCE", "-DNOFAIR", "-DNOCOMP"
 
 
-def search(*flags):
+def search(*flags, optimisation):
     """The number of faults found, and of states seen."""
     subprocess.run(["spin", *(f"-D{flag}" for flag in flags), "-a", MODEL], check=True)
-    subprocess.run(["cc", "-O1", "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c"], check=True)
+    subprocess.run(["cc", optimisation, "-w", *PLAIN_SEARCH, "-o", "pan", "pan.c"], check=True)
     said = subprocess.run(["./pan", "-m1000000", "-E"], capture_output=True, text=True, check=False).stdout
     faults, states = int(re.search(r"errors: (\d+)", said)[1]), float(re.search(r"(\S+) states, stored", said)[1])
     assert "too small" not in said and (faults or "Search not completed" not in said)
@@ -47,7 +48,7 @@ def search(*flags):
     ],
 )
 def test_the_rules_hold_and_each_is_needed(bounds, cuts):
-    faults, states = search(*bounds)
+    faults, states = search(*bounds, optimisation="-O2")
     print(f"{states:,.0f} states")
     assert faults == 0 and states > 10_000
-    assert [search(*bounds, cut)[0] for cut in cuts] == [1] * len(cuts)
+    assert [search(*bounds, cut, optimisation="-O1")[0] for cut in cuts] == [1] * len(cuts)
