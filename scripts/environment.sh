@@ -30,7 +30,7 @@ fingerprint() (
     } | cksum
 )
 
-# Usage: prepare_environment [EXTRAS]
+# Usage: prepare_environment [EXTRAS [OPTION OF PIP...]]
 prepare_environment() {
     local extras=${1:-} stamp python
     stamp=$venv/installed$extras
@@ -42,7 +42,7 @@ prepare_environment() {
         python=$(find_python)
         "$python" -m venv --clear "$venv" >&2
     fi
-    "$bin/python" -m pip install --quiet --disable-pip-version-check \
+    "$bin/python" -m pip install --quiet --disable-pip-version-check "${@:2}" \
         --config-settings editable_mode=strict --editable "$root${extras:+[$extras]}" >&2
     fingerprint | tee "$venv/installed" >"$stamp"
 }

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import shutil
 import signal
 import subprocess
@@ -8,14 +9,35 @@ from pathlib import Path
 
 import pytest
 
-from support.lan import Namespaces
+from support.lan import Namespaces, is_about_rights
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that lacks a prerequisite, as in CI")
+
+
+def forbid_a_skip(report, config):
+    if report.skipped and not hasattr(report, "wasxfail") and config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"{report.longrepr[-1]}, and --no-skips forbids that"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return forbid_a_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return forbid_a_skip((yield), collector.config)
 
 
 def pytest_configure():
-    """Under nohup or `&`, our commands would inherit signals as ignored. A handler is not inherited."""
+    gc.set_threshold(10_000)  # as in the command
+    # Under nohup or `&`, our commands would inherit signals as ignored. A handler is not inherited.
     for name in ("SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_IGN:
-            signal.signal(getattr(signal, name), lambda *_: None)
+            signal.signal(getattr(signal, name), signal.default_int_handler if name == "SIGINT" else lambda *_: None)
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +67,7 @@ def namespaces():
             try:
                 return Namespaces(hosts, stack)
             except subprocess.CalledProcessError as error:
-                if error.cmd[:3] != ["ip", "netns", "add"]:
+                if error.cmd[:3] != ["ip", "netns", "add"] or not is_about_rights(error.stderr.decode()):
                     raise
                 pytest.skip(f"making network namespaces needs root: {error.stderr.decode().strip()}")
 

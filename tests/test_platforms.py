@@ -1,5 +1,6 @@
 """Windows, macOS and 32-bit machines, by imitation: a sitecustomize changes every process that a command starts."""
 
+import json
 import os
 import re
 import resource
@@ -9,7 +10,7 @@ import sys
 import psutil
 import pytest
 
-from support.commands import document
+from support.commands import spawned
 from support.lan import LanSwarm
 from support.scenes import chained, circle, save
 from swarmcbf.agents.system import children
@@ -50,12 +51,17 @@ builtins.__import__ = importing
 """
 
 
+def document(*arguments, **options):
+    """Only a new process reads the sitecustomize."""
+    return json.loads(spawned(*arguments, "--json", **options).stdout)
+
+
 @pytest.fixture
 def imitate(tmp_path, monkeypatch):
     def imitate(code):
         (tmp_path / "site").mkdir()
         (tmp_path / "site/sitecustomize.py").write_text(code)
-        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
 
     return imitate
 

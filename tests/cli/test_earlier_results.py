@@ -1,17 +1,14 @@
 """A command that is refused, or cannot write, leaves earlier results as they were."""
 
 import base64
-import os
-import resource
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from support.commands import swarmcbf
+from support.commands import files_up_to, swarmcbf
 from support.lan import Loopback
 from support.scenes import circle, save
 from support.traces import read_plainly, robot_record, write_plainly
@@ -22,19 +19,6 @@ SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def files_up_to(size):
-    """Like a full disk: a write fails."""
-
-    def limit():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
-    return {
-        "preexec_fn": limit,
-        "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
-    }  # it would be cut short, and kept
 
 
 @pytest.fixture

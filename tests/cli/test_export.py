@@ -1,7 +1,6 @@
 """Exported files, read with the stock MCAP and protobuf libraries."""
 
 import csv
-import resource
 import subprocess
 import sys
 from collections import defaultdict
@@ -12,7 +11,7 @@ from body_scenes import crossing
 from mcap.reader import make_reader
 from mcap_protobuf.decoder import DecoderFactory
 
-from support.commands import document, swarmcbf
+from support.commands import document, files_up_to, swarmcbf
 from support.imperfect import MILD
 from support.ramming import ROOM, VOLUME
 from support.scenes import DATA, circle, record
@@ -85,8 +84,7 @@ def test_nothing_is_lost(tmp_path):
     assert "must end in .mcap" in swarmcbf(*export, "run/summary.json", "--overwrite", status=2).stderr
     header_alone = write_plainly(tmp_path / "run/cut.mcap", read_plainly(trace)[:1])
     assert "nothing to export" in swarmcbf("export", header_alone, "--out", out, "--overwrite", status=2).stderr
-    full_disk = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))}
-    assert "cannot write to" in swarmcbf(*export, out, "--overwrite", status=3, **full_disk).stderr
+    assert "cannot write to" in swarmcbf(*export, out, "--overwrite", status=3, **files_up_to(4000)).stderr
     assert out.read_text() == "earlier" and sorted(path.name for path in tmp_path.iterdir()) == ["run", "scene.mcap"]
 
 

@@ -34,10 +34,10 @@ def test_an_interrupt_keeps_what_was_written(tmp_path, socket_folder, number):
 
 def test_a_robot_that_dies_while_starting_ends_the_run(tmp_path, socket_folder, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(
-        "import os, sys\nif sys.orig_argv[3:5] == ['swarmcbf.agents', '1']:\n"
+        "import os, sys\nif sys.orig_argv[3:5] == ['swarmcbf.agents.process', '1']:\n"
         "    import time\n    while not os.path.exists('go'): time.sleep(0.01)\n    os._exit(7)\n"
     )
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     with started("run", save(ENDLESS, tmp_path), "--out", "out") as run:
         robots = robots_of(run)
         (tmp_path / "go").touch()

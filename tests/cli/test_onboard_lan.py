@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import socket
 import subprocess
 import sys
@@ -38,7 +39,7 @@ def test_six_robots_and_every_kind_of_failure(tmp_path, namespaces, socket_folde
         network.delay(host, 50, 5)  # 100 ms from host to host, each way
         network.drop_incoming(host, "numgen random mod 100 < 3")
     monkeypatch.setenv("BODIES", str(socket_folder / "bodies"))
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
     make_keys(tmp_path / "other", list("0123456"))
     starts = {str(number): robot["start"] for number, robot in enumerate(tables["robots"])}
     plant = "--plant", "support.remote_bodies:Body"
@@ -69,7 +70,8 @@ def test_six_robots_and_every_kind_of_failure(tmp_path, namespaces, socket_folde
         stranger.process.kill()
         robots.append(lan.robot(6, "--add", *plant))
         coordinator = lan.coordinator()
-        said = [robot.finish(robot.process.wait()) for robot in robots[1:]]
+        statuses = [robot.process.wait() for robot in robots[1:]]
+        said = [robot.finish(status) for robot, status in zip(robots[1:], statuses, strict=True)]
         world, verdict = asked(line), coordinator.finish(status=1)
 
     print(*said, verdict, f"least gap {world['least'] - 2 * RADIUS:.3f} m", sep="\n")
@@ -80,4 +82,4 @@ def test_six_robots_and_every_kind_of_failure(tmp_path, namespaces, socket_folde
     merged = reported("robots")
     print(merged["onboard"], merged["missed_inputs"], merged["steps"], merged["tracking"])
     assert merged["collisions"] == 0 and merged["arrived"] == 6
-    clock.require(not merged["strayed"] and merged["missed_inputs"] < 0.02 * 6 * merged["steps"])
+    clock.require(not merged["strayed"] and merged["missed_inputs"] < 0.02 * 6 * merged["steps"], statuses)

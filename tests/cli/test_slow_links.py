@@ -43,7 +43,7 @@ def test_four_tracked_robots_at_20_hz(tmp_path, namespaces):
     assert summary["note_age"]["least"] == 1
     assert len(document("trace", swarm.out, "--kind", "stream")) > 100
     assert "packets 0 " not in network.run(1, "nft list ruleset")
-    clock.require(missed < 0.05 and "Use --set" not in swarm.said)
+    clock.require(missed < 0.05 and "Use --set" not in swarm.said, [swarm.coordinator.returncode])
 
 
 @pytest.mark.extended

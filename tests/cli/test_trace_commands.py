@@ -1,12 +1,11 @@
 import json
-import resource
 import shlex
 import subprocess
 import time
 
 import pytest
 
-from support.commands import COMMAND, document, started, steps_done, swarmcbf, until
+from support.commands import COMMAND, document, files_up_to, started, steps_done, swarmcbf, until
 from support.scenes import circle, record, save
 from support.traces import read_plainly, robot_record, write_plainly
 
@@ -62,10 +61,9 @@ def test_kill_9_loses_at_most_the_last_second(tmp_path):
 
 
 def test_a_full_disk_ends_the_run_and_keeps_the_trace(tmp_path):
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
-
-    errors = swarmcbf("run", "paper-swap", "--engine", "inline", "--out", "out", preexec_fn=small_disk, status=3).stderr
+    errors = swarmcbf(
+        "run", "paper-swap", "--engine", "inline", "--out", "out", status=3, **files_up_to(600_000)
+    ).stderr
     assert "File too large" in errors
     result = document("replay", "out", "--robot", 1)
     assert result["identical"] and result["steps"] > 10 and result["cut_short"]

@@ -59,6 +59,13 @@ def all_at(goals, within=0.12):
     )
 
 
+def stderr_of(*commands):
+    """Once they have ended. Python's own status after a traceback is that of a failed verdict."""
+    said = "".join(command.communicate()[1] for command in commands)
+    assert "Traceback" not in said, said
+    return said
+
+
 def for_seconds(fleet, seconds, command):
     end = fleet.ask()["time"] + seconds
     fleet.await_account(lambda account: account["time"] > end, command)
@@ -187,7 +194,9 @@ def test_robots_whose_clocks_differ_drive_and_time_out(lab, offset):
     assert account["commands"] == [[0, 0]] * 4 and account["least"] > 2 * 0.11
     blind = np.linalg.norm(np.subtract(account["positions"], killed["positions"]), axis=1).max()
     print(f"they drove on for {blind:.3f} m")
-    clock.require("strayed" not in run.communicate()[1])
+    said = stderr_of(run)
+    assert run.returncode == -signal.SIGKILL, said
+    clock.require("strayed" not in said, statuses=[])
 
 
 def test_other_nodes_on_our_topics_are_named(lab):
@@ -219,15 +228,13 @@ def settled(fleet, lab):
 def test_two_crazyflies_swap_and_land(lab):
     fleet, goals = drones(lab, "drones.toml"), fleet_of("drones.toml")[1]
     clock, run = WallClock(), lab.start(*command_in("ros2.md"))
-    said = run.communicate()[1]
+    said = stderr_of(run)
     account, summary = settled(fleet, lab), json.loads(Path("flight/summary.json").read_text())
     assert (summary["arrived"], summary["collisions"]) == (2, 0) and "stops its motors" not in said, said
     assert account["modes"] == ["landed"] * 2 and all_at(goals * [1, 1, 0], 0.15)(account)
     assert account["least"] > 2 * 0.066 and min(account["heard"]) > 100
     print(f"least distance {account['least']:.3f} m; {summary['tracking']}; lateness {account['late']:.2f} s")
-    if summary["strayed"] and account["late"] > 0.1:
-        pytest.skip(f"drones strayed, but their simulator fell {account['late']:.2f} s behind the wall clock")
-    clock.require(run.returncode == 0 and not summary["strayed"])
+    clock.require(not summary["strayed"], [run.returncode], simulator_fell_behind=account["late"] > 0.1)
 
 
 def test_imported_brushless_drones_are_armed_and_land_after_ctrl_c(lab):
@@ -259,9 +266,8 @@ def test_without_crazyswarms_services_it_warns_that_drones_will_fall(lab):
 
 def require_no_stray(clock, account, summary, robots):
     """One process simulates all bases. If it pauses, as it may while a late robot connects, all are right to stray."""
-    if summary["strayed"] and account["pause"] > 0.2:
-        pytest.skip(f"robots strayed, but their simulator sent no pose for {account['pause']:.2f} s")
-    clock.require(not summary["strayed"] and all(robot.returncode == 0 for robot in robots))
+    statuses = [robot.returncode for robot in robots]
+    clock.require(not summary["strayed"], statuses, simulator_fell_behind=account["pause"] > 0.2)
 
 
 def test_four_turtlebots_on_board_with_no_coordinator(lab):
@@ -270,7 +276,7 @@ def test_four_turtlebots_on_board_with_no_coordinator(lab):
     Path("lab.toml").write_text(Path("lab.toml").read_text() + f"[onboard.witnesses]\n{witnesses}")
     fleet, clock = lab.fleet(**settings), WallClock()
     robots = [lab.start("swarmcbf", "robot", "lab.toml", "--id", name, "--plant", "ros2") for name in settings["ids"]]
-    said = [robot.communicate() for robot in robots]
+    said = stderr_of(*robots)
     account, summary = fleet.ask(), reported("runs/robots")
     print(
         f"least distance {account['least']:.3f} m in {summary['time']} s; {summary['tracking']}; {summary['onboard']}"
@@ -286,7 +292,8 @@ def test_four_localised_turtlebots_on_board_take_turns_at_a_door(lab):
     fleet, clock = lab.fleet(**settings, has_nav2=True), WallClock()
     coordinator = lab.start(*command_in("walkthrough.md", 2))
     robots = [lab.start(*command_in("walkthrough.md", 1, name)) for name in settings["ids"]]
-    said = [process.communicate() for process in (*robots, coordinator)]
+    said = stderr_of(*robots, coordinator)
+    assert coordinator.returncode in (0, 1), said  # it cannot judge what it has not heard
     account, summary = fleet.ask(path=True), reported("runs/robots")
     gap = Pixels("floor.yaml").least_gap(np.array(account["path"]), 0.11)
     print(f"least distance {account['least']:.3f} m, {gap:.3f} m from walls, in {summary['time']} s")
@@ -360,10 +367,12 @@ def test_two_behind_nav2_pass_each_other_and_stop_when_it_does(lab, is_onboard):
     for_seconds(fleet, 1.5, runs[0])
     assert fleet.ask()["commands"] == [[0, 0]] * 2
 
+    said = ""
     for run in runs:
         run.send_signal(signal.SIGINT)
-        run.communicate()
+        said += stderr_of(run)
     account = fleet.ask()
     print(f"least distance {account['least']:.3f} m")
     assert account["least"] > 2 * 0.11 and document("replay", "runs/robots")["identical"]
-    clock.require(all(run.returncode == 0 for run in runs))
+    statuses = [run.returncode for run in runs]
+    clock.require(not (any(statuses) and "has strayed" in said), statuses)

@@ -1,23 +1,51 @@
-"""Runs the real command in a real process."""
+"""Runs the real command, in this process or in one of its own."""
 
 import contextlib
 import json
+import os
+import resource
+import signal
 import subprocess
 import sys
 import time
 
 import psutil
 
-COMMAND = [sys.executable, *["-P"] * (sys.version_info >= (3, 11)), "-m", "swarmcbf"]
+from support.in_process import run_in_process
+
+PYTHON = [sys.executable, "-P"] if sys.version_info >= (3, 11) else [sys.executable]
+COMMAND = [*PYTHON, "-m", "swarmcbf"]
+USERS_CODE = ("--plugin", "--plant", "--controller", "controller=")
 
 
-def swarmcbf(*arguments, status=0, prefix=(), **options):
-    done = subprocess.run(
-        [*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
-    )
+def swarmcbf(*arguments, status=0, **options):
+    """In this process, unless it has options for `spawned`, or imports users' code, which no process can forget."""
+    if options or any(str(word).startswith(USERS_CODE) for word in arguments):
+        return spawned(*arguments, status=status, **options)
+    return _checked(run_in_process(*arguments), status)
+
+
+def spawned(*arguments, status=0, prefix=(), **options):
+    """In a process of its own: for signals, limits, encodings and imports. The options go to `subprocess.run`."""
+    command = [*prefix, *COMMAND, *map(str, arguments)]
+    return _checked(subprocess.run(command, capture_output=True, text=True, check=False, **options), status)
+
+
+def _checked(done, status):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def files_up_to(size):
+    """Options for `spawned` that are like a full disk: a write fails."""
+
+    def limit():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # it would be cut short, and kept
+    return {"preexec_fn": limit, "env": os.environ | no_bytecode}
 
 
 def document(*arguments, **options):
@@ -26,10 +54,10 @@ def document(*arguments, **options):
 
 def reported(*arguments):
     """The summary that `report` prints, whatever its verdict."""
-    done = subprocess.run([*COMMAND, "report", *arguments, "--json"], capture_output=True, text=True, check=False)
+    done = run_in_process("report", *arguments, "--json")
     assert done.stdout, done.stderr
     summary = json.loads(done.stdout)["summary"]
-    assert done.returncode == (0 if summary["success"] else 1)
+    _checked(done, 0 if summary["success"] else 1)
     return summary
 
 

@@ -5,6 +5,7 @@ import http.client
 import json
 import math
 import re
+import time
 
 from support.browser import HOSTILE_NAME
 from support.commands import started, until
@@ -52,6 +53,7 @@ def ask(link, method, path, body=None, headers=None):
 
 
 def robots_at(link):
+    time.sleep(0.04)  # tests ask in a loop, which would take a quarter of a core
     status, body = ask(link, "GET", "/robots")
     return {robot["id"]: robot for robot in json.loads(body)["robots"]} if status == 200 else {}
 

@@ -34,6 +34,10 @@ class Loopback:
         return ()
 
 
+def is_about_rights(complaint):
+    return "not permitted" in complaint or "permission denied" in complaint.lower()
+
+
 class Namespaces:
     """Host 0 is the coordinator's. The bridge has a namespace too, so no packet can leave the test."""
 

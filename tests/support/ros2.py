@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 from support.commands import until
+from support.lan import is_about_rights
 from support.scenes import ROOT
 
 # Third-party builds, which restart every Python that sees them. So they stay out of our own venv.
@@ -81,7 +82,8 @@ class Lab(contextlib.ExitStack):
         super().__enter__()
         self._holder = self._started(["unshare", "--net", "--mount", "--ipc", "sh", "-c", ISOLATE])
         if self._holder.stdout.readline() != "ready\n":
-            raise PermissionError(self._holder.stderr.read().strip())
+            said = self._holder.stderr.read().strip()
+            raise PermissionError(said) if is_about_rights(said) else RuntimeError(said)
         return self
 
     def _started(self, command):
