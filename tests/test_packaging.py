@@ -11,6 +11,7 @@ import pytest
 
 from support.scenes import ROOT
 
+pytestmark = pytest.mark.background
 FOLDERS = {name: f"{name}/" for name in ("agents", "coordinator", "protocol", "scenarios")}
 FOLDERS |= {"scripts/cli": "cli/", "scripts/api": ""}
 

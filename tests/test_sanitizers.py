@@ -24,6 +24,7 @@ RACE = f"{{ static volatile int count; count++; {PHASE} }}"
 THREADED = ROOT / "tests/agents/test_threads.py::test_a_large_swarm_moves_alike_on_any_number"
 
 pytestmark = [
+    pytest.mark.background,
     pytest.mark.extended,
     pytest.mark.timeout(900),
     pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="it needs Linux and gcc"),

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 pytestmark = [
+    pytest.mark.background,
     pytest.mark.extended,
     pytest.mark.timeout(900),
     pytest.mark.skipif(not shutil.which("spin"), reason="it needs the program spin"),

@@ -13,6 +13,7 @@ from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
 
+pytestmark = pytest.mark.background
 PLANAR = ["double_integrator", "single_integrator", "unicycle", "differential_drive", "sled"]
 SPATIAL = list(combinations_with_replacement(["double_integrator", "single_integrator"], 2))
 

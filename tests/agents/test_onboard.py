@@ -18,6 +18,7 @@ from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.scenarios.files.reading import read_tables
 
+pytestmark = pytest.mark.background
 BODY = {"radius": 0.2, "max_speed": 1, "max_accel": 2}
 SLOW_LINKS = {"delay": 0.1, "loss": 0.2, "duplication": 0.1, "clock_drift": 0.02}
 SWAP = circle(3, size=4) | {"dt": 0.1, "defaults": BODY}

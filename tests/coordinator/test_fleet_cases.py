@@ -9,7 +9,7 @@ from shift import Shift
 
 import swarmcbf
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(no plan|keeps its goal)")
+pytestmark = [pytest.mark.background, pytest.mark.filterwarnings("ignore:.*(no plan|keeps its goal)")]
 
 
 @pytest.mark.sampled

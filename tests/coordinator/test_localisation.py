@@ -9,6 +9,7 @@ from support.imperfect import MILD
 from support.scenes import circle
 from support.wheeled_lab import BODY, LAB, WheeledLab
 
+pytestmark = pytest.mark.background
 ANGLES = np.pi / 2 * np.arange(4)
 SWAP = [{"start": [np.cos(a), np.sin(a), a + np.pi], "goal": [-np.cos(a), -np.sin(a)]} for a in ANGLES]
 LOCALISED = LAB | {

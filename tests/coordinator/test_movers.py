@@ -14,6 +14,7 @@ from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 
+pytestmark = pytest.mark.background
 WALKER = walker_at_a_parked_robot(1.4, 4, 0) | {"dt": 0.05}
 CORNERED = WALKER | {"room": {"min": [-0.4, -0.4], "max": [0.4, 0.4]}}
 

@@ -12,7 +12,7 @@ from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.simulated import SimulatedPlant
 from swarmcbf.coordinator.scoring.verdict import headline
 
-pytestmark = pytest.mark.filterwarnings("ignore:t = .* has strayed")
+pytestmark = [pytest.mark.background, pytest.mark.filterwarnings("ignore:t = .* has strayed")]
 RADIUS, WALL, DT = 0.17, 1.0, 0.05
 BODY = {"model": "differential_drive", "radius": RADIUS, "max_speed": 0.3, "tracking_error": 0.18}
 LOCALISED = {"dt": DT, "errors": {"localisation": 0.15}, "defaults": BODY, "patience": 10}

@@ -10,6 +10,7 @@ from support.scenes import DATA, record
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
+pytestmark = pytest.mark.background
 METHODS = {
     "primal": {"rounds": 3},
     "converge": {"rounds": "converge", "max_rounds": 9, "tolerance": 1},

@@ -9,6 +9,7 @@ from support.scenes import circle
 from swarmcbf.scenarios.files.generators import scattered
 from swarmcbf.scenarios.swarm import Swarm
 
+pytestmark = pytest.mark.background
 BODIES = [("double_integrator", 2), ("double_integrator", 3), ("single_integrator", 2), ("single_integrator", 3)]
 GUARD_ALONE = {"barrier": {"kind": "none"}, "control": {"method": "split"}}
 

@@ -9,6 +9,7 @@ from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.advisories import goal_warnings, start_warnings
 
+pytestmark = pytest.mark.background
 ROBOT = {"start": [-4, 0], "goal": [4, 0]}
 DISC = {"kind": "circle", "centre": [0, 0], "radius": 1}
 CUP = {"kind": "wall", "points": [[-2, 1.7], [1, 1.7], [1, -1.7], [-2, -1.7]]}

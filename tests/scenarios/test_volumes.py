@@ -17,6 +17,7 @@ from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.files.advisories import goal_warnings
 
+pytestmark = pytest.mark.background
 HALL = {"room": {"min": [-4, -3, 0], "max": [4, 3, 3]}, "dt": 0.05, "defaults": {"radius": 0.15, "half_height": 0.3}}
 
 

@@ -11,6 +11,7 @@ from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.files.advisories import ignored_keys
 
+pytestmark = pytest.mark.background
 DRIVE = "defaults.model=differential_drive"
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 import swarmcbf
 from support.ir_sim import BURGER, TURN_ACCEL, IrSim
 
-pytestmark = pytest.mark.extended
+pytestmark = [pytest.mark.background, pytest.mark.extended]
 LATENCY, DT = 3, 0.02  # steps; s
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 import swarmcbf
 from support.manual import save_files_of
 
-pytestmark = pytest.mark.extended
+pytestmark = [pytest.mark.background, pytest.mark.extended]
 RADIUS = 0.066
 
 
