@@ -49,6 +49,18 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def pictures():
+    """For a test that looks at figures, or is about drawing them."""
+
+
+@pytest.fixture(autouse=True)
+def unrendered_figures(request, monkeypatch):
+    """Our code still makes each figure. Rendering takes a second for each report, and most tests never look."""
+    if "pictures" not in request.fixturenames:
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"not rendered"))
+
+
+@pytest.fixture
 def socket_folder(monkeypatch):
     """The temporary folder of the commands that a test starts. pytest's own is too deep for socket paths."""
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +87,7 @@ def namespaces():
 
 
 @pytest.fixture
-def browse():
+def browse(pictures):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not on the PATH; .ci/run installs it")
     from support.browser import browsing

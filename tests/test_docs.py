@@ -29,7 +29,7 @@ QUICKER = {
 
 @pytest.mark.extended
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, monkeypatch):
+def test_the_examples_run(page, monkeypatch, pictures):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     ports = {f"127.0.0.1:{port}": Loopback() for port in (5555, 5601, 5602, 5603, 8642)}
     replacements = QUICKER | {written: port.coordinator for written, port in ports.items()}

@@ -147,7 +147,7 @@ def test_a_report_replaces_no_file_that_it_did_not_draw(drawn, name):
 
 
 @pytest.mark.extended
-def test_a_report_is_drawn_again_over_our_own(drawn):
+def test_a_report_is_drawn_again_over_our_own(drawn, pictures):
     shutil.copytree(drawn, "out")
     with Image.open("out/paths.png") as picture:  # as another release would have drawn it
         picture.rotate(90).save("other.png")

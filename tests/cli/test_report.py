@@ -6,6 +6,8 @@ from support.browser import HOSTILE_NAME, picture
 from support.commands import swarmcbf
 from support.scenes import circle, record, save
 
+pytestmark = pytest.mark.usefixtures("pictures")
+
 
 @pytest.mark.extended
 def test_the_page_loads_plays_and_scrubs(tmp_path, browse):

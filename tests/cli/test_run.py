@@ -12,7 +12,7 @@ from support.scenes import PATIENT, circle, reference, reference_state, save
 QUICK = ("--engine", "inline", "--no-report")
 
 
-def test_a_run_writes_its_results(tmp_path):
+def test_a_run_writes_its_results(tmp_path, pictures):
     tables = circle(3, rounds=3) | PATIENT
     for robot, name in zip(tables["robots"], (40, 1, 7), strict=True):
         robot["id"] = name

@@ -12,7 +12,7 @@ from swarmcbf.scenarios.errors import RunError
 
 
 @pytest.mark.extended
-def test_paper_verify(tmp_path):
+def test_paper_verify(tmp_path, pictures):
     certificate = document("verify", "paper-verify", "--validate", "--out", "out")
     theorem, direct, validation = (certificate[key] for key in ("theorem", "direct", "validation"))
     assert theorem["confidence"] == 0.9 and certificate["samples"] == 2000

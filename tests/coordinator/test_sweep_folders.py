@@ -130,7 +130,7 @@ def test_a_new_sweep_replaces_no_file(name):
     assert contents() == {name: b"mine\n"}
 
 
-def test_a_sweep_that_goes_on_replaces_only_its_own_files():
+def test_a_sweep_that_goes_on_replaces_only_its_own_files(pictures):
     first, own = sweep(), contents()
     for name in ("swept.toml", "runs.csv", "table.csv", "report.html", "time.png", "time.pdf"):
         if name.startswith("time"):

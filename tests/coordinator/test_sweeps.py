@@ -29,7 +29,7 @@ def untimed(rows):
     return [{key: value for key, value in row.items() if not key.startswith("step_time")} for row in rows]
 
 
-def test_each_row_is_the_run_of_its_settings_and_the_table_sums_them_up():
+def test_each_row_is_the_run_of_its_settings_and_the_table_sums_them_up(pictures):
     rows = swarmcbf.sweep(crowd(), VARY, seeds=5, workers=1, out="out")
     assert [(*map(row.get, VARY), row["seed"]) for row in rows] == [
         (robots, method, seed) for robots in (2, 3) for method in ("admm", "split") for seed in range(5)

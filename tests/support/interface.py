@@ -1,6 +1,6 @@
 """Describes all that a program can rely on, through the public names and the commands alone.
 
-`python tests/support/interface.py` prints it as JSON. Each release's description is kept in tests/data/releases/.
+In tests/, `python -m support.interface` prints it as JSON. Each release's is kept in tests/data/releases/.
 """
 
 import contextlib
@@ -8,8 +8,6 @@ import dataclasses
 import inspect
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -17,6 +15,7 @@ from pathlib import Path
 import msgspec
 
 import swarmcbf
+from support.in_process import run_in_process
 
 SCENE = "robots = [{start = [-0.5, 0], goal = [1, 0]}, {start = [0.5, 0], goal = [-1, 0]}]\nduration = 0.1"
 
@@ -136,8 +135,7 @@ def outputs():
 
 
 def _command(words):
-    command = [sys.executable, "-m", "swarmcbf", *words.split()]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    return run_in_process(*words.split())
 
 
 def _printed(job):
