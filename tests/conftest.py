@@ -3,6 +3,7 @@ import gc
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -10,6 +11,8 @@ from pathlib import Path
 import pytest
 
 from support.lan import Namespaces, is_about_rights
+
+collect_ignore = ["test_oldest_versions.py"] if sys.version_info >= (3, 11) else []
 
 
 def pytest_addoption(parser):
@@ -98,10 +101,12 @@ def browse(pictures):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """`extended(but_every=n)` leaves a test's first case, and every nth after it, in the short check."""
     cases = Counter()
     for item in items:
-        if item.get_closest_marker("sampled") and not item.get_closest_marker("extended"):
-            if cases[item.function] % 5:
-                item.add_marker(pytest.mark.extended)
+        extended = item.get_closest_marker("extended")
+        if extended and "but_every" in extended.kwargs:
+            if cases[item.function] % extended.kwargs["but_every"] == 0:
+                item.own_markers.remove(extended)
             cases[item.function] += 1
     items.sort(key=lambda item: not item.get_closest_marker("timeout"))  # the longest must not be left for last

@@ -75,6 +75,7 @@ def test_the_index_lists_every_page():
 
 
 @pytest.mark.parametrize("name", swarmcbf.__all__)
+@pytest.mark.oldest
 def test_each_public_name_has_an_example_that_works(name):
     names = {"swarmcbf": swarmcbf, "np": np}
     example = doctest.DocTestParser().get_doctest(getattr(swarmcbf, name).__doc__, names, name, None, None)

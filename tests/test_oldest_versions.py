@@ -1,4 +1,7 @@
-"""The product's main job, with every dependency at the lower bound that pyproject.toml states."""
+"""The product's main job, with every dependency at the lower bound that pyproject.toml states.
+
+Only the oldest Python collects this file.
+"""
 
 import json
 import shutil
@@ -15,7 +18,6 @@ from support.scenes import ROOT
 @pytest.mark.extended
 @pytest.mark.oldest
 @pytest.mark.timeout(900)
-@pytest.mark.skipif(sys.version_info >= (3, 11), reason="it is for the oldest Python; see scripts/check --python")
 def test_the_main_job_on_the_oldest_versions(tmp_path):
     project = tomli.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]

@@ -1,7 +1,9 @@
 """Windows, macOS and 32-bit machines, by imitation: a sitecustomize changes every process that a command starts."""
 
+import importlib
 import json
 import os
+import pkgutil
 import re
 import resource
 import subprocess
@@ -10,6 +12,7 @@ import sys
 import psutil
 import pytest
 
+import swarmcbf
 from support.commands import spawned
 from support.lan import LanSwarm
 from support.scenes import chained, circle, save
@@ -73,6 +76,14 @@ def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
         swarm.start("--realtime")
         assert swarm.finish()["arrived"] == 2
     assert document("run", swarm.path, "--no-report")["arrived"] == 2
+
+
+@pytest.mark.oldest
+def test_every_module_imports():
+    names = [module.name for module in pkgutil.walk_packages(swarmcbf.__path__, "swarmcbf.")]
+    assert len(names) > 200
+    for name in names:
+        importlib.import_module(name)
 
 
 def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):

@@ -7,12 +7,9 @@ from support.scenes import PAPER_ONLY, circle, run, scattered
 from swarmcbf.coordinator.scoring.verdict import problems
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("method", ["primal", "admm", "stream"])
-@pytest.mark.parametrize(
-    ("robots", "mixed"),
-    [(2, False), (3, True), (4, False), (8, True), pytest.param(30, False, marks=pytest.mark.extended)],
-)
+@pytest.mark.parametrize(("robots", "mixed"), [(2, False), (3, True), (4, False), (8, True), (30, False)])
 def test_antipodal_swaps(method, robots, mixed):
     summary, _ = run(circle(robots, mixed, method=method))
     assert (summary.arrived, summary.collisions) == (robots, 0)

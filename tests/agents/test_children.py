@@ -23,6 +23,7 @@ def script(code):
     return [sys.executable, "scripts/mine.py"]
 
 
+@pytest.mark.oldest
 def test_the_planner_runs_neither_the_users_script_nor_a_file_in_the_working_directory():
     Path("random.py").write_text("raise SystemExit('not the library')")
     code = "import random\nprint(BackgroundJobs().submit(random.randrange, 1).result())"
@@ -30,6 +31,7 @@ def test_the_planner_runs_neither_the_users_script_nor_a_file_in_the_working_dir
     assert (done.stdout, done.stderr) == ("0\n", "")
 
 
+@pytest.mark.oldest
 def test_the_planner_starts_from_a_worker_of_multiprocessing():
     code = (
         "def work(x): return BackgroundJobs().submit(abs, x).result()\n"

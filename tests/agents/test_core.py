@@ -129,7 +129,7 @@ def test_rho_zero_certifies_every_constraint():
 
 
 @pytest.mark.parametrize("method", ["primal", "admm", "stream", "central"])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_groups_hold_together_against_their_goals(method):
     _, log = run(chained(method=method) | {"duration": 10})
     for members, distance in (([0, 1, 2, 3], 2.0), ([2, 3, 4], 1.5)):

@@ -46,7 +46,7 @@ def cycle_for(block, others):
     return Cycle(block, supervisor_for(block), others, goals), goals
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("tracking", [True, False])
 @pytest.mark.parametrize("models", [MODELS[:1] * 4, MODELS[3:] * 4, MODELS], ids=["round", "wheeled", "mixed"])

@@ -45,7 +45,7 @@ def test_every_scene_finishes(name):
     assert summary.success and summary.time <= LONGEST.get(name, 60)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     "name",
     ["door_80cm_deadlock", "parked_robot_blocks_door", "free_second_aisle_unused", "formation_fill_never_settles"],
@@ -80,7 +80,7 @@ def test_open_floor_and_far_robots_are_left_alone():
     ],
     ids=["single integrator", "unicycle", "tracking", "guard alone", "loss"],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_every_kind_of_robot_gets_through(tables):
     summary, log = run(tables)
     assert summary.success and summary.time < 40 and was_ordered(log).all()
@@ -191,7 +191,7 @@ def test_the_built_in_scenes(name):
     assert swarmcbf.run(swarmcbf.load_scenario(name)).summary.success
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_robot_whose_plan_ends_far_from_its_goal_drives_on_without_shuttling(seed):
     """The parked robot covers the only node that leads into the room, though there is floor to pass it on."""

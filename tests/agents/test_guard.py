@@ -9,7 +9,7 @@ from swarmcbf.scenarios.geometry.segments import shortest_link
 every_dt = pytest.mark.parametrize("dt", [0.01, 0.02, 0.05, 0.1, 0.2])
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @every_dt
 @pytest.mark.parametrize("seed", range(3))
 def test_ramming_robots_never_touch(seed, dt):
@@ -20,7 +20,7 @@ def test_ramming_robots_never_touch(seed, dt):
 
 @pytest.mark.parametrize("dt", [0.01, 0.05, 0.2])
 @pytest.mark.parametrize("model", MODELS[1:])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_every_model_survives_ramming(model, dt):
     clearance, speed = ram(motley_crowd(5, dt, *model), 5, steps=300)
     assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
@@ -36,7 +36,7 @@ def test_the_same_check_finds_collisions_without_the_guard(dt):
     assert ram(motley_crowd(0, dt), 0, steps=300, guarded=False)[0] < 0
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     "control",
     [{"rounds": 0}, {"method": "admm", "rounds": 0}, *({"method": name} for name in ("stream", "central", "split"))],

@@ -20,7 +20,7 @@ SPATIAL = list(combinations_with_replacement(["double_integrator", "single_integ
 
 @pytest.mark.parametrize("at_walls", [False, True])
 @pytest.mark.parametrize("models", [("differential_drive",), *combinations(PLANAR, 2)], ids="+".join)
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_each_pair_of_models_survives_ramming(models, at_walls):
     seed = len("".join(models))
     swarm = motley_crowd(seed, (0.05, 0.2)[seed % 2], models, robots=6, **ROOM)
@@ -32,7 +32,7 @@ def test_each_pair_of_models_survives_ramming(models, at_walls):
 @pytest.mark.parametrize("at_walls", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("models", [("differential_drive",), ("unicycle",), PLANAR[::-1]], ids="+".join)
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_robots_with_a_limit_on_turning_survive_ramming(models, seed, at_walls):
     swarm = motley_crowd(seed, (0.05, 0.2)[seed % 2], models, robots=6, sluggish=True, **ROOM)
     clearance, speed = ram(swarm, seed, 240, at_walls=at_walls)
@@ -42,7 +42,7 @@ def test_robots_with_a_limit_on_turning_survive_ramming(models, seed, at_walls):
 @pytest.mark.parametrize("at_walls", [False, True])
 @pytest.mark.parametrize("dt", [0.05, 0.2])
 @pytest.mark.parametrize("models", SPATIAL, ids="+".join)
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_unequal_ellipsoids_survive_ramming(models, dt, at_walls):
     swarm = motley_crowd(2, dt, models, 3, robots=6, ellipsoids=True, **VOLUME)
     clearance, speed = ram(swarm, 2, 180, at_walls=at_walls)
@@ -86,7 +86,7 @@ def chased(models, dimensions, dt, seed, guarded=True):
 @pytest.mark.parametrize(
     ("models", "dimensions"), [*(((model,), 2) for model in PLANAR), (PLANAR[2:], 2), (SPATIAL[1], 3)], ids=str
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_movers_that_ram_never_touch_a_moving_robot(models, dimensions, dt):
     least, at_rest = chased(models, dimensions, dt, seed=len(models[0]))
     assert 0 < least < 0.3 and at_rest > 0

@@ -88,7 +88,7 @@ def at_the_walls(swarm, seed):
     return lambda states: reckless_inputs(swarm, rng, states, 3 * swarm.goals)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
@@ -100,7 +100,7 @@ def test_ramming_crowds(method, model, dimensions, answered):
     assert min(answered[name] for name in (method, "pair_rows", "guard", "worst_violation", "unprotected")) >= 90
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("method", [*METHODS, "split"])
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator"])
@@ -131,7 +131,7 @@ BODIES = {
 }
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("bodies", BODIES)

@@ -31,7 +31,8 @@ def run(tables, **options):
         return swarmcbf.run(swarmcbf.build_scenario(tables), onboard=True, **options)
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.extended) for first in (7, 14, 21))])
+@pytest.mark.extended(but_every=4)
+@pytest.mark.parametrize("first", [0, 7, 14, 21])
 def test_robots_that_ram_each_other_come_near_and_never_touch(first):
     outcomes = [ram(seed) for seed in range(first, first + 7)]
     assert all(outcome.least_gap >= 0 and outcome.dropped == 0 for outcome in outcomes)
@@ -57,7 +58,7 @@ def test_ramming_finds_witnesses_that_call_no_roll(monkeypatch):
     assert any(ram(seed).least_gap < 0 for seed in range(1, 100, 2))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(28))
 def test_once_the_faults_end_every_live_robot_with_a_way_arrives(seed):
     outcome, short = go_to_goals(seed)
@@ -69,7 +70,7 @@ def test_a_robot_that_loses_its_power_in_its_first_quick_turn_is_not_misplaced()
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("seed", [167, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (55, 263))])
+@pytest.mark.parametrize("seed", [167, 55, 263])
 def test_a_robot_that_stands_right_at_a_dead_robots_claim_gets_away(seed):
     assert go_to_goals(seed)[1] == []
 
@@ -97,7 +98,7 @@ SCENES = {
 }
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("scene", SCENES)
 def test_a_swap_over_slow_links(scene):
     summary = run(SWAP | {"faults": SLOW_LINKS} | SCENES[scene]).summary
@@ -130,7 +131,7 @@ def test_a_collision_fails_the_run(monkeypatch):
     assert summary.collisions and not summary.success and summary.unprotected_steps
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "unicycle"])
 @pytest.mark.parametrize("gain", [0.5, 0.02])
 def test_robots_that_break_their_model_are_judged_as_in_a_coordinated_run(model, gain):

@@ -87,7 +87,7 @@ def test_the_fleet_goes_on_once_the_missing_robot_is_removed_though_it_was_a_wit
     assert fleet.pose(0)[:2] == pytest.approx([3, 1], abs=0.1)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(10))
 def test_robots_with_a_localiser_go_on_from_where_they_stand_and_do_not_stray(seed):
     done = run(FLEET | {"seed": seed, "errors": LOCALISED, "faults": {"crashes": crashes(EVERYONE, 4, 6)}})

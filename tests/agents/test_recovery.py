@@ -28,7 +28,7 @@ def least_distance_of_a_swap(seed, **control):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(2, 21))])
+@pytest.mark.parametrize("seed", range(1, 21))
 def test_robots_of_half_their_declared_size_never_touch(seed):
     assert least_distance_of_a_swap(seed) > 0.3
 
@@ -49,7 +49,7 @@ def pair(states, errors=None, steps=200, **tables):
     return rig, np.array([result.inputs for result in results])
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("overlap", [0.001, 0.05, 0.3])
 def test_an_overlapping_pair_parts_and_never_closes_in(overlap):
     rig, inputs = pair([[0, 0, 0, 0], [0.6 - overlap, 0, 0, 0]])
@@ -71,7 +71,7 @@ def braking_clearance(states):
     return np.linalg.norm(path[:, 0] - path[:, 1], axis=1).min() - 0.6
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(8))
 def test_a_start_that_is_too_fast_ends_no_worse_than_by_braking(seed):
     rng = np.random.default_rng(seed)

@@ -11,7 +11,7 @@ from swarmcbf.agents.dispatch.roadmap.graph import roadmap_of
 from swarmcbf.scenarios.schema import Bounds, Obstacle
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("layout", ["roomy", "tight", "corners first"])
 def test_nodes_are_apart_and_clear_and_connected_where_the_floor_is(seed, layout):

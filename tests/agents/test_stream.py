@@ -40,7 +40,7 @@ def repeated(tables, steps):
     return decision.inputs
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("case", reference("steps"))
 def test_at_a_fixed_state_it_reaches_the_optimum(case):
     np.testing.assert_allclose(repeated(reference_state(case, method="stream"), 3000), case["optimum"]["u"], atol=1e-3)
@@ -115,14 +115,8 @@ def test_ramming_through_a_bad_network(model, dimensions):
     assert 0 < least < 0.1
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.extended] * (name in ("crowd", "big-circle", "warehouse")))
-        for name in BUILT_IN
-    ],
-)
-@pytest.mark.sampled
+@pytest.mark.parametrize("name", sorted(BUILT_IN, key=lambda name: name != "door"))
+@pytest.mark.extended(but_every=len(BUILT_IN))
 def test_every_built_in_scene(name):
     options = "--engine", "inline", "--no-trace", "--no-report", "--set", "control.method=stream"
     if name == "paper-verify":  # all four head for one point, so they cannot arrive

@@ -46,7 +46,7 @@ def test_a_bad_variable_is_named():
     assert "SWARMCBF_THREADS must be a whole number" in counted("many").stderr
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("method", ["primal", "admm", "stream"])
 def test_a_large_swarm_moves_alike_on_any_number(method):

@@ -28,7 +28,7 @@ def joystick(speed, turn_rate=0.0, until=np.inf):
     return lambda pose, time: (speed, turn_rate) if time < until else None
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("model", ["differential_drive", "unicycle"])
 @pytest.mark.parametrize("twist", [(0.15, 0), (0.1, 0.5), (-0.1, -0.3), (0, 1.0), (0.01, 0)])
 def test_alone_it_does_what_was_asked(twist, model):
@@ -76,7 +76,7 @@ def test_a_robot_whose_upstream_is_silent_stands_and_is_driven_round():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_the_guard_alone_keeps_ramming_upstreams_apart_and_none_goes_faster_than_asked(seed, tmp_path):
     rng, path = np.random.default_rng(seed), save_map(two_rooms(), tmp_path)
     starts = [[x, y, rng.uniform(-3, 3)] for x in (0, 1) for y in (-1, 0, 1)]

@@ -64,7 +64,7 @@ def test_the_manuals_method_nears_the_central_optimum(prices):
     assert np.median(errors(0)) > 0.1 and errors(30).max() < 1e-2 and errors(100).max() < 1e-6
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize(
     ("method", "tables"),
@@ -83,7 +83,7 @@ def test_it_gives_the_same_bits_inline_and_in_processes_and_replays(prices, meth
     assert "--plugin" in command("replay", "out", status=2).stderr
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("method", ["prices", "uneven"])
 def test_under_faults_none_touch_and_the_trace_replays(prices, method):
     lossy = run(SWAP | {"faults": LOSSY, "control": {"method": method, "rounds": 6}}, out="out")
@@ -116,7 +116,7 @@ def test_a_method_that_fails_makes_its_robot_brake_and_is_named(name):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("name", ["raises", "chatters", pytest.param("spins", marks=pytest.mark.extended)])
+@pytest.mark.parametrize("name", ["raises", "chatters", "spins"])
 def test_in_processes_too_and_no_neighbour_waits_for_it(name, tmp_path):
     path = save(faulty(name) | {"network": {"timeout": 6}}, tmp_path)
     done = command("run", path, "--plugin", methods.__file__, "--out", "out", "--no-report", status=1)

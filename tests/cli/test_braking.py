@@ -47,14 +47,21 @@ def lab(signals):
         (signal.SIGINT, signal.SIGTSTP, 0.3, 0),
         (signal.SIGINT, signal.SIGINT, 0.3, 1.95),
         (signal.SIGHUP, signal.SIGTERM, 0.3, 1.95),
-        pytest.param(signal.SIGINT, signal.SIGINT, 0, 0, marks=[pytest.mark.extended, pytest.mark.alone]),
     ],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_only_a_deliberate_second_signal_cuts_the_braking_short(first, second, pause, speed, tmp_path):
     lab({60: (first, 0), 61: (second, pause)})
     swarmcbf("run", save(FAR, tmp_path), *RUN, status=130)
     assert float(Path("speed").read_text()) == pytest.approx(speed, abs=0.02)
+
+
+@pytest.mark.extended
+@pytest.mark.alone
+def test_a_signal_that_a_launcher_passes_on_at_once_is_no_second_one(tmp_path):
+    lab({60: (signal.SIGINT, 0), 61: (signal.SIGINT, 0)})
+    swarmcbf("run", save(FAR, tmp_path), *RUN, status=130)
+    assert float(Path("speed").read_text()) < 0.02
 
 
 def test_a_terminal_that_closes_during_the_braking(tmp_path):
@@ -67,7 +74,7 @@ def test_a_terminal_that_closes_during_the_braking(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "status"), [(RUN, 130), (("--set", "dt=-1"), 2), (("--no-such-flag",), 2), (("--watch", *QUIET), 0)]
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_that_nobody_can_read_stderr_changes_no_status(arguments, status, tmp_path):
     lab({60: (signal.SIGINT, 0)})
     with Path("/dev/full").open("w") as full:

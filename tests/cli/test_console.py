@@ -62,6 +62,7 @@ def test_a_goal_whose_search_fails_is_refused_and_the_run_still_succeeds(tmp_pat
     assert document("replay", "out")["identical"]
 
 
+@pytest.mark.oldest
 def test_bad_orders_are_refused_with_the_cause(tmp_path):
     with controlled(tmp_path, "--engine", "inline") as (_, link):
         refusals = {

@@ -43,7 +43,7 @@ def xyz(vector):
     return [vector.x, vector.y, vector.z]
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("name", SCENES)
 def test_the_trajectory_comes_back(name, tmp_path):
     record(SCENES[name] | {"dt": 0.05, "duration": 2}, tmp_path / "run")

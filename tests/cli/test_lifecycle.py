@@ -17,6 +17,7 @@ def robots_of(process, count=3):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.oldest
 def test_an_interrupt_keeps_what_was_written(tmp_path, socket_folder, number):
     arguments = "run", save(ENDLESS, tmp_path), "--out", "out"
     with started(*arguments, start_new_session=True) as run:

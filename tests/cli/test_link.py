@@ -35,10 +35,10 @@ def test_it_stands_in_for_the_link_of_an_order(tmp_path, monkeypatch):
         assert swarmcbf("order", printed, "hold", "a").stdout == "Done: hold a\n"
 
 
+@pytest.mark.extended(but_every=3)
 @pytest.mark.parametrize(
     "mode",
-    [("--engine", "inline", "--no-report")]
-    + [pytest.param((flag,), marks=pytest.mark.extended) for flag in ("--realtime", "--onboard")],
+    [("--engine", "inline", "--no-report"), ("--realtime",), ("--onboard",)],
     ids=["inline", "real-time", "on board"],
 )
 def test_it_outlasts_a_restart_and_its_secret_is_in_no_argument_output_or_file(tmp_path, link, mode):

@@ -318,6 +318,7 @@ def test_a_second_process_leaves_the_body_to_the_first(tmp_path):
 
 
 @pytest.mark.extended
+@pytest.mark.oldest
 def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
     with OnboardLan(PAIR, tmp_path, "0") as lan:
         witness, robot = lan.robot(0, "--forever"), lan.robot(1, "--forever")

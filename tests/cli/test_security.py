@@ -105,6 +105,7 @@ def test_keys_are_private_and_never_replaced(tmp_path):
     assert files == {path.name: path.read_text() for path in (tmp_path / "keys").iterdir()}
 
 
+@pytest.mark.oldest
 def test_bad_key_files(tmp_path):
     coordinator, robot = make_keys(tmp_path, ["a"])
     with pytest.raises(InputError, match="the coordinator's key file"):

@@ -103,6 +103,7 @@ def test_a_closed_output_is_no_collision():
         (lambda scenario: swarmcbf.check_gradients(5, [[[0]]]), "instance of a Barrier"),
     ],
 )
+@pytest.mark.oldest
 def test_slips_in_python(call, words):
     with pytest.raises(swarmcbf.InputError, match=words):
         call(swarmcbf.build_scenario(SHORT))

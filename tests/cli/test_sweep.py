@@ -54,6 +54,7 @@ def test_one_worker_two_a_cluster_and_a_killed_sweep_give_the_same_rows(tmp_path
 
 
 @pytest.mark.extended
+@pytest.mark.oldest
 def test_ctrl_c_keeps_what_is_finished_and_says_how_to_go_on(tmp_path):
     with started("sweep", save(CROWD, tmp_path), "--seeds", 5000, "--workers", 2, "--out", "out") as sweep:
         until(lambda: finished("out"))

@@ -61,7 +61,7 @@ def test_a_users_function_in_both_engines(tmp_path):
         ("bounds --support 5 --samples 4 --beta 0.1", "from 0 to 4"),
     ],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_bad_input(tmp_path, arguments, words):
     assert words in swarmcbf(*arguments.split(), status=2).stderr
     assert not any(tmp_path.iterdir())

@@ -44,6 +44,7 @@ def events_of(response):
     return (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
 
 
+@pytest.mark.oldest
 def test_it_is_read_only_on_loopback_and_checks_the_host(tmp_path):
     with watched("--watch", save(BUSY_ROOM, tmp_path), "--engine", "inline") as (run, _, port):
         assert [one.laddr.ip for one in run.net_connections() if one.status == psutil.CONN_LISTEN] == ["127.0.0.1"]

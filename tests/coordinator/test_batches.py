@@ -84,7 +84,7 @@ def fields(result, world=...):
     return {key: np.asarray(value)[world] for key, value in dataclasses.asdict(result).items()}
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("name", SWARMS)
 def test_a_batch_gives_the_bits_of_separate_filters_and_a_reset_those_of_a_new_one(name):

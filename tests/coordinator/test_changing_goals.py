@@ -27,7 +27,7 @@ def sent(goals):
     return type("Sent", (Rig,), {"goals": lambda self: goals.get(self.step)})
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("control", [{"dispatch": True}, {"dispatch": False}, {"unstick": False}])
 @pytest.mark.parametrize("engine", ["inline", "processes"])
 def test_a_plant_changes_a_goal(control, engine):

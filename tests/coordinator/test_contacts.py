@@ -33,7 +33,7 @@ def test_robots_that_pass_through_each_other_between_two_samples_have_collided()
     assert (summary.collided, summary.success) == ([("0", "1")], False)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(5))
 def test_the_least_clearance_in_space_is_that_of_all_pairs(seed):
     """The obstacle that is nearest from above may lie far below."""

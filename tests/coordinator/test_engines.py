@@ -38,7 +38,7 @@ SCENES = {
 
 
 @pytest.mark.parametrize("name", SCENES)
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_the_drivers_agree_bit_for_bit(name):
     tables = SCENES[name]
     (remote, remote_log), (inline, inline_log) = run(tables, "processes"), run(tables, "inline")
@@ -55,7 +55,7 @@ def test_the_drivers_agree_bit_for_bit(name):
     )
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize("name", ["primal in groups", "converge", "stream in groups"])
 def test_the_drivers_record_the_same_and_it_replays(name, tmp_path):
@@ -73,7 +73,7 @@ def test_a_record_larger_than_a_message_arrives_in_pieces(tmp_path):
     assert len(records) == 2 and len(msgspec.msgpack.encode(records[0])) > 2**20
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("overrides", [[], ["control.rounds=converge", "control.max_rounds=150"]])
 def test_paper_swap(overrides):
     swarm = Swarm(load_scenario("paper-swap", overrides))

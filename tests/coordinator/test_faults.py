@@ -19,7 +19,7 @@ EVERYTHING = {
 
 
 @pytest.mark.parametrize(("seed", "method"), list(enumerate(3 * ["primal", "admm"] + 2 * ["stream"])))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_robots_arrive_through_every_fault_at_once(seed, method):
     tables = (circle(5, mixed=True) if seed % 7 < 3 else scattered(6, seed)) | {"dt": 0.05, "seed": seed}
     summary, _ = run(tables | {"faults": EVERYTHING, "control": {"method": method, "rounds": 5}})
@@ -30,7 +30,7 @@ def test_robots_arrive_through_every_fault_at_once(seed, method):
     "control",
     [{"rounds": 4}, {"method": "admm"}, {"method": "stream"}, {"rounds": "converge", "max_rounds": 12, "tolerance": 9}],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_seed_reproduces_a_faulty_run_and_it_replays(control, tmp_path):
     tables = chained(**control) | {"dt": 0.1, "duration": 5, "faults": EVERYTHING | {"loss": 0.02}}
     first, again, other = (run(tables | {"seed": seed})[1].inputs for seed in (1, 1, 2))
@@ -74,7 +74,7 @@ def test_a_robot_keeps_a_silent_neighbours_constraint_alone():
         assert not control_step.violated
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     "dead",
     [

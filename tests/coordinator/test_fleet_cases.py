@@ -12,14 +12,14 @@ import swarmcbf
 pytestmark = [pytest.mark.background, pytest.mark.filterwarnings("ignore:.*(no plan|keeps its goal)")]
 
 
-@pytest.mark.sampled
-@pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.extended)])
+@pytest.mark.extended(but_every=10)
+@pytest.mark.parametrize("seed", [0, 3])
 @pytest.mark.parametrize("case", CASES)
 def test_a_case(case, seed):
     assert case(Variation(seed)) < 60
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("robots", [12, 20])
 def test_dispatch_costs_little_on_open_floor(robots):
     dispatched, alone = open_swap_times(robots, seed=0)

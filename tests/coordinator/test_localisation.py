@@ -21,7 +21,7 @@ LOCALISED = LAB | {
 
 @pytest.mark.parametrize("tells_jumps", [True, False])
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_robots_steer_through_jumps(seed, tells_jumps):
     scenario = swarmcbf.build_scenario(LOCALISED)
     lab = WheeledLab(scenario, localises=True, tells_jumps=tells_jumps, seed=seed)
@@ -36,7 +36,7 @@ def test_the_same_jumps_make_robots_stray_unless_they_are_stated():
     assert swarmcbf.run(scenario, plant=WheeledLab(scenario, localises=True)).summary.strayed
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     ("jumps", "strays"), [([0.099], False), ([0.101], True), ([0.07, 0.07], True), ([0.09, -0.09], False)]
 )
@@ -87,7 +87,7 @@ def test_a_derived_bound_grows_by_it_once_and_a_stated_one_must_hold_it():
         swarmcbf.build_scenario(LOCALISED | {"defaults": BODY | {"tracking_error": 0.05}})
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("onboard", [False, True])
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
 def test_jumps_that_are_longer_than_the_whole_bound_are_no_strays(model, onboard):
@@ -98,7 +98,7 @@ def test_jumps_that_are_longer_than_the_whole_bound_are_no_strays(model, onboard
     assert summary.success and summary.min_clearance > 0
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("onboard", [False, True])
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator"])
 def test_a_robot_that_relocates_while_a_person_touches_it_is_still_at_rest(model, onboard):

@@ -21,7 +21,7 @@ CORNERED = WALKER | {"room": {"min": [-0.4, -0.4], "max": [0.4, 0.4]}}
 
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive"])
 @pytest.mark.parametrize(("speed", "distance", "angle"), [(1.4, 3, 0), (1.4, 8, 2), (0.4, 2, 4)])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_parked_robot_steps_aside_and_returns(speed, distance, angle, model):
     summary, log = run(tables := walker_at_a_parked_robot(speed, distance, angle, model) | {"dt": 0.05})
     end = swarm_of(tables).model.advance(log.states[-1], log.inputs[-1], 0.05)[0, :2]
@@ -47,7 +47,7 @@ def test_a_slow_walker_does_not_herd_a_robot(speed, half_width, model):
 
 @pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "differential_drive"])
 @pytest.mark.parametrize(("speed", "half_width"), [(0.3, 1.05), (0.8, 1.2), (0.6, 1.1), (1.3, 1.2)])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_in_a_corridor_a_robot_goes_to_the_wall_and_is_not_driven_back(speed, half_width, model):
     summary, log = run({
         "robots": [{"start": [-2, 0], "goal": [2, 0], "model": model, "radius": 0.2, "max_speed": 1, "max_accel": 2}],
@@ -66,8 +66,8 @@ def test_it_steps_to_the_side_that_has_room():
         assert summary.success and not summary.mover_contacts
 
 
-@pytest.mark.parametrize("model", ["double_integrator", pytest.param("differential_drive", marks=pytest.mark.extended)])
-@pytest.mark.parametrize("seed", [6, pytest.param(4, marks=pytest.mark.extended)])
+@pytest.mark.parametrize("model", ["double_integrator", "differential_drive"])
+@pytest.mark.parametrize("seed", [6, 4])
 @pytest.mark.extended
 def test_twenty_robots_cross_ten_walkers(seed, model):
     summary, log = run(crossing(20, 10, seed, model))
@@ -98,7 +98,7 @@ def test_a_mover_that_breaks_its_bound_is_named(speed):
     assert summary.movers_too_fast == ["mover 0"] and not summary.success
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("control", [{}, {"method": "admm"}, {"method": "central"}, {"method": "split"}])
 def test_every_method_replays(control, tmp_path):
     tables = crossing(3, 2, 1) | {"control": control, "dt": 0.1, "duration": 4}
@@ -238,7 +238,7 @@ class SlowlySensed(Lab):
         return np.array([[-4 + 1.2 * self._frame / self._rate, 0, 1.2, 0]]) * (np.nan if before == self._frame else 1)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("rate", [10, 15, 30])
 def test_a_mover_that_is_sensed_at_its_own_rate_is_avoided_and_judged(rate):
     far_off = {"robots": [{"start": [0, 0], "goal": [0, 0.5]}], "duration": 12}
@@ -267,7 +267,7 @@ def test_a_mover_that_is_sensed_at_its_own_rate_is_avoided_and_judged(rate):
     ],
     ids=["standing", "between two", "beside a wall", "corridor", "creeping"],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_robot_neither_crawls_nor_is_pushed(scene, model):
     body = {"model": model, "radius": 0.2, "max_speed": 1, "max_accel": 2}
     summary, log = run({"robots": [{"start": [-2, 0], "goal": [2, 0]}], "defaults": body, "dt": 0.05} | scene)

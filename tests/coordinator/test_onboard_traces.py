@@ -145,7 +145,7 @@ def test_a_damaged_trace_is_refused(swap, key):
         assert "corrupt" in command(name, folder, status=2).stderr
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("records", range(200, 204))
 def test_an_interrupt_in_the_middle_of_a_record_leaves_traces_that_replay(records, monkeypatch):
     finish, count = RecordBuilder.finish_record, itertools.count()

@@ -90,7 +90,7 @@ def test_a_goal_that_is_only_repeated_stays_cancelled():
     assert fleet.run(1, goals).status == ["moving", "idle"]
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @with_and_without_tracking
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator", "differential_drive", "unicycle"])
 def test_nobody_sees_a_removed_robot_and_it_is_added_where_it_is_next_seen(model, tracking):
@@ -215,7 +215,7 @@ def carrying(rig, sensed):
     return sensed
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     ("engine", "changes"),
     [

@@ -59,7 +59,7 @@ def least_gap(path):
     return np.linalg.norm(path[:, 0] - path[:, 1], axis=1).min() - 2 * RADIUS
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("tells_jumps", [False, True])
 @pytest.mark.parametrize(
     ("tables", "pushes"),
@@ -133,7 +133,7 @@ def test_the_filter_does_not_vouch_for_a_pose_in_the_wall():
     assert not any(shield([[0.88, 0, 1.57, 0]], [[0, 0]]).protected.any() for _ in range(120))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("direction", [np.pi / 2, 0, 0.8, np.pi, 4])
 @pytest.mark.parametrize("bounds", [1.5, 1.05, 1.95, 3])
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_every_method_and_model_replays_under_every_fault(method, model, dimensi
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_robot_whose_links_all_fall_silent(seed, tmp_path):
     tables = tomli.loads((DATA / "input/lossy_admm_replay_differs.toml").read_text())
     result = replay(

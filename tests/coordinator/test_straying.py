@@ -60,9 +60,9 @@ def test_five_percent_of_frames_lost_cost_nothing():
 
 
 @pytest.mark.parametrize("kind", ["braking", "none"])
-@pytest.mark.parametrize("step", [40, 75, *(pytest.param(k, marks=pytest.mark.extended) for k in (10, 60, 95, 130))])
+@pytest.mark.parametrize("step", [40, 75, 10, 60, 95, 130])
 @pytest.mark.parametrize("fault", ["unseen", "shoved"])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=13)
 def test_a_robot_that_strays_is_named_kept_clear_of_and_resumes(fault, step, kind):
     spoil = hidden(step, step + 100, 0.05) if fault == "unseen" else shoved(step, 0.05)
     with pytest.warns(UserWarning, match="robot 2 has strayed") as told:
@@ -91,7 +91,7 @@ def test_an_exact_plant_loses_nothing_in_a_short_gap():
     assert gapped.summary.success and gapped.summary.unseen_frames == 6
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("tables", [SWAP, EXACT], ids=["tracking", "exact"])
 @pytest.mark.parametrize("frames", [1, 2])
 def test_one_wild_frame_is_no_collision_but_two_are_believed(tables, frames):
@@ -103,7 +103,7 @@ def test_one_wild_frame_is_no_collision_but_two_are_believed(tables, frames):
     assert (summary.success, summary.collisions > 0) == (frames == 1, frames == 2) and summary.wild_frames >= 1
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("kind", ["braking", "none"])
 def test_others_go_around_a_body_that_is_stuck_away_from_its_reference(kind):
     def stuck(rig, sensed):
@@ -170,7 +170,7 @@ def test_a_body_under_a_steady_wind_is_held_and_does_not_walk_away():
     assert np.array(rig.path)[:, 0, 1].max() < 0.3 and np.abs(rig.v).max() < 0.01
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("tables", [SWAP, EXACT], ids=["tracking", "exact"])
 @pytest.mark.parametrize("kind", ["differenced", "twice", "first"])
 def test_other_wild_frames_are_no_collision_either(tables, kind):

@@ -45,7 +45,8 @@ def contents():
     return {path.name: path.read_bytes() for path in Path("out").iterdir()}
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.extended)])
+@pytest.mark.extended(but_every=2)
+@pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(("weights", "words"), [("0", "now goes otherwise"), ("torn", "now fails.*ValueError")])
 def test_other_weights_in_any_cell_are_refused(without_plots, workers, weights, words):
     Path("a.txt").write_text("1")

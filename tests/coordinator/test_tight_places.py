@@ -38,7 +38,7 @@ TIGHT = {
 }
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("name", TIGHT)
 def test_robots_pass_where_there_is_just_room(name):
     assert run(TIGHT[name])[0].success

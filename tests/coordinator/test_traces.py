@@ -21,7 +21,7 @@ def small(tmp_path_factory):
     return record(SMALL, tmp_path_factory.mktemp("small"))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize(
     "tables",

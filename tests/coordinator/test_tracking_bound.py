@@ -75,8 +75,8 @@ def rammed(seed, model, dimensions, worst, tracking=None):
     return scenario, rig, filtered(scenario, rig, ramming(rig), 300)
 
 
-@pytest.mark.sampled
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.extended) for seed in range(2, 8))])
+@pytest.mark.extended(but_every=21)
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("worst", [False, True], ids=["random", "worst"])
 @pytest.mark.parametrize(("model", "dimensions"), BODIES)
 def test_ramming_bodies_keep_their_bound_and_never_touch(model, dimensions, worst, seed):
@@ -87,13 +87,13 @@ def test_ramming_bodies_keep_their_bound_and_never_touch(model, dimensions, wors
     assert 0 < rig.clearance < 2.2 * bounds.max()
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(("model", "dimensions"), BODIES)
 def test_the_same_ramming_finds_contact_without_tracking(model, dimensions):
     assert any(rammed(seed, model, dimensions, True, tracking=False)[1].clearance < 0 for seed in range(3))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("errors", [MILD, HARSH], ids=["mild", "harsh"])
 def test_the_worst_sequence_comes_close_to_the_bound(errors):
     """Otherwise the tests above would pass with any large number. The gain error stays idle here."""

@@ -87,7 +87,7 @@ def test_it_is_no_success_if_that_robot_was_moving():
     assert not summary.success and headline(summary).startswith("NOT JUDGED")
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("gap", GAPS)
 def test_on_board_too(gap, monkeypatch):
     """The judge has only the robots' sightings, as with real bodies."""

@@ -33,7 +33,7 @@ def scene(**control):
     return swarmcbf.build_scenario(SWAP | {"control": control})
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("method", ["primal", "stream", "central"])
 def test_without_the_guard_the_runs_inputs_are_the_controllers(method):
     run = swarmcbf.run(scene(guard=False, method=method), controller=ram, out="out")

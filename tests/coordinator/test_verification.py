@@ -88,7 +88,7 @@ def whole_program(swarm, violations):
 @pytest.mark.parametrize(
     ("tables", "penalty"), [(STRICT, 0.01), (STRICT, [0.3, 2, 0.1, 5]), (STRICT, 100), (GROUPS, 0.05), (GROUPS, 3)]
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_the_agents_solve_the_whole_program(tables, penalty, program):
     swarm = prepared(tables, {"rounds": 3}, samples=60, penalty=penalty, program=program, program_rounds=2500)
     violations = violations_one_by_one(swarm, joined(draw(swarm, 60)))
@@ -169,7 +169,7 @@ def test_a_robot_sees_only_the_states_of_its_sub_networks():
     ]  # fmt: skip
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.oldest
 @pytest.mark.parametrize(
     ("tables", "settings"),

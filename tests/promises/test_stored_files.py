@@ -101,7 +101,7 @@ def test_released_traces_from_on_board_keep_their_summary(run, traces, summary):
     assert_holds(msgspec.to_builtins(rescored), json.loads((run / summary).read_text()))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
 def test_released_traces_from_on_board_list_draw_and_export(run):
     assert "echo" in command("trace", run, "--robot", "a").stdout

@@ -39,7 +39,7 @@ def test_db_cbs(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_random_grid_with_tuple_tags(tmp_path, seed):
     rng = np.random.default_rng(seed)
     blocked = rng.random((12, 10)) < 0.2
@@ -269,7 +269,7 @@ def test_the_importer_says_what_it_changes_and_keeps_the_limit_on_turning(tmp_pa
     assert result.summary.success and np.abs(np.diff(result.inputs[:, 0, 1])).max() == pytest.approx(0.25 * 0.05)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("apart", [0.25, 0.5, 2])
 def test_imported_crazyflies_fit_and_can_go_to_ros_2(apart, tmp_path):
     drones = {f"cf{k}": {"enabled": True, "initial_position": [k * apart, 0, 0]} for k in range(3)}

@@ -175,7 +175,7 @@ def test_a_moving_ai_map_has_the_places_of_its_scen_files():
     assert one.length > 5 and shapely.hausdorff_distance(one, other) < 0.15
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("seed", range(30))
 def test_outlines_hold_every_blocked_cell_and_stay_within_a_cell_of_them(seed):
     rng = np.random.default_rng(seed)
@@ -192,7 +192,7 @@ def test_outlines_hold_every_blocked_cell_and_stay_within_a_cell_of_them(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_no_door_that_the_robot_fits_by_two_cells_is_closed(seed):
     path = save_map(office(seed, 4, angle=20 * seed), ".")
     pixels, radius, margin = Pixels(path), 0.28, 0.02

@@ -26,7 +26,7 @@ def fleet(models=FLEET, size=5, **control):
 
 
 @pytest.mark.parametrize("control", [{"rounds": 5}, {"method": "admm"}, {"method": "central"}, {"method": "split"}])
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_fleet_with_a_users_model_swaps_in_a_room_and_replays(control, tmp_path):
     tables = fleet([*FLEET, "sled"], **control) | ROOM
     assert run(tables)[0].success

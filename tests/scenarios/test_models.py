@@ -47,7 +47,7 @@ def test_the_gradients_of_its_barriers(model, dimensions):
         )
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @every_model
 @pytest.mark.parametrize("method", ["primal", "admm"])
 def test_an_eight_robot_swap(model, dimensions, method):

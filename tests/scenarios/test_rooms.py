@@ -23,7 +23,7 @@ def doorway(width):
     return [{"kind": "wall", "points": [[0, side * width / 2], [0, side * 3]]} for side in (-1, 1)]
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @planar_models
 @pytest.mark.parametrize("obstacle", [DISC, CUP, TRIANGLE, BOX], ids=lambda obstacle: obstacle["kind"])
 def test_a_robot_finds_its_way_around(model, obstacle):
@@ -79,7 +79,7 @@ def test_no_robot_passes_through_a_thin_wall_between_samples(model, guard):
     assert summary.collided == ([] if guard else [("0", "obstacles[0]")])
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @planar_models
 @pytest.mark.parametrize("seed", range(2))
 def test_robots_that_ram_walls_stay_clear(model, seed):

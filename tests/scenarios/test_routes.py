@@ -56,7 +56,7 @@ def test_a_robot_that_is_carried_about_is_guided_as_by_a_whole_route(seed):
         np.testing.assert_equal(vars(guided[0]), vars(guided[1]))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(("nearest", "is_sharp", "detour"), [(60, True, 1.03), (2, False, np.inf)])
 @pytest.mark.parametrize("seed", range(3))
 def test_nearby_corners_alone_lead_everywhere_and_nearly_as_directly(seed, nearest, is_sharp, detour, monkeypatch):

@@ -45,7 +45,7 @@ def test_a_generated_swap_really_swaps(scale, method):
 @pytest.mark.parametrize(
     ("scale", "origin"), [(1e-3, (0, 0)), (1e3, (0, 0)), (1, (388_099, 9_948_996)), (1, (-2e7, 6.1e7))]
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_a_door_at_any_scale_and_place(scale, origin):
     summary = swarmcbf.run(swarmcbf.build_scenario(through_a_door(scale, origin))).summary
     assert summary.success and summary.time < 45 and summary.unprotected_steps == 0
@@ -104,7 +104,7 @@ def test_a_derived_range_beyond_the_usual_bound(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_whatever_loads_also_reaches_agents_replays_and_passes_the_api(seed, tmp_path):
     from swarmcbf.coordinator.engines.network.roster import Roster
     from swarmcbf.protocol.wire.codec import decode, encode

@@ -42,7 +42,7 @@ def turn_accelerations(headings):
     return np.abs(np.diff(headings, 2, axis=0, prepend=headings[:1])) / DT**2
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("model", ["differential_drive", "unicycle"])
 def test_robots_behind_a_smoother_stay_near_their_references(model):
     tables = swap(model=model, tracking_error=0.08, max_turn_accel=3.5) | {"errors": {"delay": DT}}

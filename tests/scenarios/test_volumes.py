@@ -29,9 +29,7 @@ def flown(tables):
     return result.states
 
 
-@pytest.mark.parametrize(
-    ("drones", "width", "height"), [(6, 0.5, 0.9), pytest.param(20, 1.2, 1.2, marks=pytest.mark.extended)]
-)
+@pytest.mark.parametrize(("drones", "width", "height"), [(6, 0.5, 0.9), (20, 1.2, 1.2)])
 @pytest.mark.extended
 def test_drones_take_off_swap_through_a_window_and_land(drones, width, height):
     states = flown(window(drones, width, height, seed=0))
@@ -56,7 +54,7 @@ def test_a_drone_leaves_the_floor_upward_and_lands_from_above():
     ],
     ids=["over", "under", "ball", "column", "prism", "slalom"],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_routes_lead_past_every_kind_of_obstacle(obstacles, model):
     robots = [{"start": [x, 0.1, 1], "goal": [-x, 0, 1], "model": model} for x in (-3, 3)]
     assert len(flown(HALL | {"robots": robots, "obstacles": obstacles})) < 500
@@ -182,7 +180,7 @@ def test_refusals(tables, words):
         swarm_of(tables)
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(("half_height", "gap"), [(0.3, 0), (0.45, 0.04), (0.45, 0.08), (0.3, 0.03)])
 def test_a_goal_above_a_table_is_reached_or_warned_of(half_height, gap):
     tables = {
@@ -205,7 +203,7 @@ def tracked_drone(height, **body):
     }
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("height", [0.3, 0.35, 1.0])
 @pytest.mark.parametrize(("body", "floor"), [({"half_height": 0.3}, 0.3), ({}, 0.15)])
 def test_a_tracked_drone_may_use_the_floor_wherever_its_scenario_starts(height, body, floor):

@@ -30,14 +30,14 @@ def finished(tables):
 
 
 @pytest.mark.parametrize("wheels", WHEELS)
-@pytest.mark.parametrize("robots", [2, 5, pytest.param(30, marks=pytest.mark.extended)])
-@pytest.mark.sampled
+@pytest.mark.parametrize("robots", [2, 5, 30])
+@pytest.mark.extended(but_every=5)
 def test_swaps_from_random_headings(robots, wheels):
     speeds = finished(wheeled_swap(robots, wheels, seed=robots + 1)).states[..., 3]
     assert speeds[speeds > 0].sum() > 20 * -speeds[speeds < 0].sum()
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize(
     "control", [{}, {"method": "central"}, {"method": "split"}, {"rounds": "converge", "max_rounds": 20}]
 )
@@ -45,12 +45,13 @@ def test_every_method(control):
     finished(wheeled_swap(4, "brisk", 0) | {"control": control, "dt": 0.1})
 
 
-@pytest.mark.parametrize("name", ["corridor6", pytest.param("warehouse20", marks=pytest.mark.extended)])
+@pytest.mark.extended(but_every=2)
+@pytest.mark.parametrize("name", ["corridor6", "warehouse20"])
 def test_traffic(name):
     finished(wheeled_traffic(name, 1))
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("start", [[-3, 1, 0], [-0.5, 2, 2], [-2, -2.5, -2]])
 def test_a_door_that_just_fits_the_body_and_its_margin(start):
     walls = [{"kind": "box", "centre": [0, y * (1.5 + 0.351 / 2)], "size": [0.2, 3 - 0.351]} for y in (1, -1)]

@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import json
 import os
+import sys
 import tempfile
 from importlib.metadata import entry_points
 from pathlib import Path
