@@ -20,6 +20,7 @@ from swarmcbf.coordinator.scoring.control_step import ControlStep, braking_step,
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.summary import Ending
+from swarmcbf.protocol.events import Proposal
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import RunError
 
@@ -113,7 +114,7 @@ class Loop:
 
     def _observe(self, frame: Frame, engine: Engine) -> Observation:
         if self._order_handler.is_open and not self._goals.is_final:
-            self._order_handler.take(engine, self.cycle.supervisor.states)
+            self._order_handler.take(self.cycle.supervisor.states)
         with uninterrupted():
             self._pending = self.cycle.observe(frame)
             self._goals.observe(self._pending)  # an arrival counts before a new goal replaces the old one
@@ -123,9 +124,9 @@ class Loop:
         began = time.perf_counter()
         reading = self.cycle.reading()
         self._absent_from_reading = self._goals.orders.absentees
-        reading.targets = self._traffic.targets(reading, self._scorer.lost, engine.takes_targets())
+        reading.request = self._traffic.request(reading, self._scorer.lost)
         if self._options.controller:
-            reading.proposed = self._options.controller(reading.states)
+            reading.request = Proposal(self._options.controller(reading.states))
         decided = control_step_of(self._swarm, reading, engine.decide(reading))
         decided.seconds = time.perf_counter() - began
         return decided
