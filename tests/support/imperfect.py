@@ -1,7 +1,6 @@
 """Imperfect integrators that share no code with the product, as a lab's plant. They judge their own contacts."""
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 import swarmcbf
 
@@ -27,11 +26,12 @@ class Rig(swarmcbf.Plant):
         self.has_velocity, self.output = scenario.robots[0].model == "double_integrator", 0 * self.p
         self.limit = np.array([[one.max_accel if self.has_velocity else one.max_speed] for one in scenario.robots])
         radius = np.array([robot.radius for robot in scenario.robots])
-        self.radii = np.add.outer(radius, radius)[np.triu_indices(len(radius), 1)]
+        self.pairs = np.triu_indices(len(radius), 1)
+        self.radii = np.add.outer(radius, radius)[self.pairs]
         late, self.strength = self.rng.choice([-1, 1], (2, len(radius)))
         self.strength = 1 + errors["gain"] * self.strength[:, None]
         self.delay = np.maximum(np.round((errors["delay"] + late * errors["jitter"]) / self.tick), 0).astype(int)
-        self.sent, self.path = [0 * self.p] * (self.delay.max() + 1), [self.p]
+        self.sent, self.path = np.zeros((self.delay.max(), *self.p.shape)), [self.p]
         self.step, self.stops, self.clearance = 0, 0, np.inf
 
     def sense(self):
@@ -43,15 +43,17 @@ class Rig(swarmcbf.Plant):
         assert (np.abs(inputs) <= self.limit * (1 + 1e-12)).all()
         push = self.errors["disturbance"] * self.signal("disturbance", self.step, self.p.shape)
         left = np.exp(-self.tick / 2 / self.errors["lag"]) if self.errors["lag"] else 0.0
-        for _ in range(TICKS):
-            self.sent = [*self.sent[1:], inputs]
-            acting = np.array(self.sent)[-1 - self.delay, np.arange(len(inputs))]
+        sent = np.concatenate([self.sent, [inputs] * TICKS])
+        self.sent = sent[TICKS:]
+        for acting in sent[np.arange(-TICKS, 0)[:, None] - self.delay, np.arange(len(inputs))]:
             midway = acting + left * (self.output - acting)
             self.output, change = acting + left * (midway - acting), (self.strength * midway + push) * self.tick
             self.p = self.p + ((self.v + change / 2) * self.tick if self.has_velocity else change)
             self.v = self.v + change if self.has_velocity else change / self.tick
             self.path.append(self.p)
-            self.clearance = min(self.clearance, (pdist(self.p) - self.radii).min(initial=np.inf))
+        places, (one, other) = np.array(self.path[-TICKS:]), self.pairs
+        gaps = np.linalg.norm(places[:, one] - places[:, other], axis=2) - self.radii
+        self.clearance = min(self.clearance, gaps.min(initial=np.inf))
         self.step += 1
 
     def stop(self):
