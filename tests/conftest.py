@@ -109,4 +109,5 @@ def pytest_collection_modifyitems(items):
             if cases[item.function] % extended.kwargs["but_every"] == 0:
                 item.own_markers.remove(extended)
             cases[item.function] += 1
-    items.sort(key=lambda item: not item.get_closest_marker("timeout"))  # the longest must not be left for last
+    # The longest must not be left for last. Those of the commands mostly wait, so they begin while others compute.
+    items.sort(key=lambda item: (not item.get_closest_marker("timeout"), item.path.parent.name != "cli"))

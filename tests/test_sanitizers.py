@@ -34,7 +34,7 @@ pytestmark = [
 def sanitized(folder, checks, library, edit=lambda text: text):
     """Builds a copy of the package, and gives a function that runs Python on it."""
     (module,) = tomli.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["ext-modules"]
-    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    ignored = shutil.ignore_patterns("*.so", "*.pyc.*")  # finished bytecode stays: a sanitizer makes it slowly
     shutil.copytree(Path(swarmcbf.__file__).parent, folder / "swarmcbf", ignore=ignored)
     for name in module["sources"] + module["depends"]:
         (folder / "swarmcbf" / name).write_text(edit((ROOT / name).read_text()))

@@ -7,6 +7,7 @@ import pytest
 from support.interface import PARTS
 from support.releases import RELEASES
 
+pytestmark = pytest.mark.oldest
 # Changed on purpose. docs/changelog.md has the upgrade step.
 ANNOUNCED = (
     "report/status was 0 and is 1",  # of a run that failed

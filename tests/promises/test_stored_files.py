@@ -30,6 +30,7 @@ from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.keys import load_keys
 
+pytestmark = pytest.mark.oldest
 ROUNDING = 1e-9  # the traces were made on another machine
 # Results that a release got wrong. Without tracking, no step of a noisy robot is protected.
 CORRECTED = {"tracking-off": {"unprotected_steps": 29}}
