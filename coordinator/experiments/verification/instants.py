@@ -1,25 +1,38 @@
-"""From a scenario and a controller to a certificate."""
+"""A certificate for single instants: the paper's verification, on states drawn from the safe set."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from swarmcbf.agents.navigation.users_controller import Controller
+from swarmcbf.agents.navigation.users_controller import Controller, check_controller
+from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.agents.solvers.choice import solver_in_use
 from swarmcbf.agents.verification.verifier import chunk_size
+from swarmcbf.coordinator.engines.choice import check_engine
+from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.experiments.verification import certificate as form
 from swarmcbf.coordinator.experiments.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
-from swarmcbf.coordinator.experiments.verification.executors import VerifierPool
-from swarmcbf.coordinator.experiments.verification.placement import Placement, open_verifiers
+from swarmcbf.coordinator.experiments.verification.verifiers import (
+    PoolVerifiers,
+    Verifiers,
+    chunk_count,
+    process_verifiers,
+)
 from swarmcbf.coordinator.experiments.verification.violations import BadSample, Violations
-from swarmcbf.protocol.wire.messages import Chunk, Conclusion
+from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
+from swarmcbf.protocol.wire.messages import Conclusion
 from swarmcbf.scenarios.arrays import Ints, count_by
 from swarmcbf.scenarios.constraints.catalogue import constraints_on, present_robots
-from swarmcbf.scenarios.errors import Notify, ignore
+from swarmcbf.scenarios.constraints.domain import with_domain
+from swarmcbf.scenarios.errors import InputError, Notify
 from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.plugins.registry import classes_by_name
+from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
+WORTH_WORKERS = 20  # chunks; fewer are done before workers would have started
 EXPERIMENTS, SAMPLES_EACH = 100, 50
 DISTRIBUTIONS = {
     "sequential": "Algorithm 3: each robot in turn, uniform given the earlier ones; not uniform on the safe set",
@@ -27,27 +40,24 @@ DISTRIBUTIONS = {
 }
 
 
-def chunks(swarm: Swarm, stream: int, samples: int) -> Iterator[Chunk]:
-    size = chunk_size(swarm)
-    return (Chunk(stream, start // size, min(size, samples - start)) for start in range(0, samples, size))
-
-
-def certify(
-    swarm: Swarm,
+def certify_instants(
+    scenario: Scenario,
     controller: Controller | str | None,
-    placement: Placement,
+    pool: WorkerPool,
+    engine: str,
+    warn: Notify,
     validate: bool = False,
     advance: Callable[[int], object] = lambda samples: None,
-    warn: Notify = ignore,
 ) -> form.Certificate:
-    """`swarm` has its domain filled in. `advance` hears of each chunk's samples as they are done."""
-    scenario, samples, size = swarm.scenario, swarm.scenario.verification.samples, chunk_size(swarm)
+    """With `validate`, fresh samples put the bounds to the test. `advance` hears of samples as they are done."""
+    swarm = Swarm(with_domain(scenario))
+    scenario, samples = swarm.scenario, swarm.scenario.verification.samples
     violations = Violations(swarm)
-    with open_verifiers(swarm, controller, placement, math.ceil(samples / size)) as verifiers:
-        answers = verifiers.evaluate_samples(chunks(swarm, 0, samples))
-        for chunk, findings in zip(chunks(swarm, 0, samples), answers, strict=True):
-            violations.add(chunk, findings)
-            advance(chunk.count)
+    with _verifiers_for(swarm, controller, engine, pool) as verifiers:
+        with contextlib.closing(verifiers.evaluate_samples(0, samples)) as evaluated:  # which ends the workers
+            for chunk, findings in evaluated:
+                violations.add(chunk, findings)
+                advance(chunk.count)
         conclusions = verifiers.conclude()
         theorem = _theorem(swarm, conclusions)
         validation = _validate(swarm, verifiers, conclusions, theorem) if validate else None
@@ -58,11 +68,6 @@ def certify(
         )
     risk = sum(robot.beta for robot in theorem.robots)
     direct = form.Direct(violations.count, *binomial_bounds(violations.count, samples, risk), theorem.confidence)
-    distribution = DISTRIBUTIONS[scenario.verification.sampler]
-    if swarm.largest_changes is not None:
-        distribution += "; last turn rates uniform within their limits"
-    if swarm.absent_at_first:
-        distribution += f"; without the {len(swarm.absent_at_first)} absent robot(s)"
     return form.Certificate(
         statement=form.statement(direct, samples),
         samples=samples,
@@ -71,19 +76,10 @@ def certify(
         infeasible_share=violations.infeasible / samples,
         unevaluated=violations.unevaluated,
         complaint=violations.complaint or None,
-        controller=_describe(swarm, controller),
+        controller=_controller_in_words(swarm, controller),
         input="after the guard" if scenario.control.guard else "before the guard",
-        distribution=distribution,
-        worst=[
-            form.WorstSample(
-                bad.number,
-                bad.violation if bad.violation < math.inf else None,
-                bad.infeasible,
-                swarm.state_columns.shown(bad.states, swarm.start).tolist(),
-                _turn_rates(swarm, bad),
-            )
-            for bad in violations.worst
-        ],
+        distribution=_distribution_in_words(swarm),
+        worst=[_worst_sample(swarm, sample) for sample in violations.worst],
         validation=validation,
         solver=solver_in_use(scenario.control),
         versions=form.library_versions(),
@@ -91,14 +87,34 @@ def certify(
     )
 
 
-def _turn_rates(swarm: Swarm, sample: BadSample) -> dict[str, float]:
-    rates = {}
+def _verifiers_for(
+    swarm: Swarm, controller: Controller | str | None, engine: str, pool: WorkerPool
+) -> contextlib.AbstractContextManager[Verifiers]:
+    check_engine(swarm, engine)
+    check_relayed_values(swarm, "or verify the pairs alone")
+    check_controller(controller)
+    if engine == "processes":
+        if not pool.is_default:
+            raise InputError("workers and a scheduler are for the inline engine; robot processes use neither")
+        if callable(controller):
+            raise InputError('robot processes must import the controller; name it as "MODULE:FUNCTION"')
+        return process_verifiers(swarm, controller or "")
+    if pool.is_default and chunk_count(swarm, swarm.scenario.verification.samples) < WORTH_WORKERS:
+        pool = WorkerPool(1)
+    code = UsersCode(controller, tuple(classes_by_name(swarm.scenario)))
+    return contextlib.nullcontext(PoolVerifiers(swarm, code, pool.able_to_run([code])))
+
+
+def _worst_sample(swarm: Swarm, sample: BadSample) -> form.WorstSample:
+    turn_rates = {}
     for robot in np.flatnonzero(sample.last_inputs.any(axis=1)):
         model = swarm.own_models[robot]
         assert isinstance(model, Wheeled)
         twist = model.twist(sample.states[robot], sample.last_inputs[robot, :2], swarm.scenario.dt)
-        rates[swarm.ids[robot]] = float(twist[1])
-    return rates
+        turn_rates[swarm.ids[robot]] = float(twist[1])
+    violation = sample.violation if sample.violation < math.inf else None
+    states = swarm.state_columns.shown(sample.states, swarm.start).tolist()
+    return form.WorstSample(sample.number, violation, sample.infeasible, states, turn_rates)
 
 
 def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
@@ -123,14 +139,14 @@ def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
 
 
 def _validate(
-    swarm: Swarm, verifiers: VerifierPool, conclusions: list[Conclusion], theorem: form.Theorem
+    swarm: Swarm, verifiers: Verifiers, conclusions: list[Conclusion], theorem: form.Theorem
 ) -> form.Validation:
     """The paper's check: how often fresh samples exceed the levels z*."""
     levels = np.array([level for conclusion in conclusions for level in conclusion.levels])
     exceeding: list[Ints] = []
-    for number, findings in enumerate(verifiers.evaluate_samples(chunks(swarm, 1, EXPERIMENTS * SAMPLES_EACH))):
+    for chunk, findings in verifiers.evaluate_samples(1, EXPERIMENTS * SAMPLES_EACH):
         excess = np.array([row for robot in findings for row in robot.excess])
-        samples = number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
+        samples = chunk.number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
         exceeding.append(samples[(excess > levels[:, None]).any(axis=0)])
     counts = count_by(np.concatenate(exceeding) // SAMPLES_EACH, EXPERIMENTS)
     rates = counts / SAMPLES_EACH
@@ -138,9 +154,20 @@ def _validate(
     return form.Validation(SAMPLES_EACH, counts.tolist(), float(rates.mean()), float(inside.mean()))
 
 
-def _describe(swarm: Swarm, controller: Controller | str | None) -> str:
+def _distribution_in_words(swarm: Swarm) -> str:
+    words = DISTRIBUTIONS[swarm.scenario.verification.sampler]
+    if swarm.largest_changes is not None:
+        words += "; last turn rates uniform within their limits"
+    if swarm.absent_at_first:
+        words += f"; without the {len(swarm.absent_at_first)} absent robot(s)"
+    return words
+
+
+def _controller_in_words(swarm: Swarm, controller: Controller | str | None) -> str:
     control = swarm.scenario.control
     words = form.controller_in_words(control, controller)
     if controller is not None or control.method in ("central", "split"):
         return words
-    return f"{words}, cold start" + " (no notes yet, so fixed shares)" * (control.method == "stream")
+    if control.method == "stream":
+        return f"{words}, cold start (no notes yet, so fixed shares)"
+    return f"{words}, cold start"
