@@ -36,10 +36,11 @@ def test_matplotlib_settings_do_not_reach_our_pictures(variables, settings, tmp_
 
 
 @pytest.mark.extended
-def test_a_failed_picture_never_costs_the_verdict(tmp_path):
+def test_a_failed_picture_never_costs_the_verdict(tmp_path, monkeypatch):
     (tmp_path / "broken/matplotlib").mkdir(parents=True)
     (tmp_path / "broken/matplotlib/__init__.py").write_text("raise OSError('no fonts')")
-    path, options = save(SHORT, tmp_path), {"env": os.environ | {"PYTHONPATH": str(tmp_path / "broken")}}
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "broken"), prepend=os.pathsep)
+    path, options = save(SHORT, tmp_path), {"env": os.environ}
     done = command("run", path, "--engine", "inline", "--out", "out", **options)
     assert done.stdout.startswith("OK") and "the pictures could not be made: OSError: no fonts" in done.stderr
     assert "OK: 2 of 2" in (tmp_path / "out/report.html").read_text()

@@ -54,7 +54,7 @@ def test_a_users_function_in_both_engines(tmp_path):
     ("arguments", "words"),
     [
         ("verify paper-verify --samples 0", "verification.samples"),
-        ("verify paper-verify --beta 1", "between 0 and 1"),
+        ("verify paper-verify --beta 1", "verification.beta: 1.0 cannot be used"),
         ("verify paper-verify --beta 0.25", "add up to 1"),
         ("verify paper-verify --controller nowhere:f", "cannot import nowhere"),
         ("verify paper-verify --engine processes --samples 3 --set verification.max_distance=0.1", "too small"),

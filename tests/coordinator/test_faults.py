@@ -95,7 +95,7 @@ def test_a_robot_routes_around_dead_ones(dead):
     ("changes", "engine", "words"),
     [
         ({"faults": {"loss": 0.1}}, "processes", "inline"),
-        ({"faults": {"loss": 20}}, "inline", "from 0 to 1"),
+        ({"faults": {"loss": 20}}, "inline", "faults.loss: 20 cannot be used"),
         ({"faults": {"crashes": [{"robot": "x"}]}}, "inline", "no robot 'x'"),
         ({"faults": {"crashes": [{"robot": 0, "at": 2, "restart": 1}]}}, "inline", "begin before"),
     ],
