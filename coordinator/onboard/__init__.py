@@ -1,1 +1,4 @@
-"""The coordinator of robots that run on board: it watches, judges, dispatches and passes on orders."""
+"""The coordinator of robots on board: it hears, dispatches and judges them, and passes on orders.
+
+Their launcher and their simulation are here too. Their own code is in agents/onboard.
+"""

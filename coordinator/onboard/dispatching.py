@@ -49,16 +49,10 @@ class Dispatching:
         strayed = mask_of([robot for robot, sighting in heard.items() if sighting.telemetry.has_strayed], swarm.size)
         self._follow(replace(Observation.exact(self.states), strayed=strayed))
 
-        absent = goals.orders.absentees
-        stands = (
-            ~mask_of([robot for robot, one in heard.items() if not one.telemetry.blocked_reason], swarm.size)
-            & ~goals.orders.absent
-        )
+        may_move = mask_of([robot for robot, one in heard.items() if not one.telemetry.blocked_reason], swarm.size)
+        stands = ~may_move & ~goals.orders.absent
         keep_outs = [keep_out_of(swarm, one.robot, one.region) for one in silent if one.region and one.number]
-        movers = max(latest.values(), key=lambda one: one.time).telemetry.movers if latest and swarm.movers else None
-        reading = self._sensors.reading(
-            self._step, self.states, keep_outs, np.array(movers) if movers else None, absent
-        )
+        reading = self._sensors.reading(self._step, self.states, keep_outs, self._movers(), goals.orders.absentees)
         reading.lost = np.flatnonzero(stands)
         request = self._traffic.request(reading, stands)
         self.is_busy = self._traffic.last_busy == self._step
@@ -72,6 +66,11 @@ class Dispatching:
         if record := self._traffic.record([]):
             record.goals, record.refusals = [], []
         return record
+
+    def _movers(self) -> Floats | None:
+        """As the newest telemetry has them."""
+        newest = max(self._fleet_state.latest.values(), key=lambda one: one.time, default=None)
+        return np.array(newest.telemetry.movers) if newest and newest.telemetry.movers else None
 
     def _predicted(self, now: float, heard: list[int], silent: list[Claim]) -> Floats:
         swarm, states = self._swarm, self.states.copy()

@@ -1,1 +1,1 @@
-"""Judges a run: contacts, assumptions and the summary."""
+"""Judges a run from its steps alone, be it live, on board or a trace: contacts, summary.json and the verdict."""

@@ -1,5 +1,6 @@
 """The pool that sweeps and certificates share."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,13 @@ class Fatal(Job):
     def run(self):
         os._exit(1)
 
+class Unlucky(Job):
+    def run(self):
+        if not os.path.exists("killed"):
+            pathlib.Path("killed").touch()
+            os._exit(1)
+        return "done"
+
 class Unloadable(Job):
     def __reduce__(self):
         return int, ("no number",)
@@ -53,3 +61,17 @@ def test_results_keep_their_order_though_the_first_job_ends_late(jobs):
 def test_a_job_that_kills_its_worker_or_cannot_be_loaded_fails_alone(jobs):
     fatal, done, unloadable = WorkerPool(2).results_in_order([jobs.Fatal(), jobs.Job(), jobs.Unloadable()], 3)
     assert (fatal, done) == (DIED, "done") and unloadable.startswith("a worker could not load your code: ValueError")
+
+
+@pytest.mark.extended
+def test_a_job_whose_worker_is_killed_once_is_done_again(jobs):
+    assert list(WorkerPool(2).results_in_order([jobs.Unlucky()], 1)) == ["done"]
+
+
+def test_workers_import_no_file_of_the_working_directory(jobs, monkeypatch):
+    Path("work").mkdir()
+    monkeypatch.chdir("work")
+    for name in ("random.py", "copy.py", "signal.py"):
+        Path(name).write_text("raise SystemExit('not the library')")
+    monkeypatch.setattr(sys, "path", list(filter(None, sys.path)))  # as under the command
+    assert list(WorkerPool(2).results_in_order([jobs.Job()], 1)) == ["done"]
