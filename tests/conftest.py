@@ -53,7 +53,7 @@ def scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def pictures():
-    """For a test that looks at figures, or is about drawing them."""
+    """For a test that looks at figures, or resumes a sweep, which knows its own by their content."""
 
 
 @pytest.fixture(autouse=True)

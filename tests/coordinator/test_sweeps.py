@@ -103,7 +103,7 @@ def test_a_run_that_raises_is_a_failed_row(workers):
 
 
 @pytest.mark.extended
-def test_a_run_that_kills_its_worker_is_a_failed_row_too():
+def test_a_run_that_kills_its_worker_is_a_failed_row_too(pictures):
     class Fatal:
         def __init__(self, scenario):
             if scenario.seed == 2 and not Path("mended").exists():
@@ -158,7 +158,7 @@ def test_it_warns_where_the_seeds_change_nothing(recwarn):
 
 
 @pytest.mark.extended
-def test_it_goes_on_with_more_seeds_and_refuses_to_mix_in_another_sweep():
+def test_it_goes_on_with_more_seeds_and_refuses_to_mix_in_another_sweep(pictures):
     started = []
 
     class Counted:
@@ -215,7 +215,7 @@ def closed_over(gain):
 
 @pytest.mark.extended
 @pytest.mark.parametrize("make", [Damper, Slotted, closed_over, lambda gain: functools.partial(damped, gain=gain)])
-def test_a_controller_with_other_settings_is_another_controller(make):
+def test_a_controller_with_other_settings_is_another_controller(make, pictures):
     def sweep(gain):
         return swarmcbf.sweep(crowd(duration=0.2), seeds=1, controller=make(gain), workers=1, out="out")
 

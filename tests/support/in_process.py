@@ -67,6 +67,7 @@ def _complaints_on_stderr():
         mock.patch.object(sys, "unraisablehook", sys.__unraisablehook__),
     ):
         warnings.showwarning = show
+        warnings.resetwarnings()
         for category in HIDDEN_BY_PYTHON:
             warnings.simplefilter("ignore", category)
         yield
