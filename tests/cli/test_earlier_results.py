@@ -1,17 +1,14 @@
 """A command that is refused, or cannot write, leaves earlier results as they were."""
 
 import base64
-import os
-import resource
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from support.commands import swarmcbf
+from support.commands import files_up_to, swarmcbf
 from support.lan import Loopback
 from support.scenes import circle, save
 from support.traces import read_plainly, robot_record, write_plainly
@@ -22,19 +19,6 @@ SHORT = circle(2, size=1.5, rounds=2) | {"dt": 0.1}
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def files_up_to(size):
-    """Like a full disk: a write fails."""
-
-    def limit():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
-    return {
-        "preexec_fn": limit,
-        "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
-    }  # it would be cut short, and kept
 
 
 @pytest.fixture
@@ -151,7 +135,7 @@ def drawn(tmp_path_factory):
     return folder
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("name", ["side.png", "paths.png", "report.html", "animation.gif"])
 def test_a_report_replaces_no_file_that_it_did_not_draw(drawn, name):
     Path(shutil.copytree(drawn, "out"), name).write_text("mine")
@@ -163,7 +147,7 @@ def test_a_report_replaces_no_file_that_it_did_not_draw(drawn, name):
 
 
 @pytest.mark.extended
-def test_a_report_is_drawn_again_over_our_own(drawn):
+def test_a_report_is_drawn_again_over_our_own(drawn, pictures):
     shutil.copytree(drawn, "out")
     with Image.open("out/paths.png") as picture:  # as another release would have drawn it
         picture.rotate(90).save("other.png")
@@ -175,7 +159,8 @@ def test_a_report_is_drawn_again_over_our_own(drawn):
     assert Path("out/paths.png").read_bytes() == (drawn / "paths.png").read_bytes()
 
 
-@pytest.mark.parametrize("room", [0, 100, pytest.param(5000, marks=pytest.mark.extended)])
+@pytest.mark.extended(but_every=2)
+@pytest.mark.parametrize("room", [0, 5000, 100])
 def test_a_robot_with_a_full_disk_goes_on_without_a_trace(tmp_path, room):
     tables = {"robots": [{"id": "a", "start": [0, 0], "goal": [0.3, 0]}], "dt": 0.05}
     tables["onboard"] = {"witnesses": {"a": Loopback().coordinator}}

@@ -12,7 +12,7 @@ from swarmcbf.scenarios.errors import RunError
 
 
 @pytest.mark.extended
-def test_paper_verify(tmp_path):
+def test_paper_verify(tmp_path, pictures):
     certificate = document("verify", "paper-verify", "--validate", "--out", "out")
     theorem, direct, validation = (certificate[key] for key in ("theorem", "direct", "validation"))
     assert theorem["confidence"] == 0.9 and certificate["samples"] == 2000
@@ -54,14 +54,14 @@ def test_a_users_function_in_both_engines(tmp_path):
     ("arguments", "words"),
     [
         ("verify paper-verify --samples 0", "verification.samples"),
-        ("verify paper-verify --beta 1", "between 0 and 1"),
+        ("verify paper-verify --beta 1", "verification.beta: 1.0 cannot be used"),
         ("verify paper-verify --beta 0.25", "add up to 1"),
         ("verify paper-verify --controller nowhere:f", "cannot import nowhere"),
         ("verify paper-verify --engine processes --samples 3 --set verification.max_distance=0.1", "too small"),
         ("bounds --support 5 --samples 4 --beta 0.1", "from 0 to 4"),
     ],
 )
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 def test_bad_input(tmp_path, arguments, words):
     assert words in swarmcbf(*arguments.split(), status=2).stderr
     assert not any(tmp_path.iterdir())

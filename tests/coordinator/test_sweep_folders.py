@@ -45,7 +45,8 @@ def contents():
     return {path.name: path.read_bytes() for path in Path("out").iterdir()}
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.extended)])
+@pytest.mark.extended(but_every=2)
+@pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(("weights", "words"), [("0", "now goes otherwise"), ("torn", "now fails.*ValueError")])
 def test_other_weights_in_any_cell_are_refused(without_plots, workers, weights, words):
     Path("a.txt").write_text("1")
@@ -130,7 +131,7 @@ def test_a_new_sweep_replaces_no_file(name):
     assert contents() == {name: b"mine\n"}
 
 
-def test_a_sweep_that_goes_on_replaces_only_its_own_files():
+def test_a_sweep_that_goes_on_replaces_only_its_own_files(pictures):
     first, own = sweep(), contents()
     for name in ("swept.toml", "runs.csv", "table.csv", "report.html", "time.png", "time.pdf"):
         if name.startswith("time"):

@@ -30,6 +30,7 @@ from swarmcbf.coordinator.records.traces.restoring import rescore, swarm_in
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.wire.keys import load_keys
 
+pytestmark = pytest.mark.oldest
 ROUNDING = 1e-9  # the traces were made on another machine
 # Results that a release got wrong. Without tracking, no step of a noisy robot is protected.
 CORRECTED = {"tracking-off": {"unprotected_steps": 29}}
@@ -144,7 +145,7 @@ def test_released_traces_from_on_board_are_re_executed(run):
     assert replay_robots(traces_at([run / "robots"]), tolerance=ROUNDING).made_by == "swarmcbf 0.1.0"
 
 
-@pytest.mark.sampled
+@pytest.mark.extended(but_every=5)
 @pytest.mark.parametrize("run", ONBOARD_RUNS, ids=lambda run: run.name)
 def test_released_traces_from_on_board_list_draw_and_export(run):
     assert "echo" in command("trace", run, "--robot", "a").stdout
