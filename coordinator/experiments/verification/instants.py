@@ -24,7 +24,7 @@ from swarmcbf.coordinator.experiments.verification.violations import BadSample, 
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.protocol.wire.messages import Conclusion
 from swarmcbf.scenarios.arrays import Ints, count_by
-from swarmcbf.scenarios.constraints.catalogue import constraints_on, present_robots
+from swarmcbf.scenarios.constraints.catalogue import constraints_on
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError, Notify
 from swarmcbf.scenarios.models.wheeled import Wheeled
@@ -119,7 +119,7 @@ def _worst_sample(swarm: Swarm, sample: BadSample) -> form.WorstSample:
 def _theorem(swarm: Swarm, conclusions: list[Conclusion]) -> form.Theorem:
     settings, robots, levels = swarm.scenario.verification, [], []
     assert isinstance(settings.beta, tuple)
-    for robot in present_robots(swarm).tolist():
+    for robot in swarm.present_at_first.tolist():
         beta, conclusion = settings.beta[robot], conclusions[robot]
         bounds = scenario_bounds(conclusion.support, settings.samples, beta)
         robots.append(form.RobotBounds(swarm.ids[robot], beta, conclusion.support, *bounds))

@@ -11,7 +11,7 @@ from swarmcbf.agents.verification.sampling import draw_last_inputs
 from swarmcbf.agents.verification.verifier import chunk_size
 from swarmcbf.protocol.wire.messages import Chunk, Findings
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, total
-from swarmcbf.scenarios.constraints.catalogue import present_robots, verified_constraints
+from swarmcbf.scenarios.constraints.catalogue import verified_constraints
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -60,7 +60,7 @@ class Violations:
         swarm, found = self._swarm, np.zeros(len(states), dtype=np.bool_)
         if not swarm.has_pair_barrier:
             return found
-        positions, present = swarm.model.position(states), present_robots(swarm)
+        positions, present = swarm.model.position(states), swarm.present_at_first
         for robot in present:
             apart = norm(positions[:, present[present != robot]] - positions[:, [robot]])
             excess = np.reshape(findings[robot].excess[: len(present) - 1], apart.T.shape).T  # its pairs come first
