@@ -15,7 +15,7 @@ from support.lan import Loopback
 from support.manual import examples
 from support.scenes import ROOT
 from swarmcbf.protocol.wire.messages import Message
-from swarmcbf.scenarios.files.new_scenes import generate
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

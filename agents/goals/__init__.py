@@ -1,1 +1,1 @@
-"""What each robot is asked to do: its goal or an upstream's twists, its orders, its progress and its status."""
+"""What each robot is asked to do: its goal and waypoints or an upstream's twists, its orders, and its status."""

@@ -11,8 +11,8 @@ from msgspec.structs import asdict, replace
 
 from swarmcbf.scenarios.errors import InputError, naming, printable, shortened
 from swarmcbf.scenarios.files import consistency
-from swarmcbf.scenarios.files.drawn_scenes import drawn_robots
 from swarmcbf.scenarios.files.feasibility import checked_swarm
+from swarmcbf.scenarios.files.generation.drawn_scenes import drawn_robots
 from swarmcbf.scenarios.files.groups import connected_groups
 from swarmcbf.scenarios.files.overrides import Overrides, overridden
 from swarmcbf.scenarios.files.reading import check_obstacle_count, read_tables

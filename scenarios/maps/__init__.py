@@ -1,1 +1,1 @@
-"""Floor plans of square cells, as SLAM makes them."""
+"""A loaded floor plan: its cells, and their outlines. Map files are read in `../files/importers`."""

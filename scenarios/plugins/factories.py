@@ -60,7 +60,7 @@ def _model_for(robot: Robot, scenario: Scenario) -> Model:
     if robot.model == "unicycle":
         least_radius = min(other.radius for other in scenario.robots if other.model == robot.model)
         return Unicycle(robot.look_ahead or least_radius / 2, scenario.dt)
-    if robot.model == "differential_drive":
+    if robot.model == "differential_drive" and robot.model not in REGISTERED[Model]:
         return DifferentialDrive(scenario.dt)
     if robot.model in ("double_integrator", "single_integrator"):
         kind = DoubleIntegrator if robot.model == "double_integrator" else SingleIntegrator

@@ -43,6 +43,7 @@ BUILT_IN: dict[type, tuple[str, ...]] = {
     Method: METHODS,
 }
 REGISTERED: dict[type, dict[str, type]] = {role: {} for role in BUILT_IN}
+_OPEN_NAMES = {"differential_drive"}  # a trace from before it was built in opens only with the user's own model
 C = TypeVar("C", bound=type)
 
 
@@ -64,7 +65,7 @@ def register(name: str) -> Callable[[C], C]:
         if role is None:
             raise InputError(f"{kind!r} must derive from Model, Barrier, NominalController or Method")
         is_well_formed = isinstance(name, str) and re.fullmatch(r"[a-z]\w*", name) and name == name.lower()
-        if not is_well_formed or name in BUILT_IN[role]:
+        if not is_well_formed or name in set(BUILT_IN[role]) - _OPEN_NAMES:
             raise InputError(f"{name!r} cannot be registered; use a new name of small letters, digits and '_'")
         REGISTERED[role][name] = kind
         return kind

@@ -1,1 +1,1 @@
-"""Planar rooms: walls, obstacles and the ways around them."""
+"""Planar rooms: walls, obstacles, and each robot's route around them to its goal."""

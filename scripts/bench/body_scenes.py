@@ -5,8 +5,8 @@ import tomli
 from scenes import Tables
 from traffic_scenes import jittered
 
-from swarmcbf.scenarios.files.generators import scattered
-from swarmcbf.scenarios.files.new_scenes import generate
+from swarmcbf.scenarios.files.generation.generators import scattered
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 
 WHEELS = {

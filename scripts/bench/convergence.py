@@ -12,7 +12,7 @@ from scenes import Tables, swarm_of
 from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.coordinator.scoring.control_step import ControlStep, first_step
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.files.generation.generators import scattered
 
 STATES = 1000
 ROUNDS = (0, 1, 2, 4, 8, 15, 30, 60)

@@ -10,7 +10,7 @@ from scenes import Tables, run, swap, swarm_of
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.files.generation.generators import scattered
 from swarmcbf.scenarios.swarm import Swarm
 
 

@@ -19,7 +19,7 @@ from scenes import Tables
 
 import swarmcbf
 from swarmcbf.agents.dispatch import dispatcher, planning
-from swarmcbf.scenarios.files.new_scenes import scene_on_map
+from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
 
 ROBOTS, FEW = 20, 100
 DURATION = 120.0  # s

@@ -13,7 +13,7 @@ from measure import print_table
 import swarmcbf
 from swarmcbf.agents.dispatch.sensors import whole_block
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.scenarios.files.new_scenes import scene_on_map
+from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
 from swarmcbf.scenarios.swarm import Swarm
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))

@@ -11,8 +11,8 @@ from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.files.loading import build_scenario
-from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.files.reading import read_tables
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm

@@ -6,7 +6,7 @@ import pytest
 from support.oracles import central_optimum
 from support.scenes import PAPER_ONLY, first_step, reference, reference_state, swarm_of
 from swarmcbf.scenarios.constraints.catalogue import all_shares
-from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.files.generation.generators import scattered
 
 
 def binding_states():

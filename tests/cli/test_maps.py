@@ -14,7 +14,7 @@ from support.pixels import Pixels, office, save_map, two_rooms
 from support.scenes import save
 from support.wheeled_lab import BODY, LAB, WheeledLab
 from swarmcbf.agents.dispatch import scope
-from swarmcbf.scenarios.files.new_scenes import scene_on_map
+from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
 
 DOOR = [{"start": [1.3, 0.25, 0], "goal": [3.2, 1]}, {"start": [3.2, 0.25, 3.14], "goal": [1.3, 1]}]
 

@@ -3,8 +3,8 @@ import tomli
 from scipy.spatial.distance import pdist
 
 from support.commands import swarmcbf
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.files.loading import build_scenario
-from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.files.reading import builtins
 from swarmcbf.scenarios.schema import Body
 

@@ -6,7 +6,7 @@ import pytest
 import swarmcbf
 from support.imperfect import HARSH, MILD, Rig, filtered, true_errors
 from support.scenes import circle
-from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.files.generation.generators import scattered
 from swarmcbf.scenarios.swarm import Swarm
 
 pytestmark = pytest.mark.background

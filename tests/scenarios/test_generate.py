@@ -9,8 +9,8 @@ import swarmcbf
 from support.commands import document
 from support.pixels import Pixels, save_map, two_rooms
 from support.scenes import circle, save, scattered
+from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
 from swarmcbf.scenarios.files.loading import rechecked
-from swarmcbf.scenarios.files.new_scenes import scene_on_map
 
 # A wall cuts off the left third, and a closed ring encloses a pocket.
 ROOM = {

@@ -13,8 +13,8 @@ from scipy import ndimage
 import swarmcbf
 from support.commands import swarmcbf as command
 from support.pixels import FREE, OCCUPIED, UNKNOWN, describe, save_map, two_rooms
+from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
 from swarmcbf.scenarios.files.importers.maps import read_map
-from swarmcbf.scenarios.files.new_scenes import scene_on_map
 from swarmcbf.scenarios.maps.cells import cells_of, map_of
 
 BODY = {"model": "differential_drive", "radius": 0.17, "max_speed": 0.45, "tracking_error": 0.05}

@@ -11,7 +11,7 @@ from support.ramming import motley_crowd, ram
 from support.scenes import DATA, record, save, swarm_of
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.scenarios.files.new_scenes import generate
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 
 

@@ -9,7 +9,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.solvers.choice import backend_named
-from swarmcbf.scenarios.files.generators import scattered
+from swarmcbf.scenarios.files.generation.generators import scattered
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
 MODELS = [

@@ -20,8 +20,8 @@ from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.coordinator.scoring import control_step as control_steps
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.protocol.wire.messages import Outcome
+from swarmcbf.scenarios.files.generation.new_scenes import generate
 from swarmcbf.scenarios.files.loading import build_scenario
-from swarmcbf.scenarios.files.new_scenes import generate
 from swarmcbf.scenarios.schema import Body
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -1,1 +1,1 @@
-"""A graph of places where robots can stand, and pass each other."""
+"""The graph on which dispatched robots pass each other. Ordinary routes are in `scenarios/rooms`."""

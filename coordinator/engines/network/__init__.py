@@ -1,1 +1,1 @@
-"""The coordinator's socket, who has joined, and the launcher of local robot processes."""
+"""For real processes only: the coordinator's socket, who has joined, and the launcher of a local swarm."""

@@ -20,7 +20,7 @@ from swarmcbf.coordinator.experiments.trials.trial import Trial
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.scenarios.errors import InputError, Notify, naming, printable, shortened, whole_number
 from swarmcbf.scenarios.files.advisories import scenario_warnings
-from swarmcbf.scenarios.files.drawn_scenes import filled_in
+from swarmcbf.scenarios.files.generation.drawn_scenes import filled_in
 from swarmcbf.scenarios.files.loading import model_robot, named_tables, reopened, typed, with_map
 from swarmcbf.scenarios.files.overrides import overridden, path_of
 from swarmcbf.scenarios.files.toml_text import toml_value

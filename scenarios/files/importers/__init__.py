@@ -1,1 +1,1 @@
-"""Other projects' files, as scenario tables."""
+"""Reads other projects' files: ROS maps and their images, MovingAI, db-CBS and Crazyswarm2."""

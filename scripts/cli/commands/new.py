@@ -54,7 +54,7 @@ def new(
         _refuse_options(kind, but=("kind",))
         click.echo(ready_made[kind].encode(), nl=False)
     elif kind in GENERATORS:
-        from swarmcbf.scenarios.files.new_scenes import generate
+        from swarmcbf.scenarios.files.generation.new_scenes import generate
         from swarmcbf.scenarios.schema import Body
 
         if area is not None:
@@ -68,8 +68,8 @@ def new(
 
 def _converted(source: str, robots: int, seed: int, body: dict[str, float], spacing: float | None) -> str:
     """Another project's file is printed even if it cannot run as it is, so that it can be mended."""
+    from swarmcbf.scenarios.files.generation.new_scenes import scene_on_map
     from swarmcbf.scenarios.files.loading import resolve
-    from swarmcbf.scenarios.files.new_scenes import scene_on_map
     from swarmcbf.scenarios.files.reading import is_imported, read_tables
     from swarmcbf.scenarios.files.text_files import path_from
     from swarmcbf.scenarios.files.toml_text import tables_text

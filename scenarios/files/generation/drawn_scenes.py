@@ -8,12 +8,12 @@ from msgspec.structs import replace
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.constraints.surfaces import fits
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files.generators import USUAL_SPACING, circle, scattered, usual_size
+from swarmcbf.scenarios.files.generation.generators import USUAL_SPACING, circle, scattered, usual_size
 from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
-    from swarmcbf.scenarios.files.free_places import FreePlaces
+    from swarmcbf.scenarios.files.generation.free_places import FreePlaces
 
 LEEWAY = 1.02  # of the clearance, so that rounding cannot bring two robots too near
 
@@ -108,7 +108,11 @@ def _at_random(one: Swarm, settings: Generate, generator: np.random.Generator) -
 
 
 def _free_space(one: Swarm, settings: Generate, clearance: float) -> "FreePlaces":
-    from swarmcbf.scenarios.files.free_places import FreePlaces, main_airspace, main_floor  # they load shapely
+    from swarmcbf.scenarios.files.generation.free_places import (  # they load shapely
+        FreePlaces,
+        main_airspace,
+        main_floor,
+    )
 
     walls, middle = _walls(one), _middle(one)
     side = settings.size or float((walls[1] - walls[0]).max() if walls else 0)

@@ -8,7 +8,7 @@ import msgspec
 import shapely
 
 from swarmcbf.scenarios.errors import InputError, Notify, ignore
-from swarmcbf.scenarios.files.drawn_scenes import drawn_robots, filled_in
+from swarmcbf.scenarios.files.generation.drawn_scenes import drawn_robots, filled_in
 from swarmcbf.scenarios.files.importers.grids import GRID_BODY
 from swarmcbf.scenarios.files.importers.maps import is_moving_ai, read_map
 from swarmcbf.scenarios.files.loading import model_robot, typed

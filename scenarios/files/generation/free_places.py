@@ -9,7 +9,7 @@ import shapely
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.files.generators import darts
+from swarmcbf.scenarios.files.generation.generators import darts
 from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
 from swarmcbf.scenarios.schema import Vector
