@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import loky
@@ -56,10 +56,11 @@ class WorkerPool:
             raise
         return self
 
-    def results(self, jobs: Iterator[tuple[int, Job[R]]], count: int) -> Generator[tuple[int, R], None, None]:
-        """Each with its job's number, as they finish. There are at most `count` jobs, and few are taken ahead."""
-        if not count:
+    def results(self, jobs: Iterator[tuple[int, Job[R]]]) -> Generator[tuple[int, R], None, None]:
+        """Each with its job's number, as they finish. Few are taken ahead."""
+        if (first := next(jobs, None)) is None:  # that needs no cluster
             return
+        jobs = chain([first], jobs)
         if self._is_this_process:
             yield from ((number, job.run()) for number, job in jobs)
         elif self._scheduler:
@@ -69,10 +70,10 @@ class WorkerPool:
             with BackgroundJobs("a worker", self._workers, has_users_code=True) as executor:
                 yield from _as_they_finish(executor, jobs, 2 * self._workers)
 
-    def results_in_order(self, jobs: Iterable[Job[R]], count: int) -> Generator[R, None, None]:
+    def results_in_order(self, jobs: Iterable[Job[R]]) -> Generator[R, None, None]:
         early: dict[int, R] = {}
         due = 0
-        with contextlib.closing(self.results(enumerate(jobs), count)) as results:
+        with contextlib.closing(self.results(enumerate(jobs))) as results:
             for number, result in results:
                 early[number] = result
                 while due in early:

@@ -53,19 +53,19 @@ def jobs(monkeypatch):
 
 @pytest.mark.extended
 def test_results_keep_their_order_though_the_first_job_ends_late(jobs):
-    results = WorkerPool(2).results_in_order([jobs.Slow(), jobs.Job(), jobs.Last()], 3)
+    results = WorkerPool(2).results_in_order([jobs.Slow(), jobs.Job(), jobs.Last()])
     assert list(results) == ["slow", "done", "last"]
 
 
 @pytest.mark.extended
 def test_a_job_that_kills_its_worker_or_cannot_be_loaded_fails_alone(jobs):
-    fatal, done, unloadable = WorkerPool(2).results_in_order([jobs.Fatal(), jobs.Job(), jobs.Unloadable()], 3)
+    fatal, done, unloadable = WorkerPool(2).results_in_order([jobs.Fatal(), jobs.Job(), jobs.Unloadable()])
     assert (fatal, done) == (DIED, "done") and unloadable.startswith("a worker could not load your code: ValueError")
 
 
 @pytest.mark.extended
 def test_a_job_whose_worker_is_killed_once_is_done_again(jobs):
-    assert list(WorkerPool(2).results_in_order([jobs.Unlucky()], 1)) == ["done"]
+    assert list(WorkerPool(2).results_in_order([jobs.Unlucky()])) == ["done"]
 
 
 def test_workers_import_no_file_of_the_working_directory(jobs, monkeypatch):
@@ -74,4 +74,4 @@ def test_workers_import_no_file_of_the_working_directory(jobs, monkeypatch):
     for name in ("random.py", "copy.py", "signal.py"):
         Path(name).write_text("raise SystemExit('not the library')")
     monkeypatch.setattr(sys, "path", list(filter(None, sys.path)))  # as under the command
-    assert list(WorkerPool(2).results_in_order([jobs.Job()], 1)) == ["done"]
+    assert list(WorkerPool(2).results_in_order([jobs.Job()])) == ["done"]

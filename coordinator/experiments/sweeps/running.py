@@ -52,7 +52,7 @@ class Sweep:
         trials = plan.trials(number for number in range(len(plan)) if not journal.has(number))
         with contextlib.ExitStack() as stack:
             advance = stack.enter_context(progress(len(plan), "runs", done, notify))
-            results = stack.enter_context(contextlib.closing(self._pool.results(trials, journal.missing)))
+            results = stack.enter_context(contextlib.closing(self._pool.results(trials)))
             first = self._first_results(results)
             folder = self.folder.claim(self._files)
             journal.open(folder / JOURNAL)

@@ -20,7 +20,7 @@ def spot_check(plan: SweepPlan, journal: Journal, pool: WorkerPool, warn: Notify
     else:
         numbers = [number for runs in cells for number in sorted(_telling_runs(journal, runs))]
     suspects = _differing(plan, journal, pool, numbers)
-    for number, again in sorted(pool.results(plan.trials(suspects), len(suspects))):
+    for number, again in sorted(pool.results(plan.trials(suspects))):
         if error := suspects[number].error or again.error:
             raise InputError(f"the stored run with {plan.label(number)} now fails: {error}. {START_AFRESH}")
         if _alike(suspects[number], again):
@@ -41,7 +41,7 @@ def _differing(plan: SweepPlan, journal: Journal, pool: WorkerPool, numbers: lis
     """For each cell, one of these runs that does not go as it is stored, if there is any."""
     by_cell: dict[int, tuple[int, TrialResult]] = {}
     undecided = (number for number in numbers if number // len(plan.seeds) not in by_cell)
-    for number, result in pool.results(plan.trials(undecided), len(numbers)):
+    for number, result in pool.results(plan.trials(undecided)):
         if not _alike(result, journal.result(number)):
             by_cell.setdefault(number // len(plan.seeds), (number, result))
     return dict(by_cell.values())

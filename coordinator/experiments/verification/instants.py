@@ -14,12 +14,7 @@ from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.experiments.verification import certificate as form
 from swarmcbf.coordinator.experiments.verification.bounds import binomial_bounds, scenario_bounds, swarm_bounds
-from swarmcbf.coordinator.experiments.verification.verifiers import (
-    PoolVerifiers,
-    Verifiers,
-    chunk_count,
-    process_verifiers,
-)
+from swarmcbf.coordinator.experiments.verification.verifiers import PoolVerifiers, Verifiers, process_verifiers
 from swarmcbf.coordinator.experiments.verification.violations import BadSample, Violations
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.protocol.wire.messages import Conclusion
@@ -98,7 +93,7 @@ def _verifiers_for(
         if callable(controller):
             raise InputError('robot processes must import the controller; name it as "MODULE:FUNCTION"')
         return process_verifiers(swarm, controller or "")
-    if pool.is_default and chunk_count(swarm, swarm.scenario.verification.samples) < WORTH_WORKERS:
+    if pool.is_default and math.ceil(swarm.scenario.verification.samples / chunk_size(swarm)) < WORTH_WORKERS:
         pool = WorkerPool(1)
     code = UsersCode(controller, tuple(classes_by_name(swarm.scenario)))
     return contextlib.nullcontext(PoolVerifiers(swarm, code, pool.able_to_run([code])))

@@ -74,7 +74,7 @@ def certify_missions(
     missions, complaints, checksums, by_movers = [], [], set(), 0
     with (
         progress(count, "missions", notify=notify) as advance,
-        contextlib.closing(pool.results_in_order(trials, count)) as results,
+        contextlib.closing(pool.results_in_order(trials)) as results,
     ):
         for number, result in enumerate(results):
             seed = _seed(scenario, number)

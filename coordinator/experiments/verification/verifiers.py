@@ -1,7 +1,6 @@
 """Who does the robots' part in a certificate of single instants: a worker pool, or a process for each robot."""
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
@@ -24,10 +23,6 @@ from swarmcbf.scenarios.swarm import Swarm
 LONGEST_JOB = 3600.0  # s
 
 Evaluated = Generator[tuple[Chunk, list[Findings]], None, None]  # in the order of the chunks
-
-
-def chunk_count(swarm: Swarm, samples: int) -> int:
-    return math.ceil(samples / chunk_size(swarm))
 
 
 def _chunks(swarm: Swarm, stream: int, samples: int) -> Iterator[Chunk]:
@@ -77,7 +72,7 @@ class PoolVerifiers:
     def evaluate_samples(self, stream: int, samples: int) -> Evaluated:
         swarm = self._swarm
         jobs = (_ChunkJob(self._code, swarm, chunk) for chunk in _chunks(swarm, stream, samples))
-        with contextlib.closing(self._pool.results_in_order(jobs, chunk_count(swarm, samples))) as results:
+        with contextlib.closing(self._pool.results_in_order(jobs)) as results:
             for chunk, violating in zip(_chunks(swarm, stream, samples), results, strict=True):
                 if isinstance(violating, SwarmError):
                     raise violating
