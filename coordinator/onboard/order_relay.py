@@ -8,7 +8,7 @@ from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.coordinator.onboard.dispatching import Dispatching
 from swarmcbf.coordinator.onboard.fleet_state import FleetState
-from swarmcbf.coordinator.run.order_checks import check_form, check_room_for, in_words, robots_for
+from swarmcbf.coordinator.run.order_checks import check_form, check_room_for, confirm, robots_for
 from swarmcbf.protocol.claims import Claim, Echo, Join, Reservation, Starting
 from swarmcbf.protocol.wire.onboard import Order
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, name_some, printable
@@ -112,9 +112,7 @@ class OrderRelay:
                 return False
             order.answer.set_exception(RunError(f"robot {order.robot} was cut off while planning its way to the goal"))
         else:
-            words = in_words(order, [ids[robot] for robot in given.robots])
-            self._notify(f"order: {words}")
-            order.answer.set_result(words)
+            confirm(order, [ids[robot] for robot in given.robots], self._notify)
         return True
 
     def _refusal_of(self, given: _Open) -> str | None:

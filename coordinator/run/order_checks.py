@@ -1,4 +1,4 @@
-"""Whether an order can be carried out. Each check raises an InputError that says why not."""
+"""Whether an order can be carried out, and its confirmation. Each check raises an InputError that says why not."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from swarmcbf.agents.goals.orders import VERBS
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.errors import InputError, name_some, shortened, suggest
+from swarmcbf.scenarios.errors import InputError, Notify, name_some, shortened, suggest
 from swarmcbf.scenarios.geometry.segments import shortest_link
 
 
@@ -60,5 +60,7 @@ def check_room_for(robots: list[int], goals: Goals, states: Floats, bodies: Floa
         on_floor[robot] = True
 
 
-def in_words(order: OperatorOrder, names: list[str]) -> str:
-    return f"{order.verb} {name_some(names) or 'no robot'}" + "".join(f" {number:g}" for number in order.numbers)
+def confirm(order: OperatorOrder, names: list[str], notify: Notify) -> None:
+    words = f"{order.verb} {name_some(names) or 'no robot'}" + "".join(f" {number:g}" for number in order.numbers)
+    notify(f"order: {words}")
+    order.answer.set_result(words)

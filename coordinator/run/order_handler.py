@@ -7,7 +7,7 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.orders import PlantOrders
 from swarmcbf.coordinator.engines.base import OperatorOrder, RunOptions
-from swarmcbf.coordinator.run.order_checks import check_room_for, in_words, robots_for
+from swarmcbf.coordinator.run.order_checks import check_room_for, confirm, robots_for
 from swarmcbf.protocol.events import Verb
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
@@ -23,8 +23,7 @@ class OrderHandler:
         self._options = options
         self._plant_orders = PlantOrders(plant, goals.orders, options.warn)
         self._unrecorded: list[tuple[Verb, int]] = []
-        self._done: list[tuple[OperatorOrder, list[int]]] = []  # and not yet confirmed
-        self._proposed: list[tuple[OperatorOrder, list[int], GoalRequest]] = []
+        self._unanswered: list[tuple[OperatorOrder, list[int], GoalRequest | None]] = []  # only a goto has a request
 
     @property
     def is_open(self) -> bool:
@@ -44,34 +43,26 @@ class OrderHandler:
 
     def answer(self) -> None:
         """Follows a step, so that the statuses show what was done. A goal may have to wait longer for its route."""
-        done, proposed = self._done, self._proposed
-        self._done, self._proposed = [], []
-        for order, robots in done:
-            self._confirm(order, robots)
-        for order, robots, request in proposed:
-            if request.is_open:
-                self._proposed.append((order, robots, request))
-            elif request.objection:
+        unanswered, self._unanswered = self._unanswered, []
+        for order, robots, request in unanswered:
+            if request and request.is_open:
+                self._unanswered.append((order, robots, request))
+            elif request and request.objection:
                 order.answer.set_exception(InputError(f"robot {order.robot} keeps its goal. {request.refusal}"))
             else:
-                self._confirm(order, robots)
+                confirm(order, [self._swarm.ids[robot] for robot in robots], self._options.notify)
 
     def _obey(self, order: OperatorOrder, states: Floats) -> None:
         try:
             robots = robots_for(order, self._goals)
             if order.verb == "goto":
                 goal = padded_goal(order.numbers, self._swarm.model.dimensions)
-                self._proposed.append((order, robots, self._goals.propose(robots[0], goal)))
+                self._unanswered.append((order, robots, self._goals.propose(robots[0], goal)))
             else:
                 self._carry_out(order.verb, robots, states)
-                self._done.append((order, robots))
+                self._unanswered.append((order, robots, None))
         except InputError as error:
             order.answer.set_exception(error)
-
-    def _confirm(self, order: OperatorOrder, robots: list[int]) -> None:
-        words = in_words(order, [self._swarm.ids[robot] for robot in robots])
-        self._options.notify(f"order: {words}")
-        order.answer.set_result(words)
 
     def _carry_out(self, verb: Any, robots: list[int], states: Floats) -> None:
         if verb == "add" and (simulation := self._plant.simulation):
