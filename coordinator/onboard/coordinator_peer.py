@@ -35,55 +35,47 @@ class CoordinatorPeer(Peer):
         self._console = options.console
         self._is_simulated = is_simulated
         self._fleet_state = FleetState(membership.terms, tag)
-        self._dispatching = Dispatching(membership.swarm, self._fleet_state, jobs, options.warn)
-        self._relay = OrderRelay(membership.terms, tag, self._fleet_state, self._dispatching, options.notify)
+        self.dispatching = Dispatching(membership.swarm, self._fleet_state, jobs, options.warn)
+        self.relay = OrderRelay(membership.terms, tag, self._fleet_state, self.dispatching, options.notify)
         self._next_search = -math.inf
-
-    @property
-    def is_advancing(self) -> bool:
-        return self._dispatching.is_busy
-
-    @property
-    def has_open_orders(self) -> bool:
-        return self._relay.is_busy
 
     def has_ever_claimed(self, robot: int) -> bool:
         return robot in self._fleet_state.claims and self._fleet_state.claims[robot].number > 0
 
     def _take(self, sender: int, message: Unanswered, now: float) -> None:
         if isinstance(message, Echo | Reservation | Starting):
-            self._relay.receive(message)
+            self.relay.receive(message)
         elif isinstance(message, Telemetry) and telemetry_fits(message, sender, self.membership):
             self._fleet_state.take_telemetry(sender, message, now)
         elif isinstance(message, Holdings) and all(map(self.membership.terms.admits, message.claims)):
             self._fleet_state.take_claims(message.claims)
-            self._fleet_state.take_addresses(message.addresses)
+            self._fleet_state.addresses.update(message.addresses)
             self._fleet_state.missing[sender] = message.missing
         else:
             self.dropped += 1
 
     def address_of(self, robot: int) -> str:
-        return self._fleet_state.address_of(robot)
+        return self._fleet_state.addresses.get(robot, "")
 
     def step(self, now: float) -> tuple[Mail, WatchRecord]:
         fleet_state, robots = self._fleet_state, range(self.membership.swarm.size)
-        targets = self._dispatching.targets(now) if fleet_state.latest else {}
-        self._relay.answer(now)
+        targets = self.dispatching.targets(now) if fleet_state.latest else {}
+        self.relay.answer(now)
         while self._console is not None and not self._console.empty():
             if (order := self._console.get()).answer.set_running_or_notify_cancel():
-                self._relay.give(order, now, self._is_simulated)
+                self.relay.give(order, now, self._is_simulated)
 
         mail = self.questions(now)
-        for removal in self._relay.removals(now):
+        for removal in self.relay.removals(now):
             mail += self._to_witnesses(removal)
         if now >= self._next_search and any(fleet_state.is_silent(robot, now) for robot in robots):
             self._next_search = now + SEARCHING_PERIOD * self.membership.terms.lease
             mail += self._to_witnesses(Ask(0))
         for robot in robots:
-            directions = Directions(self.tag, now, target=targets.get(robot), orders=self._relay.unconfirmed[robot][:])
+            directions = Directions(self.tag, now, target=targets.get(robot), orders=self.relay.unconfirmed[robot][:])
             if latest := fleet_state.latest.get(robot):
                 directions.tag, directions.clock = latest.telemetry.tag, latest.telemetry.clock
             mail.append((robot, directions))
         sightings, silent = fleet_state.sightings(), fleet_state.silent_claims(now)
         dropped, self.dropped = self.dropped, 0
-        return mail, WatchRecord(now, sightings, silent, self._dispatching.record(), dropped)
+        return mail, WatchRecord(now, sightings, silent, self.dispatching.record(), dropped)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.coordinator_peer import CoordinatorPeer
 from swarmcbf.protocol.trace.records import WatchRecord
 
 
 class Fleet(ABC):
+    membership: Membership
     epoch: float | None = None  # the time at which a simulated run begins
     coordinator: CoordinatorPeer | None
 

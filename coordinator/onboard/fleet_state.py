@@ -15,7 +15,7 @@ class FleetState:
         self.latest: dict[int, Sighting] = {}
         self.claims: dict[int, Claim] = {}
         self.missing: dict[int, list[int]] = {}  # the robots that each witness waits for
-        self._addresses: dict[int, str] = {}
+        self.addresses: dict[int, str] = {}  # from claims, or from the witnesses for robots that ask to join
         self._heard_at = [-math.inf] * terms.swarm.size
         self._offsets: dict[int, float] = {}  # by a process's tag: from its wall clock to ours
         self._unrecorded: list[Sighting] = []
@@ -37,14 +37,7 @@ class FleetState:
         for claim in claims:
             if claim.robot not in self.claims or claim.version > self.claims[claim.robot].version:
                 self.claims[claim.robot] = claim
-                self._addresses[claim.robot] = claim.address or self._addresses.get(claim.robot, "")
-
-    def take_addresses(self, addresses: list[tuple[int, str]]) -> None:
-        """Of robots that ask to join, and so have no claim that gives theirs."""
-        self._addresses.update(addresses)
-
-    def address_of(self, robot: int) -> str:
-        return self._addresses.get(robot, "")
+                self.addresses[claim.robot] = claim.address or self.addresses.get(claim.robot, "")
 
     def is_silent(self, robot: int, now: float) -> bool:
         return now - self._heard_at[robot] > self._terms.lease

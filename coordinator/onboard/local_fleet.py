@@ -25,36 +25,35 @@ from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, SwarmError
+from swarmcbf.scenarios.swarm import Swarm
 
 STOPPING_TIME = 30.0  # s for all robots to brake and close their traces
 
 
-def local_fleet(membership: Membership, engine: str, realtime: bool, plant: str | None = None) -> OpenFleet:
+def local_fleet(swarm: Swarm, engine: str, realtime: bool, plant: str | None = None) -> OpenFleet:
     """Refuses at once what the engine cannot run."""
     check_engine_name(engine)
     if engine == "processes":
-        check_launchable(membership.swarm)
-        return partial(_launched, membership, plant)
+        check_launchable(swarm)
+        return partial(_launched, swarm, plant)
     if plant or realtime:
         raise InputError(
             "on board, the engine inline simulates its own bodies and clocks; "
             "for a plant or real time, use --engine processes"
         )
-    return partial(_simulated, membership)
+    return partial(_simulated, swarm)
 
 
 @contextlib.contextmanager
-def _simulated(membership: Membership, options: RunOptions, traces: Callable[[], Path]) -> Iterator[Fleet]:
-    movers_on_their_paths(membership.swarm, 0.0)  # refuses one without a path
-    with contextlib.closing(Simulation(membership, options, traces() if options.record else None)) as simulation:
-        yield simulation
+def _simulated(swarm: Swarm, options: RunOptions, traces: Callable[[], Path]) -> Iterator[Fleet]:
+    movers_on_their_paths(swarm, 0.0)  # refuses one without a path
+    with contextlib.closing(Simulation(Membership(swarm), options, traces() if options.record else None)) as fleet:
+        yield fleet
 
 
 @contextlib.contextmanager
-def _launched(
-    membership: Membership, plant: str | None, options: RunOptions, traces: Callable[[], Path]
-) -> Iterator[Fleet]:
-    swarm = membership.swarm
+def _launched(swarm: Swarm, plant: str | None, options: RunOptions, traces: Callable[[], Path]) -> Iterator[Fleet]:
+    membership = Membership(swarm)
     with (
         private_folder() as folder,
         listening(membership, private_address(folder, "hub"), Security(), options) as fleet,

@@ -23,7 +23,7 @@ from swarmcbf.scenarios.errors import InputError, RunError, name_some
 
 class RemoteFleet(Fleet):
     def __init__(self, membership: Membership, sockets: MailSockets, jobs: Executor, options: RunOptions) -> None:
-        self._membership = membership
+        self.membership = membership
         self.sockets = sockets
         self._jobs = jobs
         self._options = options
@@ -36,7 +36,7 @@ class RemoteFleet(Fleet):
     def start(self, is_simulated: bool = False) -> None:
         tag, now = secrets.randbits(48), time.monotonic() + self._to_wall
         self.coordinator = self._peer = CoordinatorPeer(
-            self._membership, tag, now, self.state_file.state, self._jobs, self._options, is_simulated
+            self.membership, tag, now, self.state_file.state, self._jobs, self._options, is_simulated
         )
 
     def await_telemetry(self, wait: float) -> None:
@@ -44,7 +44,7 @@ class RemoteFleet(Fleet):
         deadline = time.monotonic() + wait
         while not (record := self.next_record()).sightings:
             if time.monotonic() > deadline:
-                names = name_some(self._membership.names[peer] for peer in self._membership.witnesses)
+                names = name_some(self.membership.names[peer] for peer in self.membership.witnesses)
                 raise RunError(
                     f"no robot has been heard for {wait:g} s. Check that the witnesses {names} are running at their "
                     "addresses, with keys from the same run of swarmcbf keys, or give a longer --wait"
@@ -57,7 +57,7 @@ class RemoteFleet(Fleet):
             return self._unread.popleft()
         self.sockets.receive_until(self._due, lambda envelope, now: self._peer.receive(envelope, now + self._to_wall))
         now = time.monotonic()
-        self._due = max(self._due + self._membership.swarm.scenario.dt, now)
+        self._due = max(self._due + self.membership.swarm.scenario.dt, now)
         self._peer.memory.saved = self.state_file.save(self._peer.memory)
         mail, record = self._peer.step(now + self._to_wall)
         self.sockets.send(mail, self._peer.address_of)
@@ -68,7 +68,7 @@ class RemoteFleet(Fleet):
         return record
 
     def may_return(self, robot: int, silent_for: float | None) -> bool:
-        patience = self._membership.terms.silence + self._membership.swarm.scenario.network.rejoin_wait
+        patience = self.membership.terms.silence + self.membership.swarm.scenario.network.rejoin_wait
         if silent_for is None and not self._peer.has_ever_claimed(robot):
             return True  # it is still to be switched on
         return (time.monotonic() - self._first_heard if silent_for is None else silent_for) < patience

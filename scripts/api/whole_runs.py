@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from swarmcbf.agents.navigation.users_controller import Controller, check_controller, for_controller, steering
-from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.navigation.users_controller import Controller, check_controller, steering
 from swarmcbf.agents.plants.base import Plant
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import prepare_engine
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
-from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.onboard.watching import watch
 from swarmcbf.coordinator.records.results.folder import ONBOARD_RUN_FILES, RUN_FILES, ResultFolder
 from swarmcbf.coordinator.records.results.notices import LateInputNotices, StartCheck, robot_notices
 from swarmcbf.coordinator.records.results.saved_run import records_by_default, run_into, watch_into
@@ -27,7 +26,7 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, ignore
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
-from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.files.onboard import for_run
 from swarmcbf.scenarios.schema import Scenario
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -92,8 +91,7 @@ def run(
 
     def checked_swarm() -> Swarm:
         check_controller(controller)
-        checked = rechecked(scenario) if controller is None else for_controller(rechecked(scenario), onboard)
-        return Swarm(for_onboard(checked) if onboard else checked)
+        return Swarm(for_run(rechecked(scenario), onboard, controller is not None))
 
     if not isinstance(plant, Plant | None):
         raise InputError(f"plant must be a swarmcbf.Plant, not a {type(plant).__name__}")
@@ -111,8 +109,10 @@ def run(
         options = RunOptions(record, realtime, warn=warnings.warn, controller=steering(controller, swarm))
         files = ONBOARD_RUN_FILES if onboard else RUN_FILES
         folder = None if out is None else ResultFolder(out, scenario.name, files, overwrite)
-        if onboard:
-            summary = _run_onboard(Membership(swarm), engine, folder, options, observers)
+        if onboard and folder:
+            summary = watch_into(swarm, local_fleet(swarm, engine, realtime), folder, options, observers)
+        elif onboard:
+            summary = watch(local_fleet(swarm, engine, realtime), observers, options)
         elif folder:
             summary = run_into(folder, bodies, prepare_engine(swarm, engine, options), options, observers)
         else:
@@ -127,13 +127,3 @@ def folder_path(out: object) -> Path | None:
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out must be the path of a folder, not a {type(out).__name__}")
     return None if out is None else Path(out)
-
-
-def _run_onboard(
-    membership: Membership, engine: str, folder: ResultFolder | None, options: RunOptions, observers: list[Observer]
-) -> Summary:
-    open_fleet = local_fleet(membership, engine, options.realtime)
-    if folder:
-        return watch_into(folder, membership, open_fleet, options, observers)
-    with open_fleet(options, Path) as fleet:
-        return Watch(membership.terms, fleet, observers, options).run()

@@ -17,8 +17,8 @@ from swarmcbf.agents.onboard.process.robot_loop import RobotLoop, RobotOptions
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
 from swarmcbf.coordinator.engines.base import RunOptions
-from swarmcbf.coordinator.onboard.simulation import Simulation
-from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.onboard.local_fleet import local_fleet
+from swarmcbf.coordinator.onboard.watching import watch
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import WatchRecord
@@ -127,8 +127,8 @@ def test_a_watch_finishes_its_trace_though_a_log_fails_at_the_end():
         def finish(self, end):
             raise OSError("full")
 
-    membership, options = membership_of(circle(3) | {"duration": 0.2}), RunOptions()
+    swarm = membership_of(circle(3) | {"duration": 0.2}).swarm
     with pytest.raises(OSError, match="full"):
-        Watch(membership.terms, Simulation(membership, options), [FullDisk()], options).run(Path("trace.mcap"))
+        watch(local_fleet(swarm, "inline", realtime=False), [FullDisk()], RunOptions(record=True))
     trace = Trace(Path("trace.mcap"))
     assert list(trace.onboard_steps(WatchRecord)) and trace.onboard_end.ending == "duration"

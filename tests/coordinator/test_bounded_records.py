@@ -20,7 +20,6 @@ from support.commands import started, until
 from support.scenes import circle, save, swarm_of
 from support.traces import read_plainly, write_plainly
 from swarmcbf.agents.goals.requests import AtOnce
-from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.onboard.process.robot_trace import RobotTrace
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.main import swarmcbf as commands
@@ -112,9 +111,9 @@ def run_coordinated(steps, observers=(), report=False, options=FOREVER):
 
 
 def run_on_board(steps, observers=()):
-    membership = Membership(Swarm(for_onboard(swarmcbf.build_scenario(TRIO))))
-    folder, fleet = ResultFolder(Path("out"), "", ()), local_fleet(membership, "inline", realtime=False)
-    return watch_into(folder, membership, fleet, FOREVER, [*observers, CtrlC(steps)], report=False)
+    swarm = Swarm(for_onboard(swarmcbf.build_scenario(TRIO)))
+    folder, fleet = ResultFolder(Path("out"), "", ()), local_fleet(swarm, "inline", realtime=False)
+    return watch_into(swarm, fleet, folder, FOREVER, [*observers, CtrlC(steps)], report=False)
 
 
 def command(*arguments, status=0):

@@ -2,26 +2,24 @@
 
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
 from swarmcbf.agents.kernel.threads import set_threads
-from swarmcbf.agents.navigation.users_controller import for_controller, steering
-from swarmcbf.agents.onboard.membership import Membership
+from swarmcbf.agents.navigation.users_controller import steering
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine, prepare_engine
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode
 from swarmcbf.coordinator.onboard.local_fleet import local_fleet
-from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.onboard.watching import watch
 from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary, flattened
 from swarmcbf.scenarios.errors import Notify, SwarmError, ignore, printable, raised_at, shortened
 from swarmcbf.scenarios.files.loading import resolve
-from swarmcbf.scenarios.files.onboard import for_onboard
+from swarmcbf.scenarios.files.onboard import for_run
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -53,12 +51,9 @@ class Trial:
 
     def swarm(self, notify: Notify = ignore) -> Swarm:
         """Refuses what the run would refuse before its first step."""
-        scenario = resolve(self.tables, ())
-        if self.code.controller is not None:
-            scenario = for_controller(scenario, self.onboard)
-        if self.onboard:
-            return Swarm(for_onboard(scenario, notify))
-        check_engine(swarm := Swarm(scenario), "inline")
+        swarm = Swarm(for_run(resolve(self.tables, ()), self.onboard, self.code.controller is not None, notify))
+        if not self.onboard:
+            check_engine(swarm, "inline")
         return swarm
 
     def run(self) -> TrialResult:
@@ -78,11 +73,9 @@ class Trial:
     def _simulate(self, observer: Observer) -> Summary:
         swarm = self.swarm()
         options = RunOptions(controller=steering(self.code.fresh_controller(), swarm))
-        if not self.onboard:
-            return simulate(swarm, prepare_engine(swarm, "inline"), [observer], options=options)
-        membership = Membership(swarm)
-        with local_fleet(membership, "inline", realtime=False)(options, Path) as fleet:
-            return Watch(membership.terms, fleet, [observer], options).run()
+        if self.onboard:
+            return watch(local_fleet(swarm, "inline", realtime=False), [observer], options)
+        return simulate(swarm, prepare_engine(swarm, "inline"), [observer], options=options)
 
 
 class _Record(Observer):

@@ -14,7 +14,7 @@ from pathlib import Path
 from swarmcbf.agents.system.drafts import draft_of
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.protocol.trace.parts import later_parts
-from swarmcbf.protocol.trace.records import ROBOT_TRACES
+from swarmcbf.protocol.trace.records import ROBOT_TRACES, ROBOTS_FOLDER
 from swarmcbf.scenarios.errors import InputError, RunError
 
 REPORT_FILES = (
@@ -27,7 +27,6 @@ REPORT_FILES = (
     "slack.png",
     "rounds.png",
 )
-ROBOTS_FOLDER = "robots"  # for the traces that robots write on board
 _RECORDS = "trajectory.csv", "steps.csv", "trace.mcap"
 RUN_FILES = ("summary.json", *_RECORDS, *map(later_parts, _RECORDS), "animation.gif", *REPORT_FILES)
 # Only a run that starts the robots itself may replace their traces.

@@ -5,15 +5,14 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.coordinator.engines.base import Engine, RunOptions
 from swarmcbf.coordinator.onboard.fleet import OpenFleet
-from swarmcbf.coordinator.onboard.watching import Watch
+from swarmcbf.coordinator.onboard.watching import watch
 from swarmcbf.coordinator.pages.report.drawing import optional_picture
 from swarmcbf.coordinator.pages.report.frame_log import FrameLog
 from swarmcbf.coordinator.pages.report.writing import report_files
-from swarmcbf.coordinator.records.results.folder import ROBOTS_FOLDER, ResultFolder, write_together
+from swarmcbf.coordinator.records.results.folder import ResultFolder, write_together
 from swarmcbf.coordinator.records.results.tables import Tables
 from swarmcbf.coordinator.records.traces.onboard_files import traces_at
 from swarmcbf.coordinator.records.traces.step_log import StepLog
@@ -27,6 +26,8 @@ from swarmcbf.scenarios.swarm import Swarm
 RECORDED_INLINE_UP_TO = 50  # robots; a larger swarm's messages take far longer to write than to simulate
 TRIAL = 1.0  # s for which robots must have been steered before a run that breaks off replaces earlier results
 
+_Run = Callable[[list[Observer]], Summary]  # it is given the logs
+
 
 def records_by_default(swarm: Swarm, engine: str) -> bool:
     return engine != "inline" or swarm.size <= RECORDED_INLINE_UP_TO
@@ -35,7 +36,7 @@ def records_by_default(swarm: Swarm, engine: str) -> bool:
 class _Files(Observers):
     """Touches the folder only once the robots have joined and the plant has given a frame."""
 
-    def __init__(self, swarm: Swarm, folder: ResultFolder, options: RunOptions, bodies_follow: bool = False) -> None:
+    def __init__(self, swarm: Swarm, folder: ResultFolder, options: RunOptions, bodies_follow: bool) -> None:
         super().__init__([])
         self._swarm = swarm
         self._bodies_follow = bodies_follow
@@ -68,39 +69,34 @@ def run_into(
     observers: Sequence[Observer] = (),
     report: bool = True,
 ) -> Summary:
-    files = _Files(plant.swarm, folder, options, plant.bodies_follow)
+    def run(logs: list[Observer]) -> Summary:
+        return simulate(plant.swarm, engine, [*observers, *logs], plant, options)
 
-    def run(frame_logs: list[FrameLog]) -> Summary:
-        return simulate(plant.swarm, engine, [*observers, files, *frame_logs], plant, options)
-
-    return _with_report(run, plant.swarm, folder, options, report)
+    return _saved(run, plant.swarm, folder, options, report, plant.bodies_follow)
 
 
 def watch_into(
-    folder: ResultFolder,
-    membership: Membership,
+    swarm: Swarm,
     open_fleet: OpenFleet,
+    folder: ResultFolder,
     options: RunOptions,
     observers: Sequence[Observer] = (),
     report: bool = True,
 ) -> Summary:
-    """The same, on board."""
-    files = _Files(membership.swarm, folder, replace(options, record=False))
+    """The same, on board. The watch writes the trace itself."""
 
-    def run(frame_logs: list[FrameLog]) -> Summary:
-        with open_fleet(options, lambda: folder.claim() / ROBOTS_FOLDER) as fleet:
-            watch = Watch(membership.terms, fleet, [*observers, files, *frame_logs], options)
-            return watch.run(folder.claim() / "trace.mcap" if options.record else None)
+    def run(logs: list[Observer]) -> Summary:
+        return watch(open_fleet, [*observers, *logs], options, folder.claim)
 
-    return _with_report(run, membership.swarm, folder, replace(options, record=False), report)
+    return _saved(run, swarm, folder, replace(options, record=False), report, bodies_follow=False)
 
 
-def _with_report(
-    run: Callable[[list[FrameLog]], Summary], swarm: Swarm, folder: ResultFolder, options: RunOptions, report: bool
+def _saved(
+    run: _Run, swarm: Swarm, folder: ResultFolder, options: RunOptions, report: bool, bodies_follow: bool
 ) -> Summary:
     frame_logs = [FrameLog(swarm)] if report else []
     with folder.on_trial():
-        summary = run(frame_logs)
+        summary = run([_Files(swarm, folder, options, bodies_follow), *frame_logs])
     for frame_log in frame_logs:
         with optional_picture("the report", options.warn):
             recorded = traces_at([folder.claim()])[0] if options.record else None

@@ -1,5 +1,6 @@
 """swarmcbf coordinator"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,8 +75,8 @@ def _joining(
 ) -> "Runner":
     from swarmcbf.agents.onboard.membership import Membership
     from swarmcbf.agents.onboard.process.addresses import bind_address, resolve_witnesses
-    from swarmcbf.cli.shared.running import on_board
     from swarmcbf.coordinator.onboard.remote_fleet import joined
+    from swarmcbf.coordinator.records.results.saved_run import watch_into
 
     membership = Membership(swarm)
     with naming(source):
@@ -83,4 +84,4 @@ def _joining(
     is_witness = membership.coordinator in membership.witnesses
     address = bind_address(membership, membership.coordinator, bind) if is_witness else None
     security = options.security(keys, insecure, None, *membership.addresses.values(), *filter(None, [address]))
-    return on_board(membership, lambda how, _: joined(membership, address, security, how, wait, state))
+    return partial(watch_into, swarm, lambda how, _: joined(membership, address, security, how, wait, state))

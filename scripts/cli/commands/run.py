@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from functools import partial
 from typing import Any
 
 import click
@@ -27,13 +28,12 @@ def run(
 ) -> int:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
     from swarmcbf.agents.navigation.users_controller import steering
-    from swarmcbf.agents.onboard.membership import Membership
-    from swarmcbf.cli.shared.running import coordinated, on_board, run_and_report
+    from swarmcbf.cli.shared.running import Runner, coordinated, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions
     from swarmcbf.coordinator.engines.choice import prepare_engine
     from swarmcbf.coordinator.onboard.local_fleet import local_fleet
     from swarmcbf.coordinator.records.results.folder import ONBOARD_RUN_FILES, RUN_FILES
-    from swarmcbf.coordinator.records.results.saved_run import records_by_default
+    from swarmcbf.coordinator.records.results.saved_run import records_by_default, watch_into
     from swarmcbf.scenarios.errors import naming
 
     swarm = options.open_swarm(source, overrides, onboard, controller is not None)
@@ -43,7 +43,7 @@ def run(
     how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"), controller=steer)
     with naming(source):
         if onboard:
-            runner = on_board(membership := Membership(swarm), local_fleet(membership, engine, realtime, plant))
+            runner: Runner = partial(watch_into, swarm, local_fleet(swarm, engine, realtime, plant))
         else:
             runner = coordinated(swarm, prepare_engine(swarm, engine, how), plant)
     files = ONBOARD_RUN_FILES if onboard else RUN_FILES

@@ -176,19 +176,17 @@ def warn(message: str) -> None:
 
 
 def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has_controller: bool = False) -> "Swarm":
-    from swarmcbf.agents.navigation.users_controller import for_controller
     from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.scenarios.errors import naming
     from swarmcbf.scenarios.files.advisories import start_warnings
     from swarmcbf.scenarios.files.loading import load_scenario
-    from swarmcbf.scenarios.files.onboard import for_onboard
+    from swarmcbf.scenarios.files.onboard import for_run
     from swarmcbf.scenarios.swarm import Swarm
 
     with contextlib.redirect_stdout(sys.stderr):  # users' code may print
         scenario = load_scenario(source, overrides)
         with naming(source):
-            scenario = for_controller(scenario, onboard) if has_controller else scenario
-            swarm = Swarm(for_onboard(scenario, notify) if onboard else scenario)
+            swarm = Swarm(for_run(scenario, onboard, has_controller, notify))
     if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
         warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):

@@ -9,13 +9,11 @@ from queue import SimpleQueue
 
 import click
 
-from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.agents.plants.choice import plant_named
 from swarmcbf.agents.plants.connection import connected
 from swarmcbf.cli.shared.options import latest_warnings, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
-from swarmcbf.coordinator.onboard.fleet import OpenFleet
 from swarmcbf.coordinator.records.results.folder import RUN_FILES, ResultFolder
 from swarmcbf.coordinator.records.results.notices import (
     FailureNotices,
@@ -24,7 +22,7 @@ from swarmcbf.coordinator.records.results.notices import (
     StartCheck,
     robot_notices,
 )
-from swarmcbf.coordinator.records.results.saved_run import run_into, watch_into
+from swarmcbf.coordinator.records.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -42,14 +40,6 @@ def coordinated(swarm: Swarm, engine: AbstractContextManager[Engine], plant: str
             if plant:
                 observers = [*observers, StartCheck(swarm, warn)]
             return run_into(folder, bodies, engine, options, observers, report)
-
-    return run
-
-
-def on_board(membership: Membership, open_fleet: OpenFleet) -> Runner:
-    def run(folder: ResultFolder, options: RunOptions, observers: list[Observer], report: bool) -> Summary:
-        observers = [*observers, OnboardNotices(membership.swarm, warn, notify)]
-        return watch_into(folder, membership, open_fleet, options, observers, report)
 
     return run
 
@@ -78,6 +68,8 @@ def run_and_report(
         closing(RunProgress(swarm)) as progress,
     ):
         notices = [*robot_notices(swarm, warn, notify), FailureNotices(swarm, warn), LateInputNotices(swarm, warn)]
+        if is_onboard:
+            notices.append(OnboardNotices(swarm, warn, notify))
         try:
             summary = runner(folder, replace(options, console=console), [progress, *watchers, *notices], not no_report)
         except BaseException:
