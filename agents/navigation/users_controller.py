@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError, RunError, raised_at
@@ -68,13 +67,6 @@ def ask(function: Callable[[Floats], Any], swarm: Swarm, states: Floats) -> tupl
         else:
             return np.ascontiguousarray(np.clip(inputs, -swarm.limits, swarm.limits)), ""
     return np.full(swarm.limits.shape, np.nan), complaint
-
-
-def for_controller(scenario: Scenario, onboard: bool) -> Scenario:
-    """Dispatch could not make a user's controller take turns."""
-    if onboard:
-        raise InputError("controller: it needs every robot's state at one instant, which no robot has on board")
-    return replace(scenario, control=replace(scenario.control, dispatch=False))
 
 
 def steering(controller: Controller | str | None, swarm: Swarm) -> Callable[[Floats], Floats] | None:

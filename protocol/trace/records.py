@@ -21,6 +21,7 @@ from swarmcbf.scenarios.swarm import Swarm
 T = TypeVar("T")
 FORMAT = 1
 PROFILE = "swarmcbf"
+ROBOTS_FOLDER = "robots"  # within a run's, for the traces that robots write on board
 ROBOT_TRACES = "robot-*.mcap"  # on board: the id, and the number of the file
 SENSED = [name for name in Sense.__struct_fields__ if name != "budget"]  # a robot's record has these too
 

@@ -10,6 +10,15 @@ SHORTEST_LEASE = 3  # steps
 LONGEST_LEASE = 60.0  # s
 
 
+def for_run(scenario: Scenario, onboard: bool, has_controller: bool, notify: Notify = ignore) -> Scenario:
+    """As it is run: on board or coordinated, and by our controller or by a user's."""
+    if onboard and has_controller:
+        raise InputError("controller: it needs every robot's state at one instant, which no robot has on board")
+    if has_controller:  # dispatch could not make it take turns
+        return replace(scenario, control=replace(scenario.control, dispatch=False))
+    return for_onboard(scenario, notify) if onboard else scenario
+
+
 def for_onboard(scenario: Scenario, notify: Notify = ignore) -> Scenario:
     """For a run that is about to start."""
     if scenario.onboard and scenario.onboard.lease > LONGEST_LEASE:
