@@ -17,21 +17,10 @@ from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
 from swarmcbf.protocol.transport import run_exchanges
+from swarmcbf.protocol.wire import messages
 from swarmcbf.protocol.wire.addresses import without_wildcard
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
-from swarmcbf.protocol.wire.messages import (
-    Chunk,
-    Conclude,
-    Directory,
-    Log,
-    Probe,
-    ProbeReply,
-    Report,
-    Sense,
-    Stop,
-    Welcome,
-)
 from swarmcbf.protocol.wire.sockets import Sockets
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
@@ -48,9 +37,9 @@ def serve(config: AgentConfig, controller: Controller | None = None) -> None:
         bound = sockets.bind(inbox, config.bind)
         uplink = Uplink(sockets, config, config.advertise or without_wildcard(bound, config.coordinator))
         config.notify(f"robot {config.robot} is looking for the coordinator at {config.coordinator}")
-        while not isinstance(message := uplink.receive(), Welcome | Stop):
+        while not isinstance(message := uplink.receive(), messages.Welcome | messages.Stop):
             continue
-        if isinstance(message, Welcome):
+        if isinstance(message, messages.Welcome):
             robot = _Robot(message, PeerSockets(sockets, inbox, message, uplink.stay_in_touch), uplink, controller)
             config.notify(f"joined {message.scenario.name!r}, a swarm of {len(message.scenario.robots)}")
             gc.freeze()  # what has been loaded stays, and need not be searched for garbage
@@ -64,7 +53,7 @@ def serve(config: AgentConfig, controller: Controller | None = None) -> None:
 
 class _Robot:
     def __init__(
-        self, welcome: Welcome, neighbours: PeerSockets, uplink: Uplink, controller: Controller | None
+        self, welcome: messages.Welcome, neighbours: PeerSockets, uplink: Uplink, controller: Controller | None
     ) -> None:
         scenario = welcome.scenario
         self._uplink, self._neighbours = uplink, neighbours
@@ -76,26 +65,26 @@ class _Robot:
         self._last_step = -1
         uplink.declare_ready(welcome.run, usable_solver(scenario.control.solver), scenario.network.timeout)
 
-    def work(self) -> Stop:
+    def work(self) -> messages.Stop:
         sense = None
         while True:
             # A reading is used only when nothing newer waits behind it.
             message = self._uplink.receive(block=sense is None)
-            if isinstance(message, Stop):
+            if isinstance(message, messages.Stop):
                 return message
-            if isinstance(message, Sense) and message.step > self._last_step:
+            if isinstance(message, messages.Sense) and message.step > self._last_step:
                 sense, self._last_step = message, message.step
-            elif isinstance(message, Directory):
+            elif isinstance(message, messages.Directory):
                 self._neighbours.learn(message.addresses)
-            elif isinstance(message, Probe):
+            elif isinstance(message, messages.Probe):
                 self._answer(message)
-            elif isinstance(message, Chunk | Conclude):
+            elif isinstance(message, messages.Chunk | messages.Conclude):
                 self._uplink.send(self._verification.answer(message))
             elif message is None and sense is not None:
                 self._step(sense)
                 sense = None
 
-    def _answer(self, probe: Probe) -> None:
+    def _answer(self, probe: messages.Probe) -> None:
         robot = self._agent.block.numbers[0]
         peers = np.intersect1d(probe.peers, np.delete(np.arange(self._swarm.size), robot)).astype(np.int64)
         if len(peers) and self._last_step < 0:
@@ -104,10 +93,10 @@ class _Robot:
             for round in range(first, first + probe.exchanges):
                 self._neighbours.carry(Exchange("probe", round, wires, np.zeros((len(peers), 1))))
             self._neighbours.sent = 0
-        self._uplink.send(ProbeReply(self._uplink.incarnation, probe.number))
+        self._uplink.send(messages.ProbeReply(self._uplink.incarnation, probe.number))
         self._uplink.open_spare()
 
-    def _step(self, sense: Sense) -> None:
+    def _step(self, sense: messages.Sense) -> None:
         uplink, neighbours = self._uplink, self._neighbours
         try:
             reading = reading_of(sense, self._swarm)
@@ -125,9 +114,9 @@ class _Robot:
             neighbours.post(decision.notes, sense.seen)
         uplink.send_copy(sense.step, outcome)
         while len(log) > LOG_PIECE:
-            uplink.send(Log(uplink.incarnation, log[:LOG_PIECE]))
+            uplink.send(messages.Log(uplink.incarnation, log[:LOG_PIECE]))
             log = log[LOG_PIECE:]
         dropped = neighbours.mailbox.dropped + uplink.dropped
         complaint = "".join((decision.complaints or {}).values())
-        uplink.send(Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log, complaint))
+        uplink.send(messages.Report(uplink.incarnation, sense.step, outcome, neighbours.sent, dropped, log, complaint))
         neighbours.sent = neighbours.mailbox.dropped = uplink.dropped = 0

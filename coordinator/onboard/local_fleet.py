@@ -13,12 +13,7 @@ from swarmcbf.agents.plants.simulated import movers_on_their_paths
 from swarmcbf.agents.system.children import Child
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine_name
-from swarmcbf.coordinator.engines.network.launcher import (
-    check_launchable,
-    private_address,
-    private_folder,
-    robot_processes,
-)
+from swarmcbf.coordinator.engines.network import launcher
 from swarmcbf.coordinator.onboard.fleet import Fleet, OpenFleet
 from swarmcbf.coordinator.onboard.remote_fleet import listening
 from swarmcbf.coordinator.onboard.simulation import Simulation
@@ -34,7 +29,7 @@ def local_fleet(swarm: Swarm, engine: str, realtime: bool, plant: str | None = N
     """Refuses at once what the engine cannot run."""
     check_engine_name(engine)
     if engine == "processes":
-        check_launchable(swarm)
+        launcher.check_launchable(swarm)
         return partial(_launched, swarm, plant)
     if plant or realtime:
         raise InputError(
@@ -55,12 +50,12 @@ def _simulated(swarm: Swarm, options: RunOptions, traces: Callable[[], Path]) ->
 def _launched(swarm: Swarm, plant: str | None, options: RunOptions, traces: Callable[[], Path]) -> Iterator[Fleet]:
     membership = Membership(swarm)
     with (
-        private_folder() as folder,
-        listening(membership, private_address(folder, "hub"), Security(), options) as fleet,
-        robot_processes(swarm, folder, bool(plant), STOPPING_TIME) as processes,
+        launcher.private_folder() as folder,
+        listening(membership, launcher.private_address(folder, "hub"), Security(), options) as fleet,
+        launcher.robot_processes(swarm, folder, bool(plant), STOPPING_TIME) as processes,
     ):
         for robot, process in enumerate(processes):
-            bind = private_address(folder, str(robot))
+            bind = launcher.private_address(folder, str(robot))
             process.send(partial(run_robot, robot, swarm.scenario, list(swarm.trackers), plant, bind))
         addresses = [*map(_address_of, swarm.ids, processes), fleet.sockets.address]
         membership.addresses = {peer: addresses[peer] for peer in membership.witnesses}

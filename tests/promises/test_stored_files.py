@@ -83,6 +83,11 @@ def test_the_scenario_of_a_released_trace_runs_as_it_did(path):
     np.testing.assert_allclose(swarmcbf.run(swarm.scenario).states, recorded, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["paper-only", "double-central"])
+def test_a_trace_without_targets_is_replayed_toward_the_goals(name):
+    assert replay(Trace(RELEASES[0] / f"runs/{name}.mcap"), tolerance=ROUNDING).identical
+
+
 @pytest.mark.parametrize("scene", ["paper-swap", "paper-groups"])
 def test_the_papers_controller_is_unchanged(scene):
     """The file holds the states after ten seconds."""

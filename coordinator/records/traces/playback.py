@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
+from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.coordinator.records.traces.differences import by_peer
 from swarmcbf.coordinator.records.traces.restoring import array_in
@@ -43,7 +44,8 @@ def rerun(
         else:
             if [record.robot for record in checked] != list(range(swarm.size)):
                 raise trace.corrupt("a robot's record is missing, and the method central needs them all")
-            _, replayed = whole.step(_whole_reading(checked, swarm), deliver_within_block)
+            reading = _with_a_request(_whole_reading(checked, swarm), Block.whole(swarm))
+            _, replayed = whole.step(reading, deliver_within_block)
             yield step, [ReplayedStep(one, replayed[one.robot]) for one in checked if robot in (None, one.robot)]
         if step.step == until:
             return
@@ -60,6 +62,11 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
         others=np.concatenate([one.seen_states for one in readings]),
         request=request_in(senses),
     )
+
+
+def _with_a_request(reading: Reading, block: Block) -> Reading:
+    """In 0.1.0, only dispatch sent targets."""
+    return reading if reading.request else dataclasses.replace(reading, request=first_targets(block, reading.states))
 
 
 class Cores:
@@ -87,7 +94,8 @@ class Cores:
             return ReplayedStep(record, None)
         self._cores[record.robot] = core, expected + 1
         playback = _Playback(record)
-        _, (replayed,) = core.step(reading_of(record.sense(), swarm), playback.carry)
+        reading = _with_a_request(reading_of(record.sense(), swarm), Block.single(swarm, record.robot))
+        _, (replayed,) = core.step(reading, playback.carry)
         return ReplayedStep(record, replayed, playback.unanswered)
 
 
