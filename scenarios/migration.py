@@ -8,8 +8,8 @@ from swarmcbf.scenarios.schema import Scenario
 
 # For each key that is gone: the value with which it gave today's behaviour, and that behaviour.
 _DROPPED_KEYS = {
-    ("control", "recovery"): (True, "the guard always looks after robots that are already too close"),
-    ("nominal", "tuning"): (3, "robots always steer as they did with tuning = 3"),
+    ("control", "recovery"): ("true", "the guard always looks after robots that are already too close"),
+    ("nominal", "tuning"): ("3", "robots always steer as they did with tuning = 3"),
 }
 # A trace or a certificate spells out every key that its writer knew. One that it lacks was a feature that was off.
 _ADDED_KEYS = {("control", "dispatch"): False, ("nominal", "anticipation"): 0.0}
@@ -22,7 +22,7 @@ def without_dropped_keys(tables: dict[str, Any]) -> tuple[dict[str, Any], tuple[
         table = tables.get(name)
         if isinstance(table, dict) and key in table:
             tables = tables | {name: {other: value for other, value in table.items() if other != key}}
-            if table[key] not in (usual, None):
+            if table[key] is not None and str(table[key]).strip().lower() != usual:
                 notes.append(f"{name}.{key} is ignored, so runs may differ from those of 0.1.0: {behaviour}")
     return tables, tuple(notes)
 

@@ -11,6 +11,7 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -33,7 +34,7 @@ class Child:
 
     def __init__(self, role: str, module: str, *arguments: str, has_users_code: bool = False) -> None:
         """Runs a module. `role` names the process in an error."""
-        users_path = {"PYTHONPATH": os.pathsep.join(sys.path)} if has_users_code else {}
+        users_path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))} if has_users_code else {}
         try:
             self.process = subprocess.Popen(
                 [sys.executable, "-c", RUN_MODULE, module, *arguments],
@@ -68,9 +69,11 @@ class Child:
             self._input.close()
 
     def close(self, wait: float = 0.0) -> None:
-        """Kills the process unless it ends within `wait` seconds."""
+        """Kills the process, with any that it has started, unless it ends within `wait` seconds."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(wait)
+        if os.name == "posix" and not self.has_ended():
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.kill()
         self.process.wait()
         self.dismiss()
@@ -84,6 +87,9 @@ class Parent:
         self._input, self._output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
+        sys.stdout = sys.stderr  # a buffer would be lost when this process is killed
+        if os.name == "posix":  # a fork of users' code would hold the pipe open, and so hide this process's death
+            os.register_at_fork(after_in_child=lambda: os.dup2(2, self._output.fileno()))
         self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self.dismissed = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()

@@ -48,8 +48,12 @@ def read_text(path: Path) -> str:
     if len(content) > MAX_FILE_BYTES:
         raise InputError("the file is larger than the limit of 16 MiB")
     # This tells UTF-8, UTF-16 and UTF-32 apart, and never guesses a code page, which would silently misread names.
-    text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), errors="replace").read()
-    _refuse_unread_letters(text)
+    encoding = json.detect_encoding(content)
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace").read()
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        _refuse_unread_letters(text)
     return text.replace("\xa0", " ").lstrip("\ufeff")  # pasting and joining files leave these behind
 
 

@@ -50,12 +50,13 @@ def test_the_planner_ends_in_the_middle_of_a_job_when_its_parent_is_killed():
         assert not parent.stderr.read()
 
 
-def test_a_job_may_print_and_a_shutdown_waits_for_none():
+def test_a_job_may_print_and_a_shutdown_waits_for_none(monkeypatch, capfd):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     with planner_jobs() as jobs:
-        assert jobs.submit(print, "noise", flush=True).result() is None
+        assert jobs.submit(print, "noise").result() is None
         endless = jobs.submit(time.sleep, 1000)
         until(endless.running)
-    assert endless.exception()
+    assert endless.exception() and capfd.readouterr().err == "noise\n"
 
 
 def test_a_robot_that_fails_at_great_length_still_ends_the_run(tmp_path):

@@ -129,6 +129,7 @@ def test_a_dropped_key_is_ignored_with_a_warning_if_it_mattered(key, usual, othe
     assert swarmcbf.load_scenario("paper-swap", {"duration": 0.1, key: usual}) == plain
     scenario = swarmcbf.load_scenario("paper-swap", {"duration": 0.1, key: other})
     assert msgspec.structs.replace(scenario, notes=()) == plain
+    assert swarmcbf.load_scenario("paper-swap", {"duration": 0.1, key: str(usual)}) == plain
     with pytest.warns(UserWarning, match=f"{key} is ignored"):
         swarmcbf.run(scenario)
 

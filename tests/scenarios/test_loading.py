@@ -160,6 +160,7 @@ def test_what_is_unclear_is_named(load):
         load(f'# déjà vu\nname = "Lab #2, Café"{TWO}'.encode("cp1252"))
     with pytest.raises(InputError, match=r"line 15 has .* a damaged one"):
         load(CLEAN.encode("utf-16")[:-3])
+    assert load(f'name = "Caf\ufffd"{TWO}'.encode()).name == "Caf\ufffd"  # it was saved so
     with pytest.raises(InputError, match="dt: '0,001' cannot be used"):
         load(CLEAN.replace("0.001", '"0,001"'))
 

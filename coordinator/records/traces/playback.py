@@ -13,7 +13,7 @@ from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.coordinator.records.traces.differences import by_peer
 from swarmcbf.coordinator.records.traces.restoring import array_in
-from swarmcbf.protocol.events import Delivery, Exchange, Reading
+from swarmcbf.protocol.events import Delivery, Exchange, Reading, Targets, Twists
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.protocol.trace.records import RobotRecord, StepRecord
 from swarmcbf.protocol.transport import deliver_within_block
@@ -65,8 +65,11 @@ def _whole_reading(records: list[RobotRecord], swarm: Swarm) -> Reading:
 
 
 def _with_a_request(reading: Reading, block: Block) -> Reading:
-    """In 0.1.0, only dispatch sent targets."""
-    return reading if reading.request else dataclasses.replace(reading, request=first_targets(block, reading.states))
+    """In 0.1.0, only dispatch sent targets, and an upstream's twist stood in the place of one."""
+    if block.swarm.follows_upstream and isinstance(reading.request, Targets):
+        reading.request = Twists(reading.request.points)
+    reading.request = reading.request or first_targets(block, reading.states)
+    return reading
 
 
 class Cores:
