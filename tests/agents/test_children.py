@@ -59,6 +59,7 @@ def test_a_job_may_print_and_a_shutdown_waits_for_none(monkeypatch, capfd):
     assert endless.exception() and capfd.readouterr().err == "noise\n"
 
 
+@pytest.mark.extended
 def test_a_robot_that_fails_at_great_length_still_ends_the_run(tmp_path):
     Path("wordy.py").write_text(
         "import sys, swarmcbf\n"

@@ -24,6 +24,7 @@ LEFT = [{"start": [-3, 2], "goal": [-3, -2]}]
 AT_REST = [[0, 0, 0.6, 0, 0, 0]]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("realtime", [False, True])
 def test_a_volume_with_too_many_corners_refuses_a_goal_behind_a_box_and_takes_the_next(realtime):
     pilot = swarmcbf.Autopilot(swarmcbf.build_scenario(CROWDED_VOLUME), realtime=realtime)
@@ -58,7 +59,7 @@ def test_a_job_that_raises_or_kills_its_process_fails_alone():
         assert "has died" in str(jobs.submit(os._exit, 1).exception())
         idle = psutil.Process(jobs.submit(os.getpid).result())
         idle.send_signal(signal.SIGTERM)
-        until(lambda: not alive(idle))
+        until(lambda: not alive(idle) and idle.num_threads() == 1)  # only then can its parent tell
         last = jobs.submit(os.getpid).result()
     assert len({first, idle.pid, last}) == 3 and not psutil.pid_exists(last)
 
@@ -71,6 +72,7 @@ def test_a_goal_that_moves_faster_than_its_routes_are_found_is_followed(monkeypa
     until(lambda: pilot([[-3, 0, 0, 0]], [[3, rng.uniform(1, 2)]]).inputs[0, 0] > 0, seconds=30)
 
 
+@pytest.mark.extended
 def test_robots_go_on_when_a_plan_fails_and_the_next_one_takes_them_through(monkeypatch):
     make_plan, calls = dispatcher.make_plan, []
 
@@ -88,6 +90,7 @@ def test_robots_go_on_when_a_plan_fails_and_the_next_one_takes_them_through(monk
     assert summary.success and len(calls) > 2 and len(told) == 1
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("goal", [[1e3, 1e3], [9e7, 0]])
 def test_a_far_goal_beyond_a_door_costs_a_plan_no_more_than_a_near_one(goal):
     door = [{"kind": "wall", "points": [[0, y], [0, y / 7]]} for y in (-3, 3)]

@@ -65,6 +65,7 @@ def test_once_the_faults_end_every_live_robot_with_a_way_arrives(seed):
     assert outcome.least_gap > 0 and short == []
 
 
+@pytest.mark.extended
 def test_a_robot_that_loses_its_power_in_its_first_quick_turn_is_not_misplaced():
     assert go_to_goals(97)[1] == []
 
@@ -131,7 +132,7 @@ def test_a_collision_fails_the_run(monkeypatch):
     assert summary.collisions and not summary.success and summary.unprotected_steps
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("model", ["single_integrator", "double_integrator", "unicycle"])
 @pytest.mark.parametrize("gain", [0.5, 0.02])
 def test_robots_that_break_their_model_are_judged_as_in_a_coordinated_run(model, gain):

@@ -64,6 +64,7 @@ class Operated(Simulation):
         return blocked_reason.reason if blocked_reason else ""
 
 
+@pytest.mark.extended
 def test_a_dead_robot_is_not_forgotten_when_all_witnesses_restart():
     parked = [{"id": name, "start": [x, 10], "goal": [x, 10]} for x, name in enumerate("uvw")]
     robots = [
@@ -78,6 +79,7 @@ def test_a_dead_robot_is_not_forgotten_when_all_witnesses_restart():
     assert "have not heard robot dead." in summary.reason["live"]
 
 
+@pytest.mark.extended
 def test_the_fleet_goes_on_once_the_missing_robot_is_removed_though_it_was_a_witness():
     fleet = Operated(FLEET | {"faults": {"crashes": [*crashes(["a", "b", "coordinator"], 3, 4), *crashes("c", 3)]}})
     fleet.go_until(10)
@@ -87,13 +89,14 @@ def test_the_fleet_goes_on_once_the_missing_robot_is_removed_though_it_was_a_wit
     assert fleet.pose(0)[:2] == pytest.approx([3, 1], abs=0.1)
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", range(10))
 def test_robots_with_a_localiser_go_on_from_where_they_stand_and_do_not_stray(seed):
     done = run(FLEET | {"seed": seed, "errors": LOCALISED, "faults": {"crashes": crashes(EVERYONE, 4, 6)}})
     assert done.summary.success and not done.summary.strayed and 1.7 < done.states[60, 0, 0] < 2.5
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("order", [("hold",), ("cancel",), ("goto", 1, 5)], ids=lambda order: order[0])
 def test_an_order_outlasts_a_power_cut_in_the_instant_after_it_was_confirmed(order):
     fleet = Operated(FLEET)
@@ -106,6 +109,7 @@ def test_an_order_outlasts_a_power_cut_in_the_instant_after_it_was_confirmed(ord
     assert fleet.pose(2)[:2] == pytest.approx(order[1:] or [1.9, 3], abs=0.3)
 
 
+@pytest.mark.extended
 def test_a_goto_whose_way_takes_long_to_find_is_done_only_when_its_goal_is_kept(monkeypatch):
     fleet = Operated(FLEET | {"room": {"min": [0, 0], "max": [6, 6]}})
     fleet.go_until(2)
@@ -123,6 +127,7 @@ def test_an_order_is_not_confirmed_until_it_is_in_the_file(monkeypatch):
         fleet.order("hold", "c")
 
 
+@pytest.mark.extended
 def test_a_robot_that_was_removed_while_it_was_dead_is_still_held_when_it_is_added():
     fleet = Operated(FLEET | {"faults": {"crashes": [*crashes(["a", "b", "coordinator"], 3, 4), *crashes("c", 3, 14)]}})
     fleet.go_until(1)
@@ -135,6 +140,7 @@ def test_a_robot_that_was_removed_while_it_was_dead_is_still_held_when_it_is_add
     assert fleet.pose(2)[0] < 1.5 and fleet._last_telemetry[2][0].round_trip is not None
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("mishap", ["crashes", "partitions"])
 def test_an_add_counts_though_the_robot_has_yet_to_learn_of_its_removal(mishap):
     faults = {"crashes": crashes("c", 1, 8), "partitions": [{"robots": ["c"], "at": 1, "until": 8}]}
@@ -147,6 +153,7 @@ def test_an_add_counts_though_the_robot_has_yet_to_learn_of_its_removal(mishap):
     assert fleet.pose(2)[0] == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.extended
 def test_a_hold_is_kept_though_the_robot_was_removed_while_it_joined():
     fleet = Operated(FLEET | {"faults": {"crashes": [*crashes("c", 1, 1.1), *crashes("c", 10, 10.1)]}})
     fleet.go_until(1.5)
@@ -158,6 +165,7 @@ def test_a_hold_is_kept_though_the_robot_was_removed_while_it_joined():
     assert fleet.pose(2)[0] < 1.5 and fleet._last_telemetry[2][0].round_trip is not None
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("pose", [[1, 3, 0], [3, 3, 2]], ids=["at its start", "turned"])
 def test_a_robot_whose_pose_disagrees_with_its_file_stands_and_the_others_go_on(pose):
     fleet = Operated(FLEET | {"faults": {"crashes": crashes(EVERYONE, 13, 14)}})
@@ -175,6 +183,7 @@ def test_a_robot_whose_pose_disagrees_with_its_file_stands_and_the_others_go_on(
     assert not fleet.blocked_reason(2)
 
 
+@pytest.mark.extended
 def test_a_robot_that_stands_writes_nothing():
     fleet = Operated(FLEET | {"errors": LOCALISED})
     fleet.go_until(15)
@@ -231,6 +240,7 @@ def test_a_folder_that_is_a_file_is_refused():
         opened("kept")
 
 
+@pytest.mark.extended
 def test_nothing_counts_as_saved_while_the_disk_is_full(monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -135,7 +135,7 @@ def drawn(tmp_path_factory):
     return folder
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("name", ["side.png", "paths.png", "report.html", "animation.gif"])
 def test_a_report_replaces_no_file_that_it_did_not_draw(drawn, name):
     Path(shutil.copytree(drawn, "out"), name).write_text("mine")
@@ -159,7 +159,7 @@ def test_a_report_is_drawn_again_over_our_own(drawn, pictures):
     assert Path("out/paths.png").read_bytes() == (drawn / "paths.png").read_bytes()
 
 
-@pytest.mark.extended(but_every=2)
+@pytest.mark.extended
 @pytest.mark.parametrize("room", [0, 5000, 100])
 def test_a_robot_with_a_full_disk_goes_on_without_a_trace(tmp_path, room):
     tables = {"robots": [{"id": "a", "start": [0, 0], "goal": [0.3, 0]}], "dt": 0.05}

@@ -23,6 +23,7 @@ def link(monkeypatch):
     yield link
 
 
+@pytest.mark.extended
 def test_it_stands_in_for_the_link_of_an_order(tmp_path, monkeypatch):
     with controlled(tmp_path, "--engine", "inline") as (_, printed):
         assert "set the variable SWARMCBF_LINK" in swarmcbf("order", "hold", status=2).stderr
@@ -35,7 +36,7 @@ def test_it_stands_in_for_the_link_of_an_order(tmp_path, monkeypatch):
         assert swarmcbf("order", printed, "hold", "a").stdout == "Done: hold a\n"
 
 
-@pytest.mark.extended(but_every=3)
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "mode",
     [("--engine", "inline", "--no-report"), ("--realtime",), ("--onboard",)],
@@ -93,6 +94,7 @@ def test_a_console_needs_its_secret_and_its_own_port(link, monkeypatch):
         assert "has no secret" in swarmcbf(*run, status=2).stderr
 
 
+@pytest.mark.extended
 def test_a_watched_run_ignores_it(tmp_path, link):
     with controlled(tmp_path, "--engine", "inline", flag="--watch") as (_, printed):
         assert not link.startswith(printed)

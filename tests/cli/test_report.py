@@ -67,6 +67,7 @@ def test_rounds_that_were_asked_for_are_drawn_or_warned_of(tmp_path, method, is_
     assert (tmp_path / "run/rounds.png").exists() == is_drawn and ("rounds.png is not drawn" in said) != is_drawn
 
 
+@pytest.mark.extended
 def test_the_exit_status_is_that_of_the_verdict(tmp_path):
     robots = [{"start": [-side, 0], "goal": [3 * side, 0], "velocity": [2 * side, 0]} for side in (1, -1)]
     scene = save({"robots": robots, "duration": 1}, tmp_path)

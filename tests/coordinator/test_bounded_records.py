@@ -139,6 +139,7 @@ def size_of(pattern):
     return sum(path.stat().st_size for path in files(pattern))
 
 
+@pytest.mark.extended
 def test_a_run_keeps_the_newest_of_each_record_within_the_bound(bound):
     bound(20_000, 5)
     Path("out").mkdir()
@@ -156,6 +157,7 @@ def test_a_run_keeps_the_newest_of_each_record_within_the_bound(bound):
     assert run_coordinated(3).success and not files("out/*part*")
 
 
+@pytest.mark.extended
 def test_parts_make_the_whole_and_each_knows_the_earlier_orders(bound):
     bound(10_000_000, 400)
     summary = run_coordinated(250)
@@ -172,6 +174,7 @@ def test_parts_make_the_whole_and_each_knows_the_earlier_orders(bound):
         judge(traces[0], traces[2])
 
 
+@pytest.mark.extended
 def test_a_part_is_drawn_at_its_own_time_and_spares_the_report_of_the_whole(bound):
     bound(100_000, 5)
     run_coordinated(300, report=True)
@@ -196,6 +199,7 @@ def test_a_run_that_is_not_forever_has_one_part(bound):
     assert not files("out/*part*") and listed("out")[0]["step"] == 0
 
 
+@pytest.mark.extended
 def test_on_board_parts_make_the_whole_and_stand_alone(bound):
     bound(30_000_000, 1000)
     summary = run_on_board(100, [live := Seen()])
@@ -215,6 +219,7 @@ def test_on_board_parts_make_the_whole_and_stand_alone(bound):
     assert "cannot be replayed" in (done := command("replay", "out", status=1)).stderr and "INCOMPLETE" in done.stdout
 
 
+@pytest.mark.extended
 def test_on_board_the_robots_of_one_run_share_a_bound(bound):
     bound(300_000, 5)
     run_on_board(300)
@@ -253,6 +258,7 @@ def test_restarts_share_the_bound_and_delete_only_their_own_parts(monkeypatch):
     assert set(Path().iterdir()) == {*stored, *newest[-3:]} and newest[-1].name == "robot-a.15.mcap"
 
 
+@pytest.mark.extended
 def test_of_a_robots_many_runs_the_latest_is_drawn():
     run_on_board(80)
     for path in files("out/robots/*"):

@@ -87,7 +87,7 @@ def test_a_derived_bound_grows_by_it_once_and_a_stated_one_must_hold_it():
         swarmcbf.build_scenario(LOCALISED | {"defaults": BODY | {"tracking_error": 0.05}})
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("onboard", [False, True])
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
 def test_jumps_that_are_longer_than_the_whole_bound_are_no_strays(model, onboard):
@@ -98,7 +98,7 @@ def test_jumps_that_are_longer_than_the_whole_bound_are_no_strays(model, onboard
     assert summary.success and summary.min_clearance > 0
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("onboard", [False, True])
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator"])
 def test_a_robot_that_relocates_while_a_person_touches_it_is_still_at_rest(model, onboard):

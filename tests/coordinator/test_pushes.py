@@ -59,7 +59,7 @@ def least_gap(path):
     return np.linalg.norm(path[:, 0] - path[:, 1], axis=1).min() - 2 * RADIUS
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("tells_jumps", [False, True])
 @pytest.mark.parametrize(
     ("tables", "pushes"),
@@ -74,6 +74,7 @@ def test_a_robot_whose_pushes_pass_for_jumps_drives_into_nothing_and_its_gap_is_
     assert document("report", "out")["summary"]["min_clearance"] == summary.min_clearance
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tells_jumps", [False, True])
 def test_a_pose_in_the_wall_is_never_a_success_and_is_not_driven_deeper(tells_jumps):
     tables = AT_A_WALL | {"robots": [{"start": [0.6, -1, np.pi / 2], "goal": [0.6, 1]}]}
@@ -85,6 +86,7 @@ def test_a_pose_in_the_wall_is_never_a_success_and_is_not_driven_deeper(tells_ju
     assert headline(summary).startswith("NOT JUDGED") and "may have touched" in headline(summary)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tells_jumps", [False, True])
 @pytest.mark.parametrize("tables", [AT_A_WALL, AT_A_ROBOT], ids=["wall", "robot"])
 def test_on_board_too(tables, tells_jumps, monkeypatch):
@@ -133,7 +135,7 @@ def test_the_filter_does_not_vouch_for_a_pose_in_the_wall():
     assert not any(shield([[0.88, 0, 1.57, 0]], [[0, 0]]).protected.any() for _ in range(120))
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("direction", [np.pi / 2, 0, 0.8, np.pi, 4])
 @pytest.mark.parametrize("bounds", [1.5, 1.05, 1.95, 3])
 @pytest.mark.parametrize(

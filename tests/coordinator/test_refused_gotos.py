@@ -120,6 +120,7 @@ def no_waiting(monkeypatch):
     monkeypatch.setattr(simulation.time, "sleep", lambda _: None)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("faults", [{}, {"loss": 0.3, "delay": 0.1, "duplication": 0.2}], ids=["sound", "lossy"])
 def test_on_board_each_goto_gets_its_own_answer(no_waiting, faults):
     fleet = Operated(faults)
@@ -140,6 +141,7 @@ def test_on_board_the_removal_of_a_missing_robot_takes_no_numbers(no_waiting):
     assert not fleet.run(1).is_absent and "only goto takes numbers" in str(answer.exception(0))
 
 
+@pytest.mark.extended
 def test_on_board_a_restarted_robot_keeps_its_old_goal_through_a_goto_that_it_refuses(no_waiting, monkeypatch):
     fleet = Operated({"crashes": [{"robot": "a", "at": 10, "restart": 10.5}]})
     fleet.run(3)

@@ -131,6 +131,7 @@ def test_a_new_sweep_replaces_no_file(name):
     assert contents() == {name: b"mine\n"}
 
 
+@pytest.mark.extended
 def test_a_sweep_that_goes_on_replaces_only_its_own_files(pictures):
     first, own = sweep(), contents()
     for name in ("swept.toml", "runs.csv", "table.csv", "report.html", "time.png", "time.pdf"):

@@ -70,6 +70,7 @@ def check(summary, gap):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("gap", GAPS)
 def test_it_is_not_judged_if_the_mover_could_have_reached_a_robot(gap):
     summary = swarmcbf.run(swarmcbf.build_scenario(TABLES), plant=Watching(gap), out="out").summary
@@ -78,6 +79,7 @@ def test_it_is_not_judged_if_the_mover_could_have_reached_a_robot(gap):
     check(rescore(trace, swarm_in(trace), []), gap)
 
 
+@pytest.mark.extended
 def test_it_is_no_success_if_that_robot_was_moving():
     creeping = TABLES["robots"][0] | {"desired": [0, 0.01]}
     tables = TABLES | {"robots": [creeping, TABLES["robots"][1]]}
@@ -87,7 +89,7 @@ def test_it_is_no_success_if_that_robot_was_moving():
     assert not summary.success and headline(summary).startswith("NOT JUDGED")
 
 
-@pytest.mark.extended(but_every=5)
+@pytest.mark.extended
 @pytest.mark.parametrize("gap", GAPS)
 def test_on_board_too(gap, monkeypatch):
     """The judge has only the robots' sightings, as with real bodies."""

@@ -81,6 +81,7 @@ def test_a_robot_without_a_speed_in_its_state_is_held_to_max_speed_too(gain, suc
     assert run(Strong(), TRIP | {"defaults": {"model": "single_integrator"}})[0].success == succeeds
 
 
+@pytest.mark.extended
 def test_a_speed_that_shows_only_after_a_push_fails_the_run_too():
     """The mean is over a second, so a push in the first second shows in frames that do follow the model."""
 
