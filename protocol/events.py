@@ -42,7 +42,7 @@ class Targets:
 
     points: Floats
     ordered: Bools  # it follows an order of passage, so it must head straight there
-    headings: Floats | None = None  # to turn to once there; NaN where any will do
+    headings: Floats  # to turn to once there; NaN where any will do
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Dispatcher:
         given_up = np.flatnonzero(self.plan_failures.no_plan).tolist()
         waiting = list({*given_up, *self.yielding.standing_by} - self._members())
         points[waiting], ordered[waiting] = positions[waiting], True  # or they would push for ever
-        return Targets(points, ordered)
+        return self._goals.navigator.targets(points, ordered)
 
     def _members(self) -> set[int]:
         return set(self.execution.robots) if self.execution else set()

@@ -2,7 +2,6 @@
 
 import pkgutil
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.agents.system.background import planner_jobs
 from swarmcbf.protocol.events import BlockedReason, Reading, Request, Targets, Verb
 from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
-from swarmcbf.scenarios.arrays import Bools, norm
+from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -61,17 +60,7 @@ class Traffic:
         return self._blocked_reasons.found
 
     def request(self, reading: Reading, lost: Bools) -> Request:
-        return self._goals.source.request(partial(self._targets_with_headings, reading, lost))
-
-    def _targets_with_headings(self, reading: Reading, lost: Bools) -> Targets:
-        """A target that is the robot's goal carries the goal's heading."""
-        targets = self._targets(reading, lost)
-        self._blocked_reasons.observe(reading)
-        navigator = self._goals.navigator
-        if np.isnan(navigator.headings).all():
-            return targets
-        is_goal = norm(targets.points - navigator.goals) <= self._swarm.scenario.goal_tolerance
-        return replace(targets, headings=np.where(is_goal, navigator.headings, np.nan))
+        return self._goals.source.request(partial(self._targets, reading, lost))
 
     def _targets(self, reading: Reading, lost: Bools) -> Targets:
         """Without dispatch the robots still get targets, as a restart makes them forget."""
@@ -79,8 +68,10 @@ class Traffic:
             targets = self._dispatcher.targets(reading, lost)
             if self._dispatcher.is_advancing:
                 self.last_busy = reading.step
-            return targets
-        return Targets(self._goals.guidance(reading.states).points, np.zeros(self._swarm.size, dtype=np.bool_))
+        else:
+            targets = self._goals.navigator.targets(self._goals.guidance(reading.states).points)
+        self._blocked_reasons.observe(reading)
+        return targets
 
     def record(self, orders: list[tuple[Verb, int]]) -> DispatchRecord | None:
         """What has happened since the last call."""

@@ -32,7 +32,8 @@ class Navigator:
         self.cancelled = np.zeros(len(robots), dtype=np.bool_)
         self.goals = swarm.goals[robots]  # for a cancelled robot, wherever it is
         self.headings = swarm.headings[robots]  # NaN where any will do
-        self._near = np.maximum(swarm.bodies.radius[robots], swarm.scenario.goal_tolerance)
+        self._tolerance = swarm.scenario.goal_tolerance
+        self._near = np.maximum(swarm.bodies.radius[robots], self._tolerance)
         self._waypoints = {
             place: np.array(waypoints)
             for place, robot in enumerate(robots.tolist())
@@ -80,12 +81,17 @@ class Navigator:
             targets[places] = positions[places] + way[places]
         return Guidance(way, targets, distance + later, on_last_leg)
 
+    def targets(self, points: Floats, ordered: Bools | None = None) -> Targets:
+        """A point that is the robot's goal carries the goal's heading. By default no robot is under dispatch."""
+        headings = np.where(norm(points - self.goals) <= self._tolerance, self.headings, np.nan)
+        return Targets(points, np.zeros(len(points), dtype=np.bool_) if ordered is None else ordered, headings)
+
     def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
         if (volume := self._swarm.volume) is None or not volume.has_floor:
             return way
         from swarmcbf.scenarios.volumes.take_off import lifted
 
-        higher = lifted(way, positions, volume, self._bodies, self._swarm.scenario.goal_tolerance, is_last)
+        higher = lifted(way, positions, volume, self._bodies, self._tolerance, is_last)
         is_clear = self._views.with_clearance(np.arange(len(way)), positions, positions + higher)
         return np.where(is_clear[:, None], higher, way)
 
@@ -131,8 +137,7 @@ class Navigator:
 def first_targets(block: Block, states: Floats) -> Targets:
     """Where robots in these states would head in the first step of a run without dispatch."""
     navigator = Navigator(block)
-    points = navigator.guidance(block.swarm.model.position(states)).points
-    return Targets(points, np.zeros(len(block), dtype=np.bool_), navigator.headings)
+    return navigator.targets(navigator.guidance(block.swarm.model.position(states)).points)
 
 
 def _views_of(swarm: Swarm, robots: Ints) -> "Views":

@@ -97,12 +97,10 @@ class NominalControl:
         """A robot that is asked nothing stays where it is."""
         block, request = self._block, reading.request
         positions = block.swarm.model.position(reading.states)
-        any_heading = np.full(len(block), np.nan)
         twists = np.nan_to_num(request.values) if isinstance(request, Twists) else np.zeros((len(block), 2))
-        if isinstance(request, Targets):
-            headings = any_heading if request.headings is None else request.headings
-            return Intent(block, reading, request.points - positions, request.ordered, headings, twists)
-        return Intent(block, reading, 0 * positions, np.zeros(len(block), dtype=np.bool_), any_heading, twists)
+        if not isinstance(request, Targets):
+            request = Targets(positions, np.zeros(len(block), dtype=np.bool_), np.full(len(block), np.nan))
+        return Intent(block, reading, request.points - positions, request.ordered, request.headings, twists)
 
     def _compiled_ending(self, intent: Intent) -> bool:
         """The stages from `Pace` on, in one call. False if the kernel declines."""

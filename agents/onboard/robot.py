@@ -122,10 +122,8 @@ class OnboardRobot:
         """Dispatch's, or else the next corner of the robot's own route."""
         if target:
             return targets_of([target])
-        guidance = self.goals.guidance(reading.states)
-        points = self._block.swarm.model.position(reading.states) + guidance.way
-        headings = np.where(guidance.on_last_leg, self.goals.navigator.headings, np.nan)
-        return Targets(points, np.zeros(1, dtype=np.bool_), headings)
+        way = self.goals.guidance(reading.states).way
+        return self.goals.navigator.targets(self._block.swarm.model.position(reading.states) + way)
 
     def notes_of(self, step: Step) -> dict[int, Note]:
         """By receiver."""

@@ -61,9 +61,7 @@ def request_in(senses: Sequence[Sense]) -> Request | None:
 
 
 def listed_targets(targets: Targets) -> list[Target]:
-    headings: list[float | None] = [None] * len(targets.points)
-    if targets.headings is not None:
-        headings = [None if math.isnan(heading) else heading for heading in targets.headings.tolist()]
+    headings = [None if math.isnan(heading) else heading for heading in targets.headings.tolist()]
     return list(map(Target, targets.points.tolist(), targets.ordered.tolist(), headings))
 
 
