@@ -1,1 +1,1 @@
-"""How readings reach the agents and inputs come back: inline, under simulated faults, or over a network."""
+"""How readings reach the agents and inputs come back: inline or over a network. Also all simulated faults."""

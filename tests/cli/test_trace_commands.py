@@ -72,3 +72,22 @@ def test_a_full_disk_ends_the_run_and_keeps_the_trace(tmp_path):
     assert "File too large" in errors
     result = document("replay", "out", "--robot", 1)
     assert result["identical"] and result["steps"] > 10 and result["cut_short"]
+
+
+TALKATIVE = """
+import swarmcbf
+
+@swarmcbf.register("talkative")
+class Talkative(swarmcbf.NominalController):
+    def desired(self, states, targets, bodies):
+        print("a word")
+        return targets - states[:, :2]
+"""
+
+
+@pytest.mark.extended
+def test_what_a_users_class_prints_in_a_replay_stays_out_of_the_document(tmp_path):
+    (tmp_path / "talkative.py").write_text(TALKATIVE)
+    scene = save(circle(2) | {"duration": 0.1, "nominal": {"kind": "talkative"}}, tmp_path)
+    swarmcbf("run", scene, "--plugin", "talkative.py", "--engine", "inline", "--no-report", "--out", "out", status=1)
+    assert document("replay", "out", "--plugin", "talkative.py")["identical"]

@@ -1,1 +1,1 @@
-"""The pictures of a run, and the player that its report and its live page share."""
+"""The figures of a run, and the HTML, CSS and JavaScript of its report, its live page and the console."""

@@ -36,7 +36,7 @@ def coordinator(
     onboard: bool,
     plant: str | None,
     **results: Any,
-) -> int:
+) -> options.Answer:
     """Run SCENARIO with agents that are started by hand, on any machines.
 
     With --onboard, join robots that run by themselves: watch, record and dispatch them, and pass on orders.

@@ -13,19 +13,17 @@ from swarmcbf.scenarios.errors import InputError
 @options.trace_argument
 @click.option("--out", required=True, type=click.Path(path_type=Path), metavar="FILE.mcap", help="The file to write.")
 @options.overwrite_option
-@options.json_option
-def export(path: Path, out: Path, overwrite: bool, as_document: bool) -> None:
+@options.answering
+def export(path: Path, out: Path, overwrite: bool) -> options.Answer:
     """Turn a trace into a file with a 3-D scene, for Foxglove."""
     if find_spec("foxglove") is None:
         raise InputError("export needs foxglove-sdk; install it with: pip install foxglove-sdk")
     from swarmcbf.cli.shared.recorded import notes_on, traces_to_draw
     from swarmcbf.coordinator.records.export.foxglove_file import export_trace
-    from swarmcbf.protocol.documents import as_json
 
     traces, left_out = traces_to_draw([path])
     summary, name = export_trace(traces, out, overwrite), str(out).encode(errors="replace").decode()
     for note in left_out + notes_on(traces):
         options.warn(note)
     words = f"Wrote {name}: {summary.robots} robots, {summary.time:g} s. Open it in Foxglove, with a 3D panel.\n"
-    document = {"file": name, "robots": summary.robots, "steps": summary.steps}
-    click.echo(as_json(document).encode() if as_document else words, nl=False)
+    return options.Answer(words, {"file": name, "robots": summary.robots, "steps": summary.steps}, 0)

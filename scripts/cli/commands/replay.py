@@ -21,10 +21,10 @@ CHANGES_SHOWN = 10
 @click.option("--until", type=click.IntRange(min=0), metavar="STEP", help="Stop after this step.")
 @click.option("--tolerance", type=float, default=0.0, help="Accept differences up to this, as between machines.")
 @options.set_option
-@options.json_option
+@options.answering
 def replay(
-    path: Path, robot: str | None, until: int | None, tolerance: float, overrides: tuple[str, ...], as_document: bool
-) -> int:
+    path: Path, robot: str | None, until: int | None, tolerance: float, overrides: tuple[str, ...]
+) -> options.Answer:
     """Feed a trace to the agent core again, and compare every message and input with the record.
 
     With --set, show what the robots would have done with other settings.
@@ -36,7 +36,6 @@ def replay(
     from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
     from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
     from swarmcbf.coordinator.records.traces.replay import without_its_start
-    from swarmcbf.protocol.documents import as_json
     from swarmcbf.protocol.wire.codec import RELEASE
 
     if not 0 <= tolerance < math.inf:
@@ -56,8 +55,7 @@ def replay(
             result = replay_trace(trace, robot, until, tolerance, overrides, bar.update)
     if trace.header.version != RELEASE:
         options.warn(f"{result.made_by} made this trace, and the code of {RELEASE} has replayed it")
-    click.echo(as_json(result).encode() if as_document else "\n".join(_in_words(result)) + "\n", nl=False)
-    return 0 if result.identical else 1
+    return options.Answer("\n".join(_in_words(result)) + "\n", result, 0 if result.identical else 1)
 
 
 def _in_words(result: "Replay") -> list[str]:

@@ -21,7 +21,7 @@ MOST_NOTES = 5  # on the page
 @click.option("--animate", is_flag=True, help="Also write animation.gif.")
 @click.option("--step", type=click.IntRange(min=0), help="The step whose rounds are drawn. [default: the busiest]")
 @click.option("--robot", metavar="ID", help="The robot whose rounds are drawn. [default: the busiest]")
-@options.json_option
+@options.answering
 def report(
     path: Path,
     more: tuple[Path, ...],
@@ -30,8 +30,7 @@ def report(
     animate: bool,
     step: int | None,
     robot: str | None,
-    as_document: bool,
-) -> int:
+) -> options.Answer:
     """Draw a trace: figures, and report.html with a player.
 
     The traces that robots wrote on board, or the folders that hold them, give one report together.
@@ -46,7 +45,6 @@ def report(
     from swarmcbf.coordinator.records.traces.replay import robot_index
     from swarmcbf.coordinator.records.traces.restoring import swarm_in
     from swarmcbf.coordinator.scoring import verdict
-    from swarmcbf.protocol.documents import as_json
 
     traces, left_out = traces_to_draw([path, *more])
     trace = traces[0]
@@ -80,8 +78,7 @@ def report(
         options.warn("rounds.png is not drawn: the trace has no rounds of primal or admm for that robot and step")
     files = [str(folder / name).encode(errors="replace").decode() for name in written]
     words = "\n".join([verdict.headline(summary), *files, ""])
-    click.echo(as_json({"summary": summary, "files": files}).encode() if as_document else words, nl=False)
-    return 0 if summary.success else 1
+    return options.Answer(words, {"summary": summary, "files": files}, 0 if summary.success else 1)
 
 
 def _refuse(problem: str) -> None:

@@ -67,7 +67,8 @@ def robot(
     from swarmcbf.protocol.trace.parts import bound_for
     from swarmcbf.protocol.wire.sockets import Sockets
 
-    swarm = options.open_swarm(source, overrides, onboard=True)
+    with redirect_stdout(sys.stderr):  # users' code may print
+        swarm = options.open_swarm(source, overrides, onboard=True)
     membership = Membership(swarm)
     with naming(source):
         number = _checked_robot(swarm, name, plant)
@@ -77,7 +78,7 @@ def robot(
     traces = (out or Path("runs", "robots")) if trace else None
     kept = state_file_for(state, forever, membership, number, plant is None, options.warn)
     how = RobotOptions(add, forever, traces, bound_for(forever), kept, notify=options.notify, warn=options.warn)
-    with redirect_stdout(sys.stderr), closing(kept), closing(Sockets(security)) as sockets:  # users' code may print
+    with redirect_stdout(sys.stderr), closing(kept), closing(Sockets(security)) as sockets:
         mail = MailSockets(sockets, membership, number, bind, options.warn)
         mail.address = reachable(membership, mail.address, advertise, security)
         alone = swarm_of_one(swarm, number)

@@ -1,7 +1,5 @@
 """swarmcbf run"""
 
-import contextlib
-import sys
 from functools import partial
 from typing import Any
 
@@ -25,7 +23,7 @@ def run(
     plant: str | None,
     controller: str | None,
     **results: Any,
-) -> int:
+) -> options.Answer:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
     from swarmcbf.agents.navigation.users_controller import steering
     from swarmcbf.cli.shared.running import Runner, coordinated, run_and_report
@@ -37,8 +35,7 @@ def run(
     from swarmcbf.scenarios.errors import naming
 
     swarm = options.open_swarm(source, overrides, onboard, controller is not None)
-    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        steer = steering(controller, swarm)
+    steer = steering(controller, swarm)
     trace = records_by_default(swarm, engine) if trace is None else trace
     how = RunOptions(trace, realtime, options.notify, options.warn, results.pop("forever"), controller=steer)
     with naming(source):

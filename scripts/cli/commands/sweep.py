@@ -1,8 +1,6 @@
 """swarmcbf sweep"""
 
-import contextlib
 import re
-import sys
 from pathlib import Path
 
 import click
@@ -24,7 +22,7 @@ _TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
 @options.out_option
 @options.overwrite_option
 @options.set_option
-@options.json_option
+@options.answering
 def sweep(
     source: str,
     vary: tuple[str, ...],
@@ -36,8 +34,7 @@ def sweep(
     out: Path | None,
     overwrite: bool,
     overrides: tuple[str, ...],
-    as_document: bool,
-) -> int:
+) -> options.Answer:
     """Run every combination of some settings over many seeds, and make a table and plots.
 
     Give the same command again to go on after an interruption.
@@ -45,24 +42,21 @@ def sweep(
     from swarmcbf.coordinator.experiments.sweeps.plan import Base, SweepPlan
     from swarmcbf.coordinator.experiments.sweeps.running import Sweep
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
-    from swarmcbf.protocol.documents import as_json
 
-    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
-        job = Sweep(plan, WorkerPool(workers, scheduler), out, overwrite, options.warn)
-        try:
-            with job.finished(options.notify) as findings:
-                job.sum_up(findings)
-        except BaseException:
-            if job.folder.claimed:
-                how = f"with --out {job.folder.claimed}" + (" and without --overwrite" if overwrite else "")
-                options.notify(f"The finished runs are kept. To go on, repeat the command {how}")
-            raise
+    plan = SweepPlan(Base.of_file(source, overrides), _varied(vary), seeds, controller, onboard)
+    job = Sweep(plan, WorkerPool(workers, scheduler), out, overwrite, options.warn)
+    try:
+        with job.finished(options.notify) as findings:
+            job.sum_up(findings)
+    except BaseException:
+        if job.folder.claimed:
+            how = f"with --out {job.folder.claimed}" + (" and without --overwrite" if overwrite else "")
+            options.notify(f"The finished runs are kept. To go on, repeat the command {how}")
+        raise
     folder = job.folder.claim()
     document = {"runs": len(plan), "errors": findings.errors, "table": [tally.row for tally in findings.tallies]}
     words = f"{findings.in_words()}\nThe plots are in {folder / 'report.html'}\n"
-    click.echo(as_json(document | {"results": str(folder)}).encode() if as_document else words, nl=False)
-    return 1 if findings.errors else 0
+    return options.Answer(words, document | {"results": str(folder)}, 1 if findings.errors else 0)
 
 
 def _varied(assignments: tuple[str, ...]) -> dict[str, list[object]]:

@@ -1,7 +1,5 @@
 """swarmcbf verify"""
 
-import contextlib
-import sys
 from pathlib import Path
 
 import click
@@ -33,7 +31,7 @@ from swarmcbf.cli.shared import options
 @options.out_option
 @options.overwrite_option
 @options.set_option
-@options.json_option
+@options.answering
 def verify(
     source: str,
     guard: bool | None,
@@ -46,9 +44,8 @@ def verify(
     out: Path | None,
     overwrite: bool,
     overrides: tuple[str, ...],
-    as_document: bool,
     **settings: object,
-) -> int:
+) -> options.Answer:
     """Bound the probability that a controller violates a barrier constraint, or with --missions that a run fails.
 
     SCENARIO may also be an earlier certificate.json, which is then repeated.
@@ -60,7 +57,6 @@ def verify(
     from swarmcbf.coordinator.experiments.verification.saving import CERTIFICATE_FILES, certificate_files
     from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
     from swarmcbf.coordinator.records.results.folder import ResultFolder
-    from swarmcbf.protocol.documents import as_json
     from swarmcbf.scenarios.errors import InputError, naming
     from swarmcbf.scenarios.files.reading import certified_function
     from swarmcbf.scenarios.plugins.importing import import_function
@@ -68,27 +64,25 @@ def verify(
     flags = {"seed": seed, "control.guard": guard} | {f"verification.{key}": value for key, value in settings.items()}
     assignments = [f"{key}={value}".lower() for key, value in flags.items() if value is not None]
     scenario = options.open_swarm(source, [*overrides, *assignments]).scenario
-    with contextlib.redirect_stdout(sys.stderr):  # a user's controller may print
+    with naming(source):
+        if controller is None and (certified := certified_function(source)):
+            raise InputError(f"this certificate is about the function {certified}; name it with --controller")
+    if controller:
+        import_function(controller)
+    results = ResultFolder(out, scenario.name, CERTIFICATE_FILES, overwrite)
+    pool = WorkerPool(workers, scheduler)
+    if scenario.verification.missions:
+        given = {f"--{key}": settings[key] is not None for key in ("samples", "sampler", "program")}
+        refuse_for_missions({**given, "--validate": validate, "--engine processes": engine != "inline"})
         with naming(source):
-            if controller is None and (certified := certified_function(source)):
-                raise InputError(f"this certificate is about the function {certified}; name it with --controller")
-        if controller:
-            import_function(controller)
-        results = ResultFolder(out, scenario.name, CERTIFICATE_FILES, overwrite)
-        pool = WorkerPool(workers, scheduler)
-        if scenario.verification.missions:
-            given = {f"--{key}": settings[key] is not None for key in ("samples", "sampler", "program")}
-            refuse_for_missions({**given, "--validate": validate, "--engine processes": engine != "inline"})
-            with naming(source):
-                certificate = certify_missions(scenario, controller, pool, options.warn, options.notify)
-        else:
-            with naming(source), progress(scenario.verification.samples, "samples") as advance:
-                certificate = certify_instants(scenario, controller, pool, engine, options.warn, validate, advance)
+            certificate = certify_missions(scenario, controller, pool, options.warn, options.notify)
+    else:
+        with naming(source), progress(scenario.verification.samples, "samples") as advance:
+            certificate = certify_instants(scenario, controller, pool, engine, options.warn, validate, advance)
     has_earlier = out is not None and any(any(out.glob(pattern)) for pattern in CERTIFICATE_FILES)
     if has_earlier and certificate.unevaluated == certificate.samples:
         options.warn(f"nothing could be evaluated, so the earlier results in {out} are kept")
         words = in_words(certificate)
     else:
         words = in_words(certificate, {"results": str(results.claim(certificate_files(certificate, options.warn)))})
-    click.echo(as_json(certificate).encode() if as_document else words, nl=False)
-    return 1 if certificate.unevaluated else 0
+    return options.Answer(words, certificate, 1 if certificate.unevaluated else 0)

@@ -1,12 +1,13 @@
 """Options and start-up steps that several commands share."""
 
 import contextlib
+import functools
 import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
@@ -71,6 +72,27 @@ scheduler_option = click.option("--scheduler", metavar="ADDR", help="Run on this
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in --out.")
 
 
+class Answer(NamedTuple):
+    words: str
+    document: object  # for --json
+    status: int
+
+
+def answering(command: Callable[..., Answer]) -> Any:
+    """Adds --json, and prints what the command returns. Whatever users' code prints meanwhile goes to stderr."""
+
+    @functools.wraps(command)
+    def answer(as_document: bool, **arguments: Any) -> int:
+        from swarmcbf.protocol.documents import as_json
+
+        with contextlib.redirect_stdout(sys.stderr):
+            words, document, status = command(**arguments)
+        click.echo(as_json(document).encode() if as_document else words, nl=False)
+        return status
+
+    return json_option(answer)
+
+
 class Positive(click.FloatRange):
     """A positive number. Click's own range lets NaN through."""
 
@@ -115,7 +137,7 @@ class RunCommand(click.Command):
 
 def run_options(command: F) -> F:
     for option in (
-        json_option,
+        answering,
         set_option,
         click.option("--no-report", is_flag=True, help="Draw no figures and no page."),
         click.option(
@@ -183,10 +205,9 @@ def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has
     from swarmcbf.scenarios.files.onboard import for_run
     from swarmcbf.scenarios.swarm import Swarm
 
-    with contextlib.redirect_stdout(sys.stderr):  # users' code may print
-        scenario = load_scenario(source, overrides)
-        with naming(source):
-            swarm = Swarm(for_run(scenario, onboard, has_controller, notify))
+    scenario = load_scenario(source, overrides)
+    with naming(source):
+        swarm = Swarm(for_run(scenario, onboard, has_controller, notify))
     if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
         warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):

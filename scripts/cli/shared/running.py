@@ -1,17 +1,14 @@
 """A run from the command line: its folder, its progress bar and its verdict."""
 
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
 
-import click
-
 from swarmcbf.agents.plants.choice import plant_named
 from swarmcbf.agents.plants.connection import connected
-from swarmcbf.cli.shared.options import latest_warnings, notify, warn
+from swarmcbf.cli.shared.options import Answer, latest_warnings, notify, warn
 from swarmcbf.cli.shared.progress import RunProgress
 from swarmcbf.coordinator.engines.base import Engine, OperatorOrder, RunOptions
 from swarmcbf.coordinator.records.results.folder import RUN_FILES, ResultFolder
@@ -26,7 +23,6 @@ from swarmcbf.coordinator.records.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
-from swarmcbf.protocol.documents import as_json
 from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -51,19 +47,17 @@ def run_and_report(
     out: Path | None,
     overwrite: bool,
     no_report: bool,
-    as_document: bool,
     watch: int | None,
     control: int | None,
     is_onboard: bool = False,
     files: tuple[str, ...] = RUN_FILES,
-) -> int:
+) -> Answer:
     if swarm.trackers:
         notify(tracking_notice(swarm))
     for message in [*scenario_warnings(swarm), *goal_warnings(swarm)]:
         warn(message)
     folder = ResultFolder(out, swarm.scenario.name, files, overwrite)
     with (
-        redirect_stdout(sys.stderr),  # users' code may print
         _watched(swarm, watch, control, is_onboard) as (watchers, console),
         closing(RunProgress(swarm)) as progress,
     ):
@@ -78,8 +72,7 @@ def run_and_report(
             raise
     page = folder.claim() / "report.html"
     words = verdict.in_words(summary, {"results": str(page if page.exists() else page.parent)})
-    click.echo(as_json(summary).encode() if as_document else words, nl=False)
-    return 0 if summary.success else 1
+    return Answer(words, summary, 0 if summary.success else 1)
 
 
 @contextmanager
