@@ -73,7 +73,7 @@ class ClaimKeeper:
         return bool((room_left(planes, segment) >= -self._allowance / 4).all())
 
     def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
-        """A claim is drawn from old claims, so it may overlap the robot. Only one of two live robots may then leave."""
+        """A claim may be drawn from stale data, and overlap the robot. Only one of two live robots may then leave."""
         may_leave = claim.robot > self._robot or self.age_of(claim, now) >= self._terms.silence
         return self._around(claim.robot, region, segment, may_leave)
 

@@ -78,18 +78,18 @@ class MailSockets:
         if now >= self._next_sweep:
             self._sweep(now)
         last: tuple[Message | None, bytes] = None, b""
-        detoured: dict[tuple[int, int], list[bytes]] = {}  # by witness and receiver. A backlog would overflow a queue
+        to_relay: dict[tuple[int, int], list[bytes]] = {}  # by witness and receiver. A backlog would overflow a queue
         for peer, message in mail:
             if message is not last[0]:
                 last = message, self._encoded(message)
             witnesses = self._relays.witnesses_for(peer, message, now)
             for witness in witnesses:
-                detoured.setdefault((witness, peer), []).append(last[1])
+                to_relay.setdefault((witness, peer), []).append(last[1])
             if not isinstance(message, Telemetry):
                 self._offer(peer, self._membership.addresses.get(peer) or address_of(peer), message, last[1], now)
             elif not witnesses:
                 self._answer(self._routes.get(peer, b""), last[1])
-        for (witness, peer), envelopes in detoured.items():
+        for (witness, peer), envelopes in to_relay.items():
             relayed = Relayed(peer, envelopes)
             self._offer(witness, self._membership.addresses[witness], relayed, self._encoded(relayed), now)
 
