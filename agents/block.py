@@ -7,10 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmcbf.agents.kernel import IS_BUILT, compiled
-from swarmcbf.agents.kernel.arguments import Arguments, barrier_of, edges_of, fleet_of, has_compiled_barrier
-from swarmcbf.agents.kernel.threads import choose_threads_once
-from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.unicycle import Unicycle
@@ -29,7 +25,6 @@ class Block:
     swarm: Swarm
     numbers: Ints  # ascending
     shares_memory: bool = False  # it holds every robot, and its messages are neither lost nor recorded
-    reference: bool = False  # it takes the NumPy path even where the compiled step applies
     logs_slack: bool = True  # a filter reports no ρ, which saves it a solve
 
     @staticmethod
@@ -39,11 +34,6 @@ class Block:
     @staticmethod
     def single(swarm: Swarm, robot: int, copies: int = 1) -> "Block":
         return Block(swarm, robot + swarm.size * np.arange(copies, dtype=np.int64))
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """In another process, `is_compiled` arrives cached, and so would not choose the threads."""
-        vars(self).update(state)
-        choose_threads_once()
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -137,52 +127,14 @@ class Block:
         """Which of its robots have these numbers."""
         return mask_of(numbers, len(self)) if self.is_whole else np.isin(self.numbers, numbers)
 
-    def part(self, places: Ints) -> "Block":
-        return Block(self.swarm, self.numbers[places], reference=self.reference)
+    @cached_property
+    def bounds(self) -> Ints:
+        """Its numbers, and one past the last."""
+        return np.append(self.numbers, self.numbers[-1] + 1)
 
     @cached_property
-    def is_compiled(self) -> bool:
-        choose_threads_once()
-        return IS_BUILT and not self.reference and self.swarm.scenario.control.solver == "native"
-
-    @cached_property
-    def fleet(self) -> Arguments:
-        """Empty unless the kernel knows the robots' models."""
-        if not self.is_compiled:
-            return ()
-        return fleet_of(self.swarm, mask_of(self.robots[self.is_wheeled], self.swarm.size))
-
-    @cached_property
-    def has_compiled_navigation(self) -> bool:
-        """It is for round integrators of one kind."""
-        swarm = self.swarm
-        return (
-            bool(self.fleet) and len(swarm.models) == 1 and not swarm.is_wheeled[0] and swarm.bodies.half_height is None
-        )
-
-    @cached_property
-    def has_compiled_pairs(self) -> bool:
-        return bool(self.fleet) and has_compiled_barrier(self.swarm)
-
-    @cached_property
-    def barrier(self) -> Arguments:
-        return barrier_of(self.swarm)
-
-    @cached_property
-    def edges(self) -> Arguments:
-        return edges_of(self.swarm)
-
-    def seeing(self, reading: Reading, others: Floats | None = None) -> object:
-        """The first argument of each kernel that knows the models. `others` replace the states that were seen."""
-        if others is None and reading.in_kernel[0] is self:
-            return reading.in_kernel[1]
-        is_whole = self.is_whole and others is None
-        seen = () if is_whole else (reading.seen_states if others is None else others,)
-        own = self.numbers, reading.observer, reading.seen, reading.states
-        (handle,) = compiled.reading(*self.fleet, is_whole, *own, *seen) or (None,)
-        if others is None:
-            reading.in_kernel = self, handle
-        return handle
+    def solver(self) -> str:
+        return self.swarm.scenario.control.solver
 
     def link_key(self, sender: Ints, receiver: Ints) -> Ints:
         """A number for each directed link, which sorts as the wires do."""

@@ -12,7 +12,6 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.navigation.nominal import NominalControl
 from swarmcbf.agents.negotiation.methods.choice import negotiation_for
-from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.protocol.events import Decision, Exchanges, Proposal, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, any_of
 
@@ -21,10 +20,9 @@ class Agent:
     def __init__(self, block: Block) -> None:
         self.block = block
         self._control = block.swarm.scenario.control
-        backend = backend_named(self._control.solver)
-        self._negotiation = negotiation_for(block, backend)
-        self._guard = Guard(block, backend)
-        self._nominal = NominalControl(block, backend)
+        self._negotiation = negotiation_for(block)
+        self._guard = Guard(block)
+        self._nominal = NominalControl(block)
 
     def step(self, reading: Reading, desired: Floats | None = None) -> Exchanges[Decision]:
         """`desired` takes the place of the nominal controller."""

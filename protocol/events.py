@@ -5,7 +5,7 @@ with a `Delivery`, and ends with a `Decision`.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from swarmcbf.protocol.fields import Finite, Index, Part
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+from swarmcbf.scenarios.geometry.grouping import grouped
 
 Kind = Literal[
     "state", "lambda", "mu", "opening", "closing", "stream", "probe", "sample", "flag", "input", "share", "own"
@@ -77,13 +78,10 @@ class Reading:
     halted: Sequence[int] = ()  # the robots that brake, whatever the others would like
     request: Request | None = None  # added once it is known who is where; a filter gets its inputs by itself
 
-    # What kernels have found: a block with its handle on this reading, and each sighting's own a and c.
-    in_kernel: tuple[object, object] = field(default=(None, None), init=False, repr=False, compare=False)
-    own_shares: Sequence[Floats] = field(default=(), init=False, repr=False, compare=False)
+    scene: object = field(default=None, init=False, repr=False, compare=False)  # what agents/scene.py has made of it
 
     def __getstate__(self) -> dict[str, object]:
-        """A kernel's handle cannot be copied. The next kernel makes a new one."""
-        return {**vars(self), "in_kernel": (None, None)}
+        return {**vars(self), "scene": None}
 
     @cached_property
     def seen_states(self) -> Floats:
@@ -98,21 +96,12 @@ class Reading:
     def halted_numbers(self) -> Ints:
         return self.braking[len(self.keep_outs) :]
 
-    def part(self, places: Ints) -> "Reading":
-        """For the robots at these ascending places of the block."""
-        renumbered = np.full(len(self.states), -1)
-        renumbered[places] = np.arange(len(places))
-        observer = renumbered[self.observer]
-        kept = np.flatnonzero(observer >= 0)
-        seen = self.seen[kept]
-        theirs = self.states[seen] if self.others is None else self.others[kept]
-        return replace(self, states=self.states[places], observer=observer[kept], seen=seen, others=theirs)
-
     @cached_property
     def keep_out_table(self) -> tuple[Ints, Floats]:
-        """Each keep-out's robot, and a row with its start, its end and its radius."""
-        rows = [[*keep_out.start, *keep_out.end, keep_out.radius] for keep_out in self.keep_outs]
-        return self.braking[: len(rows)], np.array(rows)
+        """Each keep-out's robot in ascending order, and a row with its start, its end and its radius."""
+        keep_outs = sorted(self.keep_outs, key=lambda keep_out: keep_out.robot)
+        rows = [[*keep_out.start, *keep_out.end, keep_out.radius] for keep_out in keep_outs]
+        return np.array([keep_out.robot for keep_out in keep_outs], dtype=np.int64), np.array(rows, dtype=np.float64)
 
     @property
     def all_negotiate(self) -> bool:
@@ -125,10 +114,6 @@ class OnboardReading(Reading):
 
     fences: tuple[Floats, Floats]  # toward the others' claims: normal · x ≤ bound
     lasting_fences: list[tuple[Floats, Floats]]  # toward each silent robot, which is as good as a wall
-
-    def without_guesses(self) -> "OnboardReading":
-        nobody = self.seen[:0]
-        return replace(self, observer=nobody, seen=nobody, others=self.states[:0], keep_outs=())
 
 
 @dataclass
@@ -150,8 +135,7 @@ class Wires:
     @cached_property
     def twin(self) -> Ints:
         """The position of each wire's twin, for a block that holds both ends."""
-        small = self.receiver.max(initial=0) < 2**16  # NumPy sorts 16-bit keys by radix, in linear time
-        return np.argsort(self.receiver.astype(np.uint16) if small else self.receiver, kind="stable")
+        return grouped(self.receiver, int(self.sender[-1]) + 1 if len(self.sender) else 0).order
 
     @cached_property
     def link_starts(self) -> Ints:
@@ -200,7 +184,7 @@ class Decision:
     mu: Floats  # that μ
     silent_pairs: Bools | None = None  # the sightings of partners that were not heard, if there are any
     notes: Exchange | None = None  # for the driver to send now, without waiting
-    messages_in_memory: int = 0  # that the compiled step did not need to yield
+    messages_in_memory: int = 0  # that were passed on without an exchange
     complaints: dict[int, str] | None = None  # why a user's method failed, by the robot's index
 
     @staticmethod

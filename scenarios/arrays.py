@@ -5,6 +5,7 @@ order of addition by shape, so the core uses the functions here instead.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -94,13 +95,6 @@ def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radiu
     return unit(generator.normal(size=(count, dimensions))) * lengths
 
 
-def pair_up(one: Floats, other: Floats) -> Floats:
-    """The shape (batch, 2, state), stored batch-first: NumPy is several times faster along a long axis."""
-    pairs = np.empty((len(one), 2, one.shape[1]), order="F")
-    pairs[:, 0], pairs[:, 1] = one, other
-    return pairs
-
-
 def checked_array(
     name: str,
     values: ArrayLike,
@@ -146,6 +140,18 @@ def as_floats(values: Any) -> Floats:
     if isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
         return np.array(list(map(as_floats, values)))
     return np.array(np.ma.array(values, dtype=np.float64).filled(np.nan), order="C")
+
+
+def counting(count: int) -> Ints:
+    """0, 1, 2 and so on, without writing them anew. Nobody may change them."""
+    return _counting_to(1 << count.bit_length())[:count]
+
+
+@cache
+def _counting_to(count: int) -> Ints:
+    numbers = np.arange(count, dtype=np.int64)
+    numbers.flags.writeable = False
+    return numbers
 
 
 def any_of(mask: Bools) -> bool:

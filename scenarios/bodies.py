@@ -42,6 +42,12 @@ class Bodies:
         )
 
 
+def reverse_limit(bodies: Bodies) -> Floats:
+    if bodies.max_reverse_speed is None:
+        return bodies.max_speed
+    return np.minimum(bodies.max_reverse_speed, bodies.max_speed)
+
+
 def half_heights(bodies: Bodies) -> Floats:
     return bodies.radius if bodies.half_height is None else bodies.half_height
 

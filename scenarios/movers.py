@@ -1,12 +1,17 @@
 """People and other bodies that do not cooperate, as arrays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints
 from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.compiling.arguments import Record, Rows, Table, empty_table, table_of
+from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.polylines import lengths_along
+from swarmcbf.scenarios.geometry.vectors import Vector, stretch_for, vector
+from swarmcbf.scenarios.models.fleet import Robot
 from swarmcbf.scenarios.schema import Mover, Scenario
 
 SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
@@ -24,6 +29,38 @@ class MoverPairs:
     stretch: Floats
 
 
+class MoverBody(Record):
+    radius: float
+    max_speed: float
+    is_column: bool
+
+
+class SeenMovers(NamedTuple):
+    bodies: Table[MoverBody]
+    sightings: Rows  # of each, world by world
+
+
+class MoverPair(NamedTuple):
+    """A mover, as one robot must reckon with it."""
+
+    position: Vector
+    velocity: Vector
+    max_speed: float
+    radii: float  # at which the two may touch, after the stretch
+    stretch: Vector
+
+
+NO_MOVERS = SeenMovers(empty_table(MoverBody, 0), np.empty((0, 0)))
+
+
+@inlined
+def mover_beside(movers: SeenMovers, robot: Robot, number: int) -> MoverPair:
+    body, seen, axes = movers.bodies[number], movers.sightings[robot.world * len(movers.bodies) + number], robot.axes
+    radius = body.radius + seen[2 * axes]
+    stretch = Vector(1.0, 1.0, 0.0) if body.is_column else stretch_for(robot.radius + radius, robot.tallness + radius)
+    return MoverPair(vector(seen[:axes]), vector(seen[axes : 2 * axes]), body.max_speed, robot.radius + radius, stretch)
+
+
 class Movers:
     """A sighting is a position, a velocity, and by how many metres the position may be out of date.
 
@@ -35,6 +72,9 @@ class Movers:
         self.radius = np.array([mover.radius for mover in movers])
         self.max_speed = np.array([mover.max_speed for mover in movers])
         self.is_column = np.array([dimensions == 3 and len((mover.path or [(0, 0)])[0]) == 2 for mover in movers])
+        self.bodies = table_of(
+            MoverBody, len(movers), radius=self.radius, max_speed=self.max_speed, is_column=self.is_column
+        )
         self.counted_axes = ~(self.is_column[:, None] & (np.arange(dimensions) == 2))  # a column's height says nothing
         self._paths = [
             np.array([(*point, 0.0)[:dimensions] for point in one.path or [(np.nan,) * 3]]) for one in movers

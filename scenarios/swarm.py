@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
-from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
+from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
+from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.fleet import SPEEDING, Fleet
 from swarmcbf.scenarios.models.wheeled import Wheeled
-from swarmcbf.scenarios.movers import Movers
+from swarmcbf.scenarios.movers import NO_MOVERS, Movers, SeenMovers
 from swarmcbf.scenarios.plugins import factories
+from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import LARGEST, Errors, Group, Robot, Scenario, Vector, follows_upstream
 
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from swarmcbf.scenarios.routing import Router
     from swarmcbf.scenarios.volumes.solids import Volume
 
+ROW_RANGE = 1.25  # of a robot's extent
 UPSTREAM_LOOKS_AHEAD = 5.0  # s. An upstream steers against a swerve, so that must be early and gentle
 
 
@@ -37,7 +41,7 @@ class SubNetwork:
     members: Ints
     links: Ints  # pairs of positions in `members`
     hops: int  # at least the diameter
-    barrier: Barrier
+    barrier: AnyBarrier
 
 
 class Swarm:
@@ -61,7 +65,7 @@ class Swarm:
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
         self.barrier = factories.pair_barrier_of(scenario, self.model)
-        self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
+        self.has_pair_barrier = not (isinstance(self.barrier, PairBarrier) and self.barrier.kind == NONE)
         self.nominal = factories.nominal_of(scenario, self.model)
         self.bodies = self._bodies_of(robots)
         self.limits, axes = self.model.input_limits(self.bodies), self.model.dimensions
@@ -89,6 +93,10 @@ class Swarm:
     @cached_property
     def physical(self) -> "Swarm":
         return Swarm(without_tracking(self.scenario)) if self.trackers else self
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet(self.model, self.kinds, self.bodies, self.sunk, self.elongation, self.scenario.dt)
 
     @cached_property
     def tracking_bounds(self) -> Floats:
@@ -134,6 +142,24 @@ class Swarm:
         from swarmcbf.scenarios.volumes.solids import volume_of
 
         return volume_of(self.scenario.room, self.scenario.obstacles)
+
+    @cached_property
+    def obstacles(self) -> Obstacles:
+        return space.obstacles if (space := self.room or self.volume) else NO_OBSTACLES
+
+    @cached_property
+    def interior(self) -> Interior:
+        return space.interior if (space := self.room or self.volume) else Interior()
+
+    @cached_property
+    def row_ranges(self) -> Floats:
+        """Within which an edge or a solid gives each robot a barrier row."""
+        bodies, settings = self.bodies, self.scenario.barrier
+        clearance = bodies.radius + settings.margin + self.look_aheads
+        return np.maximum(ROW_RANGE * self.extents, clearance + bodies.max_speed / max(settings.gain, 1.0))
+
+    def seen_movers(self, sightings: Floats | None) -> SeenMovers:
+        return NO_MOVERS if self.movers is None or sightings is None else SeenMovers(self.movers.bodies, sightings)
 
     @cached_property
     def floor_levels(self) -> Floats | None:
@@ -229,7 +255,7 @@ class Swarm:
         """For each world, the sensing range. It is widened while a robot is faster than it was derived for."""
         ranges = np.full(len(states) // self.size, self.sensing_range)
         speeds = (self.speeds(states) * ~mask_of(absent, len(states))).reshape(-1, self.size)
-        if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + 1e-6).any(axis=1)).any():
+        if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + SPEEDING).any(axis=1)).any():
             bodies = self.bodies.take(np.tile(np.arange(self.size), (int(wide.sum()), 1)))
             extents = bodies.radius * self.elongation + self.model.reach(speeds[wide], bodies, self.scenario.dt)
             ranges[wide] = np.maximum(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))

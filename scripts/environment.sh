@@ -24,9 +24,9 @@ fingerprint() (
     cd "$root"
     {
         pwd
-        cat pyproject.toml agents/kernel/*.[ch]
+        cat pyproject.toml
         find agents coordinator protocol scenarios scripts/cli scripts/api \
-            -type f ! -name '*.pyc' ! -name '*.so' | LC_ALL=C sort
+            -type f ! -name '*.pyc' | LC_ALL=C sort
     } | cksum
 )
 

@@ -9,7 +9,7 @@ from swarmcbf.agents.guard.separations import ALLOWANCE
 from swarmcbf.protocol.claims import MOST_FENCES, Region
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Floats, dot, norm, shorten, unit
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 
 HORIZON = 1.3  # round trips, for which a claim must last
 
@@ -48,7 +48,7 @@ def _fences(block: Block, terms: Terms, path: Floats, reading: Reading, box: Reg
     swarm, others = block.swarm, reading.seen_states
     radii, stretch = terms.sizes(int(block.robots[0]), reading.seen)
     theirs = swarm.model.position(others), swarm.stop_points(others, swarm.bodies.take(reading.seen))
-    normals = unit(shortest_link(*(points * stretch for points in (path[0], path[-1], *theirs))) * stretch)
+    normals = unit(shortest_links(*(points * stretch for points in (path[0], path[-1], *theirs))) * stretch)
     front = dot(normals[:, None], path).max(axis=1)
     gaps = np.minimum(dot(normals, theirs[0]), dot(normals, theirs[1])) - front - radii * norm(normals / stretch)
     bounds = front + np.maximum(gaps / 2 - ALLOWANCE * swarm.rounding_scale, 0)

@@ -11,7 +11,7 @@ from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace, Layout, Tubes
 from swarmcbf.agents.goals.navigator import Navigator
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.polylines import lengths_along, sampled
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST_NODES = 8000  # of a room that is covered whole
@@ -118,7 +118,7 @@ class Scope:
         found = {
             body
             for body, (centre, radius) in standing.items()
-            if norm(shortest_link(route[:-1], route[1:], centre, centre)).min() < reach + radius
+            if norm(shortest_links(route[:-1], route[1:], centre, centre)).min() < reach + radius
         }
         way = KDTree(self._way_of(robot, positions))
         return found or set(np.flatnonzero(present & (way.query(positions)[0] < self.spacing)).tolist()) - {robot}

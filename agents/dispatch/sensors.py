@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.kernel import IS_BUILT, compiled
+from swarmcbf.agents.scene import Scene
 from swarmcbf.protocol.events import KeepOut, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, matches
-from swarmcbf.scenarios.constraints.invariant import Swept
-from swarmcbf.scenarios.geometry.neighbours import pairs_within
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, mask_of, matches
+from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
+from swarmcbf.scenarios.geometry.sightings import sightings_within
 from swarmcbf.scenarios.swarm import Swarm
 
 NOBODY: Ints = np.empty(0, dtype=np.int64)
@@ -20,7 +20,6 @@ class Sensors:
     def __init__(self, swarm: Swarm, worlds: int = 1) -> None:
         self._swarm = swarm
         self._ranges = np.full(worlds, swarm.sensing_range)
-        self._fleet = whole_block(swarm).fleet
 
     def reading(
         self,
@@ -30,25 +29,25 @@ class Sensors:
         movers: Floats | None = None,
         absent: Sequence[int] = (),
     ) -> Reading:
-        swarm, ranges = self._swarm, self._ranges
-        if not self._fleet or compiled.may_be_speeding(*self._fleet, states)[0]:
-            ranges = swarm.ranges_at(states, absent)
-        absentees = np.array(absent, dtype=np.int64) if absent else NOBODY
-        found = compiled.sightings(states, swarm.model.dimensions, ranges, absentees) if IS_BUILT else None
-        observer, seen = found or sightings_within(swarm.model.position(states), ranges, absentees)
-        return Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
+        swarm, absentees = self._swarm, np.array(absent, dtype=np.int64) if absent else NOBODY
+        robots = swarm.fleet.at(counting(len(states)), states)
+        ranges = swarm.ranges_at(states, absent) if robots.may_be_speeding else self._ranges
+        starts, observer, seen = sightings_within(swarm.model.position(states), ranges, absentees)
+        reading = Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
+        reading.scene = Scene(swarm, states, robots, starts, observer, seen)
+        return reading
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""
-        size, count = self._swarm.size, len(references)
-        swept, is_absent = Swept.of(self._swarm, np.vstack([references, setpoints])), mask_of(absent, count)
-        row, other = matches(places // size, np.arange(count) // size)
+        swarm, numbers, is_absent = self._swarm, counting(len(references)), mask_of(absent, len(references))
+        row, other = matches(places // swarm.size, numbers // swarm.size)
         kept = (other != places[row]) & ~is_absent[other]
-        row, other = np.tile(row[kept], 2), np.concatenate([other[kept], count + other[kept]])
-        own = count + places[row]
-        is_first = own % count < other % count  # as in `unprotected`, so that it rounds alike
-        blocked = row[swept.too_close(np.where(is_first, own, other), np.where(is_first, other, own))]
-        return is_absent[places] | ~(mask_of(blocked, len(places)) | swept.hit_an_obstacle(count + places))
+        robots = swarm.fleet.at(
+            np.hstack([places, numbers, numbers]), np.vstack([setpoints[places], references, setpoints])
+        )
+        others = (len(places) + other[kept, None] + [0, len(numbers)]).ravel()
+        starts = 2 * row[kept].searchsorted(counting(len(places) + 1))
+        return is_absent[places] | covered(Surroundings.of(swarm), robots.table, starts, others)
 
 
 @lru_cache(maxsize=1)
@@ -60,16 +59,3 @@ def pairs_in(reading: Reading) -> Ints:
     """Within sensing range, each once."""
     once = reading.observer < reading.seen
     return np.column_stack([reading.observer[once], reading.seen[once]])
-
-
-def sightings_within(positions: Floats, ranges: Floats, absent: Ints) -> tuple[Ints, Ints]:
-    """`ranges` has one for each world."""
-    present = np.delete(np.arange(len(positions), dtype=np.int64), absent)
-    worlds = present // (len(positions) // len(ranges))
-    pairs = [np.empty((0, 2), dtype=np.int64)]
-    for reach in np.unique(ranges).tolist():
-        chosen = ranges[worlds] == reach
-        pairs.append(present[chosen][pairs_within(positions[present[chosen]], reach, worlds[chosen])])
-    one, other = np.concatenate(pairs).T
-    sightings = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
-    return sightings >> 32, sightings & 0xFFFFFFFF

@@ -11,7 +11,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.sources import IntentSource
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, checked_array
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import Notify, described, printable, shortened
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import FARTHEST

@@ -3,8 +3,7 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.kernel import compiled
-from swarmcbf.agents.navigation.anticipation import LEAN, Headway, Sidestep
+from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.right_hand_rule import TurnRight
 from swarmcbf.agents.navigation.stage import Intent, Stage
@@ -12,8 +11,7 @@ from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
 from swarmcbf.agents.navigation.upstream import AskedPace, Course, SteerAside
 from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
-from swarmcbf.agents.solvers.local_qp import Backend
-from swarmcbf.protocol.events import Decision, OnboardReading, Reading, Targets, Twists
+from swarmcbf.protocol.events import Decision, Reading, Targets, Twists
 from swarmcbf.scenarios.arrays import Bools, Box, Floats, norm, shorten
 
 
@@ -69,25 +67,19 @@ def _from_velocity_to_inputs(block: Block, steer: type[Stage]) -> list[type[Stag
 
 
 class NominalControl:
-    def __init__(self, block: Block, backend: Backend) -> None:
+    def __init__(self, block: Block) -> None:
         self._block = block
         self._fixed = block.swarm.fixed_inputs[block.robots]
         self._is_fixed = ~np.isnan(self._fixed)
         self._fixed_count = np.count_nonzero(self._is_fixed)
-        stages = stages_for(block)
-        self._stages = {kind: kind(block, backend) for kind in stages}
-        in_kernel = [Pace, Sidestep, TurnRight, Headway, Track] if block.anticipation else [Pace, TurnRight, Track]
-        usual = [kind for kind in stages if kind is not WallAvoidance or block.swarm.movers]  # but for lasting fences
-        self._ending_is_compiled = block.has_compiled_navigation and usual[-len(in_kernel) :] == in_kernel
+        self._stages = [kind(block) for kind in stages_for(block)]
         self._intent: Intent | None = None
 
     def desired(self, reading: Reading) -> Floats:
         if self._fixed_count == self._fixed.size:
             return self._fixed
         self._intent = intent = self._first_intent(reading)
-        for kind, stage in self._stages.items():
-            if kind is Pace and self._ending_is_compiled and self._compiled_ending(intent):
-                break
+        for stage in self._stages:
             stage.shape(intent)
         if self._fixed_count or self._block.swarm.nominal:
             return np.where(self._is_fixed, self._fixed, intent.inputs)
@@ -102,20 +94,6 @@ class NominalControl:
             request = Targets(positions, np.zeros(len(block), dtype=np.bool_), np.full(len(block), np.nan))
         return Intent(block, reading, request.points - positions, request.ordered, request.headings, twists)
 
-    def _compiled_ending(self, intent: Intent) -> bool:
-        """The stages from `Pace` on, in one call. False if the kernel declines."""
-        if isinstance(intent.reading, OnboardReading) and intent.reading.lasting_fences:
-            return False
-        turn = self._stages[TurnRight]
-        assert isinstance(turn, TurnRight)
-        block, scenario = self._block, self._block.swarm.scenario
-        gains = block.position_gain, block.velocity_gain
-        settings = *gains, scenario.barrier.margin, block.anticipation, LEAN, scenario.nominal.saturate
-        found = compiled.head_for(block.seeing(intent.reading), intent.way, intent.ordered, turn.blocked, *settings)
-        if found:
-            intent.velocity, intent.inputs = found
-        return bool(found)
-
     @property
     def allowed(self) -> Box | None:
         """The bounds that came with the last desired inputs."""
@@ -123,9 +101,9 @@ class NominalControl:
 
     def observe(self, decision: Decision) -> None:
         if self._intent is not None:
-            for stage in self._stages.values():
+            for stage in self._stages:
                 stage.observe(self._intent, decision)
 
     def forget(self, robots: Bools) -> None:
-        for stage in self._stages.values():
+        for stage in self._stages:
             stage.forget(robots)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.navigation.anticipation import right_of
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.protocol.events import Decision
@@ -36,12 +35,6 @@ class TurnRight(Stage):
         block, scenario = self.block, self.block.swarm.scenario
         if not scenario.control.unstick:
             return
-        if block.has_compiled_navigation:
-            outcome = intent.velocity, decision.desired, decision.inputs, self.blocked
-            settings = block.velocity_gain, self._least_speed, scenario.barrier.margin, block.swarm.has_obstacles
-            if found := compiled.held_back(block.seeing(intent.reading), *outcome, *settings):
-                (self.blocked,) = found
-                return
         wish = intent.velocity
         taken = self._taken_away(intent, decision)
         if (unbent := intent.unbent) is not None:  # a wheeled robot gives way before it pushes

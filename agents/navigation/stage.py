@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.solvers.local_qp import Backend
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Box, Floats, Ints, norm, sum_by
 
@@ -57,7 +56,6 @@ class Stage:
     """It may use only the reading and its own memory, and treats each robot as if it were alone in the block."""
 
     block: Block
-    backend: Backend
 
     def __post_init__(self) -> None:
         """Sets up the stage's memory."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
-from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.wheeled import Wheeled, reverse_limit, wrapped
+from swarmcbf.scenarios.bodies import Bodies, reverse_limit
+from swarmcbf.scenarios.models.wheeled import Wheeled, wrapped
 
 DRIFT = 0.3  # of the radius: how far a robot may get off its line while it turns onto it
 SETTLED, NEAR = 0.3, 0.8  # of the goal tolerance

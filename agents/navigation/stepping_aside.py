@@ -12,8 +12,8 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm, sum_by, unit
-from swarmcbf.scenarios.constraints.surfaces import fits
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.constraints.surroundings import fits
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.movers import MoverPairs
 
 HORIZON, HOLD = 7.0, 0.35  # s, or for a slow robot as long as six steps aside take; the share of it spent moving
@@ -96,7 +96,7 @@ class _Plans:
         course = pairs.velocity * pairs.stretch * self._horizon[owner, None]
         touching = pairs.radii + swarm.scenario.barrier.margin + swarm.look_aheads[block.robots[owner]]
         tightest = touching + 2.5 * pairs.max_speed * swarm.scenario.dt  # any nearer, and the guard allows no speed
-        from_target = norm(shortest_link(offset, offset + course, target, target))
+        from_target = norm(shortest_links(offset, offset + course, target, target))
         stands = (norm(pairs.velocity) < STANDING * pairs.max_speed) & (from_target > tightest)
         self._offset, self._touching, self._tightest = offset[:, None], touching[:, None], tightest[:, None]
         self._from_target, self._stands = from_target[:, None], stands[:, None]

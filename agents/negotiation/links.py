@@ -9,40 +9,57 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.protocol.events import Exchange, Exchanges, Kind, Reading, Wires
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, total
 
 
 class Links:
-    def __init__(self, block: Block, relay: Relay, reading: Reading, linked: Bools) -> None:
-        self._relay, self.is_compiled = relay, block.is_compiled
-        self._pair_count = len(linked)
-        self._pair_row = np.flatnonzero(linked)
-        self._pairs = Wires(block.numbers[reading.observer[self._pair_row]], reading.seen[self._pair_row])
+    def __init__(self, block: Block, relay: Relay, reading: Reading, linked: Ints) -> None:
+        """`linked` are the sightings of the robots with which it negotiates."""
+        self._relay = relay
+        self.pair_count = len(reading.seen)
+        self._pair_row = linked
+        observer, seen = reading.observer, reading.seen
+        if len(linked) < self.pair_count:
+            observer, seen = observer[linked], seen[linked]
+        self._pairs = Wires(observer if block.is_whole else block.numbers[observer], seen)
 
-        self.ports, self.row = self._pairs, self._pair_row
-        self.key = block.link_key(self.ports.sender, self.ports.receiver) * (len(relay.group_rows) + 1)
-        if len(relay.ports):
-            self._add_group_ports(block)
+        self.ports, self.row, self.key = self._pairs, linked, seen  # a key tells a robot's ports apart, in their order
+        if relay.group_rows:
+            self._add_group_ports()
+        self.starts = self.ports.sender.searchsorted(block.bounds)  # of each robot's ports
+        self.are_all_pairs = len(linked) == self.pair_count == len(self.row)  # so port k is row k
 
-        self.any_open = len(self.ports) > 0
+        # There, compiled code passes the values on by itself.
+        self.is_in_memory = block.shares_memory and not relay.group_rows
+        self.messages_in_memory = 0
+        self.any_open = len(self.row) > 0
         self.any_silent = False
         self.expired = False  # the deadline passed during an exchange
-        self.silent_pairs = np.zeros(self._pair_count, dtype=np.bool_)  # pair rows whose link fell silent
-        self.silent = np.zeros(len(self.ports), dtype=np.bool_)
-        self.is_open = np.ones(len(self.ports), dtype=np.bool_)
+        self.silent_pairs = np.zeros(self.pair_count, dtype=np.bool_)  # pair rows whose link fell silent
+        self.silent = np.zeros(len(self.row), dtype=np.bool_)
         self._open: tuple[Ints, Wires] | None = None
 
-    def _add_group_ports(self, block: Block) -> None:
+    def _add_group_ports(self) -> None:
         sender, receiver, tag, row = self._relay.ports.T
-        key = np.concatenate([self.key, block.link_key(sender, receiver) * (len(self._relay.group_rows) + 1) + tag])
-        order = np.argsort(key)
         both = Wires(np.concatenate([self.ports.sender, sender]), np.concatenate([self.ports.receiver, receiver]))
+        key = both.receiver * (len(self._relay.group_rows) + 1) + np.concatenate([0 * self.row, tag])
+        order = np.lexsort((key, both.sender))
         self.key, self.ports = key[order], both.select(order)
-        self.row = np.concatenate([self.row, self._pair_count + row])[order]
+        self.row = np.concatenate([self.row, self.pair_count + row])[order]
+
+    def partners(self) -> Ints:
+        """In memory: for each pair row, the other robot's, or its own if it has no link. Otherwise none."""
+        if not self.is_in_memory:
+            return self.row[:0]
+        if self.are_all_pairs:
+            return self.ports.twin
+        partners = np.arange(self.pair_count)
+        partners[self.row] = self.row[self.ports.twin]
+        return partners
 
     @property
     def open_ports(self) -> Ints:
-        return np.arange(len(self.ports)) if self._open is None else self._open[0]
+        return counting(len(self.row)) if self._open is None else self._open[0]
 
     def swap(self, kind: Kind, round: int, values: Floats) -> Exchanges[Floats]:
         """One value per port goes out, and the other end's comes back.
@@ -71,26 +88,19 @@ class Links:
 
     def keep_open(self, ports: Bools) -> None:
         """Closes the other ports. Both ends of a link must do so in the same round."""
-        self.is_open, self._open = ports, (np.flatnonzero(ports), self.ports.select(ports))
+        self._open = np.flatnonzero(ports), self.ports.select(ports)
         self.any_open = len(self._open[0]) > 0
         rows = self.row[ports]
-        self._pair_row = rows[rows < self._pair_count]
+        self._pair_row = rows[rows < self.pair_count]
         self._pairs = (
-            self._open[1] if len(self._pair_row) == len(rows) else self._open[1].select(rows < self._pair_count)
+            self._open[1] if len(self._pair_row) == len(rows) else self._open[1].select(rows < self.pair_count)
         )
-
-    def close_idle(self, idle: Bools) -> Ints:
-        """Closes the ports of pairs that cannot bind in this step, and returns their rows."""
-        idle = idle & (self.row < self._pair_count)
-        if idle.any():
-            self.keep_open(~idle)
-        return self.row[idle]
 
     def swap_pairs(self, kind: Kind, values: Floats, otherwise: Floats) -> Exchanges[Floats]:
         """For each pair row, the other robot's value, or `otherwise` where none comes."""
         if not len(self._pairs):
             return otherwise
-        all_linked = len(self._pairs) == self._pair_count
+        all_linked = len(self._pairs) == self.pair_count
         delivery = yield Exchange(kind, 0, self._pairs, values if all_linked else values[self._pair_row])
         self.expired = delivery.expired
         if delivery.silent is None and all_linked:
@@ -103,16 +113,16 @@ class Links:
 
     def mean(self, kind: Kind, values: Floats) -> Exchanges[Floats]:
         """For each row, the mean of the members' values. A row without links, or cut off, keeps its own."""
-        own = values[: self._pair_count]
+        own = values[: self.pair_count]
         means = [(own + (yield from self.swap_pairs(kind, own, own))) / 2]
         if self._relay.group_rows:
-            own = values[self._pair_count : self._pair_count + self._relay.group_rows[-1].rows.stop]
+            own = values[self.pair_count : self.pair_count + self._relay.group_rows[-1].rows.stop]
             for group_rows, found in zip(
                 self._relay.group_rows, (yield from self._relay.gather(kind, own)), strict=True
             ):
                 mean = total(found.values.swapaxes(1, 2)) / len(group_rows.group.members)
                 means.append(np.where(found.complete[:, None], mean, own[group_rows.rows]))
-                self.mark_cut_off(self._pair_count + group_rows.rows.start + np.flatnonzero(~found.complete))
+                self.mark_cut_off(self.pair_count + group_rows.rows.start + np.flatnonzero(~found.complete))
         return np.concatenate([*means, values[sum(map(len, means)) :]])
 
     def mark_cut_off(self, rows: Ints) -> None:
@@ -123,4 +133,4 @@ class Links:
 
     def mark_silent(self, rows: Ints) -> None:
         self.any_silent |= len(rows) > 0
-        self.silent_pairs[rows[rows < self._pair_count]] = True
+        self.silent_pairs[rows[rows < self.pair_count]] = True

@@ -50,6 +50,7 @@ class Relay:
         unsorted = np.concatenate(ports)
         self.ports = unsorted[np.lexsort(unsorted.T[::-1])]  # sender, receiver, group number, row
         self.owners = np.concatenate([np.empty(0, np.int64), *(one.owner for one in self.group_rows)])  # of the rows
+        self.members = np.unique(self.owners)
 
     def gather(self, kind: Kind, values: Floats) -> Exchanges[list[Gathered]]:
         """Gives each row's value to all members. A wire carries one cell, and a 1 if the cell is known."""

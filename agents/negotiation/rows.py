@@ -1,44 +1,64 @@
 """The start of a step: robots trade states and build their rows."""
 
-from functools import cache
-
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.pair_rows import PairRows, fixed_shares
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
+from swarmcbf.agents.scene import Scene, scene_of, scene_with
 from swarmcbf.protocol.events import Exchanges, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, norm, total, unit
-from swarmcbf.scenarios.constraints.shares import mover_shares, room_shares, shares_of
-from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
-from swarmcbf.scenarios.models.wheeled import reverse_limit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, norm, unit
+from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableFlags, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.constraints.shares import shares_of
+from swarmcbf.scenarios.constraints.surroundings import OwnRows, mover_rows
+from swarmcbf.scenarios.geometry.grouping import Groups, grouped
+from swarmcbf.scenarios.models.fleet import Robot
 from swarmcbf.scenarios.swarm import Swarm
 
 USABLE = 1e25
 
-Rows = tuple[Ints, Floats, Floats]  # owner, a, c
+RowParts = tuple[Ints, Floats, Floats]  # owner, a, c
 
 
 def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats) -> Exchanges[StepProblem]:
-    swarm, (linked, lost) = block.swarm, linked_and_lost(block, relay, reading)
-    links = Links(block, relay, reading, linked)
-    others = reading.seen_states
+    swarm, scene, pair_count = block.swarm, scene_of(block, reading), len(reading.seen)
+    are_all_linked = reading.all_negotiate and links_every_pair(swarm)
+    if not are_all_linked:
+        linked, lost = linked_and_lost(block, relay, reading)
+    links = Links(block, relay, reading, counting(pair_count) if are_all_linked else np.flatnonzero(linked))
     if swarm.scenario.control.method != "central":
-        others = yield from links.swap_pairs("state", reading.states.take(reading.observer, axis=0), others)
-    pairs = PairRows(block, reading, others)
-    c = pairs.c[:, 0] if linked.all() else pairs.without_links(pairs.c[:, 0], ~linked, lost)
-    parts = [(reading.observer, pairs.a[:, 0], c)]
+        scene = yield from _as_told(block, reading, links)
+    a, c = scene.own_shares
+    if not (are_all_linked or linked.all()):
+        c = PairRows(block, reading, scene).without_links(c, ~linked, lost)
+    parts = [(reading.observer, a, c)]
 
     if relay.group_rows:
         gathered = yield from relay.gather("state", reading.states[relay.owners])
         for group_rows, found in zip(relay.group_rows, gathered, strict=True):
             parts.append(_group_rows(swarm, group_rows, found))
-            links.mark_cut_off(len(c) + group_rows.rows.start + np.flatnonzero(~found.complete))
-    desired, (owner, a, c), unusable = made_usable(desired, joined([*parts, rows_alone(block, relay, reading)]))
-    return StepProblem(desired, block.limits, owner, a, c, links, pairs.whole_constraint, unusable)
+            links.mark_cut_off(pair_count + group_rows.rows.start + np.flatnonzero(~found.complete))
+    parts += rows_alone(block, relay, reading)
+    desired, (owner, a, c), unusable = made_usable(desired, joined(parts))
+    rows = Groups(counting(pair_count), scene.starts) if len(c) == pair_count else grouped(owner, len(block))
+
+    def c_alone(silent: Ints) -> Floats:
+        return PairRows(block, reading, scene).whole_constraint(silent)
+
+    return StepProblem(desired, block.limits, owner, rows, a, c, links, c_alone, unusable)
+
+
+def _as_told(block: Block, reading: Reading, links: Links) -> Exchanges[Scene]:
+    """Partners swap their states, so that both build on the same numbers."""
+    if links.is_in_memory:
+        links.messages_in_memory += len(links.row)
+        return scene_of(block, reading)
+    told = yield from links.swap_pairs("state", reading.states.take(reading.observer, axis=0), reading.seen_states)
+    is_as_seen = told.tobytes() == reading.seen_states.tobytes()
+    return scene_of(block, reading) if is_as_seen else scene_with(block, reading, told)
 
 
 def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools, Bools]:
@@ -54,54 +74,55 @@ def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools
 
 
 def links_every_pair(swarm: Swarm) -> bool:
-    """The swarm has no groups, and a robot negotiates with all that it sees, unless one is lost or brakes."""
-    return swarm.has_pair_barrier and not swarm.groups and swarm.scenario.network.links != "groups"
+    """A robot negotiates with all that it sees, unless one is lost or brakes."""
+    scenario = swarm.scenario
+    return swarm.has_pair_barrier and scenario.network.links != "groups" and scenario.control.method != "split"
 
 
-def rows_alone(block: Block, relay: Relay, reading: Reading) -> Rows:
+def rows_alone(block: Block, relay: Relay, reading: Reading) -> list[RowParts]:
     """The rows that a robot shares with nobody."""
-    swarm, parts = block.swarm, []
-    if not (relay.group_rows or block.wheeled or swarm.has_obstacles) and reading.movers is None:
-        return _no_rows(block.limits.shape[1])
+    swarm, scene, parts = block.swarm, scene_of(block, reading), []
     if relay.group_rows and swarm.scenario.control.guard:
-        parts += _speed_rows(block, reading, np.unique(relay.owners))
-    found = _compiled_rows_alone(block, reading)
-    parts += [found] if found else _drive_rows(block, reading)
-    alone = []
-    if swarm.volume or (swarm.room and not found):
-        alone.append(room_shares(swarm, block.robots, reading.states))
+        parts += _speed_rows(block, reading, relay.members)
+    if block.wheeled:
+        rows = OwnRows.blank(2 * len(block), block.limits.shape[1])
+        count = _fill_drive_rows(scene.robots.table, block.is_wheeled, swarm.scenario.dt, rows)
+        parts.append((rows.owner[:count], rows.a[:count], rows.c[:count]))
+    if swarm.has_obstacles:
+        parts.append(scene.obstacle_rows[:3])
     if reading.movers is not None:
-        alone.append(mover_shares(swarm, block.numbers, reading.states, reading.movers))
-    parts += [(shares.members[:, 0], shares.a[:, 0], shares.c[:, 0]) for shares in alone]
-    if found and len(parts) == 1:
-        return found
-    return joined(parts) if parts else _no_rows(block.limits.shape[1])
+        parts.append(mover_rows(swarm, scene.robots, len(block), swarm.seen_movers(reading.movers))[:3])
+    return parts
 
 
-def _compiled_rows_alone(block: Block, reading: Reading) -> Rows | None:
-    if not (block.fleet and (block.wheeled or block.swarm.room)):
-        return None
-    found = compiled.rows_alone(block.seeing(reading), *block.barrier, *block.edges)
-    return (found[0], found[1], found[2]) if found else None
-
-
-@cache
-def _no_rows(width: int) -> Rows:
-    return np.empty(0, dtype=np.int64), np.empty((0, width)), np.empty(0)
-
-
-def joined(parts: list[Rows]) -> Rows:
+def joined(parts: list[RowParts]) -> RowParts:
+    if len(parts) == 1:
+        return parts[0]
     owner, a, c = map(np.concatenate, zip(*parts, strict=True))
-    return owner, np.ascontiguousarray(a), c
+    return owner, a, c
 
 
-def made_usable(desired: Floats, rows: Rows) -> tuple[Floats, Rows, Bools]:
+def made_usable(desired: Floats, rows: RowParts) -> tuple[Floats, RowParts, Bools]:
     """A user's class may return anything, and what is not finite may reach neither a solver nor a neighbour."""
     owner, a, c = rows
-    bad_row, bad_desired = ~(np.abs(c) + total(np.abs(a)) < USABLE), ~(total(np.abs(desired)) < USABLE)
-    if bad_row.any() or bad_desired.any():
-        a[bad_row], c[bad_row], desired = 0.0, 0.0, np.where(bad_desired[:, None], 0.0, desired)
-    return desired, rows, bad_desired | any_by(owner, bad_row, len(desired))
+    is_bad_row, unusable = np.empty(len(c), dtype=np.bool_), np.empty(len(desired), dtype=np.bool_)
+    if _find_unusable(a, c, is_bad_row) | _find_unusable(desired, desired[:, 0], unusable):
+        rows = owner, np.where(is_bad_row[:, None], 0.0, a), np.where(is_bad_row, 0.0, c)
+        desired = np.where(unusable[:, None], 0.0, desired)
+        unusable[owner[is_bad_row]] = True
+    return desired, rows, unusable
+
+
+@compiled
+def _find_unusable(a: Rows, c: Column, is_unusable: MutableFlags) -> bool:
+    is_any = False
+    for k in range(len(c)):
+        size = abs(c[k])
+        for j in range(a.shape[1]):
+            size += abs(a[k, j])
+        is_unusable[k] = not size < USABLE
+        is_any |= is_unusable[k]
+    return is_any
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:
@@ -113,7 +134,7 @@ def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools
     return True
 
 
-def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[Rows]:
+def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[RowParts]:
     """v̂·u ≤ k_v (max_speed − ‖v‖), for members of groups only.
 
     The optimiser would otherwise keep a group together by hurrying its slowest member, which the guard forbids.
@@ -130,23 +151,30 @@ def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[Rows]:
     return rows
 
 
-def _drive_rows(block: Block, reading: Reading) -> list[Rows]:
+@compiled
+def _fill_drive_rows(robots: Table[Robot], is_wheeled: Flags, dt: float, rows: OwnRows) -> int:
     """A wheeled robot's limits on its speed, so that its neighbours do not count on it to back away faster."""
-    rows = []
-    for model, places in block.wheeled:
-        forward, bodies = np.eye(1, block.limits.shape[1]).repeat(len(places), axis=0), block.bodies.take(places)
-        if isinstance(model, DifferentialDrive):
-            speed, gain = reading.states[places, 3], 1 / block.swarm.scenario.dt
-            rows += [
-                (places, forward, gain * (speed - bodies.max_speed)),
-                (places, -forward, -gain * (speed + reverse_limit(bodies))),
-            ]
-        else:
-            rows.append((places, -forward, -reverse_limit(bodies)))
-    return rows
+    count = 0
+    for place in range(len(is_wheeled)):
+        robot = robots[place]
+        if is_wheeled[place] and robot.has_inertia:
+            _set_drive_row(rows, count, place, 1.0, 1 / dt * (robot.speed - robot.max_speed))
+            _set_drive_row(rows, count + 1, place, -1.0, -1 / dt * (robot.speed + robot.max_reverse_speed))
+            count += 2
+        elif is_wheeled[place]:
+            _set_drive_row(rows, count, place, -1.0, -robot.max_reverse_speed)
+            count += 1
+    return count
 
 
-def _group_rows(swarm: Swarm, group_rows: GroupRows, found: Gathered) -> Rows:
+@inlined
+def _set_drive_row(rows: OwnRows, row: int, owner: int, forward: float, c: float) -> None:
+    rows.owner[row], rows.c[row] = owner, c
+    for j in range(rows.a.shape[1]):
+        rows.a[row, j] = forward if j == 0 else 0.0
+
+
+def _group_rows(swarm: Swarm, group_rows: GroupRows, found: Gathered) -> RowParts:
     """A robot that has not heard every member cannot evaluate the barrier, and gets a row that always holds."""
     group, own = group_rows.group, (np.arange(len(group_rows.place)), group_rows.place)
     shares = shares_of(swarm, group.barrier, np.tile(group.members, (len(group_rows.place), 1)), found.values)

@@ -10,16 +10,18 @@ import numpy as np
 from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, count_by, dot, sum_by
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, sum_by
+from swarmcbf.scenarios.geometry.grouping import Groups
 
 
-@dataclass(frozen=True)
+@dataclass
 class StepProblem:
     """Each row is one robot's share h = a·u + c of one constraint."""
 
     desired: Floats
     limit: Floats
     owner: Ints
+    rows: Groups  # of each robot
     a: Floats
     c: Floats
     links: Links
@@ -31,8 +33,7 @@ class StepProblem:
 
     def over_ports(self, values: Floats) -> Floats:
         """For each row, the sum over its ports."""
-        one_each = len(values) == len(self.c) == len(self.links.silent_pairs)  # every row is a linked pair's
-        return values + 0.0 if one_each else sum_by(self.links.row, values, len(self.c))
+        return sum_by(self.links.row, values, len(self.c))
 
     def shifted(self, offset: Floats) -> Floats:
         return self.without_silent(self.c + offset)
@@ -44,24 +45,10 @@ class StepProblem:
             c[rows] = self.c_alone(rows)
         return c
 
-    @cached_property
-    def _swing(self) -> Floats:
-        return dot(np.abs(self.a), self.limit.take(self.owner, axis=0))
-
-    def worst_h(self) -> Floats:
-        """The largest value that each share can take on the input box."""
-        return self._swing + self.c
-
-    def drop_idle(self, ports: Bools) -> Ints:
-        """Stops negotiating pairs that both ends have proved slack for every input, and returns their rows."""
-        rows = self.links.close_idle(ports)
-        self.c[rows] = -1 - self._swing[rows]
-        return rows
-
     def paper_problems(self, penalty: float) -> LocalProblems:
         """The local QP of Algorithm 1, whose slack costs ρ² + Mρ."""
         rows = len(self.c)
-        return LocalProblems(self.desired, self.limit, self.owner, self.a, np.ones(rows), np.full(rows, penalty))
+        return LocalProblems(self.desired, self.limit, self.rows, self.a, np.ones(rows), np.full(rows, penalty))
 
     @cached_property
     def port_owner(self) -> Ints:
@@ -69,28 +56,25 @@ class StepProblem:
 
     @cached_property
     def has_links(self) -> Bools:
-        return count_by(self.port_owner, len(self.desired)) > 0
+        return np.diff(self.links.starts) > 0
 
-    def has_open_links(self) -> Bools:
-        return any_by(self.port_owner, self.links.is_open, len(self.desired))
-
-    def heard_everyone(self) -> Bools:
+    def heard_everyone(self) -> Bools | bool:
         robots = len(self.desired)
         if self.links.expired:  # a neighbour may have got a round further
             return ~self.has_links
         if not self.links.any_silent:
-            return np.ones(robots, dtype=np.bool_)
+            return True
         silent_pairs = any_by(self.owner[: len(self.links.silent_pairs)], self.links.silent_pairs, robots)
         return ~(silent_pairs | any_by(self.port_owner, self.links.silent, robots))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Negotiated:
     """What a method found."""
 
-    first: Solution
+    first_rho: Floats
     last: Solution
-    rounds: Ints
+    rounds: Ints | int  # of the robots that have links
     converged: Bools | None = None  # None for a method that makes no such claim
 
 

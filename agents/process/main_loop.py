@@ -13,7 +13,6 @@ from swarmcbf.agents.process.peers import PeerSockets
 from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.agents.process.uplink import AgentConfig, Uplink
 from swarmcbf.agents.process.verification_jobs import VerificationJobs
-from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
 from swarmcbf.protocol.transport import run_exchanges
@@ -63,7 +62,7 @@ class _Robot:
         verifier = Verifier(self._swarm, welcome.index, controller)
         self._verification = VerificationJobs(verifier, self._neighbours, uplink.incarnation)
         self._last_step = -1
-        uplink.declare_ready(welcome.run, usable_solver(scenario.control.solver), scenario.network.timeout)
+        uplink.declare_ready(welcome.run, scenario.control.solver, scenario.network.timeout)
 
     def work(self) -> messages.Stop:
         sense = None

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from swarmcbf.agents.core import Agent
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Reading, Wires
 from swarmcbf.protocol.trace.records import SENSED, RobotRecord, Turn
 from swarmcbf.protocol.transport import Transport, run_exchanges

@@ -1,17 +1,31 @@
 """The standard form of the local QPs of a block of robots."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, Ints, count_by, dot, sum_by
+from swarmcbf.agents.solvers.active_set import FACES
+from swarmcbf.agents.solvers.qps import FAILED, Qps, SecondOpinion, add_row, begin_qp, solve_stale
+from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableFlags, MutableRows, Rows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.compiling.threads import in_pieces
+from swarmcbf.scenarios.geometry.grouping import Groups
+from swarmcbf.scenarios.schema import Control
 
 
-@dataclass(frozen=True)
-class LocalProblems:
+class Solution(NamedTuple):
+    u: MutableRows
+    mu: MutableColumn
+    rho: MutableColumn
+    failed: MutableFlags  # robots without a valid answer; their u, μ and ρ are 0
+
+    @staticmethod
+    def around(u: Floats, rows: int) -> "Solution":
+        return Solution(u, np.zeros(rows), np.zeros(rows), np.zeros(len(u), dtype=np.bool_))
+
+
+class LocalProblems(NamedTuple):
     """For each robot, with tₑ = aₑ·u + cₑ over its rows e:
 
         minimise ‖u − desired‖² + Σₑ (wₑ tₑ₊² + Mₑ tₑ₊)   subject to |u| ≤ limit
@@ -20,73 +34,59 @@ class LocalProblems:
     argument of each solve.
     """
 
-    desired: Floats
-    limit: Floats
-    owner: Ints  # each row's robot
-    a: Floats
-    weight: Floats  # w > 0
-    penalty: Floats  # M ≥ 0
-
-    @cached_property
-    def order(self) -> Ints:
-        """Robot i has the rows order[start[i] : start[i + 1]]."""
-        return np.argsort(self.owner, kind="stable")
-
-    @cached_property
-    def start(self) -> Ints:
-        return count_by(self.owner + 1, len(self.desired) + 1).cumsum(dtype=np.int64)
-
-    def with_costs(self, weight: Floats, penalty: Floats) -> "LocalProblems":
-        return LocalProblems(self.desired, self.limit, self.owner, self.a, weight, penalty)
+    desired: Rows
+    limit: Rows
+    rows: Groups  # of each robot
+    a: Rows
+    weight: Column  # w > 0
+    penalty: Column  # M ≥ 0
 
     def rows_of(self, robot: int) -> Ints:
-        return self.order[self.start[robot] : self.start[robot + 1]]
+        return self.rows.order[self.rows.starts[robot] : self.rows.starts[robot + 1]]
 
     def only(self, robot: int) -> "LocalProblems":
         rows, one = self.rows_of(robot), slice(robot, robot + 1)
+        own = Groups(np.arange(len(rows)), np.array([0, len(rows)]))
         return LocalProblems(
-            self.desired[one],
-            self.limit[one],
-            np.zeros_like(rows),
-            self.a[rows],
-            self.weight[rows],
-            self.penalty[rows],
+            self.desired[one], self.limit[one], own, self.a[rows], self.weight[rows], self.penalty[rows]
         )
 
-
-@dataclass(slots=True)
-class Solution:
-    u: Floats
-    mu: Floats
-    rho: Floats
-    failed: list[int]  # robots without a valid answer; their u, μ and ρ are 0
-
-    @staticmethod
-    def blank(problems: LocalProblems) -> "Solution":
-        rows = len(problems.owner)
-        return Solution(np.zeros(problems.desired.shape), np.zeros(rows), np.zeros(rows), [])
-
-    def adopt(self, robot: int, rows: Ints, single: "Solution") -> None:
-        """Takes one robot's answer from a solution of that robot alone."""
-        self.u[robot], self.mu[rows], self.rho[rows] = single.u[0], single.mu, single.rho
-        if single.failed:
-            self.failed.append(robot)
-
-    def kkt_residual(self, problems: LocalProblems, c: Floats) -> float:
-        """The largest violation of the optimality conditions. It is 0 at the optimum alone, and NaN for NaN."""
-        robots = len(self.u)
-        pull = np.column_stack([sum_by(problems.owner, self.mu * column, robots) for column in problems.a.T])
-        stationary = np.clip(problems.desired - pull / 2, -problems.limit, problems.limit) - self.u
-        slack = np.maximum(self.mu - problems.penalty, 0) / (2 * problems.weight)
-        level = dot(problems.a, self.u[problems.owner]) + c
-        complementary = np.minimum(self.mu, slack - level)
-        return float(np.abs(np.concatenate([stationary.ravel(), complementary, self.rho - slack])).max())
+    def solve(self, c: Floats, solver: str) -> Solution:
+        qps, robots = Qps.blank(self.desired.shape, len(c), solver), len(self.desired)
+        solution = Solution.around(qps.u, len(c))
+        if not all(in_pieces(_solve, robots, self, c, qps, solution)):
+            SecondOpinion(self.desired, self.limit, self.a).solve(qps, 0, robots)
+            _unpack_all(qps, solution)
+        return solution
 
 
-class Solver(Protocol):
-    """A back end, set up for one block's problems. It checks each answer before it returns it."""
-
-    def solve(self, c: Floats) -> Solution: ...
+def solver_in_use(control: Control) -> str:
+    return "osqp" if control.method == "central" else control.solver
 
 
-Backend = Callable[[LocalProblems], Solver]
+@compiled
+def _solve(problems: LocalProblems, c: Column, qps: Qps, solution: Solution, first: int, end: int) -> bool:
+    order, starts = problems.rows
+    for robot in range(first, end):
+        qp = qps.robots[robot]
+        begin_qp(qp, starts[robot] + FACES * robot, problems.desired[robot], problems.limit[robot])
+        for e in order[starts[robot] : starts[robot + 1]]:
+            add_row(qp, qps.rows, problems.a, e, c[e], problems.weight[e], problems.penalty[e])
+    are_all_solved = solve_stale(qps, first, end)
+    unpack(qps, solution, first, end)
+    return are_all_solved
+
+
+@compiled
+def _unpack_all(qps: Qps, solution: Solution) -> None:
+    unpack(qps, solution, 0, len(qps.robots))
+
+
+@inlined
+def unpack(qps: Qps, solution: Solution, first: int, end: int) -> None:
+    """Into a solution that was made around `qps.u`."""
+    for robot in range(first, end):
+        qp = qps.robots[robot]
+        solution.failed[robot] = qp.status == FAILED
+        for row in qps.rows[qp.first : qp.end]:
+            solution.mu[row.index], solution.rho[row.index] = row.mu, row.rho

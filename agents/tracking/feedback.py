@@ -4,10 +4,11 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.bodies import reverse_limit
 from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
-from swarmcbf.scenarios.models.wheeled import Wheeled, reverse_limit
+from swarmcbf.scenarios.models.wheeled import Wheeled
 
 HEADING_GAIN, LATERAL_FREQUENCY = 1.5, 0.75  # a wheeled robot's, at full speed, over its position gain
 DAMPING = 0.9

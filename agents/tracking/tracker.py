@@ -19,10 +19,10 @@ from swarmcbf.agents.tracking.feedback import Feedback, uncorrectable
 from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.bodies import reverse_limit
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.models.wheeled import reverse_limit
 from swarmcbf.scenarios.plugins.factories import models_named
 
 SETTLING = 0.5  # s for which a body must be back within its bound

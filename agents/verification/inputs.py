@@ -7,7 +7,6 @@ from swarmcbf.agents.core import Agent
 from swarmcbf.agents.goals.navigator import first_targets
 from swarmcbf.agents.guard.enforcement import Guard
 from swarmcbf.agents.navigation.users_controller import Controller, ask, started
-from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.agents.verification.local_view import LocalView
 from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
@@ -64,7 +63,7 @@ def swarm_inputs(
     function = started(controller, swarm.scenario)
     answers = [ask(function, swarm, sample) for sample in states]
     inputs = np.concatenate([answer for answer, _ in answers])
-    guard, reading = Guard(block, backend_named(swarm.scenario.control.solver)), readings(block, states)
+    guard, reading = Guard(block), readings(block, states)
     guard.window.start_after(last_inputs[block.worlds, block.robots])
     applied = guard(reading, inputs)[0] if swarm.scenario.control.guard else guard.limited(reading, inputs)
     inputs = np.where(np.isnan(inputs), np.nan, applied)

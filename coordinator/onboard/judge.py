@@ -10,7 +10,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.engines.base import Responses
 from swarmcbf.coordinator.onboard.instants import movers_at, observation_at

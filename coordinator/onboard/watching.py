@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from swarmcbf.agents.plants.lifecycle import run_and_finish, until_the_end
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.onboard.fleet import Fleet, OpenFleet

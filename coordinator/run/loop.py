@@ -13,7 +13,7 @@ from swarmcbf.agents.plants.connection import PlantConnection
 from swarmcbf.agents.plants.first_frame import first_frame
 from swarmcbf.agents.plants.lifecycle import until_the_end
 from swarmcbf.agents.plants.rest import RestDetector
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.agents.tracking.base import Frame, Observation
 from swarmcbf.coordinator.engines.base import Engine, RunOptions

@@ -7,7 +7,7 @@ from swarmcbf.agents.goals.state import Goals
 from swarmcbf.coordinator.engines.base import OperatorOrder
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.errors import InputError, Notify, name_some, shortened, suggest
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 
 
 def robots_for(order: OperatorOrder, goals: Goals) -> list[int]:
@@ -54,7 +54,7 @@ def check_room_for(robots: list[int], goals: Goals, states: Floats, bodies: Floa
     for robot in robots:
         others = np.flatnonzero(on_floor)
         place, stretch = starts[[robot] * len(others)], swarm.pair_stretch(np.full_like(others, robot), others)
-        apart = norm(shortest_link(*(points * stretch for points in (place, place, starts[others], ends[others]))))
+        apart = norm(shortest_links(*(points * stretch for points in (place, place, starts[others], ends[others]))))
         if len(near := others[apart < reach[robot] + reach[others]]):
             raise InputError(f"cannot add robot {swarm.ids[robot]}: robot {swarm.ids[near[0]]} is too near its place")
         on_floor[robot] = True

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from swarmcbf.agents.dispatch.sensors import whole_block
+from swarmcbf.agents.dispatch.sensors import Sensors, whole_block
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.audit import protected_in
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.scores import TrackingError
 from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.constraints.invariant import protected
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -41,9 +40,9 @@ class Assumptions:
     def _covers_all(self, control_step: ControlStep) -> bool:
         observation, reading = control_step.observation, control_step.reading
         left_out = *observation.absent, *control_step.unjudged
-        if observation.states is reading.states and observation.movers is reading.movers:
-            return bool(protected_in(whole_block(self._swarm), reading, left_out).all())
-        return bool(protected(self._swarm, observation.states, observation.movers, left_out).all())
+        if observation.states is not reading.states or observation.movers is not reading.movers:
+            reading = Sensors(self._swarm).reading(0, observation.states, movers=observation.movers, absent=left_out)
+        return bool(protected_in(whole_block(self._swarm), reading, left_out).all())
 
     def watch(self, observation: Observation) -> bool:
         """Whether every body keeps to its model, or its bound. A simulation knows the true error, which noise hides."""

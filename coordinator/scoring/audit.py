@@ -5,49 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.dispatch.sensors import pairs_in
-from swarmcbf.agents.kernel import compiled
+from swarmcbf.agents.scene import scene_of
+from swarmcbf.agents.solvers.qps import product
 from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.constraints.catalogue import BarrierConstraints, RoomConstraints, constraints_of
-from swarmcbf.scenarios.constraints.invariant import protected, slack_of
+from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, Rows
+from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.compiling.threads import in_pieces
+from swarmcbf.scenarios.constraints.catalogue import BarrierConstraints
+from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
+from swarmcbf.scenarios.geometry.grouping import first_at_least
+from swarmcbf.scenarios.geometry.vectors import larger
 
 
 def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Sequence[int] = ()) -> Floats:
     """For each world, the largest Σᵢ hᵢₑ, or 0 if none is positive."""
-    swarm, states = whole.swarm, reading.states
-    known = reading.own_shares
-    found = whole.fleet and compiled.worst_violation(
-        whole.seeing(reading), *whole.edges, *whole.barrier, inputs, len(known), *known
-    )
-    worst: Floats = found[0] if found else np.zeros(len(whole))
-    rest = []
-    if swarm.has_pair_barrier and not (found and whole.has_compiled_pairs):
-        rest.append(BarrierConstraints(swarm, pairs_in(reading), swarm.barrier).shares(states[None]))
-    if swarm.groups or swarm.volume or (swarm.room and not found):
-        kinds = constraints_of(swarm, np.empty((0, 2), dtype=np.int64))
-        kinds = [
-            kind for kind in kinds if len(kind) and not (found and swarm.room and isinstance(kind, RoomConstraints))
-        ]
-        rest += [kind.shares(states.reshape(-1, swarm.size, states.shape[1])) for kind in kinds]
-    if found and not (rest or absent):
-        return found[1]  # type: ignore[no-any-return]
-    for shares in rest:
-        with np.errstate(invalid="ignore"):
-            np.maximum.at(worst, shares.members[:, 0], shares.violation(inputs.take(shares.members, axis=0)))
+    swarm, scene, worst = whole.swarm, scene_of(whole, reading), np.zeros(len(whole))
+    if swarm.has_pair_barrier:
+        in_pieces(_of_pairs, len(whole), scene.starts, scene.places, *scene.own_shares, inputs, worst)
+    if swarm.has_obstacles:
+        _of_own_rows(*scene.obstacle_rows[:3], inputs, worst)
+    for group in swarm.groups:
+        worlds = reading.states.reshape(-1, swarm.size, reading.states.shape[1])
+        shares = BarrierConstraints(swarm, group.members[None], group.barrier).shares(worlds)
+        worst[shares.members[:, 0]] = np.maximum(worst[shares.members[:, 0]], shares.violation(inputs[shares.members]))
     if absent:
         worst[list(absent)] = 0.0
-    return np.maximum.reduce(worst.reshape(-1, swarm.size), axis=1)  # type: ignore[no-any-return]
+    of_worlds: Floats = np.maximum.reduce(worst.reshape(-1, swarm.size), axis=1)
+    return of_worlds
+
+
+@compiled
+def _of_pairs(
+    starts: Indices, seen: Indices, a: Rows, c: Column, inputs: Rows, worst: MutableColumn, first: int, end: int
+) -> None:
+    for robot in range(first, end):
+        for k in range(starts[robot], starts[robot + 1]):
+            own, other = product(a[k], inputs[robot]) + c[k], seen[k]
+            if not own <= 0:  # a positive sum has a positive share
+                twin = starts[other] + first_at_least(seen[starts[other] : starts[other + 1]], robot)
+                worst[robot] = larger(worst[robot], own + (product(a[twin], inputs[other]) + c[twin]))
+
+
+@compiled
+def _of_own_rows(owner: Indices, a: Rows, c: Column, inputs: Rows, worst: MutableColumn) -> None:
+    for k in range(len(c)):
+        worst[owner[k]] = larger(worst[owner[k]], product(a[k], inputs[owner[k]]) + c[k])
 
 
 def protected_in(whole: Block, reading: Reading, absent: Sequence[int] = ()) -> Bools:
     """The robots that the guard's promise covers."""
-    swarm = whole.swarm
-    applies = whole.fleet and swarm.scenario.control.guard and not swarm.volume and reading.movers is None
-    if not (applies and (found := compiled.unprotected(whole.seeing(reading), *whole.edges, slack_of(swarm)))):
-        return protected(swarm, reading.states, reading.movers, absent)
-    covered: Bools = ~found[0]
-    if swarm.room:
-        covered &= swarm.room.is_on_the_floor(swarm.model.position(reading.states))
-        covered[list(absent)] = True
-    return covered
+    swarm, scene = whole.swarm, scene_of(whole, reading)
+    if not swarm.scenario.control.guard:
+        return np.zeros(len(whole), dtype=np.bool_)
+    is_covered = covered(Surroundings.of(swarm, reading.movers), scene.robots.table, scene.starts, scene.places)
+    if absent:
+        is_covered[list(absent)] = True
+    return is_covered

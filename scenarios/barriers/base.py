@@ -2,8 +2,6 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
 
@@ -38,10 +36,3 @@ class Barrier(ABC):
     def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
         """Which states lie in the safe set that verification samples from."""
         return self.evaluate(states, bodies)[0] >= 0
-
-
-class NoBarrier(Barrier):
-    """A constraint that always holds, for swarms whose only constraints are those of their groups."""
-
-    def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
-        return np.ones(len(states)), np.zeros(states.shape)

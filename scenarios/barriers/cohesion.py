@@ -1,37 +1,24 @@
 """A group barrier: every member stays within a distance of the group's centre."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
-import numpy as np
-
-from swarmcbf.scenarios.arrays import Bools, Floats, dot, norm, total
-from swarmcbf.scenarios.barriers.base import SLIP, Barrier
+from swarmcbf.scenarios.arrays import Bools, Floats, norm, total
+from swarmcbf.scenarios.barriers.base import SLIP
+from swarmcbf.scenarios.barriers.pairs import Level
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import Model, parts_of
+from swarmcbf.scenarios.compiling.arguments import Table
+from swarmcbf.scenarios.compiling.loops import inlined, subroutine
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, minus, over, plus, times, vector
+from swarmcbf.scenarios.models.fleet import Robot
 
 SHARPNESS = 20.0
 # A row that needs its slack moves λ by about γM. Members near the centre have small rows, which that would swamp.
 SCALE = 10.0
 
 
-def _from_centre(values: Floats) -> Floats:
-    """Each member's vector less the group's mean. The map is its own transpose, so gradients use it too."""
-    centre: Floats = total(values.swapaxes(1, 2)) / values.shape[1]
-    return values - centre[:, None]
-
-
-def _smooth_minimum(each: Floats, gradients: Floats, sharpness: Floats | float) -> tuple[Floats, Floats]:
-    """It lies below the true minimum, so it errs on the safe side."""
-    least = each.min(axis=1, keepdims=True)
-    weights = np.exp(sharpness * (least - each))
-    weight_sum = total(weights)[:, None]
-    value = least - np.log(weight_sum) / sharpness
-    return SCALE * value[:, 0], SCALE * _from_centre(gradients * (weights / weight_sum)[..., None])
-
-
-@dataclass(frozen=True)
-class Cohesion(Barrier):
-    """SCALE times a smooth minimum over the members.
+class Cohesion(NamedTuple):
+    """SCALE times a smooth minimum over the members, which lies below the true one and so errs on the safe side.
 
     With q a member's offset from the centre, s = (D² − ‖q‖²)/(2D) is about its distance from the rim, in m.
     That is its barrier if the input moves it directly. With inertia it is ṡ + κ s, where κ = sqrt(a/D)
@@ -39,29 +26,73 @@ class Cohesion(Barrier):
     """
 
     distance: float
-    model: Model
-
-    def evaluate(self, states: Floats, bodies: Bodies) -> tuple[Floats, Floats]:
-        if self.model.is_velocity_controlled:
-            rim = self.distance - 2 * self.model.look_ahead
-            offset = _from_centre(self.model.steered_point(states))
-            b, by_point = _smooth_minimum((rim - dot(offset, offset) / rim) / 2, offset / -rim, SHARPNESS / rim)
-            return b, self.model.pull_back(states, by_point)
-        model, rim = self.model, self.distance - 2 * max(part.look_ahead for part in parts_of(self.model))
-        offset, drift = _from_centre(model.steered_point(states)), _from_centre(model.coasting(states))
-        rate = np.sqrt(bodies.max_accel.min(axis=1, keepdims=True) / rim)
-        each = (rate * (rim * rim - dot(offset, offset)) / 2 - dot(offset, drift)) / rim
-        gradients = np.concatenate([rate[..., None] * offset + drift, offset], axis=-1) / -rim
-        b, gradient = _smooth_minimum(each, gradients, SHARPNESS / (rate * rim))
-        by_point, by_velocity = np.split(gradient, 2, axis=-1)
-        return b, model.pull_back(states, by_point) + model.pull_back_coasting(states, by_velocity)
+    rim: float  # D: the distance, less what the look-aheads may hide
+    has_inertia: bool
+    axes: int
 
     def is_broken(self, states: Floats, bodies: Bodies) -> Bools:
-        return self._spread(states) > (1 + SLIP) * self.distance
+        return self.spread(states) > (1 + SLIP) * self.distance
 
-    def is_safe(self, states: Floats, bodies: Bodies) -> Bools:
-        return (self._spread(states) <= self.distance) & super().is_safe(states, bodies)
-
-    def _spread(self, states: Floats) -> Floats:
-        farthest: Floats = norm(_from_centre(self.model.position(states))).max(axis=1)
+    def spread(self, states: Floats) -> Floats:
+        positions = states[..., : self.axes]
+        centre = total(positions.swapaxes(1, 2)) / states.shape[1]
+        farthest: Floats = norm(positions - centre[:, None]).max(axis=1)
         return farthest
+
+
+class Centre(NamedTuple):
+    point: Vector
+    velocity: Vector
+    rate: float  # κ
+
+
+class SmoothMinimum(NamedTuple):
+    centre: Centre
+    least: float
+    sharpness: float
+    weight_sum: float
+    mean: Level  # of the members' weighted gradients, with the barrier's value
+
+
+@inlined
+def _of_member(cohesion: Cohesion, centre: Centre, member: Robot) -> Level:
+    rim, rate = cohesion.rim, centre.rate
+    offset, drift = minus(vector(member.steered), centre.point), minus(vector(member.coasting), centre.velocity)
+    if not cohesion.has_inertia:
+        return Level((rim - inner(offset, offset) / rim) / 2, over(offset, -rim), ZERO, 0.0)
+    b = (rate * (rim * rim - inner(offset, offset)) / 2 - inner(offset, drift)) / rim
+    return Level(b, over(plus(times(offset, rate), drift), -rim), over(offset, -rim), 0.0)
+
+
+@subroutine
+def smooth_minimum(cohesion: Cohesion, members: Table[Robot]) -> SmoothMinimum:
+    point, velocity, weakest, count = ZERO, ZERO, math.inf, len(members)
+    for member in members:
+        point, velocity = plus(point, vector(member.steered)), plus(velocity, vector(member.coasting))
+        weakest = min(weakest, member.max_accel)
+    centre = Centre(over(point, count), over(velocity, count), math.sqrt(weakest / cohesion.rim))
+    sharpness = SHARPNESS / (centre.rate * cohesion.rim if cohesion.has_inertia else cohesion.rim)
+    least, weight_sum, by_point, by_velocity = math.inf, 0.0, ZERO, ZERO
+    for member in members:
+        least = min(least, _of_member(cohesion, centre, member).b)
+    for member in members:
+        weight_sum += math.exp(sharpness * (least - _of_member(cohesion, centre, member).b))
+    for member in members:
+        own = _of_member(cohesion, centre, member)
+        weight = math.exp(sharpness * (least - own.b)) / weight_sum
+        by_point, by_velocity = (
+            plus(by_point, times(own.by_point, weight)),
+            plus(by_velocity, times(own.by_velocity, weight)),
+        )
+    mean = Level(least - math.log(weight_sum) / sharpness, over(by_point, count), over(by_velocity, count), 0.0)
+    return SmoothMinimum(centre, least, sharpness, weight_sum, mean)
+
+
+@inlined
+def member_level(cohesion: Cohesion, minimum: SmoothMinimum, member: Robot) -> Level:
+    """A member also moves the centre, which takes the mean of all gradients from its own."""
+    own, mean = _of_member(cohesion, minimum.centre, member), minimum.mean
+    weight = math.exp(minimum.sharpness * (minimum.least - own.b)) / minimum.weight_sum
+    by_point = minus(times(own.by_point, weight), mean.by_point)
+    by_velocity = minus(times(own.by_velocity, weight), mean.by_velocity)
+    return Level(SCALE * mean.b, times(by_point, SCALE), times(by_velocity, SCALE), 0.0)

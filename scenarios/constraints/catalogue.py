@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, pair_up
-from swarmcbf.scenarios.barriers.base import Barrier
-from swarmcbf.scenarios.constraints.room_edges import edge_barriers
-from swarmcbf.scenarios.constraints.shares import Shares, room_shares, shares_of
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot
+from swarmcbf.scenarios.constraints.shares import Shares, in_safe_set, shares_of
+from swarmcbf.scenarios.constraints.surroundings import fits, obstacle_rows
+from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -50,12 +49,11 @@ class Constraints(ABC):
 
 @dataclass(frozen=True)
 class BarrierConstraints(Constraints):
-    barrier: Barrier
+    barrier: AnyBarrier
 
     def shares(self, states: Floats) -> Shares:
         flat, numbers = states.reshape(-1, states.shape[2]), self._numbers(states)
-        theirs = pair_up(*flat.take(numbers.T, axis=0)) if numbers.shape[1] == 2 else flat[numbers]
-        return shares_of(self.swarm, self.barrier, numbers, theirs)
+        return shares_of(self.swarm, self.barrier, numbers, flat[numbers])
 
     def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
         shares = self.shares(states)
@@ -65,7 +63,7 @@ class BarrierConstraints(Constraints):
 
     def is_safe(self, states: Floats) -> Bools:
         numbers = self._numbers(states)
-        safe = self.barrier.is_safe(states.reshape(-1, states.shape[2])[numbers], self.swarm.bodies.take(numbers))
+        safe = in_safe_set(self.swarm, self.barrier, numbers, states.reshape(-1, states.shape[2])[numbers])
         return np.asarray(safe.reshape(len(states), -1).all(axis=1))
 
 
@@ -74,8 +72,9 @@ class RoomConstraints(Constraints):
 
     def shares(self, states: Floats) -> Shares:
         numbers = self._numbers(states)[:, 0]
-        edges = room_shares(self.swarm, numbers % self.swarm.size, states.reshape(-1, states.shape[2])[numbers])
-        return replace(edges, members=numbers[edges.members])
+        robots = self.swarm.fleet.at(numbers, states.reshape(-1, states.shape[2])[numbers])
+        rows = obstacle_rows(self.swarm, robots, len(numbers))
+        return Shares(numbers[rows.owner, None], rows.b, rows.a[:, None], rows.c[:, None])
 
     def own_share(self, robot: int, states: Floats, inputs: Floats) -> Floats:
         edges, worst = self.shares(states), np.where(np.isnan(inputs[:, 0]), np.nan, -1.0)
@@ -86,9 +85,9 @@ class RoomConstraints(Constraints):
 
     def is_safe(self, states: Floats) -> Bools:
         swarm, robots, own = self.swarm, np.full(len(states), self.members[0, 0]), states[:, self.members[0, 0]]
-        owner, b, _ = edge_barriers(swarm, robots, own)
+        rows = obstacle_rows(swarm, swarm.fleet.at(robots, own), len(robots))
         free = fits(swarm, robots, swarm.model.position(own), swarm.scenario.barrier.margin)
-        return free & ~any_by(owner, b < 0, len(states))
+        return free & ~any_by(rows.owner, rows.b < 0, len(states))
 
 
 def constraints_of(swarm: Swarm, pairs: Ints | None = None) -> list[Constraints]:

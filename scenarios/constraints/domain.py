@@ -4,11 +4,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import TINY, Floats, in_ball, norm
+from swarmcbf.scenarios.bodies import reverse_limit
 from swarmcbf.scenarios.constraints.catalogue import verified_constraints
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.mixed import embedded
-from swarmcbf.scenarios.models.wheeled import reverse_limit
 from swarmcbf.scenarios.schema import Faults, Scenario
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -4,89 +4,105 @@ States may be those of several worlds, one after the other. Robots are then know
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, any_by, distance, mask_of, norm, unit
-from swarmcbf.scenarios.constraints.surfaces import fits, surfaces_near
-from swarmcbf.scenarios.geometry.neighbours import pairs_within
-from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, mask_of
+from swarmcbf.scenarios.compiling.arguments import Indices, MutableFlags, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.compiling.threads import in_pieces
+from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, solids_near, surface_of
+from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
+from swarmcbf.scenarios.geometry.sightings import sightings_within
+from swarmcbf.scenarios.geometry.vectors import direction, inner, length, minus, scaled, vector
+from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
+from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
 
 
-@dataclass(frozen=True)
-class Swept:
-    """Robots' braking segments, each within a ball of its `extent` around its `middle`."""
-
-    swarm: Swarm
-    robots: Ints
-    start: Floats
-    end: Floats
-    radius: Floats
-    middle: Floats
-    extent: Floats
+class Surroundings(NamedTuple):
+    obstacles: Obstacles
+    interior: Interior
+    movers: SeenMovers
+    slack: float  # a gap along a normal is a little less exact than a distance
 
     @staticmethod
-    def of(swarm: Swarm, states: Floats) -> "Swept":
-        robots = np.arange(len(states)) % swarm.size
-        bodies = swarm.bodies.take(robots)
-        start, end, radius = swarm.model.position(states), swarm.stop_points(states, bodies), bodies.radius - ROUNDING
-        extent = radius * swarm.elongation + norm(end - start) / 2
-        return Swept(swarm, robots, start, end, radius, (start + end) / 2, extent)
+    def of(swarm: Swarm, movers: Floats | None = None) -> "Surroundings":
+        slack = 100 * ROUNDING * swarm.rounding_scale
+        return Surroundings(swarm.obstacles, swarm.interior, swarm.physical.seen_movers(movers), slack)
 
-    def too_close(self, one: Ints, other: Ints) -> Ints:
-        """The places of those pairs that are."""
-        near = np.flatnonzero(distance(self.middle[one], self.middle[other]) < self.extent[one] + self.extent[other])
-        if not len(near):
-            return near
-        one, other = one[near], other[near]
-        stretch = self.swarm.pair_stretch(one, other)
-        ends = (points * stretch for points in (self.start[one], self.end[one], self.start[other], self.end[other]))
-        return np.asarray(near[norm(shortest_link(*ends)) < self.radius[one] + self.radius[other]])
 
-    def hit_an_obstacle(self, rows: Ints) -> Bools:
-        swarm, robots, start, end = self.swarm, self.robots[rows], self.start[rows], self.end[rows]
-        if not swarm.has_obstacles:
-            return np.zeros(len(rows), dtype=np.bool_)
-        near = surfaces_near(swarm, robots, start, end, self.extent[rows] + norm(end - start) / 2)
-        gaps = gaps_along(near.normal, start[near.owner], end[near.owner], near.start, near.end)
-        touches = any_by(near.owner, gaps < near.radii - slack_of(swarm), len(rows))
-        return touches | ~fits(swarm, robots, start, -ROUNDING)
+@inlined
+def _are_apart(one: Robot, other: Robot) -> bool:
+    offset, extents = minus(vector(one.position), vector(other.position)), one.extent + other.extent
+    if inner(offset, offset) > extents * extents:
+        return True
+    stretch = pair_stretch(one, other)
+    link = shortest_link(stretched(braking_segment(one), stretch), stretched(braking_segment(other), stretch))
+    return length(link) >= (one.radius - ROUNDING) + (other.radius - ROUNDING)
+
+
+@inlined
+def _is_clear_of_obstacles(around: Surroundings, robot: Robot) -> bool:
+    own, shape = braking_segment(robot), shape_of(robot)
+    for number in solids_near(around.obstacles, shape, own.start, robot.extent):
+        surface = surface_of(around.obstacles.solids[number], shape, own, robot.extent)
+        if gap_along(surface.normal, own, surface.segment) < surface.radii - around.slack:
+            return False
+    return fits_at(around.obstacles, around.interior, shape, own.start, -ROUNDING)
+
+
+@inlined
+def _is_beyond_movers(around: Surroundings, robot: Robot) -> bool:
+    """It stands, or no mover could touch it before it has stopped."""
+    own = braking_segment(robot)
+    for number in range(len(around.movers.bodies)):
+        mover = mover_beside(around.movers, robot, number)
+        link = link_to_point(stretched(own, mover.stretch), scaled(mover.position, mover.stretch))
+        approach = mover.max_speed * length(scaled(direction(link), mover.stretch)) * robot.stop_time
+        if not length(link) - mover.radii >= approach - around.slack:
+            return length(minus(own.end, own.start)) <= around.slack
+    return True
+
+
+def covered(around: Surroundings, robots: Table[Robot], starts: Ints, others: Ints) -> Bools:
+    """The robots for which the invariant holds. Robot i is set against those in others[starts[i] : starts[i + 1]]."""
+    is_covered = np.empty(len(starts) - 1, dtype=np.bool_)
+    in_pieces(_find_covered, len(is_covered), around, robots, starts, others, is_covered)
+    return is_covered
+
+
+@compiled
+def _find_covered(
+    around: Surroundings,
+    robots: Table[Robot],
+    starts: Indices,
+    others: Indices,
+    is_covered: MutableFlags,
+    first: int,
+    end: int,
+) -> None:
+    for place in range(first, end):
+        robot = robots[place]
+        holds = _is_beyond_movers(around, robot)
+        if len(around.obstacles.solids):
+            holds &= _is_clear_of_obstacles(around, robot)
+        for k in range(starts[place], starts[place + 1]):
+            other = robots[others[k]]
+            is_first = robot.number < other.number  # so that both round alike
+            holds &= _are_apart(robot if is_first else other, other if is_first else robot)
+        is_covered[place] = holds
 
 
 def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int]) -> tuple[Ints, Ints]:
     """The pairs of robots, and the robots near obstacles, for which the guard's invariant does not hold."""
-    swept, present = Swept.of(swarm, states), np.flatnonzero(~mask_of(absent, len(states)))
-    pairs = present[pairs_within(swept.middle[present], 2 * swept.extent.max(), present // swarm.size)]
-    return pairs[swept.too_close(*pairs.T)], present[swept.hit_an_obstacle(present)]
-
-
-def slack_of(swarm: Swarm) -> float:
-    """A gap along a normal is a little less exact than a distance."""
-    return 100 * ROUNDING * swarm.rounding_scale
-
-
-def within_a_movers_reach(swarm: Swarm, states: Floats, sightings: Floats) -> Bools:
-    """The moving robots that a mover could touch before they have stopped."""
-    movers, rows, slack = swarm.physical.movers, np.arange(len(states)), slack_of(swarm)
-    assert movers is not None
-    bodies = swarm.bodies.take(rows)
-    pairs = movers.paired_with(bodies, sightings, rows // swarm.size)
-    start = swarm.model.position(states)
-    end = swarm.stop_points(states, bodies)
-    ends = (points * pairs.stretch for points in (start[pairs.owner], end[pairs.owner], pairs.position, pairs.position))
-    link, time = shortest_link(*ends), swarm.model.stop_time(states, bodies, swarm.scenario.dt)[pairs.owner]
-    reached = norm(link) - pairs.radii < pairs.max_speed * norm(unit(link) * pairs.stretch) * time - slack
-    return any_by(pairs.owner, reached, len(states)) & (norm(end - start) > slack)
-
-
-def protected(swarm: Swarm, states: Floats, movers: Floats | None, absent: Sequence[int]) -> Bools:
-    """The robots that the guard's promise covers in this state, with these sightings of the movers."""
-    if not swarm.scenario.control.guard:
-        return np.zeros(len(states), dtype=np.bool_)
-    covered = np.ones(len(states), dtype=np.bool_) if movers is None else ~within_a_movers_reach(swarm, states, movers)
-    covered[list(absent)] = True
-    for robots in unprotected(swarm, states, absent):
-        covered[robots] = False
-    return covered
+    robots, none = swarm.fleet.at(np.arange(len(states)), states).table, np.zeros(len(states) + 1, dtype=np.int64)
+    ranges = np.full(len(states) // swarm.size, 2 * robots["extent"].max())
+    _, one, other = sightings_within(swarm.model.position(states), ranges, np.array(absent, dtype=np.int64))
+    one, other, around = one[one < other], other[one < other], Surroundings.of(swarm)
+    each = np.arange(len(one) + 1)
+    open_space = around._replace(obstacles=Obstacles(around.obstacles.solids[:0], around.obstacles.tree[:0]))
+    are_apart = covered(open_space, robots[np.concatenate([one, other])], each, len(one) + each)
+    is_clear = covered(around, robots, none, none) | mask_of(absent, len(states))
+    return np.column_stack([one, other])[~are_apart], np.flatnonzero(~is_clear)

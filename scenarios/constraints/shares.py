@@ -1,14 +1,26 @@
-"""A barrier's constraint, split into one affine share for each member."""
+"""A barrier's constraint, split into one affine share for each member:
 
-from dataclasses import dataclass, replace
+hᵢ = −(∂b/∂xᵢ (fᵢ + gᵢuᵢ) + α(b)),   with α(b) = gain · b^power / |V|
+"""
 
-from swarmcbf.scenarios.arrays import Floats, Ints, dot, total
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
-from swarmcbf.scenarios.barriers.separation import separation
-from swarmcbf.scenarios.constraints.room_edges import edge_barriers
+from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_minimum
+from swarmcbf.scenarios.barriers.pairs import Level, PairBarrier, pair_level
+from swarmcbf.scenarios.compiling.arguments import Indices, MutableColumn, MutableLayers, MutableRows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import Vector, inner, times
+from swarmcbf.scenarios.models.fleet import Robots
+from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
 
 VIOLATION_TOLERANCE = 1e-6  # a binding constraint is 0 only up to rounding
+Values = TypeVar("Values", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -25,38 +37,104 @@ class Shares:
         return total(dot(self.a, inputs) + self.c)
 
 
-def shares_of(swarm: Swarm, barrier: Barrier, members: Ints, states: Floats) -> Shares:
-    return _shares(swarm, members, states, *barrier.evaluate(states, swarm.bodies.take(members)))
+class Alpha(NamedTuple):
+    gain: float
+    power: int
+
+    @staticmethod
+    def of(swarm: Swarm) -> "Alpha":
+        return Alpha(swarm.scenario.barrier.gain, swarm.scenario.barrier.power)
 
 
-def _shares(swarm: Swarm, members: Ints, states: Floats, b: Floats, gradient: Floats) -> Shares:
-    """hᵢ = −(∂b/∂xᵢ (fᵢ + gᵢuᵢ) + α(b)), with α(b) = gain · b^power / |V|."""
-    settings = swarm.scenario.barrier
-    alpha = b * (settings.gain / members.shape[1])
-    for _ in range(settings.power - 1):
-        alpha = alpha * b
-    drift, actuation = swarm.model.lie_derivatives(states, gradient)
-    return Shares(members, b, -actuation, -(drift + alpha[:, None]))
+@inlined
+def _alpha_at(alpha: Alpha, b: Values, members: int) -> Values:
+    value = b * (alpha.gain / members)
+    for _ in range(alpha.power - 1):
+        value = value * b
+    return value
 
 
-def room_shares(swarm: Swarm, robots: Ints, states: Floats) -> Shares:
-    """A constraint for each edge near each robot. Its one member is a position in the arguments."""
-    owner, b, gradient = edge_barriers(swarm, robots, states)
-    return _shares(swarm, owner[:, None], states[owner, None], b, gradient[:, None])
+@inlined
+def share_of(level: Level, alpha: Alpha, members: int, robots: Robots, robot: int, a: Floats) -> float:
+    """Fills in `a`, and returns c."""
+    for j in range(len(a)):
+        a[j] = -_rate_of(level, robots.rates[robot, 1 + j])
+    return -(_rate_of(level, robots.rates[robot, 0]) + _alpha_at(alpha, level.b, members))
 
 
-def mover_shares(swarm: Swarm, numbers: Ints, states: Floats, sightings: Floats) -> Shares:
-    """A constraint for each robot and mover, which is taken to keep its velocity. Members are as in `room_shares`."""
-    assert swarm.movers is not None
-    model, pairs = swarm.model, swarm.movers.paired_with(swarm.bodies.take(numbers), sightings, numbers // swarm.size)
-    robots, states = numbers[pairs.owner] % swarm.size, states[pairs.owner]
-    b, by_point, by_velocity = separation(
-        model.steered_point(states) - pairs.position,
-        model.coasting(states) - pairs.velocity,
-        pairs.stretch,
-        swarm.bodies.max_accel[robots] * swarm.has_inertia[robots],
-        pairs.radii + swarm.scenario.barrier.margin + swarm.look_aheads[robots],
-    )
-    gradient = model.pull_back(states, by_point) + model.pull_back_coasting(states, by_velocity)
-    shares = _shares(swarm, pairs.owner[:, None], states[:, None], b, gradient[:, None])
-    return replace(shares, c=shares.c + dot(by_point, pairs.velocity)[:, None])
+@inlined
+def _rate_of(level: Level, rates: Floats) -> float:
+    of_point, of_velocity = Vector(rates[0], rates[1], rates[2]), Vector(rates[3], rates[4], rates[5])
+    return inner(level.by_point, of_point) + inner(level.by_velocity, of_velocity)
+
+
+def shares_of(swarm: Swarm, barrier: AnyBarrier, members: Ints, states: Floats) -> Shares:
+    """`states` has the shape (batch, members, state)."""
+    alpha = Alpha.of(swarm)
+    if isinstance(barrier, Barrier):
+        b, gradient = barrier.evaluate(states, swarm.bodies.take(members))
+        drift, actuation = swarm.model.lie_derivatives(states, gradient)
+        return Shares(members, b, -actuation, -(drift + _alpha_at(alpha, b, members.shape[1])[:, None]))
+    robots = _robots_in(swarm, members, states)
+    b, a, c = np.empty(len(members)), np.empty((*members.shape, swarm.limits.shape[1])), np.empty(members.shape)
+    if isinstance(barrier, Cohesion):
+        _share_cohesion(barrier, alpha, robots, b, a, c)
+    else:
+        pairs = np.arange(members.size, dtype=np.int64)
+        share_pairs(barrier, alpha, robots, np.array([0, len(b)]), pairs[::2], pairs[1::2], a, c, 0, 1)
+        _evaluate_pairs(barrier, robots, b, np.empty(len(b)))
+    return Shares(members, b, a, c)
+
+
+def in_safe_set(swarm: Swarm, barrier: AnyBarrier, members: Ints, states: Floats) -> Bools:
+    if isinstance(barrier, Barrier):
+        return barrier.is_safe(states, swarm.bodies.take(members))
+    if isinstance(barrier, Cohesion):
+        return (barrier.spread(states) <= barrier.distance) & (shares_of(swarm, barrier, members, states).b >= 0)
+    b, gap = np.empty((2, len(members)))
+    _evaluate_pairs(barrier, _robots_in(swarm, members, states), b, gap)
+    return np.asarray((b >= 0) & (gap >= 0))
+
+
+def _robots_in(swarm: Swarm, members: Ints, states: Floats) -> Robots:
+    return swarm.fleet.at(members.ravel(), states.reshape(-1, states.shape[2]))
+
+
+@compiled
+def share_pairs(
+    barrier: PairBarrier,
+    alpha: Alpha,
+    robots: Robots,
+    starts: Indices,
+    own: Indices,
+    other: Indices,
+    a: MutableLayers,
+    c: MutableRows,
+    first: int,
+    end: int,
+) -> None:
+    """For the pairs from starts[first] to starts[end]: the share of `own`, and if there is room, that of `other`."""
+    for k in range(starts[first], starts[end]):
+        level = pair_level(barrier, robots.table[own[k]], robots.table[other[k]])
+        c[k, 0] = share_of(level, alpha, 2, robots, own[k], a[k, 0])
+        if c.shape[1] == 2:
+            theirs = Level(level.b, times(level.by_point, -1.0), times(level.by_velocity, -1.0), level.gap)
+            c[k, 1] = share_of(theirs, alpha, 2, robots, other[k], a[k, 1])
+
+
+@compiled
+def _evaluate_pairs(barrier: PairBarrier, robots: Robots, b: MutableColumn, gap: MutableColumn) -> None:
+    for k in range(len(b)):
+        b[k], _, _, gap[k] = pair_level(barrier, robots.table[2 * k], robots.table[2 * k + 1])
+
+
+@compiled
+def _share_cohesion(
+    cohesion: Cohesion, alpha: Alpha, robots: Robots, b: MutableColumn, a: MutableLayers, c: MutableRows
+) -> None:
+    count = c.shape[1]
+    for k in range(len(b)):
+        minimum = smooth_minimum(cohesion, robots.table[k * count : (k + 1) * count])
+        for member in range(count):
+            level = member_level(cohesion, minimum, robots.table[k * count + member])
+            b[k], c[k, member] = level.b, share_of(level, alpha, count, robots, k * count + member, a[k, member])

@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.invariant import unprotected
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator
 from swarmcbf.scenarios.errors import name_some, printable
 from swarmcbf.scenarios.geometry.neighbours import nearest_others

@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import ROUNDING, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.catalogue import all_shares
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator, TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import without_tracking
 from swarmcbf.scenarios.errors import InputError, naming

@@ -1,28 +1,72 @@
 """The geometry of braking segments."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.arguments import MutableRows, Rows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import Vector, inner, larger, minus, plus, put, scaled, times, vector, within
 
 _NO_LENGTH = 1e-30
 
 
-def _along(numerator: Floats, denominator: Floats) -> Floats:
-    return np.minimum(np.maximum(numerator / np.maximum(denominator, _NO_LENGTH), 0.0), 1.0)
+class Segment(NamedTuple):
+    start: Vector
+    end: Vector
 
 
-def shortest_link(start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:
-    """The shortest vector from the first segment to the other. Segments may be parallel, or points."""
-    first, second, between = end - start, other_end - other_start, other_start - start
-    first_squared, second_squared, mixed = dot(first, first), dot(second, second), dot(first, second)
-    ahead, other_ahead = dot(first, between), dot(second, between)
+@inlined
+def _along(numerator: float, denominator: float) -> float:
+    return within(numerator / max(denominator, _NO_LENGTH), 0.0, 1.0)
+
+
+@inlined
+def shortest_link(one: Segment, other: Segment) -> Vector:
+    """The shortest vector from one segment to the other. Segments may be parallel, or points."""
+    first, second, between = minus(one.end, one.start), minus(other.end, other.start), minus(other.start, one.start)
+    first_squared, second_squared, mixed = inner(first, first), inner(second, second), inner(first, second)
+    ahead, other_ahead = inner(first, between), inner(second, between)
     on_first = _along(ahead * second_squared - other_ahead * mixed, first_squared * second_squared - mixed * mixed)
     on_second = _along(on_first * mixed - other_ahead, second_squared)
     on_first = _along(on_second * mixed + ahead, first_squared)
-    return between + second * on_second[..., None] - first * on_first[..., None]
+    return minus(plus(between, times(second, on_second)), times(first, on_first))
 
 
-def gaps_along(normal: Floats, start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:
+@inlined
+def link_to_point(segment: Segment, point: Vector) -> Vector:
+    way, between = minus(segment.end, segment.start), minus(point, segment.start)
+    return minus(between, times(way, _along(inner(way, between), inner(way, way))))
+
+
+@inlined
+def stretched(segment: Segment, factors: Vector) -> Segment:
+    return Segment(scaled(segment.start, factors), scaled(segment.end, factors))
+
+
+@inlined
+def front_of(segment: Segment, normal: Vector) -> float:
+    return larger(inner(normal, segment.start), inner(normal, segment.end))
+
+
+@inlined
+def gap_along(normal: Vector, one: Segment, other: Segment) -> float:
     """How far the other segment lies beyond the first."""
-    beyond: Floats = np.minimum(dot(normal, other_start), dot(normal, other_end))
-    return beyond - np.maximum(dot(normal, start), dot(normal, end))
+    return -front_of(other, times(normal, -1.0)) - front_of(one, normal)
+
+
+def shortest_links(start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:
+    """`shortest_link` for arrays of points, which are broadcast against each other."""
+    ends = np.broadcast_arrays(start, end, other_start, other_end)
+    links, axes = np.empty(ends[0].shape), ends[0].shape[-1]
+    start, end, other_start, other_end = (np.array(points, dtype=np.float64).reshape(-1, axes) for points in ends)
+    _find_links(start, end, other_start, other_end, links.reshape(-1, axes))
+    return links
+
+
+@compiled
+def _find_links(start: Rows, end: Rows, other_start: Rows, other_end: Rows, links: MutableRows) -> None:
+    for k in range(len(links)):
+        one, other = Segment(vector(start[k]), vector(end[k])), Segment(vector(other_start[k]), vector(other_end[k]))
+        put(links[k], shortest_link(one, other))

@@ -1,20 +1,19 @@
 """The paper's robot: ṗ = v, v̇ = u, with |u| ≤ max_accel on each axis."""
 
-import math
-
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot, norm, shorten
-from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.arrays import Floats, dot
+from swarmcbf.scenarios.models.built_in import BuiltIn
+from swarmcbf.scenarios.models.motion import DOUBLE_INTEGRATOR, Dynamics
 
 
-class DoubleIntegrator(Model):
+class DoubleIntegrator(BuiltIn):
     barrier = "braking"
 
     def __init__(self, dimensions: int) -> None:
         axes = "xyz"[:dimensions]
         self.dimensions = dimensions
+        self.dynamics = Dynamics(DOUBLE_INTEGRATOR, dimensions, 0.0)
         self.state_names = (*axes, *(f"v{axis}" for axis in axes))
         self.input_names = tuple(f"u{axis}" for axis in axes)
 
@@ -34,29 +33,8 @@ class DoubleIntegrator(Model):
         by_position, by_velocity = self._split(gradient)
         return dot(by_position, self._split(states)[1]), by_velocity
 
-    def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        """p⁺ = p + (v + u dt/2) dt and v⁺ = v + u dt, which is exact."""
-        position, velocity = self._split(states)
-        change = inputs * dt
-        return np.concatenate([position + (velocity + 0.5 * change) * dt, velocity + change], axis=-1)
-
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._split(states)[1]
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         return gain * (velocity - self._split(states)[1])
-
-    def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        """u = −v̂ min(a, ‖v‖/dt)."""
-        return shorten(self._split(states)[1] / -dt, bodies.max_accel)
-
-    def stop_point(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        """p + v (‖v‖/(2a) + dt/2). The last term covers the final step, which brakes more gently."""
-        position, velocity = self._split(states)
-        return position + velocity * (norm(velocity) / (2 * bodies.max_accel) + dt / 2)[..., None]
-
-    def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
-        """s dt/2 + s⁺ (dt + s⁺/(2a)), where s⁺ is the highest speed after one step."""
-        gained = speed + bodies.max_accel * (math.sqrt(self.dimensions) * dt)
-        fastest = np.minimum(gained, np.maximum(speed, bodies.max_speed))
-        return speed * (dt / 2) + fastest * (dt + fastest / (2 * bodies.max_accel))

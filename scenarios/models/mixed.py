@@ -158,12 +158,6 @@ class Mixed(Composite):
     def coasting(self, states: Floats) -> Floats:
         return self._by_state("coasting", (self.dimensions,), states)
 
-    def steered_point(self, states: Floats) -> Floats:
-        return self._by_state("steered_point", (self.dimensions,), states)
-
-    def pull_back(self, states: Floats, by_point: Floats) -> Floats:
-        return self._by_state("pull_back", (self._width,), states, by_point)
-
     def pull_back_coasting(self, states: Floats, by_velocity: Floats) -> Floats:
         return self._by_state("pull_back_coasting", (self._width,), states, by_velocity)
 

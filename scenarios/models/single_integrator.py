@@ -4,16 +4,18 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.models.built_in import BuiltIn
+from swarmcbf.scenarios.models.motion import SINGLE_INTEGRATOR, Dynamics
 
 
-class SingleIntegrator(Model):
+class SingleIntegrator(BuiltIn):
     """It stops at once, so its braking segment is a point."""
 
     barrier = "distance"
 
     def __init__(self, dimensions: int) -> None:
         self.dimensions = dimensions
+        self.dynamics = Dynamics(SINGLE_INTEGRATOR, dimensions, 0.0)
         self.state_names = tuple("xyz"[:dimensions])
         self.input_names = tuple(f"u{axis}" for axis in self.state_names)
 
@@ -26,17 +28,5 @@ class SingleIntegrator(Model):
     def input_limits(self, bodies: Bodies) -> Floats:
         return np.repeat(bodies.max_speed[..., None], len(self.input_names), axis=-1)
 
-    def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        return states + inputs * dt
-
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         return velocity
-
-    def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return np.zeros((*states.shape[:-1], self.dimensions))
-
-    def stop_point(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self.position(states)
-
-    def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
-        return bodies.max_speed * dt

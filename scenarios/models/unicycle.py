@@ -4,8 +4,9 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats, dot
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.models.motion import UNICYCLE, Dynamics
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
-from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled, ahead, left, reverse_limit
+from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled, ahead, left
 
 
 class Unicycle(SingleIntegrator, Wheeled):
@@ -19,6 +20,7 @@ class Unicycle(SingleIntegrator, Wheeled):
         super().__init__(2)
         self.state_names, self.input_names = ("x", "y", "heading"), ("u_forward", "u_left")
         self.look_ahead = look_ahead
+        self.dynamics = Dynamics(UNICYCLE, 2, look_ahead)
         self._most_left = look_ahead * LARGEST_TURN / dt
 
     def actuation(self, states: Floats) -> Floats:
@@ -35,26 +37,11 @@ class Unicycle(SingleIntegrator, Wheeled):
     def turn_limit(self, bodies: Bodies) -> Floats:
         return self.input_limits(bodies)[..., 1] / self.look_ahead
 
-    def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies, dt: float) -> Floats:
-        return np.stack([np.maximum(inputs[..., 0], -reverse_limit(bodies)), inputs[..., 1]], axis=-1)
-
     def twist(self, states: Floats, inputs: Floats, dt: float) -> Floats:
         return np.asarray(inputs / [1, self.look_ahead])
 
     def toward_twist(self, states: Floats, twists: Floats, gain: float) -> Floats:
         return np.asarray(twists * [1, self.look_ahead])
-
-    def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        """Exact: the chord of an arc points along the mean heading."""
-        heading, turn = states[..., 2:], inputs[..., 1:] * dt / self.look_ahead
-        chord = inputs[..., :1] * dt * np.sinc(turn / (2 * np.pi))
-        return np.concatenate([states[..., :2] + chord * ahead(heading + turn / 2), heading + turn], axis=-1)
-
-    def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
-        """Where the tangents at the two ends of the arc meet."""
-        turn = inputs[..., 1:] * dt / self.look_ahead
-        tangent = inputs[..., :1] * (dt / 2) * np.sinc(turn / (2 * np.pi)) / np.cos(turn / 2)
-        return [states[..., :2] + tangent * ahead(states[..., 2:])]
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         heading = states[..., 2:]
@@ -62,10 +49,3 @@ class Unicycle(SingleIntegrator, Wheeled):
 
     def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
         return np.column_stack([positions, generator.uniform(-np.pi, np.pi, len(positions))])
-
-    def steered_point(self, states: Floats) -> Floats:
-        return states[..., :2] + self.look_ahead * ahead(states[..., 2:])
-
-    def pull_back(self, states: Floats, by_point: Floats) -> Floats:
-        by_heading = self.look_ahead * dot(by_point, left(states[..., 2:]))
-        return np.concatenate([by_point, by_heading[..., None]], axis=-1)

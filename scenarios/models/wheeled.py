@@ -1,15 +1,18 @@
 """What robots on two driven wheels have in common. Their state begins with x, y and the heading."""
 
 from abc import abstractmethod
+from typing import TypeVar
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.compiling.loops import inlined
+from swarmcbf.scenarios.models.built_in import BuiltIn
 
 LARGEST_TURN = 1.0  # rad in one step, which keeps an arc inside the triangle of its tangents
 USUAL_TURN_RATE = 2.0  # rad/s
+Angle = TypeVar("Angle", float, Floats)
 
 
 def ahead(heading: Floats) -> Floats:
@@ -20,18 +23,13 @@ def left(heading: Floats) -> Floats:
     return np.concatenate([-np.sin(heading), np.cos(heading)], axis=-1)
 
 
-def wrapped(angle: Floats) -> Floats:
+@inlined
+def wrapped(angle: Angle) -> Angle:
     """Into [−π, π)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def reverse_limit(bodies: Bodies) -> Floats:
-    return (
-        bodies.max_speed if bodies.max_reverse_speed is None else np.minimum(bodies.max_reverse_speed, bodies.max_speed)
-    )
-
-
-class Wheeled(Model):
+class Wheeled(BuiltIn):
     """A twist is a forward speed and a turn rate."""
 
     @abstractmethod

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
-from swarmcbf.scenarios.barriers.braking import Braking, BrakingSquared
+from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
-from swarmcbf.scenarios.barriers.distance import Distance
-from swarmcbf.scenarios.barriers.separation import Separation
+from swarmcbf.scenarios.barriers.pairs import NONE, SEPARATION, SQUARED, PairBarrier
 from swarmcbf.scenarios.errors import InputError, naming, suggest, whole_number
 from swarmcbf.scenarios.models.base import Model, fits_built_in_barriers, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
@@ -20,6 +18,7 @@ from swarmcbf.scenarios.plugins.registry import BUILT_IN, REGISTERED, NominalCon
 from swarmcbf.scenarios.schema import Control, Group, Robot, Scenario
 
 WIDEST_EXCHANGE = 64  # numbers on a link
+AnyBarrier = Barrier | PairBarrier | Cohesion
 
 
 def unknown(role: type, name: str, built_in: tuple[str, ...] = ()) -> InputError:
@@ -87,15 +86,10 @@ def has_ellipsoids(scenario: Scenario, model: Model) -> bool:
     return model.dimensions == 3 and any(robot.half_height not in (None, robot.radius) for robot in scenario.robots)
 
 
-def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier:
+def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier | PairBarrier:
     settings = scenario.barrier
-    kind, margin = settings.kind or model.barrier, settings.margin
-    built_in = {
-        "braking": Braking(margin),
-        "braking_squared": BrakingSquared(margin),
-        "distance": Distance(margin, model),
-        "none": NoBarrier(),
-    }
+    kind = settings.kind or model.barrier
+    built_in = {"braking": SEPARATION, "braking_squared": SQUARED, "distance": SEPARATION, "none": NONE}
     is_integrator = model.is_acceleration_controlled or model.is_velocity_controlled
     is_plain = is_integrator and not has_ellipsoids(scenario, model)
     with naming("barrier.kind"):
@@ -107,10 +101,10 @@ def pair_barrier_of(scenario: Scenario, model: Model) -> Barrier:
             raise InputError(f"{kind!r} takes no parameters; remove barrier.parameters")
         if kind == "braking_squared" and not is_plain:
             raise InputError(f"{kind!r} is the paper's barrier, for round double integrators alone; use 'braking'")
-    return built_in[kind] if is_plain or kind == "none" else Separation(margin, model)
+    return PairBarrier(built_in[kind], float(settings.margin))
 
 
-def group_barrier_of(key: str, group: Group, model: Model) -> Barrier:
+def group_barrier_of(key: str, group: Group, model: Model) -> Barrier | Cohesion:
     if group.barrier != "cohesion":
         with naming(f"{key}.barrier"):
             distance = {} if group.distance is None else {"distance": group.distance}
@@ -120,7 +114,7 @@ def group_barrier_of(key: str, group: Group, model: Model) -> Barrier:
     least = 2 * max(part.look_ahead for part in parts_of(model))
     if group.distance is None or group.distance <= least or group.parameters:
         raise InputError(f"{key}.distance: cohesion needs a distance above {least:g} m, and no parameters")
-    return Cohesion(group.distance, model)
+    return Cohesion(float(group.distance), group.distance - least, not model.is_velocity_controlled, model.dimensions)
 
 
 def _users_barrier(name: str, parameters: dict[str, float], built_in: tuple[str, ...], model: Model) -> Barrier:

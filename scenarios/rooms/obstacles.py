@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, unit
+from swarmcbf.scenarios.compiling.arguments import table_of
 from swarmcbf.scenarios.errors import InputError, naming
+from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles, Solid, all_fit, obstacles_of
+from swarmcbf.scenarios.geometry.vectors import Vector
 from swarmcbf.scenarios.maps.cells import cells_of
-from swarmcbf.scenarios.rooms.box_tree import box_tree
 from swarmcbf.scenarios.schema import Bounds, Map, Obstacle
 
 Shape = Any  # a shapely geometry
@@ -36,9 +38,10 @@ class Room:
             raise InputError(f"{key}: these robots move in the plane, so give two numbers for a place, and no heights")
         self.shapes, self.padding = footprints(obstacles)
         self.floor: Shape | None = None
-        self._walls = (*bounds.min, *bounds.max) if bounds else (-np.inf, -np.inf, np.inf, np.inf)
+        self.interior = Interior()
         if bounds:
             check_bounds(bounds)
+            self.interior = interior_of(bounds)
             self.floor = shapely.box(*bounds.min, *bounds.max)
             self.names.append("the room's walls")
             self.shapes, self.padding = np.append(self.shapes, self.floor.exterior), np.append(self.padding, 0.0)
@@ -48,6 +51,8 @@ class Room:
         self.cells = cells_of(floor_plan) if floor_plan else None
         if self.cells:
             self.names.append("the map's walls")
+            origin, resolution = Vector(*self.cells.origin.tolist(), 0.0), float(self.cells.resolution)
+            self.interior = self.interior._replace(is_free=self.cells.free, origin=origin, resolution=resolution)
             rings = self.cells.outlines
             pieces = _lines([ring[k : k + PIECE + 1] for ring in rings for k in range(0, len(ring) - 1, PIECE)])
             self.shapes, self.padding = np.append(self.shapes, pieces), np.append(self.padding, np.zeros(len(pieces)))
@@ -79,17 +84,16 @@ class Room:
     def edge_padding(self) -> Floats:
         return self.edges[:, 4]
 
-    def _edge_bounds(self) -> tuple[Floats, Floats]:
-        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
-        return corners.min(axis=0) - padding, corners.max(axis=0) + padding
+    @cached_property
+    def obstacles(self) -> Obstacles:
+        corners = np.tile(self.edges[:, :4], 2).reshape(-1, 4, 2)
+        columns = {"corners": corners, "padding": self.edge_padding, "bounds_an_area": self.edges[:, 5] == 1}
+        return obstacles_of(table_of(Solid, len(corners), is_edge=True, **columns))
 
     @cached_property
     def _edge_tree(self) -> Any:
-        return shapely.STRtree(shapely.box(*np.hstack(self._edge_bounds()).T))
-
-    @cached_property
-    def edge_boxes(self) -> Floats:
-        return box_tree(*self._edge_bounds())
+        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
+        return shapely.STRtree(shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T))
 
     def edges_near(self, positions: Floats, distance: Floats) -> tuple[Ints, Ints]:
         """Sorted pairs of a position and an edge, among them all that are within the distance."""
@@ -122,15 +126,12 @@ class Room:
 
     def is_free(self, positions: Floats, radius: Floats) -> Bools:
         """Which discs lie inside the room and touch nothing."""
-        owner, _, apart = self.shapes_near(shapely.points(positions), radius)
-        free = ~any_by(owner, apart < radius[owner], len(positions))
-        return free & self.is_on_the_floor(positions)
+        shapes = np.column_stack([radius, radius, 0 * radius])
+        return all_fit(self.obstacles, self.interior, shapes, positions, np.zeros(len(radius)))
 
     def is_on_the_floor(self, points: Floats) -> Bools:
         """Within the room's walls, and on a free cell of the map. Listed obstacles do not count."""
-        (left, bottom, right, top), (x, y) = self._walls, points.T
-        inside: Bools = (x > left) & (x < right) & (y > bottom) & (y < top)
-        return inside & self.cells.is_free(points) if self.cells else inside
+        return all_fit(NO_OBSTACLES, self.interior, np.ones((len(points), 3)), points, np.zeros(len(points)))
 
     def listed_grown(self, by: float, sharp: bool) -> Shape:
         """An array of polygons, for all but the map. Sharp corners overstate them a little."""
@@ -222,6 +223,11 @@ def can_see(blocked: Shape, starts: Floats, ends: Floats) -> Bools:
 def check_bounds(bounds: Bounds) -> None:
     if len(bounds.min) != len(bounds.max) or not (np.array(bounds.min) < bounds.max).all():
         raise InputError("room.max: it must lie above and to the right of room.min, with as many numbers")
+
+
+def interior_of(bounds: Bounds) -> Interior:
+    """Bounds in the plane leave the height open."""
+    return Interior(Vector(*map(float, (*bounds.min, -np.inf)[:3])), Vector(*map(float, (*bounds.max, np.inf)[:3])))
 
 
 def footprints(obstacles: tuple[Obstacle, ...]) -> tuple[Shape, Floats]:

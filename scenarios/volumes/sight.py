@@ -19,14 +19,14 @@ class Sight:
     """For bodies of one size."""
 
     def __init__(self, volume: Volume, radius: float, half_height: float, margin: float) -> None:
-        prisms = volume.prisms.take(np.arange(volume.obstacle_count))
-        padding, self._grazing = volume.padding[: volume.obstacle_count], GRAZING * radius
+        solids = volume.solids[: volume.obstacle_count]
+        corners, padding, self._grazing = solids["corners"], solids["padding"], GRAZING * radius
         wide = radius + padding
         high = np.sqrt(wide * (half_height**2 / radius + padding)) * (1 + margin / wide)
-        axes = np.broadcast_to(_AXES, prisms.corners.shape)
-        self._normals = np.concatenate([axes, _side_normals(prisms.corners)], axis=1)
-        sides = dot(self._normals[:, :, None], prisms.corners[:, None]).max(axis=2) + (wide + margin)[:, None]
-        self.bottom, self.top = prisms.bottom - high, prisms.top + high
+        axes = np.broadcast_to(_AXES, corners.shape)
+        self._normals = np.concatenate([axes, _side_normals(corners)], axis=1)
+        sides = dot(self._normals[:, :, None], corners[:, None]).max(axis=2) + (wide + margin)[:, None]
+        self.bottom, self.top = solids["bottom"] - high, solids["top"] + high
         self._bounds = np.column_stack([sides, self.top, -self.bottom])
         self._low = np.column_stack([-sides[:, 2:4], self.bottom])
         self._high = np.column_stack([sides[:, :2], self.top])

@@ -7,12 +7,23 @@ from typing import Any
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, norm
-from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.arguments import MutableColumn, Rows, table_of
+from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.rooms.obstacles import Shape, check_bounds, footprints
+from swarmcbf.scenarios.geometry.obstacles import (
+    Ellipsoid,
+    Interior,
+    Obstacles,
+    Solid,
+    obstacles_of,
+    solids_near,
+    surface_of,
+)
+from swarmcbf.scenarios.geometry.segments import Segment, gap_along
+from swarmcbf.scenarios.geometry.vectors import length, minus, vector
+from swarmcbf.scenarios.rooms.obstacles import Shape, check_bounds, footprints, interior_of
 from swarmcbf.scenarios.schema import FARTHEST, Bounds, Obstacle
-from swarmcbf.scenarios.volumes.prisms import Prisms
 
 MOST_SOLIDS = 5000
 ENDLESS = 2 * FARTHEST
@@ -39,46 +50,38 @@ class Volume:
             check_bounds(bounds)
             self.low[: len(bounds.min)], self.high[: len(bounds.max)] = bounds.min, bounds.max
             found += _enclosure(self.low, self.high, len(bounds.min))
-        corners, bottom, top, self.padding = map(np.array, zip(*found, strict=True))
-        self.prisms = Prisms(corners, bottom, top)
-        self.is_floor = (np.arange(len(found)) == len(found) - 1) & self.has_floor
-        self._tree = shapely.STRtree(
-            shapely.box(*(corners.min(axis=1).T - self.padding), *(corners.max(axis=1).T + self.padding))
-        )
+        corners, bottom, top, padding = map(np.array, zip(*found, strict=True))
+        self.solids = table_of(Solid, len(found), corners=corners, bottom=bottom, top=top, padding=padding)
+        self.solids["is_floor"][-1] = self.has_floor
+        self.obstacles = obstacles_of(self.solids)
+        self.interior = interior_of(bounds) if bounds else Interior()
 
     @cached_property
     def footprint_tree(self) -> Any:
         return shapely.STRtree(self.shapes)
 
-    def contact(self, bodies: Bodies, solid: Ints) -> tuple[Floats, Floats]:
-        """For a body and a solid in each row: the distance from the prism at which they may touch, and its stretch."""
-        radii = bodies.radius + self.padding[solid]
-        return radii, rounding_stretch(radii, tallness(bodies) + self.padding[solid], 3)
+    def clearances(self, starts: Floats, ends: Floats, shape: Ellipsoid, within: float, margin: float) -> Floats:
+        """From each segment to the nearest solid, after the stretch, if one is `within` that of the body.
 
-    def solids_near(self, positions: Floats, bodies: Bodies, reach: Floats) -> tuple[Ints, Ints]:
-        """Sorted pairs of a position and a solid, among them all that the body would touch within its reach."""
-        around = (bodies.radius + reach)[:, None]
-        owner, solid = self._tree.query(shapely.box(*(positions[:, :2] - around).T, *(positions[:, :2] + around).T))
-        radii, stretch = self.contact(bodies.take(owner), solid)
-        height, span = positions[owner, 2], radii / stretch[:, 2] + reach[owner]
-        near = (height > self.prisms.bottom[solid] - span) & (height < self.prisms.top[solid] + span)
-        order = np.lexsort((solid[near], owner[near]))
-        return owner[near][order], solid[near][order]
+        The floor is allowed the margin, which the others ask for.
+        """
+        _find_clearances(self.obstacles, shape, starts, ends, within, margin, least := np.full(len(starts), np.inf))
+        return least
 
-    def lowered(self, solid: Ints, sunk: Floats) -> Prisms:
-        """These solids' prisms, with the floor so much lower."""
-        prisms = self.prisms.take(solid)
-        return Prisms(prisms.corners, prisms.bottom, prisms.top - sunk * self.is_floor[solid])
 
-    def is_free(self, positions: Floats, bodies: Bodies, margin: Floats, sunk: Floats) -> Bools:
-        """Which bodies lie inside the volume and keep the margin. A positive one does not hold for the floor."""
-        reach = np.maximum(margin, 0) * tallness(bodies) / bodies.radius + np.abs(margin)
-        owner, solid = self.solids_near(positions, bodies, reach)
-        radii, stretch = self.contact(bodies.take(owner), solid)
-        gap = norm(self.lowered(solid, sunk[owner]).away(positions[owner])[0] * stretch) - radii
-        needed = np.where(self.is_floor[solid], np.minimum(margin[owner], 0), margin[owner])
-        is_inside = ((positions >= self.low) & (positions <= self.high)).all(axis=1)
-        return np.asarray(is_inside & ~any_by(owner, gap < needed, len(positions)))
+@compiled
+def _find_clearances(
+    obstacles: Obstacles, shape: Ellipsoid, starts: Rows, ends: Rows, within: float, margin: float, least: MutableColumn
+) -> None:
+    for k in range(len(starts)):
+        own = Segment(vector(starts[k]), vector(ends[k]))
+        for number in solids_near(
+            obstacles, shape, own.start, shape.radius + length(minus(own.end, own.start)) + within
+        ):
+            solid = obstacles.solids[number]
+            surface = surface_of(solid, shape, own, within)
+            apart = gap_along(surface.normal, own, surface.segment) - solid.padding
+            least[k] = min(least[k], apart + margin if solid.is_floor else apart)
 
 
 @lru_cache(maxsize=4)
@@ -86,7 +89,7 @@ def volume_of(bounds: Bounds | None, obstacles: tuple[Obstacle, ...]) -> Volume:
     return Volume(bounds, obstacles)
 
 
-Solid = tuple[Floats, float, float, float]  # corners, bottom, top, padding
+Piece = tuple[Floats, float, float, float]  # corners, bottom, top, padding
 
 
 def _heights_of(obstacle: Obstacle) -> tuple[float, float]:
@@ -96,7 +99,7 @@ def _heights_of(obstacle: Obstacle) -> tuple[float, float]:
     return obstacle.centre[2] - half, obstacle.centre[2] + half
 
 
-def _solids(obstacle: Obstacle, shape: Shape, padding: float, heights: Floats) -> list[Solid]:
+def _solids(obstacle: Obstacle, shape: Shape, padding: float, heights: Floats) -> list[Piece]:
     if obstacle.kind == "circle" and obstacle.heights:  # padding would round its top
         shape, padding = shape.buffer(padding / np.cos(np.pi / CYLINDER_SIDES), quad_segs=CYLINDER_SIDES // 4), 0.0
     points = shapely.get_coordinates(shape)
@@ -120,7 +123,7 @@ def _quadrilaterals(polygon: Shape) -> list[Floats]:
     return outlines
 
 
-def _enclosure(low: Floats, high: Floats, axes: int) -> list[Solid]:
+def _enclosure(low: Floats, high: Floats, axes: int) -> list[Piece]:
     """A thick slab outside each face."""
     thickness, solids = float((high - low)[:axes].max()), []
     for axis, is_lower in product(range(axes), (False, True)):

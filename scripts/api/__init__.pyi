@@ -1,6 +1,5 @@
 # The public names. Type checkers read this file, and so does __init__.py. "X as X" marks a name as exported.
 
-from .agents.kernel.threads import set_threads as set_threads
 from .agents.plants.base import Plant as Plant
 from .autopilot import Autopilot as Autopilot
 from .coordinator.experiments.verification.certificate import Certificate as Certificate
@@ -12,6 +11,7 @@ from .safety_filter import SafetyFilter as SafetyFilter
 from .scenarios.barriers.base import Barrier as Barrier
 from .scenarios.barriers.gradients import check_gradients as check_gradients
 from .scenarios.bodies import Bodies as Bodies
+from .scenarios.compiling.threads import set_threads as set_threads
 from .scenarios.errors import InputError as InputError
 from .scenarios.errors import RunError as RunError
 from .scenarios.errors import SwarmError as SwarmError

@@ -4,7 +4,7 @@ import pytest
 from support.ramming import MODELS, motley_crowd, ram
 from support.scenes import PAPER_ONLY, circle, first_step, run, swarm_of
 from swarmcbf.scenarios.files.advisories import start_warnings
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 
 every_dt = pytest.mark.parametrize("dt", [0.01, 0.02, 0.05, 0.1, 0.2])
 
@@ -78,5 +78,5 @@ def test_shortest_link_against_a_grid(dimensions):
     share = np.linspace(0, 1, 81)[:, None, None]
     first, second = ends[0] + share * (ends[1] - ends[0]), ends[2] + share * (ends[3] - ends[2])
     grid = np.linalg.norm(first[:, None] - second, axis=-1).min(axis=(0, 1))
-    found = np.linalg.norm(shortest_link(*ends), axis=-1)
+    found = np.linalg.norm(shortest_links(*ends), axis=-1)
     assert (found <= grid + 1e-12).all() and (found > grid - 0.05).all()

@@ -8,7 +8,6 @@ from support.scenes import swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
-from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.scenarios.files.generation.generators import scattered
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
@@ -83,10 +82,10 @@ def reckless_inputs(swarm, rng, states, targets):
     )
 
 
-def ram(swarm, seed, steps, guarded=True, solver="native", at_walls=False):
+def ram(swarm, seed, steps, guarded=True, at_walls=False):
     """The least clearance, between robots or `at_walls`, and the highest speed as a share of the limit."""
     rng, dt, model = np.random.default_rng(seed), swarm.scenario.dt, swarm.model
-    guard, states, least, fastest = Guard(Block.whole(swarm), backend_named(solver)), swarm.start, np.inf, 0.0
+    guard, states, least, fastest = Guard(Block.whole(swarm)), swarm.start, np.inf, 0.0
     last = np.zeros(swarm.limits.shape)
     for step in range(steps):
         if step % 60 == 0:

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from swarmcbf.agents.dispatch.roadmap.necks import Necks, necks_of
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
+from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.rooms.obstacles import Room, room_of
 from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Vector
 from swarmcbf.scenarios.volumes.solids import Volume, volume_of
@@ -112,25 +112,12 @@ class FreeSpace:
             return np.where(self.room.is_on_the_floor(starts), least, 0.0)
         for centre, radius in self.standing:
             points = (x * self.stretch for x in (starts, ends, np.array(centre), np.array(centre)))
-            least = np.minimum(least, norm(shortest_link(*points)) - radius)
-        return least if self.volume is None else np.minimum(least, self._from_solids(self.volume, starts, ends))
-
-    def _from_solids(self, volume: Volume, starts: Floats, ends: Floats) -> Floats:
-        """The floor has no margin, so it is allowed one here."""
-        radius, least = np.full(len(starts), self.largest_radius), np.full(len(starts), np.inf)
-        bodies = Bodies(radius, radius, radius, radius * self.elongation)
-        owner, solid = volume.solids_near(starts, bodies, norm(ends - starts) + self.spacing * self.elongation)
-        _, stretch = volume.contact(bodies.take(owner), solid)
-        prisms = volume.prisms.take(solid)
-        start = starts[owner]
-        end = ends[owner]
-        if ends is starts:
-            apart = norm(prisms.away(start)[0] * stretch)
-        else:
-            normal, nearest = prisms.link_from(start, end, stretch, np.full(len(owner), self.spacing * self.elongation))
-            apart = gaps_along(normal, start * stretch, end * stretch, nearest, nearest)
-        np.minimum.at(least, owner, apart - volume.padding[solid] + self.margin * volume.is_floor[solid])
-        return least
+            least = np.minimum(least, norm(shortest_links(*points)) - radius)
+        if self.volume is None:
+            return least
+        radius = float(self.largest_radius)
+        body, within = Ellipsoid(radius, radius * self.elongation**2, 0.0), self.spacing * self.elongation
+        return np.minimum(least, self.volume.clearances(starts, ends, body, within, self.margin))
 
     def fit(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """The radius of the largest robot that has room there."""

@@ -13,7 +13,7 @@ from swarmcbf.agents.dispatch.roadmap.medial_axis import MedialAxis, medial_axis
 from swarmcbf.agents.dispatch.roadmap.nodes import place_nodes
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.geometry.graphs import components
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.schema import Vector
 
 LONGEST_EDGE = 2.3  # spacings
@@ -68,7 +68,7 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
     start, end = nodes[edges[:, 0]], nodes[edges[:, 1]]
     from_middle, near = tree.query((start + end) / 2, k=range(1, min(NEAR_NODES, len(nodes)) + 1))
     is_other = (near != edges[:, :1]) & (near != edges[:, 1:])
-    from_edge = norm(shortest_link(start[:, None], end[:, None], nodes[near], nodes[near]))
+    from_edge = norm(shortest_links(start[:, None], end[:, None], nodes[near], nodes[near]))
     passing = from_edge - node_fit[near] - space.margin / 2
     crossed = (is_other & (from_middle < 0.501 * norm(end - start)[:, None])).any(axis=1)
     between = np.where(is_other, passing, np.inf).min(axis=1)

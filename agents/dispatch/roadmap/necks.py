@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Floats, norm
-from swarmcbf.scenarios.geometry.segments import shortest_link
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
 from swarmcbf.scenarios.rooms.route import BODY
 
@@ -19,7 +19,7 @@ class Necks:
         padding = np.tile(room.edge_padding, 2)
         sizes = np.array(radii)
         corner, edge = room.edges_near(corners, padding + 2 * (sizes.max() + margin))
-        link = shortest_link(corners[corner], corners[corner], room.edge_start[edge], room.edge_end[edge])
+        link = shortest_links(corners[corner], corners[corner], room.edge_start[edge], room.edge_end[edge])
         half = (norm(link) - padding[corner] - room.edge_padding[edge]) / 2
         self._passable = half - MARGIN_NEEDED * margin
         chosen = np.flatnonzero(((self._passable[:, None] < sizes) & (BODY * sizes < half[:, None])).any(axis=1))

@@ -12,9 +12,9 @@ APPROACH = 1  # nodes beyond each end of an opening
 
 def through_openings(space: FreeSpace, volume: Volume) -> Floats:
     """The solids' boxes cut space into cells. A free one between two close solids gets nodes along its middle."""
-    prisms, pitch = volume.prisms, space.spacing / space.stretch
-    low = np.column_stack([prisms.corners.min(axis=1), prisms.bottom]) - volume.padding[:, None]
-    high = np.column_stack([prisms.corners.max(axis=1), prisms.top]) + volume.padding[:, None]
+    solids, pitch = volume.solids, space.spacing / space.stretch
+    low = np.column_stack([solids["corners"].min(axis=1), solids["bottom"]]) - solids["padding"][:, None]
+    high = np.column_stack([solids["corners"].max(axis=1), solids["top"]]) + solids["padding"][:, None]
     corners = np.clip(np.vstack([low, high, space.low, space.high]), space.low, space.high)
     faces = [np.unique(column) for column in corners.T]
     if not 0 < np.prod([len(cuts) - 1 for cuts in faces]) <= MOST_CELLS:

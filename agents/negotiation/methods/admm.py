@@ -1,107 +1,217 @@
-"""Consensus ADMM on the duals: the optimum of Algorithm 1 in far fewer messages."""
+"""Consensus ADMM on the duals: the optimum of Algorithm 1 in far fewer messages.
 
-from dataclasses import replace
+Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. A round is:
+
+    solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ
+    yᵢₗ −= ω (μᵢ − μₗ)/(2σ);   mᵢₗ += ω ((μᵢ + μₗ)/2 − mᵢₗ)
+
+A step opens by sharing each constraint's slack equally at the last step's inputs, which gives `base`,
+and by averaging the members' last prices. So nothing that the two ends must agree on outlives a step.
+It closes by sharing the slack again and solving the paper's local QP, where ρ = 0 certifies the result.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
-from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
-from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems, Solution
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.negotiation.compiled_method import CompiledMethod
+from swarmcbf.agents.negotiation.links import Links
+from swarmcbf.agents.negotiation.ports import (
+    CLOSING,
+    MU,
+    OPENING,
+    UNSOLVED,
+    Negotiation,
+    Port,
+    note_first_rho,
+    open_ports,
+    send_mu,
+    shift,
+    worst_share,
+)
+from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
+from swarmcbf.agents.solvers.local_qp import unpack
+from swarmcbf.agents.solvers.qps import product, solve_stale
 from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, Floats
-from swarmcbf.scenarios.schema import Control
+from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.compiling.arguments import Indices, MutableRows, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.compiling.threads import Piece
+from swarmcbf.scenarios.geometry.vectors import within
 
 SIGMA, SMALLEST_SIGMA, LARGEST_SIGMA = 3.0, 0.3, 1000.0
 OMEGA = 1.6
 IMBALANCE, ADAPTATION, NOISE = 5.0, 1.5, 1e-9
 FORGOTTEN_PRICE = 1e-6  # a price only ever decays toward 0, which would keep its link busy
 ADAPTING_ROUNDS = 30  # σ is fixed from then on, which ADMM's convergence needs
+SHARE, PRICE, WORST_SHARE = range(3)
 
 
-class Admm(RoundMethod):
-    """Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. A round is:
+class Averaging(NamedTuple):
+    """The members of a constraint find the means of their rows of `told`."""
 
-        solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ
-        yᵢₗ −= ω (μᵢ − μₗ)/(2σ);   mᵢₗ += ω ((μᵢ + μₗ)/2 − mᵢₗ)
+    told: MutableRows
+    partner: Indices  # in memory, the other row of each pair. Otherwise the exchange leaves the means in `told`
+    correction: MutableRows  # of the desired inputs, in the last step
 
-    A step opens by sharing each constraint's slack equally at the last step's inputs, which gives `base`,
-    and by averaging the members' last prices. So nothing that the two ends must agree on outlives a step.
-    It closes by sharing the slack again and solving the paper's local QP, where ρ = 0 certifies the result.
-    """
 
-    def __init__(self, control: Control, backend: Backend, rounds: int) -> None:
-        self._control = control
-        self._backend = backend
-        self.rounds = rounds
-        self.memory = WarmStart(control.warm_start)
-        self.correction: Floats | None = None
+@compiled
+def _admm(step: Negotiation, averaging: Averaging, first: int, end: int) -> Iterator[int]:
+    _tell_opening(step, averaging, first, end)
+    if step.must_wait:
+        yield OPENING
+    for number in range(step.wiring.starts[first], step.wiring.starts[end]):  # a pair that cannot bind needs no rounds
+        row = step.wiring.row[number]
+        step.wiring.is_open[number] = not ((_mean(averaging, row, WORST_SHARE) < 0) & (row < step.shares.pairs))
+        step.wiring.kept[number] = 0.0
+    ports = step.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    _share_slack(step, averaging, ports)
+    for port in ports:
+        port.kept, port.allocation, port.softness = (
+            _mean(averaging, step.wiring.row[port.number], PRICE),
+            0.0,
+            1 / SIGMA,
+        )
+    has_rounds = step.rounds > 0 and len(ports) > 0
+    if len(step.first_rho) or not has_rounds:
+        if not solve_stale(step.qps, first, end):
+            yield UNSOLVED
+        note_first_rho(step, first, end)
+
+    if has_rounds:
+        for round in range(step.rounds):
+            _impose(step, ports)
+            if not solve_stale(step.qps, first, end):
+                yield UNSOLVED
+            channel = MU + round % 2  # a partner may still be reading the last round's
+            send_mu(step, ports, channel)
+            if step.must_wait:
+                yield channel
+            if step.wiring.has_expired[0] or not (_update(step, ports, channel, round) or step.must_wait):
+                break
+        _tell_shares(step, averaging, first, end)
+        if step.must_wait:
+            yield CLOSING
+        if not step.wiring.has_expired[0]:  # or else the last iterate is the best so far
+            _share_slack(step, averaging, ports)
+            if not solve_stale(step.qps, first, end):
+                yield UNSOLVED
+
+    for port in ports:
+        step.wiring.kept[port.number] = port.kept if port.kept > FORGOTTEN_PRICE else 0.0
+    unpack(step.qps, step.solution, first, end)
+    for robot in range(first, end):
+        for j in range(step.qps.u.shape[1]):
+            averaging.correction[robot, j] = step.qps.u[robot, j] - step.shares.desired[robot, j]
+
+
+@inlined
+def _share_at_input(step: Negotiation, robot: int, row: int) -> float:
+    return product(step.shares.a[row], step.qps.u[robot]) + step.shares.c[row]
+
+
+@inlined
+def _mean(averaging: Averaging, row: int, column: int) -> float:
+    other = averaging.partner[row] if row < len(averaging.partner) else row
+    return (averaging.told[row, column] + averaging.told[other, column]) / 2
+
+
+@inlined
+def _tell_opening(step: Negotiation, averaging: Averaging, first: int, end: int) -> None:
+    shares, of_rows, told = step.shares, step.wiring.of_rows, averaging.told
+    for robot in range(first, end):
+        for j in range(step.qps.u.shape[1]):
+            limit = shares.limit[robot, j]
+            step.qps.u[robot, j] = within(shares.desired[robot, j] + averaging.correction[robot, j], -limit, limit)
+        for k in range(shares.of_robots.starts[robot], shares.of_robots.starts[robot + 1]):
+            row, price = shares.of_robots.order[k], 0.0
+            for j in range(of_rows.starts[row], of_rows.starts[row + 1]):
+                price += step.wiring.kept[of_rows.order[j]]
+            told[row, PRICE] = price / (of_rows.starts[row + 1] - of_rows.starts[row]) if price else 0.0
+            told[row, SHARE], told[row, WORST_SHARE] = _share_at_input(step, robot, row), worst_share(shares, row)
+
+
+@inlined
+def _tell_shares(step: Negotiation, averaging: Averaging, first: int, end: int) -> None:
+    for robot in range(first, end):
+        for row in step.qps.rows[step.qps.robots[robot].first : step.qps.robots[robot].end]:
+            averaging.told[row.index, SHARE] = _share_at_input(step, robot, row.index)
+
+
+@inlined
+def _share_slack(step: Negotiation, averaging: Averaging, ports: Table[Port]) -> None:
+    """Gives each constraint's slack at the present inputs to its members in equal parts, with the paper's costs."""
+    for port in ports:
+        row = step.wiring.row[port.number]
+        port.base = _mean(averaging, row, SHARE) - _share_at_input(step, port.robot, row)
+        shift(step, port, port.base, 1.0, step.shares.penalty)
+
+
+@inlined
+def _impose(step: Negotiation, ports: Table[Port]) -> None:
+    offset = softness = 0.0
+    for port in ports:
+        offset += port.allocation + port.kept * port.softness
+        softness += port.softness
+        if port.is_last:
+            shift(step, port, port.base + offset, 0.5 / softness, 0.0)
+            offset = softness = 0.0
+
+
+@inlined
+def _update(step: Negotiation, ports: Table[Port], channel: int, round: int) -> bool:
+    """Returns whether any link carried a μ or a price. Most carry neither, and stay as they are."""
+    is_busy = False
+    for port in ports:
+        mu, their_mu = step.wiring.mail[channel, port.number], step.wiring.mail[channel, port.twin]
+        if (mu != 0) | (their_mu != 0) | (port.kept != 0):
+            is_busy = True
+            disagreement, price_gap = (mu - their_mu) / 2, (mu + their_mu) / 2 - port.kept
+            port.allocation -= OMEGA * port.softness * disagreement
+            # Without the cap the price grows without end on an infeasible state.
+            port.kept = min(port.kept + OMEGA * price_gap, step.shares.penalty)
+            if round < ADAPTING_ROUNDS:
+                port.softness = _balanced(port.softness, abs(disagreement), abs(price_gap))
+    return is_busy
+
+
+@inlined
+def _balanced(softness: float, disagreement: float, price_gap: float) -> float:
+    """Residual balancing of 1/σ. Both ends of a link see the same residuals, so they keep the same σ."""
+    if price_gap > IMBALANCE * disagreement + NOISE:
+        softness /= ADAPTATION
+    elif disagreement > IMBALANCE * price_gap + NOISE:
+        softness *= ADAPTATION
+    return within(softness, 1 / LARGEST_SIGMA, 1 / SMALLEST_SIGMA)
+
+
+class Admm(CompiledMethod):
+    def __init__(self, block: Block, rounds: int) -> None:
+        super().__init__(block, rounds)
+        self._averaging = Averaging(np.empty((0, 3)), block.numbers[:0], np.zeros(block.limits.shape))
 
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
-        links, problems = problem.links, problem.paper_problems(self._control.penalty)
-        closing = self._backend(problems)
-        degree = problem.over_ports(np.ones(len(links.row)))
-        correction = 0.0 if self.correction is None else self.correction
-        h = problem.h(np.clip(problem.desired + correction, -problem.limit, problem.limit))
-        price = problem.over_ports(self.memory.recall(problem)) / np.maximum(degree, 1)
-        mean = yield from links.mean("opening", np.column_stack([h, price, problem.worst_h()]))
-        base, price = mean[:, 0] - h, mean[:, 1].copy()
-        idle = problem.drop_idle(mean[links.row, 2] < 0)
-        base[idle] = price[idle] = 0.0
-        price = price[links.row]
-        first = last = closing.solve(problem.shifted(base))
+        found = yield from super().solve(problem)
+        if problem.links.expired and found.rounds:  # its ρ belong to another problem
+            found.last.rho[:] = 0.0
+        return found
 
-        done = 0
-        if self.rounds and links.any_open:
-            last, price, done = yield from self._iterate(problem, problems, degree > 0, base, price)
-            if links.any_silent:  # a robot without an open link sits the rounds out, in a block as it does alone
-                price = np.where(problem.has_open_links()[problem.port_owner], price, 0.0)
-            h = problem.h(last.u)
-            mean = yield from links.mean("closing", h[:, None])
-            # Past the deadline the last iterate is the best so far. Its ρ belong to another problem.
-            last = replace(last, rho=0 * h) if links.expired else closing.solve(problem.shifted(mean[:, 0] - h))
-        self.memory.store(problem, np.where(price > FORGOTTEN_PRICE, price, 0.0))
-        if self._control.warm_start:
-            self.correction = last.u - problem.desired
-        return Negotiated(first, last, (done if links.expired else self.rounds) * problem.has_links)
+    def _generators(self, problem: StepProblem, step: Negotiation, pieces: list[Piece]) -> list[Iterator[int]]:
+        correction = self._averaging.correction
+        if not self._control.warm_start:
+            correction[:] = 0.0
+        self._averaging = Averaging(np.empty((len(problem.c), 3)), problem.links.partners(), correction)
+        return [_admm(step, self._averaging, *piece) for piece in pieces]
 
-    def _iterate(
-        self, problem: StepProblem, problems: LocalProblems, shared: Bools, base: Floats, price: Floats
-    ) -> Exchanges[tuple[Solution, Floats, int]]:
-        links, cap = problem.links, self._control.penalty
-        # Rows without a link, such as those of a lost robot, keep the paper's costs.
-        penalty = np.where(shared, 0.0, cap)
-        allocation, softness = np.zeros(len(price)), np.full(len(price), 1 / SIGMA)
-        offset, changed = price * softness, True
-        for round in range(self.rounds):
-            if changed or links.any_silent:
-                weight = np.divide(0.5, problem.over_ports(softness), out=np.ones(len(base)), where=shared)
-                solver = self._backend(problems.with_costs(weight, penalty))
-                solution = solver.solve(problem.shifted(base + problem.over_ports(offset)))
-                own = solution.mu.take(links.row)
-            theirs = yield from links.swap("mu", round, own)
-            if links.expired:
-                break
-            # Most links carry neither a μ nor a price, and the update leaves those as they are.
-            busy = ((own != 0) | (theirs != 0) | (price != 0)).nonzero()[0]
-            if changed := len(busy) > 0:
-                mu, their_mu, soft = own[busy], theirs[busy], softness[busy]
-                disagreement, price_gap = (mu - their_mu) / 2, (mu + their_mu) / 2 - price[busy]
-                allocation[busy] = moved = allocation[busy] - OMEGA * soft * disagreement
-                # Without the cap the price grows without end on an infeasible state.
-                price[busy] = priced = np.minimum(price[busy] + OMEGA * price_gap, cap)
-                if round < ADAPTING_ROUNDS:
-                    softness[busy] = soft = _balanced(soft, np.abs(disagreement), np.abs(price_gap))
-                offset[busy] = moved + priced * soft
-        return solution, price, round + 1
+    def _means(self, links: Links, pause: int) -> Exchanges[None]:
+        told = self._averaging.told if pause == OPENING else self._averaging.told[:, :1]
+        told[:] = yield from links.mean("opening" if pause == OPENING else "closing", told.copy())
+
+    def _exchanges_after_opening(self) -> int:
+        return self._rounds + 1 if self._rounds else 0
 
     def forget(self, robots: Bools) -> None:
-        self.memory.forget(robots)
-        if self.correction is not None:
-            self.correction[robots] = 0.0
-
-
-def _balanced(softness: Floats, disagreement: Floats, price_gap: Floats) -> Floats:
-    """Residual balancing of 1/σ. Both ends of a link see the same residuals, so they keep the same σ."""
-    stiffen, soften = price_gap > IMBALANCE * disagreement + NOISE, disagreement > IMBALANCE * price_gap + NOISE
-    changed = np.where(stiffen, softness / ADAPTATION, np.where(soften, softness * ADAPTATION, softness))
-    return np.minimum(np.maximum(changed, 1 / LARGEST_SIGMA), 1 / SMALLEST_SIGMA)
+        super().forget(robots)
+        self._averaging.correction[robots] = 0.0

@@ -27,13 +27,13 @@ class Central(RoundMethod):
         twin_row = problem.links.row[problem.links.ports.twin]
         constraint = components(rows, problem.links.row, twin_row)
         component = components(robots, problem.port_owner, problem.owner[twin_row])
-        solution = Solution(np.clip(problem.desired, -problem.limit, problem.limit), np.zeros(rows), np.zeros(rows), [])
+        solution = Solution.around(np.clip(problem.desired, -problem.limit, problem.limit), rows)
         violated = ~(sum_by(constraint, problem.h(solution.u), rows)[constraint] <= 0)
         row_component = component[problem.owner]
         for label in np.unique(row_component[violated]):
             members, their_rows = np.flatnonzero(component == label), np.flatnonzero(row_component == label)
             self._solve_component(problem, members, their_rows, constraint[their_rows], solution)
-        return Negotiated(solution, solution, np.zeros(robots, dtype=np.int64))
+        return Negotiated(solution.rho, solution, 0)
 
     def _solve_component(
         self, problem: StepProblem, robots: Ints, rows: Ints, labels: Ints, solution: Solution
@@ -49,7 +49,7 @@ class Central(RoundMethod):
         answer = self._solve(matrix, bound, problem.desired[robots].ravel(), problem.limit[robots].ravel(), sizes)
         if answer is None:
             solution.u[robots] = 0.0
-            solution.failed.extend(robots.tolist())
+            solution.failed[robots] = True
         else:
             solution.u[robots] = answer[0].reshape(-1, width)
             solution.rho[rows] = (answer[1] / sizes)[constraint]

@@ -9,27 +9,27 @@ from swarmcbf.agents.negotiation.methods.stream import Stream
 from swarmcbf.agents.negotiation.methods.users import UsersMethod
 from swarmcbf.agents.negotiation.rounds import Rounds
 from swarmcbf.agents.negotiation.step_problem import RoundMethod
-from swarmcbf.agents.solvers.local_qp import Backend
-from swarmcbf.scenarios.schema import METHODS, Control
+from swarmcbf.scenarios.schema import METHODS
 
 
-def negotiation_for(block: Block, backend: Backend) -> Rounds | Stream | UsersMethod:
+def negotiation_for(block: Block) -> Rounds | Stream | UsersMethod:
     control = block.swarm.scenario.control
     if control.method == "stream":
-        return Stream(block, backend)
+        return Stream(block)
     if control.method not in METHODS:
-        return UsersMethod(block, backend)
-    return Rounds(block, method_for(control, backend, block.swarm.size))
+        return UsersMethod(block)
+    return Rounds(block, _method_for(block))
 
 
-def method_for(control: Control, backend: Backend, swarm_size: int) -> RoundMethod:
+def _method_for(block: Block) -> RoundMethod:
+    control = block.swarm.scenario.control
     if control.method == "central":
-        from swarmcbf.agents.negotiation.methods.central import Central  # robot processes do without scipy
+        from swarmcbf.agents.negotiation.methods.central import Central  # robot processes do without OSQP
 
         return Central(control)
     if control.method == "split":
-        return Split(control, backend)
+        return Split(control)
     if control.rounds == "converge":
-        return Converging(control, backend, swarm_size)
+        return Converging(block)
     assert control.rounds is not None
-    return (Admm if control.method == "admm" else Primal)(control, backend, control.rounds)
+    return (Admm if control.method == "admm" else Primal)(block, control.rounds)

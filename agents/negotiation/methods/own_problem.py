@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmcbf.agents.negotiation.step_problem import StepProblem
-from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems, Solution
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.scenarios.arrays import Floats, Ints
 
 
@@ -17,7 +17,7 @@ class RobotProblem:
         local: LocalProblems,
         rows: Ints,
         ports: slice,
-        backend: Backend,
+        solver: str,
         rounds: int,
         size: int,
     ) -> None:
@@ -25,7 +25,7 @@ class RobotProblem:
         self._whole = whole
         self._local = local
         self._places = rows
-        self._backend = backend
+        self._solver = solver
         self.desired = local.desired[0].copy()
         self.limit = local.limit[0].copy()
         self.a = local.a.copy()
@@ -45,8 +45,8 @@ class RobotProblem:
             alone = np.flatnonzero(links.silent_pairs[self._places[self._places < len(links.silent_pairs)]])
             c[alone] = self._whole.c_alone(self._places[alone])
             weight[alone], penalty[alone] = local.weight[alone], local.penalty[alone]
-        solution = self._backend(local.with_costs(weight, penalty)).solve(c)
-        if solution.failed:
+        solution = local._replace(weight=weight, penalty=penalty).solve(c, self._solver)
+        if solution.failed[0]:
             raise ArithmeticError("no solver gave a valid answer to solve")
         self.solutions[1:] = [solution]
         return solution.u[0].copy(), solution.mu.copy()

@@ -1,69 +1,135 @@
-"""Algorithm 2: a fixed number of rounds of the paper's primal decomposition."""
+"""Algorithm 2: a fixed number of rounds of the paper's primal decomposition, which Algorithm 1 repeats until it settles.
 
-import numpy as np
+Robot i owns λᵢₗ for each link l of each constraint e. A round is:
 
-from swarmcbf.agents.kernel import compiled
-from swarmcbf.agents.negotiation.methods.warm_start import WarmStart
-from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
-from swarmcbf.agents.solvers.local_qp import Backend
-from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, sum_by
+    swap λ;   solve the local QP with hᵢₑ + Σₗ (λᵢₗ − λₗᵢ) ≤ ρᵢₑ;   swap μ;   λᵢₗ −= γₖ (μᵢₑ − μₗₑ)
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+from swarmcbf.agents.negotiation.compiled_method import CompiledMethod
+from swarmcbf.agents.negotiation.ports import (
+    LAMBDA,
+    MU,
+    UNSOLVED,
+    WORST,
+    Negotiation,
+    Port,
+    note_first_rho,
+    open_ports,
+    send_mu,
+    shift,
+    worst_share,
+)
+from swarmcbf.agents.negotiation.step_problem import StepProblem
+from swarmcbf.agents.solvers.local_qp import unpack
+from swarmcbf.agents.solvers.qps import solve_stale
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.arguments import Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.compiling.threads import Piece
 from swarmcbf.scenarios.schema import Control
 
-
-class Primal(RoundMethod):
-    """Robot i owns λᵢₗ for each port. A round is:
-
-    swap λ;  solve with hᵢₑ + Σₗ (λᵢₗ − λₗᵢ) ≤ ρᵢₑ;  swap μ;  λᵢₗ −= γₖ (μᵢₑ − μₗₑ)
-    """
-
-    def __init__(self, control: Control, backend: Backend, rounds: int) -> None:
-        self._control = control
-        self._backend = backend
-        self.rounds = rounds
-        self.memory = WarmStart(control.warm_start)
-
-    def step_size(self, round: int) -> float:
-        """γₖ = step_size / (1 + k/step_decay), or a constant when step_decay is 0."""
-        size, decay = self._control.step_size, self._control.step_decay
-        assert size is not None
-        return size / (1 + round / decay) if decay else size
-
-    def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
-        links, solver = problem.links, self._backend(problem.paper_problems(self._control.penalty))
-        own, worst = self.memory.recall(problem), problem.worst_h()[links.row]
-        theirs, their_worst = (yield from links.swap("lambda", 0, np.column_stack([own, worst]))).T
-        offset = own - theirs
-        # Where no input can bind at either end, both μ stay 0 and λ stays put, so the rounds need no messages.
-        idle = problem.drop_idle((worst + offset < 0) & (their_worst - offset < 0))
-        first_offset = problem.over_ports(offset)
-        first_offset[idle] = 0.0
-        first = solution = solver.solve(problem.shifted(first_offset))
-        ports, done, solved_for = links.open_ports, 0, b""
-        rows, open_own = links.row[ports], own[ports]
-        descended, allocated = (
-            (compiled.descended, compiled.allocated) if links.is_compiled else (_descended, _allocated)
-        )
-        while done < self.rounds and links.any_open and not links.expired:
-            mu = solution.mu[rows]
-            (open_own,) = descended(open_own, mu, (yield from links.swap_open("mu", done, mu)), self.step_size(done))
-            theirs = yield from links.swap_open("lambda", done + 1, open_own)
-            if links.expired:
-                break
-            c, done = problem.without_silent(*allocated(problem.c, rows, open_own, theirs)), done + 1
-            if not (links.is_compiled and solved_for == c.tobytes()):  # OSQP's answer depends on its history
-                solution, solved_for = solver.solve(c), c.tobytes()
-        own[ports] = open_own
-        self.memory.store(problem, own)
-        return Negotiated(first, solution, (done if links.expired else self.rounds) * problem.has_links)
-
-    def forget(self, robots: Bools) -> None:
-        self.memory.forget(robots)
+Values = TypeVar("Values", float, Floats)
 
 
-def _descended(own: Floats, mu: Floats, their_mu: Floats, step_size: float) -> list[Floats]:
-    return [own - step_size * (mu - their_mu)]
+class StepSizes(NamedTuple):
+    first: float
+    decay: float
+
+    @staticmethod
+    def of(control: Control) -> "StepSizes":
+        assert control.step_size is not None
+        return StepSizes(control.step_size, control.step_decay or 0.0)
 
 
-def _allocated(c: Floats, rows: Ints, own: Floats, theirs: Floats) -> list[Floats]:
-    return [c + sum_by(rows, own - theirs, len(c))]
+@inlined
+def step_size(sizes: StepSizes, round: int) -> float:
+    """γₖ = first / (1 + k/decay), or a constant when the decay is 0."""
+    return sizes.first / (1 + round / sizes.decay) if sizes.decay else sizes.first
+
+
+@inlined
+def descended(own_lambda: Values, own_mu: Values, their_mu: Values, size: float) -> Values:
+    return own_lambda - size * (own_mu - their_mu)
+
+
+@compiled
+def _algorithm_2(step: Negotiation, sizes: StepSizes, first: int, end: int) -> Iterator[int]:
+    _send_first_lambda(step, first, end)
+    if step.must_wait:
+        yield WORST
+    _close_idle_ports(step, first, end)
+    ports = step.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    _allocate(step, ports)
+    if not solve_stale(step.qps, first, end):
+        yield UNSOLVED
+    note_first_rho(step, first, end)
+
+    for round in range(step.rounds):
+        is_pressed = send_mu(step, ports, MU)
+        if not len(ports) or step.wiring.has_expired[0] or not (is_pressed or step.must_wait):  # nothing would change
+            break
+        if step.must_wait:
+            yield MU
+        _descend(step, ports, step_size(sizes, round))
+        if step.must_wait:
+            yield LAMBDA
+        if not step.wiring.has_expired[0]:
+            _allocate(step, ports)
+            if not solve_stale(step.qps, first, end):
+                yield UNSOLVED
+
+    for port in ports:
+        step.wiring.kept[port.number] = port.kept
+    unpack(step.qps, step.solution, first, end)
+
+
+@inlined
+def _send_first_lambda(step: Negotiation, first: int, end: int) -> None:
+    wiring, mail = step.wiring, step.wiring.mail
+    for number in range(wiring.starts[first], wiring.starts[end]):
+        mail[LAMBDA, number], mail[WORST, number] = wiring.kept[number], worst_share(step.shares, wiring.row[number])
+
+
+@inlined
+def _descend(step: Negotiation, ports: Table[Port], size: float) -> None:
+    mail = step.wiring.mail
+    for port in ports:
+        port.kept = descended(port.kept, mail[MU, port.number], mail[MU, port.twin], size)
+        mail[LAMBDA, port.number] = port.kept
+
+
+@inlined
+def _close_idle_ports(step: Negotiation, first: int, end: int) -> None:
+    """Where no input can bind at either end of a pair, both μ stay 0 and λ stays put, so its rounds need no messages."""
+    wiring, mail = step.wiring, step.wiring.mail
+    for number in range(wiring.starts[first], wiring.starts[end]):
+        twin = wiring.twin[number]
+        offset = mail[LAMBDA, number] - mail[LAMBDA, twin]
+        is_slack = (mail[WORST, number] + offset < 0) & (mail[WORST, twin] - offset < 0)
+        wiring.is_open[number] = not (is_slack & (wiring.row[number] < step.shares.pairs))
+
+
+@inlined
+def _allocate(step: Negotiation, ports: Table[Port]) -> None:
+    """Shifts each row by Σₗ (λᵢₗ − λₗᵢ)."""
+    offset = 0.0
+    for port in ports:
+        offset += port.kept - step.wiring.mail[LAMBDA, port.twin]
+        if port.is_last:
+            shift(step, port, offset, 1.0, step.shares.penalty)
+            offset = 0.0
+
+
+class Primal(CompiledMethod):
+    def _generators(self, problem: StepProblem, step: Negotiation, pieces: list[Piece]) -> list[Iterator[int]]:
+        return [_algorithm_2(step, StepSizes.of(self._control), *piece) for piece in pieces]
+
+    def _exchanges_after_opening(self) -> int:
+        return 2 * self._rounds
+
+    def _rounds_done(self, exchanges_of_mu: int) -> int:
+        """The one in which the deadline passed was not solved."""
+        return max(exchanges_of_mu - 1, 0)

@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.negotiation.methods.stream_groups import StreamedGroups
 from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, WEIGHT, SharedRows, offset
 from swarmcbf.agents.negotiation.pair_rows import PairRows
 from swarmcbf.agents.negotiation.relay import Relay
-from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, links_every_pair, made_usable, rows_alone
-from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems
+from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
+from swarmcbf.agents.scene import scene_of
+from swarmcbf.agents.solvers.local_qp import LocalProblems
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot, places_in, sum_by, total
+from swarmcbf.scenarios.geometry.grouping import grouped
 
 OLDEST_SECONDS, OLDEST_STEPS = 0.25, 5  # a note is used up to the longer of these
 
@@ -28,13 +29,12 @@ class Stream:
     The two ends keep nothing in common, so a lost or late note needs no repair.
     """
 
-    def __init__(self, block: Block, backend: Backend) -> None:
-        self._block, self._backend, self._relay, scenario = block, backend, Relay(block), block.swarm.scenario
+    def __init__(self, block: Block) -> None:
+        self._block, self._relay, scenario = block, Relay(block), block.swarm.scenario
         self._penalty = scenario.control.penalty
         self._oldest = max(OLDEST_STEPS, math.floor(OLDEST_SECONDS / scenario.dt))
         self._groups = StreamedGroups(block, self._relay, self._oldest) if block.swarm.groups else None
         self._width = self._groups.width if self._groups else INPUT + block.limits.shape[1]
-        self._is_compiled = block.is_compiled and links_every_pair(block.swarm)
         nobody = np.empty(0, dtype=np.int64)
         self._contact = nobody  # of each wire: when it opened, or its newest note was made
         self._notes = Exchange("stream", 0, Wires(nobody, nobody), np.empty((0, self._width)))
@@ -42,9 +42,7 @@ class Stream:
     def negotiate(self, reading: Reading, desired: Floats) -> Exchanges[Decision]:
         heard = (yield self._notes) if len(self._contact) else Delivery(self._notes.values)
         unheard = np.zeros(len(self._contact), dtype=np.bool_) if heard.silent is None else heard.silent
-        is_plain = self._is_compiled and reading.all_negotiate
-        decision = self._compiled_step(reading, desired, heard.values, unheard) if is_plain else None
-        return decision or self._step(reading, desired, heard.values, unheard)
+        return self._step(reading, desired, heard.values, unheard)
 
     def _step(self, reading: Reading, desired: Floats, heard: Floats, unheard: Bools) -> Decision:
         block, robots = self._block, len(self._block)
@@ -52,7 +50,7 @@ class Stream:
             self._groups.hear(self._notes.wires, heard, unheard, reading.step)
         pairs, links, contact, silent_pairs = self._pair_rows(reading, heard, unheard)
         shared = [pairs, *self._groups.rows(reading)] if self._groups else [pairs]
-        rows = joined([*((part.owner, part.a, part.c) for part in shared), rows_alone(block, self._relay, reading)])
+        rows = joined([*((part.owner, part.a, part.c) for part in shared), *rows_alone(block, self._relay, reading)])
         desired, (owner, a, c), failed = made_usable(desired, rows)
         age, weight, is_linked = (
             np.concatenate([getattr(part, key) for part in shared]) for key in ("age", "weight", "is_linked")
@@ -62,8 +60,8 @@ class Stream:
         )
 
         costs = np.where(age > 0, weight, 1.0), np.where(age > 0, 0.0, self._penalty)
-        solution = self._backend(LocalProblems(desired, block.limits, owner, a, *costs)).solve(c)
-        failed[solution.failed] = True
+        solution = LocalProblems(desired, block.limits, grouped(owner, robots), a, *costs).solve(c, block.solver)
+        failed |= solution.failed
         mu, rho = np.minimum(solution.mu, self._penalty), np.where(age > 0, 0.0, solution.rho)
 
         open_rows = np.flatnonzero(pairs.is_linked)
@@ -91,7 +89,7 @@ class Stream:
     def _pair_rows(self, reading: Reading, heard: Floats, unheard: Bools) -> tuple[SharedRows, Wires, Ints, Bools]:
         """The rows; this step's wires and their last contact; and the sightings of silent partners."""
         block, step, (linked, lost) = self._block, reading.step, linked_and_lost(self._block, self._relay, reading)
-        pairs = PairRows(block, reading, reading.seen_states, lower_first=True)
+        pairs = PairRows(block, reading, scene_of(block, reading), lower_first=True)
         worst = dot(np.abs(pairs.a), block.swarm.limits[pairs.members % block.swarm.size]) + pairs.c
         is_open = linked & ~(total(worst) < 0)
         last = self._notes.wires  # the first on each link is the pair's
@@ -111,24 +109,6 @@ class Stream:
             reading.observer[kept], pairs.a[kept, 0], c[kept], age[kept], np.full(kept.sum(), WEIGHT), is_open[kept]
         )
         return rows, Wires(*pairs.members[is_open].T), contact[is_open], silent
-
-    def _compiled_step(self, reading: Reading, desired: Floats, heard: Floats, unheard: Bools) -> Decision | None:
-        block, last = self._block, self._notes
-        pairs = PairRows(block, reading, reading.seen_states, lower_first=True)
-        found = compiled.stream(
-            block.numbers, reading.observer, reading.seen, desired, block.limits, pairs.a, pairs.c,
-            *rows_alone(block, self._relay, reading), block.swarm.size, self._penalty, block.swarm.limits,
-            last.wires.sender, last.wires.receiver, last.values, heard, unheard, self._contact,
-            reading.step, self._oldest,
-        )  # fmt: skip
-        if found is None:
-            return None
-        sender, receiver, self._contact, notes, inputs, cost, ages, certified, pressed, mu = found
-        self._notes = Exchange("stream", 0, Wires(sender, receiver), notes)
-        nobody = np.zeros(len(inputs), dtype=np.bool_)
-        return Decision(
-            inputs, desired, cost, cost, ages, ~nobody, certified, nobody, nobody.copy(), pressed, mu, None, self._notes
-        )
 
     def forget(self, robots: Bools) -> None:
         kept = ~np.isin(self._notes.wires.sender, self._block.numbers[robots])

@@ -16,7 +16,7 @@ from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rounds import decision_from
 from swarmcbf.agents.negotiation.rows import USABLE, build_problem
 from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
-from swarmcbf.agents.solvers.local_qp import Backend, LocalProblems, Solution
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.agents.system.time_limit import OutOfTime, within
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
 from swarmcbf.protocol.wire.conversions import spans_of
@@ -128,9 +128,8 @@ def _numbers(verb: str, value: object) -> Floats:
 
 
 class UsersMethod:
-    def __init__(self, block: Block, backend: Backend) -> None:
+    def __init__(self, block: Block) -> None:
         self._block = block
-        self._backend = backend
         self._relay = Relay(block)
         self._scenario = block.swarm.scenario
         self._width = int(method_of(self._scenario.control).width)
@@ -144,11 +143,11 @@ class UsersMethod:
         spans = spans_of(problem.links.ports.sender, block.numbers)
         for place, (side, ports) in enumerate(zip(sides, spans, strict=True)):
             own = local.only(place), local.rows_of(place), ports
-            side.begin(RobotProblem(problem, *own, self._backend, control.rounds, block.swarm.size), self._width)
+            side.begin(RobotProblem(problem, *own, control.solver, control.rounds, block.swarm.size), self._width)
         yield from self._exchanges(problem, spans)
 
-        exchanges = np.array([side.exchanges for side in sides]) * problem.has_links
-        plan = Negotiated(self._solution(local, 0), self._solution(local, -1), exchanges)
+        exchanges = np.array([side.exchanges for side in sides])
+        plan = Negotiated(self._solution(local, 0).rho, self._solution(local, -1), exchanges)
         decision = decision_from(block, problem, plan)
         decision.certified[:] = False  # ρ = 0 proves nothing unless the two ends' shifts cancel
         decision.complaints = {
@@ -157,7 +156,7 @@ class UsersMethod:
         return decision
 
     def _exchanges(self, problem: StepProblem, spans: list[slice]) -> Exchanges[None]:
-        links, round = problem.links, 0
+        links, round, is_open = problem.links, 0, np.ones(len(problem.links.row), dtype=np.bool_)
         sent = [side.resume(None) if side.is_running else None for side in self._sides]
         while links.any_open or any(own is not None for own in sent):
             values = np.zeros((len(links.ports), 1 + self._width))
@@ -172,10 +171,10 @@ class UsersMethod:
                         side.cut_short()
                 return
             goes_on, they_go_on = values[:, 0] == 1, theirs[:, 0] == 1
-            if (links.is_open & ~(goes_on & they_go_on)).any():
+            if (is_open & ~(goes_on & they_go_on)).any():
                 links.mark_silent(links.row[goes_on & ~they_go_on])
                 theirs = np.where(they_go_on[:, None], theirs, values)
-                links.keep_open(links.is_open & goes_on & they_go_on)
+                links.keep_open(is_open := is_open & goes_on & they_go_on)
             sent = [
                 None if own is None else side.resume(_part_for(own, theirs[ports]).copy())
                 for side, own, ports in zip(self._sides, sent, spans, strict=True)
@@ -184,13 +183,14 @@ class UsersMethod:
 
     def _solution(self, local: LocalProblems, which: int) -> Solution:
         """Each robot's input, with the μ and ρ of its first or its last solve."""
-        whole = Solution.blank(local)
+        whole = Solution.around(np.zeros(local.desired.shape), len(local.a))
         for place, side in enumerate(self._sides):
             if side.inputs is None:
-                whole.failed.append(place)
+                whole.failed[place] = True
                 continue
             if side.problem.solutions:
-                whole.adopt(place, local.rows_of(place), side.problem.solutions[which])
+                rows, own = local.rows_of(place), side.problem.solutions[which]
+                whole.mu[rows], whole.rho[rows] = own.mu, own.rho
             whole.u[place] = np.clip(side.inputs, -local.limit[place], local.limit[place])
         return whole
 

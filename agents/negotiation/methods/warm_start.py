@@ -1,27 +1,50 @@
 """The warm start: a value per port, kept from one control step to the next."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from swarmcbf.agents.negotiation.step_problem import StepProblem
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, places_in
+from swarmcbf.agents.negotiation.links import Links
+from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.compiling.arguments import Indices, MutableColumn
+from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.compiling.threads import in_pieces
+
+
+class PortValues(NamedTuple):
+    starts: Indices  # of each robot's
+    keys: Indices  # ascending for each robot
+    values: MutableColumn
 
 
 class WarmStart:
-    def __init__(self, enabled: bool) -> None:
+    def __init__(self, robots: int, enabled: bool) -> None:
         self._enabled = enabled
-        self.keys = self._owner = np.empty(0, dtype=np.int64)
-        self.values = np.empty(0)
+        self._last = PortValues(np.zeros(robots + 1, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
 
-    def recall(self, problem: StepProblem) -> Floats:
+    def recall(self, links: Links) -> Floats:
         """The last step's values, and 0 for a port that is new."""
-        return np.append(self.values, 0.0)[places_in(self.keys, problem.links.key)]
+        present = PortValues(links.starts, links.key, np.empty(len(links.key)))
+        in_pieces(_look_up, len(links.starts) - 1, self._last, present)
+        return present.values
 
-    def store(self, problem: StepProblem, values: Floats) -> None:
-        self.keep(problem.links.key, problem.port_owner, values)
-
-    def keep(self, keys: Ints, owner: Ints, values: Floats) -> None:
+    def store(self, links: Links, values: Floats) -> None:
         if self._enabled:
-            self.keys, self._owner, self.values = keys, owner, values
+            self._last = PortValues(links.starts, links.key, values)
 
     def forget(self, robots: Bools) -> None:
-        self.values = np.where(robots[self._owner], 0.0, self.values)
+        self._last.values[robots.repeat(np.diff(self._last.starts))] = 0.0
+
+
+@compiled
+def _look_up(last: PortValues, present: PortValues, first: int, end: int) -> None:
+    for robot in range(first, end):
+        port, end_port = present.starts[robot], present.starts[robot + 1]
+        for k in range(port, end_port):
+            present.values[k] = 0.0
+        for k in range(last.starts[robot], last.starts[robot + 1]):
+            if last.values[k]:
+                while port < end_port and present.keys[port] < last.keys[k]:
+                    port += 1
+                if port < end_port and present.keys[port] == last.keys[k]:
+                    present.values[port] = last.values[k]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.protocol.trace.parts import Parts
 from swarmcbf.protocol.trace.reader import Trace

@@ -11,7 +11,7 @@ import numpy as np
 from swarmcbf.agents.plants.ros2.node import Node
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import Notify, name_some
 from swarmcbf.scenarios.swarm import Swarm
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from msgspec import Struct
 
-from swarmcbf.agents.kernel.threads import set_threads
 from swarmcbf.agents.navigation.users_controller import steering
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine, prepare_engine
@@ -17,6 +16,7 @@ from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary, flattened
+from swarmcbf.scenarios.compiling.threads import set_threads
 from swarmcbf.scenarios.errors import Notify, SwarmError, ignore, printable, raised_at, shortened
 from swarmcbf.scenarios.files.loading import resolve
 from swarmcbf.scenarios.files.onboard import for_run

@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmcbf.agents.navigation.users_controller import Controller, check_controller
 from swarmcbf.agents.negotiation.relay import check_relayed_values
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.verification.verifier import chunk_size
 from swarmcbf.coordinator.engines.choice import check_engine
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarmcbf.agents.navigation.users_controller import Controller, check_controller, class_of, imported, started
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.coordinator.experiments.progress import progress
 from swarmcbf.coordinator.experiments.trials.trial import Trial, TrialResult
 from swarmcbf.coordinator.experiments.trials.users_code import UsersCode

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swarmcbf.agents.solvers.choice import solver_in_use
+from swarmcbf.agents.solvers.local_qp import solver_in_use
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.observers import Finish, Observer

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.constraints.surfaces import fits
+from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generation.generators import USUAL_SPACING, circle, scattered, usual_size
 from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot

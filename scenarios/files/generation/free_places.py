@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.bodies import half_heights
+from swarmcbf.scenarios.bodies import half_heights, tallness
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generation.generators import darts
+from swarmcbf.scenarios.geometry.obstacles import all_fit
 from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
 from swarmcbf.scenarios.schema import Vector
@@ -100,7 +101,8 @@ def main_airspace(robot: Swarm, clearance: float, low: Floats, high: Floats, cou
         own = robot.bodies.take(np.zeros(len(points), dtype=np.int64))
         gap = wanted - own.radius * robot.elongation
         grown = replace(own, radius=own.radius + gap, half_height=half_heights(own) + gap)
-        return np.asarray(points[volume.is_free(points, grown, 0 * gap, 0 * gap)])
+        shapes = np.column_stack([grown.radius, tallness(grown), 0 * gap])
+        return np.asarray(points[all_fit(volume.obstacles, volume.interior, shapes, points, 0 * gap)])
 
     def reach(anchor: Floats, points: Floats) -> Bools:
         ends = map(tuple, points.tolist())

@@ -31,7 +31,6 @@ def replay(
     """
     from tqdm import tqdm
 
-    from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.coordinator.records.traces.onboard_files import with_messages
     from swarmcbf.coordinator.records.traces.onboard_replay import replay_robots
     from swarmcbf.coordinator.records.traces.replay import replay as replay_trace
@@ -46,8 +45,6 @@ def replay(
         raise InputError(f"{without_its_start(trace)}. {cure}")
     if trace.header.onboard and overrides:
         raise InputError("--set: a trace made on board can be replayed only with its own settings; run again instead")
-    if usable_solver(trace.header.solver) != trace.header.solver:
-        options.warn("the trace was made with the native solver, which is not compiled here; use --tolerance")
     with tqdm(unit=" steps", disable=None, leave=False) as bar:
         if trace.header.onboard:
             result = replay_robots(traces, robot, until, tolerance, bar.update, options.warn)

@@ -198,7 +198,6 @@ def warn(message: str) -> None:
 
 
 def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has_controller: bool = False) -> "Swarm":
-    from swarmcbf.agents.solvers.choice import usable_solver
     from swarmcbf.scenarios.errors import naming
     from swarmcbf.scenarios.files.advisories import start_warnings
     from swarmcbf.scenarios.files.loading import load_scenario
@@ -208,8 +207,6 @@ def open_swarm(source: str, overrides: Iterable[str], onboard: bool = False, has
     scenario = load_scenario(source, overrides)
     with naming(source):
         swarm = Swarm(for_run(scenario, onboard, has_controller, notify))
-    if usable_solver(swarm.scenario.control.solver) != swarm.scenario.control.solver:
-        warn("using OSQP, which is slower: the native solver was not compiled. Install a C compiler and reinstall")
     for message in start_warnings(swarm):
         warn(message)
     return swarm

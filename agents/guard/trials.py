@@ -1,0 +1,114 @@
+"""The guard's questions to the robots' models. Built-in models answer from compiled code, and users' from NumPy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmcbf.agents.block import Block
+from swarmcbf.agents.guard.fences import Fence, Outline, excess_over
+from swarmcbf.agents.guard.recovery import HORIZON
+from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableLayers, MutableRows, Record, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
+from swarmcbf.scenarios.geometry.segments import Segment
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, put, vector
+from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, limits_of, present_motion
+from swarmcbf.scenarios.models.motion import (
+    advanced,
+    brake,
+    bulges,
+    is_wheeled,
+    stop_point,
+    stop_time,
+    velocity_under,
+    within_limits,
+)
+
+# The first three replace a robot's first trial. MEASURE finds its excess over each fence, and PROBE that of all trials.
+CUT_BACK, BRAKE, GENTLE_BRAKE, MEASURE, PROBE = range(5)
+
+
+class Search(Record):
+    """Of one robot."""
+
+    first: int  # of its fences
+    end: int
+    is_open: bool  # no input has been found yet, so the questions are about it
+    is_evading: bool
+
+
+class Trials(NamedTuple):
+    searches: Table[Search]
+    fences: Table[Fence]
+    inputs: MutableLayers  # (robots, trials, input)
+    excess: MutableRows  # (fences, trials)
+    robots: Table[Robot]
+    is_built_in: bool  # all of their models
+    dt: float
+
+
+@subroutine
+def answered(question: int, trials: Trials, first: int, end: int) -> bool:
+    if not trials.is_built_in:
+        return False
+    for place in range(first, end):
+        robot, search, u = trials.robots[place], trials.searches[place], trials.inputs[place, 0]
+        if not search.is_open:
+            continue
+        if question == CUT_BACK:
+            put(u, within_limits(dynamics_of(robot), present_motion(robot), vector(u), limits_of(robot), trials.dt))
+        elif question in (BRAKE, GENTLE_BRAKE):
+            seconds = trials.dt if question == BRAKE else max(HORIZON, trials.dt)
+            put(u, brake(dynamics_of(robot), present_motion(robot), robot.max_accel, seconds))
+        else:
+            for trial in range(trials.inputs.shape[1] if question == PROBE else 1):
+                _measure(trials, robot, search, trial, vector(trials.inputs[place, trial]))
+    return True
+
+
+@inlined
+def _measure(trials: Trials, robot: Robot, search: Search, trial: int, u: Vector) -> None:
+    dynamics, now, dt, later = dynamics_of(robot), present_motion(robot), trials.dt, Segment(ZERO, ZERO)
+    if search.is_evading:
+        then = advanced(dynamics, now, u, max(HORIZON, dt))
+        later = Segment(then.position, stop_point(then, robot.max_accel, dt))
+    after = advanced(dynamics, now, u, dt)
+    segment = after.position, stop_point(after, robot.max_accel, dt)
+    speed, until_rest = length(velocity_under(dynamics, after, u)), dt + stop_time(dynamics, after, robot.max_accel, dt)
+    if is_wheeled(dynamics):
+        _note(trials, search, trial, Outline(segment + bulges(dynamics, now, u, dt), speed, until_rest, later))
+    else:
+        _note(trials, search, trial, Outline(segment, speed, until_rest, later))
+
+
+@inlined
+def _note(trials: Trials, search: Search, trial: int, outline: Outline) -> None:
+    for k in range(search.first, search.end):
+        trials.excess[k, trial] = excess_over(trials.fences[k], outline)
+
+
+def ask_users_model(question: int, trials: Trials, block: Block, all_states: Floats, first: int, end: int) -> None:
+    places = first + np.flatnonzero(trials.searches["is_open"][first:end])
+    model, dt, horizon = block.swarm.model, trials.dt, max(HORIZON, trials.dt)
+    count = trials.inputs.shape[1] if question == PROBE else 1
+    states, bodies = all_states[places.repeat(count)], block.bodies.take(places.repeat(count))
+    inputs = trials.inputs[places, :count].reshape(len(states), trials.inputs.shape[2])
+    if question == CUT_BACK:
+        trials.inputs[places, 0] = model.within_limits(states, inputs, bodies, dt)
+    elif question in (BRAKE, GENTLE_BRAKE):
+        trials.inputs[places, 0] = model.brake(states, bodies, dt if question == BRAKE else horizon)
+    else:
+        after = model.advance(states, inputs, dt)
+        then = model.advance(states, inputs, horizon) if trials.searches["is_evading"][places].any() else after
+        ends = [end for one in (then, after) for end in (model.position(one), model.stop_point(one, bodies, dt))]
+        points = np.stack([*ends, *model.bulges(states, inputs, dt)], axis=1, dtype=np.float64)
+        speeds, until_rest = norm(model.velocity(after, inputs)), dt + model.stop_time(after, bodies, dt)
+        _note_all(trials, places, np.ascontiguousarray(points), *np.array([speeds, until_rest], dtype=np.float64))
+
+
+@compiled
+def _note_all(trials: Trials, places: Indices, points: MutableLayers, speeds: Column, until_rest: Column) -> None:
+    for k in range(len(points)):
+        row, trial = divmod(k, len(points) // len(places))
+        later = Segment(vector(points[k, 0]), vector(points[k, 1]))
+        _note(trials, trials.searches[places[row]], trial, Outline(points[k, 2:], speeds[k], until_rest[k], later))

@@ -1,0 +1,148 @@
+"""What the compiled loops of `primal` and `admm` work on.
+
+A method is a generator for a piece of a block. It writes what each port sends into the mail, yields the exchange, and
+then finds the answer in the slot of the port's twin. It also yields UNSOLVED, to ask for a second opinion.
+"""
+
+import math
+from typing import NamedTuple
+
+from swarmcbf.agents.solvers.active_set import FACES
+from swarmcbf.agents.solvers.local_qp import Solution
+from swarmcbf.agents.solvers.qps import STALE, Qps, add_row, begin_qp, largest_on_box
+from swarmcbf.scenarios.compiling.arguments import (
+    Column,
+    Flags,
+    Indices,
+    MutableColumn,
+    MutableFlags,
+    MutableRows,
+    Record,
+    Rows,
+    Table,
+)
+from swarmcbf.scenarios.compiling.loops import inlined
+from swarmcbf.scenarios.geometry.grouping import Groups
+
+# The first four are also the mail's channels. WORST goes out with the first λ.
+LAMBDA, MU, ODD_MU, WORST, OPENING, CLOSING, UNSOLVED = range(7)
+CHANNELS = 4
+
+
+class Shares(NamedTuple):
+    """Each row is one robot's share h = a·u + c of one constraint. Those of pairs come first."""
+
+    desired: Rows
+    limit: Rows
+    owner: Indices
+    of_robots: Groups
+    a: Rows
+    c: Column
+    c_alone: Column  # for a pair whose link has fallen silent, or else NaN. In memory it is empty
+    pairs: int
+    penalty: float
+
+
+class Wiring(NamedTuple):
+    starts: Indices  # of each robot's ports
+    row: Indices  # of each port
+    of_rows: Groups
+    twin: Indices  # the slot in which each port finds its answer
+    mail: MutableRows  # (channels, slots); a port's own slot is its number
+    kept: MutableColumn  # each port's λ or price, from the last step and for the next
+    is_open: MutableFlags
+    has_expired: Flags  # one flag: the step's deadline passed during the last exchange
+
+
+class Port(Record):
+    """An open one. Those of a row follow each other."""
+
+    number: int
+    twin: int
+    robot: int
+    place: int  # of its row in the QPs
+    is_last: bool  # of that row
+    c: float  # of that row
+    kept: float
+    base: float  # this and the rest are admm's
+    allocation: float
+    softness: float
+
+
+class Negotiation(NamedTuple):
+    shares: Shares
+    wiring: Wiring
+    ports: Table[Port]
+    qps: Qps
+    solution: Solution
+    first_rho: MutableColumn  # empty if nobody asks
+    rounds: int
+    must_wait: bool  # for the mail. A piece that holds both ends of all its links need not
+
+
+@inlined
+def worst_share(shares: Shares, row: int) -> float:
+    """The largest value that it can take on the input box."""
+    return largest_on_box(shares.a[row], shares.limit[shares.owner[row]]) + shares.c[row]
+
+
+@inlined
+def _is_silent(shares: Shares, row: int) -> bool:
+    return row < len(shares.c_alone) and not math.isnan(shares.c_alone[row])
+
+
+@inlined
+def open_ports(step: Negotiation, first: int, end: int) -> int:
+    """Sets up the piece's QPs with the paper's costs. A pair whose port is closed cannot bind, and gets no row.
+
+    The open ports are listed from `wiring.starts[first]` on. Returns where they end.
+    """
+    shares, wiring, qps = step.shares, step.wiring, step.qps
+    first_row, count = shares.of_robots.starts[first] + FACES * first, wiring.starts[first]
+    for robot in range(first, end):
+        qp = qps.robots[robot]
+        begin_qp(qp, first_row, shares.desired[robot], shares.limit[robot])
+        for k in range(shares.of_robots.starts[robot], shares.of_robots.starts[robot + 1]):
+            row = shares.of_robots.order[k]
+            first_port, end_port = wiring.of_rows.starts[row], wiring.of_rows.starts[row + 1]
+            is_idle = first_port < end_port and not wiring.is_open[wiring.of_rows.order[first_port]]
+            if not is_idle:
+                for j in range(first_port, end_port):
+                    port, number = step.ports[count], wiring.of_rows.order[j]
+                    port.number, port.twin, port.kept = number, wiring.twin[number], wiring.kept[number]
+                    port.robot, port.place, port.c, port.is_last = robot, qp.end, shares.c[row], j == end_port - 1
+                    count += 1
+            if _is_silent(shares, row):
+                add_row(qp, qps.rows, shares.a, row, shares.c_alone[row], 1.0, shares.penalty)
+            elif not is_idle:
+                add_row(qp, qps.rows, shares.a, row, shares.c[row], 1.0, shares.penalty)
+        first_row = qp.end + FACES
+    return count
+
+
+@inlined
+def shift(step: Negotiation, port: Port, offset: float, weight: float, penalty: float) -> None:
+    """Makes the port's row h + offset ≤ ρ. A robot whose partner fell silent carries the pair's constraint alone."""
+    row = step.qps.rows[port.place]
+    c = step.shares.c_alone[row.index] if _is_silent(step.shares, row.index) else port.c + offset
+    if (c != row.c) | (weight != row.weight) | (penalty != row.penalty):
+        row.c, row.weight, row.penalty = c, weight, penalty
+        step.qps.robots[port.robot].status = STALE
+
+
+@inlined
+def send_mu(step: Negotiation, ports: Table[Port], channel: int) -> bool:
+    """Returns whether any is positive."""
+    is_pressed = False
+    for port in ports:
+        step.wiring.mail[channel, port.number] = mu = step.qps.rows[port.place].mu
+        is_pressed |= mu != 0
+    return is_pressed
+
+
+@inlined
+def note_first_rho(step: Negotiation, first: int, end: int) -> None:
+    if len(step.first_rho):
+        for robot in range(first, end):
+            for row in step.qps.rows[step.qps.robots[robot].first : step.qps.robots[robot].end]:
+                step.first_rho[row.index] = row.rho

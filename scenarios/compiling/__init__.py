@@ -1,0 +1,1 @@
+"""How loops in plain Python become machine code: their arguments, their cache and their threads."""

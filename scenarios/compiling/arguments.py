@@ -1,0 +1,74 @@
+"""The types that a compiled loop may take, besides numbers and NamedTuples of all these.
+
+A loop has one signature, which follows from its annotations. So no argument can make it compile again.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, cast, get_args, get_type_hints, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
+
+
+class Layout(NamedTuple):
+    dtype: type
+    axes: int
+    is_written: bool = False  # such an array must be contiguous; one that is only read may be any view
+
+
+Column = Annotated[Floats, Layout(np.float64, 1)]
+Rows = Annotated[Floats, Layout(np.float64, 2)]
+Indices = Annotated[Ints, Layout(np.int64, 1)]
+Flags = Annotated[Bools, Layout(np.bool_, 1)]
+Grid = Annotated[Bools, Layout(np.bool_, 2)]
+MutableColumn = Annotated[Floats, Layout(np.float64, 1, is_written=True)]
+MutableRows = Annotated[Floats, Layout(np.float64, 2, is_written=True)]
+MutableLayers = Annotated[Floats, Layout(np.float64, 3, is_written=True)]
+MutableIndices = Annotated[Ints, Layout(np.int64, 1, is_written=True)]
+MutableFlags = Annotated[Bools, Layout(np.bool_, 1, is_written=True)]
+
+Triple = Annotated[Floats, (3,)]  # a record's field that holds a vector
+
+
+class Record:
+    """Its annotations are the fields of a structured array. A field that is an array is annotated with its shape."""
+
+
+R = TypeVar("R", bound=Record)
+
+
+class Table(Protocol[R]):
+    """A contiguous array of records. Loops index it by row, and NumPy code by a field's name."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[R]: ...
+    @overload
+    def __getitem__(self, index: int) -> R: ...
+    @overload
+    def __getitem__(self, index: str) -> NDArray[Any]: ...
+    @overload
+    def __getitem__(self, index: slice | Ints | Bools) -> "Table[R]": ...
+    def __setitem__(self, index: int | str | Ints, value: Any) -> None: ...
+
+
+@cache
+def dtype_of(record: type[Record]) -> np.dtype[Any]:
+    fields: list[tuple[Any, ...]] = []
+    for name, kind in get_type_hints(record, include_extras=True).items():
+        fields.append((name, np.float64, get_args(kind)[1]) if get_args(kind) else (name, kind))
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def empty_table(record: type[R], count: int) -> Table[R]:
+    return cast("Table[R]", np.empty(count, dtype_of(record)))
+
+
+def table_of(record: type[R], count: int, **columns: Any) -> Table[R]:
+    """The fields that are not given are 0."""
+    table = np.zeros(count, dtype_of(record))
+    for name, values in columns.items():
+        table[name] = values
+    return cast("Table[R]", table)

@@ -1,0 +1,151 @@
+"""Compiles every loop once for each machine, and keeps the machine code in the user's cache folder.
+
+Each loop has a folder that is named by its fingerprint, so nothing in the cache can be stale.
+"""
+
+import atexit
+import hashlib
+import importlib
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import llvmlite.binding
+import numba
+import platformdirs
+from numba.core.caching import _CacheLocator
+from numba.extending import register_jitable
+
+from swarmcbf.scenarios.compiling.loops import Function
+from swarmcbf.scenarios.compiling.signatures import fingerprint, signature_of
+
+VARIABLE = "NUMBA_CACHE_DIR"
+PACKAGES = "scenarios", "protocol", "agents", "coordinator"
+# Without reference counts, arrays are passed for free. Without fastmath, NaN fails every test, as the guard needs.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+CPU = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+SETTINGS = OPTIONS, sys.version, numba.__version__, CPU, numba.config.CPU_NAME, numba.config.BOUNDSCHECK, 2
+
+_lock = threading.RLock()
+_registered: set[Function] = set()
+_is_complete = False
+
+
+class Locator(_CacheLocator):
+    def __init__(self, loop: Function, file: str) -> None:
+        self._folder = _folder_of(loop)
+        self._py_file = file
+
+    @classmethod
+    def from_function(cls, loop: Function, file: str) -> "Locator":
+        return cls(loop, file)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return ""
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+
+def compile_all_once(loops: list[Function], helpers: dict[Function, bool]) -> None:
+    """All at once, so that none is left to compile while robots move. A stamp notes that these files are done."""
+    global _is_complete
+    with _lock:
+        if _is_complete or numba.config.DISABLE_JIT:
+            return
+        files = [(path, (status := path.stat()).st_size, status.st_mtime_ns) for _, path in _modules()]
+        stamp = _root() / f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
+        if not stamp.exists():
+            import_all_loops()
+            _compile([loop for loop in loops if not _is_cached(loop)], helpers)
+            stamp.touch()
+        _is_complete = True
+
+
+def import_all_loops() -> None:
+    for module, path in _modules():
+        if b"\n@compiled" in path.read_bytes():
+            importlib.import_module(module)
+
+
+def machine_code(loop: Function, helpers: dict[Function, bool]) -> Function:
+    if numba.config.DISABLE_JIT:
+        return loop
+    with _lock:
+        if _is_cached(loop):
+            try:
+                return _loaded(loop, helpers)
+            except (EOFError, pickle.UnpicklingError):  # as a power cut may leave it
+                shutil.rmtree(_folder_of(loop), ignore_errors=True)
+        _compile([loop], helpers)
+        return _loaded(loop, helpers)
+
+
+def _compile(loops: list[Function], helpers: dict[Function, bool]) -> None:
+    """A process that has to wait for the lock finds the work done."""
+    if not loops:
+        return
+    import filelock
+
+    print(f"swarmcbf: compiling for this machine, once, into {_root()}. That takes about a minute.", file=sys.stderr)
+    for loop in loops:
+        with filelock.FileLock(_root() / f"{_folder_of(loop).name}.lock"):
+            if not _is_cached(loop):
+                _loaded(loop, helpers)
+
+
+def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
+    """From the cache, or else compiled into it."""
+    for helper in helpers.keys() - _registered:
+        register_jitable(forceinline=helpers[helper], **OPTIONS)(helper)
+        _registered.add(helper)
+    with patch.object(numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}.Locator"):  # users' own loops keep theirs
+        dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)
+    dispatcher.compile(signature_of(loop))
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def _is_cached(loop: Function) -> bool:
+    return any(_folder_of(loop).glob("*.nbc"))
+
+
+@cache
+def _folder_of(loop: Function) -> Path:
+    return _root() / fingerprint(loop, SETTINGS)
+
+
+@cache
+def _root() -> Path:
+    """Where nothing can be kept, a folder for this process and its children."""
+    chosen = os.getenv(VARIABLE)
+    root = Path(chosen, "swarmcbf") if chosen else platformdirs.user_cache_path("swarmcbf")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError as error:
+        print(f"swarmcbf: cannot keep compiled code in {root}: {error.strerror}. Set {VARIABLE}.", file=sys.stderr)
+        os.environ[VARIABLE] = own = tempfile.mkdtemp(prefix="swarmcbf-")
+        atexit.register(shutil.rmtree, own, ignore_errors=True)
+        (root := Path(own, "swarmcbf")).mkdir()
+    return root
+
+
+@cache
+def _modules() -> list[tuple[str, Path]]:
+    found = []
+    for name in PACKAGES:
+        folder = Path(importlib.import_module(f"swarmcbf.{name}").__path__[0])
+        for path in sorted(folder.rglob("*.py")):
+            found.append((".".join(("swarmcbf", name, *path.relative_to(folder).with_suffix("").parts)), path))
+    return found

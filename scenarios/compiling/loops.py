@@ -1,0 +1,60 @@
+"""Marks the functions that Numba compiles. Numba itself is imported only when the first of them is called.
+
+Compiled code allocates nothing: its caller hands in the arrays for results and for work. Indices are not checked.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+Function = Callable[..., Any]
+F = TypeVar("F", bound=Function)
+
+
+class _MachineCode(dict[Function, Function]):
+    def __missing__(self, loop: Function) -> Function:
+        from swarmcbf.scenarios.compiling import cache
+
+        cache.compile_all_once(LOOPS, HELPERS)
+        self[loop] = cache.machine_code(loop, HELPERS)
+        return self[loop]
+
+
+LOOPS: list[Function] = []
+HELPERS: dict[Function, bool] = {}  # and whether each is inlined
+_MACHINE_CODE = _MachineCode()
+
+
+def compiled(loop: F) -> F:
+    """For a loop that Python calls, with positional arguments. It releases the GIL.
+
+    It may be a generator. That holds no reference to its arrays, so the caller must keep them until it has ended.
+    """
+    LOOPS.append(loop)
+
+    @wraps(loop)
+    def call(*arguments: Any) -> Any:
+        return _MACHINE_CODE[loop](*arguments)
+
+    return cast(F, call)
+
+
+def inlined(helper: F) -> F:
+    """For a small function that compiled code calls. Called from Python, it is plain Python."""
+    HELPERS[helper] = True
+    return helper
+
+
+def subroutine(helper: F) -> F:
+    """The same for a large one, of which a copy at each call would take long to compile."""
+    HELPERS[helper] = False
+    return helper
+
+
+def load_loops() -> None:
+    """Loads all loops now, so that no step in real time has to. Otherwise each is loaded by its first call."""
+    from swarmcbf.scenarios.compiling import cache
+
+    cache.import_all_loops()
+    for loop in LOOPS:
+        _MACHINE_CODE[loop]

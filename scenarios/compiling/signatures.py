@@ -1,0 +1,89 @@
+"""A loop's signature for Numba, and a fingerprint of all that its machine code depends on."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator
+from functools import cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from numba.core.typeconv import Conversion
+from numba.extending import models, register_model
+
+from swarmcbf.scenarios.compiling.arguments import Table, dtype_of
+from swarmcbf.scenarios.compiling.loops import Function
+
+
+class Bundle(numba.types.NamedTuple):
+    """Numba's own type would insist on the very layout of each array in it."""
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        if getattr(other, "instance_class", None) is not self.instance_class:
+            return None
+        fields = (context.can_convert(*pair) for pair in zip(other.types, self.types, strict=True))
+        return Conversion.safe if all(fields) else None
+
+
+register_model(Bundle)(models.TupleModel)
+
+
+def signature_of(loop: Function) -> tuple[Any, ...]:
+    hints = get_type_hints(loop, include_extras=True)
+    return tuple(_numba_type(hints[name]) for name in inspect.signature(loop).parameters)
+
+
+@cache
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        dtype, axes, is_written = get_args(hint)[1]
+        return numba.types.Array(numba.from_dtype(dtype), axes, "C" if is_written else "A", readonly=not is_written)
+    if get_origin(hint) is Table:
+        return numba.types.Array(numba.from_dtype(dtype_of(get_args(hint)[0])), 1, "C")
+    if issubclass(hint, tuple):
+        fields = [_numba_type(field) for field in get_type_hints(hint, include_extras=True).values()]
+        has_arrays = any(isinstance(field, numba.types.Array | Bundle) for field in fields)
+        return Bundle(fields, hint) if has_arrays else numba.types.BaseTuple.from_types(fields, hint)
+    return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]
+
+
+def fingerprint(loop: Function, *settings: object) -> str:
+    """Numba's own cache would not notice a change in a function or a constant of another file."""
+    return _digest([_described(loop), repr(signature_of(loop)), *map(repr, settings)])
+
+
+def _digest(parts: list[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:24]
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, FunctionType):
+        return _described_function(value)
+    if isinstance(value, ModuleType):
+        assert not value.__name__.startswith("swarmcbf"), f"compiled code must import names from {value.__name__}"
+        return value.__name__
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
+    if isinstance(value, type):
+        return repr((value, getattr(value, "_fields", ()), getattr(value, "_field_defaults", ())))
+    return repr(value)
+
+
+@cache
+def _described_function(function: FunctionType) -> str:
+    own = [function.__module__, function.__name__, repr(function.__defaults__)]
+    return _digest([*own, *_parts_of(function.__code__, function.__globals__)])
+
+
+def _parts_of(code: CodeType, names: dict[str, Any]) -> Iterator[str]:
+    yield code.co_code.hex()
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _parts_of(constant, names)
+        else:
+            yield repr(constant)
+    for name in code.co_names:
+        yield name
+        if name in names and getattr(names[name], "__code__", None) is not code:
+            yield _described(names[name])

@@ -1,0 +1,108 @@
+"""Points and directions for compiled code. In the plane, z is 0."""
+
+import math
+from typing import NamedTuple
+
+from swarmcbf.scenarios.arrays import TINY, Floats
+from swarmcbf.scenarios.compiling.loops import inlined
+
+
+class Vector(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+ZERO, ONES = Vector(0.0, 0.0, 0.0), Vector(1.0, 1.0, 1.0)
+
+
+@inlined
+def vector(entries: Floats) -> Vector:
+    """The first three entries, with zeros for those that are missing."""
+    return Vector(entries[0], entries[1] if len(entries) > 1 else 0.0, entries[2] if len(entries) > 2 else 0.0)
+
+
+@inlined
+def put(entries: Floats, v: Vector) -> None:
+    """As many of its three numbers as there is room for."""
+    entries[0] = v.x
+    if len(entries) > 1:
+        entries[1] = v.y
+    if len(entries) > 2:
+        entries[2] = v.z
+
+
+@inlined
+def larger(one: float, other: float) -> float:
+    """Unlike `max`, it gives NaN if either is."""
+    return one if one > other or one != one else other
+
+
+@inlined
+def within(value: float, low: float, high: float) -> float:
+    """NaN stays NaN."""
+    value = low if value < low else value
+    return high if value > high else value
+
+
+@inlined
+def plus(v: Vector, w: Vector) -> Vector:
+    return Vector(v.x + w.x, v.y + w.y, v.z + w.z)
+
+
+@inlined
+def minus(v: Vector, w: Vector) -> Vector:
+    return Vector(v.x - w.x, v.y - w.y, v.z - w.z)
+
+
+@inlined
+def times(v: Vector, factor: float) -> Vector:
+    return Vector(v.x * factor, v.y * factor, v.z * factor)
+
+
+@inlined
+def over(v: Vector, divisor: float) -> Vector:
+    return Vector(v.x / divisor, v.y / divisor, v.z / divisor if v.z else 0.0)
+
+
+@inlined
+def scaled(v: Vector, factors: Vector) -> Vector:
+    return Vector(v.x * factors.x, v.y * factors.y, v.z * factors.z)
+
+
+@inlined
+def clipped(v: Vector, limit: Vector) -> Vector:
+    return Vector(within(v.x, -limit.x, limit.x), within(v.y, -limit.y, limit.y), within(v.z, -limit.z, limit.z))
+
+
+@inlined
+def inner(v: Vector, w: Vector) -> float:
+    return v.x * w.x + v.y * w.y + v.z * w.z
+
+
+@inlined
+def length(v: Vector) -> float:
+    return math.sqrt(inner(v, v))
+
+
+@inlined
+def direction(v: Vector) -> Vector:
+    """Zero for a zero vector."""
+    return over(v, max(length(v), TINY))
+
+
+@inlined
+def shortened(v: Vector, longest: float) -> Vector:
+    return times(v, longest / max(length(v), longest))
+
+
+@inlined
+def left_of(v: Vector) -> Vector:
+    """Its level part, a quarter turn to the left."""
+    return Vector(-v.y, v.x, 0.0)
+
+
+@inlined
+def stretch_for(radius: float, tallness: float) -> Vector:
+    """The factors that turn the ellipsoid of this radius and tallness into a ball of that radius."""
+    return ONES if radius == tallness else Vector(1.0, 1.0, math.sqrt(radius / tallness))
