@@ -24,7 +24,7 @@ from numba.core.caching import _CacheLocator
 from numba.extending import register_jitable
 
 from swarmcbf.scenarios.compiling.loops import Function
-from swarmcbf.scenarios.compiling.signatures import fingerprint, signature_of
+from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
 
 VARIABLE = "NUMBA_CACHE_DIR"
 PACKAGES = "scenarios", "protocol", "agents", "coordinator"
@@ -35,6 +35,7 @@ SETTINGS = OPTIONS, sys.version, numba.__version__, CPU, numba.config.CPU_NAME, 
 
 _lock = threading.RLock()
 _registered: set[Function] = set()
+_dispatchers: list[object] = []  # they own the machine code
 _is_complete = False
 
 
@@ -111,9 +112,12 @@ def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
         _registered.add(helper)
     with patch.object(numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}.Locator"):  # users' own loops keep theirs
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)
-    dispatcher.compile(signature_of(loop))
+    unchecked: Function = dispatcher.compile(signature := signature_of(loop))
     dispatcher.disable_compile()
-    return dispatcher
+    _dispatchers.append(dispatcher)
+    # To check the types in a bundle takes longer than most loops. Like indices, they are checked on request.
+    has_bundles = any(isinstance(argument, Bundle) for argument in signature)
+    return unchecked if has_bundles and not numba.config.BOUNDSCHECK else dispatcher
 
 
 def _is_cached(loop: Function) -> bool:

@@ -1,6 +1,8 @@
 """Marks the functions that Numba compiles. Numba itself is imported only when the first of them is called.
 
-Compiled code allocates nothing: its caller hands in the arrays for results and for work. Indices are not checked.
+Compiled code allocates nothing: its caller hands in the arrays for results and for work. Indices are not checked,
+and nor are the types of a loop that takes a bundle of arrays, unless NUMBA_BOUNDSCHECK is 1. So what a user gives must
+have been made into floats of the right shape. Numba misreads `:=` in a condition.
 """
 
 from collections.abc import Callable
