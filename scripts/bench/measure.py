@@ -21,10 +21,10 @@ def seconds(work: Callable[[], object]) -> float:
 def spread(values: Sequence[float], scale: float = 1.0) -> str:
     """The median, and the range in brackets."""
     median, least, most = (scale * value for value in (statistics.median(values), min(values), max(values)))
-    return f"{_short(median)} ({_short(least)} to {_short(most)})"
+    return f"{short(median)} ({short(least)} to {short(most)})"
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
