@@ -1,5 +1,6 @@
 import contextlib
 import gc
+import os
 import shutil
 import signal
 import subprocess
@@ -61,6 +62,18 @@ def unrendered_figures(request, monkeypatch):
     """Our code still makes each figure. Rendering takes a second for each report, and most tests never look."""
     if "pictures" not in request.fixturenames:
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"not rendered"))
+
+
+@pytest.fixture
+def customize(tmp_path, monkeypatch):
+    """Takes code that every new interpreter is to run first."""
+
+    def customize(code):
+        (tmp_path / "site").mkdir()
+        (tmp_path / "site/sitecustomize.py").write_text(code)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
+
+    return customize
 
 
 @pytest.fixture

@@ -31,6 +31,8 @@ def coarse(exact=time.monotonic):
     assert not sys._getframe(1).f_globals["__name__"].startswith("swarmcbf"), "this clock ticks every 15.6 ms"
     return exact()
 time.monotonic = coarse
+from swarmcbf.agents.system import forking
+forking.CAN_FORK = False
 """
 THIRTY_TWO_BITS = """
 import builtins, numpy
@@ -60,19 +62,9 @@ def document(*arguments, **options):
     return json.loads(spawned(*arguments, "--json", **options).stdout)
 
 
-@pytest.fixture
-def imitate(tmp_path, monkeypatch):
-    def imitate(code):
-        (tmp_path / "site").mkdir()
-        (tmp_path / "site/sitecustomize.py").write_text(code)
-        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
-
-    return imitate
-
-
 @pytest.mark.extended
-def test_keys_and_real_time_as_on_windows(imitate, tmp_path):
-    imitate(WINDOWS)
+def test_keys_and_real_time_as_on_windows(customize, tmp_path):
+    customize(WINDOWS)
     with LanSwarm(SHORT, tmp_path, keys=True) as swarm:
         swarm.start("--realtime")
         assert swarm.finish()["arrived"] == 2
@@ -90,18 +82,18 @@ def test_every_module_imports():
 def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     with mock.patch("subprocess.Popen") as popen:
-        children.Child("the planner", "planner")
+        children.NewChild("the planner", "planner")
     assert popen.call_args.kwargs["creationflags"] == 0x200
 
 
 @pytest.mark.extended
 @pytest.mark.parametrize("engine", ["inline", "processes"])
-def test_32_bit_indices(imitate, engine, tmp_path):
+def test_32_bit_indices(customize, engine, tmp_path):
     tables = chained(method="admm") | {"duration": 1, "room": {"min": [-9, -9], "max": [9, 9]}}
     tables["robots"][0]["velocity"] = [2, 0.4]  # too fast for the invariant, so recovery runs too
     run = "run", save(tables, tmp_path), "--engine", engine, "--no-report", "--out"
     document(*run, "wide", status=1)
-    imitate(THIRTY_TWO_BITS)
+    customize(THIRTY_TWO_BITS)
     assert document(*run, "narrow", status=1)["solver"] == "native"
     assert (tmp_path / "narrow/trajectory.csv").read_bytes() == (tmp_path / "wide/trajectory.csv").read_bytes()
     if engine == "inline":

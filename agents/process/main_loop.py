@@ -22,6 +22,7 @@ from swarmcbf.protocol.wire.addresses import without_wildcard
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
 from swarmcbf.protocol.wire.sockets import Sockets
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,6 +36,7 @@ def serve(config: AgentConfig, controller: Controller | None = None) -> None:
     try:
         inbox = sockets.create(zmq.PULL)
         bound = sockets.bind(inbox, config.bind)
+        load_loops()
         uplink = Uplink(sockets, config, config.advertise or without_wildcard(bound, config.coordinator))
         config.notify(f"robot {config.robot} is looking for the coordinator at {config.coordinator}")
         while not isinstance(message := uplink.receive(), messages.Welcome | messages.Stop):

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from swarmcbf.agents.system.children import Child, Parent
+from swarmcbf.agents.system.children import Child, NewChild, Parent
 from swarmcbf.scenarios.errors import RunError, SwarmError
 
 
@@ -22,7 +22,7 @@ class BackgroundJobs(Executor):
     def __init__(self, role: str, workers: int = 1, niceness: int = 0, has_users_code: bool = False) -> None:
         """`role` names the processes in an error. Each starts when a job needs it."""
         self._role = role
-        self._new_child = partial(Child, role, __name__, str(niceness), has_users_code=has_users_code)
+        self._new_child = partial(NewChild, role, __name__, str(niceness), has_users_code=has_users_code)
         self._waiters = ThreadPoolExecutor(workers)
         self._children: dict[int, Child] = {}  # by the thread that waits for its answers
         self._lock = threading.Lock()  # no process may start during the shutdown

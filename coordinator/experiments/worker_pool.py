@@ -13,6 +13,7 @@ import loky
 
 from swarmcbf.agents.system.background import BackgroundJobs, ProcessDiedError
 from swarmcbf.coordinator.experiments.cluster import dask_executor
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import InputError, raised_at, whole_number
 
 MOST_WORKERS = 10_000
@@ -67,6 +68,7 @@ class WorkerPool:
             with dask_executor(self._scheduler) as executor:
                 yield from _as_they_finish(executor, jobs, ON_A_CLUSTER)
         else:
+            load_loops()  # so that the workers find them compiled
             with BackgroundJobs("a worker", self._workers, has_users_code=True) as executor:
                 yield from _as_they_finish(executor, jobs, 2 * self._workers)
 

@@ -11,6 +11,7 @@ from swarmcbf.agents.onboard.process.launched_robot import run_robot
 from swarmcbf.agents.onboard.process.robot_loop import RobotOptions
 from swarmcbf.agents.plants.simulated import movers_on_their_paths
 from swarmcbf.agents.system.children import Child
+from swarmcbf.agents.system.forking import starting
 from swarmcbf.coordinator.engines.base import RunOptions
 from swarmcbf.coordinator.engines.choice import check_engine_name
 from swarmcbf.coordinator.engines.network import launcher
@@ -20,6 +21,7 @@ from swarmcbf.coordinator.onboard.simulation import Simulation
 from swarmcbf.protocol.trace.parts import bound_for
 from swarmcbf.protocol.wire.sockets import Security
 from swarmcbf.scenarios.errors import InputError, Notify, RunError, SwarmError
+from swarmcbf.scenarios.plugins.registry import sources_used
 from swarmcbf.scenarios.swarm import Swarm
 
 STOPPING_TIME = 30.0  # s for all robots to brake and close their traces
@@ -50,9 +52,10 @@ def _simulated(swarm: Swarm, options: RunOptions, traces: Callable[[], Path]) ->
 def _launched(swarm: Swarm, plant: str | None, options: RunOptions, traces: Callable[[], Path]) -> Iterator[Fleet]:
     membership = Membership(swarm)
     with (
+        starting(run_robot.__module__, bool(plant or sources_used(swarm.scenario))) as start,
         launcher.private_folder() as folder,
         listening(membership, launcher.private_address(folder, "hub"), Security(), options) as fleet,
-        launcher.robot_processes(swarm, folder, bool(plant), STOPPING_TIME) as processes,
+        launcher.robot_processes(swarm, start, folder, STOPPING_TIME) as processes,
     ):
         for robot, process in enumerate(processes):
             bind = launcher.private_address(folder, str(robot))

@@ -23,6 +23,7 @@ from swarmcbf.coordinator.scoring.observers import Finish, Observer
 from swarmcbf.coordinator.scoring.summary import Summary
 from swarmcbf.coordinator.scoring.verdict import in_words
 from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import InputError, ignore
 from swarmcbf.scenarios.files.advisories import scenario_warnings
 from swarmcbf.scenarios.files.loading import rechecked
@@ -99,6 +100,8 @@ def run(
         out = folder_path(out)
         if onboard and plant:
             raise InputError("on board each robot has a plant of its own; use swarmcbf run --onboard --plant")
+        if plant:  # its robots may move in real time
+            load_loops()
         swarm, history = bodies.swarm, _History()
         observers = [history, StartCheck(swarm, warnings.warn), *robot_notices(swarm, warnings.warn, ignore)]
         if realtime or (onboard and engine == "processes"):

@@ -78,7 +78,7 @@ class ThreadTimes(Observer):
         if control_step.reading.step in self._steps:
             threads = [
                 (one.id == child.pid, one.user_time + one.system_time)
-                for child in psutil.Process().children()
+                for child in psutil.Process().children(recursive=True)
                 for one in child.threads()
             ]
             self.seen.append(
@@ -108,7 +108,9 @@ class RobotMemory(Observer):
 
     def add(self, control_step: ControlStep) -> None:
         if control_step.reading.step % 10 == 9:
-            self.largest = max(self.largest, *(child.memory_info().rss for child in psutil.Process().children()))
+            self.largest = max(
+                self.largest, *(child.memory_info().rss for child in psutil.Process().children(recursive=True))
+            )
 
 
 def processes() -> None:

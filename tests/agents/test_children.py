@@ -77,7 +77,7 @@ def test_a_robot_that_fails_at_great_length_still_ends_the_run(tmp_path):
 def test_robots_on_board_tidy_up_when_their_launcher_is_killed(tmp_path, socket_folder):
     with started("run", save(PAIR, tmp_path), "--onboard", "--forever", "--out", "out") as run:
         until(lambda: steps_done(Path("out")) > 0)
-        robots = run.children()
+        robots = run.children(recursive=True)
         assert any(socket_folder.iterdir())
         run.kill()
         until(lambda: not any(map(alive, robots)))

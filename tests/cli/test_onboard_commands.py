@@ -12,7 +12,7 @@ import zmq
 from playwright.sync_api import expect
 
 from support.browser import HOSTILE_NAME, picture
-from support.commands import alive, document, reported, started, steps_done, swarmcbf, until
+from support.commands import alive, document, reported, robots_of, started, steps_done, swarmcbf, until
 from support.console import controlled, has_arrived, robots_at
 from support.onboard_lan import OnboardLan
 from support.onboard_schedules import membership_of
@@ -36,7 +36,7 @@ def status_of(link, name):
 def test_run_starts_it_all_and_leaves_nothing_behind(tmp_path, socket_folder):
     with started("run", save(SWAP, tmp_path), "--onboard", "--out", "out", "--no-report", "--json") as run:
         until(lambda: steps_done(Path("out")) > 0)
-        children = run.children()
+        children = run.children(recursive=True)
         printed, said = run.communicate()
     summary = json.loads(printed)
     assert summary["success"] and summary["onboard"]["unjudged"] == [] and 'the method is "stream"' in said
@@ -50,7 +50,7 @@ def test_run_starts_it_all_and_leaves_nothing_behind(tmp_path, socket_folder):
 def test_launched_robots_end_when_their_launcher_is_killed(tmp_path):
     with started("run", save(ROW, tmp_path), "--onboard", "--forever", "--out", "out") as run:
         until(lambda: steps_done(Path("out")) > 0)
-        children = run.children()
+        children = run.children(recursive=True)
         run.kill()
         until(lambda: not any(map(alive, children)))
 
@@ -336,7 +336,7 @@ def test_an_order_is_confirmed_only_once_the_witnesses_have_stored_it(tmp_path):
 def test_a_robot_that_is_paused_brakes_and_goes_on(tmp_path):
     with started("run", save(SWAP, tmp_path), "--onboard", "--out", "out", "--no-report", "--json") as run:
         until(lambda: steps_done(Path("out")) > 12)
-        robot = next(child for child in run.children() if "swarmcbf.agents.process" in child.cmdline())
+        robot = robots_of(run)["0"]
         robot.suspend()
         time.sleep(0.5)
         robot.resume()

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from support.commands import COMMAND, document, files_up_to, started, steps_done, swarmcbf, until
+from support.commands import COMMAND, document, files_up_to, robots_of, started, steps_done, swarmcbf, until
 from support.scenes import circle, record, save
 from support.traces import read_plainly, robot_record, write_plainly
 
@@ -53,12 +53,12 @@ def test_kill_9_loses_at_most_the_last_second(tmp_path):
     tables = circle(2, rounds=1) | {"network": {"timeout": 60}, "defaults": {"max_speed": 0.01}, "duration": 1e4}
     with started("run", save(tables, tmp_path), "--out", "out") as run:
         until(lambda: steps_done(tmp_path / "out") > 50)
-        robots = run.children()
-        robots[0].suspend()
+        robot = robots_of(run)["0"]
+        robot.suspend()
         done = steps_done(tmp_path / "out")
         time.sleep(1)
         run.kill()
-        robots[0].resume()
+        robot.resume()
     result = document("replay", "out")
     assert result["identical"] and result["steps"] >= done
     assert f"last whole step is {result['steps'] - 1}" in result["cut_short"]

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.browser import HOSTILE_NAME, picture
-from support.commands import started, steps_done, swarmcbf, until
+from support.commands import robots_of, started, steps_done, swarmcbf, until
 from support.imperfect import MILD
 from support.scenes import circle, save, scattered
 
@@ -149,7 +149,7 @@ def test_a_browser_sees_robots_move_get_lost_and_finish(tmp_path, browse):
         before, place = picture(page), page.evaluate("frame.points[0]")
         page.wait_for_function("(x) => Math.abs(frame.points[0] - x) > 0.5", arg=place, timeout=90_000)
         assert picture(page) != before
-        next(child for child in run.children() if "swarmcbf.agents.process" in child.cmdline()).kill()
+        robots_of(run)["0"].kill()
         expect(page.locator("#status")).to_contain_text("1 lost", timeout=30_000)
 
         page.fill("#time", "1")

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from urllib.parse import unquote
 
 import psutil
 
@@ -15,6 +16,7 @@ from support.in_process import run_in_process
 
 PYTHON = [sys.executable, "-P"] if sys.version_info >= (3, 11) else [sys.executable]
 COMMAND = [*PYTHON, "-m", "swarmcbf"]
+ROBOT = "swarmcbf.agents.process"
 USERS_CODE = ("--plugin", "--plant", "--controller", "controller=")
 
 
@@ -72,6 +74,16 @@ def started(*arguments, prefix=(), **options):
             with contextlib.suppress(psutil.NoSuchProcess):
                 for member in [*process.children(recursive=True), process]:
                     member.kill()
+
+
+def robots_of(run):
+    """The robot processes of a local run, by the ids that a list of processes shows."""
+    robots = {}
+    for process in run.children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if ROBOT in (words := process.cmdline()):
+                robots[unquote(words[words.index(ROBOT) + 1])] = process
+    return robots
 
 
 def until(condition, seconds=90):

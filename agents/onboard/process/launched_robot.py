@@ -11,6 +11,7 @@ from swarmcbf.agents.plants.connection import connected
 from swarmcbf.agents.plants.own_body import OwnBody, swarm_of_one
 from swarmcbf.agents.system.children import Parent
 from swarmcbf.protocol.wire.sockets import Security, Sockets
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign
 from swarmcbf.scenarios.errors import ignore
 from swarmcbf.scenarios.schema import Scenario
@@ -20,6 +21,7 @@ from swarmcbf.scenarios.swarm import Swarm
 def run_robot(
     robot: int, scenario: Scenario, trackers: list[TrackerDesign], plant_name: str | None, bind: str, launcher: Parent
 ) -> None:
+    load_loops()
     swarm = Swarm(scenario, trackers)
     membership, alone = Membership(swarm), swarm_of_one(swarm, robot)
     plant = plant_named(plant_name, alone, _warn, is_onboard=True) if plant_name else None

@@ -15,6 +15,7 @@ import zmq
 from swarmcbf.agents.negotiation.relay import check_relayed_values
 from swarmcbf.agents.process.launched_agent import run_agent
 from swarmcbf.agents.system.children import FAILED, Child
+from swarmcbf.agents.system.forking import Start, starting
 from swarmcbf.agents.system.interrupts import uninterrupted
 from swarmcbf.coordinator.engines.network.hub import Hub
 from swarmcbf.protocol.wire.sockets import Security
@@ -64,16 +65,15 @@ def private_address(folder: Path, name: str) -> str:
 
 
 @contextlib.contextmanager
-def robot_processes(swarm: Swarm, folder: Path, has_users_code: bool, stopping_time: float) -> Iterator[list[Child]]:
+def robot_processes(swarm: Swarm, start: Start, folder: Path, stopping_time: float) -> Iterator[list[Child]]:
     """Each waits to be sent its function. After the block, those that outlast the `stopping_time` are killed."""
     plugins = sources_used(swarm.scenario)
-    has_users_code = has_users_code or bool(plugins)
     processes: list[Child] = []
     try:
         for robot in swarm.ids:
             command = "swarmcbf.agents.process", quote(robot), str(folder), *plugins  # a code page may lack its letters
             with uninterrupted():
-                processes.append(Child(f"robot {robot!r}", *command, has_users_code=has_users_code))
+                processes.append(start(f"robot {robot!r}", *command))
         yield processes
     finally:
         with uninterrupted():
@@ -90,12 +90,13 @@ def launched(
 ) -> Iterator[tuple[Hub, Callable[[], None]]]:
     """The hub with every agent joined, and a check that raises if one of their processes has died."""
     with (
+        starting(run_agent.__module__, bool(controller or sources_used(swarm.scenario))) as start,
         private_folder() as folder,
         Hub(swarm, private_address(folder, "hub"), Security(), record, notify) as hub,
-        robot_processes(swarm, folder, bool(controller), stopping_time=0) as agents,  # they keep nothing
+        robot_processes(swarm, start, folder, stopping_time=0) as agents,  # they keep nothing
     ):
         for index, agent in enumerate(agents):
-            keep_on_one_core(agent.process.pid, index, swarm.size)
+            keep_on_one_core(agent.pid, index, swarm.size)
             bind = private_address(folder, str(index))
             agent.send(partial(run_agent, swarm.ids[index], hub.address, bind, controller))
         wait = START_TIME + swarm.size
@@ -114,5 +115,5 @@ def keep_on_one_core(process: int, index: int, robots: int) -> None:
 def _check_alive(swarm: Swarm, agents: list[Child], doing: str) -> None:
     for robot, agent in zip(swarm.ids, agents, strict=True):
         if agent.has_ended():
-            why = f": {agent.receive()}" if agent.process.returncode == FAILED else ""
+            why = f": {agent.receive()}" if agent.exit_status() == FAILED else ""
             raise RunError(f"the process of robot {robot!r} died while {doing} ({agent.cause_of_exit()}){why}")

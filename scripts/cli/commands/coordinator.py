@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import InputError, naming
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def coordinator(
     how = RunOptions(trace is not False, realtime, options.notify, options.warn, results.pop("forever"))
     with naming(source):
         check_distributable(swarm)
+    load_loops()
     if onboard:
         if plant:
             raise InputError("--plant: on board, each robot has its own; give it to swarmcbf robot")

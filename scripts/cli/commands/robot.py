@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from swarmcbf.cli.shared import options
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import InputError, naming, suggest
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ def robot(
         resolve_witnesses(membership)
     bind = bind_address(membership, number, bind)
     security = options.security(keys, insecure, name, bind, *membership.addresses.values())
+    load_loops()
     traces = (out or Path("runs", "robots")) if trace else None
     kept = state_file_for(state, forever, membership, number, plant is None, options.warn)
     how = RobotOptions(add, forever, traces, bound_for(forever), kept, notify=options.notify, warn=options.warn)

@@ -25,6 +25,12 @@ def run(
     **results: Any,
 ) -> options.Answer:
     """Run a swarm on this machine. SCENARIO is a file or a built-in name."""
+    from swarmcbf.agents.system.forking import started_ahead
+
+    if engine == "processes":  # before the slow imports
+        robots = "onboard.process.launched_robot" if onboard else "process.launched_agent"
+        click.get_current_context().with_resource(started_ahead(f"swarmcbf.agents.{robots}", bool(onboard and plant)))
+
     from swarmcbf.agents.navigation.users_controller import steering
     from swarmcbf.cli.shared.running import Runner, coordinated, run_and_report
     from swarmcbf.coordinator.engines.base import RunOptions

@@ -23,6 +23,7 @@ from swarmcbf.coordinator.records.results.saved_run import run_into
 from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.coordinator.scoring.summary import Summary
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.files.advisories import goal_warnings, scenario_warnings, tracking_notice
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -32,6 +33,8 @@ Runner = Callable[[ResultFolder, RunOptions, list[Observer], bool], Summary]
 
 def coordinated(swarm: Swarm, engine: AbstractContextManager[Engine], plant: str | None) -> Runner:
     def run(folder: ResultFolder, options: RunOptions, observers: list[Observer], report: bool) -> Summary:
+        if plant:  # its robots may move in real time
+            load_loops()
         with connected(lambda: swarm, None if plant is None else plant_named(plant, swarm, warn)) as bodies:
             if plant:
                 observers = [*observers, StartCheck(swarm, warn)]
