@@ -1,12 +1,10 @@
 """People and other bodies that do not cooperate, as arrays."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats, Ints
-from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.arrays import TINY, Floats
 from swarmcbf.scenarios.compiling.arguments import Record, Rows, Table, empty_table, table_of
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.polylines import lengths_along
@@ -15,18 +13,6 @@ from swarmcbf.scenarios.models.fleet import Robot
 from swarmcbf.scenarios.schema import Mover, Scenario
 
 SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
-
-
-@dataclass(frozen=True)
-class MoverPairs:
-    """A row for each robot and mover."""
-
-    owner: Ints
-    position: Floats  # the mover's
-    velocity: Floats
-    max_speed: Floats
-    radii: Floats  # at which they may touch, after the stretch
-    stretch: Floats
 
 
 class MoverBody(Record):
@@ -108,16 +94,6 @@ class Movers:
         """Where each probably is by now, or NaN for one that has been out of sight for long."""
         axes, age = self._dimensions, sightings[:, -1:] / np.resize(self.max_speed, len(sightings))[:, None]
         return np.where(age <= SHORT_GAP + TINY, sightings[:, :axes] + age * sightings[:, axes:-1], np.nan)
-
-    def paired_with(self, bodies: Bodies, sightings: Floats, worlds: Ints | None = None) -> MoverPairs:
-        """`worlds` has that of each body, where the sightings are of several."""
-        owner, mover = np.divmod(np.arange(len(bodies.radius) * len(self)), len(self))
-        seen = sightings[mover if worlds is None else worlds[owner] * len(self) + mover]
-        radius, axes = self.radius[mover] + seen[:, -1], self._dimensions
-        radii = bodies.radius[owner] + radius
-        stretch = rounding_stretch(radii, tallness(bodies)[owner] + radius, axes)
-        stretch[~self.counted_axes[mover]] = 0.0
-        return MoverPairs(owner, seen[:, :axes], seen[:, axes:-1], self.max_speed[mover], radii, stretch)
 
 
 def lateness_allowed(scenario: Scenario) -> float:

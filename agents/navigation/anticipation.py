@@ -1,9 +1,25 @@
 """Sidestepping early, so that the barrier seldom has to slow a robot down. It uses the sensors alone."""
 
-import numpy as np
-
-from swarmcbf.agents.navigation.stage import Intent, Stage
-from swarmcbf.scenarios.arrays import TINY, Floats, dot, norm, shorten, unit
+from swarmcbf.agents.navigation.stage import Encounters, Intent, Stage, offset_to
+from swarmcbf.scenarios.arrays import TINY
+from swarmcbf.scenarios.compiling.arguments import Flags, MutableRows, Rows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.compiling.threads import in_pieces
+from swarmcbf.scenarios.geometry.vectors import (
+    ZERO,
+    Vector,
+    direction,
+    inner,
+    length,
+    minus,
+    plus,
+    put,
+    scaled,
+    shortened,
+    times,
+    vector,
+)
+from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
 
 # Each pair holds for a robot that stands, and for one that travels and so takes its own part in passing.
 PASSING_DISTANCE = 1.2, 1.1  # of the radii, beside the margin
@@ -19,56 +35,84 @@ class Sidestep(Stage):
     """Turns each velocity so as to miss the robots that it would meet within the horizon, and before its target."""
 
     def shape(self, intent: Intent) -> None:
-        near, velocity, horizon = intent.encounters, intent.velocity, self.block.anticipation
-        speed = norm(velocity)
-        closing = (velocity.take(near.owner, axis=0) - near.velocity) * near.stretch
-        time = dot(closing, near.offset) / np.maximum(dot(closing, closing), TINY)
-        until = np.minimum(norm(intent.way) / np.maximum(speed, TINY) + SOONEST, horizon) * ~intent.ordered
-        rows = np.flatnonzero((time > 0) & (time < until[near.owner]))
-        if not len(rows):
-            return
-        closing, time = closing[rows], time[rows]
-        travels = near.share_of_speed(rows, TRAVELLING)
-        miss = closing * time[:, None] - near.offset[rows]
-        wanted = _between(PASSING_DISTANCE, travels) * near.radii[rows] + self.block.swarm.scenario.barrier.margin
-        side = unit(miss + (_between(KEEP_RIGHT, travels) * wanted)[:, None] * unit(right_of(closing)))
-        shortfall = (wanted - dot(side, miss)) * (norm(miss) < wanted)
-        urgency = _between(URGENCY, travels) * shortfall * (1 - time / horizon) / np.maximum(time, SOONEST)
-        change = near.summed(rows, side * urgency[:, None] * near.stretch[rows])
-        change = shorten(change, np.maximum(LARGEST_SIDESTEP * speed, TINY))
-        turned = unit(velocity + change) * speed[:, None]
-        intent.velocity = np.where(change.any(axis=1, keepdims=True), turned, velocity)
+        way, horizon = intent.way, self.block.anticipation
+        in_pieces(_sidestep, len(way), intent.near, intent.ordered, way, horizon, intent.velocity)
+
+
+@compiled
+def _sidestep(
+    near: Encounters, ordered: Flags, way: Rows, horizon: float, velocities: MutableRows, first: int, end: int
+) -> None:
+    for place in range(first, end):
+        if ordered[place]:
+            continue
+        robot, velocity, change = near.robots[place], vector(velocities[place]), ZERO
+        speed = length(velocity)
+        until = min(length(vector(way[place])) / max(speed, TINY) + SOONEST, horizon)
+        for sighting in range(near.starts[place], near.starts[place + 1]):
+            other = near.robots[near.places[sighting]]
+            offset, stretch, radii = offset_to(other, robot), pair_stretch(robot, other), robot.radius + other.radius
+            closing = scaled(minus(velocity, vector(other.velocity)), stretch)
+            time = inner(closing, offset) / max(inner(closing, closing), TINY)
+            miss = minus(times(closing, time), offset)
+            if not (time > 0) & (time < until) & (length(miss) < PASSING_DISTANCE[0] * radii + near.margin):
+                continue
+            travels = _share_of_speed(other, TRAVELLING * robot.max_speed)
+            wanted = _between(PASSING_DISTANCE, travels) * radii + near.margin
+            if length(miss) < wanted:
+                right = direction(right_of(closing, robot.axes))
+                side = direction(plus(miss, times(right, _between(KEEP_RIGHT, travels) * wanted)))
+                shortfall = wanted - inner(side, miss)
+                urgency = _between(URGENCY, travels) * shortfall * (1 - time / horizon) / max(time, SOONEST)
+                change = plus(change, scaled(times(side, urgency), stretch))
+        if change.x or change.y or change.z:
+            change = shortened(change, max(LARGEST_SIDESTEP * speed, TINY))
+            put(velocities[place], times(direction(plus(velocity, change)), speed))
 
 
 class Headway(Stage):
     """Leans away from moving robots nearer than the braking distance, at which the guard would allow no speed."""
 
     def shape(self, intent: Intent) -> None:
-        near, velocity, bodies = intent.encounters, intent.velocity, self.block.bodies
-        speed = norm(velocity)
-        headway = (np.minimum(speed * speed / (2 * bodies.max_accel), 2 * bodies.radius) * ~intent.ordered)[near.owner]
-        gap = norm(near.offset) - near.radii - self.block.swarm.scenario.barrier.margin
-        rows = np.flatnonzero((gap < headway) & (headway > 0))
-        if not len(rows):
-            return
-        owner = near.owner[rows]
-        within = np.minimum(headway[rows] - gap[rows], headway[rows]) / (2 * bodies.radius[owner])
-        push = LEAN * speed[owner] * near.share_of_speed(rows, MOVING) * within
-        change = near.summed(rows, unit(near.offset[rows]) * push[:, None])
-        leaning = shorten(velocity - change, np.maximum(speed, TINY))
-        intent.velocity = np.where(change.any(axis=1, keepdims=True), leaning, velocity)
+        in_pieces(_keep_headway, len(intent.way), intent.near, intent.ordered, intent.velocity)
 
 
-def _between(ends: tuple[float, float], share: Floats) -> Floats:
+@compiled
+def _keep_headway(near: Encounters, ordered: Flags, velocities: MutableRows, first: int, end: int) -> None:
+    for place in range(first, end):
+        robot, velocity, change = near.robots[place], vector(velocities[place]), ZERO
+        speed = length(velocity)
+        headway = min(speed * speed / (2 * robot.max_accel), 2 * robot.radius)
+        if ordered[place] or not headway > 0:
+            continue
+        for sighting in range(near.starts[place], near.starts[place + 1]):
+            other = near.robots[near.places[sighting]]
+            offset = offset_to(other, robot)
+            gap = length(offset) - (robot.radius + other.radius) - near.margin
+            if gap < headway:
+                too_near = min(headway - gap, headway) / (2 * robot.radius)
+                push = LEAN * speed * _share_of_speed(other, MOVING * robot.max_speed) * too_near
+                change = plus(change, times(direction(offset), push))
+        if change.x or change.y or change.z:
+            put(velocities[place], shortened(minus(velocity, change), max(speed, TINY)))
+
+
+@inlined
+def _share_of_speed(robot: Robot, full: float) -> float:
+    return min(length(vector(robot.velocity)) / full, 1.0)
+
+
+@inlined
+def _between(ends: tuple[float, float], share: float) -> float:
     return ends[0] + (ends[1] - ends[0]) * share
 
 
-def right_of(velocity: Floats) -> Floats:
+@inlined
+def right_of(velocity: Vector, axes: int) -> Vector:
     """The same length, a quarter turn to the right."""
-    right = np.zeros_like(velocity)
-    right[:, 0], right[:, 1] = velocity[:, 1], -velocity[:, 0]
-    if velocity.shape[1] == 2:
+    right = Vector(velocity.y, -velocity.x, 0.0)
+    if axes == 2:
         return right
     # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
-    speed = norm(velocity)[:, None]
-    return speed * unit(np.where(norm(right)[:, None] > 0.1 * speed, right, np.cross(velocity, [1.0, 0.0, 0.0])))
+    speed = length(velocity)
+    return times(direction(right if length(right) > 0.1 * speed else Vector(0.0, velocity.z, -velocity.y)), speed)

@@ -1,37 +1,73 @@
 """The nominal controller: it walks a list of stages from each robot's way to its desired input."""
 
+import math
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
 from swarmcbf.agents.navigation.detour import Detour
 from swarmcbf.agents.navigation.right_hand_rule import TurnRight
-from swarmcbf.agents.navigation.stage import Intent, Stage
+from swarmcbf.agents.navigation.stage import Encounters, Intent, Stage, users_inputs
 from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
 from swarmcbf.agents.navigation.upstream import AskedPace, Course, SteerAside
 from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
-from swarmcbf.protocol.events import Decision, Reading, Targets, Twists
+from swarmcbf.agents.scene import scene_of
+from swarmcbf.agents.solvers.qps import product
+from swarmcbf.protocol.events import Decision, Reading, Targets
 from swarmcbf.scenarios.arrays import Bools, Box, Floats, norm, shorten
+from swarmcbf.scenarios.compiling.arguments import MutableRows, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.geometry.vectors import length, put, shortened, vector
+from swarmcbf.scenarios.models.base import stoppable_speed
+from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.motion import USERS_MODEL, toward_velocity
 
 
 class Pace(Stage):
     """v* = k_p · way, limited to a speed from which the robot can stop at the way's end."""
 
     def shape(self, intent: Intent) -> None:
-        block = self.block
-        intent.velocity = block.position_gain * intent.way
-        if block.swarm.scenario.nominal.saturate:
-            intent.velocity = shorten(intent.velocity, block.swarm.model.approach_speed(norm(intent.way), block.bodies))
+        block, swarm = self.block, self.block.swarm
+        intent.velocity = np.multiply(block.position_gain, intent.way, order="C")
+        if not swarm.scenario.nominal.saturate:
+            return
+        if swarm.fleet.is_built_in:
+            _limit_speeds(intent.near.robots, intent.way, intent.velocity)
+        else:
+            intent.velocity[:] = shorten(intent.velocity, swarm.model.approach_speed(norm(intent.way), block.bodies))
+
+
+@compiled
+def _limit_speeds(robots: Table[Robot], way: Rows, velocity: MutableRows) -> None:
+    for place in range(len(way)):
+        robot = robots[place]
+        most = stoppable_speed(length(vector(way[place])), robot.max_speed, robot.max_accel, not robot.has_inertia)
+        put(velocity[place], shortened(vector(velocity[place]), most))
 
 
 class Track(Stage):
     """The inputs that bring each robot to its velocity."""
 
     def shape(self, intent: Intent) -> None:
-        block = self.block
-        inputs = block.swarm.model.track(intent.reading.states, intent.velocity, block.velocity_gain)
-        intent.inputs = shorten(inputs, block.limits[:, 0]) if block.swarm.scenario.nominal.saturate else inputs
+        block, saturates = self.block, self.block.swarm.scenario.nominal.saturate
+        intent.inputs = users_inputs(block, intent.reading.states, intent.velocity)
+        _track(intent.near.robots, intent.velocity, block.velocity_gain, saturates, block.limits, intent.inputs)
+
+
+@compiled
+def _track(
+    robots: Table[Robot], velocity: Rows, gain: float, saturates: bool, limits: Rows, inputs: MutableRows
+) -> None:
+    for place in range(len(inputs)):
+        robot, u, longest = robots[place], inputs[place], limits[place, 0]
+        if robot.model != USERS_MODEL:
+            put(u, toward_velocity(dynamics_of(robot), present_motion(robot), vector(velocity[place]), gain))
+        if saturates:
+            share = longest / max(math.sqrt(product(u, u)), longest)
+            for j in range(len(u)):
+                u[j] *= share
 
 
 class UsersController(Stage):
@@ -88,11 +124,11 @@ class NominalControl:
     def _first_intent(self, reading: Reading) -> Intent:
         """A robot that is asked nothing stays where it is."""
         block, request = self._block, reading.request
-        positions = block.swarm.model.position(reading.states)
-        twists = np.nan_to_num(request.values) if isinstance(request, Twists) else np.zeros((len(block), 2))
+        positions, scene = block.swarm.model.position(reading.states), scene_of(block, reading)
         if not isinstance(request, Targets):
             request = Targets(positions, np.zeros(len(block), dtype=np.bool_), np.full(len(block), np.nan))
-        return Intent(block, reading, request.points - positions, request.ordered, request.headings, twists)
+        near = Encounters(scene.robots.table, scene.starts, scene.places, block.swarm.scenario.barrier.margin)
+        return Intent(reading, near, request.points - positions, request.ordered, request.headings)
 
     @property
     def allowed(self) -> Box | None:

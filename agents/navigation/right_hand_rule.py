@@ -1,11 +1,20 @@
 """The way out of a deadlock: the more a robot is held back, the further it turns to the right."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from swarmcbf.agents.navigation.anticipation import right_of
-from swarmcbf.agents.navigation.stage import Intent, Stage
+from swarmcbf.agents.navigation.stage import Encounters, Intent, Stage, offset_to, users_inputs
+from swarmcbf.agents.solvers.qps import product
 from swarmcbf.protocol.events import Decision
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, dot, norm, unit
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats
+from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableColumn, MutableRows, Rows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import ZERO, inner, length, minus, over, plus, put, times, vector, within
+from swarmcbf.scenarios.models.fleet import dynamics_of, present_motion
+from swarmcbf.scenarios.models.motion import USERS_MODEL, toward_velocity
 
 BLOCKED_TIME_CONSTANT = 0.5  # s
 # tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
@@ -16,45 +25,100 @@ SHARPEST_WHEELED = 0.8  # 77°, since it cannot push its way through; `WallAvoid
 NEARBY = 3.0  # sums of radii
 
 
+class Blockage(NamedTuple):
+    blocked: MutableColumn  # from 0 to 1: how much of each robot's push has lately been taken away
+    smoothing: float  # the weight of the newest step
+    least_speed: float  # of a travelling robot
+    velocity_gain: float
+    has_obstacles: bool
+    is_wheeled: Flags
+    limits: Rows
+
+
 class TurnRight(Stage):
     def __post_init__(self) -> None:
-        block = self.block
+        block, scenario = self.block, self.block.swarm.scenario
         usual = SHARPEST_ANTICIPATING if block.anticipation else SHARPEST_TURN
         self._sharpest = np.where(block.is_wheeled, SHARPEST_WHEELED, usual)
-        self._least_speed = block.position_gain * block.swarm.scenario.goal_tolerance / 2  # of a travelling robot
-        self.blocked = np.zeros(len(block))  # from 0 to 1
+        self._blockage = Blockage(
+            blocked=np.zeros(len(block)),
+            smoothing=min(scenario.dt / BLOCKED_TIME_CONSTANT, 1.0),
+            least_speed=block.position_gain * scenario.goal_tolerance / 2,
+            velocity_gain=block.velocity_gain,
+            has_obstacles=block.swarm.has_obstacles,
+            is_wheeled=block.is_wheeled,
+            limits=block.limits,
+        )
 
     def shape(self, intent: Intent) -> None:
-        """A rotation in rational form, because sines may round differently from one machine to the next."""
-        t = (self._sharpest * self.blocked)[:, None]
-        turned = (intent.velocity * (1 - t * t) + right_of(intent.velocity) * (2 * t)) / (1 + t * t)
-        intent.velocity = np.where(intent.ordered[:, None], intent.velocity, turned)
+        _turn_right(self._sharpest, self._blockage.blocked, intent.ordered, intent.velocity)
 
     def observe(self, intent: Intent, decision: Decision) -> None:
-        """Low-passes how much of the push toward the goal was taken away."""
-        block, scenario = self.block, self.block.swarm.scenario
-        if not scenario.control.unstick:
+        block, states, velocity = self.block, intent.reading.states, intent.velocity
+        if not block.swarm.scenario.control.unstick:
             return
-        wish = intent.velocity
-        taken = self._taken_away(intent, decision)
-        if (unbent := intent.unbent) is not None:  # a wheeled robot gives way before it pushes
-            wish = np.where(block.is_wheeled[:, None], unbent, wish)
-            bent_away = 1 - dot(intent.velocity, unbent) / np.maximum(dot(unbent, unbent), TINY)
-            taken = np.where(block.is_wheeled, bent_away, taken)
-        travelling = norm(wish) > self._least_speed
-        if block.swarm.has_obstacles:  # a wall is the route's business, and no reason to turn
-            near = intent.encounters
-            is_near = norm(near.offset) < NEARBY * near.radii + scenario.barrier.margin
-            travelling &= any_by(near.owner, is_near, len(block))
-        held_back = np.clip(taken, 0, 1) * travelling
-        self.blocked += min(scenario.dt / BLOCKED_TIME_CONSTANT, 1) * (held_back - self.blocked)
-
-    def _taken_away(self, intent: Intent, decision: Decision) -> Floats:
-        track, limits, gain = self.block.swarm.model.track, self.block.limits, self.block.velocity_gain
-        states, velocity = intent.reading.states, intent.velocity
-        push = track(states, velocity, gain) - track(states, 0 * velocity, gain)
-        full_push = np.maximum(np.minimum(limits[:, 0], norm(push)), TINY)
-        return dot(np.clip(decision.desired, -limits, limits) - decision.inputs, unit(push)) / full_push
+        pushes = users_inputs(block, states, velocity)
+        if not block.swarm.fleet.is_built_in:
+            pushes -= users_inputs(block, states, 0 * velocity)
+        unbent = velocity if intent.unbent is None else intent.unbent
+        _note_blockage(intent.near, velocity, unbent, pushes, decision.desired, decision.inputs, self._blockage)
 
     def forget(self, robots: Bools) -> None:
-        self.blocked[robots] = 0.0
+        self._blockage.blocked[robots] = 0.0
+
+
+@compiled
+def _turn_right(sharpest: Column, blocked: Column, ordered: Flags, velocities: MutableRows) -> None:
+    """A rotation in rational form, because sines may round differently from one machine to the next."""
+    for place in range(len(velocities)):
+        if not ordered[place]:
+            velocity, t = vector(velocities[place]), sharpest[place] * blocked[place]
+            right = right_of(velocity, velocities.shape[1])
+            put(velocities[place], over(plus(times(velocity, 1 - t * t), times(right, 2 * t)), 1 + t * t))
+
+
+@compiled
+def _note_blockage(
+    near: Encounters,
+    velocities: Rows,
+    unbent: Rows,
+    pushes: MutableRows,
+    desired: Rows,
+    applied: Rows,
+    memory: Blockage,
+) -> None:
+    """A push is what the velocity adds to a robot's input. Those of users' models are given."""
+    for place in range(len(velocities)):
+        robot, wish = near.robots[place], vector(velocities[place])
+        if memory.is_wheeled[place]:  # it gives way before it pushes
+            bent, wish = wish, vector(unbent[place])
+            taken = 1 - inner(bent, wish) / max(inner(wish, wish), TINY)
+        else:
+            if robot.model != USERS_MODEL:
+                dynamics, now, gain = dynamics_of(robot), present_motion(robot), memory.velocity_gain
+                to_stand = toward_velocity(dynamics, now, ZERO, gain)
+                put(pushes[place], minus(toward_velocity(dynamics, now, wish, gain), to_stand))
+            taken = _taken_away(pushes[place], desired[place], applied[place], memory.limits[place])
+        # A wall is the route's business, and no reason to turn.
+        counts = length(wish) > memory.least_speed and (not memory.has_obstacles or _has_robot_nearby(near, place))
+        held_back = within(taken, 0.0, 1.0) if counts else 0.0
+        memory.blocked[place] += memory.smoothing * (held_back - memory.blocked[place])
+
+
+@inlined
+def _taken_away(push: Floats, desired: Floats, applied: Floats, limit: Floats) -> float:
+    """As a share of the push, for any number of inputs."""
+    size, taken = math.sqrt(product(push, push)), 0.0
+    for j in range(len(push)):
+        taken += (within(desired[j], -limit[j], limit[j]) - applied[j]) * (push[j] / max(size, TINY))
+    return taken / max(min(limit[0], size), TINY)
+
+
+@inlined
+def _has_robot_nearby(near: Encounters, place: int) -> bool:
+    robot = near.robots[place]
+    for sighting in range(near.starts[place], near.starts[place + 1]):
+        other = near.robots[near.places[sighting]]
+        if length(offset_to(other, robot)) < NEARBY * (robot.radius + other.radius) + near.margin:
+            return True
+    return False

@@ -1,54 +1,60 @@
 """What a stage of navigation is, and what one stage hands to the next."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Box, Floats, Ints, norm, sum_by
+from swarmcbf.scenarios.arrays import Bools, Box, Floats
+from swarmcbf.scenarios.compiling.arguments import Indices, Table
+from swarmcbf.scenarios.compiling.loops import inlined
+from swarmcbf.scenarios.geometry.vectors import Vector, minus, scaled, vector
+from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
 
 
-class Encounters:
-    """Each array has a row for each sighting. Offsets are stretched so that the bodies are round."""
+class Encounters(NamedTuple):
+    """The block's robots come first in `robots`. Robot i sees those at places[starts[i] : starts[i + 1]]."""
 
-    def __init__(self, block: Block, reading: Reading) -> None:
-        swarm = block.swarm
-        self._block = block
-        self.owner = reading.observer
-        offset = swarm.model.position(reading.seen_states) - swarm.model.position(reading.states).take(self.owner, 0)
-        self.stretch = np.broadcast_to(swarm.pair_stretch(block.robots[self.owner], reading.seen), offset.shape)
-        self.offset = offset * self.stretch
-        self.velocity = swarm.velocities(reading.seen_states)
-        self.radii = block.bodies.radius[self.owner] + swarm.bodies.radius[reading.seen % swarm.size]
-
-    def share_of_speed(self, rows: Ints, full: float) -> Floats:
-        return np.minimum(norm(self.velocity[rows]) / (full * self._block.bodies.max_speed[self.owner[rows]]), 1)
-
-    def summed(self, rows: Ints, vectors: Floats) -> Floats:
-        return np.column_stack([sum_by(self.owner[rows], column, len(self._block)) for column in vectors.T])
+    robots: Table[Robot]
+    starts: Indices
+    places: Indices
+    margin: float
 
 
-@dataclass
+@inlined
+def offset_to(other: Robot, robot: Robot) -> Vector:
+    """Stretched so that both bodies are round."""
+    return scaled(minus(vector(other.position), vector(robot.position)), pair_stretch(robot, other))
+
+
+@dataclass(slots=True)
 class Intent:
-    """What a block's robots mean to do in one step: first a way, then a velocity, and at last the inputs."""
+    """What a block's robots mean to do in one step: first a way, then a velocity, and at last the inputs.
 
-    block: Block
+    Compiled stages change the velocity and the inputs in place, so those are contiguous arrays of the intent's own.
+    """
+
     reading: Reading
+    near: Encounters
     way: Floats  # toward the target, and as long as there is room to brake in
     ordered: Bools  # the robot follows an order of passage, so it must not swerve for other robots
     headings: Floats  # to turn to at the target; NaN where any will do
-    twists: Floats  # that an upstream asks for, or else 0
+    twists: Floats = field(init=False)  # that an upstream asks for
     velocity: Floats = field(init=False)
     inputs: Floats = field(init=False)
     allowed: Box | None = None  # the inputs that not even the guard may leave, but to brake
-    off_route: Bools | bool = False  # nothing has checked the velocity against the walls
+    off_route: Bools | None = None  # nothing has checked the velocity against the walls
     unbent: Floats | None = None  # the velocity before `WallAvoidance` bent it
 
-    @cached_property
-    def encounters(self) -> Encounters:
-        return Encounters(self.block, self.reading)
+
+def users_inputs(block: Block, states: Floats, velocity: Floats) -> Floats:
+    """With which users' models track the velocity. A compiled loop fills in the rows of the built-in ones."""
+    inputs = np.zeros(block.limits.shape)
+    if not block.swarm.fleet.is_built_in:
+        inputs[:] = block.swarm.model.track(states, velocity, block.velocity_gain)
+    return inputs
 
 
 @dataclass

@@ -1,11 +1,19 @@
 """From the velocity that a wheeled robot would like to the speed and the turn rate that come nearest."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.stage import Intent, Stage
-from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
-from swarmcbf.scenarios.bodies import Bodies, reverse_limit
-from swarmcbf.scenarios.models.wheeled import Wheeled, wrapped
+from swarmcbf.scenarios.arrays import TINY
+from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableRows, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import clipped, length, put, vector, within
+from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.motion import toward_twist
+from swarmcbf.scenarios.models.wheeled import wrapped
 
 DRIFT = 0.3  # of the radius: how far a robot may get off its line while it turns onto it
 SETTLED, NEAR = 0.3, 0.8  # of the goal tolerance
@@ -14,50 +22,74 @@ BACKS_UP = 3.0  # radii: the farthest target that a robot reverses to, rather th
 CREEP = 0.05  # of max_speed; the direction of a slower wish says little
 
 
+class Wheels(NamedTuple):
+    is_wheeled: Flags
+    turn_limit: Column
+    max_turn_accel: Column
+    limits: Rows  # of the inputs
+    turn_gain: float
+    tolerance: float  # m, of a goal
+    settled_speed: float
+
+
+def wheels_of(block: Block) -> Wheels:
+    scenario, bodies, turn_limit = block.swarm.scenario, block.bodies, np.zeros(len(block))
+    for model, places in block.wheeled:
+        turn_limit[places] = model.turn_limit(bodies.take(places))
+    turn_accel = np.full(len(block), np.inf) if bodies.max_turn_accel is None else bodies.max_turn_accel
+    gain, tolerance = min(block.velocity_gain, 0.5 / scenario.dt), scenario.goal_tolerance
+    settled_speed = scenario.nominal.position_gain * SETTLED * tolerance
+    return Wheels(block.is_wheeled, turn_limit, turn_accel, block.limits, gain, tolerance, settled_speed)
+
+
 class Steer(Stage):
     """Replaces the wheeled robots' inputs. One that is at its target stands, and turns to its heading if it has one."""
 
+    def __post_init__(self) -> None:
+        self._wheels = wheels_of(self.block)
+
     def shape(self, intent: Intent) -> None:
-        block = self.block
-        inputs = intent.inputs.copy()
-        for model, places in block.wheeled:
-            twists = self._twists(intent, model, places)
-            wanted = model.toward_twist(intent.reading.states[places], twists, self._speed_gain())
-            inputs[places] = 0.0
-            inputs[places, :2] = np.clip(wanted, -block.limits[places, :2], block.limits[places, :2])
-        intent.inputs = inputs
-
-    def _speed_gain(self) -> float:
-        return self.block.velocity_gain
-
-    def _twists(self, intent: Intent, model: Wheeled, places: Ints) -> Floats:
-        scenario = self.block.swarm.scenario
-        bodies = self.block.bodies.take(places)
-        wish, heading = intent.velocity[places], intent.reading.states[places, 2]
-        speed, distance = norm(wish), norm(intent.way)[places]
-        error = wrapped(np.arctan2(wish[:, 1], wish[:, 0]) - heading)
-        backward = reverse_limit(bodies)
-        beats_turning = distance < backward * np.pi / model.turn_limit(bodies)
-        backs = (np.abs(error) > 2) & (distance < BACKS_UP * bodies.radius) & ((speed <= backward) | beats_turning)
-        error = np.where(backs, wrapped(error + np.pi), error)
-        turn_rate = _stoppable(model.turn_limit(bodies), bodies, error)
-        within_drift = 2 * DRIFT * bodies.radius * turn_rate / np.maximum(error**2, TINY)
-        forward = np.minimum(speed * np.maximum(np.cos(error), 0), within_drift)
-        turn = error * np.minimum(speed / (CREEP * bodies.max_speed), 1)
-        slow = np.minimum(scenario.nominal.position_gain * SETTLED * scenario.goal_tolerance, bodies.max_speed / 2)
-        stands = (distance < NEAR * scenario.goal_tolerance) & (speed < slow)
-        turn = np.where(stands, np.nan_to_num(wrapped(intent.headings[places] - heading)), turn)
-        return np.column_stack([np.where(backs, -forward, forward) * ~stands, self._turn_rate(turn, model, places)])
-
-    def _turn_rate(self, turn: Floats, model: Wheeled, places: Ints) -> Floats:
-        bodies = self.block.bodies.take(places)
-        gain = min(self.block.velocity_gain, 0.5 / self.block.swarm.scenario.dt)
-        most = _stoppable(model.turn_limit(bodies), bodies, turn)
-        return np.clip(gain * turn, -most, most)
+        robots, aims = intent.near.robots, np.zeros((len(intent.way), 3))
+        _aim(robots, self._wheels, intent.way, intent.velocity, intent.headings, aims)
+        drive(robots, self._wheels, aims, self.block.velocity_gain, intent.inputs)
 
 
-def _stoppable(turn_limit: Floats, bodies: Bodies, angle: Floats) -> Floats:
+@compiled
+def _aim(robots: Table[Robot], wheels: Wheels, way: Rows, velocity: Rows, headings: Column, aims: MutableRows) -> None:
+    for place in range(len(aims)):
+        if not wheels.is_wheeled[place]:
+            continue
+        robot, wish = robots[place], vector(velocity[place])
+        speed, distance = length(wish), length(vector(way[place]))
+        if distance < NEAR * wheels.tolerance and speed < min(wheels.settled_speed, robot.max_speed / 2):
+            aims[place, 2] = 0.0 if math.isnan(headings[place]) else wrapped(headings[place] - robot.heading)
+            continue
+        error = wrapped(math.atan2(wish.y, wish.x) - robot.heading)
+        beats_turning = distance < robot.max_reverse_speed * math.pi / wheels.turn_limit[place]
+        is_just_behind = abs(error) > 2 and distance < BACKS_UP * robot.radius
+        backs = is_just_behind and (speed <= robot.max_reverse_speed or beats_turning)
+        if backs:
+            error = wrapped(error + math.pi)
+        within_drift = 2 * DRIFT * robot.radius * _stoppable(wheels, place, error) / max(error * error, TINY)
+        forward = min(speed * max(math.cos(error), 0.0), within_drift)
+        aims[place, 0] = -forward if backs else forward
+        aims[place, 2] = error * min(speed / (CREEP * robot.max_speed), 1.0)
+
+
+@compiled
+def drive(robots: Table[Robot], wheels: Wheels, aims: Rows, speed_gain: float, inputs: MutableRows) -> None:
+    """Sets the wheeled robots' inputs. An *aim* is a speed, a turn rate, and an angle to turn by besides."""
+    for place in range(len(aims)):
+        if wheels.is_wheeled[place]:
+            robot, (speed, turn_rate, angle) = robots[place], vector(aims[place])
+            most = _stoppable(wheels, place, angle)
+            turn_rate += within(wheels.turn_gain * angle, -most, most)
+            wanted = toward_twist(dynamics_of(robot), present_motion(robot), speed, turn_rate, speed_gain)
+            put(inputs[place], clipped(wanted, vector(wheels.limits[place])))
+
+
+@inlined
+def _stoppable(wheels: Wheels, place: int, angle: float) -> float:
     """The highest turn rate that a robot can undo within the angle: sqrt(2 α |angle|)."""
-    if bodies.max_turn_accel is None:
-        return turn_limit
-    return np.minimum(turn_limit, np.sqrt(2 * UNDO_SHARE * bodies.max_turn_accel * np.maximum(np.abs(angle), TINY)))
+    undoable = math.sqrt(2 * UNDO_SHARE * wheels.max_turn_accel[place] * max(abs(angle), TINY))
+    return min(wheels.turn_limit[place], undoable)

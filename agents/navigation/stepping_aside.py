@@ -4,17 +4,33 @@ A robot weighs plans of one form: change to a velocity, hold it for a while, and
 ends in its lane, and so loses to a step aside, or to waiting before the lane.
 """
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.stage import Intent, Stage
-from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, norm, sum_by, unit
-from swarmcbf.scenarios.constraints.surroundings import fits
-from swarmcbf.scenarios.geometry.segments import shortest_links
-from swarmcbf.scenarios.movers import MoverPairs
+from swarmcbf.scenarios.arrays import TINY, Bools
+from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableFlags, MutableRows, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
+from swarmcbf.scenarios.compiling.threads import in_pieces
+from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at
+from swarmcbf.scenarios.geometry.segments import Segment, link_to_point
+from swarmcbf.scenarios.geometry.vectors import (
+    ZERO,
+    Vector,
+    direction,
+    inner,
+    length,
+    minus,
+    plus,
+    put,
+    scaled,
+    times,
+    vector,
+    within,
+)
+from swarmcbf.scenarios.models.fleet import Robot, shape_of
+from swarmcbf.scenarios.movers import MoverPair, SeenMovers, mover_beside
 
 HORIZON, HOLD = 7.0, 0.35  # s, or for a slow robot as long as six steps aside take; the share of it spent moving
 BERTH = 0.3  # s of a mover's max_speed, kept as a gap
@@ -27,160 +43,191 @@ EVENTUALLY, LATEST = 20.0, 2.0
 STEADINESS = 0.3  # the cost of changing the present velocity, where leaving the wished one by max_speed costs 1
 TURNING = 0.7  # s that a quarter turn costs a wheeled robot
 _TURNS = np.exp(-2j * np.pi * (np.arange(16) + 0.1 * (np.arange(16) > 0)) / 16).round(6)  # ties go to the right
-_CHOICES = np.append(np.outer([1.0, 0.6, 0.3, 0.12], _TURNS), 0)  # of max_speed, as seen along the wish
-_CLIMBS = np.outer([1.0, 0.3], _TURNS[[13, 14, 15, 1, 2, 3]]).ravel()
+_LEVEL = np.append(np.outer([1.0, 0.6, 0.3, 0.12], _TURNS), 0)
+_CLIMBS = np.outer([1.0, 0.3], _TURNS[[13, 14, 15, 1, 2, 3]]).ravel()  # in space only
+# The shares of max_speed along the wish, to its left and upward; and the share of the wish's own climb.
+_CHOICES = np.array([(z.real, z.imag, 0, np.abs(z)) for z in _LEVEL] + [(z.real, 0, z.imag, 0) for z in _CLIMBS])
+
+
+class Setting(NamedTuple):
+    obstacles: Obstacles
+    interior: Interior
+    margin: float
+    dt: float
+    horizons: Column
+    is_wheeled: Flags
+    last: MutableRows  # the velocity chosen a step ago
+
+
+class Outset(NamedTuple):
+    """What all the plans of one robot have in common."""
+
+    way: Vector
+    velocity: Vector
+    horizon: float
+    per_speed: float  # the seconds that it takes to gain or lose 1 m/s
+    is_wheeled: bool
+    margin: float
+    dt: float
+
+
+class Plan(NamedTuple):
+    velocity: Vector
+    hold: float  # s
+    end: float  # s, of standing
+
+
+class Passage(NamedTuple):
+    """Where a mover is, and at what distances it matters, after the stretch."""
+
+    offset: Vector
+    touching: float
+    tightest: float  # any nearer, and the guard allows no speed
 
 
 class StepAside(Stage):
     def __post_init__(self) -> None:
-        self._last = np.zeros((len(self.block), self.block.swarm.model.dimensions))  # the velocity chosen a step ago
+        block, swarm, scenario = self.block, self.block.swarm, self.block.swarm.scenario
+        assert swarm.movers is not None
+        step_aside = block.bodies.radius + swarm.movers.radius.max() + BERTH * swarm.movers.max_speed.max()
+        horizons = np.maximum(HORIZON, 6 * step_aside / block.bodies.max_speed)
+        last = np.zeros((len(block), swarm.model.dimensions))
+        self._setting = Setting(
+            swarm.obstacles, swarm.interior, scenario.barrier.margin, scenario.dt, horizons, block.is_wheeled, last
+        )
 
     def shape(self, intent: Intent) -> None:
-        intent.velocity, intent.off_route = _best_plans(self.block, intent, self._last)
-        self._last = intent.velocity.copy()
+        robots, movers = intent.near.robots, self.block.swarm.seen_movers(intent.reading.movers)
+        intent.off_route = is_bent = np.zeros(len(self.block), dtype=np.bool_)
+        in_pieces(_step_aside, len(is_bent), self._setting, robots, movers, intent.way, intent.velocity, is_bent)
+        self._setting.last[:] = intent.velocity
 
     def forget(self, robots: Bools) -> None:
-        self._last[robots] = 0.0
+        self._setting.last[robots] = 0.0
 
 
-def _best_plans(block: Block, intent: Intent, last: Floats) -> tuple[Floats, Bools]:
-    """The velocity of each robot's best plan, and which robots' is not their wish."""
-    plans = _Plans(block, intent.reading, intent.way, last)
-    wish = intent.velocity
-    everyone = np.arange(len(block))
-    walking, standing = plans.danger(everyone, wish[:, None], plans.hold(everyone, wish[:, None], 1.0), 1.0)
-    danger = (walking + standing)[:, 0]
-    if not len(places := np.flatnonzero(danger > 0)):
-        return wish, danger > 0
-    top, choices = block.bodies.max_speed[places, None], _choices(wish[places], block.bodies.max_speed[places])
-    hold = plans.hold(places, choices, HOLD)
-    free = plans.share_off_walls(places, choices * hold[..., None])
-    cost = np.add(*plans.danger(places, choices, hold * free, EVENTUALLY)) + norm(choices - wish[places, None]) / top
-    cost[free == 0] = np.inf
-    # A mover that stands will not go away, so waiting for it is of no use.
-    cost += (standing > walking)[places] * np.maximum(norm(wish[places])[:, None] - norm(choices), 0) / top
-    present = plans.velocity[places]
-    cost += STEADINESS * (norm(choices - present[:, None]) - norm(wish[places] - present)[:, None]) / top
-    best, velocity, bent = cost.argmin(axis=1), wish.copy(), np.zeros(len(block), dtype=np.bool_)
-    bent[places] = is_better = cost.min(axis=1) < danger[places]
-    velocity[bent] = choices[is_better, best[is_better]]
-    return velocity, bent
+@compiled
+def _step_aside(
+    setting: Setting,
+    robots: Table[Robot],
+    movers: SeenMovers,
+    ways: Rows,
+    velocities: MutableRows,
+    is_bent: MutableFlags,
+    first: int,
+    end: int,
+) -> None:
+    """Replaces a wish by the plan of least cost, if that is less than the wish's danger."""
+    for place in range(first, end):
+        robot, wish, horizon = robots[place], vector(velocities[place]), setting.horizons[place]
+        present = vector(robot.velocity) if robot.has_inertia else vector(setting.last[place])
+        per_speed, is_wheeled = 1 / robot.max_accel if robot.has_inertia else 0.0, setting.is_wheeled[place]
+        outset = Outset(vector(ways[place]), present, horizon, per_speed, is_wheeled, setting.margin, setting.dt)
+        walking, standing = _danger(robot, outset, Plan(wish, _hold(outset, wish, 1.0), horizon), movers)
+        least = walking + standing
+        if not least > 0:
+            continue
+        for number in range(len(_LEVEL) if robot.axes == 2 else len(_CHOICES)):
+            choice = _choice(number, wish, robot.max_speed)
+            unsteadiness = length(minus(choice, present)) - length(minus(wish, present))
+            # A mover that stands will not go away, so waiting for it is of no use.
+            waiting = max(length(wish) - length(choice), 0.0) if standing > walking else 0.0
+            effort = (length(minus(choice, wish)) + waiting + STEADINESS * unsteadiness) / robot.max_speed
+            if effort >= least:
+                continue
+            hold = _hold(outset, choice, HOLD)
+            free = _share_off_walls(setting, robot, times(choice, hold))
+            if free > 0:
+                dangers = _danger(robot, outset, Plan(choice, hold * free, horizon * EVENTUALLY), movers)
+                cost = dangers[0] + dangers[1] + effort
+                if cost < least:
+                    least, is_bent[place] = cost, True
+                    put(velocities[place], choice)
 
 
-def _choices(wish: Floats, max_speed: Floats) -> Floats:
-    """Level ones, but for the wish's own climb; and in space, a few that climb or sink."""
-    ahead = np.where(norm(wish[:, :2])[:, None] > 0.01 * max_speed[:, None], unit(wish[:, :2]), [1.0, 0.0])
-    x, y = (ahead * max_speed[:, None]).T[..., None]
-    choices: Floats = wish[:, None] * np.abs(_CHOICES)[:, None]
-    choices[..., 0], choices[..., 1] = x * _CHOICES.real - y * _CHOICES.imag, y * _CHOICES.real + x * _CHOICES.imag
-    if wish.shape[1] == 2:
-        return choices
-    return np.concatenate(
-        [choices, np.stack([x * _CLIMBS.real, y * _CLIMBS.real, max_speed[:, None] * _CLIMBS.imag], 2)], 1
+@inlined
+def _choice(number: int, wish: Vector, max_speed: float) -> Vector:
+    level = Vector(wish.x, wish.y, 0.0)
+    x, y, _ = times(direction(level) if length(level) > 0.01 * max_speed else Vector(1.0, 0.0, 0.0), max_speed)
+    ahead, left, up = vector(_CHOICES[number])
+    return Vector(x * ahead - y * left, y * ahead + x * left, max_speed * up + wish.z * _CHOICES[number, 3])
+
+
+@inlined
+def _hold(outset: Outset, velocity: Vector, share: float) -> float:
+    """This share of the horizon, but a robot does not go on past its target."""
+    longest, toward = outset.horizon * share, inner(outset.way, direction(velocity))
+    return min(toward / max(length(velocity), TINY), longest) if toward > 0.9 * length(outset.way) else longest
+
+
+@inlined
+def _share_off_walls(setting: Setting, robot: Robot, way: Vector) -> float:
+    """How much of the way fits, or 0 if under a quarter. Found coarsely, a corridor's sides would win in turn."""
+    if not (len(setting.obstacles.solids) and (way.x or way.y or way.z)):
+        return 1.0
+    free, step = 0.0, 1 / 4
+    while free < 1 and step >= 1 / 64:
+        there = plus(vector(robot.position), times(way, free + step))
+        fits = fits_at(setting.obstacles, setting.interior, shape_of(robot), there, 0.0)
+        if fits:
+            free += step
+        if free == 0:
+            break
+        if step < 1 / 4 or not fits:
+            step /= 2
+    return free
+
+
+@subroutine
+def _danger(robot: Robot, outset: Outset, plan: Plan, movers: SeenMovers) -> tuple[float, float]:
+    """From movers that walk, and from those that stand."""
+    walking = standing = 0.0
+    for number in range(len(movers.bodies)):
+        mover = mover_beside(movers, robot, number)
+        offset = scaled(minus(mover.position, vector(robot.position)), mover.stretch)
+        touching = mover.radii + outset.margin + robot.look_ahead
+        passage = Passage(offset, touching, touching + 2.5 * mover.max_speed * outset.dt)
+        if length(mover.velocity) < STANDING * mover.max_speed:
+            course = Segment(offset, plus(offset, times(scaled(mover.velocity, mover.stretch), outset.horizon)))
+            from_target = length(link_to_point(course, scaled(outset.way, mover.stretch)))
+            if from_target > passage.tightest:
+                standing += _past(robot, outset, plan, mover, passage, from_target)
+                continue
+        walking += _across(robot, outset, plan, mover, passage)
+    return walking, standing
+
+
+@inlined
+def _across(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: Passage) -> float:
+    """The worst of a plan's three legs, against a mover that keeps its velocity."""
+    turn = (
+        1 - inner(direction(plan.velocity), vector(robot.ahead)) if outset.is_wheeled and length(plan.velocity) else 0.0
     )
-
-
-class _Plans:
-    def __init__(self, block: Block, reading: Reading, way: Floats, last: Floats) -> None:
-        swarm, bodies, states, sightings = block.swarm, block.bodies, reading.states, reading.movers
-        assert swarm.movers is not None and sightings is not None
-        self._block, self._way, self._positions = block, way, swarm.model.position(states)
-        self._pairs: MoverPairs = swarm.movers.paired_with(bodies, sightings)
-        self._has_inertia = swarm.has_inertia[block.robots]
-        self.velocity = np.where(self._has_inertia[:, None], swarm.velocities(states), last)
-        step_aside = bodies.radius + swarm.movers.radius.max() + BERTH * swarm.movers.max_speed.max()
-        self._horizon = np.maximum(HORIZON, 6 * step_aside / bodies.max_speed)
-
-        pairs, owner = self._pairs, self._pairs.owner
-        offset, target = (pairs.position - self._positions[owner]) * pairs.stretch, way[owner] * pairs.stretch
-        course = pairs.velocity * pairs.stretch * self._horizon[owner, None]
-        touching = pairs.radii + swarm.scenario.barrier.margin + swarm.look_aheads[block.robots[owner]]
-        tightest = touching + 2.5 * pairs.max_speed * swarm.scenario.dt  # any nearer, and the guard allows no speed
-        from_target = norm(shortest_links(offset, offset + course, target, target))
-        stands = (norm(pairs.velocity) < STANDING * pairs.max_speed) & (from_target > tightest)
-        self._offset, self._touching, self._tightest = offset[:, None], touching[:, None], tightest[:, None]
-        self._from_target, self._stands = from_target[:, None], stands[:, None]
-
-        self._facing = np.zeros_like(way)
-        if block.wheeled:
-            headings = states[block.is_wheeled, 2]
-            self._facing[block.is_wheeled] = np.column_stack([np.cos(headings), np.sin(headings)])
-
-    def hold(self, places: Ints, velocities: Floats, share: float) -> Floats:
-        """This share of the horizon, but a robot does not go on past its target."""
-        way, longest = self._way[places, None], self._horizon[places, None] * share
-        speed, toward = np.maximum(norm(velocities), TINY), dot(way, unit(velocities))
-        return np.asarray(np.where(toward > 0.9 * norm(way), np.minimum(toward / speed, longest), longest))
-
-    def danger(self, places: Ints, velocities: Floats, hold: Floats, horizons: float) -> tuple[Floats, Floats]:
-        """From movers that walk and from those that stand, for velocities of the shape (places, choices, axes)."""
-        rows = np.flatnonzero(np.isin(self._pairs.owner, places))
-        own, choices = np.searchsorted(places, self._pairs.owner[rows]), velocities.shape[1]
-        each, stands = np.zeros((len(rows), choices)), self._stands[rows, 0]
-        for cost, chosen in (self._past, stands), (partial(self._across, horizons=horizons), ~stands):
-            if chosen.any():
-                each[chosen] = cost(rows[chosen], velocities[own[chosen]], hold[own[chosen]])
-        cells = (own[:, None] * choices + np.arange(choices)) * 2 + self._stands[rows]
-        summed = sum_by(cells.ravel(), each.ravel(), 2 * hold.size).reshape(*hold.shape, 2)
-        return summed[..., 0], summed[..., 1]
-
-    def _across(self, rows: Ints, velocities: Floats, hold: Floats, horizons: float) -> Floats:
-        """The worst of a plan's three legs, against a mover that keeps its velocity."""
-        block, pairs, owner = self._block, self._pairs, self._pairs.owner[rows]
-        present, per_speed = self.velocity[owner, None], (self._has_inertia / block.bodies.max_accel)[owner, None]
-        turn = (
-            (1 - dot(unit(velocities), self._facing[owner, None]))
-            * velocities.any(axis=2)
-            * block.is_wheeled[owner, None]
-        )
-        change = np.minimum(norm(velocities - present) * per_speed + TURNING * turn, hold)
-        legs = (
-            ((present + velocities) / 2, change),
-            (velocities, hold + change / 2),
-            (0 * velocities, self._horizon[owner, None] * horizons),
-        )
-        offset, begun, worst = self._offset[rows], np.zeros_like(hold), np.zeros_like(hold)
-        for velocity, until in legs:
-            closing = (velocity - pairs.velocity[rows, None]) * pairs.stretch[rows, None]
-            duration = np.maximum(until - begun, 0)
-            time = np.clip(dot(closing, offset) / np.maximum(dot(closing, closing), TINY), 0, duration)
-            for_braking = pairs.max_speed[rows, None] * norm(velocity) * per_speed
-            needed = self._touching[rows] + BERTH * pairs.max_speed[rows, None] + BRAKING_BERTH * for_braking
-            miss = norm(closing * time[..., None] - offset)
+    change = min(length(minus(plan.velocity, outset.velocity)) * outset.per_speed + TURNING * turn, plan.hold)
+    mean_velocity = times(plus(outset.velocity, plan.velocity), 0.5)
+    offset, begun, worst = passage.offset, 0.0, 0.0
+    for velocity, until in ((mean_velocity, change), (plan.velocity, plan.hold + change / 2), (ZERO, plan.end)):
+        closing, duration = scaled(minus(velocity, mover.velocity), mover.stretch), max(until - begun, 0.0)
+        time = within(inner(closing, offset) / max(inner(closing, closing), TINY), 0.0, duration)
+        if time > 0:
+            for_braking = mover.max_speed * length(velocity) * outset.per_speed
+            needed = passage.touching + BERTH * mover.max_speed + BRAKING_BERTH * for_braking
+            miss = length(minus(times(closing, time), offset))
             # A pass that the guard allows is no better for coming later.
-            soon = np.where(miss > self._tightest[rows] + for_braking, LATEST, np.minimum(begun + time, LATEST))
-            worst = np.maximum(worst, DANGER * np.maximum(1 - miss / needed, 0) * (time > 0) / (SOONEST + soon))
-            offset, begun = offset - closing * duration[..., None], begun + duration
-        return worst
+            soon = LATEST if miss > passage.tightest + for_braking else min(begun + time, LATEST)
+            worst = max(worst, DANGER * (1 - miss / needed) / (SOONEST + soon))
+        offset, begun = minus(offset, times(closing, duration)), begun + duration
+    return worst
 
-    def _past(self, rows: Ints, velocities: Floats, hold: Floats) -> Floats:
-        """Slowing down is no way past a mover that stands, so only the direction counts. A tight gap beats waiting."""
-        owner, offset, tightest = self._pairs.owner[rows], self._offset[rows], self._tightest[rows]
-        direction, top = unit(velocities * self._pairs.stretch[rows, None]), self._block.bodies.max_speed[owner, None]
-        far = np.minimum(norm(self._way[owner, None]), top * HOLD * self._horizon[owner, None])
-        ahead = np.clip(dot(direction, offset), 0, np.maximum(far, norm(velocities) * hold))
-        apart, berth = norm(direction * ahead[..., None] - offset), STANDING_BERTH * self._pairs.max_speed[rows, None]
-        comfortable = np.minimum(tightest + berth, self._from_target[rows])
-        cramped, blocked = np.clip((comfortable - apart) / berth, 0, 1), np.maximum(1 - apart / tightest, 0)
-        return (CRAMPED * cramped + DANGER * blocked / (SOONEST + ahead / top)) * (ahead > 0)
 
-    def share_off_walls(self, places: Ints, ways: Floats) -> Floats:
-        """How much of each way fits, or 0 if under a quarter. Found coarsely, a corridor's sides would win in turn."""
-        swarm, choices = self._block.swarm, ways.shape[1]
-        if not swarm.has_obstacles:
-            return np.ones(ways.shape[:2])
-        robots, starts = self._block.robots[places].repeat(choices), self._positions[places].repeat(choices, axis=0)
-        flat, free = ways.reshape(starts.shape), np.zeros(len(starts))
-
-        def extend(rows: Ints, by: float) -> Ints:
-            rows = rows[fits(swarm, robots[rows], starts[rows] + flat[rows] * (free[rows, None] + by), 0.0)]
-            free[rows] += by
-            return rows
-
-        rows = np.arange(len(free))
-        for _ in range(4):
-            rows = extend(rows, 0.25)
-        cut_short = np.flatnonzero((free > 0) & (free < 1))
-        for halvings in range(3, 7):
-            extend(cut_short, 0.5**halvings)
-        return np.where(ways.any(axis=2), free.reshape(-1, choices), 1.0)
+@inlined
+def _past(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: Passage, from_target: float) -> float:
+    """Slowing down is no way past a mover that stands, so only the direction counts. A tight gap beats waiting."""
+    heading, top = direction(scaled(plan.velocity, mover.stretch)), robot.max_speed
+    far = max(min(length(outset.way), top * HOLD * outset.horizon), length(plan.velocity) * plan.hold)
+    ahead = min(inner(heading, passage.offset), far)
+    if ahead <= 0:
+        return 0.0
+    apart, berth = length(minus(times(heading, ahead), passage.offset)), STANDING_BERTH * mover.max_speed
+    cramped = within((min(passage.tightest + berth, from_target) - apart) / berth, 0.0, 1.0)
+    return CRAMPED * cramped + DANGER * max(1 - apart / passage.tightest, 0.0) / (SOONEST + ahead / top)

@@ -7,10 +7,10 @@ course and bend it, and the robot turns back onto it afterwards.
 import numpy as np
 
 from swarmcbf.agents.navigation.stage import Intent, Stage
-from swarmcbf.agents.navigation.steering import Steer
-from swarmcbf.protocol.events import Decision
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_by, norm, unit
-from swarmcbf.scenarios.models.wheeled import Wheeled, ahead, wrapped
+from swarmcbf.agents.navigation.steering import drive, wheels_of
+from swarmcbf.protocol.events import Decision, Twists
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, norm, unit
+from swarmcbf.scenarios.models.wheeled import ahead, wrapped
 from swarmcbf.scenarios.swarm import UPSTREAM_LOOKS_AHEAD
 
 ON_COURSE = 0.02  # rad
@@ -29,9 +29,12 @@ class Course(Stage):
 
         If it stops to do so, two robots would face each other for ever. So beside another, the robot creeps on.
         """
-        twists, near = intent.twists, intent.encounters
+        request, own, seen = intent.reading.request, intent.reading.observer, intent.near.places
+        twists = np.nan_to_num(request.values) if isinstance(request, Twists) else np.zeros((len(self.block), 2))
+        position, radius = intent.near.robots["position"], intent.near.robots["radius"]
+        is_beside = norm(position[seen] - position[own]) < PASSING * (radius[own] + radius[seen])
         is_opposed = (twists[:, 1] * self._off_course > 0) & (twists[:, 0] >= 0)
-        is_passing = is_opposed & any_by(near.owner, norm(near.offset) < PASSING * near.radii, len(twists))
+        is_passing = is_opposed & any_by(own, is_beside, len(twists))
         self._speed_on_course = np.where(self._off_course == 0, twists[:, 0], self._speed_on_course)
         rim_speed = np.abs(twists[:, 1]) * self.block.bodies.radius
         creep = np.minimum(PASSING_SPEED * self._speed_on_course, OF_RIM_SPEED * rim_speed)
@@ -39,6 +42,7 @@ class Course(Stage):
         self._off_course *= twists[:, 0] > 0
         twists[is_opposed & (twists[:, 0] > 0), 1] = 0.0
         course = intent.reading.states[:, 2] + self._off_course
+        intent.twists = twists
         intent.way = ahead(course[:, None]) * np.maximum(twists[:, :1], 0) * UPSTREAM_LOOKS_AHEAD
 
     def observe(self, intent: Intent, decision: Decision) -> None:
@@ -55,29 +59,32 @@ class Course(Stage):
 class AskedPace(Stage):
     """The upstream may see what we do not. So a robot goes no faster than it asks, and never the other way."""
 
+    def __post_init__(self) -> None:
+        self._wheels = wheels_of(self.block)
+
     def shape(self, intent: Intent) -> None:
+        block, aims = self.block, np.zeros((len(self.block), 3))
         intent.velocity = unit(intent.way) * np.maximum(intent.twists[:, :1], 0)
-        low, high = -self.block.limits, self.block.limits.copy()
-        gain = 1 / self.block.swarm.scenario.dt
-        for model, places in self.block.wheeled:
-            states, twists = intent.reading.states[places], intent.twists[places]
-            low[places, 0] = model.toward_twist(states, np.minimum(twists, 0), gain)[:, 0]
-            high[places, 0] = model.toward_twist(states, np.maximum(twists, 0), gain)[:, 0]
-        intent.allowed = low, high
+        intent.allowed = -block.limits, block.limits.copy()
+        for bound, side in zip(intent.allowed, (np.minimum, np.maximum), strict=True):
+            aims[:, 0], inputs = side(intent.twists[:, 0], 0), bound.copy()
+            drive(intent.near.robots, self._wheels, aims, 1 / block.swarm.scenario.dt, inputs)
+            bound[:, 0] = inputs[:, 0]
 
 
-class SteerAside(Steer):
+class SteerAside(Stage):
     """The twist that was asked for, with a turn toward the bent velocity. Only a robot that goes forward steers."""
 
-    def _speed_gain(self) -> float:
-        return 1 / self.block.swarm.scenario.dt  # the upstream has smoothed its speeds already
+    def __post_init__(self) -> None:
+        self._wheels = wheels_of(self.block)
 
-    def _twists(self, intent: Intent, model: Wheeled, places: Ints) -> Floats:
-        (speed, turn_rate), wish = intent.twists[places].T, intent.velocity[places]
-        error = _turn_toward(wish, intent.reading.states[places, 2])
+    def shape(self, intent: Intent) -> None:
+        (speed, turn_rate), wish = intent.twists.T, intent.velocity
+        error = _turn_toward(wish, intent.reading.states[:, 2])
         forward = np.minimum(speed, norm(wish) * np.maximum(np.cos(error), 0))
         turn = error * np.minimum(norm(wish) / np.maximum(speed / 4, TINY), 1)
-        return np.column_stack([forward, turn_rate + self._turn_rate(turn, model, places)])
+        gain = 1 / self.block.swarm.scenario.dt  # the upstream has smoothed its speeds already
+        drive(intent.near.robots, self._wheels, np.column_stack([forward, turn_rate, turn]), gain, intent.inputs)
 
 
 def _turn_toward(velocity: Floats, heading: Floats) -> Floats:

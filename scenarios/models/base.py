@@ -1,14 +1,23 @@
 """What the controller, the guard and the plant need to know about a kind of robot."""
 
 from abc import ABC, abstractmethod
+from typing import TypeVar
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, distance, dot, in_ball, norm
 from swarmcbf.scenarios.bodies import Bodies
+from swarmcbf.scenarios.compiling.loops import inlined
 
 RUNGE_KUTTA_STEPS = 4
 BRAKING_SHARE = 0.7  # of max_accel, planned for stopping at a goal
+Amount = TypeVar("Amount", float, Floats)
+
+
+@inlined
+def stoppable_speed(distance: Amount, max_speed: Amount, max_accel: Amount, stops_at_once: bool) -> Amount:
+    speed = max_speed if stops_at_once else np.minimum(max_speed, np.sqrt(2 * BRAKING_SHARE * max_accel * distance))
+    return np.maximum(speed, TINY)
 
 
 class Model(ABC):
@@ -95,10 +104,7 @@ class Model(ABC):
 
     def approach_speed(self, distance: Floats, bodies: Bodies) -> Floats:
         """The highest speed, in m/s, from which the built-in nominal controller stops within the distance."""
-        stoppable = np.sqrt(2 * BRAKING_SHARE * bodies.max_accel * distance)
-        return np.maximum(
-            bodies.max_speed if self.is_velocity_controlled else np.minimum(bodies.max_speed, stoppable), TINY
-        )
+        return stoppable_speed(distance, bodies.max_speed, bodies.max_accel, self.is_velocity_controlled)
 
     # The braking law, which the guard needs. A model has all of the next three or none.
 

@@ -22,6 +22,7 @@ from swarmcbf.scenarios.models.motion import (
     reach,
     stop_point,
     stop_time,
+    toward_velocity,
     within_limits,
 )
 
@@ -50,6 +51,11 @@ class BuiltIn(Model):
         shape, (states, inputs) = _flat([states, inputs], [])
         _find_bulges(self.dynamics, states, inputs, dt, points := np.empty((3, len(states), 2)))
         return list(points.reshape(3, *shape, 2))
+
+    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
+        shape, (states, velocity) = _flat([states, velocity], [])
+        _track(self.dynamics, states, velocity, gain, inputs := np.empty(velocity.shape))
+        return inputs.reshape(*shape, self.dimensions)
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._braking(states, bodies, dt)[0]
@@ -109,6 +115,12 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
     for k in range(len(states)):
         for layer, point in enumerate(bulges(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), dt)):
             put(points[layer, k], point)
+
+
+@compiled
+def _track(dynamics: Dynamics, states: Rows, velocity: Rows, gain: float, inputs: MutableRows) -> None:
+    for k in range(len(states)):
+        put(inputs[k], toward_velocity(dynamics, motion_of(dynamics, states[k]), vector(velocity[k]), gain))
 
 
 @compiled

@@ -5,7 +5,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools, Floats, dot
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.motion import DIFFERENTIAL_DRIVE, Dynamics
-from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, USUAL_TURN_RATE, Wheeled, ahead, left
+from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, USUAL_TURN_RATE, Wheeled, ahead
 
 
 class DifferentialDrive(Wheeled):
@@ -47,15 +47,8 @@ class DifferentialDrive(Wheeled):
     def input_limits(self, bodies: Bodies) -> Floats:
         return np.stack([bodies.max_accel, self.turn_limit(bodies)], axis=-1)
 
-    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        forward, sideways = (dot(velocity, axis(states[..., 2:3])) for axis in (ahead, left))
-        return self.toward_twist(states, np.stack([forward, gain * np.arctan2(sideways, forward)], axis=-1), gain)
-
     def twist(self, states: Floats, inputs: Floats, dt: float) -> Floats:
         return np.stack([states[..., 3] + inputs[..., 0] * (dt / 2), inputs[..., 1]], axis=-1)
-
-    def toward_twist(self, states: Floats, twists: Floats, gain: float) -> Floats:
-        return np.stack([gain * (twists[..., 0] - states[..., 3]), twists[..., 1]], axis=-1)
 
     def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
         return np.hstack([positions, generator.uniform((-np.pi, -max_speed), (np.pi, max_speed), (len(positions), 2))])

@@ -35,6 +35,3 @@ class DoubleIntegrator(BuiltIn):
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._split(states)[1]
-
-    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        return gain * (velocity - self._split(states)[1])

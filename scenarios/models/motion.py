@@ -5,7 +5,21 @@ from typing import NamedTuple
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, over, plus, put, shortened, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import (
+    ZERO,
+    Vector,
+    inner,
+    left_of,
+    length,
+    minus,
+    over,
+    plus,
+    put,
+    shortened,
+    times,
+    vector,
+    within,
+)
 
 DOUBLE_INTEGRATOR, SINGLE_INTEGRATOR, UNICYCLE, DIFFERENTIAL_DRIVE, USERS_MODEL = range(5)
 # Gauss–Legendre on [0, 1]. Five nodes integrate a turn of 1 rad to about 1e-12 of the distance.
@@ -153,6 +167,24 @@ def within_limits(dynamics: Dynamics, now: Motion, u: Vector, limits: Limits, dt
         lowest = within((-limits.max_reverse_speed - now.speed) / dt, -most, most)
         return Vector(within(u.x, lowest, within((limits.max_speed - now.speed) / dt, -most, most)), u.y, 0.0)
     return u
+
+
+@inlined
+def toward_twist(dynamics: Dynamics, now: Motion, speed: float, turn_rate: float, gain: float) -> Vector:
+    """For wheels: an input that brings the robot to this speed and turn rate, at `gain` per second."""
+    if dynamics.model == UNICYCLE:
+        return Vector(speed, turn_rate * dynamics.look_ahead, 0.0)
+    return Vector(gain * (speed - now.speed), turn_rate, 0.0)
+
+
+@inlined
+def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
+    if not is_wheeled(dynamics):
+        return times(minus(velocity, now.velocity), gain) if has_inertia(dynamics) else velocity
+    forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
+    if dynamics.model == UNICYCLE:
+        return Vector(forward, sideways, 0.0)
+    return toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
 
 
 @inlined

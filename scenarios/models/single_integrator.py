@@ -27,6 +27,3 @@ class SingleIntegrator(BuiltIn):
 
     def input_limits(self, bodies: Bodies) -> Floats:
         return np.repeat(bodies.max_speed[..., None], len(self.input_names), axis=-1)
-
-    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        return velocity

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats, dot
+from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.motion import UNICYCLE, Dynamics
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
-from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled, ahead, left
+from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled, ahead
 
 
 class Unicycle(SingleIntegrator, Wheeled):
@@ -39,13 +39,6 @@ class Unicycle(SingleIntegrator, Wheeled):
 
     def twist(self, states: Floats, inputs: Floats, dt: float) -> Floats:
         return np.asarray(inputs / [1, self.look_ahead])
-
-    def toward_twist(self, states: Floats, twists: Floats, gain: float) -> Floats:
-        return np.asarray(twists * [1, self.look_ahead])
-
-    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        heading = states[..., 2:]
-        return np.stack([dot(velocity, ahead(heading)), dot(velocity, left(heading))], axis=-1)
 
     def random_states(self, generator: "np.random.Generator", positions: Floats, max_speed: float) -> Floats:
         return np.column_stack([positions, generator.uniform(-np.pi, np.pi, len(positions))])

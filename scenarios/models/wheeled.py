@@ -19,10 +19,6 @@ def ahead(heading: Floats) -> Floats:
     return np.concatenate([np.cos(heading), np.sin(heading)], axis=-1)
 
 
-def left(heading: Floats) -> Floats:
-    return np.concatenate([-np.sin(heading), np.cos(heading)], axis=-1)
-
-
 @inlined
 def wrapped(angle: Angle) -> Angle:
     """Into [−π, π)."""
@@ -38,7 +34,3 @@ class Wheeled(BuiltIn):
     @abstractmethod
     def twist(self, states: Floats, inputs: Floats, dt: float) -> Floats:
         """The twist that, held for a step, covers the same distance and angle."""
-
-    @abstractmethod
-    def toward_twist(self, states: Floats, twists: Floats, gain: float) -> Floats:
-        """An input that brings the robot to this twist, at `gain` per second."""

@@ -16,7 +16,6 @@ from swarmcbf.agents.navigation.stage import Stage
 from swarmcbf.agents.navigation.steering import Steer
 from swarmcbf.agents.navigation.stepping_aside import StepAside
 from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
-from swarmcbf.agents.solvers.choice import backend_named
 from swarmcbf.protocol.wire.conversions import decision_of
 
 EASTWARD = {"start": [0, 0], "goal": [9, 0]}
@@ -32,7 +31,7 @@ def desired(tables, change, lost=(), movers=None, steps=1):
     swarm = swarm_of({"nominal": {"saturate": True}} | tables)
     block, reading = Block.whole(swarm), reading_at(swarm, swarm.start, movers=movers)
     with patch("swarmcbf.agents.navigation.nominal.stages_for", return_value=change(stages_for(block))):
-        nominal = NominalControl(block, backend_named("osqp"))
+        nominal = NominalControl(block)
     for _ in range(steps):
         wanted = nominal.desired(replace(reading, lost=np.array(lost, dtype=np.int64)))
         nominal.observe(replace(decision_of([None] * swarm.size, swarm), desired=wanted))
@@ -79,7 +78,7 @@ def test_a_wheeled_robot_turns_before_it_drives_and_is_led_round_a_body():
     )
 
 
-def test_the_kernel_never_skips_a_new_stage():
+def test_a_new_stage_may_be_written_in_numpy():
     class Reverse(Stage):
         def shape(self, intent):
             intent.velocity = -intent.velocity

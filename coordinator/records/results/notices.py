@@ -12,6 +12,7 @@ from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.control_step import ControlStep, FirstComplaints
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.bodies import rounding_stretch, tallness
 from swarmcbf.scenarios.errors import Notify, ignore, name_some
 from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
 from swarmcbf.scenarios.movers import SHORT_GAP, Movers
@@ -86,9 +87,10 @@ class MoverNotices(Notices):
 
     def _name_the_held(self, control_step: ControlStep, movers: Movers, sightings: Floats) -> None:
         swarm, dt, states = self._swarm, self._swarm.scenario.dt, control_step.observation.states
-        pairs = movers.paired_with(swarm.bodies, sightings)
-        room = norm((pairs.position - swarm.model.position(states)[pairs.owner]) * pairs.stretch) - pairs.radii
-        is_held = (room < HELD_WITHIN * dt * pairs.max_speed).reshape(swarm.size, -1) & (sightings[:, -1] == 0)
+        positions, radii = swarm.model.position(states), swarm.bodies.radius[:, None] + movers.radius
+        stretch = rounding_stretch(radii, tallness(swarm.bodies)[:, None] + movers.radius, axes := positions.shape[1])
+        gaps = norm((sightings[:, :axes] - positions[:, None]) * stretch * movers.counted_axes) - radii
+        is_held = (gaps < HELD_WITHIN * dt * movers.max_speed) & (sightings[:, -1] == 0)
         is_held &= (swarm.has_goal & ~self._goals.settled & ~self._goals.halted)[:, None]
         self._held_for = np.where(is_held, self._held_for + dt, np.minimum(self._held_for, 0))
         for robot, mover in np.argwhere(self._held_for > LONG_HOLD).tolist():
