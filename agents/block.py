@@ -25,7 +25,7 @@ class Block:
     swarm: Swarm
     numbers: Ints  # ascending
     shares_memory: bool = False  # it holds every robot, and its messages are neither lost nor recorded
-    logs_slack: bool = True  # a filter reports no ρ, which saves it a solve
+    keeps_logs: bool = True  # a filter reports neither ρ nor μ, which saves it a solve
 
     @staticmethod
     def whole(swarm: Swarm, copies: int = 1, shares_memory: bool = False) -> "Block":

@@ -10,7 +10,7 @@ from swarmcbf.agents.scene import Scene
 from swarmcbf.protocol.events import KeepOut, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, mask_of, matches
 from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
-from swarmcbf.scenarios.geometry.sightings import sightings_within
+from swarmcbf.scenarios.geometry.sightings import SightingSearch
 from swarmcbf.scenarios.swarm import Swarm
 
 NOBODY: Ints = np.empty(0, dtype=np.int64)
@@ -20,6 +20,8 @@ class Sensors:
     def __init__(self, swarm: Swarm, worlds: int = 1) -> None:
         self._swarm = swarm
         self._ranges = np.full(worlds, swarm.sensing_range)
+        self._numbers = counting(worlds * swarm.size)
+        self._search = SightingSearch(worlds, swarm.size, swarm.model.dimensions)
 
     def reading(
         self,
@@ -30,16 +32,16 @@ class Sensors:
         absent: Sequence[int] = (),
     ) -> Reading:
         swarm, absentees = self._swarm, np.array(absent, dtype=np.int64) if absent else NOBODY
-        robots = swarm.fleet.at(counting(len(states)), states)
+        robots = swarm.fleet.at(self._numbers, states)
         ranges = swarm.ranges_at(states, absent) if robots.may_be_speeding else self._ranges
-        starts, observer, seen = sightings_within(swarm.model.position(states), ranges, absentees)
+        starts, observer, seen = self._search.within(swarm.model.position(states), ranges, absentees)
         reading = Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
         reading.scene = Scene(swarm, states, robots, starts, observer, seen)
         return reading
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""
-        swarm, numbers, is_absent = self._swarm, counting(len(references)), mask_of(absent, len(references))
+        swarm, numbers, is_absent = self._swarm, self._numbers, mask_of(absent, len(references))
         row, other = matches(places // swarm.size, numbers // swarm.size)
         kept = (other != places[row]) & ~is_absent[other]
         robots = swarm.fleet.at(

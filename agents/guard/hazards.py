@@ -4,58 +4,101 @@ from typing import NamedTuple
 
 from swarmcbf.agents.guard.fences import LINE, SPEED, Fence, set_fence, set_fence_toward, set_movers_fence
 from swarmcbf.agents.guard.recovery import further_range, is_recovering, set_evasions
-from swarmcbf.agents.guard.separations import Sight, separations_of
-from swarmcbf.agents.guard.trials import Search
+from swarmcbf.agents.guard.separations import Separation, from_keep_out, from_robot, from_solid, may_meet
+from swarmcbf.agents.guard.trials import Search, Trials
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, Indices, MutableIndices, Rows, Table
-from swarmcbf.scenarios.compiling.loops import compiled
-from swarmcbf.scenarios.geometry.vectors import ZERO, vector
-from swarmcbf.scenarios.models.fleet import braking_segment
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.grouping import first_at_least
+from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near
+from swarmcbf.scenarios.geometry.segments import Segment
+from swarmcbf.scenarios.geometry.vectors import ZERO, length, minus, vector
+from swarmcbf.scenarios.models.fleet import Robot, braking_segment, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 
 NO_ROOM = -1
 
 
+class KeepOuts(NamedTuple):
+    robots: Indices  # ascending
+    rows: Rows  # the start and the end of a segment, and a radius
+    bodies: Table[Robot]  # of the whole swarm
+    elongation: float
+
+
 class Hazards(NamedTuple):
-    sight: Sight
+    """Besides the robots in sight."""
+
+    obstacles: Obstacles
+    keep_outs: KeepOuts
     movers: SeenMovers
     normals: Rows  # of the fences toward claims, for a robot on board
     bounds: Column
     recovering: Indices  # the keys of those pairs, ascending
+    is_halted: Flags
+    allowance: float
 
 
 @compiled
-def raise_fences(
-    hazards: Hazards, is_halted: Flags, searches: Table[Search], fences: Table[Fence], first: int, end: int
-) -> int:
-    """Returns how many robots are evading, or NO_ROOM if the piece's part of the table is too small."""
-    sight, room, evading = hazards.sight, len(fences) // len(searches), 0
-    count, others = first * room, len(hazards.bounds) + 1 + len(hazards.movers.bodies)
+def raise_fences(hazards: Hazards, starts: Indices, places: Indices, trials: Trials, first: int, end: int) -> int:
+    """Returns how many robots are evading, or NO_ROOM. `starts` and `places` are as in a `Scene`."""
+    fences, allowance, keep_outs, size = (
+        trials.fences,
+        hazards.allowance,
+        hazards.keep_outs,
+        len(hazards.keep_outs.bodies),
+    )
+    each, others = len(fences) // len(trials.searches), len(hazards.bounds) + len(hazards.movers.bodies) + 1
+    count, room, evading = first * each, end * each - others, 0
     for place in range(first, end):
-        robot, own = sight.robots[place], searches[place]
-        own.first, own.end, own.is_open, own.is_evading = count, count, not is_halted[place], False
+        robot, own = trials.robots[place], trials.searches[place]
+        own.first, own.end, own.is_open, own.is_evading = count, count, not hazards.is_halted[place], False
         if not own.is_open:
             continue
-        segment = braking_segment(robot)
-        for near in separations_of(sight, place, further_range(hazards.recovering, robot)):
-            if count + 3 > end * room:
-                return NO_ROOM
-            is_intact = set_fence_toward(fences[count], segment, near, sight.allowance)
-            count += is_intact
-            if not is_intact or is_recovering(hazards.recovering, robot, near):
-                set_evasions(fences[count], fences[count + 1], robot, near, is_intact)
-                count, own.is_evading = count + 2, True
-        if count + others > end * room:
+        segment, extent = braking_segment(robot), robot.extent + allowance + further_range(hazards.recovering, robot)
+        for k in range(starts[place], starts[place + 1]):
+            other = trials.robots[places[k]]
+            if may_meet(segment.start, vector(other.position), extent + (other.extent + allowance)):
+                _keep_apart(robot, from_robot(robot, other), own, fences, room, hazards.recovering, allowance)
+        if len(hazards.obstacles.solids):
+            for k in solids_near(hazards.obstacles, shape_of(robot), segment.start, extent):
+                near = from_solid(robot, hazards.obstacles.solids[k], 2 * size + k, extent)
+                _keep_apart(robot, near, own, fences, room, hazards.recovering, allowance)
+        world, axes = robot.world * size, robot.axes
+        for k in range(first_at_least(keep_outs.robots, world), first_at_least(keep_outs.robots, world + size)):
+            row, stray = keep_outs.rows[k], keep_outs.robots[k] - world
+            theirs, radius = Segment(vector(row[:axes]), vector(row[axes : 2 * axes])), row[2 * axes]
+            their_extent = radius * keep_outs.elongation + length(minus(theirs.end, theirs.start))
+            if stray != robot.index and may_meet(segment.start, theirs.start, extent + their_extent):
+                near = from_keep_out(robot, keep_outs.bodies[stray], theirs, radius, size + stray)
+                _keep_apart(robot, near, own, fences, room, hazards.recovering, allowance)
+        count = own.end
+        if count + 3 > room:
             return NO_ROOM
+
         for k in range(len(hazards.bounds)):
             set_fence(fences[count + k], LINE, vector(hazards.normals[k]), hazards.bounds[k])
         count += len(hazards.bounds)
         for k in range(len(hazards.movers.bodies)):
-            set_movers_fence(fences[count + k], segment, mover_beside(hazards.movers, robot, k), sight.allowance)
+            set_movers_fence(fences[count + k], segment, mover_beside(hazards.movers, robot, k), allowance)
         count += len(hazards.movers.bodies)
         set_fence(fences[count], SPEED, ZERO, robot.max_speed)
         count += 1
         own.end, evading = count, evading + own.is_evading
     return evading
+
+
+@inlined
+def _keep_apart(
+    robot: Robot, near: Separation, own: Search, fences: Table[Fence], room: int, recovering: Indices, allowance: float
+) -> None:
+    """A fence while the invariant holds, and evasions until the two have parted. The caller notices a lack of room."""
+    if own.end + 3 > room:
+        return
+    is_intact = set_fence_toward(fences[own.end], braking_segment(robot), near, allowance)
+    own.end += is_intact
+    if not is_intact or is_recovering(recovering, robot, near):
+        set_evasions(fences[own.end], fences[own.end + 1], robot, near, is_intact)
+        own.end, own.is_evading = own.end + 2, True
 
 
 @compiled

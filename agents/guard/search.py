@@ -10,7 +10,7 @@ from swarmcbf.agents.guard.fences import EVASION
 from swarmcbf.agents.guard.trials import BRAKE, CUT_BACK, GENTLE_BRAKE, MEASURE, PROBE, Trials, answered
 from swarmcbf.agents.solvers.active_set import FACES
 from swarmcbf.agents.solvers.qps import SOLVED, Qps, add_row, begin_qp, largest_on_box, product, solve_stale
-from swarmcbf.scenarios.arrays import TINY, Floats
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats
 from swarmcbf.scenarios.compiling.arguments import MutableFlags, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import larger, within
@@ -43,17 +43,13 @@ class Projections(NamedTuple):
     brakes: MutableRows
 
 
-class Guarded(NamedTuple):
-    inputs: MutableRows
-    refused: MutableFlags
-
-
 @compiled
 def search(
     wishes: Wishes,
     trials: Trials,
     projections: Projections,
-    guarded: Guarded,
+    inputs: MutableRows,
+    refused: MutableFlags,
     is_anyone_evading: bool,
     first: int,
     end: int,
@@ -71,12 +67,12 @@ def search(
     for question in (CUT_BACK, MEASURE):
         if not answered(question, trials, first, end):
             yield question
-    if not _refuse(trials, guarded, first, end):
+    if not _refuse(trials, inputs, refused, first, end):
         return
 
     if not answered(BRAKE, trials, first, end):
         yield BRAKE
-    _aim(wishes, trials, projections, guarded, first, end)
+    _aim(wishes, trials, projections, inputs, first, end)
     for _ in range(LINEARISATIONS):
         _surround(wishes, trials, first, end)
         if not answered(PROBE, trials, first, end):
@@ -92,7 +88,7 @@ def search(
         _retreat(wishes, trials, projections, rung, first, end)
         if not answered(MEASURE, trials, first, end):
             yield MEASURE
-        if _accept(trials, guarded, first, end):
+        if _accept(trials, inputs, first, end):
             return
 
 
@@ -133,20 +129,20 @@ def _try_the_wanted(wishes: Wishes, trials: Trials, first: int, end: int) -> Non
 
 
 @inlined
-def _refuse(trials: Trials, guarded: Guarded, first: int, end: int) -> bool:
+def _refuse(trials: Trials, inputs: Floats, refused: Bools, first: int, end: int) -> bool:
     """Only the refused robots' searches stay open. Returns whether there is any."""
     is_any = False
     for place in range(first, end):
-        _copy(guarded.inputs[place], trials.inputs[place, 0])
+        _copy(inputs[place], trials.inputs[place, 0])
         own = trials.searches[place]
         own.is_open = own.is_open and not _is_admitted(trials, place, True)
-        guarded.refused[place] = own.is_open
+        refused[place] = own.is_open
         is_any |= own.is_open
     return is_any
 
 
 @inlined
-def _aim(wishes: Wishes, trials: Trials, projections: Projections, guarded: Guarded, first: int, end: int) -> None:
+def _aim(wishes: Wishes, trials: Trials, projections: Projections, inputs: Floats, first: int, end: int) -> None:
     """The trial is the brake, which stands until something better has passed the test. It needs no test itself, and
     is also the way back to max_speed from above it. The first estimate is the refused input.
     """
@@ -154,8 +150,8 @@ def _aim(wishes: Wishes, trials: Trials, projections: Projections, guarded: Guar
         projections.qps.robots[place].status = SOLVED
         if trials.searches[place].is_open:
             for j in range(trials.inputs.shape[2]):
-                brake, refused = trials.inputs[place, 0, j], guarded.inputs[place, j]
-                guarded.inputs[place, j] = projections.brakes[place, j] = brake
+                brake, refused = trials.inputs[place, 0, j], inputs[place, j]
+                inputs[place, j] = projections.brakes[place, j] = brake
                 trials.inputs[place, 0, j] = projections.wanted[place, j] = refused if math.isfinite(refused) else brake
                 projections.desired[place, j] = projections.wanted[place, j] - _centre(wishes, place, j)
                 projections.half_width[place, j] = (wishes.high[place, j] - wishes.low[place, j]) / 2
@@ -225,12 +221,12 @@ def _retreat(wishes: Wishes, trials: Trials, projections: Projections, rung: int
 
 
 @inlined
-def _accept(trials: Trials, guarded: Guarded, first: int, end: int) -> bool:
+def _accept(trials: Trials, inputs: Floats, first: int, end: int) -> bool:
     """Returns whether every search has ended."""
     have_all_ended = True
     for place in range(first, end):
         if trials.searches[place].is_open and _is_admitted(trials, place, False):
-            _copy(guarded.inputs[place], trials.inputs[place, 0])
+            _copy(inputs[place], trials.inputs[place, 0])
             trials.searches[place].is_open = False
         have_all_ended &= not trials.searches[place].is_open
     return have_all_ended

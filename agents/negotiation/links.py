@@ -10,11 +10,12 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.protocol.events import Exchange, Exchanges, Kind, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, total
+from swarmcbf.scenarios.geometry.grouping import grouped
 
 
 class Links:
-    def __init__(self, block: Block, relay: Relay, reading: Reading, linked: Ints) -> None:
-        """`linked` are the sightings of the robots with which it negotiates."""
+    def __init__(self, block: Block, relay: Relay, reading: Reading, starts: Ints, linked: Ints) -> None:
+        """`starts` are those of each robot's sightings. `linked` are the sightings of its partners."""
         self._relay = relay
         self.pair_count = len(reading.seen)
         self._pair_row = linked
@@ -26,16 +27,17 @@ class Links:
         self.ports, self.row, self.key = self._pairs, linked, seen  # a key tells a robot's ports apart, in their order
         if relay.group_rows:
             self._add_group_ports()
-        self.starts = self.ports.sender.searchsorted(block.bounds)  # of each robot's ports
         self.are_all_pairs = len(linked) == self.pair_count == len(self.row)  # so port k is row k
+        self.starts = starts if self.are_all_pairs else self.ports.sender.searchsorted(block.bounds)  # of the ports
 
         # There, compiled code passes the values on by itself.
         self.is_in_memory = block.shares_memory and not relay.group_rows
+        self.twin = grouped(seen, len(starts) - 1).order if self.is_in_memory else linked[:0]
         self.messages_in_memory = 0
         self.any_open = len(self.row) > 0
         self.any_silent = False
         self.expired = False  # the deadline passed during an exchange
-        self.silent_pairs = np.zeros(self.pair_count, dtype=np.bool_)  # pair rows whose link fell silent
+        self.silent_pairs = np.zeros(self.pair_count, np.bool_)  # pair rows whose link fell silent
         self.silent = np.zeros(len(self.row), dtype=np.bool_)
         self._open: tuple[Ints, Wires] | None = None
 
@@ -49,12 +51,10 @@ class Links:
 
     def partners(self) -> Ints:
         """In memory: for each pair row, the other robot's, or its own if it has no link. Otherwise none."""
-        if not self.is_in_memory:
-            return self.row[:0]
-        if self.are_all_pairs:
-            return self.ports.twin
+        if self.are_all_pairs or not self.is_in_memory:
+            return self.twin
         partners = np.arange(self.pair_count)
-        partners[self.row] = self.row[self.ports.twin]
+        partners[self.row] = self.row[self.twin]
         return partners
 
     @property

@@ -7,12 +7,13 @@ then finds the answer in the slot of the port's twin. It also yields UNSOLVED, t
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from swarmcbf.agents.solvers.active_set import FACES
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.agents.solvers.qps import STALE, Qps, add_row, begin_qp, largest_on_box
 from swarmcbf.scenarios.compiling.arguments import (
     Column,
-    Flags,
     Indices,
     MutableColumn,
     MutableFlags,
@@ -20,6 +21,7 @@ from swarmcbf.scenarios.compiling.arguments import (
     Record,
     Rows,
     Table,
+    empty_table,
 )
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.grouping import Groups
@@ -34,7 +36,6 @@ class Shares(NamedTuple):
 
     desired: Rows
     limit: Rows
-    owner: Indices
     of_robots: Groups
     a: Rows
     c: Column
@@ -48,10 +49,7 @@ class Wiring(NamedTuple):
     row: Indices  # of each port
     of_rows: Groups
     twin: Indices  # the slot in which each port finds its answer
-    mail: MutableRows  # (channels, slots); a port's own slot is its number
     kept: MutableColumn  # each port's λ or price, from the last step and for the next
-    is_open: MutableFlags
-    has_expired: Flags  # one flag: the step's deadline passed during the last exchange
 
 
 class Port(Record):
@@ -69,21 +67,39 @@ class Port(Record):
     softness: float
 
 
+class Work(NamedTuple):
+    """With room for at least all rows and ports."""
+
+    mail: MutableRows  # (channels, slots); a port's own slot is its number
+    told: MutableRows  # for each row, the values of which its constraint's members take the means
+    is_open: MutableFlags
+    has_expired: MutableFlags  # one flag: the step's deadline passed during the last exchange
+    ports: Table[Port]
+    first_rho: MutableColumn  # empty if nobody asks
+    qps: Qps
+    solution: Solution
+
+    @staticmethod
+    def of(shape: tuple[int, int], solver: str, keeps_logs: bool, size: int) -> "Work":
+        mail, told, flags = np.empty((CHANNELS, 2 * size)), np.empty((size, 3)), np.zeros(size + 1, np.bool_)
+        qps, first_rho = Qps.blank(shape, size, solver), np.empty(size if keeps_logs else 0)
+        return Work(
+            mail, told, flags[1:], flags[:1], empty_table(Port, size), first_rho, qps, Solution.around(qps.u, size)
+        )
+
+
 class Negotiation(NamedTuple):
     shares: Shares
     wiring: Wiring
-    ports: Table[Port]
-    qps: Qps
-    solution: Solution
-    first_rho: MutableColumn  # empty if nobody asks
+    work: Work
     rounds: int
     must_wait: bool  # for the mail. A piece that holds both ends of all its links need not
 
 
 @inlined
-def worst_share(shares: Shares, row: int) -> float:
+def worst_share(shares: Shares, robot: int, row: int) -> float:
     """The largest value that it can take on the input box."""
-    return largest_on_box(shares.a[row], shares.limit[shares.owner[row]]) + shares.c[row]
+    return largest_on_box(shares.a[row], shares.limit[robot]) + shares.c[row]
 
 
 @inlined
@@ -97,7 +113,7 @@ def open_ports(step: Negotiation, first: int, end: int) -> int:
 
     The open ports are listed from `wiring.starts[first]` on. Returns where they end.
     """
-    shares, wiring, qps = step.shares, step.wiring, step.qps
+    shares, wiring, qps = step.shares, step.wiring, step.work.qps
     first_row, count = shares.of_robots.starts[first] + FACES * first, wiring.starts[first]
     for robot in range(first, end):
         qp = qps.robots[robot]
@@ -105,10 +121,14 @@ def open_ports(step: Negotiation, first: int, end: int) -> int:
         for k in range(shares.of_robots.starts[robot], shares.of_robots.starts[robot + 1]):
             row = shares.of_robots.order[k]
             first_port, end_port = wiring.of_rows.starts[row], wiring.of_rows.starts[row + 1]
-            is_idle = first_port < end_port and not wiring.is_open[wiring.of_rows.order[first_port]]
-            if not is_idle:
+            is_idle = first_port < end_port and not step.work.is_open[wiring.of_rows.order[first_port]]
+            if is_idle:
+                step.work.solution.mu[row] = step.work.solution.rho[row] = 0.0
+                if len(step.work.first_rho):
+                    step.work.first_rho[row] = 0.0
+            else:
                 for j in range(first_port, end_port):
-                    port, number = step.ports[count], wiring.of_rows.order[j]
+                    port, number = step.work.ports[count], wiring.of_rows.order[j]
                     port.number, port.twin, port.kept = number, wiring.twin[number], wiring.kept[number]
                     port.robot, port.place, port.c, port.is_last = robot, qp.end, shares.c[row], j == end_port - 1
                     count += 1
@@ -123,11 +143,11 @@ def open_ports(step: Negotiation, first: int, end: int) -> int:
 @inlined
 def shift(step: Negotiation, port: Port, offset: float, weight: float, penalty: float) -> None:
     """Makes the port's row h + offset ≤ ρ. A robot whose partner fell silent carries the pair's constraint alone."""
-    row = step.qps.rows[port.place]
+    row = step.work.qps.rows[port.place]
     c = step.shares.c_alone[row.index] if _is_silent(step.shares, row.index) else port.c + offset
     if (c != row.c) | (weight != row.weight) | (penalty != row.penalty):
         row.c, row.weight, row.penalty = c, weight, penalty
-        step.qps.robots[port.robot].status = STALE
+        step.work.qps.robots[port.robot].status = STALE
 
 
 @inlined
@@ -135,14 +155,14 @@ def send_mu(step: Negotiation, ports: Table[Port], channel: int) -> bool:
     """Returns whether any is positive."""
     is_pressed = False
     for port in ports:
-        step.wiring.mail[channel, port.number] = mu = step.qps.rows[port.place].mu
+        step.work.mail[channel, port.number] = mu = step.work.qps.rows[port.place].mu
         is_pressed |= mu != 0
     return is_pressed
 
 
 @inlined
 def note_first_rho(step: Negotiation, first: int, end: int) -> None:
-    if len(step.first_rho):
+    if len(step.work.first_rho):
         for robot in range(first, end):
-            for row in step.qps.rows[step.qps.robots[robot].first : step.qps.robots[robot].end]:
-                step.first_rho[row.index] = row.rho
+            for row in step.work.qps.rows[step.work.qps.robots[robot].first : step.work.qps.robots[robot].end]:
+                step.work.first_rho[row.index] = row.rho

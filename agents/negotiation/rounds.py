@@ -1,6 +1,6 @@
 """A step's negotiation by a method that works in rounds: build the rows, run it, and sum up what it found."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,33 @@ from swarmcbf.agents.negotiation.rows import USABLE, build_problem
 from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, any_of
-from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableFlags, MutableIndices, MutableRows
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of
+from swarmcbf.scenarios.compiling.arguments import (
+    Column,
+    Flags,
+    Indices,
+    Layout,
+    MutableColumn,
+    MutableIndices,
+    MutableRows,
+)
 from swarmcbf.scenarios.compiling.loops import compiled
+
+CONVERGED, CERTIFIED, GUARDED, FAILED = range(4)
+
+
+class Ports(NamedTuple):
+    starts: Indices
+    row: Indices
+    sender: Indices
+    receiver: Indices
+
+
+class Log(NamedTuple):
+    costs: MutableRows  # each robot's term of the paper's ρ_sum, after the first solve and after the last
+    flags: Annotated[Bools, Layout(np.bool_, 2, is_written=True)]
+    pressed: Annotated[Ints, Layout(np.int64, 2, is_written=True)]  # as in a `Decision`, with room for all ports
+    mu: MutableColumn
 
 
 class Rounds:
@@ -31,54 +55,66 @@ class Rounds:
 
 
 def decision_from(block: Block, problem: StepProblem, plan: Negotiated) -> Decision:
-    links, failed, robots = problem.links, problem.unusable | plan.last.failed, len(block)
-    costs, has_links, converged = np.zeros((2, robots)), np.empty(robots, dtype=np.bool_), ~failed
-    certified, pressed = problem.heard_everyone() & converged, np.empty(len(links.row), dtype=np.int64)
-    tally = Tally(costs, certified, has_links, pressed)
-    count = _sum_up(
-        problem.owner, plan.first_rho, plan.last, links.starts, links.row, block.swarm.scenario.control.penalty, tally
+    links, robots = problem.links, len(problem.desired)
+    pressable = len(links.row) if block.keeps_logs else 0
+    log = Log(
+        np.zeros((2, robots)), np.zeros((4, robots), np.bool_), np.empty((pressable, 2), np.int64), np.empty(pressable)
     )
-    pressed = pressed[:count]
+    ports = Ports(links.starts, links.row, links.ports.sender, links.ports.receiver)
+    rounds, penalty = plan.rounds + np.zeros(robots, np.int64), block.swarm.scenario.control.penalty
+    count = _sum_up(problem.owner, problem.unusable, plan.first_rho, plan.last, ports, penalty, rounds, log)
+    costs, flags = log.costs, log.flags
+    if plan.converged is not None:
+        flags[CONVERGED] &= plan.converged
+    if links.expired or links.any_silent:
+        flags[CERTIFIED] &= problem.heard_everyone()
     return Decision(
-        inputs=plan.last.u,
+        inputs=plan.last.u.copy(),
         desired=problem.desired,
         rho_first=costs[0],
         rho_last=costs[1],
-        rounds=plan.rounds * has_links,
-        converged=converged if plan.converged is None else plan.converged & converged,
-        certified=certified,
-        guarded=np.zeros(robots, dtype=np.bool_),
-        failed=failed,
-        pressed=np.array([links.ports.sender[pressed], links.ports.receiver[pressed]]).T,
-        mu=np.minimum(plan.last.mu[links.row[pressed]], USABLE),
+        rounds=rounds,
+        converged=flags[CONVERGED],
+        certified=flags[CERTIFIED],
+        guarded=flags[GUARDED],
+        failed=flags[FAILED],
+        pressed=log.pressed[:count].copy(),
+        mu=log.mu[:count].copy(),
         silent_pairs=links.silent_pairs if links.any_silent else None,
         messages_in_memory=links.messages_in_memory,
     )
 
 
-class Tally(NamedTuple):
-    costs: MutableRows  # each robot's term of the paper's ρ_sum, after the first solve and after the last
-    certified: MutableFlags
-    has_links: MutableFlags
-    pressed: MutableIndices  # the ports whose μ is positive
-
-
 @compiled
 def _sum_up(
-    owner: Indices, first_rho: Column, last: Solution, starts: Indices, rows: Indices, penalty: float, tally: Tally
+    owner: Indices,
+    unusable: Flags,
+    first_rho: Column,
+    last: Solution,
+    ports: Ports,
+    penalty: float,
+    rounds: MutableIndices,
+    log: Log,
 ) -> int:
-    """`starts` and `rows` are those of the ports. Returns how many of them are pressed."""
-    for row in range(len(first_rho)):
-        if first_rho[row]:
-            tally.costs[0, owner[row]] += first_rho[row] * (first_rho[row] + penalty)
+    """Returns how many ports are pressed."""
+    for robot in range(len(rounds)):
+        failed = unusable[robot] or last.failed[robot]
+        log.flags[FAILED, robot], log.flags[CONVERGED, robot], log.flags[CERTIFIED, robot] = (
+            failed,
+            not failed,
+            not failed,
+        )
+        if ports.starts[robot] == ports.starts[robot + 1]:
+            rounds[robot] = 0
     for row in range(len(owner)):
+        if len(first_rho) and first_rho[row]:
+            log.costs[0, owner[row]] += first_rho[row] * (first_rho[row] + penalty)
         if last.rho[row]:
-            tally.costs[1, owner[row]] += last.rho[row] * (last.rho[row] + penalty)
-            tally.certified[owner[row]] = False
-    for robot in range(len(tally.has_links)):
-        tally.has_links[robot] = starts[robot] < starts[robot + 1]
+            log.costs[1, owner[row]] += last.rho[row] * (last.rho[row] + penalty)
+            log.flags[CERTIFIED, owner[row]] = False
     count = 0
-    for port in range(len(rows)):
-        tally.pressed[count] = port
-        count += last.mu[rows[port]] > 0
+    for port in range(len(log.mu)):
+        log.pressed[count, 0], log.pressed[count, 1] = ports.sender[port], ports.receiver[port]
+        log.mu[count] = min(last.mu[ports.row[port]], USABLE)
+        count += log.mu[count] > 0
     return count

@@ -7,7 +7,7 @@ from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.pair_rows import PairRows, fixed_shares
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
-from swarmcbf.agents.scene import Scene, scene_of, scene_with
+from swarmcbf.agents.scene import scene_of, scene_with
 from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, norm, unit
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableFlags, Rows, Table
@@ -25,12 +25,17 @@ RowParts = tuple[Ints, Floats, Floats]  # owner, a, c
 
 def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats) -> Exchanges[StepProblem]:
     swarm, scene, pair_count = block.swarm, scene_of(block, reading), len(reading.seen)
-    are_all_linked = reading.all_negotiate and links_every_pair(swarm)
+    sightings, are_all_linked = counting(pair_count), reading.all_negotiate and links_every_pair(swarm)
     if not are_all_linked:
         linked, lost = linked_and_lost(block, relay, reading)
-    links = Links(block, relay, reading, counting(pair_count) if are_all_linked else np.flatnonzero(linked))
-    if swarm.scenario.control.method != "central":
-        scene = yield from _as_told(block, reading, links)
+    links = Links(block, relay, reading, scene.starts, sightings if are_all_linked else np.flatnonzero(linked))
+    swaps_states = swarm.scenario.control.method != "central"  # so that partners build on the same numbers
+    if swaps_states and links.is_in_memory:
+        links.messages_in_memory += len(links.row)
+    elif swaps_states:
+        told = yield from links.swap_pairs("state", reading.states.take(reading.observer, axis=0), reading.seen_states)
+        if told.tobytes() != reading.seen_states.tobytes():
+            scene = scene_with(block, reading, told)
     a, c = scene.own_shares
     if not (are_all_linked or linked.all()):
         c = PairRows(block, reading, scene).without_links(c, ~linked, lost)
@@ -43,22 +48,12 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
             links.mark_cut_off(pair_count + group_rows.rows.start + np.flatnonzero(~found.complete))
     parts += rows_alone(block, relay, reading)
     desired, (owner, a, c), unusable = made_usable(desired, joined(parts))
-    rows = Groups(counting(pair_count), scene.starts) if len(c) == pair_count else grouped(owner, len(block))
+    rows = Groups(sightings, scene.starts) if len(c) == pair_count else grouped(owner, len(block))
 
     def c_alone(silent: Ints) -> Floats:
         return PairRows(block, reading, scene).whole_constraint(silent)
 
     return StepProblem(desired, block.limits, owner, rows, a, c, links, c_alone, unusable)
-
-
-def _as_told(block: Block, reading: Reading, links: Links) -> Exchanges[Scene]:
-    """Partners swap their states, so that both build on the same numbers."""
-    if links.is_in_memory:
-        links.messages_in_memory += len(links.row)
-        return scene_of(block, reading)
-    told = yield from links.swap_pairs("state", reading.states.take(reading.observer, axis=0), reading.seen_states)
-    is_as_seen = told.tobytes() == reading.seen_states.tobytes()
-    return scene_of(block, reading) if is_as_seen else scene_with(block, reading, told)
 
 
 def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools, Bools]:
@@ -105,8 +100,8 @@ def joined(parts: list[RowParts]) -> RowParts:
 def made_usable(desired: Floats, rows: RowParts) -> tuple[Floats, RowParts, Bools]:
     """A user's class may return anything, and what is not finite may reach neither a solver nor a neighbour."""
     owner, a, c = rows
-    is_bad_row, unusable = np.empty(len(c), dtype=np.bool_), np.empty(len(desired), dtype=np.bool_)
-    if _find_unusable(a, c, is_bad_row) | _find_unusable(desired, desired[:, 0], unusable):
+    is_bad_row, unusable = np.empty(len(c), np.bool_), np.empty(len(desired), np.bool_)
+    if _find_unusable(desired, a, c, is_bad_row, unusable):
         rows = owner, np.where(is_bad_row[:, None], 0.0, a), np.where(is_bad_row, 0.0, c)
         desired = np.where(unusable[:, None], 0.0, desired)
         unusable[owner[is_bad_row]] = True
@@ -114,15 +109,23 @@ def made_usable(desired: Floats, rows: RowParts) -> tuple[Floats, RowParts, Bool
 
 
 @compiled
-def _find_unusable(a: Rows, c: Column, is_unusable: MutableFlags) -> bool:
+def _find_unusable(desired: Rows, a: Rows, c: Column, is_bad_row: MutableFlags, is_bad_wish: MutableFlags) -> bool:
     is_any = False
     for k in range(len(c)):
-        size = abs(c[k])
-        for j in range(a.shape[1]):
-            size += abs(a[k, j])
-        is_unusable[k] = not size < USABLE
-        is_any |= is_unusable[k]
+        is_bad_row[k] = not abs(c[k]) + _size(a[k]) < USABLE
+        is_any |= is_bad_row[k]
+    for robot in range(len(desired)):
+        is_bad_wish[robot] = not _size(desired[robot]) < USABLE
+        is_any |= is_bad_wish[robot]
     return is_any
+
+
+@inlined
+def _size(entries: Floats) -> float:
+    size = 0.0
+    for j in range(len(entries)):
+        size += abs(entries[j])
+    return size
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:

@@ -58,12 +58,10 @@ class StepProblem:
     def has_links(self) -> Bools:
         return np.diff(self.links.starts) > 0
 
-    def heard_everyone(self) -> Bools | bool:
+    def heard_everyone(self) -> Bools:
         robots = len(self.desired)
         if self.links.expired:  # a neighbour may have got a round further
             return ~self.has_links
-        if not self.links.any_silent:
-            return True
         silent_pairs = any_by(self.owner[: len(self.links.silent_pairs)], self.links.silent_pairs, robots)
         return ~(silent_pairs | any_by(self.port_owner, self.links.silent, robots))
 

@@ -51,27 +51,29 @@ def _magnitude(row: Row, u: Vector) -> float:
 @inlined
 def solve_exactly(rows: Table[Row], count: int, inputs: int, desired: Vector, limit: Vector) -> tuple[bool, Vector]:
     """Whether it is solved, and u. Sets μ and ρ of the `count` rows, after which there must be room for the faces."""
-    u, is_satisfied = clipped(desired, limit), math.isfinite(desired.x + desired.y + desired.z)
+    u, levels = clipped(desired, limit), desired.x + desired.y + desired.z
+    raised, most = END, 0.0
     for e in range(count):
-        is_satisfied &= _level(rows[e], u) <= 0
+        t = _level(rows[e], u)
         rows[e].side, rows[e].mu, rows[e].rho = BELOW, 0.0, 0.0
-    if is_satisfied:
-        return True, u
+        raised, most, levels = e if t > most else raised, max(most, t), levels + t
+    if raised == END or not math.isfinite(levels):
+        return math.isfinite(levels), u
     raised_rows = _add_faces(rows, count, inputs, desired, limit)
     count += 2 * inputs
-    steps_left = 100 + 20 * count
-    while True:
+    if not most > VIOLATED * _magnitude(rows[raised], u):
         raised = _most_violated(rows, count, u)
-        if raised == END:
-            break
+    steps_left = 100 + 20 * count
+    while raised != END:
         while rows[raised].side == BELOW:
             is_finite, u = _raise(rows, raised_rows, rows[raised], inputs, u)
             steps_left -= 1
             if not (is_finite and steps_left >= 0):
                 return False, u
         raised_rows = _enlisted(rows, raised_rows, raised)
+        raised = _most_violated(rows, count, u)
     u = clipped(u, limit)
-    return _is_optimal(rows, count, desired, u), u
+    return _is_optimal(rows, raised_rows, desired, u), u
 
 
 @inlined
@@ -191,12 +193,12 @@ def _raise(rows: Table[Row], raised_rows: int, raised: Row, inputs: int, u: Vect
 
 
 @inlined
-def _is_optimal(rows: Table[Row], count: int, desired: Vector, u: Vector) -> bool:
-    """Settles μ and ρ, and tests the KKT conditions. Any NaN fails the test."""
-    gradient, scale = times(minus(u, desired), 2.0), 1 + _size(desired)
-    for e in range(count):
-        row, t = rows[e], _level(rows[e], u)
-        if row.side == BELOW and t <= 0:
+def _is_optimal(rows: Table[Row], raised_rows: int, desired: Vector, u: Vector) -> bool:
+    """Settles μ and ρ, and tests the KKT conditions but for those of the rows that hold. Any NaN fails the test."""
+    gradient, scale, e = times(minus(u, desired), 2.0), 1 + _size(desired), raised_rows
+    while e != END:
+        row, t, e = rows[e], _level(rows[e], u), rows[e].next
+        if row.side == BELOW:
             continue
         allowed = ACCEPTED * _magnitude(row, u)
         if not (math.isfinite(allowed) and (t >= -allowed if row.side == ABOVE else abs(t) <= allowed)):

@@ -34,7 +34,7 @@ class LocalView:
         """The links of the rows in `constraints`."""
         block, seen = Block.single(self.swarm, self.robot), self.paired
         reading = Reading(0, np.empty(0), np.zeros_like(seen), seen, np.empty(0), seen[:0])
-        return Links(block, Relay(block), reading, np.arange(len(seen)))
+        return Links(block, Relay(block), reading, np.array([0, len(seen)]), np.arange(len(seen)))
 
     def swap(self, kind: Kind, peers: Ints, value: Floats) -> Exchanges[Floats]:
         """Sends one value to each peer, and returns theirs. Every robot calls this equally often."""

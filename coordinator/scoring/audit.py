@@ -20,9 +20,9 @@ from swarmcbf.scenarios.geometry.vectors import larger
 
 def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Sequence[int] = ()) -> Floats:
     """For each world, the largest Σᵢ hᵢₑ, or 0 if none is positive."""
-    swarm, scene, worst = whole.swarm, scene_of(whole, reading), np.zeros(len(whole))
+    swarm, scene, worst = whole.swarm, scene_of(whole, reading), np.zeros(len(inputs))
     if swarm.has_pair_barrier:
-        in_pieces(_of_pairs, len(whole), scene.starts, scene.places, *scene.own_shares, inputs, worst)
+        in_pieces(_of_pairs, len(inputs), scene.starts, scene.places, *scene.own_shares, inputs, worst)
     if swarm.has_obstacles:
         _of_own_rows(*scene.obstacle_rows[:3], inputs, worst)
     for group in swarm.groups:
@@ -31,8 +31,16 @@ def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Seq
         worst[shares.members[:, 0]] = np.maximum(worst[shares.members[:, 0]], shares.violation(inputs[shares.members]))
     if absent:
         worst[list(absent)] = 0.0
-    of_worlds: Floats = np.maximum.reduce(worst.reshape(-1, swarm.size), axis=1)
+    _of_worlds(worst, of_worlds := np.zeros(len(worst) // swarm.size))
     return of_worlds
+
+
+@compiled
+def _of_worlds(of_robots: Column, worst: MutableColumn) -> None:
+    size = len(of_robots) // len(worst)
+    for world in range(len(worst)):
+        for robot in range(world * size, (world + 1) * size):
+            worst[world] = larger(worst[world], of_robots[robot])
 
 
 @compiled

@@ -3,9 +3,19 @@
 A loop has one signature, which follows from its annotations. So no argument can make it compile again.
 """
 
-from collections.abc import Iterator
-from functools import cache
-from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, cast, get_args, get_type_hints, overload
+from collections.abc import Callable, Iterator
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    NamedTuple,
+    Protocol,
+    TypeVar,
+    cast,
+    get_args,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +46,17 @@ Triple = Annotated[Floats, (3,)]  # a record's field that holds a vector
 class Record:
     """Its annotations are the fields of a structured array. A field that is an array is annotated with its shape."""
 
+    dtype: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        fields: list[tuple[Any, ...]] = []
+        for name, kind in cls.__annotations__.items():
+            fields.append((name, np.float64, get_args(kind)[1]) if get_args(kind) else (name, kind))
+        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+
 
 R = TypeVar("R", bound=Record)
+W = TypeVar("W")
 
 
 class Table(Protocol[R]):
@@ -54,21 +73,30 @@ class Table(Protocol[R]):
     def __setitem__(self, index: int | str | Ints, value: Any) -> None: ...
 
 
-@cache
-def dtype_of(record: type[Record]) -> np.dtype[Any]:
-    fields: list[tuple[Any, ...]] = []
-    for name, kind in get_type_hints(record, include_extras=True).items():
-        fields.append((name, np.float64, get_args(kind)[1]) if get_args(kind) else (name, kind))
-    return np.dtype((np.record, np.dtype(fields, align=True)))
-
-
 def empty_table(record: type[R], count: int) -> Table[R]:
-    return cast("Table[R]", np.empty(count, dtype_of(record)))
+    return np.empty(count, record.dtype)  # type: ignore[return-value]
 
 
 def table_of(record: type[R], count: int, **columns: Any) -> Table[R]:
     """The fields that are not given are 0."""
-    table = np.zeros(count, dtype_of(record))
+    table = np.zeros(count, record.dtype)
     for name, values in columns.items():
         table[name] = values
     return cast("Table[R]", table)
+
+
+class WorkSpace(Generic[W]):
+    """Arrays that hold nothing from one step to the next. They are made again only when they must grow."""
+
+    def __init__(self, make: Callable[[int], W]) -> None:
+        self._make = make
+        self.size = -1
+
+    def at_least(self, size: int) -> W:
+        if size > self.size:
+            self.size = size + size // 2
+            self._arrays = self._make(self.size)
+        return self._arrays
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WorkSpace, (self._make,)

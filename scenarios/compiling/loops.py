@@ -5,8 +5,9 @@ and nor are the types of a loop that takes a bundle of arrays, unless NUMBA_BOUN
 have been made into floats of the right shape. Numba misreads `:=` in a condition.
 """
 
-from collections.abc import Callable
-from functools import wraps
+import inspect
+from collections.abc import Callable, Iterator
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 Function = Callable[..., Any]
@@ -18,8 +19,15 @@ class _MachineCode(dict[Function, Function]):
         from swarmcbf.scenarios.compiling import cache
 
         cache.compile_all_once(LOOPS, HELPERS)
-        self[loop] = cache.machine_code(loop, HELPERS)
+        code = cache.machine_code(loop, HELPERS)
+        self[loop] = partial(_holding_arguments, code) if inspect.isgeneratorfunction(loop) else code
+        loop.__globals__[loop.__name__] = self[loop]  # from now on, its own module calls it without a detour
         return self[loop]
+
+
+def _holding_arguments(generator: Function, *arguments: Any) -> Iterator[Any]:
+    """A compiled generator holds no reference to its arrays."""
+    yield from generator(*arguments)
 
 
 LOOPS: list[Function] = []
@@ -28,10 +36,7 @@ _MACHINE_CODE = _MachineCode()
 
 
 def compiled(loop: F) -> F:
-    """For a loop that Python calls, with positional arguments. It releases the GIL.
-
-    It may be a generator. That holds no reference to its arrays, so the caller must keep them until it has ended.
-    """
+    """For a loop that Python calls, with positional arguments. It releases the GIL, and may be a generator."""
     LOOPS.append(loop)
 
     @wraps(loop)

@@ -12,7 +12,7 @@ import numpy as np
 from numba.core.typeconv import Conversion
 from numba.extending import models, register_model
 
-from swarmcbf.scenarios.compiling.arguments import Table, dtype_of
+from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import Function
 
 
@@ -40,7 +40,7 @@ def _numba_type(hint: Any) -> Any:
         dtype, axes, is_written = get_args(hint)[1]
         return numba.types.Array(numba.from_dtype(dtype), axes, "C" if is_written else "A", readonly=not is_written)
     if get_origin(hint) is Table:
-        return numba.types.Array(numba.from_dtype(dtype_of(get_args(hint)[0])), 1, "C")
+        return numba.types.Array(numba.from_dtype(get_args(hint)[0].dtype), 1, "C")
     if issubclass(hint, tuple):
         fields = [_numba_type(field) for field in get_type_hints(hint, include_extras=True).values()]
         has_arrays = any(isinstance(field, numba.types.Array | Bundle) for field in fields)

@@ -4,7 +4,7 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -22,7 +22,7 @@ class _Pool:
     """A ThreadPoolExecutor would refuse work once the main thread has ended."""
 
     def __init__(self) -> None:
-        self.size: int | None = None  # until it is first needed
+        self.chosen = 0  # threads, once they are first needed
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -30,18 +30,31 @@ class _Pool:
         self._helpers = 0
 
     def run(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
-        """The caller works too, and takes back each job that no helper has begun."""
-        while self._helpers < len(jobs) - 1:
+        """The caller works too, so a helper that is late, or has no core, holds nothing up."""
+        results: dict[int, T] = {}
+        pending = enumerate(jobs)
+
+        def work() -> None:
+            for place, job in pending:
+                results[place] = job()
+
+        futures: list[Future[None]] = [Future() for _ in range(min(len(jobs), self.size()) - 1)]
+        while self._helpers < len(futures):
             self._helpers += 1
             threading.Thread(target=self._help, name="swarmcbf", daemon=True).start()
-        handed: list[tuple[Callable[[], T], Future[T]]] = [(job, Future()) for job in jobs[1:]]
-        for one in handed:
-            self._jobs.put(one)
         try:
-            return [jobs[0](), *(job() if future.cancel() else future.result() for job, future in handed)]
-        except BaseException:
-            wait([future for _, future in handed if not future.cancel()])  # they write to the caller's arrays
-            raise
+            for future in futures:
+                self._jobs.put((work, future))
+            work()
+        finally:  # they write to the caller's arrays
+            errors = [future.exception() for future in futures if not future.cancel()]
+        for error in filter(None, errors):
+            raise error
+        return [results[place] for place in range(len(jobs))]
+
+    def size(self) -> int:
+        self.chosen = self.chosen or _usual_count()
+        return self.chosen
 
     def _help(self) -> None:
         while True:
@@ -69,7 +82,7 @@ def set_threads(count: int | None = None) -> int:
     1
     """
     count = _usual_count() if count is None else whole_number("the number of threads", count, 1, MOST_THREADS)
-    before, _pool.size = _pool.size or _usual_count(), count
+    before, _pool.chosen = _pool.size(), count
     return before
 
 
@@ -83,13 +96,12 @@ def _usual_count() -> int:
     return min(int(cpu_count()), USUAL_MOST)
 
 
-def pieces_of(robots: int, together: int = 1) -> list[Piece]:
-    """One for each thread that is worth it. Each has a multiple of `together` robots."""
+def pieces_of(robots: int) -> list[Piece]:
+    """One for each thread that is worth it."""
     if robots < 2 * LEAST_PIECE:
         return [(0, robots)]
-    _pool.size = _pool.size or _usual_count()
-    count = min(_pool.size, robots // max(LEAST_PIECE, together))
-    return list(pairwise(robots // together * piece // count * together for piece in range(count + 1)))
+    count = min(_pool.size(), robots // LEAST_PIECE)
+    return list(pairwise(robots * piece // count for piece in range(count + 1)))
 
 
 def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:

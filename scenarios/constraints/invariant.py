@@ -14,7 +14,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, solids_near, surface_of
 from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
-from swarmcbf.scenarios.geometry.sightings import sightings_within
+from swarmcbf.scenarios.geometry.sightings import SightingSearch
 from swarmcbf.scenarios.geometry.vectors import direction, inner, length, minus, scaled, vector
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
@@ -35,9 +35,6 @@ class Surroundings(NamedTuple):
 
 @inlined
 def _are_apart(one: Robot, other: Robot) -> bool:
-    offset, extents = minus(vector(one.position), vector(other.position)), one.extent + other.extent
-    if inner(offset, offset) > extents * extents:
-        return True
     stretch = pair_stretch(one, other)
     link = shortest_link(stretched(braking_segment(one), stretch), stretched(braking_segment(other), stretch))
     return length(link) >= (one.radius - ROUNDING) + (other.radius - ROUNDING)
@@ -90,8 +87,10 @@ def _find_covered(
             holds &= _is_clear_of_obstacles(around, robot)
         for k in range(starts[place], starts[place + 1]):
             other = robots[others[k]]
-            is_first = robot.number < other.number  # so that both round alike
-            holds &= _are_apart(robot if is_first else other, other if is_first else robot)
+            offset, extents = minus(vector(robot.position), vector(other.position)), robot.extent + other.extent
+            if not inner(offset, offset) > extents * extents:
+                is_first = robot.number < other.number  # so that both round alike
+                holds &= _are_apart(robot if is_first else other, other if is_first else robot)
         is_covered[place] = holds
 
 
@@ -99,7 +98,9 @@ def unprotected(swarm: Swarm, states: Floats, absent: Sequence[int]) -> tuple[In
     """The pairs of robots, and the robots near obstacles, for which the guard's invariant does not hold."""
     robots, none = swarm.fleet.at(np.arange(len(states)), states).table, np.zeros(len(states) + 1, dtype=np.int64)
     ranges = np.full(len(states) // swarm.size, 2 * robots["extent"].max())
-    _, one, other = sightings_within(swarm.model.position(states), ranges, np.array(absent, dtype=np.int64))
+    _, one, other = SightingSearch(len(ranges), swarm.size, swarm.model.dimensions).within(
+        swarm.model.position(states), ranges, np.array(absent, dtype=np.int64)
+    )
     one, other, around = one[one < other], other[one < other], Surroundings.of(swarm)
     each = np.arange(len(one) + 1)
     open_space = around._replace(obstacles=Obstacles(around.obstacles.solids[:0], around.obstacles.tree[:0]))

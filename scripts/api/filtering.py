@@ -53,7 +53,7 @@ class FilterCycle:
         self._swarm = swarm
         self._worlds = worlds
         numbers = np.arange(swarm.size * (worlds or 1), dtype=np.int64)
-        self.block = block = Block(swarm, numbers, shares_memory=True, logs_slack=False)
+        self.block = block = Block(swarm, numbers, shares_memory=True, keeps_logs=False)
         self.shape = (swarm.size,) if worlds is None else (worlds, swarm.size)
         self.like = block.start.reshape(*self.shape, -1)
         self._agent = Agent(block)

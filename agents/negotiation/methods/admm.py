@@ -11,7 +11,6 @@ It closes by sharing the slack again and solving the paper's local QP, where ρ 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,14 +30,11 @@ from swarmcbf.agents.negotiation.ports import (
     shift,
     worst_share,
 )
-from swarmcbf.agents.negotiation.step_problem import Negotiated, StepProblem
 from swarmcbf.agents.solvers.local_qp import unpack
 from swarmcbf.agents.solvers.qps import product, solve_stale
-from swarmcbf.protocol.events import Exchanges
-from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 from swarmcbf.scenarios.compiling.arguments import Indices, MutableRows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.compiling.threads import Piece
 from swarmcbf.scenarios.geometry.vectors import within
 
 SIGMA, SMALLEST_SIGMA, LARGEST_SIGMA = 3.0, 0.3, 1000.0
@@ -49,103 +45,104 @@ ADAPTING_ROUNDS = 30  # σ is fixed from then on, which ADMM's convergence needs
 SHARE, PRICE, WORST_SHARE = range(3)
 
 
-class Averaging(NamedTuple):
-    """The members of a constraint find the means of their rows of `told`."""
-
-    told: MutableRows
-    partner: Indices  # in memory, the other row of each pair. Otherwise the exchange leaves the means in `told`
-    correction: MutableRows  # of the desired inputs, in the last step
-
-
 @compiled
-def _admm(step: Negotiation, averaging: Averaging, first: int, end: int) -> Iterator[int]:
-    _tell_opening(step, averaging, first, end)
+def _admm(step: Negotiation, partner: Indices, correction: MutableRows, first: int, end: int) -> Iterator[int]:
+    """In memory, `partner` has the other row of each pair. Otherwise an exchange leaves the means in `told`."""
+    _tell_opening(step, correction, first, end)
     if step.must_wait:
         yield OPENING
     for number in range(step.wiring.starts[first], step.wiring.starts[end]):  # a pair that cannot bind needs no rounds
         row = step.wiring.row[number]
-        step.wiring.is_open[number] = not ((_mean(averaging, row, WORST_SHARE) < 0) & (row < step.shares.pairs))
+        step.work.is_open[number] = not (
+            (_mean(step.work.told, partner, row, WORST_SHARE) < 0) & (row < step.shares.pairs)
+        )
         step.wiring.kept[number] = 0.0
-    ports = step.ports[step.wiring.starts[first] : open_ports(step, first, end)]
-    _share_slack(step, averaging, ports)
+    ports = step.work.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    _share_slack(step, partner, ports)
     for port in ports:
         port.kept, port.allocation, port.softness = (
-            _mean(averaging, step.wiring.row[port.number], PRICE),
+            _mean(step.work.told, partner, step.wiring.row[port.number], PRICE),
             0.0,
             1 / SIGMA,
         )
     has_rounds = step.rounds > 0 and len(ports) > 0
-    if len(step.first_rho) or not has_rounds:
-        if not solve_stale(step.qps, first, end):
+    if len(step.work.first_rho) or not has_rounds:
+        if not solve_stale(step.work.qps, first, end):
             yield UNSOLVED
         note_first_rho(step, first, end)
 
     if has_rounds:
         for round in range(step.rounds):
             _impose(step, ports)
-            if not solve_stale(step.qps, first, end):
+            if not solve_stale(step.work.qps, first, end):
                 yield UNSOLVED
             channel = MU + round % 2  # a partner may still be reading the last round's
             send_mu(step, ports, channel)
             if step.must_wait:
                 yield channel
-            if step.wiring.has_expired[0] or not (_update(step, ports, channel, round) or step.must_wait):
+            if step.work.has_expired[0] or not (_update(step, ports, channel, round) or step.must_wait):
                 break
-        _tell_shares(step, averaging, first, end)
+        _tell_shares(step, first, end)
         if step.must_wait:
             yield CLOSING
-        if not step.wiring.has_expired[0]:  # or else the last iterate is the best so far
-            _share_slack(step, averaging, ports)
-            if not solve_stale(step.qps, first, end):
+        if not step.work.has_expired[0]:
+            _share_slack(step, partner, ports)
+            if not solve_stale(step.work.qps, first, end):
                 yield UNSOLVED
 
     for port in ports:
         step.wiring.kept[port.number] = port.kept if port.kept > FORGOTTEN_PRICE else 0.0
-    unpack(step.qps, step.solution, first, end)
+    unpack(step.work.qps, step.work.solution, first, end)
+    if has_rounds and step.work.has_expired[0]:  # the last iterate is the best so far; its ρ belong to another problem
+        for row in range(len(step.shares.c)):
+            step.work.solution.rho[row] = 0.0
     for robot in range(first, end):
-        for j in range(step.qps.u.shape[1]):
-            averaging.correction[robot, j] = step.qps.u[robot, j] - step.shares.desired[robot, j]
+        for j in range(step.work.qps.u.shape[1]):
+            correction[robot, j] = step.work.qps.u[robot, j] - step.shares.desired[robot, j]
 
 
 @inlined
 def _share_at_input(step: Negotiation, robot: int, row: int) -> float:
-    return product(step.shares.a[row], step.qps.u[robot]) + step.shares.c[row]
+    return product(step.shares.a[row], step.work.qps.u[robot]) + step.shares.c[row]
 
 
 @inlined
-def _mean(averaging: Averaging, row: int, column: int) -> float:
-    other = averaging.partner[row] if row < len(averaging.partner) else row
-    return (averaging.told[row, column] + averaging.told[other, column]) / 2
+def _mean(told: Floats, partner: Ints, row: int, column: int) -> float:
+    other = partner[row] if row < len(partner) else row
+    return (told[row, column] + told[other, column]) / 2
 
 
 @inlined
-def _tell_opening(step: Negotiation, averaging: Averaging, first: int, end: int) -> None:
-    shares, of_rows, told = step.shares, step.wiring.of_rows, averaging.told
+def _tell_opening(step: Negotiation, correction: Floats, first: int, end: int) -> None:
+    shares, of_rows, told = step.shares, step.wiring.of_rows, step.work.told
     for robot in range(first, end):
-        for j in range(step.qps.u.shape[1]):
+        for j in range(step.work.qps.u.shape[1]):
             limit = shares.limit[robot, j]
-            step.qps.u[robot, j] = within(shares.desired[robot, j] + averaging.correction[robot, j], -limit, limit)
+            step.work.qps.u[robot, j] = within(shares.desired[robot, j] + correction[robot, j], -limit, limit)
         for k in range(shares.of_robots.starts[robot], shares.of_robots.starts[robot + 1]):
             row, price = shares.of_robots.order[k], 0.0
             for j in range(of_rows.starts[row], of_rows.starts[row + 1]):
                 price += step.wiring.kept[of_rows.order[j]]
             told[row, PRICE] = price / (of_rows.starts[row + 1] - of_rows.starts[row]) if price else 0.0
-            told[row, SHARE], told[row, WORST_SHARE] = _share_at_input(step, robot, row), worst_share(shares, row)
+            told[row, SHARE], told[row, WORST_SHARE] = (
+                _share_at_input(step, robot, row),
+                worst_share(shares, robot, row),
+            )
 
 
 @inlined
-def _tell_shares(step: Negotiation, averaging: Averaging, first: int, end: int) -> None:
+def _tell_shares(step: Negotiation, first: int, end: int) -> None:
     for robot in range(first, end):
-        for row in step.qps.rows[step.qps.robots[robot].first : step.qps.robots[robot].end]:
-            averaging.told[row.index, SHARE] = _share_at_input(step, robot, row.index)
+        for row in step.work.qps.rows[step.work.qps.robots[robot].first : step.work.qps.robots[robot].end]:
+            step.work.told[row.index, SHARE] = _share_at_input(step, robot, row.index)
 
 
 @inlined
-def _share_slack(step: Negotiation, averaging: Averaging, ports: Table[Port]) -> None:
+def _share_slack(step: Negotiation, partner: Ints, ports: Table[Port]) -> None:
     """Gives each constraint's slack at the present inputs to its members in equal parts, with the paper's costs."""
     for port in ports:
         row = step.wiring.row[port.number]
-        port.base = _mean(averaging, row, SHARE) - _share_at_input(step, port.robot, row)
+        port.base = _mean(step.work.told, partner, row, SHARE) - _share_at_input(step, port.robot, row)
         shift(step, port, port.base, 1.0, step.shares.penalty)
 
 
@@ -165,7 +162,7 @@ def _update(step: Negotiation, ports: Table[Port], channel: int, round: int) -> 
     """Returns whether any link carried a μ or a price. Most carry neither, and stay as they are."""
     is_busy = False
     for port in ports:
-        mu, their_mu = step.wiring.mail[channel, port.number], step.wiring.mail[channel, port.twin]
+        mu, their_mu = step.work.mail[channel, port.number], step.work.mail[channel, port.twin]
         if (mu != 0) | (their_mu != 0) | (port.kept != 0):
             is_busy = True
             disagreement, price_gap = (mu - their_mu) / 2, (mu + their_mu) / 2 - port.kept
@@ -190,28 +187,16 @@ def _balanced(softness: float, disagreement: float, price_gap: float) -> float:
 class Admm(CompiledMethod):
     def __init__(self, block: Block, rounds: int) -> None:
         super().__init__(block, rounds)
-        self._averaging = Averaging(np.empty((0, 3)), block.numbers[:0], np.zeros(block.limits.shape))
+        self._correction = np.zeros(block.limits.shape)  # of the desired inputs, in the last step
 
-    def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
-        found = yield from super().solve(problem)
-        if problem.links.expired and found.rounds:  # its ρ belong to another problem
-            found.last.rho[:] = 0.0
-        return found
-
-    def _generators(self, problem: StepProblem, step: Negotiation, pieces: list[Piece]) -> list[Iterator[int]]:
-        correction = self._averaging.correction
+    def _generator(self, links: Links, step: Negotiation, first: int, end: int) -> Iterator[int]:
         if not self._control.warm_start:
-            correction[:] = 0.0
-        self._averaging = Averaging(np.empty((len(problem.c), 3)), problem.links.partners(), correction)
-        return [_admm(step, self._averaging, *piece) for piece in pieces]
-
-    def _means(self, links: Links, pause: int) -> Exchanges[None]:
-        told = self._averaging.told if pause == OPENING else self._averaging.told[:, :1]
-        told[:] = yield from links.mean("opening" if pause == OPENING else "closing", told.copy())
+            self._correction[first:end] = 0.0
+        return _admm(step, links.partners(), self._correction, first, end)
 
     def _exchanges_after_opening(self) -> int:
         return self._rounds + 1 if self._rounds else 0
 
     def forget(self, robots: Bools) -> None:
         super().forget(robots)
-        self._averaging.correction[robots] = 0.0
+        self._correction[robots] = 0.0

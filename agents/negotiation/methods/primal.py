@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 from swarmcbf.agents.negotiation.compiled_method import CompiledMethod
+from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.ports import (
     LAMBDA,
     MU,
@@ -22,13 +23,11 @@ from swarmcbf.agents.negotiation.ports import (
     shift,
     worst_share,
 )
-from swarmcbf.agents.negotiation.step_problem import StepProblem
 from swarmcbf.agents.solvers.local_qp import unpack
 from swarmcbf.agents.solvers.qps import solve_stale
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.compiling.threads import Piece
 from swarmcbf.scenarios.schema import Control
 
 Values = TypeVar("Values", float, Floats)
@@ -61,41 +60,43 @@ def _algorithm_2(step: Negotiation, sizes: StepSizes, first: int, end: int) -> I
     if step.must_wait:
         yield WORST
     _close_idle_ports(step, first, end)
-    ports = step.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    ports = step.work.ports[step.wiring.starts[first] : open_ports(step, first, end)]
     _allocate(step, ports)
-    if not solve_stale(step.qps, first, end):
+    if not solve_stale(step.work.qps, first, end):
         yield UNSOLVED
     note_first_rho(step, first, end)
 
     for round in range(step.rounds):
         is_pressed = send_mu(step, ports, MU)
-        if not len(ports) or step.wiring.has_expired[0] or not (is_pressed or step.must_wait):  # nothing would change
+        if not len(ports) or step.work.has_expired[0] or not (is_pressed or step.must_wait):  # nothing would change
             break
         if step.must_wait:
             yield MU
         _descend(step, ports, step_size(sizes, round))
         if step.must_wait:
             yield LAMBDA
-        if not step.wiring.has_expired[0]:
+        if not step.work.has_expired[0]:
             _allocate(step, ports)
-            if not solve_stale(step.qps, first, end):
+            if not solve_stale(step.work.qps, first, end):
                 yield UNSOLVED
 
     for port in ports:
         step.wiring.kept[port.number] = port.kept
-    unpack(step.qps, step.solution, first, end)
+    unpack(step.work.qps, step.work.solution, first, end)
 
 
 @inlined
 def _send_first_lambda(step: Negotiation, first: int, end: int) -> None:
-    wiring, mail = step.wiring, step.wiring.mail
-    for number in range(wiring.starts[first], wiring.starts[end]):
-        mail[LAMBDA, number], mail[WORST, number] = wiring.kept[number], worst_share(step.shares, wiring.row[number])
+    wiring, mail = step.wiring, step.work.mail
+    for robot in range(first, end):
+        for number in range(wiring.starts[robot], wiring.starts[robot + 1]):
+            mail[LAMBDA, number] = wiring.kept[number]
+            mail[WORST, number] = worst_share(step.shares, robot, wiring.row[number])
 
 
 @inlined
 def _descend(step: Negotiation, ports: Table[Port], size: float) -> None:
-    mail = step.wiring.mail
+    mail = step.work.mail
     for port in ports:
         port.kept = descended(port.kept, mail[MU, port.number], mail[MU, port.twin], size)
         mail[LAMBDA, port.number] = port.kept
@@ -104,12 +105,12 @@ def _descend(step: Negotiation, ports: Table[Port], size: float) -> None:
 @inlined
 def _close_idle_ports(step: Negotiation, first: int, end: int) -> None:
     """Where no input can bind at either end of a pair, both μ stay 0 and λ stays put, so its rounds need no messages."""
-    wiring, mail = step.wiring, step.wiring.mail
+    wiring, mail = step.wiring, step.work.mail
     for number in range(wiring.starts[first], wiring.starts[end]):
         twin = wiring.twin[number]
         offset = mail[LAMBDA, number] - mail[LAMBDA, twin]
         is_slack = (mail[WORST, number] + offset < 0) & (mail[WORST, twin] - offset < 0)
-        wiring.is_open[number] = not (is_slack & (wiring.row[number] < step.shares.pairs))
+        step.work.is_open[number] = not (is_slack & (wiring.row[number] < step.shares.pairs))
 
 
 @inlined
@@ -117,15 +118,15 @@ def _allocate(step: Negotiation, ports: Table[Port]) -> None:
     """Shifts each row by Σₗ (λᵢₗ − λₗᵢ)."""
     offset = 0.0
     for port in ports:
-        offset += port.kept - step.wiring.mail[LAMBDA, port.twin]
+        offset += port.kept - step.work.mail[LAMBDA, port.twin]
         if port.is_last:
             shift(step, port, offset, 1.0, step.shares.penalty)
             offset = 0.0
 
 
 class Primal(CompiledMethod):
-    def _generators(self, problem: StepProblem, step: Negotiation, pieces: list[Piece]) -> list[Iterator[int]]:
-        return [_algorithm_2(step, StepSizes.of(self._control), *piece) for piece in pieces]
+    def _generator(self, links: Links, step: Negotiation, first: int, end: int) -> Iterator[int]:
+        return _algorithm_2(step, StepSizes.of(self._control), first, end)
 
     def _exchanges_after_opening(self) -> int:
         return 2 * self._rounds
