@@ -133,7 +133,8 @@ def build_scenario(tables: dict[str, Any]) -> Scenario:
     return _built(with_map(tables, Path()))
 
 
-def _built(tables: dict[str, Any]) -> Scenario:
+def consistent(tables: dict[str, Any]) -> Scenario:
+    """Without the checks of its geometry, which need the compiled loops."""
     scenario = typed(tables)
     if scenario.generate and not scenario.robots:
         with naming("generate"):
@@ -153,7 +154,11 @@ def _built(tables: dict[str, Any]) -> Scenario:
     scenario = replace(scenario, groups=groups, control=_with_schedule(scenario.control))
     if scenario.nominal.anticipation is None:
         scenario = replace(scenario, nominal=replace(scenario.nominal, anticipation=DEFAULT_ANTICIPATION))
-    scenario = _with_tracking(scenario)
+    return _with_tracking(scenario)
+
+
+def _built(tables: dict[str, Any]) -> Scenario:
+    scenario = consistent(tables)
     try:
         swarm = checked_swarm(scenario)
     except InputError as error:

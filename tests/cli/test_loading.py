@@ -43,10 +43,10 @@ def test_help_and_order_need_no_numba(tmp_path, customize):
     [
         ("paper-groups",),
         ("door",),
+        ("paper-swap", "--set", "defaults.tracking_error=0.05", "--set", "defaults.model=differential_drive"),
         ("paper-swap", "--onboard"),
-        ("paper-swap", "--set", "errors.position=0.01"),
     ],
-    ids=["groups", "room", "on board", "tracking"],
+    ids=["groups", "room", "tracking", "on board"],
 )
 def test_trace_needs_no_numba(customize, arguments):
     swarmcbf("run", *arguments, "--engine", "inline", "--set", "duration=0.3", "--no-report", "--out", "out", status=1)

@@ -21,8 +21,9 @@ from swarmcbf.protocol.trace.recap import recap
 from swarmcbf.protocol.trace.records import DispatchRecord, EndRecord, StepRecord
 from swarmcbf.protocol.wire.conversions import decision_of, outcome_fits
 from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.error_bounds.references import without_tracking
 from swarmcbf.scenarios.errors import naming
-from swarmcbf.scenarios.files.loading import resolve
+from swarmcbf.scenarios.files.loading import consistent, resolve
 from swarmcbf.scenarios.migration import completed
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,6 +36,12 @@ def swarm_in(trace: Trace, overrides: Iterable[str] = ()) -> Swarm:
     if len(trackers) not in (0, len(scenario.robots)) and not overrides:
         raise trace.corrupt("the trackers do not fit the scenario")
     return Swarm(scenario, () if overrides else trackers)
+
+
+def swarm_to_list(trace: Trace) -> Swarm:
+    """Good for names and shapes alone. It needs no compiled loop."""
+    with naming(trace.path):
+        return Swarm(without_tracking(consistent(completed(trace.header.scenario) | {"generate": None})))
 
 
 def array_in(trace: Trace, rows: Sequence[Sequence[float]], shape: tuple[int, ...]) -> Floats:

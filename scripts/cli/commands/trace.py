@@ -39,12 +39,12 @@ def trace(
     from swarmcbf.coordinator.records.traces.listing import events, onboard_events
     from swarmcbf.coordinator.records.traces.onboard_files import with_messages
     from swarmcbf.coordinator.records.traces.replay import robot_index
-    from swarmcbf.coordinator.records.traces.restoring import swarm_in
+    from swarmcbf.coordinator.records.traces.restoring import swarm_to_list
 
     if as_lines and as_document:
         raise InputError("--json and --jsonl exclude each other; give one")
     recorded, steps = (traces := with_messages(path))[0], _steps(step)
-    swarm = swarm_in(recorded)
+    swarm = swarm_to_list(recorded)
     number = None if robot is None else robot_index(swarm, robot)
     found: Iterable[Event]
     if recorded.header.onboard:
