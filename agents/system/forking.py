@@ -16,6 +16,7 @@ from typing import IO
 
 from swarmcbf.agents.system.children import UNKNOWN, Child, NewChild
 from swarmcbf.agents.system.interrupts import uninterrupted
+from swarmcbf.scenarios.compiling.folder import cache_root
 from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import RunError
 
@@ -27,6 +28,7 @@ Start = Callable[..., Child]  # takes a role, a module and its arguments
 
 class ForkServer:
     def __init__(self, preloaded: str, has_users_code: bool) -> None:
+        cache_root()  # if that is a temporary folder, the server must inherit it
         self._socket, its = socket.socketpair(type=socket.SOCK_SEQPACKET)
         command = "swarmcbf.agents.system.fork_server", preloaded
         with its:

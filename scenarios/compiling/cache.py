@@ -3,14 +3,11 @@
 Each loop has a folder that is named by its fingerprint, so nothing in the cache can be stale.
 """
 
-import atexit
 import hashlib
 import importlib
-import os
 import pickle
 import shutil
 import sys
-import tempfile
 import threading
 from functools import cache
 from pathlib import Path
@@ -19,14 +16,13 @@ from unittest.mock import patch
 
 import llvmlite.binding
 import numba
-import platformdirs
 from numba.core.caching import _CacheLocator
 from numba.extending import register_jitable
 
+from swarmcbf.scenarios.compiling.folder import cache_root
 from swarmcbf.scenarios.compiling.loops import Function
 from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
 
-VARIABLE = "NUMBA_CACHE_DIR"
 PACKAGES = "scenarios", "protocol", "agents", "coordinator"
 # Without reference counts, arrays are passed for free. Without fastmath, NaN fails every test, as the guard needs.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -65,7 +61,7 @@ def compile_all_once(loops: list[Function], helpers: dict[Function, bool]) -> No
         if _is_complete or numba.config.DISABLE_JIT:
             return
         files = [(path, (status := path.stat()).st_size, status.st_mtime_ns) for _, path in _modules()]
-        stamp = _root() / f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
+        stamp = cache_root() / f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
         if not stamp.exists():
             import_all_loops()
             _compile([loop for loop in loops if not _is_cached(loop)], helpers)
@@ -98,9 +94,10 @@ def _compile(loops: list[Function], helpers: dict[Function, bool]) -> None:
         return
     import filelock
 
-    print(f"swarmcbf: compiling for this machine, once, into {_root()}. That takes about a minute.", file=sys.stderr)
+    root = cache_root()
+    print(f"swarmcbf: compiling for this machine, once, into {root}. That takes about a minute.", file=sys.stderr)
     for loop in loops:
-        with filelock.FileLock(_root() / f"{_folder_of(loop).name}.lock"):
+        with filelock.FileLock(root / f"{_folder_of(loop).name}.lock"):
             if not _is_cached(loop):
                 _loaded(loop, helpers)
 
@@ -126,23 +123,7 @@ def _is_cached(loop: Function) -> bool:
 
 @cache
 def _folder_of(loop: Function) -> Path:
-    return _root() / fingerprint(loop, SETTINGS)
-
-
-@cache
-def _root() -> Path:
-    """Where nothing can be kept, a folder for this process and its children."""
-    chosen = os.getenv(VARIABLE)
-    root = Path(chosen, "swarmcbf") if chosen else platformdirs.user_cache_path("swarmcbf")
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError as error:
-        print(f"swarmcbf: cannot keep compiled code in {root}: {error.strerror}. Set {VARIABLE}.", file=sys.stderr)
-        os.environ[VARIABLE] = own = tempfile.mkdtemp(prefix="swarmcbf-")
-        atexit.register(shutil.rmtree, own, ignore_errors=True)
-        (root := Path(own, "swarmcbf")).mkdir()
-    return root
+    return cache_root() / fingerprint(loop, SETTINGS)
 
 
 @cache

@@ -5,8 +5,8 @@ and nor are the types of a loop that takes a bundle of arrays, unless NUMBA_BOUN
 have been made into floats of the right shape. Numba misreads `:=` in a condition.
 """
 
+import functools
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar, cast
 
 Function = Callable[..., Any]
@@ -34,7 +34,7 @@ def compiled(loop: F) -> F:
     """
     LOOPS.append(loop)
 
-    @wraps(loop)
+    @functools.wraps(loop)
     def call(*arguments: Any) -> Any:
         return _MACHINE_CODE[loop](*arguments)
 
@@ -53,6 +53,7 @@ def subroutine(helper: F) -> F:
     return helper
 
 
+@functools.cache
 def load_loops() -> None:
     """Loads all loops now, so that no step in real time has to. Otherwise each is loaded by its first call."""
     from swarmcbf.scenarios.compiling import cache
