@@ -109,6 +109,8 @@ def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
         _registered.add(helper)
     with patch.object(numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}.Locator"):  # users' own loops keep theirs
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)
+    # Before it reads its cache, Numba would set up its compiler, which imports SciPy and takes a third of the loading.
+    dispatcher._cache.load_overload = getattr(dispatcher._cache, "_load_overload", dispatcher._cache.load_overload)
     unchecked: Function = dispatcher.compile(signature := signature_of(loop))
     dispatcher.disable_compile()
     _dispatchers.append(dispatcher)
