@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from swarmcbf.agents.onboard.membership import Membership
 from swarmcbf.coordinator.records.traces.differences import by_peer
-from swarmcbf.coordinator.records.traces.onboard_restoring import membership_in
+from swarmcbf.coordinator.records.traces.onboard_restoring import membership_in, ticks_to_list
 from swarmcbf.coordinator.records.traces.restoring import swarm_to_list
 from swarmcbf.protocol.claims import Claim, Echo
 from swarmcbf.protocol.trace.reader import Trace
@@ -54,7 +54,7 @@ def _events_of(record: RobotRecord, ids: tuple[str, ...], with_received: bool) -
 def onboard_events(trace: Trace, steps: range) -> Iterator[Event]:
     """What one robot received on board. A claim is shown as its number and its box, and an echo as its number."""
     membership, step = membership_in(trace, swarm_to_list(trace)), trace.first_step
-    for record in trace.onboard_steps(TickRecord):
+    for record in ticks_to_list(trace, membership):
         if step in steps:
             yield from _events_of_tick(trace, record, step, membership)
         if record.telemetry:

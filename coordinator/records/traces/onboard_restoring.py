@@ -74,11 +74,17 @@ def membership_in(trace: Trace, swarm: Swarm | None = None) -> Membership:
 
 
 def ticks_in(trace: Trace, membership: Membership) -> Iterator[TickRecord]:
+    for record in ticks_to_list(trace, membership):
+        if record.telemetry and not telemetry_fits(record.telemetry, trace.start.robot, membership):
+            raise trace.corrupt("a step does not fit the scenario")
+        yield record
+
+
+def ticks_to_list(trace: Trace, membership: Membership) -> Iterator[TickRecord]:
+    """Without the check of the telemetry, which needs a compiled loop."""
     for record in trace.onboard_steps(TickRecord):
         tick, telemetry = record.tick, record.telemetry
-        if (tick or telemetry) and not (
-            tick and telemetry and _fits(tick, membership) and telemetry_fits(telemetry, trace.start.robot, membership)
-        ):
+        if (tick or telemetry) and not (tick and telemetry and _fits(tick, membership)):
             raise trace.corrupt("a step does not fit the scenario")
         yield record
 
