@@ -15,15 +15,19 @@ from swarmcbf.agents.system.background import planner_jobs
 from swarmcbf.protocol.events import BlockedReason, Reading, Request, Targets, Verb
 from swarmcbf.protocol.trace.records import DispatchRecord, changes_in
 from swarmcbf.scenarios.arrays import Bools
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
 
 def jobs_for(swarm: Swarm, realtime: bool) -> Executor:
+    if realtime:
+        load_loops()
     if not (realtime and (swarm.scenario.control.dispatch or swarm.has_obstacles)):
         return AtOnce()
     jobs = planner_jobs()
     jobs.submit(pkgutil.resolve_name, f"{make_plan.__module__}:__name__")  # so that no plan waits for the imports
+    jobs.submit(load_loops)
     return jobs
 
 
