@@ -5,11 +5,12 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial import KDTree
 
+from swarmcbf.agents.dispatch.idleness import Idleness
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.agents.dispatch.roadmap.medial_axis import medial_axis
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.agents.goals.progress import Progress
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.compiling.arguments import table_of
 from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.geometry.polylines import sampled
 from swarmcbf.scenarios.models.wheeled import Wheeled
@@ -20,8 +21,6 @@ SURVEY_PERIOD = 0.5  # s, in which each robot's route is looked at once
 PROGRESS = 0.3  # of the radius: the least gain that counts
 NEIGHBOURHOOD = 2.0  # spacings
 STALL, STALL_HOPS = 4.0, 3.0  # the least seconds without progress, and the time of that many moves if it is longer
-BRISK = 0.3  # of max_speed
-CIRCLING = 0.25  # the share of its time that counts, for a brisk robot near its goal
 IN_TRAFFIC, HEMMED_IN = 5, 0.5  # times the patience
 
 
@@ -86,9 +85,7 @@ def sharing_a_waypoint(
     """Robots that are near their next waypoint, with those whose own next stop is in its way."""
     if on_last_leg.all():
         return []
-    stops = navigator.goals.copy()
-    for robot in np.flatnonzero(~on_last_leg).tolist():
-        stops[robot] = navigator.stops_left(robot)[0]
+    stops = navigator.next_stops
     near = np.flatnonzero(robots & (norm(stops - positions) < LOOKAHEAD * spacing))
     pairs = near[KDTree(stops[near]).query_pairs(spacing / 2, output_type="ndarray")]
     return list(pairs[~on_last_leg[pairs].all(axis=1)].ravel().tolist())
@@ -100,22 +97,13 @@ class Stalls:
         move_time = np.maximum(_move_time(swarm, spacing), 1 / swarm.scenario.nominal.position_gain)
         self.patience = np.maximum(STALL, STALL_HOPS * move_time) / swarm.scenario.dt  # steps, for each robot
         least_gain = np.minimum(PROGRESS * swarm.bodies.radius, swarm.scenario.goal_tolerance)
-        self._since_arrival = Progress(swarm.size, least_gain)  # a robot may be pushed off its goal
-        self._overall = Progress(swarm.size, least_gain)
-        self._brisk = BRISK * swarm.bodies.max_speed
-        self._idle = np.zeros((2, swarm.size))  # steps, by each of the two
-
-    def observe(self, remaining: Floats, arrived: Bools, speeds: Floats) -> None:
-        """A robot that swerves at speed comes no nearer either. Only the long count minds that, far from its goal."""
-        weight = np.where(speeds > self._brisk, CIRCLING * (remaining < LOOKAHEAD * self._spacing / 2), 1.0)
-        gains = self._since_arrival.gains(remaining), self._overall.gains(remaining)
-        self._idle = np.where(gains, 0, self._idle + np.array([~arrived * weight, ~arrived]))
-        self._since_arrival.restart(arrived)
+        self.idleness = table_of(Idleness, swarm.size, least_gain=least_gain, near_goal=LOOKAHEAD * spacing / 2)
+        self.restart(list(range(swarm.size)))
 
     def restart(self, robots: list[int]) -> None:
-        self._since_arrival.restart(robots)
-        self._overall.restart(robots)
-        self._idle[:, robots] = 0
+        if robots:
+            self.idleness["steps"][robots] = self.idleness["steps_in_all"][robots] = 0.0
+            self.idleness["least_left"][robots] = self.idleness["least_left_in_all"][robots] = np.inf
 
     def stalled(self, positions: Floats, travelling: Bools, goals: Floats, parked: Floats) -> list[int]:
         """A robot in a queue or a crowd of which some part still moves gets far longer.
@@ -123,7 +111,7 @@ class Stalls:
         Neither that nor its speed excuses one whose goal is hemmed in by parked robots.
         """
         robots = np.flatnonzero(travelling)
-        idle, idle_in_all = self._idle[:, robots] / self.patience[robots]
+        idle, idle_in_all = ((self.idleness[name] / self.patience)[robots] for name in ("steps", "steps_in_all"))
         is_stalled = idle_in_all >= IN_TRAFFIC
         if len(parked) > 1 and (is_held_up := idle_in_all >= HEMMED_IN).any():
             is_stalled |= is_held_up & (KDTree(parked).query(goals[robots], k=[2])[0][:, 0] < self._spacing)

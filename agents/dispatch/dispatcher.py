@@ -7,6 +7,7 @@ import numpy as np
 from swarmcbf.agents.dispatch.conflicts import LOOKAHEAD, SingleLanes, Stalls, sharing_a_waypoint
 from swarmcbf.agents.dispatch.execution import Execution
 from swarmcbf.agents.dispatch.final_approach import FinalApproach
+from swarmcbf.agents.dispatch.idleness import count_idle_steps
 from swarmcbf.agents.dispatch.obstructions import Obstructions
 from swarmcbf.agents.dispatch.plan_failures import PlanFailures
 from swarmcbf.agents.dispatch.plan_requests import PlanRequestBuilder
@@ -14,8 +15,9 @@ from swarmcbf.agents.dispatch.planning import Plan, Request, make_plan
 from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
+from swarmcbf.agents.scene import scene_of
 from swarmcbf.protocol.events import Reading, Targets
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
 from swarmcbf.scenarios.errors import Notify
 
 LOOK_PERIOD, REPLAN_PERIOD = 0.25, 1.0  # s: between looks for conflicts, and between plans that can wait
@@ -60,9 +62,8 @@ class Dispatcher:
         guidance = self._goals.guidance(reading.states)
         self._reconsider(self._requests.renewed_goals(step, positions))
         self._note_obstructions(reading, lost)
-        # Pacing before a closed way is no swerve.
-        speeds = self._swarm.speeds(reading.states) * ~self.plan_failures.declined
-        self._stalls.observe(guidance.remaining, self._goals.settled, speeds)
+        robots, declined = scene_of(self._goals.block, reading).robots.table, self.plan_failures.declined
+        count_idle_steps(self._stalls.idleness, robots, guidance.remaining, self._goals.settled, declined)
         if making_way := self._obstructions.movers.making_way(positions, self._scope.radii, reading.movers):
             self._stalls.restart(making_way)
             if not self._members().isdisjoint(making_way):
@@ -80,10 +81,12 @@ class Dispatcher:
             for robot in execution.robots:
                 points[robot], ordered[robot] = execution.target(robot, places), True
             self._approach.steer(execution, positions, guidance.way, points, stops_done)
-        self.plan_failures.no_plan &= ~self._goals.settled
-        given_up = np.flatnonzero(self.plan_failures.no_plan).tolist()
-        waiting = list({*given_up, *self.yielding.standing_by} - self._members())
-        points[waiting], ordered[waiting] = positions[waiting], True  # or they would push for ever
+        waiting = self.yielding.standing_by
+        if any_of(self.plan_failures.no_plan):
+            self.plan_failures.no_plan &= ~self._goals.settled
+            waiting += np.flatnonzero(self.plan_failures.no_plan).tolist()
+        for robot in set(waiting) - self._members():
+            points[robot], ordered[robot] = positions[robot], True  # or it would push for ever
         return self._goals.navigator.targets(points, ordered)
 
     def _members(self) -> set[int]:

@@ -1,8 +1,10 @@
 """The last stretch from a node to a waypoint or goal that lies beside it."""
 
+import math
+
 import numpy as np
 
-from swarmcbf.agents.dispatch.execution import Execution, Ticket
+from swarmcbf.agents.dispatch.execution import Execution, Point, Ticket
 from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
@@ -27,8 +29,8 @@ class FinalApproach:
     def stops_done(self, execution: Execution, step: int) -> list[int]:
         """A goal that cannot be had for now is skipped, or its robot would hold up the others for ever."""
         self._since = {robot: self._since.get(robot, step) for robot in self._stopping}
-        for robot in set(self._since) & set(execution.robots):
-            if (step - self._since[robot]) * self._swarm.scenario.dt > LONGEST_STOP:
+        for robot, since in self._since.items():
+            if (step - since) * self._swarm.scenario.dt > LONGEST_STOP and robot in execution.robots:
                 execution.heading_for(robot).stop = None
         return list(self._goals.stops_done.tolist())
 
@@ -36,7 +38,7 @@ class FinalApproach:
         self, execution: Execution, positions: Floats, way: Floats, points: Floats, stops_done: list[int]
     ) -> None:
         """Changes the `points` of robots at a stop to follow their own `way`, and moves their neighbours' aside."""
-        navigator, spacing, nodes = self._goals.navigator, execution.spacing, execution.roadmap.nodes
+        navigator, spacing = self._goals.navigator, execution.spacing
         short = self._yielding.robots.union(execution.plan.short)
         is_partial = execution.plan.is_partial
         self._stopping, self.departed = [], set()
@@ -46,10 +48,10 @@ class FinalApproach:
             must_stop = ticket.must_stop(stops_done[robot])
             if len(ticket.points) > 1 or not (must_stop or (ticket.is_last and robot not in short)):
                 continue
-            stop, node = navigator.stops_left(robot)[0], nodes[ticket.node]
-            beside = float(norm(stop - node))
+            position, stop, node = positions[robot].tolist(), navigator.next_stops[robot].tolist(), ticket.points[0]
+            beside = math.dist(stop, node)
             reach = NEAR_NODE * spacing + beside * (beside < spacing)
-            if min(norm(positions[robot] - node), norm(positions[robot] - stop)) > reach:
+            if min(math.dist(position, node), math.dist(position, stop)) > reach:
                 if not (ticket.is_last and was_leaving.get(robot) is ticket):
                     continue
                 self.departed.add(robot)
@@ -60,9 +62,10 @@ class FinalApproach:
             points[robot] = stop if beside < spacing else positions[robot] + way[robot]
             if ticket.is_last and beside >= spacing:
                 self._leaving[robot] = ticket
-        self._make_room(execution.robots, points)
+        if self._stopping:
+            self._make_room(execution.robots, points)
 
-    def _has_traffic(self, execution: Execution, robot: int, goal: Floats, beside: float) -> bool:
+    def _has_traffic(self, execution: Execution, robot: int, goal: Point, beside: float) -> bool:
         if beside < self._swarm.scenario.goal_tolerance / 2:
             return False
         near = np.flatnonzero(norm(execution.roadmap.nodes - goal) < LANE * execution.spacing + beside / 2)

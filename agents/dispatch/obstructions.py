@@ -8,7 +8,7 @@ from swarmcbf.agents.dispatch.lingering import Disc, LingeringMovers
 from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
 
 
 class Obstructions:
@@ -32,10 +32,11 @@ class Obstructions:
         changed = (standing != self.standing) | (present != self.present)
         claims = (keep_out for keep_out in reading.keep_outs if keep_out.robot in reading.lost)
         self._claimed, before = {one.robot: (np.array(one.end), one.radius) for one in claims}, self._claimed
-        changed[[*(self._claimed.keys() - before.keys()), *goals.relocated]] = True
-        if standing.any():  # one may be pushed aside by hand
+        for robot in (*(self._claimed.keys() - before.keys()), *goals.relocated):
+            changed[robot] = True
+        if any_of(standing):  # one may be pushed aside by hand
             changed |= standing & (norm(swarm.stop_points(goals.bodies) - self._stops) > self._scope.radii / 2)
-        if not (self.movers.observe(reading.step, reading.movers) or changed.any()):
+        if not (self.movers.observe(reading.step, reading.movers) or any_of(changed)):
             return None
         self.standing = standing
         self.present = present
@@ -47,7 +48,7 @@ class Obstructions:
     def discs(self, states: Floats) -> dict[int, Disc]:
         """Each standing robot, where it will have stopped, and each lingering mover, numbered after the robots."""
         discs = {self._swarm.size + mover: self.movers.ground_of(mover) for mover in self.movers.discs}
-        if not self.standing.any():
+        if not any_of(self.standing):
             return discs
         stops, radii = self._swarm.stop_points(states), self._scope.radii
         standing = {robot: (stops[robot], radii[robot]) for robot in np.flatnonzero(self.standing).tolist()}

@@ -12,7 +12,7 @@ from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Floats, any_of, norm
 from swarmcbf.scenarios.schema import Vector
 
 CHANGING_GOALS = 15.0  # s after a new goal, during which plans end at a horizon
@@ -41,13 +41,13 @@ class PlanRequestBuilder:
         Only the end of a trip costs a robot its rank, or goals that keep moving would flip the right of way.
         """
         navigator = self._goals.navigator
-        if not np.count_nonzero(np.abs(navigator.goals - self._known_goals) > 0) and not navigator.cancelled.any():
+        if navigator.goals.tobytes() == self._known_goals.tobytes() and not any_of(navigator.cancelled):
             return []
         self._known_goals[navigator.cancelled] = np.inf
         moved = norm(navigator.goals - self._known_goals)
         least = np.maximum(self._swarm.scenario.goal_tolerance, MATTERS * norm(navigator.goals - positions))
         is_renewed = (moved > least) & navigator.has_goal
-        if not np.count_nonzero(is_renewed):
+        if not any_of(is_renewed):
             return []
         was_near = norm(self._known_goals - positions) < TRIP_END * self._scope.spacing
         self._set_out[is_renewed & (was_near | np.isinf(moved))] = step

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Targets
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of, norm
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -32,14 +32,19 @@ class Navigator:
         self.cancelled = np.zeros(len(robots), dtype=np.bool_)
         self.goals = swarm.goals[robots]  # for a cancelled robot, wherever it is
         self.headings = swarm.headings[robots]  # NaN where any will do
+        self.has_headings = not np.isnan(self.headings).all()  # now, or for an earlier goal
+        self._any_heading = np.full(len(robots), np.nan)
         self._tolerance = swarm.scenario.goal_tolerance
         self._near = np.maximum(swarm.bodies.radius[robots], self._tolerance)
-        self._waypoints = {
-            place: np.array(waypoints)
-            for place, robot in enumerate(robots.tolist())
-            if (waypoints := swarm.scenario.robots[robot].waypoints)
-        }
         self.legs = np.zeros(len(robots), dtype=np.int64)  # the waypoints that each has visited
+        self.next_stops = self.goals.copy()  # a waypoint, or on the last leg the goal
+        self._on_last_leg = np.ones(len(robots), dtype=np.bool_)
+        self._later = np.zeros(len(robots))  # m, from the next stop to the goal
+        self._waypoints: dict[int, Floats] = {}
+        for robot, one in enumerate(swarm.scenario.robots):
+            if one.waypoints and len(places := np.flatnonzero(robots == robot)):
+                self._waypoints |= dict.fromkeys(places.tolist(), np.array(one.waypoints))
+                self._begin_leg(places, 0)
         self._follower: RouteFollower | None = None
         first_routes = swarm.first_routes(np.unique(robots).tolist())
         self._routed = np.flatnonzero(np.isin(robots, list(first_routes)))  # the places of robots with a route
@@ -53,37 +58,45 @@ class Navigator:
             self._views = _views_of(swarm, routed)
             routes = [first_routes[robot] for robot in routed.tolist()]
             lines_up = block.is_wheeled[self._routed]
-            self._follower = following.RouteFollower(self._views, routes, self._extended, self._bodies.radius, lines_up)
+            self._follower = following.RouteFollower(
+                self._views, routes, self._extended, self._bodies.radius, lines_up, swarm.model.dimensions
+            )
 
     def _extended(self, routed: int, route: Route, reach: float) -> Route:
         place = int(self._routed[routed])
         targets = np.vstack([*self._waypoints.get(place, ()), self.goals[place]])
         return self._swarm.router.extended(int(self._robots[place]), route, targets, reach)
 
+    def _begin_leg(self, places: Ints, leg: int) -> None:
+        """For copies of one robot."""
+        self.legs[places] = leg
+        stops = self.stops_left(places[0])
+        self.next_stops[places], self._later[places] = stops[0], norm(np.diff(stops, axis=0)).sum()
+        self._on_last_leg[places] = len(stops) == 1
+
     def guidance(self, positions: Floats) -> Guidance:
-        self.goals[self.cancelled] = positions[self.cancelled]
-        targets = np.where(self.has_goal[:, None], self.goals, positions)
-        later = np.zeros(len(targets))
-        on_last_leg = np.ones(len(targets), dtype=np.bool_)
-        for place, waypoints in self._waypoints.items():
-            while len(left := waypoints[self.legs[place] :]) and norm(left[0] - positions[place]) <= self._near[place]:
-                self.legs[place] += 1
-            if len(left):
-                later[place] = norm(np.diff([*left, self.goals[place]], axis=0)).sum()
-                targets[place], on_last_leg[place] = left[0], False
-        way = targets - positions
-        distance = norm(way)
+        if any_of(self.cancelled):
+            self.goals[self.cancelled] = self.next_stops[self.cancelled] = positions[self.cancelled]
+        while True:
+            targets = np.where(self.has_goal[:, None], self.next_stops, positions)
+            distance = norm(way := targets - positions)
+            if not (self._waypoints and any_of(visited := (distance <= self._near) & ~self._on_last_leg)):
+                break
+            for place in np.argwhere(visited):
+                self._begin_leg(place, self.legs[place[0]] + 1)
         if self._follower:
             places = self._routed
             way[places], distance[places] = self._follower.follow(positions[places], self.legs[places], targets[places])
             way[places] = self._off_the_floor(way[places], positions[places], self._follower.sees_its_target)
             way[self.cancelled] = distance[self.cancelled] = 0.0
             targets[places] = positions[places] + way[places]
-        return Guidance(way, targets, distance + later, on_last_leg)
+        return Guidance(way, targets, distance + self._later, self._on_last_leg.copy())
 
     def targets(self, points: Floats, ordered: Bools | None = None) -> Targets:
         """A point that is the robot's goal carries the goal's heading. By default no robot is under dispatch."""
-        headings = np.where(norm(points - self.goals) <= self._tolerance, self.headings, np.nan)
+        headings = self._any_heading
+        if self.has_headings:
+            headings = np.where(norm(points - self.goals) <= self._tolerance, self.headings, np.nan)
         return Targets(points, np.zeros(len(points), dtype=np.bool_) if ordered is None else ordered, headings)
 
     def _off_the_floor(self, way: Floats, positions: Floats, is_last: Bools) -> Floats:
@@ -104,24 +117,26 @@ class Navigator:
         corners = []
         if self._follower and place in self._routed and self.has_goal[place]:
             corners = self._follower.corners_ahead(int(self._routed.searchsorted(place)))
-        return np.vstack([*corners, self.stops_left(place)[0]])
+        return np.vstack([*corners, self.next_stops[place]])
 
     def change_goal(self, place: int, goal: Floats, route: Route | None) -> None:
         """It may add a heading. Waypoints belong to the old goal, and are dropped. `route` leads past obstacles."""
         axes = self.goals.shape[1]
         self.goals[place] = goal[:axes]
         self.headings[place] = np.append(goal, np.nan)[axes]
+        self.has_headings |= not np.isnan(self.headings[place])
         self.has_goal[place] = True
         self.cancelled[place] = False
-        self.legs[place] = 0
         self._waypoints.pop(place, None)
+        self._begin_leg(np.array([place]), 0)
         if self._follower and route is not None:
             self._follower.change_route(int(self._routed.searchsorted(place)), route)
 
     def count_legs(self, legs: list[int]) -> None:
         """Takes another's count of the waypoints that each robot has visited."""
         for place, waypoints in self._waypoints.items():
-            self.legs[place] = min(legs[place], len(waypoints))
+            if (leg := min(legs[place], len(waypoints))) != self.legs[place]:
+                self._begin_leg(np.array([place]), leg)
 
     def cancel(self, place: int) -> None:
         self.change_goal(place, self.goals[place], None)

@@ -70,7 +70,7 @@ class GoalRequests:
         A goal that an order has overruled counts again only after a row of NaN, or None.
         """
         if goals is None:
-            self._was_given[:] = False
+            self._was_given.fill(False)
             return
         is_given = ~np.isnan(goals[:, 0])
         differs = ((goals != self._asked) & ~np.isnan(goals)).any(axis=1)

@@ -12,7 +12,7 @@ from swarmcbf.agents.goals.sources import source_for
 from swarmcbf.agents.goals.stillness import Landings, Unresponsive
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.protocol.events import Verb
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, mask_of, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, any_of, mask_of, norm
 from swarmcbf.scenarios.errors import Notify, ignore
 from swarmcbf.scenarios.models.wheeled import wrapped
 from swarmcbf.scenarios.rooms.route import Route
@@ -113,13 +113,12 @@ class Goals:
     def update(self, observation: Observation, asked: Floats | None) -> None:
         """Takes in new goals, and then observes."""
         self._note_motion(observation)
-        positions = self.block.swarm.model.position(observation.states)
         if self.refusals:
             self._requests.reconsider(self.relocated)
         self._requests.ask(asked)
         self.changed = []
         self.ordered, self._new_orders = self._new_orders, []
-        for place, goal, route in self._requests.accepted(positions):
+        for place, goal, route in self._requests.accepted(self._positions):
             self.change(place, goal, route)
         self.observe(observation)
 
@@ -151,16 +150,17 @@ class Goals:
             is_there &= norm(swarm.model.position(observation.states) - self.navigator.goals) <= tolerance
         if observation.behind is not None and observation.expected is not None:  # it may be relocating
             is_there &= norm(observation.expected - self.navigator.goals) <= tolerance
-        if not np.isnan(headings := self.navigator.headings).all():
-            self.turn_left = np.where(is_there, np.abs(wrapped(observation.bodies[:, 2] - headings)), np.nan)
+        if self.navigator.has_headings:
+            off_heading = np.abs(wrapped(observation.bodies[:, 2] - self.navigator.headings))
+            self.turn_left = np.where(is_there, off_heading, np.nan)
             is_there &= ~(self.turn_left > swarm.scenario.heading_tolerance)
-        # Flying through is no arrival.
-        can_stop = swarm.speeds(observation.states) ** 2 <= 2 * self.block.bodies.max_accel * tolerance
-        is_there &= guidance.on_last_leg & can_stop & ~observation.strayed & self._was_seen
-        is_there &= self.navigator.has_goal & ~self.orders.absent
+        if any_of(is_there):  # flying through is no arrival
+            can_stop = swarm.speeds(observation.states) ** 2 <= 2 * self.block.bodies.max_accel * tolerance
+            is_there &= guidance.on_last_leg & can_stop & ~observation.strayed & self._was_seen
+            is_there &= self.navigator.has_goal & ~self.orders.absent
+            self.reached += int(np.count_nonzero(is_there & ~self.has_reached))
+            self.has_reached |= is_there
         self.settled = is_there | self.navigator.cancelled
-        self.reached += int((is_there & ~self.has_reached).sum())
-        self.has_reached |= is_there
         self.landings.observe(observation.states, self.navigator.goals, self.settled)
 
     def _note_motion(self, observation: Observation) -> None:
@@ -173,7 +173,7 @@ class Goals:
         positions = self.block.swarm.model.position(observation.states)
         has_jumped = norm(positions - self._positions) > self._longest_step
         self._positions = positions
-        self.relocated = np.flatnonzero(has_jumped).tolist()
+        self.relocated = has_jumped.nonzero()[0].tolist()
         if self.relocated:
             self.navigator.relocate(has_jumped)
             self._guidance = None

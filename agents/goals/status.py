@@ -44,7 +44,8 @@ def statuses_of(
         codes[place] = STATUSES.index(blocked_reason.status)
     codes[goals.arrived] = ARRIVED
     codes[~goals.navigator.has_goal] = IDLE
-    codes[goals.refused] = REFUSED
+    if goals.refusals:
+        codes[goals.refused] = REFUSED
     codes[orders.held] = HELD
     codes[observation.strayed] = STRAYED
     codes[lost] = LOST

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, norm, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of, dot, norm, unit
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
 from swarmcbf.scenarios.rooms.route import BODY, FIRST_REACH, GROWTH, TARGET, Route
 from swarmcbf.scenarios.rooms.sight_lines import SightLines
@@ -51,58 +51,71 @@ class PlanarViews:
 
 
 class RouteFollower:
-    def __init__(self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools) -> None:
+    def __init__(
+        self, views: Views, routes: list[Route], extend: Extend, radii: Floats, lines_up: Bools, axes: int
+    ) -> None:
         """Where there is room, a robot swings wide of a corner, or if it `lines_up`, onto the leg that follows."""
         self._extend = extend
         self._views = views
         self._routes = routes
         self._radius = radii
         self._lines_up = lines_up
-        self._corner, self._leg = [UNDECIDED] * len(routes), [0] * len(routes)
+        self._corner, self._leg = np.full(len(routes), UNDECIDED), np.zeros(len(routes), dtype=np.int64)
+        # Each robot's corner, the way outward from it and the point after it; and the length of the path from it.
+        self._points, self._beyond = np.zeros((3, len(routes), axes)), np.zeros(len(routes))
+        self._is_target = np.zeros((3, len(routes), 1), dtype=np.bool_)  # which of those points are the target
 
     def follow(self, positions: Floats, legs: Ints, targets: Floats) -> tuple[Floats, Floats]:
         """The way to go, whose length is the room that is left for braking; and the distance along the route."""
         views, places = self._views, np.arange(len(positions))
-        corner, _, onward, _ = self._look_up(targets)
-        off_route = (
-            ~views.at_all(places, positions, corner) | (legs != self._leg) | (np.array(self._corner) == UNDECIDED)
-        )
-        arrived = norm(corner - positions) < self._radius / 2
-        here, there = views.step_out(places, positions), views.step_out(places, onward)
-        passed = views.with_clearance(places, here, there) | (arrived & views.at_all(places, positions, onward))
-        self._leg = legs.tolist()
-        for place in np.flatnonzero(off_route | passed).tolist():
-            if off_route[place]:
-                self._corner[place] = self._best_in_view(place, positions[place], here[place], targets[place])
-            elif self._corner[place] != TARGET:
-                self._corner[place] = self._routes[place].legs[self._leg[place]].next[self._corner[place]]
+        np.copyto(self._points, targets, where=self._is_target)
+        corner, outward, onward = self._points
+        is_lost = ~views.at_all(places, positions, corner) | (legs != self._leg) | (self._corner == UNDECIDED)
+        self._leg = legs.copy()
+        if len(rounding := np.flatnonzero((self._corner >= 0) & ~is_lost)):
+            for place in rounding[self._have_passed(rounding, positions[rounding])].tolist():
+                self._head_for(place, self._routes[place].legs[legs[place]].next[self._corner[place]], targets[place])
+        undecided = []
+        if len(lost := is_lost.nonzero()[0]):
+            for place, outside in zip(lost.tolist(), views.step_out(lost, positions[lost]), strict=True):
+                position = positions[place]
+                self._head_for(place, self._best_in_view(place, position, outside, targets[place]), targets[place])
+                if self._corner[place] == UNDECIDED and (outside != position).any():
+                    # A robot that hugs a wall may see no corner at all, until it has backed off.
+                    corner[place] = position + self._radius[place] * unit(outside - position)
+                    undecided.append(place)
 
-        corner, outward, onward, beyond = self._look_up(targets)
-        # A robot that hugs a wall may see no corner at all, until it has backed off.
-        undecided = (np.array(self._corner) == UNDECIDED) & (here != positions).any(axis=1)
-        corner[undecided] = (positions + self._radius[:, None] * unit(here - positions))[undecided]
         distance = norm(corner - positions)
-        if self._lines_up.any():
+        if any_of(self._lines_up):
             outward = np.where(self._lines_up[:, None], unit(corner - onward) * norm(outward)[:, None], outward)
         heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
         # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
         straightness = dot(heading, unit(onward - corner))
-        room_to_brake = distance + np.minimum(beyond, 2 * self._radius * (1.5 + straightness) / (1.05 - straightness))
-        return heading * room_to_brake[:, None], np.where(undecided, np.inf, distance + beyond)
+        room_to_brake = distance + np.minimum(
+            self._beyond, 2 * self._radius * (1.5 + straightness) / (1.05 - straightness)
+        )
+        distance += self._beyond
+        distance[undecided] = np.inf
+        return heading * room_to_brake[:, None], distance
 
-    def _look_up(self, targets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each robot's corner, the way outward from it, the point after it, and the length of the path from it."""
-        rows = []
-        for route, leg, corner, target in zip(self._routes, self._leg, self._corner, targets.tolist(), strict=True):
-            if corner < 0:
-                rows.append((*target, *[0.0] * len(target), *target, 0.0))
-            else:
-                after = route.legs[leg].next[corner]
-                onward = target if after == TARGET else route.corners[after]
-                rows.append((*route.corners[corner], *route.outward[corner], *onward, route.legs[leg].distance[corner]))
-        table = np.array(rows)
-        corners, outward, following = np.split(table[:, :-1], 3, axis=1)
-        return corners, outward, following, table[:, -1]
+    def _have_passed(self, places: Ints, positions: Floats) -> Bools:
+        """Which of these robots may head for the point after their corner."""
+        views, (corner, _, onward) = self._views, self._points[:, places]
+        passed = views.with_clearance(places, views.step_out(places, positions), views.step_out(places, onward))
+        if any_of(arrived := norm(corner - positions) < self._radius[places] / 2):
+            passed |= arrived & views.at_all(places, positions, onward)
+        return passed
+
+    def _head_for(self, place: int, corner: int, target: Floats) -> None:
+        route, leg = self._routes[place], self._routes[place].legs[self._leg[place]]
+        after = TARGET if corner < 0 else leg.next[corner]
+        self._corner[place], self._is_target[:, place, 0] = corner, (corner < 0, False, after == TARGET)
+        if corner < 0:
+            self._points[:, place], self._beyond[place] = (target, 0 * target, target), 0.0
+        else:
+            onward = target if after == TARGET else route.corners[after]
+            self._points[:, place] = route.corners[corner], route.outward[corner], onward
+            self._beyond[place] = leg.distance[corner]
 
     def _best_in_view(self, place: int, position: Floats, outside: Floats, target: Floats) -> int:
         """The same corner as on a route that covers the whole room."""
@@ -138,7 +151,7 @@ class RouteFollower:
 
     @property
     def sees_its_target(self) -> Bools:
-        return np.asarray(np.array(self._corner) == TARGET)
+        return np.asarray(self._corner == TARGET)
 
     def corners_ahead(self, place: int) -> list[tuple[float, ...]]:
         route, corner, corners = self._routes[place], self._corner[place], []
@@ -151,4 +164,4 @@ class RouteFollower:
         self._routes[place], self._corner[place], self._leg[place] = route, UNDECIDED, 0
 
     def forget(self, robots: Bools) -> None:
-        self._corner = [UNDECIDED if forget else corner for corner, forget in zip(self._corner, robots, strict=True)]
+        self._corner[robots] = UNDECIDED

@@ -216,8 +216,9 @@ def step_out(blocked: Shape, points: Floats) -> Floats:
 
 
 def can_see(blocked: Shape, starts: Floats, ends: Floats) -> Bools:
-    lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=1))
-    return np.asarray(~shapely.intersects(blocked, lines), dtype=np.bool_)
+    lines = np.empty((*np.broadcast(starts, ends).shape[:-1], 2, 2))
+    lines[:, 0], lines[:, 1] = starts, ends
+    return np.asarray(~shapely.intersects(blocked, shapely.linestrings(lines)), dtype=np.bool_)
 
 
 def check_bounds(bounds: Bounds) -> None:
