@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
+from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
@@ -21,7 +23,6 @@ from swarmcbf.scenarios.models.fleet import SPEEDING, Fleet
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import NO_MOVERS, Movers, SeenMovers
 from swarmcbf.scenarios.plugins import factories
-from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import LARGEST, Errors, Group, Robot, Scenario, Vector, follows_upstream
 
@@ -41,7 +42,7 @@ class SubNetwork:
     members: Ints
     links: Ints  # pairs of positions in `members`
     hops: int  # at least the diameter
-    barrier: AnyBarrier
+    barrier: Barrier | Cohesion
 
 
 class Swarm:

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from support.lan import Namespaces, is_about_rights
+from swarmcbf.scenarios.compiling.folder import cache_root
 
 collect_ignore = ["test_oldest_versions.py"] if sys.version_info >= (3, 11) else []
 
@@ -37,6 +38,7 @@ def pytest_make_collect_report(collector):
 
 
 def pytest_configure():
+    os.environ["NUMBA_CACHE_DIR"] = str(cache_root().parent)  # or a test with a home of its own would compile again
     gc.set_threshold(10_000)  # as in the command
     # Under nohup or `&`, our commands would inherit signals as ignored. A handler is not inherited.
     for name in ("SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"):

@@ -18,39 +18,41 @@ FOLDERS |= {"scripts/cli": "cli/", "scripts/api": ""}
 
 def copy_source(source):
     for folder in FOLDERS:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
 
 
-def run_from(site):
-    """With -S the editable install's path file is not read, so only this one can be found."""
-    path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    run = [sys.executable, "-S", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
-    return subprocess.run(run, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True, check=False)
+def run_from(site, **environment):
+    """With -S the editable install's path file is not read, so only this one can be found. No compiler can be."""
+    environment |= {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]), "PATH": ""}
+    run = [sys.executable, "-BS", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
+    return subprocess.run(run, env=os.environ | environment, capture_output=True, text=True, check=False)
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("solver", ["native", "osqp"])
-def test_the_wheel_runs_with_and_without_a_compiler(tmp_path, solver):
+@pytest.mark.timeout(1200)
+def test_the_wheel_is_pure_python_and_compiles_once_outside_itself(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     copy_source(source)
     expected = {
         f"swarmcbf/{package}{path.relative_to(source / folder)}"
         for folder, package in FOLDERS.items()
         for path in (source / folder).rglob("*")
-        if path.is_file() and path.suffix not in (".c", ".h")
+        if path.is_file()
     }
-    compiler = {"CC": "no-such-compiler"} if solver == "osqp" else {}
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
-    subprocess.run(build, env=os.environ | compiler, check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*-py3-none-any.whl"))) as wheel:
         assert expected <= set(wheel.namelist())
         wheel.extractall(site)
 
-    done = run_from(site)
-    assert "in 2 steps" in done.stdout and f"{solver} solver" in done.stdout, done.stderr
-    assert ("using OSQP" in done.stderr) == (solver == "osqp")
+    installed = set(site.rglob("*"))
+    first, second = (run_from(site, NUMBA_CACHE_DIR=str(tmp_path / "cache")) for _ in range(2))
+    assert "compiling" in first.stderr and "compiling" not in second.stderr
+    for done in (first, second):
+        assert "in 2 steps" in done.stdout and "native solver" in done.stdout, done.stderr
+    assert set(site.rglob("*")) == installed
 
 
 @pytest.mark.extended

@@ -47,7 +47,7 @@ class Sensors:
         robots = swarm.fleet.at(
             np.hstack([places, numbers, numbers]), np.vstack([setpoints[places], references, setpoints])
         )
-        others = (len(places) + other[kept, None] + [0, len(numbers)]).ravel()
+        others = len(places) + np.column_stack([other[kept], len(numbers) + other[kept]]).ravel()
         starts = 2 * row[kept].searchsorted(counting(len(places) + 1))
         return is_absent[places] | covered(Surroundings.of(swarm), robots.table, starts, others)
 

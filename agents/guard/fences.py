@@ -10,7 +10,7 @@ then vouches for all the braking that may follow, so the brake needs no test the
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from swarmcbf.agents.guard.separations import Separation
@@ -51,7 +51,7 @@ class Fence(Record):
 class Outline(NamedTuple):
     """Where an input leads."""
 
-    points: Sequence[Any]  # the next braking segment, and the bulges of the path there
+    points: Iterable[Any]  # the next braking segment, and the bulges of the path there
     speed: float
     until_rest: float  # s from now
     later: Segment  # for evasions: the braking segment once the input has been held for their horizon

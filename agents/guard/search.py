@@ -111,7 +111,7 @@ def _copy(target: Floats, source: Floats) -> None:
 
 @inlined
 def _centre(wishes: Wishes, place: int, j: int) -> float:
-    return (wishes.low[place, j] + wishes.high[place, j]) / 2
+    return float(wishes.low[place, j] + wishes.high[place, j]) / 2
 
 
 @inlined

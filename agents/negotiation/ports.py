@@ -99,7 +99,7 @@ class Negotiation(NamedTuple):
 @inlined
 def worst_share(shares: Shares, robot: int, row: int) -> float:
     """The largest value that it can take on the input box."""
-    return largest_on_box(shares.a[row], shares.limit[robot]) + shares.c[row]
+    return largest_on_box(shares.a[row], shares.limit[robot]) + float(shares.c[row])
 
 
 @inlined
@@ -137,7 +137,7 @@ def open_ports(step: Negotiation, first: int, end: int) -> int:
             elif not is_idle:
                 add_row(qp, qps.rows, shares.a, row, shares.c[row], 1.0, shares.penalty)
         first_row = qp.end + FACES
-    return count
+    return int(count)
 
 
 @inlined

@@ -61,7 +61,8 @@ def decision_from(block: Block, problem: StepProblem, plan: Negotiated) -> Decis
         np.zeros((2, robots)), np.zeros((4, robots), np.bool_), np.empty((pressable, 2), np.int64), np.empty(pressable)
     )
     ports = Ports(links.starts, links.row, links.ports.sender, links.ports.receiver)
-    rounds, penalty = plan.rounds + np.zeros(robots, np.int64), block.swarm.scenario.control.penalty
+    rounds, penalty = np.empty(robots, np.int64), block.swarm.scenario.control.penalty
+    rounds[:] = plan.rounds
     count = _sum_up(problem.owner, problem.unusable, plan.first_rho, plan.last, ports, penalty, rounds, log)
     costs, flags = log.costs, log.flags
     if plan.converged is not None:

@@ -15,7 +15,19 @@ import math
 from swarmcbf.agents.solvers.small_matrices import NO_ROWS, Matrix, backward, cholesky, forward, with_entry, with_row
 from swarmcbf.scenarios.compiling.arguments import Record, Table, Triple
 from swarmcbf.scenarios.compiling.loops import inlined
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, clipped, inner, minus, plus, put, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import (
+    ZERO,
+    Vector,
+    clipped,
+    inner,
+    minus,
+    plus,
+    put,
+    scaled,
+    times,
+    vector,
+    within,
+)
 
 MOST_INPUTS = 3
 FACES = 2 * MOST_INPUTS
@@ -45,7 +57,7 @@ def _level(row: Row, u: Vector) -> float:
 
 @inlined
 def _magnitude(row: Row, u: Vector) -> float:
-    return 1 + abs(row.c) + abs(row.a[0] * u.x) + abs(row.a[1] * u.y) + abs(row.a[2] * u.z)
+    return 1 + abs(row.c) + _size(scaled(vector(row.a), u))
 
 
 @inlined
@@ -126,7 +138,7 @@ def _split(basis: Matrix, known: int, inputs: int, v: Vector) -> tuple[Vector, V
 
 @inlined
 def _rates(rows: Table[Row], raised_rows: int, raised: Row, inputs: int) -> tuple[Vector, float, Vector]:
-    """How u, the raised row's t and the ON rows' μ change per unit of the raised μ. NaN if the ON rows are dependent."""
+    """How u, the raised row's t and the ON rows' μ change per unit of the raised μ. NaN if ON rows are dependent."""
     hessian, e = Matrix(Vector(2.0, 0.0, 0.0), Vector(0.0, 2.0, 0.0), Vector(0.0, 0.0, 2.0)), raised_rows
     while e != END:
         if rows[e].side == ABOVE:

@@ -77,7 +77,7 @@ def solve_stale(qps: Qps, first: int, end: int) -> bool:
 @inlined
 def largest_on_box(a: Floats, limit: Floats) -> float:
     """Of a·u."""
-    swing = abs(a[0]) * limit[0]
+    swing: float = abs(a[0]) * limit[0]
     for j in range(1, len(a)):
         swing += abs(a[j]) * limit[j]
     return swing
@@ -86,7 +86,7 @@ def largest_on_box(a: Floats, limit: Floats) -> float:
 @inlined
 def product(a: Floats, u: Floats) -> float:
     """Of any number of inputs."""
-    total = a[0] * u[0]
+    total: float = a[0] * u[0]
     for j in range(1, len(a)):
         total += a[j] * u[j]
     return total

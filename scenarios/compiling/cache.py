@@ -3,6 +3,7 @@
 Each loop has a folder that is named by its fingerprint, so nothing in the cache can be stale.
 """
 
+import contextlib
 import hashlib
 import importlib
 import pickle
@@ -19,7 +20,7 @@ import numba
 from numba.core.caching import _CacheLocator
 from numba.extending import register_jitable
 
-from swarmcbf.scenarios.compiling.folder import cache_root
+from swarmcbf.scenarios.compiling.folder import cache_root, writable_root
 from swarmcbf.scenarios.compiling.loops import Function
 from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
 
@@ -35,7 +36,7 @@ _dispatchers: list[object] = []  # they own the machine code
 _is_complete = False
 
 
-class Locator(_CacheLocator):
+class Locator(_CacheLocator):  # type: ignore[misc]
     def __init__(self, loop: Function, file: str) -> None:
         self._folder = _folder_of(loop)
         self._py_file = file
@@ -61,11 +62,13 @@ def compile_all_once(loops: list[Function], helpers: dict[Function, bool]) -> No
         if _is_complete or numba.config.DISABLE_JIT:
             return
         files = [(path, (status := path.stat()).st_size, status.st_mtime_ns) for _, path in _modules()]
-        stamp = cache_root() / f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
-        if not stamp.exists():
+        stamp = f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
+        if not (cache_root() / stamp).exists():
             import_all_loops()
-            _compile([loop for loop in loops if not _is_cached(loop)], helpers)
-            stamp.touch()
+            if not all(map(_is_cached, loops)):
+                _compile(loops, helpers)
+            with contextlib.suppress(OSError):  # it only saves time
+                (cache_root() / stamp).touch()
         _is_complete = True
 
 
@@ -90,11 +93,9 @@ def machine_code(loop: Function, helpers: dict[Function, bool]) -> Function:
 
 def _compile(loops: list[Function], helpers: dict[Function, bool]) -> None:
     """A process that has to wait for the lock finds the work done."""
-    if not loops:
-        return
     import filelock
 
-    root = cache_root()
+    root = writable_root()
     print(f"swarmcbf: compiling for this machine, once, into {root}. That takes about a minute.", file=sys.stderr)
     for loop in loops:
         with filelock.FileLock(root / f"{_folder_of(loop).name}.lock"):
@@ -110,7 +111,7 @@ def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
     with patch.object(numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}.Locator"):  # users' own loops keep theirs
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)
     # Before it reads its cache, Numba would set up its compiler, which imports SciPy and takes a third of the loading.
-    dispatcher._cache.load_overload = getattr(dispatcher._cache, "_load_overload", dispatcher._cache.load_overload)
+    dispatcher._cache.load_overload = dispatcher._cache._load_overload
     unchecked: Function = dispatcher.compile(signature := signature_of(loop))
     dispatcher.disable_compile()
     _dispatchers.append(dispatcher)
@@ -123,7 +124,6 @@ def _is_cached(loop: Function) -> bool:
     return any(_folder_of(loop).glob("*.nbc"))
 
 
-@cache
 def _folder_of(loop: Function) -> Path:
     return cache_root() / fingerprint(loop, SETTINGS)
 

@@ -5,7 +5,6 @@ import os
 import shutil
 import sys
 import tempfile
-from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -13,17 +12,26 @@ import platformdirs
 VARIABLE = "NUMBA_CACHE_DIR"
 
 
-@cache
 def cache_root() -> Path:
+    """One that cannot be written to will do if it was filled before, as in a container's image."""
+    root = _chosen_root()
+    return root if any(root.glob("done-*")) else writable_root()
+
+
+def writable_root() -> Path:
     """Where nothing can be kept, a folder for this process and its children."""
-    chosen = os.getenv(VARIABLE)
-    root = Path(chosen, "swarmcbf") if chosen else platformdirs.user_cache_path("swarmcbf")
+    root = _chosen_root()
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()
     except OSError as error:
         print(f"swarmcbf: cannot keep compiled code in {root}: {error.strerror}. Set {VARIABLE}.", file=sys.stderr)
-        os.environ[VARIABLE] = own = tempfile.mkdtemp(prefix="swarmcbf-")
-        atexit.register(shutil.rmtree, own, ignore_errors=True)
-        (root := Path(own, "swarmcbf")).mkdir()
+        os.environ[VARIABLE] = tempfile.mkdtemp(prefix="swarmcbf-")
+        atexit.register(shutil.rmtree, os.environ[VARIABLE], ignore_errors=True)
+        return writable_root()
     return root
+
+
+def _chosen_root() -> Path:
+    chosen = os.getenv(VARIABLE)
+    return Path(chosen, "swarmcbf") if chosen else platformdirs.user_cache_path("swarmcbf")

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import Function
 
 
-class Bundle(numba.types.NamedTuple):
+class Bundle(numba.types.NamedTuple):  # type: ignore[misc]
     """Numba's own type would insist on the very layout of each array in it."""
 
     def can_convert_from(self, context: Any, other: Any) -> Any:

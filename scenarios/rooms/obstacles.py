@@ -11,7 +11,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, Ints, unit
 from swarmcbf.scenarios.compiling.arguments import table_of
 from swarmcbf.scenarios.errors import InputError, naming
 from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles, Solid, all_fit, obstacles_of
-from swarmcbf.scenarios.geometry.vectors import Vector
+from swarmcbf.scenarios.geometry.vectors import Vector, vector
 from swarmcbf.scenarios.maps.cells import cells_of
 from swarmcbf.scenarios.schema import Bounds, Map, Obstacle
 
@@ -51,7 +51,7 @@ class Room:
         self.cells = cells_of(floor_plan) if floor_plan else None
         if self.cells:
             self.names.append("the map's walls")
-            origin, resolution = Vector(*self.cells.origin.tolist(), 0.0), float(self.cells.resolution)
+            origin, resolution = vector(self.cells.origin), float(self.cells.resolution)
             self.interior = self.interior._replace(is_free=self.cells.free, origin=origin, resolution=resolution)
             rings = self.cells.outlines
             pieces = _lines([ring[k : k + PIECE + 1] for ring in rings for k in range(0, len(ring) - 1, PIECE)])

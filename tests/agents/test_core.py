@@ -15,8 +15,7 @@ from support.scenes import (
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.agents.navigation.nominal import NominalControl
-from swarmcbf.agents.negotiation.in_memory import InMemory
-from swarmcbf.agents.negotiation.links import Links
+from swarmcbf.coordinator.engines.inline import InlineEngine
 from swarmcbf.protocol.events import Delivery
 from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 
@@ -52,15 +51,20 @@ def test_one_lambda_per_direction_link_and_constraint():
     assert [exchange.round for exchange in seen if exchange.kind == "state"] == [0, 1, 2, 3]
 
 
-@pytest.mark.extended
-def test_idle_links_save_messages_and_change_no_iterate(monkeypatch):
-    tables = circle(8, rounds=10) | {"duration": 6, "network": {"sensing_range": 20}}
-    thrifty, thrifty_log = run(tables)
-    monkeypatch.setattr(InMemory, "of", lambda *arguments: None)
-    monkeypatch.setattr(Links, "close_idle", lambda self, idle: self.row[:0])
-    full, full_log = run(tables)
-    np.testing.assert_allclose(thrifty_log.inputs, full_log.inputs, rtol=0, atol=1e-9)
-    assert thrifty.messages < 0.9 * full.messages
+def test_idle_links_save_messages_and_change_no_iterate():
+    """Algorithm 1 closes no link, and is held to the same rounds here."""
+    swarms = [
+        swarm_of(circle(8, guard=False, step_size=0.01, step_decay=0, **control) | {"network": {"sensing_range": 20}})
+        for control in ({"rounds": 10}, {"rounds": "converge", "max_rounds": 10, "tolerance": 1e-9})
+    ]
+    engines, states, messages = list(map(InlineEngine, swarms)), swarms[0].start, np.zeros(2)
+    for step in range(200):
+        reading = reading_at(swarms[0], states, step)
+        thrifty, full = (engine.decide(reading) for engine in engines)
+        messages += thrifty.messages, full.messages
+        np.testing.assert_allclose(thrifty.decision.inputs, full.decision.inputs, rtol=0, atol=1e-9)
+        states = swarms[0].model.advance(states, thrifty.decision.inputs, swarms[0].scenario.dt)
+    assert len(thrifty.decision.pressed) and messages[0] < 0.9 * messages[1]
 
 
 def test_components_stop_apart_and_each_in_one_round():

@@ -28,7 +28,7 @@ def test_every_model_survives_ramming(model, dt):
 
 
 def test_the_guard_holds_with_osqp():
-    assert 0 < ram(motley_crowd(7, 0.1), 7, steps=80, solver="osqp")[0] < 0.01
+    assert 0 < ram(motley_crowd(7, 0.1, control={"solver": "osqp"}), 7, steps=80)[0] < 0.01
 
 
 @every_dt

@@ -11,7 +11,6 @@ from support.ramming import ROOM, VOLUME, motley_crowd, paths_of, ram, reckless_
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
-from swarmcbf.agents.solvers.choice import backend_named
 
 pytestmark = pytest.mark.background
 PLANAR = ["double_integrator", "single_integrator", "unicycle", "differential_drive", "sled"]
@@ -59,7 +58,7 @@ def chased(models, dimensions, dt, seed, guarded=True):
         for k, (speed, place) in enumerate(zip(speeds, places, strict=True))
     ]
     swarm = motley_crowd(seed, dt, models, dimensions, robots=4, ellipsoids=dimensions == 3, movers=movers)
-    guard, states, least, at_rest = Guard(Block.whole(swarm), backend_named("native")), swarm.start, np.inf, 0
+    guard, states, least, at_rest = Guard(Block.whole(swarm)), swarm.start, np.inf, 0
     for step in range(250):
         if step % 25 == 0:
             victim, hunted, hunts = rng.integers(0, 4, 3), rng.integers(0, 3, 4), rng.choice([1, 1, -1], (3, 1))

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from support.oracles import local_optimum
-from swarmcbf.agents.kernel import compiled
 from swarmcbf.agents.solvers.local_qp import LocalProblems
-from swarmcbf.agents.solvers.native import NativeSolver
-from swarmcbf.agents.solvers.osqp_solver import OsqpSolver
+from swarmcbf.agents.solvers.qps import SecondOpinion
+from swarmcbf.scenarios.geometry.grouping import grouped
 
 SHAPES = ["general", "repeated", "parallel", "nearly parallel", "zero", "one point", "whole numbers", "badly scaled"]
 
@@ -33,9 +32,20 @@ def random_batch(shape, width, robots, seed):
     penalty = np.repeat(rng.choice([0.0, 1.0, 50.0, 1000.0], robots), count)
     mix = rng.permutation(robots * count)  # a robot's rows need not be adjacent
     owner = np.repeat(np.arange(robots), count)
-    return LocalProblems(desired, limit, owner[mix], a.reshape(-1, width)[mix], weight[mix], penalty[mix]), c.ravel()[
-        mix
-    ]
+    rows = grouped(owner[mix], robots), a.reshape(-1, width)[mix], weight[mix], penalty[mix]
+    return LocalProblems(desired, limit, *rows), c.ravel()[mix]
+
+
+def kkt_residual(problems, c, solution):
+    """The largest violation of the optimality conditions."""
+    owner = np.empty(len(c), dtype=int)
+    owner[problems.rows.order] = np.arange(len(problems.desired)).repeat(np.diff(problems.rows.starts))
+    pull = np.zeros(solution.u.shape)
+    np.add.at(pull, owner, solution.mu[:, None] * problems.a)
+    stationary = np.clip(problems.desired - pull / 2, -problems.limit, problems.limit) - solution.u
+    slack = np.maximum(solution.mu - problems.penalty, 0) / (2 * problems.weight)
+    complementary = np.minimum(solution.mu, slack - (problems.a * solution.u[owner]).sum(axis=1) - c)
+    return np.abs(np.concatenate([stationary.ravel(), complementary, solution.rho - slack])).max()
 
 
 def assert_matches_daqp(problems, c, solution, robots, tolerance):
@@ -47,59 +57,42 @@ def assert_matches_daqp(problems, c, solution, robots, tolerance):
         np.testing.assert_allclose(solution.u[robot], expected, atol=tolerance)
 
 
-@pytest.mark.parametrize("width", [1, 2, 3, 5])
+@pytest.mark.parametrize("width", [1, 2, 3])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_kernel_is_optimal_without_help(shape, width, monkeypatch):
-    monkeypatch.delattr(NativeSolver, "_ask_osqp")
+def test_the_exact_solver_is_optimal_without_help(shape, width, monkeypatch):
+    monkeypatch.delattr(SecondOpinion, "solve")
     problems, c = random_batch(shape, width, robots=3000, seed=1)
-    solution = NativeSolver(problems).solve(c)
-    assert solution.kkt_residual(problems, c) < 1e-7
+    solution = problems.solve(c, "native")
+    assert kkt_residual(problems, c, solution) < 1e-7
     assert_matches_daqp(problems, c, solution, 100, 1e-5)
 
 
+@pytest.mark.parametrize(("solver", "width"), [("osqp", 2), ("native", 5)])
 @pytest.mark.parametrize("shape", ["general", "repeated", "zero", "whole numbers"])
-def test_osqp_back_end_agrees(shape):
-    problems, c = random_batch(shape, 2, robots=40, seed=2)
-    solution = OsqpSolver(problems).solve(c)
-    assert solution.failed == []
+def test_osqp_agrees_and_serves_more_than_three_inputs(shape, solver, width):
+    problems, c = random_batch(shape, width, robots=40, seed=2)
+    solution = problems.solve(c, solver)
+    assert not solution.failed.any()
     assert_matches_daqp(problems, c, solution, 40, 1e-4)
 
 
 @pytest.mark.parametrize("field", ["u", "mu", "rho"])
 def test_residual_notices_a_wrong_answer(field):
     problems, c = random_batch("general", 2, robots=1, seed=3)
-    solution = NativeSolver(problems).solve(c)
+    solution = problems.solve(c, "native")
     getattr(solution, field)[0] += 0.01
-    assert solution.kkt_residual(problems, c) > 1e-3
+    assert kkt_residual(problems, c, solution) > 1e-3
 
 
-@pytest.mark.parametrize("backend", [NativeSolver, OsqpSolver])
+@pytest.mark.parametrize("solver", ["native", "osqp"])
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
 @pytest.mark.parametrize("place", ["c", "a", "desired"])
-def test_a_number_that_is_not_finite_fails_only_its_robot(backend, poison, place):
+def test_a_number_that_is_not_finite_fails_only_its_robot(solver, poison, place):
     problems, c = random_batch("general", 2, robots=3, seed=4)
-    clean = NativeSolver(problems).solve(c)
+    clean = problems.solve(c, "native")
     row = problems.rows_of(1)[0]
     {"c": c[row:], "a": problems.a[row], "desired": problems.desired[1]}[place][0] = poison
-    solution = backend(problems).solve(c)
-    assert solution.failed == [1]
+    solution = problems.solve(c, solver)
+    assert solution.failed.tolist() == [False, True, False]
     assert np.isfinite(solution.u).all() and np.isfinite(solution.mu).all()
     np.testing.assert_allclose(solution.u[[0, 2]], clean.u[[0, 2]], atol=1e-5)
-
-
-def test_osqp_takes_over_what_the_kernel_rejects(monkeypatch):
-    problems, c = random_batch("general", 2, robots=3, seed=5)
-    rejected = [np.full((3, 2), np.nan), np.zeros(len(c)), np.zeros(len(c)), 3]
-    monkeypatch.setattr(compiled, "solve", lambda *arrays: rejected)
-    assert_matches_daqp(problems, c, NativeSolver(problems).solve(c), 3, 1e-5)
-
-
-def test_kernel_refuses_arrays_that_do_not_fit():
-    problems, c = random_batch("general", 2, robots=2, seed=6)
-    given = [problems.desired, problems.limit, problems.owner, problems.a, problems.weight, problems.penalty, c]
-    for place, wrong in [(2, problems.owner + 1), (2, problems.owner - 1), (6, c[1:]), (3, problems.a.astype("f4"))]:
-        with pytest.raises(ValueError, match="batch"):
-            compiled.solve(*given[:place], wrong, *given[place + 1 :])
-    for count in (6, 8):
-        with pytest.raises(ValueError, match="batch"):
-            compiled.solve(*(2 * given)[:count])

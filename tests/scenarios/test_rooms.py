@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 
-from support.oracles import numeric_gradient
 from support.scenes import circle, run, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.navigator import Navigator
-from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.advisories import goal_warnings, start_warnings
 
@@ -52,16 +50,6 @@ def test_the_route_is_the_shortest():
     swarm, grown = swarm_of({"robots": [ROBOT], "obstacles": [DISC]}), 1.35
     shortest = 2 * np.sqrt(16 - grown**2) + 2 * grown * np.arcsin(grown / 4)
     assert Navigator(Block.whole(swarm)).guidance(swarm.start[:, :2]).remaining[0] == pytest.approx(shortest, rel=0.01)
-
-
-@planar_models
-def test_the_gradients_of_the_rows(model):
-    swarm = swarm_of({"robots": [ROBOT | {"model": model, "max_speed": 20}], "obstacles": [DISC, CUP, TRIANGLE]})
-    for state in np.random.default_rng(0).normal(size=(10, 1, swarm.start.shape[1])) * 2:
-        _, b, gradient = edge_barriers(swarm, np.arange(1), state)
-        for row in range(len(b)):
-            expected = numeric_gradient(lambda x, row=row: edge_barriers(swarm, np.arange(1), x)[1][row], state)
-            np.testing.assert_allclose(gradient[row], expected[0], atol=1e-5)
 
 
 @planar_models

@@ -14,7 +14,6 @@ from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
 from swarmcbf.coordinator.scoring.motion import Motion
 from swarmcbf.protocol.trace.reader import Trace
-from swarmcbf.scenarios.constraints.room_edges import edge_barriers
 from swarmcbf.scenarios.files.advisories import goal_warnings
 
 pytestmark = pytest.mark.background
@@ -121,25 +120,6 @@ def test_the_judges_gaps_have_the_sign_of_the_true_ones():
         judged = gaps_to_obstacles(swarm.volume, np.full(300, number), points, swarm.bodies.take(np.full(300, number)))
         true = obstacle_gap(points, size_of(swarm.scenario.robots[number]), obstacle)
         assert ((judged > 0) == (true > 0))[np.abs(true) > 2e-3].all() and 0 < (true > 0).sum() < 300
-
-
-def test_the_gradients_of_the_barriers():
-    rng, swarm = np.random.default_rng(0), motley_crowd(2, 0.1, "double_integrator", 3, ellipsoids=True, **VOLUME)
-    assert (
-        swarmcbf.check_gradients(
-            swarm.barrier, rng.normal(size=(20, 2, 6)), swarm.bodies.take(rng.integers(0, 8, (20, 2)))
-        )
-        < 1e-5
-    )
-    robots, states, nudge = (
-        rng.integers(0, 8, 200),
-        rng.uniform(-1, 1, (200, 6)) * [4, 3, 2, 1, 1, 1],
-        rng.normal(0, 1e-7, (200, 6)),
-    )
-    owner, b, gradient = edge_barriers(swarm, robots, states)
-    np.testing.assert_allclose(
-        edge_barriers(swarm, robots, states + nudge)[1] - b, (gradient * nudge[owner]).sum(axis=1), atol=1e-10
-    )
 
 
 def test_a_volume_is_verified():

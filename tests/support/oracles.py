@@ -67,3 +67,15 @@ def numeric_gradient(function, x, step=1e-6):
 def least_gap(states, radius):
     """Between any two equal bodies in the plane, at the samples of a run."""
     return min(pdist(frame[:, :2]).min() for frame in states) - 2 * radius
+
+
+def assert_shares_are_rates(swarm, b_at, states, a, c, atol=1e-5):
+    """Each share is −(ḃ + α(b)) for its own member's motion. The states are (batch, members, state)."""
+    rng, settings, members = np.random.default_rng(0), swarm.scenario.barrier, states.shape[1]
+    inputs, b = rng.normal(size=a.shape), b_at(states)
+    for member in range(members):
+        nudge = np.zeros(states.shape)
+        nudge[:, member] = 1e-6 * swarm.model.rate(states[:, member], inputs[:, member])
+        rate = (b_at(states + nudge) - b_at(states - nudge)) / 2e-6
+        share = (a[:, member] * inputs[:, member]).sum(axis=1) + c[:, member]
+        np.testing.assert_allclose(share, -rate - settings.gain * b**settings.power / members, rtol=1e-5, atol=atol)

@@ -117,7 +117,7 @@ class FreeSpace:
             return least
         radius = float(self.largest_radius)
         body, within = Ellipsoid(radius, radius * self.elongation**2, 0.0), self.spacing * self.elongation
-        return np.minimum(least, self.volume.clearances(starts, ends, body, within, self.margin))
+        return np.asarray(np.minimum(least, self.volume.clearances(starts, ends, body, within, self.margin)))
 
     def fit(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """The radius of the largest robot that has room there."""

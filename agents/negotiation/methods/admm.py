@@ -103,13 +103,13 @@ def _admm(step: Negotiation, partner: Indices, correction: MutableRows, first: i
 
 @inlined
 def _share_at_input(step: Negotiation, robot: int, row: int) -> float:
-    return product(step.shares.a[row], step.work.qps.u[robot]) + step.shares.c[row]
+    return product(step.shares.a[row], step.work.qps.u[robot]) + float(step.shares.c[row])
 
 
 @inlined
 def _mean(told: Floats, partner: Ints, row: int, column: int) -> float:
     other = partner[row] if row < len(partner) else row
-    return (told[row, column] + told[other, column]) / 2
+    return float(told[row, column] + told[other, column]) / 2
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Algorithm 2: a fixed number of rounds of the paper's primal decomposition, which Algorithm 1 repeats until it settles.
+"""The paper's primal decomposition. Algorithm 2 stops after a fixed number of rounds; for Algorithm 1 see converge.py.
 
 Robot i owns λᵢₗ for each link l of each constraint e. A round is:
 
@@ -104,7 +104,7 @@ def _descend(step: Negotiation, ports: Table[Port], size: float) -> None:
 
 @inlined
 def _close_idle_ports(step: Negotiation, first: int, end: int) -> None:
-    """Where no input can bind at either end of a pair, both μ stay 0 and λ stays put, so its rounds need no messages."""
+    """Where no input can bind at either end of a pair, both μ stay 0 and λ stays put, so it needs no rounds."""
     wiring, mail = step.wiring, step.work.mail
     for number in range(wiring.starts[first], wiring.starts[end]):
         twin = wiring.twin[number]
