@@ -110,7 +110,7 @@ class Parent:
 
     def __init__(self) -> None:
         self._input = os.fdopen(os.dup(0), "rb")
-        self._output = os.fdopen(os.dup(1), "wb", closefd=False)  # its end must mean this process's
+        self._output = os.fdopen(os.dup(1), "wb", closefd=False)  # the parent takes its end for our exit
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         sys.stdout = sys.stderr  # a buffer would be lost when this process is killed

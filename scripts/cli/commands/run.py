@@ -29,7 +29,9 @@ def run(
 
     if engine == "processes":  # before the slow imports
         robots = "onboard.process.launched_robot" if onboard else "process.launched_agent"
-        click.get_current_context().with_resource(started_ahead(f"swarmcbf.agents.{robots}", bool(onboard and plant)))
+        context = click.get_current_context()
+        has_users_code = context.meta["has_plugins"] or bool(onboard and plant)
+        context.with_resource(started_ahead(f"swarmcbf.agents.{robots}", has_users_code))
 
     from swarmcbf.agents.navigation.users_controller import steering
     from swarmcbf.cli.shared.running import Runner, coordinated, run_and_report

@@ -22,6 +22,7 @@ latest_warnings: deque[str] = deque(maxlen=20)  # for the live page
 
 
 def _import_plugins(context: click.Context, option: click.Parameter, sources: tuple[str, ...]) -> None:
+    context.meta["has_plugins"] = bool(sources)
     for source in sources:
         with contextlib.redirect_stdout(sys.stderr):
             import_source(source)
