@@ -11,8 +11,8 @@ CIRCLING = 0.25  # the share of its time that counts, for a brisk robot near its
 
 
 class Idleness(Record):
-    steps: float  # since its last arrival, for it may be pushed off its goal
-    least_left: float  # m
+    steps: float
+    least_left: float  # m, since its last arrival, for it may be pushed off its goal
     steps_in_all: float
     least_left_in_all: float
     least_gain: float  # m
@@ -20,13 +20,14 @@ class Idleness(Record):
 
 
 @compiled
-def count_idle_steps(
-    idleness: Table[Idleness], robots: Table[Robot], left: Column, arrived: Flags, is_barred: Flags
-) -> None:
-    """A robot that swerves at speed comes no nearer either. Only the count in all minds that, far from its goal."""
-    for k in range(len(idleness)):
-        own, weight = idleness[k], 1.0
-        if abs(robots[k].speed) > BRISK * robots[k].max_speed and not is_barred[k]:  # pacing before a bar is no swerve
+def count_idle_steps(idle: Table[Idleness], robots: Table[Robot], left: Column, arrived: Flags, no_way: Flags) -> None:
+    """A robot that swerves at speed comes no nearer either. Only the count in all minds that, far from its goal.
+
+    Pacing before a closed way is no swerve.
+    """
+    for k in range(len(idle)):
+        own, weight = idle[k], 1.0
+        if abs(robots[k].speed) > BRISK * robots[k].max_speed and not no_way[k]:
             weight = CIRCLING if left[k] < own.near_goal else 0.0
         if not arrived[k]:
             own.steps += weight

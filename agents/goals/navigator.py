@@ -57,10 +57,8 @@ class Navigator:
             self._bodies = swarm.bodies.take(routed)
             self._views = _views_of(swarm, routed)
             routes = [first_routes[robot] for robot in routed.tolist()]
-            lines_up = block.is_wheeled[self._routed]
-            self._follower = following.RouteFollower(
-                self._views, routes, self._extended, self._bodies.radius, lines_up, swarm.model.dimensions
-            )
+            shapes = self._bodies.radius, block.is_wheeled[self._routed], swarm.model.dimensions
+            self._follower = following.RouteFollower(self._views, routes, self._extended, *shapes)
 
     def _extended(self, routed: int, route: Route, reach: float) -> Route:
         place = int(self._routed[routed])

@@ -55,6 +55,7 @@ def _sidestep(
             closing = scaled(minus(velocity, vector(other.velocity)), stretch)
             time = inner(closing, offset) / max(inner(closing, closing), TINY)
             miss = minus(times(closing, time), offset)
+            # Most fail this test, and `and` would cost a branch for each part.
             if not (time > 0) & (time < until) & (length(miss) < PASSING_DISTANCE[0] * radii + near.margin):
                 continue
             travels = _share_of_speed(other, TRAVELLING * robot.max_speed)

@@ -21,8 +21,9 @@ from swarmcbf.scenarios.compiling.arguments import MutableRows, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.vectors import length, put, shortened, vector
 from swarmcbf.scenarios.models.base import stoppable_speed
+from swarmcbf.scenarios.models.built_in import toward_velocity
 from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
-from swarmcbf.scenarios.models.motion import USERS_MODEL, toward_velocity
+from swarmcbf.scenarios.models.motion import USERS_MODEL
 
 
 class Pace(Stage):

@@ -13,8 +13,9 @@ from swarmcbf.scenarios.arrays import TINY, Bools, Floats
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableColumn, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import ZERO, inner, length, minus, over, plus, put, times, vector, within
+from swarmcbf.scenarios.models.built_in import toward_velocity
 from swarmcbf.scenarios.models.fleet import dynamics_of, present_motion
-from swarmcbf.scenarios.models.motion import USERS_MODEL, toward_velocity
+from swarmcbf.scenarios.models.motion import USERS_MODEL
 
 BLOCKED_TIME_CONSTANT = 0.5  # s
 # tan(angle/2) of the sharpest turn, 53°. Near 90° a robot circles a ring of parked ones for ever,
@@ -27,12 +28,12 @@ NEARBY = 3.0  # sums of radii
 
 class Blockage(NamedTuple):
     blocked: MutableColumn  # from 0 to 1: how much of each robot's push has lately been taken away
+    is_wheeled: Flags
+    limits: Rows
     smoothing: float  # the weight of the newest step
     least_speed: float  # of a travelling robot
     velocity_gain: float
     has_obstacles: bool
-    is_wheeled: Flags
-    limits: Rows
 
 
 class TurnRight(Stage):
@@ -40,15 +41,10 @@ class TurnRight(Stage):
         block, scenario = self.block, self.block.swarm.scenario
         usual = SHARPEST_ANTICIPATING if block.anticipation else SHARPEST_TURN
         self._sharpest = np.where(block.is_wheeled, SHARPEST_WHEELED, usual)
-        self._blockage = Blockage(
-            blocked=np.zeros(len(block)),
-            smoothing=min(scenario.dt / BLOCKED_TIME_CONSTANT, 1.0),
-            least_speed=block.position_gain * scenario.goal_tolerance / 2,
-            velocity_gain=block.velocity_gain,
-            has_obstacles=block.swarm.has_obstacles,
-            is_wheeled=block.is_wheeled,
-            limits=block.limits,
-        )
+        smoothing = min(scenario.dt / BLOCKED_TIME_CONSTANT, 1.0)
+        least_speed = block.position_gain * scenario.goal_tolerance / 2
+        settings = smoothing, least_speed, block.velocity_gain, block.swarm.has_obstacles
+        self._blockage = Blockage(np.zeros(len(block)), block.is_wheeled, block.limits, *settings)
 
     def shape(self, intent: Intent) -> None:
         _turn_right(self._sharpest, self._blockage.blocked, intent.ordered, intent.velocity)
@@ -79,17 +75,11 @@ def _turn_right(sharpest: Column, blocked: Column, ordered: Flags, velocities: M
 
 @compiled
 def _note_blockage(
-    near: Encounters,
-    velocities: Rows,
-    unbent: Rows,
-    pushes: MutableRows,
-    desired: Rows,
-    applied: Rows,
-    memory: Blockage,
+    near: Encounters, velocity: Rows, unbent: Rows, pushes: MutableRows, desired: Rows, applied: Rows, memory: Blockage
 ) -> None:
     """A push is what the velocity adds to a robot's input. Those of users' models are given."""
-    for place in range(len(velocities)):
-        robot, wish = near.robots[place], vector(velocities[place])
+    for place in range(len(velocity)):
+        robot, wish = near.robots[place], vector(velocity[place])
         if memory.is_wheeled[place]:  # it gives way before it pushes
             bent, wish = wish, vector(unbent[place])
             taken = 1 - inner(bent, wish) / max(inner(wish, wish), TINY)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.stage import Intent, Stage
 from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableRows, Rows, Table
@@ -32,21 +31,22 @@ class Wheels(NamedTuple):
     settled_speed: float
 
 
-def wheels_of(block: Block) -> Wheels:
-    scenario, bodies, turn_limit = block.swarm.scenario, block.bodies, np.zeros(len(block))
-    for model, places in block.wheeled:
-        turn_limit[places] = model.turn_limit(bodies.take(places))
-    turn_accel = np.full(len(block), np.inf) if bodies.max_turn_accel is None else bodies.max_turn_accel
-    gain, tolerance = min(block.velocity_gain, 0.5 / scenario.dt), scenario.goal_tolerance
-    settled_speed = scenario.nominal.position_gain * SETTLED * tolerance
-    return Wheels(block.is_wheeled, turn_limit, turn_accel, block.limits, gain, tolerance, settled_speed)
-
-
-class Steer(Stage):
-    """Replaces the wheeled robots' inputs. One that is at its target stands, and turns to its heading if it has one."""
+class Driving(Stage):
+    """A stage that ends in wheeled robots' inputs."""
 
     def __post_init__(self) -> None:
-        self._wheels = wheels_of(self.block)
+        block, bodies, scenario = self.block, self.block.bodies, self.block.swarm.scenario
+        turn_limit = np.zeros(len(block))
+        for model, places in block.wheeled:
+            turn_limit[places] = model.turn_limit(bodies.take(places))
+        turn_accel = np.full(len(block), np.inf) if bodies.max_turn_accel is None else bodies.max_turn_accel
+        gain, tolerance = min(block.velocity_gain, 0.5 / scenario.dt), scenario.goal_tolerance
+        settled_speed = scenario.nominal.position_gain * SETTLED * tolerance
+        self._wheels = Wheels(block.is_wheeled, turn_limit, turn_accel, block.limits, gain, tolerance, settled_speed)
+
+
+class Steer(Driving):
+    """Replaces the wheeled robots' inputs. One that is at its target stands, and turns to its heading if it has one."""
 
     def shape(self, intent: Intent) -> None:
         robots, aims = intent.near.robots, np.zeros((len(intent.way), 3))

@@ -57,6 +57,7 @@ class Setting(NamedTuple):
     horizons: Column
     is_wheeled: Flags
     last: MutableRows  # the velocity chosen a step ago
+    is_bent: MutableFlags  # the velocity is not the wish
 
 
 class Outset(NamedTuple):
@@ -91,16 +92,15 @@ class StepAside(Stage):
         assert swarm.movers is not None
         step_aside = block.bodies.radius + swarm.movers.radius.max() + BERTH * swarm.movers.max_speed.max()
         horizons = np.maximum(HORIZON, 6 * step_aside / block.bodies.max_speed)
-        last = np.zeros((len(block), swarm.model.dimensions))
-        self._setting = Setting(
-            swarm.obstacles, swarm.interior, scenario.barrier.margin, scenario.dt, horizons, block.is_wheeled, last
-        )
+        around = swarm.obstacles, swarm.interior, scenario.barrier.margin, scenario.dt
+        last, is_bent = np.zeros((len(block), swarm.model.dimensions)), np.zeros(len(block), dtype=np.bool_)
+        self._setting = Setting(*around, horizons, block.is_wheeled, last, is_bent)
 
     def shape(self, intent: Intent) -> None:
-        robots, movers = intent.near.robots, self.block.swarm.seen_movers(intent.reading.movers)
-        intent.off_route = is_bent = np.zeros(len(self.block), dtype=np.bool_)
-        in_pieces(_step_aside, len(is_bent), self._setting, robots, movers, intent.way, intent.velocity, is_bent)
-        self._setting.last[:] = intent.velocity
+        setting, movers = self._setting, self.block.swarm.seen_movers(intent.reading.movers)
+        setting.is_bent.fill(False)
+        in_pieces(_step_aside, len(self.block), setting, intent.near.robots, movers, intent.way, intent.velocity)
+        setting.last[:], intent.off_route = intent.velocity, setting.is_bent
 
     def forget(self, robots: Bools) -> None:
         self._setting.last[robots] = 0.0
@@ -108,18 +108,11 @@ class StepAside(Stage):
 
 @compiled
 def _step_aside(
-    setting: Setting,
-    robots: Table[Robot],
-    movers: SeenMovers,
-    ways: Rows,
-    velocities: MutableRows,
-    is_bent: MutableFlags,
-    first: int,
-    end: int,
+    setting: Setting, robots: Table[Robot], movers: SeenMovers, ways: Rows, wishes: MutableRows, first: int, end: int
 ) -> None:
     """Replaces a wish by the plan of least cost, if that is less than the wish's danger."""
     for place in range(first, end):
-        robot, wish, horizon = robots[place], vector(velocities[place]), setting.horizons[place]
+        robot, wish, horizon = robots[place], vector(wishes[place]), setting.horizons[place]
         present = vector(robot.velocity) if robot.has_inertia else vector(setting.last[place])
         per_speed, is_wheeled = 1 / robot.max_accel if robot.has_inertia else 0.0, setting.is_wheeled[place]
         outset = Outset(vector(ways[place]), present, horizon, per_speed, is_wheeled, setting.margin, setting.dt)
@@ -141,8 +134,8 @@ def _step_aside(
                 dangers = _danger(robot, outset, Plan(choice, hold * free, horizon * EVENTUALLY), movers)
                 cost = dangers[0] + dangers[1] + effort
                 if cost < least:
-                    least, is_bent[place] = cost, True
-                    put(velocities[place], choice)
+                    least, setting.is_bent[place] = cost, True
+                    put(wishes[place], choice)
 
 
 @inlined
@@ -200,9 +193,8 @@ def _danger(robot: Robot, outset: Outset, plan: Plan, movers: SeenMovers) -> tup
 @inlined
 def _across(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: Passage) -> float:
     """The worst of a plan's three legs, against a mover that keeps its velocity."""
-    turn = (
-        1 - inner(direction(plan.velocity), vector(robot.ahead)) if outset.is_wheeled and length(plan.velocity) else 0.0
-    )
+    turns = outset.is_wheeled and length(plan.velocity) > 0
+    turn = 1 - inner(direction(plan.velocity), vector(robot.ahead)) if turns else 0.0
     change = min(length(minus(plan.velocity, outset.velocity)) * outset.per_speed + TURNING * turn, plan.hold)
     mean_velocity = times(plus(outset.velocity, plan.velocity), 0.5)
     offset, begun, worst = passage.offset, 0.0, 0.0

@@ -7,7 +7,7 @@ course and bend it, and the robot turns back onto it afterwards.
 import numpy as np
 
 from swarmcbf.agents.navigation.stage import Intent, Stage
-from swarmcbf.agents.navigation.steering import drive, wheels_of
+from swarmcbf.agents.navigation.steering import Driving, drive
 from swarmcbf.protocol.events import Decision, Twists
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, any_by, norm, unit
 from swarmcbf.scenarios.models.wheeled import ahead, wrapped
@@ -56,11 +56,8 @@ class Course(Stage):
         self._off_course[robots] = 0.0
 
 
-class AskedPace(Stage):
+class AskedPace(Driving):
     """The upstream may see what we do not. So a robot goes no faster than it asks, and never the other way."""
-
-    def __post_init__(self) -> None:
-        self._wheels = wheels_of(self.block)
 
     def shape(self, intent: Intent) -> None:
         block, aims = self.block, np.zeros((len(self.block), 3))
@@ -72,11 +69,8 @@ class AskedPace(Stage):
             bound[:, 0] = inputs[:, 0]
 
 
-class SteerAside(Stage):
+class SteerAside(Driving):
     """The twist that was asked for, with a turn toward the bent velocity. Only a robot that goes forward steers."""
-
-    def __post_init__(self) -> None:
-        self._wheels = wheels_of(self.block)
 
     def shape(self, intent: Intent) -> None:
         (speed, turn_rate), wish = intent.twists.T, intent.velocity

@@ -17,7 +17,7 @@ Amount = TypeVar("Amount", float, Floats)
 @inlined
 def stoppable_speed(distance: Amount, max_speed: Amount, max_accel: Amount, stops_at_once: bool) -> Amount:
     speed = max_speed if stops_at_once else np.minimum(max_speed, np.sqrt(2 * BRAKING_SHARE * max_accel * distance))
-    return np.maximum(speed, TINY)
+    return np.maximum(speed, TINY)  # type: ignore[no-any-return, unused-ignore]
 
 
 class Model(ABC):

@@ -1,5 +1,6 @@
 """The built-in models' methods, which apply motion.py to arrays of any leading shape."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,25 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
 from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
-from swarmcbf.scenarios.compiling.loops import compiled
-from swarmcbf.scenarios.geometry.vectors import put, vector
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import Vector, inner, left_of, minus, put, times, vector
 from swarmcbf.scenarios.models.base import Model
 from swarmcbf.scenarios.models.motion import (
+    UNICYCLE,
     Dynamics,
     Limits,
+    Motion,
     advanced,
     brake,
     bulges,
+    has_inertia,
     is_wheeled,
     motion_of,
     put_motion,
     reach,
     stop_point,
     stop_time,
-    toward_velocity,
+    toward_twist,
     within_limits,
 )
 
@@ -115,6 +119,16 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
     for k in range(len(states)):
         for layer, point in enumerate(bulges(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), dt)):
             put(points[layer, k], point)
+
+
+@inlined
+def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
+    if not is_wheeled(dynamics):
+        return times(minus(velocity, now.velocity), gain) if has_inertia(dynamics) else velocity
+    forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
+    if dynamics.model == UNICYCLE:
+        return Vector(forward, sideways, 0.0)
+    return toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
 
 
 @compiled

@@ -5,21 +5,7 @@ from typing import NamedTuple
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
-from swarmcbf.scenarios.geometry.vectors import (
-    ZERO,
-    Vector,
-    inner,
-    left_of,
-    length,
-    minus,
-    over,
-    plus,
-    put,
-    shortened,
-    times,
-    vector,
-    within,
-)
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, over, plus, put, shortened, times, vector, within
 
 DOUBLE_INTEGRATOR, SINGLE_INTEGRATOR, UNICYCLE, DIFFERENTIAL_DRIVE, USERS_MODEL = range(5)
 # Gauss–Legendre on [0, 1]. Five nodes integrate a turn of 1 rad to about 1e-12 of the distance.
@@ -175,16 +161,6 @@ def toward_twist(dynamics: Dynamics, now: Motion, speed: float, turn_rate: float
     if dynamics.model == UNICYCLE:
         return Vector(speed, turn_rate * dynamics.look_ahead, 0.0)
     return Vector(gain * (speed - now.speed), turn_rate, 0.0)
-
-
-@inlined
-def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
-    if not is_wheeled(dynamics):
-        return times(minus(velocity, now.velocity), gain) if has_inertia(dynamics) else velocity
-    forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
-    if dynamics.model == UNICYCLE:
-        return Vector(forward, sideways, 0.0)
-    return toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
 
 
 @inlined

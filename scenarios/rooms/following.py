@@ -91,9 +91,8 @@ class RouteFollower:
         heading = unit(corner + outward * np.minimum(distance / (2 * self._radius), 1)[:, None] - positions)
         # The sharper the turn ahead, the less of the path beyond it counts as room for braking.
         straightness = dot(heading, unit(onward - corner))
-        room_to_brake = distance + np.minimum(
-            self._beyond, 2 * self._radius * (1.5 + straightness) / (1.05 - straightness)
-        )
+        usable = 2 * self._radius * (1.5 + straightness) / (1.05 - straightness)
+        room_to_brake = distance + np.minimum(self._beyond, usable)
         distance += self._beyond
         distance[undecided] = np.inf
         return heading * room_to_brake[:, None], distance

@@ -67,9 +67,7 @@ class Autopilot:
             self._cycle.cycle.start_from(frame.sensed)
         filtered, observation = self._cycle.step(frame, self._decide, asked)
         statuses = statuses_of(self._goals, observation, self._nobody, self._traffic.blocked_reasons)
-        arrived = (
-            self._goals.arrived & ~self._goals.awaiting_routes if self._goals.seeks_routes else self._goals.arrived
-        )
+        arrived = self._goals.arrived & ~self._goals.awaiting_routes
         return Piloted(**vars(filtered), arrived=arrived, status=statuses.words(), reason=statuses.sentences())
 
     def order(self, verb: Verb, robots: Iterable[str] | None = None) -> None:
