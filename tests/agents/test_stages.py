@@ -6,6 +6,8 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
+import support.sled  # noqa: F401
+import swarmcbf
 from support.scenes import reading_at, swarm_of
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.navigation.anticipation import Headway, Sidestep
@@ -84,3 +86,33 @@ def test_a_new_stage_may_be_written_in_numpy():
             intent.velocity = -intent.velocity
 
     assert desired({"robots": [EASTWARD]}, lambda usual: [*usual[:-1], Reverse, Track])[0] < 0
+
+
+def test_a_users_model_is_steered_through_its_own_methods():
+    """A sled needs twice the input for the same acceleration. Held back wholly, both turn right alike."""
+    robots = [EASTWARD, other(3, 0, (-1, 0)), other(0, -0.9, (1, 0))]
+    tables = {"robots": robots, "defaults": {"max_accel": 100}}
+    sleds = {"robots": robots, "defaults": {"max_accel": 100, "model": "sled"}}
+    wanted = desired(tables, list, steps=10)
+    assert wanted[1] < 0 and desired(sleds, list, steps=10) == pytest.approx(2 * wanted, abs=1e-12)
+
+
+def test_a_large_mixed_swarm_among_walls_and_movers_wants_the_same_on_any_number_of_threads():
+    random, side = np.random.default_rng(0), 25
+    starts = 1.0 + np.indices((side, side)).reshape(2, -1).T
+    models = ["differential_drive", "double_integrator", "single_integrator"]
+    robots = [
+        {"start": start, "goal": goal, "model": models[number % 3]}
+        for number, (start, goal) in enumerate(zip(starts.tolist(), random.permutation(starts).tolist(), strict=True))
+    ]
+    room = {"min": [0.5, 0.5], "max": [side + 0.5] * 2}
+    swarm = swarm_of({"robots": robots, "defaults": {"radius": 0.2}, "room": room, "movers": [{}, {}]})
+    reading = reading_at(swarm, swarm.start, movers=np.array([[3.5, 3.5, 0.7, 0.7, 0], [20.5, 9.5, 0, 0, 0]]))
+    before, found = swarmcbf.set_threads(1), []
+    try:
+        for threads in (1, 3):
+            swarmcbf.set_threads(threads)
+            found.append(NominalControl(Block.whole(swarm)).desired(reading))
+    finally:
+        swarmcbf.set_threads(before)
+    assert np.isfinite(found[0]).all() and np.array_equal(*found)
