@@ -61,12 +61,12 @@ def shorten(x: Floats, longest: Floats) -> Floats:
 
 def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     """For each of `count` owners, the sum of its values, first to last."""
-    return np.bincount(owner.astype(np.intp, copy=False), values, count).astype(np.float64, copy=False)
+    return np.bincount(owner, values, count).astype(np.float64, copy=False)
 
 
 def count_by(owner: Ints, count: int = 0) -> Ints:
-    """How often each owner occurs. On a 32-bit machine, `bincount` itself refuses 64-bit indices."""
-    return np.bincount(owner.astype(np.intp, copy=False), minlength=count)
+    """How often each owner occurs."""
+    return np.bincount(owner, minlength=count)
 
 
 def any_by(owner: Ints, flags: Bools, count: int) -> Bools:
@@ -85,7 +85,7 @@ def places_in(keys: Ints, wanted: Ints) -> Ints:
 def matches(wanted: Ints, keys: Ints) -> tuple[Ints, Ints]:
     """Every pair of a place in `wanted` and a place among the ascending `keys` that hold the same value."""
     first, end = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
-    row = np.arange(len(wanted)).repeat((end - first).astype(np.intp))
+    row = np.arange(len(wanted)).repeat(end - first)
     return row, np.arange(len(row)) + (end - np.cumsum(end - first))[row]
 
 

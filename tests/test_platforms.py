@@ -16,7 +16,7 @@ import pytest
 import swarmcbf
 from support.commands import spawned
 from support.lan import LanSwarm
-from support.scenes import chained, circle, save
+from support.scenes import circle
 from swarmcbf.agents.system import children
 from swarmcbf.protocol.wire.keys import load_keys, make_keys
 
@@ -33,27 +33,6 @@ def coarse(exact=time.monotonic):
 time.monotonic = coarse
 from swarmcbf.agents.system import forking
 forking.CAN_FORK = False
-"""
-THIRTY_TWO_BITS = """
-import builtins, numpy
-def narrow(x):
-    if isinstance(x, tuple): return tuple(map(narrow, x))
-    return x.astype(numpy.int32) if getattr(x, "dtype", None) == numpy.int64 else x
-def narrowed(function):
-    def call(*arguments, **options):
-        if function is numpy.bincount and arguments[0].dtype == numpy.int64:
-            raise TypeError("Cannot cast array data from dtype('int64') to dtype('int32')")
-        return function(*arguments, **options) if "dtype" in options else narrow(function(*arguments, **options))
-    return call
-class Narrow:
-    intp = numpy.int32
-    def __getattr__(self, name):
-        indexing = "arange argsort argwhere bincount flatnonzero lexsort nonzero searchsorted triu_indices".split()
-        return narrowed(getattr(numpy, name)) if name in indexing else getattr(numpy, name)
-def importing(name, scope=None, *rest, usual=builtins.__import__, **options):
-    is_ours = name == "numpy" and (scope or {}).get("__name__", "").startswith("swarmcbf")
-    return Narrow() if is_ours else usual(name, scope, *rest, **options)
-builtins.__import__ = importing
 """
 
 
@@ -84,21 +63,6 @@ def test_children_are_kept_from_ctrl_c_on_windows(monkeypatch):
     with mock.patch("subprocess.Popen") as popen:
         children.NewChild("the planner", "planner")
     assert popen.call_args.kwargs["creationflags"] == 0x200
-
-
-@pytest.mark.extended
-@pytest.mark.parametrize("engine", ["inline", "processes"])
-def test_32_bit_indices(customize, engine, tmp_path):
-    tables = chained(method="admm") | {"duration": 1, "room": {"min": [-9, -9], "max": [9, 9]}}
-    tables["robots"][0]["velocity"] = [2, 0.4]  # too fast for the invariant, so recovery runs too
-    run = "run", save(tables, tmp_path), "--engine", engine, "--no-report", "--out"
-    document(*run, "wide", status=1)
-    customize(THIRTY_TWO_BITS)
-    assert document(*run, "narrow", status=1)["solver"] == "native"
-    assert (tmp_path / "narrow/trajectory.csv").read_bytes() == (tmp_path / "wide/trajectory.csv").read_bytes()
-    if engine == "inline":
-        assert document("run", "door", "--engine", engine, "--set", "duration=3", status=1)["steps"] > 10
-        assert document("verify", "paper-verify", "--samples", 50, "--validate")["samples"] == 50
 
 
 def test_agents_and_coordinators_raise_the_limit_of_open_files_that_macos_sets(tmp_path):

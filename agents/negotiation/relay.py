@@ -71,7 +71,7 @@ class Relay:
         """A wire for each port and member, the cell that each wire carries, and each row's own cell."""
         sizes = np.concatenate([np.full(len(one.owner), len(one.group.members)) for one in self.group_rows])
         first_cell, (sender, receiver, _, row) = sizes.cumsum() - sizes, self.ports.T
-        port = np.arange(len(row)).repeat(sizes[row].astype(np.intp))
+        port = np.arange(len(row)).repeat(sizes[row])
         wire_cell = (first_cell[row] - sizes[row].cumsum() + sizes[row])[port] + np.arange(len(port))
         own_cell = first_cell + np.concatenate([one.place for one in self.group_rows])
         return Wires(sender[port], receiver[port]), wire_cell, own_cell

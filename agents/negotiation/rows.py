@@ -1,5 +1,7 @@
 """The start of a step: robots trade states and build their rows."""
 
+from functools import partial
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
@@ -49,11 +51,12 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
     parts += rows_alone(block, relay, reading)
     desired, (owner, a, c), unusable = made_usable(desired, joined(parts))
     rows = Groups(sightings, scene.starts) if len(c) == pair_count else grouped(owner, len(block))
-
-    def c_alone(silent: Ints) -> Floats:
-        return PairRows(block, reading, scene).whole_constraint(silent)
-
+    c_alone = partial(_whole_constraints, block, reading, scene)
     return StepProblem(desired, block.limits, owner, rows, a, c, links, c_alone, unusable)
+
+
+def _whole_constraints(block: Block, reading: Reading, scene: Scene, silent: Ints) -> Floats:
+    return PairRows(block, reading, scene).whole_constraint(silent)
 
 
 def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools, Bools]:

@@ -20,6 +20,7 @@ from swarmcbf.plant_check import PlantCheck
 from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
 from swarmcbf.scenarios.arrays import Bools, Floats, any_of, first_row
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -50,6 +51,7 @@ class FilterCycle:
 
     def __init__(self, swarm: Swarm, goals: Goals | None = None, worlds: int | None = None) -> None:
         """With `worlds`, the user's arrays have an axis for them."""
+        load_loops()  # its caller may have robots under way
         self._swarm = swarm
         self._worlds = worlds
         numbers = np.arange(swarm.size * (worlds or 1), dtype=np.int64)

@@ -21,7 +21,7 @@ from swarmcbf.scenarios.swarm import Swarm
 STAGES = {
     "neighbour search": ("Sensors.reading",),
     "nominal": ("NominalControl.desired", "NominalControl.observe"),
-    "rows and admm": ("InMemory.negotiate",),
+    "rows and admm": ("Rounds.negotiate",),
     "guard": ("Guard.__call__",),
 }
 

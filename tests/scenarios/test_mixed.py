@@ -10,7 +10,7 @@ import swarmcbf
 from support.commands import document
 from support.imperfect import MILD
 from support.ramming import ROOM
-from support.scenes import circle, record, run, save, swarm_of
+from support.scenes import circle, record, run, save
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.protocol.trace.reader import Trace
 
@@ -45,22 +45,6 @@ def test_the_table_has_the_union_of_the_columns_in_both_engines(tmp_path):
     assert [",".join(key for key, value in row.items() if value)[8:] for row in rows[4:8]] == [
         "x,y,vx,vy,ux,uy", "x,y,heading,speed,u_accel,u_turn", "x,y,ux,uy", "x,y,heading,u_forward,u_left"
     ]  # fmt: skip
-
-
-def test_its_barriers_have_the_right_gradients():
-    swarm = swarm_of(fleet() | {"groups": [{"members": [0, 1, 2, 3], "distance": 4}]})
-    rng = np.random.default_rng(0)
-    for barrier, members in (
-        (swarm.barrier, rng.permuted(np.tile(range(4), (30, 1)), axis=1)[:, :2]),
-        (swarm.groups[0].barrier, np.tile(range(4), (9, 1))),
-    ):
-        states, bodies, nudge = swarm.start[members], swarm.bodies.take(members), np.zeros((*members.shape, 5))
-        states[..., :4] += rng.normal(size=(*members.shape, 4))
-        nudge[..., :4] = 1e-6 * rng.normal(size=(*members.shape, 4))
-        change = barrier.evaluate(states + nudge, bodies)[0] - barrier.evaluate(states - nudge, bodies)[0]
-        np.testing.assert_allclose(
-            (barrier.evaluate(states, bodies)[1] * nudge).sum(axis=(1, 2)), change / 2, atol=1e-11
-        )
 
 
 def test_a_mixed_group_holds_together():

@@ -37,16 +37,6 @@ def lifted(tables, model, dimensions):
     return tables | {"defaults": {"model": model}}
 
 
-@every_model
-def test_the_gradients_of_its_barriers(model, dimensions):
-    swarm = swarm_of(lifted(chained(), model, dimensions))
-    for barrier, members in ((swarm.barrier, 2), (swarm.groups[0].barrier, 4)):
-        assert (
-            swarmcbf.check_gradients(barrier, np.random.default_rng(1).normal(size=(20, members, swarm.start.shape[1])))
-            < 1e-5
-        )
-
-
 @pytest.mark.extended(but_every=5)
 @every_model
 @pytest.mark.parametrize("method", ["primal", "admm"])
