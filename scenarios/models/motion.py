@@ -156,6 +156,14 @@ def within_limits(dynamics: Dynamics, now: Motion, u: Vector, limits: Limits, dt
 
 
 @inlined
+def toward_twist(dynamics: Dynamics, now: Motion, speed: float, turn_rate: float, gain: float) -> Vector:
+    """For wheels: an input that brings the robot to this speed and turn rate, at `gain` per second."""
+    if dynamics.model == UNICYCLE:
+        return Vector(speed, turn_rate * dynamics.look_ahead, 0.0)
+    return Vector(gain * (speed - now.speed), turn_rate, 0.0)
+
+
+@inlined
 def brake(dynamics: Dynamics, now: Motion, max_accel: float, dt: float) -> Vector:
     """u = −v̂ min(a, ‖v‖/dt). Wheels hold their heading, so that the braking segment is straight."""
     if dynamics.model == DIFFERENTIAL_DRIVE:
