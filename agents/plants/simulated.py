@@ -117,7 +117,7 @@ class _Imperfections:
         unseen = self._random.random((len(states), 1)) < self._dropout
         return np.where(unseen, np.nan, states + self._noise.next())
 
-    def actuated(self, inputs: Floats) -> list[tuple[Floats, Floats | float]]:
+    def actuated(self, inputs: Floats) -> list[tuple[Floats, Floats]]:
         push = self._disturbance.next()
         return [(self._strength * output + push, seconds) for output, seconds in self._actuator.respond(inputs)]
 

@@ -96,8 +96,11 @@ class Supervisor(ABC):
         self._block = block
         self._model = block.swarm.model
         self._dt = block.swarm.scenario.dt
-        self._estimator = Estimator(block.physical, rejects_wild_frames)
+        self._estimator = Estimator(block, rejects_wild_frames)
         self._strayed = np.zeros(len(block), dtype=np.bool_)
+        models = block.swarm.by_model(block.robots)
+        wheeled = [(model, places) for model, places in models if isinstance(model, Wheeled)]
+        self._twisted = wheeled if len(wheeled) == len(models) else []  # only a block that is all on wheels has twists
 
     @property
     @abstractmethod
@@ -145,7 +148,7 @@ class Supervisor(ABC):
 
     def prediction(self) -> Observation:
         bodies = self._estimator.states
-        sensed = np.where(self._estimator.gap[:, None] > 0, np.nan, bodies)
+        sensed = np.where(self._estimator.table["gap"][:, None] > 0, np.nan, bodies)
         return Observation(self.states, bodies, sensed, self._strayed & False, self._strayed)
 
     def keep_outs(self, absent: Bools) -> list[KeepOut]:
@@ -154,19 +157,20 @@ class Supervisor(ABC):
         block = self._block
         starts, ends = self._model.position(self.setpoint), block.swarm.stop_points(self.setpoint, block.bodies)
         columns = block.numbers, starts, ends, block.bodies.radius + self.uncertainty()
-        return list(map(KeepOut, *(column[parted & ~absent].tolist() for column in columns)))
+        places = (parted & ~absent).nonzero()[0]
+        return list(map(KeepOut, *(column[places].tolist() for column in columns)))
 
     def _twists(self, states: Floats, inputs: Floats) -> Floats | None:
+        if len(self._twisted) < 2:
+            return self._twisted[0][0].twist(states, inputs, self._dt) if self._twisted else None
         twists = np.empty((len(states), 2))
-        for model, places in self._block.swarm.by_model(self._block.robots):
-            if not isinstance(model, Wheeled):
-                return None
+        for model, places in self._twisted:
             twists[places] = model.twist(states[places], inputs[places], self._dt)
         return twists
 
     def _braking_if_parted(self, states: Floats, inputs: Floats) -> Floats:
         parted = self._parted
-        return np.where(parted[:, None], self._block.brakes(states), inputs) if parted.any() else inputs
+        return np.where(parted[:, None], self._block.brakes(states), inputs) if any_of(parted) else inputs
 
 
 def completed(sensed: Floats, otherwise: Floats) -> Floats:

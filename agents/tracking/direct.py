@@ -24,8 +24,7 @@ class DirectSupervisor(Supervisor):
         return self.states
 
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
-        wild = self._estimator.update(completed(sensed, self.states))
-        self._strayed = self._estimator.out_of_sight
+        wild, self._strayed = self._estimator.update(completed(sensed, self.states), self.states)
         return Observation(self.states, self.states, sensed, wild, self._strayed)
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:

@@ -1,82 +1,99 @@
 """The built-in tracker's correction to the reference's input."""
 
+import math
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.scenarios.arrays import Floats, Ints
-from swarmcbf.scenarios.bodies import reverse_limit
-from swarmcbf.scenarios.models.base import Model
-from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
-from swarmcbf.scenarios.models.unicycle import Unicycle
-from swarmcbf.scenarios.models.wheeled import Wheeled
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.arguments import MutableColumn, MutableRows, Record, Rows, Table, table_of
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import within
+from swarmcbf.scenarios.models.built_in import BuiltIn
 
 HEADING_GAIN, LATERAL_FREQUENCY = 1.5, 0.75  # a wheeled robot's, at full speed, over its position gain
 DAMPING = 0.9
 
 
+class Gains(Record):
+    k_p: float
+    k_d: float
+    k_y: float
+    is_wheeled: bool
+    has_inertia: bool
+    look_ahead: float
+
+
 class Feedback:
     def __init__(self, block: Block) -> None:
-        gains = [(tracker.position_gain, tracker.velocity_gain) for tracker in block.swarm.trackers]
-        self._k_p, self._k_d = np.array(gains)[block.robots].T
-        self._max_speed = block.bodies.max_speed
-        self._models = block.swarm.by_model(block.robots)
+        swarm, robots = block.swarm, block.robots
+        k_p, k_d = np.array([(tracker.position_gain, tracker.velocity_gain) for tracker in swarm.trackers])[robots].T
+        self._limits = block.physical.limits
+        self._gains = table_of(
+            Gains,
+            len(block),
+            k_p=k_p,
+            k_d=k_d,
+            k_y=(LATERAL_FREQUENCY * k_p / block.bodies.max_speed) ** 2,
+            is_wheeled=swarm.is_wheeled[robots],
+            has_inertia=swarm.has_inertia[robots],
+            look_ahead=swarm.model.look_aheads(block.start),
+        )
 
     @staticmethod
     def of(block: Block) -> "Feedback | None":
         """None if we know too little about the inputs of some model."""
         is_known = (
-            isinstance(model, Wheeled | SingleIntegrator)
+            isinstance(model, BuiltIn)
             or (model.is_acceleration_controlled and len(model.input_names) == model.dimensions)
             for model, _ in block.swarm.by_model(block.robots)
         )
         return Feedback(block) if all(is_known) else None
 
-    def __call__(self, bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        """From the bodies, the states that they should have, and the inputs that act on those."""
-        correction = np.zeros(inputs.shape)
-        for model, places in self._models:
-            rows, width = places if len(self._models) > 1 else slice(None), len(model.state_names)
-            own = self._law(model, rows, bodies[rows, :width], targets[rows, :width], inputs[rows])
-            correction[rows, : len(model.input_names)] = own
-        return correction
+    def __call__(self, bodies: Floats, targets: Floats, acting: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+        """From the bodies, the states that they should have, and the inputs that are `acting` on those.
 
-    def _law(self, model: Model, rows: Ints | slice, bodies: Floats, targets: Floats, inputs: Floats) -> Floats:
-        k_p, axes = self._k_p[rows], model.dimensions
-        if not isinstance(model, Wheeled):  # k_p (p_ref − p) + k_d (v_ref − v)
-            error = targets - bodies
-            pull: Floats = k_p[:, None] * error[:, :axes]
-            return pull if isinstance(model, SingleIntegrator) else pull + self._k_d[rows, None] * error[:, axes:]
-        along, aside, angle = _pose_error(bodies, targets)
-        speed = inputs[:, 0] if isinstance(model, Unicycle) else targets[:, 3]
-        # Kanayama's k_y v e_y + k_θ sin e_θ, with errors in the body's frame.
-        lateral_gain = (LATERAL_FREQUENCY * k_p / self._max_speed[rows]) ** 2
-        turn_rate = lateral_gain * speed * aside + HEADING_GAIN * k_p * np.sin(angle)
-        if isinstance(model, Unicycle):  # v (cos e_θ − 1) + k e_x for the speed
-            return np.column_stack([speed * (np.cos(angle) - 1) + k_p * along, model.look_ahead * turn_rate])
-        accel = k_p**2 * along + 2 * DAMPING * k_p * (speed * np.cos(angle) - bodies[:, 3])
-        return np.column_stack([accel, turn_rate])
-
-    def speed_correction(self, bodies: Floats, targets: Floats) -> Floats:
-        """The unicycle's law, for differential drives that are commanded by their speed."""
-        along, _, angle = _pose_error(bodies, targets)
-        return np.asarray(targets[:, 3] * (np.cos(angle) - 1) + self._k_p * along)
+        Returns the corrected `inputs`, in their box, and the correction for wheels that are commanded by their speed.
+        """
+        commands, speeds = inputs.copy(), np.zeros(len(inputs))
+        _correct(self._gains, bodies, targets, acting, self._limits, commands, speeds)
+        return commands, speeds
 
 
-def uncorrectable(block: Block, bodies: Floats, targets: Floats) -> Floats:
-    """How much of its error each body cannot mend while its target stands.
+@compiled
+def _correct(
+    gains: Table[Gains],
+    bodies: Rows,
+    targets: Rows,
+    acting: Rows,
+    box: Rows,
+    inputs: MutableRows,
+    speeds: MutableColumn,
+) -> None:
+    axes = inputs.shape[1]
+    for k in range(len(gains)):
+        own = gains[k]
+        if own.is_wheeled:  # Kanayama's v (cos e_θ − 1) + k_p e_x for the speed, and k_y v e_y + k_θ sin e_θ to turn
+            along, aside, angle = pose_error(bodies[k], targets[k])
+            speed = targets[k, 3] if own.has_inertia else acting[k, 0]
+            speeds[k] = speed * (math.cos(angle) - 1) + own.k_p * along
+            turn_rate = own.k_y * speed * aside + HEADING_GAIN * own.k_p * math.sin(angle)
+            if own.has_inertia:
+                inputs[k, 0] += own.k_p**2 * along + 2 * DAMPING * own.k_p * (speed * math.cos(angle) - bodies[k, 3])
+                inputs[k, 1] += turn_rate
+            else:
+                inputs[k, 0] += speeds[k]
+                inputs[k, 1] += own.look_ahead * turn_rate
+        else:  # k_p (p_ref − p) + k_d (v_ref − v)
+            for j in range(axes):
+                too_slow = targets[k, axes + j] - bodies[k, axes + j] if own.has_inertia else 0.0
+                inputs[k, j] += own.k_p * (targets[k, j] - bodies[k, j]) + own.k_d * too_slow
+        for j in range(axes):
+            inputs[k, j] = within(inputs[k, j], -box[k, j], box[k, j])
 
-    Wheels do not move sideways, and some may not reverse.
-    """
-    is_wheeled = block.swarm.is_wheeled[block.robots]
-    if not is_wheeled.any():
-        return np.zeros(len(block))
-    along, aside, _ = _pose_error(bodies, targets)
-    too_far = np.where(reverse_limit(block.physical.bodies) > 0, 0.0, np.minimum(along, 0))
-    return np.where(is_wheeled, np.hypot(aside, too_far), 0.0)
 
-
-def _pose_error(bodies: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
-    x, y, angle = (targets - bodies)[:, :3].T
-    cos = np.cos(bodies[:, 2])
-    sin = np.sin(bodies[:, 2])
-    return cos * x + sin * y, cos * y - sin * x, angle
+@inlined
+def pose_error(body: Floats, target: Floats) -> tuple[float, float, float]:
+    """In the body's frame: ahead, to the left, and the angle."""
+    x, y, cos, sin = target[0] - body[0], target[1] - body[1], math.cos(body[2]), math.sin(body[2])
+    return cos * x + sin * y, cos * y - sin * x, target[2] - body[2]

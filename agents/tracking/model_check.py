@@ -7,7 +7,9 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Observation
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
+from swarmcbf.scenarios.compiling.arguments import Rows
+from swarmcbf.scenarios.compiling.loops import compiled
 
 SPEEDING = 1.1  # of max_speed
 MEAN_OVER = 1.0  # s; frames that hold no speed show one only through their noise
@@ -33,8 +35,7 @@ class Forecast:
 
     def is_met(self, observation: Observation) -> bool:
         """A quick test, which suffices for an exact plant."""
-        is_near = np.abs(observation.states - self.states) <= self._least_of_all
-        return bool(np.count_nonzero(is_near) == is_near.size and not np.count_nonzero(observation.wild))
+        return _agree(observation.states, self.states, self._least_of_all) and not any_of(observation.wild)
 
     def misses(self, observation: Observation) -> tuple[Floats, Bools]:
         """How far each robot is from its place, and whether that or its speed contradicts the model."""
@@ -45,6 +46,15 @@ class Forecast:
         is_single = (positions == positions.astype(np.float32)).all(axis=1)
         rounding = np.where(is_single, SINGLE_PRECISION * norm(positions), 0.0) + self._least_miss
         return miss, (np.maximum(miss, braking_miss) > rounding) | observation.wild
+
+
+@compiled
+def _agree(states: Rows, others: Rows, tolerance: float) -> bool:
+    for k in range(len(states)):
+        for entry in range(states.shape[1]):
+            if not abs(states[k, entry] - others[k, entry]) <= tolerance:
+                return False
+    return True
 
 
 def believed_in(observation: Observation) -> Bools:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, as_floats, checked_array
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, as_floats, checked_array
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.schema import FARTHEST
 from swarmcbf.scenarios.swarm import Swarm
@@ -28,10 +28,14 @@ class MoverSightings:
 
     def update(self, sensed: Floats | None) -> Floats | None:
         if self._movers and self.latest is not None and sensed is not None:
-            stale = self.latest.copy()
-            stale[:, -1] += np.resize(self._movers.max_speed, len(stale)) * self._dt
-            stale[np.isnan(self._movers.reckoned(stale)[:, 0]), self._axes : -1] = 0.0
-            self.latest = np.where(np.isnan(sensed[:, :1]), stale, np.column_stack([sensed, np.zeros(len(sensed))]))
+            latest = np.zeros(self.latest.shape)
+            latest[:, :-1] = sensed
+            if any_of(unseen := np.isnan(sensed[:, 0])):
+                stale = self.latest.copy()
+                stale[:, -1] += np.resize(self._movers.max_speed, len(stale)) * self._dt
+                stale[np.isnan(self._movers.reckoned(stale)[:, 0]), self._axes : -1] = 0.0
+                latest[unseen] = stale[unseen]
+            self.latest = latest
         return self.latest
 
 
@@ -48,7 +52,7 @@ def checked_movers(name: str, given: Any, swarm: Swarm, worlds: int | None = Non
         raise InputError(f"{name}: the scenario has {count}, so give a position and a velocity for each")
     shape = (count, 2 * axes) if worlds is None else (worlds, count, 2 * axes)
     sensed = checked_array(name, given, shape, gaps=True, row="mover")
-    if np.isnan(sensed).any():  # a position without a velocity is still a sighting
+    if any_of(np.isnan(sensed)):  # a position without a velocity is still a sighting
         applies = ~np.isnan(as_floats(given))
         applies[..., :axes] = True
         sensed = checked_array(name, given, shape, gaps=True, applies=applies, row="mover")

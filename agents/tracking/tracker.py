@@ -9,17 +9,21 @@ Invariants:
   clear of both.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
-from swarmcbf.agents.tracking.feedback import Feedback, uncorrectable
+from swarmcbf.agents.tracking.estimator import Estimate, apart, drift_of
+from swarmcbf.agents.tracking.feedback import Feedback, pose_error
 from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
-from swarmcbf.scenarios.arrays import Bools, Floats, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
 from swarmcbf.scenarios.bodies import reverse_limit
+from swarmcbf.scenarios.compiling.arguments import Flags, MutableFlags, Record, Rows, Table, table_of
+from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
 from swarmcbf.scenarios.errors import InputError
@@ -28,6 +32,14 @@ from swarmcbf.scenarios.plugins.factories import models_named
 SETTLING = 0.5  # s for which a body must be back within its bound
 FAR_OFF = 2.0  # bounds. A body that is nearer is drawn back; one beyond stops where it is
 LONGEST_WAIT = 5.0  # s for room. A wall never makes any, so then the guard's recovery has to
+
+
+class Track(Record):
+    is_wheeled: bool
+    can_reverse: bool
+    error: float  # m, from the body to where it is expected
+    settled: float  # s for which it has been within its bound
+    has_moved: bool  # its setpoint, to its body
 
 
 class Tracker(Supervisor):
@@ -45,13 +57,12 @@ class Tracker(Supervisor):
         self._noise = sensing_noise(swarm.own_models, block.start.shape[1], errors)[block.robots] * (1 + 1e-9)
         self._shift = errors.delay + errors.lag
         self._nominal = Actuator(np.full(size, errors.delay), errors.lag, self._dt, block.limits.shape[1])
-        self._settled = np.zeros(size)  # s
-        self._error = np.zeros(size)
-        self._may_move = np.ones(size, dtype=np.bool_)
+        can_reverse = reverse_limit(block.physical.bodies) > 0
+        self._tracks = table_of(Track, size, is_wheeled=swarm.is_wheeled[block.robots], can_reverse=can_reverse)
         self._is_put_down = self._relocating = self._nobody = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
         self._blend = Blend(block) if errors.localisation else None
-        self._allowed = block.tracking_bounds - errors.localisation  # of the error that can be seen
+        self._allowed = self._estimator.table["allowed"]  # of the error that can be seen
         self.begin_at(block.start)
 
     def begin_at(self, references: Floats) -> None:
@@ -74,10 +85,10 @@ class Tracker(Supervisor):
         self._references = np.where(rows, references, self._references)
         self._last_positions = np.where(rows, self._model.position(references), self._last_positions)
         self._last_commands = np.where(rows, 0.0, self._last_commands)
-        self._settled, self._error = np.where(robots, 0.0, [self._settled, self._error])
+        for name in ("error", "settled", "has_moved"):
+            self._tracks[name][robots] = 0
         self._strayed = self._strayed & ~robots
         self._relocating = self._relocating & ~robots
-        self._may_move = self._may_move | robots
         if self._blend:
             self._blend.behind[robots] = 0.0
 
@@ -116,28 +127,18 @@ class Tracker(Supervisor):
         return self._strayed | self._relocating
 
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
-        estimator, position, bound = self._estimator, self._model.position, self._allowed
-        expected = self._history.ago(self._shift)
-        smooth, mislocated = self._smoothed(sensed, jumps, position(expected))
-        wild = estimator.update(completed(smooth, expected), norm(position(smooth) - position(expected)) > bound)
+        estimator, expected = self._estimator, self._history.ago(self._shift)
+        smooth, mislocated = self._smoothed(sensed, jumps, expected)
+        wild, unseen = estimator.update(completed(smooth, expected), expected)
         if self._blend:
             expected = self._relocated(self._blend, expected)
-        self._error = norm(position(estimator.states - expected))
-        beyond = self._error + estimator.drift() > bound
-        # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
-        self._may_move |= ~self._strayed | wild | estimator.out_of_sight
-        far_off = self._may_move & (self._error > FAR_OFF * bound) | mislocated
-        if beyond.any():  # one that cannot be drawn back would wait for ever
-            far_off |= beyond & (uncorrectable(self._block, estimator.states, expected) > bound / 2)
-        if (far_off := far_off & (estimator.gap == 0)).any():
-            self._history.move(far_off, estimator.states)
-            self._may_move = self._may_move & ~far_off
-            self._error = self._error * ~far_off
-        unsure = beyond | estimator.out_of_sight | mislocated
-        self._strayed = self._strayed | unsure
-        self._settled = np.where(unsure, 0.0, self._settled + self._dt)
-        bodies, strayed = estimator.states, self._strayed
-        observation = Observation(self._references, bodies, sensed, wild, strayed, position(expected), jumps=jumps)
+        bodies, strayed, far_off = estimator.states, self._strayed.copy(), mislocated.copy()
+        _watch(self._tracks, estimator.table, bodies, expected, wild, unseen, self._dt, strayed, far_off)
+        self._strayed = strayed
+        if any_of(far_off):
+            self._history.move(far_off, bodies)
+        positions = self._model.position(expected)
+        observation = Observation(self._references, bodies, sensed, wild, strayed, positions, jumps=jumps)
         return replace(observation, behind=self._blend.behind.copy()) if self._blend else observation
 
     def _relocated(self, blend: Blend, expected: Floats) -> Floats:
@@ -154,7 +155,7 @@ class Tracker(Supervisor):
         self._history.translate(offsets)
         self._last_positions = self._last_positions + offsets
         begins = offsets.any(axis=1) & ~self._parted
-        self._settled = np.where(begins, SETTLING + self._shift, self._settled)  # it need only wait for room
+        self._tracks["settled"][begins] = SETTLING + self._shift  # it need only wait for room
         self._relocating = self._relocating | begins
         return translated(expected, offsets)
 
@@ -171,7 +172,7 @@ class Tracker(Supervisor):
         estimator.restart(mislocated)
         moved = norm(position(self.setpoint) - self._last_positions) * ~self._parted
         self._last_positions = position(self.setpoint)
-        blend.catch_up(position(sensed) - blend.behind - expected, moved, self._allowed / 2)
+        blend.catch_up(position(sensed) - blend.behind - position(expected), moved, self._allowed / 2)
         return translated(sensed, -blend.behind), mislocated
 
     def prediction(self) -> Observation:
@@ -188,41 +189,41 @@ class Tracker(Supervisor):
         commands = setpoint_inputs = self._braking_if_parted(setpoint, steered)
         twists = None
         if self._feedback:
-            target = self._target()
-            commands = self._limited(setpoint_inputs + self._feedback(estimator.states, target, self._nominal.output))
-            twists = self._corrected_twists(setpoint, setpoint_inputs, commands, target)
+            commands, speeds = self._feedback(estimator.states, self._target(), self._nominal.output, setpoint_inputs)
+            commands = self._limited(commands)
+            twists = self._corrected_twists(setpoint, setpoint_inputs, commands, speeds)
             self._nominal.respond(setpoint_inputs)
         offset = None if self._feedback else estimator.states - history.ago(self._shift)
 
         history.advance(setpoint_inputs)
         estimator.predict(commands, None if offset is None else history.ago(self._shift) + offset)
-        if self._parted.any():
-            self._references = self._model.advance(self._references, steered, self._dt)
-            waits = ~self._may_resume(has_room)
+        if any_of(self._parted):
+            moved = self._model.advance(self._references, steered, self._dt)
+            waits = ~self._may_resume(has_room, moved)
             self._strayed, self._relocating = self._strayed & waits, self._relocating & waits
-        self._references = np.where(self._parted[:, None], self._references, history.now)
+            self._references = np.where(self._parted[:, None], moved, history.now)
+        else:
+            self._references = history.now
         return Command(steered, commands, setpoint, setpoint_inputs, twists)
 
     def _limited(self, commands: Floats) -> Floats:
         physical = self._block.physical
-        commands = np.clip(commands, -physical.limits, physical.limits)
         if physical.swarm.largest_changes is not None:
             most = physical.swarm.largest_changes[physical.robots]
             commands = self._last_commands = np.clip(commands, self._last_commands - most, self._last_commands + most)
         return self._model.within_limits(self._estimator.states, commands, physical.bodies, self._dt)
 
-    def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, target: Floats) -> Floats | None:
+    def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, speeds: Floats) -> Floats | None:
         """A body that takes a speed gets the reference's, corrected as a speed and not through an acceleration."""
-        assert self._feedback
-        block, bodies = self._block, self._block.physical.bodies
         twists, planned = self._twists(setpoint, commands), self._twists(setpoint, inputs)
-        if twists is not None and planned is not None and (has_inertia := block.swarm.has_inertia[block.robots]).any():
-            speed = planned[:, 0] + self._feedback.speed_correction(self._estimator.states, target)
-            twists[has_inertia, 0] = np.clip(speed, -reverse_limit(bodies), bodies.max_speed)[has_inertia]
+        if twists is not None and planned is not None:
+            bodies = self._block.physical.bodies
+            speed = np.minimum(np.maximum(planned[:, 0] + speeds, -reverse_limit(bodies)), bodies.max_speed)
+            np.copyto(twists[:, 0], speed, where=self._estimator.table["has_inertia"])
         return twists
 
     def uncertainty(self) -> Floats:
-        return super().uncertainty() + np.maximum(self._error - self._allowed / 2, 0)
+        return super().uncertainty() + np.maximum(self._tracks["error"] - self._allowed / 2, 0)
 
     def _target(self) -> Floats:
         """Where a body with exactly the stated delay and lag would be, so that feedback does not fight those.
@@ -234,8 +235,43 @@ class Tracker(Supervisor):
             target = delayed - self._errors.lag * self._model.rate(target, self._nominal.output)
         return target
 
-    def _may_resume(self, has_room: HasRoom) -> Bools:
-        ready: Bools = self._parted & (self._settled >= SETTLING + self._shift) & (self._estimator.gap == 0)
-        if len(places := np.flatnonzero(ready & (self._settled < LONGEST_WAIT))):
-            ready[places] = has_room(places, self._references, self.setpoint)
+    def _may_resume(self, has_room: HasRoom, references: Floats) -> Bools:
+        settled = self._tracks["settled"]
+        ready: Bools = self._parted & (settled >= SETTLING + self._shift) & (self._estimator.table["gap"] == 0)
+        if len(places := np.flatnonzero(ready & (settled < LONGEST_WAIT))):
+            ready[places] = has_room(places, references, self.setpoint)
         return ready
+
+
+@compiled
+def _watch(
+    tracks: Table[Track],
+    estimates: Table[Estimate],
+    bodies: Rows,
+    expected: Rows,
+    wild: Flags,
+    out_of_sight: Flags,
+    dt: float,
+    strayed: MutableFlags,
+    far_off: MutableFlags,
+) -> None:
+    """Adds to `strayed`. `far_off` comes with the mislocated robots, and leaves with those whose setpoint must move."""
+    for k in range(len(tracks)):
+        track, estimate, is_mislocated = tracks[k], estimates[k], far_off[k]
+        bound = estimate.allowed
+        track.error = apart(bodies[k], expected[k], estimate.axes)
+        is_beyond = track.error + drift_of(estimate, 0.0, dt) > bound
+        # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
+        if not strayed[k] or wild[k] or out_of_sight[k]:
+            track.has_moved = False
+        must_move = is_mislocated or (not track.has_moved and track.error > FAR_OFF * bound)
+        if is_beyond and track.is_wheeled:  # one that cannot be drawn back would wait for ever
+            along, aside, _ = pose_error(bodies[k], expected[k])
+            must_move |= math.hypot(aside, 0.0 if track.can_reverse else min(along, 0.0)) > bound / 2
+        far_off[k] = must_move and estimate.gap == 0
+        if far_off[k]:
+            track.has_moved, track.error = True, 0.0
+        if is_beyond or out_of_sight[k] or is_mislocated:
+            strayed[k], track.settled = True, 0.0
+        else:
+            track.settled += dt

@@ -8,7 +8,7 @@ from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.audit import protected_in
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.scores import TrackingError
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Floats, any_of, norm
 from swarmcbf.scenarios.errors import Notify
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -34,15 +34,15 @@ class Assumptions:
         self.unprotected_steps += not (self.watch(observation) and self._covers_all(control_step))
         self._time = (control_step.reading.step + 1) * self._swarm.scenario.dt
         self._model_check.expect(observation.states, control_step.commands)
-        self.unseen_frames += int(observation.unseen.sum())
-        self.wild_frames += int(observation.wild.sum())
+        self.unseen_frames += int(np.count_nonzero(observation.unseen))
+        self.wild_frames += int(np.count_nonzero(observation.wild))
 
     def _covers_all(self, control_step: ControlStep) -> bool:
         observation, reading = control_step.observation, control_step.reading
         left_out = *observation.absent, *control_step.unjudged
         if observation.states is not reading.states or observation.movers is not reading.movers:
             reading = Sensors(self._swarm).reading(0, observation.states, movers=observation.movers, absent=left_out)
-        return bool(protected_in(whole_block(self._swarm), reading, left_out).all())
+        return not any_of(~protected_in(whole_block(self._swarm), reading, left_out))
 
     def watch(self, observation: Observation) -> bool:
         """Whether every body keeps to its model, or its bound. A simulation knows the true error, which noise hides."""
@@ -53,7 +53,7 @@ class Assumptions:
         self.strayed = self.strayed | strayed | self._model_check.strayed
         for robot, words in self._model_check.findings:
             self._warn(f"t = {self._time:.2f} s: robot {self._swarm.ids[robot]} {words}")
-        return not (is_off_model or strayed.any())
+        return not (is_off_model or any_of(strayed))
 
     @property
     def off_model_frames(self) -> int:

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
-from swarmcbf.coordinator.scoring.motion import Motion, chord_distance, least_over_step
-from swarmcbf.scenarios.arrays import ROUNDING, Floats, Ints, norm
+from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
+from swarmcbf.scenarios.arrays import ROUNDING, TINY, Floats, Ints, any_of, distance, norm
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.geometry.neighbours import nearest_others, pairs_within
+from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableFlags, Rows
+from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.geometry.neighbours import NearPairs, nearest_others
+from swarmcbf.scenarios.geometry.vectors import inner, length, minus, plus, times, vector, within
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
@@ -37,11 +40,16 @@ class Contacts:
         self._floor_allowance = np.where(steered.sunk > 0, dip, 0.0)
         self.names = (*swarm.ids, *_obstacles_of(swarm))
         self._robots = np.arange(swarm.size)  # on the floor throughout the step that is being judged
+        self._off_floor: tuple[int, ...] = ()
+        self._near = NearPairs(self._robots)
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
 
     def watch(self, motion: Motion, off_floor: Sequence[int] = ()) -> None:
-        self._robots = np.delete(np.arange(self._swarm.size), off_floor) if off_floor else np.arange(self._swarm.size)
+        if tuple(off_floor) != self._off_floor:
+            self._off_floor = tuple(off_floor)
+            self._robots = np.delete(np.arange(self._swarm.size), list(off_floor))
+            self._near = NearPairs(self._robots)
         if not len(self._robots):
             return
         if len(self._robots) > 1:
@@ -60,21 +68,22 @@ class Contacts:
         return ellipsoid_gap(offset, (radius[one], heights[one]), (radius[other], heights[other]))
 
     def _watch_pairs(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
-        places = start[self._robots]
         known = self.min_clearance
         if math.isinf(known):
+            places = start[self._robots]
             known = norm(places - places[nearest_others(places)]).min()
-        of_interest, size = max(known, 0.0), self._widest
-        reach = 2 * (size + norm(end - start) + bulge)[self._robots].max() + of_interest
-        one, other = self._robots[pairs_within(places, reach)].T
-        lowest = chord_distance(start[one] - start[other], end[one] - end[other]) - bulge[one] - bulge[other]
-        suspect = lowest - size[one] - size[other] < of_interest
-        if self._swarm.bodies.half_height is not None and suspect.any():
-            travel, aspect = norm(end - start) + bulge, size / np.minimum(self._swarm.bodies.radius, self._heights)
+        of_interest, size, travel = max(known, 0.0), self._widest, distance(end, start) + bulge
+        one, other = self._near.at_least_within(start, 2 * (size + travel)[self._robots].max() + of_interest)
+        _find_suspects(one, other, start, end, size + bulge, of_interest, suspect := np.empty(len(one), dtype=np.bool_))
+        if not any_of(suspect):
+            return
+        one, other = one[suspect], other[suspect]
+        if self._swarm.bodies.half_height is not None:
+            aspect = size / np.minimum(self._swarm.bodies.radius, self._heights)
             change = (travel[one] + travel[other]) * 4 * aspect.max() ** 2  # far more than the gap can change
-            suspect &= self.gaps(one, other, start[one] - start[other]) - change < of_interest
-        if suspect.any():
+            suspect = self.gaps(one, other, start[one] - start[other]) - change < of_interest
             one, other = one[suspect], other[suspect]
+        if len(one):
             least = least_over_step(
                 lambda t: self.gaps(one, other, motion.at(one, t) - motion.at(other, t)), len(one), motion.dt
             )
@@ -152,3 +161,16 @@ class Contacts:
         self.min_clearance = min(self.min_clearance, float(clearance.min(initial=math.inf)))
         touching = ~(clearance >= -ROUNDING)
         self.pairs.update(zip(one[touching].tolist(), other[touching].tolist(), strict=True))
+
+
+@compiled
+def _find_suspects(
+    one: Indices, other: Indices, start: Rows, end: Rows, size: Column, of_interest: float, suspect: MutableFlags
+) -> None:
+    """The pairs whose gap falls below that of interest, for balls of this `size` that go straight."""
+    for k in range(len(one)):
+        i, j = one[k], other[k]
+        offset = minus(vector(start[i]), vector(start[j]))
+        chord = minus(minus(vector(end[i]), vector(end[j])), offset)
+        along = within(-inner(offset, chord) / max(inner(chord, chord), TINY**2), 0.0, 1.0)
+        suspect[k] = not length(plus(offset, times(chord, along))) - size[i] - size[j] >= of_interest

@@ -15,7 +15,7 @@ from swarmcbf.protocol.claims import Region
 from swarmcbf.protocol.events import Reading
 from swarmcbf.protocol.trace.records import DispatchRecord
 from swarmcbf.protocol.wire.conversions import decision_of
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of
 from swarmcbf.scenarios.constraints.shares import VIOLATION_TOLERANCE
 from swarmcbf.scenarios.errors import printable
 from swarmcbf.scenarios.swarm import Swarm
@@ -92,7 +92,7 @@ def braking_step(swarm: Swarm, step: int, observation: Observation, lost: Bools)
 
 def control_step_of(swarm: Swarm, reading: Reading, responses: Responses, seconds: float = 0.0) -> ControlStep:
     inputs = responses.decision.inputs
-    if responses.missing.any():
+    if any_of(responses.missing):
         inputs = np.where(responses.missing[:, None], swarm.brakes(reading.states), inputs)
     violation = float(worst_violations(whole_block(swarm), reading, inputs)[0])
     return ControlStep(reading, responses, inputs, violation, seconds, Observation.exact(reading.states), inputs)

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats, Ints, dot, norm
+from swarmcbf.scenarios.arrays import Floats, Ints, any_of, norm
 from swarmcbf.scenarios.models.base import Model
 
 PIECES = 8
 ZOOMS = 7
+SAMPLES = np.arange(9.0)
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,12 @@ class Motion:
     def of(model: Model, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> "Motion":
         """From `states` while `inputs` are held for dt, bent evenly so as to reach `ends`."""
         miss = None if ends is None else model.position(ends - model.advance(states, inputs, dt))
-        return Motion(model, states, inputs, dt, miss if miss is not None and miss.any() else None)
+        return Motion(model, states, inputs, dt, miss if miss is not None and any_of(miss != 0) else None)
 
     def at(self, robots: Ints, times: Floats) -> Floats:
-        held = self.states[robots, None, None], self.inputs[robots, None, None]
-        positions = self.model.position(self.model.advance(*held, times[..., None]))
+        each = robots.repeat(times[0].size)
+        moved = self.model.advance(self.states.take(each, axis=0), self.inputs.take(each, axis=0), times.reshape(-1, 1))
+        positions = self.model.position(moved).reshape(*times.shape, -1)
         if self.miss is None:
             return positions
         return positions + self.miss[robots, None, None] * (times / self.dt)[..., None]
@@ -72,13 +74,6 @@ class OffsetMotion(Motion):
         return start + self.first, end + self.last, bulge
 
 
-def chord_distance(start: Floats, end: Floats) -> Floats:
-    """From the origin to each segment."""
-    chord = end - start
-    along = np.clip(-dot(start, chord) / np.maximum(dot(chord, chord), TINY**2), 0, 1)
-    return norm(start + along[:, None] * chord)
-
-
 def least_over_step(distance: Callable[[Floats], Floats], count: int, dt: float) -> Floats:
     """The minimum of `count` functions on [0, dt], by zooming in on the best of nine samples.
 
@@ -87,7 +82,7 @@ def least_over_step(distance: Callable[[Floats], Floats], count: int, dt: float)
     width = dt / PIECES
     left = np.tile(np.arange(PIECES) * width, (count, 1))
     for _ in range(ZOOMS):
-        values = distance(np.clip(left[..., None] + np.arange(9) * (width / 8), 0, dt))
+        values = distance((left[..., None] + SAMPLES * (width / 8)).clip(0.0, dt))
         left, width = left + (values.argmin(axis=-1) - 1) * (width / 8), width / 4
     least: Floats = values.min(axis=(1, 2))
     return least

@@ -5,7 +5,7 @@ import numpy as np
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.scores import Spread
 from swarmcbf.protocol.events import Proposal
-from swarmcbf.scenarios.arrays import count_by, mask_of
+from swarmcbf.scenarios.arrays import any_of, count_by, mask_of
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST = 1_000_000
@@ -25,7 +25,9 @@ class NegotiationTally:
         if self._method in ("primal", "admm") and not isinstance(control_step.reading.request, Proposal):
             counted |= self._in_a_group
             if self._links_pairs:
-                counted[observer[~responses.lost[control_step.reading.seen]]] = True
+                counted[
+                    observer[~responses.lost[control_step.reading.seen]] if any_of(responses.lost) else observer
+                ] = True
         counts = count_by(np.minimum(responses.decision.rounds[counted & ~responses.missing], MOST), len(self._counts))
         counts[: len(self._counts)] += self._counts
         self._counts = counts

@@ -19,6 +19,8 @@ class Rest:
     def during(self, step: ControlStep, motion: Motion, after: Observation) -> Bools:
         """A tracked body never stands quite still, so it rests while it keeps near a reference that does."""
         swarm, before, errors = self._swarm, step.observation, self._swarm.scenario.errors
+        if not swarm.movers:
+            return np.zeros(swarm.size, dtype=np.bool_)  # nothing asks
         rounding = ROUNDING * swarm.rounding_scale
         if before.expected is None or after.expected is None:
             start, end, bulge = motion.chords

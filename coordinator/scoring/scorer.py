@@ -21,7 +21,7 @@ from swarmcbf.coordinator.scoring.touches import Touches
 from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, mask_of
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
 NO_PLAN = BlockedReason("blocked", "No plan takes it to its goal.")
@@ -62,13 +62,13 @@ class Scorer:
         decision = control_step.responses.decision
         self._negotiation.add(control_step)
         self._violated += control_step.violated
-        self._certified += bool(decision.certified.all())
-        self._unconverged += not decision.converged.all()
-        self._guarded += int(decision.guarded.sum())
-        self._failed += int(decision.failed.sum())
+        self._certified += not any_of(~decision.certified)
+        self._unconverged += any_of(~decision.converged)
+        self._guarded += int(np.count_nonzero(decision.guarded))
+        self._failed += int(np.count_nonzero(decision.failed))
         self._complaints.add(control_step)
         self._messages += control_step.responses.messages
-        self._missed += int(control_step.missed.sum())
+        self._missed += int(np.count_nonzero(control_step.missed))
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost & control_step.observation.present
         if control_step.seconds:  # on board, there may be no telemetry of any

@@ -1,22 +1,35 @@
 """Which robots are near each other."""
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from swarmcbf.scenarios.arrays import Floats, Ints
+from swarmcbf.scenarios.arrays import Floats, Ints, distance
 
 
-def pairs_within(positions: Floats, distance: float, worlds: Ints | None = None) -> Ints:
-    """Each pair of points of one world at most `distance` apart, once, with the lower index first."""
-    if worlds is not None and worlds.any():
-        positions = np.column_stack([positions, worlds * (2 * distance + 1)])
-    tree = KDTree(positions, leafsize=24, balanced_tree=False, compact_nodes=False)
-    return np.asarray(tree.query_pairs(distance, output_type="ndarray"), dtype=np.int64)
+class NearPairs:
+    """Searches twice as far as it is asked to, so that one search serves until the points have moved by the rest."""
+
+    def __init__(self, points: Ints) -> None:
+        self._points = points
+        self._searched = -math.inf
+        self._anchors: Floats | None = None  # the positions at the last search
+
+    def at_least_within(self, positions: Floats, reach: float) -> tuple[Ints, Ints]:
+        """Each pair of its points that are at most `reach` apart, among others: once, with the lower index first."""
+        positions = positions.take(self._points, axis=0)
+        moved = math.inf if self._anchors is None else distance(positions, self._anchors).max()
+        if not reach + 2 * moved <= self._searched <= 4 * reach:
+            tree = KDTree(positions, leafsize=24, balanced_tree=False, compact_nodes=False)
+            self._one, self._other = self._points[tree.query_pairs(2 * reach, output_type="ndarray").T]
+            self._anchors, self._searched = positions, 2 * reach
+        return self._one, self._other
 
 
-def count_pairs_within(positions: Floats, distance: float) -> int:
+def count_pairs_within(positions: Floats, reach: float) -> int:
     tree = KDTree(positions)
-    return (int(tree.count_neighbors(tree, distance)) - len(positions)) // 2
+    return (int(tree.count_neighbors(tree, reach)) - len(positions)) // 2
 
 
 def overlapping(centres: Floats, radii: Floats) -> Ints:

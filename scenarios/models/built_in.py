@@ -1,18 +1,29 @@
 """The built-in models' methods, which apply motion.py to arrays of any leading shape."""
 
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
-from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
-from swarmcbf.scenarios.compiling.loops import compiled
-from swarmcbf.scenarios.geometry.vectors import put, vector
-from swarmcbf.scenarios.models.base import Model
+from swarmcbf.scenarios.compiling.arguments import (
+    Column,
+    MutableColumn,
+    MutableLayers,
+    MutableRows,
+    Record,
+    Rows,
+    Table,
+)
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import ZERO, put, vector
+from swarmcbf.scenarios.models.base import Model, parts_of
 from swarmcbf.scenarios.models.motion import (
+    UNICYCLE,
     Dynamics,
     Limits,
+    Motion,
     advanced,
     brake,
     bulges,
@@ -22,34 +33,57 @@ from swarmcbf.scenarios.models.motion import (
     reach,
     stop_point,
     stop_time,
+    velocity_under,
     within_limits,
 )
 
 
-class BuiltIn(Model):
-    dynamics: Dynamics
+class Part(Record):
+    model: int
+    axes: int
+    look_ahead: float
+
+
+class CompiledModel(Model):
+    """A built-in model, or a mix of such."""
+
+    @cached_property
+    def _dynamics(self) -> list[Dynamics]:
+        return [part.dynamics for part in parts_of(self) if isinstance(part, BuiltIn)]
+
+    @cached_property
+    def _parts(self) -> Any:
+        return np.array(self._dynamics, Part.dtype)
+
+    def rate(self, states: Floats, inputs: Floats) -> Floats:
+        shape, (states, inputs) = _flat([states, inputs], [])
+        _find_rates(self._parts, states, inputs, rates := np.zeros(states.shape))
+        return rates.reshape(*shape, rates.shape[1])
+
+    def drift(self, states: Floats) -> Floats:
+        return self.rate(states, np.zeros((*states.shape[:-1], self.dimensions)))
+
+    def actuation(self, states: Floats) -> Floats:
+        by_input = self.rate(states[..., None, :], np.eye(self.dimensions)) - self.drift(states)[..., None, :]
+        return by_input.swapaxes(-1, -2)
 
     def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        seconds = dt[..., 0] if isinstance(dt, np.ndarray) else np.full(states.shape[:-1], float(dt))
-        shape, (states, inputs, seconds) = _flat([states, inputs], [seconds])
-        _advance(self.dynamics, states, inputs, seconds, after := np.empty(states.shape))
-        return after.reshape(*shape, after.shape[1])
+        shape = states.shape[:-1]
+        seconds = dt[..., 0] if isinstance(dt, np.ndarray) else _filled(shape, dt)
+        if len(shape) != 1 or not shape == inputs.shape[:-1] == seconds.shape:
+            shape, (states, inputs, seconds) = _flat([states, inputs], [seconds])
+            return self.advance(states, inputs, seconds[:, None]).reshape(*shape, states.shape[1])
+        _advance(self._parts, states, inputs, seconds, after := np.zeros(states.shape))
+        return after
 
     def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies, dt: float) -> Floats:
-        if not is_wheeled(self.dynamics):
+        if not any(map(is_wheeled, self._dynamics)):
             return inputs
         limits = [bodies.max_accel, bodies.max_speed, reverse_limit(bodies)]
         shape, (states, inputs, max_accel, max_speed, max_reverse_speed) = _flat([states, inputs], limits)
         cut = np.empty(inputs.shape)
-        _cut_back(self.dynamics, states, inputs, max_accel, max_speed, max_reverse_speed, dt, cut)
+        _cut_back(self._parts, states, inputs, max_accel, max_speed, max_reverse_speed, dt, cut)
         return cut.reshape(*shape, cut.shape[1])
-
-    def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
-        if not is_wheeled(self.dynamics):
-            return []
-        shape, (states, inputs) = _flat([states, inputs], [])
-        _find_bulges(self.dynamics, states, inputs, dt, points := np.empty((3, len(states), 2)))
-        return list(points.reshape(3, *shape, 2))
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._braking(states, bodies, dt)[0]
@@ -62,13 +96,29 @@ class BuiltIn(Model):
 
     def _braking(self, states: Floats, bodies: Bodies, dt: float) -> Any:
         shape, (states, max_accel) = _flat([states], [bodies.max_accel])
-        _brake(self.dynamics, states, max_accel, dt, found := np.empty((3, len(states), self.dimensions)))
+        _brake(self._parts, states, max_accel, dt, found := np.empty((3, len(states), self.dimensions)))
         return found.reshape(3, *shape, self.dimensions)
+
+
+class BuiltIn(CompiledModel):
+    dynamics: Dynamics
+
+    def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
+        if not is_wheeled(self.dynamics):
+            return []
+        shape, (states, inputs) = _flat([states, inputs], [])
+        _find_bulges(self.dynamics, states, inputs, dt, points := np.empty((3, len(states), 2)))
+        return list(points.reshape(3, *shape, 2))
 
     def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
         shape, (speed, max_accel, max_speed) = _flat([], [speed, bodies.max_accel, bodies.max_speed])
         _reach(self.dynamics, speed, max_accel, max_speed, dt, farthest := np.empty(len(speed)))
         return farthest.reshape(shape)
+
+
+@lru_cache(maxsize=16)
+def _filled(shape: tuple[int, ...], value: float) -> Floats:
+    return np.full(shape, float(value))
 
 
 def _flat(vectors: list[Floats], numbers: list[Floats]) -> tuple[tuple[int, ...], list[Floats]]:
@@ -81,16 +131,34 @@ def _flat(vectors: list[Floats], numbers: list[Floats]) -> tuple[tuple[int, ...]
     return shape, rows + [np.broadcast_to(one, shape).ravel() for one in numbers]
 
 
+@inlined
+def _dynamics_of(parts: Table[Part], state: Floats) -> Dynamics:
+    """In a mix, a state ends with the number of its model. One that is all NaN has none."""
+    part = parts[int(state[-1]) if 0 < state[-1] < len(parts) else 0]
+    return Dynamics(part.model, part.axes, part.look_ahead)
+
+
 @compiled
-def _advance(dynamics: Dynamics, states: Rows, inputs: Rows, seconds: Column, after: MutableRows) -> None:
+def _find_rates(parts: Table[Part], states: Rows, inputs: Rows, rates: MutableRows) -> None:
     for k in range(len(states)):
+        dynamics, u = _dynamics_of(parts, states[k]), vector(inputs[k])
+        velocity = velocity_under(dynamics, motion_of(dynamics, states[k]), u)
+        turn_rate = u.y / dynamics.look_ahead if dynamics.model == UNICYCLE else u.y
+        put_motion(dynamics, rates[k], Motion(position=velocity, velocity=u, speed=u.x, heading=turn_rate, ahead=ZERO))
+
+
+@compiled
+def _advance(parts: Table[Part], states: Rows, inputs: Rows, seconds: Column, after: MutableRows) -> None:
+    for k in range(len(states)):
+        dynamics = _dynamics_of(parts, states[k])
         later = advanced(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), seconds[k])
+        after[k, -1] = states[k, -1]
         put_motion(dynamics, after[k], later)
 
 
 @compiled
 def _cut_back(
-    dynamics: Dynamics,
+    parts: Table[Part],
     states: Rows,
     inputs: Rows,
     max_accel: Column,
@@ -100,6 +168,7 @@ def _cut_back(
     cut: MutableRows,
 ) -> None:
     for k in range(len(states)):
+        dynamics = _dynamics_of(parts, states[k])
         limits = Limits(max_accel[k], max_speed[k], max_reverse_speed[k])
         put(cut[k], within_limits(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), limits, dt))
 
@@ -112,8 +181,9 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
 
 
 @compiled
-def _brake(dynamics: Dynamics, states: Rows, max_accel: Column, dt: float, found: MutableLayers) -> None:
+def _brake(parts: Table[Part], states: Rows, max_accel: Column, dt: float, found: MutableLayers) -> None:
     for k in range(len(states)):
+        dynamics = _dynamics_of(parts, states[k])
         now = motion_of(dynamics, states[k])
         put(found[0, k], brake(dynamics, now, max_accel[k], dt))
         put(found[1, k], stop_point(now, max_accel[k], dt))

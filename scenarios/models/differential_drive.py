@@ -28,12 +28,6 @@ class DifferentialDrive(Wheeled):
     def coasting(self, states: Floats) -> Floats:
         return states[..., 3:] * ahead(states[..., 2:3])
 
-    def drift(self, states: Floats) -> Floats:
-        return np.concatenate([self.coasting(states), np.zeros_like(states[..., 2:])], axis=-1)
-
-    def actuation(self, states: Floats) -> Floats:
-        return np.broadcast_to(np.array([[0.0, 0], [0, 0], [0, 1], [1, 0]]), (*states.shape, 2))
-
     def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
         return dot(gradient[..., :2], self.coasting(states)), gradient[..., :1:-1]
 

@@ -1,7 +1,5 @@
 """The paper's robot: ṗ = v, v̇ = u, with |u| ≤ max_accel on each axis."""
 
-import numpy as np
-
 from swarmcbf.scenarios.arrays import Floats, dot
 from swarmcbf.scenarios.models.built_in import BuiltIn
 from swarmcbf.scenarios.models.motion import DOUBLE_INTEGRATOR, Dynamics
@@ -19,15 +17,6 @@ class DoubleIntegrator(BuiltIn):
 
     def _split(self, states: Floats) -> tuple[Floats, Floats]:
         return states[..., : self.dimensions], states[..., self.dimensions :]
-
-    def drift(self, states: Floats) -> Floats:
-        velocity = self._split(states)[1]
-        return np.concatenate([velocity, np.zeros_like(velocity)], axis=-1)
-
-    def actuation(self, states: Floats) -> Floats:
-        return np.broadcast_to(
-            np.eye(2 * self.dimensions, self.dimensions, -self.dimensions), (*states.shape, self.dimensions)
-        )
 
     def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
         by_position, by_velocity = self._split(gradient)

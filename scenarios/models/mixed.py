@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.base import Composite, Model
+from swarmcbf.scenarios.models.built_in import BuiltIn, CompiledModel
 
 
 def _spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -160,6 +161,18 @@ class Mixed(Composite):
 
     def pull_back_coasting(self, states: Floats, by_velocity: Floats) -> Floats:
         return self._by_state("pull_back_coasting", (self._width,), states, by_velocity)
+
+
+class _BuiltInMix(CompiledModel, Mixed):
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return self.position(self.rate(states, inputs))
+
+    def coasting(self, states: Floats) -> Floats:
+        return self.position(self.drift(states))
+
+
+def mix_of(parts: Sequence[Model]) -> Mixed:
+    return _BuiltInMix(parts) if all(isinstance(part, BuiltIn) for part in parts) else Mixed(parts)
 
 
 def embedded(model: Model, kind: int, states: Floats) -> Floats:

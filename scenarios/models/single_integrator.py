@@ -19,12 +19,6 @@ class SingleIntegrator(BuiltIn):
         self.state_names = tuple("xyz"[:dimensions])
         self.input_names = tuple(f"u{axis}" for axis in self.state_names)
 
-    def drift(self, states: Floats) -> Floats:
-        return np.zeros(states.shape)
-
-    def actuation(self, states: Floats) -> Floats:
-        return np.broadcast_to(np.eye(self.dimensions), (*states.shape, self.dimensions))
-
     def input_limits(self, bodies: Bodies) -> Floats:
         return np.repeat(bodies.max_speed[..., None], len(self.input_names), axis=-1)
 

@@ -23,11 +23,6 @@ class Unicycle(SingleIntegrator, Wheeled):
         self.dynamics = Dynamics(UNICYCLE, 2, look_ahead)
         self._most_left = look_ahead * LARGEST_TURN / dt
 
-    def actuation(self, states: Floats) -> Floats:
-        matrix = np.zeros((*states.shape, 2))
-        matrix[..., :2, 0], matrix[..., 2, 1] = ahead(states[..., 2:]), 1 / self.look_ahead
-        return matrix
-
     def input_limits(self, bodies: Bodies) -> Floats:
         most_left = np.minimum(bodies.max_speed, self._most_left)
         if bodies.max_turn_rate is not None:

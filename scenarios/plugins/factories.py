@@ -9,7 +9,7 @@ from swarmcbf.scenarios.errors import InputError, naming, suggest, whole_number
 from swarmcbf.scenarios.models.base import Model, fits_built_in_barriers, parts_of
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
-from swarmcbf.scenarios.models.mixed import Mixed
+from swarmcbf.scenarios.models.mixed import Mixed, mix_of
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
 from swarmcbf.scenarios.models.unicycle import Unicycle
 from swarmcbf.scenarios.plugins.adapters import BarrierInColumns, NominalInColumns
@@ -52,7 +52,7 @@ def model_of(scenario: Scenario) -> tuple[Model, list[int]]:
                     )
             numbers[key] = len(numbers)
         kinds.append(numbers[key])
-    return parts[0] if len(parts) == 1 else Mixed(parts), kinds
+    return parts[0] if len(parts) == 1 else mix_of(parts), kinds
 
 
 def _model_for(robot: Robot, scenario: Scenario) -> Model:

@@ -41,12 +41,12 @@ class PlantCheck:
             if not self._has_warned and any_of(observation.strayed):
                 self._warn(observation.strayed, PAST_ITS_BOUND)
             return None
-        if any_of(self._doubted) or not self._forecast.is_met(observation):
+        if self._doubted is not self._nobody or not self._forecast.is_met(observation):
             self._judge(observation)
         self._is_new = self._nobody
         self._frames += 1
         self._forecast.expect(observation.states, command.inputs)
-        if not any_of(self._doubted):
+        if self._doubted is self._nobody:
             return None
         if not self._has_warned:
             self._warn(self._doubted, OFF_MODEL)
@@ -63,7 +63,8 @@ class PlantCheck:
         is_new = self._is_new | (has_jumped & (self._last_jump < self._frames - 1))
         self._last_jump[has_jumped] = self._frames
         is_not_cleared = self._doubted & ~(self._was_pushed & believed_in(observation))
-        self._doubted = ((differs & ~observation.wild) | is_not_cleared) & ~is_new & observation.present
+        doubted = ((differs & ~observation.wild) | is_not_cleared) & ~is_new & observation.present
+        self._doubted = doubted if any_of(doubted) else self._nobody
 
     def _warn(self, robots: Bools, words: str) -> None:
         swarm = self._block.swarm
