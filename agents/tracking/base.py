@@ -12,8 +12,6 @@ from swarmcbf.protocol.events import KeepOut
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of, mask_of
 from swarmcbf.scenarios.models.wheeled import Wheeled
 
-KEEP_OUT_AHEAD = 0.5  # s of further drift that a keep-out covers, so that others have time to back away
-
 # May the robots at these places of the block resume? It is given the block's references and setpoints.
 HasRoom = Callable[[Ints, Floats, Floats], Bools]
 
@@ -144,7 +142,7 @@ class Supervisor(ABC):
 
     def uncertainty(self) -> Floats:
         """How much farther than its bound each body may be from its setpoint."""
-        return self._estimator.drift(KEEP_OUT_AHEAD)
+        return self._estimator.table["drift_ahead"].copy()
 
     def prediction(self) -> Observation:
         bodies = self._estimator.states

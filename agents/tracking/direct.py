@@ -24,7 +24,8 @@ class DirectSupervisor(Supervisor):
         return self.states
 
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
-        wild, self._strayed = self._estimator.update(completed(sensed, self.states), self.states)
+        wild = self._estimator.update(completed(sensed, self.states), self.states)
+        self._strayed = self._estimator.table["is_out_of_sight"].copy()
         return Observation(self.states, self.states, sensed, wild, self._strayed)
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:

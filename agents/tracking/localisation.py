@@ -27,9 +27,9 @@ class Blend:
 
     def guessed_jumps(self, sensed: Floats, predicted: Floats, drift: Floats) -> Floats:
         """For a plant that gives no odometry: a surprise that neither noise nor motion explains, and a jump would."""
-        surprise = np.nan_to_num(sensed - self.behind - predicted)
+        surprise = sensed - self.behind - predicted
         size, explained = norm(surprise), self._noise + self._longest_step + drift
-        return surprise * ((size > explained) & (size <= 2 * self._bound + explained))[:, None]
+        return np.where(((size > explained) & (size <= 2 * self._bound + explained))[:, None], surprise, 0.0)
 
     def hold_back(self, jumps: Floats, are_guessed: bool) -> Bools:
         """Returns the robots whose localiser has broken its bound. Theirs are not held back."""

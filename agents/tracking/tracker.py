@@ -16,13 +16,13 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.tracking.base import Command, HasRoom, Observation, Supervisor, completed
-from swarmcbf.agents.tracking.estimator import Estimate, apart, drift_of
+from swarmcbf.agents.tracking.estimator import Estimate, apart
 from swarmcbf.agents.tracking.feedback import Feedback, pose_error
 from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
 from swarmcbf.scenarios.bodies import reverse_limit
-from swarmcbf.scenarios.compiling.arguments import Flags, MutableFlags, Record, Rows, Table, table_of
+from swarmcbf.scenarios.compiling.arguments import MutableFlags, Record, Rows, Table, table_of
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
@@ -129,17 +129,16 @@ class Tracker(Supervisor):
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
         estimator, expected = self._estimator, self._history.ago(self._shift)
         smooth, mislocated = self._smoothed(sensed, jumps, expected)
-        wild, unseen = estimator.update(completed(smooth, expected), expected)
+        wild = estimator.update(completed(smooth, expected), expected)
         if self._blend:
             expected = self._relocated(self._blend, expected)
         bodies, strayed, far_off = estimator.states, self._strayed.copy(), mislocated.copy()
-        _watch(self._tracks, estimator.table, bodies, expected, wild, unseen, self._dt, strayed, far_off)
+        _watch(self._tracks, estimator.table, bodies, expected, strayed, far_off)
         self._strayed = strayed
         if any_of(far_off):
             self._history.move(far_off, bodies)
-        positions = self._model.position(expected)
-        observation = Observation(self._references, bodies, sensed, wild, strayed, positions, jumps=jumps)
-        return replace(observation, behind=self._blend.behind.copy()) if self._blend else observation
+        positions, behind = self._model.position(expected), self._blend.behind.copy() if self._blend else None
+        return Observation(self._references, bodies, sensed, wild, strayed, positions, jumps=jumps, behind=behind)
 
     def _relocated(self, blend: Blend, expected: Floats) -> Floats:
         """Keeps the localiser's latest positions within the bounds, and returns where the bodies are then expected.
@@ -147,9 +146,9 @@ class Tracker(Supervisor):
         The estimate and the setpoint move alike, so the feedback notices nothing.
         """
         estimator = self._estimator
-        latest_error = norm(self._model.position(estimator.states - expected) + blend.behind) + estimator.drift()
+        latest_error = norm(self._model.position(estimator.states - expected) + blend.behind) + estimator.table["drift"]
         offsets = blend.take_in_excess(latest_error > self._block.tracking_bounds)
-        if not offsets.any():
+        if not any_of(offsets != 0):
             return expected
         estimator.states = translated(estimator.states, offsets)
         self._history.translate(offsets)
@@ -166,7 +165,7 @@ class Tracker(Supervisor):
         estimator, position = self._estimator, self._model.position
         found = jumps
         if found is None:
-            found = blend.guessed_jumps(position(sensed), position(estimator.states), estimator.drift())
+            found = blend.guessed_jumps(position(sensed), position(estimator.states), estimator.table["drift"])
         mislocated = blend.hold_back(found * ~self._is_put_down[:, None], are_guessed=jumps is None)
         self._is_put_down = self._nobody
         estimator.restart(mislocated)
@@ -249,9 +248,6 @@ def _watch(
     estimates: Table[Estimate],
     bodies: Rows,
     expected: Rows,
-    wild: Flags,
-    out_of_sight: Flags,
-    dt: float,
     strayed: MutableFlags,
     far_off: MutableFlags,
 ) -> None:
@@ -260,9 +256,9 @@ def _watch(
         track, estimate, is_mislocated = tracks[k], estimates[k], far_off[k]
         bound = estimate.allowed
         track.error = apart(bodies[k], expected[k], estimate.axes)
-        is_beyond = track.error + drift_of(estimate, 0.0, dt) > bound
+        is_beyond = track.error + estimate.drift > bound
         # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
-        if not strayed[k] or wild[k] or out_of_sight[k]:
+        if not strayed[k] or estimate.is_wild or estimate.is_out_of_sight:
             track.has_moved = False
         must_move = is_mislocated or (not track.has_moved and track.error > FAR_OFF * bound)
         if is_beyond and track.is_wheeled:  # one that cannot be drawn back would wait for ever
@@ -271,7 +267,7 @@ def _watch(
         far_off[k] = must_move and estimate.gap == 0
         if far_off[k]:
             track.has_moved, track.error = True, 0.0
-        if is_beyond or out_of_sight[k] or is_mislocated:
+        if is_beyond or estimate.is_out_of_sight or is_mislocated:
             strayed[k], track.settled = True, 0.0
         else:
-            track.settled += dt
+            track.settled += estimate.dt

@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap
 from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
 from swarmcbf.coordinator.scoring.unseen_movers import UnseenMovers
-from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, any_of, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.movers import lateness_allowed
 from swarmcbf.scenarios.schema import Errors
@@ -41,14 +41,16 @@ class MoverContacts:
         before = self._without_jumps(before, after, end, off_floor)
         self._check_speeds(before, after)
         robot, mover = np.divmod(np.arange(len(start) * len(movers)), len(movers))
-        first, last = movers.reckoned(before)[mover], movers.reckoned(after)[mover]
-        seen, first, way = ~np.isnan(last - first)[:, 0], np.nan_to_num(first), np.nan_to_num(last - first)
+        first = movers.reckoned(before)[mover]
+        way = movers.reckoned(after)[mover] - first
+        seen = ~np.isnan(way[:, 0])
         if off_floor:
             seen &= ~np.isin(robot, off_floor)
         gaps = self._gaps(robot, mover, start[robot] - first)
-        change = 4 * self._swarm.elongation**2 * ((norm(end - start) + bulge)[robot] + norm(way))
+        steepness = 1 if self._axes == 2 else 4 * self._swarm.elongation**2  # far more than an ellipsoid's gap has
+        change = steepness * ((norm(end - start) + bulge)[robot] + norm(way))
         suspect = seen & (gaps - change <= max(min(self.min_clearance, gaps.min(initial=math.inf, where=seen)), 0.0))
-        if not suspect.any():
+        if not any_of(suspect):
             return
         robot, mover, first, way = robot[suspect], mover[suspect], first[suspect, None, None], way[suspect, None, None]
 

@@ -7,15 +7,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
-from swarmcbf.scenarios.compiling.arguments import (
-    Column,
-    MutableColumn,
-    MutableLayers,
-    MutableRows,
-    Record,
-    Rows,
-    Table,
-)
+from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import ZERO, put, vector
 from swarmcbf.scenarios.models.base import Model, parts_of
@@ -38,22 +30,17 @@ from swarmcbf.scenarios.models.motion import (
 )
 
 
-class Part(Record):
-    model: int
-    axes: int
-    look_ahead: float
-
-
 class CompiledModel(Model):
     """A built-in model, or a mix of such."""
 
     @cached_property
-    def _dynamics(self) -> list[Dynamics]:
-        return [part.dynamics for part in parts_of(self) if isinstance(part, BuiltIn)]
+    def _parts(self) -> Floats:
+        """The Dynamics of each, as a row."""
+        return np.array([part.dynamics for part in parts_of(self) if isinstance(part, BuiltIn)], dtype=np.float64)
 
     @cached_property
-    def _parts(self) -> Any:
-        return np.array(self._dynamics, Part.dtype)
+    def _has_wheels(self) -> bool:
+        return any(is_wheeled(Dynamics(*part)) for part in self._parts)
 
     def rate(self, states: Floats, inputs: Floats) -> Floats:
         shape, (states, inputs) = _flat([states, inputs], [])
@@ -77,7 +64,7 @@ class CompiledModel(Model):
         return after
 
     def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies, dt: float) -> Floats:
-        if not any(map(is_wheeled, self._dynamics)):
+        if not self._has_wheels:
             return inputs
         limits = [bodies.max_accel, bodies.max_speed, reverse_limit(bodies)]
         shape, (states, inputs, max_accel, max_speed, max_reverse_speed) = _flat([states, inputs], limits)
@@ -132,14 +119,14 @@ def _flat(vectors: list[Floats], numbers: list[Floats]) -> tuple[tuple[int, ...]
 
 
 @inlined
-def _dynamics_of(parts: Table[Part], state: Floats) -> Dynamics:
+def _dynamics_of(parts: Rows, state: Floats) -> Dynamics:
     """In a mix, a state ends with the number of its model. One that is all NaN has none."""
     part = parts[int(state[-1]) if 0 < state[-1] < len(parts) else 0]
-    return Dynamics(part.model, part.axes, part.look_ahead)
+    return Dynamics(int(part[0]), int(part[1]), part[2])
 
 
 @compiled
-def _find_rates(parts: Table[Part], states: Rows, inputs: Rows, rates: MutableRows) -> None:
+def _find_rates(parts: Rows, states: Rows, inputs: Rows, rates: MutableRows) -> None:
     for k in range(len(states)):
         dynamics, u = _dynamics_of(parts, states[k]), vector(inputs[k])
         velocity = velocity_under(dynamics, motion_of(dynamics, states[k]), u)
@@ -148,7 +135,7 @@ def _find_rates(parts: Table[Part], states: Rows, inputs: Rows, rates: MutableRo
 
 
 @compiled
-def _advance(parts: Table[Part], states: Rows, inputs: Rows, seconds: Column, after: MutableRows) -> None:
+def _advance(parts: Rows, states: Rows, inputs: Rows, seconds: Column, after: MutableRows) -> None:
     for k in range(len(states)):
         dynamics = _dynamics_of(parts, states[k])
         later = advanced(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), seconds[k])
@@ -158,7 +145,7 @@ def _advance(parts: Table[Part], states: Rows, inputs: Rows, seconds: Column, af
 
 @compiled
 def _cut_back(
-    parts: Table[Part],
+    parts: Rows,
     states: Rows,
     inputs: Rows,
     max_accel: Column,
@@ -181,7 +168,7 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
 
 
 @compiled
-def _brake(parts: Table[Part], states: Rows, max_accel: Column, dt: float, found: MutableLayers) -> None:
+def _brake(parts: Rows, states: Rows, max_accel: Column, dt: float, found: MutableLayers) -> None:
     for k in range(len(states)):
         dynamics = _dynamics_of(parts, states[k])
         now = motion_of(dynamics, states[k])

@@ -39,8 +39,10 @@ class _Rows:
     def numbers(self, values: Any) -> Any:
         return None if values is None else _spread(values, self.chosen.shape)[self.chosen]
 
-    def bodies(self, bodies: Bodies) -> Bodies:
-        return Bodies(*(self.numbers(getattr(bodies, name)) for name in Bodies.__slots__))
+    def of(self, argument: Bodies | Floats | float) -> Any:
+        if isinstance(argument, Bodies):
+            return Bodies(*(self.numbers(getattr(argument, name)) for name in Bodies.__slots__))
+        return self.vectors(argument) if isinstance(argument, np.ndarray) else argument
 
 
 class Mixed(Composite):
@@ -68,15 +70,17 @@ class Mixed(Composite):
                 result[chosen] = padded
         return result
 
-    def _by_state(self, name: str, tail: tuple[int, ...], states: Floats, *vectors: Floats) -> Floats:
+    def _by_state(
+        self, name: str, tail: tuple[int, ...], states: Floats, *rest: Any, inputs: Floats | None = None
+    ) -> Floats:
+        """Calls each model's method with its states, then its `inputs` if there are any, and then the rest."""
+
         def compute(rows: _Rows) -> Any:
-            return getattr(rows.model, name)(rows.states(states), *map(rows.vectors, vectors))
+            own_inputs = [] if inputs is None else [rows.inputs(inputs)]
+            return getattr(rows.model, name)(rows.states(states), *own_inputs, *map(rows.of, rest))
 
-        return self._each(states[..., -1], tail, compute, *vectors)
-
-    def _by_body(self, name: str, tail: tuple[int, ...], states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._each(
-            states[..., -1], tail, lambda rows: getattr(rows.model, name)(rows.states(states), rows.bodies(bodies), dt)
+            states[..., -1], tail, compute, *(one for one in (inputs, *rest) if isinstance(one, np.ndarray))
         )
 
     def drift(self, states: Floats) -> Floats:
@@ -86,56 +90,39 @@ class Mixed(Composite):
         return self._by_state("actuation", (self._width, self._inputs), states)
 
     def input_limits(self, bodies: Bodies) -> Floats:
-        limits = self._each(bodies.kind, (self._inputs,), lambda rows: rows.model.input_limits(rows.bodies(bodies)))
+        limits = self._each(bodies.kind, (self._inputs,), lambda rows: rows.model.input_limits(rows.of(bodies)))
         return np.where(limits > 0, limits, limits[..., :1])
 
     def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies, dt: float) -> Floats:
-        def compute(rows: _Rows) -> Floats:
-            return rows.model.within_limits(rows.states(states), rows.inputs(inputs), rows.bodies(bodies), dt)
-
-        return self._each(states[..., -1], (self._inputs,), compute, inputs)
+        return self._by_state("within_limits", (self._inputs,), states, bodies, dt, inputs=inputs)
 
     def advance(self, states: Floats, inputs: Floats, dt: float | Floats) -> Floats:
-        times = [dt] if isinstance(dt, np.ndarray) else []
-
-        def compute(rows: _Rows) -> Floats:
-            return rows.model.advance(rows.states(states), rows.inputs(inputs), rows.vectors(times[0]) if times else dt)
-
-        after = self._each(states[..., -1], (self._width,), compute, inputs, *times)
+        after = self._by_state("advance", (self._width,), states, dt, inputs=inputs)
         after[..., -1] = states[..., -1]
         return after
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
-        return self._each(
-            states[..., -1],
-            (self.dimensions,),
-            lambda rows: rows.model.velocity(rows.states(states), rows.inputs(inputs)),
-            inputs,
-        )
+        return self._by_state("velocity", (self.dimensions,), states, inputs=inputs)
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
-        return self._each(
-            states[..., -1],
-            (self._inputs,),
-            lambda rows: rows.model.track(rows.states(states), rows.vectors(velocity), gain),
-        )
+        return self._by_state("track", (self._inputs,), states, velocity, gain)
 
     def approach_speed(self, distance: Floats, bodies: Bodies) -> Floats:
         return self._each(
-            bodies.kind, (), lambda rows: rows.model.approach_speed(rows.numbers(distance), rows.bodies(bodies))
+            bodies.kind, (), lambda rows: rows.model.approach_speed(rows.numbers(distance), rows.of(bodies))
         )
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self._by_body("brake", (self._inputs,), states, bodies, dt)
+        return self._by_state("brake", (self._inputs,), states, bodies, dt)
 
     def stop_point(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self._by_body("stop_point", (self.dimensions,), states, bodies, dt)
+        return self._by_state("stop_point", (self.dimensions,), states, bodies, dt)
 
     def stop_time(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self._by_body("stop_time", (), states, bodies, dt)
+        return self._by_state("stop_time", (), states, bodies, dt)
 
     def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self._each(bodies.kind, (), lambda rows: rows.model.reach(rows.numbers(speed), rows.bodies(bodies), dt))
+        return self._each(bodies.kind, (), lambda rows: rows.model.reach(rows.numbers(speed), rows.of(bodies), dt))
 
     def bulges(self, states: Floats, inputs: Floats, dt: float) -> list[Floats]:
         """Where a model has fewer, the next position stands in, so that no robot depends on the others' models."""
@@ -164,8 +151,7 @@ class Mixed(Composite):
 
 
 class _BuiltInMix(CompiledModel, Mixed):
-    def velocity(self, states: Floats, inputs: Floats) -> Floats:
-        return self.position(self.rate(states, inputs))
+    velocity = Model.velocity
 
     def coasting(self, states: Floats) -> Floats:
         return self.position(self.drift(states))
