@@ -11,7 +11,6 @@ agent says.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -126,8 +125,9 @@ class Cycle:
 
     def _completed(self, observation: Observation, truth: Floats | None, added: tuple[int, ...]) -> Observation:
         if added or self.orders.absentees:
-            strayed = observation.strayed & ~self.orders.absent
-            observation = replace(observation, strayed=strayed, absent=self.orders.absentees, added=added)
+            observation.strayed = observation.strayed & ~self.orders.absent
+            observation.absent, observation.added = self.orders.absentees, added
         if truth is not None:
-            observation = replace(observation, bodies=truth, behind=None)
-        return observation if self.movers.latest is None else replace(observation, movers=self.movers.latest)
+            observation.bodies, observation.behind = truth, None
+        observation.movers = self.movers.latest
+        return observation

@@ -231,6 +231,10 @@ class Swarm:
     def speeds(self, states: Floats) -> Floats:
         return norm(self.velocities(states))
 
+    def advance(self, states: Floats, inputs: Floats, seconds: float | Floats) -> Floats:
+        """In double precision, as compiled code needs it, whatever a user's model computes in."""
+        return np.asarray(self.model.advance(states, inputs, seconds), np.float64)
+
     def brakes(self, states: Floats) -> Floats:
         return self.model.brake(states, self.bodies, self.scenario.dt)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, checked_array
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, checked_array
 from swarmcbf.scenarios.models.base import Model, parts_of
 
 
@@ -17,6 +17,10 @@ class Columns:
         self.names = tuple(dict.fromkeys(name for own in names for name in own))
         self._places = [[self.names.index(name) for name in own] for own in names]
         self._width, self._ends_with_kind, self._is_mixed = width, ends_with_kind, len(names) > 1
+        # For each model, and last for a row of NaN: where each column is found in the other layout, or -1.
+        self._entries, self._columns = (np.full((len(names) + 1, count), -1) for count in (len(self.names), width))
+        for kind, places in enumerate(self._places):
+            self._entries[kind, places], self._columns[kind, : len(places)] = range(len(places)), places
 
     @staticmethod
     def of_states(model: Model) -> "Columns":
@@ -31,24 +35,15 @@ class Columns:
 
     def shown(self, values: Floats, like: Floats, blank: float = 0.0) -> Floats:
         """`blank` stands where a column does not apply."""
-        if not self._is_mixed:
-            return values
-        shown = np.full((*values.shape[:-1], len(self.names)), blank)
-        kinds = np.broadcast_to(like[..., -1], values.shape[:-1])
-        for kind, places in enumerate(self._places):
-            for entry, place in enumerate(places):
-                shown[..., place] = np.where(kinds == kind, values[..., entry], shown[..., place])
-        return shown
+        return _picked(values, self._entries, like, blank) if self._is_mixed else values
 
     def held(self, shown: Floats, like: Floats, is_gradient: bool = False) -> Floats:
         """The inverse of `shown`. A row with a NaN that applies becomes a row of NaN."""
         if not self._is_mixed:
             return shown
-        values, kinds = np.zeros((*shown.shape[:-1], self._width)), np.broadcast_to(like[..., -1], shown.shape[:-1])
-        for kind, places in enumerate(self._places):
-            values[kinds == kind, : len(places)] = shown[kinds == kind][:, places]
+        values = _picked(shown, self._columns, like, 0.0)
         if self._ends_with_kind and not is_gradient:
-            values[..., -1] = kinds
+            values[..., -1] = like[..., -1]
         values[np.isnan(values).any(axis=-1)] = np.nan
         return values
 
@@ -70,12 +65,21 @@ class Columns:
         return self.held(array, like) if array.shape == shapes[0] else array
 
     def _evened(self, given: Any, like: Floats) -> Any:
-        own = [self._places[kind] for kind in like[:, -1].astype(int)]
-        if not isinstance(given, list | tuple) or [np.size(row) for row in given] != list(map(len, own)):
+        if not isinstance(given, list | tuple):
             return given
-        if all(len(places) == len(self.names) for places in own):
+        own = [self._places[kind] for kind in like[:, -1].astype(int)]
+        if [np.size(row) for row in given] != list(map(len, own)) or all(
+            len(places) == len(self.names) for places in own
+        ):
             return given
         return [
             [dict(zip(places, row, strict=True)).get(k, 0.0) for k in range(len(self.names))]
             for places, row in zip(own, given, strict=True)
         ]
+
+
+def _picked(values: Floats, sources: Ints, like: Floats, blank: float) -> Floats:
+    """From each row, the entries that its model's row of `sources` names."""
+    own = sources.take(np.fmin(like[..., -1], len(sources) - 1).astype(np.intp), axis=0, mode="clip")
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
+    return np.where(own < 0, blank, values.take(starts + own))
