@@ -81,5 +81,5 @@ class Columns:
 def _picked(values: Floats, sources: Ints, like: Floats, blank: float) -> Floats:
     """From each row, the entries that its model's row of `sources` names."""
     own = sources.take(np.fmin(like[..., -1], len(sources) - 1).astype(np.intp), axis=0, mode="clip")
-    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
-    return np.where(own < 0, blank, values.take(starts + own))
+    rows = values.reshape(-1, values.shape[-1])
+    return np.where(own < 0, blank, rows[np.arange(len(rows)).reshape(*values.shape[:-1], 1), own])
