@@ -48,7 +48,7 @@ class SimulatedPlant(BuiltInPlant):
             inputs = self._last_inputs = np.clip(inputs, self._last_inputs - most, self._last_inputs + most)
         outputs = self._errors.actuated(inputs) if self._errors else [(inputs, dt)]
         for output, seconds in outputs:
-            self.states = self._swarm.model.advance(self.states, output, seconds)
+            self.states = self._swarm.advance(self.states, output, seconds)
         self._steps += 1
         if self._errors and self._swarm.floor_levels is not None and self._lands.any():
             self._rest_on_the_floor(self._swarm.floor_levels)
@@ -66,7 +66,7 @@ class SimulatedPlant(BuiltInPlant):
             if self._errors:
                 self._errors.actuated(inputs)
             inputs = self._last_inputs = swarm.brakes(self.states)
-            self.states = swarm.model.advance(self.states, inputs, swarm.scenario.dt)
+            self.states = swarm.advance(self.states, inputs, swarm.scenario.dt)
         self._unattended = unattended
         return inputs
 

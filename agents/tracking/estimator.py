@@ -49,7 +49,7 @@ class Estimate(Record):
 class Estimator:
     def __init__(self, steered: Block, rejects_wild_frames: bool) -> None:
         block, swarm = steered.physical, steered.swarm.physical
-        self._model = model = swarm.model
+        self._swarm, model = swarm, swarm.model
         dt, errors = swarm.scenario.dt, swarm.errors
         self._actuator = Actuator(np.full(len(block), errors.delay), errors.lag, dt, block.limits.shape[1])
         pushed, left = (model.position(model.advance(block.start, share * block.limits, dt)) for share in (1, 0))
@@ -91,7 +91,7 @@ class Estimator:
 
     def update(self, sensed: Floats, expected: Floats) -> Bools:
         """Takes in a frame, and returns which rows were wild."""
-        velocities = self._model.coasting(sensed), self._model.coasting(self.states)
+        velocities = self._swarm.model.coasting(sensed), self._swarm.model.coasting(self.states)
         self.states = self.states.copy()
         _update(self.table, sensed, *velocities, expected, self.states)
         return self.table["is_wild"].copy()
@@ -100,7 +100,7 @@ class Estimator:
         """Moves on a step. `moved` replaces the model for bodies that follow by their own controller."""
         if moved is None:
             for output, seconds in self._actuator.respond(commands):
-                self.states = self._model.advance(self.states, output, seconds)
+                self.states = self._swarm.advance(self.states, output, seconds)
         else:
             self.states = moved
         _drift_on(self.table, commands)

@@ -18,13 +18,13 @@ def translated(states: Floats, offsets: Floats) -> Floats:
 class History:
     def __init__(self, block: Block, states: Floats, span: float) -> None:
         """It reaches back `span` seconds, during which the robots have coasted."""
-        self._model = block.swarm.model
+        self._swarm = block.swarm
         self._dt = block.swarm.scenario.dt
         self._span = span
         self.now = states
         coasting = np.zeros_like(block.limits)
         steps = self._steps_in(span)
-        past = [(self._model.advance(states, coasting, -back * self._dt), coasting) for back in range(steps, 0, -1)]
+        past = [(self._swarm.advance(states, coasting, -back * self._dt), coasting) for back in range(steps, 0, -1)]
         self._past = deque(past, maxlen=steps)
 
     def _steps_in(self, seconds: float) -> int:
@@ -33,11 +33,11 @@ class History:
     def ago(self, seconds: float) -> Floats:
         if not (steps := self._steps_in(seconds)):
             return self.now
-        return self._model.advance(*self._past[-steps], steps * self._dt - seconds)
+        return self._swarm.advance(*self._past[-steps], steps * self._dt - seconds)
 
     def advance(self, inputs: Floats) -> None:
         self._past.append((self.now, inputs))
-        self.now = self._model.advance(self.now, inputs, self._dt)
+        self.now = self._swarm.advance(self.now, inputs, self._dt)
 
     def rest_at(self, robots: Bools, states: Floats) -> None:
         """These robots have stood there all along."""
@@ -63,7 +63,7 @@ class History:
         rows = robots[:, None]
         for age, (old, inputs) in enumerate(list(self._past)):
             if age == 0:
-                states = self._model.advance(states, inputs, self._span - len(self._past) * self._dt)
+                states = self._swarm.advance(states, inputs, self._span - len(self._past) * self._dt)
             self._past[age] = np.where(rows, states, old), inputs
-            states = self._model.advance(states, inputs, self._dt)
+            states = self._swarm.advance(states, inputs, self._dt)
         self.now = np.where(rows, states, self.now)

@@ -31,7 +31,7 @@ class Forecast:
         self.states = block.start
 
     def expect(self, states: Floats, commands: Floats) -> None:
-        self.states = self._block.swarm.model.advance(states, commands, self._block.swarm.scenario.dt)
+        self.states = self._block.swarm.advance(states, commands, self._block.swarm.scenario.dt)
 
     def is_met(self, observation: Observation) -> bool:
         """A quick test, which suffices for an exact plant."""

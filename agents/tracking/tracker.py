@@ -75,7 +75,7 @@ class Tracker(Supervisor):
         self.begin_at(self._first_references(sensed))
 
     def _first_references(self, sensed: Floats) -> Floats:
-        return self._model.advance(self._bodies_in(sensed), np.zeros_like(self._block.limits), self._shift)
+        return self._block.swarm.advance(self._bodies_in(sensed), np.zeros_like(self._block.limits), self._shift)
 
     def start_afresh(self, robots: Bools, sensed: Floats) -> None:
         rows, references = robots[:, None], self._first_references(sensed)
@@ -197,7 +197,7 @@ class Tracker(Supervisor):
         history.advance(setpoint_inputs)
         estimator.predict(commands, None if offset is None else history.ago(self._shift) + offset)
         if any_of(self._parted):
-            moved = self._model.advance(self._references, steered, self._dt)
+            moved = self._block.swarm.advance(self._references, steered, self._dt)
             waits = ~self._may_resume(has_room, moved)
             self._strayed, self._relocating = self._strayed & waits, self._relocating & waits
             self._references = np.where(self._parted[:, None], moved, history.now)

@@ -39,7 +39,7 @@ class Motion:
     def unbent_path(self) -> list[Floats]:
         """Where the inputs alone put the bodies at the start, the middle and the end of the step."""
         states = (self.model.advance(self.states, self.inputs, time) for time in (0.0, self.dt / 2, self.dt))
-        return [self.model.position(one) for one in states]
+        return [np.asarray(self.model.position(one), np.float64) for one in states]
 
     @cached_property
     def chords(self) -> tuple[Floats, Floats, Floats]:

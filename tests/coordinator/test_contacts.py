@@ -44,3 +44,21 @@ def test_the_least_clearance_in_space_is_that_of_all_pairs(seed):
     result = swarmcbf.run(swarmcbf.build_scenario({"robots": robots, "obstacles": obstacles, "duration": 2}))
     least = np.linalg.norm(result.states[:, :, :3] - balls, axis=2).min() - 0.8
     assert result.summary.min_clearance == pytest.approx(least, abs=1e-3)
+
+
+def test_no_contact_is_missed_while_robots_come_from_afar_and_leave_the_floor():
+    rng, count, dt = np.random.default_rng(0), 30, 0.05
+    robots = [{"start": [index, 0], "goal": [0, 0], "radius": 0.2} for index in range(count)]
+    contacts, touched = Contacts(swarm_of({"robots": robots})), set()
+    positions, velocities = rng.uniform(-4, 4, (count, 2)), rng.normal(size=(count, 2))
+    positions[1] = positions[0]  # so that only contacts are of interest
+    for step in range(60):
+        off_floor = (3, 4, 5) if 20 <= step < 40 else ()
+        contacts.watch(Motion.of(DoubleIntegrator(2), np.hstack([positions, velocities]), 0 * positions, dt), off_floor)
+        for i, j in itertools.combinations(sorted(set(range(count)) - set(off_floor)), 2):
+            offset, closing = positions[i] - positions[j], velocities[i] - velocities[j]
+            if np.linalg.norm(offset + closing * np.clip(-offset @ closing / (closing @ closing), 0, dt)) < 0.4:
+                touched.add((i, j))
+        assert contacts.pairs == touched
+        positions = positions + dt * velocities
+    assert len(touched) > 10

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import swarmcbf
+from support.sled import Sled
 
 DT = 0.1
 TURNS = np.arange(8) * np.pi / 4
@@ -117,3 +118,15 @@ def test_the_autopilot_checks_its_plant_too():
     states = advance(np.zeros((1, 4)), 0.7 * pilot(np.zeros((1, 4))).inputs)
     with pytest.warns(UserWarning, match="did not move as its model says"):
         assert not pilot(states).protected[0]
+
+
+@pytest.mark.parametrize("errors", [{}, {"errors": {"position": 0.002, "delay": 0.07, "lag": 0.03}}])
+def test_a_model_may_compute_in_single_precision(errors, monkeypatch):
+    monkeypatch.setattr(Sled, "advance", lambda *given: swarmcbf.Model.advance(*given).astype(np.float32))
+    defaults = {"model": "sled", "tracking_error": 0.1} if errors else {"model": "sled"}
+    robots = [{"start": [0, y], "goal": [3, y]} for y in (0, 2)]
+    scenario = swarmcbf.build_scenario({"dt": 0.05, "duration": 0.5, "defaults": defaults, "robots": robots} | errors)
+    shield = swarmcbf.SafetyFilter(scenario)
+    for _ in range(3):
+        assert shield([[0, 0, 0, 0], [0, 2, 0, 0]], np.zeros((2, 2))).protected.all()
+    assert swarmcbf.run(scenario).summary.min_clearance == pytest.approx(1.4, abs=0.05)

@@ -121,3 +121,21 @@ def test_a_users_barrier_sees_the_union():
     }
     summary, log = run(tables)
     assert not summary.solver_failures and 0.4 < np.abs(np.diff(log.states[:, :, 1])).max() < 0.52
+
+
+def test_each_row_of_a_mix_follows_its_own_equations():
+    swarm, rng = swarm_of(fleet()), np.random.default_rng(0)
+    states, (a, b) = swarm.start.copy(), rng.normal(size=(2, 4))
+    states[:2, 2:4], states[3, 2] = rng.normal(size=(2, 2)), 0.7
+    (vx, vy), (heading, speed) = states[:2, 2:4]
+    rates = [
+        [vx, vy, a[0], b[0], 0],
+        [speed * np.cos(heading), speed * np.sin(heading), b[1], a[1], 0],
+        [a[2], b[2], 0, 0, 0],
+        [a[3] * np.cos(0.7), a[3] * np.sin(0.7), b[3] / swarm.look_aheads[3], 0, 0],
+    ]
+    inputs, model = np.column_stack([a, b]), swarm.model
+    np.testing.assert_allclose(model.rate(states, inputs), rates)
+    np.testing.assert_allclose(model.drift(states) + (model.actuation(states) @ inputs[..., None])[..., 0], rates)
+    change = model.advance(states, inputs, 1e-4) - model.advance(states, inputs, -1e-4)
+    np.testing.assert_allclose(change / 2e-4, rates, atol=1e-6)
