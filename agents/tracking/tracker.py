@@ -22,7 +22,7 @@ from swarmcbf.agents.tracking.history import History, translated
 from swarmcbf.agents.tracking.localisation import Blend
 from swarmcbf.scenarios.arrays import Bools, Floats, any_of, norm
 from swarmcbf.scenarios.bodies import reverse_limit
-from swarmcbf.scenarios.compiling.arguments import MutableFlags, Record, Rows, Table, table_of
+from swarmcbf.scenarios.compiling.arguments import Flags, MutableFlags, Record, Rows, Table, table_of
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import sensing_noise
@@ -132,8 +132,8 @@ class Tracker(Supervisor):
         wild = estimator.update(completed(smooth, expected), expected)
         if self._blend:
             expected = self._relocated(self._blend, expected)
-        bodies, strayed, far_off = estimator.states, self._strayed.copy(), mislocated.copy()
-        _watch(self._tracks, estimator.table, bodies, expected, strayed, far_off)
+        bodies, strayed, far_off = estimator.states, self._strayed.copy(), self._nobody.copy()
+        _watch(self._tracks, estimator.table, bodies, expected, mislocated, strayed, far_off)
         self._strayed = strayed
         if any_of(far_off):
             self._history.move(far_off, bodies)
@@ -222,7 +222,8 @@ class Tracker(Supervisor):
         return twists
 
     def uncertainty(self) -> Floats:
-        return super().uncertainty() + np.maximum(self._tracks["error"] - self._allowed / 2, 0)
+        error: Floats = self._tracks["error"] - self._allowed / 2
+        return super().uncertainty() + np.maximum(error, 0)
 
     def _target(self) -> Floats:
         """Where a body with exactly the stated delay and lag would be, so that feedback does not fight those.
@@ -248,26 +249,27 @@ def _watch(
     estimates: Table[Estimate],
     bodies: Rows,
     expected: Rows,
+    mislocated: Flags,
     strayed: MutableFlags,
     far_off: MutableFlags,
 ) -> None:
-    """Adds to `strayed`. `far_off` comes with the mislocated robots, and leaves with those whose setpoint must move."""
+    """Adds to `strayed`, and finds the robots that are so far off that their setpoint must move to their body."""
     for k in range(len(tracks)):
-        track, estimate, is_mislocated = tracks[k], estimates[k], far_off[k]
+        track, estimate = tracks[k], estimates[k]
         bound = estimate.allowed
         track.error = apart(bodies[k], expected[k], estimate.axes)
         is_beyond = track.error + estimate.drift > bound
         # A setpoint that kept moving to its body would follow a steady wind for ever, so it moves once.
         if not strayed[k] or estimate.is_wild or estimate.is_out_of_sight:
             track.has_moved = False
-        must_move = is_mislocated or (not track.has_moved and track.error > FAR_OFF * bound)
+        must_move = mislocated[k] or (not track.has_moved and track.error > FAR_OFF * bound)
         if is_beyond and track.is_wheeled:  # one that cannot be drawn back would wait for ever
             along, aside, _ = pose_error(bodies[k], expected[k])
             must_move |= math.hypot(aside, 0.0 if track.can_reverse else min(along, 0.0)) > bound / 2
         far_off[k] = must_move and estimate.gap == 0
         if far_off[k]:
             track.has_moved, track.error = True, 0.0
-        if is_beyond or estimate.is_out_of_sight or is_mislocated:
+        if is_beyond or estimate.is_out_of_sight or mislocated[k]:
             strayed[k], track.settled = True, 0.0
         else:
             track.settled += estimate.dt

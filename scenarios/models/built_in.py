@@ -1,7 +1,6 @@
 """The built-in models' methods, which apply motion.py to arrays of any leading shape."""
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class CompiledModel(Model):
     def rate(self, states: Floats, inputs: Floats) -> Floats:
         shape, (states, inputs) = _flat([states, inputs], [])
         _find_rates(self._parts, states, inputs, rates := np.zeros(states.shape))
-        return rates.reshape(*shape, rates.shape[1])
+        return rates.reshape(*shape, rates.shape[-1])
 
     def drift(self, states: Floats) -> Floats:
         return self.rate(states, np.zeros((*states.shape[:-1], self.dimensions)))
@@ -70,7 +69,7 @@ class CompiledModel(Model):
         shape, (states, inputs, max_accel, max_speed, max_reverse_speed) = _flat([states, inputs], limits)
         cut = np.empty(inputs.shape)
         _cut_back(self._parts, states, inputs, max_accel, max_speed, max_reverse_speed, dt, cut)
-        return cut.reshape(*shape, cut.shape[1])
+        return cut.reshape(*shape, cut.shape[-1])
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._braking(states, bodies, dt)[0]
@@ -81,7 +80,7 @@ class CompiledModel(Model):
     def stop_time(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._braking(states, bodies, dt)[2, ..., 0]
 
-    def _braking(self, states: Floats, bodies: Bodies, dt: float) -> Any:
+    def _braking(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         shape, (states, max_accel) = _flat([states], [bodies.max_accel])
         _brake(self._parts, states, max_accel, dt, found := np.empty((3, len(states), self.dimensions)))
         return found.reshape(3, *shape, self.dimensions)
