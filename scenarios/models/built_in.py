@@ -1,5 +1,6 @@
 """The built-in models' methods, which apply motion.py to arrays of any leading shape."""
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
 from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import ZERO, put, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, left_of, minus, put, times, vector
 from swarmcbf.scenarios.models.base import Model, parts_of
 from swarmcbf.scenarios.models.motion import (
     UNICYCLE,
@@ -18,12 +19,14 @@ from swarmcbf.scenarios.models.motion import (
     advanced,
     brake,
     bulges,
+    has_inertia,
     is_wheeled,
     motion_of,
     put_motion,
     reach,
     stop_point,
     stop_time,
+    toward_twist,
     velocity_under,
     within_limits,
 )
@@ -70,6 +73,11 @@ class CompiledModel(Model):
         cut = np.empty(inputs.shape)
         _cut_back(self._parts, states, inputs, max_accel, max_speed, max_reverse_speed, dt, cut)
         return cut.reshape(*shape, cut.shape[-1])
+
+    def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
+        shape, (states, velocity) = _flat([states, velocity], [])
+        _track(self._parts, states, velocity, gain, inputs := np.empty(velocity.shape))
+        return inputs.reshape(*shape, self.dimensions)
 
     def brake(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
         return self._braking(states, bodies, dt)[0]
@@ -164,6 +172,23 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
     for k in range(len(states)):
         for layer, point in enumerate(bulges(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), dt)):
             put(points[layer, k], point)
+
+
+@inlined
+def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
+    if not is_wheeled(dynamics):
+        return times(minus(velocity, now.velocity), gain) if has_inertia(dynamics) else velocity
+    forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
+    if dynamics.model == UNICYCLE:
+        return Vector(forward, sideways, 0.0)
+    return toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
+
+
+@compiled
+def _track(parts: Rows, states: Rows, velocity: Rows, gain: float, inputs: MutableRows) -> None:
+    for k in range(len(states)):
+        dynamics = _dynamics_of(parts, states[k])
+        put(inputs[k], toward_velocity(dynamics, motion_of(dynamics, states[k]), vector(velocity[k]), gain))
 
 
 @compiled

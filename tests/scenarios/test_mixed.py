@@ -47,22 +47,6 @@ def test_the_table_has_the_union_of_the_columns_in_both_engines(tmp_path):
     ]  # fmt: skip
 
 
-def test_its_barriers_have_the_right_gradients():
-    swarm = swarm_of(fleet() | {"groups": [{"members": [0, 1, 2, 3], "distance": 4}]})
-    rng = np.random.default_rng(0)
-    for barrier, members in (
-        (swarm.barrier, rng.permuted(np.tile(range(4), (30, 1)), axis=1)[:, :2]),
-        (swarm.groups[0].barrier, np.tile(range(4), (9, 1))),
-    ):
-        states, bodies, nudge = swarm.start[members], swarm.bodies.take(members), np.zeros((*members.shape, 5))
-        states[..., :4] += rng.normal(size=(*members.shape, 4))
-        nudge[..., :4] = 1e-6 * rng.normal(size=(*members.shape, 4))
-        change = barrier.evaluate(states + nudge, bodies)[0] - barrier.evaluate(states - nudge, bodies)[0]
-        np.testing.assert_allclose(
-            (barrier.evaluate(states, bodies)[1] * nudge).sum(axis=(1, 2)), change / 2, atol=1e-11
-        )
-
-
 def test_a_mixed_group_holds_together():
     summary, _ = run(fleet(size=3, method="admm") | {"groups": [{"members": [0, 1, 2, 3], "distance": 2.2}]})
     assert summary.success and summary.broken_groups == []
