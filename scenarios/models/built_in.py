@@ -47,7 +47,7 @@ class CompiledModel(Model):
     def rate(self, states: Floats, inputs: Floats) -> Floats:
         shape, (states, inputs) = _flat([states, inputs], [])
         _find_rates(self._parts, states, inputs, rates := np.zeros(states.shape))
-        return rates.reshape(*shape, rates.shape[-1])
+        return rates.reshape(*shape, states.shape[-1])
 
     def drift(self, states: Floats) -> Floats:
         return self.rate(states, np.zeros((*states.shape[:-1], self.dimensions)))
@@ -72,7 +72,7 @@ class CompiledModel(Model):
         shape, (states, inputs, max_accel, max_speed, max_reverse_speed) = _flat([states, inputs], limits)
         cut = np.empty(inputs.shape)
         _cut_back(self._parts, states, inputs, max_accel, max_speed, max_reverse_speed, dt, cut)
-        return cut.reshape(*shape, cut.shape[-1])
+        return cut.reshape(*shape, inputs.shape[-1])
 
     def track(self, states: Floats, velocity: Floats, gain: float) -> Floats:
         shape, (states, velocity) = _flat([states, velocity], [])
@@ -86,12 +86,12 @@ class CompiledModel(Model):
         return self._braking(states, bodies, dt)[1]
 
     def stop_time(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
-        return self._braking(states, bodies, dt)[2, ..., 0]
+        return self._braking(states, bodies, dt)[2][..., 0]
 
-    def _braking(self, states: Floats, bodies: Bodies, dt: float) -> Floats:
+    def _braking(self, states: Floats, bodies: Bodies, dt: float) -> list[Floats]:
         shape, (states, max_accel) = _flat([states], [bodies.max_accel])
         _brake(self._parts, states, max_accel, dt, found := np.empty((3, len(states), self.dimensions)))
-        return found.reshape(3, *shape, self.dimensions)
+        return list(found.reshape(3, *shape, self.dimensions))
 
 
 class BuiltIn(CompiledModel):
