@@ -1,45 +1,95 @@
 """The constraint between a robot and each one that it sees, and its share where the two do not negotiate."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.agents.block import Block
 from swarmcbf.agents.scene import Scene
-from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
+from swarmcbf.agents.solvers.qps import product
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
+from swarmcbf.scenarios.compiling.arguments import (
+    Flags,
+    Indices,
+    MutableColumn,
+    MutableLayers,
+    MutableRows,
+    Rows,
+    Table,
+)
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.constraints.shares import Values
+from swarmcbf.scenarios.geometry.vectors import inner, vector
+from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.motion import brake
 from swarmcbf.scenarios.swarm import Swarm
 
+NO_BRAKES = np.empty((0, 0))
 
-class PairRows:
-    """`a` and `c` hold the robot's own share, and then its partner's."""
 
-    a: Floats  # (sightings, 2, input)
-    c: Floats  # (sightings, 2)
+class Pairs(NamedTuple):
+    """Sighting k is of robots[places[k]], by robots[observer[k]]."""
 
-    def __init__(self, block: Block, reading: Reading, scene: Scene, lower_first: bool = False) -> None:
-        self._block, self._reading, self._scene = block, reading, scene
-        self.a, self.c = scene.pair_shares(lower_first=lower_first)
+    robots: Table[Robot]
+    observer: Indices
+    places: Indices
+    a: MutableLayers  # (sightings, 2, input): the observer's share, and then its partner's
+    c: MutableRows
+    limits: Rows  # by a robot's index
+    brakes: Rows  # of `robots`, if a user's model has to say what they are
+    dt: float
 
-    @cached_property
-    def members(self) -> Ints:
-        return np.array([self._block.numbers[self._reading.observer], self._reading.seen]).T
 
-    def without_links(self, c: Floats, fixed: Bools, alone: Bools) -> Floats:
-        """`c`, but for rows that take a fixed share, and rows that a robot carries alone."""
-        c = np.where(fixed, fixed_shares(self._block.swarm, self.members, self.c)[:, 0], c)
-        c[alone] = self.whole_constraint(np.flatnonzero(alone))
-        return c
+def pairs_in(scene: Scene, observer: Ints, lower_first: bool = False) -> Pairs:
+    swarm, robots, brakes = scene.swarm, scene.robots.table, NO_BRAKES
+    if not swarm.fleet.is_built_in:
+        brakes = swarm.model.brake(scene.states, swarm.bodies.take(robots["index"]), swarm.scenario.dt).astype(float)
+    a, c = map(np.ascontiguousarray, scene.pair_shares(lower_first=lower_first))
+    return Pairs(robots, observer, scene.places, a, c, swarm.limits, brakes, swarm.scenario.dt)
 
-    def whole_constraint(self, rows: Ints) -> Floats:
-        """The c that keeps the constraint against a robot that brakes."""
-        swarm = self._block.swarm
-        others = self._scene.states[self._scene.places[rows]]
-        brake = swarm.model.brake(others, swarm.bodies.take(self._reading.seen[rows]), swarm.scenario.dt)
-        return total(self.c[rows]) + dot(self.a[rows, 1], brake)
+
+@inlined
+def _in_proportion(c: Values, own_limit: Values, all_limits: Values) -> Values:
+    """When nobody negotiates, a constraint is divided in proportion to the input limits."""
+    return own_limit * (c / all_limits)
+
+
+@inlined
+def fixed_share(pairs: Pairs, k: int) -> float:
+    own = pairs.limits[pairs.robots[pairs.observer[k]].index, 0]
+    other = pairs.limits[pairs.robots[pairs.places[k]].index, 0]
+    return _in_proportion(float(pairs.c[k, 0] + pairs.c[k, 1]), float(own), float(own + other))
 
 
 def fixed_shares(swarm: Swarm, members: Ints, c: Floats) -> Floats:
-    """Each member's c when nobody negotiates: the constraint is divided in proportion to the input limits."""
-    strength: Floats = swarm.limits[members % swarm.size, 0]
-    return strength * (total(c) / total(strength))[:, None]
+    """Of each member of a group."""
+    limits: Floats = swarm.limits[members % swarm.size, 0]
+    return _in_proportion(total(c)[:, None], limits, total(limits)[:, None])
+
+
+@inlined
+def whole_constraint(pairs: Pairs, k: int) -> float:
+    """The c that keeps the constraint against a robot that brakes."""
+    other = pairs.robots[pairs.places[k]]
+    if len(pairs.brakes):
+        braking = product(pairs.a[k, 1], pairs.brakes[pairs.places[k]])
+    else:
+        u = brake(dynamics_of(other), present_motion(other), other.max_accel, pairs.dt)
+        braking = inner(vector(pairs.a[k, 1]), u)
+    return float(pairs.c[k, 0] + pairs.c[k, 1] + braking)
+
+
+@inlined
+def unlinked_c(pairs: Pairs, k: int, is_lost: bool) -> float:
+    return whole_constraint(pairs, k) if is_lost else fixed_share(pairs, k)
+
+
+def own_c(pairs: Pairs, linked: Bools, lost: Bools) -> Floats:
+    """The observer's, for each sighting."""
+    _fill_own_c(pairs, linked, lost, c := np.empty(len(linked)))
+    return c
+
+
+@compiled
+def _fill_own_c(pairs: Pairs, linked: Flags, lost: Flags, c: MutableColumn) -> None:
+    for k in range(len(c)):
+        c[k] = pairs.c[k, 0] if linked[k] else unlinked_c(pairs, k, lost[k])

@@ -4,12 +4,12 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.links import Links
-from swarmcbf.agents.negotiation.pair_rows import PairRows, fixed_shares
+from swarmcbf.agents.negotiation.pair_rows import fixed_shares, own_c, pairs_in
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
 from swarmcbf.agents.scene import scene_of, scene_with
 from swarmcbf.protocol.events import Exchanges, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, norm, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, mask_of, norm, unit
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableFlags, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.constraints.shares import shares_of
@@ -38,7 +38,7 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
             scene = scene_with(block, reading, told)
     a, c = scene.own_shares
     if not (are_all_linked or linked.all()):
-        c = PairRows(block, reading, scene).without_links(c, ~linked, lost)
+        c = own_c(pairs_in(scene, reading.observer), linked, lost)
     parts = [(reading.observer, a, c)]
 
     if relay.group_rows:
@@ -51,20 +51,24 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
     rows = Groups(sightings, scene.starts) if len(c) == pair_count else grouped(owner, len(block))
 
     def c_alone(silent: Ints) -> Floats:
-        return PairRows(block, reading, scene).whole_constraint(silent)
+        is_silent = mask_of(silent, pair_count)
+        return own_c(pairs_in(scene, reading.observer), ~is_silent, is_silent)[silent]
 
     return StepProblem(desired, block.limits, owner, rows, a, c, links, c_alone, unusable)
 
 
 def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools, Bools]:
     """For each sighting: whether the two negotiate, and whether the other robot brakes."""
-    numbers = block.numbers[reading.observer]
-    lost = np.isin(reading.seen, reading.lost) if len(reading.lost) else np.zeros(len(numbers), dtype=np.bool_)
-    linked = ~lost & _may_talk(block, relay, numbers, reading.seen)
-    if reading.keep_outs or reading.halted:
-        brakes = block.holds(reading.braking)
-        lost |= brakes[reading.seen] if block.is_whole else np.isin(reading.seen, reading.braking)
-        linked &= ~lost & ~brakes[reading.observer]
+    lost = np.zeros(len(reading.seen), np.bool_)
+    linked = ~lost
+    if not reading.all_negotiate:
+        brakes = mask_of(reading.braking, (block.worlds[-1] + 1) * block.swarm.size)
+        linked = ~brakes[block.numbers][reading.observer]
+        brakes[reading.lost] = True
+        lost = brakes[reading.seen]
+        linked &= ~lost
+    if not links_every_pair(block.swarm):
+        linked &= _may_talk(block, relay, block.numbers[reading.observer], reading.seen)
     return linked, lost
 
 
@@ -112,29 +116,27 @@ def made_usable(desired: Floats, rows: RowParts) -> tuple[Floats, RowParts, Bool
 def _find_unusable(desired: Rows, a: Rows, c: Column, is_bad_row: MutableFlags, is_bad_wish: MutableFlags) -> bool:
     is_any = False
     for k in range(len(c)):
-        is_bad_row[k] = not abs(c[k]) + _size(a[k]) < USABLE
+        is_bad_row[k] = not is_usable(a[k], c[k])
         is_any |= is_bad_row[k]
     for robot in range(len(desired)):
-        is_bad_wish[robot] = not _size(desired[robot]) < USABLE
+        is_bad_wish[robot] = not is_usable(desired[robot], 0.0)
         is_any |= is_bad_wish[robot]
     return is_any
 
 
 @inlined
-def _size(entries: Floats) -> float:
-    size = 0.0
-    for j in range(len(entries)):
-        size += abs(entries[j])
-    return size
+def is_usable(a: Floats, c: float) -> bool:
+    size = abs(c)
+    for j in range(len(a)):
+        size += abs(a[j])
+    return size < USABLE
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:
-    scenario = block.swarm.scenario
-    if scenario.control.method == "split" or not block.swarm.has_pair_barrier:
+    """In a swarm that does not link every pair."""
+    if block.swarm.scenario.control.method == "split" or not block.swarm.has_pair_barrier:
         return False
-    if scenario.network.links == "groups":
-        return np.isin(block.link_key(sender, receiver), block.link_key(relay.ports[:, 0], relay.ports[:, 1]))
-    return True
+    return np.isin(block.link_key(sender, receiver), block.link_key(relay.ports[:, 0], relay.ports[:, 1]))
 
 
 def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[RowParts]:

@@ -78,7 +78,8 @@ def check_sense(sense: Sense, swarm: Swarm) -> None:
     fits &= sense.twist is None or len(sense.twist) == 2
     fits &= sense.proposed is None or len(sense.proposed) == swarm.limits.shape[1]
     fits &= [len(row) for row in sense.movers] == [2 * swarm.model.dimensions + 1] * len(swarm.scenario.movers)
-    if not fits or sense.seen != sorted(set(sense.seen)) or max(sense.seen, default=0) >= swarm.size:
+    named = [*sense.seen, *sense.lost, *sense.halted, *(one.robot for one in sense.keep_outs)]
+    if not fits or sense.seen != sorted(set(sense.seen)) or max(named, default=0) >= swarm.size:
         raise BadMessageError("a sensor reading does not fit the scenario")
 
 

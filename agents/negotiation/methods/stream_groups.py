@@ -3,14 +3,17 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, WEIGHT, SharedRows, offset
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, WEIGHT, offset
 from swarmcbf.agents.negotiation.pair_rows import fixed_shares
 from swarmcbf.agents.negotiation.relay import GroupRows, Relay
-from swarmcbf.protocol.events import Reading, Wires
+from swarmcbf.agents.negotiation.rows import RowParts
+from swarmcbf.protocol.events import Exchange, Reading, Wires
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, places_in, total
 from swarmcbf.scenarios.constraints.shares import shares_of
 
 NEVER = -1.0
+
+SharedRows = tuple[RowParts, Floats, Floats]  # with the age and the weight of each
 
 
 class StreamedGroups:
@@ -56,14 +59,8 @@ class StreamedGroups:
         s = h + mu / (2 * weight[:, None])
         c = shares.c[own] + offset(h[own], mu[own], 2 * total(s) / count - s[own], weight)
         c = np.where(streamed, c, fixed_shares(swarm, shares.members, shares.c)[own])
-        return SharedRows(
-            one.owner,
-            np.where(is_known[:, None], shares.a[own], 0.0),
-            np.where(is_known, c, 0.0),
-            np.where(streamed, np.maximum(age.max(axis=1), 1), 0).astype(np.int64),
-            weight,
-            np.ones(len(c), dtype=np.bool_),
-        )
+        rows = one.owner, np.where(is_known[:, None], shares.a[own], 0.0), np.where(is_known, c, 0.0)
+        return rows, np.where(streamed, np.maximum(age.max(axis=1), 1), 0), weight
 
     def _states(
         self, one: GroupRows, reading: Reading, entries: Floats, age: Floats, is_usable: Bools
@@ -82,10 +79,10 @@ class StreamedGroups:
         return states, is_seen
 
     def write(
-        self, reading: Reading, inputs: Floats, mu: Floats, pairs: Wires, notes: Floats, contact: Ints
-    ) -> tuple[Wires, Floats, Ints]:
+        self, reading: Reading, inputs: Floats, mu: Floats, of_pairs: Exchange, contact: Ints
+    ) -> tuple[Exchange, Ints]:
         """Enters this step, and adds the groups' wires to those of the pairs."""
-        block, owners = self._block, self._relay.owners
+        block, owners, pairs = self._block, self._relay.owners, of_pairs.wires
         self._table[self._own_cell] = np.column_stack(
             [np.full(len(mu), reading.step), mu, inputs[owners], reading.states[owners]]
         )
@@ -102,7 +99,15 @@ class StreamedGroups:
         )
         order = np.argsort(key(wires.sender, wires.receiver), kind="stable")
         contact = np.append(contact, np.full(len(wires) - len(pairs), reading.step))
-        return wires.select(order), np.vstack([notes, unpressed, self._table[self._wire_cell]])[order], contact[order]
+        notes = np.vstack([of_pairs.values, unpressed, self._table[self._wire_cell]])
+        return Exchange("stream", 0, wires.select(order), notes[order]), contact[order]
+
+    def with_pressed(self, own_mu: Floats, pressed: Ints, mu: Floats) -> tuple[Ints, Floats]:
+        """Adds the groups' ports whose μ is positive to those of the pairs."""
+        pressed, mu = np.vstack([pressed, self._relay.ports[:, :2]]), np.append(mu, own_mu[self._relay.ports[:, 3]])
+        order = np.argsort(pressed[:, 0], kind="stable")
+        order = order[mu[order] > 0]
+        return pressed[order], mu[order]
 
     def forget(self, robots: Bools) -> None:
         self._table[robots[self._cell_owner]] = np.eye(1, self.width, MADE) * NEVER
