@@ -5,9 +5,9 @@ and nor are the types of a loop that takes a bundle of arrays, unless NUMBA_BOUN
 have been made into floats of the right shape. Numba misreads `:=` in a condition.
 """
 
+import functools
 import inspect
 from collections.abc import Callable, Iterator
-from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 Function = Callable[..., Any]
@@ -20,7 +20,7 @@ class _MachineCode(dict[Function, Function]):
 
         cache.compile_all_once(LOOPS, HELPERS)
         code = cache.machine_code(loop, HELPERS)
-        self[loop] = partial(_holding_arguments, code) if inspect.isgeneratorfunction(loop) else code
+        self[loop] = functools.partial(_holding_arguments, code) if inspect.isgeneratorfunction(loop) else code
         loop.__globals__[loop.__name__] = self[loop]  # from now on, its own module calls it without a detour
         return self[loop]
 
@@ -39,7 +39,7 @@ def compiled(loop: F) -> F:
     """For a loop that Python calls, with positional arguments. It releases the GIL, and may be a generator."""
     LOOPS.append(loop)
 
-    @wraps(loop)
+    @functools.wraps(loop)
     def call(*arguments: Any) -> Any:
         return _MACHINE_CODE[loop](*arguments)
 
@@ -58,6 +58,7 @@ def subroutine(helper: F) -> F:
     return helper
 
 
+@functools.cache
 def load_loops() -> None:
     """Loads all loops now, so that no step in real time has to. Otherwise each is loaded by its first call."""
     from swarmcbf.scenarios.compiling import cache
