@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-from swarmcbf.agents.negotiation.pair_rows import Pairs, fixed_share, whole_constraint
-from swarmcbf.agents.solvers.qps import largest_on_box, product
+from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
 from swarmcbf.scenarios.compiling.arguments import Flags, Indices, Record, Rows
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.constraints.shares import Values
@@ -53,33 +52,39 @@ def link_of(pairs: Pairs, k: int) -> tuple[int, int]:
 
 @inlined
 def can_bind(pairs: Pairs, k: int) -> bool:
-    own, other = pairs.robots[pairs.observer[k]], pairs.robots[pairs.places[k]]
-    worst = largest_on_box(pairs.a[k, 0], pairs.limits[own.index]) + pairs.c[k, 0]
-    their_worst = largest_on_box(pairs.a[k, 1], pairs.limits[other.index]) + pairs.c[k, 1]
-    return not worst + their_worst < 0
+    own, other = pairs.robots[pairs.observer[k]].index, pairs.robots[pairs.places[k]].index
+    swing, their_swing = 0.0, 0.0
+    for j in range(pairs.a.shape[2]):
+        swing += abs(pairs.a[k, 0, j]) * pairs.limits[own, j]
+        their_swing += abs(pairs.a[k, 1, j]) * pairs.limits[other, j]
+    return not (swing + pairs.c[k, 0]) + (their_swing + pairs.c[k, 1]) < 0
 
 
 @inlined
-def next_wire(notes: Notes, wire: int, link: tuple[int, int]) -> int:
-    """From `wire` on, the first of this sender and receiver, or else of a later link."""
-    while wire < len(notes.sender) and (notes.sender[wire], notes.receiver[wire]) < link:
-        wire += 1
-    return wire
+def find_wire(notes: Notes, first: int, sender: int, receiver: int) -> tuple[int, bool]:
+    """From `first` on: the link's first wire and True, or else that of a later link and False."""
+    for wire in range(first, len(notes.sender)):
+        if notes.sender[wire] == sender and notes.receiver[wire] >= receiver:
+            return wire, notes.receiver[wire] == receiver
+        if notes.sender[wire] > sender:
+            return wire, False
+    return len(notes.sender), False
 
 
 @inlined
-def linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, step: int, share: Share) -> float:
-    """Of a pair that negotiates and can bind. Its `wire` comes from `next_wire`. Fills in its `share`."""
-    share.is_linked, share.contact, made = True, step, -math.inf
-    if wire < len(notes.sender) and (notes.sender[wire], notes.receiver[wire]) == link_of(pairs, k):
-        if not notes.is_unheard[wire]:
-            made = min(notes.heard[wire, MADE], step)
-        share.contact = int(max(notes.contact[wire], made))
+def linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, step: int, share: Share) -> float:
+    """Of a pair that negotiates and can bind. Fills in its `share`."""
+    made = -math.inf
+    if has_wire and not notes.is_unheard[wire]:
+        made = min(notes.heard[wire, MADE], step)
+    share.is_linked, share.contact = True, int(max(notes.contact[wire], made)) if has_wire else step
     if step - made > notes.oldest:
         share.is_silent = step - share.contact > notes.oldest
-        return whole_constraint(pairs, k) if share.is_silent else fixed_share(pairs, k)
+        return unlinked_c(pairs, k, share.is_silent)
     share.age, share.weight = int(max(step - made, 1)), WEIGHT
-    own, theirs = notes.sent[wire], notes.heard[wire]
-    h = product(pairs.a[k, 0], own[INPUT:]) + pairs.c[k, 0]
-    their_h = product(pairs.a[k, 1], theirs[INPUT:]) + pairs.c[k, 1]
-    return float(pairs.c[k, 0] + offset(h, own[MU], their_h + theirs[MU] / (2 * WEIGHT), WEIGHT))
+    h, their_h = 0.0, 0.0
+    for j in range(pairs.a.shape[2]):
+        h += pairs.a[k, 0, j] * notes.sent[wire, INPUT + j]
+        their_h += pairs.a[k, 1, j] * notes.heard[wire, INPUT + j]
+    their_s = their_h + pairs.c[k, 1] + notes.heard[wire, MU] / (2 * WEIGHT)
+    return float(pairs.c[k, 0] + offset(h + pairs.c[k, 0], notes.sent[wire, MU], their_s, WEIGHT))

@@ -13,7 +13,7 @@ from swarmcbf.agents.negotiation.methods.stream_notes import (
     can_bind,
     link_of,
     linked_c,
-    next_wire,
+    find_wire,
 )
 from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
 from swarmcbf.agents.negotiation.rows import is_usable
@@ -110,8 +110,9 @@ def solve(problem: Problem, pairs: Pairs, notes: Notes, work: Work, log: Log, fi
                 if not problem.linked[e]:
                     c = unlinked_c(pairs, e, problem.lost[e])
                 elif can_bind(pairs, e):
-                    wire, links = next_wire(notes, wire, link_of(pairs, e)), links + 1
-                    c = linked_c(pairs, e, notes, wire, problem.step, share)
+                    wire, has_wire = find_wire(notes, wire, *link_of(pairs, e))
+                    c = linked_c(pairs, e, notes, wire, has_wire, problem.step, share)
+                    links += 1
                 else:
                     continue
             _take_row(problem, work, log, robot, e, c)
