@@ -6,8 +6,8 @@ Invariants:
 - It answers a witness's roll call only in a message that says where the robot may be.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from operator import attrgetter
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -21,10 +21,10 @@ from swarmcbf.scenarios.arrays import Floats
 # Why a robot has no permit: too few witnesses answer; another process has its id; it is not where it last claimed to
 # be; or it has been removed.
 Obstacle = Literal["no majority", "id in use", "misplaced", "removed"]
+BY_ROBOT_AND_VERSION = attrgetter("robot", "life", "number")
 
 
-@dataclass(frozen=True)
-class Permit:
+class Permit(NamedTuple):
     own: list[Region | None]  # a move must stay inside all of these. None, from a removal, allows no move
     others: list[Claim]  # and clear of each of these
     round_trip: float  # s since the oldest of `own` was sent
@@ -114,17 +114,17 @@ class Claimant:
 
     def permit(self, now: float) -> Permit | None:
         """None without a lease."""
-        echoes = sorted(self._live_echoes(now), key=lambda echo: -echo.number)[: self._terms.majority]
+        echoes = sorted(self._live_echoes(now), key=attrgetter("number"), reverse=True)[: self._terms.majority]
         if len(echoes) < self._terms.majority:
             return None
         oldest = echoes[-1].number
         own = [region for number, (_, region) in self._sent.items() if number >= oldest]
-        listed = sorted((claim for echo in echoes for claim in echo.others), key=lambda claim: claim.version)
+        listed = sorted([claim for echo in echoes for claim in echo.others], key=BY_ROBOT_AND_VERSION)
         newest = {claim.robot: claim for claim in listed}
         all_settled = any(echo.all_settled for echo in echoes)
         misplaced = {claim.robot: claim for echo in echoes for claim in echo.misplaced}
-        others, round_trip = [newest[robot] for robot in sorted(newest)], now - self._sent[oldest][0]
-        return Permit(own, others, round_trip, all_settled, oldest, list(misplaced.values()))
+        round_trip = now - self._sent[oldest][0]
+        return Permit(own, list(newest.values()), round_trip, all_settled, oldest, list(misplaced.values()))
 
     def _live_echoes(self, now: float) -> list[Echo]:
         sent, lease = self._sent, self._terms.lease

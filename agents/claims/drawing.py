@@ -1,58 +1,113 @@
 """Draws a robot's next claim. Safety needs only that it holds the robot's path; the rest affects speed."""
 
+from operator import itemgetter
+
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.claims.regions import HalfPlanes
+from swarmcbf.agents.claims.regions import front_along, front_of_box, width_along
 from swarmcbf.agents.claims.terms import PADDING, Terms
 from swarmcbf.agents.guard.separations import ALLOWANCE
+from swarmcbf.agents.scene import scene_of
 from swarmcbf.protocol.claims import MOST_FENCES, Region
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Floats, dot, norm, shorten, unit
-from swarmcbf.scenarios.geometry.segments import shortest_links
+from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.compiling.arguments import Indices, MutableRows, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.geometry.segments import Segment, front_of, shortest_link, stretched
+from swarmcbf.scenarios.geometry.vectors import (
+    direction,
+    larger,
+    length,
+    minus,
+    plus,
+    put,
+    scaled,
+    shortened,
+    times,
+    vector,
+)
+from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch
 
 HORIZON = 1.3  # round trips, for which a claim must last
+GAP, BOUND, NORMAL = 0, 1, 2  # the columns of a fence
 
 
-def braking_segment(block: Block, states: Floats) -> Floats:
-    return np.concatenate([block.swarm.model.position(states), block.swarm.stop_points(states, block.bodies)])
+def described(block: Block, states: Floats) -> Table[Robot]:
+    """The block's one robot, in each of these states."""
+    return block.swarm.fleet.at(block.numbers.repeat(len(states)), states).table
+
+
+def braking_segments(block: Block, robots: Table[Robot]) -> Floats:
+    """Both ends of each."""
+    _put_ends(robots, ends := np.empty((2 * len(robots), block.swarm.model.dimensions)))
+    return ends
+
+
+@compiled
+def _put_ends(robots: Table[Robot], ends: MutableRows) -> None:
+    for k in range(len(robots)):
+        put(ends[2 * k], vector(robots[k].position))
+        put(ends[2 * k + 1], vector(robots[k].stop))
 
 
 def path_after(block: Block, states: Floats, inputs: Floats) -> Floats:
     """Points whose hull holds a step and all braking after it. The first and the last are its ends."""
     model, dt = block.swarm.model, block.swarm.scenario.dt
-    after = model.advance(states, inputs, dt)
+    ends = braking_segments(block, described(block, np.concatenate([states, model.advance(states, inputs, dt)])))
     bulges = model.bulges(states, inputs, dt)
-    return np.concatenate([braking_segment(block, states), *bulges, braking_segment(block, after)])
+    return np.concatenate([ends[:2], *bulges, ends[2:]]) if bulges else ends
 
 
 def next_region(
     block: Block, terms: Terms, path: Floats, reading: Reading, states: Floats, wanted: Floats, round_trip: float
 ) -> Region:
     """It reaches to where the wanted input would lead before the claim is replaced, and halfway to the others."""
-    swarm, bodies = block.swarm, block.bodies
+    swarm, scene, axes = block.swarm, scene_of(block, reading), path.shape[1]
     horizon = min(HORIZON * round_trip + swarm.scenario.dt, terms.lease)
     later = swarm.model.advance(states, np.fmin(np.fmax(wanted, -block.limits), block.limits), horizon)
-    farthest = swarm.extents[block.robots] + bodies.max_speed * horizon
-    ahead = path[0] + shorten(braking_segment(block, later) - path[0], farthest.repeat(2))
-    padding = PADDING + float(np.minimum(swarm.speeds(states), bodies.max_speed)[0]) * horizon / 2
-    points = np.concatenate([path, ahead])
-    region = Region((points.min(axis=0) - padding).tolist(), (points.max(axis=0) + padding).tolist())
-    if len(reading.seen):
-        region.normals, region.bounds = (part.tolist() for part in _fences(block, terms, path, reading, region))
-    return region
+    box, fences = np.empty((2, axes)), np.empty((len(scene.places), NORMAL + axes))
+    _draw_box(path, described(block, np.concatenate([states, later])), swarm.extents[block.robots[0]], horizon, box)
+    count = _draw_fences(path, box, scene.robots.table, scene.places, ALLOWANCE * swarm.rounding_scale, fences)
+    nearest = sorted(fences[:count].tolist(), key=itemgetter(GAP))[:MOST_FENCES]
+    low, high = box.tolist()
+    return Region(low, high, [fence[NORMAL:] for fence in nearest], [fence[BOUND] for fence in nearest])
 
 
-def _fences(block: Block, terms: Terms, path: Floats, reading: Reading, box: Region) -> HalfPlanes:
-    """Each lies halfway across the free gap to a neighbour's braking segment, and never cuts the path."""
-    swarm, others = block.swarm, reading.seen_states
-    radii, stretch = terms.sizes(int(block.robots[0]), reading.seen)
-    theirs = swarm.model.position(others), swarm.stop_points(others, swarm.bodies.take(reading.seen))
-    normals = unit(shortest_links(*(points * stretch for points in (path[0], path[-1], *theirs))) * stretch)
-    front = dot(normals[:, None], path).max(axis=1)
-    gaps = np.minimum(dot(normals, theirs[0]), dot(normals, theirs[1])) - front - radii * norm(normals / stretch)
-    bounds = front + np.maximum(gaps / 2 - ALLOWANCE * swarm.rounding_scale, 0)
-    has_side = np.abs(norm(normals) - 1) < 1e-9  # paths that cross give none
-    cuts = has_side & (np.maximum(normals * box.low, normals * box.high).sum(axis=1) > bounds)
-    nearest = [k for k in np.argsort(gaps, kind="stable") if cuts[k]][:MOST_FENCES]
-    return normals[nearest], bounds[nearest]
+@compiled
+def _draw_box(path: Rows, own: Table[Robot], extent: float, horizon: float, box: MutableRows) -> None:
+    """`own` is the robot now, and at the horizon."""
+    now, later, start = own[0], own[1], vector(path[0])
+    farthest = extent + now.max_speed * horizon
+    ahead = plus(start, shortened(minus(vector(later.position), start), farthest))
+    stop = plus(start, shortened(minus(vector(later.stop), start), farthest))
+    padding = PADDING + min(abs(now.speed), now.max_speed) * horizon / 2
+    for axis in range(box.shape[1]):
+        down, up = larger(-ahead[axis], -stop[axis]), larger(ahead[axis], stop[axis])
+        for k in range(len(path)):
+            down, up = larger(down, -path[k, axis]), larger(up, path[k, axis])
+        box[0, axis], box[1, axis] = -down - padding, up + padding
+
+
+@compiled
+def _draw_fences(
+    path: Rows, box: Rows, robots: Table[Robot], seen: Indices, allowance: float, fences: MutableRows
+) -> int:
+    """Each lies halfway across the free gap to a neighbour's braking segment, and never cuts the path.
+
+    The robot itself is the first of `robots`. Returns the number of those that cut the box.
+    """
+    own, chord, count = robots[0], Segment(vector(path[0]), vector(path[-1])), 0
+    for k in range(len(seen)):
+        other = robots[seen[k]]
+        stretch, theirs = pair_stretch(own, other), braking_segment(other)
+        normal = direction(scaled(shortest_link(stretched(chord, stretch), stretched(theirs, stretch)), stretch))
+        front, back = front_along(normal, path), -front_of(theirs, times(normal, -1.0))
+        gap = back - front - (own.radius + other.radius) * width_along(normal, stretch)
+        bound = front + larger(gap / 2 - allowance, 0.0)
+        has_side = abs(length(normal) - 1) < 1e-9  # paths that cross give none
+        if has_side and front_of_box(normal, vector(box[0]), vector(box[1])) > bound:
+            fences[count, GAP], fences[count, BOUND] = gap, bound
+            put(fences[count, NORMAL:], normal)
+            count += 1
+    return count

@@ -11,10 +11,11 @@ from swarmcbf.agents.claims.regions import (
     HalfPlanes,
     boxes_within,
     clear_of,
-    common_half_planes,
+    common_to,
+    half_planes_of,
     joined,
+    lie_behind,
     no_nearer_to,
-    room_left,
 )
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.guard.separations import ALLOWANCE
@@ -22,7 +23,7 @@ from swarmcbf.protocol.claims import Claim, Life, Region
 from swarmcbf.scenarios.arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Leeway:
     fences: HalfPlanes | None  # None leaves only the brake
     in_the_way: list[int]  # the robots whose claims are the cause of that
@@ -39,20 +40,23 @@ class ClaimKeeper:
         self._reach: list[list[float]] = (self._radii[:, None] / self._stretch).tolist()  # along each axis
         self._first_seen: dict[int, tuple[tuple[Life, int], float]] = {}  # each neighbour's newest version, and when
 
+    def note_versions(self, now: float, permit: Permit) -> None:
+        """Of each new permit, before it is used."""
+        known, self._first_seen = self._first_seen, {}
+        for claim in permit.others:
+            seen, version = known.get(claim.robot), claim.version
+            self._first_seen[claim.robot] = seen if seen and seen[0] == version else (version, now)
+
     def age_of(self, claim: Claim, now: float) -> float:
         """For one that the last permit listed: the seconds since it was first seen."""
         return now - self._first_seen[claim.robot][1]
 
     def leeway(self, now: float, permit: Permit, segment: Floats) -> Leeway:
         """The guard tests only where an input leads, so the present braking `segment` must keep the fences too."""
-        known, self._first_seen = self._first_seen, {}
-        for claim in permit.others:
-            seen = known.get(claim.robot)
-            self._first_seen[claim.robot] = seen if seen and seen[0] == claim.version else (claim.version, now)
         if None in permit.own:
             return Leeway(None, [])
-        regions = [region for region in permit.own if region]
-        own, box = common_half_planes(regions)
+        box = common_to([region for region in permit.own if region])
+        own = half_planes_of(box)
         near = [one for one in permit.others if one.region and boxes_within(box, one.region, self._reach[one.robot])]
         others = {one.robot: self._away_from(one, one.region, now, segment) for one in near if one.region}
         in_the_way = [robot for robot, planes in others.items() if planes is None]
@@ -70,7 +74,7 @@ class ClaimKeeper:
 
     def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
         """Braking may round a segment's end outward. Both robots together stay within the allowance."""
-        return bool((room_left(planes, segment) >= -self._allowance / 4).all())
+        return lie_behind(segment, *planes, self._allowance / 4)
 
     def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
         """A claim may be drawn from stale data, and overlap the robot. Only one of two live robots may then leave."""
@@ -82,4 +86,4 @@ class ClaimKeeper:
         if self._keeps(clear, segment):
             return clear
         cone = no_nearer_to(region, segment[0], self._stretch[robot]) if may_leave else None
-        return cone if cone and (room_left(cone, segment) >= 0).all() else None
+        return cone if cone and lie_behind(segment, *cone, 0.0) else None

@@ -11,7 +11,6 @@ from swarmcbf.protocol.claims import Claim, Life, Task
 from swarmcbf.protocol.state import Kept, State
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
-from swarmcbf.scenarios.models.wheeled import wrapped
 
 NOTABLE_MOVE, NOTABLE_TURN = 0.25, 0.1  # radii and rad. Any less is not worth a write to a memory card
 AT_REST_AFTER = 1.0  # s without either
@@ -57,16 +56,18 @@ class Memory:
             self._revise(replace(self.state, lives=self.state.lives | {name: astuple(claim.life)}))
         if self.is_present(robot) != (claim.region is not None):
             is_simulated = self._are_simulated.get(robot, any(self._are_simulated.values()))
-            kept = replace(self._kept(claim, is_moving=True), is_simulated=is_simulated)
+            block, state = Block.single(self._swarm, robot), np.array([claim.state], np.float64)
+            stop = self._swarm.stop_points(state, block.bodies)[0].tolist() if claim.region else []
+            kept = replace(self._kept(claim, stop, is_moving=True), is_simulated=is_simulated)
             self._revise(replace(self.state, witnessed=self.state.witnessed | {name: kept}))
             self._presence_revisions[robot] = self.revision
 
     def has_saved_presence(self, robot: int) -> bool:
         return self._presence_revisions[robot] <= self.saved
 
-    def note_own(self, claim: Claim, now: float) -> None:
+    def note_own(self, claim: Claim, stop: list[float], now: float) -> None:
         """A robot that stands, and keeps its task, causes no revision. One that may set off counts as moving."""
-        kept, before = self._kept(claim, is_moving=not (claim.is_settled or claim.is_halted)), self.state.robot
+        kept, before = self._kept(claim, stop, is_moving=not (claim.is_settled or claim.is_halted)), self.state.robot
         if kept.pose and self._has_moved_lately(claim.robot, kept.pose, now):
             self._revise(replace(self.state, robot=replace(kept, is_moving=True)))
         elif not before or _gist(kept) != _gist(before):
@@ -75,14 +76,14 @@ class Memory:
     def note_own_absence(self, old_claim: Claim, unsent: Claim, now: float) -> None:
         """A robot that another has removed makes no claims, but it still takes orders."""
         if self.state.robot or unsent.task != old_claim.task:
-            self.note_own(replace(unsent, life=old_claim.life, number=old_claim.number + 1), now)
+            self.note_own(replace(unsent, life=old_claim.life, number=old_claim.number + 1), [], now)
 
     def is_turned(self, robot: int, states: Floats) -> bool:
         """Whether a robot that was left at rest now seems to face another way."""
         kept = self.state.robot
         if not (kept and kept.pose and self._swarm.is_wheeled[robot]) or kept.is_moving:
             return False
-        return bool(abs(wrapped(states[0, 2] - kept.pose[2])) > MOST_TURNED)
+        return _angle_between(states[0, 2], kept.pose[2]) > MOST_TURNED
 
     def _revise(self, state: State) -> None:
         self.state = state
@@ -92,16 +93,14 @@ class Memory:
         before, when = self._last_move or (pose, -math.inf)
         axes = self._swarm.model.dimensions
         has_moved = math.dist(pose[:axes], before[:axes]) > NOTABLE_MOVE * self._swarm.bodies.radius[robot]
-        has_turned = len(pose) > axes and abs(wrapped(np.subtract(pose[axes], before[axes]))) > NOTABLE_TURN
+        has_turned = len(pose) > axes and _angle_between(pose[axes], before[axes]) > NOTABLE_TURN
         self._last_move = (pose, now) if has_moved or has_turned else (before, when)
         return now - self._last_move[1] < AT_REST_AFTER
 
-    def _kept(self, claim: Claim, is_moving: bool) -> Kept:
-        swarm, pose = self._swarm, None
-        if claim.region:
-            pose = swarm.stop_points(np.array([claim.state]), swarm.bodies.take(np.array([claim.robot])))[0].tolist()
-            if swarm.is_wheeled[claim.robot]:
-                pose.append(claim.state[2])
+    def _kept(self, claim: Claim, stop: list[float], is_moving: bool) -> Kept:
+        """`stop` is the end of the braking segment from the claim's state."""
+        heading = claim.state[2:3] if self._swarm.is_wheeled[claim.robot] else []
+        pose = stop + heading if claim.region else None
         task = asdict(claim.task)
         return Kept(astuple(claim.life), claim.number, pose, is_moving, **task, is_simulated=claim.is_simulated)
 
@@ -117,6 +116,10 @@ class Memory:
         state[0, : len(kept.pose)] = kept.pose
         ground = self._terms.ground_around(robot, state, kept.is_moving)
         return replace(ground, life=Life(*kept.life), number=kept.number, task=task, is_simulated=kept.is_simulated)
+
+
+def _angle_between(one: float, other: float) -> float:
+    return abs(math.remainder(one - other, math.tau))
 
 
 def _gist(kept: Kept) -> Kept:

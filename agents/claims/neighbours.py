@@ -6,16 +6,20 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Permit
-from swarmcbf.agents.claims.drawing import braking_segment
+from swarmcbf.agents.claims.drawing import braking_segments, described
 from swarmcbf.agents.claims.keeping import ClaimKeeper, Leeway
 from swarmcbf.agents.claims.terms import Terms
+from swarmcbf.agents.scene import scene_of
 from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, OnboardReading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.compiling.arguments import Table
+from swarmcbf.scenarios.models.fleet import Robot
 from swarmcbf.scenarios.swarm import Swarm
 
 SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
 INPUT_LASTS = 0.2  # s
+NOBODY: Ints = np.empty(0, np.int64)
 
 
 class Neighbours:
@@ -24,6 +28,7 @@ class Neighbours:
     def __init__(self, block: Block, terms: Terms) -> None:
         self._block = block
         self._keeper = ClaimKeeper(int(block.robots[0]), terms)
+        self._no_fences = np.empty((0, block.swarm.model.dimensions)), np.empty(0)
         self._now = 0.0
         self._permit: Permit | None = None
         self.leeway = Leeway(None, [])  # of the last reading
@@ -32,53 +37,62 @@ class Neighbours:
     def update(self, now: float, permit: Permit | None) -> None:
         self._now = now
         self._permit = permit
+        if permit:
+            self._keeper.note_versions(now, permit)
 
     def reading(
         self, step: int, states: Floats, keep_outs: Sequence[KeepOut], movers: Floats | None, absent: Sequence[int]
     ) -> OnboardReading:
         swarm = self._block.swarm
-        self.leeway = self._leeway_at(states)
         claims = [claim for claim in self._permit.others if claim.region] if self._permit else []
         seen = np.array([claim.robot for claim in claims], dtype=np.int64)
-        self.addresses.update((claim.robot, claim.address) for claim in claims)
+        for claim in claims:
+            self.addresses[claim.robot] = claim.address
         guesses, silent = self._guesses(claims)
         if self._permit:
             silent += self._permit.misplaced
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
-        fences = self.leeway.fences or (states[:0, : swarm.model.dimensions], np.empty(0))
-        lasting = [self.leeway.toward[claim.robot] for claim in silent if claim.robot in self.leeway.toward]
-        sensed = states, 0 * seen, seen, guesses, seen[:0], keep_outs, movers, halted
-        return OnboardReading(step, *sensed, fences=fences, lasting_fences=lasting)
+        sensed = states, np.zeros(len(seen), np.int64), seen, guesses, NOBODY, keep_outs, movers, halted
+        reading = OnboardReading(step, *sensed, fences=self._no_fences, lasting_fences=[])
+        self.leeway = leeway = self._leeway_of(scene_of(self._block, reading).robots.table[:1])
+        reading.fences = leeway.fences or self._no_fences
+        reading.lasting_fences = [leeway.toward[claim.robot] for claim in silent if claim.robot in leeway.toward]
+        return reading
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
-        return np.array([self._leeway_at(setpoints).fences is not None])
+        return np.array([self._leeway_of(described(self._block, setpoints)).fences is not None])
 
-    def _leeway_at(self, states: Floats) -> Leeway:
+    def _leeway_of(self, robot: Table[Robot]) -> Leeway:
         if self._permit is None:
             return Leeway(None, [])
-        return self._keeper.leeway(self._now, self._permit, braking_segment(self._block, states))
+        return self._keeper.leeway(self._now, self._permit, braking_segments(self._block, robot))
 
     def _guesses(self, claims: list[Claim]) -> tuple[Floats, list[Claim]]:
         """Each one's state by now, and the claims of those that have fallen silent, and so stand."""
         swarm = self._block.swarm
-        states = np.reshape([claim.state for claim in claims], (len(claims), swarm.start.shape[1]))
         if not claims or self._permit is None:
-            return states, []
-        ages = np.array([self._keeper.age_of(claim, self._now) for claim in claims])
-        is_silent = ages > self._permit.round_trip + max(SILENT_AFTER, SILENT_STEPS * swarm.scenario.dt)
-        seconds = (ages + self._permit.round_trip / 2) * ~is_silent
-        guesses = predicted(swarm, states, np.array([claim.inputs for claim in claims]), seconds)
-        if is_silent.any():
-            silent = Block(swarm, np.array([claim.robot for claim in claims])[is_silent])
-            guesses[is_silent] = silent.stopped(states[is_silent])
-        return guesses, [claim for claim, is_it in zip(claims, is_silent, strict=True) if is_it]
+            return swarm.start[:0], []
+        states, inputs = (
+            np.array([claim.state for claim in claims], np.float64),
+            np.array([claim.inputs for claim in claims], np.float64),
+        )
+        ages, round_trip = [self._keeper.age_of(claim, self._now) for claim in claims], self._permit.round_trip
+        longest = round_trip + max(SILENT_AFTER, SILENT_STEPS * swarm.scenario.dt)
+        guesses = predicted(swarm, states, inputs, [0.0 if age > longest else age + round_trip / 2 for age in ages])
+        silent = [place for place, age in enumerate(ages) if age > longest]
+        if silent:
+            guesses[silent] = Block(swarm, np.array([claims[place].robot for place in silent])).stopped(states[silent])
+        return guesses, [claims[place] for place in silent]
 
 
-def predicted(swarm: Swarm, states: Floats, inputs: Floats, seconds: Floats) -> Floats:
+def predicted(swarm: Swarm, states: Floats, inputs: Floats, seconds: list[float]) -> Floats:
     """An input is taken to last a short while. A robot with inertia then coasts."""
-    held = np.minimum(seconds, max(INPUT_LASTS, swarm.scenario.dt))[:, None]
-    return swarm.model.advance(swarm.model.advance(states, inputs, held), 0 * inputs, seconds[:, None] - held)
+    lasts, whole = max(INPUT_LASTS, swarm.scenario.dt), np.array(seconds)[:, None]
+    if max(seconds) <= lasts:
+        return swarm.model.advance(states, inputs, whole)
+    held = np.minimum(whole, lasts)
+    return swarm.model.advance(swarm.model.advance(states, inputs, held), 0 * inputs, whole - held)
 
 
 def keep_out_of(swarm: Swarm, robot: int, region: Region) -> KeepOut:

@@ -2,11 +2,27 @@
 
 from functools import cache
 from itertools import product
+from operator import neg
 
 import numpy as np
 
 from swarmcbf.protocol.claims import Region
-from swarmcbf.scenarios.arrays import TINY, Floats, dot, norm, unit
+from swarmcbf.scenarios.arrays import TINY, Floats, dot, unit
+from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, Rows
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
+from swarmcbf.scenarios.geometry.vectors import (
+    Vector,
+    direction,
+    inner,
+    larger,
+    length,
+    minus,
+    put,
+    scaled,
+    times,
+    vector,
+    within,
+)
 
 HalfPlanes = tuple[Floats, Floats]
 
@@ -17,37 +33,65 @@ def _box_normals(axes: int) -> list[list[float]]:
 
 
 def half_planes_of(region: Region) -> HalfPlanes:
-    normals = np.array(_box_normals(len(region.low)) + region.normals)
-    return normals, np.array([*region.high, *(-low for low in region.low), *region.bounds])
+    normals = np.array(_box_normals(len(region.low)) + region.normals, np.float64)
+    return normals, np.array([*region.high, *map(neg, region.low), *region.bounds], np.float64)
 
 
-def common_half_planes(regions: list[Region]) -> tuple[HalfPlanes, Region]:
-    """Of the points that lie in all of the regions; and the box that holds those points."""
-    low = [max(axis) for axis in zip(*(region.low for region in regions), strict=True)]
-    high = [min(axis) for axis in zip(*(region.high for region in regions), strict=True)]
-    normals = [normal for region in regions for normal in region.normals]
-    common = Region(low, high, normals, [bound for region in regions for bound in region.bounds])
-    return half_planes_of(common), common
+def common_to(regions: list[Region]) -> Region:
+    """The points that lie in all of the regions."""
+    common = Region(regions[0].low, regions[0].high)
+    for region in regions:
+        common.low, common.high = list(map(max, common.low, region.low)), list(map(min, common.high, region.high))
+        common.normals += region.normals
+        common.bounds += region.bounds
+    return common
 
 
 def boxes_within(one: Region, other: Region, reach: list[float]) -> bool:
     """Whether their boxes come this near along every axis."""
-    sides = zip(one.low, one.high, other.low, other.high, reach, strict=True)
-    return all(low - their_high < most and their_low - high < most for low, high, their_low, their_high, most in sides)
+    for axis, most in enumerate(reach):
+        if one.low[axis] - other.high[axis] >= most or other.low[axis] - one.high[axis] >= most:
+            return False
+    return True
 
 
 def joined(parts: list[HalfPlanes]) -> HalfPlanes:
-    return np.concatenate([normals for normals, _ in parts]), np.concatenate([bounds for _, bounds in parts])
+    normals, bounds = zip(*parts, strict=True)
+    return (np.concatenate(normals), np.concatenate(bounds)) if len(parts) > 1 else parts[0]
 
 
-def room_left(planes: HalfPlanes, points: Floats) -> Floats:
-    """Behind each half-plane, for all of the points."""
-    normals, bounds = planes
-    return np.asarray(bounds - dot(normals[:, None], points).max(axis=1))
+@inlined
+def front_along(normal: Vector, points: Floats) -> float:
+    """Of their hull. NaN if any point has one."""
+    front = inner(normal, vector(points[0]))
+    for k in range(1, len(points)):
+        front = larger(front, inner(normal, vector(points[k])))
+    return front
+
+
+@inlined
+def front_of_box(normal: Vector, low: Vector, high: Vector) -> float:
+    one, other = scaled(normal, low), scaled(normal, high)
+    return larger(one.x, other.x) + larger(one.y, other.y) + larger(one.z, other.z)
+
+
+@inlined
+def width_along(normal: Vector, stretch: Vector) -> float:
+    """How far a body reaches along the normal, if the stretch makes it a ball of radius 1."""
+    return length(Vector(normal.x / stretch.x, normal.y / stretch.y, normal.z / stretch.z if normal.z else 0.0))
+
+
+@compiled
+def lie_behind(points: Rows, normals: Rows, bounds: Column, slack: float) -> bool:
+    """Whether no point is more than `slack` past any half-plane. Any NaN fails the test."""
+    are_behind = True
+    for k in range(len(bounds)):
+        are_behind &= bounds[k] - front_along(vector(normals[k]), points) >= -slack
+    return are_behind
 
 
 def contains(region: Region, points: Floats, slack: float = 0.0) -> bool:
-    return bool((room_left(half_planes_of(region), points) >= -slack).all())
+    return lie_behind(points, *half_planes_of(region), slack)
 
 
 def clear_of(region: Region, segment: Floats, radii: float, stretch: Floats) -> HalfPlanes:
@@ -55,15 +99,36 @@ def clear_of(region: Region, segment: Floats, radii: float, stretch: Floats) -> 
 
     It is parallel to a side of the region, or touches a corner or an edge of the region's box.
     """
-    normals, bounds = half_planes_of(region)
-    low, high = np.array(region.low), np.array(region.high)
-    outward = unit((segment - np.clip(segment, low, high)) * stretch * stretch)
-    outward = outward[outward.any(axis=1)]
-    normals = np.concatenate([normals, outward])
-    bounds = np.concatenate([bounds, np.maximum(outward * low, outward * high).sum(axis=1)])
-    planes = -normals, -(bounds + radii * norm(normals / stretch))
-    best = [int(room_left(planes, segment).argmax())]
-    return planes[0][best], planes[1][best]
+    normal = np.empty((1, len(stretch)))
+    return normal, np.array([_clear_of(*half_planes_of(region), segment, radii, stretch, normal[0])])
+
+
+@compiled
+def _clear_of(sides: Rows, bounds: Column, segment: Rows, radii: float, factors: Column, best: MutableColumn) -> float:
+    """Fills in the `best` normal, and returns its bound."""
+    axes, stretch = len(best), vector(factors)
+    high, low = vector(bounds[:axes]), times(vector(bounds[axes : 2 * axes]), -1.0)
+    best_bound, most_room = 0.0, 0.0
+    for k in range(len(sides) + len(segment)):
+        if k < len(sides):
+            outward, front = vector(sides[k]), bounds[k]
+        else:
+            outward = direction(scaled(scaled(_beyond(vector(segment[k - len(sides)]), low, high), stretch), stretch))
+            front = front_of_box(outward, low, high)
+        normal, bound = times(outward, -1.0), -(front + radii * width_along(outward, stretch))
+        room = bound - front_along(normal, segment)
+        if k == 0 or (room > most_room and length(normal) > 0):  # a point inside the box has no way outward
+            put(best, normal)
+            best_bound, most_room = bound, room
+    return best_bound
+
+
+@inlined
+def _beyond(point: Vector, low: Vector, high: Vector) -> Vector:
+    """From the nearest point of the box."""
+    return minus(
+        point, Vector(within(point.x, low.x, high.x), within(point.y, low.y, high.y), within(point.z, low.z, high.z))
+    )
 
 
 def no_nearer_to(region: Region, position: Floats, stretch: Floats) -> HalfPlanes | None:

@@ -103,7 +103,7 @@ class OnboardRobot:
         self.task = self.tasks.task()
         if step.observation.added and self.has_been_seen:
             self.claimant.note_put_down(now)
-        self.has_been_seen |= not np.isnan(frame.sensed[0, 0])
+        self.has_been_seen |= not math.isnan(frame.sensed[0, 0])
         return step, self._claim(now, step) if self.has_been_seen else None
 
     def _decide(self, reading: Reading, target: Target | None, desired: Floats | None) -> Decision:
@@ -154,7 +154,7 @@ class OnboardRobot:
         claim.is_settled = bool(self.goals.settled[0] or is_absent)
         message = self.claimant.announce(now, claim, occupied, self._memory.is_turned(self._robot, command.setpoint))
         if isinstance(message, Claim):
-            self._memory.note_own(message, now)
+            self._memory.note_own(message, occupied[1].tolist(), now)
         elif self.claimant.obstacle == "removed" and is_absent:
             self._memory.note_own_absence(self.claimant.newest_claim, claim, now)
         return message

@@ -81,7 +81,7 @@ class Dispatching:
             states[lost] = Block(swarm, np.array(lost)).stopped(states[lost])
         if heard:
             sightings = [self._fleet_state.latest[robot] for robot in heard]
-            ages = np.array([now - one.time + (one.telemetry.round_trip or 0.0) / 2 for one in sightings])
+            ages = [now - one.time + (one.telemetry.round_trip or 0.0) / 2 for one in sightings]
             inputs = np.array([one.telemetry.outcome.inputs for one in sightings])
             states[heard] = predicted(swarm, np.array([one.telemetry.state for one in sightings]), inputs, ages)
         return states

@@ -48,6 +48,7 @@ _NAMES = {kind: name for name, kind in _TYPES.items()}
 _pack = msgspec.msgpack.Encoder().encode
 _unpack = msgspec.msgpack.Decoder().decode
 _unpack_head = msgspec.msgpack.Decoder(_Head).decode
+_OWN_HEADS = tuple(_pack([RELEASE] + [0] * rest)[:-rest] for rest in range(1, 20))  # of arrays of each length
 _NOTE_FIELDS: Any = Literal[RELEASE], Literal["note"], *(field.type for field in fields(Note))
 _unpack_note = msgspec.msgpack.Decoder(GenericAlias(tuple, _NOTE_FIELDS)).decode
 
@@ -56,6 +57,8 @@ def check_head(data: bytes) -> None:
     """Every message, coordinated or on board, begins with its sender's release."""
     if len(data) > MAX_MESSAGE_BYTES:
         raise BadMessageError(f"a message of {len(data):,} bytes is past the limit of 1 MiB")
+    if data.startswith(_OWN_HEADS):  # to unpack the head would take a pass over the whole message
+        return
     try:
         head = _unpack_head(data).release
     except UNREADABLE:

@@ -47,7 +47,7 @@ class StreamMailbox(Mailbox):
 
     def collect(self, exchange: Exchange, from_this_step: bool) -> Delivery:
         """The newest note of each robot that was last written to."""
-        flat, unheard = [], []
+        flat, unheard, width = [], [], exchange.values.shape[1]
         for peer, posted in self._posted.items():
             note = self._newest.get(peer)
             if note and note.step >= self._step and not from_this_step:
@@ -56,10 +56,9 @@ class StreamMailbox(Mailbox):
                 self.dropped, note = self.dropped + 1, None
                 del self._newest[peer]
             flat += note.values if note else [0.0] * len(posted)
-            if not note:
-                unheard.append(peer)
-        values = np.array(flat).reshape(exchange.values.shape)
-        return Delivery(values, np.isin(exchange.wires.receiver, unheard) if unheard else None)
+            unheard += [note is None] * (len(posted) // width)
+        values = np.array(flat, np.float64).reshape(exchange.values.shape)
+        return Delivery(values, np.array(unheard) if True in unheard else None)
 
 
 class UnsyncedMailbox(StreamMailbox):

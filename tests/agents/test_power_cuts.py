@@ -199,7 +199,7 @@ def opened(folder, tables=FLEET, warn=print):
 def held_memory():
     memory = Memory(membership_of(FLEET).terms, State())
     claim = Claim(0, Life(7, 8), 9, Region([0, 0], [3, 3]), [2, 1, 0.5, 0], [0, 0], task=Task([4.0, 1.0], is_held=True))
-    memory.note_own(claim, 0.0)
+    memory.note_own(claim, [2, 1], 0.0)
     memory.note_witnessed(Claim(1, Life(5, 6, True), 1, None))
     return memory
 
