@@ -40,15 +40,8 @@ def described(block: Block, states: Floats) -> Table[Robot]:
 
 def braking_segments(block: Block, robots: Table[Robot]) -> Floats:
     """Both ends of each."""
-    _put_ends(robots, ends := np.empty((2 * len(robots), block.swarm.model.dimensions)))
-    return ends
-
-
-@compiled
-def _put_ends(robots: Table[Robot], ends: MutableRows) -> None:
-    for k in range(len(robots)):
-        put(ends[2 * k], vector(robots[k].position))
-        put(ends[2 * k + 1], vector(robots[k].stop))
+    ends = np.concatenate([robots["position"], robots["stop"]], axis=1)
+    return ends.reshape(-1, 3)[:, : block.swarm.model.dimensions]
 
 
 def path_after(block: Block, states: Floats, inputs: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.scene import Scene
 from swarmcbf.agents.solvers.qps import product
+from swarmcbf.protocol.events import Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
 from swarmcbf.scenarios.compiling.arguments import (
     Flags,
@@ -39,48 +40,38 @@ class Pairs(NamedTuple):
     dt: float
 
 
-def pairs_in(scene: Scene, observer: Ints, lower_first: bool = False) -> Pairs:
+def pairs_in(scene: Scene, reading: Reading, lower_first: bool = False) -> Pairs:
     swarm, robots, brakes = scene.swarm, scene.robots.table, NO_BRAKES
     if not swarm.fleet.is_built_in:
         brakes = swarm.model.brake(scene.states, swarm.bodies.take(robots["index"]), swarm.scenario.dt).astype(float)
     a, c = map(np.ascontiguousarray, scene.pair_shares(lower_first=lower_first))
-    return Pairs(robots, observer, scene.places, a, c, swarm.limits, brakes, swarm.scenario.dt)
+    return Pairs(robots, reading.observer, scene.places, a, c, swarm.limits, brakes, swarm.scenario.dt)
 
 
 @inlined
-def _in_proportion(c: Values, own_limit: Values, all_limits: Values) -> Values:
+def _fixed_share(c: Values, own_limit: Values, all_limits: Values) -> Values:
     """When nobody negotiates, a constraint is divided in proportion to the input limits."""
     return own_limit * (c / all_limits)
-
-
-@inlined
-def fixed_share(pairs: Pairs, k: int) -> float:
-    own = pairs.limits[pairs.robots[pairs.observer[k]].index, 0]
-    other = pairs.limits[pairs.robots[pairs.places[k]].index, 0]
-    return _in_proportion(float(pairs.c[k, 0] + pairs.c[k, 1]), float(own), float(own + other))
 
 
 def fixed_shares(swarm: Swarm, members: Ints, c: Floats) -> Floats:
     """Of each member of a group."""
     limits: Floats = swarm.limits[members % swarm.size, 0]
-    return _in_proportion(total(c)[:, None], limits, total(limits)[:, None])
+    return _fixed_share(total(c)[:, None], limits, total(limits)[:, None])
 
 
 @inlined
-def whole_constraint(pairs: Pairs, k: int) -> float:
-    """The c that keeps the constraint against a robot that brakes."""
-    other = pairs.robots[pairs.places[k]]
+def unlinked_c(pairs: Pairs, k: int, is_alone: bool) -> float:
+    """The observer's fixed share. If it is alone, the whole constraint, against a robot that brakes."""
+    own, other = pairs.robots[pairs.observer[k]], pairs.robots[pairs.places[k]]
+    whole: float = pairs.c[k, 0] + pairs.c[k, 1]
+    if not is_alone:
+        limit: float = pairs.limits[own.index, 0]
+        return _fixed_share(whole, limit, limit + float(pairs.limits[other.index, 0]))
     if len(pairs.brakes):
-        braking = product(pairs.a[k, 1], pairs.brakes[pairs.places[k]])
-    else:
-        u = brake(dynamics_of(other), present_motion(other), other.max_accel, pairs.dt)
-        braking = inner(vector(pairs.a[k, 1]), u)
-    return float(pairs.c[k, 0] + pairs.c[k, 1] + braking)
-
-
-@inlined
-def unlinked_c(pairs: Pairs, k: int, is_lost: bool) -> float:
-    return whole_constraint(pairs, k) if is_lost else fixed_share(pairs, k)
+        return whole + product(pairs.a[k, 1], pairs.brakes[pairs.places[k]])
+    u = brake(dynamics_of(other), present_motion(other), other.max_accel, pairs.dt)
+    return whole + inner(vector(pairs.a[k, 1]), u)
 
 
 def own_c(pairs: Pairs, linked: Bools, lost: Bools) -> Floats:

@@ -38,7 +38,7 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
             scene = scene_with(block, reading, told)
     a, c = scene.own_shares
     if not (are_all_linked or linked.all()):
-        c = own_c(pairs_in(scene, reading.observer), linked, lost)
+        c = own_c(pairs_in(scene, reading), linked, lost)
     parts = [(reading.observer, a, c)]
 
     if relay.group_rows:
@@ -52,7 +52,7 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
 
     def c_alone(silent: Ints) -> Floats:
         is_silent = mask_of(silent, pair_count)
-        return own_c(pairs_in(scene, reading.observer), ~is_silent, is_silent)[silent]
+        return own_c(pairs_in(scene, reading), ~is_silent, is_silent)[silent]
 
     return StepProblem(desired, block.limits, owner, rows, a, c, links, c_alone, unusable)
 
@@ -116,20 +116,20 @@ def made_usable(desired: Floats, rows: RowParts) -> tuple[Floats, RowParts, Bool
 def _find_unusable(desired: Rows, a: Rows, c: Column, is_bad_row: MutableFlags, is_bad_wish: MutableFlags) -> bool:
     is_any = False
     for k in range(len(c)):
-        is_bad_row[k] = not is_usable(a[k], c[k])
+        is_bad_row[k] = not abs(c[k]) + _size(a[k]) < USABLE
         is_any |= is_bad_row[k]
     for robot in range(len(desired)):
-        is_bad_wish[robot] = not is_usable(desired[robot], 0.0)
+        is_bad_wish[robot] = not _size(desired[robot]) < USABLE
         is_any |= is_bad_wish[robot]
     return is_any
 
 
 @inlined
-def is_usable(a: Floats, c: float) -> bool:
-    size = abs(c)
-    for j in range(len(a)):
-        size += abs(a[j])
-    return size < USABLE
+def _size(entries: Floats) -> float:
+    size = 0.0
+    for j in range(len(entries)):
+        size += abs(entries[j])
+    return size
 
 
 def _may_talk(block: Block, relay: Relay, sender: Ints, receiver: Ints) -> Bools | bool:

@@ -1,22 +1,21 @@
 """`stream`: ADMM's rounds spread over the control steps, with one note to each partner that nobody waits for."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.methods.stream_groups import StreamedGroups
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, Notes
-from swarmcbf.agents.negotiation.methods.stream_step import Log, Outbox, Problem, Work, conclude, solve
-from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_in
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MU, Notes, Share, stream_pairs, write_notes
+from swarmcbf.agents.negotiation.pair_rows import pairs_in
 from swarmcbf.agents.negotiation.relay import Relay
-from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, rows_alone
+from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
 from swarmcbf.agents.scene import scene_of
-from swarmcbf.agents.solvers.qps import SecondOpinion
+from swarmcbf.agents.solvers.local_qp import LocalProblems
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
-from swarmcbf.scenarios.arrays import Bools, Floats, counting
-from swarmcbf.scenarios.compiling.arguments import WorkSpace
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting
+from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableFlags, MutableIndices, Table
+from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
 
@@ -39,55 +38,69 @@ class Stream:
         self._oldest = max(OLDEST_STEPS, math.floor(OLDEST_SECONDS / scenario.dt))
         self._groups = StreamedGroups(block, self._relay, self._oldest) if block.swarm.groups else None
         self._width = self._groups.width if self._groups else INPUT + block.limits.shape[1]
-        self._work = WorkSpace(partial(Work.of, block.limits.shape, block.solver))
-        nobody = np.empty(0, dtype=np.int64)
-        self._contact = nobody  # of each wire
-        self._sent = Exchange("stream", 0, Wires(nobody, nobody), np.empty((0, self._width)))
+        self._unstreamed = np.zeros(1, Share.dtype)
+        self._unstreamed["weight"], self._unstreamed["penalty"] = 1.0, self._penalty
+        self._post(np.empty((0, 3), np.int64), np.empty((0, self._width)))
+
+    def _post(self, wires: Ints, notes: Floats) -> None:
+        self._wires, self._sent = wires, Exchange("stream", 0, Wires(wires[:, 0], wires[:, 1]), notes)
 
     def negotiate(self, reading: Reading, desired: Floats) -> Exchanges[Decision]:
-        wires, sent = self._sent.wires, self._sent.values
+        sent = self._sent.values
         heard = (yield self._sent) if len(sent) else Delivery(sent)
         unheard = np.zeros(len(sent), np.bool_) if heard.silent is None else heard.silent
         if self._groups:
-            self._groups.hear(wires, heard.values, unheard, reading.step)
-        notes = Notes(wires.sender, wires.receiver, self._contact, sent, heard.values, unheard, self._oldest)
-        return self._step(reading, desired, notes)
+            self._groups.hear(self._sent.wires, heard.values, unheard, reading.step)
+        return self._step(reading, desired, Notes(self._wires, sent, heard.values, unheard, reading.step, self._oldest))
 
-    def _step(self, reading: Reading, desired: Floats, notes: Notes) -> Decision:
-        pairs = pairs_in(scene_of(self._block, reading), reading.observer, lower_first=True)
-        problem, work = self._problem(reading, desired, pairs)
-        log, robots = Log.of(desired.shape), len(desired)
-        are_solved, links = zip(*in_pieces(solve, robots, problem, pairs, notes, work, log), strict=True)
-        if not all(are_solved):
-            SecondOpinion(log.desired, problem.limit, problem.a).solve(work.qps, 0, robots)
-        out = Outbox.of(sum(links), self._width)
-        count, is_any_silent = conclude(problem, pairs, work, log, out)
-        pressed, mu, inputs = out.pressed[:count], out.mu[:count], work.qps.u.copy()
-        self._sent, self._contact = Exchange("stream", 0, Wires(out.sender, out.receiver), out.notes), out.contact
+    def _step(self, reading: Reading, desired: Floats, last: Notes) -> Decision:
+        block, relay, scene = self._block, self._relay, scene_of(self._block, reading)
+        robots, count, alone = len(desired), len(reading.seen), rows_alone(block, relay, reading)
+        shares = self._unstreamed.repeat(count + len(relay.owners) + sum([len(c) for _, _, c in alone]))
+        pairs, (linked, lost) = pairs_in(scene, reading, lower_first=True), linked_and_lost(block, relay, reading)
+        links = sum(in_pieces(stream_pairs, robots, pairs, scene.starts, linked, lost, last, shares))
+        of_groups = self._groups.rows(reading, shares[count:]) if self._groups else []
+        parts = [(reading.observer, pairs.a[:, 0], pairs.c[:, 0]), *of_groups, *alone]
+        desired, (owner, a, c), failed = made_usable(desired, joined(parts))
+        rows = Groups(counting(count), scene.starts) if len(c) == count else grouped(owner, robots)
+        problems = LocalProblems(desired, block.limits, rows, a, shares["weight"], shares["penalty"])
+        solution = problems.solve(c, block.solver)
+        failed |= solution.failed
+
+        wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
+        write_notes(pairs, shares, solution, self._penalty, reading.step, wires, notes)
+        places = (notes[:, MU] > 0).nonzero()[0]
+        pressed, mu = wires[places, :2], notes[:, MU][places]
         if self._groups:
-            their_mu = work.shares["mu"][len(reading.seen) : problem.shared_rows]
-            self._sent, self._contact = self._groups.write(reading, inputs, their_mu, self._sent, self._contact)
+            their_mu = np.minimum(solution.mu[count : count + len(relay.owners)], self._penalty)
+            wires, notes = self._groups.write(reading, solution.u, their_mu, wires, notes)
             pressed, mu = self._groups.with_pressed(their_mu, pressed, mu)
-        silent = work.shares["is_silent"][: len(reading.seen)].copy() if is_any_silent else None
-        flags = ~log.failed, log.certified, np.zeros(robots, np.bool_), log.failed
-        return Decision(inputs, log.desired, log.cost, log.cost, log.age, *flags, pressed, mu, silent, self._sent)
+        self._post(wires, notes)
 
-    def _problem(self, reading: Reading, desired: Floats, pairs: Pairs) -> tuple[Problem, Work]:
-        block, relay, count = self._block, self._relay, len(reading.seen)
-        of_groups = self._groups.rows(reading) if self._groups else []
-        parts = [(reading.observer, pairs.a[:, 0], pairs.c[:, 0]), *[rows for rows, _, _ in of_groups]]
-        owner, a, c = joined(parts + rows_alone(block, relay, reading))
-        starts, work = scene_of(block, reading).starts, self._work.at_least(len(c))
-        rows = Groups(counting(count), starts) if len(c) == count else grouped(owner, len(block))
-        for _, age, weight in of_groups:
-            shares, count = work.shares[count : count + len(age)], count + len(age)
-            shares["age"], shares["weight"] = age, weight
-        linked, lost = linked_and_lost(block, relay, reading)
-        return Problem(desired, block.limits, rows, a, c, linked, lost, count, self._penalty, reading.step), work
+        cost, ages, certified = np.zeros(robots), np.zeros(robots, np.int64), ~failed
+        is_any_silent = _sum_up(owner, shares, solution.rho, cost, ages, certified)
+        flags = ~failed, certified, np.zeros(robots, np.bool_), failed
+        silent_pairs = shares["is_silent"][:count].copy() if is_any_silent else None
+        return Decision(solution.u, desired, cost, cost, ages, *flags, pressed, mu, silent_pairs, self._sent)
 
     def forget(self, robots: Bools) -> None:
         kept = ~np.isin(self._sent.wires.sender, self._block.numbers[robots])
-        self._sent = Exchange("stream", 0, self._sent.wires.select(kept), self._sent.values[kept])
-        self._contact = self._contact[kept]
+        self._post(self._wires[kept], self._sent.values[kept])
         if self._groups:
             self._groups.forget(robots)
+
+
+@compiled
+def _sum_up(
+    owner: Indices, shares: Table[Share], rho: Column, cost: MutableColumn, age: MutableIndices, certified: MutableFlags
+) -> bool:
+    """For each robot. Returns whether any partner is silent."""
+    is_any_silent = False
+    for e in range(len(owner)):
+        robot, share = owner[e], shares[e]
+        slack = 0.0 if share.age else rho[e]
+        cost[robot] += slack * (slack + share.penalty)
+        age[robot] = max(age[robot], share.age)
+        certified[robot] &= not (share.is_linked or slack > 0)
+        is_any_silent |= share.is_silent
+    return is_any_silent

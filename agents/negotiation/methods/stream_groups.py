@@ -3,17 +3,16 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, WEIGHT, offset
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, RECEIVER, SENDER, WEIGHT, Share, offset
 from swarmcbf.agents.negotiation.pair_rows import fixed_shares
 from swarmcbf.agents.negotiation.relay import GroupRows, Relay
 from swarmcbf.agents.negotiation.rows import RowParts
-from swarmcbf.protocol.events import Exchange, Reading, Wires
+from swarmcbf.protocol.events import Reading, Wires
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, dot, places_in, total
+from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.constraints.shares import shares_of
 
 NEVER = -1.0
-
-SharedRows = tuple[RowParts, Floats, Floats]  # with the age and the weight of each
 
 
 class StreamedGroups:
@@ -27,7 +26,8 @@ class StreamedGroups:
         self._cell_owner = np.concatenate([one.owner.repeat(len(one.group.members)) for one in relay.group_rows])
         self._table = np.zeros((len(self._cell_owner), self.width))
         self._table[:, MADE] = NEVER
-        self._links = self._wires.select(self._wires.link_starts)
+        self._ends = np.column_stack([self._wires.sender, self._wires.receiver])
+        self._links = self._ends[self._wires.link_starts]
 
     def hear(self, wires: Wires, heard: Floats, unheard: Bools, step: int) -> None:
         is_cell = np.ones(len(wires), dtype=np.bool_)
@@ -40,10 +40,11 @@ class StreamedGroups:
         newer = newer[np.argsort(entries[newer, MADE], kind="stable")]
         self._table[cells[newer]] = entries[newer]
 
-    def rows(self, reading: Reading) -> list[SharedRows]:
-        return [self._rows_of(one, reading) for one in self._relay.group_rows]
+    def rows(self, reading: Reading, shares: Table[Share]) -> list[RowParts]:
+        """Fills in the `shares`, of which the groups' are the first."""
+        return [self._rows_of(one, reading, shares[one.rows]) for one in self._relay.group_rows]
 
-    def _rows_of(self, one: GroupRows, reading: Reading) -> SharedRows:
+    def _rows_of(self, one: GroupRows, reading: Reading, costs: Table[Share]) -> RowParts:
         """Until all have been heard, members that see each other take fixed shares. Otherwise the row always holds."""
         swarm, group, own = self._block.swarm, one.group, (np.arange(len(one.place)), one.place)
         entries, count = self._table[one.cells].reshape(-1, len(group.members), self.width), len(group.members)
@@ -59,8 +60,9 @@ class StreamedGroups:
         s = h + mu / (2 * weight[:, None])
         c = shares.c[own] + offset(h[own], mu[own], 2 * total(s) / count - s[own], weight)
         c = np.where(streamed, c, fixed_shares(swarm, shares.members, shares.c)[own])
-        rows = one.owner, np.where(is_known[:, None], shares.a[own], 0.0), np.where(is_known, c, 0.0)
-        return rows, np.where(streamed, np.maximum(age.max(axis=1), 1), 0), weight
+        costs["is_linked"], costs["age"] = True, np.maximum(age.max(axis=1), 1) * streamed
+        costs["weight"][streamed], costs["penalty"][streamed] = weight[streamed], 0.0
+        return one.owner, np.where(is_known[:, None], shares.a[own], 0.0), np.where(is_known, c, 0.0)
 
     def _states(
         self, one: GroupRows, reading: Reading, entries: Floats, age: Floats, is_usable: Bools
@@ -78,29 +80,23 @@ class StreamedGroups:
         states[own], is_seen[own] = reading.states[one.owner], True
         return states, is_seen
 
-    def write(
-        self, reading: Reading, inputs: Floats, mu: Floats, of_pairs: Exchange, contact: Ints
-    ) -> tuple[Exchange, Ints]:
-        """Enters this step, and adds the groups' wires to those of the pairs."""
-        block, owners, pairs = self._block, self._relay.owners, of_pairs.wires
+    def write(self, reading: Reading, inputs: Floats, mu: Floats, wires: Ints, notes: Floats) -> tuple[Ints, Floats]:
+        """Enters this step, and adds the groups' wires to those of the pairs. An idle pair's note has no μ."""
+        block, owners, step = self._block, self._relay.owners, reading.step
         self._table[self._own_cell] = np.column_stack(
-            [np.full(len(mu), reading.step), mu, inputs[owners], reading.states[owners]]
+            [np.full(len(mu), step), mu, inputs[owners], reading.states[owners]]
         )
-        key = block.link_key
-        idle = self._links.select(
-            ~np.isin(key(self._links.sender, self._links.receiver), key(pairs.sender, pairs.receiver))
-        )
+        links, key = self._links, block.link_key
+        idle = links[places_in(key(wires[:, SENDER], wires[:, RECEIVER]), key(*links.T)) < 0]
         unpressed = np.zeros((len(idle), self.width))
-        unpressed[:, MADE] = reading.step
-        unpressed[:, INPUT : self._state] = inputs[np.searchsorted(block.numbers, idle.sender)]
-        parts = pairs, idle, self._wires
-        wires = Wires(
-            np.concatenate([part.sender for part in parts]), np.concatenate([part.receiver for part in parts])
+        unpressed[:, MADE], unpressed[:, INPUT : self._state] = (
+            step,
+            inputs[block.numbers.searchsorted(idle[:, SENDER])],
         )
-        order = np.argsort(key(wires.sender, wires.receiver), kind="stable")
-        contact = np.append(contact, np.full(len(wires) - len(pairs), reading.step))
-        notes = np.vstack([of_pairs.values, unpressed, self._table[self._wire_cell]])
-        return Exchange("stream", 0, wires.select(order), notes[order]), contact[order]
+        added = np.vstack([idle, self._ends])
+        wires = np.vstack([wires, np.column_stack([added, np.full(len(added), step)])])
+        order = np.argsort(key(wires[:, SENDER], wires[:, RECEIVER]), kind="stable")
+        return wires[order], np.vstack([notes, unpressed, self._table[self._wire_cell]])[order]
 
     def with_pressed(self, own_mu: Floats, pressed: Ints, mu: Floats) -> tuple[Ints, Floats]:
         """Adds the groups' ports whose μ is positive to those of the pairs."""

@@ -1,24 +1,32 @@
 """What a note of `stream` holds, and what a robot makes of it."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
-from swarmcbf.scenarios.compiling.arguments import Flags, Indices, Record, Rows
-from swarmcbf.scenarios.compiling.loops import inlined
+from swarmcbf.agents.solvers.local_qp import Solution
+from swarmcbf.agents.solvers.qps import largest_on_box, product
+from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.compiling.arguments import Flags, Indices, Layout, MutableRows, Record, Rows, Table
+from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.constraints.shares import Values
 
 MADE, MU, INPUT = 0, 1, 2  # an entry: the step in which it was made, μ, the input and, with groups, the state
+SENDER, RECEIVER, CONTACT = 0, 1, 2  # a wire. Its contact is when it opened, or its newest note was made
 THETA, WEIGHT = 0.8, 1.5
+
+WireRows = Annotated[Ints, Layout(np.int64, 2, is_written=True)]
 
 
 class Share(Record):
-    """Of one row. A streamed row costs weight · (a·u + c)₊². Any other has the age 0, and the paper's costs."""
+    """A streamed row costs weight · (a·u + c)₊², with no penalty. Any other has the age 0, and the paper's costs."""
 
-    age: int  # of its oldest note, in steps; one from this very step counts as 1
     weight: float
-    contact: int  # of a pair: when its wire opened, or its newest note was made
-    mu: float
+    penalty: float
+    age: int  # of its oldest note, in steps; one from this very step counts as 1
+    contact: int
     is_linked: bool  # others rely on notes for it, so the members' shares need not add up
     is_silent: bool
 
@@ -26,12 +34,11 @@ class Share(Record):
 class Notes(NamedTuple):
     """For each wire of the last step: what went out, and the newest that has come in."""
 
-    sender: Indices
-    receiver: Indices
-    contact: Indices
+    wires: WireRows
     sent: Rows
     heard: Rows
     is_unheard: Flags
+    step: int  # the present one
     oldest: int  # steps for which a note is used
 
 
@@ -45,46 +52,58 @@ def offset(h: Values, mu: Values, from_others: Values, weight: Values) -> Values
     return THETA * from_others + (1 - THETA) * (mu / (2 * weight) - h)
 
 
-@inlined
-def link_of(pairs: Pairs, k: int) -> tuple[int, int]:
-    return pairs.robots[pairs.observer[k]].number, pairs.robots[pairs.places[k]].number
+@compiled
+def stream_pairs(
+    pairs: Pairs, starts: Indices, linked: Flags, lost: Flags, notes: Notes, shares: Table[Share], first: int, end: int
+) -> int:
+    """Turns each observer's share into its row. Returns how many of the pairs need a note."""
+    wires, wire, links = notes.wires, 0, 0
+    for k in range(starts[first], starts[end]):
+        own, other = pairs.robots[pairs.observer[k]], pairs.robots[pairs.places[k]]
+        worst = largest_on_box(pairs.a[k, 0], pairs.limits[own.index]) + pairs.c[k, 0]
+        their_worst = largest_on_box(pairs.a[k, 1], pairs.limits[other.index]) + pairs.c[k, 1]
+        if not linked[k]:
+            pairs.c[k, 0] = unlinked_c(pairs, k, lost[k])
+        elif worst + their_worst < 0:  # no inputs can break the constraint, so the row always holds
+            pairs.a[k, 0, :], pairs.c[k, 0] = 0.0, 0.0
+        else:
+            link = own.number, other.number
+            while wire < len(wires) and (wires[wire, SENDER], wires[wire, RECEIVER]) < link:
+                wire += 1
+            has_wire = wire < len(wires) and (wires[wire, SENDER], wires[wire, RECEIVER]) == link
+            pairs.c[k, 0] = _linked_c(pairs, k, notes, wire, has_wire, shares[k])
+            links += 1
+    return links
 
 
 @inlined
-def can_bind(pairs: Pairs, k: int) -> bool:
-    own, other = pairs.robots[pairs.observer[k]].index, pairs.robots[pairs.places[k]].index
-    swing, their_swing = 0.0, 0.0
-    for j in range(pairs.a.shape[2]):
-        swing += abs(pairs.a[k, 0, j]) * pairs.limits[own, j]
-        their_swing += abs(pairs.a[k, 1, j]) * pairs.limits[other, j]
-    return not (swing + pairs.c[k, 0]) + (their_swing + pairs.c[k, 1]) < 0
-
-
-@inlined
-def find_wire(notes: Notes, first: int, sender: int, receiver: int) -> tuple[int, bool]:
-    """From `first` on: the link's first wire and True, or else that of a later link and False."""
-    for wire in range(first, len(notes.sender)):
-        if notes.sender[wire] == sender and notes.receiver[wire] >= receiver:
-            return wire, notes.receiver[wire] == receiver
-        if notes.sender[wire] > sender:
-            return wire, False
-    return len(notes.sender), False
-
-
-@inlined
-def linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, step: int, share: Share) -> float:
-    """Of a pair that negotiates and can bind. Fills in its `share`."""
-    made = -math.inf
+def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, share: Share) -> float:
+    """Fills in the `share` too."""
+    step, made = notes.step, -math.inf
     if has_wire and not notes.is_unheard[wire]:
         made = min(notes.heard[wire, MADE], step)
-    share.is_linked, share.contact = True, int(max(notes.contact[wire], made)) if has_wire else step
+    share.is_linked, share.contact = True, int(max(notes.wires[wire, CONTACT], made)) if has_wire else step
     if step - made > notes.oldest:
         share.is_silent = step - share.contact > notes.oldest
         return unlinked_c(pairs, k, share.is_silent)
-    share.age, share.weight = int(max(step - made, 1)), WEIGHT
-    h, their_h = 0.0, 0.0
-    for j in range(pairs.a.shape[2]):
-        h += pairs.a[k, 0, j] * notes.sent[wire, INPUT + j]
-        their_h += pairs.a[k, 1, j] * notes.heard[wire, INPUT + j]
-    their_s = their_h + pairs.c[k, 1] + notes.heard[wire, MU] / (2 * WEIGHT)
-    return float(pairs.c[k, 0] + offset(h + pairs.c[k, 0], notes.sent[wire, MU], their_s, WEIGHT))
+    share.age, share.weight, share.penalty = int(max(step - made, 1)), WEIGHT, 0.0
+    own, theirs = notes.sent[wire], notes.heard[wire]
+    h = product(pairs.a[k, 0], own[INPUT:]) + pairs.c[k, 0]
+    their_h = product(pairs.a[k, 1], theirs[INPUT:]) + pairs.c[k, 1]
+    return float(pairs.c[k, 0] + offset(h, own[MU], their_h + theirs[MU] / (2 * WEIGHT), WEIGHT))
+
+
+@compiled
+def write_notes(
+    pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, wires: WireRows, notes: MutableRows
+) -> None:
+    wire = 0
+    for k in range(len(pairs.c)):
+        if shares[k].is_linked:
+            own, other = pairs.robots[pairs.observer[k]], pairs.robots[pairs.places[k]]
+            wires[wire, SENDER], wires[wire, RECEIVER] = own.number, other.number
+            wires[wire, CONTACT] = shares[k].contact
+            notes[wire, MADE], notes[wire, MU] = step, min(found.mu[k], most_mu)
+            for j in range(found.u.shape[1]):
+                notes[wire, INPUT + j] = found.u[pairs.observer[k], j]
+            wire += 1
