@@ -16,7 +16,6 @@ from swarmcbf.scenarios.geometry.vectors import (
     inner,
     larger,
     length,
-    minus,
     put,
     scaled,
     times,
@@ -113,7 +112,9 @@ def _clear_of(sides: Rows, bounds: Column, segment: Rows, radii: float, factors:
         if k < len(sides):
             outward, front = vector(sides[k]), bounds[k]
         else:
-            outward = direction(scaled(scaled(_beyond(vector(segment[k - len(sides)]), low, high), stretch), stretch))
+            x, y, z = vector(segment[k - len(sides)])
+            beyond = Vector(x - within(x, low.x, high.x), y - within(y, low.y, high.y), z - within(z, low.z, high.z))
+            outward = direction(scaled(scaled(beyond, stretch), stretch))
             front = front_of_box(outward, low, high)
         normal, bound = times(outward, -1.0), -(front + radii * width_along(outward, stretch))
         room = bound - front_along(normal, segment)
@@ -121,14 +122,6 @@ def _clear_of(sides: Rows, bounds: Column, segment: Rows, radii: float, factors:
             put(best, normal)
             best_bound, most_room = bound, room
     return best_bound
-
-
-@inlined
-def _beyond(point: Vector, low: Vector, high: Vector) -> Vector:
-    """From the nearest point of the box."""
-    return minus(
-        point, Vector(within(point.x, low.x, high.x), within(point.y, low.y, high.y), within(point.z, low.z, high.z))
-    )
 
 
 def no_nearer_to(region: Region, position: Floats, stretch: Floats) -> HalfPlanes | None:

@@ -1,20 +1,29 @@
 """`stream`: ADMM's rounds spread over the control steps, with one note to each partner that nobody waits for."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.negotiation.methods.stream_groups import StreamedGroups
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MU, Notes, Share, stream_pairs, write_notes
-from swarmcbf.agents.negotiation.pair_rows import pairs_in
+from swarmcbf.agents.negotiation.methods.stream_groups import Pressed, StreamedGroups
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, Notes, Outbox, Share, stream_pairs, write_notes
+from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_in
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
 from swarmcbf.agents.scene import scene_of
-from swarmcbf.agents.solvers.local_qp import LocalProblems
+from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting
-from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableFlags, MutableIndices, Table
+from swarmcbf.scenarios.compiling.arguments import (
+    Column,
+    Indices,
+    MutableColumn,
+    MutableFlags,
+    MutableIndices,
+    Table,
+    table_of,
+)
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
@@ -38,8 +47,7 @@ class Stream:
         self._oldest = max(OLDEST_STEPS, math.floor(OLDEST_SECONDS / scenario.dt))
         self._groups = StreamedGroups(block, self._relay, self._oldest) if block.swarm.groups else None
         self._width = self._groups.width if self._groups else INPUT + block.limits.shape[1]
-        self._unstreamed = np.zeros(1, Share.dtype)
-        self._unstreamed["weight"], self._unstreamed["penalty"] = 1.0, self._penalty
+        self._unstreamed: Any = table_of(Share, 1, weight=1.0, penalty=self._penalty)
         self._post(np.empty((0, 3), np.int64), np.empty((0, self._width)))
 
     def _post(self, wires: Ints, notes: Floats) -> None:
@@ -56,32 +64,37 @@ class Stream:
     def _step(self, reading: Reading, desired: Floats, last: Notes) -> Decision:
         block, relay, scene = self._block, self._relay, scene_of(self._block, reading)
         robots, count, alone = len(desired), len(reading.seen), rows_alone(block, relay, reading)
-        shares = self._unstreamed.repeat(count + len(relay.owners) + sum([len(c) for _, _, c in alone]))
-        pairs, (linked, lost) = pairs_in(scene, reading, lower_first=True), linked_and_lost(block, relay, reading)
+        shares = self._unstreamed.repeat(count + len(relay.owners) + sum(len(c) for _, _, c in alone))
+        pairs = pairs_in(scene, reading, lower_first=True)
+        linked, lost = linked_and_lost(block, relay, reading)
         links = sum(in_pieces(stream_pairs, robots, pairs, scene.starts, linked, lost, last, shares))
         of_groups = self._groups.rows(reading, shares[count:]) if self._groups else []
         parts = [(reading.observer, pairs.a[:, 0], pairs.c[:, 0]), *of_groups, *alone]
         desired, (owner, a, c), failed = made_usable(desired, joined(parts))
+
         rows = Groups(counting(count), scene.starts) if len(c) == count else grouped(owner, robots)
         problems = LocalProblems(desired, block.limits, rows, a, shares["weight"], shares["penalty"])
         solution = problems.solve(c, block.solver)
         failed |= solution.failed
+        pressed, mu = self._write(reading, pairs, shares, solution, links)
 
-        wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
-        write_notes(pairs, shares, solution, self._penalty, reading.step, wires, notes)
-        places = (notes[:, MU] > 0).nonzero()[0]
-        pressed, mu = wires[places, :2], notes[:, MU][places]
-        if self._groups:
-            their_mu = np.minimum(solution.mu[count : count + len(relay.owners)], self._penalty)
-            wires, notes = self._groups.write(reading, solution.u, their_mu, wires, notes)
-            pressed, mu = self._groups.with_pressed(their_mu, pressed, mu)
-        self._post(wires, notes)
-
-        cost, ages, certified = np.zeros(robots), np.zeros(robots, np.int64), ~failed
+        cost, ages, converged, certified = np.zeros(robots), np.zeros(robots, np.int64), ~failed, ~failed
         is_any_silent = _sum_up(owner, shares, solution.rho, cost, ages, certified)
-        flags = ~failed, certified, np.zeros(robots, np.bool_), failed
         silent_pairs = shares["is_silent"][:count].copy() if is_any_silent else None
+        flags = converged, certified, np.zeros(robots, np.bool_), failed
         return Decision(solution.u, desired, cost, cost, ages, *flags, pressed, mu, silent_pairs, self._sent)
+
+    def _write(self, reading: Reading, pairs: Pairs, shares: Table[Share], found: Solution, links: int) -> Pressed:
+        wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
+        out = Outbox(wires, notes, np.empty((links, 2), np.int64), np.empty(links))
+        count = write_notes(pairs, shares, found, self._penalty, reading.step, out)
+        pressed = out.pressed[:count], out.mu[:count]
+        if self._groups:
+            mu = np.minimum(found.mu[len(reading.seen) :][: len(self._relay.owners)], self._penalty)
+            wires, notes = self._groups.write(reading, found.u, mu, wires, notes)
+            pressed = self._groups.with_pressed(mu, *pressed)
+        self._post(wires, notes)
+        return pressed
 
     def forget(self, robots: Bools) -> None:
         kept = ~np.isin(self._sent.wires.sender, self._block.numbers[robots])

@@ -13,6 +13,7 @@ from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.constraints.shares import shares_of
 
 NEVER = -1.0
+Pressed = tuple[Ints, Floats]  # as in a Decision
 
 
 class StreamedGroups:
@@ -98,7 +99,7 @@ class StreamedGroups:
         order = np.argsort(key(wires[:, SENDER], wires[:, RECEIVER]), kind="stable")
         return wires[order], np.vstack([notes, unpressed, self._table[self._wire_cell]])[order]
 
-    def with_pressed(self, own_mu: Floats, pressed: Ints, mu: Floats) -> tuple[Ints, Floats]:
+    def with_pressed(self, own_mu: Floats, pressed: Ints, mu: Floats) -> Pressed:
         """Adds the groups' ports whose μ is positive to those of the pairs."""
         pressed, mu = np.vstack([pressed, self._relay.ports[:, :2]]), np.append(mu, own_mu[self._relay.ports[:, 3]])
         order = np.argsort(pressed[:, 0], kind="stable")

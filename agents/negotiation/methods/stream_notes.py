@@ -9,7 +9,16 @@ from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.agents.solvers.qps import largest_on_box, product
 from swarmcbf.scenarios.arrays import Ints
-from swarmcbf.scenarios.compiling.arguments import Flags, Indices, Layout, MutableRows, Record, Rows, Table
+from swarmcbf.scenarios.compiling.arguments import (
+    Flags,
+    Indices,
+    Layout,
+    MutableColumn,
+    MutableRows,
+    Record,
+    Rows,
+    Table,
+)
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.constraints.shares import Values
 
@@ -40,6 +49,13 @@ class Notes(NamedTuple):
     is_unheard: Flags
     step: int  # the present one
     oldest: int  # steps for which a note is used
+
+
+class Outbox(NamedTuple):
+    wires: WireRows
+    notes: MutableRows
+    pressed: WireRows  # the two ends of each wire whose μ is positive
+    mu: MutableColumn
 
 
 @inlined
@@ -94,16 +110,20 @@ def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, sha
 
 
 @compiled
-def write_notes(
-    pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, wires: WireRows, notes: MutableRows
-) -> None:
-    wire = 0
+def write_notes(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: Outbox) -> int:
+    """Returns how many wires are pressed."""
+    wire, pressed = 0, 0
     for k in range(len(pairs.c)):
-        if shares[k].is_linked:
-            own, other = pairs.robots[pairs.observer[k]], pairs.robots[pairs.places[k]]
-            wires[wire, SENDER], wires[wire, RECEIVER] = own.number, other.number
-            wires[wire, CONTACT] = shares[k].contact
-            notes[wire, MADE], notes[wire, MU] = step, min(found.mu[k], most_mu)
-            for j in range(found.u.shape[1]):
-                notes[wire, INPUT + j] = found.u[pairs.observer[k], j]
-            wire += 1
+        if not shares[k].is_linked:
+            continue
+        robot, mu = pairs.observer[k], min(found.mu[k], most_mu)
+        link = pairs.robots[robot].number, pairs.robots[pairs.places[k]].number
+        out.wires[wire, SENDER], out.wires[wire, RECEIVER] = link
+        out.wires[wire, CONTACT], out.notes[wire, MADE], out.notes[wire, MU] = shares[k].contact, step, mu
+        for j in range(found.u.shape[1]):
+            out.notes[wire, INPUT + j] = found.u[robot, j]
+        wire += 1
+        if mu > 0:
+            (out.pressed[pressed, SENDER], out.pressed[pressed, RECEIVER]), out.mu[pressed] = link, mu
+            pressed += 1
+    return pressed
