@@ -1,7 +1,6 @@
 """`stream`: ADMM's rounds spread over the control steps, with one note to each partner that nobody waits for."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,7 @@ from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting
-from swarmcbf.scenarios.compiling.arguments import (
-    Column,
-    Indices,
-    MutableColumn,
-    MutableFlags,
-    MutableIndices,
-    Table,
-    table_of,
-)
+from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableFlags, MutableIndices, Table
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
@@ -47,7 +38,8 @@ class Stream:
         self._oldest = max(OLDEST_STEPS, math.floor(OLDEST_SECONDS / scenario.dt))
         self._groups = StreamedGroups(block, self._relay, self._oldest) if block.swarm.groups else None
         self._width = self._groups.width if self._groups else INPUT + block.limits.shape[1]
-        self._unstreamed: Any = table_of(Share, 1, weight=1.0, penalty=self._penalty)
+        self._unstreamed = np.zeros(1, Share.dtype)
+        self._unstreamed["weight"], self._unstreamed["penalty"] = 1.0, self._penalty
         self._post(np.empty((0, 3), np.int64), np.empty((0, self._width)))
 
     def _post(self, wires: Ints, notes: Floats) -> None:
