@@ -16,7 +16,7 @@ from swarmcbf.agents.claims.drawing import next_region, path_after
 from swarmcbf.agents.claims.joining import Joining
 from swarmcbf.agents.claims.keeping import ClaimKeeper
 from swarmcbf.agents.claims.memory import Memory
-from swarmcbf.agents.claims.regions import clear_of, half_planes_of, no_nearer_to
+from swarmcbf.agents.claims.regions import clear_of, contains, half_planes_of, no_nearer_to
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.claims.witness import Witness
 from swarmcbf.agents.onboard.peer import Peer
@@ -580,6 +580,34 @@ def test_a_claim_is_well_formed_though_a_neighbours_guessed_path_crosses_the_rob
         reading, inputs = Reading(0, own, 0 * one, one, other, one[:0]), np.zeros((1, 2))
         region = next_region(block, terms, path_after(block, own, inputs), reading, own, inputs, 0.1)
         assert terms.admits(Claim(0, Life(1, 1), 1, region, own[0].tolist(), [0, 0]))
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_a_claim_holds_its_path_and_ends_halfway_to_each_neighbour(axes):
+    """All stand, so each fence is square to the line between two centres."""
+    rng = np.random.default_rng(axes)
+    robots = [{"start": [3.0 * k, *[0] * (axes - 1)], "radius": 0.1 + 0.05 * k} for k in range(4)]
+    terms = Terms(swarm_of({"robots": [robot | {"goal": robot["start"]} for robot in robots]}), 1, LEASE)
+    block, seen, radii = Block.single(terms.swarm, 0), np.arange(1, 4), 0.2 + 0.05 * np.arange(1, 4)
+    for _ in range(30):
+        toward, gaps = rng.normal(size=(3, axes)), np.sort(rng.uniform(0.001, 0.03, 3))[::-1]
+        toward /= np.linalg.norm(toward, axis=1, keepdims=True)
+        own, inputs = np.zeros((1, 2 * axes)), np.zeros((1, axes))
+        others = np.hstack([toward * (radii + gaps)[:, None], 0 * toward])
+        path = path_after(block, own, inputs)
+        region = next_region(block, terms, path, Reading(0, own, 0 * seen, seen, others, seen[:0]), own, inputs, 0.1)
+        assert contains(region, path)
+        np.testing.assert_allclose(region.normals, toward[::-1], atol=1e-12)  # the nearest first
+        np.testing.assert_allclose(region.bounds, gaps[::-1] / 2, atol=1e-5)
+
+
+def test_a_point_or_a_side_that_is_not_a_number_fails_the_test_of_a_region():
+    region, points = Region([-1, -1], [1, 1], [[0.6, 0.8]], [0.5]), np.zeros((3, 2))
+    assert contains(region, points) and not contains(Region([-1, -1], [1, 1], [[0.6, 0.8]], [np.nan]), points)
+    for place in np.ndindex(points.shape):
+        spoilt = points.copy()
+        spoilt[place] = np.nan
+        assert not contains(region, spoilt, slack=10.0)
 
 
 @pytest.mark.parametrize("axes", [2, 3])

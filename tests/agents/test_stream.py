@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from late_notes import LateNotes
 from methods import DistanceFromOptimum
+from msgspec.structs import replace
 
+import support.sled  # noqa: F401
 from support.commands import document
 from support.paths import least_gaps
 from support.ramming import MODELS, motley_crowd, paths_of, reckless_inputs
@@ -27,6 +29,9 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
 from swarmcbf.coordinator.run.lifecycle import simulate
 from swarmcbf.protocol.transport import deliver_within_block, run_exchanges
+from swarmcbf.protocol.wire.codec import BadMessageError
+from swarmcbf.protocol.wire.conversions import check_sense, senses_of
+from swarmcbf.scenarios.constraints.shares import shares_of
 
 BUILT_IN = sorted(path.stem for path in (ROOT / "scenarios/builtin").glob("*.toml"))
 
@@ -98,6 +103,28 @@ def test_a_partner_whose_notes_are_too_old_is_silent():
         robot |= {"start": state[:2], "velocity": state[2:]}
     _, unheard = run(tables | {"duration": 0.02, "control": {"guard": False}, "faults": {"loss": 1}})
     np.testing.assert_allclose(log.inputs[45], unheard.inputs[0])
+
+
+@pytest.mark.parametrize("method", ["stream", "admm", "split"])
+@pytest.mark.parametrize("model", ["double_integrator", "sled"])
+def test_a_robot_keeps_the_whole_constraint_against_one_that_is_halted(model, method):
+    robots = [{"start": [0.7 * x, 0.1 * x], "velocity": [-0.9 * x, 0], "desired": [-4 * x, 0]} for x in (-1, 1)]
+    tables = {"robots": robots, "defaults": {"model": model, "max_accel": 4, "radius": 0.3}}
+    swarm = swarm_of(tables | {"control": {"method": method, "guard": False}})
+    reading = reading_at(swarm, swarm.start, 0)
+    reading.halted = [1]
+    inputs = run_exchanges(Agent(Block.whole(swarm)).step(reading), deliver_within_block).inputs
+    shares = shares_of(swarm, swarm.barrier, np.array([[0, 1]]), swarm.start[None])
+    assert inputs[1, 0] > 0 and shares.violation(inputs[None]) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("field", ["lost", "halted"])
+def test_a_reading_that_names_no_robot_of_the_swarm_is_refused(field):
+    swarm = swarm_of(circle(2))
+    sense = senses_of(reading_at(swarm, swarm.start, 0))[0]
+    check_sense(replace(sense, **{field: [1]}), swarm)
+    with pytest.raises(BadMessageError, match="does not fit"):
+        check_sense(replace(sense, **{field: [2]}), swarm)
 
 
 @pytest.mark.parametrize(("model", "dimensions"), MODELS)
