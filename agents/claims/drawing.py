@@ -33,7 +33,7 @@ HORIZON = 1.3  # round trips, for which a claim must last
 GAP, BOUND, NORMAL = 0, 1, 2  # the columns of a fence
 
 
-def described(block: Block, states: Floats) -> Table[Robot]:
+def robot_in(block: Block, states: Floats) -> Table[Robot]:
     """The block's one robot, in each of these states."""
     return block.swarm.fleet.at(block.numbers.repeat(len(states)), states).table
 
@@ -47,7 +47,7 @@ def braking_segments(block: Block, robots: Table[Robot]) -> Floats:
 def path_after(block: Block, states: Floats, inputs: Floats) -> Floats:
     """Points whose hull holds a step and all braking after it. The first and the last are its ends."""
     model, dt = block.swarm.model, block.swarm.scenario.dt
-    ends = braking_segments(block, described(block, np.concatenate([states, model.advance(states, inputs, dt)])))
+    ends = braking_segments(block, robot_in(block, np.concatenate([states, model.advance(states, inputs, dt)])))
     bulges = model.bulges(states, inputs, dt)
     return np.concatenate([ends[:2], *bulges, ends[2:]]) if bulges else ends
 
@@ -60,7 +60,7 @@ def next_region(
     horizon = min(HORIZON * round_trip + swarm.scenario.dt, terms.lease)
     later = swarm.model.advance(states, np.fmin(np.fmax(wanted, -block.limits), block.limits), horizon)
     box, fences = np.empty((2, axes)), np.empty((len(scene.places), NORMAL + axes))
-    _draw_box(path, described(block, np.concatenate([states, later])), swarm.extents[block.robots[0]], horizon, box)
+    _draw_box(path, robot_in(block, np.concatenate([states, later])), swarm.extents[block.robots[0]], horizon, box)
     count = _draw_fences(path, box, scene.robots.table, scene.places, ALLOWANCE * swarm.rounding_scale, fences)
     nearest = sorted(fences[:count].tolist(), key=itemgetter(GAP))[:MOST_FENCES]
     low, high = box.tolist()

@@ -65,12 +65,13 @@ class ClaimKeeper:
         grounds = [
             one for one in permit.misplaced if one.region and boxes_within(box, one.region, self._reach[one.robot])
         ]
-        around = [self._around(one.robot, one.region, segment) for one in grounds if one.region]
-        if not all(around):
-            return Leeway(None, [one.robot for one in grounds])
-        toward = [*others.items(), *zip((one.robot for one in grounds), around, strict=True)]
-        fences = joined([own, *(planes for _, planes in toward if planes)])
-        return Leeway(fences, [], {robot: planes for robot, planes in toward if planes})
+        toward = [(robot, planes) for robot, planes in others.items() if planes]
+        for ground in grounds:
+            planes = self._around(ground.robot, ground.region, segment) if ground.region else None
+            if planes is None:
+                return Leeway(None, [one.robot for one in grounds])
+            toward.append((ground.robot, planes))
+        return Leeway(joined([own] + [planes for _, planes in toward]), [], dict(toward))
 
     def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
         """Braking may round a segment's end outward. Both robots together stay within the allowance."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.claimant import Permit
-from swarmcbf.agents.claims.drawing import braking_segments, described
+from swarmcbf.agents.claims.drawing import braking_segments, robot_in
 from swarmcbf.agents.claims.keeping import ClaimKeeper, Leeway
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.scene import scene_of
@@ -61,7 +61,7 @@ class Neighbours:
         return reading
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
-        return np.array([self._leeway_of(described(self._block, setpoints)).fences is not None])
+        return np.array([self._leeway_of(robot_in(self._block, setpoints)).fences is not None])
 
     def _leeway_of(self, robot: Table[Robot]) -> Leeway:
         if self._permit is None:
@@ -73,10 +73,8 @@ class Neighbours:
         swarm = self._block.swarm
         if not claims or self._permit is None:
             return swarm.start[:0], []
-        states, inputs = (
-            np.array([claim.state for claim in claims], np.float64),
-            np.array([claim.inputs for claim in claims], np.float64),
-        )
+        width, told = swarm.start.shape[1], np.array([claim.state + claim.inputs for claim in claims], np.float64)
+        states, inputs = told[:, :width], told[:, width:]
         ages, round_trip = [self._keeper.age_of(claim, self._now) for claim in claims], self._permit.round_trip
         longest = round_trip + max(SILENT_AFTER, SILENT_STEPS * swarm.scenario.dt)
         guesses = predicted(swarm, states, inputs, [0.0 if age > longest else age + round_trip / 2 for age in ages])

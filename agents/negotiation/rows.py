@@ -9,7 +9,7 @@ from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.agents.negotiation.pair_rows import fixed_shares, own_c, pairs_in
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
-from swarmcbf.agents.scene import scene_of, scene_with
+from swarmcbf.agents.scene import Scene, scene_of, scene_with
 from swarmcbf.protocol.events import Exchanges, Reading
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, mask_of, norm, unit
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableFlags, Rows, Table
