@@ -6,7 +6,7 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.motion import UNICYCLE, Dynamics
 from swarmcbf.scenarios.models.single_integrator import SingleIntegrator
-from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled, ahead
+from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, Wheeled
 
 
 class Unicycle(SingleIntegrator, Wheeled):
@@ -22,11 +22,6 @@ class Unicycle(SingleIntegrator, Wheeled):
         self.look_ahead = look_ahead
         self.dynamics = Dynamics(UNICYCLE, 2, look_ahead)
         self._most_left = look_ahead * LARGEST_TURN / dt
-
-    def actuation(self, states: Floats) -> Floats:
-        matrix = np.zeros((*states.shape, 2))
-        matrix[..., :2, 0], matrix[..., 2, 1] = ahead(states[..., 2:]), 1 / self.look_ahead
-        return matrix
 
     def input_limits(self, bodies: Bodies) -> Floats:
         most_left = np.minimum(bodies.max_speed, self._most_left)
