@@ -11,6 +11,7 @@ from swarmcbf.protocol.claims import Claim, Life, Task
 from swarmcbf.protocol.state import Kept, State
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.errors import InputError
+from swarmcbf.scenarios.models.wheeled import wrapped
 
 NOTABLE_MOVE, NOTABLE_TURN = 0.25, 0.1  # radii and rad. Any less is not worth a write to a memory card
 AT_REST_AFTER = 1.0  # s without either
@@ -83,7 +84,7 @@ class Memory:
         kept = self.state.robot
         if not (kept and kept.pose and self._swarm.is_wheeled[robot]) or kept.is_moving:
             return False
-        return _angle_between(states[0, 2], kept.pose[2]) > MOST_TURNED
+        return abs(wrapped(float(states[0, 2]) - kept.pose[2])) > MOST_TURNED
 
     def _revise(self, state: State) -> None:
         self.state = state
@@ -93,7 +94,7 @@ class Memory:
         before, when = self._last_move or (pose, -math.inf)
         axes = self._swarm.model.dimensions
         has_moved = math.dist(pose[:axes], before[:axes]) > NOTABLE_MOVE * self._swarm.bodies.radius[robot]
-        has_turned = len(pose) > axes and _angle_between(pose[axes], before[axes]) > NOTABLE_TURN
+        has_turned = len(pose) > axes and abs(wrapped(pose[axes] - before[axes])) > NOTABLE_TURN
         self._last_move = (pose, now) if has_moved or has_turned else (before, when)
         return now - self._last_move[1] < AT_REST_AFTER
 
@@ -116,10 +117,6 @@ class Memory:
         state[0, : len(kept.pose)] = kept.pose
         ground = self._terms.ground_around(robot, state, kept.is_moving)
         return replace(ground, life=Life(*kept.life), number=kept.number, task=task, is_simulated=kept.is_simulated)
-
-
-def _angle_between(one: float, other: float) -> float:
-    return abs(math.remainder(one - other, math.tau))
 
 
 def _gist(kept: Kept) -> Kept:

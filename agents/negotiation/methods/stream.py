@@ -6,7 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.methods.stream_groups import Pressed, StreamedGroups
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, Notes, Outbox, Share, stream_pairs, write_notes
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, Notes, Outbox, Share, stream_pairs, sum_up, write
 from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_in
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
@@ -14,8 +14,7 @@ from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.local_qp import LocalProblems, Solution
 from swarmcbf.protocol.events import Decision, Delivery, Exchange, Exchanges, Reading, Wires
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting
-from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableFlags, MutableIndices, Table
-from swarmcbf.scenarios.compiling.loops import compiled
+from swarmcbf.scenarios.compiling.arguments import Table, table_of
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
 
@@ -38,8 +37,6 @@ class Stream:
         self._oldest = max(OLDEST_STEPS, math.floor(OLDEST_SECONDS / scenario.dt))
         self._groups = StreamedGroups(block, self._relay, self._oldest) if block.swarm.groups else None
         self._width = self._groups.width if self._groups else INPUT + block.limits.shape[1]
-        self._unstreamed = np.zeros(1, Share.dtype)
-        self._unstreamed["weight"], self._unstreamed["penalty"] = 1.0, self._penalty
         self._post(np.empty((0, 3), np.int64), np.empty((0, self._width)))
 
     def _post(self, wires: Ints, notes: Floats) -> None:
@@ -56,7 +53,8 @@ class Stream:
     def _step(self, reading: Reading, desired: Floats, last: Notes) -> Decision:
         block, relay, scene = self._block, self._relay, scene_of(self._block, reading)
         robots, count, alone = len(desired), len(reading.seen), rows_alone(block, relay, reading)
-        shares = self._unstreamed.repeat(count + len(relay.owners) + sum(len(c) for _, _, c in alone))
+        others = len(relay.owners) + sum(len(c) for _, _, c in alone)
+        shares = table_of(Share, count + others, weight=1.0, penalty=self._penalty)
         pairs = pairs_in(scene, reading, lower_first=True)
         linked, lost = linked_and_lost(block, relay, reading)
         links = sum(in_pieces(stream_pairs, robots, pairs, scene.starts, linked, lost, last, shares))
@@ -71,7 +69,7 @@ class Stream:
         pressed, mu = self._write(reading, pairs, shares, solution, links)
 
         cost, ages, converged, certified = np.zeros(robots), np.zeros(robots, np.int64), ~failed, ~failed
-        is_any_silent = _sum_up(owner, shares, solution.rho, cost, ages, certified)
+        is_any_silent = sum_up(owner, shares, solution.rho, cost, ages, certified)
         silent_pairs = shares["is_silent"][:count].copy() if is_any_silent else None
         flags = converged, certified, np.zeros(robots, np.bool_), failed
         return Decision(solution.u, desired, cost, cost, ages, *flags, pressed, mu, silent_pairs, self._sent)
@@ -79,7 +77,7 @@ class Stream:
     def _write(self, reading: Reading, pairs: Pairs, shares: Table[Share], found: Solution, links: int) -> Pressed:
         wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
         out = Outbox(wires, notes, np.empty((links, 2), np.int64), np.empty(links))
-        count = write_notes(pairs, shares, found, self._penalty, reading.step, out)
+        count = write(pairs, shares, found, self._penalty, reading.step, out)
         pressed = out.pressed[:count], out.mu[:count]
         if self._groups:
             mu = np.minimum(found.mu[len(reading.seen) :][: len(self._relay.owners)], self._penalty)
@@ -93,19 +91,3 @@ class Stream:
         self._post(self._wires[kept], self._sent.values[kept])
         if self._groups:
             self._groups.forget(robots)
-
-
-@compiled
-def _sum_up(
-    owner: Indices, shares: Table[Share], rho: Column, cost: MutableColumn, age: MutableIndices, certified: MutableFlags
-) -> bool:
-    """For each robot. Returns whether any partner is silent."""
-    is_any_silent = False
-    for e in range(len(owner)):
-        robot, share = owner[e], shares[e]
-        slack = 0.0 if share.age else rho[e]
-        cost[robot] += slack * (slack + share.penalty)
-        age[robot] = max(age[robot], share.age)
-        certified[robot] &= not (share.is_linked or slack > 0)
-        is_any_silent |= share.is_silent
-    return is_any_silent

@@ -84,16 +84,13 @@ class StreamedGroups:
     def write(self, reading: Reading, inputs: Floats, mu: Floats, wires: Ints, notes: Floats) -> tuple[Ints, Floats]:
         """Enters this step, and adds the groups' wires to those of the pairs. An idle pair's note has no μ."""
         block, owners, step = self._block, self._relay.owners, reading.step
-        self._table[self._own_cell] = np.column_stack(
-            [np.full(len(mu), step), mu, inputs[owners], reading.states[owners]]
-        )
+        own = np.full(len(mu), step), mu, inputs[owners], reading.states[owners]
+        self._table[self._own_cell] = np.column_stack(own)
         links, key = self._links, block.link_key
         idle = links[places_in(key(wires[:, SENDER], wires[:, RECEIVER]), key(*links.T)) < 0]
         unpressed = np.zeros((len(idle), self.width))
-        unpressed[:, MADE], unpressed[:, INPUT : self._state] = (
-            step,
-            inputs[block.numbers.searchsorted(idle[:, SENDER])],
-        )
+        unpressed[:, MADE] = step
+        unpressed[:, INPUT : self._state] = inputs[block.numbers.searchsorted(idle[:, SENDER])]
         added = np.vstack([idle, self._ends])
         wires = np.vstack([wires, np.column_stack([added, np.full(len(added), step)])])
         order = np.argsort(key(wires[:, SENDER], wires[:, RECEIVER]), kind="stable")

@@ -10,10 +10,13 @@ from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.agents.solvers.qps import largest_on_box, product
 from swarmcbf.scenarios.arrays import Ints
 from swarmcbf.scenarios.compiling.arguments import (
+    Column,
     Flags,
     Indices,
     Layout,
     MutableColumn,
+    MutableFlags,
+    MutableIndices,
     MutableRows,
     Record,
     Rows,
@@ -110,7 +113,7 @@ def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, sha
 
 
 @compiled
-def write_notes(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: Outbox) -> int:
+def write(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: Outbox) -> int:
     """Returns how many wires are pressed."""
     wire, pressed = 0, 0
     for k in range(len(pairs.c)):
@@ -127,3 +130,19 @@ def write_notes(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: fl
             (out.pressed[pressed, SENDER], out.pressed[pressed, RECEIVER]), out.mu[pressed] = link, mu
             pressed += 1
     return pressed
+
+
+@compiled
+def sum_up(
+    owner: Indices, shares: Table[Share], rho: Column, cost: MutableColumn, age: MutableIndices, certified: MutableFlags
+) -> bool:
+    """Each robot's log. Returns whether any partner is silent."""
+    is_any_silent = False
+    for e in range(len(owner)):
+        robot, share = owner[e], shares[e]
+        slack = 0.0 if share.age else rho[e]
+        cost[robot] += slack * (slack + share.penalty)
+        age[robot] = max(age[robot], share.age)
+        certified[robot] &= not (share.is_linked or slack > 0)
+        is_any_silent |= share.is_silent
+    return is_any_silent
