@@ -74,12 +74,14 @@ class Table(Protocol[R]):
 
 
 def empty_table(record: type[R], count: int) -> Table[R]:
-    return np.empty(count, record.dtype)  # type: ignore[return-value]
+    """Made from bytes, because `np.empty` takes microseconds to look through a record's fields."""
+    data = np.empty(count * record.dtype.itemsize, np.uint8)
+    return np.ndarray(count, record.dtype, data)  # type: ignore[return-value]
 
 
 def table_of(record: type[R], count: int, **columns: Any) -> Table[R]:
     """The fields that are not given are 0."""
-    table = np.zeros(count, record.dtype)
+    table = np.ndarray(count, record.dtype, np.zeros(count * record.dtype.itemsize, np.uint8))
     for name, values in columns.items():
         table[name] = values
     return cast("Table[R]", table)
