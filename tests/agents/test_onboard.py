@@ -127,7 +127,7 @@ def test_the_judge_finds_the_gap_that_independent_geometry_finds():
 
 
 def test_a_collision_fails_the_run(monkeypatch):
-    cut_out(monkeypatch, Claimant, "permit", "for robot in sorted(newest)", "for robot in ()")
+    cut_out(monkeypatch, Claimant, "permit", "list(newest.values())", "[]")
     summary = run(SWAP | NO_BARRIER).summary
     assert summary.collisions and not summary.success and summary.unprotected_steps
 
