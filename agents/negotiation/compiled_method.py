@@ -1,9 +1,9 @@
 """Runs a method's compiled generator, and carries the exchanges that it pauses for."""
 
+import sys
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from swarmcbf.agents.negotiation.ports import (
     UNSOLVED,
     WORST,
     Negotiation,
+    Piece,
     Shares,
+    Turn,
     Wiring,
     Work,
 )
@@ -25,13 +27,13 @@ from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, St
 from swarmcbf.agents.solvers.qps import SecondOpinion
 from swarmcbf.protocol.events import Exchanges
 from swarmcbf.scenarios.arrays import Bools, counting
-from swarmcbf.scenarios.compiling.arguments import WorkSpace
+from swarmcbf.scenarios.compiling.arguments import Table, WorkSpace, table_of
 from swarmcbf.scenarios.compiling.threads import at_once, pieces_of
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
 
 ENDED = -1
-ROBOTS_IN_A_PIECE = 256  # of a batch. Their rows then stay in the processor's cache through all rounds
-PORTS_WORTH_THREADS = 10_000  # of one swarm, whose pieces must wait for each other at every exchange
+ROBOTS_AT_A_TIME = 128  # of a batch. Their rows then stay in the processor's cache through all rounds
+NO_TURNS = table_of(Turn, 0)
 NOTHING = np.empty(0)
 
 
@@ -42,11 +44,10 @@ class CompiledMethod(RoundMethod):
         self._rounds = rounds
         self._memory = WarmStart(len(block), control.warm_start)
         self._work = WorkSpace(partial(Work.of, block.limits.shape, control.solver, block.keeps_logs))
-        each = block.swarm.size * max(ROBOTS_IN_A_PIECE // block.swarm.size, 1)
-        self._whole_worlds = list(pairwise([*range(0, len(block), each), len(block)]))
+        self._at_a_time = block.swarm.size * max(ROBOTS_AT_A_TIME // block.swarm.size, 1)
 
     @abstractmethod
-    def _generator(self, links: Links, step: Negotiation, first: int, end: int) -> Iterator[int]: ...
+    def _generator(self, links: Links, step: Negotiation, piece: Piece) -> Iterator[int]: ...
 
     @abstractmethod
     def _exchanges_after_opening(self) -> int: ...
@@ -56,25 +57,28 @@ class CompiledMethod(RoundMethod):
         return exchanges_of_mu
 
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
-        links, rounds = problem.links, self._rounds
+        links, rounds, robots = problem.links, self._rounds, len(problem.desired)
         if not links.is_in_memory:
-            step = self._negotiation(problem, must_wait=True)
+            step = self._negotiation(problem, table_of(Turn, 1))
             rounds = yield from self._over_wires(problem, step)
-        elif len(self._whole_worlds) == 1 and len(links.row) >= PORTS_WORTH_THREADS:
-            step = self._negotiation(problem, must_wait=True)
-            pieces = [self._exchanges(problem, step, *piece) for piece in pieces_of(len(self._block))]
-            while max(at_once([partial(next, piece, ENDED) for piece in pieces])) != ENDED:
-                pass
+        elif robots == self._block.swarm.size and len(pieces := pieces_of(robots)) > 1:
+            step = self._negotiation(problem, table_of(Turn, len(pieces)))
+            self._side_by_side(problem, step, pieces)
         else:
-            step = self._negotiation(problem, must_wait=False)
-            at_once([partial(list, self._exchanges(problem, step, *piece)) for piece in self._whole_worlds])
+            step = self._negotiation(problem, NO_TURNS)
+            at_once(
+                [
+                    partial(self._whole_worlds, problem, step, *piece)
+                    for piece in pieces_of(robots, self._block.swarm.size)
+                ]
+            )
         self._memory.store(links, step.wiring.kept)
         if links.is_in_memory and self._block.keeps_logs:
             open_ports = int(np.count_nonzero(step.work.is_open[: len(links.row)]))
             links.messages_in_memory += len(links.row) + self._exchanges_after_opening() * open_ports
         return Negotiated(step.work.first_rho, step.work.solution, rounds)
 
-    def _negotiation(self, problem: StepProblem, must_wait: bool) -> Negotiation:
+    def _negotiation(self, problem: StepProblem, turns: Table[Turn]) -> Negotiation:
         links, rows, ports = problem.links, len(problem.c), len(problem.links.row)
         if links.is_in_memory:
             twin, c_alone = links.twin, NOTHING
@@ -92,17 +96,36 @@ class CompiledMethod(RoundMethod):
             links.pair_count,
             self._control.penalty,
         )
-        wiring = Wiring(links.starts, links.row, of_rows, twin, self._memory.recall(links))
+        wiring = Wiring(links.starts, links.row, of_rows, twin, np.empty(ports))
         work = self._work.at_least(max(rows, ports))
         work.has_expired[0] = False
-        return Negotiation(shares, wiring, work, self._rounds, must_wait)
+        return Negotiation(shares, wiring, work, self._rounds, turns)
 
-    def _exchanges(self, problem: StepProblem, step: Negotiation, first: int, end: int) -> Iterator[int]:
+    def _whole_worlds(self, problem: StepProblem, step: Negotiation, first: int, end: int) -> None:
+        for start in range(first, end, self._at_a_time):
+            next(self._exchanges(problem, step, Piece(start, min(start + self._at_a_time, end), first, 0)), ENDED)
+
+    def _side_by_side(self, problem: StepProblem, step: Negotiation, pieces: list[tuple[int, int]]) -> None:
+        """A piece pauses when another is late, so they need not all have a thread at once."""
+        paused = [
+            self._exchanges(problem, step, Piece(first, end, first, turn)) for turn, (first, end) in enumerate(pieces)
+        ]
+
+        def go_on(turn: int) -> bool:
+            if has_ended := next(paused[turn], ENDED) == ENDED:
+                step.turns[turn].posted = sys.maxsize
+            return has_ended
+
+        while not all(at_once([partial(go_on, turn) for turn in range(len(pieces))])):
+            pass
+
+    def _exchanges(self, problem: StepProblem, step: Negotiation, piece: Piece) -> Iterator[int]:
+        self._memory.recall(problem.links, step.wiring.kept, piece.first, piece.end)
         osqp = None
-        for pause in self._generator(problem.links, step, first, end):
+        for pause in self._generator(problem.links, step, piece):
             if pause == UNSOLVED:
                 osqp = osqp or SecondOpinion(problem.desired, problem.limit, problem.a)
-                osqp.solve(step.work.qps, first, end)
+                osqp.solve(step.work.qps, piece.first, piece.end)
             else:
                 yield pause
 
@@ -110,7 +133,7 @@ class CompiledMethod(RoundMethod):
         """Returns the number of rounds."""
         links, work, count, done = problem.links, step.work, len(problem.links.row), 0
         mail, answers, told = work.mail[:, :count], work.mail[:, count : 2 * count], work.told[: len(problem.c)]
-        for pause in self._exchanges(problem, step, 0, len(self._block)):
+        for pause in self._exchanges(problem, step, Piece(0, len(self._block), 0, 0)):
             if pause == OPENING:
                 told[:] = yield from links.mean("opening", told.copy())
             elif pause == CLOSING:

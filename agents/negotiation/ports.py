@@ -24,11 +24,13 @@ from swarmcbf.scenarios.compiling.arguments import (
     empty_table,
 )
 from swarmcbf.scenarios.compiling.loops import inlined
+from swarmcbf.scenarios.compiling.threads import memory_fence
 from swarmcbf.scenarios.geometry.grouping import Groups
 
 # The first four are also the mail's channels. WORST goes out with the first λ.
 LAMBDA, MU, ODD_MU, WORST, OPENING, CLOSING, UNSOLVED = range(7)
 CHANNELS = 4
+PATIENCE = 10_000  # looks at the other threads, of about 10 ns each, before a piece pauses
 
 
 class Shares(NamedTuple):
@@ -88,12 +90,46 @@ class Work(NamedTuple):
         )
 
 
+class Turn(Record):
+    posted: int  # exchanges
+    is_waiting: bool
+
+
+class Piece(NamedTuple):
+    first: int  # of its robots
+    end: int
+    home: int  # the robot at which its part of the work space begins
+    turn: int
+
+
 class Negotiation(NamedTuple):
     shares: Shares
     wiring: Wiring
     work: Work
     rounds: int
-    must_wait: bool  # for the mail. A piece that holds both ends of all its links need not
+    turns: Table[Turn]  # of those that wait for each other's mail. None do if a piece holds both ends of its links
+
+
+@inlined
+def must_wait(turns: Table[Turn], piece: Piece) -> bool:
+    """Call it once the piece's mail is written, until it returns False. Then all the others' is written too."""
+    if not len(turns):
+        return False
+    own = turns[piece.turn]
+    if len(turns) == 1:  # the others are beyond the wires, and have answered when it is resumed
+        own.is_waiting = not own.is_waiting
+        return own.is_waiting
+    memory_fence()
+    own.posted, own.is_waiting = own.posted + (not own.is_waiting), True
+    for _ in range(PATIENCE):
+        have_all_posted = True
+        for turn in turns:
+            have_all_posted &= turn.posted >= own.posted
+        memory_fence()
+        if have_all_posted:
+            own.is_waiting = False
+            return False
+    return True
 
 
 @inlined
@@ -108,14 +144,14 @@ def _is_silent(shares: Shares, row: int) -> bool:
 
 
 @inlined
-def open_ports(step: Negotiation, first: int, end: int) -> int:
+def open_ports(step: Negotiation, piece: Piece) -> int:
     """Sets up the piece's QPs with the paper's costs. A pair whose port is closed cannot bind, and gets no row.
 
-    The open ports are listed from `wiring.starts[first]` on. Returns where they end.
+    The open ports are listed from `wiring.starts[piece.home]` on. Returns where they end.
     """
     shares, wiring, qps = step.shares, step.wiring, step.work.qps
-    first_row, count = shares.of_robots.starts[first] + FACES * first, wiring.starts[first]
-    for robot in range(first, end):
+    first_row, count = shares.of_robots.starts[piece.home] + FACES * piece.home, wiring.starts[piece.home]
+    for robot in range(piece.first, piece.end):
         qp = qps.robots[robot]
         begin_qp(qp, first_row, shares.desired[robot], shares.limit[robot])
         for k in range(shares.of_robots.starts[robot], shares.of_robots.starts[robot + 1]):

@@ -18,22 +18,32 @@ from unittest.mock import patch
 import llvmlite.binding
 import numba
 from numba.core.caching import _CacheLocator
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from swarmcbf.scenarios.compiling.folder import cache_root, writable_root
 from swarmcbf.scenarios.compiling.loops import Function
 from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
+from swarmcbf.scenarios.compiling.threads import memory_fence
 
 PACKAGES = "scenarios", "protocol", "agents", "coordinator"
 # Without reference counts, arrays are passed for free. Without fastmath, NaN fails every test, as the guard needs.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 CPU = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
-SETTINGS = OPTIONS, sys.version, numba.__version__, CPU, numba.config.CPU_NAME, numba.config.BOUNDSCHECK, 2
+SETTINGS = OPTIONS, sys.version, numba.__version__, CPU, numba.config.CPU_NAME, numba.config.BOUNDSCHECK
 
 _lock = threading.RLock()
 _registered: set[Function] = set()
 _dispatchers: list[object] = []  # they own the machine code
 _is_complete = False
+
+
+type_callable(memory_fence)(lambda context: lambda: numba.types.none)
+
+
+@lower_builtin(memory_fence)  # type: ignore[untyped-decorator]
+def _lower_fence(context: Any, builder: Any, *_: object) -> Any:
+    builder.fence("seq_cst")
+    return context.get_dummy_value()
 
 
 class Locator(_CacheLocator):  # type: ignore[misc]
@@ -112,7 +122,8 @@ def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)
     # Before it reads its cache, Numba would set up its compiler, which imports SciPy and takes a third of the loading.
     dispatcher._cache.load_overload = dispatcher._cache._load_overload
-    unchecked: Function = dispatcher.compile(signature := signature_of(loop))
+    with patch.object(numba.config, "LOOP_VECTORIZE", 0):  # most of our loops are over two or three inputs
+        unchecked: Function = dispatcher.compile(signature := signature_of(loop))
     dispatcher.disable_compile()
     _dispatchers.append(dispatcher)
     # To check the types in a bundle takes longer than most loops. Like indices, they are checked on request.

@@ -4,7 +4,6 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -18,6 +17,25 @@ T = TypeVar("T")
 Piece = tuple[int, int]  # its first robot, and the one after its last
 
 
+class _Errand:
+    """A job that either a helper or its caller does, whichever comes first. A Future takes twice as long."""
+
+    def __init__(self, job: Callable[[], Any]) -> None:
+        self._job: Callable[[], Any] | None = job
+        self._lock = threading.Lock()
+        self.result: Any = None
+        self.error: BaseException | None = None
+
+    def see_done(self) -> None:
+        with self._lock:
+            job, self._job = self._job, None
+            try:
+                if job:
+                    self.result = job()
+            except BaseException as error:
+                self.error = error
+
+
 class _Pool:
     """A ThreadPoolExecutor would refuse work once the main thread has ended."""
 
@@ -26,44 +44,35 @@ class _Pool:
         self.start_afresh()
 
     def start_afresh(self) -> None:
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._errands: queue.SimpleQueue[_Errand] = queue.SimpleQueue()
         self._helpers = 0
-
-    def run(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
-        """The caller works too, so a helper that is late, or has no core, holds nothing up."""
-        results: dict[int, T] = {}
-        pending = enumerate(jobs)
-
-        def work() -> None:
-            for place, job in pending:
-                results[place] = job()
-
-        futures: list[Future[None]] = [Future() for _ in range(min(len(jobs), self.size()) - 1)]
-        while self._helpers < len(futures):
-            self._helpers += 1
-            threading.Thread(target=self._help, name="swarmcbf", daemon=True).start()
-        try:
-            for future in futures:
-                self._jobs.put((work, future))
-            work()
-        finally:  # they write to the caller's arrays
-            errors = [future.exception() for future in futures if not future.cancel()]
-        for error in filter(None, errors):
-            raise error
-        return [results[place] for place in range(len(jobs))]
 
     def size(self) -> int:
         self.chosen = self.chosen or _usual_count()
         return self.chosen
 
+    def run(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """The caller works too, so a helper that is late, or has no core, holds nothing up."""
+        errands = list(map(_Errand, jobs[1:]))
+        while self._helpers < len(errands):
+            self._helpers += 1
+            threading.Thread(target=self._help, name="swarmcbf", daemon=True).start()
+        try:
+            for errand in errands:
+                self._errands.put(errand)
+            results = [jobs[0]()]
+        finally:  # they write to the caller's arrays
+            for errand in errands:
+                errand.see_done()
+        for errand in errands:
+            if errand.error:
+                raise errand.error
+            results.append(errand.result)
+        return results
+
     def _help(self) -> None:
         while True:
-            job, future = self._jobs.get()
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(job())
-                except BaseException as error:
-                    future.set_exception(error)
+            self._errands.get().see_done()
 
 
 _pool = _Pool()
@@ -96,12 +105,16 @@ def _usual_count() -> int:
     return min(int(cpu_count()), USUAL_MOST)
 
 
-def pieces_of(robots: int) -> list[Piece]:
-    """One for each thread that is worth it."""
+def pieces_of(robots: int, together: int = 1) -> list[Piece]:
+    """One for each thread that is worth it. Each has a multiple of `together` robots."""
     if robots < 2 * LEAST_PIECE:
         return [(0, robots)]
-    count = min(_pool.size(), robots // LEAST_PIECE)
-    return list(pairwise(robots * piece // count for piece in range(count + 1)))
+    count = min(_pool.size(), robots // max(LEAST_PIECE, together))
+    return list(pairwise(robots // together * piece // count * together for piece in range(count + 1)))
+
+
+def memory_fence() -> None:
+    """In compiled code: what this thread wrote before is seen by any that reads what it writes after."""
 
 
 def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:

@@ -20,7 +20,6 @@ from swarmcbf.scenarios.compiling.arguments import (
     table_of,
 )
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, left_of, plus, put, stretch_for, times, vector
@@ -136,10 +135,8 @@ class Fleet:
 
     def at(self, numbers: Ints, states: Floats) -> Robots:
         table, rates = empty_table(Robot, len(numbers)), np.empty((len(numbers), 1 + self._inputs, 6))
-        speeding = in_pieces(
-            _describe, len(numbers), self.constants, numbers, states, self._elongation, self._dt, table, rates
-        )
-        robots = Robots(table, rates, any(speeding) or not self.is_built_in)
+        is_anyone_speeding = _describe(self.constants, numbers, states, self._elongation, self._dt, table, rates)
+        robots = Robots(table, rates, is_anyone_speeding or not self.is_built_in)
         for kind, model in self._users_models.items():
             if len(rows := np.flatnonzero(self._kinds[robots.table["index"]] == kind)):
                 self._ask(model, robots, rows, states[rows, : len(model.state_names)])
@@ -176,12 +173,10 @@ def _describe(
     dt: float,
     table: Table[Robot],
     rates: MutableLayers,
-    first: int,
-    end: int,
 ) -> bool:
     """Returns whether any is past its max_speed."""
     is_anyone_speeding = False
-    for k in range(first, end):
+    for k in range(len(table)):
         world, index = divmod(numbers[k], len(constants))
         table[k] = constants[index]
         robot = table[k]

@@ -23,7 +23,9 @@ from swarmcbf.agents.negotiation.ports import (
     OPENING,
     UNSOLVED,
     Negotiation,
+    Piece,
     Port,
+    must_wait,
     note_first_rho,
     open_ports,
     send_mu,
@@ -46,10 +48,11 @@ SHARE, PRICE, WORST_SHARE = range(3)
 
 
 @compiled
-def _admm(step: Negotiation, partner: Indices, correction: MutableRows, first: int, end: int) -> Iterator[int]:
+def _admm(step: Negotiation, partner: Indices, correction: MutableRows, piece: Piece) -> Iterator[int]:
     """In memory, `partner` has the other row of each pair. Otherwise an exchange leaves the means in `told`."""
+    first, end = piece.first, piece.end
     _tell_opening(step, correction, first, end)
-    if step.must_wait:
+    while must_wait(step.turns, piece):
         yield OPENING
     for number in range(step.wiring.starts[first], step.wiring.starts[end]):  # a pair that cannot bind needs no rounds
         row = step.wiring.row[number]
@@ -57,7 +60,7 @@ def _admm(step: Negotiation, partner: Indices, correction: MutableRows, first: i
             (_mean(step.work.told, partner, row, WORST_SHARE) < 0) & (row < step.shares.pairs)
         )
         step.wiring.kept[number] = 0.0
-    ports = step.work.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    ports = step.work.ports[step.wiring.starts[piece.home] : open_ports(step, piece)]
     _share_slack(step, partner, ports)
     for port in ports:
         port.kept, port.allocation, port.softness = (
@@ -78,12 +81,12 @@ def _admm(step: Negotiation, partner: Indices, correction: MutableRows, first: i
                 yield UNSOLVED
             channel = MU + round % 2  # a partner may still be reading the last round's
             send_mu(step, ports, channel)
-            if step.must_wait:
+            while must_wait(step.turns, piece):
                 yield channel
-            if step.work.has_expired[0] or not (_update(step, ports, channel, round) or step.must_wait):
+            if step.work.has_expired[0] or not (_update(step, ports, channel, round) or len(step.turns)):
                 break
         _tell_shares(step, first, end)
-        if step.must_wait:
+        while must_wait(step.turns, piece):
             yield CLOSING
         if not step.work.has_expired[0]:
             _share_slack(step, partner, ports)
@@ -189,10 +192,10 @@ class Admm(CompiledMethod):
         super().__init__(block, rounds)
         self._correction = np.zeros(block.limits.shape)  # of the desired inputs, in the last step
 
-    def _generator(self, links: Links, step: Negotiation, first: int, end: int) -> Iterator[int]:
+    def _generator(self, links: Links, step: Negotiation, piece: Piece) -> Iterator[int]:
         if not self._control.warm_start:
-            self._correction[first:end] = 0.0
-        return _admm(step, links.partners(), self._correction, first, end)
+            self._correction[piece.first : piece.end] = 0.0
+        return _admm(step, links.partners(), self._correction, piece)
 
     def _exchanges_after_opening(self) -> int:
         return self._rounds + 1 if self._rounds else 0

@@ -27,7 +27,8 @@ class Converging(RoundMethod):
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
         links, control = problem.links, self._control
         solve = partial(problem.paper_problems(control.penalty).solve, solver=control.solver)
-        own, sizes = self._memory.recall(links), StepSizes.of(control)
+        own, sizes = np.empty(len(links.row)), StepSizes.of(control)
+        self._memory.recall(links, own, 0, len(problem.desired))
         offset = own - (yield from links.swap("lambda", 0, own))
         first = solution = solve(c := problem.shifted(problem.over_ports(offset)))
 

@@ -16,7 +16,9 @@ from swarmcbf.agents.negotiation.ports import (
     UNSOLVED,
     WORST,
     Negotiation,
+    Piece,
     Port,
+    must_wait,
     note_first_rho,
     open_ports,
     send_mu,
@@ -55,12 +57,13 @@ def descended(own_lambda: Values, own_mu: Values, their_mu: Values, size: float)
 
 
 @compiled
-def _algorithm_2(step: Negotiation, sizes: StepSizes, first: int, end: int) -> Iterator[int]:
+def _algorithm_2(step: Negotiation, sizes: StepSizes, piece: Piece) -> Iterator[int]:
+    first, end = piece.first, piece.end
     _send_first_lambda(step, first, end)
-    if step.must_wait:
+    while must_wait(step.turns, piece):
         yield WORST
     _close_idle_ports(step, first, end)
-    ports = step.work.ports[step.wiring.starts[first] : open_ports(step, first, end)]
+    ports = step.work.ports[step.wiring.starts[piece.home] : open_ports(step, piece)]
     _allocate(step, ports)
     if not solve_stale(step.work.qps, first, end):
         yield UNSOLVED
@@ -68,12 +71,12 @@ def _algorithm_2(step: Negotiation, sizes: StepSizes, first: int, end: int) -> I
 
     for round in range(step.rounds):
         is_pressed = send_mu(step, ports, MU)
-        if not len(ports) or step.work.has_expired[0] or not (is_pressed or step.must_wait):  # nothing would change
+        if not len(ports) or step.work.has_expired[0] or not (is_pressed or len(step.turns)):  # nothing would change
             break
-        if step.must_wait:
+        while must_wait(step.turns, piece):
             yield MU
         _descend(step, ports, step_size(sizes, round))
-        if step.must_wait:
+        while must_wait(step.turns, piece):
             yield LAMBDA
         if not step.work.has_expired[0]:
             _allocate(step, ports)
@@ -125,8 +128,8 @@ def _allocate(step: Negotiation, ports: Table[Port]) -> None:
 
 
 class Primal(CompiledMethod):
-    def _generator(self, links: Links, step: Negotiation, first: int, end: int) -> Iterator[int]:
-        return _algorithm_2(step, StepSizes.of(self._control), first, end)
+    def _generator(self, links: Links, step: Negotiation, piece: Piece) -> Iterator[int]:
+        return _algorithm_2(step, StepSizes.of(self._control), piece)
 
     def _exchanges_after_opening(self) -> int:
         return 2 * self._rounds

@@ -8,7 +8,6 @@ from swarmcbf.agents.negotiation.links import Links
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.compiling.arguments import Indices, MutableColumn
 from swarmcbf.scenarios.compiling.loops import compiled
-from swarmcbf.scenarios.compiling.threads import in_pieces
 
 
 class PortValues(NamedTuple):
@@ -22,11 +21,9 @@ class WarmStart:
         self._enabled = enabled
         self._last = PortValues(np.zeros(robots + 1, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
 
-    def recall(self, links: Links) -> Floats:
-        """The last step's values, and 0 for a port that is new."""
-        present = PortValues(links.starts, links.key, np.empty(len(links.key)))
-        in_pieces(_look_up, len(links.starts) - 1, self._last, present)
-        return present.values
+    def recall(self, links: Links, values: Floats, first: int, end: int) -> None:
+        """Fills in the last step's values of these robots' ports, and 0 for one that is new."""
+        _look_up(self._last, links.starts, links.key, values, first, end)
 
     def store(self, links: Links, values: Floats) -> None:
         if self._enabled:
@@ -37,14 +34,14 @@ class WarmStart:
 
 
 @compiled
-def _look_up(last: PortValues, present: PortValues, first: int, end: int) -> None:
+def _look_up(last: PortValues, starts: Indices, keys: Indices, values: MutableColumn, first: int, end: int) -> None:
     for robot in range(first, end):
-        port, end_port = present.starts[robot], present.starts[robot + 1]
+        port, end_port = starts[robot], starts[robot + 1]
         for k in range(port, end_port):
-            present.values[k] = 0.0
+            values[k] = 0.0
         for k in range(last.starts[robot], last.starts[robot + 1]):
             if last.values[k]:
-                while port < end_port and present.keys[port] < last.keys[k]:
+                while port < end_port and keys[port] < last.keys[k]:
                     port += 1
-                if port < end_port and present.keys[port] == last.keys[k]:
-                    present.values[port] = last.values[k]
+                if port < end_port and keys[port] == last.keys[k]:
+                    values[port] = last.values[k]
