@@ -56,6 +56,8 @@ class Scene:
         a, c = np.empty((count, members, swarm.limits.shape[1])), np.empty((count, members))
         pairs_and_shares = self.starts, self._observer, self.places, a, c
         in_pieces(share_pairs, len(self.starts) - 1, swarm.barrier, Alpha.of(swarm), self.robots, *pairs_and_shares)
+        if members == 2 and len(self.starts) > 2:  # the audit of a whole swarm would work them out again
+            self._own_shares = np.array([a[:, 0, j] for j in range(a.shape[2])]).T, c[:, 0].copy()
         return a, c
 
     @cached_property

@@ -8,10 +8,13 @@ import hashlib
 import importlib
 import pickle
 import shutil
+import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 from unittest.mock import patch
 
@@ -21,7 +24,7 @@ from numba.core.caching import _CacheLocator
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from swarmcbf.scenarios.compiling.folder import cache_root, writable_root
-from swarmcbf.scenarios.compiling.loops import Function
+from swarmcbf.scenarios.compiling.loops import HELPERS, LOOPS, Function
 from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
 from swarmcbf.scenarios.compiling.threads import memory_fence
 
@@ -65,7 +68,7 @@ class Locator(_CacheLocator):  # type: ignore[misc]
         return ""
 
 
-def compile_all_once(loops: list[Function], helpers: dict[Function, bool]) -> None:
+def compile_all_once() -> None:
     """All at once, so that none is left to compile while robots move. A stamp notes that these files are done."""
     global _is_complete
     with _lock:
@@ -75,11 +78,18 @@ def compile_all_once(loops: list[Function], helpers: dict[Function, bool]) -> No
         stamp = f"done-{hashlib.sha256(repr((files, SETTINGS)).encode()).hexdigest()[:24]}"
         if not (cache_root() / stamp).exists():
             import_all_loops()
-            if not all(map(_is_cached, loops)):
-                _compile(loops, helpers)
+            if not all(map(_is_cached, LOOPS)):
+                with _second_compiler():
+                    _compile(LOOPS)
             with contextlib.suppress(OSError):  # it only saves time
                 (cache_root() / stamp).touch()
         _is_complete = True
+
+
+def compile_from_the_end() -> None:
+    """For the second process. Loops that stand together share helpers, which each process compiles for itself."""
+    import_all_loops()
+    _compile(LOOPS[::-1])
 
 
 def import_all_loops() -> None:
@@ -88,35 +98,54 @@ def import_all_loops() -> None:
             importlib.import_module(module)
 
 
-def machine_code(loop: Function, helpers: dict[Function, bool]) -> Function:
+def machine_code(loop: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return loop
     with _lock:
         if _is_cached(loop):
             try:
-                return _loaded(loop, helpers)
+                return _loaded(loop)
             except (EOFError, pickle.UnpicklingError):  # as a power cut may leave it
                 shutil.rmtree(_folder_of(loop), ignore_errors=True)
-        _compile([loop], helpers)
-        return _loaded(loop, helpers)
+        print(f"swarmcbf: compiling {loop.__name__}, which the cache lacks.", file=sys.stderr)
+        _compile([loop])
+        return _loaded(loop)
 
 
-def _compile(loops: list[Function], helpers: dict[Function, bool]) -> None:
-    """A process that has to wait for the lock finds the work done."""
+@contextlib.contextmanager
+def _second_compiler() -> Iterator[None]:
+    """Numba compiles on one core. Nothing depends on this process, since this one waits for each loop's lock."""
+    from loky import cpu_count
+
+    root = writable_root()
+    print(f"swarmcbf: compiling for this machine, once, into {root}. That takes up to a minute.", file=sys.stderr)
+    with contextlib.ExitStack() as stack:
+        if cpu_count() > 1:
+            command = [sys.executable, "-c", f"import {__name__} as cache; cache.compile_from_the_end()"]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=root, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+            )
+            stack.callback(process.kill)
+        yield
+
+
+def _compile(loops: list[Function]) -> None:
+    """First those that no other process is at. One that has to wait for a lock then finds the work done."""
     import filelock
 
     root = writable_root()
-    print(f"swarmcbf: compiling for this machine, once, into {root}. That takes about a minute.", file=sys.stderr)
-    for loop in loops:
-        with filelock.FileLock(root / f"{_folder_of(loop).name}.lock"):
-            if not _is_cached(loop):
-                _loaded(loop, helpers)
+    for timeout in (0, -1):
+        for loop in loops:
+            lock = filelock.FileLock(root / f"{_folder_of(loop).name}.lock", timeout)
+            with contextlib.suppress(filelock.Timeout), lock:
+                if not _is_cached(loop):
+                    _loaded(loop)
 
 
-def _loaded(loop: Function, helpers: dict[Function, bool]) -> Function:
+def _loaded(loop: Function) -> Function:
     """From the cache, or else compiled into it."""
-    for helper in helpers.keys() - _registered:
-        register_jitable(forceinline=helpers[helper], **OPTIONS)(helper)
+    for helper in HELPERS.keys() - _registered:
+        register_jitable(forceinline=HELPERS[helper], **OPTIONS)(helper)
         _registered.add(helper)
     with patch.object(numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}.Locator"):  # users' own loops keep theirs
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(loop)

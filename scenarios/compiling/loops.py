@@ -18,8 +18,8 @@ class _MachineCode(dict[Function, Function]):
     def __missing__(self, loop: Function) -> Function:
         from swarmcbf.scenarios.compiling import cache
 
-        cache.compile_all_once(LOOPS, HELPERS)
-        code = cache.machine_code(loop, HELPERS)
+        cache.compile_all_once()
+        code = cache.machine_code(loop)
         self[loop] = functools.partial(_holding_arguments, code) if inspect.isgeneratorfunction(loop) else code
         loop.__globals__[loop.__name__] = self[loop]  # from now on, its own module calls it without a detour
         return self[loop]

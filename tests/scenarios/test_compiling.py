@@ -18,13 +18,13 @@ def changed(value):
 LOOP = """
 import numpy as np
 from helper import changed
-from swarmcbf.scenarios.compiling import cache, loops
+from swarmcbf.scenarios.compiling import cache
 from swarmcbf.scenarios.compiling.arguments import Rows
 
 def first(values: Rows, offset: float) -> float:
     return changed(values[0, 0]) + offset
 
-code = cache.machine_code(first, loops.HELPERS)
+code = cache.machine_code(first)
 print("answer", {code(values, 0) for values in (np.full((2, 3), 3.0).T, np.broadcast_to(3.0, (2, 2)))})
 """
 
