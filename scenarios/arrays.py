@@ -6,7 +6,7 @@ order of addition by shape, so the core uses the functions here instead.
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Box = tuple[Floats, Floats]  # the lowest and the highest inputs
+Values = TypeVar("Values", float, Floats)  # for a formula that serves both compiled code and NumPy
 
+NO_INDICES: Ints = np.empty(0, dtype=np.int64)
 LONG = 1000
 TINY = 1e-12
 ROUNDING = 1e-9  # m of overlap that count as touching, not as a collision
@@ -62,11 +64,6 @@ def shorten(x: Floats, longest: Floats) -> Floats:
 def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     """For each of `count` owners, the sum of its values, first to last."""
     return np.bincount(owner, values, count).astype(np.float64, copy=False)
-
-
-def count_by(owner: Ints, count: int = 0) -> Ints:
-    """How often each owner occurs."""
-    return np.bincount(owner, minlength=count)
 
 
 def any_by(owner: Ints, flags: Bools, count: int) -> Bools:

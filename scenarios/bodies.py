@@ -59,10 +59,3 @@ def tallness(bodies: Bodies) -> Floats:
     of theirs. That is exact for equal shapes, and errs on the safe side for others.
     """
     return bodies.radius if bodies.half_height is None else bodies.half_height * (bodies.half_height / bodies.radius)
-
-
-def rounding_stretch(radius: Floats, tall: Floats, dimensions: int) -> Floats:
-    """The factors for each axis that turn the ellipsoid of this radius and tallness into a ball of that radius."""
-    factors = np.ones((*radius.shape, dimensions))
-    factors[..., 2:] = np.sqrt(radius / tall)[..., None]
-    return factors

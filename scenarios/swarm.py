@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
-from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
+from swarmcbf.scenarios.bodies import Bodies, half_heights, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
 from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles
+from swarmcbf.scenarios.geometry.vectors import stretches_for
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
-from swarmcbf.scenarios.models.fleet import SPEEDING, Fleet
+from swarmcbf.scenarios.models.fleet import Fleet
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import NO_MOVERS, Movers, SeenMovers
 from swarmcbf.scenarios.plugins import factories
@@ -206,7 +207,7 @@ class Swarm:
         if self.bodies.half_height is None:
             return np.ones((1, 1))
         radius, tall, one, other = self.bodies.radius, tallness(self.bodies), one % self.size, other % self.size
-        return rounding_stretch(radius[one] + radius[other], tall[one] + tall[other], 3)
+        return stretches_for(radius[one] + radius[other], tall[one] + tall[other], 3)
 
     def pair_distances(self, points: Floats, one: Ints, other: Ints) -> Floats:
         """After that stretch. `points` has a row for each robot."""
@@ -224,12 +225,9 @@ class Swarm:
                 changes[robots, 1] = self.bodies.max_turn_accel[robots] * self.scenario.dt * input_per_rate
         return changes if np.isfinite(changes).any() else None
 
-    def velocities(self, states: Floats) -> Floats:
-        """Those that the robots keep without input."""
-        return self.model.velocity(states, np.zeros((len(states), self.limits.shape[1])))
-
     def speeds(self, states: Floats) -> Floats:
-        return norm(self.velocities(states))
+        """Those that the robots keep without input."""
+        return norm(self.model.velocity(states, np.zeros((len(states), self.limits.shape[1]))))
 
     def advance(self, states: Floats, inputs: Floats, seconds: float | Floats) -> Floats:
         """In double precision, as compiled code needs it, whatever a user's model computes in."""
@@ -255,16 +253,6 @@ class Swarm:
     def least_range(self) -> float:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
         return float(np.sort(self.extents)[-2:].sum())
-
-    def ranges_at(self, states: Floats, absent: Sequence[int]) -> Floats:
-        """For each world, the sensing range. It is widened while a robot is faster than it was derived for."""
-        ranges = np.full(len(states) // self.size, self.sensing_range)
-        speeds = (self.speeds(states) * ~mask_of(absent, len(states))).reshape(-1, self.size)
-        if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + SPEEDING).any(axis=1)).any():
-            bodies = self.bodies.take(np.tile(np.arange(self.size), (int(wide.sum()), 1)))
-            extents = bodies.radius * self.elongation + self.model.reach(speeds[wide], bodies, self.scenario.dt)
-            ranges[wide] = np.maximum(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))
-        return ranges
 
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""

@@ -6,17 +6,9 @@ the permit's own regions, and clear of all the others. docs/explanations/claims.
 
 from dataclasses import dataclass, field
 
+from swarmcbf.agents.claims import regions
 from swarmcbf.agents.claims.claimant import Permit
-from swarmcbf.agents.claims.regions import (
-    HalfPlanes,
-    boxes_within,
-    clear_of,
-    common_to,
-    half_planes_of,
-    joined,
-    lie_behind,
-    no_nearer_to,
-)
+from swarmcbf.agents.claims.regions import HalfPlanes, boxes_within
 from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.guard.separations import ALLOWANCE
 from swarmcbf.protocol.claims import Claim, Life, Region
@@ -55,8 +47,8 @@ class ClaimKeeper:
         """The guard tests only where an input leads, so the present braking `segment` must keep the fences too."""
         if None in permit.own:
             return Leeway(None, [])
-        box = common_to([region for region in permit.own if region])
-        own = half_planes_of(box)
+        box = regions.common_to([region for region in permit.own if region])
+        own = regions.half_planes_of(box)
         near = [one for one in permit.others if one.region and boxes_within(box, one.region, self._reach[one.robot])]
         others = {one.robot: self._away_from(one, one.region, now, segment) for one in near if one.region}
         in_the_way = [robot for robot, planes in others.items() if planes is None]
@@ -71,11 +63,11 @@ class ClaimKeeper:
             if planes is None:
                 return Leeway(None, [one.robot for one in grounds])
             toward.append((ground.robot, planes))
-        return Leeway(joined([own] + [planes for _, planes in toward]), [], dict(toward))
+        return Leeway(regions.joined([own] + [planes for _, planes in toward]), [], dict(toward))
 
     def _keeps(self, planes: HalfPlanes, segment: Floats) -> bool:
         """Braking may round a segment's end outward. Both robots together stay within the allowance."""
-        return lie_behind(segment, *planes, self._allowance / 4)
+        return regions.lie_behind(segment, *planes, self._allowance / 4)
 
     def _away_from(self, claim: Claim, region: Region, now: float, segment: Floats) -> HalfPlanes | None:
         """A claim may be drawn from stale data, and overlap the robot. Only one of two live robots may then leave."""
@@ -83,8 +75,8 @@ class ClaimKeeper:
         return self._around(claim.robot, region, segment, may_leave)
 
     def _around(self, robot: int, region: Region, segment: Floats, may_leave: bool = True) -> HalfPlanes | None:
-        clear = clear_of(region, segment, float(self._radii[robot]), self._stretch[robot])
+        clear = regions.clear_of(region, segment, float(self._radii[robot]), self._stretch[robot])
         if self._keeps(clear, segment):
             return clear
-        cone = no_nearer_to(region, segment[0], self._stretch[robot]) if may_leave else None
-        return cone if cone and lie_behind(segment, *cone, 0.0) else None
+        cone = regions.no_nearer_to(region, segment[0], self._stretch[robot]) if may_leave else None
+        return cone if cone and regions.lie_behind(segment, *cone, 0.0) else None

@@ -12,14 +12,13 @@ from swarmcbf.agents.claims.terms import Terms
 from swarmcbf.agents.scene import scene_of
 from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, OnboardReading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm
+from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.models.fleet import Robot
 from swarmcbf.scenarios.swarm import Swarm
 
 SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
 INPUT_LASTS = 0.2  # s
-NOBODY: Ints = np.empty(0, np.int64)
 
 
 class Neighbours:
@@ -53,7 +52,7 @@ class Neighbours:
             silent += self._permit.misplaced
         keep_outs = [*keep_outs, *(keep_out_of(swarm, one.robot, one.region) for one in silent if one.region)]
         halted = [claim.robot for claim in claims if claim.is_halted]
-        sensed = states, np.zeros(len(seen), np.int64), seen, guesses, NOBODY, keep_outs, movers, halted
+        sensed = states, np.zeros(len(seen), np.int64), seen, guesses, NO_INDICES, keep_outs, movers, halted
         reading = OnboardReading(step, *sensed, fences=self._no_fences, lasting_fences=[])
         self.leeway = leeway = self._leeway_of(scene_of(self._block, reading).robots.table[:1])
         reading.fences = leeway.fences or self._no_fences

@@ -8,12 +8,12 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.scene import Scene
 from swarmcbf.protocol.events import KeepOut, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, counting, mask_of, matches
+from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Floats, Ints, any_of, counting, mask_of, matches
+from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
+from swarmcbf.scenarios.models.fleet import SPEEDING, Robot
 from swarmcbf.scenarios.swarm import Swarm
-
-NOBODY: Ints = np.empty(0, dtype=np.int64)
 
 
 class Sensors:
@@ -31,13 +31,23 @@ class Sensors:
         movers: Floats | None = None,
         absent: Sequence[int] = (),
     ) -> Reading:
-        swarm, absentees = self._swarm, np.array(absent, dtype=np.int64) if absent else NOBODY
+        swarm, absentees = self._swarm, np.array(absent, dtype=np.int64) if absent else NO_INDICES
         robots = swarm.fleet.at(self._numbers, states)
-        ranges = swarm.ranges_at(states, absent) if robots.may_be_speeding else self._ranges
+        ranges = self._widened(robots.table, absent) if robots.may_be_speeding else self._ranges
         starts, observer, seen = self._search.within(swarm.model.position(states), ranges, absentees)
-        reading = Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
+        reading = Reading(step, states, observer, seen, None, NO_INDICES, keep_outs, movers)
         reading.scene = Scene(swarm, states, robots, starts, observer, seen)
         return reading
+
+    def _widened(self, robots: Table[Robot], absent: Sequence[int]) -> Floats:
+        """Each world's range. It is wider while a robot is faster than the range was derived for."""
+        is_present, shape = ~mask_of(absent, len(robots)), (len(self._ranges), self._swarm.size)
+        is_speeding = is_present & (np.abs(robots["speed"]) > robots["max_speed"] + SPEEDING)
+        is_wider = is_speeding.reshape(shape).any(axis=1) & self._swarm.scenario.control.guard
+        if not any_of(is_wider):
+            return self._ranges
+        needed = np.sort(np.where(is_present, robots["extent"], 0.0).reshape(shape))[:, -2:].sum(axis=1)
+        return np.where(is_wider, np.maximum(self._ranges, needed), self._ranges)
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""

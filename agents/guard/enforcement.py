@@ -1,7 +1,10 @@
 """The last word on every input: safety that rests on neither the optimiser nor the network.
 
-fences.py has the invariant and the exact test, and search.py looks for an input that passes it.
-Where the invariant is broken there is no fence, and recovery.py steers the search instead.
+Read fences.py first: it has the invariant and the exact test, on which safety rests. A step then goes as follows.
+
+1. hazards.py gives each robot its fences, toward the parties that separations.py describes.
+2. search.py looks for an input that passes the test, and trials.py asks the robot's model where each input leads.
+3. Where the invariant is broken there is no fence, and recovery.py steers the search instead.
 """
 
 from functools import partial
@@ -19,13 +22,12 @@ from swarmcbf.agents.guard.trials import Search, Trials, ask_users_model
 from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.qps import Qps, SecondOpinion
 from swarmcbf.protocol.events import OnboardReading, Reading
-from swarmcbf.scenarios.arrays import Bools, Box, Floats, Ints
+from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Box, Floats, Ints
 from swarmcbf.scenarios.compiling.arguments import Table, WorkSpace, empty_table
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.movers import NO_MOVERS
 
 USUAL_FENCES = 8  # for each robot, at first
-NO_PAIRS: Ints = np.empty(0, dtype=np.int64)
 TrialTables = tuple[Table[Search], Table[Fence], Floats, Floats]
 
 
@@ -37,11 +39,11 @@ class Guard:
         self._is_wheeled = bool(swarm.is_wheeled[block.robots].all())
         self._work = WorkSpace(partial(_work_for, block.limits.shape, block.solver))
         self._fences_each = USUAL_FENCES
-        self._recovering = NO_PAIRS
-        no_keep_outs = KeepOuts(NO_PAIRS, np.empty((0, 0)), swarm.fleet.constants, swarm.elongation)
+        self._recovering = NO_INDICES
+        no_keep_outs = KeepOuts(NO_INDICES, np.empty((0, 0)), swarm.fleet.constants, swarm.elongation)
         no_claims, nobody = (np.empty((0, 0)), np.empty(0)), np.zeros(len(block), dtype=np.bool_)
         allowance = ALLOWANCE * swarm.rounding_scale
-        self._lasting = Hazards(swarm.obstacles, no_keep_outs, NO_MOVERS, *no_claims, NO_PAIRS, nobody, allowance)
+        self._lasting = Hazards(swarm.obstacles, no_keep_outs, NO_MOVERS, *no_claims, NO_INDICES, nobody, allowance)
 
     def __call__(self, reading: Reading, wanted: Floats, allowed: Box | None = None) -> tuple[Floats, Bools]:
         """The wanted inputs where admissible and near ones elsewhere, and which robots' inputs changed.
@@ -69,7 +71,7 @@ class Guard:
         if NO_ROOM in evading:
             self._fences_each *= 2
             return self(reading, wanted, allowed)
-        self._recovering = _recovering_pairs(trials) if any(evading) else NO_PAIRS
+        self._recovering = _recovering_pairs(trials) if any(evading) else NO_INDICES
         self.window.note(reading, inputs)
         return inputs, refused
 

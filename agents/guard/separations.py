@@ -5,7 +5,7 @@ from typing import NamedTuple
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.obstacles import Solid, surface_of
 from swarmcbf.scenarios.geometry.segments import Segment, shortest_link, stretched
-from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, minus, scaled, times
+from swarmcbf.scenarios.geometry.vectors import Vector, direction, scaled, times
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
 
 ALLOWANCE = 1e-6  # m, left unused for rounding
@@ -20,11 +20,6 @@ class Separation(NamedTuple):
     share: float  # of the free gap, that the robot may use
     normal: Vector  # toward the other party; between ellipsoids, the stretch of a unit vector
     stretch: Vector  # that makes the two round
-
-
-@inlined
-def may_meet(point: Vector, other: Vector, distance: float) -> bool:
-    return not inner(minus(point, other), minus(point, other)) > distance * distance
 
 
 @inlined

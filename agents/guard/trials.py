@@ -12,17 +12,8 @@ from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableLayer
 from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, put, vector
+from swarmcbf.scenarios.models import motion
 from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, limits_of, present_motion
-from swarmcbf.scenarios.models.motion import (
-    advanced,
-    brake,
-    bulges,
-    is_wheeled,
-    stop_point,
-    stop_time,
-    velocity_under,
-    within_limits,
-)
 
 # The first three replace a robot's first trial. MEASURE finds its excess over each fence, and PROBE that of all trials.
 CUT_BACK, BRAKE, GENTLE_BRAKE, MEASURE, PROBE = range(5)
@@ -33,6 +24,7 @@ class Search(Record):
 
     first: int  # of its fences
     end: int
+    room: int  # the end of the fences that its piece may use
     is_open: bool  # no input has been found yet, so the questions are about it
     is_evading: bool
 
@@ -55,11 +47,12 @@ def answered(question: int, trials: Trials, first: int, end: int) -> bool:
         robot, search, u = trials.robots[place], trials.searches[place], trials.inputs[place, 0]
         if not search.is_open:
             continue
+        dynamics, now = dynamics_of(robot), present_motion(robot)
         if question == CUT_BACK:
-            put(u, within_limits(dynamics_of(robot), present_motion(robot), vector(u), limits_of(robot), trials.dt))
+            put(u, motion.within_limits(dynamics, now, vector(u), limits_of(robot), trials.dt))
         elif question in (BRAKE, GENTLE_BRAKE):
             seconds = trials.dt if question == BRAKE else max(HORIZON, trials.dt)
-            put(u, brake(dynamics_of(robot), present_motion(robot), robot.max_accel, seconds))
+            put(u, motion.brake(dynamics, now, robot.max_accel, seconds))
         else:
             for trial in range(trials.inputs.shape[1] if question == PROBE else 1):
                 _measure(trials, robot, search, trial, vector(trials.inputs[place, trial]))
@@ -70,13 +63,14 @@ def answered(question: int, trials: Trials, first: int, end: int) -> bool:
 def _measure(trials: Trials, robot: Robot, search: Search, trial: int, u: Vector) -> None:
     dynamics, now, dt, later = dynamics_of(robot), present_motion(robot), trials.dt, Segment(ZERO, ZERO)
     if search.is_evading:
-        then = advanced(dynamics, now, u, max(HORIZON, dt))
-        later = Segment(then.position, stop_point(then, robot.max_accel, dt))
-    after = advanced(dynamics, now, u, dt)
-    segment = after.position, stop_point(after, robot.max_accel, dt)
-    speed, until_rest = length(velocity_under(dynamics, after, u)), dt + stop_time(dynamics, after, robot.max_accel, dt)
-    if is_wheeled(dynamics):
-        _note(trials, search, trial, Outline(segment + bulges(dynamics, now, u, dt), speed, until_rest, later))
+        then = motion.advanced(dynamics, now, u, max(HORIZON, dt))
+        later = Segment(then.position, motion.stop_point(then, robot.max_accel, dt))
+    after = motion.advanced(dynamics, now, u, dt)
+    segment = after.position, motion.stop_point(after, robot.max_accel, dt)
+    speed = length(motion.velocity_under(dynamics, after, u))
+    until_rest = dt + motion.stop_time(dynamics, after, robot.max_accel, dt)
+    if motion.is_wheeled(dynamics):
+        _note(trials, search, trial, Outline(segment + motion.bulges(dynamics, now, u, dt), speed, until_rest, later))
     else:
         _note(trials, search, trial, Outline(segment, speed, until_rest, later))
 

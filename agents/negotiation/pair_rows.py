@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.agents.scene import Scene
 from swarmcbf.agents.solvers.qps import product
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, Values, total
 from swarmcbf.scenarios.compiling.arguments import (
     Flags,
     Indices,
@@ -18,7 +18,6 @@ from swarmcbf.scenarios.compiling.arguments import (
     Table,
 )
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.constraints.shares import Values
 from swarmcbf.scenarios.geometry.vectors import inner, vector
 from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
 from swarmcbf.scenarios.models.motion import brake

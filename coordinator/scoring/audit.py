@@ -8,7 +8,7 @@ from swarmcbf.agents.block import Block
 from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.qps import product
 from swarmcbf.protocol.events import Reading
-from swarmcbf.scenarios.arrays import Bools, Floats
+from swarmcbf.scenarios.arrays import Bools, Floats, counting
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, Rows
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.compiling.threads import in_pieces
@@ -31,16 +31,7 @@ def worst_violations(whole: Block, reading: Reading, inputs: Floats, absent: Seq
         worst[shares.members[:, 0]] = np.maximum(worst[shares.members[:, 0]], shares.violation(inputs[shares.members]))
     if absent:
         worst[list(absent)] = 0.0
-    _of_worlds(worst, of_worlds := np.zeros(len(worst) // swarm.size))
-    return of_worlds
-
-
-@compiled
-def _of_worlds(of_robots: Column, worst: MutableColumn) -> None:
-    size = len(of_robots) // len(worst)
-    for world in range(len(worst)):
-        for robot in range(world * size, (world + 1) * size):
-            worst[world] = larger(worst[world], of_robots[robot])
+    return np.maximum.reduceat(worst, counting(len(worst))[:: swarm.size])  # quicker than `max` along an axis
 
 
 @compiled

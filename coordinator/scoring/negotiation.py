@@ -5,7 +5,7 @@ import numpy as np
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.scores import Spread
 from swarmcbf.protocol.events import Proposal
-from swarmcbf.scenarios.arrays import any_of, count_by, mask_of
+from swarmcbf.scenarios.arrays import any_of, mask_of
 from swarmcbf.scenarios.swarm import Swarm
 
 MOST = 1_000_000
@@ -28,7 +28,8 @@ class NegotiationTally:
                 counted[
                     observer[~responses.lost[control_step.reading.seen]] if any_of(responses.lost) else observer
                 ] = True
-        counts = count_by(np.minimum(responses.decision.rounds[counted & ~responses.missing], MOST), len(self._counts))
+        rounds = responses.decision.rounds[counted & ~responses.missing]
+        counts = np.bincount(np.minimum(rounds, MOST), minlength=len(self._counts))
         counts[: len(self._counts)] += self._counts
         self._counts = counts
 

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from swarmcbf.protocol.events import Wires
-from swarmcbf.scenarios.arrays import Floats, count_by
+from swarmcbf.scenarios.arrays import Floats
 
 
 class Bundles:
@@ -16,7 +16,7 @@ class Bundles:
         # Only a block with several copies of a robot has its wires in another order.
         self._order = None if (peers[1:] >= peers[:-1]).all() else np.argsort(peers, kind="stable")
         self._back = None if self._order is None else np.argsort(self._order)
-        counts = {peer: count for peer, count in enumerate(count_by(peers).tolist()) if count}
+        counts = {peer: count for peer, count in enumerate(np.bincount(peers).tolist()) if count}
         self.spans = dict(zip(counts, pairwise(accumulate(counts.values(), initial=0)), strict=True))
 
     @cached_property

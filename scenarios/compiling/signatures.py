@@ -61,7 +61,8 @@ def _described(value: Any) -> str:
     if isinstance(value, FunctionType):
         return _described_function(value)
     if isinstance(value, ModuleType):
-        assert not value.__name__.startswith("swarmcbf"), f"compiled code must import names from {value.__name__}"
+        is_our_package = _is_our_module(value) and hasattr(value, "__path__")
+        assert not is_our_package, f"compiled code must import a module from {value.__name__}"
         return value.__name__
     if isinstance(value, np.ndarray):
         return repr(value.tolist())
@@ -83,7 +84,13 @@ def _parts_of(code: CodeType, names: dict[str, Any]) -> Iterator[str]:
             yield from _parts_of(constant, names)
         else:
             yield repr(constant)
+    ours = [vars(names[name]) for name in code.co_names if _is_our_module(names.get(name))]  # for `module.name`
     for name in code.co_names:
         yield name
-        if name in names and getattr(names[name], "__code__", None) is not code:
-            yield _described(names[name])
+        for value in (space[name] for space in (names, *ours) if name in space):
+            if getattr(value, "__code__", None) is not code:
+                yield _described(value)
+
+
+def _is_our_module(value: Any) -> bool:
+    return isinstance(value, ModuleType) and value.__name__.startswith("swarmcbf")

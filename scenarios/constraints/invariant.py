@@ -15,7 +15,7 @@ from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, solids_near, surface_of
 from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
-from swarmcbf.scenarios.geometry.vectors import direction, inner, length, minus, scaled, vector
+from swarmcbf.scenarios.geometry.vectors import are_beyond, direction, length, minus, scaled, vector
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
@@ -87,8 +87,7 @@ def _find_covered(
             holds &= _is_clear_of_obstacles(around, robot)
         for k in range(starts[place], starts[place + 1]):
             other = robots[others[k]]
-            offset, extents = minus(vector(robot.position), vector(other.position)), robot.extent + other.extent
-            if not inner(offset, offset) > extents * extents:
+            if not are_beyond(vector(robot.position), vector(other.position), robot.extent + other.extent):
                 is_first = robot.number < other.number  # so that both round alike
                 holds &= _are_apart(robot if is_first else other, other if is_first else robot)
         is_covered[place] = holds

@@ -4,11 +4,11 @@ hᵢ = −(∂b/∂xᵢ (fᵢ + gᵢuᵢ) + α(b)),   with α(b) = gain · b^pow
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, Values, dot, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_minimum
 from swarmcbf.scenarios.barriers.pairs import Level, PairBarrier, pair_level
@@ -20,7 +20,6 @@ from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
 
 VIOLATION_TOLERANCE = 1e-6  # a binding constraint is 0 only up to rounding
-Values = TypeVar("Values", float, Floats)
 
 
 @dataclass(frozen=True)

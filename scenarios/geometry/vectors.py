@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from swarmcbf.scenarios.arrays import TINY, Floats
+import numpy as np
+
+from swarmcbf.scenarios.arrays import TINY, Floats, Values
 from swarmcbf.scenarios.compiling.loops import inlined
 
 
@@ -86,6 +88,13 @@ def length(v: Vector) -> float:
 
 
 @inlined
+def are_beyond(point: Vector, other: Vector, distance: float) -> bool:
+    """Whether they are surely farther apart than this, which NaN is not."""
+    offset = minus(point, other)
+    return inner(offset, offset) > distance * distance
+
+
+@inlined
 def direction(v: Vector) -> Vector:
     """Zero for a zero vector."""
     return over(v, max(length(v), TINY))
@@ -103,6 +112,18 @@ def left_of(v: Vector) -> Vector:
 
 
 @inlined
+def _height_factor(radius: Values, tallness: Values) -> Values:
+    return np.sqrt(radius / tallness)  # type: ignore[no-any-return, unused-ignore]
+
+
+@inlined
 def stretch_for(radius: float, tallness: float) -> Vector:
     """The factors that turn the ellipsoid of this radius and tallness into a ball of that radius."""
-    return ONES if radius == tallness else Vector(1.0, 1.0, math.sqrt(radius / tallness))
+    return ONES if radius == tallness else Vector(1.0, 1.0, _height_factor(radius, tallness))
+
+
+def stretches_for(radius: Floats, tallness: Floats, axes: int) -> Floats:
+    """The same for arrays. The factors are a further axis."""
+    factors = np.ones((*radius.shape, axes))
+    factors[..., 2:] = _height_factor(radius, tallness)[..., None]
+    return factors

@@ -1,21 +1,19 @@
 """What the controller, the guard and the plant need to know about a kind of robot."""
 
 from abc import ABC, abstractmethod
-from typing import TypeVar
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, distance, dot, in_ball, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Values, distance, dot, in_ball, norm
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.compiling.loops import inlined
 
 RUNGE_KUTTA_STEPS = 4
 BRAKING_SHARE = 0.7  # of max_accel, planned for stopping at a goal
-Amount = TypeVar("Amount", float, Floats)
 
 
 @inlined
-def stoppable_speed(distance: Amount, max_speed: Amount, max_accel: Amount, stops_at_once: bool) -> Amount:
+def stoppable_speed(distance: Values, max_speed: Values, max_accel: Values, stops_at_once: bool) -> Values:
     speed = max_speed if stops_at_once else np.minimum(max_speed, np.sqrt(2 * BRAKING_SHARE * max_accel * distance))
     return np.maximum(speed, TINY)  # type: ignore[no-any-return, unused-ignore]
 

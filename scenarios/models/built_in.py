@@ -10,26 +10,9 @@ from swarmcbf.scenarios.bodies import Bodies, reverse_limit
 from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, left_of, minus, put, times, vector
+from swarmcbf.scenarios.models import motion
 from swarmcbf.scenarios.models.base import Model, parts_of
-from swarmcbf.scenarios.models.motion import (
-    UNICYCLE,
-    Dynamics,
-    Limits,
-    Motion,
-    advanced,
-    brake,
-    bulges,
-    has_inertia,
-    is_wheeled,
-    motion_of,
-    put_motion,
-    reach,
-    stop_point,
-    stop_time,
-    toward_twist,
-    velocity_under,
-    within_limits,
-)
+from swarmcbf.scenarios.models.motion import UNICYCLE, Dynamics, Limits, Motion, is_wheeled, motion_of, put_motion
 
 
 class CompiledModel(Model):
@@ -136,7 +119,7 @@ def _dynamics_of(parts: Rows, state: Floats) -> Dynamics:
 def _find_rates(parts: Rows, states: Rows, inputs: Rows, rates: MutableRows) -> None:
     for k in range(len(states)):
         dynamics, u = _dynamics_of(parts, states[k]), vector(inputs[k])
-        velocity = velocity_under(dynamics, motion_of(dynamics, states[k]), u)
+        velocity = motion.velocity_under(dynamics, motion_of(dynamics, states[k]), u)
         turn_rate = u.y / dynamics.look_ahead if dynamics.model == UNICYCLE else u.y
         put_motion(dynamics, rates[k], Motion(position=velocity, velocity=u, speed=u.x, heading=turn_rate, ahead=ZERO))
 
@@ -145,7 +128,7 @@ def _find_rates(parts: Rows, states: Rows, inputs: Rows, rates: MutableRows) -> 
 def _advance(parts: Rows, states: Rows, inputs: Rows, seconds: Column, after: MutableRows) -> None:
     for k in range(len(states)):
         dynamics = _dynamics_of(parts, states[k])
-        later = advanced(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), seconds[k])
+        later = motion.advanced(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), seconds[k])
         after[k, -1] = states[k, -1]
         put_motion(dynamics, after[k], later)
 
@@ -164,24 +147,25 @@ def _cut_back(
     for k in range(len(states)):
         dynamics = _dynamics_of(parts, states[k])
         limits = Limits(max_accel[k], max_speed[k], max_reverse_speed[k])
-        put(cut[k], within_limits(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), limits, dt))
+        put(cut[k], motion.within_limits(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), limits, dt))
 
 
 @compiled
 def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, points: MutableLayers) -> None:
     for k in range(len(states)):
-        for layer, point in enumerate(bulges(dynamics, motion_of(dynamics, states[k]), vector(inputs[k]), dt)):
+        now = motion_of(dynamics, states[k])
+        for layer, point in enumerate(motion.bulges(dynamics, now, vector(inputs[k]), dt)):
             put(points[layer, k], point)
 
 
 @inlined
 def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
     if not is_wheeled(dynamics):
-        return times(minus(velocity, now.velocity), gain) if has_inertia(dynamics) else velocity
+        return times(minus(velocity, now.velocity), gain) if motion.has_inertia(dynamics) else velocity
     forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
     if dynamics.model == UNICYCLE:
         return Vector(forward, sideways, 0.0)
-    return toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
+    return motion.toward_twist(dynamics, now, forward, gain * math.atan2(sideways, forward), gain)
 
 
 @compiled
@@ -196,9 +180,9 @@ def _brake(parts: Rows, states: Rows, max_accel: Column, dt: float, found: Mutab
     for k in range(len(states)):
         dynamics = _dynamics_of(parts, states[k])
         now = motion_of(dynamics, states[k])
-        put(found[0, k], brake(dynamics, now, max_accel[k], dt))
-        put(found[1, k], stop_point(now, max_accel[k], dt))
-        found[2, k, 0] = stop_time(dynamics, now, max_accel[k], dt)
+        put(found[0, k], motion.brake(dynamics, now, max_accel[k], dt))
+        put(found[1, k], motion.stop_point(now, max_accel[k], dt))
+        found[2, k, 0] = motion.stop_time(dynamics, now, max_accel[k], dt)
 
 
 @compiled
@@ -206,4 +190,4 @@ def _reach(
     dynamics: Dynamics, speed: Column, max_accel: Column, max_speed: Column, dt: float, farthest: MutableColumn
 ) -> None:
     for k in range(len(speed)):
-        farthest[k] = reach(dynamics, speed[k], Limits(max_accel[k], max_speed[k], 0.0), dt)
+        farthest[k] = motion.reach(dynamics, speed[k], Limits(max_accel[k], max_speed[k], 0.0), dt)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, dot
+from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.models.motion import DIFFERENTIAL_DRIVE, Dynamics
-from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, USUAL_TURN_RATE, Wheeled, ahead
+from swarmcbf.scenarios.models.wheeled import LARGEST_TURN, USUAL_TURN_RATE, Wheeled
 
 
 class DifferentialDrive(Wheeled):
@@ -26,13 +26,7 @@ class DifferentialDrive(Wheeled):
         return np.ones(states.shape[:-1], dtype=np.bool_)
 
     def coasting(self, states: Floats) -> Floats:
-        return states[..., 3:] * ahead(states[..., 2:3])
-
-    def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        return dot(gradient[..., :2], self.coasting(states)), gradient[..., :1:-1]
-
-    def velocity(self, states: Floats, inputs: Floats) -> Floats:
-        return self.coasting(states)
+        return self.position(self.drift(states))
 
     def turn_limit(self, bodies: Bodies) -> Floats:
         stated = np.full(bodies.radius.shape, np.inf) if bodies.max_turn_rate is None else bodies.max_turn_rate

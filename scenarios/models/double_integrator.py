@@ -15,12 +15,9 @@ class DoubleIntegrator(BuiltIn):
         self.state_names = (*axes, *(f"v{axis}" for axis in axes))
         self.input_names = tuple(f"u{axis}" for axis in axes)
 
-    def _split(self, states: Floats) -> tuple[Floats, Floats]:
-        return states[..., : self.dimensions], states[..., self.dimensions :]
-
     def lie_derivatives(self, states: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        by_position, by_velocity = self._split(gradient)
-        return dot(by_position, self._split(states)[1]), by_velocity
+        """Both are at hand in the arguments, which is much quicker than building f and g."""
+        return dot(self.position(gradient), self.coasting(states)), gradient[..., self.dimensions :]
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
-        return self._split(states)[1]
+        return self.coasting(states)

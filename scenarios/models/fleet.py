@@ -23,20 +23,10 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, left_of, plus, put, stretch_for, times, vector
+from swarmcbf.scenarios.models import motion
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.built_in import BuiltIn
-from swarmcbf.scenarios.models.motion import (
-    DIFFERENTIAL_DRIVE,
-    UNICYCLE,
-    USERS_MODEL,
-    Dynamics,
-    Limits,
-    Motion,
-    motion_of,
-    reach,
-    stop_point,
-    stop_time,
-)
+from swarmcbf.scenarios.models.motion import DIFFERENTIAL_DRIVE, UNICYCLE, USERS_MODEL, Dynamics, Limits, Motion
 
 SPEEDING = 1e-6  # m/s past max_speed, which is more than rounding
 
@@ -186,17 +176,17 @@ def _describe(
         if robot.model == USERS_MODEL:
             continue
         dynamics = dynamics_of(robot)
-        now = motion_of(dynamics, states[k])
+        now = motion.motion_of(dynamics, states[k])
         put(robot.position, now.position)
         put(robot.velocity, now.velocity)
         put(robot.coasting, now.velocity)
         put(robot.ahead, now.ahead)
         put(robot.steered, plus(now.position, times(now.ahead, robot.look_ahead)))
-        put(robot.stop, stop_point(now, robot.max_accel, dt))
-        robot.stop_time = stop_time(dynamics, now, robot.max_accel, dt)
+        put(robot.stop, motion.stop_point(now, robot.max_accel, dt))
+        robot.stop_time = motion.stop_time(dynamics, now, robot.max_accel, dt)
         robot.speed, robot.heading = now.speed, now.heading
         is_anyone_speeding |= abs(now.speed) > robot.max_speed + SPEEDING / 2
-        robot.extent = robot.radius * elongation + reach(dynamics, abs(now.speed), limits_of(robot), dt)
+        robot.extent = robot.radius * elongation + motion.reach(dynamics, abs(now.speed), limits_of(robot), dt)
 
         _put_rates(rates[k, 0], now.velocity, ZERO)
         if robot.model == UNICYCLE:

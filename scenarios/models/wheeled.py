@@ -1,18 +1,16 @@
 """What robots on two driven wheels have in common. Their state begins with x, y and the heading."""
 
 from abc import abstractmethod
-from typing import TypeVar
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Floats, Values
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.models.built_in import BuiltIn
 
 LARGEST_TURN = 1.0  # rad in one step, which keeps an arc inside the triangle of its tangents
 USUAL_TURN_RATE = 2.0  # rad/s
-Angle = TypeVar("Angle", float, Floats)
 
 
 def ahead(heading: Floats) -> Floats:
@@ -20,7 +18,7 @@ def ahead(heading: Floats) -> Floats:
 
 
 @inlined
-def wrapped(angle: Angle) -> Angle:
+def wrapped(angle: Values) -> Values:
     """Into [−π, π)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 

@@ -90,18 +90,6 @@ class Room:
         columns = {"corners": corners, "padding": self.edge_padding, "bounds_an_area": self.edges[:, 5] == 1}
         return obstacles_of(table_of(Solid, len(corners), is_edge=True, **columns))
 
-    @cached_property
-    def _edge_tree(self) -> Any:
-        corners, padding = np.stack([self.edge_start, self.edge_end]), self.edge_padding[:, None]
-        return shapely.STRtree(shapely.box(*(corners.min(axis=0) - padding).T, *(corners.max(axis=0) + padding).T))
-
-    def edges_near(self, positions: Floats, distance: Floats) -> tuple[Ints, Ints]:
-        """Sorted pairs of a position and an edge, among them all that are within the distance."""
-        around = shapely.box(*(positions - distance[:, None]).T, *(positions + distance[:, None]).T)
-        owner, edge = self._edge_tree.query(around)
-        order = np.lexsort((edge, owner))
-        return owner[order], edge[order]
-
     def shapes_near(self, geometries: Shape, distance: Floats) -> tuple[Ints, Ints, Floats]:
         """Pairs of a geometry and an obstacle within the distance, and how far apart they are."""
         owner, shape = self._shape_tree.query(geometries, "dwithin", distance + self.padding.max())

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, count_by, norm, unit
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, unit
 from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.rooms.corner_graph import CornerGraph, Corners, convex_corners, cross
 from swarmcbf.scenarios.rooms.obstacles import Room, can_see, step_out
@@ -64,7 +64,7 @@ class VisibilityGraph(CornerGraph):
         floors = shapely.get_parts(shapely.difference(shapely.buffer(shapely.envelope(blocked), self._radius), blocked))
         floor, corner = shapely.STRtree(shapely.points(corners)).query(floors, "intersects")
         for own in np.split(corner, np.flatnonzero(np.diff(floor)) + 1):
-            largest = count_by(part[own], part.max() + 1).argmax()
+            largest = np.bincount(part[own], minlength=part.max() + 1).argmax()
             for one in own[part[own] != largest].tolist():
                 if part[one] != largest:
                     others = own[part[own] != part[one]]

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Voronoi
 
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, count_by, norm
+from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.rooms.obstacles import Room, merged
 
@@ -39,7 +39,7 @@ class MedialAxis:
 
     def junctions_and_ends(self) -> Ints:
         """Of the single lanes; the junctions with the most branches come first."""
-        degree = count_by(self._lane_ridges().ravel(), len(self.points))
+        degree = np.bincount(self._lane_ridges().ravel(), minlength=len(self.points))
         found = np.flatnonzero(self.single_lane & (degree != 2))
         return found[np.lexsort((-self.fit[found], -degree[found]))]
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
 from swarmcbf.scenarios.rooms.route import BODY
@@ -18,7 +18,7 @@ class Necks:
         corners = np.vstack([room.edge_start, room.edge_end])
         padding = np.tile(room.edge_padding, 2)
         sizes = np.array(radii)
-        corner, edge = room.edges_near(corners, padding + 2 * (sizes.max() + margin))
+        corner, edge = _edges_near(room, corners, padding + 2 * (sizes.max() + margin))
         link = shortest_links(corners[corner], corners[corner], room.edge_start[edge], room.edge_end[edge])
         half = (norm(link) - padding[corner] - room.edge_padding[edge]) / 2
         self._passable = half - MARGIN_NEEDED * margin
@@ -32,6 +32,13 @@ class Necks:
         """Lowers the clearance of the lines that cross one, to what only smaller robots can use."""
         line, neck = self._tree.query(lines, "intersects")
         np.minimum.at(clearance, line, BODY * self._passable[neck])
+
+
+def _edges_near(room: Room, points: Floats, distance: Floats) -> Ints:
+    """Pairs of a point and an edge, among them all that are within the distance."""
+    ends, padding, around = np.stack([room.edge_start, room.edge_end]), room.edge_padding[:, None], distance[:, None]
+    tree = shapely.STRtree(shapely.box(*(ends.min(axis=0) - padding).T, *(ends.max(axis=0) + padding).T))
+    return np.asarray(tree.query(shapely.box(*(points - around).T, *(points + around).T)))
 
 
 necks_of = lru_cache(maxsize=4)(Necks)

@@ -8,7 +8,7 @@ import numpy as np
 from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.agents.solvers.qps import largest_on_box, product
-from swarmcbf.scenarios.arrays import Ints
+from swarmcbf.scenarios.arrays import Ints, Values
 from swarmcbf.scenarios.compiling.arguments import (
     Column,
     Flags,
@@ -23,7 +23,6 @@ from swarmcbf.scenarios.compiling.arguments import (
     Table,
 )
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.constraints.shares import Values
 
 MADE, MU, INPUT = 0, 1, 2  # an entry: the step in which it was made, μ, the input and, with groups, the state
 SENDER, RECEIVER, CONTACT = 0, 1, 2  # a wire. Its contact is when it opened, or its newest note was made

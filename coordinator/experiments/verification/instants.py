@@ -18,7 +18,7 @@ from swarmcbf.coordinator.experiments.verification.verifiers import PoolVerifier
 from swarmcbf.coordinator.experiments.verification.violations import BadSample, Violations
 from swarmcbf.coordinator.experiments.worker_pool import WorkerPool
 from swarmcbf.protocol.wire.messages import Conclusion
-from swarmcbf.scenarios.arrays import Ints, count_by
+from swarmcbf.scenarios.arrays import Ints
 from swarmcbf.scenarios.constraints.catalogue import constraints_on
 from swarmcbf.scenarios.constraints.domain import with_domain
 from swarmcbf.scenarios.errors import InputError, Notify
@@ -142,7 +142,7 @@ def _validate(
         excess = np.array([row for robot in findings for row in robot.excess])
         samples = chunk.number * chunk_size(swarm) + np.array(findings[0].samples, dtype=np.int64)
         exceeding.append(samples[(excess > levels[:, None]).any(axis=0)])
-    counts = count_by(np.concatenate(exceeding) // SAMPLES_EACH, EXPERIMENTS)
+    counts = np.bincount(np.concatenate(exceeding) // SAMPLES_EACH, minlength=EXPERIMENTS)
     rates = counts / SAMPLES_EACH
     inside = (theorem.lower <= rates) & (rates <= theorem.upper)
     return form.Validation(SAMPLES_EACH, counts.tolist(), float(rates.mean()), float(inside.mean()))

@@ -12,9 +12,10 @@ from swarmcbf.coordinator.scoring import verdict
 from swarmcbf.coordinator.scoring.control_step import ControlStep, FirstComplaints
 from swarmcbf.coordinator.scoring.observers import Observer
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.bodies import rounding_stretch, tallness
+from swarmcbf.scenarios.bodies import tallness
 from swarmcbf.scenarios.errors import Notify, ignore, name_some
 from swarmcbf.scenarios.files.advisories import standstill_gaps, start_warnings
+from swarmcbf.scenarios.geometry.vectors import stretches_for
 from swarmcbf.scenarios.movers import SHORT_GAP, Movers
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -88,7 +89,7 @@ class MoverNotices(Notices):
     def _name_the_held(self, control_step: ControlStep, movers: Movers, sightings: Floats) -> None:
         swarm, dt, states = self._swarm, self._swarm.scenario.dt, control_step.observation.states
         positions, radii = swarm.model.position(states), swarm.bodies.radius[:, None] + movers.radius
-        stretch = rounding_stretch(radii, tallness(swarm.bodies)[:, None] + movers.radius, axes := positions.shape[1])
+        stretch = stretches_for(radii, tallness(swarm.bodies)[:, None] + movers.radius, axes := positions.shape[1])
         gaps = norm((sightings[:, :axes] - positions[:, None]) * stretch * movers.counted_axes) - radii
         is_held = (gaps < HELD_WITHIN * dt * movers.max_speed) & (sightings[:, -1] == 0)
         is_held &= (swarm.has_goal & ~self._goals.settled & ~self._goals.halted)[:, None]
