@@ -19,12 +19,9 @@ from swarmcbf.scenarios.geometry.vectors import (
     direction,
     larger,
     length,
-    minus,
-    plus,
     put,
     scaled,
     shortened,
-    times,
     vector,
 )
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch
@@ -72,8 +69,8 @@ def _draw_box(path: Rows, own: Table[Robot], extent: float, horizon: float, box:
     """`own` is the robot now, and at the horizon."""
     now, later, start = own[0], own[1], vector(path[0])
     farthest = extent + now.max_speed * horizon
-    ahead = plus(start, shortened(minus(vector(later.position), start), farthest))
-    stop = plus(start, shortened(minus(vector(later.stop), start), farthest))
+    ahead = start + shortened(vector(later.position) - start, farthest)
+    stop = start + shortened(vector(later.stop) - start, farthest)
     padding = PADDING + min(abs(now.speed), now.max_speed) * horizon / 2
     for axis in range(box.shape[1]):
         down, up = larger(-ahead[axis], -stop[axis]), larger(ahead[axis], stop[axis])
@@ -95,7 +92,7 @@ def _draw_fences(
         other = robots[seen[k]]
         stretch, theirs = pair_stretch(own, other), braking_segment(other)
         normal = direction(scaled(shortest_link(stretched(chord, stretch), stretched(theirs, stretch)), stretch))
-        front, back = front_along(normal, path), -front_of(theirs, times(normal, -1.0))
+        front, back = front_along(normal, path), -front_of(theirs, -normal)
         gap = back - front - (own.radius + other.radius) * width_along(normal, stretch)
         bound = front + larger(gap / 2 - allowance, 0.0)
         has_side = abs(length(normal) - 1) < 1e-9  # paths that cross give none

@@ -18,7 +18,6 @@ from swarmcbf.scenarios.geometry.vectors import (
     length,
     put,
     scaled,
-    times,
     vector,
     within,
 )
@@ -106,7 +105,7 @@ def clear_of(region: Region, segment: Floats, radii: float, stretch: Floats) -> 
 def _clear_of(sides: Rows, bounds: Column, segment: Rows, radii: float, factors: Column, best: MutableColumn) -> float:
     """Fills in the `best` normal, and returns its bound."""
     axes, stretch = len(best), vector(factors)
-    high, low = vector(bounds[:axes]), times(vector(bounds[axes : 2 * axes]), -1.0)
+    high, low = vector(bounds[:axes]), -vector(bounds[axes : 2 * axes])
     best_bound, most_room = 0.0, 0.0
     for k in range(len(sides) + len(segment)):
         if k < len(sides):
@@ -116,7 +115,7 @@ def _clear_of(sides: Rows, bounds: Column, segment: Rows, radii: float, factors:
             beyond = Vector(x - within(x, low.x, high.x), y - within(y, low.y, high.y), z - within(z, low.z, high.z))
             outward = direction(scaled(scaled(beyond, stretch), stretch))
             front = front_of_box(outward, low, high)
-        normal, bound = times(outward, -1.0), -(front + radii * width_along(outward, stretch))
+        normal, bound = -outward, -(front + radii * width_along(outward, stretch))
         room = bound - front_along(normal, segment)
         if k == 0 or (room > most_room and length(normal) > 0):  # a point inside the box has no way outward
             put(best, normal)

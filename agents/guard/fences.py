@@ -23,11 +23,8 @@ from swarmcbf.scenarios.geometry.vectors import (
     inner,
     larger,
     length,
-    minus,
-    plus,
     put,
     scaled,
-    times,
     vector,
 )
 from swarmcbf.scenarios.movers import MoverPair
@@ -89,7 +86,7 @@ def excess_over(fence: Fence, outline: Outline) -> float:
     if fence.kind == SPEED:
         return outline.speed - fence.bound - SPEED_ROUNDING
     if fence.kind == EVASION:
-        return inner(normal, plus(later.start, times(minus(later.end, later.start), fence.progress))) - fence.bound
+        return inner(normal, later.start + (later.end - later.start) * fence.progress) - fence.bound
     front = fence.front
     for point in outline.points:
         front = larger(front, inner(normal, vector(point)))

@@ -11,7 +11,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.grouping import first_at_least
 from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near
 from swarmcbf.scenarios.geometry.segments import Segment
-from swarmcbf.scenarios.geometry.vectors import ZERO, are_beyond, length, minus, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, are_beyond, length, vector
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 
@@ -65,7 +65,7 @@ def raise_fences(hazards: Hazards, starts: Indices, places: Indices, trials: Tri
         for k in range(first_at_least(keep_outs.robots, world), first_at_least(keep_outs.robots, world + size)):
             row, stray = keep_outs.rows[k], keep_outs.robots[k] - world
             theirs, radius = Segment(vector(row[:axes]), vector(row[axes : 2 * axes])), row[2 * axes]
-            their_extent = radius * keep_outs.elongation + length(minus(theirs.end, theirs.start))
+            their_extent = radius * keep_outs.elongation + length(theirs.end - theirs.start)
             if stray != robot.index and not are_beyond(segment.start, theirs.start, extent + their_extent):
                 near = from_keep_out(robot, keep_outs.bodies[stray], theirs, radius, size + stray)
                 _keep_apart(robot, near, own, fences, recovering, allowance)

@@ -15,7 +15,7 @@ from swarmcbf.scenarios.arrays import TINY, Ints
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
 from swarmcbf.scenarios.geometry.grouping import first_at_least
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point, shortest_link, stretched
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, left_of, length, minus, plus, scaled, times
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, left_of, length, scaled
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment
 
 HORIZON = 0.2  # s
@@ -58,8 +58,8 @@ def set_evasions(closest: Fence, first_contact: Fence, robot: Robot, near: Separ
     Each allows so much more than a gentle brake would reach. Until that is measured, its bound is minus that slack.
     """
     own, stretch, speed = braking_segment(robot), near.stretch, abs(robot.speed)
-    way = minus(own.end, own.start)
-    their_way = minus(near.other.end, near.other.start) if near.share < WHOLE_GAP else ZERO
+    way = own.end - own.start
+    their_way = near.other.end - near.other.start if near.share < WHOLE_GAP else ZERO
     ours = Braking(scaled(way, stretch), 2 * length(way) / max(speed, TINY))
     theirs = Braking(scaled(their_way, stretch), 2 * length(their_way) / max(near.speed, TINY))
     here, other = scaled(own.start, stretch), stretched(near.other, stretch)
@@ -75,9 +75,9 @@ def set_evasions(closest: Fence, first_contact: Fence, robot: Robot, near: Separ
                 before_contact = chord.start
             clearance, link, nearest = gap, to_shape, k
             if not length(link) > DEAD_CENTRE:  # straight at a robot's centre, both turn right; an edge has no side
-                link = _left_of(minus(chord.end, chord.start)) if shape.start == shape.end else ZERO
+                link = _left_of(chord.end - chord.start) if shape.start == shape.end else ZERO
 
-    first_link = times(link_to_point(shape, before_contact), -1.0)
+    first_link = -link_to_point(shape, before_contact)
     set_fence(closest, EVASION, scaled(direction(link), stretch), -(clearance - STAND_OFF * robot.radius) * near.share)
     set_fence(first_contact, EVASION, scaled(direction(first_link), stretch), -4 * max(clearance, 0.0) * near.share)
     closest.progress = first_contact.progress = _progress(_time_of(ours, theirs, nearest + 1) + HORIZON, ours)
@@ -100,7 +100,7 @@ def _progress(time: float, braking: Braking) -> float:
 @inlined
 def _seen_by_them(here: Vector, ours: Braking, theirs: Braking, chord: int) -> Vector:
     time = _time_of(ours, theirs, chord)
-    return minus(plus(here, times(ours.way, _progress(time, ours))), times(theirs.way, _progress(time, theirs)))
+    return here + ours.way * _progress(time, ours) - theirs.way * _progress(time, theirs)
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.obstacles import Solid, surface_of
 from swarmcbf.scenarios.geometry.segments import Segment, shortest_link, stretched
-from swarmcbf.scenarios.geometry.vectors import Vector, direction, scaled, times
+from swarmcbf.scenarios.geometry.vectors import Vector, direction, scaled
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
 
 ALLOWANCE = 1e-6  # m, left unused for rounding
@@ -47,4 +47,4 @@ def _normal_toward(own: Segment, other: Segment, stretch: Vector, is_first: bool
     """Both robots of a pair find the same direction, since they take the segments in the same order."""
     one, two = (own, other) if is_first else (other, own)
     link = shortest_link(stretched(one, stretch), stretched(two, stretch))
-    return scaled(times(direction(link), 1.0 if is_first else -1.0), stretch)
+    return scaled(direction(link) * (1.0 if is_first else -1.0), stretch)

@@ -11,12 +11,9 @@ from swarmcbf.scenarios.geometry.vectors import (
     direction,
     inner,
     length,
-    minus,
-    plus,
     put,
     scaled,
     shortened,
-    times,
     vector,
 )
 from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
@@ -52,9 +49,9 @@ def _sidestep(
         for sighting in range(near.starts[place], near.starts[place + 1]):
             other = near.robots[near.places[sighting]]
             offset, stretch, radii = offset_to(other, robot), pair_stretch(robot, other), robot.radius + other.radius
-            closing = scaled(minus(velocity, vector(other.velocity)), stretch)
+            closing = scaled(velocity - vector(other.velocity), stretch)
             time = inner(closing, offset) / max(inner(closing, closing), TINY)
-            miss = minus(times(closing, time), offset)
+            miss = closing * time - offset
             # Most fail this test, and `and` would cost a branch for each part.
             if not (time > 0) & (time < until) & (length(miss) < PASSING_DISTANCE[0] * radii + near.margin):
                 continue
@@ -62,13 +59,13 @@ def _sidestep(
             wanted = _between(PASSING_DISTANCE, travels) * radii + near.margin
             if length(miss) < wanted:
                 right = direction(right_of(closing, robot.axes))
-                side = direction(plus(miss, times(right, _between(KEEP_RIGHT, travels) * wanted)))
+                side = direction(miss + right * (_between(KEEP_RIGHT, travels) * wanted))
                 shortfall = wanted - inner(side, miss)
                 urgency = _between(URGENCY, travels) * shortfall * (1 - time / horizon) / max(time, SOONEST)
-                change = plus(change, scaled(times(side, urgency), stretch))
+                change += scaled(side * urgency, stretch)
         if change.x or change.y or change.z:
             change = shortened(change, max(LARGEST_SIDESTEP * speed, TINY))
-            put(velocities[place], times(direction(plus(velocity, change)), speed))
+            put(velocities[place], direction(velocity + change) * speed)
 
 
 class Headway(Stage):
@@ -93,9 +90,9 @@ def _keep_headway(near: Encounters, ordered: Flags, velocities: MutableRows, fir
             if gap < headway:
                 too_near = min(headway - gap, headway) / (2 * robot.radius)
                 push = LEAN * speed * _share_of_speed(other, MOVING * robot.max_speed) * too_near
-                change = plus(change, times(direction(offset), push))
+                change += direction(offset) * push
         if change.x or change.y or change.z:
-            put(velocities[place], shortened(minus(velocity, change), max(speed, TINY)))
+            put(velocities[place], shortened(velocity - change, max(speed, TINY)))
 
 
 @inlined
@@ -116,4 +113,4 @@ def right_of(velocity: Vector, axes: int) -> Vector:
         return right
     # Right of a nearly vertical way is taken about the x axis. Opposite ways still turn apart.
     speed = length(velocity)
-    return times(direction(right if length(right) > 0.1 * speed else Vector(0.0, velocity.z, -velocity.y)), speed)
+    return direction(right if length(right) > 0.1 * speed else Vector(0.0, velocity.z, -velocity.y)) * speed

@@ -12,7 +12,7 @@ from swarmcbf.protocol.events import Decision
 from swarmcbf.scenarios.arrays import TINY, Bools, Floats
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableColumn, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import ZERO, inner, length, minus, over, plus, put, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import ZERO, inner, length, put, vector, within
 from swarmcbf.scenarios.models.built_in import toward_velocity
 from swarmcbf.scenarios.models.fleet import dynamics_of, present_motion
 from swarmcbf.scenarios.models.motion import USERS_MODEL
@@ -70,7 +70,7 @@ def _turn_right(sharpest: Column, blocked: Column, ordered: Flags, velocities: M
         if not ordered[place]:
             velocity, t = vector(velocities[place]), sharpest[place] * blocked[place]
             right = right_of(velocity, velocities.shape[1])
-            put(velocities[place], over(plus(times(velocity, 1 - t * t), times(right, 2 * t)), 1 + t * t))
+            put(velocities[place], (velocity * (1 - t * t) + right * (2 * t)) / (1 + t * t))
 
 
 @compiled
@@ -87,7 +87,7 @@ def _note_blockage(
             if robot.model != USERS_MODEL:
                 dynamics, now, gain = dynamics_of(robot), present_motion(robot), memory.velocity_gain
                 to_stand = toward_velocity(dynamics, now, ZERO, gain)
-                put(pushes[place], minus(toward_velocity(dynamics, now, wish, gain), to_stand))
+                put(pushes[place], toward_velocity(dynamics, now, wish, gain) - to_stand)
             taken = _taken_away(pushes[place], desired[place], applied[place], memory.limits[place])
         # A wall is the route's business, and no reason to turn.
         counts = length(wish) > memory.least_speed and (not memory.has_obstacles or _has_robot_nearby(near, place))

@@ -10,7 +10,7 @@ from swarmcbf.protocol.events import Decision, Reading
 from swarmcbf.scenarios.arrays import Bools, Box, Floats
 from swarmcbf.scenarios.compiling.arguments import Indices, Table
 from swarmcbf.scenarios.compiling.loops import inlined
-from swarmcbf.scenarios.geometry.vectors import Vector, minus, scaled, vector
+from swarmcbf.scenarios.geometry.vectors import Vector, scaled, vector
 from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
 
 
@@ -26,7 +26,7 @@ class Encounters(NamedTuple):
 @inlined
 def offset_to(other: Robot, robot: Robot) -> Vector:
     """Stretched so that both bodies are round."""
-    return scaled(minus(vector(other.position), vector(robot.position)), pair_stretch(robot, other))
+    return scaled(vector(other.position) - vector(robot.position), pair_stretch(robot, other))
 
 
 @dataclass(slots=True)

@@ -21,11 +21,8 @@ from swarmcbf.scenarios.geometry.vectors import (
     direction,
     inner,
     length,
-    minus,
-    plus,
     put,
     scaled,
-    times,
     vector,
     within,
 )
@@ -122,14 +119,14 @@ def _step_aside(
             continue
         for number in range(len(_LEVEL) if robot.axes == 2 else len(_CHOICES)):
             choice = _choice(number, wish, robot.max_speed)
-            unsteadiness = length(minus(choice, present)) - length(minus(wish, present))
+            unsteadiness = length(choice - present) - length(wish - present)
             # A mover that stands will not go away, so waiting for it is of no use.
             waiting = max(length(wish) - length(choice), 0.0) if standing > walking else 0.0
-            effort = (length(minus(choice, wish)) + waiting + STEADINESS * unsteadiness) / robot.max_speed
+            effort = (length(choice - wish) + waiting + STEADINESS * unsteadiness) / robot.max_speed
             if effort >= least:
                 continue
             hold = _hold(outset, choice, HOLD)
-            free = _share_off_walls(setting, robot, times(choice, hold))
+            free = _share_off_walls(setting, robot, choice * hold)
             if free > 0:
                 dangers = _danger(robot, outset, Plan(choice, hold * free, horizon * EVENTUALLY), movers)
                 cost = dangers[0] + dangers[1] + effort
@@ -141,7 +138,7 @@ def _step_aside(
 @inlined
 def _choice(number: int, wish: Vector, max_speed: float) -> Vector:
     level = Vector(wish.x, wish.y, 0.0)
-    x, y, _ = times(direction(level) if length(level) > 0.01 * max_speed else Vector(1.0, 0.0, 0.0), max_speed)
+    x, y, _ = (direction(level) if length(level) > 0.01 * max_speed else Vector(1.0, 0.0, 0.0)) * max_speed
     ahead, left, up = vector(_CHOICES[number])
     return Vector(x * ahead - y * left, y * ahead + x * left, max_speed * up + wish.z * _CHOICES[number, 3])
 
@@ -160,7 +157,7 @@ def _share_off_walls(setting: Setting, robot: Robot, way: Vector) -> float:
         return 1.0
     free, step = 0.0, 1 / 4
     while free < 1 and step >= 1 / 64:
-        there = plus(vector(robot.position), times(way, free + step))
+        there = vector(robot.position) + way * (free + step)
         fits = fits_at(setting.obstacles, setting.interior, shape_of(robot), there, 0.0)
         if fits:
             free += step
@@ -177,11 +174,11 @@ def _danger(robot: Robot, outset: Outset, plan: Plan, movers: SeenMovers) -> tup
     walking = standing = 0.0
     for number in range(len(movers.bodies)):
         mover = mover_beside(movers, robot, number)
-        offset = scaled(minus(mover.position, vector(robot.position)), mover.stretch)
+        offset = scaled(mover.position - vector(robot.position), mover.stretch)
         touching = mover.radii + outset.margin + robot.look_ahead
         passage = Passage(offset, touching, touching + 2.5 * mover.max_speed * outset.dt)
         if length(mover.velocity) < STANDING * mover.max_speed:
-            course = Segment(offset, plus(offset, times(scaled(mover.velocity, mover.stretch), outset.horizon)))
+            course = Segment(offset, offset + scaled(mover.velocity, mover.stretch) * outset.horizon)
             from_target = length(link_to_point(course, scaled(outset.way, mover.stretch)))
             if from_target > passage.tightest:
                 standing += _past(robot, outset, plan, mover, passage, from_target)
@@ -195,20 +192,20 @@ def _across(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage:
     """The worst of a plan's three legs, against a mover that keeps its velocity."""
     turns = outset.is_wheeled and length(plan.velocity) > 0
     turn = 1 - inner(direction(plan.velocity), vector(robot.ahead)) if turns else 0.0
-    change = min(length(minus(plan.velocity, outset.velocity)) * outset.per_speed + TURNING * turn, plan.hold)
-    mean_velocity = times(plus(outset.velocity, plan.velocity), 0.5)
+    change = min(length(plan.velocity - outset.velocity) * outset.per_speed + TURNING * turn, plan.hold)
+    mean_velocity = (outset.velocity + plan.velocity) * 0.5
     offset, begun, worst = passage.offset, 0.0, 0.0
     for velocity, until in ((mean_velocity, change), (plan.velocity, plan.hold + change / 2), (ZERO, plan.end)):
-        closing, duration = scaled(minus(velocity, mover.velocity), mover.stretch), max(until - begun, 0.0)
+        closing, duration = scaled(velocity - mover.velocity, mover.stretch), max(until - begun, 0.0)
         time = within(inner(closing, offset) / max(inner(closing, closing), TINY), 0.0, duration)
         if time > 0:
             for_braking = mover.max_speed * length(velocity) * outset.per_speed
             needed = passage.touching + BERTH * mover.max_speed + BRAKING_BERTH * for_braking
-            miss = length(minus(times(closing, time), offset))
+            miss = length(closing * time - offset)
             # A pass that the guard allows is no better for coming later.
             soon = LATEST if miss > passage.tightest + for_braking else min(begun + time, LATEST)
             worst = max(worst, DANGER * (1 - miss / needed) / (SOONEST + soon))
-        offset, begun = minus(offset, times(closing, duration)), begun + duration
+        offset, begun = offset - closing * duration, begun + duration
     return worst
 
 
@@ -220,6 +217,6 @@ def _past(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: P
     ahead = min(inner(heading, passage.offset), far)
     if ahead <= 0:
         return 0.0
-    apart, berth = length(minus(times(heading, ahead), passage.offset)), STANDING_BERTH * mover.max_speed
+    apart, berth = length(heading * ahead - passage.offset), STANDING_BERTH * mover.max_speed
     cramped = within((min(passage.tightest + berth, from_target) - apart) / berth, 0.0, 1.0)
     return CRAMPED * cramped + DANGER * max(1 - apart / passage.tightest, 0.0) / (SOONEST + ahead / top)

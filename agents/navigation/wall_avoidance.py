@@ -21,7 +21,7 @@ from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import Groups
 from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near, surface_of
 from swarmcbf.scenarios.geometry.segments import Segment, gap_along
-from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, length, minus, over, put, vector
+from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, length, put, vector
 from swarmcbf.scenarios.models.fleet import Robot, shape_of
 
 APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
@@ -98,7 +98,7 @@ def _half_planes(around: InTheWay, walls: Obstacles, place: int) -> Iterator[tup
     if around.minds_robots[place]:
         for sighting in range(near.starts[place], near.starts[place + 1]):
             other = near.robots[near.places[sighting]]
-            offset = minus(vector(other.position), position)
+            offset = vector(other.position) - position
             gap = length(offset) - (robot.radius + robot.look_ahead) - (other.radius + other.look_ahead) - near.margin
             normal = direction(offset)
             yield normal, _allowed(robot, gap, gain) + max(inner(normal, vector(other.velocity)), 0.0), ROBOTS
@@ -109,7 +109,7 @@ def _half_planes(around: InTheWay, walls: Obstacles, place: int) -> Iterator[tup
             surface = surface_of(solid, shape_of(robot), here, extent)
             apart, size = gap_along(surface.normal, here, surface.segment), max(length(surface.normal), 1e-9)
             gap = (apart - surface.radii - (0.0 if solid.is_floor else near.margin) - robot.look_ahead) / size
-            yield over(surface.normal, size), _allowed(robot, gap, gain), WALLS
+            yield surface.normal / size, _allowed(robot, gap, gain), WALLS
     for fence in range(len(around.fences)):
         normal = vector(around.fences[fence, :-1])
         gap = around.fences[fence, -1] - inner(normal, position) - near.margin - robot.look_ahead

@@ -10,7 +10,7 @@ from swarmcbf.scenarios.compiling.arguments import MutableRows, Record, Rows, Ta
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.error_bounds.actuator import Actuator
 from swarmcbf.scenarios.error_bounds.design import LEAST_DISTURBANCE, expected_gap
-from swarmcbf.scenarios.geometry.vectors import larger, length, minus, put, vector, within
+from swarmcbf.scenarios.geometry.vectors import larger, length, put, vector, within
 from swarmcbf.scenarios.movers import SHORT_GAP
 
 LONGEST_DRIFT = 3.0  # s unseen, after which a robot must have stopped by its own means
@@ -118,9 +118,9 @@ def _update(
         plausible_change = own.max_speed + 2 * root * own.velocity_drift
         jump, step = apart(sensed[k], states[k], own.axes), apart(sensed[k], own.doubted_position, own.axes)
         is_too_far = jump > plausible and apart(sensed[k], expected[k], own.axes) > own.allowed
-        is_too_fast = length(minus(velocity, vector(predicted[k]))) > plausible_change
+        is_too_fast = length(velocity - vector(predicted[k])) > plausible_change
         is_confirmed = own.is_wild and step <= plausible + 2 * own.max_speed * own.dt
-        if is_too_fast and length(minus(velocity, vector(own.doubted_velocity))) > plausible_change:
+        if is_too_fast and length(velocity - vector(own.doubted_velocity)) > plausible_change:
             is_confirmed = False
         may_reject = own.has_prediction and own.rejected < own.most_rejected
         own.is_wild, own.has_prediction = (is_too_far or is_too_fast) and may_reject and not is_confirmed, True
@@ -165,4 +165,4 @@ def _note_drift(own: Estimate) -> None:
 
 @inlined
 def apart(state: Floats, other: Floats, axes: int) -> float:
-    return length(minus(vector(state[:axes]), vector(other[:axes])))
+    return length(vector(state[:axes]) - vector(other[:axes]))

@@ -13,7 +13,7 @@ from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableFlags, Rows
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.neighbours import NearPairs, nearest_others
-from swarmcbf.scenarios.geometry.vectors import inner, length, minus, plus, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import inner, length, vector, within
 from swarmcbf.scenarios.swarm import Swarm
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def _find_suspects(
     """The pairs whose gap falls below that of interest, for balls of this `size` that go straight."""
     for k in range(len(one)):
         i, j = one[k], other[k]
-        offset = minus(vector(start[i]), vector(start[j]))
-        chord = minus(minus(vector(end[i]), vector(end[j])), offset)
+        offset = vector(start[i]) - vector(start[j])
+        chord = vector(end[i]) - vector(end[j]) - offset
         along = within(-inner(offset, chord) / max(inner(chord, chord), TINY**2), 0.0, 1.0)
-        suspect[k] = not length(plus(offset, times(chord, along))) - size[i] - size[j] >= of_interest
+        suspect[k] = not length(offset + chord * along) - size[i] - size[j] >= of_interest

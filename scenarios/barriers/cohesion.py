@@ -9,7 +9,7 @@ from swarmcbf.scenarios.barriers.pairs import Level
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, minus, over, plus, times, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, vector
 from swarmcbf.scenarios.models.fleet import Robot
 
 SHARPNESS = 20.0
@@ -57,20 +57,20 @@ class SmoothMinimum(NamedTuple):
 @inlined
 def _of_member(cohesion: Cohesion, centre: Centre, member: Robot) -> Level:
     rim, rate = cohesion.rim, centre.rate
-    offset, drift = minus(vector(member.steered), centre.point), minus(vector(member.coasting), centre.velocity)
+    offset, drift = vector(member.steered) - centre.point, vector(member.coasting) - centre.velocity
     if not cohesion.has_inertia:
-        return Level((rim - inner(offset, offset) / rim) / 2, over(offset, -rim), ZERO, 0.0)
+        return Level((rim - inner(offset, offset) / rim) / 2, offset / -rim, ZERO, 0.0)
     b = (rate * (rim * rim - inner(offset, offset)) / 2 - inner(offset, drift)) / rim
-    return Level(b, over(plus(times(offset, rate), drift), -rim), over(offset, -rim), 0.0)
+    return Level(b, (offset * rate + drift) / -rim, offset / -rim, 0.0)
 
 
 @subroutine
 def smooth_minimum(cohesion: Cohesion, members: Table[Robot]) -> SmoothMinimum:
     point, velocity, weakest, count = ZERO, ZERO, math.inf, len(members)
     for member in members:
-        point, velocity = plus(point, vector(member.steered)), plus(velocity, vector(member.coasting))
+        point, velocity = point + vector(member.steered), velocity + vector(member.coasting)
         weakest = min(weakest, member.max_accel)
-    centre = Centre(over(point, count), over(velocity, count), math.sqrt(weakest / cohesion.rim))
+    centre = Centre(point / count, velocity / count, math.sqrt(weakest / cohesion.rim))
     sharpness = SHARPNESS / (centre.rate * cohesion.rim if cohesion.has_inertia else cohesion.rim)
     least, weight_sum, by_point, by_velocity = math.inf, 0.0, ZERO, ZERO
     for member in members:
@@ -80,11 +80,9 @@ def smooth_minimum(cohesion: Cohesion, members: Table[Robot]) -> SmoothMinimum:
     for member in members:
         own = _of_member(cohesion, centre, member)
         weight = math.exp(sharpness * (least - own.b)) / weight_sum
-        by_point, by_velocity = (
-            plus(by_point, times(own.by_point, weight)),
-            plus(by_velocity, times(own.by_velocity, weight)),
-        )
-    mean = Level(least - math.log(weight_sum) / sharpness, over(by_point, count), over(by_velocity, count), 0.0)
+        by_point += own.by_point * weight
+        by_velocity += own.by_velocity * weight
+    mean = Level(least - math.log(weight_sum) / sharpness, by_point / count, by_velocity / count, 0.0)
     return SmoothMinimum(centre, least, sharpness, weight_sum, mean)
 
 
@@ -93,6 +91,6 @@ def member_level(cohesion: Cohesion, minimum: SmoothMinimum, member: Robot) -> L
     """A member also moves the centre, which takes the mean of all gradients from its own."""
     own, mean = _of_member(cohesion, minimum.centre, member), minimum.mean
     weight = math.exp(minimum.sharpness * (minimum.least - own.b)) / minimum.weight_sum
-    by_point = minus(times(own.by_point, weight), mean.by_point)
-    by_velocity = minus(times(own.by_velocity, weight), mean.by_velocity)
-    return Level(SCALE * mean.b, times(by_point, SCALE), times(by_velocity, SCALE), 0.0)
+    by_point = own.by_point * weight - mean.by_point
+    by_velocity = own.by_velocity * weight - mean.by_velocity
+    return Level(SCALE * mean.b, by_point * SCALE, by_velocity * SCALE, 0.0)

@@ -11,11 +11,7 @@ from swarmcbf.scenarios.geometry.vectors import (
     Vector,
     inner,
     length,
-    minus,
-    over,
-    plus,
     scaled,
-    times,
     vector,
 )
 from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
@@ -58,7 +54,7 @@ def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, 
     """
     offset, velocity = scaled(offset, stretch), scaled(velocity, stretch)
     distance = math.sqrt(max(inner(offset, offset), LEAST_SQUARED_DISTANCE))
-    normal, gap = over(offset, distance), distance - clearance
+    normal, gap = offset / distance, distance - clearance
     if not accel > 0:
         return Level(gap, scaled(normal, stretch), ZERO, gap)
     is_round = stretch.z == 1
@@ -66,9 +62,9 @@ def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, 
     speed, slope = stopping_speed(gap, accel * authority)
     parting = inner(normal, velocity)
     if not is_round:  # the authority changes as the normal turns
-        flattening = minus(over(scaled(stretch, stretch), authority * authority), ONES)
-        velocity = plus(velocity, times(scaled(normal, flattening), speed / 2))
-    by_offset = plus(times(normal, slope - parting / distance), over(velocity, distance))
+        flattening = scaled(stretch, stretch) / (authority * authority) - ONES
+        velocity += scaled(normal, flattening) * (speed / 2)
+    by_offset = normal * (slope - parting / distance) + velocity / distance
     return Level(speed + parting, scaled(by_offset, stretch), scaled(normal, stretch), gap)
 
 
@@ -76,10 +72,10 @@ def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, 
 def _as_printed(offset: Vector, velocity: Vector, accel: float, clearance: float) -> Level:
     """The barrier as the paper prints it: b = sqrt(2 a (r² − clearance)) + Δp·Δv / r²."""
     squared = max(inner(offset, offset), LEAST_SQUARED_DISTANCE)
-    by_velocity = over(offset, squared)
+    by_velocity = offset / squared
     parting = inner(by_velocity, velocity)
     speed, slope = stopping_speed(squared - clearance, accel)
-    by_offset = plus(times(offset, 2 * (slope - parting / squared)), over(velocity, squared))
+    by_offset = offset * (2 * (slope - parting / squared)) + velocity / squared
     return Level(speed + parting, by_offset, by_velocity, squared - clearance)
 
 
@@ -93,8 +89,8 @@ def authority_of(robot: Robot) -> float:
 def pair_level(barrier: PairBarrier, own: Robot, other: Robot) -> Level:
     if barrier.kind == NONE:
         return Level(1.0, ZERO, ZERO, 1.0)
-    offset = minus(vector(own.steered), vector(other.steered))
-    velocity = minus(vector(own.coasting), vector(other.coasting))
+    offset = vector(own.steered) - vector(other.steered)
+    velocity = vector(own.coasting) - vector(other.coasting)
     accel = authority_of(own) + authority_of(other)
     clearance = own.radius + other.radius + barrier.margin + (own.look_ahead + other.look_ahead)
     if barrier.kind == SQUARED:

@@ -21,12 +21,13 @@ from unittest.mock import patch
 import llvmlite.binding
 import numba
 from numba.core.caching import _CacheLocator
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
 from swarmcbf.scenarios.compiling.folder import cache_root, writable_root
 from swarmcbf.scenarios.compiling.loops import HELPERS, LOOPS, Function
 from swarmcbf.scenarios.compiling.signatures import Bundle, fingerprint, signature_of
 from swarmcbf.scenarios.compiling.threads import memory_fence
+from swarmcbf.scenarios.compiling.vector import OPERATORS, Vector
 
 PACKAGES = "scenarios", "protocol", "agents", "coordinator"
 # Without reference counts, arrays are passed for free. Without fastmath, NaN fails every test, as the guard needs.
@@ -47,6 +48,17 @@ type_callable(memory_fence)(lambda context: lambda: numba.types.none)
 def _lower_fence(context: Any, builder: Any, *_: object) -> Any:
     builder.fence("seq_cst")
     return context.get_dummy_value()
+
+
+def _register_operator(operator: Function) -> None:
+    def for_vectors(*operands: Any) -> Function | None:
+        return OPERATORS[operator] if getattr(operands[0], "instance_class", None) is Vector else None
+
+    overload(operator, jit_options={"forceinline": True, **OPTIONS}, strict=False)(for_vectors)
+
+
+for _operator in OPERATORS:
+    _register_operator(_operator)
 
 
 class Locator(_CacheLocator):  # type: ignore[misc]

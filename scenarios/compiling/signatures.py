@@ -14,6 +14,7 @@ from numba.extending import models, register_model
 
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import Function
+from swarmcbf.scenarios.compiling.vector import OPERATORS
 
 
 class Bundle(numba.types.NamedTuple):  # type: ignore[misc]
@@ -50,7 +51,7 @@ def _numba_type(hint: Any) -> Any:
 
 def fingerprint(loop: Function, *settings: object) -> str:
     """Numba's own cache would not notice a change in a function or a constant of another file."""
-    return _digest([_described(loop), repr(signature_of(loop)), *map(repr, settings)])
+    return _digest([*map(_described, (loop, *OPERATORS.values())), repr(signature_of(loop)), *map(repr, settings)])
 
 
 def _digest(parts: list[str]) -> str:

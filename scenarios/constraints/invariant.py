@@ -15,7 +15,7 @@ from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, solids_near, surface_of
 from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
-from swarmcbf.scenarios.geometry.vectors import are_beyond, direction, length, minus, scaled, vector
+from swarmcbf.scenarios.geometry.vectors import are_beyond, direction, length, scaled, vector
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
@@ -59,7 +59,7 @@ def _is_beyond_movers(around: Surroundings, robot: Robot) -> bool:
         link = link_to_point(stretched(own, mover.stretch), scaled(mover.position, mover.stretch))
         approach = mover.max_speed * length(scaled(direction(link), mover.stretch)) * robot.stop_time
         if not length(link) - mover.radii >= approach - around.slack:
-            return length(minus(own.end, own.start)) <= around.slack
+            return length(own.end - own.start) <= around.slack
     return True
 
 

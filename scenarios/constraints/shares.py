@@ -14,7 +14,7 @@ from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_
 from swarmcbf.scenarios.barriers.pairs import Level, PairBarrier, pair_level
 from swarmcbf.scenarios.compiling.arguments import Indices, MutableColumn, MutableLayers, MutableRows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import Vector, inner, times
+from swarmcbf.scenarios.geometry.vectors import Vector, inner
 from swarmcbf.scenarios.models.fleet import Robots
 from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
@@ -117,7 +117,7 @@ def share_pairs(
         level = pair_level(barrier, robots.table[own[k]], robots.table[other[k]])
         c[k, 0] = share_of(level, alpha, 2, robots, own[k], a[k, 0])
         if c.shape[1] == 2:
-            theirs = Level(level.b, times(level.by_point, -1.0), times(level.by_velocity, -1.0), level.gap)
+            theirs = Level(level.b, -level.by_point, -level.by_velocity, level.gap)
             c[k, 1] = share_of(theirs, alpha, 2, robots, other[k], a[k, 1])
 
 

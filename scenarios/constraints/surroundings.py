@@ -21,7 +21,7 @@ from swarmcbf.scenarios.geometry.obstacles import (
 )
 from swarmcbf.scenarios.geometry.prisms import away_from
 from swarmcbf.scenarios.geometry.segments import link_to_point
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, length, minus, over, plus, times, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, length, vector
 from swarmcbf.scenarios.models.fleet import Robot, Robots, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
@@ -96,13 +96,13 @@ def _edge_level(solid: Solid, robot: Robot, margin: float) -> Level:
     edge, point, velocity = edge_of(solid), vector(robot.steered), vector(robot.coasting)
     away = link_to_point(edge, point)
     distance = max(length(away), TINY)
-    normal, gap = over(away, distance), distance - solid.padding - (robot.radius + margin + robot.look_ahead)
+    normal, gap = away / distance, distance - solid.padding - (robot.radius + margin + robot.look_ahead)
     if not robot.has_inertia:
         return Level(gap, normal, ZERO, gap)
     speed, slope = stopping_speed(gap, robot.max_accel)
-    parting, by_point, way = inner(normal, velocity), times(normal, slope), minus(edge.end, edge.start)
-    if inner(minus(point, edge.start), way) <= 0 or inner(minus(point, edge.end), way) >= 0:  # the normal turns
-        by_point = plus(by_point, times(minus(velocity, times(normal, parting)), 1 / distance))
+    parting, by_point, way = inner(normal, velocity), normal * slope, edge.end - edge.start
+    if inner(point - edge.start, way) <= 0 or inner(point - edge.end, way) >= 0:  # the normal turns
+        by_point += (velocity - normal * parting) * (1 / distance)
     return Level(speed + parting, by_point, normal, gap)
 
 
@@ -113,7 +113,7 @@ def _prism_level(solid: Solid, robot: Robot, margin: float) -> Level:
     clearance = radii + (0.0 if solid.is_floor else margin) + robot.look_ahead
     b, by_away, by_velocity, gap = separation(away, vector(robot.coasting), stretch, authority_of(robot), clearance)
     # A move along a face does not change the way from it.
-    sideways = minus(by_away, times(slide, inner(slide, by_away))) if away.x or away.y else ZERO
+    sideways = by_away - slide * inner(slide, by_away) if away.x or away.y else ZERO
     return Level(b, Vector(sideways.x, sideways.y, by_away.z if away.z else 0.0), by_velocity, gap)
 
 
@@ -132,10 +132,7 @@ def _fill_mover_rows(
         robot = robots.table[place]
         for number in range(len(movers.bodies)):
             mover, row = mover_beside(movers, robot, number), place * len(movers.bodies) + number
-            offset, velocity = (
-                minus(vector(robot.steered), mover.position),
-                minus(vector(robot.coasting), mover.velocity),
-            )
+            offset, velocity = vector(robot.steered) - mover.position, vector(robot.coasting) - mover.velocity
             clearance = mover.radii + margin + robot.look_ahead
             level = separation(offset, velocity, mover.stretch, authority_of(robot), clearance)
             rows.owner[row], rows.b[row] = place, level.b

@@ -18,11 +18,8 @@ from swarmcbf.scenarios.geometry.vectors import (
     Vector,
     direction,
     length,
-    minus,
-    plus,
     scaled,
     stretch_for,
-    times,
     vector,
 )
 
@@ -45,8 +42,8 @@ class Obstacles(NamedTuple):
 class Interior(NamedTuple):
     """Where a robot's centre may be: within the walls, and on a free cell if there is a map."""
 
-    low: Vector = times(ONES, -math.inf)
-    high: Vector = times(ONES, math.inf)
+    low: Vector = ONES * -math.inf
+    high: Vector = ONES * math.inf
     is_free: Grid = np.empty((0, 0), dtype=np.bool_)
     origin: Vector = ZERO
     resolution: float = 1.0
@@ -97,8 +94,8 @@ def contact_with(solid: Solid, shape: Ellipsoid) -> tuple[float, Vector]:
 @inlined
 def solids_near(obstacles: Obstacles, shape: Ellipsoid, point: Vector, extent: float) -> Iterator[int]:
     """Among them all that the body touches if it keeps within `extent` of the point."""
-    around = times(ONES, extent)
-    for number in boxes_meeting(obstacles.tree, minus(point, around), plus(point, around)):
+    around = ONES * extent
+    for number in boxes_meeting(obstacles.tree, point - around, point + around):
         solid = obstacles.solids[number]
         radii, stretch = contact_with(solid, shape)
         span = radii / stretch.z + (extent - shape.radius)
@@ -136,10 +133,7 @@ def _is_inside(interior: Interior, point: Vector) -> bool:
         return False
     if not rows:
         return True
-    row, column = (
-        (point.y - interior.origin.y) / interior.resolution,
-        (point.x - interior.origin.x) / interior.resolution,
-    )
+    column, row, _ = (point - interior.origin) / interior.resolution
     return 0 <= row < rows and 0 <= column < columns and interior.is_free[int(row), int(column)]
 
 
@@ -156,7 +150,7 @@ def _is_in_an_area(obstacles: Obstacles, point: Vector) -> bool:
 
 
 def all_fit(obstacles: Obstacles, interior: Interior, shapes: Floats, points: Floats, margin: Floats) -> Bools:
-    """`fits_at` for each point. `shapes` has a row for each, with the fields of a `Ellipsoid`."""
+    """`fits_at` for each point. `shapes` has a row for each, with the fields of an `Ellipsoid`."""
     _try_all(obstacles, interior, shapes, points, margin, fit := np.empty(len(points), dtype=np.bool_))
     return fit
 

@@ -13,9 +13,6 @@ from swarmcbf.scenarios.geometry.vectors import (
     inner,
     left_of,
     length,
-    minus,
-    plus,
-    times,
     vector,
     within,
 )
@@ -34,9 +31,9 @@ def away_from(prism: Prism, point: Vector) -> tuple[Vector, Vector]:
     is_outside = is_inside = False
     for k in range(4):
         corner = vector(prism.corners[k])
-        side, offset = minus(vector(prism.corners[(k + 1) % 4]), corner), minus(Vector(point.x, point.y, 0.0), corner)
+        side, offset = vector(prism.corners[(k + 1) % 4]) - corner, Vector(point.x, point.y, 0.0) - corner
         along = inner(offset, side) / max(inner(side, side), TINY**2)
-        from_side = minus(offset, times(side, within(along, 0.0, 1.0)))
+        from_side = offset - side * within(along, 0.0, 1.0)
         if not inner(from_side, from_side) >= least:
             nearest, least = from_side, inner(from_side, from_side)
             slide = side if 0 < along < 1 else ZERO
@@ -63,9 +60,9 @@ def link_to_prism(segment: Segment, whole: Prism, stretch: Vector, reach: float)
     bottom = within(min(segment.start.z, segment.end.z) - reach, whole.bottom, whole.top) * stretch.z
     top = within(max(segment.start.z, segment.end.z) + reach, whole.bottom, whole.top) * stretch.z
     prism, own = Prism(whole.corners, bottom, top), stretched(segment, stretch)
-    link = times(away_from(prism, own.start)[0], -1.0)
+    link = -away_from(prism, own.start)[0]
     if own.start != own.end:
-        link = _shorter(link, times(away_from(prism, own.end)[0], -1.0))
+        link = _shorter(link, -away_from(prism, own.end)[0])
         for low, high, turn in ((bottom, bottom, 1), (top, top, 1), (bottom, top, 0)):
             for k in range(4):
                 edge = Segment(_vertex(prism, k, low), _vertex(prism, k + turn, high))
@@ -73,8 +70,8 @@ def link_to_prism(segment: Segment, whole: Prism, stretch: Vector, reach: float)
     normal, depth = direction(link), math.inf
     front = own.start if inner(normal, own.start) > inner(normal, own.end) else own.end
     for k in range(4):
-        depth = min(depth, inner(normal, minus(_vertex(prism, k, bottom if normal.z > 0 else top), front)))
-    return normal, plus(front, times(normal, depth))
+        depth = min(depth, inner(normal, _vertex(prism, k, bottom if normal.z > 0 else top) - front))
+    return normal, front + normal * depth
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.arguments import MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import Vector, inner, larger, minus, plus, put, scaled, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import Vector, inner, larger, put, scaled, vector, within
 
 _NO_LENGTH = 1e-30
 
@@ -25,19 +25,19 @@ def _along(numerator: float, denominator: float) -> float:
 @inlined
 def shortest_link(one: Segment, other: Segment) -> Vector:
     """The shortest vector from one segment to the other. Segments may be parallel, or points."""
-    first, second, between = minus(one.end, one.start), minus(other.end, other.start), minus(other.start, one.start)
+    first, second, between = one.end - one.start, other.end - other.start, other.start - one.start
     first_squared, second_squared, mixed = inner(first, first), inner(second, second), inner(first, second)
     ahead, other_ahead = inner(first, between), inner(second, between)
     on_first = _along(ahead * second_squared - other_ahead * mixed, first_squared * second_squared - mixed * mixed)
     on_second = _along(on_first * mixed - other_ahead, second_squared)
     on_first = _along(on_second * mixed + ahead, first_squared)
-    return minus(plus(between, times(second, on_second)), times(first, on_first))
+    return between + second * on_second - first * on_first
 
 
 @inlined
 def link_to_point(segment: Segment, point: Vector) -> Vector:
-    way, between = minus(segment.end, segment.start), minus(point, segment.start)
-    return minus(between, times(way, _along(inner(way, between), inner(way, way))))
+    way, between = segment.end - segment.start, point - segment.start
+    return between - way * _along(inner(way, between), inner(way, way))
 
 
 @inlined
@@ -53,7 +53,7 @@ def front_of(segment: Segment, normal: Vector) -> float:
 @inlined
 def gap_along(normal: Vector, one: Segment, other: Segment) -> float:
     """How far the other segment lies beyond the first."""
-    return -front_of(other, times(normal, -1.0)) - front_of(one, normal)
+    return -front_of(other, -normal) - front_of(one, normal)
 
 
 def shortest_links(start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:

@@ -1,19 +1,12 @@
-"""Points and directions for compiled code. In the plane, z is 0."""
+"""Points and directions for compiled code."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from swarmcbf.scenarios.arrays import TINY, Floats, Values
 from swarmcbf.scenarios.compiling.loops import inlined
-
-
-class Vector(NamedTuple):
-    x: float
-    y: float
-    z: float
-
+from swarmcbf.scenarios.compiling.vector import Vector as Vector
 
 ZERO, ONES = Vector(0.0, 0.0, 0.0), Vector(1.0, 1.0, 1.0)
 
@@ -49,22 +42,22 @@ def within(value: float, low: float, high: float) -> float:
 
 @inlined
 def plus(v: Vector, w: Vector) -> Vector:
-    return Vector(v.x + w.x, v.y + w.y, v.z + w.z)
+    return v + w
 
 
 @inlined
 def minus(v: Vector, w: Vector) -> Vector:
-    return Vector(v.x - w.x, v.y - w.y, v.z - w.z)
+    return v - w
 
 
 @inlined
 def times(v: Vector, factor: float) -> Vector:
-    return Vector(v.x * factor, v.y * factor, v.z * factor)
+    return v * factor
 
 
 @inlined
 def over(v: Vector, divisor: float) -> Vector:
-    return Vector(v.x / divisor, v.y / divisor, v.z / divisor if v.z else 0.0)
+    return v / divisor
 
 
 @inlined
@@ -90,19 +83,19 @@ def length(v: Vector) -> float:
 @inlined
 def are_beyond(point: Vector, other: Vector, distance: float) -> bool:
     """Whether they are surely farther apart than this, which NaN is not."""
-    offset = minus(point, other)
+    offset = point - other
     return inner(offset, offset) > distance * distance
 
 
 @inlined
 def direction(v: Vector) -> Vector:
     """Zero for a zero vector."""
-    return over(v, max(length(v), TINY))
+    return v / max(length(v), TINY)
 
 
 @inlined
 def shortened(v: Vector, longest: float) -> Vector:
-    return times(v, longest / max(length(v), longest))
+    return v * (longest / max(length(v), longest))
 
 
 @inlined

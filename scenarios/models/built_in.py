@@ -9,7 +9,7 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
 from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, left_of, minus, put, times, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, left_of, put, vector
 from swarmcbf.scenarios.models import motion
 from swarmcbf.scenarios.models.base import Model, parts_of
 from swarmcbf.scenarios.models.motion import UNICYCLE, Dynamics, Limits, Motion, is_wheeled, motion_of, put_motion
@@ -161,7 +161,7 @@ def _find_bulges(dynamics: Dynamics, states: Rows, inputs: Rows, dt: float, poin
 @inlined
 def toward_velocity(dynamics: Dynamics, now: Motion, velocity: Vector, gain: float) -> Vector:
     if not is_wheeled(dynamics):
-        return times(minus(velocity, now.velocity), gain) if motion.has_inertia(dynamics) else velocity
+        return (velocity - now.velocity) * gain if motion.has_inertia(dynamics) else velocity
     forward, sideways = inner(velocity, now.ahead), inner(velocity, left_of(now.ahead))
     if dynamics.model == UNICYCLE:
         return Vector(forward, sideways, 0.0)

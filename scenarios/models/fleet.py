@@ -22,7 +22,7 @@ from swarmcbf.scenarios.compiling.arguments import (
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
 from swarmcbf.scenarios.geometry.segments import Segment
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, left_of, plus, put, stretch_for, times, vector
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, left_of, put, stretch_for, vector
 from swarmcbf.scenarios.models import motion
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.built_in import BuiltIn
@@ -181,7 +181,7 @@ def _describe(
         put(robot.velocity, now.velocity)
         put(robot.coasting, now.velocity)
         put(robot.ahead, now.ahead)
-        put(robot.steered, plus(now.position, times(now.ahead, robot.look_ahead)))
+        put(robot.steered, now.position + now.ahead * robot.look_ahead)
         put(robot.stop, motion.stop_point(now, robot.max_accel, dt))
         robot.stop_time = motion.stop_time(dynamics, now, robot.max_accel, dt)
         robot.speed, robot.heading = now.speed, now.heading

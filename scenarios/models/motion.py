@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
-from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, over, plus, put, shortened, times, vector, within
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, put, shortened, vector, within
 
 DOUBLE_INTEGRATOR, SINGLE_INTEGRATOR, UNICYCLE, DIFFERENTIAL_DRIVE, USERS_MODEL = range(5)
 # Gauss–Legendre on [0, 1]. Five nodes integrate a turn of 1 rad to about 1e-12 of the distance.
@@ -58,7 +58,7 @@ def _coasting(position: Vector, velocity: Vector) -> Motion:
 @inlined
 def _rolling(position: Vector, heading: float, speed: float) -> Motion:
     ahead = facing(heading)
-    return Motion(position, times(ahead, speed), speed, heading, ahead)
+    return Motion(position, ahead * speed, speed, heading, ahead)
 
 
 @inlined
@@ -90,12 +90,12 @@ def put_motion(dynamics: Dynamics, state: Floats, motion: Motion) -> None:
 @inlined
 def advanced(dynamics: Dynamics, now: Motion, u: Vector, seconds: float) -> Motion:
     """After the input has been held. For a double integrator, p⁺ = p + (v + u t/2) t and v⁺ = v + u t."""
-    change = times(u, seconds)
+    change = u * seconds
     if dynamics.model == DOUBLE_INTEGRATOR:
-        mean_velocity = plus(now.velocity, times(change, 0.5))
-        return _coasting(plus(now.position, times(mean_velocity, seconds)), plus(now.velocity, change))
+        mean_velocity = now.velocity + change * 0.5
+        return _coasting(now.position + mean_velocity * seconds, now.velocity + change)
     if dynamics.model == SINGLE_INTEGRATOR:
-        return _coasting(plus(now.position, change), ZERO)
+        return _coasting(now.position + change, ZERO)
     return _driven(dynamics, now, change, seconds)
 
 
@@ -103,20 +103,20 @@ def advanced(dynamics: Dynamics, now: Motion, u: Vector, seconds: float) -> Moti
 def _driven(dynamics: Dynamics, now: Motion, change: Vector, seconds: float) -> Motion:
     if dynamics.model == UNICYCLE:  # the chord of an arc points along the mean heading
         turn = change.y / dynamics.look_ahead
-        chord = times(facing(now.heading + turn / 2), change.x * _sinc(turn / 2))
-        return _rolling(plus(now.position, chord), now.heading + turn, 0.0)
+        chord = facing(now.heading + turn / 2) * (change.x * _sinc(turn / 2))
+        return _rolling(now.position + chord, now.heading + turn, 0.0)
     mean_velocity = ZERO
     for k in range(len(_NODES)):
         weighted_speed = _WEIGHTS[k] * (now.speed + _NODES[k] * change.x)
-        mean_velocity = plus(mean_velocity, times(facing(now.heading + _NODES[k] * change.y), weighted_speed))
-    return _rolling(plus(now.position, times(mean_velocity, seconds)), now.heading + change.y, now.speed + change.x)
+        mean_velocity += facing(now.heading + _NODES[k] * change.y) * weighted_speed
+    return _rolling(now.position + mean_velocity * seconds, now.heading + change.y, now.speed + change.x)
 
 
 @inlined
 def velocity_under(dynamics: Dynamics, now: Motion, u: Vector) -> Vector:
     if has_inertia(dynamics):
         return now.velocity
-    return times(now.ahead, u.x) if is_wheeled(dynamics) else u
+    return now.ahead * u.x if is_wheeled(dynamics) else u
 
 
 @subroutine
@@ -127,7 +127,7 @@ def bulges(dynamics: Dynamics, now: Motion, u: Vector, dt: float) -> tuple[Vecto
     """
     if dynamics.model == UNICYCLE:
         turn = u.y * dt / dynamics.look_ahead
-        apex = plus(now.position, times(now.ahead, u.x * (dt / 2) * _sinc(turn / 2) / math.cos(turn / 2)))
+        apex = now.position + now.ahead * (u.x * (dt / 2) * _sinc(turn / 2) / math.cos(turn / 2))
         return apex, apex, apex
     if now.speed * (now.speed + u.x * dt) < 0:
         first = -now.speed / u.x
@@ -140,7 +140,7 @@ def bulges(dynamics: Dynamics, now: Motion, u: Vector, dt: float) -> tuple[Vecto
 @inlined
 def _apex(now: Motion, u: Vector, seconds: float) -> Vector:
     """A point on the first tangent of a differential drive's arc, no nearer than where it meets the last one."""
-    return plus(now.position, times(now.ahead, seconds * (now.speed / 2 + u.x * seconds / 6) / _sinc(u.y * seconds)))
+    return now.position + now.ahead * (seconds * (now.speed / 2 + u.x * seconds / 6) / _sinc(u.y * seconds))
 
 
 @inlined
@@ -168,13 +168,13 @@ def brake(dynamics: Dynamics, now: Motion, max_accel: float, dt: float) -> Vecto
     """u = −v̂ min(a, ‖v‖/dt). Wheels hold their heading, so that the braking segment is straight."""
     if dynamics.model == DIFFERENTIAL_DRIVE:
         return Vector(within(now.speed / -dt, -max_accel, max_accel), 0.0, 0.0)
-    return shortened(over(now.velocity, -dt), max_accel) if has_inertia(dynamics) else ZERO
+    return shortened(now.velocity / -dt, max_accel) if has_inertia(dynamics) else ZERO
 
 
 @inlined
 def stop_point(now: Motion, max_accel: float, dt: float) -> Vector:
     """p + v (‖v‖/(2a) + dt/2). The last term covers the final step, which brakes more gently."""
-    return plus(now.position, times(now.velocity, abs(now.speed) / (2 * max_accel) + dt / 2))
+    return now.position + now.velocity * (abs(now.speed) / (2 * max_accel) + dt / 2)
 
 
 @inlined

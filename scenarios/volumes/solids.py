@@ -21,7 +21,7 @@ from swarmcbf.scenarios.geometry.obstacles import (
     surface_of,
 )
 from swarmcbf.scenarios.geometry.segments import Segment, gap_along
-from swarmcbf.scenarios.geometry.vectors import length, minus, vector
+from swarmcbf.scenarios.geometry.vectors import length, vector
 from swarmcbf.scenarios.rooms.obstacles import Shape, check_bounds, footprints, interior_of
 from swarmcbf.scenarios.schema import FARTHEST, Bounds, Obstacle
 
@@ -75,9 +75,7 @@ def _find_clearances(
 ) -> None:
     for k in range(len(starts)):
         own = Segment(vector(starts[k]), vector(ends[k]))
-        for number in solids_near(
-            obstacles, shape, own.start, shape.radius + length(minus(own.end, own.start)) + within
-        ):
+        for number in solids_near(obstacles, shape, own.start, shape.radius + length(own.end - own.start) + within):
             solid = obstacles.solids[number]
             surface = surface_of(solid, shape, own, within)
             apart = gap_along(surface.normal, own, surface.segment) - solid.padding
