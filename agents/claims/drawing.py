@@ -15,15 +15,7 @@ from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.compiling.arguments import Indices, MutableRows, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.segments import Segment, front_of, shortest_link, stretched
-from swarmcbf.scenarios.geometry.vectors import (
-    direction,
-    larger,
-    length,
-    put,
-    scaled,
-    shortened,
-    vector,
-)
+from swarmcbf.scenarios.geometry.vectors import direction, larger, length, put, scaled, shortened, vector
 from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch
 
 HORIZON = 1.3  # round trips, for which a claim must last

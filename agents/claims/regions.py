@@ -10,17 +10,7 @@ from swarmcbf.protocol.claims import Region
 from swarmcbf.scenarios.arrays import TINY, Floats, dot, unit
 from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
-from swarmcbf.scenarios.geometry.vectors import (
-    Vector,
-    direction,
-    inner,
-    larger,
-    length,
-    put,
-    scaled,
-    vector,
-    within,
-)
+from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, larger, length, put, scaled, vector, within
 
 HalfPlanes = tuple[Floats, Floats]
 

@@ -17,16 +17,7 @@ from swarmcbf.agents.guard.separations import Separation
 from swarmcbf.scenarios.compiling.arguments import Record, Triple
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.segments import Segment, front_of, gap_along, link_to_point, stretched
-from swarmcbf.scenarios.geometry.vectors import (
-    Vector,
-    direction,
-    inner,
-    larger,
-    length,
-    put,
-    scaled,
-    vector,
-)
+from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, larger, length, put, scaled, vector
 from swarmcbf.scenarios.movers import MoverPair
 
 LINE, SPEED, EVASION = range(3)  # an evasion, of recovery.py, steers the search but is no part of the test

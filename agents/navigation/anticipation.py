@@ -5,17 +5,7 @@ from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.compiling.arguments import Flags, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.compiling.threads import in_pieces
-from swarmcbf.scenarios.geometry.vectors import (
-    ZERO,
-    Vector,
-    direction,
-    inner,
-    length,
-    put,
-    scaled,
-    shortened,
-    vector,
-)
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, inner, length, put, scaled, shortened, vector
 from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
 
 # Each pair holds for a robot that stands, and for one that travels and so takes its own part in passing.

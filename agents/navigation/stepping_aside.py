@@ -15,17 +15,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point
-from swarmcbf.scenarios.geometry.vectors import (
-    ZERO,
-    Vector,
-    direction,
-    inner,
-    length,
-    put,
-    scaled,
-    vector,
-    within,
-)
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, inner, length, put, scaled, vector, within
 from swarmcbf.scenarios.models.fleet import Robot, shape_of
 from swarmcbf.scenarios.movers import MoverPair, SeenMovers, mover_beside
 

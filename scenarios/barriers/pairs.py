@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.compiling.loops import inlined
-from swarmcbf.scenarios.geometry.vectors import (
-    ONES,
-    ZERO,
-    Vector,
-    inner,
-    length,
-    scaled,
-    vector,
-)
+from swarmcbf.scenarios.geometry.vectors import ONES, ZERO, Vector, inner, length, scaled, vector
 from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
 
 NONE, SEPARATION, SQUARED = range(3)

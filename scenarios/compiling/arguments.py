@@ -4,18 +4,7 @@ A loop has one signature, which follows from its annotations. So no argument can
 """
 
 from collections.abc import Callable, Iterator
-from typing import (
-    Annotated,
-    Any,
-    ClassVar,
-    Generic,
-    NamedTuple,
-    Protocol,
-    TypeVar,
-    cast,
-    get_args,
-    overload,
-)
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast, get_args, overload
 
 import numpy as np
 from numpy.typing import NDArray

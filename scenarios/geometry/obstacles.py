@@ -12,16 +12,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
 from swarmcbf.scenarios.geometry.box_tree import Node, box_tree, boxes_meeting
 from swarmcbf.scenarios.geometry.prisms import Prism, away_from, link_to_prism
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point, shortest_link
-from swarmcbf.scenarios.geometry.vectors import (
-    ONES,
-    ZERO,
-    Vector,
-    direction,
-    length,
-    scaled,
-    stretch_for,
-    vector,
-)
+from swarmcbf.scenarios.geometry.vectors import ONES, ZERO, Vector, direction, length, scaled, stretch_for, vector
 
 
 class Solid(Record):

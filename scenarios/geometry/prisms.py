@@ -6,16 +6,7 @@ from typing import NamedTuple
 from swarmcbf.scenarios.arrays import TINY, Floats
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
 from swarmcbf.scenarios.geometry.segments import Segment, shortest_link, stretched
-from swarmcbf.scenarios.geometry.vectors import (
-    ZERO,
-    Vector,
-    direction,
-    inner,
-    left_of,
-    length,
-    vector,
-    within,
-)
+from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, inner, left_of, length, vector, within
 
 
 class Prism(NamedTuple):
