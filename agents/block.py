@@ -64,7 +64,7 @@ class Block:
         return Block(self.swarm.physical, self.numbers)
 
     def brakes(self, states: Floats) -> Floats:
-        return self.swarm.model.brake(states, self.bodies, self.swarm.scenario.dt)
+        return self.swarm.brakes(states, self.bodies)
 
     def at_rest(self, states: Floats) -> Floats:
         """The same poses, without their speeds."""

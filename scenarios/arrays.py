@@ -142,6 +142,16 @@ def as_floats(values: Any) -> Floats:
     return np.array(np.ma.array(values, dtype=np.float64).filled(np.nan), order="C")
 
 
+def returned(method: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """What a user's method gave, as compiled code must have it. A single row stands for all."""
+    array = np.asarray(values, np.float64)
+    if array.shape == shape:
+        return array
+    if array.shape != shape[1:]:
+        raise InputError(f"the method {method} gave the shape {array.shape}, where {shape} is needed")
+    return np.full(shape, array)
+
+
 def counting(count: int) -> Ints:
     """0, 1, 2 and so on, without writing them anew. Nobody may change them."""
     return _counting_to(1 << count.bit_length())[:count]

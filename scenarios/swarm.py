@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm, returned
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion
 from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
@@ -69,7 +69,8 @@ class Swarm:
         self.has_pair_barrier = not (isinstance(self.barrier, PairBarrier) and self.barrier.kind == NONE)
         self.nominal = factories.nominal_of(scenario, self.model)
         self.bodies = self._bodies_of(robots)
-        self.limits, axes = self.model.input_limits(self.bodies), self.model.dimensions
+        axes, inputs = self.model.dimensions, len(self.model.input_names)
+        self.limits = returned("input_limits", self.model.input_limits(self.bodies), (self.size, inputs))
         self.start = _with_gaps([robot.start + (robot.velocity or ()) for robot in robots], len(self.model.state_names))
         if len(self.models) > 1:
             self.start[:, -1] = self.kinds
@@ -232,11 +233,16 @@ class Swarm:
         return norm(self.velocities(states))
 
     def advance(self, states: Floats, inputs: Floats, seconds: float | Floats) -> Floats:
-        """In double precision, as compiled code needs it, whatever a user's model computes in."""
-        return np.asarray(self.model.advance(states, inputs, seconds), np.float64)
+        return returned("advance", self.model.advance(states, inputs, seconds), states.shape)
 
-    def brakes(self, states: Floats) -> Floats:
-        return self.model.brake(states, self.bodies, self.scenario.dt)
+    def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies) -> Floats:
+        cut = self.model.within_limits(states, inputs, bodies, self.scenario.dt)
+        return returned("within_limits", cut, inputs.shape)
+
+    def brakes(self, states: Floats, bodies: Bodies | None = None, seconds: float | None = None) -> Floats:
+        """Of all robots, or of those with these `bodies`. They are to be held for the `seconds`, by default dt."""
+        brakes = self.model.brake(states, bodies or self.bodies, seconds or self.scenario.dt)
+        return returned("brake", brakes, (len(states), self.limits.shape[1]))
 
     def stop_points(self, states: Floats, bodies: Bodies | None = None) -> Floats:
         """Of all robots, or of those with these `bodies`. For a model without a braking law, its positions."""

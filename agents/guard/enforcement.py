@@ -99,7 +99,7 @@ class Guard:
         if swarm.largest_changes is not None or allowed is not None:
             wanted = np.clip(wanted, *self.window.at(reading, allowed))
             self.window.note(reading, wanted)
-        return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
+        return swarm.within_limits(reading.states, wanted, block.bodies)
 
     def forget(self, robots: Bools) -> None:
         self.window.forget(robots)

@@ -7,7 +7,7 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.guard.fences import Fence, Outline, excess_over
 from swarmcbf.agents.guard.recovery import HORIZON
-from swarmcbf.scenarios.arrays import Floats, norm
+from swarmcbf.scenarios.arrays import Floats, norm, returned
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableLayers, MutableRows, Record, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
 from swarmcbf.scenarios.geometry.segments import Segment
@@ -89,21 +89,24 @@ def _note(trials: Trials, search: Search, trial: int, outline: Outline) -> None:
 
 def ask_users_model(question: int, trials: Trials, block: Block, all_states: Floats, first: int, end: int) -> None:
     places = first + np.flatnonzero(trials.searches["is_open"][first:end])
-    model, dt, horizon = block.swarm.model, trials.dt, max(HORIZON, trials.dt)
+    swarm, model, dt, horizon = block.swarm, block.swarm.model, trials.dt, max(HORIZON, trials.dt)
     count = trials.inputs.shape[1] if question == PROBE else 1
     states, bodies = all_states[places.repeat(count)], block.bodies.take(places.repeat(count))
     inputs = trials.inputs[places, :count].reshape(len(states), trials.inputs.shape[2])
     if question == CUT_BACK:
-        trials.inputs[places, 0] = model.within_limits(states, inputs, bodies, dt)
+        trials.inputs[places, 0] = swarm.within_limits(states, inputs, bodies)
     elif question in (BRAKE, GENTLE_BRAKE):
-        trials.inputs[places, 0] = model.brake(states, bodies, dt if question == BRAKE else horizon)
+        trials.inputs[places, 0] = swarm.brakes(states, bodies, dt if question == BRAKE else horizon)
     else:
-        after = model.advance(states, inputs, dt)
-        then = model.advance(states, inputs, horizon) if trials.searches["is_evading"][places].any() else after
-        ends = [end for one in (then, after) for end in (model.position(one), model.stop_point(one, bodies, dt))]
-        points = np.stack([*ends, *model.bulges(states, inputs, dt)], axis=1, dtype=np.float64)
-        speeds, until_rest = norm(model.velocity(after, inputs)), dt + model.stop_time(after, bodies, dt)
-        _note_all(trials, places, np.ascontiguousarray(points), *np.array([speeds, until_rest], dtype=np.float64))
+        after, shape = swarm.advance(states, inputs, dt), (len(states), model.dimensions)
+        then = swarm.advance(states, inputs, horizon) if trials.searches["is_evading"][places].any() else after
+        points = []
+        for one in (then, after):
+            points += [model.position(one), returned("stop_point", model.stop_point(one, bodies, dt), shape)]
+        points += [returned("bulges", point, shape) for point in model.bulges(states, inputs, dt)]
+        speeds = norm(returned("velocity", model.velocity(after, inputs), shape))
+        until_rest = dt + returned("stop_time", model.stop_time(after, bodies, dt), speeds.shape)
+        _note_all(trials, places, np.ascontiguousarray(np.stack(points, axis=1)), speeds, until_rest)
 
 
 @compiled

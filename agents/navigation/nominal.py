@@ -16,7 +16,7 @@ from swarmcbf.agents.navigation.wall_avoidance import WallAvoidance
 from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.qps import product
 from swarmcbf.protocol.events import Decision, Reading, Targets
-from swarmcbf.scenarios.arrays import Bools, Box, Floats, norm, shorten
+from swarmcbf.scenarios.arrays import Bools, Box, Floats, norm, returned, shorten
 from swarmcbf.scenarios.compiling.arguments import MutableRows, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.vectors import length, put, shortened, vector
@@ -75,7 +75,8 @@ class UsersController(Stage):
     def shape(self, intent: Intent) -> None:
         swarm, states = self.block.swarm, intent.reading.states
         assert swarm.nominal is not None
-        intent.inputs = swarm.nominal.desired(states, swarm.model.position(states) + intent.way, self.block.bodies)
+        desired = swarm.nominal.desired(states, swarm.model.position(states) + intent.way, self.block.bodies)
+        intent.inputs = returned("desired", desired, self.block.limits.shape)
 
 
 def stages_for(block: Block) -> list[type[Stage]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.protocol.events import Decision, Reading
-from swarmcbf.scenarios.arrays import Bools, Box, Floats
+from swarmcbf.scenarios.arrays import Bools, Box, Floats, returned
 from swarmcbf.scenarios.compiling.arguments import Indices, Table
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.vectors import Vector, minus, scaled, vector
@@ -53,7 +53,7 @@ def users_inputs(block: Block, states: Floats, velocity: Floats) -> Floats:
     """With which users' models track the velocity. A compiled loop fills in the rows of the built-in ones."""
     inputs = np.zeros(block.limits.shape)
     if not block.swarm.fleet.is_built_in:
-        inputs[:] = block.swarm.model.track(states, velocity, block.velocity_gain)
+        inputs[:] = returned("track", block.swarm.model.track(states, velocity, block.velocity_gain), inputs.shape)
     return inputs
 
 

@@ -43,9 +43,9 @@ class Pairs(NamedTuple):
 def pairs_in(scene: Scene, reading: Reading, lower_first: bool = False) -> Pairs:
     swarm, robots, brakes = scene.swarm, scene.robots.table, NO_BRAKES
     if not swarm.fleet.is_built_in:
-        brakes = swarm.model.brake(scene.states, swarm.bodies.take(robots["index"]), swarm.scenario.dt).astype(float)
+        brakes = swarm.brakes(scene.states, swarm.bodies.take(robots["index"]))
     a, c = scene.pair_shares(lower_first=lower_first)
-    a, c = np.ascontiguousarray(a, np.float64), np.ascontiguousarray(c, np.float64)  # a user's barrier gives anything
+    a, c = np.ascontiguousarray(a), np.ascontiguousarray(c)  # a user's barrier may give any layout
     return Pairs(robots, reading.observer, scene.places, a, c, swarm.limits, brakes, swarm.scenario.dt)
 
 

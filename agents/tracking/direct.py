@@ -42,7 +42,7 @@ class DirectSupervisor(Supervisor):
         braking = self.states if self._braking is None else self._braking
         brakes = self._block.brakes(braking)
         self._braking = self._model.advance(braking, brakes, self._dt)
-        damping = self._model.brake(self.states, self._block.bodies, max(DAMPING_TIME, self._dt))
+        damping = self._block.swarm.brakes(self.states, self._block.bodies, max(DAMPING_TIME, self._dt))
         return np.where((self._block.swarm.speeds(braking) > 1e-9)[:, None], brakes, damping)
 
 

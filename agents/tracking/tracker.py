@@ -210,7 +210,7 @@ class Tracker(Supervisor):
         if physical.swarm.largest_changes is not None:
             most = physical.swarm.largest_changes[physical.robots]
             commands = self._last_commands = np.clip(commands, self._last_commands - most, self._last_commands + most)
-        return self._model.within_limits(self._estimator.states, commands, physical.bodies, self._dt)
+        return self._block.swarm.within_limits(self._estimator.states, commands, physical.bodies)
 
     def _corrected_twists(self, setpoint: Floats, inputs: Floats, commands: Floats, speeds: Floats) -> Floats | None:
         """A body that takes a speed gets the reference's, corrected as a speed and not through an acceleration."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, dot, returned, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_minimum
 from swarmcbf.scenarios.barriers.pairs import Level, PairBarrier, pair_level
@@ -73,8 +73,11 @@ def shares_of(swarm: Swarm, barrier: AnyBarrier, members: Ints, states: Floats) 
     alpha = Alpha.of(swarm)
     if isinstance(barrier, Barrier):
         b, gradient = barrier.evaluate(states, swarm.bodies.take(members))
+        b, gradient = returned("evaluate", b, (len(members),)), returned("evaluate", gradient, states.shape)
         drift, actuation = swarm.model.lie_derivatives(states, gradient)
-        return Shares(members, b, -actuation, -(drift + _alpha_at(alpha, b, members.shape[1])[:, None]))
+        a = -returned("actuation", actuation, (*members.shape, swarm.limits.shape[1]))
+        c = -(returned("drift", drift, members.shape) + _alpha_at(alpha, b, members.shape[1])[:, None])
+        return Shares(members, b, a, c)
     robots = _robots_in(swarm, members, states)
     b, a, c = np.empty(len(members)), np.empty((*members.shape, swarm.limits.shape[1])), np.empty(members.shape)
     if isinstance(barrier, Cohesion):

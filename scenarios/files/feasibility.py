@@ -5,7 +5,7 @@ import math
 import msgspec
 import numpy as np
 
-from swarmcbf.scenarios.arrays import ROUNDING, norm
+from swarmcbf.scenarios.arrays import ROUNDING, norm, returned
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.catalogue import all_shares
 from swarmcbf.scenarios.constraints.surroundings import fits
@@ -181,6 +181,10 @@ def _try_out(swarm: Swarm) -> None:
             shares.violation(inputs[shares.members])
         if inputs.shape != swarm.limits.shape or after.shape != swarm.start.shape:
             raise ValueError(f"inputs of the shape {inputs.shape} gave states of the shape {after.shape}")
+        if swarm.scenario.control.guard:
+            stops = returned("stop_point", swarm.stop_points(swarm.start), swarm.goals.shape)
+            if not (np.isfinite(stops).all() and np.isfinite(swarm.brakes(swarm.start)).all()):
+                raise ValueError("brake or stop_point gave a number that is not finite")
     except Exception as error:
         names = ", ".join(kind.__name__ for kind in classes_used(swarm.scenario))
         raise InputError(f"your classes ({names}) fail on the start state: {type(error).__name__}: {error}") from error

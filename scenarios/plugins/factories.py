@@ -67,6 +67,7 @@ def _model_for(robot: Robot, scenario: Scenario) -> Model:
     model: Model = _make_registered(Model, robot.model, {})
     if not all(hasattr(model, name) for name in ("dimensions", "state_names", "input_names")):
         raise InputError(f"{robot.model} must set dimensions, state_names and input_names")
+    whole_number(f"the dimensions of {robot.model}", model.dimensions, 1, 3)
     return model
 
 

@@ -71,7 +71,7 @@ class StreamedGroups:
         """Each member's as sensed, or else as noted and moved on to now; and which were sensed."""
         swarm, own = self._block.swarm, (np.arange(len(one.place)), one.place)
         noted = np.where(is_usable[..., None], entries[..., self._state :], swarm.start[one.group.members])
-        states = swarm.model.advance(
+        states = swarm.advance(
             noted, entries[..., INPUT : self._state], (age * is_usable * swarm.scenario.dt)[..., None]
         )
         keys = reading.observer * swarm.size + reading.seen % swarm.size

@@ -146,7 +146,7 @@ def rescore(trace: Trace, swarm: Swarm, observers: Sequence[Observer]) -> Summar
     if trace.end is not None:
         end = observation_in(trace, swarm, trace.end)
     elif last is not None:
-        end = Observation.exact(swarm.model.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
+        end = Observation.exact(swarm.advance(last.observation.bodies, last.commands, swarm.scenario.dt))
         end = replace(end, absent=last.observation.absent)
     dispatch = trace.end.dispatch if trace.end else None
     _follow_goals(trace, goals, end, dispatch)
