@@ -269,7 +269,7 @@ class Swarm:
         if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + SPEEDING).any(axis=1)).any():
             bodies = self.bodies.take(np.tile(np.arange(self.size), (int(wide.sum()), 1)))
             extents = bodies.radius * self.elongation + self.model.reach(speeds[wide], bodies, self.scenario.dt)
-            ranges[wide] = np.maximum(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))
+            ranges[wide] = np.fmax(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))
         return ranges
 
     def _comfortable_range(self) -> float:

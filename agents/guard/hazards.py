@@ -1,5 +1,6 @@
 """Gives each robot a fence toward everything that it could reach, and one on its speed."""
 
+import math
 from typing import NamedTuple
 
 from swarmcbf.agents.guard.fences import LINE, SPEED, Fence, set_fence, set_fence_toward, set_movers_fence
@@ -12,7 +13,7 @@ from swarmcbf.scenarios.geometry.grouping import first_at_least
 from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, length, minus, vector
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, shape_of
+from swarmcbf.scenarios.models.fleet import Robot, braking_segment, is_bounded, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 
 NO_ROOM = -1
@@ -55,9 +56,11 @@ def raise_fences(hazards: Hazards, starts: Indices, places: Indices, trials: Tri
         if not own.is_open:
             continue
         segment, extent = braking_segment(robot), robot.extent + allowance + further_range(hazards.recovering, robot)
+        may_move = is_bounded(robot)
         for k in range(starts[place], starts[place + 1]):
             other = trials.robots[places[k]]
             if may_meet(segment.start, vector(other.position), extent + (other.extent + allowance)):
+                may_move &= is_bounded(other)
                 _keep_apart(robot, from_robot(robot, other), own, fences, room, hazards.recovering, allowance)
         if len(hazards.obstacles.solids):
             for k in solids_near(hazards.obstacles, shape_of(robot), segment.start, extent):
@@ -81,7 +84,7 @@ def raise_fences(hazards: Hazards, starts: Indices, places: Indices, trials: Tri
         for k in range(len(hazards.movers.bodies)):
             set_movers_fence(fences[count + k], segment, mover_beside(hazards.movers, robot, k), allowance)
         count += len(hazards.movers.bodies)
-        set_fence(fences[count], SPEED, ZERO, robot.max_speed)
+        set_fence(fences[count], SPEED, ZERO, robot.max_speed if may_move else math.nan)  # which admits nothing
         count += 1
         own.end, evading = count, evading + own.is_evading
     return evading

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, 
 from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
 from swarmcbf.scenarios.geometry.vectors import direction, inner, length, minus, scaled, vector
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
+from swarmcbf.scenarios.models.fleet import Robot, braking_segment, is_bounded, pair_stretch, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -82,7 +82,7 @@ def _find_covered(
 ) -> None:
     for place in range(first, end):
         robot = robots[place]
-        holds = _is_beyond_movers(around, robot)
+        holds = is_bounded(robot) and _is_beyond_movers(around, robot)
         if len(around.obstacles.solids):
             holds &= _is_clear_of_obstacles(around, robot)
         for k in range(starts[place], starts[place + 1]):
@@ -90,6 +90,7 @@ def _find_covered(
             offset, extents = minus(vector(robot.position), vector(other.position)), robot.extent + other.extent
             if not inner(offset, offset) > extents * extents:
                 is_first = robot.number < other.number  # so that both round alike
+                holds &= is_bounded(other)
                 holds &= _are_apart(robot if is_first else other, other if is_first else robot)
         is_covered[place] = holds
 

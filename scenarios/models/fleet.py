@@ -3,6 +3,7 @@
 Built-in models fill them in compiled code, and users' models through NumPy.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +96,12 @@ def present_motion(robot: Robot) -> Motion:
 @inlined
 def braking_segment(robot: Robot) -> Segment:
     return Segment(vector(robot.position), vector(robot.stop))
+
+
+@inlined
+def is_bounded(robot: Robot) -> bool:
+    """Whether it is known where it can get. A user's model may give NaN."""
+    return math.isfinite(robot.extent + robot.stop[0] + robot.stop[1] + robot.stop[2])
 
 
 @inlined

@@ -107,3 +107,16 @@ def test_a_position_has_at_most_three_dimensions():
     swarmcbf.register("altered")(type("Altered", (Sled,), {"dimensions": 4}))
     with pytest.raises(swarmcbf.InputError, match="dimensions of altered"):
         scenario_of("altered")
+
+
+@pytest.mark.parametrize("method", ["stop_point", "reach"])
+def test_a_robot_whose_model_gives_nan_brakes_and_so_does_its_neighbour(method):
+    def at_one_speed(self, given, bodies, dt):
+        is_nan = given == 0.25 if method == "reach" else given[..., 2:3] == 0.25
+        return np.where(is_nan, np.nan, getattr(Sled, method)(self, given, bodies, dt))
+
+    swarmcbf.register("altered")(type("Altered", (Sled,), {method: at_one_speed}))
+    shield = swarmcbf.SafetyFilter.for_robots(3, dt=0.1, model="altered", radius=0.3, max_accel=1, gain=50, margin=0)
+    result = shield([[0, 0, 0.25, 0], [0.75, 0, -0.1, 0], [50, 0, 0, 0]], [[1, 1], [-1, 1], [1, 1]])
+    assert result.inputs == pytest.approx(np.array([[-1, 0], [1, 0], [1, 1]]))
+    assert result.protected.tolist() == [False, False, True]
