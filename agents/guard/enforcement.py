@@ -65,7 +65,8 @@ class Guard:
                     self._answer(question, trials, projections, reading, first, end)
             return evading
 
-        evading = in_pieces(guard_piece, len(wanted))
+        # A user's model need not bear calls from several threads at once.
+        evading = in_pieces(guard_piece, len(wanted)) if trials.is_built_in else [guard_piece(0, len(wanted))]
         if NO_ROOM in evading:
             self._fences_each *= 2
             return self(reading, wanted, allowed)

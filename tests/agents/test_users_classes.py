@@ -1,5 +1,8 @@
 """What users' classes give goes into compiled loops, which check neither types nor shapes."""
 
+import threading
+import time
+
 import numpy as np
 import pytest
 
@@ -120,3 +123,20 @@ def test_a_robot_whose_model_gives_nan_brakes_and_so_does_its_neighbour(method):
     result = shield([[0, 0, 0.25, 0], [0.75, 0, -0.1, 0], [50, 0, 0, 0]], [[1, 1], [-1, 1], [1, 1]])
     assert result.inputs == pytest.approx(np.array([[-1, 0], [1, 0], [1, 1]]))
     assert result.protected.tolist() == [False, False, True]
+
+
+def test_a_model_is_called_by_the_callers_thread_alone():
+    callers = set()
+
+    def noted(result):
+        callers.add(threading.get_ident())
+        time.sleep(0.001)  # so that another thread gets its turn
+        return result
+
+    shield = swarmcbf.SafetyFilter.for_robots(1, dt=0.1, model=altered(Sled, "advance", noted), envs=1000)
+    before = swarmcbf.set_threads(4)
+    try:
+        shield(np.zeros((1000, 1, 4)), np.ones((1000, 1, 2)))
+    finally:
+        swarmcbf.set_threads(before)
+    assert callers == {threading.get_ident()}
