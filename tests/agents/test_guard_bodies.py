@@ -29,6 +29,16 @@ def test_each_pair_of_models_survives_ramming(models, at_walls):
 
 
 @pytest.mark.parametrize("at_walls", [False, True])
+@pytest.mark.parametrize("models", [("hovercraft",), ("hovercraft", "differential_drive")], ids="+".join)
+@pytest.mark.extended(but_every=3)
+def test_a_users_model_with_five_inputs_and_its_own_bulges_survives_ramming(models, at_walls):
+    swarm = motley_crowd(1, 0.2, models, robots=6, **ROOM)
+    clearance, speed = ram(swarm, 1, 120, at_walls=at_walls)
+    assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
+    assert ram(swarm, 1, 120, guarded=False, at_walls=at_walls)[0] < 0
+
+
+@pytest.mark.parametrize("at_walls", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("models", [("differential_drive",), ("unicycle",), PLANAR[::-1]], ids="+".join)
 @pytest.mark.extended(but_every=5)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from support.hovercraft import PUSH
+
 PIECES = 200
 FLAT = 1e9  # the half height that stands for a column
 
@@ -17,6 +19,8 @@ def path_of(robot, state, inputs, dt, look_ahead=None):
         return state[:2] + np.vstack([[0, 0], moves.cumsum(axis=0)])
     if robot.model == "single_integrator":
         return state[:axes] + inputs[:axes] * t
+    if robot.model == "hovercraft":
+        inputs = inputs @ PUSH
     strength = 0.5 if robot.model == "sled" else 1.0
     return state[:axes] + state[axes : 2 * axes] * t + strength * inputs[:axes] * t**2 / 2
 
