@@ -160,15 +160,14 @@ class Fleet:
             vectors["stop"] = model.stop_point(states, bodies, self._dt)
             table["stop_time"][rows] = model.stop_time(states, bodies, self._dt)
             table["extent"][rows] += model.reach(speed, bodies, self._dt)
-        if model.barrier != "none":
-            vectors |= {"steered": model.steered_point(states), "coasting": model.coasting(states)}
-            repeated, units = states[:, None].repeat(axes, axis=1), np.tile(np.eye(axes), (len(states), 1, 1))
-            for first, pull_back in ((0, model.pull_back), (3, model.pull_back_coasting)):
-                drift, actuation = model.lie_derivatives(repeated, pull_back(repeated, units))
-                robots.rates[rows, 0, first : first + axes] = drift
-                robots.rates[rows, 1 : 1 + inputs, first : first + axes] = actuation.swapaxes(1, 2)
+        vectors |= {"steered": model.steered_point(states), "coasting": model.coasting(states)}
+        repeated, units = states[:, None].repeat(axes, axis=1), np.tile(np.eye(axes), (len(states), 1, 1))
+        for first, pull_back in ((0, model.pull_back), (3, model.pull_back_coasting)):
+            drift, actuation = model.lie_derivatives(repeated, pull_back(repeated, units))
+            robots.rates[rows, 0, first : first + axes] = drift
+            robots.rates[rows, 1 : 1 + inputs, first : first + axes] = actuation.swapaxes(1, 2)
         for name, values in vectors.items():
-            table[name][rows, :axes] = values[:, :3]
+            table[name][rows, :axes] = values
 
 
 @compiled

@@ -140,3 +140,14 @@ def test_a_model_is_called_by_the_callers_thread_alone():
     finally:
         swarmcbf.set_threads(before)
     assert callers == {threading.get_ident()}
+
+
+def test_a_model_whose_barrier_is_none_is_avoided_where_it_is():
+    swarmcbf.register("altered")(type("Altered", (Sled,), {"barrier": "none"}))
+    robots = [{"start": [0, 0], "goal": [0, 0]}, {"start": [5, 0], "goal": [5, 0], "model": "altered"}]
+    shield = swarmcbf.SafetyFilter(swarmcbf.build_scenario({"robots": robots, "control": {"guard": False}}))
+    states, inputs = np.array([[-1.0, 0, 1, 0], [0, 0, 0, 0]]), []
+    for shift in (0, 20):
+        shield.reset()
+        inputs.append(shield(states + np.array([shift, 0, 0, 0]), np.zeros((2, 4))).inputs)
+    assert inputs[0][0, 0] < 0 and inputs[1] == pytest.approx(inputs[0])
