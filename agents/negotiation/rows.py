@@ -149,7 +149,7 @@ def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[RowParts]
     """
     rows, axes = [], block.swarm.model.dimensions
     for model, places in block.swarm.by_model(block.robots[members]):
-        if model.is_acceleration_controlled:
+        if model.is_acceleration_controlled and len(model.input_names) >= axes:
             velocity = reading.states[members[places], axes : 2 * axes]
             a = np.zeros((len(places), block.limits.shape[1]))
             a[:, :axes] = unit(velocity)

@@ -151,3 +151,19 @@ def test_a_model_whose_barrier_is_none_is_avoided_where_it_is():
         shield.reset()
         inputs.append(shield(states + np.array([shift, 0, 0, 0]), np.zeros((2, 4))).inputs)
     assert inputs[0][0, 0] < 0 and inputs[1] == pytest.approx(inputs[0])
+
+
+def test_a_group_may_have_fewer_inputs_than_axes():
+    class Cart(Sled):
+        input_names = ("pull_x",)
+
+        def actuation(self, states):
+            return super().actuation(states)[..., :1]
+
+        def brake(self, states, bodies, dt):
+            return super().brake(states, bodies, dt)[..., :1]
+
+    swarmcbf.register("cart")(Cart)
+    robots = [{"start": [0, y], "desired": [pull]} for y, pull in ((0, 1), (2, 0))]
+    scenario = scenario_of("cart", robots=robots, groups=[{"members": [0, 1], "distance": 9}])
+    assert swarmcbf.run(scenario).states[-1, 0, 0] == pytest.approx(0.25, abs=0.01)
