@@ -1,6 +1,7 @@
 """Where the machine code is kept."""
 
 import atexit
+import contextlib
 import os
 import shutil
 import sys
@@ -15,7 +16,10 @@ VARIABLE = "NUMBA_CACHE_DIR"
 def cache_root() -> Path:
     """One that cannot be written to will do if it was filled before, as in a container's image."""
     root = _chosen_root()
-    return root if any(root.glob("done-*")) else writable_root()
+    with contextlib.suppress(OSError):  # as in another user's home
+        if any(root.glob("done-*")):
+            return root
+    return writable_root()
 
 
 def writable_root() -> Path:

@@ -78,3 +78,9 @@ def test_without_a_place_for_the_cache_it_runs_and_leaves_nothing(socket_folder)
     said = output()
     assert "cannot keep compiled code" in said and "NUMBA_CACHE_DIR" in said and "answer {6.0}" in said
     assert not list(socket_folder.iterdir())
+
+
+def test_it_runs_where_the_cache_cannot_even_be_looked_for(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "x" * 300)  # unlike a lack of rights, this stops root too
+    said = output()
+    assert "cannot keep compiled code" in said and "answer {6.0}" in said
