@@ -47,7 +47,7 @@ class Sensors:
         if not any_of(is_wider):
             return self._ranges
         needed = np.sort(np.where(is_present, robots["extent"], 0.0).reshape(shape))[:, -2:].sum(axis=1)
-        return np.where(is_wider, np.maximum(self._ranges, needed), self._ranges)
+        return np.where(is_wider, np.fmax(self._ranges, needed), self._ranges)
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""

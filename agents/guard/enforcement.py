@@ -67,7 +67,8 @@ class Guard:
                     self._answer(question, trials, projections, reading, first, end)
             return evading
 
-        evading = in_pieces(guard_piece, len(wanted))
+        # A user's model need not bear calls from several threads at once.
+        evading = in_pieces(guard_piece, len(wanted)) if trials.is_built_in else [guard_piece(0, len(wanted))]
         if NO_ROOM in evading:
             self._fences_each *= 2
             return self(reading, wanted, allowed)
@@ -101,7 +102,7 @@ class Guard:
         if swarm.largest_changes is not None or allowed is not None:
             wanted = np.clip(wanted, *self.window.at(reading, allowed))
             self.window.note(reading, wanted)
-        return swarm.model.within_limits(reading.states, wanted, block.bodies, swarm.scenario.dt)
+        return swarm.within_limits(reading.states, wanted, block.bodies)
 
     def forget(self, robots: Bools) -> None:
         self.window.forget(robots)
