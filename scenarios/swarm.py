@@ -15,7 +15,7 @@ from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
 from swarmcbf.scenarios.bodies import Bodies, half_heights, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
-from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles
+from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles, all_fit
 from swarmcbf.scenarios.geometry.vectors import stretches_for
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
@@ -153,6 +153,12 @@ class Swarm:
     @cached_property
     def interior(self) -> Interior:
         return space.interior if (space := self.room or self.volume) else Interior()
+
+    def fits(self, robots: Ints, positions: Floats, margin: Floats | float) -> Bools:
+        """Whether each robot would be inside the room there, and keep the margin from every obstacle."""
+        own = self.fleet.constants[robots % self.size]
+        shapes = np.column_stack([own["radius"], own["tallness"], own["sunk"]])
+        return all_fit(self.obstacles, self.interior, shapes, positions, margin + np.zeros(len(robots)))
 
     @cached_property
     def row_ranges(self) -> Floats:

@@ -11,7 +11,6 @@ import numpy as np
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.goals.sources import IntentSource
 from swarmcbf.scenarios.arrays import ROUNDING, Floats, checked_array
-from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import Notify, described, printable, shortened
 from swarmcbf.scenarios.rooms.route import Route
 from swarmcbf.scenarios.schema import FARTHEST
@@ -159,7 +158,7 @@ class GoalRequests:
             return f"it is past the limit of {FARTHEST:g}"
         if abs(goal[-1]) > FARTHEST:
             return f"its heading is past the limit of {FARTHEST:g}"
-        if swarm.has_obstacles and not fits(swarm, np.array([robot]), goal[None, :-1], -ROUNDING)[0]:
+        if swarm.has_obstacles and not swarm.fits(np.array([robot]), goal[None, :-1], -ROUNDING)[0]:
             return "there it would overlap an obstacle, or be outside the room"
         return ""
 

@@ -18,7 +18,7 @@ from swarmcbf.agents.guard.input_window import InputWindow
 from swarmcbf.agents.guard.recovery import LABELS
 from swarmcbf.agents.guard.search import UNSOLVED, Projections, Wishes, search
 from swarmcbf.agents.guard.separations import ALLOWANCE
-from swarmcbf.agents.guard.trials import Search, Trials, ask_users_model
+from swarmcbf.agents.guard.trials import InputSearch, Trials, ask_users_model
 from swarmcbf.agents.scene import scene_of
 from swarmcbf.agents.solvers.qps import Qps, SecondOpinion
 from swarmcbf.protocol.events import OnboardReading, Reading
@@ -28,7 +28,7 @@ from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.movers import NO_MOVERS
 
 USUAL_FENCES = 8  # for each robot, at first
-TrialTables = tuple[Table[Search], Table[Fence], Floats, Floats]
+TrialTables = tuple[Table[InputSearch], Table[Fence], Floats, Floats]
 
 
 class Guard:
@@ -114,7 +114,7 @@ def _work_for(shape: tuple[int, int], solver: str, fences_each: int) -> tuple[Tr
     (robots, inputs), fences = shape, fences_each * shape[0]
     tried, excess = np.empty((robots, 1 + inputs, inputs)), np.empty((fences, 1 + inputs))
     projections = Projections(Qps.blank(shape, fences, solver), np.empty((fences, inputs)), *np.empty((4, *shape)))
-    return (empty_table(Search, robots), empty_table(Fence, fences), tried, excess), projections
+    return (empty_table(InputSearch, robots), empty_table(Fence, fences), tried, excess), projections
 
 
 def _recovering_pairs(trials: Trials) -> Ints:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from swarmcbf.agents.guard.fences import LINE, SPEED, Fence, set_fence, set_fence_toward, set_movers_fence
 from swarmcbf.agents.guard.recovery import further_range, is_recovering, set_evasions
 from swarmcbf.agents.guard.separations import Separation, from_keep_out, from_robot, from_solid
-from swarmcbf.agents.guard.trials import Search, Trials
+from swarmcbf.agents.guard.trials import InputSearch, Trials
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, Indices, MutableIndices, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.grouping import first_at_least
@@ -85,7 +85,7 @@ def raise_fences(hazards: Hazards, starts: Indices, places: Indices, trials: Tri
 
 
 @inlined
-def _new_fence(own: Search, fences: Table[Fence]) -> Fence:
+def _new_fence(own: InputSearch, fences: Table[Fence]) -> Fence:
     """Once there is no room, it is the last one again. `own.end` counts on, so the caller notices."""
     own.end += 1
     return fences[min(own.end, own.room) - 1]
@@ -93,7 +93,7 @@ def _new_fence(own: Search, fences: Table[Fence]) -> Fence:
 
 @inlined
 def _keep_apart(
-    robot: Robot, near: Separation, own: Search, fences: Table[Fence], recovering: Indices, allowance: float
+    robot: Robot, near: Separation, own: InputSearch, fences: Table[Fence], recovering: Indices, allowance: float
 ) -> None:
     """A fence while the invariant holds, and evasions until the two have parted."""
     is_intact = set_fence_toward(_new_fence(own, fences), braking_segment(robot), near, allowance)
@@ -105,7 +105,7 @@ def _keep_apart(
 
 
 @compiled
-def list_recovering(searches: Table[Search], fences: Table[Fence], keys: MutableIndices) -> int:
+def list_recovering(searches: Table[InputSearch], fences: Table[Fence], keys: MutableIndices) -> int:
     """The pairs that have not yet parted. Returns their number."""
     count = 0
     for own in searches:

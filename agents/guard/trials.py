@@ -19,7 +19,7 @@ from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, limits_of, prese
 CUT_BACK, BRAKE, GENTLE_BRAKE, MEASURE, PROBE = range(5)
 
 
-class Search(Record):
+class InputSearch(Record):
     """Of one robot."""
 
     first: int  # of its fences
@@ -30,7 +30,7 @@ class Search(Record):
 
 
 class Trials(NamedTuple):
-    searches: Table[Search]
+    searches: Table[InputSearch]
     fences: Table[Fence]
     inputs: MutableLayers  # (robots, trials, input)
     excess: MutableRows  # (fences, trials)
@@ -60,7 +60,7 @@ def answered(question: int, trials: Trials, first: int, end: int) -> bool:
 
 
 @inlined
-def _measure(trials: Trials, robot: Robot, search: Search, trial: int, u: Vector) -> None:
+def _measure(trials: Trials, robot: Robot, search: InputSearch, trial: int, u: Vector) -> None:
     dynamics, now, dt, later = dynamics_of(robot), present_motion(robot), trials.dt, Segment(ZERO, ZERO)
     if search.is_evading:
         then = motion.advanced(dynamics, now, u, max(HORIZON, dt))
@@ -76,7 +76,7 @@ def _measure(trials: Trials, robot: Robot, search: Search, trial: int, u: Vector
 
 
 @inlined
-def _note(trials: Trials, search: Search, trial: int, outline: Outline) -> None:
+def _note(trials: Trials, search: InputSearch, trial: int, outline: Outline) -> None:
     for k in range(search.first, search.end):
         trials.excess[k, trial] = excess_over(trials.fences[k], outline)
 

@@ -59,7 +59,7 @@ class Outset(NamedTuple):
     dt: float
 
 
-class Plan(NamedTuple):
+class PassingPlan(NamedTuple):
     velocity: Vector
     hold: float  # s
     end: float  # s, of standing
@@ -103,7 +103,7 @@ def _step_aside(
         present = vector(robot.velocity) if robot.has_inertia else vector(setting.last[place])
         per_speed, is_wheeled = 1 / robot.max_accel if robot.has_inertia else 0.0, setting.is_wheeled[place]
         outset = Outset(vector(ways[place]), present, horizon, per_speed, is_wheeled, setting.margin, setting.dt)
-        walking, standing = _danger(robot, outset, Plan(wish, _hold(outset, wish, 1.0), horizon), movers)
+        walking, standing = _danger(robot, outset, PassingPlan(wish, _hold(outset, wish, 1.0), horizon), movers)
         least = walking + standing
         if not least > 0:
             continue
@@ -118,7 +118,7 @@ def _step_aside(
             hold = _hold(outset, choice, HOLD)
             free = _share_off_walls(setting, robot, choice * hold)
             if free > 0:
-                dangers = _danger(robot, outset, Plan(choice, hold * free, horizon * EVENTUALLY), movers)
+                dangers = _danger(robot, outset, PassingPlan(choice, hold * free, horizon * EVENTUALLY), movers)
                 cost = dangers[0] + dangers[1] + effort
                 if cost < least:
                     least, setting.is_bent[place] = cost, True
@@ -159,7 +159,7 @@ def _share_off_walls(setting: Setting, robot: Robot, way: Vector) -> float:
 
 
 @subroutine
-def _danger(robot: Robot, outset: Outset, plan: Plan, movers: SeenMovers) -> tuple[float, float]:
+def _danger(robot: Robot, outset: Outset, plan: PassingPlan, movers: SeenMovers) -> tuple[float, float]:
     """From movers that walk, and from those that stand."""
     walking = standing = 0.0
     for number in range(len(movers.bodies)):
@@ -178,7 +178,7 @@ def _danger(robot: Robot, outset: Outset, plan: Plan, movers: SeenMovers) -> tup
 
 
 @inlined
-def _across(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: Passage) -> float:
+def _across(robot: Robot, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage) -> float:
     """The worst of a plan's three legs, against a mover that keeps its velocity."""
     turns = outset.is_wheeled and length(plan.velocity) > 0
     turn = 1 - inner(direction(plan.velocity), vector(robot.ahead)) if turns else 0.0
@@ -200,7 +200,9 @@ def _across(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage:
 
 
 @inlined
-def _past(robot: Robot, outset: Outset, plan: Plan, mover: MoverPair, passage: Passage, from_target: float) -> float:
+def _past(
+    robot: Robot, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage, from_target: float
+) -> float:
     """Slowing down is no way past a mover that stands, so only the direction counts. A tight gap beats waiting."""
     heading, top = direction(scaled(plan.velocity, mover.stretch)), robot.max_speed
     far = max(min(length(outset.way), top * HOLD * outset.horizon), length(plan.velocity) * plan.hold)

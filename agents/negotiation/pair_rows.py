@@ -39,7 +39,7 @@ class Pairs(NamedTuple):
     dt: float
 
 
-def pairs_in(scene: Scene, reading: Reading, lower_first: bool = False) -> Pairs:
+def pairs_of(scene: Scene, reading: Reading, lower_first: bool = False) -> Pairs:
     swarm, robots, brakes = scene.swarm, scene.robots.table, NO_BRAKES
     if not swarm.fleet.is_built_in:
         brakes = swarm.brakes(scene.states, swarm.bodies.take(robots["index"]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.links import Links
-from swarmcbf.agents.negotiation.pair_rows import fixed_shares, own_c, pairs_in
+from swarmcbf.agents.negotiation.pair_rows import fixed_shares, own_c, pairs_of
 from swarmcbf.agents.negotiation.relay import Gathered, GroupRows, Relay
 from swarmcbf.agents.negotiation.step_problem import StepProblem
 from swarmcbf.agents.scene import Scene, scene_of, scene_with
@@ -40,7 +40,7 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
             scene = scene_with(block, reading, told)
     a, c = scene.own_shares
     if not (are_all_linked or linked.all()):
-        c = own_c(pairs_in(scene, reading), linked, lost)
+        c = own_c(pairs_of(scene, reading), linked, lost)
     parts = [(reading.observer, a, c)]
 
     if relay.group_rows:
@@ -57,7 +57,7 @@ def build_problem(block: Block, relay: Relay, reading: Reading, desired: Floats)
 
 def _whole_constraints(reading: Reading, scene: Scene, silent: Ints) -> Floats:
     is_silent = mask_of(silent, len(reading.seen))
-    return own_c(pairs_in(scene, reading), ~is_silent, is_silent)[silent]
+    return own_c(pairs_of(scene, reading), ~is_silent, is_silent)[silent]
 
 
 def linked_and_lost(block: Block, relay: Relay, reading: Reading) -> tuple[Bools, Bools]:

@@ -37,7 +37,7 @@ class Feedback:
             k_y=(LATERAL_FREQUENCY * k_p / block.bodies.max_speed) ** 2,
             is_wheeled=swarm.is_wheeled[robots],
             has_inertia=swarm.has_inertia[robots],
-            look_ahead=swarm.model.look_aheads(block.start),
+            look_ahead=swarm.look_aheads[robots],
         )
 
     @staticmethod

@@ -34,7 +34,7 @@ FAR_OFF = 2.0  # bounds. A body that is nearer is drawn back; one beyond stops w
 LONGEST_WAIT = 5.0  # s for room. A wall never makes any, so then the guard's recovery has to
 
 
-class Track(Record):
+class TrackState(Record):
     is_wheeled: bool
     can_reverse: bool
     error: float  # m, from the body to where it is expected
@@ -58,7 +58,7 @@ class Tracker(Supervisor):
         self._shift = errors.delay + errors.lag
         self._nominal = Actuator(np.full(size, errors.delay), errors.lag, self._dt, block.limits.shape[1])
         can_reverse = reverse_limit(block.physical.bodies) > 0
-        self._tracks = table_of(Track, size, is_wheeled=swarm.is_wheeled[block.robots], can_reverse=can_reverse)
+        self._tracks = table_of(TrackState, size, is_wheeled=swarm.is_wheeled[block.robots], can_reverse=can_reverse)
         self._is_put_down = self._relocating = self._nobody = np.zeros(size, dtype=np.bool_)
         self._last_commands = np.zeros(block.limits.shape)
         self._blend = Blend(block) if errors.localisation else None
@@ -245,7 +245,7 @@ class Tracker(Supervisor):
 
 @compiled
 def _watch(
-    tracks: Table[Track],
+    tracks: Table[TrackState],
     estimates: Table[Estimate],
     bodies: Rows,
     expected: Rows,

@@ -27,6 +27,7 @@ MutableColumn = Annotated[Floats, Layout(np.float64, 1, is_written=True)]
 MutableRows = Annotated[Floats, Layout(np.float64, 2, is_written=True)]
 MutableLayers = Annotated[Floats, Layout(np.float64, 3, is_written=True)]
 MutableIndices = Annotated[Ints, Layout(np.int64, 1, is_written=True)]
+MutableIndexRows = Annotated[Ints, Layout(np.int64, 2, is_written=True)]
 MutableFlags = Annotated[Bools, Layout(np.bool_, 1, is_written=True)]
 
 Triple = Annotated[Floats, (3,)]  # a record's field that holds a vector

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_by, dot
 from swarmcbf.scenarios.constraints.shares import Shares, in_safe_set, shares_of
-from swarmcbf.scenarios.constraints.surroundings import fits, obstacle_rows
+from swarmcbf.scenarios.constraints.surroundings import obstacle_rows
 from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -86,7 +86,7 @@ class RoomConstraints(Constraints):
     def is_safe(self, states: Floats) -> Bools:
         swarm, robots, own = self.swarm, np.full(len(states), self.members[0, 0]), states[:, self.members[0, 0]]
         rows = obstacle_rows(swarm, swarm.fleet.at(robots, own), len(robots))
-        free = fits(swarm, robots, swarm.model.position(own), swarm.scenario.barrier.margin)
+        free = swarm.fits(robots, swarm.model.position(own), swarm.scenario.barrier.margin)
         return free & ~any_by(rows.owner, rows.b < 0, len(states))
 
 

@@ -4,21 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Bools, Floats, Ints
+from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.barriers.pairs import Level, authority_of, separation, stopping_speed
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableIndices, MutableRows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.constraints.shares import Alpha, share_of
-from swarmcbf.scenarios.geometry.obstacles import (
-    Obstacles,
-    Solid,
-    all_fit,
-    contact_with,
-    edge_of,
-    prism_of,
-    solids_near,
-)
+from swarmcbf.scenarios.geometry.obstacles import Obstacles, Solid, contact_with, edge_of, prism_of, solids_near
 from swarmcbf.scenarios.geometry.prisms import away_from
 from swarmcbf.scenarios.geometry.segments import link_to_point
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, length, vector
@@ -38,13 +30,6 @@ class OwnRows(NamedTuple):
     @staticmethod
     def blank(count: int, inputs: int) -> "OwnRows":
         return OwnRows(np.empty(count, dtype=np.int64), np.empty((count, inputs)), np.empty(count), np.empty(count))
-
-
-def fits(swarm: Swarm, robots: Ints, positions: Floats, margin: Floats | float) -> Bools:
-    """Whether each robot would be inside the room there, and keep the margin from every obstacle."""
-    own = swarm.fleet.constants[robots % swarm.size]
-    shapes = np.column_stack([own["radius"], own["tallness"], own["sunk"]])
-    return all_fit(swarm.obstacles, swarm.interior, shapes, positions, margin + np.zeros(len(robots)))
 
 
 def obstacle_rows(swarm: Swarm, robots: Robots, count: int) -> OwnRows:

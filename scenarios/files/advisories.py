@@ -8,7 +8,6 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Floats, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.invariant import unprotected
-from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator
 from swarmcbf.scenarios.errors import name_some, printable
 from swarmcbf.scenarios.geometry.neighbours import nearest_others
@@ -100,7 +99,7 @@ def goal_warnings(swarm: Swarm) -> list[str]:
     # Above and below a tall body the margin is stretched, and the tolerance is not.
     tall = (half_heights(swarm.bodies) / swarm.bodies.radius)[robots]
     forgiven = scenario.goal_tolerance * np.where(tall > 1, (1 - SETTLING) / tall, 1)
-    if (tight := ~fits(swarm, robots, goals, 2 * swarm.look_aheads[robots] + scenario.barrier.margin - forgiven)).any():
+    if (tight := ~swarm.fits(robots, goals, 2 * swarm.look_aheads[robots] + scenario.barrier.margin - forgiven)).any():
         names = [repr(swarm.ids[robot]) for robot in robots[tight]]
         needed = clearance[tight] + scenario.barrier.margin
         room = f"{needed.max():.3g} m from any obstacle"

@@ -8,7 +8,6 @@ import numpy as np
 from swarmcbf.scenarios.arrays import ROUNDING, norm, returned
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.constraints.catalogue import all_shares
-from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.error_bounds.design import Integrator, TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import without_tracking
 from swarmcbf.scenarios.errors import InputError, naming
@@ -147,7 +146,7 @@ def _check_room(swarm: Swarm, scenario: Scenario) -> None:
         own = {"start": robot.start, **waypoints, "goal": robot.goal}
         places += [(index, key, point[:axes]) for key, point in own.items() if point]
     robots, points = np.array([place[0] for place in places]), np.array([place[2] for place in places])
-    free = fits(swarm, robots, points, -ROUNDING)
+    free = swarm.fits(robots, points, -ROUNDING)
     if not swarm.trackers and swarm.volume is not None:  # only a reference may reach into the floor
         free &= points[:, 2] - half_heights(swarm.bodies)[robots] >= swarm.volume.low[2] - ROUNDING
     if not free.all():

@@ -13,14 +13,14 @@ from swarmcbf.scenarios.geometry.vectors import Vector
 BRANCHES, WORTH_A_TREE = 8, 16
 
 
-class Node(Record):
+class BoxNode(Record):
     low: Annotated[Floats, (2,)]
     high: Annotated[Floats, (2,)]
     code: int  # its box's number, or minus the rows that it spans
 
 
 @inlined
-def boxes_meeting(tree: Table[Node], low: Vector, high: Vector) -> Iterator[int]:
+def boxes_meeting(tree: Table[BoxNode], low: Vector, high: Vector) -> Iterator[int]:
     row = 0
     while row < len(tree):
         node = tree[row]
@@ -30,7 +30,7 @@ def boxes_meeting(tree: Table[Node], low: Vector, high: Vector) -> Iterator[int]
             yield node.code
 
 
-def box_tree(low: Floats, high: Floats) -> Table[Node]:
+def box_tree(low: Floats, high: Floats) -> Table[BoxNode]:
     """A row for each node, depth first."""
     count, spans = len(low), [1]
     while count > WORTH_A_TREE * spans[-1]:
@@ -45,7 +45,7 @@ def box_tree(low: Floats, high: Floats) -> Table[Node]:
         own, last = rows[first] - height, rows[np.minimum(first + span, count) - 1]
         corners = np.minimum.reduceat(low, first), np.maximum.reduceat(high, first)
         table[own] = np.column_stack([*corners, own - last - 1])
-    return table_of(Node, len(table), low=table[:, :2], high=table[:, 2:4], code=table[:, 4])
+    return table_of(BoxNode, len(table), low=table[:, :2], high=table[:, 2:4], code=table[:, 4])
 
 
 def _z_order(points: Floats) -> Ints:

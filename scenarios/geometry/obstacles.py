@@ -9,7 +9,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools, Floats
 from swarmcbf.scenarios.compiling.arguments import Column, Grid, MutableFlags, Record, Rows, Table, empty_table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
-from swarmcbf.scenarios.geometry.box_tree import Node, box_tree, boxes_meeting
+from swarmcbf.scenarios.geometry.box_tree import BoxNode, box_tree, boxes_meeting
 from swarmcbf.scenarios.geometry.prisms import Prism, away_from, link_to_prism
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point, shortest_link
 from swarmcbf.scenarios.geometry.vectors import ONES, ZERO, Vector, direction, length, scaled, stretch_for, vector
@@ -27,7 +27,7 @@ class Solid(Record):
 
 class Obstacles(NamedTuple):
     solids: Table[Solid]
-    tree: Table[Node]
+    tree: Table[BoxNode]
 
 
 class Interior(NamedTuple):
@@ -57,7 +57,7 @@ class Surface(NamedTuple):
     stretch: Vector
 
 
-NO_OBSTACLES = Obstacles(empty_table(Solid, 0), empty_table(Node, 0))
+NO_OBSTACLES = Obstacles(empty_table(Solid, 0), empty_table(BoxNode, 0))
 
 
 def obstacles_of(solids: Table[Solid]) -> Obstacles:

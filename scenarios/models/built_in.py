@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.scenarios.arrays import Floats
 from swarmcbf.scenarios.bodies import Bodies, reverse_limit
-from swarmcbf.scenarios.compiling.arguments import Column, MutableColumn, MutableLayers, MutableRows, Rows
+from swarmcbf.scenarios.compiling.arguments import Column, MutableLayers, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, left_of, put, vector
 from swarmcbf.scenarios.models import motion
@@ -88,9 +88,12 @@ class BuiltIn(CompiledModel):
         return list(points.reshape(3, *shape, 2))
 
     def reach(self, speed: Floats, bodies: Bodies, dt: float) -> Floats:
-        shape, (speed, max_accel, max_speed) = _flat([], [speed, bodies.max_accel, bodies.max_speed])
-        _reach(self.dynamics, speed, max_accel, max_speed, dt, farthest := np.empty(len(speed)))
-        return farthest.reshape(shape)
+        """Plain Python will do, since a step takes it from the robots' records."""
+
+        def of_one(speed: float, max_accel: float, max_speed: float) -> float:
+            return motion.reach(self.dynamics, speed, Limits(max_accel, max_speed, 0.0), dt)
+
+        return np.asarray(np.vectorize(of_one, otypes=[float])(speed, bodies.max_accel, bodies.max_speed))
 
 
 @lru_cache(maxsize=16)
@@ -183,11 +186,3 @@ def _brake(parts: Rows, states: Rows, max_accel: Column, dt: float, found: Mutab
         put(found[0, k], motion.brake(dynamics, now, max_accel[k], dt))
         put(found[1, k], motion.stop_point(now, max_accel[k], dt))
         found[2, k, 0] = motion.stop_time(dynamics, now, max_accel[k], dt)
-
-
-@compiled
-def _reach(
-    dynamics: Dynamics, speed: Column, max_accel: Column, max_speed: Column, dt: float, farthest: MutableColumn
-) -> None:
-    for k in range(len(speed)):
-        farthest[k] = motion.reach(dynamics, speed[k], Limits(max_accel[k], max_speed[k], 0.0), dt)

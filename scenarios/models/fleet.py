@@ -29,7 +29,7 @@ from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.built_in import BuiltIn
 from swarmcbf.scenarios.models.motion import DIFFERENTIAL_DRIVE, UNICYCLE, USERS_MODEL, Dynamics, Limits, Motion
 
-SPEEDING = 1e-6  # m/s past max_speed, which is more than rounding
+SPEED_SLACK = 1e-6  # m/s past max_speed, which is more than rounding
 
 
 class Robot(Record):
@@ -191,7 +191,7 @@ def _describe(
         put(robot.stop, motion.stop_point(now, robot.max_accel, dt))
         robot.stop_time = motion.stop_time(dynamics, now, robot.max_accel, dt)
         robot.speed, robot.heading = now.speed, now.heading
-        is_anyone_speeding |= abs(now.speed) > robot.max_speed + SPEEDING / 2
+        is_anyone_speeding |= abs(now.speed) > robot.max_speed + SPEED_SLACK / 2
         robot.extent = robot.radius * elongation + motion.reach(dynamics, abs(now.speed), limits_of(robot), dt)
 
         _put_rates(rates[k, 0], now.velocity, ZERO)

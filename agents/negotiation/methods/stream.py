@@ -6,8 +6,8 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.methods.stream_groups import Pressed, StreamedGroups
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, Notes, Outbox, Share, stream_pairs, sum_up, write
-from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_in
+from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, NewNotes, Notes, Share, stream_pairs, sum_up, write
+from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_of
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
 from swarmcbf.agents.scene import scene_of
@@ -55,7 +55,7 @@ class Stream:
         robots, count, alone = len(desired), len(reading.seen), rows_alone(block, relay, reading)
         others = len(relay.owners) + sum(len(c) for _, _, c in alone)
         shares = table_of(Share, count + others, weight=1.0, penalty=self._penalty)
-        pairs = pairs_in(scene, reading, lower_first=True)
+        pairs = pairs_of(scene, reading, lower_first=True)
         linked, lost = linked_and_lost(block, relay, reading)
         links = sum(in_pieces(stream_pairs, robots, pairs, scene.starts, linked, lost, last, shares))
         of_groups = self._groups.rows(reading, shares[count:]) if self._groups else []
@@ -76,7 +76,7 @@ class Stream:
 
     def _write(self, reading: Reading, pairs: Pairs, shares: Table[Share], found: Solution, links: int) -> Pressed:
         wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
-        out = Outbox(wires, notes, np.empty((links, 2), np.int64), np.empty(links))
+        out = NewNotes(wires, notes, np.empty((links, 2), np.int64), np.empty(links))
         count = write(pairs, shares, found, self._penalty, reading.step, out)
         pressed = out.pressed[:count], out.mu[:count]
         if self._groups:

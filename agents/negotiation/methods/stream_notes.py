@@ -1,21 +1,19 @@
 """What a note of `stream` holds, and what a robot makes of it."""
 
 import math
-from typing import Annotated, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from swarmcbf.agents.negotiation.pair_rows import Pairs, unlinked_c
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.agents.solvers.qps import largest_on_box, product
-from swarmcbf.scenarios.arrays import Ints, Values
+from swarmcbf.scenarios.arrays import Values
 from swarmcbf.scenarios.compiling.arguments import (
     Column,
     Flags,
     Indices,
-    Layout,
     MutableColumn,
     MutableFlags,
+    MutableIndexRows,
     MutableIndices,
     MutableRows,
     Record,
@@ -27,8 +25,6 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined
 MADE, MU, INPUT = 0, 1, 2  # an entry: the step in which it was made, μ, the input and, with groups, the state
 SENDER, RECEIVER, CONTACT = 0, 1, 2  # a wire. Its contact is when it opened, or its newest note was made
 THETA, WEIGHT = 0.8, 1.5
-
-WireRows = Annotated[Ints, Layout(np.int64, 2, is_written=True)]
 
 
 class Share(Record):
@@ -45,7 +41,7 @@ class Share(Record):
 class Notes(NamedTuple):
     """For each wire of the last step: what went out, and the newest that has come in."""
 
-    wires: WireRows
+    wires: MutableIndexRows
     sent: Rows
     heard: Rows
     is_unheard: Flags
@@ -53,10 +49,10 @@ class Notes(NamedTuple):
     oldest: int  # steps for which a note is used
 
 
-class Outbox(NamedTuple):
-    wires: WireRows
+class NewNotes(NamedTuple):
+    wires: MutableIndexRows
     notes: MutableRows
-    pressed: WireRows  # the two ends of each wire whose μ is positive
+    pressed: MutableIndexRows  # the two ends of each wire whose μ is positive
     mu: MutableColumn
 
 
@@ -112,7 +108,7 @@ def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, sha
 
 
 @compiled
-def write(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: Outbox) -> int:
+def write(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: NewNotes) -> int:
     """Returns how many wires are pressed."""
     wire, pressed = 0, 0
     for k in range(len(pairs.c)):

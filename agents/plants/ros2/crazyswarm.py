@@ -11,7 +11,6 @@ import numpy as np
 from swarmcbf.agents.plants.ros2.node import Node
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, mask_of, norm
 from swarmcbf.scenarios.bodies import half_heights
-from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import Notify, name_some
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -113,5 +112,5 @@ def has_clear_descent(swarm: Swarm, positions: Floats, levels: Floats) -> Bools:
     for robot in np.flatnonzero(is_clear & swarm.has_obstacles & (heights > levels)):
         way_down = np.arange(levels[robot], heights[robot], half_heights(swarm.physical.bodies)[robot])
         points = np.column_stack([np.tile(positions[robot, :2], (len(way_down), 1)), way_down])
-        is_clear[robot] = fits(swarm.physical, np.full(len(points), robot), points, -ROUNDING).all()
+        is_clear[robot] = swarm.physical.fits(np.full(len(points), robot), points, -ROUNDING).all()
     return is_clear

@@ -6,7 +6,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from swarmcbf.scenarios.arrays import Floats
-from swarmcbf.scenarios.constraints.surroundings import fits
 from swarmcbf.scenarios.errors import InputError
 from swarmcbf.scenarios.files.generation.generators import USUAL_SPACING, circle, scattered, usual_size
 from swarmcbf.scenarios.schema import FARTHEST, Generate, Robot
@@ -82,7 +81,7 @@ def _on_a_circle(one: Swarm, settings: Generate) -> tuple[Floats, Floats]:
     offsets, middle = circle(settings.robots, settings.spacing, settings.size / 2), _middle(one)
     offsets = np.pad(offsets, ((0, 0), (0, len(middle) - 2)))
     starts, goals = middle + offsets, middle - offsets
-    if not fits(one, np.zeros(2 * len(starts), dtype=np.int64), np.vstack([starts, goals]), 0.0).all():
+    if not one.fits(np.zeros(2 * len(starts), dtype=np.int64), np.vstack([starts, goals]), 0.0).all():
         raise InputError(f'a circle of size {settings.size:g} m meets an obstacle; give another size, or use "random"')
     return starts, goals
 
