@@ -60,6 +60,14 @@ def test_a_change_in_another_file_is_noticed(old, new, answer):
     assert f"answer {{{answer}}}" in output()
 
 
+def test_a_change_is_noticed_through_the_name_of_its_module():
+    loop = LOOP.replace("from helper import changed", "import swarmcbf_helper as helper")
+    Path("loop.py").write_text(loop.replace("changed(", "helper.changed("))
+    for factor in (2.0, 3.0):
+        Path("swarmcbf_helper.py").write_text(HELPER.replace("2.0", str(factor)))
+        assert f"answer {{{3 * factor}}}" in output()
+
+
 @pytest.mark.extended
 def test_of_ten_processes_that_start_together_one_compiles():
     outputs = "".join(process.communicate()[0] for process in [started() for _ in range(10)])
