@@ -50,7 +50,14 @@ def _numba_type(hint: Any) -> Any:
 
 def fingerprint(loop: Function, *settings: object) -> str:
     """Numba's own cache would not notice a change in a function or a constant of another file."""
-    return _digest([_described(loop), repr(signature_of(loop)), *map(repr, settings)])
+    return _digest([_described(loop), *map(_described_type, signature_of(loop)), *map(repr, settings)])
+
+
+def _described_type(kind: Any) -> str:
+    """Numba's name for a NamedTuple leaves out the names of its fields."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        return repr((_described(kind.instance_class), [_described_type(field) for field in kind.types]))
+    return repr(kind)
 
 
 def _digest(parts: list[str]) -> str:

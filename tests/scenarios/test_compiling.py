@@ -27,6 +27,20 @@ def first(values: Rows, offset: float) -> float:
 code = cache.machine_code(first)
 print("answer", {code(values, 0) for values in (np.full((2, 3), 3.0).T, np.broadcast_to(3.0, (2, 2)))})
 """
+BUNDLED = """
+from typing import NamedTuple
+import numpy as np
+from swarmcbf.scenarios.compiling import cache
+from swarmcbf.scenarios.compiling.arguments import Rows
+
+class Box(NamedTuple):
+    FIELDS
+
+def lowest(box: Box) -> float:
+    return box.low[0, 0]
+
+print("answer", cache.machine_code(lowest)(Box(np.ones((1, 1)), np.full((1, 1), 2.0))))
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -58,6 +72,12 @@ def test_a_change_in_another_file_is_noticed(old, new, answer):
     output()
     Path("helper.py").write_text(HELPER.replace(old, new))
     assert f"answer {{{answer}}}" in output()
+
+
+def test_a_change_in_the_order_of_a_bundles_fields_is_noticed():
+    for fields, answer in [("low: Rows; high: Rows", 1.0), ("high: Rows; low: Rows", 2.0)]:
+        Path("loop.py").write_text(BUNDLED.replace("FIELDS", fields))
+        assert f"answer {answer}" in output()
 
 
 @pytest.mark.extended
