@@ -61,7 +61,7 @@ class WallAvoidance(Stage):
             most = max(in_pieces(_find_rows, len(block), around, block.swarm.obstacles, velocity, counts, found))
             if most <= self._room:
                 break
-            self._room = most
+            self._room = int(most)  # uncompiled, it is NumPy's
         if most:
             rows = found[counting(self._room) < counts[:, None]]
             groups = Groups(counting(len(rows)), np.concatenate([[0], counts.cumsum()]))

@@ -41,6 +41,13 @@ def lowest(box: Box) -> float:
 
 print("answer", cache.machine_code(lowest)(Box(np.ones((1, 1)), np.full((1, 1), 2.0))))
 """
+AT_A_WALL = """
+import swarmcbf
+
+robots = [{"start": [x, 0], "goal": [-x, 0.4], "model": "differential_drive"} for x in (-0.5, 0.5)]
+tables = {"robots": robots, "room": {"min": [-2, -1], "max": [2, 1]}, "dt": 0.1, "duration": 0.3}
+print("answer", swarmcbf.run(swarmcbf.build_scenario(tables | {"control": {"method": "primal"}})).summary.steps)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -104,3 +111,9 @@ def test_it_runs_where_the_cache_cannot_even_be_looked_for(monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "x" * 300)  # unlike a lack of rights, this stops root too
     said = output()
     assert "cannot keep compiled code" in said and "answer {6.0}" in said
+
+
+def test_the_loops_run_as_plain_python(monkeypatch):
+    Path("loop.py").write_text(AT_A_WALL)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "answer 3" in output()
