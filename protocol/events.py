@@ -135,7 +135,7 @@ class Wires:
     @cached_property
     def twin(self) -> Ints:
         """The position of each wire's twin, for a block that holds both ends."""
-        return grouped(self.receiver, int(self.sender[-1]) + 1 if len(self.sender) else 0).order
+        return grouped(self.receiver, int(self.receiver.max(initial=-1)) + 1).order
 
     @cached_property
     def link_starts(self) -> Ints:

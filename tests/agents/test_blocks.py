@@ -10,7 +10,7 @@ from support.ramming import MODELS, ROOM, VOLUME, motley_crowd, reckless_inputs
 from support.scenes import REPORTED, reading_at
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.core import Agent
-from swarmcbf.protocol.events import KeepOut
+from swarmcbf.protocol.events import KeepOut, Wires
 from swarmcbf.protocol.transport import deliver_within_block, run_all_exchanges, run_exchanges
 from swarmcbf.protocol.wire.conversions import reading_of, senses_of
 
@@ -85,3 +85,7 @@ def test_robots_that_have_strayed_or_are_halted(method):
 def test_noise_that_breaks_the_invariant(method):
     swarm = motley_crowd(5, 0.1, control={"method": method, "rounds": 2}, barrier={"margin": 0, "gain": 300})
     assert_same_run(swarm, 80, noise=0.01)
+
+
+def test_wires_from_a_damaged_trace_may_lack_their_twins():
+    assert Wires(np.array([0]), np.array([2])).twin.tolist() == [0]
