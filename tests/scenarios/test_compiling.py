@@ -27,6 +27,27 @@ def first(values: Rows, offset: float) -> float:
 code = cache.machine_code(first)
 print("answer", {code(values, 0) for values in (np.full((2, 3), 3.0).T, np.broadcast_to(3.0, (2, 2)))})
 """
+BUNDLED = """
+from typing import NamedTuple
+import numpy as np
+from swarmcbf.scenarios.compiling import cache
+from swarmcbf.scenarios.compiling.arguments import Rows
+
+class Box(NamedTuple):
+    FIELDS
+
+def lowest(box: Box) -> float:
+    return box.low[0, 0]
+
+print("answer", cache.machine_code(lowest)(Box(np.ones((1, 1)), np.full((1, 1), 2.0))))
+"""
+AT_A_WALL = """
+import swarmcbf
+
+robots = [{"start": [x, 0], "goal": [-x, 0.4], "model": "differential_drive"} for x in (-0.5, 0.5)]
+tables = {"robots": robots, "room": {"min": [-2, -1], "max": [2, 1]}, "dt": 0.1, "duration": 0.3}
+print("answer", swarmcbf.run(swarmcbf.build_scenario(tables | {"control": {"method": "primal"}})).summary.steps)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -68,6 +89,12 @@ def test_a_change_is_noticed_through_the_name_of_its_module():
         assert f"answer {{{3 * factor}}}" in output()
 
 
+def test_a_change_in_the_order_of_a_bundles_fields_is_noticed():
+    for fields, answer in [("low: Rows; high: Rows", 1.0), ("high: Rows; low: Rows", 2.0)]:
+        Path("loop.py").write_text(BUNDLED.replace("FIELDS", fields))
+        assert f"answer {answer}" in output()
+
+
 @pytest.mark.extended
 def test_of_ten_processes_that_start_together_one_compiles():
     outputs = "".join(process.communicate()[0] for process in [started() for _ in range(10)])
@@ -92,3 +119,9 @@ def test_it_runs_where_the_cache_cannot_even_be_looked_for(monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "x" * 300)  # unlike a lack of rights, this stops root too
     said = output()
     assert "cannot keep compiled code" in said and "answer {6.0}" in said
+
+
+def test_the_loops_run_as_plain_python(monkeypatch):
+    Path("loop.py").write_text(AT_A_WALL)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "answer 3" in output()
