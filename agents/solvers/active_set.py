@@ -20,11 +20,8 @@ from swarmcbf.scenarios.geometry.vectors import (
     Vector,
     clipped,
     inner,
-    minus,
-    plus,
     put,
     scaled,
-    times,
     vector,
     within,
 )
@@ -132,7 +129,7 @@ def _split(basis: Matrix, known: int, inputs: int, v: Vector) -> tuple[Vector, V
     for _ in range(2):  # nearly parallel rows need the second pass
         for k in range(known):
             part = inner(basis[k], rest)
-            along, rest = with_entry(along, k, along[k] + part), minus(rest, times(basis[k], part))
+            along, rest = with_entry(along, k, along[k] + part), rest - basis[k] * part
     return along, rest if known < inputs and inner(rest, rest) > DEPENDENT * inner(v, v) else ZERO
 
 
@@ -143,8 +140,8 @@ def _rates(rows: Table[Row], raised_rows: int, raised: Row, inputs: int) -> tupl
     while e != END:
         if rows[e].side == ABOVE:
             a, twice = vector(rows[e].a), 2 * rows[e].weight
-            x, y, z = times(a, twice * a.x), times(a, twice * a.y), times(a, twice * a.z)
-            hessian = Matrix(plus(hessian.x, x), plus(hessian.y, y), plus(hessian.z, z))
+            x, y, z = hessian
+            hessian = Matrix(x + a * (twice * a.x), y + a * (twice * a.y), z + a * (twice * a.z))
         e = rows[e].next
     factor, basis, parts, known, e = cholesky(hessian), NO_ROWS, NO_ROWS, 0, raised_rows
     while e != END:
@@ -153,14 +150,12 @@ def _rates(rows: Table[Row], raised_rows: int, raised: Row, inputs: int) -> tupl
             if not inner(rest, rest) > 0:
                 return ZERO, math.nan, ZERO
             scale = 1 / math.sqrt(inner(rest, rest))
-            basis, parts = (
-                with_row(basis, known, times(rest, scale)),
-                with_row(parts, known, with_entry(along, known, scale)),
-            )
+            basis = with_row(basis, known, rest * scale)
+            parts = with_row(parts, known, with_entry(along, known, scale))
             known += 1
         e = rows[e].next
     along, rest = _split(basis, known, inputs, forward(factor, vector(raised.a)))
-    return backward(factor, times(rest, -1.0)), -inner(rest, rest), backward(parts, times(along, -1.0))
+    return backward(factor, -rest), -inner(rest, rest), backward(parts, -along)
 
 
 @inlined
@@ -201,13 +196,13 @@ def _raise(rows: Table[Row], raised_rows: int, raised: Row, inputs: int, u: Vect
     if side == ON and changed.side == ABOVE:
         changed.mu = changed.penalty
     changed.side = side
-    return True, plus(u, times(du, step))
+    return True, u + du * step
 
 
 @inlined
 def _is_optimal(rows: Table[Row], raised_rows: int, desired: Vector, u: Vector) -> bool:
     """Settles μ and ρ, and tests the KKT conditions but for those of the rows that hold. Any NaN fails the test."""
-    gradient, scale, e = times(minus(u, desired), 2.0), 1 + _size(desired), raised_rows
+    gradient, scale, e = (u - desired) * 2.0, 1 + _size(desired), raised_rows
     while e != END:
         row, t, e = rows[e], _level(rows[e], u), rows[e].next
         if row.side == BELOW:
@@ -220,8 +215,8 @@ def _is_optimal(rows: Table[Row], raised_rows: int, desired: Vector, u: Vector) 
             row.mu = row.penalty + 2 * row.weight * row.rho
         else:
             row.mu = within(row.mu, 0.0, row.penalty)
-        pull = times(vector(row.a), row.mu)
-        gradient, scale = plus(gradient, pull), scale + _size(pull)
+        pull = vector(row.a) * row.mu
+        gradient, scale = gradient + pull, scale + _size(pull)
     return _size(gradient) <= ACCEPTED * scale and math.isfinite(scale)
 
 

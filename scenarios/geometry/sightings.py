@@ -21,7 +21,7 @@ from swarmcbf.scenarios.compiling.arguments import (
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.grouping import sort_by_owner
-from swarmcbf.scenarios.geometry.vectors import inner, minus, put, vector
+from swarmcbf.scenarios.geometry.vectors import inner, put, vector
 
 SMALL_WORLD = 32  # robots, which are quicker to try one by one
 USUAL_MOST_SEEN = 32
@@ -115,7 +115,7 @@ def _search(cells: Cells, ranges: Column, first: int, end: int) -> int:
                 for x in range(-around, around + 1):
                     cell = row << bits | (own + x) & last
                     for other in cells.members[cells.starts[cell] : cells.starts[cell + 1]]:
-                        offset = minus(vector(other.point), here)
+                        offset = vector(other.point) - here
                         found[np.uint64(min(count, room - 1))] = other.robot  # a branch would be slower
                         count += (inner(offset, offset) <= squared_range) & (other.robot != robot)
         cells.counts[robot], total, has_room = count, total + count, has_room and count < room

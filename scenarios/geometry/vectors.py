@@ -41,26 +41,6 @@ def within(value: float, low: float, high: float) -> float:
 
 
 @inlined
-def plus(v: Vector, w: Vector) -> Vector:
-    return v + w
-
-
-@inlined
-def minus(v: Vector, w: Vector) -> Vector:
-    return v - w
-
-
-@inlined
-def times(v: Vector, factor: float) -> Vector:
-    return v * factor
-
-
-@inlined
-def over(v: Vector, divisor: float) -> Vector:
-    return v / divisor
-
-
-@inlined
 def scaled(v: Vector, factors: Vector) -> Vector:
     return Vector(v.x * factors.x, v.y * factors.y, v.z * factors.z)
 
