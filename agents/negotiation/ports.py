@@ -64,7 +64,7 @@ class Port(Record):
     is_last: bool  # of that row
     c: float  # of that row
     kept: float
-    base: float  # this and the rest are admm's
+    slack: float  # this and the rest are admm's
     allocation: float
     softness: float
 

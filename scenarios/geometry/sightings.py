@@ -69,7 +69,8 @@ class SightingSearch:
 
 
 def _cells_for(worlds: int, size: int, axes: int, room: int) -> Cells:
-    bits, robots = 0 if size <= SMALL_WORLD else max(2, math.ceil(math.log2(size) / axes)), worlds * size
+    robots, has_one_cell = worlds * size, size <= SMALL_WORLD or axes == 1
+    bits = 0 if has_one_cell else max(2, math.ceil(math.log2(size) / axes))
     cell, members, counts = np.empty((3, robots), np.int64)
     starts, found = np.empty((worlds << axes * bits) + 1, np.int64), np.empty(robots * room, np.int64)
     return Cells(axes, bits, cell, members, starts, empty_table(Member, robots), found, counts)

@@ -46,7 +46,7 @@ import swarmcbf
 
 robots = [{"start": [x, 0], "goal": [-x, 0.4], "model": "differential_drive"} for x in (-0.5, 0.5)]
 tables = {"robots": robots, "room": {"min": [-2, -1], "max": [2, 1]}, "dt": 0.1, "duration": 0.3}
-print("answer", swarmcbf.run(swarmcbf.build_scenario(tables | {"control": {"method": "primal"}})).summary.steps)
+print("answer", swarmcbf.run(swarmcbf.build_scenario(tables)).summary.steps)
 """
 
 

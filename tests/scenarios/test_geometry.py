@@ -11,7 +11,7 @@ from swarmcbf.coordinator.scoring.audit import protected_in
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
 
 
-@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
 @pytest.mark.parametrize("count", [1, 2, 40, 700])
 def test_who_sees_whom(dimensions, count):
     rng = np.random.default_rng(count)

@@ -2,10 +2,10 @@
 
 Each link keeps an allocation yᵢₗ = −yₗᵢ and a price mᵢₗ = mₗᵢ. A round is:
 
-    solve with offset = base + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ
+    solve with offset = slack + Σₗ (yᵢₗ + mᵢₗ/σ), w = 1/(2 Σₗ 1/σ), M = 0;   swap μ
     yᵢₗ −= ω (μᵢ − μₗ)/(2σ);   mᵢₗ += ω ((μᵢ + μₗ)/2 − mᵢₗ)
 
-A step opens by sharing each constraint's slack equally at the last step's inputs, which gives `base`,
+A step opens by sharing each constraint's slack equally at the last step's inputs, which gives `slack`,
 and by averaging the members' last prices. So nothing that the two ends must agree on outlives a step.
 It closes by sharing the slack again and solving the paper's local QP, where ρ = 0 certifies the result.
 """
@@ -145,8 +145,8 @@ def _share_slack(step: Negotiation, partner: Ints, ports: Table[Port]) -> None:
     """Gives each constraint's slack at the present inputs to its members in equal parts, with the paper's costs."""
     for port in ports:
         row = step.wiring.row[port.number]
-        port.base = _mean(step.work.told, partner, row, SHARE) - _share_at_input(step, port.robot, row)
-        shift(step, port, port.base, 1.0, step.shares.penalty)
+        port.slack = _mean(step.work.told, partner, row, SHARE) - _share_at_input(step, port.robot, row)
+        shift(step, port, port.slack, 1.0, step.shares.penalty)
 
 
 @inlined
@@ -156,7 +156,7 @@ def _impose(step: Negotiation, ports: Table[Port]) -> None:
         offset += port.allocation + port.kept * port.softness
         softness += port.softness
         if port.is_last:
-            shift(step, port, port.base + offset, 0.5 / softness, 0.0)
+            shift(step, port, port.slack + offset, 0.5 / softness, 0.0)
             offset = softness = 0.0
 
 
