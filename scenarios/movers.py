@@ -9,7 +9,7 @@ from swarmcbf.scenarios.compiling.arguments import Record, Rows, Table, empty_ta
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.polylines import lengths_along
 from swarmcbf.scenarios.geometry.vectors import Vector, stretch_for, vector
-from swarmcbf.scenarios.models.fleet import Robot
+from swarmcbf.scenarios.models.fleet import RobotState
 from swarmcbf.scenarios.schema import Mover, Scenario
 
 SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
@@ -40,7 +40,7 @@ NO_MOVERS = SeenMovers(empty_table(MoverBody, 0), np.empty((0, 0)))
 
 
 @inlined
-def mover_beside(movers: SeenMovers, robot: Robot, number: int) -> MoverPair:
+def mover_beside(movers: SeenMovers, robot: RobotState, number: int) -> MoverPair:
     body, seen, axes = movers.bodies[number], movers.sightings[robot.world * len(movers.bodies) + number], robot.axes
     radius = body.radius + seen[2 * axes]
     stretch = Vector(1.0, 1.0, 0.0) if body.is_column else stretch_for(robot.radius + radius, robot.tallness + radius)

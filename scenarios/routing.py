@@ -16,7 +16,7 @@ from swarmcbf.scenarios.rooms.corner_graph import CornerGraph
 from swarmcbf.scenarios.rooms.obstacles import room_of
 from swarmcbf.scenarios.rooms.route import WHOLE, Route
 from swarmcbf.scenarios.rooms.shortest_paths import VisibilityGraph
-from swarmcbf.scenarios.schema import MAX_ROBOTS, Bounds, Map, Obstacle, Robot, Scenario, Vector
+from swarmcbf.scenarios.schema import MAX_ROBOTS, Bounds, Coordinates, Map, Obstacle, Robot, Scenario
 from swarmcbf.scenarios.volumes.flight_paths import FlightGraph
 from swarmcbf.scenarios.volumes.solids import volume_of
 
@@ -59,7 +59,7 @@ class Router:
         heights = [robot.start[2] for robot in scenario.robots] if dimensions == 3 else []
         self._heights = (min(heights), max(heights)) if heights else None
 
-    def route(self, robot: int, stops: tuple[Vector, ...]) -> Route | None:
+    def route(self, robot: int, stops: tuple[Coordinates, ...]) -> Route | None:
         """For stops that will not come again."""
         return _route(self._world, self.sizes[robot], self._heights, stops)
 
@@ -99,7 +99,9 @@ class Router:
         return f"robot {robot.id!r} has a goal or a waypoint that is walled in; {cure}"
 
 
-def _route(world: _World, size: Size, heights: tuple[float, float] | None, stops: tuple[Vector, ...]) -> Route | None:
+def _route(
+    world: _World, size: Size, heights: tuple[float, float] | None, stops: tuple[Coordinates, ...]
+) -> Route | None:
     """In the plane, sharp corners make a far smaller graph, but can close a diagonal gap."""
     route = _graph(world, size, heights, True).route(np.array(stops))
     return route if route or heights else _graph(world, size, heights, False).route(np.array(stops))

@@ -25,20 +25,20 @@ ShareBelowOne = Annotated[float, Meta(ge=0, lt=1)]
 Count = Annotated[int, Meta(ge=0, le=1_000_000)]
 Coordinate = Annotated[float, Meta(ge=-FARTHEST, le=FARTHEST)]
 Derived = Annotated[float, Meta(ge=SMALLEST, le=1e24)]  # a length that loading may work out from other numbers
-Vector = tuple[Coordinate, ...]
+Coordinates = tuple[Coordinate, ...]
 Point = tuple[Coordinate, Coordinate]
-Place = Annotated[Vector, Meta(min_length=2, max_length=3)]
+Place = Annotated[Coordinates, Meta(min_length=2, max_length=3)]
 Name = Annotated[str, Meta(pattern="^[^A-Z]*$")]  # of a built-in or a user's class; loading lowers its case
 MethodName = Literal["primal", "admm", "central", "split", "stream"]
 METHODS = get_args(MethodName)
 Topic = Annotated[str, Meta(max_length=150)]
 
 
-class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the file. An unknown key is an error, so that a typing slip never passes silently."""
 
 
-class Body(Table, frozen=True, kw_only=True):
+class Body(Section, frozen=True, kw_only=True):
     """What `[defaults]` sets for all robots and each robot may override."""
 
     model: Name = "double_integrator"
@@ -57,15 +57,15 @@ class Body(Table, frozen=True, kw_only=True):
 
 class Robot(Body, frozen=True, kw_only=True):
     id: str
-    start: Vector
-    velocity: Vector | None = None
-    goal: Vector | None = None
-    waypoints: tuple[Vector, ...] = ()
-    desired: Vector | None = None
+    start: Coordinates
+    velocity: Coordinates | None = None
+    goal: Coordinates | None = None
+    waypoints: tuple[Coordinates, ...] = ()
+    desired: Coordinates | None = None
     floor_overlap: NonNegative | None = None  # a reference's, which tracking works out
 
 
-class Generate(Table, frozen=True, kw_only=True):
+class Generate(Section, frozen=True, kw_only=True):
     """Robots that are drawn from the seed, with the sizes and limits of `[defaults]`."""
 
     kind: Literal["random", "circle"] = "random"
@@ -75,7 +75,7 @@ class Generate(Table, frozen=True, kw_only=True):
     clearance: Positive | None = None  # from a start or a goal to any obstacle
 
 
-class Group(Table, frozen=True, kw_only=True):
+class Group(Section, frozen=True, kw_only=True):
     """A sub-network with a constraint of its own."""
 
     members: tuple[str, ...]
@@ -86,14 +86,14 @@ class Group(Table, frozen=True, kw_only=True):
     hops: Annotated[int, Meta(ge=1, le=MAX_ROBOTS)] | None = None
 
 
-class Bounds(Table, frozen=True, kw_only=True):
+class Bounds(Section, frozen=True, kw_only=True):
     """Four walls, and with three numbers a floor and a ceiling."""
 
     min: Place
     max: Place
 
 
-class Obstacle(Table, frozen=True, kw_only=True):
+class Obstacle(Section, frozen=True, kw_only=True):
     kind: Literal["circle", "box", "polygon", "wall"]
     centre: Place | None = None
     radius: Positive | None = None
@@ -103,7 +103,7 @@ class Obstacle(Table, frozen=True, kw_only=True):
     heights: Point | None = None
 
 
-class Map(Table, frozen=True, kw_only=True):
+class Map(Section, frozen=True, kw_only=True):
     """A floor plan of square cells. A scenario file names a map file, and loading puts this in its place."""
 
     resolution: Positive  # m, the side of a cell
@@ -113,7 +113,7 @@ class Map(Table, frozen=True, kw_only=True):
     free: str  # base64 of zlib of a bit for each cell, row by row from the origin
 
 
-class Mover(Table, frozen=True, kw_only=True):
+class Mover(Section, frozen=True, kw_only=True):
     """A person, or another body that does not cooperate."""
 
     id: str = ""
@@ -123,7 +123,7 @@ class Mover(Table, frozen=True, kw_only=True):
     speed: NonNegative | None = None
 
 
-class BarrierSettings(Table, frozen=True, kw_only=True):
+class BarrierSettings(Section, frozen=True, kw_only=True):
     kind: Name | None = None
     parameters: dict[str, Number] = {}
     gain: Positive = 1.0
@@ -131,7 +131,7 @@ class BarrierSettings(Table, frozen=True, kw_only=True):
     margin: NonNegative = 0.05
 
 
-class Control(Table, frozen=True, kw_only=True):
+class Control(Section, frozen=True, kw_only=True):
     method: MethodName | Name = "primal"
     rounds: Count | Literal["converge"] | None = None
     step_size: Positive | None = None
@@ -148,7 +148,7 @@ class Control(Table, frozen=True, kw_only=True):
     parameters: dict[str, Number] = {}  # of a user's method
 
 
-class Nominal(Table, frozen=True, kw_only=True):
+class Nominal(Section, frozen=True, kw_only=True):
     kind: Name = "goal"
     parameters: dict[str, Number] = {}
     position_gain: Positive = 1.5
@@ -157,14 +157,14 @@ class Nominal(Table, frozen=True, kw_only=True):
     anticipation: NonNegative | None = None
 
 
-class Network(Table, frozen=True, kw_only=True):
+class Network(Section, frozen=True, kw_only=True):
     sensing_range: Derived | None = None
     links: Literal["in_range", "groups"] = "in_range"
     timeout: Positive = 2.0
     rejoin_wait: NonNegative = 10.0
 
 
-class Partition(Table, frozen=True, kw_only=True):
+class Partition(Section, frozen=True, kw_only=True):
     """These robots and the others cannot hear each other."""
 
     robots: tuple[str, ...]
@@ -173,7 +173,7 @@ class Partition(Table, frozen=True, kw_only=True):
     one_way: bool = False  # they hear the others, and are not heard
 
 
-class Pause(Table, frozen=True, kw_only=True):
+class Pause(Section, frozen=True, kw_only=True):
     """The robot's process stands still."""
 
     robot: str
@@ -181,13 +181,13 @@ class Pause(Table, frozen=True, kw_only=True):
     until: Positive | None = None
 
 
-class Crash(Table, frozen=True, kw_only=True):
+class Crash(Section, frozen=True, kw_only=True):
     robot: str
     at: NonNegative = 0.0
     restart: Positive | None = None
 
 
-class Faults(Table, frozen=True, kw_only=True):
+class Faults(Section, frozen=True, kw_only=True):
     loss: Share = 0.0
     duplication: Share = 0.0
     delay: NonNegative = 0.0
@@ -198,7 +198,7 @@ class Faults(Table, frozen=True, kw_only=True):
     pauses: tuple[Pause, ...] = ()
 
 
-class Errors(Table, frozen=True, kw_only=True):
+class Errors(Section, frozen=True, kw_only=True):
     """Bounds on how the real robots differ from their model."""
 
     position: NonNegative = 0.0
@@ -213,11 +213,11 @@ class Errors(Table, frozen=True, kw_only=True):
     localisation: NonNegative = 0.0
 
 
-class Verification(Table, frozen=True, kw_only=True):
+class Verification(Section, frozen=True, kw_only=True):
     samples: Annotated[int, Meta(ge=1, le=10**10)] = 2000
     beta: Probability | tuple[Probability, ...] | None = None
     sampler: Literal["sequential", "joint"] = "sequential"
-    centre: Vector | None = None
+    centre: Coordinates | None = None
     max_distance: Derived | None = None
     max_speed: NonNegative | None = None
     penalty: Positive | tuple[Positive, ...] = 1e-6
@@ -228,7 +228,7 @@ class Verification(Table, frozen=True, kw_only=True):
     onboard: bool = False  # the missions run on board
 
 
-class Ros2(Table, frozen=True, kw_only=True):
+class Ros2(Section, frozen=True, kw_only=True):
     """For `--plant ros2`. In a topic, {id} stands for the robot's id."""
 
     state: Topic = "/{id}/odom"
@@ -242,14 +242,14 @@ class Ros2(Table, frozen=True, kw_only=True):
     upstream: Topic = ""
 
 
-class Onboard(Table, frozen=True, kw_only=True):
+class Onboard(Section, frozen=True, kw_only=True):
     """For robots that run without a coordinator."""
 
     witnesses: dict[str, Annotated[str, Meta(max_length=300)]] = {}  # the address of each, by its name
     lease: Positive = 1.0
 
 
-class Scenario(Table, frozen=True, kw_only=True):
+class Scenario(Section, frozen=True, kw_only=True):
     """A swarm, its task and its controller, in SI units. docs/reference/scenarios.md describes each field.
 
     It is frozen. Make one with `load_scenario` or `build_scenario`, which check it and fill in the defaults.

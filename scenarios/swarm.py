@@ -20,12 +20,12 @@ from swarmcbf.scenarios.geometry.vectors import stretches_for
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
-from swarmcbf.scenarios.models.fleet import Fleet
+from swarmcbf.scenarios.models.fleet import FleetModel
 from swarmcbf.scenarios.models.wheeled import Wheeled
 from swarmcbf.scenarios.movers import NO_MOVERS, Movers, SeenMovers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import LARGEST, Errors, Group, Robot, Scenario, Vector, follows_upstream
+from swarmcbf.scenarios.schema import LARGEST, Coordinates, Errors, Group, Robot, Scenario, follows_upstream
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
@@ -98,8 +98,8 @@ class Swarm:
         return Swarm(without_tracking(self.scenario)) if self.trackers else self
 
     @cached_property
-    def fleet(self) -> Fleet:
-        return Fleet(self.model, self.kinds, self.bodies, self.sunk, self.elongation, self.scenario.dt)
+    def fleet(self) -> FleetModel:
+        return FleetModel(self.model, self.kinds, self.bodies, self.sunk, self.elongation, self.scenario.dt)
 
     @cached_property
     def tracking_bounds(self) -> Floats:
@@ -302,6 +302,6 @@ class Swarm:
         )
 
 
-def _with_gaps(vectors: list[Vector | None], width: int) -> Floats:
+def _with_gaps(vectors: list[Coordinates | None], width: int) -> Floats:
     """Each is cut, or padded with zeros, to the width. One that is missing gives a row of NaN."""
     return np.array([(vector + (0.0,) * width)[:width] if vector else (np.nan,) * width for vector in vectors])

@@ -16,18 +16,18 @@ from swarmcbf.scenarios.compiling.arguments import Indices, MutableRows, Rows, T
 from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.segments import Segment, front_of, shortest_link, stretched
 from swarmcbf.scenarios.geometry.vectors import direction, larger, length, put, scaled, shortened, vector
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch
+from swarmcbf.scenarios.models.fleet import RobotState, braking_segment, pair_stretch
 
 HORIZON = 1.3  # round trips, for which a claim must last
 GAP, BOUND, NORMAL = 0, 1, 2  # the columns of a fence
 
 
-def robot_in(block: Block, states: Floats) -> Table[Robot]:
+def robot_in(block: Block, states: Floats) -> Table[RobotState]:
     """The block's one robot, in each of these states."""
     return block.swarm.fleet.at(block.numbers.repeat(len(states)), states).table
 
 
-def braking_segments(block: Block, robots: Table[Robot]) -> Floats:
+def braking_segments(block: Block, robots: Table[RobotState]) -> Floats:
     """Both ends of each."""
     ends = np.concatenate([robots["position"], robots["stop"]], axis=1)
     return ends.reshape(-1, 3)[:, : block.swarm.model.dimensions]
@@ -57,7 +57,7 @@ def next_region(
 
 
 @compiled
-def _draw_box(path: Rows, own: Table[Robot], extent: float, horizon: float, box: MutableRows) -> None:
+def _draw_box(path: Rows, own: Table[RobotState], extent: float, horizon: float, box: MutableRows) -> None:
     """`own` is the robot now, and at the horizon."""
     now, later, start = own[0], own[1], vector(path[0])
     farthest = extent + now.max_speed * horizon
@@ -73,7 +73,7 @@ def _draw_box(path: Rows, own: Table[Robot], extent: float, horizon: float, box:
 
 @compiled
 def _draw_fences(
-    path: Rows, box: Rows, robots: Table[Robot], seen: Indices, allowance: float, fences: MutableRows
+    path: Rows, box: Rows, robots: Table[RobotState], seen: Indices, allowance: float, fences: MutableRows
 ) -> int:
     """Each lies halfway across the free gap to a neighbour's braking segment, and never cuts the path.
 

@@ -14,7 +14,7 @@ from swarmcbf.protocol.claims import Claim, Region
 from swarmcbf.protocol.events import KeepOut, OnboardReading
 from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Floats, Ints, norm
 from swarmcbf.scenarios.compiling.arguments import Table
-from swarmcbf.scenarios.models.fleet import Robot
+from swarmcbf.scenarios.models.fleet import RobotState
 from swarmcbf.scenarios.swarm import Swarm
 
 SILENT_AFTER, SILENT_STEPS = 0.5, 5  # s and steps, beyond a round trip, without a new claim
@@ -62,7 +62,7 @@ class Neighbours:
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         return np.array([self._leeway_of(robot_in(self._block, setpoints)).fences is not None])
 
-    def _leeway_of(self, robot: Table[Robot]) -> Leeway:
+    def _leeway_of(self, robot: Table[RobotState]) -> Leeway:
         if self._permit is None:
             return Leeway(None, [])
         return self._keeper.leeway(self._now, self._permit, braking_segments(self._block, robot))

@@ -4,7 +4,7 @@ import math
 
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, Record, Table
 from swarmcbf.scenarios.compiling.loops import compiled
-from swarmcbf.scenarios.models.fleet import Robot
+from swarmcbf.scenarios.models.fleet import RobotState
 
 BRISK = 0.3  # of max_speed
 CIRCLING = 0.25  # the share of its time that counts, for a brisk robot near its goal
@@ -20,7 +20,9 @@ class Idleness(Record):
 
 
 @compiled
-def count_idle_steps(idle: Table[Idleness], robots: Table[Robot], left: Column, arrived: Flags, no_way: Flags) -> None:
+def count_idle_steps(
+    idle: Table[Idleness], robots: Table[RobotState], left: Column, arrived: Flags, no_way: Flags
+) -> None:
     """A robot that swerves at speed comes no nearer either. Only the count in all minds that, far from its goal.
 
     Pacing before a closed way is no swerve.

@@ -13,7 +13,7 @@ from swarmcbf.agents.dispatch.scope import Scope
 from swarmcbf.agents.dispatch.yielding import Yielding
 from swarmcbf.agents.goals.state import Goals
 from swarmcbf.scenarios.arrays import Floats, any_of, norm
-from swarmcbf.scenarios.schema import Vector
+from swarmcbf.scenarios.schema import Coordinates
 
 CHANGING_GOALS = 15.0  # s after a new goal, during which plans end at a horizon
 STALLS_PER_LAYOUT = 2
@@ -31,7 +31,7 @@ class PlanRequestBuilder:
         self._known_goals = self._swarm.goals.copy()
         self._set_out = np.zeros(self._swarm.size)  # the step in which each robot began its trip
         self._last_new_goal = -np.inf
-        self._goal_nodes: tuple[tuple[Vector, float], ...] = ()
+        self._goal_nodes: tuple[tuple[Coordinates, float], ...] = ()
         self._fallbacks: list[FreeSpace] = []
         self.space: FreeSpace | None = None  # of the present roadmap
 

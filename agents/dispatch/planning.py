@@ -14,7 +14,7 @@ from swarmcbf.agents.dispatch.roadmap.access import NOWHERE, Access
 from swarmcbf.agents.dispatch.roadmap.free_space import FreeSpace
 from swarmcbf.agents.dispatch.roadmap.graph import Roadmap, roadmap_of
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.schema import Vector
+from swarmcbf.scenarios.schema import Coordinates
 
 HORIZON = 12  # steps, while goals keep changing
 UNREACHABLE = 10**6  # hops
@@ -40,7 +40,7 @@ class Member:
 @dataclass(frozen=True)
 class Request:
     space: FreeSpace
-    goal_nodes: tuple[tuple[Vector, float], ...]
+    goal_nodes: tuple[tuple[Coordinates, float], ...]
     members: list[Member]
     parked: Floats  # the positions of other robots, which the plan goes round
     held: list[int]  # nodes that members are still passing

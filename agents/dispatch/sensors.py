@@ -12,7 +12,7 @@ from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Floats, Ints, any_of, c
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
-from swarmcbf.scenarios.models.fleet import SPEED_SLACK, Robot
+from swarmcbf.scenarios.models.fleet import SPEED_SLACK, RobotState
 from swarmcbf.scenarios.swarm import Swarm
 
 
@@ -39,7 +39,7 @@ class Sensors:
         reading.scene = Scene(swarm, states, robots, starts, observer, seen)
         return reading
 
-    def _widened(self, robots: Table[Robot], absent: Sequence[int]) -> Floats:
+    def _widened(self, robots: Table[RobotState], absent: Sequence[int]) -> Floats:
         """Each world's range. It is wider while a robot is faster than the range was derived for."""
         is_present, shape = ~mask_of(absent, len(robots)), (len(self._ranges), self._swarm.size)
         is_speeding = is_present & (np.abs(robots["speed"]) > robots["max_speed"] + SPEED_SLACK)

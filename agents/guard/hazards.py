@@ -13,7 +13,7 @@ from swarmcbf.scenarios.geometry.grouping import first_at_least
 from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, are_beyond, length, vector
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, is_bounded, shape_of
+from swarmcbf.scenarios.models.fleet import RobotState, braking_segment, is_bounded, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 
 NO_ROOM = -1
@@ -22,7 +22,7 @@ NO_ROOM = -1
 class KeepOuts(NamedTuple):
     robots: Indices  # ascending
     rows: Rows  # the start and the end of a segment, and a radius
-    bodies: Table[Robot]  # of the whole swarm
+    bodies: Table[RobotState]  # of the whole swarm
     elongation: float
 
 
@@ -93,7 +93,7 @@ def _new_fence(own: InputSearch, fences: Table[Fence]) -> Fence:
 
 @inlined
 def _keep_apart(
-    robot: Robot, near: Separation, own: InputSearch, fences: Table[Fence], recovering: Indices, allowance: float
+    robot: RobotState, near: Separation, own: InputSearch, fences: Table[Fence], recovering: Indices, allowance: float
 ) -> None:
     """A fence while the invariant holds, and evasions until the two have parted."""
     is_intact = set_fence_toward(_new_fence(own, fences), braking_segment(robot), near, allowance)

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.compiling.loops import inlined, subroutine
 from swarmcbf.scenarios.geometry.grouping import first_at_least
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point, shortest_link, stretched
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, left_of, length, scaled
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment
+from swarmcbf.scenarios.models.fleet import RobotState, braking_segment
 
 HORIZON = 0.2  # s
 STAND_OFF, PARTED = 0.1, 0.4  # of the robot's radius: the gap that it aims for, and the one that ends the recovery
@@ -33,7 +33,7 @@ class Braking(NamedTuple):
 
 
 @inlined
-def further_range(recovering: Ints, robot: Robot) -> float:
+def further_range(recovering: Ints, robot: RobotState) -> float:
     """How far beyond its reach a robot must look, to keep its recovering pairs in view."""
     if not _has_any(recovering, robot.number * LABELS, LABELS):
         return 0.0
@@ -41,7 +41,7 @@ def further_range(recovering: Ints, robot: Robot) -> float:
 
 
 @inlined
-def is_recovering(recovering: Ints, robot: Robot, near: Separation) -> bool:
+def is_recovering(recovering: Ints, robot: RobotState, near: Separation) -> bool:
     return _has_any(recovering, robot.number * LABELS + near.label, 1)
 
 
@@ -52,7 +52,7 @@ def _has_any(keys: Ints, first: int, count: int) -> bool:
 
 
 @subroutine
-def set_evasions(closest: Fence, first_contact: Fence, robot: Robot, near: Separation, is_intact: bool) -> None:
+def set_evasions(closest: Fence, first_contact: Fence, robot: RobotState, near: Separation, is_intact: bool) -> None:
     """One for the closest approach, and one that keeps the robot from speeding into a contact.
 
     Each allows so much more than a gentle brake would reach. Until that is measured, its bound is minus that slack.

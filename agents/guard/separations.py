@@ -6,7 +6,7 @@ from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.obstacles import Solid, surface_of
 from swarmcbf.scenarios.geometry.segments import Segment, shortest_link, stretched
 from swarmcbf.scenarios.geometry.vectors import Vector, direction, scaled
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, pair_stretch, shape_of
+from swarmcbf.scenarios.models.fleet import RobotState, braking_segment, pair_stretch, shape_of
 
 ALLOWANCE = 1e-6  # m, left unused for rounding
 PAIR_SHARE, WHOLE_GAP = 0.5, 1.0
@@ -23,20 +23,20 @@ class Separation(NamedTuple):
 
 
 @inlined
-def from_robot(robot: Robot, other: Robot) -> Separation:
+def from_robot(robot: RobotState, other: RobotState) -> Separation:
     theirs, stretch = braking_segment(other), pair_stretch(robot, other)
     normal = _normal_toward(braking_segment(robot), theirs, stretch, robot.number < other.number)
     return Separation(other.index, theirs, abs(other.speed), robot.radius + other.radius, PAIR_SHARE, normal, stretch)
 
 
 @inlined
-def from_solid(robot: Robot, solid: Solid, label: int, extent: float) -> Separation:
+def from_solid(robot: RobotState, solid: Solid, label: int, extent: float) -> Separation:
     near = surface_of(solid, shape_of(robot), braking_segment(robot), extent)
     return Separation(label, near.segment, 0.0, near.radii, WHOLE_GAP, near.normal, near.stretch)
 
 
 @inlined
-def from_keep_out(robot: Robot, stray: Robot, theirs: Segment, radius: float, label: int) -> Separation:
+def from_keep_out(robot: RobotState, stray: RobotState, theirs: Segment, radius: float, label: int) -> Separation:
     stretch = pair_stretch(robot, stray)
     normal = _normal_toward(braking_segment(robot), theirs, stretch, True)
     return Separation(label, theirs, 0.0, robot.radius + radius, WHOLE_GAP, normal, stretch)

@@ -13,7 +13,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined, subroutine
 from swarmcbf.scenarios.geometry.segments import Segment
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, length, put, vector
 from swarmcbf.scenarios.models import motion
-from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, limits_of, present_motion
+from swarmcbf.scenarios.models.fleet import RobotState, dynamics_of, limits_of, present_motion
 
 # The first three replace a robot's first trial. MEASURE finds its excess over each fence, and PROBE that of all trials.
 CUT_BACK, BRAKE, GENTLE_BRAKE, MEASURE, PROBE = range(5)
@@ -34,7 +34,7 @@ class Trials(NamedTuple):
     fences: Table[Fence]
     inputs: MutableLayers  # (robots, trials, input)
     excess: MutableRows  # (fences, trials)
-    robots: Table[Robot]
+    robots: Table[RobotState]
     is_built_in: bool  # all of their models
     dt: float
 
@@ -60,7 +60,7 @@ def answered(question: int, trials: Trials, first: int, end: int) -> bool:
 
 
 @inlined
-def _measure(trials: Trials, robot: Robot, search: InputSearch, trial: int, u: Vector) -> None:
+def _measure(trials: Trials, robot: RobotState, search: InputSearch, trial: int, u: Vector) -> None:
     dynamics, now, dt, later = dynamics_of(robot), present_motion(robot), trials.dt, Segment(ZERO, ZERO)
     if search.is_evading:
         then = motion.advanced(dynamics, now, u, max(HORIZON, dt))

@@ -6,7 +6,7 @@ from swarmcbf.scenarios.compiling.arguments import Flags, MutableRows, Rows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, inner, length, put, scaled, shortened, vector
-from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
+from swarmcbf.scenarios.models.fleet import RobotState, pair_stretch
 
 # Each pair holds for a robot that stands, and for one that travels and so takes its own part in passing.
 PASSING_DISTANCE = 1.2, 1.1  # of the radii, beside the margin
@@ -86,7 +86,7 @@ def _keep_headway(near: Encounters, ordered: Flags, velocities: MutableRows, fir
 
 
 @inlined
-def _share_of_speed(robot: Robot, full: float) -> float:
+def _share_of_speed(robot: RobotState, full: float) -> float:
     return min(length(vector(robot.velocity)) / full, 1.0)
 
 

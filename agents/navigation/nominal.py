@@ -22,7 +22,7 @@ from swarmcbf.scenarios.compiling.loops import compiled
 from swarmcbf.scenarios.geometry.vectors import length, put, shortened, vector
 from swarmcbf.scenarios.models.base import stoppable_speed
 from swarmcbf.scenarios.models.built_in import toward_velocity
-from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.fleet import RobotState, dynamics_of, present_motion
 from swarmcbf.scenarios.models.motion import USERS_MODEL
 
 
@@ -41,7 +41,7 @@ class Pace(Stage):
 
 
 @compiled
-def _limit_speeds(robots: Table[Robot], way: Rows, velocity: MutableRows) -> None:
+def _limit_speeds(robots: Table[RobotState], way: Rows, velocity: MutableRows) -> None:
     for place in range(len(way)):
         robot = robots[place]
         most = stoppable_speed(length(vector(way[place])), robot.max_speed, robot.max_accel, not robot.has_inertia)
@@ -59,7 +59,7 @@ class Track(Stage):
 
 @compiled
 def _track(
-    robots: Table[Robot], velocity: Rows, gain: float, saturates: bool, limits: Rows, inputs: MutableRows
+    robots: Table[RobotState], velocity: Rows, gain: float, saturates: bool, limits: Rows, inputs: MutableRows
 ) -> None:
     for place in range(len(inputs)):
         robot, u, longest = robots[place], inputs[place], limits[place, 0]

@@ -11,20 +11,20 @@ from swarmcbf.scenarios.arrays import Bools, Box, Floats, returned
 from swarmcbf.scenarios.compiling.arguments import Indices, Table
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.vectors import Vector, scaled, vector
-from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
+from swarmcbf.scenarios.models.fleet import RobotState, pair_stretch
 
 
 class Encounters(NamedTuple):
     """The block's robots come first in `robots`. Robot i sees those at places[starts[i] : starts[i + 1]]."""
 
-    robots: Table[Robot]
+    robots: Table[RobotState]
     starts: Indices
     places: Indices
     margin: float
 
 
 @inlined
-def offset_to(other: Robot, robot: Robot) -> Vector:
+def offset_to(other: RobotState, robot: RobotState) -> Vector:
     """Stretched so that both bodies are round."""
     return scaled(vector(other.position) - vector(robot.position), pair_stretch(robot, other))
 

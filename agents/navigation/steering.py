@@ -10,7 +10,7 @@ from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.compiling.arguments import Column, Flags, MutableRows, Rows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import clipped, length, put, vector, within
-from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.fleet import RobotState, dynamics_of, present_motion
 from swarmcbf.scenarios.models.motion import toward_twist
 from swarmcbf.scenarios.models.wheeled import wrapped
 
@@ -55,7 +55,9 @@ class Steer(Driving):
 
 
 @compiled
-def _aim(robots: Table[Robot], wheels: Wheels, way: Rows, velocity: Rows, headings: Column, aims: MutableRows) -> None:
+def _aim(
+    robots: Table[RobotState], wheels: Wheels, way: Rows, velocity: Rows, headings: Column, aims: MutableRows
+) -> None:
     for place in range(len(aims)):
         if not wheels.is_wheeled[place]:
             continue
@@ -77,7 +79,7 @@ def _aim(robots: Table[Robot], wheels: Wheels, way: Rows, velocity: Rows, headin
 
 
 @compiled
-def drive(robots: Table[Robot], wheels: Wheels, aims: Rows, speed_gain: float, inputs: MutableRows) -> None:
+def drive(robots: Table[RobotState], wheels: Wheels, aims: Rows, speed_gain: float, inputs: MutableRows) -> None:
     """Sets the wheeled robots' inputs. An *aim* is a speed, a turn rate, and an angle to turn by besides."""
     for place in range(len(aims)):
         if wheels.is_wheeled[place]:

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.compiling.threads import in_pieces
 from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at
 from swarmcbf.scenarios.geometry.segments import Segment, link_to_point
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, direction, inner, length, put, scaled, vector, within
-from swarmcbf.scenarios.models.fleet import Robot, shape_of
+from swarmcbf.scenarios.models.fleet import RobotState, shape_of
 from swarmcbf.scenarios.movers import MoverPair, SeenMovers, mover_beside
 
 HORIZON, HOLD = 7.0, 0.35  # s, or for a slow robot as long as six steps aside take; the share of it spent moving
@@ -95,7 +95,13 @@ class StepAside(Stage):
 
 @compiled
 def _step_aside(
-    setting: Setting, robots: Table[Robot], movers: SeenMovers, ways: Rows, wishes: MutableRows, first: int, end: int
+    setting: Setting,
+    robots: Table[RobotState],
+    movers: SeenMovers,
+    ways: Rows,
+    wishes: MutableRows,
+    first: int,
+    end: int,
 ) -> None:
     """Replaces a wish by the plan of least cost, if that is less than the wish's danger."""
     for place in range(first, end):
@@ -141,7 +147,7 @@ def _hold(outset: Outset, velocity: Vector, share: float) -> float:
 
 
 @inlined
-def _share_off_walls(setting: Setting, robot: Robot, way: Vector) -> float:
+def _share_off_walls(setting: Setting, robot: RobotState, way: Vector) -> float:
     """How much of the way fits, or 0 if under a quarter. Found coarsely, a corridor's sides would win in turn."""
     if not (len(setting.obstacles.solids) and (way.x or way.y or way.z)):
         return 1.0
@@ -159,7 +165,7 @@ def _share_off_walls(setting: Setting, robot: Robot, way: Vector) -> float:
 
 
 @subroutine
-def _danger(robot: Robot, outset: Outset, plan: PassingPlan, movers: SeenMovers) -> tuple[float, float]:
+def _danger(robot: RobotState, outset: Outset, plan: PassingPlan, movers: SeenMovers) -> tuple[float, float]:
     """From movers that walk, and from those that stand."""
     walking = standing = 0.0
     for number in range(len(movers.bodies)):
@@ -178,7 +184,7 @@ def _danger(robot: Robot, outset: Outset, plan: PassingPlan, movers: SeenMovers)
 
 
 @inlined
-def _across(robot: Robot, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage) -> float:
+def _across(robot: RobotState, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage) -> float:
     """The worst of a plan's three legs, against a mover that keeps its velocity."""
     turns = outset.is_wheeled and length(plan.velocity) > 0
     turn = 1 - inner(direction(plan.velocity), vector(robot.ahead)) if turns else 0.0
@@ -201,7 +207,7 @@ def _across(robot: Robot, outset: Outset, plan: PassingPlan, mover: MoverPair, p
 
 @inlined
 def _past(
-    robot: Robot, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage, from_target: float
+    robot: RobotState, outset: Outset, plan: PassingPlan, mover: MoverPair, passage: Passage, from_target: float
 ) -> float:
     """Slowing down is no way past a mover that stands, so only the direction counts. A tight gap beats waiting."""
     heading, top = direction(scaled(plan.velocity, mover.stretch)), robot.max_speed

@@ -22,7 +22,7 @@ from swarmcbf.scenarios.geometry.grouping import Groups
 from swarmcbf.scenarios.geometry.obstacles import Obstacles, solids_near, surface_of
 from swarmcbf.scenarios.geometry.segments import Segment, gap_along
 from swarmcbf.scenarios.geometry.vectors import Vector, direction, inner, length, put, vector
-from swarmcbf.scenarios.models.fleet import Robot, shape_of
+from swarmcbf.scenarios.models.fleet import RobotState, shape_of
 
 APPROACH_GAIN = 2.0  # 1/s: the speed toward a body for each metre of gap
 WALLS, ROBOTS = 100.0, 30.0  # the weights, where not all can be kept clear of
@@ -117,6 +117,6 @@ def _half_planes(around: InTheWay, walls: Obstacles, place: int) -> Iterator[tup
 
 
 @inlined
-def _allowed(robot: Robot, gap: float, gain: float) -> float:
+def _allowed(robot: RobotState, gap: float, gain: float) -> float:
     """The speed toward a body that stands."""
     return min(gain * gap, math.sqrt(robot.max_accel * max(gap, 0.0)))

@@ -18,8 +18,8 @@ from swarmcbf.agents.negotiation.ports import (
     WORST,
     Negotiation,
     Piece,
-    Shares,
-    Turn,
+    Posting,
+    ShareRows,
     Wiring,
     Work,
 )
@@ -33,7 +33,7 @@ from swarmcbf.scenarios.geometry.grouping import Groups, grouped
 
 ENDED = -1
 ROBOTS_AT_A_TIME = 128  # of a batch. Their rows then stay in the processor's cache through all rounds
-NO_TURNS = table_of(Turn, 0)
+NO_TURNS = table_of(Posting, 0)
 NOTHING = np.empty(0)
 
 
@@ -59,10 +59,10 @@ class CompiledMethod(RoundMethod):
     def solve(self, problem: StepProblem) -> Exchanges[Negotiated]:
         links, rounds, robots = problem.links, self._rounds, len(problem.desired)
         if not links.is_in_memory:
-            step = self._negotiation(problem, table_of(Turn, 1))
+            step = self._negotiation(problem, table_of(Posting, 1))
             rounds = yield from self._over_wires(problem, step)
         elif robots == self._block.swarm.size and len(pieces := pieces_of(robots)) > 1:
-            step = self._negotiation(problem, table_of(Turn, len(pieces)))
+            step = self._negotiation(problem, table_of(Posting, len(pieces)))
             self._side_by_side(problem, step, pieces)
         else:
             step = self._negotiation(problem, NO_TURNS)
@@ -78,7 +78,7 @@ class CompiledMethod(RoundMethod):
             links.messages_in_memory += len(links.row) + self._exchanges_after_opening() * open_ports
         return Negotiated(step.work.first_rho, step.work.solution, rounds)
 
-    def _negotiation(self, problem: StepProblem, turns: Table[Turn]) -> Negotiation:
+    def _negotiation(self, problem: StepProblem, turns: Table[Posting]) -> Negotiation:
         links, rows, ports = problem.links, len(problem.c), len(problem.links.row)
         if links.is_in_memory:
             twin, c_alone = links.twin, NOTHING
@@ -86,7 +86,7 @@ class CompiledMethod(RoundMethod):
             twin, c_alone = counting(2 * ports)[ports:], problem.without_silent(np.full(links.pair_count, np.nan))
         is_one_each = links.are_all_pairs and rows == ports
         of_rows = Groups(links.row, counting(rows + 1)) if is_one_each else grouped(links.row, rows)
-        shares = Shares(
+        shares = ShareRows(
             problem.desired,
             problem.limit,
             problem.rows,

@@ -19,7 +19,7 @@ from swarmcbf.scenarios.compiling.arguments import (
 )
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import inner, vector
-from swarmcbf.scenarios.models.fleet import Robot, dynamics_of, present_motion
+from swarmcbf.scenarios.models.fleet import RobotState, dynamics_of, present_motion
 from swarmcbf.scenarios.models.motion import brake
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -29,7 +29,7 @@ NO_BRAKES = np.empty((0, 0))
 class Pairs(NamedTuple):
     """Sighting k is of robots[places[k]], by robots[observer[k]]."""
 
-    robots: Table[Robot]
+    robots: Table[RobotState]
     observer: Indices
     places: Indices
     a: MutableLayers  # (sightings, 2, input): the observer's share, and then its partner's

@@ -33,7 +33,7 @@ CHANNELS = 4
 PATIENCE = 10_000  # looks at the other threads, of about 10 ns each, before a piece pauses
 
 
-class Shares(NamedTuple):
+class ShareRows(NamedTuple):
     """Each row is one robot's share h = a·u + c of one constraint. Those of pairs come first."""
 
     desired: Rows
@@ -90,7 +90,7 @@ class Work(NamedTuple):
         )
 
 
-class Turn(Record):
+class Posting(Record):
     posted: int  # exchanges
     is_waiting: bool
 
@@ -103,15 +103,15 @@ class Piece(NamedTuple):
 
 
 class Negotiation(NamedTuple):
-    shares: Shares
+    shares: ShareRows
     wiring: Wiring
     work: Work
     rounds: int
-    turns: Table[Turn]  # of those that wait for each other's mail. None do if a piece holds both ends of its links
+    turns: Table[Posting]  # of those that wait for each other's mail. None do if a piece holds both ends of its links
 
 
 @inlined
-def must_wait(turns: Table[Turn], piece: Piece) -> bool:
+def must_wait(turns: Table[Posting], piece: Piece) -> bool:
     """Call it once the piece's mail is written, until it returns False. Then all the others' is written too."""
     if not len(turns):
         return False
@@ -133,13 +133,13 @@ def must_wait(turns: Table[Turn], piece: Piece) -> bool:
 
 
 @inlined
-def worst_share(shares: Shares, robot: int, row: int) -> float:
+def worst_share(shares: ShareRows, robot: int, row: int) -> float:
     """The largest value that it can take on the input box."""
     return largest_on_box(shares.a[row], shares.limit[robot]) + float(shares.c[row])
 
 
 @inlined
-def _is_silent(shares: Shares, row: int) -> bool:
+def _is_silent(shares: ShareRows, row: int) -> bool:
     return row < len(shares.c_alone) and not math.isnan(shares.c_alone[row])
 
 

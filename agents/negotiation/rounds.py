@@ -1,6 +1,6 @@
 """A step's negotiation by a method that works in rounds: build the rows, run it, and sum up what it found."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from swarmcbf.agents.negotiation.rows import USABLE, build_problem
 from swarmcbf.agents.negotiation.step_problem import Negotiated, RoundMethod, StepProblem
 from swarmcbf.agents.solvers.local_qp import Solution
 from swarmcbf.protocol.events import Decision, Exchanges, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, any_of
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of
 from swarmcbf.scenarios.compiling.arguments import (
     Column,
     Flags,
     Indices,
-    Layout,
     MutableColumn,
+    MutableGrid,
+    MutableIndexRows,
     MutableIndices,
     MutableRows,
 )
@@ -32,10 +33,10 @@ class Ports(NamedTuple):
     receiver: Indices
 
 
-class Log(NamedTuple):
+class Totals(NamedTuple):
     costs: MutableRows  # each robot's term of the paper's ρ_sum, after the first solve and after the last
-    flags: Annotated[Bools, Layout(np.bool_, 2, is_written=True)]
-    pressed: Annotated[Ints, Layout(np.int64, 2, is_written=True)]  # as in a `Decision`, with room for all ports
+    flags: MutableGrid
+    pressed: MutableIndexRows  # as in a `Decision`, with room for all ports
     mu: MutableColumn
 
 
@@ -57,7 +58,7 @@ class Rounds:
 def decision_from(block: Block, problem: StepProblem, plan: Negotiated) -> Decision:
     links, robots = problem.links, len(problem.desired)
     pressable = len(links.row) if block.keeps_logs else 0
-    log = Log(
+    log = Totals(
         np.zeros((2, robots)), np.zeros((4, robots), np.bool_), np.empty((pressable, 2), np.int64), np.empty(pressable)
     )
     ports = Ports(links.starts, links.row, links.ports.sender, links.ports.receiver)
@@ -95,7 +96,7 @@ def _sum_up(
     ports: Ports,
     penalty: float,
     rounds: MutableIndices,
-    log: Log,
+    log: Totals,
 ) -> int:
     """Returns how many ports are pressed."""
     for robot in range(len(rounds)):

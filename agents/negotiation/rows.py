@@ -17,7 +17,7 @@ from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.constraints.shares import shares_of
 from swarmcbf.scenarios.constraints.surroundings import OwnRows, mover_rows
 from swarmcbf.scenarios.geometry.grouping import Groups, grouped
-from swarmcbf.scenarios.models.fleet import Robot
+from swarmcbf.scenarios.models.fleet import RobotState
 from swarmcbf.scenarios.swarm import Swarm
 
 USABLE = 1e25
@@ -160,7 +160,7 @@ def _speed_rows(block: Block, reading: Reading, members: Ints) -> list[RowParts]
 
 
 @compiled
-def _fill_drive_rows(robots: Table[Robot], is_wheeled: Flags, dt: float, rows: OwnRows) -> int:
+def _fill_drive_rows(robots: Table[RobotState], is_wheeled: Flags, dt: float, rows: OwnRows) -> int:
     """A wheeled robot's limits on its speed, so that its neighbours do not count on it to back away faster."""
     count = 0
     for place in range(len(is_wheeled)):

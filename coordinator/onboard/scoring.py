@@ -10,7 +10,7 @@ from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.onboard.timeline import Piece
 from swarmcbf.coordinator.scoring.control_step import ControlStep
 from swarmcbf.coordinator.scoring.durations import Durations
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.coordinator.scoring.scorer import Scorer
 from swarmcbf.coordinator.scoring.scores import OnboardSummary
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -37,7 +37,7 @@ class OnboardScorer(Scorer):
     def __init__(self, goals: Goals) -> None:
         self._reported = _ReportedCheck(goals.block)
         super().__init__(goals, model_check=self._reported)
-        self._motion_of_last: Motion | None = None
+        self._motion_of_last: StepPaths | None = None
         self._round_trips = Durations()
         self._without_lease = self._steps_down = 0
         self._unjudged = np.zeros(self._swarm.size, dtype=np.int64)
@@ -45,7 +45,7 @@ class OnboardScorer(Scorer):
         self._why_no_lease: dict[int, str] = {}
         self.has_begun = False  # a robot has had a lease. Until then none can move
 
-    def add_pieced(self, control_step: ControlStep, motion: Motion, pieces: list[list[Piece]]) -> None:
+    def add_pieced(self, control_step: ControlStep, motion: StepPaths, pieces: list[list[Piece]]) -> None:
         sightings = [own[0].first for own in pieces if own and control_step.observation.present[own[0].first.robot]]
         running = [one.telemetry for one in sightings if not one.is_down]
         self._reported.take(sightings)
@@ -71,7 +71,7 @@ class OnboardScorer(Scorer):
         statuses = super()._statuses(observation)
         return Statuses(statuses.codes, self._why_no_lease | statuses.reasons)
 
-    def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
+    def _motion(self, control_step: ControlStep, ends: Floats) -> StepPaths:
         assert self._motion_of_last
         return self._motion_of_last
 

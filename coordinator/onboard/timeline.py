@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.claims.terms import Terms
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.protocol.trace.records import Sighting
 from swarmcbf.protocol.wire.onboard import Telemetry
 from swarmcbf.scenarios.arrays import TINY, Floats, Ints, norm
@@ -89,7 +89,7 @@ def without_process(telemetry: Telemetry) -> Telemetry:
 
 
 @dataclass(frozen=True)
-class PiecewiseMotion(Motion):
+class PiecewiseMotion(StepPaths):
     """`states`, `inputs` and `miss` have a further axis, for each robot's pieces."""
 
     begins: Floats = field(kw_only=True)  # of each piece, from the start of the step

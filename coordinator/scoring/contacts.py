@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
-from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
+from swarmcbf.coordinator.scoring.motion import StepPaths, least_over_step
 from swarmcbf.scenarios.arrays import ROUNDING, TINY, Floats, Ints, any_of, distance, norm
 from swarmcbf.scenarios.bodies import half_heights
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableFlags, Rows
@@ -45,7 +45,7 @@ class Contacts:
         self.pairs: set[tuple[int, int]] = set()  # positions in `names`
         self.min_clearance = math.inf  # m, between bodies
 
-    def watch(self, motion: Motion, off_floor: Sequence[int] = ()) -> None:
+    def watch(self, motion: StepPaths, off_floor: Sequence[int] = ()) -> None:
         if tuple(off_floor) != self._off_floor:
             self._off_floor = tuple(off_floor)
             self._robots = np.delete(np.arange(self._swarm.size), list(off_floor))
@@ -67,7 +67,7 @@ class Contacts:
             return norm(offset) - (radius[one] + radius[other]).reshape(-1, *[1] * (offset.ndim - 2))
         return ellipsoid_gap(offset, (radius[one], heights[one]), (radius[other], heights[other]))
 
-    def _watch_pairs(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+    def _watch_pairs(self, motion: StepPaths, start: Floats, end: Floats, bulge: Floats) -> None:
         known = self.min_clearance
         if math.isinf(known):
             places = start[self._robots]
@@ -89,7 +89,7 @@ class Contacts:
             )
             self._note(one, other, least)
 
-    def _watch_room(self, motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+    def _watch_room(self, motion: StepPaths, start: Floats, end: Floats, bulge: Floats) -> None:
         import shapely
 
         room, radius = self._swarm.room, self._swarm.bodies.radius
@@ -110,7 +110,7 @@ class Contacts:
         if room.cells and len(buried := self._robots[~room.cells.is_free(start[self._robots])]):
             self._note(buried, np.full(len(buried), len(self.names) - 1), -radius[buried])
 
-    def _watch_solids(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+    def _watch_solids(self, volume: "Volume", motion: StepPaths, start: Floats, end: Floats, bulge: Floats) -> None:
         if not len(volume.shapes):
             return
         aspect = self._widest / np.minimum(self._swarm.bodies.radius, self._heights)
@@ -137,7 +137,7 @@ class Contacts:
         near, obstacle = volume.footprint_tree.query(points, "dwithin", reach[self._robots])
         return self._robots[near], obstacle
 
-    def _watch_enclosure(self, volume: "Volume", motion: Motion, start: Floats, end: Floats, bulge: Floats) -> None:
+    def _watch_enclosure(self, volume: "Volume", motion: StepPaths, start: Floats, end: Floats, bulge: Floats) -> None:
         """Standing on the floor sets no least clearance."""
         size = np.column_stack([self._swarm.bodies.radius, self._swarm.bodies.radius, self._heights])
 

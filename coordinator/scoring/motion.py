@@ -15,7 +15,7 @@ SAMPLES = np.arange(9.0)
 
 
 @dataclass(frozen=True)
-class Motion:
+class StepPaths:
     model: Model
     states: Floats
     inputs: Floats
@@ -23,10 +23,10 @@ class Motion:
     miss: Floats | None = None  # from where the inputs lead to where the bodies were next found
 
     @staticmethod
-    def of(model: Model, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> "Motion":
+    def of(model: Model, states: Floats, inputs: Floats, dt: float, ends: Floats | None = None) -> "StepPaths":
         """From `states` while `inputs` are held for dt, bent evenly so as to reach `ends`."""
         miss = None if ends is None else model.position(ends - model.advance(states, inputs, dt))
-        return Motion(model, states, inputs, dt, miss if miss is not None and any_of(miss != 0) else None)
+        return StepPaths(model, states, inputs, dt, miss if miss is not None and any_of(miss != 0) else None)
 
     def at(self, robots: Ints, times: Floats) -> Floats:
         each = robots.repeat(times[0].size)
@@ -52,15 +52,15 @@ class Motion:
 
 
 @dataclass(frozen=True)
-class OffsetMotion(Motion):
+class OffsetMotion(StepPaths):
     """Another motion, moved by an offset that changes evenly over the step."""
 
-    base: Motion = field(kw_only=True)
+    base: StepPaths = field(kw_only=True)
     first: Floats = field(kw_only=True)
     last: Floats = field(kw_only=True)
 
     @staticmethod
-    def around(base: Motion, first: Floats, last: Floats) -> "OffsetMotion":
+    def around(base: StepPaths, first: Floats, last: Floats) -> "OffsetMotion":
         return OffsetMotion(base.model, base.states, base.inputs, base.dt, base=base, first=first, last=last)
 
     def at(self, robots: Ints, times: Floats) -> Floats:

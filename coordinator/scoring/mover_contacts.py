@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap
-from swarmcbf.coordinator.scoring.motion import Motion, least_over_step
+from swarmcbf.coordinator.scoring.motion import StepPaths, least_over_step
 from swarmcbf.coordinator.scoring.unseen_movers import UnseenMovers
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, any_of, norm
 from swarmcbf.scenarios.bodies import half_heights
@@ -34,7 +34,7 @@ class MoverContacts:
         self.too_fast = np.zeros(len(swarm.movers), dtype=np.bool_)
         self.min_clearance = math.inf
 
-    def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
+    def watch(self, motion: StepPaths, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
         """A mover goes straight between sightings. Over a short gap it is reckoned, and a long one goes unjudged."""
         movers, (start, end, bulge) = self._movers, motion.chords
         self.unseen.watch(motion, rests, before, after, off_floor)

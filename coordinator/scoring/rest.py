@@ -4,7 +4,7 @@ import numpy as np
 
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.scoring.control_step import ControlStep
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, norm
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -16,7 +16,7 @@ class Rest:
         self._swarm = swarm
         self._idle = np.zeros(swarm.size)  # s for which each reference has not been driven
 
-    def during(self, step: ControlStep, motion: Motion, after: Observation) -> Bools:
+    def during(self, step: ControlStep, motion: StepPaths, after: Observation) -> Bools:
         """A tracked body never stands quite still, so it rests while it keeps near a reference that does."""
         swarm, before, errors = self._swarm, step.observation, self._swarm.scenario.errors
         if not swarm.movers:

@@ -13,7 +13,7 @@ from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.durations import Durations
-from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
+from swarmcbf.coordinator.scoring.motion import OffsetMotion, StepPaths
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.rest import Rest
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -113,12 +113,12 @@ class Scorer:
             elif number in self._kept_groups:
                 self._broken_groups.add(number)
 
-    def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
+    def _motion(self, control_step: ControlStep, ends: Floats) -> StepPaths:
         model, dt = self._swarm.physical.model, self._swarm.scenario.dt
-        return Motion.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
+        return StepPaths.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
 
     def _watch_latest_poses(
-        self, motion: Motion, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
+        self, motion: StepPaths, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
     ) -> None:
         """The estimates leave out a localiser's newest jumps, and a jump may have been a push."""
         if self._latest is None and after.behind is not None:
@@ -132,7 +132,7 @@ class Scorer:
         swarm, touches, assumptions = self._swarm, self._touches, self._assumptions
         self._watch_bodies(end)
         off_floor = end.absent + self._last.unjudged if self._last else end.absent
-        touches.contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
+        touches.contacts.watch(StepPaths.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)

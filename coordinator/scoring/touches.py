@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmcbf.agents.tracking.base import Observation
 from swarmcbf.coordinator.scoring.contacts import Contacts
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.coordinator.scoring.mover_contacts import MoverContacts
 from swarmcbf.scenarios.arrays import Bools
 from swarmcbf.scenarios.swarm import Swarm
@@ -22,7 +22,7 @@ class Touches:
         self._movers = MoverContacts(swarm.physical) if swarm.movers else None
 
     def watch(
-        self, motion: Motion, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
+        self, motion: StepPaths, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
     ) -> None:
         self.contacts.watch(motion, off_floor)
         if self._movers and before.movers is not None and after.movers is not None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from swarmcbf.agents.tracking.mover_sightings import ANYWHERE
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.scenarios.arrays import ROUNDING, Bools, Floats, Ints, mask_of, norm
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -32,7 +32,7 @@ class UnseenMovers:
         self._found = np.zeros(len(self._robot), dtype=np.bool_)
         self._found_moving = False
 
-    def watch(self, motion: Motion, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
+    def watch(self, motion: StepPaths, rests: Bools, before: Floats, after: Floats, off_floor: Sequence[int]) -> None:
         last = before if self._last is None else self._last
         aged = np.column_stack([last[:, :-1], last[:, -1] + self._stride])
         is_back = ~self._is_lost(after) & (after[:, -1] < aged[:, -1] - ROUNDING)
@@ -66,7 +66,7 @@ class UnseenMovers:
     def _is_lost(self, sightings: Floats) -> Bools:
         return np.isnan(self._movers.reckoned(sightings)[:, 0])
 
-    def _spread(self, motion: Motion, last: Floats, off_floor: Sequence[int]) -> Bools:
+    def _spread(self, motion: StepPaths, last: Floats, off_floor: Sequence[int]) -> Bools:
         """Moves the ranges on by a step. Returns whether the mover could touch at its start, margins aside."""
         robot, mover, (start, end, bulge) = self._robot, self._mover, motion.chords
         here, travel = start[robot], (norm(end - start) + bulge)[robot]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from swarmcbf.scenarios.arrays import Bools, Floats, norm, total
 from swarmcbf.scenarios.barriers.base import SLIP
-from swarmcbf.scenarios.barriers.pairs import Level
+from swarmcbf.scenarios.barriers.pairs import BarrierValue
 from swarmcbf.scenarios.bodies import Bodies
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import inlined, subroutine
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, vector
-from swarmcbf.scenarios.models.fleet import Robot
+from swarmcbf.scenarios.models.fleet import RobotState
 
 SHARPNESS = 20.0
 # A row that needs its slack moves λ by about γM. Members near the centre have small rows, which that would swamp.
@@ -51,21 +51,21 @@ class SmoothMinimum(NamedTuple):
     least: float
     sharpness: float
     weight_sum: float
-    mean: Level  # of the members' weighted gradients, with the barrier's value
+    mean: BarrierValue  # of the members' weighted gradients, with the barrier's value
 
 
 @inlined
-def _of_member(cohesion: Cohesion, centre: Centre, member: Robot) -> Level:
+def _of_member(cohesion: Cohesion, centre: Centre, member: RobotState) -> BarrierValue:
     rim, rate = cohesion.rim, centre.rate
     offset, drift = vector(member.steered) - centre.point, vector(member.coasting) - centre.velocity
     if not cohesion.has_inertia:
-        return Level((rim - inner(offset, offset) / rim) / 2, offset / -rim, ZERO, 0.0)
+        return BarrierValue((rim - inner(offset, offset) / rim) / 2, offset / -rim, ZERO, 0.0)
     b = (rate * (rim * rim - inner(offset, offset)) / 2 - inner(offset, drift)) / rim
-    return Level(b, (offset * rate + drift) / -rim, offset / -rim, 0.0)
+    return BarrierValue(b, (offset * rate + drift) / -rim, offset / -rim, 0.0)
 
 
 @subroutine
-def smooth_minimum(cohesion: Cohesion, members: Table[Robot]) -> SmoothMinimum:
+def smooth_minimum(cohesion: Cohesion, members: Table[RobotState]) -> SmoothMinimum:
     point, velocity, weakest, count = ZERO, ZERO, math.inf, len(members)
     for member in members:
         point, velocity = point + vector(member.steered), velocity + vector(member.coasting)
@@ -82,15 +82,15 @@ def smooth_minimum(cohesion: Cohesion, members: Table[Robot]) -> SmoothMinimum:
         weight = math.exp(sharpness * (least - own.b)) / weight_sum
         by_point += own.by_point * weight
         by_velocity += own.by_velocity * weight
-    mean = Level(least - math.log(weight_sum) / sharpness, by_point / count, by_velocity / count, 0.0)
+    mean = BarrierValue(least - math.log(weight_sum) / sharpness, by_point / count, by_velocity / count, 0.0)
     return SmoothMinimum(centre, least, sharpness, weight_sum, mean)
 
 
 @inlined
-def member_level(cohesion: Cohesion, minimum: SmoothMinimum, member: Robot) -> Level:
+def member_level(cohesion: Cohesion, minimum: SmoothMinimum, member: RobotState) -> BarrierValue:
     """A member also moves the centre, which takes the mean of all gradients from its own."""
     own, mean = _of_member(cohesion, minimum.centre, member), minimum.mean
     weight = math.exp(minimum.sharpness * (minimum.least - own.b)) / minimum.weight_sum
     by_point = own.by_point * weight - mean.by_point
     by_velocity = own.by_velocity * weight - mean.by_velocity
-    return Level(SCALE * mean.b, by_point * SCALE, by_velocity * SCALE, 0.0)
+    return BarrierValue(SCALE * mean.b, by_point * SCALE, by_velocity * SCALE, 0.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from swarmcbf.scenarios.arrays import TINY
 from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.vectors import ONES, ZERO, Vector, inner, length, scaled, vector
-from swarmcbf.scenarios.models.fleet import Robot, pair_stretch
+from swarmcbf.scenarios.models.fleet import RobotState, pair_stretch
 
 NONE, SEPARATION, SQUARED = range(3)
 LINEAR_BELOW = 1e-3
@@ -18,7 +18,7 @@ class PairBarrier(NamedTuple):
     margin: float
 
 
-class Level(NamedTuple):
+class BarrierValue(NamedTuple):
     """A barrier's value, and its gradients in one robot's steered point and coasting velocity."""
 
     b: float
@@ -39,7 +39,7 @@ def stopping_speed(gap: float, accel: float) -> tuple[float, float]:
 
 
 @inlined
-def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, clearance: float) -> Level:
+def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, clearance: float) -> BarrierValue:
     """With the stretch S, r = ‖S Δp‖ and n = S Δp / r:  b = sqrt(2 a ‖S n‖ (r − clearance)) + n·S Δv, in m/s.
 
     Between balls S is 1. Where nobody has inertia, a is 0 and  b = r − clearance, in m.
@@ -48,7 +48,7 @@ def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, 
     distance = math.sqrt(max(inner(offset, offset), LEAST_SQUARED_DISTANCE))
     normal, gap = offset / distance, distance - clearance
     if not accel > 0:
-        return Level(gap, scaled(normal, stretch), ZERO, gap)
+        return BarrierValue(gap, scaled(normal, stretch), ZERO, gap)
     is_round = stretch.z == 1
     authority = 1.0 if is_round else max(length(scaled(normal, stretch)), TINY)
     speed, slope = stopping_speed(gap, accel * authority)
@@ -57,30 +57,30 @@ def separation(offset: Vector, velocity: Vector, stretch: Vector, accel: float, 
         flattening = scaled(stretch, stretch) / (authority * authority) - ONES
         velocity += scaled(normal, flattening) * (speed / 2)
     by_offset = normal * (slope - parting / distance) + velocity / distance
-    return Level(speed + parting, scaled(by_offset, stretch), scaled(normal, stretch), gap)
+    return BarrierValue(speed + parting, scaled(by_offset, stretch), scaled(normal, stretch), gap)
 
 
 @inlined
-def _as_printed(offset: Vector, velocity: Vector, accel: float, clearance: float) -> Level:
+def _as_printed(offset: Vector, velocity: Vector, accel: float, clearance: float) -> BarrierValue:
     """The barrier as the paper prints it: b = sqrt(2 a (r² − clearance)) + Δp·Δv / r²."""
     squared = max(inner(offset, offset), LEAST_SQUARED_DISTANCE)
     by_velocity = offset / squared
     parting = inner(by_velocity, velocity)
     speed, slope = stopping_speed(squared - clearance, accel)
     by_offset = offset * (2 * (slope - parting / squared)) + velocity / squared
-    return Level(speed + parting, by_offset, by_velocity, squared - clearance)
+    return BarrierValue(speed + parting, by_offset, by_velocity, squared - clearance)
 
 
 @inlined
-def authority_of(robot: Robot) -> float:
+def authority_of(robot: RobotState) -> float:
     """The deceleration that a barrier may count on."""
     return robot.max_accel if robot.has_inertia else 0.0
 
 
 @inlined
-def pair_level(barrier: PairBarrier, own: Robot, other: Robot) -> Level:
+def pair_level(barrier: PairBarrier, own: RobotState, other: RobotState) -> BarrierValue:
     if barrier.kind == NONE:
-        return Level(1.0, ZERO, ZERO, 1.0)
+        return BarrierValue(1.0, ZERO, ZERO, 1.0)
     offset = vector(own.steered) - vector(other.steered)
     velocity = vector(own.coasting) - vector(other.coasting)
     accel = authority_of(own) + authority_of(other)

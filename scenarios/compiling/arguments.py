@@ -12,23 +12,24 @@ from numpy.typing import NDArray
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints
 
 
-class Layout(NamedTuple):
+class ArrayKind(NamedTuple):
     dtype: type
     axes: int
     is_written: bool = False  # such an array must be contiguous; one that is only read may be any view
 
 
-Column = Annotated[Floats, Layout(np.float64, 1)]
-Rows = Annotated[Floats, Layout(np.float64, 2)]
-Indices = Annotated[Ints, Layout(np.int64, 1)]
-Flags = Annotated[Bools, Layout(np.bool_, 1)]
-Grid = Annotated[Bools, Layout(np.bool_, 2)]
-MutableColumn = Annotated[Floats, Layout(np.float64, 1, is_written=True)]
-MutableRows = Annotated[Floats, Layout(np.float64, 2, is_written=True)]
-MutableLayers = Annotated[Floats, Layout(np.float64, 3, is_written=True)]
-MutableIndices = Annotated[Ints, Layout(np.int64, 1, is_written=True)]
-MutableIndexRows = Annotated[Ints, Layout(np.int64, 2, is_written=True)]
-MutableFlags = Annotated[Bools, Layout(np.bool_, 1, is_written=True)]
+Column = Annotated[Floats, ArrayKind(np.float64, 1)]
+Rows = Annotated[Floats, ArrayKind(np.float64, 2)]
+Indices = Annotated[Ints, ArrayKind(np.int64, 1)]
+Flags = Annotated[Bools, ArrayKind(np.bool_, 1)]
+Grid = Annotated[Bools, ArrayKind(np.bool_, 2)]
+MutableColumn = Annotated[Floats, ArrayKind(np.float64, 1, is_written=True)]
+MutableRows = Annotated[Floats, ArrayKind(np.float64, 2, is_written=True)]
+MutableLayers = Annotated[Floats, ArrayKind(np.float64, 3, is_written=True)]
+MutableIndices = Annotated[Ints, ArrayKind(np.int64, 1, is_written=True)]
+MutableIndexRows = Annotated[Ints, ArrayKind(np.int64, 2, is_written=True)]
+MutableFlags = Annotated[Bools, ArrayKind(np.bool_, 1, is_written=True)]
+MutableGrid = Annotated[Bools, ArrayKind(np.bool_, 2, is_written=True)]
 
 Triple = Annotated[Floats, (3,)]  # a record's field that holds a vector
 

@@ -16,7 +16,7 @@ from swarmcbf.scenarios.geometry.obstacles import Interior, Obstacles, fits_at, 
 from swarmcbf.scenarios.geometry.segments import gap_along, link_to_point, shortest_link, stretched
 from swarmcbf.scenarios.geometry.sightings import SightingSearch
 from swarmcbf.scenarios.geometry.vectors import are_beyond, direction, length, scaled, vector
-from swarmcbf.scenarios.models.fleet import Robot, braking_segment, is_bounded, pair_stretch, shape_of
+from swarmcbf.scenarios.models.fleet import RobotState, braking_segment, is_bounded, pair_stretch, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -34,14 +34,14 @@ class Surroundings(NamedTuple):
 
 
 @inlined
-def _are_apart(one: Robot, other: Robot) -> bool:
+def _are_apart(one: RobotState, other: RobotState) -> bool:
     stretch = pair_stretch(one, other)
     link = shortest_link(stretched(braking_segment(one), stretch), stretched(braking_segment(other), stretch))
     return length(link) >= (one.radius - ROUNDING) + (other.radius - ROUNDING)
 
 
 @inlined
-def _is_clear_of_obstacles(around: Surroundings, robot: Robot) -> bool:
+def _is_clear_of_obstacles(around: Surroundings, robot: RobotState) -> bool:
     own, shape = braking_segment(robot), shape_of(robot)
     for number in solids_near(around.obstacles, shape, own.start, robot.extent):
         surface = surface_of(around.obstacles.solids[number], shape, own, robot.extent)
@@ -51,7 +51,7 @@ def _is_clear_of_obstacles(around: Surroundings, robot: Robot) -> bool:
 
 
 @inlined
-def _is_beyond_movers(around: Surroundings, robot: Robot) -> bool:
+def _is_beyond_movers(around: Surroundings, robot: RobotState) -> bool:
     """It stands, or no mover could touch it before it has stopped."""
     own = braking_segment(robot)
     for number in range(len(around.movers.bodies)):
@@ -63,7 +63,7 @@ def _is_beyond_movers(around: Surroundings, robot: Robot) -> bool:
     return True
 
 
-def covered(around: Surroundings, robots: Table[Robot], starts: Ints, others: Ints) -> Bools:
+def covered(around: Surroundings, robots: Table[RobotState], starts: Ints, others: Ints) -> Bools:
     """The robots for which the invariant holds. Robot i is set against those in others[starts[i] : starts[i + 1]]."""
     is_covered = np.empty(len(starts) - 1, dtype=np.bool_)
     in_pieces(_find_covered, len(is_covered), around, robots, starts, others, is_covered)
@@ -73,7 +73,7 @@ def covered(around: Surroundings, robots: Table[Robot], starts: Ints, others: In
 @compiled
 def _find_covered(
     around: Surroundings,
-    robots: Table[Robot],
+    robots: Table[RobotState],
     starts: Indices,
     others: Indices,
     is_covered: MutableFlags,

@@ -11,7 +11,7 @@ import numpy as np
 from swarmcbf.scenarios.arrays import Bools, Floats, Ints, Values, dot, returned, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_minimum
-from swarmcbf.scenarios.barriers.pairs import Level, PairBarrier, pair_level
+from swarmcbf.scenarios.barriers.pairs import BarrierValue, PairBarrier, pair_level
 from swarmcbf.scenarios.compiling.arguments import Indices, MutableColumn, MutableLayers, MutableRows
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.geometry.vectors import Vector, inner
@@ -54,7 +54,7 @@ def _alpha_at(alpha: Alpha, b: Values, members: int) -> Values:
 
 
 @inlined
-def share_of(level: Level, alpha: Alpha, members: int, robots: Robots, robot: int, a: Floats) -> float:
+def share_of(level: BarrierValue, alpha: Alpha, members: int, robots: Robots, robot: int, a: Floats) -> float:
     """Fills in `a`, and returns c."""
     for j in range(len(a)):
         a[j] = -_rate_of(level, robots.rates[robot, 1 + j])
@@ -62,7 +62,7 @@ def share_of(level: Level, alpha: Alpha, members: int, robots: Robots, robot: in
 
 
 @inlined
-def _rate_of(level: Level, rates: Floats) -> float:
+def _rate_of(level: BarrierValue, rates: Floats) -> float:
     of_point, of_velocity = Vector(rates[0], rates[1], rates[2]), Vector(rates[3], rates[4], rates[5])
     return inner(level.by_point, of_point) + inner(level.by_velocity, of_velocity)
 
@@ -120,7 +120,7 @@ def share_pairs(
         level = pair_level(barrier, robots.table[own[k]], robots.table[other[k]])
         c[k, 0] = share_of(level, alpha, 2, robots, own[k], a[k, 0])
         if c.shape[1] == 2:
-            theirs = Level(level.b, -level.by_point, -level.by_velocity, level.gap)
+            theirs = BarrierValue(level.b, -level.by_point, -level.by_velocity, level.gap)
             c[k, 1] = share_of(theirs, alpha, 2, robots, other[k], a[k, 1])
 
 

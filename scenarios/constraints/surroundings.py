@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmcbf.scenarios.arrays import TINY
-from swarmcbf.scenarios.barriers.pairs import Level, authority_of, separation, stopping_speed
+from swarmcbf.scenarios.barriers.pairs import BarrierValue, authority_of, separation, stopping_speed
 from swarmcbf.scenarios.compiling.arguments import Column, Indices, MutableColumn, MutableIndices, MutableRows, Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.compiling.threads import in_pieces
@@ -14,7 +14,7 @@ from swarmcbf.scenarios.geometry.obstacles import Obstacles, Solid, contact_with
 from swarmcbf.scenarios.geometry.prisms import away_from
 from swarmcbf.scenarios.geometry.segments import link_to_point
 from swarmcbf.scenarios.geometry.vectors import ZERO, Vector, inner, length, vector
-from swarmcbf.scenarios.models.fleet import Robot, Robots, shape_of
+from swarmcbf.scenarios.models.fleet import Robots, RobotState, shape_of
 from swarmcbf.scenarios.movers import SeenMovers, mover_beside
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -45,7 +45,7 @@ def obstacle_rows(swarm: Swarm, robots: Robots, count: int) -> OwnRows:
 
 @compiled
 def _count_near(
-    obstacles: Obstacles, ranges: Column, robots: Table[Robot], counts: MutableIndices, first: int, end: int
+    obstacles: Obstacles, ranges: Column, robots: Table[RobotState], counts: MutableIndices, first: int, end: int
 ) -> None:
     for place in range(first, end):
         robot = robots[place]
@@ -76,30 +76,30 @@ def _fill_obstacle_rows(
 
 
 @inlined
-def _edge_level(solid: Solid, robot: Robot, margin: float) -> Level:
+def _edge_level(solid: Solid, robot: RobotState, margin: float) -> BarrierValue:
     """With d the gap beyond the margin, b = sqrt(2 a d) + n·v for a robot with inertia, and d otherwise."""
     edge, point, velocity = edge_of(solid), vector(robot.steered), vector(robot.coasting)
     away = link_to_point(edge, point)
     distance = max(length(away), TINY)
     normal, gap = away / distance, distance - solid.padding - (robot.radius + margin + robot.look_ahead)
     if not robot.has_inertia:
-        return Level(gap, normal, ZERO, gap)
+        return BarrierValue(gap, normal, ZERO, gap)
     speed, slope = stopping_speed(gap, robot.max_accel)
     parting, by_point, way = inner(normal, velocity), normal * slope, edge.end - edge.start
     if inner(point - edge.start, way) <= 0 or inner(point - edge.end, way) >= 0:  # the normal turns
         by_point += (velocity - normal * parting) * (1 / distance)
-    return Level(speed + parting, by_point, normal, gap)
+    return BarrierValue(speed + parting, by_point, normal, gap)
 
 
 @inlined
-def _prism_level(solid: Solid, robot: Robot, margin: float) -> Level:
+def _prism_level(solid: Solid, robot: RobotState, margin: float) -> BarrierValue:
     radii, stretch = contact_with(solid, shape_of(robot))
     away, slide = away_from(prism_of(solid, shape_of(robot)), vector(robot.steered))
     clearance = radii + (0.0 if solid.is_floor else margin) + robot.look_ahead
     b, by_away, by_velocity, gap = separation(away, vector(robot.coasting), stretch, authority_of(robot), clearance)
     # A move along a face does not change the way from it.
     sideways = by_away - slide * inner(slide, by_away) if away.x or away.y else ZERO
-    return Level(b, Vector(sideways.x, sideways.y, by_away.z if away.z else 0.0), by_velocity, gap)
+    return BarrierValue(b, Vector(sideways.x, sideways.y, by_away.z if away.z else 0.0), by_velocity, gap)
 
 
 def mover_rows(swarm: Swarm, robots: Robots, count: int, movers: SeenMovers) -> OwnRows:

@@ -28,12 +28,12 @@ USUAL_MOST_SEEN = 32
 NO_ROOM = -1
 
 
-class Member(Record):
+class Occupant(Record):
     point: Triple  # NaN for one that is absent
     robot: int
 
 
-class Cells(NamedTuple):
+class CellGrid(NamedTuple):
     """Each world has a grid of its own. That wraps around, so a robot far away costs nothing."""
 
     axes: int
@@ -41,7 +41,7 @@ class Cells(NamedTuple):
     cell: MutableIndices  # of each robot
     order: MutableIndices  # the robots, cell by cell
     starts: MutableIndices  # of each cell's members
-    members: Table[Member]  # in that order
+    members: Table[Occupant]  # in that order
     found: MutableIndices  # whom each robot sees, with equal room for all
     counts: MutableIndices
 
@@ -68,16 +68,16 @@ class SightingSearch:
         return starts, observer, seen
 
 
-def _cells_for(worlds: int, size: int, axes: int, room: int) -> Cells:
+def _cells_for(worlds: int, size: int, axes: int, room: int) -> CellGrid:
     robots, has_one_cell = worlds * size, size <= SMALL_WORLD or axes == 1
     bits = 0 if has_one_cell else max(2, math.ceil(math.log2(size) / axes))
     cell, members, counts = np.empty((3, robots), np.int64)
     starts, found = np.empty((worlds << axes * bits) + 1, np.int64), np.empty(robots * room, np.int64)
-    return Cells(axes, bits, cell, members, starts, empty_table(Member, robots), found, counts)
+    return CellGrid(axes, bits, cell, members, starts, empty_table(Occupant, robots), found, counts)
 
 
 @compiled
-def _sort_into_cells(positions: Rows, ranges: Column, absent: Indices, cells: Cells) -> None:
+def _sort_into_cells(positions: Rows, ranges: Column, absent: Indices, cells: CellGrid) -> None:
     size, axes, last = len(positions) // len(ranges), positions.shape[1], (1 << cells.bits) - 1
     for world in range(len(ranges)):
         side = 1.001 * ranges[world]
@@ -99,7 +99,7 @@ def _sort_into_cells(positions: Rows, ranges: Column, absent: Indices, cells: Ce
 
 
 @compiled
-def _search(cells: Cells, ranges: Column, first: int, end: int) -> int:
+def _search(cells: CellGrid, ranges: Column, first: int, end: int) -> int:
     """Notes whom each of these members sees. Returns how many that are in all, or NO_ROOM."""
     bits, room, total, has_room = cells.bits, len(cells.found) // len(cells.counts), 0, True
     last, around = (1 << bits) - 1, min(bits, 1)
@@ -124,7 +124,7 @@ def _search(cells: Cells, ranges: Column, first: int, end: int) -> int:
 
 
 @compiled
-def _list_sightings(cells: Cells, starts: MutableIndices, observer: MutableIndices, seen: MutableIndices) -> None:
+def _list_sightings(cells: CellGrid, starts: MutableIndices, observer: MutableIndices, seen: MutableIndices) -> None:
     """Sight is mutual. So entering each robot in turn into its neighbours' lists leaves every list sorted."""
     room, total = len(cells.found) // len(cells.counts), 0
     starts[0] = 0

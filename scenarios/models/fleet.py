@@ -32,7 +32,7 @@ from swarmcbf.scenarios.models.motion import DIFFERENTIAL_DRIVE, UNICYCLE, USERS
 SPEED_SLACK = 1e-6  # m/s past max_speed, which is more than rounding
 
 
-class Robot(Record):
+class RobotState(Record):
     steered: Triple  # the point that the barriers act on
     coasting: Triple  # the velocity that they count on: 0 without inertia
     radius: float
@@ -63,49 +63,49 @@ class Robots(NamedTuple):
     without input. `rates[k, 1 + j]` has what a unit of input j adds.
     """
 
-    table: Table[Robot]
+    table: Table[RobotState]
     rates: MutableLayers
     may_be_speeding: bool
 
 
 @inlined
-def dynamics_of(robot: Robot) -> Dynamics:
+def dynamics_of(robot: RobotState) -> Dynamics:
     return Dynamics(robot.model, robot.axes, robot.look_ahead)
 
 
 @inlined
-def limits_of(robot: Robot) -> Limits:
+def limits_of(robot: RobotState) -> Limits:
     return Limits(robot.max_accel, robot.max_speed, robot.max_reverse_speed)
 
 
 @inlined
-def present_motion(robot: Robot) -> Motion:
+def present_motion(robot: RobotState) -> Motion:
     return Motion(vector(robot.position), vector(robot.velocity), robot.speed, robot.heading, vector(robot.ahead))
 
 
 @inlined
-def braking_segment(robot: Robot) -> Segment:
+def braking_segment(robot: RobotState) -> Segment:
     return Segment(vector(robot.position), vector(robot.stop))
 
 
 @inlined
-def is_bounded(robot: Robot) -> bool:
+def is_bounded(robot: RobotState) -> bool:
     """Whether it is known where it can get. A user's model may give NaN."""
     return math.isfinite(robot.extent + robot.stop[0] + robot.stop[1] + robot.stop[2])
 
 
 @inlined
-def shape_of(robot: Robot) -> Ellipsoid:
+def shape_of(robot: RobotState) -> Ellipsoid:
     return Ellipsoid(robot.radius, robot.tallness, robot.sunk)
 
 
 @inlined
-def pair_stretch(one: Robot, other: Robot) -> Vector:
+def pair_stretch(one: RobotState, other: RobotState) -> Vector:
     """After it, both are balls."""
     return stretch_for(one.radius + other.radius, one.tallness + other.tallness)
 
 
-class Fleet:
+class FleetModel:
     def __init__(self, model: Model, kinds: Ints, bodies: Bodies, sunk: Floats, elongation: float, dt: float) -> None:
         parts = parts_of(model)
         self._kinds, self._bodies, self._elongation, self._dt = kinds, bodies, elongation, dt
@@ -115,7 +115,7 @@ class Fleet:
         has_inertia = [part.has_inertia(np.zeros(len(part.state_names))) for part in parts]
         models = [part.dynamics.model if isinstance(part, BuiltIn) else USERS_MODEL for part in parts]
         self.constants = table_of(
-            Robot,
+            RobotState,
             len(kinds),
             radius=bodies.radius,
             tallness=tallness(bodies),
@@ -131,7 +131,7 @@ class Fleet:
         )
 
     def at(self, numbers: Ints, states: Floats) -> Robots:
-        table, rates = empty_table(Robot, len(numbers)), np.empty((len(numbers), 1 + self._inputs, 6))
+        table, rates = empty_table(RobotState, len(numbers)), np.empty((len(numbers), 1 + self._inputs, 6))
         is_anyone_speeding = _describe(self.constants, numbers, states, self._elongation, self._dt, table, rates)
         robots = Robots(table, rates, is_anyone_speeding or not self.is_built_in)
         for kind, model in self._users_models.items():
@@ -162,12 +162,12 @@ class Fleet:
 
 @compiled
 def _describe(
-    constants: Table[Robot],
+    constants: Table[RobotState],
     numbers: Indices,
     states: Rows,
     elongation: float,
     dt: float,
-    table: Table[Robot],
+    table: Table[RobotState],
     rates: MutableLayers,
 ) -> bool:
     """Returns whether any is past its max_speed."""

@@ -7,7 +7,7 @@ import swarmcbf
 from support.oracles import least_distance
 from support.scenes import run, swarm_of
 from swarmcbf.coordinator.scoring.contacts import Contacts
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.scenarios.models.double_integrator import DoubleIntegrator
 
 
@@ -19,7 +19,7 @@ def test_clearance_is_that_of_the_exact_parabolas(seed):
     contacts, clearance = Contacts(swarm_of({"robots": robots})), {}
     for _ in range(2):
         states, inputs = rng.normal(size=(count, 4)) * [3, 3, 8, 8], rng.normal(size=(count, 2)) * 60
-        contacts.watch(Motion.of(DoubleIntegrator(2), states, inputs, dt))
+        contacts.watch(StepPaths.of(DoubleIntegrator(2), states, inputs, dt))
         for i, j in itertools.combinations(range(count), 2):
             apart = least_distance(*np.split(states[i] - states[j], 2), inputs[i] - inputs[j], dt)
             clearance[i, j] = min(clearance.get((i, j), np.inf), apart - radius[i] - radius[j])
@@ -54,7 +54,9 @@ def test_no_contact_is_missed_while_robots_come_from_afar_and_leave_the_floor():
     positions[1] = positions[0]  # so that only contacts are of interest
     for step in range(60):
         off_floor = (3, 4, 5) if 20 <= step < 40 else ()
-        contacts.watch(Motion.of(DoubleIntegrator(2), np.hstack([positions, velocities]), 0 * positions, dt), off_floor)
+        contacts.watch(
+            StepPaths.of(DoubleIntegrator(2), np.hstack([positions, velocities]), 0 * positions, dt), off_floor
+        )
         for i, j in itertools.combinations(sorted(set(range(count)) - set(off_floor)), 2):
             offset, closing = positions[i] - positions[j], velocities[i] - velocities[j]
             if np.linalg.norm(offset + closing * np.clip(-offset @ closing / (closing @ closing), 0, dt)) < 0.4:

@@ -12,7 +12,7 @@ from support.scenes import DATA, record, run, swarm_of
 from swarmcbf.coordinator.records.traces.replay import replay
 from swarmcbf.coordinator.scoring.contacts import Contacts
 from swarmcbf.coordinator.scoring.ellipsoids import ellipsoid_gap, gaps_to_obstacles
-from swarmcbf.coordinator.scoring.motion import Motion
+from swarmcbf.coordinator.scoring.motion import StepPaths
 from swarmcbf.protocol.trace.reader import Trace
 from swarmcbf.scenarios.files.advisories import goal_warnings
 
@@ -104,7 +104,7 @@ def test_the_judge_sees_a_contact_between_two_samples(way, name):
     swarm = swarm_of(HALL | {"robots": [{"start": [0, 0, 1], "goal": [0, 0, 1]}], "obstacles": [ball]})
     for share, touched in ((0.999, []), (1.001, [name])):
         contacts, out = Contacts(swarm), share * np.array([way])
-        contacts.watch(Motion.of(swarm.model, np.hstack([[[0, 0, 1]], 4 * out]), -8 * out, 1.0))
+        contacts.watch(StepPaths.of(swarm.model, np.hstack([[[0, 0, 1]], 4 * out]), -8 * out, 1.0))
         assert [contacts.names[other] for _, other in contacts.pairs] == touched
 
 

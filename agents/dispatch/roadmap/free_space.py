@@ -14,7 +14,7 @@ from swarmcbf.scenarios.arrays import Bools, Floats, norm
 from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
 from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.rooms.obstacles import Room, room_of
-from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Vector
+from swarmcbf.scenarios.schema import Bounds, Coordinates, Map, Obstacle
 from swarmcbf.scenarios.volumes.solids import Volume, volume_of
 
 SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
@@ -28,7 +28,7 @@ Layout = Literal["roomy", "tight", "corners first"]
 class Tubes:
     """The floor along some routes."""
 
-    centres: tuple[Vector, ...]
+    centres: tuple[Coordinates, ...]
     radius: float
 
     @cached_property
@@ -45,9 +45,9 @@ class FreeSpace:
 
     walls: Bounds | None
     obstacles: tuple[Obstacle, ...]
-    standing: tuple[tuple[Vector, float], ...]  # the centre and the radius of each robot or mover that stays put
-    low: Vector  # of the region that is filled with nodes
-    high: Vector
+    standing: tuple[tuple[Coordinates, float], ...]  # the centre and the radius of each robot or mover that stays put
+    low: Coordinates  # of the region that is filled with nodes
+    high: Coordinates
     least_radius: float
     largest_radius: float
     margin: float

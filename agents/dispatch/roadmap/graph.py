@@ -14,7 +14,7 @@ from swarmcbf.agents.dispatch.roadmap.nodes import place_nodes
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.geometry.graphs import components
 from swarmcbf.scenarios.geometry.segments import shortest_links
-from swarmcbf.scenarios.schema import Vector
+from swarmcbf.scenarios.schema import Coordinates
 
 LONGEST_EDGE = 2.3  # spacings
 NEAR_NODES = 8
@@ -46,7 +46,7 @@ class Roadmap:
 
 
 @lru_cache(maxsize=4)
-def roadmap_of(space: FreeSpace, goals: tuple[tuple[Vector, float], ...]) -> Roadmap:
+def roadmap_of(space: FreeSpace, goals: tuple[tuple[Coordinates, float], ...]) -> Roadmap:
     """Goals, given with their robots' radii, become nodes where there is room for that."""
     axis = None if space.room is None else medial_axis(space)
     points = np.reshape([goal for goal, _ in goals], (-1, len(space.low)))

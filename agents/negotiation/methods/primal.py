@@ -6,7 +6,7 @@ Robot i owns λᵢₗ for each link l of each constraint e. A round is:
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from swarmcbf.agents.negotiation.compiled_method import CompiledMethod
 from swarmcbf.agents.negotiation.links import Links
@@ -27,12 +27,10 @@ from swarmcbf.agents.negotiation.ports import (
 )
 from swarmcbf.agents.solvers.local_qp import unpack
 from swarmcbf.agents.solvers.qps import solve_stale
-from swarmcbf.scenarios.arrays import Floats
+from swarmcbf.scenarios.arrays import Values
 from swarmcbf.scenarios.compiling.arguments import Table
 from swarmcbf.scenarios.compiling.loops import compiled, inlined
 from swarmcbf.scenarios.schema import Control
-
-Values = TypeVar("Values", float, Floats)
 
 
 class StepSizes(NamedTuple):

@@ -6,7 +6,15 @@ import numpy as np
 
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.negotiation.methods.stream_groups import Pressed, StreamedGroups
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, NewNotes, Notes, Share, stream_pairs, sum_up, write
+from swarmcbf.agents.negotiation.methods.stream_notes import (
+    INPUT,
+    NewNotes,
+    Notes,
+    StreamRow,
+    stream_pairs,
+    sum_up,
+    write,
+)
 from swarmcbf.agents.negotiation.pair_rows import Pairs, pairs_of
 from swarmcbf.agents.negotiation.relay import Relay
 from swarmcbf.agents.negotiation.rows import joined, linked_and_lost, made_usable, rows_alone
@@ -54,7 +62,7 @@ class Stream:
         block, relay, scene = self._block, self._relay, scene_of(self._block, reading)
         robots, count, alone = len(desired), len(reading.seen), rows_alone(block, relay, reading)
         others = len(relay.owners) + sum(len(c) for _, _, c in alone)
-        shares = table_of(Share, count + others, weight=1.0, penalty=self._penalty)
+        shares = table_of(StreamRow, count + others, weight=1.0, penalty=self._penalty)
         pairs = pairs_of(scene, reading, lower_first=True)
         linked, lost = linked_and_lost(block, relay, reading)
         links = sum(in_pieces(stream_pairs, robots, pairs, scene.starts, linked, lost, last, shares))
@@ -74,7 +82,7 @@ class Stream:
         flags = converged, certified, np.zeros(robots, np.bool_), failed
         return Decision(solution.u, desired, cost, cost, ages, *flags, pressed, mu, silent_pairs, self._sent)
 
-    def _write(self, reading: Reading, pairs: Pairs, shares: Table[Share], found: Solution, links: int) -> Pressed:
+    def _write(self, reading: Reading, pairs: Pairs, shares: Table[StreamRow], found: Solution, links: int) -> Pressed:
         wires, notes = np.empty((links, 3), np.int64), np.zeros((links, self._width))
         out = NewNotes(wires, notes, np.empty((links, 2), np.int64), np.empty(links))
         count = write(pairs, shares, found, self._penalty, reading.step, out)

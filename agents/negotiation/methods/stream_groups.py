@@ -3,7 +3,16 @@
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.negotiation.methods.stream_notes import INPUT, MADE, MU, RECEIVER, SENDER, WEIGHT, Share, offset
+from swarmcbf.agents.negotiation.methods.stream_notes import (
+    INPUT,
+    MADE,
+    MU,
+    RECEIVER,
+    SENDER,
+    WEIGHT,
+    StreamRow,
+    offset,
+)
 from swarmcbf.agents.negotiation.pair_rows import fixed_shares
 from swarmcbf.agents.negotiation.relay import GroupRows, Relay
 from swarmcbf.agents.negotiation.rows import RowParts
@@ -41,11 +50,11 @@ class StreamedGroups:
         newer = newer[np.argsort(entries[newer, MADE], kind="stable")]
         self._table[cells[newer]] = entries[newer]
 
-    def rows(self, reading: Reading, shares: Table[Share]) -> list[RowParts]:
+    def rows(self, reading: Reading, shares: Table[StreamRow]) -> list[RowParts]:
         """Fills in the `shares`, of which the groups' are the first."""
         return [self._rows_of(one, reading, shares[one.rows]) for one in self._relay.group_rows]
 
-    def _rows_of(self, one: GroupRows, reading: Reading, costs: Table[Share]) -> RowParts:
+    def _rows_of(self, one: GroupRows, reading: Reading, costs: Table[StreamRow]) -> RowParts:
         """Until all have been heard, members that see each other take fixed shares. Otherwise the row always holds."""
         swarm, group, own = self._block.swarm, one.group, (np.arange(len(one.place)), one.place)
         entries, count = self._table[one.cells].reshape(-1, len(group.members), self.width), len(group.members)

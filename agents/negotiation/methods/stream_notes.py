@@ -27,7 +27,7 @@ SENDER, RECEIVER, CONTACT = 0, 1, 2  # a wire. Its contact is when it opened, or
 THETA, WEIGHT = 0.8, 1.5
 
 
-class Share(Record):
+class StreamRow(Record):
     """A streamed row costs weight · (a·u + c)₊², with no penalty. Any other has the age 0, and the paper's costs."""
 
     weight: float
@@ -68,7 +68,14 @@ def offset(h: Values, mu: Values, from_others: Values, weight: Values) -> Values
 
 @compiled
 def stream_pairs(
-    pairs: Pairs, starts: Indices, linked: Flags, lost: Flags, notes: Notes, shares: Table[Share], first: int, end: int
+    pairs: Pairs,
+    starts: Indices,
+    linked: Flags,
+    lost: Flags,
+    notes: Notes,
+    shares: Table[StreamRow],
+    first: int,
+    end: int,
 ) -> int:
     """Turns each observer's share into its row. Returns how many of the pairs need a note."""
     wires, wire, links = notes.wires, 0, 0
@@ -91,7 +98,7 @@ def stream_pairs(
 
 
 @inlined
-def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, share: Share) -> float:
+def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, share: StreamRow) -> float:
     """Fills in the `share` too."""
     step, made = notes.step, -math.inf
     if has_wire and not notes.is_unheard[wire]:
@@ -108,7 +115,7 @@ def _linked_c(pairs: Pairs, k: int, notes: Notes, wire: int, has_wire: bool, sha
 
 
 @compiled
-def write(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, step: int, out: NewNotes) -> int:
+def write(pairs: Pairs, shares: Table[StreamRow], found: Solution, most_mu: float, step: int, out: NewNotes) -> int:
     """Returns how many wires are pressed."""
     wire, pressed = 0, 0
     for k in range(len(pairs.c)):
@@ -129,7 +136,12 @@ def write(pairs: Pairs, shares: Table[Share], found: Solution, most_mu: float, s
 
 @compiled
 def sum_up(
-    owner: Indices, shares: Table[Share], rho: Column, cost: MutableColumn, age: MutableIndices, certified: MutableFlags
+    owner: Indices,
+    shares: Table[StreamRow],
+    rho: Column,
+    cost: MutableColumn,
+    age: MutableIndices,
+    certified: MutableFlags,
 ) -> bool:
     """Each robot's log. Returns whether any partner is silent."""
     is_any_silent = False

@@ -13,7 +13,7 @@ from swarmcbf.scenarios.files.generation.generators import darts
 from swarmcbf.scenarios.geometry.obstacles import all_fit
 from swarmcbf.scenarios.maps.indoors import shelter_of
 from swarmcbf.scenarios.rooms.obstacles import Room, Shape
-from swarmcbf.scenarios.schema import Vector
+from swarmcbf.scenarios.schema import Coordinates
 from swarmcbf.scenarios.swarm import Swarm
 
 ROOMINESS = 2.0, 1.5, 1.2, 1.02  # of what a robot needs. The first at which all fit is taken
@@ -42,7 +42,7 @@ class FreePlaces:
                 break
         return points
 
-    def without(self, discs: list[tuple[Vector, float]]) -> "FreePlaces":
+    def without(self, discs: list[tuple[Coordinates, float]]) -> "FreePlaces":
         """Each is a centre and a radius. In space it is a ball, or a column if its centre is planar."""
 
         def keep(points: Floats, wanted: float) -> Floats:

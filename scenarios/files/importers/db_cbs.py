@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmcbf.scenarios.errors import InputError, name_some, shortened
 from swarmcbf.scenarios.files.typed_tables import validate
-from swarmcbf.scenarios.schema import Place, Positive, Table, Vector
+from swarmcbf.scenarios.schema import Coordinates, Place, Positive, Section
 
 
 @dataclass(frozen=True)
@@ -66,26 +66,26 @@ TYPES = {
 }
 
 
-class _Obstacle(Table, frozen=True, kw_only=True):
+class _Obstacle(Section, frozen=True, kw_only=True):
     type: str
     center: Place
     size: tuple[Positive, ...]
 
 
-class _Environment(Table, frozen=True, kw_only=True):
+class _Environment(Section, frozen=True, kw_only=True):
     min: Place
     max: Place
     obstacles: tuple[_Obstacle, ...] | None = None
 
 
-class _Robot(Table, frozen=True, kw_only=True):
+class _Robot(Section, frozen=True, kw_only=True):
     type: str
-    start: Vector
-    goal: Vector
+    start: Coordinates
+    goal: Coordinates
     name: str = ""
 
 
-class _Problem(Table, frozen=True, kw_only=True):
+class _Problem(Section, frozen=True, kw_only=True):
     environment: _Environment
     robots: tuple[_Robot, ...]
     name: str = ""

@@ -12,7 +12,7 @@ from msgspec import field
 from swarmcbf.scenarios.errors import InputError, naming, shortened
 from swarmcbf.scenarios.files.text_files import read_text
 from swarmcbf.scenarios.files.typed_tables import validate
-from swarmcbf.scenarios.schema import Point, Positive, Table
+from swarmcbf.scenarios.schema import Point, Positive, Section
 
 FREE, BLOCKED = ".GSE", "@OTW"
 # The files give no size; with this one, two robots can pass in a corridor.
@@ -20,18 +20,18 @@ GRID_BODY = {"radius": 0.2, "max_speed": 1.0, "max_accel": 2.0}
 _TASK = re.compile(r"\S+\s+(\S.*?)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+[\d.,]+(?:[eE][+-]?\d+)?")
 
 
-class _Agent(Table, frozen=True, kw_only=True):
+class _Agent(Section, frozen=True, kw_only=True):
     name: str
     start: Point
     goal: Point
 
 
-class _Map(Table, frozen=True, kw_only=True):
+class _Map(Section, frozen=True, kw_only=True):
     dimensions: tuple[Positive, Positive]
     obstacles: tuple[Point, ...] | None = None
 
 
-class _Grid(Table, frozen=True, kw_only=True):
+class _Grid(Section, frozen=True, kw_only=True):
     agents: tuple[_Agent, ...]
     grid: _Map = field(name="map")
 

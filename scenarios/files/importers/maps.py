@@ -16,14 +16,14 @@ from swarmcbf.scenarios.files.text_files import path_from, read_text, refuse_ima
 from swarmcbf.scenarios.files.typed_tables import validate
 from swarmcbf.scenarios.maps.cells import map_of
 from swarmcbf.scenarios.maps.specks import specks_of
-from swarmcbf.scenarios.schema import Map, Place, Positive, Share, Table
+from swarmcbf.scenarios.schema import Map, Place, Positive, Section, Share
 
 UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
 LIGHT_IN_A_JPEG = 0.1  # occupancy. Its compression smears that grey toward white
 _ZERO = re.compile(r"[+-]?[0.]+([eE][+-]?\d+)?")
 
 
-class _Description(Table, frozen=True, kw_only=True):
+class _Description(Section, frozen=True, kw_only=True):
     image: str
     resolution: Positive
     origin: Place
