@@ -5,7 +5,8 @@ order of addition by shape, so the core uses the functions here instead.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +17,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Box = tuple[Floats, Floats]  # the lowest and the highest inputs
+Values = TypeVar("Values", float, Floats)  # for a formula that serves both compiled code and NumPy
 
+NO_INDICES: Ints = np.empty(0, dtype=np.int64)
 LONG = 1000
 TINY = 1e-12
 ROUNDING = 1e-9  # m of overlap that count as touching, not as a collision
@@ -60,12 +63,7 @@ def shorten(x: Floats, longest: Floats) -> Floats:
 
 def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     """For each of `count` owners, the sum of its values, first to last."""
-    return np.bincount(owner.astype(np.intp, copy=False), values, count).astype(np.float64, copy=False)
-
-
-def count_by(owner: Ints, count: int = 0) -> Ints:
-    """How often each owner occurs. On a 32-bit machine, `bincount` itself refuses 64-bit indices."""
-    return np.bincount(owner.astype(np.intp, copy=False), minlength=count)
+    return np.bincount(owner, values, count).astype(np.float64, copy=False)
 
 
 def any_by(owner: Ints, flags: Bools, count: int) -> Bools:
@@ -84,7 +82,7 @@ def places_in(keys: Ints, wanted: Ints) -> Ints:
 def matches(wanted: Ints, keys: Ints) -> tuple[Ints, Ints]:
     """Every pair of a place in `wanted` and a place among the ascending `keys` that hold the same value."""
     first, end = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
-    row = np.arange(len(wanted)).repeat((end - first).astype(np.intp))
+    row = np.arange(len(wanted)).repeat(end - first)
     return row, np.arange(len(row)) + (end - np.cumsum(end - first))[row]
 
 
@@ -92,13 +90,6 @@ def in_ball(generator: "np.random.Generator", count: int, dimensions: int, radiu
     """Points drawn uniformly from a ball about the origin."""
     lengths: Floats = radius * generator.random((count, 1)) ** (1 / dimensions)
     return unit(generator.normal(size=(count, dimensions))) * lengths
-
-
-def pair_up(one: Floats, other: Floats) -> Floats:
-    """The shape (batch, 2, state), stored batch-first: NumPy is several times faster along a long axis."""
-    pairs = np.empty((len(one), 2, one.shape[1]), order="F")
-    pairs[:, 0], pairs[:, 1] = one, other
-    return pairs
 
 
 def checked_array(
@@ -146,6 +137,28 @@ def as_floats(values: Any) -> Floats:
     if isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
         return np.array(list(map(as_floats, values)))
     return np.array(np.ma.array(values, dtype=np.float64).filled(np.nan), order="C")
+
+
+def returned(method: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """What a user's method gave, as compiled code must have it. A single row stands for all."""
+    array = np.asarray(values, np.float64)
+    if array.shape == shape:
+        return array
+    if array.shape != shape[1:]:
+        raise InputError(f"the method {method} gave the shape {array.shape}, where {shape} is needed")
+    return np.full(shape, array)
+
+
+def counting(count: int) -> Ints:
+    """0, 1, 2 and so on, without writing them anew. Nobody may change them."""
+    return _counting_to(1 << count.bit_length())[:count]
+
+
+@cache
+def _counting_to(count: int) -> Ints:
+    numbers = np.arange(count, dtype=np.int64)
+    numbers.flags.writeable = False
+    return numbers
 
 
 def any_of(mask: Bools) -> bool:

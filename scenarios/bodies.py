@@ -42,6 +42,12 @@ class Bodies:
         )
 
 
+def reverse_limit(bodies: Bodies) -> Floats:
+    if bodies.max_reverse_speed is None:
+        return bodies.max_speed
+    return np.minimum(bodies.max_reverse_speed, bodies.max_speed)
+
+
 def half_heights(bodies: Bodies) -> Floats:
     return bodies.radius if bodies.half_height is None else bodies.half_height
 
@@ -53,10 +59,3 @@ def tallness(bodies: Bodies) -> Floats:
     of theirs. That is exact for equal shapes, and errs on the safe side for others.
     """
     return bodies.radius if bodies.half_height is None else bodies.half_height * (bodies.half_height / bodies.radius)
-
-
-def rounding_stretch(radius: Floats, tall: Floats, dimensions: int) -> Floats:
-    """The factors for each axis that turn the ellipsoid of this radius and tallness into a ball of that radius."""
-    factors = np.ones((*radius.shape, dimensions))
-    factors[..., 2:] = np.sqrt(radius / tall)[..., None]
-    return factors

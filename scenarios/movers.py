@@ -1,27 +1,50 @@
 """People and other bodies that do not cooperate, as arrays."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import TINY, Floats, Ints
-from swarmcbf.scenarios.bodies import Bodies, rounding_stretch, tallness
+from swarmcbf.scenarios.arrays import TINY, Floats
+from swarmcbf.scenarios.compiling.arguments import Record, Rows, Table, empty_table, table_of
+from swarmcbf.scenarios.compiling.loops import inlined
 from swarmcbf.scenarios.geometry.polylines import lengths_along
+from swarmcbf.scenarios.geometry.vectors import Vector, stretch_for, vector
+from swarmcbf.scenarios.models.fleet import RobotState
 from swarmcbf.scenarios.schema import Mover, Scenario
 
 SHORT_GAP = 0.25  # s without a frame, for which a body is taken to go on as it did
 
 
-@dataclass(frozen=True)
-class MoverPairs:
-    """A row for each robot and mover."""
+class MoverBody(Record):
+    radius: float
+    max_speed: float
+    is_column: bool
 
-    owner: Ints
-    position: Floats  # the mover's
-    velocity: Floats
-    max_speed: Floats
-    radii: Floats  # at which they may touch, after the stretch
-    stretch: Floats
+
+class SeenMovers(NamedTuple):
+    bodies: Table[MoverBody]
+    sightings: Rows  # of each, world by world
+
+
+class MoverPair(NamedTuple):
+    """A mover, as one robot must reckon with it."""
+
+    position: Vector
+    velocity: Vector
+    max_speed: float
+    radii: float  # at which the two may touch, after the stretch
+    stretch: Vector
+
+
+NO_MOVERS = SeenMovers(empty_table(MoverBody, 0), np.empty((0, 0)))
+
+
+@inlined
+def mover_beside(movers: SeenMovers, robot: RobotState, number: int) -> MoverPair:
+    body, seen, axes = movers.bodies[number], movers.sightings[robot.world * len(movers.bodies) + number], robot.axes
+    radius = body.radius + seen[2 * axes]
+    stretch = Vector(1.0, 1.0, 0.0) if body.is_column else stretch_for(robot.radius + radius, robot.tallness + radius)
+    return MoverPair(vector(seen[:axes]), vector(seen[axes : 2 * axes]), body.max_speed, robot.radius + radius, stretch)
 
 
 class Movers:
@@ -35,6 +58,9 @@ class Movers:
         self.radius = np.array([mover.radius for mover in movers])
         self.max_speed = np.array([mover.max_speed for mover in movers])
         self.is_column = np.array([dimensions == 3 and len((mover.path or [(0, 0)])[0]) == 2 for mover in movers])
+        self.bodies = table_of(
+            MoverBody, len(movers), radius=self.radius, max_speed=self.max_speed, is_column=self.is_column
+        )
         self.counted_axes = ~(self.is_column[:, None] & (np.arange(dimensions) == 2))  # a column's height says nothing
         self._paths = [
             np.array([(*point, 0.0)[:dimensions] for point in one.path or [(np.nan,) * 3]]) for one in movers
@@ -68,16 +94,6 @@ class Movers:
         """Where each probably is by now, or NaN for one that has been out of sight for long."""
         axes, age = self._dimensions, sightings[:, -1:] / np.resize(self.max_speed, len(sightings))[:, None]
         return np.where(age <= SHORT_GAP + TINY, sightings[:, :axes] + age * sightings[:, axes:-1], np.nan)
-
-    def paired_with(self, bodies: Bodies, sightings: Floats, worlds: Ints | None = None) -> MoverPairs:
-        """`worlds` has that of each body, where the sightings are of several."""
-        owner, mover = np.divmod(np.arange(len(bodies.radius) * len(self)), len(self))
-        seen = sightings[mover if worlds is None else worlds[owner] * len(self) + mover]
-        radius, axes = self.radius[mover] + seen[:, -1], self._dimensions
-        radii = bodies.radius[owner] + radius
-        stretch = rounding_stretch(radii, tallness(bodies)[owner] + radius, axes)
-        stretch[~self.counted_axes[mover]] = 0.0
-        return MoverPairs(owner, seen[:, :axes], seen[:, axes:-1], self.max_speed[mover], radii, stretch)
 
 
 def lateness_allowed(scenario: Scenario) -> float:

@@ -8,25 +8,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, norm
-from swarmcbf.scenarios.barriers.base import Barrier, NoBarrier
-from swarmcbf.scenarios.bodies import Bodies, half_heights, rounding_stretch, tallness
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, norm, returned
+from swarmcbf.scenarios.barriers.base import Barrier
+from swarmcbf.scenarios.barriers.cohesion import Cohesion
+from swarmcbf.scenarios.barriers.pairs import NONE, PairBarrier
+from swarmcbf.scenarios.bodies import Bodies, half_heights, tallness
 from swarmcbf.scenarios.error_bounds.design import TrackerDesign, design_trackers
 from swarmcbf.scenarios.error_bounds.references import reference_scenario, without_tracking
+from swarmcbf.scenarios.geometry.obstacles import NO_OBSTACLES, Interior, Obstacles, all_fit
+from swarmcbf.scenarios.geometry.vectors import stretches_for
 from swarmcbf.scenarios.models.base import Model, can_brake, parts_of
 from swarmcbf.scenarios.models.columns import Columns
 from swarmcbf.scenarios.models.differential_drive import DifferentialDrive
+from swarmcbf.scenarios.models.fleet import FleetModel
 from swarmcbf.scenarios.models.wheeled import Wheeled
-from swarmcbf.scenarios.movers import Movers
+from swarmcbf.scenarios.movers import NO_MOVERS, Movers, SeenMovers
 from swarmcbf.scenarios.plugins import factories
 from swarmcbf.scenarios.rooms.route import Route
-from swarmcbf.scenarios.schema import LARGEST, Errors, Group, Robot, Scenario, Vector, follows_upstream
+from swarmcbf.scenarios.schema import LARGEST, Coordinates, Errors, Group, Robot, Scenario, follows_upstream
 
 if TYPE_CHECKING:
     from swarmcbf.scenarios.rooms.obstacles import Room
     from swarmcbf.scenarios.routing import Router
     from swarmcbf.scenarios.volumes.solids import Volume
 
+ROW_RANGE = 1.25  # of a robot's extent
 UPSTREAM_LOOKS_AHEAD = 5.0  # s. An upstream steers against a swerve, so that must be early and gentle
 
 
@@ -37,7 +43,7 @@ class SubNetwork:
     members: Ints
     links: Ints  # pairs of positions in `members`
     hops: int  # at least the diameter
-    barrier: Barrier
+    barrier: Barrier | Cohesion
 
 
 class Swarm:
@@ -61,10 +67,11 @@ class Swarm:
         self.ids = tuple(robot.id for robot in robots)
         self.index = {name: index for index, name in enumerate(self.ids)}
         self.barrier = factories.pair_barrier_of(scenario, self.model)
-        self.has_pair_barrier = not isinstance(self.barrier, NoBarrier)
+        self.has_pair_barrier = not (isinstance(self.barrier, PairBarrier) and self.barrier.kind == NONE)
         self.nominal = factories.nominal_of(scenario, self.model)
         self.bodies = self._bodies_of(robots)
-        self.limits, axes = self.model.input_limits(self.bodies), self.model.dimensions
+        axes, inputs = self.model.dimensions, len(self.model.input_names)
+        self.limits = returned("input_limits", self.model.input_limits(self.bodies), (self.size, inputs))
         self.start = _with_gaps([robot.start + (robot.velocity or ()) for robot in robots], len(self.model.state_names))
         if len(self.models) > 1:
             self.start[:, -1] = self.kinds
@@ -89,6 +96,10 @@ class Swarm:
     @cached_property
     def physical(self) -> "Swarm":
         return Swarm(without_tracking(self.scenario)) if self.trackers else self
+
+    @cached_property
+    def fleet(self) -> FleetModel:
+        return FleetModel(self.model, self.kinds, self.bodies, self.sunk, self.elongation, self.scenario.dt)
 
     @cached_property
     def tracking_bounds(self) -> Floats:
@@ -136,6 +147,30 @@ class Swarm:
         return volume_of(self.scenario.room, self.scenario.obstacles)
 
     @cached_property
+    def obstacles(self) -> Obstacles:
+        return space.obstacles if (space := self.room or self.volume) else NO_OBSTACLES
+
+    @cached_property
+    def interior(self) -> Interior:
+        return space.interior if (space := self.room or self.volume) else Interior()
+
+    def fits(self, robots: Ints, positions: Floats, margin: Floats | float) -> Bools:
+        """Whether each robot would be inside the room there, and keep the margin from every obstacle."""
+        own = self.fleet.constants[robots % self.size]
+        shapes = np.column_stack([own["radius"], own["tallness"], own["sunk"]])
+        return all_fit(self.obstacles, self.interior, shapes, positions, margin + np.zeros(len(robots)))
+
+    @cached_property
+    def row_ranges(self) -> Floats:
+        """Within which an edge or a solid gives each robot a barrier row."""
+        bodies, settings = self.bodies, self.scenario.barrier
+        clearance = bodies.radius + settings.margin + self.look_aheads
+        return np.maximum(ROW_RANGE * self.extents, clearance + bodies.max_speed / max(settings.gain, 1.0))
+
+    def seen_movers(self, sightings: Floats | None) -> SeenMovers:
+        return NO_MOVERS if self.movers is None or sightings is None else SeenMovers(self.movers.bodies, sightings)
+
+    @cached_property
     def floor_levels(self) -> Floats | None:
         """The height of each body's centre when it stands on the floor. None without a floor."""
         if self.volume is None or not self.volume.has_floor:
@@ -179,7 +214,7 @@ class Swarm:
         if self.bodies.half_height is None:
             return np.ones((1, 1))
         radius, tall, one, other = self.bodies.radius, tallness(self.bodies), one % self.size, other % self.size
-        return rounding_stretch(radius[one] + radius[other], tall[one] + tall[other], 3)
+        return stretches_for(radius[one] + radius[other], tall[one] + tall[other], 3)
 
     def pair_distances(self, points: Floats, one: Ints, other: Ints) -> Floats:
         """After that stretch. `points` has a row for each robot."""
@@ -197,15 +232,21 @@ class Swarm:
                 changes[robots, 1] = self.bodies.max_turn_accel[robots] * self.scenario.dt * input_per_rate
         return changes if np.isfinite(changes).any() else None
 
-    def velocities(self, states: Floats) -> Floats:
-        """Those that the robots keep without input."""
-        return self.model.velocity(states, np.zeros((len(states), self.limits.shape[1])))
-
     def speeds(self, states: Floats) -> Floats:
-        return norm(self.velocities(states))
+        """Those that the robots keep without input."""
+        return norm(self.model.velocity(states, np.zeros((len(states), self.limits.shape[1]))))
 
-    def brakes(self, states: Floats) -> Floats:
-        return self.model.brake(states, self.bodies, self.scenario.dt)
+    def advance(self, states: Floats, inputs: Floats, seconds: float | Floats) -> Floats:
+        return returned("advance", self.model.advance(states, inputs, seconds), states.shape)
+
+    def within_limits(self, states: Floats, inputs: Floats, bodies: Bodies) -> Floats:
+        cut = self.model.within_limits(states, inputs, bodies, self.scenario.dt)
+        return returned("within_limits", cut, inputs.shape)
+
+    def brakes(self, states: Floats, bodies: Bodies | None = None, seconds: float | None = None) -> Floats:
+        """Of all robots, or of those with these `bodies`. They are to be held for the `seconds`, by default dt."""
+        brakes = self.model.brake(states, bodies or self.bodies, seconds or self.scenario.dt)
+        return returned("brake", brakes, (len(states), self.limits.shape[1]))
 
     def stop_points(self, states: Floats, bodies: Bodies | None = None) -> Floats:
         """Of all robots, or of those with these `bodies`. For a model without a braking law, its positions."""
@@ -224,16 +265,6 @@ class Swarm:
     def least_range(self) -> float:
         """The distance beyond which two robots' braking segments cannot meet within one step."""
         return float(np.sort(self.extents)[-2:].sum())
-
-    def ranges_at(self, states: Floats, absent: Sequence[int]) -> Floats:
-        """For each world, the sensing range. It is widened while a robot is faster than it was derived for."""
-        ranges = np.full(len(states) // self.size, self.sensing_range)
-        speeds = (self.speeds(states) * ~mask_of(absent, len(states))).reshape(-1, self.size)
-        if self.scenario.control.guard and (wide := (speeds > self.bodies.max_speed + 1e-6).any(axis=1)).any():
-            bodies = self.bodies.take(np.tile(np.arange(self.size), (int(wide.sum()), 1)))
-            extents = bodies.radius * self.elongation + self.model.reach(speeds[wide], bodies, self.scenario.dt)
-            ranges[wide] = np.maximum(self.sensing_range, np.sort(extents)[:, -2:].sum(axis=1))
-        return ranges
 
     def _comfortable_range(self) -> float:
         """Far enough for the guard, and for the barrier to act before the guard must."""
@@ -271,6 +302,6 @@ class Swarm:
         )
 
 
-def _with_gaps(vectors: list[Vector | None], width: int) -> Floats:
+def _with_gaps(vectors: list[Coordinates | None], width: int) -> Floats:
     """Each is cut, or padded with zeros, to the width. One that is missing gives a row of NaN."""
     return np.array([(vector + (0.0,) * width)[:width] if vector else (np.nan,) * width for vector in vectors])

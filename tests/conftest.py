@@ -1,5 +1,6 @@
 import contextlib
 import gc
+import os
 import shutil
 import signal
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from support.lan import Namespaces, is_about_rights
+from swarmcbf.scenarios.compiling.folder import cache_root
 
 collect_ignore = ["test_oldest_versions.py"] if sys.version_info >= (3, 11) else []
 
@@ -36,6 +38,7 @@ def pytest_make_collect_report(collector):
 
 
 def pytest_configure():
+    os.environ["NUMBA_CACHE_DIR"] = str(cache_root().parent)  # or a test with a home of its own would compile again
     gc.set_threshold(10_000)  # as in the command
     # Under nohup or `&`, our commands would inherit signals as ignored. A handler is not inherited.
     for name in ("SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"):
@@ -61,6 +64,18 @@ def unrendered_figures(request, monkeypatch):
     """Our code still makes each figure. Rendering takes a second for each report, and most tests never look."""
     if "pictures" not in request.fixturenames:
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"not rendered"))
+
+
+@pytest.fixture
+def customize(tmp_path, monkeypatch):
+    """Takes code that every new interpreter is to run first."""
+
+    def customize(code):
+        (tmp_path / "site").mkdir()
+        (tmp_path / "site/sitecustomize.py").write_text(code)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
+
+    return customize
 
 
 @pytest.fixture

@@ -6,21 +6,22 @@ from functools import lru_cache
 import numpy as np
 
 from swarmcbf.agents.block import Block
-from swarmcbf.agents.kernel import IS_BUILT, compiled
+from swarmcbf.agents.scene import Scene
 from swarmcbf.protocol.events import KeepOut, Reading
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, mask_of, matches
-from swarmcbf.scenarios.constraints.invariant import Swept
-from swarmcbf.scenarios.geometry.neighbours import pairs_within
+from swarmcbf.scenarios.arrays import NO_INDICES, Bools, Floats, Ints, any_of, counting, mask_of, matches
+from swarmcbf.scenarios.compiling.arguments import Table
+from swarmcbf.scenarios.constraints.invariant import Surroundings, covered
+from swarmcbf.scenarios.geometry.sightings import SightingSearch
+from swarmcbf.scenarios.models.fleet import SPEED_SLACK, RobotState
 from swarmcbf.scenarios.swarm import Swarm
-
-NOBODY: Ints = np.empty(0, dtype=np.int64)
 
 
 class Sensors:
     def __init__(self, swarm: Swarm, worlds: int = 1) -> None:
         self._swarm = swarm
         self._ranges = np.full(worlds, swarm.sensing_range)
-        self._fleet = whole_block(swarm).fleet
+        self._numbers = counting(worlds * swarm.size)
+        self._search = SightingSearch(worlds, swarm.size, swarm.model.dimensions)
 
     def reading(
         self,
@@ -30,25 +31,35 @@ class Sensors:
         movers: Floats | None = None,
         absent: Sequence[int] = (),
     ) -> Reading:
-        swarm, ranges = self._swarm, self._ranges
-        if not self._fleet or compiled.may_be_speeding(*self._fleet, states)[0]:
-            ranges = swarm.ranges_at(states, absent)
-        absentees = np.array(absent, dtype=np.int64) if absent else NOBODY
-        found = compiled.sightings(states, swarm.model.dimensions, ranges, absentees) if IS_BUILT else None
-        observer, seen = found or sightings_within(swarm.model.position(states), ranges, absentees)
-        return Reading(step, states, observer, seen, None, NOBODY, keep_outs, movers)
+        swarm, absentees = self._swarm, np.array(absent, dtype=np.int64) if absent else NO_INDICES
+        robots = swarm.fleet.at(self._numbers, states)
+        ranges = self._widened(robots.table, absent) if robots.may_be_speeding else self._ranges
+        starts, observer, seen = self._search.within(swarm.model.position(states), ranges, absentees)
+        reading = Reading(step, states, observer, seen, None, NO_INDICES, keep_outs, movers)
+        reading.scene = Scene(swarm, states, robots, starts, observer, seen)
+        return reading
+
+    def _widened(self, robots: Table[RobotState], absent: Sequence[int]) -> Floats:
+        """Each world's range. It is wider while a robot is faster than the range was derived for."""
+        is_present, shape = ~mask_of(absent, len(robots)), (len(self._ranges), self._swarm.size)
+        is_speeding = is_present & (np.abs(robots["speed"]) > robots["max_speed"] + SPEED_SLACK)
+        is_wider = is_speeding.reshape(shape).any(axis=1) & self._swarm.scenario.control.guard
+        if not any_of(is_wider):
+            return self._ranges
+        needed = np.sort(np.where(is_present, robots["extent"], 0.0).reshape(shape))[:, -2:].sum(axis=1)
+        return np.where(is_wider, np.fmax(self._ranges, needed), self._ranges)
 
     def has_room(self, places: Ints, references: Floats, setpoints: Floats, absent: Sequence[int]) -> Bools:
         """Each one's setpoint must keep the invariant with every reference and every setpoint of its world."""
-        size, count = self._swarm.size, len(references)
-        swept, is_absent = Swept.of(self._swarm, np.vstack([references, setpoints])), mask_of(absent, count)
-        row, other = matches(places // size, np.arange(count) // size)
+        swarm, numbers, is_absent = self._swarm, self._numbers, mask_of(absent, len(references))
+        row, other = matches(places // swarm.size, numbers // swarm.size)
         kept = (other != places[row]) & ~is_absent[other]
-        row, other = np.tile(row[kept], 2), np.concatenate([other[kept], count + other[kept]])
-        own = count + places[row]
-        is_first = own % count < other % count  # as in `unprotected`, so that it rounds alike
-        blocked = row[swept.too_close(np.where(is_first, own, other), np.where(is_first, other, own))]
-        return is_absent[places] | ~(mask_of(blocked, len(places)) | swept.hit_an_obstacle(count + places))
+        robots = swarm.fleet.at(
+            np.hstack([places, numbers, numbers]), np.vstack([setpoints[places], references, setpoints])
+        )
+        others = len(places) + np.column_stack([other[kept], len(numbers) + other[kept]]).ravel()
+        starts = 2 * row[kept].searchsorted(counting(len(places) + 1))
+        return is_absent[places] | covered(Surroundings.of(swarm), robots.table, starts, others)
 
 
 @lru_cache(maxsize=1)
@@ -60,16 +71,3 @@ def pairs_in(reading: Reading) -> Ints:
     """Within sensing range, each once."""
     once = reading.observer < reading.seen
     return np.column_stack([reading.observer[once], reading.seen[once]])
-
-
-def sightings_within(positions: Floats, ranges: Floats, absent: Ints) -> tuple[Ints, Ints]:
-    """`ranges` has one for each world."""
-    present = np.delete(np.arange(len(positions), dtype=np.int64), absent)
-    worlds = present // (len(positions) // len(ranges))
-    pairs = [np.empty((0, 2), dtype=np.int64)]
-    for reach in np.unique(ranges).tolist():
-        chosen = ranges[worlds] == reach
-        pairs.append(present[chosen][pairs_within(positions[present[chosen]], reach, worlds[chosen])])
-    one, other = np.concatenate(pairs).T
-    sightings = np.sort(np.concatenate([one << 32 | other, other << 32 | one]))
-    return sightings >> 32, sightings & 0xFFFFFFFF

@@ -50,6 +50,7 @@ class Relay:
         unsorted = np.concatenate(ports)
         self.ports = unsorted[np.lexsort(unsorted.T[::-1])]  # sender, receiver, group number, row
         self.owners = np.concatenate([np.empty(0, np.int64), *(one.owner for one in self.group_rows)])  # of the rows
+        self.members = np.unique(self.owners)
 
     def gather(self, kind: Kind, values: Floats) -> Exchanges[list[Gathered]]:
         """Gives each row's value to all members. A wire carries one cell, and a 1 if the cell is known."""
@@ -70,7 +71,7 @@ class Relay:
         """A wire for each port and member, the cell that each wire carries, and each row's own cell."""
         sizes = np.concatenate([np.full(len(one.owner), len(one.group.members)) for one in self.group_rows])
         first_cell, (sender, receiver, _, row) = sizes.cumsum() - sizes, self.ports.T
-        port = np.arange(len(row)).repeat(sizes[row].astype(np.intp))
+        port = np.arange(len(row)).repeat(sizes[row])
         wire_cell = (first_cell[row] - sizes[row].cumsum() + sizes[row])[port] + np.arange(len(port))
         own_cell = first_cell + np.concatenate([one.place for one in self.group_rows])
         return Wires(sender[port], receiver[port]), wire_cell, own_cell

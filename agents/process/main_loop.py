@@ -13,7 +13,6 @@ from swarmcbf.agents.process.peers import PeerSockets
 from swarmcbf.agents.process.recorder import Recorder
 from swarmcbf.agents.process.uplink import AgentConfig, Uplink
 from swarmcbf.agents.process.verification_jobs import VerificationJobs
-from swarmcbf.agents.solvers.choice import usable_solver
 from swarmcbf.agents.verification.verifier import Verifier
 from swarmcbf.protocol.events import Exchange, Wires
 from swarmcbf.protocol.transport import run_exchanges
@@ -22,6 +21,7 @@ from swarmcbf.protocol.wire.addresses import without_wildcard
 from swarmcbf.protocol.wire.codec import MAX_MESSAGE_BYTES, BadMessageError
 from swarmcbf.protocol.wire.conversions import outcomes_of, reading_of
 from swarmcbf.protocol.wire.sockets import Sockets
+from swarmcbf.scenarios.compiling.loops import load_loops
 from swarmcbf.scenarios.errors import RunError
 from swarmcbf.scenarios.swarm import Swarm
 
@@ -35,6 +35,7 @@ def serve(config: AgentConfig, controller: Controller | None = None) -> None:
     try:
         inbox = sockets.create(zmq.PULL)
         bound = sockets.bind(inbox, config.bind)
+        load_loops()
         uplink = Uplink(sockets, config, config.advertise or without_wildcard(bound, config.coordinator))
         config.notify(f"robot {config.robot} is looking for the coordinator at {config.coordinator}")
         while not isinstance(message := uplink.receive(), messages.Welcome | messages.Stop):
@@ -63,7 +64,7 @@ class _Robot:
         verifier = Verifier(self._swarm, welcome.index, controller)
         self._verification = VerificationJobs(verifier, self._neighbours, uplink.incarnation)
         self._last_step = -1
-        uplink.declare_ready(welcome.run, usable_solver(scenario.control.solver), scenario.network.timeout)
+        uplink.declare_ready(welcome.run, scenario.control.solver, scenario.network.timeout)
 
     def work(self) -> messages.Stop:
         sense = None

@@ -24,8 +24,8 @@ class DirectSupervisor(Supervisor):
         return self.states
 
     def observe(self, sensed: Floats, jumps: Floats | None = None) -> Observation:
-        wild = self._estimator.update(completed(sensed, self.states))
-        self._strayed = self._estimator.out_of_sight
+        wild = self._estimator.update(completed(sensed, self.states), self.states)
+        self._strayed = self._estimator.table["is_out_of_sight"].copy()
         return Observation(self.states, self.states, sensed, wild, self._strayed)
 
     def command(self, inputs: Floats, has_room: HasRoom) -> Command:
@@ -42,7 +42,7 @@ class DirectSupervisor(Supervisor):
         braking = self.states if self._braking is None else self._braking
         brakes = self._block.brakes(braking)
         self._braking = self._model.advance(braking, brakes, self._dt)
-        damping = self._model.brake(self.states, self._block.bodies, max(DAMPING_TIME, self._dt))
+        damping = self._block.swarm.brakes(self.states, self._block.bodies, max(DAMPING_TIME, self._dt))
         return np.where((self._block.swarm.speeds(braking) > 1e-9)[:, None], brakes, damping)
 
 

@@ -13,7 +13,7 @@ from swarmcbf.agents.tracking.model_check import ModelCheck
 from swarmcbf.coordinator.scoring.assumptions import Assumptions
 from swarmcbf.coordinator.scoring.control_step import ControlStep, Failures, FirstComplaints
 from swarmcbf.coordinator.scoring.durations import Durations
-from swarmcbf.coordinator.scoring.motion import Motion, OffsetMotion
+from swarmcbf.coordinator.scoring.motion import OffsetMotion, StepPaths
 from swarmcbf.coordinator.scoring.negotiation import NegotiationTally
 from swarmcbf.coordinator.scoring.rest import Rest
 from swarmcbf.coordinator.scoring.summary import Summary
@@ -21,7 +21,7 @@ from swarmcbf.coordinator.scoring.touches import Touches
 from swarmcbf.protocol.endings import Ending
 from swarmcbf.protocol.events import BlockedReason
 from swarmcbf.protocol.trace.records import DispatchRecord
-from swarmcbf.scenarios.arrays import Bools, Floats, mask_of
+from swarmcbf.scenarios.arrays import Bools, Floats, any_of, mask_of
 from swarmcbf.scenarios.errors import Notify, ignore, printable
 
 NO_PLAN = BlockedReason("blocked", "No plan takes it to its goal.")
@@ -62,13 +62,13 @@ class Scorer:
         decision = control_step.responses.decision
         self._negotiation.add(control_step)
         self._violated += control_step.violated
-        self._certified += bool(decision.certified.all())
-        self._unconverged += not decision.converged.all()
-        self._guarded += int(decision.guarded.sum())
-        self._failed += int(decision.failed.sum())
+        self._certified += not any_of(~decision.certified)
+        self._unconverged += any_of(~decision.converged)
+        self._guarded += int(np.count_nonzero(decision.guarded))
+        self._failed += int(np.count_nonzero(decision.failed))
         self._complaints.add(control_step)
         self._messages += control_step.responses.messages
-        self._missed += int(control_step.missed.sum())
+        self._missed += int(np.count_nonzero(control_step.missed))
         self._dropped += control_step.responses.dropped
         self.lost = control_step.responses.lost & control_step.observation.present
         if control_step.seconds:  # on board, there may be no telemetry of any
@@ -113,12 +113,12 @@ class Scorer:
             elif number in self._kept_groups:
                 self._broken_groups.add(number)
 
-    def _motion(self, control_step: ControlStep, ends: Floats) -> Motion:
+    def _motion(self, control_step: ControlStep, ends: Floats) -> StepPaths:
         model, dt = self._swarm.physical.model, self._swarm.scenario.dt
-        return Motion.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
+        return StepPaths.of(model, control_step.observation.bodies, control_step.commands, dt, ends)
 
     def _watch_latest_poses(
-        self, motion: Motion, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
+        self, motion: StepPaths, rests: Bools, before: Observation, after: Observation, off_floor: Sequence[int]
     ) -> None:
         """The estimates leave out a localiser's newest jumps, and a jump may have been a push."""
         if self._latest is None and after.behind is not None:
@@ -132,7 +132,7 @@ class Scorer:
         swarm, touches, assumptions = self._swarm, self._touches, self._assumptions
         self._watch_bodies(end)
         off_floor = end.absent + self._last.unjudged if self._last else end.absent
-        touches.contacts.watch(Motion.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
+        touches.contacts.watch(StepPaths.of(swarm.model, end.bodies, np.zeros_like(swarm.limits), 0.0), off_floor)
         assumptions.watch(end)
         arrived, strayed = self._goals.arrived, self._names(assumptions.strayed)
         broken = sorted(self._broken_groups | set(range(len(swarm.groups))) - self._kept_groups)

@@ -11,7 +11,6 @@ from support.ramming import ROOM, VOLUME, motley_crowd, paths_of, ram, reckless_
 from swarmcbf.agents.block import Block
 from swarmcbf.agents.dispatch.sensors import Sensors
 from swarmcbf.agents.guard.enforcement import Guard
-from swarmcbf.agents.solvers.choice import backend_named
 
 pytestmark = pytest.mark.background
 PLANAR = ["double_integrator", "single_integrator", "unicycle", "differential_drive", "sled"]
@@ -27,6 +26,16 @@ def test_each_pair_of_models_survives_ramming(models, at_walls):
     clearance, speed = ram(swarm, seed, 180, at_walls=at_walls)
     assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
     assert ram(swarm, seed, 120, guarded=False, at_walls=at_walls)[0] < 0
+
+
+@pytest.mark.parametrize("at_walls", [False, True])
+@pytest.mark.parametrize("models", [("hovercraft",), ("hovercraft", "differential_drive")], ids="+".join)
+@pytest.mark.extended(but_every=3)
+def test_a_users_model_with_five_inputs_and_its_own_bulges_survives_ramming(models, at_walls):
+    swarm = motley_crowd(1, 0.2, models, robots=6, **ROOM)
+    clearance, speed = ram(swarm, 1, 120, at_walls=at_walls)
+    assert 0 < clearance < 0.02 and speed <= 1 + 1e-8
+    assert ram(swarm, 1, 120, guarded=False, at_walls=at_walls)[0] < 0
 
 
 @pytest.mark.parametrize("at_walls", [False, True])
@@ -59,7 +68,7 @@ def chased(models, dimensions, dt, seed, guarded=True):
         for k, (speed, place) in enumerate(zip(speeds, places, strict=True))
     ]
     swarm = motley_crowd(seed, dt, models, dimensions, robots=4, ellipsoids=dimensions == 3, movers=movers)
-    guard, states, least, at_rest = Guard(Block.whole(swarm), backend_named("native")), swarm.start, np.inf, 0
+    guard, states, least, at_rest = Guard(Block.whole(swarm)), swarm.start, np.inf, 0
     for step in range(250):
         if step % 25 == 0:
             victim, hunted, hunts = rng.integers(0, 4, 3), rng.integers(0, 3, 4), rng.choice([1, 1, -1], (3, 1))

@@ -11,10 +11,10 @@ from scipy.spatial import KDTree
 
 from swarmcbf.agents.dispatch.roadmap.necks import Necks, necks_of
 from swarmcbf.scenarios.arrays import Bools, Floats, norm
-from swarmcbf.scenarios.bodies import Bodies
-from swarmcbf.scenarios.geometry.segments import gaps_along, shortest_link
+from swarmcbf.scenarios.geometry.obstacles import Ellipsoid
+from swarmcbf.scenarios.geometry.segments import shortest_links
 from swarmcbf.scenarios.rooms.obstacles import Room, room_of
-from swarmcbf.scenarios.schema import Bounds, Map, Obstacle, Vector
+from swarmcbf.scenarios.schema import Bounds, Coordinates, Map, Obstacle
 from swarmcbf.scenarios.volumes.solids import Volume, volume_of
 
 SLACK, TIGHT_SLACK = 0.5, 0.1  # of the radius: the room between neighbouring nodes beyond the margin
@@ -28,7 +28,7 @@ Layout = Literal["roomy", "tight", "corners first"]
 class Tubes:
     """The floor along some routes."""
 
-    centres: tuple[Vector, ...]
+    centres: tuple[Coordinates, ...]
     radius: float
 
     @cached_property
@@ -45,9 +45,9 @@ class FreeSpace:
 
     walls: Bounds | None
     obstacles: tuple[Obstacle, ...]
-    standing: tuple[tuple[Vector, float], ...]  # the centre and the radius of each robot or mover that stays put
-    low: Vector  # of the region that is filled with nodes
-    high: Vector
+    standing: tuple[tuple[Coordinates, float], ...]  # the centre and the radius of each robot or mover that stays put
+    low: Coordinates  # of the region that is filled with nodes
+    high: Coordinates
     least_radius: float
     largest_radius: float
     margin: float
@@ -112,25 +112,12 @@ class FreeSpace:
             return np.where(self.room.is_on_the_floor(starts), least, 0.0)
         for centre, radius in self.standing:
             points = (x * self.stretch for x in (starts, ends, np.array(centre), np.array(centre)))
-            least = np.minimum(least, norm(shortest_link(*points)) - radius)
-        return least if self.volume is None else np.minimum(least, self._from_solids(self.volume, starts, ends))
-
-    def _from_solids(self, volume: Volume, starts: Floats, ends: Floats) -> Floats:
-        """The floor has no margin, so it is allowed one here."""
-        radius, least = np.full(len(starts), self.largest_radius), np.full(len(starts), np.inf)
-        bodies = Bodies(radius, radius, radius, radius * self.elongation)
-        owner, solid = volume.solids_near(starts, bodies, norm(ends - starts) + self.spacing * self.elongation)
-        _, stretch = volume.contact(bodies.take(owner), solid)
-        prisms = volume.prisms.take(solid)
-        start = starts[owner]
-        end = ends[owner]
-        if ends is starts:
-            apart = norm(prisms.away(start)[0] * stretch)
-        else:
-            normal, nearest = prisms.link_from(start, end, stretch, np.full(len(owner), self.spacing * self.elongation))
-            apart = gaps_along(normal, start * stretch, end * stretch, nearest, nearest)
-        np.minimum.at(least, owner, apart - volume.padding[solid] + self.margin * volume.is_floor[solid])
-        return least
+            least = np.minimum(least, norm(shortest_links(*points)) - radius)
+        if self.volume is None:
+            return least
+        radius = float(self.largest_radius)
+        body, within = Ellipsoid(radius, radius * self.elongation**2, 0.0), self.spacing * self.elongation
+        return np.asarray(np.minimum(least, self.volume.clearances(starts, ends, body, within, self.margin)))
 
     def fit(self, starts: Floats, ends: Floats | None = None) -> Floats:
         """The radius of the largest robot that has room there."""

@@ -13,8 +13,8 @@ from swarmcbf.agents.dispatch.roadmap.medial_axis import MedialAxis, medial_axis
 from swarmcbf.agents.dispatch.roadmap.nodes import place_nodes
 from swarmcbf.scenarios.arrays import Floats, Ints, norm
 from swarmcbf.scenarios.geometry.graphs import components
-from swarmcbf.scenarios.geometry.segments import shortest_link
-from swarmcbf.scenarios.schema import Vector
+from swarmcbf.scenarios.geometry.segments import shortest_links
+from swarmcbf.scenarios.schema import Coordinates
 
 LONGEST_EDGE = 2.3  # spacings
 NEAR_NODES = 8
@@ -46,7 +46,7 @@ class Roadmap:
 
 
 @lru_cache(maxsize=4)
-def roadmap_of(space: FreeSpace, goals: tuple[tuple[Vector, float], ...]) -> Roadmap:
+def roadmap_of(space: FreeSpace, goals: tuple[tuple[Coordinates, float], ...]) -> Roadmap:
     """Goals, given with their robots' radii, become nodes where there is room for that."""
     axis = None if space.room is None else medial_axis(space)
     points = np.reshape([goal for goal, _ in goals], (-1, len(space.low)))
@@ -68,7 +68,7 @@ def _straight_edges(space: FreeSpace, nodes: Floats, node_fit: Floats) -> dict[t
     start, end = nodes[edges[:, 0]], nodes[edges[:, 1]]
     from_middle, near = tree.query((start + end) / 2, k=range(1, min(NEAR_NODES, len(nodes)) + 1))
     is_other = (near != edges[:, :1]) & (near != edges[:, 1:])
-    from_edge = norm(shortest_link(start[:, None], end[:, None], nodes[near], nodes[near]))
+    from_edge = norm(shortest_links(start[:, None], end[:, None], nodes[near], nodes[near]))
     passing = from_edge - node_fit[near] - space.margin / 2
     crossed = (is_other & (from_middle < 0.501 * norm(end - start)[:, None])).any(axis=1)
     between = np.where(is_other, passing, np.inf).min(axis=1)
