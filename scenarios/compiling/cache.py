@@ -117,7 +117,7 @@ def machine_code(loop: Function) -> Function:
         if _is_cached(loop):
             try:
                 return _loaded(loop)
-            except (EOFError, pickle.UnpicklingError):  # as a power cut may leave it
+            except (EOFError, pickle.UnpicklingError, AttributeError, ImportError):  # as a power cut may leave it
                 shutil.rmtree(_folder_of(loop), ignore_errors=True)
         print(f"swarmcbf: compiling {loop.__name__}, which the cache lacks.", file=sys.stderr)
         _compile([loop])

@@ -83,6 +83,7 @@ def _described(value: Any) -> str:
 @cache
 def _described_function(function: FunctionType) -> str:
     own = [function.__module__, function.__name__, repr(function.__defaults__)]
+    own.append(repr(function.__annotations__))  # the cache pickles a generator with them
     return _digest([*own, *_parts_of(function.__code__, function.__globals__)])
 
 

@@ -95,6 +95,18 @@ def test_a_change_in_the_order_of_a_bundles_fields_is_noticed():
         assert f"answer {answer}" in output()
 
 
+def test_a_generator_outlives_the_renaming_of_a_type_that_it_is_annotated_with():
+    for name in ("Metres", "Length"):
+        Path("helper.py").write_text(f"class {name}(float): ...")
+        Path("loop.py").write_text(
+            f"from helper import {name}\n"
+            "from swarmcbf.scenarios.compiling import cache\n"
+            f"def halves(value: float) -> list[{name}]:\n    yield value / 2\n"
+            "print('answer', list(cache.machine_code(halves)(3.0)))"
+        )
+        assert "answer [1.5]" in output()
+
+
 @pytest.mark.extended
 def test_of_ten_processes_that_start_together_one_compiles():
     outputs = "".join(process.communicate()[0] for process in [started() for _ in range(10)])
