@@ -97,7 +97,7 @@ class CompiledMethod(RoundMethod):
             self._control.penalty,
         )
         wiring = Wiring(links.starts, links.row, of_rows, twin, np.empty(ports))
-        work = self._work.at_least(max(rows, ports))
+        work = self._work.at_least(rows, ports)
         work.has_expired[0] = False
         return Negotiation(shares, wiring, work, self._rounds, turns)
 

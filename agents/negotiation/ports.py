@@ -82,12 +82,11 @@ class Work(NamedTuple):
     solution: Solution
 
     @staticmethod
-    def of(shape: tuple[int, int], solver: str, keeps_logs: bool, size: int) -> "Work":
-        mail, told, flags = np.empty((CHANNELS, 2 * size)), np.empty((size, 3)), np.zeros(size + 1, np.bool_)
-        qps, first_rho = Qps.blank(shape, size, solver), np.empty(size if keeps_logs else 0)
-        return Work(
-            mail, told, flags[1:], flags[:1], empty_table(Port, size), first_rho, qps, Solution.around(qps.u, size)
-        )
+    def of(shape: tuple[int, int], solver: str, keeps_logs: bool, rows: int, ports: int) -> "Work":
+        mail, told, flags = np.empty((CHANNELS, 2 * ports)), np.empty((rows, 3)), np.zeros(ports + 1, np.bool_)
+        qps, first_rho = Qps.blank(shape, rows, solver), np.empty(rows if keeps_logs else 0)
+        solution = Solution.around(qps.u, rows)
+        return Work(mail, told, flags[1:], flags[:1], empty_table(Port, ports), first_rho, qps, solution)
 
 
 class Posting(Record):

@@ -3,7 +3,9 @@
 A loop has one signature, which follows from its annotations. So no argument can make it compile again.
 """
 
+import operator
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast, get_args, overload
 
 import numpy as np
@@ -81,14 +83,14 @@ def table_of(record: type[R], count: int, **columns: Any) -> Table[R]:
 class WorkSpace(Generic[W]):
     """Arrays that hold nothing from one step to the next. They are made again only when they must grow."""
 
-    def __init__(self, make: Callable[[int], W]) -> None:
+    def __init__(self, make: Callable[..., W]) -> None:
         self._make = make
-        self.size = -1
+        self._sizes: list[int] = []
 
-    def at_least(self, size: int) -> W:
-        if size > self.size:
-            self.size = size + size // 2
-            self._arrays = self._make(self.size)
+    def at_least(self, *sizes: int) -> W:
+        if not self._sizes or any(map(operator.gt, sizes, self._sizes)):
+            self._sizes = [max(size + size // 4, old) for size, old in zip_longest(sizes, self._sizes, fillvalue=0)]
+            self._arrays = self._make(*self._sizes)
         return self._arrays
 
     def __reduce__(self) -> tuple[Any, ...]:

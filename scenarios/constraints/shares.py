@@ -3,12 +3,13 @@
 hᵢ = −(∂b/∂xᵢ (fᵢ + gᵢuᵢ) + α(b)),   with α(b) = gain · b^power / |V|
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from swarmcbf.scenarios.arrays import Bools, Floats, Ints, Values, dot, returned, total
+from swarmcbf.scenarios.arrays import Bools, Floats, Ints, Values, counting, dot, returned, total
 from swarmcbf.scenarios.barriers.base import Barrier
 from swarmcbf.scenarios.barriers.cohesion import Cohesion, member_level, smooth_minimum
 from swarmcbf.scenarios.barriers.pairs import BarrierValue, PairBarrier, pair_level
@@ -20,6 +21,7 @@ from swarmcbf.scenarios.plugins.factories import AnyBarrier
 from swarmcbf.scenarios.swarm import Swarm
 
 VIOLATION_TOLERANCE = 1e-6  # a binding constraint is 0 only up to rounding
+ROBOTS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -77,14 +79,14 @@ def shares_of(swarm: Swarm, barrier: AnyBarrier, members: Ints, states: Floats) 
         a = -returned("actuation", actuation, (*members.shape, swarm.limits.shape[1]))
         c = -(returned("drift", drift, members.shape) + _alpha_at(alpha, b, members.shape[1])[:, None])
         return Shares(members, b, a, c)
-    robots = _robots_in(swarm, members, states)
     b, a, c = np.empty(len(members)), np.empty((*members.shape, swarm.limits.shape[1])), np.empty(members.shape)
-    if isinstance(barrier, Cohesion):
-        _share_cohesion(barrier, alpha, robots, b, a, c)
-    else:
-        pairs = np.arange(members.size, dtype=np.int64)
-        share_pairs(barrier, alpha, robots, np.array([0, len(b)]), pairs[::2], pairs[1::2], a, c, 0, 1)
-        _evaluate_pairs(barrier, robots, b, np.empty(len(b)))
+    for some, robots in _in_portions(swarm, members, states):
+        if isinstance(barrier, Cohesion):
+            _share_cohesion(barrier, alpha, robots, b[some], a[some], c[some])
+        else:
+            own, count = counting(len(robots.table))[::2], len(b[some])
+            share_pairs(barrier, alpha, robots, np.array([0, count]), own, own + 1, a[some], c[some], 0, 1)
+            _evaluate_pairs(barrier, robots, b[some], np.empty(count))
     return Shares(members, b, a, c)
 
 
@@ -94,12 +96,17 @@ def in_safe_set(swarm: Swarm, barrier: AnyBarrier, members: Ints, states: Floats
     if isinstance(barrier, Cohesion):
         return (barrier.spread(states) <= barrier.distance) & (shares_of(swarm, barrier, members, states).b >= 0)
     b, gap = np.empty((2, len(members)))
-    _evaluate_pairs(barrier, _robots_in(swarm, members, states), b, gap)
+    for some, robots in _in_portions(swarm, members, states):
+        _evaluate_pairs(barrier, robots, b[some], gap[some])
     return np.asarray((b >= 0) & (gap >= 0))
 
 
-def _robots_in(swarm: Swarm, members: Ints, states: Floats) -> Robots:
-    return swarm.fleet.at(members.ravel(), states.reshape(-1, states.shape[2]))
+def _in_portions(swarm: Swarm, members: Ints, states: Floats) -> Iterator[tuple[slice, Robots]]:
+    """A robot's record is ten times the size of its state, and a large group has a million of those."""
+    step = max(ROBOTS_AT_ONCE // members.shape[1], 1)
+    for first in range(0, len(members), step):
+        some = slice(first, first + step)
+        yield some, swarm.fleet.at(members[some].ravel(), states[some].reshape(-1, states.shape[2]))
 
 
 @compiled

@@ -62,7 +62,7 @@ def load(tmp_path):
         (TWO + '[control]\nmethod = "admm"\nrounds = "converge"', ["control.rounds", "primal"]),
         (TWO + '[barrier]\nkind = "breaking"', ["barrier.kind", "'braking'"]),
         (TWO + "[barrier]\npower = 2", ["barrier.power", "odd"]),
-        (TWO + 'model = "hovercraft"', ["robots[1].model", "double_integrator"]),
+        (TWO + 'model = "zeppelin"', ["robots[1].model", "double_integrator"]),
         (TWO + "[network]\nsensing_range = 1", ["network.sensing_range", "at least 4.72"]),
         (GROUP + 'links = [["a", "b"]]', ["groups[0].links", "disconnected", "a, b | c"]),
         (GROUP + 'links = [["a", "z"]]', ["groups[0].links", "members"]),
