@@ -4,6 +4,7 @@ Only the oldest Python collects this file.
 """
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -20,7 +21,7 @@ from support.scenes import ROOT
 @pytest.mark.timeout(900)
 def test_the_main_job_on_the_oldest_versions(tmp_path):
     project = tomli.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pins = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    pins = [re.sub("[>~]=", "==", requirement) for requirement in project["dependencies"]]
     assert all("==" in pin for pin in pins)
     generated = shutil.ignore_patterns(".*", "build", "runs", "*.so", "*.egg-info", "__pycache__")
     shutil.copytree(ROOT, tmp_path / "source", ignore=generated)
