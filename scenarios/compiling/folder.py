@@ -1,11 +1,11 @@
 """Where the machine code is kept."""
 
 import atexit
-import contextlib
 import os
 import shutil
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -16,10 +16,7 @@ VARIABLE = "NUMBA_CACHE_DIR"
 def cache_root() -> Path:
     """One that cannot be written to will do if it was filled before, as in a container's image."""
     root = _chosen_root()
-    with contextlib.suppress(OSError):  # as in another user's home
-        if any(root.glob("done-*")):
-            return root
-    return writable_root()
+    return root if _was_filled(root) else writable_root()
 
 
 def writable_root() -> Path:
@@ -34,6 +31,15 @@ def writable_root() -> Path:
         atexit.register(shutil.rmtree, os.environ[VARIABLE], ignore_errors=True)
         return writable_root()
     return root
+
+
+@cache
+def _was_filled(root: Path) -> bool:
+    """Each loop asks, and the folder grows with every version."""
+    try:
+        return any(root.glob("done-*"))
+    except OSError:  # as in another user's home
+        return False
 
 
 def _chosen_root() -> Path:
