@@ -26,7 +26,8 @@ def copy_source(source):
 def run_from(site, **environment):
     """With -S the editable install's path file is not read, so only this one can be found. No compiler can be."""
     environment |= {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]), "PATH": ""}
-    run = [sys.executable, "-BS", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"  # unlike -B, it reaches the robots' processes
+    run = [sys.executable, "-S", "-m", "swarmcbf", "run", "paper-swap", "--set", "duration=0.04", "--no-report"]
     return subprocess.run(run, env=os.environ | environment, capture_output=True, text=True, check=False)
 
 
